@@ -1,0 +1,17 @@
+"""What can go wrong. Each message names the cause and the remedy."""
+
+
+class CorridorError(Exception):
+    """The base of every error that corridor-db raises on purpose."""
+
+
+class InputError(CorridorError, ValueError):
+    """A file, setting, point or database cannot be used as given."""
+
+
+class NoRouteError(CorridorError):
+    """The input is sound, but no corridor joins the two ends."""
+
+
+class CorridorWarning(UserWarning):
+    """corridor-db made a choice that the user should know of, such as moving a blocked end."""

@@ -1,0 +1,46 @@
+"""Placed pieces as polygons and a centre line. `store/sql/polygons.sql` does the same in SQL."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from corridor_db.geometry.kit import Kit, Polyline
+
+
+class Placed(NamedTuple):
+    """A piece, by its number in the kit, on a cell."""
+
+    column: int
+    row: int
+    piece: int
+
+
+def polygons(kit: Kit, path: Sequence[Placed]) -> list[shapely.Geometry]:
+    """The ground that each mode covers."""
+    shapes = []
+    for mode in range(kit.modes):
+        left, right = (_join([piece.sides[mode][side] for piece in kit.pieces], path) for side in (0, 1))
+        # The "structure" repair drops the spikes inside turns, and keeps ground that is covered twice.
+        ring = shapely.Polygon(np.vstack([left, right[::-1]]))
+        shapes.append(shapely.make_valid(ring, method="structure", keep_collapsed=False))
+    return shapes
+
+
+def centerline(kit: Kit, path: Sequence[Placed]) -> shapely.LineString:
+    return shapely.LineString(_join([piece.centerline for piece in kit.pieces], path))
+
+
+def overlap(kit: Kit, path: Sequence[Placed], shapes: Sequence[shapely.Geometry]) -> float:
+    """The area that is paid for more than once."""
+    areas = [sum(stencil.shares.sum() for stencil in piece.stencils) for piece in kit.pieces]
+    swept = float(sum(areas[step.piece] for step in path))
+    twice = swept - float(shapely.union_all(shapes).area)
+    return twice if twice > 1e-8 * swept else 0.0
+
+
+def _join(lines: Sequence[Polyline], path: Sequence[Placed]) -> Polyline:
+    parts = [lines[piece][min(index, 1) :] + np.array([column, row]) for index, (column, row, piece) in enumerate(path)]
+    straightened = shapely.simplify(shapely.LineString(np.vstack(parts)), 1e-9, preserve_topology=False)
+    return np.asarray(straightened.coords)

@@ -1,0 +1,47 @@
+"""The share of each cell that a ring covers."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+# Rounding leaves shares near 1e-15 in cells that a ring only touches. They must not count as covered.
+_NEGLIGIBLE = 1e-11
+
+
+class Stencil(NamedTuple):
+    columns: NDArray[np.int64]
+    rows: NDArray[np.int64]
+    shares: NDArray[np.float64]
+
+
+def stencil_of(ring: NDArray[np.float64]) -> Stencil:
+    """The signed area of `ring` in each cell, positive where it runs clockwise on the map."""
+    corner = np.floor(ring.min(axis=0)).astype(np.int64)
+    points = _cut_at_grid_lines(np.vstack([ring, ring[:1]]) - corner)
+    middle = (points[:-1] + points[1:]) / 2
+    rise = points[:-1, 1] - points[1:, 1]
+    column, row = np.maximum(np.floor(middle).astype(np.int64), 0).T
+
+    # Each cut adds its rise to the part of its own cell on its right, and to every cell further right.
+    steps = np.zeros((row.max() + 1, column.max() + 2))
+    beyond = middle[:, 0] - column
+    np.add.at(steps, (row, column), rise * (1 - beyond))
+    np.add.at(steps, (row, column + 1), rise * beyond)
+    shares = steps.cumsum(axis=1)
+    rows, columns = np.nonzero(np.abs(shares) > _NEGLIGIBLE)
+    return Stencil(columns + corner[0], rows + corner[1], shares[rows, columns])
+
+
+def _cut_at_grid_lines(line: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The same line, with a vertex wherever it crosses the side of a cell."""
+    places = [np.arange(len(line), dtype=np.float64)]
+    for values in line.T:
+        start, end = values[:-1], values[1:]
+        first = np.floor(np.minimum(start, end)) + 1
+        counts = np.maximum(np.ceil(np.maximum(start, end)) - first, 0).astype(np.int64)
+        segment = np.repeat(np.arange(len(start)), counts)
+        crossed = first[segment] + np.arange(len(segment)) - (counts.cumsum() - counts)[segment]
+        places.append(segment + (crossed - start[segment]) / (end - start)[segment])
+    along = np.sort(np.concatenate(places))
+    return np.column_stack([np.interp(along, places[0], values) for values in line.T])
