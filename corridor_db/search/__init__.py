@@ -1,0 +1,1 @@
+"""Numba kernels over the graph that a kit and its cost rasters imply."""

@@ -1,0 +1,62 @@
+"""From a point to the terminals on which a route may start or end. `store/sql/ends.sql` does the same in SQL."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from corridor_db.search.edges import edges_among
+from corridor_db.search.graph import Graph, Ints
+
+Point = tuple[float, float]
+
+
+class End(NamedTuple):
+    terminals: Ints
+    moved: float
+    """How far, in cells, the point had to move to find room for the corridor."""
+
+
+def end_at(graph: Graph, point: Point, headings: Sequence[int], *, leaving: bool) -> End | None:
+    """The terminals at `point`, or else at the nearest cell that has a usable one within the corridor's width."""
+    if len(here := _usable(graph, point, headings, leaving)):
+        return End(here, 0.0)
+    reach = math.ceil(graph.kit.width) + 1
+    dx, dy = np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1)
+    distances = np.round(np.hypot(dx + 0.5 - point[0] % 1, dy + 0.5 - point[1] % 1), 6)
+    order = np.argsort(distances, kind="stable")[: np.count_nonzero(distances <= graph.kit.width + 1e-6)]
+    # Cells that are equally near are all taken, so that turning the map cannot change the cost.
+    for ring in np.split(order, np.flatnonzero(np.diff(distances[order])) + 1):
+        found = [_usable(graph, (point[0] + dx[i], point[1] + dy[i]), headings, leaving) for i in ring]
+        if any(map(len, found)):
+            return End(np.unique(np.concatenate(found)), float(distances[ring[0]]))
+    return None
+
+
+def picked(graph: Graph, point: Point, headings: Sequence[int]) -> Ints:
+    """For each of `headings`, the terminal whose cross-section is centred nearest `point`, if it is on the grid."""
+    offsets = np.array([graph.kit.headings[heading].offset for heading in headings])
+    columns, rows = np.floor(np.array(point) - offsets + 1e-6).astype(np.int64).T
+    inside = (columns >= 0) & (columns < graph.columns) & (rows >= 0) & (rows < graph.rows)
+    return np.asarray(((rows * graph.columns + columns) * len(graph.kit.headings) + headings)[inside])
+
+
+def blocked_modes(graph: Graph, point: Point) -> list[int]:
+    """The modes that meet a barrier within half the corridor's width of `point`."""
+    reach = math.ceil(graph.kit.width / 2)
+    column, row = int(point[0]), int(point[1])
+    near = graph.costs[:, max(row - reach, 0) : row + reach + 1, max(column - reach, 0) : column + reach + 1]
+    return [mode for mode, cells in enumerate(near) if np.isinf(cells).any()]
+
+
+def _usable(graph: Graph, point: Point, headings: Sequence[int], leaving: bool) -> Ints:
+    """The point's terminals, if an edge that covers some ground leaves or reaches one of them."""
+    tables = graph.tables
+    terminals = picked(graph, point, headings)
+    cells, heading = np.divmod(terminals, tables.headings)
+    joins = (heading[:, None] == (tables.heading_in if leaving else tables.heading_out)) & (np.diff(tables.first) > 0)
+    which, pieces = np.nonzero(joins)
+    starts = cells[which] - (0 if leaving else tables.jump[pieces])
+    edges = edges_among(graph, starts * len(tables.jump) + pieces)
+    return terminals if len(edges) else terminals[:0]

@@ -1,0 +1,214 @@
+"""A* in float64 over the true weights, guided by a sweep's lower bounds to the destination."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from corridor_db.search.edges import tie, weight
+from corridor_db.search.graph import Floats, Graph, Ints, Tables
+from corridor_db.search.jit import inline, kernel
+from corridor_db.search.memory import require
+from corridor_db.search.relax import Field, index_of
+from corridor_db.search.tile_weights import FAR
+
+# Terminals get their memory in square pages of one heading, as the search reaches them.
+_PAGE = 8
+_HEAP, _PAGES, _KEPT, _FOUND, _WEIGHED = range(5)
+_PAUSED, _FINISHED = range(2)
+_START = 255
+
+
+class _State(NamedTuple):
+    counts: Ints
+    page: NDArray[np.int32]
+    cost: Floats
+    came_by: NDArray[np.uint8]
+    """The piece by which each terminal was reached."""
+    heap_bound: Floats
+    heap_terminal: Ints
+    kept_edge: Ints
+    kept_bound: Floats
+
+
+class _Task(NamedTuple):
+    to_go: Field
+    quantum: float
+    limit: float
+    tie_weight: float
+    targets: Ints
+    out_of: Ints
+
+
+class Exact:
+    """A search over the edges that can lie on a route of cost `limit` or less."""
+
+    def __init__(self, graph: Graph, to_go: Field, quantum: float, limit: float, tick: Callable[[], None]) -> None:
+        self._graph, self._to_go, self._quantum, self._limit, self._tick = graph, to_go, quantum, limit, tick
+        self.weighed = 0
+        """How many edges it has weighed."""
+
+    def route(self, sources: Ints, targets: Ints, tie_weight: float) -> Ints | None:
+        """The edges of the cheapest route, if there is one within the limit."""
+        state = self._search(sources, targets, tie_weight, keep=0)
+        tables, terminal, edges = self._graph.tables, int(state.counts[_FOUND]), []
+        if terminal < 0:
+            return None
+        pieces, across = len(tables.jump), -(-tables.columns // _PAGE)
+        jump, heading_in = tables.jump.tolist(), tables.heading_in.tolist()
+        cell, heading = divmod(terminal, tables.headings)
+        while True:
+            row, column = divmod(cell, tables.columns)
+            page = int(state.page[(row // _PAGE * across + column // _PAGE) * tables.headings + heading])
+            piece = int(state.came_by[(page * _PAGE + row % _PAGE) * _PAGE + column % _PAGE])
+            if piece == _START:
+                return np.array(edges[::-1], np.int64)
+            cell, heading = cell - jump[piece], heading_in[piece]
+            edges.append(cell * pieces + piece)
+
+    def band(self, sources: Ints, budget: int) -> tuple[Ints, Floats, float]:
+        """Up to `budget` edges with the lowest bounds, those bounds, and the bound below which none is missing."""
+        state = self._search(sources, np.empty(0, np.int64), 0.0, keep=3 * budget)
+        complete = float(state.heap_bound[0]) if state.counts[_HEAP] else self._limit
+        kept = int(state.counts[_KEPT])
+        # Rounding can make the search reach a terminal twice. The later visit has the lower bound.
+        edges, last = np.unique(state.kept_edge[:kept][::-1], return_index=True)
+        bounds = state.kept_bound[:kept][::-1][last]
+        if len(bounds) > budget:
+            complete = min(complete, float(np.partition(bounds, budget)[budget]))
+        return edges[bounds < complete], bounds[bounds < complete], complete
+
+    def _search(self, sources: Ints, targets: Ints, tie_weight: float, keep: int) -> _State:
+        tables = self._graph.tables
+        leaving = [np.flatnonzero(tables.heading_in == heading) for heading in range(tables.headings)]
+        fan = max(map(len, leaving))
+        out_of = np.array([[*pieces, *[-1] * (fan - len(pieces))] for pieces in leaving])
+        task = _Task(self._to_go, self._quantum, self._limit, tie_weight, targets, out_of)
+        state = _State(
+            counts=np.array([0, 1, 0, -1, 0]),
+            page=np.zeros(-(-tables.rows // _PAGE) * -(-tables.columns // _PAGE) * tables.headings, np.int32),
+            cost=np.empty(0),
+            came_by=np.empty(0, np.uint8),
+            heap_bound=np.empty(0),
+            heap_terminal=np.empty(0, np.int64),
+            kept_edge=np.empty(keep, np.int64),
+            kept_bound=np.empty(keep),
+        )
+        # Short turns keep Ctrl-C quick, and bound how much the arrays can grow in one.
+        steps = max(16, min(4096, 10**8 * len(tables.jump) // (fan * len(tables.shares) + 1)))
+        while True:
+            room = steps * fan + len(sources)
+            terminals, entries = (state.counts[_PAGES] + room) * _PAGE**2, state.counts[_HEAP] + room
+            state = state._replace(
+                cost=_grown(state.cost, terminals),
+                came_by=_grown(state.came_by, terminals),
+                heap_bound=_grown(state.heap_bound, entries),
+                heap_terminal=_grown(state.heap_terminal, entries),
+            )
+            if _advance(tables, task, state, sources, steps) == _FINISHED:
+                self.weighed += int(state.counts[_WEIGHED])
+                return state
+            sources = sources[:0]
+            self._tick()
+
+
+def _grown(array: NDArray[Any], size: int) -> NDArray[Any]:
+    if len(array) >= size:
+        return array
+    if array.nbytes > 1 << 28:
+        require(2 * array.nbytes, "Telling apart the many routes that tie on this ground")
+    larger = np.empty(2 * size, array.dtype)
+    larger[: len(array)] = array
+    return larger
+
+
+@kernel
+def _advance(graph: Tables, task: _Task, state: _State, sources: Ints, steps: int) -> int:
+    counts, pieces = state.counts, len(graph.jump)
+    for terminal in sources:
+        cell, heading = divmod(terminal, graph.headings)
+        row, column = divmod(cell, graph.columns)
+        bound = _to_go(task, row, column, heading)
+        if bound <= task.limit:
+            place = _place(graph, state, row, column, heading)
+            state.cost[place], state.came_by[place] = 0.0, _START
+            _push(state, bound, terminal)
+
+    for _ in range(steps):
+        if not counts[_HEAP] or 0 < len(state.kept_edge) < counts[_KEPT] + task.out_of.shape[1]:
+            return _FINISHED
+        bound, terminal = state.heap_bound[0], state.heap_terminal[0]
+        _pop(state)
+        cell, heading = divmod(terminal, graph.headings)
+        row, column = divmod(cell, graph.columns)
+        cost, to_go = state.cost[_place(graph, state, row, column, heading)], _to_go(task, row, column, heading)
+        if cost + to_go < bound:
+            continue
+        if to_go == 0:
+            for target in task.targets:
+                if target == terminal:
+                    counts[_FOUND] = terminal
+                    return _FINISHED
+
+        for piece in task.out_of[heading]:
+            step = weight(graph, row, column, piece) if piece >= 0 else np.inf
+            if step == np.inf:
+                continue
+            counts[_WEIGHED] += 1
+            # SQL adds the same terms in the same order, so both solvers see the same bits.
+            further = cost + (step + task.tie_weight * np.float64(tie(graph, cell, piece)))
+            head_cell, head = cell + graph.jump[piece], graph.heading_out[piece]
+            head_row, head_column = divmod(head_cell, graph.columns)
+            bound = further + _to_go(task, head_row, head_column, head)
+            if bound > task.limit:
+                continue
+            if len(state.kept_edge):
+                state.kept_edge[counts[_KEPT]], state.kept_bound[counts[_KEPT]] = cell * pieces + piece, bound
+                counts[_KEPT] += 1
+            place = _place(graph, state, head_row, head_column, head)
+            if further < state.cost[place]:
+                state.cost[place], state.came_by[place] = further, piece
+                _push(state, bound, head_cell * graph.headings + head)
+    return _PAUSED
+
+
+@inline
+def _to_go(task: _Task, row: int, column: int, heading: int) -> float:
+    value = task.to_go.values[index_of(task.to_go, row, column, heading)]
+    return value * task.quantum if value < FAR else np.inf
+
+
+@inline
+def _place(graph: Tables, state: _State, row: int, column: int, heading: int) -> int:
+    entry = (row // _PAGE * -(-graph.columns // _PAGE) + column // _PAGE) * graph.headings + heading
+    if not state.page[entry]:
+        state.page[entry] = state.counts[_PAGES]
+        state.counts[_PAGES] += 1
+        for place in range(_PAGE**2):
+            state.cost[state.page[entry] * _PAGE**2 + place] = np.inf
+    return int((state.page[entry] * _PAGE + row % _PAGE) * _PAGE + column % _PAGE)
+
+
+@inline
+def _push(state: _State, bound: float, terminal: int) -> None:
+    bounds, terminals, at = state.heap_bound, state.heap_terminal, state.counts[_HEAP]
+    state.counts[_HEAP] += 1
+    while at and bounds[(at - 1) // 2] > bound:
+        bounds[at], terminals[at] = bounds[(at - 1) // 2], terminals[(at - 1) // 2]
+        at = (at - 1) // 2
+    bounds[at], terminals[at] = bound, terminal
+
+
+@inline
+def _pop(state: _State) -> None:
+    state.counts[_HEAP] -= 1
+    bounds, terminals, size = state.heap_bound, state.heap_terminal, state.counts[_HEAP]
+    at, child = 0, 1
+    while child < size:
+        child += child + 1 < size and bounds[child + 1] < bounds[child]
+        if bounds[child] >= bounds[size]:
+            break
+        bounds[at], terminals[at] = bounds[child], terminals[child]
+        at, child = child, 2 * child + 1
+    bounds[at], terminals[at] = bounds[size], terminals[size]

@@ -1,0 +1,110 @@
+"""The weights of all pieces over one tile, as whole numbers that never exceed the true weights."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from corridor_db.search.graph import Costs, Graph, Ints
+from corridor_db.search.jit import kernel
+from corridor_db.search.lanes import LANES, add, below, lesser, load, multiply_add, pick, splat, store, truncate
+from corridor_db.search.runs import runs_of
+
+FAR = 2**31 - 1
+"""The weight of a missing edge and the distance of an unreached terminal. Two of them still fit in 32 bits."""
+
+Counts = NDArray[np.uint32]
+_LAST_FLOAT = 2**31 - 128
+
+
+class Recipe(NamedTuple):
+    """How to weigh a tile. Planes are square windows around it, one after the other in a scratch array."""
+
+    costs: Costs
+    scale: float
+    margin: int
+    side: int
+    planes: Ints
+    """Rows of (source plane, offset of the cell to add)."""
+    first: Ints
+    offsets: Ints
+    shares: NDArray[np.float32]
+    extra: NDArray[np.float32]
+
+
+def recipe_for(graph: Graph, quantum: float, *, at_head: bool) -> Recipe:
+    """Weigh in units of `quantum`, filing each weight under the cell where its edge ends or starts."""
+    runs = runs_of(graph.kit)
+    shifts = np.array([piece.shift for piece in graph.kit.pieces]) * at_head
+    margin = int(np.abs(graph.tables.box - np.repeat(shifts, 2, axis=1)).max())
+    side = -(-(LANES + 2 * margin) // 16) * 16
+    terms = np.diff(runs.first)
+    columns, rows = (runs.terms[:, 1:] - np.repeat(shifts, terms, axis=0) + margin).T
+    # Each float32 operation may round up by 2⁻²⁴. Shrinking the shares by as much keeps every sum a lower bound.
+    shrink = 1 - (terms + 16) * 2.0**-24
+    return Recipe(
+        costs=graph.costs,
+        scale=1 / quantum,
+        margin=margin,
+        side=side,
+        planes=np.column_stack([runs.planes[:, 0], runs.planes[:, 2] * side + runs.planes[:, 1]]),
+        first=runs.first,
+        offsets=(runs.terms[:, 0] * side + rows) * side + columns,
+        shares=(runs.shares * np.repeat(shrink, terms)).astype(np.float32),
+        extra=np.minimum(graph.tables.extra / quantum * shrink, 1e30).astype(np.float32),
+    )
+
+
+def aligned(count: int, dtype: type[np.generic]) -> NDArray[Any]:
+    """An array of 4-byte values that starts on a cache line. Its memory is only taken where it is written."""
+    raw = np.empty(count + 16, dtype)
+    start = -raw.ctypes.data % 64 // 4
+    return raw[start : start + count]
+
+
+def scratch_for(recipe: Recipe) -> NDArray[np.float32]:
+    scratch = aligned((len(recipe.costs) + len(recipe.planes) + 1) * recipe.side**2, np.float32)
+    scratch[:] = 0
+    return scratch
+
+
+@kernel
+def weigh_tile(recipe: Recipe, top: int, left: int, scratch: NDArray[np.float32], out: Counts, start: int) -> None:
+    """Write the weights at `out[start:]`, indexed by row, piece and column."""
+    modes, rows, columns = recipe.costs.shape
+    side, margin, scale = recipe.side, recipe.margin, recipe.scale
+    area = side * side
+    low, high = max(left - margin, 0), min(left + LANES + margin, columns)
+    for mode in range(modes):
+        for y in range(LANES + 2 * margin):
+            line = scratch[mode * area + y * side :][:side]
+            row = top - margin + y
+            if not 0 <= row < rows or high - low < LANES + 2 * margin:
+                line[:] = np.inf
+            if 0 <= row < rows:
+                source, target = recipe.costs[mode, row, low:high], line[low - left + margin :]
+                for x in range(len(source)):
+                    # Very small values would become denormal, and slow.
+                    value = min(source[x] * scale, 1e30) if source[x] < np.inf else np.inf
+                    target[x] = value if value > 1e-9 else 0.0
+
+    for plane in range(len(recipe.planes)):
+        base, shift = recipe.planes[plane, 0] * area, recipe.planes[plane, 1]
+        # The ends of a plane pair with cells outside the window. No term reads them.
+        for at in range(max(-shift, 0), area - max(shift, 0), LANES):
+            both = add(load(scratch, base + at), load(scratch, base + at + shift))
+            store(scratch, (modes + plane) * area + at, both)
+
+    pieces = len(recipe.extra)
+    offsets, shares = recipe.offsets, recipe.shares
+    last, far = splat(np.float32(_LAST_FLOAT)), splat(np.uint32(FAR))
+    for piece in range(pieces):
+        for y in range(0, LANES, 2):
+            upper = lower = splat(recipe.extra[piece])
+            for term in range(np.uint64(recipe.first[piece]), np.uint64(recipe.first[piece + 1])):
+                share, at = splat(shares[term]), offsets[term] + y * side
+                upper = multiply_add(share, load(scratch, at), upper)
+                lower = multiply_add(share, load(scratch, at + side), lower)
+            for down, total in enumerate((upper, lower)):
+                whole = truncate(lesser(total, last))
+                store(out, start + ((y + down) * pieces + piece) * LANES, pick(below(whole, truncate(last)), whole, far))
