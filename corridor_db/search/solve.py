@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from corridor_db.progress import Progress, silent
 from corridor_db.search.edges import Edges, edges_among
 from corridor_db.search.exact import Exact
 from corridor_db.search.graph import Graph, Ints
 from corridor_db.search.sweep import Goal, Sweep, run
 from corridor_db.search.tile_weights import FAR
-from corridor_db.progress import Progress, silent
 
 # A band holds no edge that only lies on routes this much dearer than the best.
 _WIDEST_BAND = 0.25
@@ -45,12 +45,11 @@ class Search:
         self.weighed = 0
         """How many edges the exact search weighed."""
         self.route = self._solve()
-        """The edges of the cheapest route, or None if there is no route."""
+        """The edges of the cheapest route. It is empty if there is none."""
         progress("Searching", 1)
 
     def band(self, budget: int) -> Band:
         """The `budget` edges with the lowest bounds, or all that are within a quarter of the optimum."""
-        assert self.route is not None
         best = edges_among(self._graph, self.route)
         optimum = float(best["cost"].sum())
         budget = max(budget - len(best), 1)
@@ -73,7 +72,7 @@ class Search:
         edges["bound"] = np.minimum(bounds[order] * (1 - 2.0**-23), 1e38) * (bounds[order] > 1e-37)
         return Band(edges, optimum, max(complete_to, optimum), self._tie_weight)
 
-    def _solve(self) -> Ints | None:
+    def _solve(self) -> Ints:
         """Find a quantum fine enough to give tight bounds, yet coarse enough for the route to fit in 31 bits."""
         quantum, too_fine = quantum_for(12 * self._span * self._graph.typical_step), 0.0
         finest = quantum * 2.0**-80
@@ -87,7 +86,7 @@ class Search:
                 return route
             # With an infinite quantum every edge is free, which tells a dear route from none at all.
             if not too_fine and self._meet(math.inf) == FAR:
-                return None
+                return np.empty(0, np.int64)
             quantum, too_fine = quantum * 64, quantum
 
     def _meet(self, quantum: float) -> int:

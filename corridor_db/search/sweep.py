@@ -118,7 +118,9 @@ class Sweep:
         """Forget all distances, and put `terminals` at zero."""
         self.field.live[:] = 0
         self.queue.state[[_FRONT, _MEETING, _REACHED]] = 0, FAR, 0
-        rows, columns, headings = np.unravel_index(terminals, (self.graph.rows, self.graph.columns, self.field.headings))
+        rows, columns, headings = np.unravel_index(
+            terminals, (self.graph.rows, self.graph.columns, self.field.headings)
+        )
         started = np.zeros(self.tiles.shape[:2], np.bool_)
         started[rows // LANES, columns // LANES] = True
         self.tiles[started] = FAR

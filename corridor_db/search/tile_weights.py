@@ -107,4 +107,6 @@ def weigh_tile(recipe: Recipe, top: int, left: int, scratch: NDArray[np.float32]
                 lower = multiply_add(share, load(scratch, at + side), lower)
             for down, total in enumerate((upper, lower)):
                 whole = truncate(lesser(total, last))
-                store(out, start + ((y + down) * pieces + piece) * LANES, pick(below(whole, truncate(last)), whole, far))
+                store(
+                    out, start + ((y + down) * pieces + piece) * LANES, pick(below(whole, truncate(last)), whole, far)
+                )

@@ -1,0 +1,36 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint bench figures
+
+demo: .venv/.installed
+	@.ci/install database
+	$(BIN)/corridor-db demo
+
+test: .venv/.installed-test
+	@.ci/install database gdal-bin
+	$(BIN)/pytest $(ARGS)
+
+lint: .venv/.installed-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/.installed-bench
+	@.ci/install database
+	$(BIN)/python -m benchmarks $(ARGS)
+
+figures: .venv/.installed
+	$(BIN)/python docs/figures.py
+
+.venv/.installed: pyproject.toml
+	@PYTHON="$(PYTHON)" .ci/install python
+	@echo "Installing corridor-db and its Python packages into .venv"
+	$(BIN)/pip install --quiet --editable .
+	@touch $@
+
+.venv/.installed-%: .venv/.installed
+	@echo "Installing the $* packages into .venv"
+	$(BIN)/pip install --quiet --editable '.[$*]'
+	@touch $@

@@ -1,0 +1,45 @@
+"""The `corridor-db` command. Each subcommand imports the heavy libraries only when it runs."""
+
+import os
+import sys
+import warnings
+from typing import Any
+
+import click
+
+from corridor_db.cli import database, demo, load, route, server
+from corridor_db.cli.terminal import note
+from corridor_db.errors import CorridorError, CorridorWarning, InputError, NoRouteError
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        """Turn errors into one message and an exit status."""
+        try:
+            with warnings.catch_warnings(action="default", category=CorridorWarning):
+                warnings.showwarning = lambda message, *_, **__: note(str(message), label="Note")
+                return super().invoke(ctx)
+        except (click.ClickException, click.exceptions.Exit, click.Abort, BrokenPipeError):
+            raise
+        except KeyboardInterrupt:
+            note("Interrupted.")
+            sys.exit(130)
+        except Exception as error:
+            if os.environ.get("CORRIDOR_DB_DEBUG"):
+                raise
+            unexpected = f"{type(error).__name__}: {error}. Set CORRIDOR_DB_DEBUG=1 to see where it happened."
+            note(str(error) if isinstance(error, CorridorError) else unexpected, label="Error")
+            sys.exit(2 if isinstance(error, InputError) else 3 if isinstance(error, NoRouteError) else 1)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(package_name="corridor-db")
+def main() -> None:
+    """Find the proven cheapest wide corridor for several kinds of infrastructure side by side.
+
+    Exit status: 0 done, 2 bad input, 3 no route, 1 anything else.
+    """
+
+
+for command in route.route, load.load, demo.demo, server.server, database.migrate, database.list_, database.drop:
+    main.add_command(command)

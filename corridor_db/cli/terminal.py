@@ -1,0 +1,101 @@
+"""What the commands print. Results go to standard output, and everything else to standard error."""
+
+import json
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+import click
+from rich import box
+from rich import progress as bars
+from rich.console import Console
+from rich.table import Column, Table
+from rich.text import Text
+
+from corridor_db.output.palette import amount
+from corridor_db.progress import Progress
+
+if TYPE_CHECKING:
+    from corridor_db.corridor import Corridor
+
+
+def note(message: str, *, label: str = "") -> None:
+    Console(stderr=True, soft_wrap=True).print(Text.assemble((f"{label}: " if label else "", "bold"), message))
+
+
+def print_json(value: object) -> None:
+    click.echo(json.dumps(value, indent=2))
+
+
+def print_table(headers: Sequence[str], rows: Sequence[Sequence[str]], *, text_columns: int = 1) -> None:
+    columns = [
+        Column(header, justify="left" if place < text_columns else "right", overflow="fold")
+        for place, header in enumerate(headers)
+    ]
+    table = Table(*columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for row in rows:
+        table.add_row(*map(Text, row))
+    console = Console()
+    (console if console.is_terminal else Console(width=200)).print(table)
+
+
+@contextmanager
+def progress() -> Iterator[Progress]:
+    """A bar for each stage on a terminal. In a log, a line for each stage that takes a while."""
+    console = Console(stderr=True)
+    columns = (
+        bars.TextColumn("{task.description}"),
+        bars.BarColumn(),
+        bars.TaskProgressColumn(),
+        bars.TimeElapsedColumn(),
+    )
+    display = bars.Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
+    tasks: dict[str, bars.TaskID] = {}
+    logged = time.monotonic()
+
+    def report(stage: str, done: float) -> None:
+        nonlocal logged
+        if stage not in tasks:
+            tasks[stage] = display.add_task(stage, total=1)
+        display.update(tasks[stage], completed=done)
+        if not console.is_terminal and time.monotonic() - logged > 2:
+            logged = time.monotonic()
+            note(f"{stage}: {done:.0%}")
+
+    if console.is_terminal:
+        with display:
+            yield report
+    else:
+        yield report
+
+
+def summarise(corridor: "Corridor") -> None:
+    strips = corridor.modes.values()
+    rounded = any(abs(built / strip.width - 1) > 1e-6 for strip in strips for built in strip.built_widths)
+    rows = [
+        [
+            strip.name,
+            f"{strip.width:g}",
+            " to ".join(dict.fromkeys(f"{built:.1f}" for built in strip.built_widths)),
+            f"{strip.length / 1000:,.2f}",
+            f"{strip.area / 10_000:,.2f}",
+            amount(strip.cost),
+        ]
+        for strip in strips
+    ]
+    for label, cost in (f"{corridor.bends} bends", corridor.bend_cost), ("Length", corridor.length_cost):
+        if cost:
+            rows.append([label, "", "", "", "", amount(cost)])
+    area = sum(strip.area for strip in strips)
+    rows.append(["Total", "", "", f"{corridor.length / 1000:,.2f}", f"{area / 10_000:,.2f}", amount(corridor.cost)])
+    table = [["Mode", "Width (m)", "Built (m)", "Length (km)", "Area (ha)", "Cost"], *rows]
+    headers, *rows = table if rounded else [row[:2] + row[3:] for row in table]
+    print_table(headers, rows)
+
+    proof = "Proven optimal" if corridor.proven_optimal else "Not proven optimal"
+    click.echo(f"\n{proof}. {corridor.bends:,} bends. Solver: {corridor.solver}, on {corridor.edges:,} edges.")
+    if corridor.overlap_area:
+        click.echo(
+            f"The corridor overlaps itself on {amount(corridor.overlap_area)} m², and pays for that ground twice."
+        )

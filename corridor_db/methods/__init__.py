@@ -1,0 +1,1 @@
+"""Routing methods: from a surface and a kit to a priced corridor."""

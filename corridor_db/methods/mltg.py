@@ -1,0 +1,54 @@
+"""The MLTG method, solved and drawn in process."""
+
+from collections.abc import Sequence
+
+from corridor_db.errors import NoRouteError
+from corridor_db.geometry import outline
+from corridor_db.geometry.outline import Placed
+from corridor_db.methods.problem import Problem, Trip
+from corridor_db.methods.result import Result
+from corridor_db.progress import Progress
+from corridor_db.search.solve import Search
+
+
+def search(problem: Problem, trip: Trip, progress: Progress) -> Search:
+    found = Search(problem.graph, trip.origin.end.terminals, trip.destination.end.terminals, progress)
+    if not len(found.route):
+        raise NoRouteError(
+            f"No corridor joins {problem.describe(trip.origin.point)} and {problem.describe(trip.destination.point)}: "
+            "barriers or the border leave no way wide enough. "
+            "Narrow the corridor, relax its headings or radius, or open a crossing in the barriers."
+        )
+    return found
+
+
+def route(problem: Problem, trip: Trip, progress: Progress) -> Result:
+    found = search(problem, trip, progress)
+    return draw(problem, trip, problem.graph.placed(found.route), found.weighed)
+
+
+def draw(problem: Problem, trip: Trip, path: Sequence[Placed], edges: int) -> Result:
+    graph, grid = problem.graph, problem.surface.grid
+    kit, size = graph.kit, grid.cell_size
+    pieces = [kit.pieces[step.piece] for step in path]
+    shapes = outline.polygons(kit, path)
+    figures = [
+        (cost, shape.area * size**2, sum(piece.mode_lengths[mode] for piece in pieces) * size, grid.to_map(shape))
+        for mode, (cost, shape) in enumerate(zip(graph.land_costs(path), shapes, strict=True))
+    ]
+    bends, length = sum(piece.is_bend for piece in pieces), sum(piece.length for piece in pieces)
+    return Result(
+        modes=problem.strips(figures),
+        length=length * size,
+        bends=bends,
+        bend_cost=bends * graph.bend_cost,
+        length_cost=length * graph.length_cost,
+        overlap_area=outline.overlap(kit, path, shapes) * size**2,
+        proven_optimal=True,
+        solver="in-process",
+        edges=edges,
+        origin_moved=trip.origin.end.moved * size,
+        destination_moved=trip.destination.end.moved * size,
+        centerline=grid.to_map(outline.centerline(kit, path)),
+        _surface=problem.surface,
+    )

@@ -1,0 +1,102 @@
+"""A layout on a surface, and a trip across it."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import shapely
+
+from corridor_db.errors import CorridorWarning, InputError
+from corridor_db.geometry.headings import heading_for
+from corridor_db.methods.layout import Layout
+from corridor_db.methods.result import Strip
+from corridor_db.search.ends import End, Point, blocked_modes, end_at, picked
+from corridor_db.search.graph import Graph
+from corridor_db.surfaces.grid import Surface, describe
+
+
+class Stop(NamedTuple):
+    """One end of a trip."""
+
+    point: Point
+    """In grid units."""
+    heading: int | None
+    end: End
+
+
+class Trip(NamedTuple):
+    origin: Stop
+    destination: Stop
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    layout: Layout
+    surface: Surface
+
+    @cached_property
+    def graph(self) -> Graph:
+        size = self.surface.grid.cell_size
+        length_cost = self.layout.cost_per_km * size / 1000
+        return Graph(self.layout.kit(size), self.surface.costs, self.layout.bend_cost, length_cost)
+
+    def trip(self, origin: Point, destination: Point, start: str | float | None, end: str | float | None) -> Trip:
+        """Find the terminals for two points in grid units."""
+        trip = Trip(self._stop(origin, start, "origin"), self._stop(destination, end, "destination"))
+        one_cell = list(map(int, origin)) == list(map(int, destination))
+        if one_cell or set(trip.origin.end.terminals) & set(trip.destination.end.terminals):
+            raise InputError(
+                f"The origin {self.describe(origin)} and the destination {self.describe(destination)} coincide on "
+                f"cells of {self.surface.grid.cell_size:g} m. Give two points that are further apart."
+            )
+        return trip
+
+    def picked(self, point: Point) -> list[int]:
+        """The terminals of every heading at a point. Points that pick the same ones share a band."""
+        return sorted(picked(self.graph, point, range(len(self.graph.kit.headings))).tolist())
+
+    def describe(self, point: Point) -> str:
+        return describe(self.surface.grid.to_map(shapely.Point(point)).coords[0])
+
+    def strips(self, figures: Sequence[tuple[float, float, float, shapely.Geometry]]) -> dict[str, Strip]:
+        """The modes of a result, from each one's cost, area, length and polygon."""
+        strips = {}
+        for mode, (name, (cost, area, length, polygon)) in enumerate(zip(self.layout.names, figures, strict=True)):
+            built = [heading.widths[mode] * self.surface.grid.cell_size for heading in self.graph.kit.headings]
+            strips[name] = Strip(
+                name=name,
+                width=self.layout.widths[mode],
+                built_widths=(round(min(built), 9), round(max(built), 9)),
+                cost=cost,
+                area=area,
+                length=length,
+                polygon=polygon,
+            )
+        return strips
+
+    def _stop(self, point: Point, wanted: str | float | None, label: str) -> Stop:
+        kit, size = self.graph.kit, self.surface.grid.cell_size
+        heading = None
+        if wanted is not None:
+            heading, off = heading_for(kit, wanted)
+            if off > 0.05:
+                nearest = kit.headings[heading]
+                warn(f"The {label} uses the heading nearest to {wanted}: {nearest.name}, at {nearest.bearing:.1f}°.")
+        headings = range(len(kit.headings)) if heading is None else [heading]
+        end = end_at(self.graph, point, headings, leaving=label == "origin")
+        if end is None:
+            blocked = ", ".join(repr(self.layout.names[mode]) for mode in blocked_modes(self.graph, point))
+            raise InputError(
+                f"The {label} {self.describe(point)} is blocked {f'for {blocked}' if blocked else 'by the border'}: "
+                f"the corridor fits nowhere within {kit.width * size:,.0f} m of it. "
+                f"Move the point{'' if heading is None else ', change its heading'} or narrow the corridor."
+            )
+        if end.moved:
+            warn(f"The corridor does not fit at the {label}, which was moved {end.moved * size:,.0f} m.")
+        return Stop(point, heading, end)
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, CorridorWarning, stacklevel=2)

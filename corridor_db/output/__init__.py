@@ -1,0 +1,1 @@
+"""Files and maps made from a corridor."""

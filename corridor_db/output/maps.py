@@ -1,0 +1,136 @@
+"""Maps of a corridor over its cost surface."""
+
+import math
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+from matplotlib import colormaps, colors, patches, rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.path import Path as Outline
+from matplotlib.patheffects import withStroke
+from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
+
+from corridor_db.methods.result import Result
+from corridor_db.output import target
+from corridor_db.output.palette import amount, colour_of
+from corridor_db.surfaces.grid import Surface
+
+Bounds = tuple[float, float, float, float]
+
+_BARRIER = "#b5d3e7"
+_PIXELS = 1400
+
+
+def plot(result: Result, path: Path) -> None:
+    target.check(path, target.PICTURES)
+    save(corridor_map(result), path)
+
+
+def corridor_map(result: Result) -> Figure:
+    # Names are text, even with a dollar sign in them.
+    with rc_context({"text.parse_math": False}):
+        figure, axes = base_map(result._surface, [strip.polygon for strip in result.modes.values()])
+        handles = [
+            fill(
+                axes,
+                strip.polygon,
+                color=colour_of(number),
+                label=f"{strip.name}, {strip.width:g} m: {amount(strip.cost)}",
+            )
+            for number, strip in enumerate(result.modes.values())
+        ]
+        mark_ends(axes, result.centerline)
+        notes = ["proven optimal" if result.proven_optimal else "not proven optimal"]
+        if result.overlap_area:
+            notes.append(f"overlaps itself on {amount(result.overlap_area)} m²")
+        axes.set_title(f"Cost {amount(result.cost)} over {result.length / 1000:,.2f} km, {', '.join(notes)}")
+        add_legend(figure, result._surface, handles)
+    return figure
+
+
+def base_map(surface: Surface, shapes: list[shapely.Geometry]) -> tuple[Figure, Axes]:
+    """The mean cost of the modes around `shapes`, with a scale."""
+    left, bottom, right, top = _view(surface, shapes)
+    height = float(np.clip(7 * (top - bottom) / (right - left), 2.5, 9))
+    figure = Figure(figsize=(9, height + 1.4), layout="compressed")
+    axes = figure.subplots()
+    figure.colorbar(draw_surface(axes, surface, (left, bottom, right, top)), shrink=0.7, format="%g").set_label(
+        "Cost of a cell, mean of the modes"
+    )
+    return figure, axes
+
+
+def draw_surface(axes: Axes, surface: Surface, view: Bounds) -> Any:
+    grid = surface.grid
+    x0, y0, x1, y1 = np.rint(grid.to_grid(shapely.box(*view)).bounds).astype(int)
+    step = math.ceil(max(x1 - x0, y1 - y0) / _PIXELS)
+    mean = np.ma.masked_invalid(surface.costs[:, y0:y1:step, x0:x1:step].mean(axis=0, dtype=np.float64))
+    low, high = np.percentile(mean.compressed(), [1, 99]) if mean.count() else (0, 1)
+    scale = colors.LogNorm(low, high, clip=True) if 0 < 20 * low < high else colors.Normalize(low, high)
+    greys = colors.ListedColormap(colormaps["Greys"](np.linspace(0.03, 0.75, 256))).with_extremes(bad=_BARRIER)
+    left, bottom, right, top = grid.to_map(shapely.box(x0, y0, x1, y1)).bounds
+    image = axes.imshow(mean.clip(low, high), greys, scale, extent=(left, right, bottom, top), interpolation="nearest")
+
+    metres_per_unit = grid.cell_size / grid.dx
+    quarter = (right - left) * metres_per_unit / 4
+    metres = max(n * 10 ** math.floor(math.log10(quarter)) for n in (1, 2, 5) if n <= 10 ** (math.log10(quarter) % 1))
+    label = (
+        f"{metres:g} map units" if grid.crs is None else f"{metres / 1000:g} km" if metres >= 1000 else f"{metres:g} m"
+    )
+    bar = AnchoredSizeBar(
+        axes.transData,
+        metres / metres_per_unit,
+        label,
+        "lower left",
+        pad=0.4,
+        borderpad=0.6,
+        sep=4,
+        size_vertical=(top - bottom) / 200,
+    )
+    axes.add_artist(bar)
+    axes.ticklabel_format(style="plain", useOffset=False)
+    axes.tick_params(labelsize=8)
+    axes.locator_params(nbins=5)
+    axes.set_xlabel(grid.crs.name if grid.crs and grid.crs.name != "unknown" else "", fontsize=8)
+    return image
+
+
+def fill(axes: Axes, shape: shapely.Geometry, **style: Any) -> patches.Patch:
+    rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(shape)))
+    outline = Outline.make_compound_path(*(Outline(np.asarray(ring.coords), closed=True) for ring in rings))
+    patch = patches.PathPatch(outline, **({"linewidth": 0.5} | style))
+    axes.add_artist(patch)
+    return patch
+
+
+def mark_ends(axes: Axes, line: shapely.LineString) -> None:
+    halo = [withStroke(linewidth=3, foreground="white")]
+    for label, point in ("From", line.coords[0]), ("To", line.coords[-1]):
+        axes.plot(*point, "o", color="black", markeredgecolor="white", scalex=False, scaley=False)
+        axes.annotate(label, point, (0, 9), textcoords="offset points", ha="center", weight="bold", path_effects=halo)
+
+
+def add_legend(figure: Figure, surface: Surface, handles: list[Any]) -> None:
+    if np.isinf(surface.costs[:, :: 1 + surface.grid.rows // _PIXELS]).any():
+        handles = [*handles, patches.Patch(color=_BARRIER, label="barrier to a mode")]
+    # A legend leaves out labels that start with an underscore.
+    labels = [f" {handle.get_label()}" for handle in handles]
+    figure.legend(handles, labels, loc="outside lower center", ncols=2 if len(handles) != 3 else 3, frameon=False)
+
+
+def save(figure: Figure, path: Path) -> None:
+    with target.replacing(path) as scratch, warnings.catch_warnings(), rc_context({"text.parse_math": False}):
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        figure.savefig(scratch, dpi=130, bbox_inches="tight")
+
+
+def _view(surface: Surface, shapes: list[shapely.Geometry]) -> Bounds:
+    left, bottom, right, top = shapely.total_bounds(shapes)
+    margin = max(right - left, top - bottom) * 0.15 + 2 * surface.grid.dx
+    around = shapely.box(left - margin, bottom - margin, right + margin, top + margin)
+    view: Bounds = around.intersection(shapely.box(*surface.grid.bounds)).bounds
+    return view

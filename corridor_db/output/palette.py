@@ -1,0 +1,12 @@
+"""Colours and number formats that every output shares."""
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+_COLOURS = ("#d55e00", "#f0c800", "#0072b2", "#009e73", "#cc79a7", "#56b4e9", "#e69f00", "#000000")
+
+
+def colour_of(number: int) -> str:
+    return _COLOURS[number % len(_COLOURS)]
+
+
+def amount(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 1e6 else f"{value:,.1f}" if abs(value) >= 100 else f"{value:.4g}"

@@ -1,0 +1,30 @@
+"""Where output goes. It imports nothing heavy, so that a bad path is refused before the work starts."""
+
+import os
+import tempfile
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from corridor_db.errors import InputError
+
+VECTORS = {".gpkg": "GPKG", ".geojson": "GeoJSON", ".json": "GeoJSON"}
+PICTURES = (".png", ".jpg", ".jpeg", ".svg", ".pdf")
+
+
+def check(path: Path, extensions: Collection[str]) -> None:
+    if path.suffix.lower() not in extensions:
+        raise InputError(f"Cannot tell what to write to {path}. End its name in {', '.join(extensions)}.")
+    if not path.parent.is_dir():
+        raise InputError(f"Cannot write {path}: the folder {path.parent} does not exist. Create it first.")
+    if path.is_dir() or not os.access(path.parent, os.W_OK):
+        raise InputError(f"Cannot write {path}: it is a folder, or its folder is read-only. Choose another place.")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A scratch path. What is written there takes the place of `path` only once it is whole."""
+    with tempfile.TemporaryDirectory(prefix=".corridor-db-", dir=path.parent) as folder:
+        yield Path(folder, path.name)
+        for written in Path(folder).iterdir():
+            written.replace(path.with_name(written.name))

@@ -1,0 +1,1 @@
+"""The database: tables, loading, SQL functions and the private local server."""

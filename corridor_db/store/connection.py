@@ -1,0 +1,75 @@
+"""Transactions on a database, with its errors turned into ours."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, cast
+
+import psycopg
+import sqlalchemy
+from psycopg.conninfo import conninfo_to_dict
+from sqlalchemy import Connection
+
+from corridor_db.errors import CorridorError, InputError, NoRouteError
+from corridor_db.store import schema, server
+from corridor_db.store.queries import query
+
+# The SQLSTATEs that our functions raise, and a missing privilege.
+_ERRORS: dict[str | None, type[CorridorError]] = {
+    "22023": InputError,
+    "42501": InputError,
+    "42704": InputError,
+    "54000": InputError,
+    "55000": InputError,
+    "P0002": NoRouteError,
+}
+
+
+@contextmanager
+def transaction(db: str, *, migrated: bool = True) -> Iterator[Connection]:
+    """One transaction on `db`, a PostgreSQL URL or "local". It is committed if the block ends without an error."""
+    url = server.start() if db == "local" else db
+    engine = sqlalchemy.create_engine(
+        "postgresql+psycopg://", creator=lambda: connect(url), poolclass=sqlalchemy.NullPool
+    )
+    try:
+        if db == "local" and migrated:
+            with engine.begin() as connection:
+                if not schema.is_current(connection):
+                    schema.migrate(connection)
+        with engine.begin() as connection:
+            if migrated and not schema.is_current(connection):
+                raise InputError(
+                    "The database is not migrated to this version of corridor-db. Run: corridor-db migrate --db URL"
+                )
+            connection.execute(query("use_extensions"))
+            yield connection
+    except sqlalchemy.exc.DBAPIError as error:
+        raise _translated(cast(psycopg.Error, error.orig)) from None
+    except psycopg.Error as error:
+        raise _translated(error) from None
+
+
+def connect(url: str, *, autocommit: bool = False) -> psycopg.Connection[Any]:
+    try:
+        options: dict[str, Any] = conninfo_to_dict(url.replace("postgresql+psycopg://", "postgresql://", 1))
+    except psycopg.Error:
+        # The parser's own message quotes the text, password and all.
+        raise InputError("The database is not a PostgreSQL URL. Give postgresql://user@host/name, or local.") from None
+    defaults = {"connect_timeout": 10, "application_name": "corridor-db"}
+    try:
+        return psycopg.connect(autocommit=autocommit, **(defaults | options | {"client_encoding": "UTF8"}))
+    except psycopg.Error as error:
+        reason = str(error).splitlines()[0]
+        if "@" in str(options.get("host", "")) or "@" in str(options.get("dbname", "")):
+            reason = "the URL has a second @, so write any @ or / in the password as %40 or %2F"
+        raise InputError(
+            f"Cannot connect to the database: {reason}. Check the URL and that the server runs, or use --db local."
+        ) from None
+
+
+def _translated(error: psycopg.Error) -> CorridorError:
+    parts = error.diag.message_primary or str(error).splitlines()[0], error.diag.message_detail, error.diag.message_hint
+    message = " ".join(part if part.endswith(".") else f"{part}." for part in parts if part)
+    if error.sqlstate in _ERRORS:
+        return _ERRORS[error.sqlstate](message)
+    return CorridorError(f"The database failed: {message} Nothing was changed.")

@@ -1,0 +1,120 @@
+"""Loading a study's networks: the whole graph, or the band between two ends."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from sqlalchemy import ColumnElement, Connection, and_, delete, insert, select, update
+
+from corridor_db.errors import InputError
+from corridor_db.methods import mltg
+from corridor_db.methods.problem import Problem, Trip
+from corridor_db.progress import Progress
+from corridor_db.search.edges import Edges, all_edges
+from corridor_db.store import partitions
+from corridor_db.store.queries import driver
+from corridor_db.store.studies import Stored
+from corridor_db.store.tables import network
+
+MAX_WHOLE_EDGES = 60_000_000
+MAX_CALL_EDGES = 20_000_000
+"""The most that one `pgr_dijkstra` call is given. `sql/solve.sql` has the same limit."""
+
+
+def check_budget(edges: int) -> None:
+    if not isinstance(edges, int) or not 1 <= edges <= MAX_CALL_EDGES:
+        raise InputError(f"max_edges is {edges!r}. One pgRouting call takes from 1 to {MAX_CALL_EDGES:,} edges.")
+
+
+def check_whole(cells: int, pieces: int) -> None:
+    if cells * pieces > MAX_WHOLE_EDGES:
+        raise InputError(
+            f"The whole network would have {cells * pieces:,} edges, too many for pgRouting: the limit is "
+            f"{MAX_WHOLE_EDGES:,}, or {MAX_WHOLE_EDGES // pieces:,} cells. "
+            "Pass --from and --to to load only the band between two ends, or use a larger cell size."
+        )
+
+
+def load_whole(connection: Connection, study: Stored, problem: Problem, progress: Progress) -> int:
+    from corridor_db.search.landmarks import potentials
+
+    quantum, low, high = potentials(problem.graph, progress)
+    replaced = _delete(connection, and_(network.c.study_id == study.id, network.c.kind == "whole"))
+    number = _insert(connection, study_id=study.id, kind="whole", edges=0, complete_to=math.inf, quantum=quantum)
+    counts = np.zeros(len(low), np.int64)
+
+    def chunks() -> Iterator[Edges]:
+        for edges, done in all_edges(problem.graph):
+            counts[:] += np.bincount(edges["tile"], minlength=len(counts))
+            yield edges
+            progress("Loading edges", done)
+
+    partitions.fill_partition(connection, number, chunks())
+    progress("Indexing edges", 0)
+    connection.execute(update(network).where(network.c.id == number).values(edges=int(counts.sum())))
+    with driver(connection).cursor() as cursor, cursor.copy("COPY corridor.network_tile FROM STDIN") as copy:
+        for tile, row in enumerate(zip(counts.tolist(), low.tolist(), high.tolist(), strict=True)):
+            copy.write_row((number, tile, *row))
+    _publish(connection, number, "tile", study.outdated + replaced)
+    progress("Indexing edges", 1)
+    return number
+
+
+def find_band(connection: Connection, study: Stored, problem: Problem, trip: Trip) -> int | None:
+    found: int | None = connection.scalar(select(network.c.id).where(_is_band(study, problem, trip)))
+    return found
+
+
+def load_band(
+    connection: Connection, study: Stored, problem: Problem, trip: Trip, budget: int, progress: Progress
+) -> int:
+    band = mltg.search(problem, trip, progress).band(budget)
+    progress("Loading edges", 0)
+    replaced = _delete(connection, _is_band(study, problem, trip))
+    number = _insert(
+        connection,
+        **_band_key(study, problem, trip),
+        edges=len(band.edges),
+        optimum=band.optimum,
+        complete_to=band.complete_to,
+        tie_weight=band.tie_weight,
+        sources=trip.origin.end.terminals.tolist(),
+        targets=trip.destination.end.terminals.tolist(),
+        origin_moved=trip.origin.end.moved,
+        destination_moved=trip.destination.end.moved,
+    )
+    partitions.fill_partition(connection, number, [band.edges])
+    _publish(connection, number, "bound", study.outdated + replaced)
+    progress("Loading edges", 1)
+    return number
+
+
+def _band_key(study: Stored, problem: Problem, trip: Trip) -> dict[str, Any]:
+    return {
+        "study_id": study.id,
+        "kind": "band",
+        "origin_picks": problem.picked(trip.origin.point),
+        "destination_picks": problem.picked(trip.destination.point),
+        "start_heading": trip.origin.heading,
+        "end_heading": trip.destination.heading,
+    }
+
+
+def _is_band(study: Stored, problem: Problem, trip: Trip) -> ColumnElement[bool]:
+    return and_(*(network.c[name] == value for name, value in _band_key(study, problem, trip).items()))
+
+
+def _insert(connection: Connection, **values: Any) -> int:
+    return int(connection.execute(insert(network).values(values).returning(network.c.id)).scalar_one())
+
+
+def _delete(connection: Connection, which: ColumnElement[bool]) -> list[int]:
+    return list(connection.scalars(delete(network).where(which).returning(network.c.id)))
+
+
+def _publish(connection: Connection, number: int, indexed: str, replaced: list[int]) -> None:
+    partitions.index_partition(connection, number, indexed)
+    # Dropping takes the stronger lock on corridor.edge. Taking it second could deadlock two loads.
+    partitions.drop_partitions(connection, replaced)
+    partitions.attach_partition(connection, number)

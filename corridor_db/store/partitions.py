@@ -1,0 +1,74 @@
+"""A network's partition of `corridor.edge`, filled by binary COPY.
+
+It is filled as a table of its own and attached last, so that a long load locks no reader out.
+"""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from psycopg import sql
+from sqlalchemy import Connection
+
+from corridor_db.search.edges import EDGE, Edges
+from corridor_db.store.queries import driver
+
+FIELDS = ("id", "source", "target", "cost", "tile", "bound", "tie")
+HEADER, TRAILER = b"PGCOPY\n\xff\r\n\0" + bytes(8), b"\xff\xff"
+
+# A row of COPY's binary format: the number of fields, then each field after its size.
+_ROW = np.dtype(
+    [("fields", ">i2")]
+    + [part for name in FIELDS for part in ((f"{name}_size", ">i4"), (name, EDGE[name].newbyteorder(">")))]
+)
+_BLANK = np.array((len(FIELDS), *(part for name in FIELDS for part in (EDGE[name].itemsize, 0))), _ROW).tobytes()
+_ROWS_AT_ONCE = 4096
+
+
+def encoded(edges: Edges) -> memoryview:
+    buffer = bytearray(_BLANK) * len(edges)
+    rows = np.frombuffer(buffer, _ROW)
+    for name in FIELDS:
+        rows[name] = edges[name]
+    return memoryview(buffer)
+
+
+def fill_partition(connection: Connection, network: int, chunks: Iterable[Edges]) -> None:
+    _run(connection, network, "CREATE TABLE {table} (LIKE corridor.edge)")
+    _run(connection, network, "ALTER TABLE {table} ALTER network_id SET DEFAULT {id}")
+    start = sql.SQL("COPY {} ({}) FROM STDIN (FORMAT binary, FREEZE)")
+    statement = start.format(_table(network), sql.SQL(", ").join(map(sql.Identifier, FIELDS)))
+    with driver(connection).cursor() as cursor, cursor.copy(statement) as copy:
+        copy.write(HEADER)
+        for edges in chunks:
+            for first in range(0, len(edges), _ROWS_AT_ONCE):
+                copy.write(encoded(edges[first : first + _ROWS_AT_ONCE]))
+        copy.write(TRAILER)
+    # One pass after the COPY checks the rows faster than COPY does, and spares ATTACH a pass under its lock.
+    _run(
+        connection,
+        network,
+        "ALTER TABLE {table} ADD CONSTRAINT edge_cost_is_finite CHECK (cost >= 0 AND cost < 'Infinity'), "
+        "ADD CHECK (network_id = {id})",
+    )
+
+
+def index_partition(connection: Connection, network: int, column: str) -> None:
+    driver(connection).execute(sql.SQL("CREATE INDEX ON {} ({})").format(_table(network), sql.Identifier(column)))
+    driver(connection).execute(sql.SQL("ANALYZE {} ({})").format(_table(network), sql.Identifier(column)))
+
+
+def attach_partition(connection: Connection, network: int) -> None:
+    _run(connection, network, "ALTER TABLE corridor.edge ATTACH PARTITION {table} FOR VALUES IN ({id})")
+
+
+def drop_partitions(connection: Connection, networks: Sequence[int]) -> None:
+    for network in networks:
+        _run(connection, network, "DROP TABLE {table}")
+
+
+def _table(network: int) -> sql.Identifier:
+    return sql.Identifier("corridor", f"edge_{network}")
+
+
+def _run(connection: Connection, network: int, statement: str) -> None:
+    driver(connection).execute(sql.SQL(statement).format(table=_table(network), id=network))

@@ -1,0 +1,97 @@
+-- From points and headings to the terminals on which a route may start or end.
+
+CREATE OR REPLACE FUNCTION corridor._heading(s corridor.study, wanted text) RETURNS integer
+LANGUAGE plpgsql STABLE STRICT SET search_path FROM CURRENT AS $$
+DECLARE
+    asked text := upper(trim(wanted));
+    compass float8 := 45 * (array_position('{N,NE,E,SE,S,SW,W,NW}'::text[], asked) - 1);
+    nearest record;
+BEGIN
+    SELECT * INTO nearest FROM corridor.heading WHERE study_id = s.id AND name = asked;
+    IF FOUND THEN
+        RETURN nearest.heading_no;
+    END IF;
+    IF asked ~ '^[0-9]{1,3}(\.[0-9]*)?$' THEN
+        compass := asked::float8;
+    END IF;
+    IF compass IS NULL OR compass > 360 THEN
+        RAISE invalid_parameter_value USING
+            MESSAGE = format('%L is not a heading', wanted),
+            HINT = format('Give a compass bearing from 0 to 360, or one of N, NE, E, SE, S, SW, W, NW, %s.',
+                          (SELECT string_agg(name, ', ' ORDER BY heading_no) FROM corridor.heading WHERE study_id = s.id));
+    END IF;
+    SELECT *, round((180 - abs(abs(bearing - compass) - 180))::numeric, 9) AS off INTO nearest
+    FROM corridor.heading WHERE study_id = s.id ORDER BY off, heading_no LIMIT 1;
+    IF nearest.off > 0.05 THEN
+        RAISE NOTICE 'The heading nearest to % is %, at % degrees.', wanted, nearest.name, round(nearest.bearing::numeric, 1);
+    END IF;
+    RETURN nearest.heading_no;
+END $$;
+
+-- For each heading, or for the one given, the terminal whose cross-section is centred nearest a point.
+CREATE OR REPLACE FUNCTION corridor._picks(s corridor.study, place float8[], wanted integer DEFAULT NULL) RETURNS bigint[]
+LANGUAGE sql STABLE SET search_path FROM CURRENT AS $$
+    SELECT ARRAY(
+        SELECT (y * s.n_columns + x) * s.n_headings + heading_no
+        FROM corridor.heading,
+             LATERAL (SELECT floor(place[1] - offset_x + 1e-6)::bigint, floor(place[2] - offset_y + 1e-6)::bigint) AS c (x, y)
+        WHERE study_id = s.id AND heading_no = coalesce(wanted, heading_no)
+          AND x BETWEEN 0 AND s.n_columns - 1 AND y BETWEEN 0 AND s.n_rows - 1
+        ORDER BY 1)
+$$;
+
+-- The terminals of a whole network at a point, or else at the nearest cells that have a usable one.
+CREATE OR REPLACE FUNCTION corridor._end(
+    s corridor.study, network integer, place float8[], heading integer, label text,
+    OUT terminals bigint[], OUT moved float8)
+LANGUAGE plpgsql STABLE SET search_path FROM CURRENT AS $$
+DECLARE
+    search_radius float8;
+    blocked text;
+BEGIN
+    FOREACH search_radius IN ARRAY ARRAY[0, s.kit_width + 1e-6] LOOP
+        WITH near AS MATERIALIZED (
+            SELECT distance, corridor._picks(s, ARRAY[place[1] + i, place[2] + j], heading) AS picks
+            FROM generate_series(-ceil(search_radius)::integer, ceil(search_radius)::integer) AS i,
+                 generate_series(-ceil(search_radius)::integer, ceil(search_radius)::integer) AS j,
+                 LATERAL (SELECT CASE WHEN i = 0 AND j = 0 THEN 0 ELSE round(sqrt(
+                     (floor(place[1]) + i + 0.5 - place[1]) ^ 2 + (floor(place[2]) + j + 0.5 - place[2]) ^ 2)::numeric, 6)
+                     END) AS d (distance)
+            WHERE distance <= search_radius
+        ), wanted AS MATERIALIZED (
+            SELECT distance, picks, cell, cell * s.n_pieces + p.piece_no AS id
+            FROM near, unnest(picks) AS terminal, corridor.piece AS p,
+                 LATERAL (SELECT terminal / s.n_headings
+                                 - CASE label WHEN 'origin' THEN 0 ELSE p.dy * s.n_columns + p.dx END) AS c (cell)
+            WHERE p.study_id = s.id AND p.area > 0
+              AND terminal % s.n_headings = CASE label WHEN 'origin' THEN p.heading_in ELSE p.heading_out END
+        ), usable AS (
+            SELECT DISTINCT distance, picks
+            FROM wanted
+            JOIN corridor.edge AS e USING (id)
+            WHERE e.network_id = network
+              AND e.tile = ANY (ARRAY(SELECT DISTINCT corridor._tile(s, cell) FROM (SELECT DISTINCT cell FROM wanted) AS c))
+        )
+        SELECT array_agg(DISTINCT terminal), distance INTO terminals, moved
+        FROM usable, unnest(picks) AS terminal
+        GROUP BY distance ORDER BY distance LIMIT 1;
+        IF FOUND THEN
+            RETURN;
+        END IF;
+    END LOOP;
+
+    SELECT string_agg(quote_literal(m.name), ', ' ORDER BY mode_no) INTO blocked
+    FROM corridor.mode AS m
+    WHERE study_id = s.id AND EXISTS (
+        SELECT FROM corridor.cost_tile AS t,
+             LATERAL (SELECT ST_Expand(corridor._to_map(s, ST_MakePoint(floor(place[1]) + 0.5, floor(place[2]) + 0.5)),
+                                       (ceil(s.kit_width / 2) + 0.25) * s.dx)) AS a (area),
+             LATERAL ST_Clip(t.rast, area) AS part
+        WHERE t.study_id = s.id AND t.mode_no = m.mode_no AND ST_Envelope(t.rast) && area
+          AND ST_Count(part, true) < ST_Count(part, false));
+    RAISE invalid_parameter_value USING
+        MESSAGE = format('The %s %s is blocked %s', label, corridor._describe(s, place),
+                         coalesce('for ' || blocked, 'by the border')),
+        DETAIL = format('The corridor fits nowhere within %s m of it.', round(s.kit_width * s.cell_size)),
+        HINT = 'Move the point, or change its heading.';
+END $$;

@@ -1,0 +1,100 @@
+-- From a sequence of edges to polygons. The stored kit has the shapes; these functions only shift and join them.
+
+-- Polylines that follow one another, as one line without the vertices along its straights.
+CREATE OR REPLACE FUNCTION corridor._join(parts geometry[]) RETURNS geometry
+LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT AS $$
+    SELECT ST_Simplify(ST_MakeLine(point.geom ORDER BY n, point.path), 1e-9, true)
+    FROM unnest(parts) WITH ORDINALITY AS p (part, n), ST_DumpPoints(part) AS point
+    WHERE n = 1 OR point.path[1] > 1
+$$;
+
+CREATE OR REPLACE FUNCTION corridor._centerline(s corridor.study, edges bigint[]) RETURNS geometry
+LANGUAGE sql STABLE SET search_path FROM CURRENT AS $$
+    SELECT corridor._to_map(s, corridor._join(array_agg(ST_Translate(k.centerline, p.x, p.y) ORDER BY p.seq)))
+    FROM corridor._placed(s, edges) AS p
+    JOIN corridor.piece AS k ON k.study_id = s.id AND k.piece_no = p.piece_no
+$$;
+
+CREATE OR REPLACE FUNCTION corridor._draw(s corridor.study, edges bigint[])
+RETURNS TABLE (
+    mode_no integer, mode text, width float8, cost float8, area float8, length float8, geom geometry,
+    total_cost float8, total_length float8, bends integer, bend_cost float8, length_cost float8, overlap_area float8)
+LANGUAGE sql STABLE SET search_path FROM CURRENT SET jit = off AS $$
+    WITH placed AS MATERIALIZED (
+        SELECT * FROM corridor._placed(s, edges)
+    ), sides AS (
+        SELECT t.mode_no, sum(t.length) AS length,
+               corridor._join(array_agg(ST_Translate(t.left_side, p.x, p.y) ORDER BY p.seq)) AS left_side,
+               corridor._join(array_agg(ST_Translate(t.right_side, p.x, p.y) ORDER BY p.seq)) AS right_side
+        FROM placed AS p
+        JOIN corridor.stencil AS t ON t.study_id = s.id AND t.piece_no = p.piece_no
+        GROUP BY t.mode_no
+    ), shapes AS MATERIALIZED (
+        -- The "structure" repair drops the spikes inside turns, and keeps ground that is covered twice.
+        -- It runs in grid units, where the coordinates are exact.
+        SELECT mode_no, length, ST_MakeValid(
+            ST_MakePolygon(ST_AddPoint(ST_MakeLine(left_side, ST_Reverse(right_side)), ST_StartPoint(left_side))),
+            'method=structure keepcollapsed=false') AS shape
+        FROM sides
+    ), land AS (
+        SELECT mode_no, sum(cost) AS cost FROM corridor._land_costs(s, edges) GROUP BY mode_no
+    ), whole AS MATERIALIZED (
+        SELECT sum(k.length) AS length, count(*) FILTER (WHERE k.heading_in <> k.heading_out)::integer AS bends,
+               sum(k.area) AS swept, sum(k.area) - (SELECT ST_Area(ST_Union(shape)) FROM shapes) AS twice
+        FROM placed AS p
+        JOIN corridor.piece AS k ON k.study_id = s.id AND k.piece_no = p.piece_no
+    )
+    SELECT m.mode_no, m.name, m.width, coalesce(land.cost, 0), ST_Area(shape) * s.cell_size ^ 2,
+           shapes.length * s.cell_size, corridor._to_map(s, shape),
+           coalesce(sum(land.cost) OVER (), 0) + bends * s.bend_cost + whole.length * s.length_cost,
+           whole.length * s.cell_size, bends, bends * s.bend_cost, whole.length * s.length_cost,
+           CASE WHEN twice > 1e-8 * swept THEN twice * s.cell_size ^ 2 ELSE 0 END
+    FROM corridor.mode AS m
+    JOIN shapes USING (mode_no)
+    LEFT JOIN land USING (mode_no)
+    CROSS JOIN whole
+    WHERE m.study_id = s.id
+    ORDER BY m.mode_no
+$$;
+
+-- The edges that join a sequence of terminals.
+CREATE OR REPLACE FUNCTION corridor._edges_along(s corridor.study, nodes bigint[]) RETURNS bigint[]
+LANGUAGE plpgsql STABLE SET search_path FROM CURRENT AS $$
+DECLARE
+    edges bigint[];
+    gap integer;
+BEGIN
+    IF coalesce(cardinality(nodes), 0) < 2 OR array_ndims(nodes) > 1 OR EXISTS (
+        SELECT FROM unnest(nodes) AS node
+        WHERE node IS NULL OR node NOT BETWEEN 0 AND s.n_rows::bigint * s.n_columns * s.n_headings - 1
+    ) THEN
+        RAISE invalid_parameter_value USING
+            MESSAGE = format('The nodes must be two or more terminals of the study %L', s.name),
+            HINT = 'Pass array_agg(node ORDER BY seq) from a pgr_ function or corridor.path. A NULL means that it found no route.';
+    END IF;
+    SELECT array_agg(tail / s.n_headings * s.n_pieces + p.piece_no ORDER BY n), min(n) FILTER (WHERE p.piece_no IS NULL)
+    INTO edges, gap
+    FROM (SELECT n, node, lead(node) OVER (ORDER BY n) FROM unnest(nodes) WITH ORDINALITY AS u (node, n)) AS step (n, tail, head)
+    LEFT JOIN corridor.piece AS p
+        ON p.study_id = s.id AND p.heading_in = tail % s.n_headings AND p.heading_out = head % s.n_headings
+        AND p.dx = head / s.n_headings % s.n_columns - tail / s.n_headings % s.n_columns
+        AND p.dy = head / s.n_headings / s.n_columns - tail / s.n_headings / s.n_columns
+    WHERE head IS NOT NULL;
+    IF gap IS NOT NULL THEN
+        RAISE invalid_parameter_value USING
+            MESSAGE = format('No piece joins the nodes at positions %s and %s', gap, gap + 1),
+            HINT = 'Keep the nodes in the order of the path, and pass directed => true to pgRouting.';
+    END IF;
+    RETURN edges;
+END $$;
+
+CREATE OR REPLACE FUNCTION corridor.polygons(study text, nodes bigint[])
+RETURNS TABLE (
+    mode_no integer, mode text, width float8, cost float8, area float8, length float8, geom geometry,
+    total_cost float8, total_length float8, bends integer, bend_cost float8, length_cost float8, overlap_area float8)
+LANGUAGE sql STABLE SET search_path FROM CURRENT AS $$
+    SELECT d.* FROM corridor._study(study) AS s, corridor._draw(s, corridor._edges_along(s, nodes)) AS d
+$$;
+
+COMMENT ON FUNCTION corridor.polygons IS
+    'Any sequence of terminals as one polygon for each mode. A mode that crosses a barrier has an infinite cost.';

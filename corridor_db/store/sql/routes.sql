@@ -1,0 +1,92 @@
+-- The public ways to ask for a route.
+
+CREATE OR REPLACE FUNCTION corridor._ask(
+    s corridor.study, origin geometry, destination geometry, start_heading text, end_heading text,
+    OUT edges bigint[], OUT proven_optimal boolean, OUT given bigint, OUT origin_moved float8, OUT destination_moved float8)
+LANGUAGE sql SET search_path FROM CURRENT AS $$
+    SELECT * FROM corridor._solve(
+        s, corridor._locate(s, origin, 'origin'), corridor._locate(s, destination, 'destination'),
+        corridor._heading(s, start_heading), corridor._heading(s, end_heading))
+$$;
+
+CREATE OR REPLACE FUNCTION corridor.route(
+    study text, origin geometry, destination geometry, start_heading text DEFAULT NULL, end_heading text DEFAULT NULL)
+RETURNS TABLE (
+    mode_no integer, mode text, cost float8, area float8, length float8, proven_optimal boolean, geom geometry,
+    width float8, total_cost float8, total_length float8, bends integer, bend_cost float8, length_cost float8,
+    overlap_area float8, origin_moved float8, destination_moved float8, edges bigint)
+LANGUAGE sql STABLE ROWS 3 SET search_path FROM CURRENT AS $$
+    SELECT d.mode_no, d.mode, d.cost, d.area, d.length, r.proven_optimal, d.geom,
+           d.width, d.total_cost, d.total_length, d.bends, d.bend_cost, d.length_cost,
+           d.overlap_area, r.origin_moved, r.destination_moved, r.given
+    FROM corridor._study(study) AS s,
+         corridor._ask(s, origin, destination, start_heading, end_heading) AS r,
+         corridor._draw(s, r.edges) AS d
+    ORDER BY d.mode_no
+$$;
+
+COMMENT ON FUNCTION corridor.route IS
+    'The cheapest corridor between two points, as one row for each mode from left to right. It writes nothing.';
+
+CREATE OR REPLACE FUNCTION corridor.path(
+    study text, origin geometry, destination geometry, start_heading text DEFAULT NULL, end_heading text DEFAULT NULL)
+RETURNS TABLE (
+    seq integer, node bigint, edge bigint, heading text, piece text, cost float8, agg_cost float8,
+    proven_optimal boolean, geom geometry)
+LANGUAGE sql STABLE SET search_path FROM CURRENT AS $$
+    SELECT t.seq, (t.y::bigint * s.n_columns + t.x) * s.n_headings + t.heading_no, r.edges[t.seq], h.name, t.piece, t.cost,
+           coalesce(sum(t.cost) OVER (ORDER BY t.seq ROWS UNBOUNDED PRECEDING EXCLUDE CURRENT ROW), 0), r.proven_optimal,
+           corridor._to_map(s, ST_MakePoint(t.x + 0.5 + h.offset_x, t.y + 0.5 + h.offset_y))
+    FROM corridor._study(study) AS s,
+    corridor._ask(s, origin, destination, start_heading, end_heading) AS r,
+    LATERAL (
+        WITH steps AS (
+            SELECT p.seq, p.x, p.y, k.*, coalesce(land.cost, 0) + k.length * s.length_cost
+                   + (k.heading_in <> k.heading_out)::integer * s.bend_cost AS cost
+            FROM corridor._placed(s, r.edges) AS p
+            JOIN corridor.piece AS k ON k.study_id = s.id AND k.piece_no = p.piece_no
+            LEFT JOIN (SELECT seq, sum(cost) AS cost FROM corridor._land_costs(s, r.edges) GROUP BY seq) AS land USING (seq)
+        )
+        SELECT seq, x, y, heading_in, name, cost FROM steps
+        UNION ALL
+        SELECT seq + 1, x + dx, y + dy, heading_out, NULL, 0 FROM steps WHERE seq = cardinality(r.edges)
+    ) AS t (seq, x, y, heading_no, piece, cost),
+    corridor.heading AS h
+    WHERE h.study_id = s.id AND h.heading_no = t.heading_no
+    ORDER BY t.seq
+$$;
+
+COMMENT ON FUNCTION corridor.path IS
+    'The terminals of the cheapest corridor in order, each with the piece that leaves it. The last has none.';
+
+CREATE OR REPLACE FUNCTION corridor.save(
+    study text, origin geometry, destination geometry, start_heading text DEFAULT NULL, end_heading text DEFAULT NULL,
+    name text DEFAULT NULL)
+RETURNS integer
+LANGUAGE sql SET search_path FROM CURRENT AS $$
+    WITH drawn AS MATERIALIZED (
+        SELECT s, r.edges, r.proven_optimal, d.*
+        FROM corridor._study(study) AS s,
+             corridor._ask(s, origin, destination, start_heading, end_heading) AS r,
+             corridor._draw(s, r.edges) AS d
+    ), saved AS (
+        INSERT INTO corridor.saved_route (
+            study_id, study_version, name, settings, cost, bends, bend_cost, length_cost, length, overlap_area,
+            proven_optimal, centerline)
+        SELECT (s).id, (s).version, save.name,
+               (s).settings || jsonb_build_object(
+                   'fingerprint', (s).fingerprint, 'origin', ST_AsEWKT(origin), 'destination', ST_AsEWKT(destination),
+                   'start_heading', start_heading, 'end_heading', end_heading),
+               total_cost, bends, bend_cost, length_cost, total_length, overlap_area,
+               proven_optimal, corridor._centerline(s, edges)
+        FROM drawn WHERE mode_no = 1
+        RETURNING id
+    ), modes AS (
+        INSERT INTO corridor.saved_mode (route_id, mode_no, mode, width, cost, area, length, geom)
+        SELECT saved.id, mode_no, mode, width, cost, area, length, ST_Multi(geom) FROM saved, drawn ORDER BY mode_no
+    )
+    SELECT id FROM saved
+$$;
+
+COMMENT ON FUNCTION corridor.save IS
+    'Route as corridor.route does, store the result in corridor.saved_route and corridor.saved_mode, and return its id.';

@@ -1,0 +1,88 @@
+-- Finding a study, and the way between its map and its grid.
+-- Names that start with an underscore are internal, and may change.
+
+CREATE OR REPLACE FUNCTION corridor._study(study_name text) RETURNS corridor.study
+LANGUAGE plpgsql STABLE SET search_path FROM CURRENT AS $$
+DECLARE
+    s corridor.study;
+BEGIN
+    SELECT * INTO s FROM corridor.study WHERE name = study_name;
+    IF NOT FOUND THEN
+        RAISE undefined_object USING
+            MESSAGE = format('There is no study named %L', study_name),
+            HINT = coalesce(
+                'The studies are ' || (SELECT string_agg(quote_literal(name), ', ')
+                                       FROM (SELECT name FROM corridor.study ORDER BY name LIMIT 20) AS some_studies) || '.',
+                'Store one with corridor-db load.');
+    END IF;
+    RETURN s;
+END $$;
+
+CREATE OR REPLACE FUNCTION corridor._to_map(s corridor.study, shape geometry) RETURNS geometry
+LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT AS $$
+    SELECT ST_SetSRID(ST_Affine(shape, s.dx, 0, 0, -s.dy, s.x_min, s.y_max), s.srid)
+$$;
+
+-- A geometry with no SRID is taken to be in the study's CRS.
+CREATE OR REPLACE FUNCTION corridor._in_crs(s corridor.study, shape geometry, label text) RETURNS geometry
+LANGUAGE plpgsql STABLE SET search_path FROM CURRENT AS $$
+BEGIN
+    RETURN ST_Force2D(CASE WHEN ST_SRID(shape) IN (0, s.srid) THEN ST_SetSRID(shape, s.srid)
+                           ELSE ST_Transform(shape, s.srid) END);
+EXCEPTION WHEN internal_error THEN
+    RAISE invalid_parameter_value USING
+        MESSAGE = format('The %s cannot be converted from SRID %s to the study''s SRID, %s', label, ST_SRID(shape), s.srid),
+        DETAIL = SQLERRM,
+        HINT = CASE s.srid WHEN 0 THEN 'The study has no CRS. Give map units and no SRID.'
+                           ELSE 'Check its SRID, and that x or the longitude comes first.' END;
+END $$;
+
+-- A point in grid units, as ARRAY[x, y].
+CREATE OR REPLACE FUNCTION corridor._locate(s corridor.study, place geometry, label text) RETURNS float8[]
+LANGUAGE plpgsql STABLE SET search_path FROM CURRENT AS $$
+DECLARE
+    x float8;
+    y float8;
+BEGIN
+    IF place IS NULL OR ST_IsEmpty(place) OR ST_Dimension(place) > 0 OR ST_NPoints(place) > 1 THEN
+        RAISE invalid_parameter_value USING
+            MESSAGE = format('The %s is not one point: %s', label, coalesce(left(ST_AsText(place), 80), 'NULL')),
+            HINT = 'Give a point, such as ST_Point(x, y, srid).';
+    END IF;
+    SELECT (ST_X(geom) - s.x_min) / s.dx, (s.y_max - ST_Y(geom)) / s.dy INTO x, y
+    FROM ST_DumpPoints(corridor._in_crs(s, place, label));
+    IF NOT (x >= 0 AND x < s.n_columns AND y >= 0 AND y < s.n_rows) THEN
+        RAISE invalid_parameter_value USING
+            MESSAGE = format('The %s %s is outside the study %L', label, ST_AsEWKT(place), s.name),
+            HINT = format('The study covers %s in SRID %s. Check the point''s SRID, and that x or the longitude comes first.',
+                          Box2D(s.extent), s.srid);
+    END IF;
+    RETURN ARRAY[x, y];
+END $$;
+
+CREATE OR REPLACE FUNCTION corridor._describe(s corridor.study, place float8[]) RETURNS text
+LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT AS $$
+    SELECT ST_AsText(corridor._to_map(s, ST_MakePoint(place[1], place[2])), 2)
+$$;
+
+-- Edge ids as pieces on cells.
+CREATE OR REPLACE FUNCTION corridor._placed(s corridor.study, edges bigint[])
+RETURNS TABLE (seq integer, x integer, y integer, piece_no integer)
+LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT AS $$
+    SELECT n::integer, (id / s.n_pieces % s.n_columns)::integer, (id / s.n_pieces / s.n_columns)::integer,
+           (id % s.n_pieces)::integer
+    FROM unnest(edges) WITH ORDINALITY AS e (id, n)
+$$;
+
+-- The tile of 8 x 8 cells under which a network files the edges that start on a cell.
+CREATE OR REPLACE FUNCTION corridor._tile(s corridor.study, cell bigint) RETURNS integer
+LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT AS $$
+    SELECT (cell / s.n_columns / 8 * ((s.n_columns + 7) / 8) + cell % s.n_columns / 8)::integer
+$$;
+
+CREATE OR REPLACE VIEW corridor.networks AS
+SELECT s.name AS study, n.id AS network_id, n.kind, n.edges, n.optimum, n.complete_to, n.loaded_at
+FROM corridor.network AS n
+JOIN corridor.study AS s ON s.id = n.study_id;
+
+COMMENT ON VIEW corridor.networks IS 'Each stored network. Its edges are the rows of corridor.edge with its network_id.';

@@ -1,0 +1,181 @@
+"""The tables as they are today. A test checks that the migrations arrive at the same ones."""
+
+from typing import Any
+
+from geoalchemy2 import Geometry, Raster
+from sqlalchemy import (
+    REAL,
+    BigInteger,
+    Boolean,
+    CheckConstraint,
+    Column,
+    DateTime,
+    Double,
+    ForeignKey,
+    ForeignKeyConstraint,
+    Identity,
+    Index,
+    Integer,
+    MetaData,
+    Table,
+    Text,
+    func,
+    text,
+)
+from sqlalchemy.dialects.postgresql import ARRAY, JSONB
+
+metadata = MetaData(schema="corridor")
+
+
+def _required(kind: Any, *names: str) -> list[Column[Any]]:
+    return [Column(name, kind, nullable=False) for name in names]
+
+
+def _key(*names: str) -> list[Column[int]]:
+    return [Column(name, Integer, primary_key=True, autoincrement=False) for name in names]
+
+
+def _child_of(table: str, *names: str) -> ForeignKeyConstraint:
+    targets = ["id"] if len(names) == 1 else names
+    return ForeignKeyConstraint(names, [f"corridor.{table}.{name}" for name in targets], ondelete="CASCADE")
+
+
+def _shapes(kind: str, *names: str) -> list[Column[Any]]:
+    return [Column(name, Geometry(kind, spatial_index=False, nullable=False), nullable=False) for name in names]
+
+
+def _now(name: str) -> Column[Any]:
+    return Column(name, DateTime(timezone=True), nullable=False, server_default=func.now())
+
+
+study = Table(
+    "study",
+    metadata,
+    Column("id", Integer, Identity(), primary_key=True),
+    Column("name", Text, nullable=False, unique=True),
+    *_required(Integer, "version", "srid", "n_columns", "n_rows", "n_headings", "n_pieces"),
+    *_required(Text, "fingerprint"),
+    *_required(JSONB, "settings"),
+    *_required(Double, "x_min", "y_max", "dx", "dy", "cell_size", "kit_width", "bend_cost", "length_cost"),
+    *_shapes("GEOMETRY", "extent"),
+    _now("loaded_at"),
+)
+
+mode = Table(
+    "mode",
+    metadata,
+    *_key("study_id", "mode_no"),
+    *_required(Text, "name"),
+    *_required(Double, "width"),
+    _child_of("study", "study_id"),
+)
+
+heading = Table(
+    "heading",
+    metadata,
+    *_key("study_id", "heading_no"),
+    *_required(Text, "name"),
+    *_required(Double, "bearing", "offset_x", "offset_y"),
+    _child_of("study", "study_id"),
+)
+
+piece = Table(
+    "piece",
+    metadata,
+    *_key("study_id", "piece_no"),
+    *_required(Text, "name"),
+    *_required(Integer, "heading_in", "heading_out", "dx", "dy"),
+    *_required(Double, "length", "area"),
+    *_shapes("LINESTRING", "centerline"),
+    _child_of("study", "study_id"),
+)
+
+stencil = Table(
+    "stencil",
+    metadata,
+    *_key("study_id", "piece_no", "mode_no"),
+    *_required(Double, "length"),
+    *_shapes("LINESTRING", "left_side", "right_side"),
+    *_required(ARRAY(Integer), "xs", "ys"),
+    *_required(ARRAY(Double), "shares"),
+    _child_of("piece", "study_id", "piece_no"),
+    _child_of("mode", "study_id", "mode_no"),
+)
+
+cost_tile = Table(
+    "cost_tile",
+    metadata,
+    *_key("study_id", "mode_no", "tile_y", "tile_x"),
+    Column("rast", Raster(spatial_index=False), nullable=False),
+    _child_of("mode", "study_id", "mode_no"),
+)
+
+network = Table(
+    "network",
+    metadata,
+    Column("id", Integer, Identity(), primary_key=True),
+    *_required(Integer, "study_id"),
+    *_required(Text, "kind"),
+    *_required(BigInteger, "edges"),
+    *_required(Double, "complete_to"),
+    *(Column(name, Double) for name in ("quantum", "optimum", "tie_weight", "origin_moved", "destination_moved")),
+    *(Column(name, ARRAY(BigInteger)) for name in ("origin_picks", "destination_picks", "sources", "targets")),
+    *(Column(name, Integer) for name in ("start_heading", "end_heading")),
+    _now("loaded_at"),
+    _child_of("study", "study_id"),
+    CheckConstraint(
+        "kind = 'whole' AND quantum IS NOT NULL OR kind = 'band' "
+        "AND num_nulls(optimum, tie_weight, origin_picks, destination_picks, sources, targets) = 0",
+        name="network_has_its_bounds",
+    ),
+    Index("network_of_study", "study_id"),
+    Index("one_whole_network", "study_id", unique=True, postgresql_where=text("kind = 'whole'")),
+)
+
+network_tile = Table(
+    "network_tile",
+    metadata,
+    *_key("network_id", "tile"),
+    *_required(Integer, "edges"),
+    *_required(ARRAY(Integer), "low", "high"),
+    _child_of("network", "network_id"),
+)
+
+edge = Table(
+    "edge",
+    metadata,
+    *_required(BigInteger, "id", "source", "target"),
+    *_required(Double, "cost"),
+    *_required(Integer, "network_id", "tile"),
+    *_required(REAL, "bound", "tie"),
+    CheckConstraint("cost >= 0 AND cost < 'Infinity'", name="edge_cost_is_finite"),
+    postgresql_partition_by="LIST (network_id)",
+)
+
+saved_route = Table(
+    "saved_route",
+    metadata,
+    Column("id", Integer, Identity(), primary_key=True),
+    Column("study_id", Integer, ForeignKey("corridor.study.id"), nullable=False),
+    Column("name", Text),
+    *_required(Integer, "study_version", "bends"),
+    *_required(JSONB, "settings"),
+    *_required(Double, "cost", "bend_cost", "length_cost", "length", "overlap_area"),
+    *_required(Boolean, "proven_optimal"),
+    *_shapes("GEOMETRY", "centerline"),
+    Column("saved_by", Text, nullable=False, server_default=text("SESSION_USER")),
+    _now("saved_at"),
+    Index("saved_route_of_study", "study_id"),
+)
+
+saved_mode = Table(
+    "saved_mode",
+    metadata,
+    Column("id", Integer, Identity(), primary_key=True),
+    *_required(Integer, "route_id", "mode_no"),
+    *_required(Text, "mode"),
+    *_required(Double, "width", "cost", "area", "length"),
+    *_shapes("GEOMETRY", "geom"),
+    _child_of("saved_route", "route_id"),
+    Index("saved_mode_of_route", "route_id", "mode_no", unique=True),
+)

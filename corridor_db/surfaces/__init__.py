@@ -1,0 +1,1 @@
+"""Reading, aligning and combining rasters and vectors into cost layers."""

@@ -1,0 +1,124 @@
+import json
+import os
+import secrets
+import shutil
+from contextlib import contextmanager
+from pathlib import Path
+
+import psycopg
+import pytest
+from hypothesis import HealthCheck, settings
+from psycopg.conninfo import make_conninfo
+
+from corridor_db import Database
+from corridor_db.store import server
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, max_examples=40, suppress_health_check=list(HealthCheck)
+)
+settings.register_profile("long", settings.get_profile("seeded"), derandomize=False, max_examples=1000)
+settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "seeded"))
+
+
+def pytest_addoption(parser):
+    parser.addoption("--require-container", action="store_true", help="fail unless the database runs in a container")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "server_url" in item.fixturenames:
+            item.add_marker(pytest.mark.database)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _away_from_the_users_database(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.delenv("CORRIDOR_DB_URL", raising=False)
+        patch.setenv("CORRIDOR_DB_HOME", str(tmp_path_factory.mktemp("home")))
+        yield
+        remove_local_cluster()
+
+
+def remove_local_cluster():
+    server.stop()
+    shutil.rmtree((server.home() / "cluster").resolve(), ignore_errors=True)
+
+
+@pytest.fixture(scope="session")
+def server_url(request):
+    """A real server: the one named, else our image in a container, else the local cluster."""
+    if url := os.environ.get("CORRIDOR_DB_TEST_URL"):
+        yield url
+    elif engine := container_engine():
+        from testcontainers.community.postgres import PostgresContainer
+
+        if not (image := os.environ.get("CORRIDOR_DB_TEST_IMAGE")):
+            image = "corridor-db-postgres:test"
+            engine.images.build(
+                path=str(Path(__file__).parents[1] / "docker"), dockerfile="database.Dockerfile", tag=image
+            )
+        with PostgresContainer(image, driver="psycopg", password=secrets.token_hex(12)) as container:
+            yield container.get_connection_url(driver=None)
+    else:
+        assert not request.config.getoption("--require-container"), "no container engine answers"
+        yield server.start()
+
+
+def container_engine():
+    import docker
+
+    try:
+        engine = docker.from_env()
+        return engine if engine.ping() else None
+    except (docker.errors.DockerException, OSError):
+        return None
+
+
+@contextmanager
+def new_database(server_url):
+    name = f"corridor_test_{secrets.token_hex(4)}"
+    with psycopg.connect(server_url, autocommit=True) as admin:
+        admin.execute(f"CREATE DATABASE {name}")
+    try:
+        yield make_conninfo(server_url, dbname=name)
+    finally:
+        with psycopg.connect(server_url, autocommit=True) as admin:
+            admin.execute(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+@pytest.fixture
+def empty_db(server_url):
+    with new_database(server_url) as url:
+        yield url
+
+
+@pytest.fixture(scope="session")
+def db(server_url):
+    with new_database(server_url) as url:
+        Database(url).migrate()
+        yield url
+
+
+@pytest.fixture(scope="session")
+def sql(db):
+    """Run a query and return its rows as named tuples."""
+    with psycopg.connect(db, autocommit=True, row_factory=psycopg.rows.namedtuple_row) as connection:
+
+        def run(query, *arguments):
+            cursor = connection.execute(query, arguments or None)
+            return cursor.fetchall() if cursor.description else None
+
+        yield run
+
+
+@pytest.fixture(scope="session")
+def shared():
+    if not (folder := os.environ.get("CORRIDOR_DB_TEST_DATA")):
+        pytest.skip("CORRIDOR_DB_TEST_DATA does not name the folder of reference data")
+    return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def expected_routes(shared):
+    return json.loads((shared / "expected" / "routes.json").read_text())

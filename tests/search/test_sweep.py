@@ -1,0 +1,66 @@
+import re
+
+import numba
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from corridor_db.search import relax, tile_weights
+from corridor_db.search.edges import TILE
+from corridor_db.search.landmarks import potentials
+from corridor_db.search.solve import quantum_for
+from corridor_db.search.sweep import Goal, Sweep, run
+from corridor_db.search.tile_weights import FAR
+from tests.support import all_weights, distances, ground, layouts, seeds, study_of
+
+
+@settings(max_examples=settings().max_examples // 2)
+@given(layouts(), st.sampled_from(["smooth", "islands", "maze"]), seeds, st.booleans())
+def test_sweep_gives_tight_lower_bounds_everywhere(layout, kind, seed, backward):
+    widths, options = layout
+    graph = study_of(ground(kind, seed, len(widths), 70, 131), widths, **options)._problem.graph
+    headings = len(graph.kit.headings)
+    terminals = (35 * 131 + 63) * headings + np.arange(headings)
+    true = distances(graph, terminals, backward=backward).reshape(70, 131, headings)
+    quantum = quantum_for(2 * true[np.isfinite(true)].max() + 1)
+
+    sweep = Sweep(graph, quantum, backward=backward)
+    sweep.start_from(terminals)
+    run([(sweep, sweep)], Goal(), lambda: None)
+    sweep.tiles[sweep.field.live.reshape(2, 3) == 0] = FAR
+    found = sweep.tiles.transpose(0, 2, 1, 4, 3).reshape(128, 192, headings)[:70, :131]
+    found = np.where(found < FAR, found * quantum, np.inf)
+    assert (found <= true).all()
+    np.testing.assert_allclose(found, true, rtol=2e-5, atol=500 * quantum)
+
+
+@settings(max_examples=settings().max_examples // 4)
+@given(layouts(), st.sampled_from(["smooth", "islands", "maze", "nine orders"]), seeds)
+def test_landmarks_never_overstate_the_cost_between_two_tiles(layout, kind, seed):
+    widths, options = layout
+    graph = study_of(ground(kind, seed, len(widths), 70, 90), widths, **options)._problem.graph
+    quantum, low, high = potentials(graph, lambda *_: None)
+    rows, columns, _ = np.indices((70, 90, len(graph.kit.headings))).reshape(3, -1)
+    tile = rows // TILE * -(-90 // TILE) + columns // TILE
+    edges = all_weights(graph)
+    for start in np.random.default_rng(seed).integers(0, len(low), 3):
+        bounds = (low.astype(np.int64) - high[start]).max(axis=1) * quantum
+        assert (bounds[tile] <= distances(graph, np.flatnonzero(tile == start), edges=edges)).all()
+
+
+@pytest.mark.parametrize(
+    ("kernel", "instructions"),
+    [(relax.relax_tile, r"pminud|umin\s+v\d+\.4s"), (tile_weights.weigh_tile, r"fmadd\d+ps|mulps|fmla\s+v\d+\.4s")],
+)
+def test_inner_loops_are_vector_instructions(kernel, instructions):
+    sweep = Sweep(study_of(np.ones((1, 9, 9)), [1])._problem.graph, 1.0, backward=False)
+    desk, weights = sweep._desk(0), sweep.queue.weights
+    arguments = {
+        relax.relax_tile: (sweep.moves, sweep.field, 0, weights, 0, desk.todo, desk.changed, desk.sources),
+        tile_weights.weigh_tile: (sweep.recipe, 0, 0, desk.planes, weights, 0),
+    }[kernel]
+    # Code from the cache cannot be inspected.
+    signature = tuple(map(numba.typeof, arguments))
+    fresh = numba.njit(signature, error_model="numpy")(kernel.py_func)
+    assert len(re.findall(instructions, fresh.inspect_asm(signature))) >= 4

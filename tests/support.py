@@ -1,0 +1,137 @@
+"""Test inputs, and references that share no code with the search."""
+
+import numpy as np
+import rasterio
+import shapely
+from affine import Affine
+from exactextract import exact_extract
+from exactextract.raster import NumPyRasterSource
+from hypothesis import strategies as st
+from scipy import ndimage, sparse
+from scipy.sparse.csgraph import dijkstra
+
+from corridor_db import Mode, Study
+
+LEFT, TOP, CELL = 500_000, 5_000_000, 30
+seeds = st.integers(0, 2**32 - 1)
+
+
+def write_raster(path, values, *, crs="EPSG:32610", transform=None, **profile):
+    values = np.asarray(values)
+    bands = values.reshape(-1, *values.shape[-2:])
+    profile |= {"crs": crs, "transform": transform or Affine(CELL, 0, LEFT, 0, -CELL, TOP), "dtype": values.dtype}
+    with rasterio.open(path, "w", "GTiff", bands.shape[2], bands.shape[1], len(bands), **profile) as raster:
+        raster.write(bands)
+    return path
+
+
+def at(column, row):
+    """The centre of a cell of `write_raster`."""
+    return LEFT + (column + 0.5) * CELL, TOP - (row + 0.5) * CELL
+
+
+def study_of(costs, widths, **options):
+    """Modes m0, m1, … on arrays, where a cell is one map unit."""
+    return Study(
+        [Mode(f"m{m}", layer, width) for m, (layer, width) in enumerate(zip(costs, widths, strict=True))], **options
+    )
+
+
+def integral(raster, polygon):
+    """Exactextract's sum of a raster with cells of one unit over a polygon."""
+    source = NumPyRasterSource(np.nan_to_num(raster.astype(float), posinf=1e6), 0, 0, raster.shape[1], raster.shape[0])
+    feature = {"type": "Feature", "properties": {}, "geometry": shapely.geometry.mapping(polygon)}
+    return exact_extract(source, feature, "sum")[0]["properties"]["sum"]
+
+
+def all_weights(graph):
+    """Every edge as (id, source, target, cost), by sliding each stencil over the rasters."""
+    kit, (_, rows, columns) = graph.kit, graph.costs.shape
+    pad = int(max(np.abs(side).max() for piece in kit.pieces for side in piece.sides[0] + piece.sides[-1])) + 2
+    padded = np.pad(graph.costs.astype(float), ((0, 0), (pad, pad), (pad, pad)), constant_values=np.inf)
+    parts = []
+    for number, piece in enumerate(kit.pieces):
+        total = np.full((rows, columns), graph.bend_cost * piece.is_bend + graph.length_cost * piece.length, float)
+        for layer, stencil in zip(padded, piece.stencils, strict=True):
+            for x, y, share in zip(*stencil, strict=True):
+                total += share * layer[pad + y :, pad + x :][:rows, :columns]
+        y, x = np.nonzero(np.isfinite(total))
+        tail, head = y * columns + x, (y + piece.shift[1]) * columns + x + piece.shift[0]
+        count = len(kit.headings)
+        parts.append(
+            (
+                tail * len(kit.pieces) + number,
+                tail * count + piece.heading_in,
+                head * count + piece.heading_out,
+                total[y, x],
+            )
+        )
+    return [np.concatenate(column) for column in zip(*parts, strict=True)]
+
+
+def distances(graph, terminals, *, backward=False, edges=None):
+    """A plain Dijkstra on every edge."""
+    _, source, target, cost = edges or all_weights(graph)
+    size = graph.rows * graph.columns * len(graph.kit.headings)
+    matrix = sparse.csr_array((cost, (target, source) if backward else (source, target)), shape=(size, size))
+    return dijkstra(matrix, indices=terminals, min_only=True)
+
+
+def ground(kind, seed, modes, rows, columns):
+    """Seeded cost rasters of one of the kinds in GROUNDS."""
+    random = np.random.default_rng(seed)
+    costs = GROUNDS[kind](random, (modes, rows, columns))
+    return costs.astype(random.choice([np.float32, np.float64]))
+
+
+def _smooth(random, shape):
+    return np.exp(8 * ndimage.gaussian_filter(random.normal(size=shape), (0, 3, 3)))
+
+
+def _islands(random, shape):
+    costs = random.integers(1, 9, shape).astype(float)
+    water = ndimage.gaussian_filter(random.normal(size=shape[1:]), 5)
+    costs[:, water > np.quantile(water, random.uniform(0.5, 0.9))] = np.inf
+    return costs
+
+
+def _maze(random, shape):
+    costs = random.uniform(1, 2, shape)
+    for row in range(14, shape[1] - 10, 14):
+        door = random.integers(0, shape[2] - 9)
+        costs[:, row, :door] = costs[:, row, door + 9 :] = np.inf
+    return costs
+
+
+def _spiral(random, shape):
+    y, x = np.indices(shape[1:]) - np.array(shape[1:])[:, None, None] / 2
+    wall = (np.hypot(x, y) / 13 - np.arctan2(y, x) / (2 * np.pi)) % 1 < 0.13
+    return np.where(wall, random.choice([np.inf, 1e6]), random.uniform(1, 2, shape))
+
+
+GROUNDS = {
+    "noise": lambda random, shape: random.uniform(1, 10, shape),
+    "smooth": _smooth,
+    "flat": lambda random, shape: np.full(shape, random.uniform(0.1, 1000)),
+    "zero": lambda random, shape: np.zeros(shape),
+    "patches of zero": lambda random, shape: np.maximum(_smooth(random, shape)[:1] - 1.2, 0) + np.zeros(shape),
+    "nine orders": lambda random, shape: 10 ** random.uniform(-3, 6, shape),
+    "dear but for streaks": lambda random, shape: np.where(_smooth(random, shape)[:1] < 0.9, 1, 1e9) + np.zeros(shape),
+    "islands": _islands,
+    "maze": _maze,
+    "spiral": _spiral,
+}
+
+
+@st.composite
+def layouts(draw, geometries=("paper", "true-width")):
+    """Widths in cells, and the options of a study."""
+    geometry = draw(st.sampled_from(geometries))
+    widths = draw(st.lists(st.sampled_from([0.3, 1, 1.5, 2, 2.7]), min_size=1, max_size=3))
+    options = {"geometry": geometry}
+    if geometry == "true-width":
+        options |= {"headings": draw(st.sampled_from([16, 8])), "min_radius": draw(st.sampled_from([0, 0, 1, 6.5]))}
+    if len(widths) > 1:
+        options["clearances"] = {("m0", "m1"): draw(st.sampled_from([0, 0.6]))}
+    options |= {"bend_cost": draw(st.sampled_from([0, 0, 3])), "cost_per_km": draw(st.sampled_from([0, 0, 500]))}
+    return widths, options
