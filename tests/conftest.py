@@ -104,6 +104,7 @@ def db(server_url):
 def sql(db):
     """Run a query and return its rows as named tuples."""
     with psycopg.connect(db, autocommit=True, row_factory=psycopg.rows.namedtuple_row) as connection:
+        connection.execute("SET statement_timeout = '2min'")
 
         def run(query, *arguments):
             cursor = connection.execute(query, arguments or None)

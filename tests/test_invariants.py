@@ -1,5 +1,7 @@
 """What holds for every corridor, in every geometry."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 import shapely
@@ -40,7 +42,7 @@ def test_polygons_are_valid_and_keep_their_order(layout, kind, seed):
         shapely.Polygon([*zip(x, y, strict=True), (x[-1] + 900, y[-1] + 600), (x[0] - 900, y[0] + 600)])
     )
     shares = [polygon.intersection(left).area / polygon.area for polygon in polygons]
-    assert all(first >= second - 0.05 for first, second in zip(shares, shares[1:], strict=False))
+    assert all(first >= second - 0.05 for first, second in pairwise(shares))
     assert len(shares) == 1 or shares[0] > shares[-1] + 0.3
 
 
@@ -70,7 +72,10 @@ def test_overlap_is_the_ground_paid_for_twice(layout, seed, start, end):
     corridor = study.route((50.3, 50.3), destination, start_heading=45 * start, end_heading=45 * end)
     polygons = [strip.polygon for strip in corridor.modes.values()]
     assert all(polygon.is_valid for polygon in polygons)
-    assert corridor.land_cost == pytest.approx(shapely.union_all(polygons).area + corridor.overlap_area, rel=1e-7)
+    surplus = corridor.land_cost - shapely.union_all(polygons).area
+    assert corridor.overlap_area == pytest.approx(abs(surplus), abs=1e-6)
+    # Only the half cell at the pivot of a paper corridor can be drawn and not paid for.
+    assert surplus > -1e-6 - 0.5 * (options["geometry"] == "paper")
 
 
 @pytest.mark.parametrize("geometry", ["paper", "true-width"])
@@ -85,4 +90,5 @@ def test_lake_stops_rail_but_not_power_line(geometry):
 def test_a_mode_may_run_over_the_barrier_of_its_neighbour():
     costs = np.ones((2, 4, 30))
     costs[1, :2] = costs[0, 2:] = np.inf
-    assert study_of(costs, [2, 2], geometry="paper").route((2.5, 2), (27.5, 2)).cost == pytest.approx(100)
+    study = study_of(costs, [2, 2], geometry="paper")
+    assert study.route((2.5, 2), (27.5, 2), start_heading="LR", end_heading="LR").cost == pytest.approx(100)

@@ -74,8 +74,8 @@ class Layout:
     def gaps(self) -> list[float]:
         """The ground left free to the right of each mode but the last."""
         gaps = [0.0] * (len(self.names) - 1)
-        spans = [(*sorted(map(self.names.index, pair)), clearance) for pair, clearance in self.clearances.items()]
-        for left, right, clearance in sorted(spans, key=lambda span: (span[1] - span[0], span[2])):
+        spans = [(sorted(map(self.names.index, pair)), clearance) for pair, clearance in self.clearances.items()]
+        for (left, right), clearance in sorted(spans, key=lambda span: (span[0][1] - span[0][0], span[1])):
             short = clearance - sum(self.widths[left + 1 : right]) - sum(gaps[left:right])
             for gap in range(left, right):
                 gaps[gap] += max(short, 0) / (right - left)
@@ -99,7 +99,7 @@ class Layout:
             if cells > most:
                 raise InputError(
                     f"The corridor's {what} is {cells:,.0f} cells of {cell_size:g} m, and the limit is {most:,}. "
-                    f"Check that it is in metres, or use a cell size of {math.ceil(cells * cell_size / most):,} m or more."
+                    f"Check that it is in metres, or use cells of {math.ceil(cells * cell_size / most):,} m or more."
                 )
         return _kit(self.geometry, widths, gaps, self.headings or 16, self.min_radius / cell_size)
 

@@ -57,6 +57,6 @@ def _usable(graph: Graph, point: Point, headings: Sequence[int], leaving: bool) 
     cells, heading = np.divmod(terminals, tables.headings)
     joins = (heading[:, None] == (tables.heading_in if leaving else tables.heading_out)) & (np.diff(tables.first) > 0)
     which, pieces = np.nonzero(joins)
-    starts = cells[which] - (0 if leaving else tables.jump[pieces])
+    starts = cells[which] if leaving else cells[which] - tables.jump[pieces]
     edges = edges_among(graph, starts * len(tables.jump) + pieces)
     return terminals if len(edges) else terminals[:0]

@@ -52,7 +52,8 @@ class Exact:
     def route(self, sources: Ints, targets: Ints, tie_weight: float) -> Ints | None:
         """The edges of the cheapest route, if there is one within the limit."""
         state = self._search(sources, targets, tie_weight, keep=0)
-        tables, terminal, edges = self._graph.tables, int(state.counts[_FOUND]), []
+        tables, terminal = self._graph.tables, int(state.counts[_FOUND])
+        edges: list[int] = []
         if terminal < 0:
             return None
         pieces, across = len(tables.jump), -(-tables.columns // _PAGE)

@@ -86,7 +86,7 @@ def _fill_unreached(sweep: Sweep) -> None:
     Left at FAR, a terminal with its back to a barrier would spoil the bounds of its whole tile. Any starting
     values give a potential once they have been swept.
     """
-    low, high = _ranges(sweep, FAR - 1)
+    _, high = _ranges(sweep, FAR - 1)
     around = ndimage.maximum_filter(high, 3)
     _cap(
         sweep.field,
@@ -107,7 +107,7 @@ def _tile_ranges(field: Field, rows: int, columns: int, ceiling: int) -> tuple[I
             least, most, start = FAR, -1, index_of(field, row, column, 0)
             for heading in range(field.headings):
                 for x in range(min(TILE, columns - column)):
-                    value = np.int64(field.values[np.uint64(start + heading * LANES + x)])
+                    value = int(np.int64(field.values[np.uint64(start + heading * LANES + x)]))
                     least, most = min(least, value), max(most, value if value <= ceiling else -1)
             low[row // TILE, column // TILE] = min(low[row // TILE, column // TILE], least)
             high[row // TILE, column // TILE] = max(high[row // TILE, column // TILE], most)

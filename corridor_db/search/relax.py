@@ -48,7 +48,7 @@ class Field(NamedTuple):
 
 
 @inline
-def bit(number: int) -> np.uint64:
+def bit(number: int | np.uint64) -> np.uint64:
     return np.uint64(1) << np.uint64(number)
 
 
@@ -99,7 +99,7 @@ def relax_tile(
                 idle = 0
                 heading = np.uint64(lowest_bit(todo[y] & wanted))
                 todo[y] &= ~bit(heading)
-                at = own + line + np.int64(heading) * LANES
+                at = int(own + line + np.int64(heading) * LANES)
                 weights_row = weights_at + np.int64(y) * pieces * LANES
                 before = best = load(values, at)
 

@@ -55,9 +55,9 @@ def connect(url: str, *, autocommit: bool = False) -> psycopg.Connection[Any]:
     except psycopg.Error:
         # The parser's own message quotes the text, password and all.
         raise InputError("The database is not a PostgreSQL URL. Give postgresql://user@host/name, or local.") from None
-    defaults = {"connect_timeout": 10, "application_name": "corridor-db"}
+    options = {"connect_timeout": 10, "application_name": "corridor-db", **options, "client_encoding": "UTF8"}
     try:
-        return psycopg.connect(autocommit=autocommit, **(defaults | options | {"client_encoding": "UTF8"}))
+        return psycopg.connect(autocommit=autocommit, **options)
     except psycopg.Error as error:
         reason = str(error).splitlines()[0]
         if "@" in str(options.get("host", "")) or "@" in str(options.get("dbname", "")):

@@ -2,13 +2,14 @@
 -- pgRouting fails unless its schema is on the search path, and hosts install extensions where they like.
 SELECT set_config('search_path', concat_ws(', ', string_agg(DISTINCT extnamespace::regnamespace::text, ', '), 'pg_temp'), true)
 FROM pg_catalog.pg_extension
-WHERE extname IN ('postgis', 'postgis_raster', 'pgrouting');
+WHERE extname IN ('postgis', 'postgis_raster', 'pgrouting')
+HAVING count(*) = 3;
 
 -- name: installed
 SELECT obj_description(oid, 'pg_namespace') FROM pg_namespace WHERE nspname = 'corridor';
 
 -- name: extensions
-SELECT name, installed_version IS NOT NULL FROM pg_available_extensions
+SELECT name, installed_version IS NOT NULL AS installed FROM pg_available_extensions
 WHERE name IN ('postgis', 'postgis_raster', 'pgrouting');
 
 -- name: lock

@@ -28,7 +28,7 @@ def migrate(connection: Connection) -> None:
 
     raw = driver(connection)
     connection.execute(query("lock"), {"key": "schema"})
-    installed = {name: present for name, present in connection.execute(query("extensions"))}
+    installed = {row.name: row.installed for row in connection.execute(query("extensions"))}
     if missing := [name for name in _EXTENSIONS if name not in installed]:
         raise InputError(
             f"The database server lacks {' and '.join(missing)}. Install PostGIS and pgRouting on it "

@@ -197,8 +197,8 @@ def binaries(wanted: int | None = None) -> Path:
         return Path(chosen)
     found = []
     candidates = [*Path("/usr/lib/postgresql").glob("*/bin/initdb"), *Path("/usr").glob("pgsql-*/bin/initdb")]
-    for initdb in [*candidates, *filter(None, [shutil.which("initdb")])]:
-        programs = Path(initdb).resolve().parent
+    for initdb in [*candidates, Path(shutil.which("initdb") or "/")]:
+        programs = initdb.resolve().parent
         with suppress(OSError, ValueError):
             answer = subprocess.run([programs / "pg_config", "--version", "--sharedir"], capture_output=True, text=True)
             version, share = answer.stdout.splitlines()

@@ -11,7 +11,7 @@ import numpy as np
 import pyproj
 import shapely
 from geoalchemy2.shape import from_shape
-from sqlalchemy import Connection, delete, func, insert, select, update
+from sqlalchemy import Connection, Table, delete, func, insert, select, update
 
 from corridor_db.errors import InputError
 from corridor_db.geometry.kit import Polyline
@@ -150,9 +150,13 @@ def _store_kit(connection: Connection, study: int, problem: Problem) -> None:
         pieces.append((number, p.name, p.heading_in, p.heading_out, *p.shift, p.length, area, line(p.centerline)))
         for mode, (sides, stencil) in enumerate(zip(p.sides, p.stencils, strict=True)):
             stencils.append((number, mode + 1, p.mode_lengths[mode], *map(line, sides), *(a.tolist() for a in stencil)))
-    for table, rows in zip(
-        (tables.mode, tables.heading, tables.piece, tables.stencil), (modes, headings, pieces, stencils), strict=True
-    ):
+    contents: dict[Table, list[Any]] = {
+        tables.mode: modes,
+        tables.heading: headings,
+        tables.piece: pieces,
+        tables.stencil: stencils,
+    }
+    for table, rows in contents.items():
         connection.execute(insert(table), [dict(zip(table.c.keys(), (study, *row), strict=True)) for row in rows])
 
 

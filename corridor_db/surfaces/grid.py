@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyproj
@@ -86,9 +86,9 @@ def parse_crs(value: object) -> pyproj.CRS | None:
         raise InputError(f"{value!r} is not a known CRS. Give a code such as EPSG:4326, or WKT.") from None
 
 
-def parse_point(value: object, label: str) -> Point:
+def parse_point(value: Any, label: str) -> Point:
     try:
-        x, y = map(float, (value.x, value.y) if isinstance(value, shapely.Point) else value)  # type: ignore[arg-type]
+        x, y = map(float, (value.x, value.y) if isinstance(value, shapely.Point) else value)
     except (TypeError, ValueError, shapely.errors.ShapelyError):
         x = y = math.nan
     if isinstance(value, str) or not math.isfinite(x + y):

@@ -80,8 +80,9 @@ def test_bad_input_gets_one_line_and_its_status(run, line, status, message):
     write_raster("negative.tif", np.full((50, 60), -1.0))
     write_raster("wall.tif", np.where(np.arange(60) == 30, np.nan, np.ones((50, 60))))
     result = run(f"route {line}", status)
-    assert (result.stdout, len(result.stderr.splitlines())) == ("", 1)
-    assert message in result.stderr
+    (error,) = [line for line in result.stderr.splitlines() if not line.endswith("%")]
+    assert (result.stdout, error[:7]) == ("", "Error: ")
+    assert message in error
 
 
 def test_unreachable_database_is_named_without_its_password(run):
@@ -93,7 +94,12 @@ def test_unreachable_database_is_named_without_its_password(run):
 
 
 def test_help_imports_no_heavy_library():
-    script = "import sys; from corridor_db.cli.main import main; main(['route', '--help'], standalone_mode=False); print(*sys.modules)"
+    script = """if True:
+        import sys
+        from corridor_db.cli.main import main
+        main(["route", "--help"], standalone_mode=False)
+        print(*sys.modules)
+    """
     modules = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
     assert "click" in modules
     assert not {"numba", "numpy", "rasterio", "sqlalchemy"} & set(modules)

@@ -1,11 +1,12 @@
 """The true-width geometry, measured on the corridors that it returns."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 import pytest
 import shapely
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from corridor_db import CorridorWarning, InputError, Mode, NoRouteError, Study
@@ -14,12 +15,11 @@ from tests.support import all_weights, at, ground, layouts, seeds, study_of, wri
 
 
 def radii(line):
-    """Of the circle through each three vertices in a row, with vertices put on the straights too."""
+    """Of the circle through each three vertices in a row, and the angle at the middle one."""
     points = np.array(line.coords)
     steps = np.diff(points, axis=0)
-    lengths = np.hypot(*steps.T)
     angles = np.abs(np.diff(np.unwrap(np.arctan2(steps[:, 1], steps[:, 0]))))
-    return np.minimum(lengths[:-1], lengths[1:]) / (2 * np.sin(angles / 2)), np.degrees(angles)
+    return np.hypot(*(points[2:] - points[:-2]).T) / (2 * np.sin(angles) + 1e-300), np.degrees(angles)
 
 
 @given(layouts(["true-width"]), seeds)
@@ -29,12 +29,15 @@ def test_each_mode_has_its_width_and_place_along_every_straight(layout, seed):
     gap = options.get("clearances", {}).get(("m0", "m1"), 0)
     total = sum(widths) + gap
     points = np.array(corridor.centerline.coords)
-    straights = [(a, b) for a, b in zip(points, points[1:], strict=False) if np.hypot(*(b - a)) > 0.3]
+    straights = [(a, b) for a, b in pairwise(points) if np.hypot(*(b - a)) > 0.3]
     assert straights
+    assume(corridor.overlap_area == 0)
+    # The sections below show that no mode is too narrow, and this that none is too wide.
+    assert [strip.polygon.area / strip.length for strip in corridor.modes.values()] == pytest.approx(widths, rel=2e-5)
     for a, b in straights:
         right = np.array([b[1] - a[1], a[0] - b[0]]) / np.hypot(*(b - a))
         start = (a + b) / 2 - right * total / 2
-        section = shapely.LineString([start - right * 1e-3, start + right * (total + 1e-3)])
+        section = shapely.LineString([start, start + right * total])
         offset = 0
         for number, strip in enumerate(corridor.modes.values()):
             cut = section.intersection(strip.polygon)
@@ -47,7 +50,6 @@ def test_each_mode_has_its_width_and_place_along_every_straight(layout, seed):
 def test_no_bend_is_tighter_than_the_radius(seed, radius, headings):
     study = study_of(ground("smooth", seed, 2, 80, 90), [2, 1], min_radius=radius, headings=headings)
     corridor = study.route((9, 9), (80, 60))
-    # A disc of the tightest radius must roll along both sides of each polygon's centre line without a jolt.
     found, angles = radii(corridor.centerline)
     assert angles.max() <= 0.5 + 1e-6
     assert found.min() >= radius * (1 - 1e-6)

@@ -124,10 +124,8 @@ def test_band_claims_a_proof_only_when_it_has_one(sql, study):
 
 def test_answer_past_the_complete_part_of_a_band_is_not_proven(db, sql):
     flat = study_of(np.ones((1, 60, 60)), [1])
-    flat.load("flat", db, origin=(5, 5), destination=(55, 20), max_edges=3000)
-    sql(
-        "UPDATE corridor.network SET complete_to = optimum * 0.99 FROM corridor.study s WHERE s.id = study_id AND name = 'flat'"
-    )
+    network = flat.load("flat", db, origin=(5, 5), destination=(55, 20), max_edges=3000)
+    sql("UPDATE corridor.network SET complete_to = optimum * 0.99 WHERE id = %s", network)
     assert not sql("SELECT * FROM corridor.route('flat', ST_Point(5, 5), ST_Point(55, 20))")[0].proven_optimal
 
 

@@ -11,9 +11,12 @@ SHAPE = """
     WITH ours AS (
         SELECT oid, relname FROM pg_class
         WHERE relnamespace = 'corridor'::regnamespace AND relkind IN ('r', 'p') AND relname <> 'alembic_version')
-    SELECT concat_ws(' ', relname, attname, format_type(atttypid, atttypmod), attnotnull, attidentity, pg_get_expr(adbin, adrelid))
-    FROM ours JOIN pg_attribute ON attrelid = ours.oid AND attnum > 0 LEFT JOIN pg_attrdef ON (adrelid, adnum) = (attrelid, attnum)
-    UNION SELECT concat_ws(' ', relname, conname, pg_get_constraintdef(c.oid)) FROM ours JOIN pg_constraint c ON conrelid = ours.oid
+    SELECT concat_ws(' ', relname, attname, format_type(atttypid, atttypmod), attnotnull, attidentity,
+                     pg_get_expr(adbin, adrelid))
+    FROM ours JOIN pg_attribute ON attrelid = ours.oid AND attnum > 0
+    LEFT JOIN pg_attrdef ON (adrelid, adnum) = (attrelid, attnum)
+    UNION SELECT concat_ws(' ', relname, conname, pg_get_constraintdef(c.oid))
+    FROM ours JOIN pg_constraint c ON conrelid = ours.oid
     UNION SELECT pg_get_indexdef(indexrelid) FROM ours JOIN pg_index ON indrelid = ours.oid
 """
 

@@ -84,11 +84,11 @@ BEGIN
     FROM corridor.mode AS m
     WHERE study_id = s.id AND EXISTS (
         SELECT FROM corridor.cost_tile AS t,
-             LATERAL (SELECT ST_Expand(corridor._to_map(s, ST_MakePoint(floor(place[1]) + 0.5, floor(place[2]) + 0.5)),
-                                       (ceil(s.kit_width / 2) + 0.25) * s.dx)) AS a (area),
-             LATERAL ST_Clip(t.rast, area) AS part
-        WHERE t.study_id = s.id AND t.mode_no = m.mode_no AND ST_Envelope(t.rast) && area
-          AND ST_Count(part, true) < ST_Count(part, false));
+             LATERAL (SELECT floor(place[1])::integer - 128 * tile_x + 1, floor(place[2])::integer - 128 * tile_y + 1,
+                             ceil(s.kit_width / 2)::integer) AS c (x, y, reach)
+        WHERE t.study_id = s.id AND t.mode_no = m.mode_no AND x BETWEEN 1 - reach AND 128 + reach
+          AND y BETWEEN 1 - reach AND 128 + reach
+          AND -1 = ANY ((ST_DumpValues(rast, 1, false))[y - reach:y + reach][x - reach:x + reach]));
     RAISE invalid_parameter_value USING
         MESSAGE = format('The %s %s is blocked %s', label, corridor._describe(s, place),
                          coalesce('for ' || blocked, 'by the border')),

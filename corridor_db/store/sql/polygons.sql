@@ -40,7 +40,7 @@ LANGUAGE sql STABLE SET search_path FROM CURRENT SET jit = off AS $$
         SELECT mode_no, sum(cost) AS cost FROM corridor._land_costs(s, edges) GROUP BY mode_no
     ), whole AS MATERIALIZED (
         SELECT sum(k.length) AS length, count(*) FILTER (WHERE k.heading_in <> k.heading_out)::integer AS bends,
-               sum(k.area) AS swept, sum(k.area) - (SELECT ST_Area(ST_Union(shape)) FROM shapes) AS twice
+               sum(k.area) AS swept, abs(sum(k.area) - (SELECT ST_Area(ST_Union(shape)) FROM shapes)) AS twice
         FROM placed AS p
         JOIN corridor.piece AS k ON k.study_id = s.id AND k.piece_no = p.piece_no
     )

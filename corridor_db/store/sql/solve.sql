@@ -117,7 +117,7 @@ BEGIN
         INTO cost USING edges, ARRAY(SELECT DISTINCT corridor._tile(s, id / s.n_pieces) FROM unnest(edges) AS id);
         proven_optimal := cost <= least(part.left_out, net.complete_to) * (1 + 1e-9);
         -- A whole network learns the scale for its ties from the answer, and solves again if it guessed far off.
-        EXIT WHEN (proven_optimal OR part.left_out IS NULL)
+        EXIT WHEN (part.left_out IS NULL OR cost <= part.left_out * (1 + 1e-9))
               AND (net.kind = 'band' OR tie_weight / corridor._tie_weight(cost) BETWEEN 0.25 AND 4);
         up_to := cost;
     END LOOP;
