@@ -1,7 +1,6 @@
 """The rasters that the benchmarks run on."""
 
 import os
-import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -26,7 +25,9 @@ def real_files() -> dict[str, Path]:
         return {name: folder / "mt_hood" / f"{name}.tif" for name in MODES}
     from corridor_db.surfaces.sample import write_sample
 
-    paths = write_sample(Path(tempfile.gettempdir(), f"corridor-db-bench-{os.getuid()}"))
+    folder = Path(__file__).parents[1] / "demo"
+    folder.mkdir(exist_ok=True)
+    paths = write_sample(folder)
     return {name: paths[name] for name in MODES}
 
 

@@ -8,12 +8,13 @@ from corridor_db.errors import CorridorError, CorridorWarning, InputError, NoRou
 if TYPE_CHECKING:
     from corridor_db.corridor import Corridor
     from corridor_db.database import Database
-    from corridor_db.study import Mode, Study
+    from corridor_db.mode import Mode
+    from corridor_db.study import Study
 
 __all__ = ["Corridor", "CorridorError", "CorridorWarning", "Database", "InputError", "Mode", "NoRouteError", "Study"]
 
 # These import numba and GDAL, which `corridor-db --help` should not wait for.
-_LAZY = {"Corridor": "corridor", "Database": "database", "Mode": "study", "Study": "study"}
+_LAZY = {"Corridor": "corridor", "Database": "database", "Mode": "mode", "Study": "study"}
 
 
 def __getattr__(name: str) -> Any:

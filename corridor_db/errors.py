@@ -1,5 +1,7 @@
 """What can go wrong. Each message names the cause and the remedy."""
 
+import warnings
+
 
 class CorridorError(Exception):
     """The base of every error that corridor-db raises on purpose."""
@@ -15,3 +17,7 @@ class NoRouteError(CorridorError):
 
 class CorridorWarning(UserWarning):
     """corridor-db made a choice that the user should know of, such as moving a blocked end."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, CorridorWarning, stacklevel=2)

@@ -1,46 +1,27 @@
-"""Modes and studies: what users describe, and ask to be routed."""
+"""A study: modes side by side on one grid, ready to be routed or stored."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from os import PathLike
-from typing import Any
-
-from numpy.typing import NDArray
+from pathlib import Path
+from typing import Any, Self
 
 from corridor_db.corridor import Corridor
 from corridor_db.errors import InputError
 from corridor_db.methods import mltg
 from corridor_db.methods.layout import Layout, checked_name, checked_number
-from corridor_db.methods.problem import Problem, Trip
+from corridor_db.methods.problem import Problem, Request
+from corridor_db.mode import File, Mode
+from corridor_db.output import rasters, target
 from corridor_db.progress import Progress, silent
-from corridor_db.surfaces.grid import parse_crs, parse_point
-from corridor_db.surfaces.raster import read_surface
+from corridor_db.studyfile import given, read_study_file
+from corridor_db.surfaces.build import Plan
+from corridor_db.surfaces.framing import Frame
+from corridor_db.surfaces.grid import parse_crs
+from corridor_db.surfaces.places import locate
+from corridor_db.surfaces.spec import Costing, checked
+from corridor_db.surfaces.weights import Weights
 
 Heading = str | float | None
-
-
-@dataclass(frozen=True, eq=False)
-class Mode:
-    """One piece of infrastructure.
-
-    Parameters
-    ----------
-    name
-        Any text.
-    cost
-        A raster file or a 2-D array, with the cost of using each whole cell. NoData and NaN are barriers.
-    width
-        In metres on the ground.
-    """
-
-    name: str
-    cost: str | PathLike[str] | NDArray[Any]
-    width: float
-
-    def __post_init__(self) -> None:
-        checked_name(self.name, "mode")
-        checked_number(self.width, f"The width of {self.name!r}", positive=True)
+Place = Sequence[float] | File | Mapping[str, Any] | None
 
 
 class Study:
@@ -62,6 +43,11 @@ class Study:
         Added for each change to a neighbouring heading.
     cost_per_km
         Added for each kilometre of centre line.
+    barriers
+        Barriers for all modes, as a study file gives them.
+    crs, cell_size, extent, extent_crs
+        The working grid: a projected CRS, metres, and (left, bottom, right, top). By default, the first raster's.
+        Arrays fill the extent, or without one have their lower left corner at 0,0.
 
     Examples
     --------
@@ -79,6 +65,11 @@ class Study:
         clearances: Mapping[tuple[str, str], float] | None = None,
         bend_cost: float = 0,
         cost_per_km: float = 0,
+        barriers: Sequence[Mapping[str, Any]] = (),
+        crs: Any = None,
+        cell_size: float | None = None,
+        extent: Sequence[float] | None = None,
+        extent_crs: Any = None,
     ) -> None:
         self.modes = tuple(modes)
         self._layout = Layout(
@@ -91,11 +82,34 @@ class Study:
             bend_cost=bend_cost,
             cost_per_km=cost_per_km,
         )
+        frame = Frame(
+            crs=parse_crs(crs),
+            cell_size=None if cell_size is None else checked_number(cell_size, "The cell size", positive=True),
+            extent=None if extent is None else tuple(map(float, extent)),
+            extent_crs=parse_crs(extent_crs),
+        )
+        shared = checked(Costing, {"barriers": barriers}, "The study").barriers
+        self._plan = Plan([mode._layer for mode in self.modes], shared, frame)
+        self._read: Problem | None = None
+        self._defaults: dict[str, Any] = {}
+
+    @classmethod
+    def from_file(cls, path: File) -> Self:
+        """The study of a TOML study file. Its `[route]` table gives the defaults of `route`."""
+        file = read_study_file(Path(path))
+        study = cls([Mode(**mode) for mode in file.mode_options()], **file.study_options())
+        study._defaults = given(file.route)
+        return study
+
+    @property
+    def weights(self) -> dict[str, Weights]:
+        """For each mode, its `criteria`, their weights as `values`, and any AHP `consistency_ratio`."""
+        return self._plan.weights
 
     def route(
         self,
-        origin: Sequence[float],
-        destination: Sequence[float],
+        origin: Place = None,
+        destination: Place = None,
         *,
         crs: Any = None,
         start_heading: Heading = None,
@@ -110,7 +124,9 @@ class Study:
         Parameters
         ----------
         origin, destination
-            As (x, y), in `crs` or else the CRS of the study's grid.
+            As (x, y) in `crs`, or as a vector file of points.
+        crs
+            By default the study's if it sets one, and else the first raster's.
         start_heading, end_heading
             A compass bearing or a name such as "NE" or "LR". The nearest heading is used.
         db
@@ -122,23 +138,25 @@ class Study:
         progress
             Called with the name of each stage and the share of it that is done.
         """
+        request = self._request(origin, destination, crs, start_heading, end_heading)
         if db is None:
-            trip = self._trip(origin, destination, crs, start_heading, end_heading)
-            return Corridor(**vars(mltg.route(self._problem, trip, progress)))
+            problem = self._problem(progress)
+            return Corridor(**vars(mltg.route(problem, problem.trip(*request), progress)))
 
         from corridor_db.store import networks, routes, studies
         from corridor_db.store.connection import transaction
 
         networks.check_budget(max_edges)
         with transaction(db) as connection:
-            trip = self._trip(origin, destination, crs, start_heading, end_heading)
-            fingerprint = studies.fingerprint_of(self._problem)
+            problem = self._problem(progress)
+            trip = problem.trip(*request)
+            fingerprint = studies.fingerprint_of(problem)
             name = f"route_{fingerprint[:10]}" if name is None else checked_name(name, "study")
-            stored = studies.store_study(connection, name, self._problem, fingerprint, progress)
-            if networks.find_band(connection, stored, self._problem, trip) is None:
-                networks.load_band(connection, stored, self._problem, trip, max_edges, progress)
+            stored = studies.store_study(connection, name, problem, fingerprint, progress)
+            if networks.find_band(connection, stored, problem, trip) is None:
+                networks.load_band(connection, stored, problem, trip, max_edges, progress)
             progress("Solving in the database", 0)
-            result = routes.route(connection, name, self._problem, trip)
+            result = routes.route(connection, name, problem, trip)
         progress("Solving in the database", 1)
         return Corridor(**vars(result))
 
@@ -147,8 +165,8 @@ class Study:
         name: str,
         db: str,
         *,
-        origin: Sequence[float] | None = None,
-        destination: Sequence[float] | None = None,
+        origin: Place = None,
+        destination: Place = None,
         crs: Any = None,
         start_heading: Heading = None,
         end_heading: Heading = None,
@@ -165,25 +183,48 @@ class Study:
 
         checked_name(name, "study")
         networks.check_budget(max_edges)
-        whole = origin is None and destination is None
-        if whole and not (start_heading is None and end_heading is None):
+        request = None
+        if origin is not None or destination is not None:
+            request = self._request(origin, destination, crs, start_heading, end_heading)
+        elif start_heading is None and end_heading is None:
+            grid = self._plan.grid
+            networks.check_whole(grid.rows * grid.columns, len(self._layout.kit(grid.cell_size).pieces))
+        else:
             raise InputError("Headings belong to a band. Give both ends too, or leave the headings out.")
         with transaction(db) as connection:
-            problem = self._problem
-            trip = None if whole else self._trip(origin, destination, crs, start_heading, end_heading)
-            if whole:
-                networks.check_whole(problem.graph.rows * problem.graph.columns, len(problem.graph.kit.pieces))
+            problem = self._problem(progress)
+            trip = request and problem.trip(*request)
             stored = studies.store_study(connection, name, problem, studies.fingerprint_of(problem), progress)
             if trip is None:
                 return networks.load_whole(connection, stored, problem, progress)
             return networks.load_band(connection, stored, problem, trip, max_edges, progress)
 
-    @cached_property
-    def _problem(self) -> Problem:
-        return Problem(self._layout, read_surface([mode.cost for mode in self.modes]))
+    def write_costs(self, folder: File, *, progress: Progress = silent) -> list[Path]:
+        """Write each mode's cost of a working cell to `folder` as NAME_cost.tif, and return the paths."""
+        paths = rasters.cost_paths(Path(folder), self._layout.names)
+        inputs = {Path(source.path).resolve() for source in self._plan.sources}
+        if taken := [path for path in paths if path.resolve() in inputs]:
+            raise InputError(f"{taken[0]} is an input of the study. Write the costs to another folder.")
+        target.make_folder(Path(folder))
+        grid, costs = self._problem(progress).surface
+        for path, layer in zip(paths, costs, strict=True):
+            rasters.write_raster(grid, layer, path)
+        return paths
 
-    def _trip(self, origin: object, destination: object, crs: Any, start: Heading, end: Heading) -> Trip:
-        ends = {"origin": origin, "destination": destination}
-        grid = self._problem.surface.grid
-        first, last = (grid.locate(parse_point(point, label), parse_crs(crs), label) for label, point in ends.items())
-        return self._problem.trip(first, last, start, end)
+    def _problem(self, progress: Progress = silent) -> Problem:
+        """The rasters are read once, and only after it is clear that the job fits."""
+        if self._read is None:
+            self._plan.check_memory(len(self._layout.kit(self._plan.grid.cell_size).headings))
+            self._read = Problem(self._layout, self._plan.read(progress))
+        return self._read
+
+    def _request(self, origin: Place, destination: Place, crs: Any, start: Heading, end: Heading) -> Request:
+        defaults = self._defaults
+        points = []
+        for label, place in ("origin", origin), ("destination", destination):
+            if place is None and label not in defaults:
+                raise InputError(f"A route needs two ends, and the {label} is missing. Give --from and --to.")
+            place, its_crs = (defaults[label], crs or defaults.get("crs")) if place is None else (place, crs)
+            points.append(locate(self._plan, place, parse_crs(its_crs), label))
+        start = defaults.get("start_heading") if start is None else start
+        return Request(points[0], points[1], start, defaults.get("end_heading") if end is None else end)

@@ -1,6 +1,7 @@
 """Test inputs, and references that share no code with the search."""
 
 import numpy as np
+import pyogrio
 import rasterio
 import shapely
 from affine import Affine
@@ -135,3 +136,11 @@ def layouts(draw, geometries=("paper", "true-width")):
         options["clearances"] = {("m0", "m1"): draw(st.sampled_from([0, 0.6]))}
     options |= {"bend_cost": draw(st.sampled_from([0, 0, 3])), "cost_per_km": draw(st.sampled_from([0, 0, 500]))}
     return widths, options
+
+
+def write_vector(path, shapes, crs="EPSG:32610", layer=None, **columns):
+    values = [np.array(column, object if isinstance(column[0], str) else None) for column in columns.values()]
+    pyogrio.raw.write(
+        str(path), shapely.to_wkb(shapes), values, list(columns), layer=layer, geometry_type="Unknown", crs=crs
+    )
+    return path

@@ -7,6 +7,7 @@ import click
 from corridor_db.cli import options
 from corridor_db.cli.route import route
 from corridor_db.cli.terminal import note
+from corridor_db.output import target
 
 _ORIGIN, _DESTINATION = (-84.385, 36.70), (-84.11, 36.48)
 
@@ -22,11 +23,11 @@ def demo(context: click.Context, folder: Path, db: str, no_db: bool, as_json: bo
     from corridor_db.surfaces.sample import write_sample
 
     note("Routing three modes over a real elevation model. The first run compiles the search, which takes a while.")
+    target.make_folder(folder)
     rasters = write_sample(folder)
     context.invoke(
         route,
         modes=[(name, rasters[name], width) for name, width in (("highway", 180), ("power", 90), ("rail", 120))],
-        clearances=[],
         min_radius=600,
         origin=_ORIGIN,
         destination=_DESTINATION,

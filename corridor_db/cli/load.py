@@ -12,10 +12,11 @@ from corridor_db.errors import InputError
 @click.argument("name")
 @options.study
 @options.ends
-@options.db(required=True)
+@options.db(required=False)
+@click.option("--whole", is_flag=True, help="Load the whole network, even if the study file has ends.")
 @options.max_edges
 @options.as_json
-def load(name: str, db: str, as_json: bool, **given: Any) -> None:
+def load(whole: bool, as_json: bool, **flags: Any) -> None:
     """Store a study under NAME, for use from SQL.
 
     With --from and --to, its network is the band between them, on a grid of any size. Without, it is the whole
@@ -23,12 +24,17 @@ def load(name: str, db: str, as_json: bool, **given: Any) -> None:
     """
     from corridor_db.database import Database
 
-    study, rest = options.study_from(given)
+    study, rest = options.study_from(flags, "route", "database")
+    if whole:
+        rest = {key: rest[key] for key in ("name", "db") if key in rest}
+    if "db" not in rest:
+        raise InputError("There is no database to load into. Give --db URL, or --db local.")
     if ("origin" in rest) != ("destination" in rest):
         raise InputError("A band needs two ends. Give both --from and --to, or neither for the whole network.")
     with terminal.progress() as progress:
-        number = study.load(name, db, **rest, progress=progress)
-    network = next(n for stored in Database(db).studies() for n in stored["networks"] if n["id"] == number)
+        number = study.load(**rest, progress=progress)
+    network = next(n for stored in Database(rest["db"]).studies() for n in stored["networks"] if n["id"] == number)
+    name = rest["name"]
     if as_json:
         terminal.print_json({"study": name} | network)
     else:

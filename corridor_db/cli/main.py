@@ -3,11 +3,12 @@
 import os
 import sys
 import warnings
+from functools import cache, partial
 from typing import Any
 
 import click
 
-from corridor_db.cli import database, demo, load, route, server
+from corridor_db.cli import database, demo, init, load, route, server
 from corridor_db.cli.terminal import note
 from corridor_db.errors import CorridorError, CorridorWarning, InputError, NoRouteError
 
@@ -15,9 +16,11 @@ from corridor_db.errors import CorridorError, CorridorWarning, InputError, NoRou
 class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         """Turn errors into one message and an exit status."""
+        note_once = cache(partial(note, label="Note"))
         try:
-            with warnings.catch_warnings(action="default", category=CorridorWarning):
-                warnings.showwarning = lambda message, *_, **__: note(str(message), label="Note")
+            with warnings.catch_warnings(action="ignore"):
+                warnings.simplefilter("always", CorridorWarning)
+                warnings.showwarning = lambda message, *_, **__: note_once(str(message))
                 return super().invoke(ctx)
         except (click.ClickException, click.exceptions.Exit, click.Abort, BrokenPipeError):
             raise
@@ -41,5 +44,14 @@ def main() -> None:
     """
 
 
-for command in route.route, load.load, demo.demo, server.server, database.migrate, database.list_, database.drop:
+for command in (
+    init.init,
+    route.route,
+    load.load,
+    demo.demo,
+    server.server,
+    database.migrate,
+    database.list_,
+    database.drop,
+):
     main.add_command(command)

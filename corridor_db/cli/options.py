@@ -1,11 +1,13 @@
 """Options that several commands share."""
 
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
+from corridor_db.cli.terminal import note
 from corridor_db.errors import InputError
 
 if TYPE_CHECKING:
@@ -13,6 +15,9 @@ if TYPE_CHECKING:
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 FILE = click.Path(path_type=Path)
+
+_OF_MODES = ("band", "barrier", "unit")
+_OF_STUDY = ("geometry", "headings", "min_radius", "bend_cost", "cost_per_km", "cell_size", "extent", "extent_crs")
 
 
 def _all_of(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
@@ -24,17 +29,28 @@ def _all_of(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
     return decorate
 
 
-def _point(context: click.Context, option: click.Parameter, text: str | None) -> tuple[float, float] | None:
+def _numbers(context: click.Context, option: click.Parameter, text: str | None) -> tuple[float, ...] | None:
     if text is None:
         return None
+    form = (option.metavar or "").split("|")[0]
     try:
-        x, y = map(float, text.split(","))
+        numbers = tuple(map(float, text.split(",")))
     except ValueError:
-        raise InputError(f"{option.opts[0]} is {text!r}. Give two numbers as X,Y, such as 605509,5021106.") from None
-    return x, y
+        numbers = ()
+    if len(numbers) != len(form.split(",")):
+        raise InputError(f"{option.opts[0]} is {text!r}. Give {option.metavar}, with decimal points in the numbers.")
+    return numbers
+
+
+def _place(context: click.Context, option: click.Parameter, text: str | None) -> object:
+    if text is None or not re.search(r"[a-df-z]", text, re.IGNORECASE):
+        return _numbers(context, option, text)
+    numbered = re.fullmatch(r"(.+)#(\d+)", text)
+    return {"file": numbered[1], "number": int(numbered[2])} if numbered else text
 
 
 study = _all_of(
+    click.argument("study_file", type=FILE, required=False, metavar="[STUDY.toml]"),
     click.option(
         "--mode",
         "modes",
@@ -43,6 +59,11 @@ study = _all_of(
         metavar="NAME RASTER WIDTH",
         help="A mode, its cost raster and its width in metres. Repeat it from left to right.",
     ),
+    click.option("--band", metavar="N|NAME", help="The band of the rasters to read."),
+    click.option(
+        "--barrier", type=float, multiple=True, metavar="VALUE", help="A value that cannot be crossed. Repeatable."
+    ),
+    click.option("--unit", metavar="cell|m2|ha|km", help="What the rasters give the cost of.  [default: cell]"),
     click.option("--geometry", metavar="true-width|paper", help="How the corridor is built.  [default: true-width]"),
     click.option("--headings", type=int, metavar="16|8", help="Headings of the true-width geometry.  [default: 16]"),
     click.option("--min-radius", type=float, metavar="METRES", help="The tightest curve of the centre line."),
@@ -56,12 +77,16 @@ study = _all_of(
     ),
     click.option("--bend-cost", type=float, metavar="COST", help="Added for each bend."),
     click.option("--cost-per-km", type=float, metavar="COST", help="Added for each kilometre of centre line."),
+    click.option("--grid-crs", metavar="CRS", help="A projected CRS to work in.  [default: from the first raster]"),
+    click.option("--cell-size", type=float, metavar="METRES", help="The size of the cells to work on."),
+    click.option("--extent", callback=_numbers, metavar="LEFT,BOTTOM,RIGHT,TOP", help="The area to work in."),
+    click.option("--extent-crs", metavar="CRS", help="The CRS of the extent."),
 )
 
 ends = _all_of(
-    click.option("--from", "origin", callback=_point, metavar="X,Y", help="The origin."),
-    click.option("--to", "destination", callback=_point, metavar="X,Y", help="The destination."),
-    click.option("--crs", metavar="CRS", help="The CRS of the points.  [default: that of the rasters]"),
+    click.option("--from", "origin", callback=_place, metavar="X,Y|FILE[#N]", help="The origin."),
+    click.option("--to", "destination", callback=_place, metavar="X,Y|FILE[#N]", help="The destination."),
+    click.option("--crs", metavar="CRS", help="The CRS of the points.  [default: that of the first raster]"),
     click.option("--start-heading", metavar="BEARING", help="Degrees from north, or a name such as NE or LR."),
     click.option("--end-heading", metavar="BEARING", help="The same, on arrival."),
 )
@@ -81,14 +106,33 @@ def db(*, required: bool) -> Callable[[Command], Command]:
     )
 
 
-def study_from(given: dict[str, Any]) -> tuple["Study", dict[str, Any]]:
-    """The study that the options describe, and the options that are left."""
-    from corridor_db.study import Mode, Study
+def study_from(flags: dict[str, Any], *tables: str) -> tuple["Study", dict[str, Any]]:
+    """The study that the flags and the study file describe, and the other flags over those `tables` of the file."""
+    from corridor_db.mode import Mode
+    from corridor_db.study import Study
+    from corridor_db.studyfile import given, read_study_file
 
-    rest = {name: value for name, value in given.items() if value is not None}
-    modes = [Mode(*mode) for mode in rest.pop("modes")]
+    rest = {name: value for name, value in flags.items() if value is not None and value != ()}
+    of_modes = {name: rest.pop(name) for name in _OF_MODES if name in rest}
+    modes = [Mode(*mode, **of_modes) for mode in rest.pop("modes", ())]
+    settings = {name: rest.pop(name) for name in _OF_STUDY if name in rest} | given({"crs": rest.pop("grid_crs", None)})
+    clearances = {(first, second): metres for first, second, metres in rest.pop("clearances", ())}
+    if path := rest.pop("study_file", None):
+        if modes or of_modes:
+            raise InputError(f"{path} has the modes. Set --mode, --band, --barrier and --unit there, or leave it out.")
+        file = read_study_file(path)
+        modes = [Mode(**mode) for mode in file.mode_options()]
+        settings = file.study_options() | settings
+        clearances = settings.pop("clearances") | clearances
+        if click.get_current_context().get_parameter_source("db") == click.core.ParameterSource.ENVIRONMENT:
+            rest["db"] = file.database.db or rest["db"]
+        for table in tables:
+            rest = given(getattr(file, table)) | rest
     if not modes:
-        raise InputError("There are no modes. Give at least one, as --mode NAME RASTER WIDTH.")
-    clearances = {(first, second): metres for first, second, metres in rest.pop("clearances")}
-    names = "geometry", "headings", "min_radius", "bend_cost", "cost_per_km"
-    return Study(modes, clearances=clearances, **{name: rest.pop(name) for name in names if name in rest}), rest
+        raise InputError("There are no modes. Give a study file, or at least one --mode NAME RASTER WIDTH.")
+    made = Study(modes, clearances=clearances, **settings)
+    for mode, (criteria, values, ratio) in made.weights.items():
+        if ratio is not None:
+            listed = ", ".join(f"{name} {value:.3f}" for name, value in zip(criteria, values, strict=True))
+            note(f"{listed}. Consistency ratio: {ratio:.3f}.", label=f"AHP weights for {mode}")
+    return made, rest

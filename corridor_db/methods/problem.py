@@ -1,6 +1,5 @@
 """A layout on a surface, and a trip across it."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,13 +7,22 @@ from typing import NamedTuple
 
 import shapely
 
-from corridor_db.errors import CorridorWarning, InputError
+from corridor_db.errors import InputError, warn
 from corridor_db.geometry.headings import heading_for
 from corridor_db.methods.layout import Layout
 from corridor_db.methods.result import Strip
 from corridor_db.search.ends import End, Point, blocked_modes, end_at, picked
 from corridor_db.search.graph import Graph
 from corridor_db.surfaces.grid import Surface, describe
+
+
+class Request(NamedTuple):
+    """Two points in grid units, and the headings that the user asked for."""
+
+    origin: Point
+    destination: Point
+    start_heading: str | float | None = None
+    end_heading: str | float | None = None
 
 
 class Stop(NamedTuple):
@@ -96,7 +104,3 @@ class Problem:
         if end.moved:
             warn(f"The corridor does not fit at the {label}, which was moved {end.moved * size:,.0f} m.")
         return Stop(point, heading, end)
-
-
-def warn(message: str) -> None:
-    warnings.warn(message, CorridorWarning, stacklevel=2)

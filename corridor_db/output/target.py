@@ -21,6 +21,13 @@ def check(path: Path, extensions: Collection[str]) -> None:
         raise InputError(f"Cannot write {path}: it is a folder, or its folder is read-only. Choose another place.")
 
 
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot create {folder}: {error.strerror}. Choose another folder.") from None
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A scratch path. What is written there takes the place of `path` only once it is whole."""

@@ -25,11 +25,11 @@ def available() -> int:
     return max(int(min(limits)), 1)
 
 
-def search_bytes(rows: int, columns: int, modes: int, headings: int) -> int:
+def search_bytes(rows: int, columns: int, cost_bytes: int, headings: int) -> int:
     """The most that the costs, the distances from both ends and the cached weights can take."""
     tiles = math.ceil(rows / 64) * math.ceil(columns / 64)
     cached = min(tiles, 2 * (rows + columns) // 64 + 8)
-    return rows * columns * modes * 4 + (tiles + 3 * cached) * 64 * 64 * headings * 4 * 2
+    return rows * columns * cost_bytes + (tiles + 3 * cached) * 64 * 64 * headings * 4 * 2
 
 
 def require(size: int, task: str, remedy: str = "Use a larger cell size or a smaller extent.") -> None:

@@ -33,8 +33,9 @@ def encoded(edges: Edges) -> memoryview:
 
 
 def fill_partition(connection: Connection, network: int, chunks: Iterable[Edges]) -> None:
-    _run(connection, network, "CREATE TABLE {table} (LIKE corridor.edge)")
-    _run(connection, network, "ALTER TABLE {table} ALTER network_id SET DEFAULT {id}")
+    _run(connection, network, "CREATE TABLE {table} (LIKE corridor.edge INCLUDING CONSTRAINTS)")
+    # The check spares ATTACH a pass over the rows, under its lock.
+    _run(connection, network, "ALTER TABLE {table} ALTER network_id SET DEFAULT {id}, ADD CHECK (network_id = {id})")
     start = sql.SQL("COPY {} ({}) FROM STDIN (FORMAT binary, FREEZE)")
     statement = start.format(_table(network), sql.SQL(", ").join(map(sql.Identifier, FIELDS)))
     with driver(connection).cursor() as cursor, cursor.copy(statement) as copy:
@@ -43,13 +44,6 @@ def fill_partition(connection: Connection, network: int, chunks: Iterable[Edges]
             for first in range(0, len(edges), _ROWS_AT_ONCE):
                 copy.write(encoded(edges[first : first + _ROWS_AT_ONCE]))
         copy.write(TRAILER)
-    # One pass after the COPY checks the rows faster than COPY does, and spares ATTACH a pass under its lock.
-    _run(
-        connection,
-        network,
-        "ALTER TABLE {table} ADD CONSTRAINT edge_cost_is_finite CHECK (cost >= 0 AND cost < 'Infinity'), "
-        "ADD CHECK (network_id = {id})",
-    )
 
 
 def index_partition(connection: Connection, network: int, column: str) -> None:

@@ -8,8 +8,6 @@ from affine import Affine
 from matplotlib import cbook
 from rasterio.warp import Resampling, reproject
 
-from corridor_db.errors import InputError
-
 _CRS, _CELL = "EPSG:32616", 90
 _GRID, _SHAPE = Affine(_CELL, 0, 732_000, 0, -_CELL, 4_068_100), (337, 320)
 # Illustrative: the cost of a level cell, the slope at which it doubles, and the slope that bars the mode.
@@ -18,10 +16,6 @@ _MODES = {"highway": (10, 0.12, np.inf), "power": (4, 0.4, np.inf), "rail": (12,
 
 def write_sample(folder: Path) -> dict[str, Path]:
     """Write the elevation and each mode's cost raster to `folder`."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"Cannot create {folder}: {error.strerror}. Choose another folder with --out.") from None
     with np.load(str(cbook.get_sample_data("jacksboro_fault_dem.npz", asfileobj=False))) as sample:
         north = max(sample["ymin"], sample["ymax"])
         placed = Affine(float(sample["dx"]), 0, float(sample["xmin"]), 0, -float(sample["dy"]), float(north))

@@ -62,7 +62,7 @@ def test_demo_routes_through_the_database(run, db):
         (f"--mode a road.tif 30 --mode a rail.tif 30 {ENDS}", 2, "Two modes are named 'a'"),
         (f"--mode a wall.tif 30 {ENDS}", 3, "No corridor joins"),
         (ENDS, 2, "no modes"),
-        (f"{MODES} --from 1,2", 2, "two ends"),
+        (f"{MODES} --from 500165,4999805", 2, "two ends"),
         (f"{MODES} {ENDS} --to 1,2", 2, "outside the grid"),
         (f"{MODES} {ENDS} --to 12", 2, "X,Y"),
         (f"{MODES} {ENDS} --to 500166,4999806", 2, "coincide"),
@@ -110,8 +110,9 @@ def test_ctrl_c_stops_a_search_that_has_barely_begun():
         import os, threading, numpy, corridor_db as c
         seen = []
         def report(stage, done):
-            seen.append(done)
-            os.kill(os.getpid(), 2)
+            if stage == "Searching":
+                seen.append(done)
+                os.kill(os.getpid(), 2)
         try:
             c.Study([c.Mode("a", numpy.ones((4000, 4000), "f4"), 9)]).route((20, 20), (3980, 3980), progress=report)
         finally:

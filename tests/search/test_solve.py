@@ -15,7 +15,7 @@ def graph_and_ends(kind, layout, seed, largest=140):
     widths, options = layout
     random = np.random.default_rng(seed)
     rows, columns = random.integers(30, largest, 2)
-    graph = study_of(ground(kind, seed, len(widths), rows, columns), widths, **options)._problem.graph
+    graph = study_of(ground(kind, seed, len(widths), rows, columns), widths, **options)._problem().graph
     headings = range(len(graph.kit.headings))
     ends = [end_at(graph, random.uniform(0, (columns, rows)), headings, leaving=leaving) for leaving in (True, False)]
     assume(all(ends) and not set(ends[0].terminals) & set(ends[1].terminals))
@@ -54,7 +54,7 @@ def test_any_number_of_threads_finds_the_same_route(monkeypatch, threads):
     ("widths", "options"), [([14, 9], {}), ([13, 8], {"geometry": "paper"}), ([0.5], {"min_radius": 170})]
 )
 def test_wide_kits_and_pieces_longer_than_a_tile_agree(widths, options):
-    problem = study_of(ground("smooth", 4, len(widths), 150, 210), widths, **options)._problem
+    problem = study_of(ground("smooth", 4, len(widths), 150, 210), widths, **options)._problem()
     origin, destination = problem.trip((25, 25), (190, 120), None, None)
     assert len(assert_optimal(problem.graph, origin.end.terminals, destination.end.terminals))
 
@@ -100,7 +100,7 @@ def test_band_holds_an_optimal_route_and_every_edge_below_its_bound(kind, layout
 @given(layouts(), seeds)
 def test_streamed_edges_are_all_the_edges(layout, seed):
     widths, options = layout
-    graph = study_of(ground("islands", seed, len(widths), 37, 83), widths, **options)._problem.graph
+    graph = study_of(ground("islands", seed, len(widths), 37, 83), widths, **options)._problem().graph
     streamed = np.concatenate([chunk for chunk, _ in all_edges(graph)])
     assert (np.diff(streamed["tile"]) >= 0).all()
     streamed, expected = streamed[np.argsort(streamed["id"])], all_weights(graph)

@@ -109,7 +109,7 @@ BEGIN
         IF edges IS NULL THEN
             proven_optimal := part.left_out IS NULL AND net.complete_to = 'Infinity';
             EXIT WHEN part.left_out IS NULL;
-            at_least := greatest(least(2 * part.edges, max_edges * 0.9), part.edges + 1);
+            at_least := greatest(least(3 * part.edges, max_edges * 0.9), part.edges + 1);
             CONTINUE;
         END IF;
         EXECUTE format('SELECT sum(cost) FROM corridor.edge_%s WHERE %s AND id IN (SELECT unnest($1))', net.id,

@@ -1,0 +1,8 @@
+"""`python -m benchmarks [PART ...]`, with no part for all of them."""
+
+import importlib
+import sys
+
+for part in sys.argv[1:] or ["searches", "database"]:
+    print(f"\n## {part}\n", flush=True)
+    importlib.import_module(f"benchmarks.{part}").main()

@@ -1,0 +1,63 @@
+"""Points as users give them, found on the grid."""
+
+import math
+from collections.abc import Mapping
+from os import PathLike
+from typing import Any
+
+import pyproj
+import shapely
+
+from corridor_db.errors import InputError
+from corridor_db.search.ends import Point
+from corridor_db.surfaces.build import Plan
+from corridor_db.surfaces.grid import Grid, describe
+from corridor_db.surfaces.ground import convert, convert_bounds
+from corridor_db.surfaces.spec import Place, checked
+from corridor_db.surfaces.vectors import point_in
+
+
+def locate(plan: Plan, place: Any, crs: pyproj.CRS | None, label: str) -> Point:
+    """Coordinates, a shapely point or a point in a vector file, in grid units."""
+    grid = plan.grid
+    if isinstance(place, str | PathLike | Mapping | Place):
+        described = {"file": place} if isinstance(place, str | PathLike) else place
+        point, own = point_in(checked(Place, described, f"The {label}"), label)
+        crs = own if own and grid.crs else crs
+    else:
+        point = _coordinates(place, label)
+    if crs is not None and grid.crs is None:
+        raise InputError(f"The rasters have no CRS, so the {label} cannot be converted. Give it in map units.")
+    named, crs = crs, crs or plan.points_crs
+    if (found := _inside(grid, point, crs)) is not None:
+        return found
+
+    remedy = "Give a point inside it, or name the point's CRS with --crs."
+    geographic = pyproj.CRS(4326) if named is None else crs
+    if _inside(grid, point[::-1], crs):
+        remedy = f"Its coordinates look swapped: give x (or the longitude) first, as {describe(point[::-1])}."
+    elif _inside(grid, point, geographic):
+        remedy = "It looks like a longitude and a latitude: add --crs EPSG:4326."
+    elif _inside(grid, point[::-1], geographic):
+        remedy = f"Latitude and longitude look swapped: give {describe(point[::-1])} and add --crs EPSG:4326."
+    left, bottom, right, top = convert_bounds(grid.crs, crs, grid.bounds)
+    raise InputError(
+        f"The {label} {describe(point)} is outside the grid, which runs from {describe((left, bottom))} "
+        f"to {describe((right, top))}{f' in {crs.name}' if crs else ''}. {remedy}"
+    )
+
+
+def _coordinates(value: Any, label: str) -> Point:
+    try:
+        x, y = map(float, (value.x, value.y) if isinstance(value, shapely.Point) else value)
+    except (TypeError, ValueError, shapely.errors.ShapelyError):
+        x = y = math.nan
+    if not math.isfinite(x + y):
+        raise InputError(f"The {label} {value!r} is not a point. Give two numbers, x and then y.")
+    return x, y
+
+
+def _inside(grid: Grid, point: Point, crs: pyproj.CRS | None) -> Point | None:
+    x, y = point if crs == grid.crs else convert(crs, grid.crs, *point)
+    column, row = (x - grid.left) / grid.dx, (grid.top - y) / grid.dy
+    return (column, row) if 0 <= column < grid.columns and 0 <= row < grid.rows else None
