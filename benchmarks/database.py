@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -16,7 +17,7 @@ import psycopg
 import rasterio
 
 from benchmarks.data import MODES, real_files
-from corridor_db import Database, InputError, Mode, NoRouteError, Study
+from corridor_db import CorridorWarning, Database, InputError, Mode, NoRouteError, Study
 from corridor_db.search.edges import all_edges
 from corridor_db.store import partitions, server
 from corridor_db.store.connection import transaction
@@ -143,6 +144,7 @@ def random_pairs(url: str, network: int) -> None:
 
 
 def main() -> None:
+    warnings.simplefilter("ignore", CorridorWarning)
     with cluster() as url:
         loading = load_rate(url)
         network = real_study()[0].load("whole", url)

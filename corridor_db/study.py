@@ -1,22 +1,23 @@
 """A study: modes side by side on one grid, ready to be routed or stored."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
 from corridor_db.corridor import Corridor
-from corridor_db.errors import InputError
-from corridor_db.methods import mltg
-from corridor_db.methods.layout import Layout, checked_name, checked_number
+from corridor_db.errors import CorridorError, InputError
+from corridor_db.methods import arrangement, baselines, mltg, pricing
+from corridor_db.methods.layout import GEOMETRIES, Layout, checked_choice, checked_name, checked_number
 from corridor_db.methods.problem import Problem, Request
 from corridor_db.mode import File, Mode
 from corridor_db.output import rasters, target
 from corridor_db.progress import Progress, silent
-from corridor_db.studyfile import given, read_study_file
+from corridor_db.studyfile import read_study_file
 from corridor_db.surfaces.build import Plan
 from corridor_db.surfaces.framing import Frame
 from corridor_db.surfaces.grid import parse_crs
-from corridor_db.surfaces.places import locate
+from corridor_db.surfaces.places import line_on_grid, locate
 from corridor_db.surfaces.spec import Costing, checked
 from corridor_db.surfaces.weights import Weights
 
@@ -32,7 +33,7 @@ class Study:
     modes
         They never cross.
     geometry
-        "true-width", or "paper" for whole cells and blocks on 8 headings.
+        "true-width"; "paper", for whole cells and blocks on 8 headings; or "cell-count", for whole cells alone.
     headings
         16 or 8, for the true-width geometry.
     min_radius
@@ -76,7 +77,7 @@ class Study:
             names=tuple(mode.name for mode in self.modes),
             widths=tuple(float(mode.width) for mode in self.modes),
             clearances=dict(clearances or {}),
-            geometry=geometry,
+            geometry=checked_choice(geometry, GEOMETRIES, "geometry"),
             headings=headings,
             min_radius=min_radius,
             bend_cost=bend_cost,
@@ -95,10 +96,10 @@ class Study:
 
     @classmethod
     def from_file(cls, path: File) -> Self:
-        """The study of a TOML study file. Its `[route]` table gives the defaults of `route`."""
+        """The study of a TOML study file. Its `[route]` and `[method]` tables give the defaults of `route`."""
         file = read_study_file(Path(path))
         study = cls([Mode(**mode) for mode in file.mode_options()], **file.study_options())
-        study._defaults = given(file.route)
+        study._defaults = file.defaults()
         return study
 
     @property
@@ -114,6 +115,9 @@ class Study:
         crs: Any = None,
         start_heading: Heading = None,
         end_heading: Heading = None,
+        method: str | None = None,
+        wide_path: str | None = None,
+        composite_weights: Mapping[str, float] | None = None,
         db: str | None = None,
         name: str | None = None,
         max_edges: int = 250_000,
@@ -129,6 +133,12 @@ class Study:
             By default the study's if it sets one, and else the first raster's.
         start_heading, end_heading
             A compass bearing or a name such as "NE" or "LR". The nearest heading is used.
+        method
+            "mltg", the default, minimises the true cost. "fwla" and "thin" search on one composite raster.
+        wide_path
+            How FWLA finds its wide path: "mltg", the default, "shirabe", "goncalves" or "resample".
+        composite_weights
+            Each mode's weight in the composite raster. By default, its width.
         db
             A PostgreSQL URL, or "local". The study and its band are stored there, and `pgr_dijkstra` solves it.
         name
@@ -139,26 +149,67 @@ class Study:
             Called with the name of each stage and the share of it that is done.
         """
         request = self._request(origin, destination, crs, start_heading, end_heading)
+        chosen = baselines.Method.of(self._layout, self._defaults, method, wide_path, composite_weights)
         if db is None:
-            problem = self._problem(progress)
-            return Corridor(**vars(mltg.route(problem, problem.trip(*request), progress)))
+            solver = partial(mltg.solve, progress=progress)
+            return Corridor(**vars(baselines.route(self._problem(progress), request, chosen, solver)))
 
-        from corridor_db.store import networks, routes, studies
-        from corridor_db.store.connection import transaction
+        from corridor_db.store.routes import through_database
 
-        networks.check_budget(max_edges)
-        with transaction(db) as connection:
+        with through_database(db, name, max_edges, progress) as database:
             problem = self._problem(progress)
-            trip = problem.trip(*request)
-            fingerprint = studies.fingerprint_of(problem)
-            name = f"route_{fingerprint[:10]}" if name is None else checked_name(name, "study")
-            stored = studies.store_study(connection, name, problem, fingerprint, progress)
-            if networks.find_band(connection, stored, problem, trip) is None:
-                networks.load_band(connection, stored, problem, trip, max_edges, progress)
-            progress("Solving in the database", 0)
-            result = routes.route(connection, name, problem, trip)
-        progress("Solving in the database", 1)
-        return Corridor(**vars(result))
+            if chosen.name == "mltg":
+                return Corridor(**vars(database.route(problem, problem.trip(*request))))
+            return Corridor(**vars(baselines.route(problem, request, chosen, database.solve)))
+
+    def price(self, line: Any, *, crs: Any = None, progress: Progress = silent) -> Corridor:
+        """Lay the modes along any centre line at their true widths, and price each on its own raster.
+
+        `line` is a shapely line or a list of (x, y) in `crs`, or a vector file that holds one line.
+        """
+        points = line_on_grid(self._plan, line, parse_crs(crs))
+        return Corridor(**vars(pricing.price_line(self._problem(progress), points)))
+
+    def compare(
+        self,
+        origin: Place = None,
+        destination: Place = None,
+        *,
+        crs: Any = None,
+        composite_weights: Mapping[str, float] | None = None,
+        progress: Progress = silent,
+    ) -> dict[str, Corridor | CorridorError]:
+        """Route by every method, with free headings, and price all alike. A method that fails gives its error."""
+        request = Request(*self._request(origin, destination, crs, None, None)[:2])
+        weights = baselines.Method.of(self._layout, self._defaults, "thin", None, composite_weights).weights
+        found = baselines.compare(self._problem(progress), request, weights, progress)
+        return {
+            name: item if isinstance(item, CorridorError) else Corridor(**vars(item)) for name, item in found.items()
+        }
+
+    def arrange(
+        self,
+        origin: Place = None,
+        destination: Place = None,
+        *,
+        crs: Any = None,
+        start_heading: Heading = None,
+        end_heading: Heading = None,
+        pins: Mapping[str, int] | None = None,
+        apart: Sequence[Sequence[str]] = (),
+        progress: Progress = silent,
+    ) -> dict[tuple[str, ...], Corridor | CorridorError]:
+        """Route every order of the modes, and return them from the cheapest. An order that fails gives its error.
+
+        `pins` fixes modes at places, counted from 1 on the left or from -1 on the right. `apart` lists pairs of
+        modes that may not be neighbours.
+        """
+        request = self._request(origin, destination, crs, start_heading, end_heading)
+        orders = arrangement.orders(self._layout.names, pins or {}, apart)
+        found = arrangement.rank(self._problem(progress), request, orders, progress)
+        return {
+            order: item if isinstance(item, CorridorError) else Corridor(**vars(item)) for order, item in found.items()
+        }
 
     def load(
         self,

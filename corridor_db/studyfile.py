@@ -61,6 +61,17 @@ class RouteTable(Strict):
     end_heading: _Heading | None = None
 
 
+class MethodTable(Strict):
+    method: Literal["mltg", "fwla", "thin"] | None = Field(default=None, alias="name")
+    wide_path: Literal["mltg", "shirabe", "goncalves", "resample"] | None = None
+    composite_weights: dict[str, Amount] | None = None
+
+
+class ArrangeTable(Strict):
+    pins: dict[str, int] | None = None
+    apart: list[Annotated[list[str], Field(min_length=2, max_length=2)]] | None = None
+
+
 class DatabaseTable(Strict):
     db: str | None = Field(default=None, alias="url")
     name: str | None = None
@@ -74,7 +85,7 @@ class OutputTable(Strict):
 
 
 class StudyFile(Strict):
-    geometry: Literal["true-width", "paper"] | None = None
+    geometry: Literal["true-width", "paper", "cell-count"] | None = None
     headings: Literal[8, 16] | None = None
     min_radius: Amount | None = None
     bend_cost: Amount | None = None
@@ -84,6 +95,8 @@ class StudyFile(Strict):
     clearances: list[Clearance] = []
     grid: GridTable = GridTable()
     route: RouteTable = RouteTable()
+    method: MethodTable = MethodTable()
+    arrange: ArrangeTable = ArrangeTable()
     database: DatabaseTable = DatabaseTable()
     output: OutputTable = OutputTable()
 
@@ -94,6 +107,10 @@ class StudyFile(Strict):
         }
         clearances = {tuple(clearance.between): clearance.distance for clearance in self.clearances}
         return given(shape | dict(self.grid)) | {"barriers": self.barriers, "clearances": clearances}
+
+    def defaults(self) -> dict[str, Any]:
+        """What `Study.route` falls back on."""
+        return given(self.route) | given(self.method)
 
     def mode_options(self) -> list[dict[str, Any]]:
         """The keyword arguments of each `Mode`."""

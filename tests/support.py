@@ -40,6 +40,8 @@ def study_of(costs, widths, **options):
 
 def integral(raster, polygon):
     """Exactextract's sum of a raster with cells of one unit over a polygon."""
+    if polygon.is_empty:
+        return 0
     source = NumPyRasterSource(np.nan_to_num(raster.astype(float), posinf=1e6), 0, 0, raster.shape[1], raster.shape[0])
     feature = {"type": "Feature", "properties": {}, "geometry": shapely.geometry.mapping(polygon)}
     return exact_extract(source, feature, "sum")[0]["properties"]["sum"]
@@ -125,7 +127,7 @@ GROUNDS = {
 
 
 @st.composite
-def layouts(draw, geometries=("paper", "true-width")):
+def layouts(draw, geometries=("paper", "true-width", "cell-count")):
     """Widths in cells, and the options of a study."""
     geometry = draw(st.sampled_from(geometries))
     widths = draw(st.lists(st.sampled_from([0.3, 1, 1.5, 2, 2.7]), min_size=1, max_size=3))

@@ -32,7 +32,10 @@ def test_polygons_are_valid_and_keep_their_order(layout, kind, seed):
     widths, options = layout
     corridor = study_of(ground(kind, seed, len(widths), ROWS, COLUMNS), widths, **options).route(ORIGIN, DESTINATION)
     polygons = [strip.polygon for strip in corridor.modes.values()]
-    assert all(polygon.is_valid and polygon.geom_type == "Polygon" for polygon in polygons)
+    for polygon, width in zip(polygons, widths, strict=True):
+        assert polygon.is_valid
+        # A diagonal of single whole cells touches only at their corners.
+        assert polygon.geom_type == "Polygon" or (options["geometry"] == "cell-count" and width <= 1)
     assume(corridor.overlap_area == 0)
     assert shapely.union_all(polygons).area == pytest.approx(sum(polygon.area for polygon in polygons))
 

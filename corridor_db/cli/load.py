@@ -12,6 +12,7 @@ from corridor_db.errors import InputError
 @click.argument("name")
 @options.study
 @options.ends
+@options.headings
 @options.db(required=False)
 @click.option("--whole", is_flag=True, help="Load the whole network, even if the study file has ends.")
 @options.max_edges

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from corridor_db.cli import database, demo, init, load, route, server
+from corridor_db.cli import arrange, compare, database, demo, experiments, init, load, price, route, server
 from corridor_db.cli.terminal import note
 from corridor_db.errors import CorridorError, CorridorWarning, InputError, NoRouteError
 
@@ -47,6 +47,10 @@ def main() -> None:
 for command in (
     init.init,
     route.route,
+    price.price,
+    compare.compare,
+    arrange.arrange,
+    experiments.experiments,
     load.load,
     demo.demo,
     server.server,

@@ -45,8 +45,16 @@ def _numbers(context: click.Context, option: click.Parameter, text: str | None) 
 def _place(context: click.Context, option: click.Parameter, text: str | None) -> object:
     if text is None or not re.search(r"[a-df-z]", text, re.IGNORECASE):
         return _numbers(context, option, text)
+    return feature(text)
+
+
+def feature(text: str) -> dict[str, Any]:
     numbered = re.fullmatch(r"(.+)#(\d+)", text)
-    return {"file": numbered[1], "number": int(numbered[2])} if numbered else text
+    return {"file": numbered[1], "number": int(numbered[2])} if numbered else {"file": text}
+
+
+def as_mapping(context: click.Context, option: click.Parameter, pairs: Any) -> dict[str, Any] | None:
+    return dict(pairs) or None
 
 
 study = _all_of(
@@ -64,7 +72,9 @@ study = _all_of(
         "--barrier", type=float, multiple=True, metavar="VALUE", help="A value that cannot be crossed. Repeatable."
     ),
     click.option("--unit", metavar="cell|m2|ha|km", help="What the rasters give the cost of.  [default: cell]"),
-    click.option("--geometry", metavar="true-width|paper", help="How the corridor is built.  [default: true-width]"),
+    click.option(
+        "--geometry", metavar="true-width|paper|cell-count", help="How the corridor is built.  [default: true-width]"
+    ),
     click.option("--headings", type=int, metavar="16|8", help="Headings of the true-width geometry.  [default: 16]"),
     click.option("--min-radius", type=float, metavar="METRES", help="The tightest curve of the centre line."),
     click.option(
@@ -87,8 +97,26 @@ ends = _all_of(
     click.option("--from", "origin", callback=_place, metavar="X,Y|FILE[#N]", help="The origin."),
     click.option("--to", "destination", callback=_place, metavar="X,Y|FILE[#N]", help="The destination."),
     click.option("--crs", metavar="CRS", help="The CRS of the points.  [default: that of the first raster]"),
+)
+
+headings = _all_of(
     click.option("--start-heading", metavar="BEARING", help="Degrees from north, or a name such as NE or LR."),
     click.option("--end-heading", metavar="BEARING", help="The same, on arrival."),
+)
+
+composite = click.option(
+    "--composite-weight",
+    "composite_weights",
+    type=(str, float),
+    multiple=True,
+    callback=as_mapping,
+    metavar="MODE WEIGHT",
+    help="A mode's weight in the composite raster. Give one for each.  [default: its width]",
+)
+
+outputs = _all_of(
+    click.option("--out", type=FILE, multiple=True, help="Write a .gpkg or .geojson file. Repeatable."),
+    click.option("--plot", type=FILE, help="Draw a map as .png, .jpg, .svg or .pdf."),
 )
 
 max_edges = click.option("--max-edges", type=int, metavar="N", help="The size of a stored band.  [default: 250000]")
@@ -117,6 +145,7 @@ def study_from(flags: dict[str, Any], *tables: str) -> tuple["Study", dict[str, 
     modes = [Mode(*mode, **of_modes) for mode in rest.pop("modes", ())]
     settings = {name: rest.pop(name) for name in _OF_STUDY if name in rest} | given({"crs": rest.pop("grid_crs", None)})
     clearances = {(first, second): metres for first, second, metres in rest.pop("clearances", ())}
+    file = None
     if path := rest.pop("study_file", None):
         if modes or of_modes:
             raise InputError(f"{path} has the modes. Set --mode, --band, --barrier and --unit there, or leave it out.")
@@ -131,6 +160,7 @@ def study_from(flags: dict[str, Any], *tables: str) -> tuple["Study", dict[str, 
     if not modes:
         raise InputError("There are no modes. Give a study file, or at least one --mode NAME RASTER WIDTH.")
     made = Study(modes, clearances=clearances, **settings)
+    made._defaults = file.defaults() if file else {}
     for mode, (criteria, values, ratio) in made.weights.items():
         if ratio is not None:
             listed = ", ".join(f"{name} {value:.3f}" for name, value in zip(criteria, values, strict=True))

@@ -1,19 +1,21 @@
 """`corridor-db route`."""
 
-from pathlib import Path
 from typing import Any
 
 import click
 
 from corridor_db.cli import options, terminal
-from corridor_db.output import target
+from corridor_db.cli.results import Outputs
 
 
 @click.command()
 @options.study
 @options.ends
-@click.option("--out", type=options.FILE, multiple=True, help="Write a .gpkg or .geojson file. Repeatable.")
-@click.option("--plot", type=options.FILE, help="Draw a map as .png, .jpg, .svg or .pdf.")
+@options.headings
+@click.option("--method", metavar="mltg|fwla|thin", help="Only mltg minimises the true cost.  [default: mltg]")
+@click.option("--wide-path", metavar="mltg|shirabe|goncalves|resample", help="FWLA's search.  [default: mltg]")
+@options.composite
+@options.outputs
 @click.option("--costs", type=options.FILE, metavar="FOLDER", help="Write each mode's cost raster there.")
 @options.as_json
 @options.db(required=False)
@@ -25,25 +27,11 @@ def route(as_json: bool, **flags: Any) -> None:
     Flags go over the settings of a study file. With --db, the study is stored, pgr_dijkstra solves it and SQL draws
     it. Without, the same corridor is found in process.
     """
-    study, rest = options.study_from(flags, "route", "database", "output")
-    files, plot, costs = rest.pop("out", ()), rest.pop("plot", None), rest.pop("costs", None)
-    for path in files:
-        target.check(Path(path), target.VECTORS)
-    if plot:
-        target.check(Path(plot), target.PICTURES)
+    study, rest = options.study_from(flags, "database", "output")
+    outputs, costs = Outputs(rest), rest.pop("costs", None)
     with terminal.progress() as progress:
         # The rasters come first, because they help most when there turns out to be no route.
         for path in study.write_costs(costs, progress=progress) if costs else ():
             terminal.note(f"Wrote {path}")
         corridor = study.route(**rest, progress=progress)
-
-    if as_json:
-        terminal.print_json(corridor.to_dict())
-    else:
-        terminal.summarise(corridor)
-    for path in files:
-        corridor.to_file(path)
-        terminal.note(f"Wrote {path}")
-    if plot:
-        corridor.plot(plot)
-        terminal.note(f"Wrote {plot}")
+    outputs.show(corridor, as_json=as_json)

@@ -87,14 +87,21 @@ def summarise(corridor: "Corridor") -> None:
     for label, cost in (f"{corridor.bends} bends", corridor.bend_cost), ("Length", corridor.length_cost):
         if cost:
             rows.append([label, "", "", "", "", amount(cost)])
-    area = sum(strip.area for strip in strips)
-    rows.append(["Total", "", "", f"{corridor.length / 1000:,.2f}", f"{area / 10_000:,.2f}", amount(corridor.cost)])
+    rows.append(
+        ["Total", "", "", f"{corridor.length / 1000:,.2f}", f"{corridor.area / 10_000:,.2f}", amount(corridor.cost)]
+    )
     table = [["Mode", "Width (m)", "Built (m)", "Length (km)", "Area (ha)", "Cost"], *rows]
     headers, *rows = table if rounded else [row[:2] + row[3:] for row in table]
     print_table(headers, rows)
 
     proof = "Proven optimal" if corridor.proven_optimal else "Not proven optimal"
-    click.echo(f"\n{proof}. {corridor.bends:,} bends. Solver: {corridor.solver}, on {corridor.edges:,} edges.")
+    solver = f" Solver: {corridor.solver}, on {corridor.edges:,} edges." if corridor.edges else ""
+    click.echo(f"\n{proof}. {corridor.bends:,} bends.{solver}")
+    if corridor.objective is not None:
+        click.echo(f"The method minimised an objective of its own, which came to {amount(corridor.objective)}.")
+    for strip in strips:
+        if strip.barrier_area:
+            click.echo(f"{strip.name} crosses {amount(strip.barrier_area)} m² of barrier, which is not in its cost.")
     if corridor.overlap_area:
         click.echo(
             f"The corridor overlaps itself on {amount(corridor.overlap_area)} m², and pays for that ground twice."

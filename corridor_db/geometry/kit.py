@@ -12,6 +12,7 @@ from corridor_db.geometry.stencil import Stencil, stencil_of
 
 Polyline = NDArray[np.float64]
 """An (n, 2) array of x and y."""
+Sides = tuple[tuple[Polyline, Polyline], ...]
 
 
 def length_of(line: Polyline) -> float:
@@ -41,8 +42,12 @@ class Piece:
     heading_in: int
     heading_out: int
     shift: tuple[int, int]
-    sides: tuple[tuple[Polyline, Polyline], ...]
-    """Each mode's left and right boundary. All have the same number of vertices."""
+    sides: Sides
+    """Each mode's left and right boundary."""
+    guides: Sides | None = None
+    """Boundaries to take the centre lines from, where the sides are staircases. Either way, vertices pair up."""
+    charged: tuple[Stencil, ...] | None = None
+    """The cells to charge, for a method that does not pay for the ground between the sides."""
 
     @property
     def is_bend(self) -> bool:
@@ -50,7 +55,8 @@ class Piece:
 
     @cached_property
     def centerline(self) -> Polyline:
-        return (self.sides[0][0] + self.sides[-1][1]) / 2
+        guides = self.guides or self.sides
+        return (guides[0][0] + guides[-1][1]) / 2
 
     @cached_property
     def length(self) -> float:
@@ -58,11 +64,11 @@ class Piece:
 
     @cached_property
     def mode_lengths(self) -> tuple[float, ...]:
-        return tuple(length_of((left + right) / 2) for left, right in self.sides)
+        return tuple(length_of((left + right) / 2) for left, right in self.guides or self.sides)
 
     @cached_property
     def stencils(self) -> tuple[Stencil, ...]:
-        return tuple(stencil_of(np.vstack([left, right[::-1]])) for left, right in self.sides)
+        return self.charged or tuple(stencil_of(np.vstack([left, right[::-1]])) for left, right in self.sides)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +79,9 @@ class Kit:
     pieces: tuple[Piece, ...]
     width: float
     """The whole corridor at its widest, clearances included."""
+    openings: int = 0
+    """If not 0, a route starts on one of this many first headings, whose only piece pays for the first footprint
+    and leads to the heading this many further on."""
 
     @property
     def modes(self) -> int:
@@ -88,13 +97,24 @@ def lanes(widths: Sequence[float], clearances: Sequence[float]) -> list[float]:
     return across
 
 
-def sides_of(boundaries: Sequence[Polyline]) -> tuple[tuple[Polyline, Polyline], ...]:
+def sides_of(boundaries: Sequence[Polyline]) -> Sides:
     """Pair the boundaries of `lanes` into the two sides of each mode."""
     return tuple(zip(boundaries[::2], boundaries[1::2], strict=True))
 
 
+def whole_cells(width: float) -> int:
+    # A cell size of 29.9999999 m must not turn three cells into four.
+    return math.ceil(width - 1e-6)
+
+
 def right_of(step: Polyline) -> Polyline:
-    return np.array([-step[1], step[0]])
+    return np.stack([-step[..., 1], step[..., 0]], axis=-1)
+
+
+def mitred_normals(directions: Polyline) -> Polyline:
+    """For each vertex of a line with these unit directions, the way to the parallel line one unit to its right."""
+    before, after = np.vstack([directions[:1], directions]), np.vstack([directions, directions[-1:]])
+    return np.asarray(right_of(before + after) / (1 + (before * after).sum(axis=1, keepdims=True)))
 
 
 def mitre(start: Polyline, step_in: Polyline, end: Polyline, step_out: Polyline) -> Polyline:

@@ -6,13 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from corridor_db.geometry.headings import PAPER_STEPS
-from corridor_db.geometry.kit import Heading, Kit, Piece, lanes, mitre, right_of, sides_of
+from corridor_db.geometry.kit import Heading, Kit, Piece, lanes, mitre, right_of, sides_of, whole_cells
 
 
 def paper_kit(widths: Sequence[float], clearances: Sequence[float] = ()) -> Kit:
     """The 24 pieces of the paper's Table 1. Widths are in cells, and are rounded up."""
-    # A cell size of 29.9999999 m must not turn three cells into four.
-    cells = [math.ceil(width - 1e-6) for width in lanes(widths, clearances)]
+    cells = [whole_cells(width) for width in lanes(widths, clearances)]
     blocks = [math.floor(n / math.sqrt(2)) + 1 if n else 0 for n in cells]
 
     names = list(PAPER_STEPS)

@@ -1,8 +1,10 @@
 """The share of each cell that a ring covers."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 from numpy.typing import NDArray
 
 # Rounding leaves shares near 1e-15 in cells that a ring only touches. They must not count as covered.
@@ -31,6 +33,24 @@ def stencil_of(ring: NDArray[np.float64]) -> Stencil:
     shares = steps.cumsum(axis=1)
     rows, columns = np.nonzero(np.abs(shares) > _NEGLIGIBLE)
     return Stencil(columns + corner[0], rows + corner[1], shares[rows, columns])
+
+
+def stencils_over(shape: shapely.Geometry) -> Iterator[Stencil]:
+    """The cover of a polygon of any size, in parts that name no cell twice."""
+    if not shape.area:
+        return
+    left, top, right, bottom = np.floor(shape.bounds) + np.array([0, 0, 1, 1])
+    if (right - left) * (bottom - top) > 2**18:
+        x, y = (left + right) // 2, (top + bottom) // 2
+        for box in (left, top, x, y), (x, top, right, y), (left, y, x, bottom), (x, y, right, bottom):
+            yield from stencils_over(shape.intersection(shapely.box(*box)))
+        return
+    shares = np.zeros((int(bottom - top), int(right - left)))
+    for ring in shapely.get_rings(shapely.get_parts(shapely.orient_polygons(shape))):
+        columns, rows, signed = stencil_of(np.asarray(ring.coords) - (left, top))
+        shares[rows, columns] += signed
+    rows, columns = np.nonzero(shares > _NEGLIGIBLE)
+    yield Stencil(columns + int(left), rows + int(top), shares[rows, columns])
 
 
 def _cut_at_grid_lines(line: NDArray[np.float64]) -> NDArray[np.float64]:

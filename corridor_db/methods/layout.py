@@ -1,17 +1,19 @@
 """The corridor's cross-section and rules of shape, in metres, and the kit that they make on a grid."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from numbers import Real
 
 from corridor_db.errors import InputError
+from corridor_db.geometry.baselines import BASELINE_KITS
+from corridor_db.geometry.cell_count import cell_count_kit
 from corridor_db.geometry.kit import Kit
 from corridor_db.geometry.paper import paper_kit
 from corridor_db.geometry.true_width import true_width_kit
 
-GEOMETRIES = ("true-width", "paper")
+GEOMETRIES = ("true-width", "paper", "cell-count")
 MAX_MODES = 64
 MIN_WIDTH, MAX_WIDTH, MAX_RADIUS = 0.001, 500, 2000
 """In cells."""
@@ -34,6 +36,12 @@ def checked_name(name: object, what: str) -> str:
     return name
 
 
+def checked_choice(value: object, choices: Collection[str], what: str) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{value!r} is not a {what}. Choose from {', '.join(choices)}.")
+    return value
+
+
 def _storable(character: str) -> bool:
     return character >= " " and not "\ud800" <= character <= "\udfff"
 
@@ -54,8 +62,6 @@ class Layout:
             raise InputError(f"The study has {len(self.names)} modes. Give from 1 to {MAX_MODES}.")
         if repeated := [name for name in self.names if self.names.count(name) > 1]:
             raise InputError(f"Two modes are named {repeated[0]!r}. Give each mode its own name.")
-        if self.geometry not in GEOMETRIES:
-            raise InputError(f"{self.geometry!r} is not a geometry. Choose from {', '.join(GEOMETRIES)}.")
         if self.headings not in (None, 8, 16):
             raise InputError(f"headings is {self.headings!r}. Choose 8 or 16.")
         for name in "min_radius", "bend_cost", "cost_per_km":
@@ -80,6 +86,10 @@ class Layout:
             for gap in range(left, right):
                 gaps[gap] += max(short, 0) / (right - left)
         return gaps
+
+    @property
+    def width(self) -> float:
+        return sum(self.widths) + sum(self.gaps)
 
     def kit(self, cell_size: float) -> Kit:
         widths, gaps = (tuple(metres / cell_size for metres in part) for part in (self.widths, self.gaps))
@@ -106,6 +116,8 @@ class Layout:
 
 @lru_cache(maxsize=4)
 def _kit(geometry: str, widths: tuple[float, ...], gaps: tuple[float, ...], headings: int, radius: float) -> Kit:
-    if geometry == "paper":
-        return paper_kit(widths, gaps)
+    if geometry in BASELINE_KITS:
+        return BASELINE_KITS[geometry](widths[0])
+    if geometry != "true-width":
+        return (paper_kit if geometry == "paper" else cell_count_kit)(widths, gaps)
     return true_width_kit(widths, gaps, headings=headings, min_radius=radius)

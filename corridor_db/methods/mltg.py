@@ -1,6 +1,7 @@
 """The MLTG method, solved and drawn in process."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
+from typing import NamedTuple
 
 from corridor_db.errors import NoRouteError
 from corridor_db.geometry import outline
@@ -9,6 +10,16 @@ from corridor_db.methods.problem import Problem, Trip
 from corridor_db.methods.result import Result
 from corridor_db.progress import Progress
 from corridor_db.search.solve import Search
+
+
+class Solved(NamedTuple):
+    path: list[Placed]
+    solver: str
+    edges: int
+    proven_optimal: bool = True
+
+
+Solver = Callable[[Problem, Trip], Solved]
 
 
 def search(problem: Problem, trip: Trip, progress: Progress) -> Search:
@@ -22,13 +33,13 @@ def search(problem: Problem, trip: Trip, progress: Progress) -> Search:
     return found
 
 
-def route(problem: Problem, trip: Trip, progress: Progress) -> Result:
+def solve(problem: Problem, trip: Trip, progress: Progress) -> Solved:
     found = search(problem, trip, progress)
-    return draw(problem, trip, problem.graph.placed(found.route), found.weighed)
+    return Solved(problem.graph.placed(found.route), "in-process", found.weighed)
 
 
-def draw(problem: Problem, trip: Trip, path: Sequence[Placed], edges: int) -> Result:
-    graph, grid = problem.graph, problem.surface.grid
+def draw(problem: Problem, trip: Trip, solved: Solved) -> Result:
+    graph, grid, path = problem.graph, problem.surface.grid, solved.path
     kit, size = graph.kit, grid.cell_size
     pieces = [kit.pieces[step.piece] for step in path]
     shapes = outline.polygons(kit, path)
@@ -44,9 +55,9 @@ def draw(problem: Problem, trip: Trip, path: Sequence[Placed], edges: int) -> Re
         bend_cost=bends * graph.bend_cost,
         length_cost=length * graph.length_cost,
         overlap_area=outline.overlap(kit, path, shapes) * size**2,
-        proven_optimal=True,
-        solver="in-process",
-        edges=edges,
+        proven_optimal=solved.proven_optimal,
+        solver=solved.solver,
+        edges=solved.edges,
         origin_moved=trip.origin.end.moved * size,
         destination_moved=trip.destination.end.moved * size,
         centerline=grid.to_map(outline.centerline(kit, path)),

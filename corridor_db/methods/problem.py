@@ -50,7 +50,9 @@ class Problem:
         length_cost = self.layout.cost_per_km * size / 1000
         return Graph(self.layout.kit(size), self.surface.costs, self.layout.bend_cost, length_cost)
 
-    def trip(self, origin: Point, destination: Point, start: str | float | None, end: str | float | None) -> Trip:
+    def trip(
+        self, origin: Point, destination: Point, start: str | float | None = None, end: str | float | None = None
+    ) -> Trip:
         """Find the terminals for two points in grid units."""
         trip = Trip(self._stop(origin, start, "origin"), self._stop(destination, end, "destination"))
         one_cell = list(map(int, origin)) == list(map(int, destination))
@@ -81,6 +83,7 @@ class Problem:
                 area=area,
                 length=length,
                 polygon=polygon,
+                _layer=mode,
             )
         return strips
 
@@ -92,8 +95,8 @@ class Problem:
             if off > 0.05:
                 nearest = kit.headings[heading]
                 warn(f"The {label} uses the heading nearest to {wanted}: {nearest.name}, at {nearest.bearing:.1f}°.")
-        headings = range(len(kit.headings)) if heading is None else [heading]
-        end = end_at(self.graph, point, headings, leaving=label == "origin")
+        headings = range(kit.openings or len(kit.headings)) if heading is None else [heading]
+        end = end_at(self.graph, point, headings, leaving=label == "origin" or kit.openings > 0)
         if end is None:
             blocked = ", ".join(repr(self.layout.names[mode]) for mode in blocked_modes(self.graph, point))
             raise InputError(
@@ -103,4 +106,4 @@ class Problem:
             )
         if end.moved:
             warn(f"The corridor does not fit at the {label}, which was moved {end.moved * size:,.0f} m.")
-        return Stop(point, heading, end)
+        return Stop(point, heading, end._replace(terminals=end.terminals + kit.openings * (label != "origin")))

@@ -20,7 +20,11 @@ class Strip:
     cost: float
     area: float
     length: float
+    barrier_area: float = 0.0
+    """Barriers and ground off the grid that it covers. They add nothing to its cost."""
     polygon: shapely.Geometry = field(repr=False)
+    _layer: int = field(repr=False, compare=False)
+    """Its place in the result's surface."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,8 +41,10 @@ class Result:
     solver: str
     edges: int
     """How many edges the solver was given."""
-    origin_moved: float
-    destination_moved: float
+    objective: float | None = None
+    """What a method minimised, if not the true cost."""
+    origin_moved: float = 0.0
+    destination_moved: float = 0.0
     centerline: shapely.LineString = field(repr=False)
     _surface: Surface = field(repr=False, compare=False)
 
@@ -49,6 +55,14 @@ class Result:
     @property
     def cost(self) -> float:
         return self.land_cost + self.bend_cost + self.length_cost
+
+    @property
+    def area(self) -> float:
+        return sum(strip.area for strip in self.modes.values())
+
+    @property
+    def barrier_area(self) -> float:
+        return sum(strip.barrier_area for strip in self.modes.values())
 
     @property
     def crs(self) -> pyproj.CRS | None:

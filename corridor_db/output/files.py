@@ -2,7 +2,7 @@
 
 import sqlite3
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,7 +15,18 @@ from corridor_db.errors import InputError
 from corridor_db.methods.result import Result
 from corridor_db.output import target
 
-_WHOLE = ("cost", "land_cost", "bend_cost", "length_cost", "length", "bends", "proven_optimal", "overlap_area")
+_WHOLE = (
+    "cost",
+    "land_cost",
+    "bend_cost",
+    "length_cost",
+    "length",
+    "area",
+    "barrier_area",
+    "bends",
+    "proven_optimal",
+    "overlap_area",
+)
 
 
 class Layer(NamedTuple):
@@ -25,16 +36,17 @@ class Layer(NamedTuple):
 
 def figures(result: Result) -> dict[str, Any]:
     whole = (*_WHOLE, "solver", "edges", "origin_moved", "destination_moved")
-    each = ("name", "width", "cost", "area", "length")
+    each = ("name", "width", "cost", "area", "length", "barrier_area")
     modes = [_fields(strip, each) | {"built_widths": list(strip.built_widths)} for strip in result.modes.values()]
-    return _fields(result, whole) | {"modes": modes}
+    objective = {} if result.objective is None else {"objective": result.objective}
+    return _fields(result, whole) | objective | {"modes": modes}
 
 
 def layers(result: Result) -> dict[str, Layer]:
     strips = list(result.modes.values())
     rows = [
         {"mode_no": number, "mode": strip.name}
-        | _fields(strip, ("width", "cost", "area", "length"))
+        | _fields(strip, ("width", "cost", "area", "length", "barrier_area"))
         | _fields(result, ("proven_optimal", "overlap_area"))
         for number, strip in enumerate(strips, 1)
     ]
@@ -47,6 +59,20 @@ def layers(result: Result) -> dict[str, Layer]:
 def write(result: Result, path: Path) -> None:
     target.check(path, target.VECTORS)
     write_layers(layers(result), result.crs, path)
+
+
+def write_all(results: Mapping[str, Result], kind: str, path: Path) -> None:
+    """Several corridors in the same layers, told apart by a field named `kind`."""
+    target.check(path, target.VECTORS)
+    each = {name: layers(result) for name, result in results.items()}
+    merged = {
+        layer: Layer(
+            [shape for parts in each.values() for shape in parts[layer].shapes],
+            [{kind: name} | row for name, parts in each.items() for row in parts[layer].rows],
+        )
+        for layer in ("modes", "centerline")
+    }
+    write_layers(merged, next(iter(results.values())).crs, path)
 
 
 def write_layers(named: dict[str, Layer], crs: pyproj.CRS | None, path: Path) -> None:

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -49,6 +50,30 @@ def corridor_map(result: Result) -> Figure:
             notes.append(f"overlaps itself on {amount(result.overlap_area)} m²")
         axes.set_title(f"Cost {amount(result.cost)} over {result.length / 1000:,.2f} km, {', '.join(notes)}")
         add_legend(figure, result._surface, handles)
+    return figure
+
+
+def comparison_map(results: Mapping[str, Result]) -> Figure:
+    """The first eight corridors, each in one colour."""
+    shown = {name: results[name] for name in list(results)[:8]}
+    footprints = [shapely.union_all([strip.polygon for strip in result.modes.values()]) for result in shown.values()]
+    first = next(iter(shown.values()))
+    with rc_context({"text.parse_math": False}):
+        figure, axes = base_map(first._surface, footprints)
+        handles = []
+        for number, (name, result) in enumerate(shown.items()):
+            label = f"{name}: {amount(result.cost)}"
+            label += f", crosses {result.barrier_area / 10_000:.3g} ha of barrier" * bool(result.barrier_area)
+            label += ", overlaps itself" * bool(result.overlap_area)
+            # Later corridors lie lower and have wider outlines, so that shared stretches show them all.
+            style = {
+                "color": colour_of(2 * number + number // 4),
+                "linewidth": 0.5 + 0.8 * number,
+                "zorder": 2 - number / 10,
+            }
+            handles.append(fill(axes, footprints[number], label=label, **style))
+        mark_ends(axes, first.centerline)
+        add_legend(figure, first._surface, handles)
     return figure
 
 

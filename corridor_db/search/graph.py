@@ -102,6 +102,9 @@ class Graph:
         rows, columns = np.divmod(cells, self.columns)
         return list(map(Placed, columns.tolist(), rows.tolist(), pieces.tolist()))
 
+    def cost_of(self, path: Sequence[Placed]) -> float:
+        return sum(self.land_costs(path)) + float(self.tables.extra[[step.piece for step in path]].sum())
+
     def land_costs(self, path: Sequence[Placed]) -> list[float]:
         """What each mode pays for its ground."""
         totals = [0.0] * self.kit.modes

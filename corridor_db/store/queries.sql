@@ -35,6 +35,10 @@ FROM corridor._study(:study) AS s,
      corridor._draw(s, r.edges) AS d
 ORDER BY d.mode_no;
 
+-- name: solve
+SELECT r.* FROM corridor._study(:study) AS s,
+     corridor._solve(s, ARRAY[:x0, :y0], ARRAY[:x1, :y1], :start_heading, :end_heading) AS r;
+
 -- name: studies
 SELECT s.name, s.version, s.settings ->> 'geometry' AS geometry, s.srid, s.n_columns AS columns, s.n_rows AS rows,
        s.cell_size,

@@ -15,7 +15,7 @@ _HERE = Path(__file__).parent
 _MIGRATIONS = _HERE / "migrations" if (_HERE / "migrations").is_dir() else _HERE.parents[1] / "migrations"
 _EXTENSIONS = ("postgis", "postgis_raster", "pgrouting")
 # Each file may call those before it.
-_TOPICS = ("studies", "ends", "costs", "polygons", "solve", "routes")
+_TOPICS = ("studies", "ends", "costs", "polygons", "solve", "routes", "pricing")
 
 
 def is_current(connection: Connection) -> bool:

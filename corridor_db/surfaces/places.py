@@ -5,16 +5,20 @@ from collections.abc import Mapping
 from os import PathLike
 from typing import Any
 
+import numpy as np
 import pyproj
 import shapely
 
 from corridor_db.errors import InputError
+from corridor_db.geometry.kit import Polyline
 from corridor_db.search.ends import Point
 from corridor_db.surfaces.build import Plan
 from corridor_db.surfaces.grid import Grid, describe
 from corridor_db.surfaces.ground import convert, convert_bounds
 from corridor_db.surfaces.spec import Place, checked
-from corridor_db.surfaces.vectors import point_in
+from corridor_db.surfaces.vectors import point_in, read_features
+
+MAX_VERTICES = 100_000
 
 
 def locate(plan: Plan, place: Any, crs: pyproj.CRS | None, label: str) -> Point:
@@ -45,6 +49,37 @@ def locate(plan: Plan, place: Any, crs: pyproj.CRS | None, label: str) -> Point:
         f"The {label} {describe(point)} is outside the grid, which runs from {describe((left, bottom))} "
         f"to {describe((right, top))}{f' in {crs.name}' if crs else ''}. {remedy}"
     )
+
+
+def line_on_grid(plan: Plan, line: Any, crs: pyproj.CRS | None) -> Polyline:
+    """A shapely line, a list of points or the line in a vector file, in grid units."""
+    name = "The centre line"
+    if isinstance(line, str | PathLike | Mapping):
+        place = checked(Place, line if isinstance(line, Mapping) else {"file": line}, name)
+        shapes, _, own = read_features(place.file, place.layer, place.where, prefer="centerline")
+        crs, name = own or crs, place.file
+        line = shapely.GeometryCollection(
+            list(shapes if place.number is None else shapes[place.number - 1 : place.number])
+        )
+    elif not isinstance(line, shapely.Geometry):
+        line = shapely.LineString([_coordinates(point, "vertex") for point in line] if len(line) > 1 else None)
+    parts = shapely.get_parts(shapely.get_parts(line))
+    if len(parts) > 1:
+        parts = shapely.get_parts(shapely.line_merge(shapely.GeometryCollection(list(parts)), directed=True))
+    if len(parts) != 1 or parts[0].geom_type != "LineString" or not parts[0].length > 0:
+        raise InputError(f"{name} is not one line. Give a single line, or parts that join end to start.")
+    if shapely.get_num_points(parts[0]) > MAX_VERTICES:
+        raise InputError(f"{name} has over {MAX_VERTICES:,} vertices, the limit. Simplify it.")
+    grid, crs = plan.grid, crs or plan.points_crs
+    x, y = shapely.get_coordinates(parts[0]).T
+    x, y = (x, y) if crs == grid.crs else convert(crs, grid.crs, x, y)
+    points = np.column_stack([(x - grid.left) / grid.dx, (grid.top - y) / grid.dy])
+    size = np.array([grid.columns, grid.rows])
+    if not (
+        (np.abs(points / size - 0.5) < 1.5).all() and shapely.LineString(points).intersects(shapely.box(0, 0, *size))
+    ):
+        raise InputError(f"{name} lies off the grid. Name its CRS with --crs, and check that x comes first.")
+    return points
 
 
 def _coordinates(value: Any, label: str) -> Point:

@@ -29,12 +29,13 @@ class Features(NamedTuple):
 
 
 def read_features(
-    path: str, layer: str | None = None, where: str | None = None, attribute: str | None = None
+    path: str, layer: str | None = None, where: str | None = None, attribute: str | None = None, prefer: str = ""
 ) -> Features:
     from pyogrio import errors, list_layers, raw
 
     try:
         layers = [name for name, kind in list_layers(path) if kind]
+        layer = prefer if layer is None and prefer in layers else layer
         if layer not in layers and (layer is not None or len(layers) != 1):
             raise InputError(
                 f"{path} has the layers {layers}. "

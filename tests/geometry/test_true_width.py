@@ -33,7 +33,7 @@ def test_each_mode_has_its_width_and_place_along_every_straight(layout, seed):
     assert straights
     assume(corridor.overlap_area == 0)
     # The sections below show that no mode is too narrow, and this that none is too wide.
-    assert [strip.polygon.area / strip.length for strip in corridor.modes.values()] == pytest.approx(widths, rel=2e-5)
+    assert [strip.polygon.area / strip.length for strip in corridor.modes.values()] == pytest.approx(widths)
     for a, b in straights:
         right = np.array([b[1] - a[1], a[0] - b[0]]) / np.hypot(*(b - a))
         start = (a + b) / 2 - right * total / 2

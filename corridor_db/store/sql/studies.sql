@@ -23,6 +23,11 @@ LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT AS $$
     SELECT ST_SetSRID(ST_Affine(shape, s.dx, 0, 0, -s.dy, s.x_min, s.y_max), s.srid)
 $$;
 
+CREATE OR REPLACE FUNCTION corridor._to_grid(s corridor.study, shape geometry) RETURNS geometry
+LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT AS $$
+    SELECT ST_SetSRID(ST_Scale(ST_Translate(shape, -s.x_min, -s.y_max), 1 / s.dx, -1 / s.dy), 0)
+$$;
+
 -- A geometry with no SRID is taken to be in the study's CRS.
 CREATE OR REPLACE FUNCTION corridor._in_crs(s corridor.study, shape geometry, label text) RETURNS geometry
 LANGUAGE plpgsql STABLE SET search_path FROM CURRENT AS $$

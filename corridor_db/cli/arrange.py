@@ -1,0 +1,33 @@
+"""`corridor-db arrange`."""
+
+from typing import Any
+
+import click
+
+from corridor_db.cli import options, terminal
+from corridor_db.cli.results import Outputs
+
+
+@click.command()
+@options.study
+@options.ends
+@options.headings
+@click.option(
+    "--pin",
+    "pins",
+    type=(str, int),
+    multiple=True,
+    callback=options.as_mapping,
+    metavar="MODE PLACE",
+    help="Fix a mode's place, from 1 on the left or -1 on the right. Repeatable.",
+)
+@click.option("--apart", type=(str, str), multiple=True, metavar="MODE MODE", help="Never neighbours. Repeatable.")
+@options.outputs
+@options.as_json
+def arrange(as_json: bool, **flags: Any) -> None:
+    """Route every order of the modes, from left to right, and rank them."""
+    study, rest = options.study_from(flags, "arrange")
+    outputs = Outputs(rest)
+    with terminal.progress() as progress:
+        found = study.arrange(**rest, progress=progress)
+    outputs.show_all({" | ".join(order): item for order, item in found.items()}, "order", as_json=as_json)

@@ -1,0 +1,26 @@
+"""`corridor-db compare`."""
+
+from typing import Any
+
+import click
+
+from corridor_db.cli import options, terminal
+from corridor_db.cli.results import Outputs
+
+
+@click.command()
+@options.study
+@options.ends
+@options.composite
+@options.outputs
+@options.as_json
+def compare(as_json: bool, **flags: Any) -> None:
+    """Route one study by every method, and price them all alike.
+
+    Barriers add nothing to a cost, so read each cost beside its area and the barrier that it crosses.
+    """
+    study, rest = options.study_from(flags)
+    outputs = Outputs(rest)
+    with terminal.progress() as progress:
+        found = study.compare(**rest, progress=progress)
+    outputs.show_all(found, "method", as_json=as_json)

@@ -1,0 +1,95 @@
+"""Printing and writing the corridors that commands find."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from corridor_db.cli import terminal
+from corridor_db.errors import CorridorError
+from corridor_db.output import target
+from corridor_db.output.palette import amount
+
+if TYPE_CHECKING:
+    from corridor_db.corridor import Corridor
+
+
+class Outputs:
+    """The files that a command was asked for. They are checked before the work starts."""
+
+    def __init__(self, options: dict[str, Any]) -> None:
+        self.files = [Path(path) for path in options.pop("out", ())]
+        self.plot = Path(options.pop("plot")) if "plot" in options else None
+        for path in self.files:
+            target.check(path, target.VECTORS)
+        if self.plot:
+            target.check(self.plot, target.PICTURES)
+
+    def show(self, corridor: "Corridor", *, as_json: bool) -> None:
+        if as_json:
+            terminal.print_json(corridor.to_dict())
+        else:
+            terminal.summarise(corridor)
+        for path in self.files:
+            corridor.to_file(path)
+        if self.plot:
+            corridor.plot(self.plot)
+        self._say_written()
+
+    def show_all(self, found: Mapping[str, "Corridor | CorridorError"], kind: str, *, as_json: bool) -> None:
+        """Several corridors, each against the first. `kind` says what sets them apart."""
+        from corridor_db.output import files
+
+        routed = {name: item for name, item in found.items() if not isinstance(item, CorridorError)}
+        if as_json:
+            terminal.print_json(
+                [
+                    {kind: name} | (routed[name].to_dict() if name in routed else {"error": str(item)})
+                    for name, item in found.items()
+                ]
+            )
+        else:
+            _print_table(routed, kind)
+            for name in found.keys() - routed.keys():
+                click.echo(f"{name}: {found[name]}")
+        for path in self.files:
+            files.write_all(routed, kind, path)
+        if self.plot:
+            from corridor_db.output import maps
+
+            maps.save(maps.comparison_map(routed), self.plot)
+        self._say_written()
+
+    def _say_written(self) -> None:
+        for path in filter(None, [*self.files, self.plot]):
+            terminal.note(f"Wrote {path}")
+
+
+def _print_table(routed: Mapping[str, "Corridor"], kind: str) -> None:
+    first = next(iter(routed.values())).cost
+    rows = [
+        [
+            name,
+            amount(corridor.cost),
+            f"{corridor.cost / first - 1:+.1%}" if first else "",
+            f"{corridor.length / 1000:,.2f}",
+            f"{corridor.area / 10_000:,.2f}",
+            f"{corridor.barrier_area / 10_000:,.4g}",
+            f"{corridor.origin_moved + corridor.destination_moved:,.0f}",
+            f"{corridor.overlap_area / 10_000:,.4g}",
+        ]
+        for name, corridor in routed.items()
+    ]
+    headers = [
+        kind.capitalize(),
+        "Cost",
+        "Change",
+        "Length (km)",
+        "Area (ha)",
+        "Barrier (ha)",
+        "Ends moved (m)",
+        "Overlap (ha)",
+    ]
+    shown = [place for place in range(len(headers)) if place < 6 or any(row[place] != "0" for row in rows)]
+    terminal.print_table([headers[place] for place in shown], [[row[place] for place in shown] for row in rows])

@@ -1,0 +1,57 @@
+"""Modes laid along any centre line. `store/sql/pricing.sql` does the same in SQL.
+
+Each segment carries one quadrilateral a lane, cut off at the mitres. Inside a bend that is too tight for the
+corridor, a quadrilateral ends where its two mitres meet, and ground that two lanes claim goes to the one nearer the
+centre line.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import shapely
+
+from corridor_db.geometry.kit import Polyline, lanes, mitred_normals
+
+
+def segments_of(line: Polyline) -> tuple[Polyline, Polyline]:
+    """The vertices and unit directions. A bend of over 90° becomes two, so that its mitre stays short."""
+    line = line[np.concatenate([[True], np.hypot(*np.diff(line, axis=0).T) > 1e-9])]
+    steps = np.diff(line, axis=0)
+    angles = np.unwrap(np.arctan2(steps[:, 1], steps[:, 0]))
+    sharp = np.flatnonzero(np.abs(np.diff(angles)) > np.pi / 2 + 1e-9) + 1
+    angles = np.insert(angles, sharp, (angles[sharp - 1] + angles[sharp]) / 2)
+    return np.insert(line, sharp, line[sharp], axis=0), np.column_stack([np.cos(angles), np.sin(angles)])
+
+
+def strips_along(
+    line: Polyline, widths: Sequence[float], clearances: Sequence[float] = ()
+) -> list[tuple[shapely.Geometry, float]]:
+    """Each mode's polygon and length."""
+    points, directions = segments_of(line)
+    normals = mitred_normals(directions)
+    lengths = (np.diff(points, axis=0) * directions).sum(axis=1)
+    shrink = -(np.diff(normals, axis=0) * directions).sum(axis=1)
+
+    def boundary(offset: float) -> tuple[Polyline, Polyline]:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            kept = np.where(offset * shrink > lengths + 1e-7, lengths / shrink, offset)[:, None]
+        return points[:-1] + kept * normals[:-1], points[1:] + kept * normals[1:]
+
+    offsets = np.cumsum([0, *lanes(widths, clearances)])
+    offsets -= offsets[-1] / 2
+    shapes, taken = {}, shapely.Polygon()
+    for lane in np.argsort(np.abs(offsets[:-1] + offsets[1:]).round(9), kind="stable"):
+        quads = shapely.convex_hull(
+            shapely.multipoints(np.stack([*boundary(offsets[lane]), *boundary(offsets[lane + 1])], axis=1))
+        )
+        shape = shapely.union_all(quads[shapely.area(quads) > 1e-12], grid_size=1e-10)
+        if shape.intersection(taken, grid_size=1e-10).area > 1e-6:
+            shape = shape.difference(taken, grid_size=1e-10)
+        parts = [part for part in shapely.get_parts(shape) if part.area > 1e-7]
+        shapes[lane] = parts[0] if len(parts) == 1 else shapely.MultiPolygon(parts)
+        taken = taken.union(shapes[lane])
+    middles = (offsets[:-1] + offsets[1:]) / 2
+    return [
+        (shapes[lane], float(np.maximum(lengths - middles[lane] * shrink, 0).sum()))
+        for lane in range(0, len(middles), 2)
+    ]
