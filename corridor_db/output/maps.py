@@ -127,7 +127,7 @@ def draw_surface(axes: Axes, surface: Surface, view: Bounds) -> Any:
 def fill(axes: Axes, shape: shapely.Geometry, **style: Any) -> patches.Patch:
     rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(shape)))
     outline = Outline.make_compound_path(*(Outline(np.asarray(ring.coords), closed=True) for ring in rings))
-    patch = patches.PathPatch(outline, **({"linewidth": 0.5} | style))
+    patch = patches.PathPatch(outline, **({"linewidth": 0.5, "joinstyle": "round"} | style))
     axes.add_artist(patch)
     return patch
 

@@ -8,6 +8,8 @@ from affine import Affine
 from matplotlib import cbook
 from rasterio.warp import Resampling, reproject
 
+from corridor_db.search.graph import Costs
+
 _CRS, _CELL = "EPSG:32616", 90
 _GRID, _SHAPE = Affine(_CELL, 0, 732_000, 0, -_CELL, 4_068_100), (337, 320)
 # Illustrative: the cost of a level cell, the slope at which it doubles, and the slope that bars the mode.
@@ -15,29 +17,27 @@ _MODES = {"highway": (10, 0.12, np.inf), "power": (4, 0.4, np.inf), "rail": (12,
 
 
 def write_sample(folder: Path) -> dict[str, Path]:
-    """Write the elevation and each mode's cost raster to `folder`."""
+    """Write the elevation as it comes, in longitude and latitude, and each mode's cost raster in UTM."""
     with np.load(str(cbook.get_sample_data("jacksboro_fault_dem.npz", asfileobj=False))) as sample:
         north = max(sample["ymin"], sample["ymax"])
         placed = Affine(float(sample["dx"]), 0, float(sample["xmin"]), 0, -float(sample["dy"]), float(north))
-        elevation = np.full(_SHAPE, np.nan, np.float32)
-        reproject(
-            sample["elevation"].astype(np.float32),
-            elevation,
-            src_transform=placed,
-            src_crs="EPSG:4326",
-            dst_transform=_GRID,
-            dst_crs=_CRS,
-            dst_nodata=np.nan,
-            resampling=Resampling.bilinear,
-        )
+        _write(folder / "elevation.tif", sample["elevation"], "EPSG:4326", placed)
+    elevation = np.full(_SHAPE, np.nan, np.float32)
+    with rasterio.open(folder / "elevation.tif") as raster:
+        grid = {"dst_transform": _GRID, "dst_crs": _CRS, "dst_nodata": np.nan}
+        reproject(rasterio.band(raster, 1), elevation, **grid, resampling=Resampling.bilinear)
     slope = np.hypot(*np.gradient(elevation, _CELL))
-    layers = {"elevation": elevation}
     for name, (level, doubling, steepest) in _MODES.items():
-        layers[name] = np.where(slope < steepest, level * (1 + (slope / doubling) ** 2), np.nan)
+        _write(
+            folder / f"{name}.tif",
+            np.where(slope < steepest, level * (1 + (slope / doubling) ** 2), np.nan),
+            _CRS,
+            _GRID,
+        )
+    return {name: folder / f"{name}.tif" for name in _MODES}
 
-    paths = {name: folder / f"{name}.tif" for name in layers}
-    for name, values in layers.items():
-        profile = {"crs": _CRS, "transform": _GRID, "dtype": "float32", "nodata": np.nan, "compress": "deflate"}
-        with rasterio.open(paths[name], "w", "GTiff", _SHAPE[1], _SHAPE[0], 1, **profile) as raster:
-            raster.write(values.astype(np.float32), 1)
-    return paths
+
+def _write(path: Path, values: Costs, crs: str, transform: Affine) -> None:
+    profile = {"crs": crs, "transform": transform, "dtype": "float32", "nodata": np.nan, "compress": "deflate"}
+    with rasterio.open(path, "w", "GTiff", values.shape[1], values.shape[0], 1, **profile) as raster:
+        raster.write(values.astype(np.float32), 1)

@@ -1,0 +1,82 @@
+"""Draw the pictures in docs/img. The comparison needs the Mount Hood rasters, through CORRIDOR_DB_TEST_DATA."""
+
+import os
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import shapely
+from matplotlib.figure import Figure
+from PIL import Image
+
+from corridor_db import Mode, Study
+from corridor_db.cli.main import main
+from corridor_db.geometry.paper import paper_kit
+from corridor_db.geometry.true_width import true_width_kit
+from corridor_db.output import maps
+from corridor_db.output.palette import amount, colour_of
+
+IMAGES = Path(__file__).with_name("img")
+
+
+def pieces() -> Figure:
+    kits = {
+        "paper": (paper_kit([3, 1, 2]), ["LR", "LURD", "LRtoLURD", "LRtoLDRU"]),
+        "true-width": (true_width_kit([3, 1, 2]), ["LR", "ESE", "LRtoESE", "LRtoENE"]),
+        "with a radius of 12": (true_width_kit([3, 1, 2], min_radius=12), ["LR", "LURD", "LRtoESE", "LRtoENE"]),
+    }
+    figure = Figure(figsize=(9, 7), layout="constrained")
+    for row, (title, (kit, names)) in zip(figure.subplots(3, 4), kits.items(), strict=True):
+        row[0].set_ylabel(title)
+        for axes, name in zip(row, names, strict=True):
+            piece = next(piece for piece in kit.pieces if piece.name == name)
+            for mode, (left, right) in enumerate(piece.sides):
+                axes.fill(*np.vstack([left, right[::-1]]).T, color=colour_of(mode), linewidth=0)
+            axes.plot(0.5, 0.5, "ko")
+            axes.plot(*np.add(piece.shift, 0.5), "ko", markerfacecolor="white", markersize=4)
+            x, y = np.rint(piece.centerline.mean(axis=0)).astype(int)
+            axes.set(title=name, aspect=1, xticks=range(x - 5, x + 6), yticks=range(y - 5, y + 6))
+            axes.set(xlim=(x - 5, x + 5), ylim=(y + 5, y - 5), xticklabels=[], yticklabels=[])
+            axes.tick_params(length=0)
+            axes.grid(color="0.4", linewidth=0.3)
+    return figure
+
+
+def geometries(folder: Path) -> Figure:
+    modes = [
+        Mode(name, folder / f"{name}.tif", width) for name, width in (("highway", 270), ("power", 90), ("rail", 180))
+    ]
+    figure = Figure(figsize=(10, 5), layout="constrained")
+    for axes, geometry in zip(figure.subplots(1, 2), ("paper", "true-width"), strict=True):
+        corridor = Study(modes, geometry=geometry).route((749_000, 4_052_000), (757_000, 4_044_000))
+        maps.draw_surface(axes, corridor._surface, shapely.box(747_500, 4_042_500, 758_500, 4_053_500).bounds)
+        for number, strip in enumerate(corridor.modes.values()):
+            maps.fill(axes, strip.polygon, color=colour_of(number))
+        axes.set(
+            title=f"{geometry}: cost {amount(corridor.cost)}, {corridor.area / 1e4:.0f} ha",
+            xticks=[],
+            yticks=[],
+            xlabel="",
+        )
+    return figure
+
+
+def keep(source: Path, name: str) -> None:
+    Image.open(source).convert("RGB").quantize(128, Image.Quantize.FASTOCTREE).save(IMAGES / name, optimize=True)
+
+
+with tempfile.TemporaryDirectory() as scratch:
+    work = Path(scratch)
+    main(["demo", "--no-db", "--out", scratch], standalone_mode=False)
+    keep(work / "map.png", "demo.png")
+    for name, drawn in ("pieces.png", pieces()), ("geometries.png", geometries(work)):
+        maps.save(drawn, work / name)
+        keep(work / name, name)
+    main(["experiments", "--out", scratch], standalone_mode=False)
+    keep(work / "4.2-two-modes.png", "two-modes.png")
+    if data := os.environ.get("CORRIDOR_DB_TEST_DATA"):
+        line = ["compare", "--from=588858.6,5035206.4", "--to=615258.6,5015406.4", f"--plot={work / 'compare.png'}"]
+        for name, width in ("highway", "90"), ("power", "30"), ("rail", "60"):
+            line += ["--mode", name, f"{data}/data/mt_hood/{name}.tif", width]
+        main(line, standalone_mode=False)
+        keep(work / "compare.png", "compare.png")

@@ -1,0 +1,63 @@
+"""The docs' commands work as written, and the references leave nothing out."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import click
+import pytest
+
+from corridor_db import studyfile
+from corridor_db.cli.main import main
+from corridor_db.surfaces.spec import Strict
+
+ROOT = Path(__file__).parents[1]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
+
+
+def shell(script, folder):
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    done = subprocess.run(["bash", "-ec", script], cwd=folder, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_tutorial_goes_from_raw_files_to_a_map(tmp_path):
+    assert shell("".join(blocks("docs/tutorial.md", "sh")), tmp_path).count("Proven optimal") >= 2
+    for name in "map.png", "corridor.gpkg", "costs/rail_cost.tif", "compare.png":
+        assert (tmp_path / name).stat().st_size > 1000
+
+
+def test_readme_examples_work_after_the_demo(tmp_path, db, sql):
+    shell(f'corridor-db demo --db "{db}"', tmp_path)
+    assert [row.proven_optimal for row in sql(blocks("README.md", "sql")[0])] == [True] * 3
+    assert "Proven optimal" in shell(blocks("README.md", "sh")[1], tmp_path)
+    assert shell(f"python - <<'END'\n{blocks('README.md', 'python')[0]}END", tmp_path)
+
+
+@pytest.mark.parametrize("name", main.commands)
+def test_command_reference_has_every_flag(name):
+    page = (ROOT / "docs/commands.md").read_text("utf-8")
+    flags = [option.opts[0] for option in main.commands[name].params if isinstance(option, click.Option)]
+    assert [word for word in (name, *flags) if not re.search(rf"`{word}[` ]", page)] == []
+
+
+def test_study_file_reference_has_every_key():
+    def models(model):
+        return [model, *(found for child in model.__subclasses__() for found in models(child))]
+
+    assert studyfile.StudyFile in models(Strict)
+    page = (ROOT / "docs/study-file.md").read_text("utf-8")
+    keys = {field.alias or name for model in models(Strict) for name, field in model.model_fields.items()}
+    assert {key for key in keys if not re.search(rf"[`\[]{key}\b|\b{key} =", page)} == set()
+
+
+def test_links_lead_somewhere():
+    for page in ROOT / "README.md", *(ROOT / "docs").glob("*.md"):
+        for link in re.findall(r'(?:\]\(|src=")(?!https:|#)([^)"#]+)', page.read_text("utf-8")):
+            assert (page.parent / link).exists(), f"{page.name}: {link}"
