@@ -24,5 +24,5 @@ class Database:
 
     def drop(self, name: str, *, saved_routes: bool = False) -> None:
         """Remove a study and its networks. If it has saved routes, `saved_routes` must allow removing them too."""
-        with transaction(self._url) as connection:
+        with transaction(self._url, tidy=True) as connection:
             studies.drop_study(connection, name, saved_routes=saved_routes)

@@ -1,23 +1,31 @@
 """A study: modes side by side on one grid, ready to be routed or stored."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
+from corridor_db import questions
+from corridor_db.cellmap import CellMap
 from corridor_db.corridor import Corridor
 from corridor_db.errors import CorridorError, InputError
+from corridor_db.methods import alternatives as near
 from corridor_db.methods import arrangement, baselines, mltg, pricing
+from corridor_db.methods.impacts import impacts_of
 from corridor_db.methods.layout import GEOMETRIES, Layout, checked_choice, checked_name, checked_number
-from corridor_db.methods.problem import Problem, Request
+from corridor_db.methods.problem import Problem
+from corridor_db.methods.result import Result
+from corridor_db.methods.sensitivity import use_of_cells
 from corridor_db.mode import File, Mode
 from corridor_db.output import rasters, target
 from corridor_db.progress import Progress, silent
+from corridor_db.questions import Question
 from corridor_db.studyfile import read_study_file
 from corridor_db.surfaces.build import Plan
 from corridor_db.surfaces.framing import Frame
-from corridor_db.surfaces.grid import parse_crs
-from corridor_db.surfaces.places import line_on_grid, locate
+from corridor_db.surfaces.grid import Surface, parse_crs
+from corridor_db.surfaces.places import line_on_grid
 from corridor_db.surfaces.spec import Costing, checked
 from corridor_db.surfaces.weights import Weights
 
@@ -96,7 +104,7 @@ class Study:
 
     @classmethod
     def from_file(cls, path: File) -> Self:
-        """The study of a TOML study file. Its `[route]` and `[method]` tables give the defaults of `route`."""
+        """The study of a TOML study file. What it says of the route gives the defaults of each method."""
         file = read_study_file(Path(path))
         study = cls([Mode(**mode) for mode in file.mode_options()], **file.study_options())
         study._defaults = file.defaults()
@@ -115,6 +123,12 @@ class Study:
         crs: Any = None,
         start_heading: Heading = None,
         end_heading: Heading = None,
+        via: Sequence[Place] | None = None,
+        avoid: Any = None,
+        alternatives: int | None = None,
+        max_shared: float | None = None,
+        max_extra: float | None = None,
+        impacts: Any = None,
         method: str | None = None,
         wide_path: str | None = None,
         composite_weights: Mapping[str, float] | None = None,
@@ -133,6 +147,16 @@ class Study:
             By default the study's if it sets one, and else the first raster's.
         start_heading, end_heading
             A compass bearing or a name such as "NE" or "LR". The nearest heading is used.
+        via
+            Points to pass, in order.
+        avoid
+            What no mode may enter: a shapely geometry in `crs`, a vector file, or a list of them. For some modes
+            only, give ``{"geometry": park, "modes": ["rail"]}`` or ``{"vector": "park.gpkg", "modes": ["rail"]}``.
+        alternatives, max_shared, max_extra
+            How many corridors to find, with the best; the percentage of its area that one may share with another
+            (50); and the percentage by which it may be dearer (20).
+        impacts
+            Raster or vector files to measure the modes by, or their tables as a study file gives them.
         method
             "mltg", the default, minimises the true cost. "fwla" and "thin" search on one composite raster.
         wide_path
@@ -148,27 +172,37 @@ class Study:
         progress
             Called with the name of each stage and the share of it that is done.
         """
-        request = self._request(origin, destination, crs, start_heading, end_heading)
+        asked = self._ask(locals())
+        request, wanted, overlays = asked.request(), asked.wanted(), asked.overlays()
         chosen = baselines.Method.of(self._layout, self._defaults, method, wide_path, composite_weights)
+        if chosen.name != "mltg" and (request.via or request.avoid or wanted.corridors > 1):
+            raise InputError(f"The {chosen.name} method takes no via points, areas to avoid or alternatives. Use mltg.")
         if db is None:
-            solver = partial(mltg.solve, progress=progress)
-            return Corridor(**vars(baselines.route(self._problem(progress), request, chosen, solver)))
-
-        from corridor_db.store.routes import through_database
-
-        with through_database(db, name, max_edges, progress) as database:
             problem = self._problem(progress)
             if chosen.name == "mltg":
-                return Corridor(**vars(database.route(problem, problem.trip(*request))))
-            return Corridor(**vars(baselines.route(problem, request, chosen, database.solve)))
+                result = near.route(problem, request, wanted, None, progress)
+            else:
+                result = baselines.route(problem, request, chosen, partial(mltg.solve, progress=progress))
+        else:
+            from corridor_db.store.routes import through_database
 
-    def price(self, line: Any, *, crs: Any = None, progress: Progress = silent) -> Corridor:
+            with through_database(db, name, max_edges, progress) as database:
+                problem = self._problem(progress)
+                if chosen.name == "mltg":
+                    result = near.route(problem, request, wanted, database.route, progress)
+                else:
+                    result = baselines.route(problem, request, chosen, database.solve)
+        return _corridor(replace(result, impacts=impacts_of(result, overlays)), asked)
+
+    def price(self, line: Any, *, crs: Any = None, impacts: Any = None, progress: Progress = silent) -> Corridor:
         """Lay the modes along any centre line at their true widths, and price each on its own raster.
 
         `line` is a shapely line or a list of (x, y) in `crs`, or a vector file that holds one line.
         """
-        points = line_on_grid(self._plan, line, parse_crs(crs))
-        return Corridor(**vars(pricing.price_line(self._problem(progress), points)))
+        asked = self._ask({"impacts": impacts})
+        points, overlays = line_on_grid(self._plan, line, parse_crs(crs)), asked.overlays()
+        result = pricing.price_line(self._problem(progress), points)
+        return _corridor(replace(result, impacts=impacts_of(result, overlays)), asked)
 
     def compare(
         self,
@@ -179,13 +213,11 @@ class Study:
         composite_weights: Mapping[str, float] | None = None,
         progress: Progress = silent,
     ) -> dict[str, Corridor | CorridorError]:
-        """Route by every method, with free headings, and price all alike. A method that fails gives its error."""
-        request = Request(*self._request(origin, destination, crs, None, None)[:2])
+        """Route by every method between the ends alone, and price all alike. A method that fails gives its error."""
+        asked = self._ask(locals())
+        request = asked.request().ends_alone("compare")
         weights = baselines.Method.of(self._layout, self._defaults, "thin", None, composite_weights).weights
-        found = baselines.compare(self._problem(progress), request, weights, progress)
-        return {
-            name: item if isinstance(item, CorridorError) else Corridor(**vars(item)) for name, item in found.items()
-        }
+        return _corridors(baselines.compare(self._problem(progress), request, weights, progress), asked)
 
     def arrange(
         self,
@@ -195,6 +227,8 @@ class Study:
         crs: Any = None,
         start_heading: Heading = None,
         end_heading: Heading = None,
+        via: Sequence[Place] | None = None,
+        avoid: Any = None,
         pins: Mapping[str, int] | None = None,
         apart: Sequence[Sequence[str]] = (),
         progress: Progress = silent,
@@ -204,12 +238,53 @@ class Study:
         `pins` fixes modes at places, counted from 1 on the left or from -1 on the right. `apart` lists pairs of
         modes that may not be neighbours.
         """
-        request = self._request(origin, destination, crs, start_heading, end_heading)
-        orders = arrangement.orders(self._layout.names, pins or {}, apart)
-        found = arrangement.rank(self._problem(progress), request, orders, progress)
-        return {
-            order: item if isinstance(item, CorridorError) else Corridor(**vars(item)) for order, item in found.items()
-        }
+        asked = self._ask(locals())
+        request, orders = asked.request(), arrangement.orders(self._layout.names, pins or {}, apart)
+        return _corridors(arrangement.rank(self._problem(progress), request, orders, progress), asked)
+
+    def zone(
+        self,
+        origin: Place = None,
+        destination: Place = None,
+        *,
+        crs: Any = None,
+        start_heading: Heading = None,
+        end_heading: Heading = None,
+        avoid: Any = None,
+        progress: Progress = silent,
+    ) -> CellMap:
+        """By how many percent the best corridor with its centre on each cell is dearer than the best of all."""
+        request = self._ask(locals()).request()
+        best, values = near.zone(self._problem(progress), request, progress)
+        return CellMap(values, "Dearer than the best corridor, %", (1, 2, 5, 10), False, best)
+
+    def sensitivity(
+        self,
+        origin: Place = None,
+        destination: Place = None,
+        *,
+        crs: Any = None,
+        start_heading: Heading = None,
+        end_heading: Heading = None,
+        via: Sequence[Place] | None = None,
+        avoid: Any = None,
+        runs: int = 50,
+        spread: float = 30,
+        seed: int = 0,
+        progress: Progress = silent,
+    ) -> CellMap:
+        """In what percentage of runs each cell is used, when each weight strays by up to `spread` percent.
+
+        A mode that has a plain raster counts as one criterion.
+        """
+        request = self._ask(locals()).request()
+
+        def route(surface: Surface) -> Result:
+            return near.route(Problem(self._layout, surface), request, near.Wanted(), None, silent)
+
+        best = route(self._problem(progress).surface)
+        values = use_of_cells(self._plan, route, runs, spread, seed, progress)
+        return CellMap(values, f"Used in {runs} runs, %", (90, 50, 25, 5), True, best)
 
     def load(
         self,
@@ -221,34 +296,30 @@ class Study:
         crs: Any = None,
         start_heading: Heading = None,
         end_heading: Heading = None,
+        network: bool = True,
         max_edges: int = 250_000,
         progress: Progress = silent,
-    ) -> int:
+    ) -> int | None:
         """Store the study for use from SQL, in one transaction, and return the id of its new network.
 
-        With two ends the network is the band between them, and otherwise the whole graph. A different study of
-        the same name is replaced. The options are those of `route`.
+        With two ends the network is the band between them, and otherwise the whole graph. A study that only
+        workers will route needs no `network`. A different study of the same name is replaced.
         """
-        from corridor_db.store import networks, studies
-        from corridor_db.store.connection import transaction
+        asked = self._ask(locals())
 
-        checked_name(name, "study")
-        networks.check_budget(max_edges)
+        from corridor_db.store import networks
+        from corridor_db.store.routes import through_database
+
         request = None
         if origin is not None or destination is not None:
-            request = self._request(origin, destination, crs, start_heading, end_heading)
-        elif start_heading is None and end_heading is None:
+            request = asked.request()._replace(via=(), avoid=())
+        elif start_heading is not None or end_heading is not None:
+            raise InputError("Headings belong to a band. Give both ends too, or leave the headings out.")
+        elif network:
             grid = self._plan.grid
             networks.check_whole(grid.rows * grid.columns, len(self._layout.kit(grid.cell_size).pieces))
-        else:
-            raise InputError("Headings belong to a band. Give both ends too, or leave the headings out.")
-        with transaction(db) as connection:
-            problem = self._problem(progress)
-            trip = request and problem.trip(*request)
-            stored = studies.store_study(connection, name, problem, studies.fingerprint_of(problem), progress)
-            if trip is None:
-                return networks.load_whole(connection, stored, problem, progress)
-            return networks.load_band(connection, stored, problem, trip, max_edges, progress)
+        with through_database(db, checked_name(name, "study"), max_edges, progress) as database:
+            return database.load(self._problem(progress), request, network=network)
 
     def write_costs(self, folder: File, *, progress: Progress = silent) -> list[Path]:
         """Write each mode's cost of a working cell to `folder` as NAME_cost.tif, and return the paths."""
@@ -269,13 +340,15 @@ class Study:
             self._read = Problem(self._layout, self._plan.read(progress))
         return self._read
 
-    def _request(self, origin: Place, destination: Place, crs: Any, start: Heading, end: Heading) -> Request:
-        defaults = self._defaults
-        points = []
-        for label, place in ("origin", origin), ("destination", destination):
-            if place is None and label not in defaults:
-                raise InputError(f"A route needs two ends, and the {label} is missing. Give --from and --to.")
-            place, its_crs = (defaults[label], crs or defaults.get("crs")) if place is None else (place, crs)
-            points.append(locate(self._plan, place, parse_crs(its_crs), label))
-        start = defaults.get("start_heading") if start is None else start
-        return Request(points[0], points[1], start, defaults.get("end_heading") if end is None else end)
+    def _ask(self, arguments: Mapping[str, Any]) -> Question:
+        return Question(self._plan, self._layout, self._defaults | questions.options_among(arguments))
+
+
+def _corridor(result: Result, asked: Question) -> Corridor:
+    described: dict[str, Any] = {"_settings": asked.settings(), "_inputs": asked.inputs()}
+    others = tuple(Corridor(**vars(other) | described) for other in result.alternatives)
+    return replace(Corridor(**vars(result) | described), alternatives=others)
+
+
+def _corridors(found: Mapping[Any, Result | CorridorError], asked: Question) -> dict[Any, Corridor | CorridorError]:
+    return {key: item if isinstance(item, CorridorError) else _corridor(item, asked) for key, item in found.items()}

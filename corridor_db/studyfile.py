@@ -9,12 +9,14 @@ from pydantic import BeforeValidator, Field, model_validator
 from corridor_db.errors import InputError
 from corridor_db.surfaces.spec import (
     Amount,
+    Avoid,
     Barrier,
     Costing,
     File,
     Filed,
     Listed,
     Numbers,
+    Overlay,
     Place,
     Positive,
     Strict,
@@ -56,6 +58,7 @@ class GridTable(Strict):
 class RouteTable(Strict):
     origin: _Point | None = Field(default=None, alias="from")
     destination: _Point | None = Field(default=None, alias="to")
+    via: list[_Point] | None = None
     crs: _Crs | None = None
     start_heading: _Heading | None = None
     end_heading: _Heading | None = None
@@ -65,6 +68,22 @@ class MethodTable(Strict):
     method: Literal["mltg", "fwla", "thin"] | None = Field(default=None, alias="name")
     wide_path: Literal["mltg", "shirabe", "goncalves", "resample"] | None = None
     composite_weights: dict[str, Amount] | None = None
+
+
+class AlternativesTable(Strict):
+    alternatives: int | None = Field(default=None, alias="count")
+    max_shared: Amount | None = None
+    max_extra: Amount | None = None
+
+
+class ZoneTable(Strict):
+    out: Annotated[list[File], Listed] | None = None
+
+
+class SensitivityTable(ZoneTable):
+    runs: int | None = None
+    spread: Positive | None = None
+    seed: int | None = None
 
 
 class ArrangeTable(Strict):
@@ -93,9 +112,14 @@ class StudyFile(Strict):
     modes: list[ModeTable]
     barriers: list[Barrier] = []
     clearances: list[Clearance] = []
+    avoid: list[Avoid] | None = None
+    impacts: list[Overlay] | None = None
     grid: GridTable = GridTable()
     route: RouteTable = RouteTable()
     method: MethodTable = MethodTable()
+    alternatives: AlternativesTable = AlternativesTable()
+    zone: ZoneTable = ZoneTable()
+    sensitivity: SensitivityTable = SensitivityTable()
     arrange: ArrangeTable = ArrangeTable()
     database: DatabaseTable = DatabaseTable()
     output: OutputTable = OutputTable()
@@ -110,7 +134,12 @@ class StudyFile(Strict):
 
     def defaults(self) -> dict[str, Any]:
         """What `Study.route` falls back on."""
-        return given(self.route) | given(self.method)
+        return given(
+            dict(self.route)
+            | dict(self.method)
+            | dict(self.alternatives)
+            | {"avoid": self.avoid, "impacts": self.impacts}
+        )
 
     def mode_options(self) -> list[dict[str, Any]]:
         """The keyword arguments of each `Mode`."""

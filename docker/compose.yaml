@@ -21,7 +21,7 @@ services:
       retries: 60
     restart: unless-stopped
 
-  migrate:
+  migrate: &app
     build:
       context: ..
       dockerfile: docker/app.Dockerfile
@@ -34,6 +34,14 @@ services:
     depends_on:
       database:
         condition: service_healthy
+
+  worker:
+    <<: *app
+    command: worker
+    depends_on:
+      migrate:
+        condition: service_completed_successfully
+    restart: unless-stopped
 
 volumes:
   data:

@@ -14,7 +14,7 @@ from corridor_db.cli.main import main
 from corridor_db.geometry.paper import paper_kit
 from corridor_db.geometry.true_width import true_width_kit
 from corridor_db.output import maps
-from corridor_db.output.palette import amount, colour_of
+from corridor_db.palette import amount, colour_of
 
 IMAGES = Path(__file__).with_name("img")
 

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 from psycopg.conninfo import make_conninfo
 
-from corridor_db import Database
+from corridor_db import Database, InputError
 from corridor_db.store import server
 
 settings.register_profile(
@@ -100,10 +100,28 @@ def db(server_url):
         yield url
 
 
+@pytest.fixture
+def own_cluster(tmp_path, monkeypatch):
+    """The home of a local cluster that a test may stop, in a folder with an awkward name."""
+    try:
+        server.binaries()
+    except InputError:
+        pytest.skip("PostgreSQL is not installed here, so there can be no local cluster")
+    monkeypatch.setenv("CORRIDOR_DB_HOME", str(tmp_path / "a folder's name" / ("long" * 20)))
+    yield server.home()
+    remove_local_cluster()
+
+
 @pytest.fixture(scope="session")
 def sql(db):
-    """Run a query and return its rows as named tuples."""
-    with psycopg.connect(db, autocommit=True, row_factory=psycopg.rows.namedtuple_row) as connection:
+    with session(db) as run:
+        yield run
+
+
+@contextmanager
+def session(url):
+    """Yields a function that runs a query and returns its rows as named tuples."""
+    with psycopg.connect(url, autocommit=True, row_factory=psycopg.rows.namedtuple_row) as connection:
         connection.execute("SET statement_timeout = '2min'")
 
         def run(query, *arguments):

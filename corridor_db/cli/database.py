@@ -38,7 +38,7 @@ def list_(db: str, as_json: bool) -> None:
             ]
             for study in studies
         ]
-        terminal.print_table(["Study", "Modes", "Grid", "Networks", "Saved"], rows, text_columns=4)
+        terminal.print_table([["Study", "Modes", "Grid", "Networks", "Saved"], *rows], text_columns=4)
 
 
 @click.command()

@@ -39,7 +39,8 @@ def experiments(folder: Path, seeds: int, as_json: bool) -> None:
             for duel in duels
         ]
         terminal.print_table(
-            ["Experiment", "MLTG against", "Wins", "Ties", "Losses", "Mean cost", "The paper's"], rows, text_columns=2
+            [["Experiment", "MLTG against", "Wins", "Ties", "Losses", "Mean cost", "The paper's"], *rows],
+            text_columns=2,
         )
         click.echo(f"\n4.3: three modes on 200 × 200 cells, from LR to UD, cost {landscape.cost:,.1f}.")
     terminal.note(f"Wrote {', '.join(map(str, written))}")

@@ -15,9 +15,10 @@ from corridor_db.errors import InputError
 @options.headings
 @options.db(required=False)
 @click.option("--whole", is_flag=True, help="Load the whole network, even if the study file has ends.")
+@click.option("--no-network", is_flag=True, help="Store only the study, of any size, for workers to route.")
 @options.max_edges
 @options.as_json
-def load(whole: bool, as_json: bool, **flags: Any) -> None:
+def load(whole: bool, no_network: bool, as_json: bool, **flags: Any) -> None:
     """Store a study under NAME, for use from SQL.
 
     With --from and --to, its network is the band between them, on a grid of any size. Without, it is the whole
@@ -26,17 +27,17 @@ def load(whole: bool, as_json: bool, **flags: Any) -> None:
     from corridor_db.database import Database
 
     study, rest = options.study_from(flags, "route", "database")
-    if whole:
+    rest.pop("via", None)
+    if whole or no_network:
         rest = {key: rest[key] for key in ("name", "db") if key in rest}
     if "db" not in rest:
         raise InputError("There is no database to load into. Give --db URL, or --db local.")
-    if ("origin" in rest) != ("destination" in rest):
-        raise InputError("A band needs two ends. Give both --from and --to, or neither for the whole network.")
     with terminal.progress() as progress:
-        number = study.load(**rest, progress=progress)
-    network = next(n for stored in Database(rest["db"]).studies() for n in stored["networks"] if n["id"] == number)
-    name = rest["name"]
+        number = study.load(**rest, network=not no_network, progress=progress)
+    networks = [network for stored in Database(rest["db"]).studies() for network in stored["networks"]]
+    network: dict[str, Any] = next((network for network in networks if network["id"] == number), {})
     if as_json:
-        terminal.print_json({"study": name} | network)
+        terminal.print_json({"study": rest["name"]} | network)
     else:
-        click.echo(f"Stored {name!r} with {network['kind']} network {number}, of {network['edges']:,} edges.")
+        loaded = " with {kind} network {id}, of {edges:,} edges".format(**network) if network else ""
+        click.echo(f"Stored {rest['name']!r}{loaded}.")

@@ -8,7 +8,20 @@ from typing import Any
 
 import click
 
-from corridor_db.cli import arrange, compare, database, demo, experiments, init, load, price, route, server
+from corridor_db.cli import (
+    arrange,
+    compare,
+    database,
+    demo,
+    experiments,
+    init,
+    load,
+    price,
+    route,
+    server,
+    worker,
+    zone,
+)
 from corridor_db.cli.terminal import note
 from corridor_db.errors import CorridorError, CorridorWarning, InputError, NoRouteError
 
@@ -50,10 +63,13 @@ for command in (
     price.price,
     compare.compare,
     arrange.arrange,
+    zone.zone,
+    zone.sensitivity,
     experiments.experiments,
     load.load,
     demo.demo,
     server.server,
+    worker.worker,
     database.migrate,
     database.list_,
     database.drop,

@@ -53,6 +53,11 @@ def feature(text: str) -> dict[str, Any]:
     return {"file": numbered[1], "number": int(numbered[2])} if numbered else {"file": text}
 
 
+def _overlay(text: str) -> object:
+    path, _, attribute = text.rpartition("#")
+    return {"vector": path, "attribute": attribute} if path and not Path(text).exists() else text
+
+
 def as_mapping(context: click.Context, option: click.Parameter, pairs: Any) -> dict[str, Any] | None:
     return dict(pairs) or None
 
@@ -104,6 +109,28 @@ headings = _all_of(
     click.option("--end-heading", metavar="BEARING", help="The same, on arrival."),
 )
 
+via = click.option(
+    "--via",
+    multiple=True,
+    callback=lambda context, option, texts: tuple(_place(context, option, text) for text in texts),
+    metavar="X,Y|FILE[#N]",
+    help="A point to pass, or a file of them. Repeat it in order.",
+)
+
+avoid = _all_of(
+    click.option("--avoid", multiple=True, metavar="FILE", help="Features that no mode may enter. Repeatable."),
+    click.option("--avoid-for", type=(str, str), multiple=True, metavar="MODE FILE", help="The same, for one mode."),
+)
+
+impacts = click.option(
+    "--impact",
+    "impacts",
+    multiple=True,
+    callback=lambda context, option, texts: tuple(map(_overlay, texts)),
+    metavar="FILE[#ATTRIBUTE]",
+    help="A raster or vector layer to measure each mode by. Repeatable.",
+)
+
 composite = click.option(
     "--composite-weight",
     "composite_weights",
@@ -115,7 +142,7 @@ composite = click.option(
 )
 
 outputs = _all_of(
-    click.option("--out", type=FILE, multiple=True, help="Write a .gpkg or .geojson file. Repeatable."),
+    click.option("--out", type=FILE, multiple=True, help="Write a file, such as .gpkg, .geojson or .html. Repeatable."),
     click.option("--plot", type=FILE, help="Draw a map as .png, .jpg, .svg or .pdf."),
 )
 
@@ -145,6 +172,11 @@ def study_from(flags: dict[str, Any], *tables: str) -> tuple["Study", dict[str, 
     modes = [Mode(*mode, **of_modes) for mode in rest.pop("modes", ())]
     settings = {name: rest.pop(name) for name in _OF_STUDY if name in rest} | given({"crs": rest.pop("grid_crs", None)})
     clearances = {(first, second): metres for first, second, metres in rest.pop("clearances", ())}
+    if areas := [
+        *rest.pop("avoid", ()),
+        *({"vector": path, "modes": [mode]} for mode, path in rest.pop("avoid_for", ())),
+    ]:
+        rest["avoid"] = areas
     file = None
     if path := rest.pop("study_file", None):
         if modes or of_modes:
@@ -155,6 +187,9 @@ def study_from(flags: dict[str, Any], *tables: str) -> tuple["Study", dict[str, 
         clearances = settings.pop("clearances") | clearances
         if click.get_current_context().get_parameter_source("db") == click.core.ParameterSource.ENVIRONMENT:
             rest["db"] = file.database.db or rest["db"]
+        # A flag adds to the file's areas and layers: dropping one unasked could send a route through a park.
+        for name in {"avoid", "impacts"} & rest.keys():
+            rest[name] = [*(getattr(file, name) or ()), *rest[name]]
         for table in tables:
             rest = given(getattr(file, table)) | rest
     if not modes:

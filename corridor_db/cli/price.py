@@ -13,6 +13,7 @@ from corridor_db.cli.results import Outputs
 @click.option("--line", required=True, metavar="FILE[#N]", help="A vector file with the centre line.")
 @click.option("--layer", help="The file's layer.  [default: its only one, or centerline]")
 @click.option("--crs", metavar="CRS", help="The CRS of the line, if its file has none.")
+@options.impacts
 @options.outputs
 @options.as_json
 def price(line: str, layer: str | None, as_json: bool, **flags: Any) -> None:

@@ -1,6 +1,6 @@
 """Printing and writing the corridors that commands find."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -8,8 +8,7 @@ import click
 
 from corridor_db.cli import terminal
 from corridor_db.errors import CorridorError
-from corridor_db.output import target
-from corridor_db.output.palette import amount
+from corridor_db.output import tables, target
 
 if TYPE_CHECKING:
     from corridor_db.corridor import Corridor
@@ -18,11 +17,11 @@ if TYPE_CHECKING:
 class Outputs:
     """The files that a command was asked for. They are checked before the work starts."""
 
-    def __init__(self, options: dict[str, Any]) -> None:
+    def __init__(self, options: dict[str, Any], kinds: Collection[str] = target.CORRIDORS) -> None:
         self.files = [Path(path) for path in options.pop("out", ())]
         self.plot = Path(options.pop("plot")) if "plot" in options else None
         for path in self.files:
-            target.check(path, target.VECTORS)
+            target.check(path, kinds)
         if self.plot:
             target.check(self.plot, target.PICTURES)
 
@@ -50,7 +49,7 @@ class Outputs:
                 ]
             )
         else:
-            _print_table(routed, kind)
+            terminal.print_table(tables.compared(routed, kind.capitalize()))
             for name in found.keys() - routed.keys():
                 click.echo(f"{name}: {found[name]}")
         for path in self.files:
@@ -64,32 +63,3 @@ class Outputs:
     def _say_written(self) -> None:
         for path in filter(None, [*self.files, self.plot]):
             terminal.note(f"Wrote {path}")
-
-
-def _print_table(routed: Mapping[str, "Corridor"], kind: str) -> None:
-    first = next(iter(routed.values())).cost
-    rows = [
-        [
-            name,
-            amount(corridor.cost),
-            f"{corridor.cost / first - 1:+.1%}" if first else "",
-            f"{corridor.length / 1000:,.2f}",
-            f"{corridor.area / 10_000:,.2f}",
-            f"{corridor.barrier_area / 10_000:,.4g}",
-            f"{corridor.origin_moved + corridor.destination_moved:,.0f}",
-            f"{corridor.overlap_area / 10_000:,.4g}",
-        ]
-        for name, corridor in routed.items()
-    ]
-    headers = [
-        kind.capitalize(),
-        "Cost",
-        "Change",
-        "Length (km)",
-        "Area (ha)",
-        "Barrier (ha)",
-        "Ends moved (m)",
-        "Overlap (ha)",
-    ]
-    shown = [place for place in range(len(headers)) if place < 6 or any(row[place] != "0" for row in rows)]
-    terminal.print_table([headers[place] for place in shown], [[row[place] for place in shown] for row in rows])

@@ -12,6 +12,12 @@ from corridor_db.cli.results import Outputs
 @options.study
 @options.ends
 @options.headings
+@options.via
+@options.avoid
+@click.option("--alternatives", type=int, metavar="K", help="Find up to K corridors that differ, with the best.")
+@click.option("--max-shared", type=float, metavar="PERCENT", help="The area that two may share.  [default: 50]")
+@click.option("--max-extra", type=float, metavar="PERCENT", help="How much dearer one may be.  [default: 20]")
+@options.impacts
 @click.option("--method", metavar="mltg|fwla|thin", help="Only mltg minimises the true cost.  [default: mltg]")
 @click.option("--wide-path", metavar="mltg|shirabe|goncalves|resample", help="FWLA's search.  [default: mltg]")
 @options.composite

@@ -13,7 +13,7 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
-from corridor_db.output.palette import amount
+from corridor_db.output import tables
 from corridor_db.progress import Progress
 
 if TYPE_CHECKING:
@@ -28,7 +28,8 @@ def print_json(value: object) -> None:
     click.echo(json.dumps(value, indent=2))
 
 
-def print_table(headers: Sequence[str], rows: Sequence[Sequence[str]], *, text_columns: int = 1) -> None:
+def print_table(content: Sequence[Sequence[str]], *, text_columns: int = 1) -> None:
+    headers, *rows = content
     columns = [
         Column(header, justify="left" if place < text_columns else "right", overflow="fold")
         for place, header in enumerate(headers)
@@ -71,38 +72,13 @@ def progress() -> Iterator[Progress]:
 
 
 def summarise(corridor: "Corridor") -> None:
-    strips = corridor.modes.values()
-    rounded = any(abs(built / strip.width - 1) > 1e-6 for strip in strips for built in strip.built_widths)
-    rows = [
-        [
-            strip.name,
-            f"{strip.width:g}",
-            " to ".join(dict.fromkeys(f"{built:.1f}" for built in strip.built_widths)),
-            f"{strip.length / 1000:,.2f}",
-            f"{strip.area / 10_000:,.2f}",
-            amount(strip.cost),
-        ]
-        for strip in strips
-    ]
-    for label, cost in (f"{corridor.bends} bends", corridor.bend_cost), ("Length", corridor.length_cost):
-        if cost:
-            rows.append([label, "", "", "", "", amount(cost)])
-    rows.append(
-        ["Total", "", "", f"{corridor.length / 1000:,.2f}", f"{corridor.area / 10_000:,.2f}", amount(corridor.cost)]
-    )
-    table = [["Mode", "Width (m)", "Built (m)", "Length (km)", "Area (ha)", "Cost"], *rows]
-    headers, *rows = table if rounded else [row[:2] + row[3:] for row in table]
-    print_table(headers, rows)
-
+    print_table(tables.modes(corridor))
     proof = "Proven optimal" if corridor.proven_optimal else "Not proven optimal"
     solver = f" Solver: {corridor.solver}, on {corridor.edges:,} edges." if corridor.edges else ""
-    click.echo(f"\n{proof}. {corridor.bends:,} bends.{solver}")
-    if corridor.objective is not None:
-        click.echo(f"The method minimised an objective of its own, which came to {amount(corridor.objective)}.")
-    for strip in strips:
-        if strip.barrier_area:
-            click.echo(f"{strip.name} crosses {amount(strip.barrier_area)} m² of barrier, which is not in its cost.")
-    if corridor.overlap_area:
-        click.echo(
-            f"The corridor overlaps itself on {amount(corridor.overlap_area)} m², and pays for that ground twice."
-        )
+    click.echo("\n".join([f"\n{proof}. {corridor.bends:,} bends.{solver}", *tables.remarks(corridor)]))
+    if corridor.alternatives:
+        click.echo()
+        print_table(tables.ranked(corridor))
+    for layer, table in tables.impacts(corridor).items():
+        click.echo(f"\n{layer}")
+        print_table(table, text_columns=2)

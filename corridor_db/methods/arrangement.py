@@ -53,7 +53,7 @@ def rank(
         places = [problem.layout.names.index(name) for name in order]
         layout = replace(problem.layout, names=order, widths=tuple(problem.layout.widths[place] for place in places))
         arranged = Problem(layout, problem.surface._replace(costs=problem.surface.costs[places]))
-        trip = arranged.trip(*request)
+        arranged, trip = arranged.posed(request)
         result = mltg.draw(arranged, trip, mltg.solve(arranged, trip, progress))
         # Sharing the study's surface keeps one copy of the rasters alive, not one for each order.
         modes = {name: replace(strip, _layer=places[strip._layer]) for name, strip in result.modes.items()}

@@ -57,7 +57,7 @@ class Method(NamedTuple):
 
 def route(problem: Problem, request: Request, method: Method, solve: mltg.Solver) -> Result:
     if method.name == "mltg":
-        trip = problem.trip(*request)
+        problem, trip = problem.posed(request)
         return mltg.draw(problem, trip, solve(problem, trip))
     mean = composite(problem.surface.costs, method.weights)
     if method.name == "thin" or method.wide_path != "mltg":
@@ -67,7 +67,7 @@ def route(problem: Problem, request: Request, method: Method, solve: mltg.Solver
     blended = Problem(
         problem.layout, problem.surface._replace(costs=np.repeat(mean[None], len(method.weights), axis=0))
     )
-    trip = blended.trip(*request)
+    blended, trip = blended.posed(request)
     solved = solve(blended, trip)
     return replace(mltg.draw(problem, trip, solved), proven_optimal=False, objective=blended.graph.cost_of(solved.path))
 

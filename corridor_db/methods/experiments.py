@@ -23,7 +23,7 @@ Shapes = list[shapely.Geometry]
 """One for each mode, in grid units."""
 
 # The middles of the 2 × 2 blocks in the top left and bottom right corners.
-_CORNERS = Request((1, 1), (9, 9))
+_CORNERS = (1, 1), (9, 9)
 
 
 class Duel(NamedTuple):

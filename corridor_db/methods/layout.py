@@ -4,12 +4,13 @@ import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import accumulate
 from numbers import Real
 
 from corridor_db.errors import InputError
 from corridor_db.geometry.baselines import BASELINE_KITS
 from corridor_db.geometry.cell_count import cell_count_kit
-from corridor_db.geometry.kit import Kit
+from corridor_db.geometry.kit import Kit, lanes
 from corridor_db.geometry.paper import paper_kit
 from corridor_db.geometry.true_width import true_width_kit
 
@@ -90,6 +91,12 @@ class Layout:
     @property
     def width(self) -> float:
         return sum(self.widths) + sum(self.gaps)
+
+    @property
+    def offsets(self) -> list[float]:
+        """How far to the right of the centre line the middle of each mode lies."""
+        sides = list(accumulate(lanes(self.widths, self.gaps), initial=-self.width / 2))
+        return [(left + right) / 2 for left, right in zip(sides[::2], sides[1::2], strict=True)]
 
     def kit(self, cell_size: float) -> Kit:
         widths, gaps = (tuple(metres / cell_size for metres in part) for part in (self.widths, self.gaps))

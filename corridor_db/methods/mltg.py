@@ -9,6 +9,7 @@ from corridor_db.geometry.outline import Placed
 from corridor_db.methods.problem import Problem, Trip
 from corridor_db.methods.result import Result
 from corridor_db.progress import Progress
+from corridor_db.search.legs import Legs
 from corridor_db.search.solve import Search
 
 
@@ -22,20 +23,25 @@ class Solved(NamedTuple):
 Solver = Callable[[Problem, Trip], Solved]
 
 
-def search(problem: Problem, trip: Trip, progress: Progress) -> Search:
-    found = Search(problem.graph, trip.origin.end.terminals, trip.destination.end.terminals, progress)
+def search(problem: Problem, trip: Trip, progress: Progress) -> Search | Legs:
+    stops = [stop.end.terminals for stop in trip.stops]
+    found = Legs(problem.graph, stops, progress) if trip.via else Search(problem.graph, stops[0], stops[1], progress)
     if not len(found.route):
         raise NoRouteError(
-            f"No corridor joins {problem.describe(trip.origin.point)} and {problem.describe(trip.destination.point)}: "
-            "barriers or the border leave no way wide enough. "
+            f"No corridor joins {problem.describe(trip.origin.point)} and {problem.describe(trip.destination.point)}"
+            f"{' through the via points' * bool(trip.via)}: barriers{', avoided areas' * bool(problem.avoid)} or the "
+            "border leave no way wide enough. "
             "Narrow the corridor, relax its headings or radius, or open a crossing in the barriers."
         )
     return found
 
 
-def solve(problem: Problem, trip: Trip, progress: Progress) -> Solved:
-    found = search(problem, trip, progress)
+def solved_by(problem: Problem, found: Search | Legs) -> Solved:
     return Solved(problem.graph.placed(found.route), "in-process", found.weighed)
+
+
+def solve(problem: Problem, trip: Trip, progress: Progress) -> Solved:
+    return solved_by(problem, search(problem, trip, progress))
 
 
 def draw(problem: Problem, trip: Trip, solved: Solved) -> Result:

@@ -45,6 +45,7 @@ def price_line(problem: Problem, line: Polyline) -> Result:
             barrier_area=barred * size**2,
             polygon=grid.to_map(shape),
             _layer=len(modes),
+            _offset=layout.offsets[len(modes)],
         )
     bends = _bends(problem, line)
     return Result(

@@ -1,8 +1,9 @@
 """A layout on a surface, and a trip across it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import shapely
@@ -11,6 +12,7 @@ from corridor_db.errors import InputError, warn
 from corridor_db.geometry.headings import heading_for
 from corridor_db.methods.layout import Layout
 from corridor_db.methods.result import Strip
+from corridor_db.search.avoid import Area, avoided
 from corridor_db.search.ends import End, Point, blocked_modes, end_at, picked
 from corridor_db.search.graph import Graph
 from corridor_db.surfaces.grid import Surface, describe
@@ -23,6 +25,14 @@ class Request(NamedTuple):
     destination: Point
     start_heading: str | float | None = None
     end_heading: str | float | None = None
+    via: tuple[Point, ...] = ()
+    avoid: tuple[tuple[shapely.Geometry, tuple[str, ...]], ...] = ()
+    """Each area, with the names of the modes that may not enter it."""
+
+    def ends_alone(self, command: str) -> "Request":
+        if self.via or self.avoid or self.start_heading is not None or self.end_heading is not None:
+            warn(f"{command} leaves out the study's headings, via points and areas to avoid.")
+        return Request(self.origin, self.destination)
 
 
 class Stop(NamedTuple):
@@ -37,30 +47,51 @@ class Stop(NamedTuple):
 class Trip(NamedTuple):
     origin: Stop
     destination: Stop
+    via: tuple[Stop, ...] = ()
+
+    @property
+    def stops(self) -> list[Stop]:
+        return [self.origin, *self.via, self.destination]
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
     layout: Layout
     surface: Surface
+    avoid: tuple[Area, ...] = ()
 
     @cached_property
     def graph(self) -> Graph:
         size = self.surface.grid.cell_size
         length_cost = self.layout.cost_per_km * size / 1000
-        return Graph(self.layout.kit(size), self.surface.costs, self.layout.bend_cost, length_cost)
+        kit, costs = self.layout.kit(size), self.surface.costs
+        kept_out = avoided(kit, self.avoid, *costs.shape[1:]) if self.avoid else None
+        return Graph(kit, costs, self.layout.bend_cost, length_cost, kept_out)
+
+    def posed(self, request: Request) -> tuple["Problem", Trip]:
+        """The problem with the request's areas to avoid, and its trip."""
+        areas = tuple(Area(shape, tuple(map(self.layout.names.index, names))) for shape, names in request.avoid)
+        problem = replace(self, avoid=areas) if areas else self
+        return problem, problem.trip(*request[:5])
 
     def trip(
-        self, origin: Point, destination: Point, start: str | float | None = None, end: str | float | None = None
+        self,
+        origin: Point,
+        destination: Point,
+        start: str | float | None = None,
+        end: str | float | None = None,
+        via: Sequence[Point] = (),
     ) -> Trip:
-        """Find the terminals for two points in grid units."""
-        trip = Trip(self._stop(origin, start, "origin"), self._stop(destination, end, "destination"))
-        one_cell = list(map(int, origin)) == list(map(int, destination))
-        if one_cell or set(trip.origin.end.terminals) & set(trip.destination.end.terminals):
-            raise InputError(
-                f"The origin {self.describe(origin)} and the destination {self.describe(destination)} coincide on "
-                f"cells of {self.surface.grid.cell_size:g} m. Give two points that are further apart."
-            )
+        """Find the terminals for points in grid units."""
+        ends = self._stop(origin, start, "origin"), self._stop(destination, end, "destination")
+        trip = Trip(*ends, tuple(self._stop(point, None, f"via point {number}") for number, point in enumerate(via, 1)))
+        for first, second in pairwise(trip.stops):
+            one_cell = list(map(int, first.point)) == list(map(int, second.point))
+            if one_cell or set(first.end.terminals) & set(second.end.terminals):
+                raise InputError(
+                    f"The points {self.describe(first.point)} and {self.describe(second.point)} coincide on cells of "
+                    f"{self.surface.grid.cell_size:g} m. Give points that are further apart."
+                )
         return trip
 
     def picked(self, point: Point) -> list[int]:
@@ -84,6 +115,7 @@ class Problem:
                 length=length,
                 polygon=polygon,
                 _layer=mode,
+                _offset=self.layout.offsets[mode],
             )
         return strips
 
@@ -96,7 +128,7 @@ class Problem:
                 nearest = kit.headings[heading]
                 warn(f"The {label} uses the heading nearest to {wanted}: {nearest.name}, at {nearest.bearing:.1f}°.")
         headings = range(kit.openings or len(kit.headings)) if heading is None else [heading]
-        end = end_at(self.graph, point, headings, leaving=label == "origin" or kit.openings > 0)
+        end = end_at(self.graph, point, headings, leaving=label != "destination" or kit.openings > 0)
         if end is None:
             blocked = ", ".join(repr(self.layout.names[mode]) for mode in blocked_modes(self.graph, point))
             raise InputError(
@@ -106,4 +138,4 @@ class Problem:
             )
         if end.moved:
             warn(f"The corridor does not fit at the {label}, which was moved {end.moved * size:,.0f} m.")
-        return Stop(point, heading, end._replace(terminals=end.terminals + kit.openings * (label != "origin")))
+        return Stop(point, heading, end._replace(terminals=end.terminals + kit.openings * (label == "destination")))

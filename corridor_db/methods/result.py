@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import pyproj
 import shapely
@@ -25,6 +26,19 @@ class Strip:
     polygon: shapely.Geometry = field(repr=False)
     _layer: int = field(repr=False, compare=False)
     """Its place in the result's surface."""
+    _offset: float = field(repr=False, compare=False)
+
+
+class Impact(NamedTuple):
+    """One mode in one class of a layer."""
+
+    layer: str
+    mode: str
+    category: str | float
+    hectares: float
+    cost: float
+    crossings: int
+    """How often the middle of the mode crosses the class's lines, plus how many of its points the mode covers."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,8 +59,22 @@ class Result:
     """What a method minimised, if not the true cost."""
     origin_moved: float = 0.0
     destination_moved: float = 0.0
+    alternatives: tuple["Result", ...] = field(default=(), repr=False)
+    """The next corridors by cost, if any were asked for."""
+    alternatives_note: str = ""
+    """Why there are fewer than were asked for."""
+    shared: float | None = None
+    """Of an alternative, the greatest percentage of its area that it shares with an earlier one."""
+    impacts: tuple[Impact, ...] = field(default=(), repr=False)
     centerline: shapely.LineString = field(repr=False)
     _surface: Surface = field(repr=False, compare=False)
+    _edges: tuple[int, ...] = field(default=(), repr=False, compare=False)
+    _settings: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
+    _inputs: tuple[str, ...] = field(default=(), repr=False, compare=False)
+
+    @property
+    def footprint(self) -> shapely.Geometry:
+        return shapely.union_all([strip.polygon for strip in self.modes.values()])
 
     @property
     def land_cost(self) -> float:

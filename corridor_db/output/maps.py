@@ -4,7 +4,7 @@ import math
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 import shapely
@@ -17,7 +17,7 @@ from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from corridor_db.methods.result import Result
 from corridor_db.output import target
-from corridor_db.output.palette import amount, colour_of
+from corridor_db.palette import amount, colour_of
 from corridor_db.surfaces.grid import Surface
 
 Bounds = tuple[float, float, float, float]
@@ -34,7 +34,7 @@ def plot(result: Result, path: Path) -> None:
 def corridor_map(result: Result) -> Figure:
     # Names are text, even with a dollar sign in them.
     with rc_context({"text.parse_math": False}):
-        figure, axes = base_map(result._surface, [strip.polygon for strip in result.modes.values()])
+        figure, axes = base_map(result._surface, [each.footprint for each in (result, *result.alternatives)])
         handles = [
             fill(
                 axes,
@@ -44,6 +44,9 @@ def corridor_map(result: Result) -> Figure:
             )
             for number, strip in enumerate(result.modes.values())
         ]
+        for rank, other in enumerate(result.alternatives, 2):
+            style = {"color": colour_of(len(result.modes) + rank - 2), "zorder": 0.9}
+            handles.append(fill(axes, other.footprint, label=f"alternative {rank}: {amount(other.cost)}", **style))
         mark_ends(axes, result.centerline)
         notes = ["proven optimal" if result.proven_optimal else "not proven optimal"]
         if result.overlap_area:
@@ -56,7 +59,7 @@ def corridor_map(result: Result) -> Figure:
 def comparison_map(results: Mapping[str, Result]) -> Figure:
     """The first eight corridors, each in one colour."""
     shown = {name: results[name] for name in list(results)[:8]}
-    footprints = [shapely.union_all([strip.polygon for strip in result.modes.values()]) for result in shown.values()]
+    footprints = [result.footprint for result in shown.values()]
     first = next(iter(shown.values()))
     with rc_context({"text.parse_math": False}):
         figure, axes = base_map(first._surface, footprints)
@@ -74,6 +77,25 @@ def comparison_map(results: Mapping[str, Result]) -> Figure:
             handles.append(fill(axes, footprints[number], label=label, **style))
         mark_ends(axes, first.centerline)
         add_legend(figure, first._surface, handles)
+    return figure
+
+
+def cell_map(best: Result, values: np.ma.MaskedArray[Any, Any], title: str, *, rising: bool) -> Figure:
+    """The unmasked values over the cost surface, with the best corridor's centre line."""
+    grid = best._surface.grid
+    rows, columns = (np.flatnonzero((~np.ma.getmaskarray(values)).any(axis=axis)) for axis in (1, 0))
+    area = grid.to_map(shapely.box(columns[0], rows[0], columns[-1] + 1, rows[-1] + 1))
+    figure, axes = base_map(best._surface, [area])
+    limits, (left, bottom, right, top) = axes.axis(), area.bounds
+    step = math.ceil(max(int(np.ptp(rows)), int(np.ptp(columns)), 1) / _PIXELS)
+    part = values[rows[0] : rows[-1] + 1 : step, columns[0] : columns[-1] + 1 : step]
+    image = axes.imshow(
+        part, "viridis" if rising else "viridis_r", vmin=0, alpha=0.85, extent=(left, right, bottom, top)
+    )
+    axes.plot(*best.centerline.xy, color=colour_of(0), linewidth=0.8)
+    axes.axis(limits)
+    mark_ends(axes, best.centerline)
+    figure.colorbar(image, ax=axes, location="bottom", shrink=0.6, label=title)
     return figure
 
 
@@ -148,9 +170,14 @@ def add_legend(figure: Figure, surface: Surface, handles: list[Any]) -> None:
 
 
 def save(figure: Figure, path: Path) -> None:
-    with target.replacing(path) as scratch, warnings.catch_warnings(), rc_context({"text.parse_math": False}):
+    with target.replacing(path) as scratch:
+        render(figure, scratch)
+
+
+def render(figure: Figure, into: Path | BinaryIO) -> None:
+    with warnings.catch_warnings(), rc_context({"text.parse_math": False}):
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure.savefig(scratch, dpi=130, bbox_inches="tight")
+        figure.savefig(into, dpi=130, bbox_inches="tight")
 
 
 def _view(surface: Surface, shapes: list[shapely.Geometry]) -> Bounds:

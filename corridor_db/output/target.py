@@ -8,8 +8,18 @@ from pathlib import Path
 
 from corridor_db.errors import InputError
 
-VECTORS = {".gpkg": "GPKG", ".geojson": "GeoJSON", ".json": "GeoJSON"}
+VECTORS = {
+    ".gpkg": "GPKG",
+    ".geojson": "GeoJSON",
+    ".json": "GeoJSON",
+    ".shp": "ESRI Shapefile",
+    ".fgb": "FlatGeobuf",
+    ".kml": "KML",
+}
 PICTURES = (".png", ".jpg", ".jpeg", ".svg", ".pdf")
+RASTERS = (".tif", ".tiff")
+CORRIDORS = (*VECTORS, ".html", ".csv")
+CELL_MAPS = (*RASTERS, *VECTORS, *PICTURES)
 
 
 def check(path: Path, extensions: Collection[str]) -> None:

@@ -31,6 +31,8 @@ def weight(graph: Tables, row: int, column: int, piece: int) -> float:
     if row + box[piece, 2] < 0 or row + box[piece, 3] >= graph.rows:
         return np.inf
     cell = row * graph.columns + column
+    if len(graph.blocked) and graph.blocked[cell] >> np.uint64(piece) & np.uint64(1):
+        return np.inf
     total: float = graph.extra[piece]
     for entry in range(np.uint64(graph.first[piece]), np.uint64(graph.first[piece + 1])):
         total += graph.shares[entry] * graph.costs[np.uint64(cell + graph.offsets[entry])]

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 
 from corridor_db.search.edges import edges_among
 from corridor_db.search.graph import Graph, Ints
@@ -43,11 +44,13 @@ def picked(graph: Graph, point: Point, headings: Sequence[int]) -> Ints:
 
 
 def blocked_modes(graph: Graph, point: Point) -> list[int]:
-    """The modes that meet a barrier within half the corridor's width of `point`."""
+    """The modes that meet a barrier or an avoided area within half the corridor's width of `point`."""
     reach = math.ceil(graph.kit.width / 2)
     column, row = int(point[0]), int(point[1])
     near = graph.costs[:, max(row - reach, 0) : row + reach + 1, max(column - reach, 0) : column + reach + 1]
-    return [mode for mode, cells in enumerate(near) if np.isinf(cells).any()]
+    areas = graph.avoided.areas if graph.avoided else []
+    kept_out = {mode for area in areas if area.shape.dwithin(shapely.Point(point), reach) for mode in area.modes}
+    return [mode for mode, cells in enumerate(near) if mode in kept_out or np.isinf(cells).any()]
 
 
 def _usable(graph: Graph, point: Point, headings: Sequence[int], leaving: bool) -> Ints:
@@ -59,4 +62,7 @@ def _usable(graph: Graph, point: Point, headings: Sequence[int], leaving: bool) 
     which, pieces = np.nonzero(joins)
     starts = cells[which] if leaving else cells[which] - tables.jump[pieces]
     edges = edges_among(graph, starts * len(tables.jump) + pieces)
+    if graph.avoided:
+        outside = [not graph.avoided.entered_by(step) for step in graph.placed(edges["id"])]
+        return np.unique(edges["source" if leaving else "target"][outside].astype(np.int64))
     return terminals if len(edges) else terminals[:0]

@@ -1,6 +1,6 @@
 """A* in float64 over the true weights, guided by a sweep's lower bounds to the destination."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +18,12 @@ _PAGE = 8
 _HEAP, _PAGES, _KEPT, _FOUND, _WEIGHED = range(5)
 _PAUSED, _FINISHED = range(2)
 _START = 255
+
+
+class Arrival(NamedTuple):
+    cost: float
+    source: int
+    edges: Ints
 
 
 class _State(NamedTuple):
@@ -51,26 +57,38 @@ class Exact:
 
     def route(self, sources: Ints, targets: Ints, tie_weight: float) -> Ints | None:
         """The edges of the cheapest route, if there is one within the limit."""
-        state = self._search(sources, targets, tie_weight, keep=0)
-        tables, terminal = self._graph.tables, int(state.counts[_FOUND])
-        edges: list[int] = []
-        if terminal < 0:
-            return None
-        pieces, across = len(tables.jump), -(-tables.columns // _PAGE)
-        jump, heading_in = tables.jump.tolist(), tables.heading_in.tolist()
+        state = self._search(dict.fromkeys(sources.tolist(), 0.0), targets, tie_weight, keep=0)
+        found = int(state.counts[_FOUND])
+        return self._trace(state, found).edges if found >= 0 else None
+
+    def arrivals(self, sources: Mapping[int, float], targets: Ints, tie_weight: float) -> dict[int, Arrival]:
+        """The cheapest route to each target within the limit, from sources that each start at a cost."""
+        state = self._search(sources, targets[:0], tie_weight, keep=0)
+        places = {target: self._place(state, target) for target in targets.tolist()}
+        reached = [target for target, place in places.items() if place >= _PAGE**2 and state.cost[place] < np.inf]
+        return {target: self._trace(state, target) for target in reached}
+
+    def _place(self, state: _State, terminal: int) -> int:
+        tables = self._graph.tables
         cell, heading = divmod(terminal, tables.headings)
-        while True:
-            row, column = divmod(cell, tables.columns)
-            page = int(state.page[(row // _PAGE * across + column // _PAGE) * tables.headings + heading])
-            piece = int(state.came_by[(page * _PAGE + row % _PAGE) * _PAGE + column % _PAGE])
-            if piece == _START:
-                return np.array(edges[::-1], np.int64)
-            cell, heading = cell - jump[piece], heading_in[piece]
-            edges.append(cell * pieces + piece)
+        row, column = divmod(cell, tables.columns)
+        page = int(
+            state.page[(row // _PAGE * -(-tables.columns // _PAGE) + column // _PAGE) * tables.headings + heading]
+        )
+        return (page * _PAGE + row % _PAGE) * _PAGE + column % _PAGE
+
+    def _trace(self, state: _State, terminal: int) -> Arrival:
+        tables, cost = self._graph.tables, float(state.cost[self._place(state, terminal)])
+        jump, heading_in, edges = tables.jump.tolist(), tables.heading_in.tolist(), []
+        while (piece := int(state.came_by[self._place(state, terminal)])) != _START:
+            cell = terminal // tables.headings - jump[piece]
+            terminal = cell * tables.headings + heading_in[piece]
+            edges.append(cell * len(jump) + piece)
+        return Arrival(cost, terminal, np.array(edges[::-1], np.int64))
 
     def band(self, sources: Ints, budget: int) -> tuple[Ints, Floats, float]:
         """Up to `budget` edges with the lowest bounds, those bounds, and the bound below which none is missing."""
-        state = self._search(sources, np.empty(0, np.int64), 0.0, keep=3 * budget)
+        state = self._search(dict.fromkeys(sources.tolist(), 0.0), sources[:0], 0.0, keep=3 * budget)
         complete = float(state.heap_bound[0]) if state.counts[_HEAP] else self._limit
         kept = int(state.counts[_KEPT])
         # Rounding can make the search reach a terminal twice. The later visit has the lower bound.
@@ -80,8 +98,9 @@ class Exact:
             complete = min(complete, float(np.partition(bounds, budget)[budget]))
         return edges[bounds < complete], bounds[bounds < complete], complete
 
-    def _search(self, sources: Ints, targets: Ints, tie_weight: float, keep: int) -> _State:
+    def _search(self, starts: Mapping[int, float], targets: Ints, tie_weight: float, keep: int) -> _State:
         tables = self._graph.tables
+        sources, offsets = np.array(list(starts), np.int64), np.array(list(starts.values()), float)
         leaving = [np.flatnonzero(tables.heading_in == heading) for heading in range(tables.headings)]
         fan = max(map(len, leaving))
         out_of = np.array([[*pieces, *[-1] * (fan - len(pieces))] for pieces in leaving])
@@ -107,7 +126,7 @@ class Exact:
                 heap_bound=_grown(state.heap_bound, entries),
                 heap_terminal=_grown(state.heap_terminal, entries),
             )
-            if _advance(tables, task, state, sources, steps) == _FINISHED:
+            if _advance(tables, task, state, sources, offsets, steps) == _FINISHED:
                 self.weighed += int(state.counts[_WEIGHED])
                 return state
             sources = sources[:0]
@@ -125,15 +144,15 @@ def _grown(array: NDArray[Any], size: int) -> NDArray[Any]:
 
 
 @kernel
-def _advance(graph: Tables, task: _Task, state: _State, sources: Ints, steps: int) -> int:
+def _advance(graph: Tables, task: _Task, state: _State, sources: Ints, offsets: Floats, steps: int) -> int:
     counts, pieces = state.counts, len(graph.jump)
-    for terminal in sources:
+    for number, terminal in enumerate(sources):
         cell, heading = divmod(terminal, graph.headings)
         row, column = divmod(cell, graph.columns)
-        bound = _to_go(task, row, column, heading)
+        bound = offsets[number] + _to_go(task, row, column, heading)
         if bound <= task.limit:
             place = _place(graph, state, row, column, heading)
-            state.cost[place], state.came_by[place] = 0.0, _START
+            state.cost[place], state.came_by[place] = offsets[number], _START
             _push(state, bound, terminal)
 
     for _ in range(steps):

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from corridor_db.geometry.kit import Kit
 from corridor_db.geometry.outline import Placed
+from corridor_db.search.avoid import Avoided
 
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
@@ -42,6 +43,8 @@ class Tables(NamedTuple):
     shares: Floats
     extra: Floats
     tie: Floats
+    blocked: NDArray[np.uint64]
+    """For each cell, a bit for each piece that enters an avoided area. It is empty if there is none."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +55,7 @@ class Graph:
     bend_cost: float = 0.0
     length_cost: float = 0.0
     """For one cell's length of centre line."""
+    avoided: Avoided | None = None
 
     @property
     def rows(self) -> int:
@@ -86,6 +90,7 @@ class Graph:
             shares=np.concatenate(shares),
             extra=np.array([self.bend_cost * p.is_bend + self.length_cost * p.length for p in pieces], dtype=float),
             tie=np.array([piece.is_bend + piece.length / _CELLS_PER_BEND for piece in pieces]),
+            blocked=self.avoided.blocked.reshape(-1) if self.avoided else np.empty(0, np.uint64),
         )
 
     @cached_property

@@ -1,16 +1,21 @@
 """How kernels are compiled and how many threads run them."""
 
 import os
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_SOURCES = zlib.crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
 
 
 def kernel(function: Function) -> Function:
     """Compile `function` to run without the GIL, and keep the result on disk."""
+    # Numba notices a change to a kernel's own file, but not to those of the kernels that it calls.
+    function.__qualname__ += f"_{_SOURCES}"
     try:
         # For a read-only install, numba falls back on the user's cache folder.
         return cast(Function, numba.njit(function, nogil=True, cache=True, error_model="numpy"))

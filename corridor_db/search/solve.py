@@ -30,11 +30,16 @@ def quantum_for(cost: float) -> float:
     return float(2.0 ** (math.ceil(math.log2(cost)) - 31))
 
 
+def tie_weight_for(cost: float) -> float:
+    """What a bend weighs among routes of about this cost. `store/sql/solve.sql` has the same rule."""
+    return float(2.0 ** (math.floor(math.log2(max(cost, 1e-100))) - 30))
+
+
 class Search:
     """Sweeps from both ends give lower bounds, and an exact search within those bounds gives the route."""
 
     def __init__(self, graph: Graph, sources: Ints, targets: Ints, progress: Progress = silent) -> None:
-        self._graph, self._sources, self._targets, self._progress = graph, sources, targets, progress
+        self._graph, self.sources, self.targets, self._progress = graph, sources, targets, progress
         ends = np.array(np.divmod(np.array([sources[0], targets[0]]) // len(graph.kit.headings), graph.columns))
         self._span = math.hypot(*np.diff(ends).ravel()) + 4 * max(piece.length for piece in graph.kit.pieces)
         # Each edge of a route loses up to one quantum to rounding.
@@ -46,18 +51,33 @@ class Search:
         """How many edges the exact search weighed."""
         self.route = self._solve()
         """The edges of the cheapest route. It is empty if there is none."""
+        self.optimum = float(edges_among(graph, self.route)["cost"].sum())
         progress("Searching", 1)
+
+    def within(self, cost: float) -> Exact:
+        """An exact search that can reach every route of up to `cost`."""
+        if cost / self._quantum + self._spare >= FAR - 1:
+            self._meet(quantum_for(4 * cost))
+        return self._within(int(cost / self._quantum) + 1, cost)
+
+    def both_ways(self, cost: float) -> tuple[Sweep, Sweep, float]:
+        """The forward and backward sweeps, carried along every route of up to `cost`, and their quantum."""
+        self.within(cost)
+        # The backward sweep has now passed every terminal of those routes, whatever its front says.
+        self._backward.forget_front()
+        self._forward.prune_by(self._backward)
+        run([(self._forward, self._backward)], Goal(limit=int(cost / self._quantum) + 1), self._tick)
+        return self._forward, self._backward, self._quantum
 
     def band(self, budget: int) -> Band:
         """The `budget` edges with the lowest bounds, or all that are within a quarter of the optimum."""
-        best = edges_among(self._graph, self.route)
-        optimum = float(best["cost"].sum())
+        best, optimum = self.route, self.optimum
         budget = max(budget - len(best), 1)
         slack = _WIDEST_BAND / 4**4
         while True:
             self._progress("Choosing edges", 1 + math.log(slack / _WIDEST_BAND, 4) / 5 - 0.2)
             limit = min(int(optimum / self._quantum * (1 + slack)) + self._spare, FAR - 1)
-            ids, bounds, complete_to = self._within(limit).band(self._sources, budget)
+            ids, bounds, complete_to = self._within(limit).band(self.sources, budget)
             if complete_to < limit * self._quantum or slack >= _WIDEST_BAND:
                 break
             slack *= 4
@@ -93,29 +113,29 @@ class Search:
         self._quantum = quantum
         self._forward = forward = Sweep(self._graph, quantum, backward=False)
         self._backward = backward = Sweep(self._graph, quantum, backward=True)
-        forward.start_from(self._sources)
-        backward.start_from(self._targets)
+        forward.start_from(self.sources)
+        backward.start_from(self.targets)
         run([(forward, backward), (backward, forward)], Goal(1 + 1e-4, self._spare), self._tick)
         backward.prune_by(forward)
         return min(forward.meeting, backward.meeting)
 
     def _finish(self, meeting: int) -> Ints | None:
-        self._tie_weight = float(2.0 ** (max(meeting, 1).bit_length() - 31) * self._quantum)
+        self._tie_weight = tie_weight_for(max(meeting, 1) * self._quantum)
         slack, limit = meeting // 20_000 + self._spare, 0
         while limit < FAR - 1:
             limit = min(meeting + slack, FAR - 1)
             exact = self._within(limit)
-            route = exact.route(self._sources, self._targets, self._tie_weight)
+            route = exact.route(self.sources, self.targets, self._tie_weight)
             self.weighed += exact.weighed
             if route is not None:
                 return route
             slack *= 8
         return None
 
-    def _within(self, limit: int) -> Exact:
+    def _within(self, limit: int, cost: float | None = None) -> Exact:
         """Carry the backward sweep on to the origin, along the routes that may cost `limit` or less."""
         run([(self._backward, self._forward)], Goal(limit=limit), self._tick)
-        return Exact(self._graph, self._backward.field, self._quantum, limit * self._quantum, self._tick)
+        return Exact(self._graph, self._backward.field, self._quantum, cost or limit * self._quantum, self._tick)
 
     def _tick(self) -> None:
         if not hasattr(self, "route"):

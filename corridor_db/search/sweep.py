@@ -118,15 +118,18 @@ class Sweep:
         """Forget all distances, and put `terminals` at zero."""
         self.field.live[:] = 0
         self.queue.state[[_FRONT, _MEETING, _REACHED]] = 0, FAR, 0
-        rows, columns, headings = np.unravel_index(
-            terminals, (self.graph.rows, self.graph.columns, self.field.headings)
-        )
+        rows, columns, headings = self._places(terminals)
         started = np.zeros(self.tiles.shape[:2], np.bool_)
         started[rows // LANES, columns // LANES] = True
         self.tiles[started] = FAR
         self.field.live[started.ravel()] = 1
         self.tiles[rows // LANES, columns // LANES, rows % LANES, headings, columns % LANES] = 0
         self.revisit(self.least_around(np.where(started, 0, FAR)))
+
+    def at(self, terminals: Ints) -> Ints:
+        rows, columns, headings = self._places(terminals)
+        values = self.tiles[rows // LANES, columns // LANES, rows % LANES, headings, columns % LANES]
+        return np.where(self.field.live[rows // LANES * self.field.across + columns // LANES], values, FAR)
 
     def revisit(self, keys: Ints) -> None:
         """Queue every row of each tile whose key is below FAR, in place of what was queued."""
@@ -144,6 +147,10 @@ class Sweep:
         padded = np.pad(values.reshape(self.tiles.shape[:2]), self.moves.reach, constant_values=FAR)
         return np.asarray(np.lib.stride_tricks.sliding_window_view(padded, (size, size)).min(axis=(2, 3)))
 
+    def forget_front(self) -> None:
+        """Let another sweep take this one's distances as they stand, unreached terminals included."""
+        self.queue.state[_FRONT] = FAR
+
     def prune_by(self, other: "Sweep") -> None:
         """Bound the routes through each waiting tile, now that `other` has stopped."""
         waiting = (self.queue.key < FAR).reshape(self.tiles.shape[:2])
@@ -152,6 +159,9 @@ class Sweep:
         for row, column in np.argwhere(near):
             rest[row, column] = min(other.front, other.tiles[row, column].min())
         self.queue.hope[:] = np.minimum(self.queue.key + self.least_around(rest).ravel(), FAR)
+
+    def _places(self, terminals: Ints) -> tuple[Ints, ...]:
+        return np.unravel_index(terminals, (self.graph.rows, self.graph.columns, self.field.headings))
 
     def _desk(self, number: int) -> _Desk:
         around = (2 * self.moves.reach + 1) ** 2

@@ -7,7 +7,19 @@ from numpy.typing import NDArray
 
 from corridor_db.search.graph import Costs, Graph, Ints
 from corridor_db.search.jit import kernel
-from corridor_db.search.lanes import LANES, add, below, lesser, load, multiply_add, pick, splat, store, truncate
+from corridor_db.search.lanes import (
+    LANES,
+    add,
+    below,
+    lesser,
+    load,
+    lowest_bit,
+    multiply_add,
+    pick,
+    splat,
+    store,
+    truncate,
+)
 from corridor_db.search.runs import runs_of
 
 FAR = 2**31 - 1
@@ -30,6 +42,9 @@ class Recipe(NamedTuple):
     offsets: Ints
     shares: NDArray[np.float32]
     extra: NDArray[np.float32]
+    blocked: NDArray[np.uint64]
+    shifts: Ints
+    """From the cell where each piece starts to the one that its weight is filed under."""
 
 
 def recipe_for(graph: Graph, quantum: float, *, at_head: bool) -> Recipe:
@@ -52,6 +67,8 @@ def recipe_for(graph: Graph, quantum: float, *, at_head: bool) -> Recipe:
         offsets=(runs.terms[:, 0] * side + rows) * side + columns,
         shares=(runs.shares * np.repeat(shrink, terms)).astype(np.float32),
         extra=np.minimum(graph.tables.extra / quantum * shrink, 1e30).astype(np.float32),
+        blocked=graph.tables.blocked,
+        shifts=shifts,
     )
 
 
@@ -110,3 +127,13 @@ def weigh_tile(recipe: Recipe, top: int, left: int, scratch: NDArray[np.float32]
                 store(
                     out, start + ((y + down) * pieces + piece) * LANES, pick(below(whole, truncate(last)), whole, far)
                 )
+
+    for row in range(max(top - margin, 0), min(top + LANES + margin, rows) if len(recipe.blocked) else 0):
+        for column in range(low, high):
+            flags = recipe.blocked[row * columns + column]
+            while flags:
+                piece = lowest_bit(flags)
+                flags &= flags - np.uint64(1)
+                x, y = column + recipe.shifts[piece, 0] - left, row + recipe.shifts[piece, 1] - top
+                if 0 <= x < LANES and 0 <= y < LANES:
+                    out[start + (y * pieces + piece) * LANES + x] = FAR

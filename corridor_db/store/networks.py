@@ -8,13 +8,12 @@ import numpy as np
 from sqlalchemy import ColumnElement, Connection, and_, delete, insert, select, update
 
 from corridor_db.errors import InputError
-from corridor_db.methods import mltg
 from corridor_db.methods.problem import Problem, Trip
 from corridor_db.progress import Progress
 from corridor_db.search.edges import Edges, all_edges
+from corridor_db.search.solve import Band
 from corridor_db.store import partitions
 from corridor_db.store.queries import driver
-from corridor_db.store.studies import Stored
 from corridor_db.store.tables import network
 
 MAX_WHOLE_EDGES = 60_000_000
@@ -36,12 +35,12 @@ def check_whole(cells: int, pieces: int) -> None:
         )
 
 
-def load_whole(connection: Connection, study: Stored, problem: Problem, progress: Progress) -> int:
+def load_whole(connection: Connection, study: int, problem: Problem, progress: Progress) -> int:
     from corridor_db.search.landmarks import potentials
 
     quantum, low, high = potentials(problem.graph, progress)
-    replaced = _delete(connection, and_(network.c.study_id == study.id, network.c.kind == "whole"))
-    number = _insert(connection, study_id=study.id, kind="whole", edges=0, complete_to=math.inf, quantum=quantum)
+    _delete(connection, and_(network.c.study_id == study, network.c.kind == "whole"))
+    number = _insert(connection, study_id=study, kind="whole", edges=0, complete_to=math.inf, quantum=quantum)
     counts = np.zeros(len(low), np.int64)
 
     def chunks() -> Iterator[Edges]:
@@ -56,25 +55,32 @@ def load_whole(connection: Connection, study: Stored, problem: Problem, progress
     with driver(connection).cursor() as cursor, cursor.copy("COPY corridor.network_tile FROM STDIN") as copy:
         for tile, row in enumerate(zip(counts.tolist(), low.tolist(), high.tolist(), strict=True)):
             copy.write_row((number, tile, *row))
-    _publish(connection, number, "tile", study.outdated + replaced)
+    partitions.index_partition(connection, number)
     progress("Indexing edges", 1)
     return number
 
 
-def find_band(connection: Connection, study: Stored, problem: Problem, trip: Trip) -> int | None:
-    found: int | None = connection.scalar(select(network.c.id).where(_is_band(study, problem, trip)))
-    return found
+def is_what_if(problem: Problem, trip: Trip) -> bool:
+    """The band of a what-if serves that question alone."""
+    return bool(problem.avoid or trip.via)
+
+
+def find_band(connection: Connection, study: int, problem: Problem, trip: Trip) -> int | None:
+    """A stored band for this trip, which stays until the transaction ends."""
+    bands = select(network.c.id).where(_is_band(study, problem, trip)).with_for_update(read=True, key_share=True)
+    return None if is_what_if(problem, trip) else connection.scalar(bands)
 
 
 def load_band(
-    connection: Connection, study: Stored, problem: Problem, trip: Trip, budget: int, progress: Progress
+    connection: Connection, study: int, problem: Problem, trip: Trip, band: Band, progress: Progress, *, expires: bool
 ) -> int:
-    band = mltg.search(problem, trip, progress).band(budget)
     progress("Loading edges", 0)
-    replaced = _delete(connection, _is_band(study, problem, trip))
+    if not expires:
+        _delete(connection, _is_band(study, problem, trip))
     number = _insert(
         connection,
         **_band_key(study, problem, trip),
+        expires=expires,
         edges=len(band.edges),
         optimum=band.optimum,
         complete_to=band.complete_to,
@@ -85,15 +91,16 @@ def load_band(
         destination_moved=trip.destination.end.moved,
     )
     partitions.fill_partition(connection, number, [band.edges])
-    _publish(connection, number, "bound", study.outdated + replaced)
+    partitions.index_partition(connection, number)
     progress("Loading edges", 1)
     return number
 
 
-def _band_key(study: Stored, problem: Problem, trip: Trip) -> dict[str, Any]:
+def _band_key(study: int, problem: Problem, trip: Trip) -> dict[str, Any]:
     return {
-        "study_id": study.id,
+        "study_id": study,
         "kind": "band",
+        "what_if": is_what_if(problem, trip),
         "origin_picks": problem.picked(trip.origin.point),
         "destination_picks": problem.picked(trip.destination.point),
         "start_heading": trip.origin.heading,
@@ -101,7 +108,7 @@ def _band_key(study: Stored, problem: Problem, trip: Trip) -> dict[str, Any]:
     }
 
 
-def _is_band(study: Stored, problem: Problem, trip: Trip) -> ColumnElement[bool]:
+def _is_band(study: int, problem: Problem, trip: Trip) -> ColumnElement[bool]:
     return and_(*(network.c[name] == value for name, value in _band_key(study, problem, trip).items()))
 
 
@@ -109,12 +116,5 @@ def _insert(connection: Connection, **values: Any) -> int:
     return int(connection.execute(insert(network).values(values).returning(network.c.id)).scalar_one())
 
 
-def _delete(connection: Connection, which: ColumnElement[bool]) -> list[int]:
-    return list(connection.scalars(delete(network).where(which).returning(network.c.id)))
-
-
-def _publish(connection: Connection, number: int, indexed: str, replaced: list[int]) -> None:
-    partitions.index_partition(connection, number, indexed)
-    # Dropping takes the stronger lock on corridor.edge. Taking it second could deadlock two loads.
-    partitions.drop_partitions(connection, replaced)
-    partitions.attach_partition(connection, number)
+def _delete(connection: Connection, which: ColumnElement[bool]) -> None:
+    connection.execute(delete(network).where(which))

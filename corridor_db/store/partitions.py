@@ -3,11 +3,11 @@
 It is filled as a table of its own and attached last, so that a long load locks no reader out.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 from psycopg import sql
-from sqlalchemy import Connection
+from sqlalchemy import Connection, func, select
 
 from corridor_db.search.edges import EDGE, Edges
 from corridor_db.store.queries import driver
@@ -33,11 +33,11 @@ def encoded(edges: Edges) -> memoryview:
 
 
 def fill_partition(connection: Connection, network: int, chunks: Iterable[Edges]) -> None:
-    _run(connection, network, "CREATE TABLE {table} (LIKE corridor.edge INCLUDING CONSTRAINTS)")
-    # The check spares ATTACH a pass over the rows, under its lock.
-    _run(connection, network, "ALTER TABLE {table} ALTER network_id SET DEFAULT {id}, ADD CHECK (network_id = {id})")
+    connection.execute(select(func.corridor._create_partition(network)))
     start = sql.SQL("COPY {} ({}) FROM STDIN (FORMAT binary, FREEZE)")
-    statement = start.format(_table(network), sql.SQL(", ").join(map(sql.Identifier, FIELDS)))
+    statement = start.format(
+        sql.Identifier("corridor", f"edge_{network}"), sql.SQL(", ").join(map(sql.Identifier, FIELDS))
+    )
     with driver(connection).cursor() as cursor, cursor.copy(statement) as copy:
         copy.write(HEADER)
         for edges in chunks:
@@ -46,23 +46,9 @@ def fill_partition(connection: Connection, network: int, chunks: Iterable[Edges]
         copy.write(TRAILER)
 
 
-def index_partition(connection: Connection, network: int, column: str) -> None:
-    driver(connection).execute(sql.SQL("CREATE INDEX ON {} ({})").format(_table(network), sql.Identifier(column)))
-    driver(connection).execute(sql.SQL("ANALYZE {} ({})").format(_table(network), sql.Identifier(column)))
+def index_partition(connection: Connection, network: int) -> None:
+    connection.execute(select(func.corridor._index_partition(network)))
 
 
 def attach_partition(connection: Connection, network: int) -> None:
-    _run(connection, network, "ALTER TABLE corridor.edge ATTACH PARTITION {table} FOR VALUES IN ({id})")
-
-
-def drop_partitions(connection: Connection, networks: Sequence[int]) -> None:
-    for network in networks:
-        _run(connection, network, "DROP TABLE {table}")
-
-
-def _table(network: int) -> sql.Identifier:
-    return sql.Identifier("corridor", f"edge_{network}")
-
-
-def _run(connection: Connection, network: int, statement: str) -> None:
-    driver(connection).execute(sql.SQL(statement).format(table=_table(network), id=network))
+    connection.execute(select(func.corridor._attach_partition(network)))

@@ -27,17 +27,59 @@ INSERT INTO spatial_ref_sys (srid, auth_name, srtext, proj4text)
 SELECT coalesce(max(srid), 950000) + 1, 'corridor-db', :wkt, :proj FROM spatial_ref_sys WHERE srid BETWEEN 950000 AND 998998
 RETURNING srid;
 
--- name: route
-SELECT d.*, ST_AsBinary(d.geom) AS polygon, ST_AsBinary(corridor._centerline(s, r.edges)) AS centerline,
-       r.proven_optimal, r.given
-FROM corridor._study(:study) AS s,
-     corridor._solve(s, ARRAY[:x0, :y0], ARRAY[:x1, :y1], :start_heading, :end_heading) AS r,
-     corridor._draw(s, r.edges) AS d
+-- name: solve
+SELECT r.*
+FROM corridor.network AS n
+JOIN corridor.study AS s ON s.id = n.study_id,
+corridor._solve_in(s, n, CAST(:terminals AS bigint[]), CAST(:stops AS integer[]), NULL, NULL) AS r
+WHERE n.id = :network;
+
+-- name: draw
+SELECT d.*, ST_AsBinary(d.geom) AS polygon, ST_AsBinary(corridor._centerline(s, CAST(:edges AS bigint[]))) AS centerline
+FROM corridor.study AS s, corridor._draw(s, CAST(:edges AS bigint[])) AS d
+WHERE s.id = :study
 ORDER BY d.mode_no;
 
--- name: solve
-SELECT r.* FROM corridor._study(:study) AS s,
-     corridor._solve(s, ARRAY[:x0, :y0], ARRAY[:x1, :y1], :start_heading, :end_heading) AS r;
+-- name: claim
+-- A request that is still running here was left by a worker that died.
+UPDATE corridor.request
+SET state = CASE WHEN tries < :tries THEN 'running' ELSE 'failed' END,
+    error = CASE WHEN tries >= :tries THEN :error END,
+    finished_at = CASE WHEN tries >= :tries THEN now() END,
+    tries = least(tries + 1, :tries), stage = NULL, progress = NULL
+WHERE id = :id AND state IN ('queued', 'running')
+RETURNING state, tries;
+
+-- name: request
+SELECT s.id AS study, s.version, r.start_heading, r.end_heading, r.avoid_modes, r.alternatives, r.max_shared, r.max_extra,
+       ST_AsBinary(corridor._to_grid(s, corridor._in_crs(s, r.line, 'line'))) AS line,
+       ST_AsBinary(corridor._area(s, r.avoid)) AS avoid
+FROM corridor.request AS r
+JOIN corridor.study AS s ON s.id = r.study_id
+WHERE r.id = :id;
+
+-- name: cost_tiles
+SELECT mode_no, tile_y, tile_x, ST_AsBinary(rast) FROM corridor.cost_tile WHERE study_id = :study;
+
+-- name: save_answer
+SELECT corridor._save(
+    s, CAST(:edges AS bigint[]), :proven, r.name,
+    jsonb_build_object('line', ST_AsEWKT(r.line), 'avoid', ST_AsEWKT(r.avoid), 'avoid_modes', r.avoid_modes,
+                       'start_heading', r.start_heading, 'end_heading', r.end_heading, 'alternatives', r.alternatives,
+                       'max_shared', r.max_shared, 'max_extra', r.max_extra),
+    r.id, :rank)
+FROM corridor.request AS r
+JOIN corridor.study AS s ON s.id = r.study_id
+WHERE r.id = :id;
+
+-- name: publish
+SELECT corridor._publish_layers(s, :mode_style, :line_style) FROM corridor.study AS s WHERE id = :study;
+
+-- name: withdraw
+SELECT corridor._withdraw_layers(s) FROM corridor.study AS s WHERE id = :study;
+
+-- name: tidy
+SELECT corridor._tidy();
 
 -- name: studies
 SELECT s.name, s.version, s.settings ->> 'geometry' AS geometry, s.srid, s.n_columns AS columns, s.n_rows AS rows,

@@ -7,7 +7,8 @@ from pathlib import Path
 from psycopg import sql
 from sqlalchemy import Connection
 
-from corridor_db.errors import InputError
+from corridor_db.errors import InputError, warn
+from corridor_db.store import layers
 from corridor_db.store.queries import driver, query
 
 _HERE = Path(__file__).parent
@@ -15,7 +16,23 @@ _HERE = Path(__file__).parent
 _MIGRATIONS = _HERE / "migrations" if (_HERE / "migrations").is_dir() else _HERE.parents[1] / "migrations"
 _EXTENSIONS = ("postgis", "postgis_raster", "pgrouting")
 # Each file may call those before it.
-_TOPICS = ("studies", "ends", "costs", "polygons", "solve", "routes", "pricing")
+_TOPICS = (
+    "studies",
+    "ends",
+    "costs",
+    "polygons",
+    "avoid",
+    "solve",
+    "ask",
+    "routes",
+    "alternatives",
+    "pricing",
+    "partitions",
+    "requests",
+    "layers",
+    "web",
+    "roles",
+)
 
 
 def is_current(connection: Connection) -> bool:
@@ -26,7 +43,10 @@ def migrate(connection: Connection) -> None:
     """Bring the tables up to date, and apply every SQL function again."""
     from alembic import command, config, util
 
+    from corridor_db.store import queue
+
     raw = driver(connection)
+    raw.add_notice_handler(lambda notice: warn(notice.message_primary or "") if notice.sqlstate == "01000" else None)
     connection.execute(query("lock"), {"key": "schema"})
     installed = {row.name: row.installed for row in connection.execute(query("extensions"))}
     if missing := [name for name in _EXTENSIONS if name not in installed]:
@@ -47,8 +67,10 @@ def migrate(connection: Connection) -> None:
         command.upgrade(settings, "head")
     except util.CommandError as error:
         raise InputError(f"A newer corridor-db has migrated this database ({error}). Upgrade corridor-db.") from None
+    queue.install(connection)
     for script in _scripts():
         raw.execute(script)
+    layers.publish_all(connection)
     raw.execute(sql.SQL("COMMENT ON SCHEMA corridor IS {}").format(_stamp()))
 
 

@@ -2,12 +2,10 @@
 
 import hashlib
 import json
-import struct
 import warnings
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from itertools import pairwise
+from typing import Any
 
-import numpy as np
 import pyproj
 import shapely
 from geoalchemy2.shape import from_shape
@@ -15,21 +13,14 @@ from sqlalchemy import Connection, Table, delete, func, insert, select, update
 
 from corridor_db.errors import InputError
 from corridor_db.geometry.kit import Polyline
+from corridor_db.methods.layout import Layout
 from corridor_db.methods.problem import Problem
 from corridor_db.progress import Progress
-from corridor_db.store import tables
-from corridor_db.store.partitions import drop_partitions
+from corridor_db.search import memory
+from corridor_db.store import layers, tables
 from corridor_db.store.queries import driver, query
-from corridor_db.surfaces.grid import Surface
-
-RASTER_TILE = 128
-"""The side of a tile of `corridor.cost_tile`. `sql/costs.sql` counts on it."""
-
-
-class Stored(NamedTuple):
-    id: int
-    outdated: list[int]
-    """Networks of the study's earlier version, whose partitions are still to be dropped."""
+from corridor_db.store.rasters import costs_from, tiles_of
+from corridor_db.surfaces.grid import Grid, Surface
 
 
 def settings_of(problem: Problem) -> dict[str, Any]:
@@ -54,12 +45,12 @@ def fingerprint_of(problem: Problem) -> str:
     return digest.hexdigest()
 
 
-def store_study(connection: Connection, name: str, problem: Problem, fingerprint: str, progress: Progress) -> Stored:
-    """Store the study, unless the same one already has that name. Other loads of the name wait for this one."""
+def store_study(connection: Connection, name: str, problem: Problem, fingerprint: str, progress: Progress) -> int:
+    """Store the study unless it is there already, and return its id. Other loads of the name wait for this one."""
     connection.execute(query("lock"), {"key": f"study {name}"})
     earlier = connection.execute(select(tables.study).where(tables.study.c.name == name)).first()
     if earlier is not None and earlier.fingerprint == fingerprint:
-        return Stored(earlier.id, [])
+        return int(earlier.id)
 
     grid, graph = problem.surface.grid, problem.graph
     srid = _srid_of(connection, grid.crs)
@@ -84,23 +75,37 @@ def store_study(connection: Connection, name: str, problem: Problem, fingerprint
         "extent": from_shape(shapely.box(*grid.bounds), srid),
         "loaded_at": func.now(),
     }
-    if earlier is None:
-        stored = Stored(
-            connection.execute(insert(tables.study).values(values).returning(tables.study.c.id)).scalar_one(), []
-        )
-    else:
-        connection.execute(update(tables.study).where(tables.study.c.id == earlier.id).values(values))
-        stored = Stored(earlier.id, _delete_networks(connection, earlier.id))
-        for table in tables.mode, tables.heading, tables.piece:
-            connection.execute(delete(table).where(table.c.study_id == stored.id))
-    _store_kit(connection, stored.id, problem)
+    write = insert(tables.study) if earlier is None else update(tables.study).where(tables.study.c.id == earlier.id)
+    study: int = connection.execute(write.values(values).returning(tables.study.c.id)).scalar_one()
+    for table in tables.network, tables.mode, tables.heading, tables.piece:
+        connection.execute(delete(table).where(table.c.study_id == study))
+    _store_kit(connection, study, problem)
     connection.execute(query("compress_quickly"))
     with driver(connection).cursor() as cursor:
         cursor.executemany(
             "INSERT INTO corridor.cost_tile VALUES (%s, %s, %s, %s, ST_RastFromWKB(%b))",
-            ((stored.id, *tile) for tile in _raster_tiles(problem.surface, srid, progress)),
+            ((study, *tile) for tile in tiles_of(problem.surface, srid, progress)),
         )
-    return stored
+    layers.publish(connection, study, problem.layout.names)
+    return study
+
+
+def read_study(connection: Connection, study: int) -> Problem:
+    """A stored study as a worker needs it. It has no CRS: SQL does every conversion."""
+    row = connection.execute(select(tables.study).where(tables.study.c.id == study)).one()
+    settings = row.settings
+    names, widths = (tuple(mode[key] for mode in settings["modes"]) for key in ("name", "width"))
+    shape = {key: settings[key] for key in ("geometry", "min_radius", "bend_cost", "cost_per_km")}
+    headings = settings["headings"] if settings["geometry"] == "true-width" else None
+    layout = Layout(
+        names, widths, dict(zip(pairwise(names), settings["gaps"], strict=True)), headings=headings, **shape
+    )
+    grid = Grid(None, row.x_min, row.y_max, row.dx, row.dy, row.n_columns, row.n_rows, row.cell_size)
+    memory.require(
+        memory.search_bytes(grid.rows, grid.columns, 4 * len(names), row.n_headings), f"The study {row.name!r}"
+    )
+    tiles = connection.execute(query("cost_tiles"), {"study": study}, execution_options={"yield_per": 256})
+    return Problem(layout, Surface(grid, costs_from(tiles, (len(names), grid.rows, grid.columns))))
 
 
 def drop_study(connection: Connection, name: str, *, saved_routes: bool) -> None:
@@ -109,18 +114,12 @@ def drop_study(connection: Connection, name: str, *, saved_routes: bool) -> None
     saved = connection.execute(delete(tables.saved_route).where(tables.saved_route.c.study_id == study)).rowcount
     if saved and not saved_routes:
         raise InputError(f"The study {name!r} has {saved:,} saved route(s). To drop them too, pass --saved-routes.")
-    networks = _delete_networks(connection, study)
+    connection.execute(query("withdraw"), {"study": study})
     connection.execute(delete(tables.study).where(tables.study.c.id == study))
-    drop_partitions(connection, networks)
 
 
 def list_studies(connection: Connection) -> list[dict[str, Any]]:
     return [dict(row) for row in connection.execute(query("studies")).mappings()]
-
-
-def _delete_networks(connection: Connection, study: int) -> list[int]:
-    network = tables.network
-    return list(connection.scalars(delete(network).where(network.c.study_id == study).returning(network.c.id)))
 
 
 def _srid_of(connection: Connection, crs: pyproj.CRS | None) -> int:
@@ -158,24 +157,3 @@ def _store_kit(connection: Connection, study: int, problem: Problem) -> None:
     }
     for table, rows in contents.items():
         connection.execute(insert(table), [dict(zip(table.c.keys(), (study, *row), strict=True)) for row in rows])
-
-
-def _raster_tiles(surface: Surface, srid: int, progress: Progress) -> Iterator[tuple[int, int, int, bytes]]:
-    """Each tile's mode, place and raster, in PostGIS's binary form. Barriers are NoData, stored as -1."""
-    grid, costs = surface
-    kind = costs.dtype.newbyteorder("<")
-    has_nodata, pixel_type = 0x40, 10 if kind.itemsize == 4 else 11
-    band = bytes([has_nodata | pixel_type]) + np.array(-1, kind).tobytes()
-    for top in range(0, grid.rows, RASTER_TILE):
-        progress("Storing rasters", top / grid.rows)
-        for mode, left in np.ndindex(len(costs), -(-grid.columns // RASTER_TILE)):
-            cells = costs[mode, top : top + RASTER_TILE, left * RASTER_TILE : (left + 1) * RASTER_TILE]
-            x, y = grid.left + left * RASTER_TILE * grid.dx, grid.top - top * grid.dy
-            header = struct.pack("<BHH6diHH", 1, 0, 1, grid.dx, -grid.dy, x, y, 0, 0, srid, *cells.shape[::-1])
-            yield (
-                mode + 1,
-                top // RASTER_TILE,
-                left,
-                header + band + np.where(cells < np.inf, cells, -1).astype(kind).tobytes(),
-            )
-    progress("Storing rasters", 1)

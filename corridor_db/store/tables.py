@@ -19,6 +19,7 @@ from sqlalchemy import (
     MetaData,
     Table,
     Text,
+    false,
     func,
     text,
 )
@@ -121,6 +122,7 @@ network = Table(
     *(Column(name, Double) for name in ("quantum", "optimum", "tie_weight", "origin_moved", "destination_moved")),
     *(Column(name, ARRAY(BigInteger)) for name in ("origin_picks", "destination_picks", "sources", "targets")),
     *(Column(name, Integer) for name in ("start_heading", "end_heading")),
+    *(Column(name, Boolean, nullable=False, server_default=false()) for name in ("what_if", "expires")),
     _now("loaded_at"),
     _child_of("study", "study_id"),
     CheckConstraint(
@@ -152,20 +154,45 @@ edge = Table(
     postgresql_partition_by="LIST (network_id)",
 )
 
+retired_network = Table("retired_network", metadata, *_key("id"))
+
+request = Table(
+    "request",
+    metadata,
+    Column("id", Integer, Identity(), primary_key=True),
+    *_required(Integer, "study_id", "alternatives"),
+    *_shapes("GEOMETRY", "line"),
+    Column("avoid", Geometry(spatial_index=False)),
+    Column("avoid_modes", ARRAY(Text)),
+    *_required(Double, "max_shared", "max_extra"),
+    *(Column(name, Text) for name in ("name", "start_heading", "end_heading", "stage", "error", "note")),
+    Column("state", Text, nullable=False, server_default="queued"),
+    Column("tries", Integer, nullable=False, server_default=text("0")),
+    Column("progress", Double),
+    Column("submitted_by", Text, nullable=False, server_default=text("SESSION_USER")),
+    _now("submitted_at"),
+    Column("finished_at", DateTime(timezone=True)),
+    _child_of("study", "study_id"),
+    CheckConstraint("state IN ('queued', 'running', 'done', 'failed', 'cancelled')", name="request_has_a_state"),
+    Index("waiting_request", "submitted_by", postgresql_where=text("state = 'queued'")),
+)
+
 saved_route = Table(
     "saved_route",
     metadata,
     Column("id", Integer, Identity(), primary_key=True),
     Column("study_id", Integer, ForeignKey("corridor.study.id"), nullable=False),
     Column("name", Text),
-    *_required(Integer, "study_version", "bends"),
+    Column("request_id", Integer, ForeignKey("corridor.request.id", ondelete="SET NULL")),
+    *_required(Integer, "study_version", "rank", "bends"),
     *_required(JSONB, "settings"),
     *_required(Double, "cost", "bend_cost", "length_cost", "length", "overlap_area"),
     *_required(Boolean, "proven_optimal"),
-    *_shapes("GEOMETRY", "centerline"),
+    *_shapes("GEOMETRY", "centerline", "geom"),
     Column("saved_by", Text, nullable=False, server_default=text("SESSION_USER")),
     _now("saved_at"),
     Index("saved_route_of_study", "study_id"),
+    Index("one_answer_to_a_request", "request_id", "rank", unique=True),
 )
 
 saved_mode = Table(

@@ -89,7 +89,7 @@ class Plan:
             f"or with an --extent of about {across:,.3g} km by {down:,.3g} km.",
         )
 
-    def read(self, progress: Progress, weights: Mapping[str, Weights] | None = None) -> Surface:
+    def read(self, progress: Progress, varied: Mapping[str, list[float]] | None = None) -> Surface:
         grid = self.grid
         costs = np.zeros((len(self.layers), grid.rows, grid.columns), self._dtype)
         for number, (layer, out) in enumerate(zip(self.layers, costs, strict=True)):
@@ -99,8 +99,10 @@ class Plan:
 
             if layer.array is not None:
                 self._copy_array(layer, layer.array, out)
+                if varied:
+                    out *= varied[layer.name][0]
             else:
-                self._combine(layer, (weights or self.weights)[layer.name].values, out, report)
+                self._combine(layer, varied[layer.name] if varied else self.weights[layer.name].values, out, report)
             self._bar(layer.costing.barriers, out)
         if self.barriers:
             barred = np.zeros(costs.shape[1:], costs.dtype)

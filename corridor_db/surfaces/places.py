@@ -16,20 +16,22 @@ from corridor_db.surfaces.build import Plan
 from corridor_db.surfaces.grid import Grid, describe
 from corridor_db.surfaces.ground import convert, convert_bounds
 from corridor_db.surfaces.spec import Place, checked
-from corridor_db.surfaces.vectors import point_in, read_features
+from corridor_db.surfaces.vectors import points_in, read_features
 
 MAX_VERTICES = 100_000
 
 
-def locate(plan: Plan, place: Any, crs: pyproj.CRS | None, label: str) -> Point:
-    """Coordinates, a shapely point or a point in a vector file, in grid units."""
+def locate(plan: Plan, place: Any, crs: pyproj.CRS | None, label: str) -> list[Point]:
+    """Coordinates, a shapely point or the points of a vector file, in grid units."""
+    if not isinstance(place, str | PathLike | Mapping | Place):
+        return [_on_grid(plan, _coordinates(place, label), crs, label)]
+    described = {"file": place} if isinstance(place, str | PathLike) else place
+    points, own = points_in(checked(Place, described, f"The {label}"), label)
+    return [_on_grid(plan, point, own if own and plan.grid.crs else crs, label) for point in points]
+
+
+def _on_grid(plan: Plan, point: Point, crs: pyproj.CRS | None, label: str) -> Point:
     grid = plan.grid
-    if isinstance(place, str | PathLike | Mapping | Place):
-        described = {"file": place} if isinstance(place, str | PathLike) else place
-        point, own = point_in(checked(Place, described, f"The {label}"), label)
-        crs = own if own and grid.crs else crs
-    else:
-        point = _coordinates(place, label)
     if crs is not None and grid.crs is None:
         raise InputError(f"The rasters have no CRS, so the {label} cannot be converted. Give it in map units.")
     named, crs = crs, crs or plan.points_crs

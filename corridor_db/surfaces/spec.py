@@ -200,6 +200,49 @@ class Place(Strict):
     number: Annotated[int, Field(ge=1)] | None = None
 
 
+class Avoid(Strict):
+    vector: File | None = None
+    wkt: str | None = None
+    layer: str | None = None
+    where: str | None = None
+    buffer: Amount = 0
+    modes: Annotated[list[str], Listed, Field(min_length=1)] | None = None
+
+    @model_validator(mode="after")
+    def _check_source(self) -> Self:
+        self._one_of("vector", "wkt", required=True)
+        self._only_with(self.vector is not None, "vector", "layer", "where")
+        return self
+
+
+class Overlay(Strict):
+    """A layer for the impact table."""
+
+    raster: File | None = None
+    vector: File | None = None
+    name: str | None = None
+    band: int | str | None = None
+    layer: str | None = None
+    where: str | None = None
+    attribute: str | None = None
+    breaks: list[float] = []
+
+    @property
+    def path(self) -> str:
+        return self.raster or self.vector or ""
+
+    @property
+    def label(self) -> str:
+        return self.name or " ".join(filter(None, [Path(self.path).stem, self.layer, self.attribute]))
+
+    @model_validator(mode="after")
+    def _check_source(self) -> Self:
+        self._one_of("raster", "vector", required=True)
+        self._only_with(self.raster is not None, "raster", "band")
+        self._only_with(self.vector is not None, "vector", "layer", "where", "attribute")
+        return self
+
+
 Model = TypeVar("Model", bound=Strict)
 
 

@@ -108,17 +108,18 @@ def burn(shapes: Shapes, values: Floats, buffer: float, into: Costs) -> None:
     np.copyto(into, burnt, where=~np.isnan(burnt))
 
 
-def point_in(place: Place, label: str) -> tuple[Point, pyproj.CRS | None]:
-    """A file's only point, or of two the first for the origin and the second for the destination."""
+def points_in(place: Place, label: str) -> tuple[list[Point], pyproj.CRS | None]:
+    """A file's points for a via. For an end, its only point, or of two the first or the second."""
     shapes, _, crs = read_features(place.file, place.layer, place.where)
     if (shapely.get_dimensions(shapes) > 0).any():
         raise InputError(f"{place.file} has lines or polygons. Give the {label} a file of points.")
-    points = shapely.get_coordinates(shapes).tolist()
+    points = [(x, y) for x, y in shapely.get_coordinates(shapes).tolist()]
+    if points and place.number is None and label not in ("origin", "destination"):
+        return points, crs
     number = place.number or ((1 if label == "origin" else len(points)) if len(points) <= 2 else 0)
     if not 1 <= number <= len(points):
         raise InputError(
             f"{place.file} has {len(points)} points{' that match' if place.where else ''}. Choose the {label} by its "
             f"number, as {Path(place.file).name}#1, or in a study file by `number` or `where`."
         )
-    x, y = points[number - 1]
-    return (x, y), crs
+    return [points[number - 1]], crs

@@ -22,7 +22,7 @@ def cost_of(sql, name):
 
 def orphans(sql):
     tables = "SELECT substr(tablename, 6)::int FROM pg_tables WHERE schemaname = 'corridor' AND tablename ~ '^edge_'"
-    return sql(f"{tables} EXCEPT SELECT id FROM corridor.network")
+    return sql(f"{tables} EXCEPT SELECT id FROM corridor.network EXCEPT TABLE corridor.retired_network")
 
 
 def test_edge_table_holds_every_edge_with_its_exact_weight(db, sql):

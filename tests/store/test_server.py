@@ -7,21 +7,9 @@ from psycopg.conninfo import make_conninfo
 
 from corridor_db import InputError
 from corridor_db.store import server
-from tests.conftest import remove_local_cluster
 
 
-@pytest.fixture
-def home(tmp_path, monkeypatch):
-    try:
-        server.binaries()
-    except InputError:
-        pytest.skip("PostgreSQL is not installed here, so there can be no local cluster")
-    monkeypatch.setenv("CORRIDOR_DB_HOME", str(tmp_path / "a folder's name" / ("long" * 20)))
-    yield server.home()
-    remove_local_cluster()
-
-
-def test_cluster_is_private_and_keeps_its_data(home):
+def test_cluster_is_private_and_keeps_its_data(own_cluster):
     assert (server.status(), server.stop()) == (None, False)
     url = server.start()
     assert server.start() == server.status() == url
@@ -29,13 +17,15 @@ def test_cluster_is_private_and_keeps_its_data(home):
         connection.execute("CREATE TABLE kept AS SELECT 7")
         assert connection.execute("SHOW listen_addresses").fetchone() == ("",)
         (sockets,) = connection.execute("SHOW unix_socket_directories").fetchone()
-    assert {stat.S_IMODE(folder.stat().st_mode) for folder in (home / "cluster", home / sockets)} == {0o700}
+    assert {stat.S_IMODE(folder.stat().st_mode) for folder in (own_cluster / "cluster", own_cluster / sockets)} == {
+        0o700
+    }
     assert (server.stop(), server.status()) == (True, None)
     with psycopg.connect(server.start()) as connection:
         assert connection.execute("TABLE kept").fetchone() == (7,)
 
 
-def test_port_is_on_loopback_and_needs_the_password(home):
+def test_port_is_on_loopback_and_needs_the_password(own_cluster):
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
     url = server.start(port)
@@ -45,7 +35,7 @@ def test_port_is_on_loopback_and_needs_the_password(home):
         psycopg.connect(make_conninfo(url, password="wrong"))
 
 
-def test_missing_programs_are_named(home, monkeypatch):
-    monkeypatch.setenv("CORRIDOR_DB_PG_BIN", str(home))
+def test_missing_programs_are_named(own_cluster, monkeypatch):
+    monkeypatch.setenv("CORRIDOR_DB_PG_BIN", str(own_cluster))
     with pytest.raises(InputError, match=r"no initdb.*apt-get install"):
         server.start()

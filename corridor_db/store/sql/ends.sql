@@ -62,9 +62,9 @@ BEGIN
             SELECT distance, picks, cell, cell * s.n_pieces + p.piece_no AS id
             FROM near, unnest(picks) AS terminal, corridor.piece AS p,
                  LATERAL (SELECT terminal / s.n_headings
-                                 - CASE label WHEN 'origin' THEN 0 ELSE p.dy * s.n_columns + p.dx END) AS c (cell)
+                                 - CASE label WHEN 'destination' THEN p.dy * s.n_columns + p.dx ELSE 0 END) AS c (cell)
             WHERE p.study_id = s.id AND p.area > 0
-              AND terminal % s.n_headings = CASE label WHEN 'origin' THEN p.heading_in ELSE p.heading_out END
+              AND terminal % s.n_headings = CASE label WHEN 'destination' THEN p.heading_out ELSE p.heading_in END
         ), usable AS (
             SELECT DISTINCT distance, picks
             FROM wanted
@@ -94,4 +94,42 @@ BEGIN
                          coalesce('for ' || blocked, 'by the border')),
         DETAIL = format('The corridor fits nowhere within %s m of it.', round(s.kit_width * s.cell_size)),
         HINT = 'Move the point, or change its heading.';
+END $$;
+
+-- The origin, via points and destination as a line in grid units.
+CREATE OR REPLACE FUNCTION corridor._places(s corridor.study, origin geometry, destination geometry, via geometry) RETURNS geometry
+LANGUAGE plpgsql STABLE SET search_path FROM CURRENT AS $$
+DECLARE
+    line geometry;
+    twin float8[];
+BEGIN
+    IF ST_NPoints(via) > 20 THEN
+        RAISE program_limit_exceeded USING
+            MESSAGE = format('There are %s via points, and the limit is 20', ST_NPoints(via)),
+            HINT = 'Every vertex of a line is a via point. Thin it with ST_Simplify, or split the route.';
+    ELSIF ST_Dimension(via) > 1 THEN
+        RAISE invalid_parameter_value USING
+            MESSAGE = 'The via points are a polygon', HINT = 'Give a point, a multipoint or a line.';
+    END IF;
+    WITH given (n, place) AS (
+        SELECT 0, corridor._locate(s, origin, 'origin')
+        UNION ALL SELECT n, corridor._locate(s, geom, 'via point') FROM ST_DumpPoints(via) WITH ORDINALITY AS v (path, geom, n)
+        UNION ALL SELECT 99, corridor._locate(s, destination, 'destination')
+    )
+    SELECT ST_MakeLine(ST_MakePoint(place[1], place[2]) ORDER BY n),
+           min(place) FILTER (WHERE floor(place[1]) = floor(before[1]) AND floor(place[2]) = floor(before[2]))
+    INTO line, twin
+    FROM (SELECT *, lag(place) OVER (ORDER BY n) AS before FROM given) AS pairs;
+    IF twin IS NOT NULL THEN
+        PERFORM corridor._refuse_twins(s, twin);
+    END IF;
+    RETURN line;
+END $$;
+
+CREATE OR REPLACE FUNCTION corridor._refuse_twins(s corridor.study, place float8[]) RETURNS void
+LANGUAGE plpgsql STABLE SET search_path FROM CURRENT AS $$
+BEGIN
+    RAISE invalid_parameter_value USING
+        MESSAGE = format('Two points coincide at %s, on cells of %s m', corridor._describe(s, place), s.cell_size),
+        HINT = 'Give points that are further apart.';
 END $$;

@@ -8,6 +8,15 @@ LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT AS $$
     WHERE n = 1 OR point.path[1] > 1
 $$;
 
+-- The "structure" repair drops the spikes inside turns, and keeps ground that is covered twice. It runs in grid
+-- units, where the coordinates are exact.
+CREATE OR REPLACE FUNCTION corridor._between(left_side geometry, right_side geometry) RETURNS geometry
+LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT AS $$
+    SELECT ST_MakeValid(ST_MakePolygon(ST_MakeLine(ARRAY(
+        SELECT (ST_DumpPoints(part)).geom FROM unnest(ARRAY[left_side, ST_Reverse(right_side), ST_StartPoint(left_side)]) AS part
+    ))), 'method=structure keepcollapsed=false')
+$$;
+
 CREATE OR REPLACE FUNCTION corridor._centerline(s corridor.study, edges bigint[]) RETURNS geometry
 LANGUAGE sql STABLE SET search_path FROM CURRENT AS $$
     SELECT corridor._to_map(s, corridor._join(array_agg(ST_Translate(k.centerline, p.x, p.y) ORDER BY p.seq)))
@@ -30,12 +39,7 @@ LANGUAGE sql STABLE SET search_path FROM CURRENT SET jit = off AS $$
         JOIN corridor.stencil AS t ON t.study_id = s.id AND t.piece_no = p.piece_no
         GROUP BY t.mode_no
     ), shapes AS MATERIALIZED (
-        -- The "structure" repair drops the spikes inside turns, and keeps ground that is covered twice.
-        -- It runs in grid units, where the coordinates are exact.
-        SELECT mode_no, length, ST_MakeValid(
-            ST_MakePolygon(ST_AddPoint(ST_MakeLine(left_side, ST_Reverse(right_side)), ST_StartPoint(left_side))),
-            'method=structure keepcollapsed=false') AS shape
-        FROM sides
+        SELECT mode_no, length, corridor._between(left_side, right_side) AS shape FROM sides
     ), land AS (
         SELECT mode_no, sum(cost) AS cost FROM corridor._land_costs(s, edges) GROUP BY mode_no
     ), whole AS MATERIALIZED (

@@ -1,16 +1,8 @@
 -- The public ways to ask for a route.
 
-CREATE OR REPLACE FUNCTION corridor._ask(
-    s corridor.study, origin geometry, destination geometry, start_heading text, end_heading text,
-    OUT edges bigint[], OUT proven_optimal boolean, OUT given bigint, OUT origin_moved float8, OUT destination_moved float8)
-LANGUAGE sql SET search_path FROM CURRENT AS $$
-    SELECT * FROM corridor._solve(
-        s, corridor._locate(s, origin, 'origin'), corridor._locate(s, destination, 'destination'),
-        corridor._heading(s, start_heading), corridor._heading(s, end_heading))
-$$;
-
 CREATE OR REPLACE FUNCTION corridor.route(
-    study text, origin geometry, destination geometry, start_heading text DEFAULT NULL, end_heading text DEFAULT NULL)
+    study text, origin geometry, destination geometry, via geometry DEFAULT NULL, avoid geometry DEFAULT NULL,
+    start_heading text DEFAULT NULL, end_heading text DEFAULT NULL, avoid_modes text[] DEFAULT NULL)
 RETURNS TABLE (
     mode_no integer, mode text, cost float8, area float8, length float8, proven_optimal boolean, geom geometry,
     width float8, total_cost float8, total_length float8, bends integer, bend_cost float8, length_cost float8,
@@ -20,7 +12,7 @@ LANGUAGE sql STABLE ROWS 3 SET search_path FROM CURRENT AS $$
            d.width, d.total_cost, d.total_length, d.bends, d.bend_cost, d.length_cost,
            d.overlap_area, r.origin_moved, r.destination_moved, r.given
     FROM corridor._study(study) AS s,
-         corridor._ask(s, origin, destination, start_heading, end_heading) AS r,
+         corridor._ask(s, origin, destination, via, avoid, start_heading, end_heading, avoid_modes) AS r,
          corridor._draw(s, r.edges) AS d
     ORDER BY d.mode_no
 $$;
@@ -29,7 +21,8 @@ COMMENT ON FUNCTION corridor.route IS
     'The cheapest corridor between two points, as one row for each mode from left to right. It writes nothing.';
 
 CREATE OR REPLACE FUNCTION corridor.path(
-    study text, origin geometry, destination geometry, start_heading text DEFAULT NULL, end_heading text DEFAULT NULL)
+    study text, origin geometry, destination geometry, via geometry DEFAULT NULL, avoid geometry DEFAULT NULL,
+    start_heading text DEFAULT NULL, end_heading text DEFAULT NULL, avoid_modes text[] DEFAULT NULL)
 RETURNS TABLE (
     seq integer, node bigint, edge bigint, heading text, piece text, cost float8, agg_cost float8,
     proven_optimal boolean, geom geometry)
@@ -38,7 +31,7 @@ LANGUAGE sql STABLE SET search_path FROM CURRENT AS $$
            coalesce(sum(t.cost) OVER (ORDER BY t.seq ROWS UNBOUNDED PRECEDING EXCLUDE CURRENT ROW), 0), r.proven_optimal,
            corridor._to_map(s, ST_MakePoint(t.x + 0.5 + h.offset_x, t.y + 0.5 + h.offset_y))
     FROM corridor._study(study) AS s,
-    corridor._ask(s, origin, destination, start_heading, end_heading) AS r,
+    corridor._ask(s, origin, destination, via, avoid, start_heading, end_heading, avoid_modes) AS r,
     LATERAL (
         WITH steps AS (
             SELECT p.seq, p.x, p.y, k.*, coalesce(land.cost, 0) + k.length * s.length_cost
@@ -59,34 +52,47 @@ $$;
 COMMENT ON FUNCTION corridor.path IS
     'The terminals of the cheapest corridor in order, each with the piece that leaves it. The last has none.';
 
-CREATE OR REPLACE FUNCTION corridor.save(
-    study text, origin geometry, destination geometry, start_heading text DEFAULT NULL, end_heading text DEFAULT NULL,
-    name text DEFAULT NULL)
+CREATE OR REPLACE FUNCTION corridor._save(
+    s corridor.study, edges bigint[], proven boolean, route_name text, asked jsonb, request integer, place integer)
 RETURNS integer
 LANGUAGE sql SET search_path FROM CURRENT AS $$
     WITH drawn AS MATERIALIZED (
-        SELECT s, r.edges, r.proven_optimal, d.*
-        FROM corridor._study(study) AS s,
-             corridor._ask(s, origin, destination, start_heading, end_heading) AS r,
-             corridor._draw(s, r.edges) AS d
+        SELECT * FROM corridor._draw(s, edges)
     ), saved AS (
         INSERT INTO corridor.saved_route (
-            study_id, study_version, name, settings, cost, bends, bend_cost, length_cost, length, overlap_area,
-            proven_optimal, centerline)
-        SELECT (s).id, (s).version, save.name,
-               (s).settings || jsonb_build_object(
-                   'fingerprint', (s).fingerprint, 'origin', ST_AsEWKT(origin), 'destination', ST_AsEWKT(destination),
-                   'start_heading', start_heading, 'end_heading', end_heading),
-               total_cost, bends, bend_cost, length_cost, total_length, overlap_area,
-               proven_optimal, corridor._centerline(s, edges)
+            study_id, study_version, name, request_id, rank, settings, cost, bends, bend_cost, length_cost, length,
+            overlap_area, proven_optimal, centerline, geom, saved_by)
+        SELECT s.id, s.version, route_name, request, place,
+               s.settings || jsonb_build_object('fingerprint', s.fingerprint) || jsonb_strip_nulls(asked),
+               total_cost, bends, bend_cost, length_cost, total_length, overlap_area, proven,
+               corridor._centerline(s, edges), (SELECT ST_Multi(ST_Union(geom)) FROM drawn),
+               coalesce((SELECT submitted_by FROM corridor.request AS q WHERE q.id = request), session_user)
         FROM drawn WHERE mode_no = 1
         RETURNING id
     ), modes AS (
         INSERT INTO corridor.saved_mode (route_id, mode_no, mode, width, cost, area, length, geom)
         SELECT saved.id, mode_no, mode, width, cost, area, length, ST_Multi(geom) FROM saved, drawn ORDER BY mode_no
     )
-    SELECT id FROM saved
+    SELECT id FROM saved, pg_notify('qgis', '')
 $$;
 
-COMMENT ON FUNCTION corridor.save IS
-    'Route as corridor.route does, store the result in corridor.saved_route and corridor.saved_mode, and return its id.';
+CREATE OR REPLACE FUNCTION corridor.save(
+    study text, origin geometry, destination geometry, via geometry DEFAULT NULL, avoid geometry DEFAULT NULL,
+    start_heading text DEFAULT NULL, end_heading text DEFAULT NULL, avoid_modes text[] DEFAULT NULL,
+    name text DEFAULT NULL)
+RETURNS integer
+LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT AS $$
+DECLARE
+    s corridor.study;
+    answer record;
+BEGIN
+    -- The lock holds a reload back until the route is saved.
+    PERFORM FROM corridor.study AS t WHERE t.name = save.study FOR SHARE;
+    s := corridor._study(study);
+    answer := corridor._ask(s, origin, destination, via, avoid, start_heading, end_heading, avoid_modes);
+    RETURN corridor._save(s, answer.edges, answer.proven_optimal, name, jsonb_build_object(
+        'origin', ST_AsEWKT(origin), 'destination', ST_AsEWKT(destination), 'via', ST_AsEWKT(via), 'avoid', ST_AsEWKT(avoid),
+        'start_heading', start_heading, 'end_heading', end_heading, 'avoid_modes', avoid_modes), NULL, 1);
+END $$;
+
+COMMENT ON FUNCTION corridor.save IS 'Route as corridor.route does, store the result, and return its id.';

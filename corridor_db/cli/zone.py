@@ -1,0 +1,68 @@
+"""`corridor-db zone` and `corridor-db sensitivity`."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from corridor_db.cli import options, terminal
+from corridor_db.errors import InputError
+from corridor_db.output import target
+
+if TYPE_CHECKING:
+    from corridor_db.cellmap import CellMap
+
+_out = click.option(
+    "--out",
+    type=options.FILE,
+    multiple=True,
+    help="A .tif for the values, a vector file for their outlines, or a picture. Repeatable.",
+)
+
+
+@click.command()
+@options.study
+@options.ends
+@options.headings
+@options.avoid
+@_out
+def zone(**flags: Any) -> None:
+    """Map how much dearer the best corridor through each cell is, with outlines at 1, 2, 5 and 10%."""
+    study, rest = options.study_from(flags, "zone")
+    _make(study.zone, rest, "Dearer by at most")
+
+
+@click.command()
+@options.study
+@options.ends
+@options.headings
+@options.via
+@options.avoid
+@click.option("--runs", type=int, metavar="N", help="[default: 50]")
+@click.option("--spread", type=float, metavar="PERCENT", help="How far each weight may stray.  [default: 30]")
+@click.option("--seed", type=int, metavar="N", help="[default: 0]")
+@_out
+def sensitivity(**flags: Any) -> None:
+    """Vary the weights of the criteria over seeded runs, and map how often each cell is used."""
+    study, rest = options.study_from(flags, "sensitivity")
+    _make(study.sensitivity, rest, "Used in at least")
+
+
+def _make(method: Callable[..., "CellMap"], rest: dict[str, Any], header: str) -> None:
+    paths = [Path(path) for path in rest.pop("out", ())]
+    if not paths:
+        raise InputError("There is nowhere to write the map. Give --out, such as map.tif, outlines.gpkg or map.png.")
+    for path in paths:
+        target.check(path, target.CELL_MAPS)
+    with terminal.progress() as progress:
+        found = method(**rest, progress=progress)
+    grid = found._best._surface.grid
+    rows = [
+        [f"{level:g}%", f"{grid.to_grid(shape).area * grid.cell_size**2 / 10_000:,.1f}"]
+        for level, shape in found.outlines().items()
+    ]
+    terminal.print_table([[header, "Area (ha)"], *rows])
+    for path in paths:
+        found.to_file(path)
+        terminal.note(f"Wrote {path}")

@@ -1,0 +1,113 @@
+"""One self-contained HTML page to hand over."""
+
+import base64
+import hashlib
+import io
+from collections.abc import Iterable, Iterator, Sequence
+from html import escape
+from importlib.metadata import version
+from pathlib import Path
+from string import Template
+
+import numpy as np
+import shapely
+import tomli_w
+from matplotlib import rc_context
+from matplotlib.figure import Figure
+from scipy.spatial import KDTree
+
+from corridor_db.geometry.stencil import stencils_over
+from corridor_db.methods.result import Result
+from corridor_db.output import maps, tables, target
+from corridor_db.palette import amount, colour_of
+
+
+def write(result: Result, path: Path) -> None:
+    page = Template(Path(__file__).with_suffix(".html").read_text("utf-8")).substitute(
+        title=escape(", ".join(result.modes)), body="\n".join(_sections(result)), version=version("corridor-db")
+    )
+    with target.replacing(path) as scratch:
+        scratch.write_text(page, "utf-8")
+
+
+def _sections(result: Result) -> Iterator[str]:
+    proof = "It is proven optimal for its geometry." if result.proven_optimal else "It is not proven optimal."
+    yield _tag(
+        "p",
+        f"The corridor is {result.length / 1000:,.2f} km long, has {result.bends:,} bends "
+        f"and costs {amount(result.cost)}. {proof}",
+    )
+    for remark in tables.remarks(result) + tables.moves(result):
+        yield _tag('p class="notice"', remark)
+    yield _picture(maps.corridor_map(result), "Map of the corridor over the cost surface")
+    yield _tag("h2", "Modes, from left to right") + _table(tables.modes(result))
+    yield _tag("h2", "Cost along the route") + _picture(_profile(result), "Land cost a kilometre along the route")
+    if result.alternatives:
+        yield _tag("h2", "Alternatives") + _table(tables.ranked(result))
+        named = {"Best": result} | {f"Alternative {rank}": other for rank, other in enumerate(result.alternatives, 2)}
+        yield _picture(maps.comparison_map(named), "Map of the alternatives")
+    if result.impacts:
+        yield _tag("h2", "Impacts")
+        for layer, table in tables.impacts(result).items():
+            yield _tag("h3", layer) + _table(table)
+
+    grid = result._surface.grid
+    yield _tag("h2", "Inputs and settings")
+    yield _tag(
+        "p",
+        f"The grid has {grid.columns:,} × {grid.rows:,} cells of {grid.cell_size:.4g} m, "
+        f"in {grid.crs.name if grid.crs else 'map units'}.",
+    )
+    if files := [path for path in map(Path, result._inputs) if path.is_file()]:
+        yield _table(
+            [
+                ["File", "Bytes", "SHA-256, first 16 digits"],
+                *([file.name, f"{file.stat().st_size:,}", _digest(file)] for file in files),
+            ]
+        )
+    yield _tag("p", "To repeat the work, save this as study.toml and give it to corridor-db.")
+    yield _tag("pre", tomli_w.dumps(result._settings))
+
+
+def _tag(opening: str, text: str) -> str:
+    return f"<{opening}>{escape(text)}</{opening.split()[0]}>"
+
+
+def _table(rows: Sequence[Iterable[str]]) -> str:
+    cells = ("".join(_tag("td" if number else "th", cell) for cell in row) for number, row in enumerate(rows))
+    return f'<div class="scroll"><table>{"".join(f"<tr>{row}</tr>" for row in cells)}</table></div>'
+
+
+def _picture(figure: Figure, description: str) -> str:
+    data = io.BytesIO()
+    maps.render(figure, data)
+    return f'<img alt="{description}" src="data:image/png;base64,{base64.b64encode(data.getvalue()).decode()}">'
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:16]
+
+
+def _profile(result: Result) -> Figure:
+    """Each cell's cost counts at the nearest point of the centre line."""
+    grid, costs = result._surface
+    line = shapely.get_coordinates(shapely.segmentize(grid.to_grid(result.centerline), 0.5))
+    along = np.cumsum([0, *np.hypot(*np.diff(line, axis=0).T)]) * grid.cell_size / 1000
+    ends = np.linspace(0, along[-1], int(np.clip(result.length / grid.cell_size / 6, 1, 150)) + 1)
+    nearest, inside, below = KDTree(line), shapely.box(0, 0, grid.columns, grid.rows), np.zeros(len(ends) - 1)
+    with rc_context({"text.parse_math": False}):
+        figure = Figure(figsize=(9, 3.2), layout="constrained")
+        axes = figure.add_subplot(
+            xlabel="Kilometres from the origin", ylabel="Land cost a kilometre", xlim=(0, along[-1])
+        )
+        for number, strip in enumerate(result.modes.values()):
+            top = below.copy()
+            for columns, rows, shares in stencils_over(grid.to_grid(strip.polygon).intersection(inside)):
+                paid = np.nan_to_num(costs[strip._layer, rows, columns], posinf=0) * shares
+                places = along[nearest.query(np.column_stack([columns, rows]) + 0.5)[1]]
+                top += np.histogram(places, ends, weights=paid)[0] / ends[1]
+            axes.stairs(top, ends, baseline=below, fill=True, color=colour_of(number), label=f" {strip.name}")
+            below = top
+        figure.legend(loc="outside upper center", ncols=4, frameon=False)
+    return figure

@@ -1,0 +1,107 @@
+"""Areas that modes may not enter, tested against the true footprint of every piece."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from corridor_db.geometry.kit import Kit, Piece
+from corridor_db.geometry.outline import Placed
+from corridor_db.search.jit import kernel
+
+# A footprint may touch an area, to within this many cells. `store/sql/avoid.sql` has the same tolerance.
+TOUCH = 1e-7
+
+
+class Area(NamedTuple):
+    shape: shapely.Geometry
+    """In grid units."""
+    modes: tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Avoided:
+    areas: Sequence[Area]
+    footprints: list[NDArray[np.object_]]
+    """For each area, what its modes cover in each piece."""
+    blocked: NDArray[np.uint64]
+    """For each cell, a bit for each piece that would cross the boundary of an area from there.
+
+    Pieces that lie wholly inside are not marked. A route that starts outside cannot reach them.
+    """
+
+    def entered_by(self, step: Placed) -> list[Area]:
+        moved = [shapely.transform(shapes[step.piece], lambda xy: xy + step[:2]) for shapes in self.footprints]
+        return [area for area, footprint in zip(self.areas, moved, strict=True) if area.shape.intersects(footprint)]
+
+
+def avoided(kit: Kit, areas: Sequence[Area], rows: int, columns: int) -> Avoided:
+    blocked, footprints = np.zeros((rows, columns), np.uint64), []
+    for area in areas:
+        shapely.prepare(area.shape)
+        footprints.append(np.array([_footprint(piece, area.modes) for piece in kit.pieces]))
+        triangles, pieces = shapely.get_parts(shapely.constrained_delaunay_triangles(footprints[-1]), return_index=True)
+        corners = shapely.get_coordinates(triangles).reshape(-1, 4, 2)
+        segments = _boundary(area.shape)
+        if (shapely.get_num_geometries(footprints[-1]) > 1).any():
+            # A piece in parts can step over a boundary, but not over a second one just inside it as well.
+            segments = np.vstack([segments, _boundary(area.shape.buffer(-1e-4, join_style="mitre"))])
+        # Short calls keep Ctrl-C quick.
+        for first in range(0, len(segments), 256):
+            _mark(segments[first : first + 256], corners, pieces, blocked)
+    return Avoided(areas, footprints, blocked)
+
+
+def _footprint(piece: Piece, modes: Sequence[int]) -> shapely.Geometry:
+    """A little narrower than the piece, and a little longer, so that nothing fits in the seam between two."""
+    parts = []
+    for left, right in (piece.sides[mode] for mode in modes):
+        ring = shapely.Polygon(np.vstack([left, right[::-1]]))
+        parts.append(shapely.make_valid(ring, method="structure", keep_collapsed=False))
+        parts += [shapely.LineString([left[end], right[end]]).buffer(3 * TOUCH, cap_style="flat") for end in (0, -1)]
+    return shapely.union_all(parts).buffer(-TOUCH, join_style="mitre")
+
+
+def _boundary(shape: shapely.Geometry) -> NDArray[np.float64]:
+    """Rows of (x0, y0, x1, y1). A point is a segment of no length."""
+    parts = shapely.get_parts(shapely.get_parts(shape))
+    lines = np.concatenate([parts[shapely.get_dimensions(parts) < 2], shapely.get_rings(parts)])
+    points, owner = shapely.get_coordinates(lines, return_index=True)
+    alone = np.bincount(owner)[owner] == 1
+    return np.vstack([np.hstack([points[:-1], points[1:]])[owner[:-1] == owner[1:]], np.tile(points[alone], 2)])
+
+
+@kernel
+def _mark(
+    segments: NDArray[np.float64],
+    triangles: NDArray[np.float64],
+    pieces: NDArray[np.int64],
+    blocked: NDArray[np.uint64],
+) -> None:
+    """The cells from which a triangle meets a segment fill a convex hexagon at most: the one less the other."""
+    rows, columns = blocked.shape
+    for number in range(len(triangles)):
+        corners, flag = triangles[number], np.uint64(1) << np.uint64(pieces[number])
+        low, high = corners[:, 1].min(), corners[:, 1].max()
+        for segment in range(len(segments)):
+            x0, y0, x1, y1 = segments[segment, 0], segments[segment, 1], segments[segment, 2], segments[segment, 3]
+            for row in range(max(int(np.ceil(min(y0, y1) - high)), 0), min(int(np.floor(max(y0, y1) - low)) + 1, rows)):
+                left, right = np.inf, -np.inf
+                # Its sides are among the triangle's sides at either end of the segment, and the segment at each corner.
+                for corner in range(3):
+                    ax, ay = corners[corner, 0], corners[corner, 1]
+                    bx, by = corners[corner + 1, 0], corners[corner + 1, 1]
+                    for px, py, qx, qy in (
+                        (x0 - ax, y0 - ay, x0 - bx, y0 - by),
+                        (x1 - ax, y1 - ay, x1 - bx, y1 - by),
+                        (x0 - ax, y0 - ay, x1 - ax, y1 - ay),
+                    ):
+                        if min(py, qy) <= row <= max(py, qy) and py != qy:
+                            x = px + (qx - px) * (row - py) / (qy - py)
+                            left, right = min(left, x), max(right, x)
+                if left <= right:
+                    for column in range(max(int(np.ceil(left)), 0), min(int(np.floor(right)) + 1, columns)):
+                        blocked[row, column] |= flag

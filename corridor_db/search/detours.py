@@ -1,0 +1,116 @@
+"""The best route through each terminal, from the sweeps of both ends: alternatives, and the near-optimal zone."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from corridor_db.search.edges import weight
+from corridor_db.search.graph import Graph, Ints, Tables
+from corridor_db.search.jit import kernel
+from corridor_db.search.lanes import LANES
+from corridor_db.search.relax import Field, Moves, index_of
+from corridor_db.search.solve import Search
+from corridor_db.search.tile_weights import FAR
+
+_BLOCKS = 4096
+
+
+def through_each_cell(graph: Graph, search: Search, limit: float) -> NDArray[np.float32]:
+    """The cost of the best route with a via point on each cell. It is infinite where that is over `limit`."""
+    forward, backward, quantum = search.both_ways(limit)
+    shifts = np.floor(0.5 - np.array([heading.offset for heading in graph.kit.headings]) + 1e-6).astype(np.int64)
+    costs = np.full((graph.rows, graph.columns), np.inf, np.float32)
+    for top in range(0, graph.rows, LANES):
+        _through(forward.field, backward.field, shifts, int(limit / quantum), top, costs)
+    return np.asarray(costs * np.float32(quantum))
+
+
+def detours(graph: Graph, search: Search, limit: float) -> Iterator[Ints]:
+    """From the cheapest, the edges of the best route through each of a few thousand blocks of cells."""
+    forward, backward, quantum = search.both_ways(limit)
+    side = max(2, math.ceil(math.sqrt(graph.rows * graph.columns / _BLOCKS)))
+    best = np.full((-(-graph.rows // side), -(-graph.columns // side), 2), int(limit / quantum) + 1)
+    for top in range(0, graph.rows, LANES):
+        _best_in_blocks(forward.field, backward.field, graph.rows, graph.columns, side, top, best)
+    costs, terminals = best.reshape(-1, 2).T
+    order = np.argsort(costs, kind="stable")[: np.count_nonzero(costs <= limit / quantum)]
+
+    halves = np.empty((2, 40 * (graph.rows + graph.columns)), np.int64)
+    tried: dict[int, int] = {}
+    pieces = len(graph.kit.pieces)
+    for cost, terminal in zip(costs[order].tolist(), terminals[order].tolist(), strict=True):
+        if tried.get(terminal, -1) >= cost:
+            continue
+        before = _descend(
+            graph.tables, backward.moves, forward.field, quantum, terminal, search.sources, True, halves[0]
+        )
+        after = _descend(
+            graph.tables, forward.moves, backward.field, quantum, terminal, search.targets, False, halves[1]
+        )
+        if before >= 0 and after >= 0 and before + after:
+            edges = np.concatenate([halves[0, :before][::-1], halves[1, :after]])
+            tails = edges // pieces * graph.tables.headings + graph.tables.heading_in[edges % pieces]
+            tried.update(dict.fromkeys(np.intersect1d(tails, terminals).tolist(), cost))
+            yield edges
+
+
+@kernel
+def _through(forward: Field, backward: Field, shifts: Ints, limit: int, top: int, out: NDArray[np.float32]) -> None:
+    rows, columns = out.shape
+    for row in range(top, min(top + LANES, rows)):
+        for heading in range(forward.headings):
+            y = row - shifts[heading, 1]
+            for left in range(0, columns if 0 <= y < rows else 0, LANES):
+                here, there = index_of(forward, row, left, heading), index_of(backward, row, left, heading)
+                for lane in range(min(LANES, columns - left)):
+                    total = np.int64(forward.values[here + lane]) + np.int64(backward.values[there + lane])
+                    x = left + lane - shifts[heading, 0]
+                    if total <= limit and 0 <= x < columns:
+                        out[y, x] = min(out[y, x], total)
+
+
+@kernel
+def _best_in_blocks(forward: Field, backward: Field, rows: int, columns: int, side: int, top: int, best: Ints) -> None:
+    for row in range(top, min(top + LANES, rows)):
+        for left in range(0, columns, LANES):
+            for heading in range(forward.headings):
+                here, there = index_of(forward, row, left, heading), index_of(backward, row, left, heading)
+                block, next_block = left // side, (left // side + 1) * side
+                for lane in range(min(LANES, columns - left)):
+                    if left + lane == next_block:
+                        block, next_block = block + 1, next_block + side
+                    total = np.int64(forward.values[here + lane]) + np.int64(backward.values[there + lane])
+                    if total < best[row // side, block, 0]:
+                        best[row // side, block, 0] = total
+                        best[row // side, block, 1] = (row * columns + left + lane) * forward.headings + heading
+
+
+@kernel
+def _descend(
+    graph: Tables, moves: Moves, field: Field, quantum: float, terminal: int, ends: Ints, back: bool, out: Ints
+) -> int:
+    """Follow falling distances to one of `ends`, straight on where that is as good. Returns the steps, or -1."""
+    cell, heading = divmod(terminal, graph.headings)
+    row, column = divmod(cell, graph.columns)
+    for count in range(len(out)):
+        if not field.values[index_of(field, row, column, heading)]:
+            for end in ends:
+                if end == (row * graph.columns + column) * graph.headings + heading:
+                    return count
+        chosen, least = -1, float(FAR)
+        for piece in moves.out_of[heading]:
+            y, x, head = row + moves.dy[piece], column + moves.dx[piece], moves.head[piece]
+            rest = field.values[index_of(field, y, x, head)]
+            if piece >= 0 and rest < least:
+                step = (weight(graph, y, x, piece) if back else weight(graph, row, column, piece)) / quantum
+                total = rest + (step if head == heading else step * (1 + 1e-4) + 16)
+                if total < least:
+                    chosen, least = piece, total
+        if chosen < 0:
+            break
+        y, x = row + moves.dy[chosen], column + moves.dx[chosen]
+        out[count] = (y * graph.columns + x if back else row * graph.columns + column) * len(moves.head) + chosen
+        row, column, heading = y, x, moves.head[chosen]
+    return -1

@@ -1,0 +1,82 @@
+"""The cheapest route through via points, which keeps its heading at each.
+
+With free headings, the legs add up to a lower bound. A route that exceeds it by some slack has no leg that exceeds
+its own optimum by more, so only those edges are searched, and the slack grows until the answer is within it.
+"""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from corridor_db.progress import Progress
+from corridor_db.search.edges import edges_among
+from corridor_db.search.exact import Arrival
+from corridor_db.search.graph import Graph, Ints
+from corridor_db.search.solve import Band, Search, tie_weight_for
+from corridor_db.search.sweep import Goal, Sweep, run
+from corridor_db.search.tile_weights import FAR
+
+
+class Legs:
+    def __init__(self, graph: Graph, stops: Sequence[Ints], progress: Progress) -> None:
+        self._graph, self._stops, self._progress = graph, stops, progress
+        self._legs = [Search(graph, sources, targets, progress) for sources, targets in pairwise(stops)]
+        self._floor = sum(leg.optimum for leg in self._legs)
+        self._tie_weight = tie_weight_for(self._floor)
+        self.weighed = 0
+        self.route = self._solve() if all(len(leg.route) for leg in self._legs) else np.empty(0, np.int64)
+
+    def band(self, budget: int) -> Band:
+        """The route, and the cheapest edges of each leg."""
+        best = edges_among(self._graph, self.route)
+        parts = [best]
+        for leg in self._legs:
+            parts.append(leg.band(max(budget - len(best), 0) // len(self._legs)).edges)
+        edges = np.concatenate(parts)
+        edges = edges[np.unique(edges["id"], return_index=True)[1]]
+        # The route's own edges go first, which is all that a proof needs once the optimum is known.
+        optimum = float(best["cost"].sum())
+        edges["bound"] = np.where(np.isin(edges["id"], self.route), 0, min(optimum * (1 + 1e-6), 1e38))
+        return Band(edges, optimum, optimum, self._tie_weight)
+
+    def _solve(self) -> Ints:
+        step = self._graph.typical_step * max(piece.length for piece in self._graph.kit.pieces)
+        slack, possible = min(step, self._floor / 100) or step * 1e-12, False
+        while True:
+            self._progress("Joining the legs", 0)
+            if (route := self._within(slack)) is not None:
+                self._progress("Joining the legs", 1)
+                return route
+            slack *= 3
+            doubtful = not possible and slack > min(self._floor / 4, 100 * step)
+            if doubtful and not (possible := self._possible()):
+                return np.empty(0, np.int64)
+
+    def _within(self, slack: float) -> Ints | None:
+        """Each leg starts from the excess with which the one before reached each terminal."""
+        excess = dict.fromkeys(self._stops[0].tolist(), 0.0)
+        reached: list[dict[int, Arrival]] = []
+        for leg, targets in zip(self._legs, self._stops[1:], strict=True):
+            exact = leg.within(leg.optimum + slack)
+            reached.append(exact.arrivals(excess, targets, self._tie_weight))
+            self.weighed += exact.weighed
+            excess = {terminal: max(arrival.cost - leg.optimum, 0) for terminal, arrival in reached[-1].items()}
+            if not excess:
+                return None
+        terminal, parts = min(excess, key=excess.__getitem__), []
+        for arrivals in reversed(reached):
+            parts.append(arrivals[terminal].edges)
+            terminal = arrivals[terminal].source
+        return np.concatenate(parts[::-1])
+
+    def _possible(self) -> bool:
+        """Whether any route keeps its heading, whatever it costs."""
+        sweep, terminals = Sweep(self._graph, math.inf, backward=False), self._stops[0]
+        for targets in self._stops[1:]:
+            sweep.start_from(terminals)
+            run([(sweep, sweep)], Goal(), lambda: self._progress("Joining the legs", 0))
+            if not len(terminals := targets[sweep.at(targets) < FAR]):
+                return False
+        return True

@@ -1,0 +1,55 @@
+"""Cost rasters as tiles in PostGIS's binary form."""
+
+import struct
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from corridor_db.errors import InputError
+from corridor_db.progress import Progress
+from corridor_db.search.graph import Costs
+from corridor_db.surfaces.grid import Surface
+
+RASTER_TILE = 128
+"""The side of a tile of `corridor.cost_tile`. `sql/costs.sql` counts on it."""
+
+_HEADER = struct.Struct("<BHH6diHH")
+_PIXEL_TYPES = {0x4A: "<f4", 0x4B: "<f8"}
+"""By a band's first byte: floats with NoData, held in the database."""
+
+
+def tiles_of(surface: Surface, srid: int, progress: Progress) -> Iterator[tuple[int, int, int, bytes]]:
+    """Each tile's mode, place and raster. Barriers are NoData, stored as -1."""
+    grid, costs = surface
+    kind = costs.dtype.newbyteorder("<")
+    band = bytes(flag for flag, pixels in _PIXEL_TYPES.items() if kind == pixels) + np.array(-1, kind).tobytes()
+    for top in range(0, grid.rows, RASTER_TILE):
+        progress("Storing rasters", top / grid.rows)
+        for mode, left in np.ndindex(len(costs), -(-grid.columns // RASTER_TILE)):
+            cells = costs[mode, top : top + RASTER_TILE, left * RASTER_TILE : (left + 1) * RASTER_TILE]
+            x, y = grid.left + left * RASTER_TILE * grid.dx, grid.top - top * grid.dy
+            header = _HEADER.pack(1, 0, 1, grid.dx, -grid.dy, x, y, 0, 0, srid, *cells.shape[::-1])
+            yield (
+                mode + 1,
+                top // RASTER_TILE,
+                left,
+                header + band + np.where(cells < np.inf, cells, -1).astype(kind).tobytes(),
+            )
+    progress("Storing rasters", 1)
+
+
+def costs_from(tiles: Iterable[Any], shape: tuple[int, int, int]) -> Costs:
+    costs: Costs | None = None
+    for mode, down, across, raster in tiles:
+        *_, columns, rows = _HEADER.unpack_from(raster)
+        if (kind := _PIXEL_TYPES.get(raster[_HEADER.size])) is None:
+            raise InputError("The study's cost rasters were changed in the database. Load the study again.")
+        values = np.frombuffer(raster, kind, offset=_HEADER.size + 1)[1:].reshape(rows, columns)
+        costs = np.full(shape, np.inf, kind) if costs is None else costs
+        costs[mode - 1, down * RASTER_TILE :, across * RASTER_TILE :][:rows, :columns] = np.where(
+            values >= 0, values, np.inf
+        )
+    if costs is None:
+        raise InputError("The study has no cost rasters in the database. Load it again.")
+    return costs

@@ -1,0 +1,97 @@
+-- From a user's question to its answer: check it, choose a network, solve.
+
+-- The stops of a route in one network. A band knows its own ends, and a whole network moves blocked points.
+CREATE OR REPLACE FUNCTION corridor._stops(
+    s corridor.study, net corridor.network, places geometry, start_heading integer, end_heading integer,
+    OUT terminals bigint[], OUT stops integer[], OUT moves float8[])
+LANGUAGE plpgsql STABLE SET search_path FROM CURRENT AS $$
+DECLARE
+    last integer := ST_NPoints(places) - 1;
+    place float8[];
+    heading integer;
+    here bigint[];
+    before bigint[];
+    moved float8;
+BEGIN
+    FOR stop IN 0 .. last LOOP
+        place := ARRAY[ST_X(ST_PointN(places, stop + 1)), ST_Y(ST_PointN(places, stop + 1))];
+        heading := CASE stop WHEN 0 THEN start_heading WHEN last THEN end_heading END;
+        IF net.kind = 'whole' THEN
+            SELECT * INTO here, moved FROM corridor._end(
+                s, net.id, place, heading, CASE stop WHEN 0 THEN 'origin' WHEN last THEN 'destination' ELSE 'via point' END);
+        ELSE
+            here := CASE stop WHEN 0 THEN net.sources WHEN last THEN net.targets ELSE corridor._picks(s, place) END;
+            here := ARRAY(SELECT t FROM unnest(here) AS t WHERE t % s.n_headings = heading IS NOT FALSE);
+            moved := CASE stop WHEN 0 THEN net.origin_moved WHEN last THEN net.destination_moved ELSE 0 END;
+        END IF;
+        IF here && before THEN
+            PERFORM corridor._refuse_twins(s, place);
+        END IF;
+        -- A stop with no terminal gets one that no edge has.
+        before := CASE cardinality(here) WHEN 0 THEN ARRAY[(1::bigint << 47) + stop] ELSE here END;
+        terminals := terminals || before;
+        stops := stops || array_fill(stop, ARRAY[cardinality(before)]);
+        moves := moves || moved * s.cell_size;
+    END LOOP;
+END $$;
+
+-- The band for these ends goes first, then the whole network, until one gives a proof.
+CREATE OR REPLACE FUNCTION corridor._ask(
+    s corridor.study, origin geometry, destination geometry, via geometry, avoid geometry,
+    start_heading text, end_heading text, avoid_modes text[], prefer_whole boolean DEFAULT false,
+    OUT edges bigint[], OUT proven_optimal boolean, OUT given bigint, OUT origin_moved float8, OUT destination_moved float8,
+    OUT network_id integer, OUT terminals bigint[], OUT stops integer[])
+LANGUAGE plpgsql STABLE SET search_path FROM CURRENT AS $$
+DECLARE
+    places geometry := corridor._places(s, origin, destination, via);
+    first float8[] := corridor._locate(s, origin, 'origin');
+    last float8[] := corridor._locate(s, destination, 'destination');
+    ends text := format('%s and %s', corridor._describe(s, first), corridor._describe(s, last));
+    leaving integer := corridor._heading(s, start_heading);
+    arriving integer := corridor._heading(s, end_heading);
+    area geometry := corridor._area(s, avoid);
+    modes integer[] := corridor._modes(s, avoid_modes);
+    net corridor.network;
+    here record;
+    answer record;
+    moves float8[];
+BEGIN
+    IF avoid_modes IS NULL AND ST_Intersects(ST_Buffer(ST_CollectionExtract(area, 3), -s.kit_width), ST_Points(places)) THEN
+        RAISE invalid_parameter_value USING
+            MESSAGE = 'An end or a via point lies inside the area to avoid', HINT = 'Move the point, or cut the area back.';
+    END IF;
+    given := 0;
+    FOR net IN
+        SELECT * FROM corridor.network AS n
+        WHERE study_id = s.id AND NOT what_if AND (
+            kind = 'whole'
+            OR origin_picks = corridor._picks(s, first) AND destination_picks = corridor._picks(s, last)
+               AND (n.start_heading IS NULL OR n.start_heading = leaving) AND (n.end_heading IS NULL OR n.end_heading = arriving))
+        ORDER BY (kind = 'whole') <> prefer_whole, num_nulls(n.start_heading, n.end_heading), n.edges DESC
+    LOOP
+        here := corridor._stops(s, net, places, leaving, arriving);
+        answer := corridor._solve_in(s, net, here.terminals, here.stops, area, modes);
+        given := given + answer.given;
+        IF answer.edges IS NOT NULL AND (edges IS NULL OR answer.proven_optimal) THEN
+            SELECT answer.edges, answer.proven_optimal, net.id, here.terminals, here.stops, here.moves
+            INTO edges, proven_optimal, network_id, terminals, stops, moves;
+        ELSIF answer.proven_optimal THEN
+            RAISE no_data_found USING
+                MESSAGE = format('No corridor joins %s: barriers, avoided areas or the border leave no way wide enough', ends),
+                HINT = 'Narrow the corridor, relax its headings, radius or via points, or open a crossing in the barriers.';
+        END IF;
+        EXIT WHEN proven_optimal;
+    END LOOP;
+
+    IF edges IS NULL THEN
+        RAISE object_not_in_prerequisite_state USING
+            MESSAGE = format('No stored network of the study %L holds this route between %s', s.name, ends),
+            DETAIL = 'A band serves only the ends that it was loaded for, and routes near their best.',
+            HINT = 'Ask a worker with corridor.submit, or load a wider band or the whole network with corridor-db load.';
+    END IF;
+    origin_moved := moves[1];
+    destination_moved := moves[cardinality(moves)];
+    IF 0 < ANY (moves) THEN
+        RAISE NOTICE 'To fit the corridor, its points were moved by % m.', ARRAY(SELECT round(unnest(moves)));
+    END IF;
+END $$;

@@ -1,0 +1,83 @@
+-- Areas that modes may not enter, tested against the true footprint of every piece.
+
+-- In grid units, valid, and cut off a little way outside the grid. It is NULL if nothing is left.
+CREATE OR REPLACE FUNCTION corridor._area(s corridor.study, avoid geometry) RETURNS geometry
+LANGUAGE plpgsql STABLE STRICT SET search_path FROM CURRENT AS $$
+DECLARE
+    area geometry := ST_CurveToLine(avoid);
+BEGIN
+    IF ST_NPoints(area) > 10000 THEN
+        RAISE program_limit_exceeded USING
+            MESSAGE = format('The area to avoid has %s vertices, and the limit is 10,000', ST_NPoints(area)),
+            HINT = 'Thin it with ST_Simplify, or make it a barrier of the study.';
+    END IF;
+    IF ST_SRID(area) NOT IN (0, s.srid) THEN
+        -- A long straight side bends when it changes projection.
+        area := ST_Segmentize(area, greatest(ST_XMax(area) - ST_XMin(area), ST_YMax(area) - ST_YMin(area), 1e-9) / 100);
+    END IF;
+    area := ST_Intersection(
+        ST_UnaryUnion(ST_MakeValid(corridor._to_grid(s, corridor._in_crs(s, area, 'area to avoid')), 'method=structure')),
+        ST_MakeEnvelope(-1, -1, s.n_columns + 1, s.n_rows + 1));
+    IF ST_IsEmpty(area) AND NOT ST_IsEmpty(avoid) THEN
+        RAISE NOTICE 'The area to avoid lies outside the study. Check its SRID.';
+    END IF;
+    RETURN CASE WHEN NOT ST_IsEmpty(area) THEN area END;
+END $$;
+
+-- The numbers of the named modes, or of all.
+CREATE OR REPLACE FUNCTION corridor._modes(s corridor.study, names text[]) RETURNS integer[]
+LANGUAGE plpgsql STABLE SET search_path FROM CURRENT AS $$
+DECLARE
+    known text[] := ARRAY(SELECT name FROM corridor.mode WHERE study_id = s.id ORDER BY mode_no);
+BEGIN
+    IF NOT names <@ known OR cardinality(names) = 0 THEN
+        RAISE invalid_parameter_value USING
+            MESSAGE = format('avoid_modes is %s, which is not a list of the study''s modes', names),
+            HINT = format('Choose from %s, or give NULL for all.', known);
+    END IF;
+    RETURN ARRAY(SELECT array_position(known, name) FROM unnest(coalesce(names, known)) AS name);
+END $$;
+
+-- A condition on edges, narrowed to those in which none of `modes` enters `area`.
+CREATE OR REPLACE FUNCTION corridor._avoiding(
+    s corridor.study, net corridor.network, condition text, area geometry, modes integer[]) RETURNS text
+LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET jit = off SET work_mem = '256MB' AS $$
+DECLARE
+    covered integer[];
+    blocked bigint[];
+BEGIN
+    IF area IS NULL THEN
+        RETURN condition;
+    END IF;
+    EXECUTE format($query$
+        WITH footprint AS MATERIALIZED (
+            -- A little narrower than the piece, so that it may touch the area, and a little longer, so that nothing
+            -- fits in the seam between two.
+            SELECT piece_no, ST_Buffer(ST_Union(part), -1e-7, 'join=mitre') AS shape
+            FROM corridor.stencil, unnest(ARRAY[
+                corridor._between(left_side, right_side),
+                ST_Buffer(ST_MakeLine(ST_StartPoint(left_side), ST_StartPoint(right_side)), 3e-7, 'endcap=flat'),
+                ST_Buffer(ST_MakeLine(ST_EndPoint(left_side), ST_EndPoint(right_side)), 3e-7, 'endcap=flat')]) AS part
+            WHERE study_id = ($1).id AND mode_no = ANY ($3) GROUP BY piece_no
+        ), reach AS (
+            SELECT ST_Extent(shape) AS box FROM footprint
+        ), near AS MATERIALIZED (
+            SELECT tile, ST_Covers(part, box) AS is_covered, part
+            FROM (
+                SELECT tile, box, ST_Intersection($2, ST_Expand(box, 1)) AS part
+                FROM (SELECT DISTINCT tile FROM corridor.edge_%1$s WHERE %2$s) AS tiles,
+                     LATERAL (SELECT tile %% ((($1).n_columns + 7) / 8) * 8, tile / ((($1).n_columns + 7) / 8) * 8) AS c (x, y),
+                     LATERAL (SELECT ST_MakeEnvelope(x + ST_XMin(box), y + ST_YMin(box), x + 7 + ST_XMax(box), y + 7 + ST_YMax(box))
+                              FROM reach) AS b (box)
+                WHERE ST_Intersects($2, box)
+            ) AS touched
+        )
+        SELECT ARRAY(SELECT tile FROM near WHERE is_covered), ARRAY(
+            SELECT id
+            FROM near JOIN corridor.edge_%1$s USING (tile) JOIN footprint ON piece_no = id %% ($1).n_pieces
+            WHERE NOT is_covered AND %2$s AND ST_Intersects(
+                part, ST_Translate(shape, id / ($1).n_pieces %% ($1).n_columns, id / ($1).n_pieces / ($1).n_columns)))
+    $query$, net.id, condition) INTO covered, blocked USING s, area, modes;
+    -- The planner hashes a long list of constants, whatever work_mem allows.
+    RETURN format('%s AND NOT tile = ANY (%L::integer[]) AND NOT id = ANY (%L::bigint[])', condition, covered, blocked);
+END $$;

@@ -1,0 +1,118 @@
+-- Asking a worker for a route. Everything is checked and converted here, so a worker reads only numbers.
+
+CREATE OR REPLACE FUNCTION corridor.submit(
+    study text, origin geometry, destination geometry, via geometry DEFAULT NULL, avoid geometry DEFAULT NULL,
+    start_heading text DEFAULT NULL, end_heading text DEFAULT NULL, avoid_modes text[] DEFAULT NULL,
+    name text DEFAULT NULL, alternatives integer DEFAULT 1, max_shared float8 DEFAULT 50, max_extra float8 DEFAULT 20)
+RETURNS integer
+LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT AS $$
+DECLARE
+    s corridor.study := corridor._study(study);
+    places geometry := corridor._places(s, origin, destination, via);
+    area geometry := corridor._area(s, avoid);
+    number integer;
+BEGIN
+    PERFORM corridor._heading(s, start_heading), corridor._heading(s, end_heading), corridor._modes(s, avoid_modes),
+            corridor._check_alternatives(alternatives, max_shared, max_extra);
+    IF alternatives > 1 AND ST_NPoints(places) > 2 THEN
+        RAISE invalid_parameter_value USING
+            MESSAGE = 'Alternatives cannot be combined with via points', HINT = 'Ask for one or the other.';
+    ELSIF (SELECT count(*) FROM corridor.request WHERE state = 'queued' AND submitted_by = session_user) >= 2000 THEN
+        RAISE program_limit_exceeded USING
+            MESSAGE = format('%s has 2,000 requests queued, which is the limit', session_user),
+            HINT = 'Wait for the workers, or cancel some with corridor.cancel.';
+    END IF;
+    INSERT INTO corridor.request (
+        study_id, name, line, avoid, avoid_modes, start_heading, end_heading, alternatives, max_shared, max_extra)
+    VALUES (s.id, name, corridor._to_map(s, places), CASE WHEN area IS NOT NULL THEN avoid END, avoid_modes,
+            start_heading, end_heading, alternatives, max_shared, max_extra)
+    RETURNING id INTO number;
+    INSERT INTO corridor_queue.pgqueuer (priority, status, entrypoint, payload)
+    VALUES (0, 'queued', 'route', convert_to(number::text, 'UTF8'));
+    RETURN number;
+END $$;
+
+COMMENT ON FUNCTION corridor.submit IS
+    'Ask a worker for a proven route on a study of any size, and return the id of the request in corridor.requests.';
+
+CREATE OR REPLACE FUNCTION corridor._request(number integer) RETURNS corridor.request
+LANGUAGE plpgsql STABLE SET search_path FROM CURRENT AS $$
+DECLARE
+    r corridor.request;
+BEGIN
+    SELECT * INTO r FROM corridor.request WHERE id = number;
+    IF NOT FOUND THEN
+        RAISE undefined_object USING
+            MESSAGE = format('There is no request %s', number), HINT = 'corridor.requests lists them.';
+    END IF;
+    RETURN r;
+END $$;
+
+CREATE OR REPLACE FUNCTION corridor.cancel(request integer) RETURNS boolean
+LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT AS $$
+BEGIN
+    IF (corridor._request(request)).submitted_by <> session_user AND NOT has_table_privilege(session_user, 'corridor.request', 'UPDATE') THEN
+        RAISE insufficient_privilege USING
+            MESSAGE = format('Request %s is someone else''s', request), HINT = 'They or an administrator can cancel it.';
+    END IF;
+    UPDATE corridor.request AS r SET state = 'cancelled', stage = NULL, finished_at = now()
+    WHERE id = cancel.request AND state IN ('queued', 'running');
+    RETURN FOUND;
+END $$;
+
+COMMENT ON FUNCTION corridor.cancel IS 'Cancel a request of your own. It returns false if the request had ended already.';
+
+CREATE OR REPLACE FUNCTION corridor.wait(request integer, timeout interval DEFAULT '10 minutes') RETURNS text
+LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
+DECLARE
+    deadline timestamptz := clock_timestamp() + timeout;
+    r corridor.request;
+BEGIN
+    LOOP
+        SELECT * INTO r FROM corridor._request(request);
+        IF r.state NOT IN ('queued', 'running') OR clock_timestamp() >= deadline THEN
+            RETURN r.state;
+        ELSIF current_setting('transaction_isolation') <> 'read committed' OR EXISTS (
+            SELECT FROM corridor.request AS t WHERE id = r.id AND xmin = pg_current_xact_id_if_assigned()::xid
+        ) THEN
+            RAISE object_not_in_prerequisite_state USING
+                MESSAGE = format('This transaction can never see request %s end', r.id),
+                HINT = 'Commit after corridor.submit, and wait in a READ COMMITTED transaction.';
+        END IF;
+        PERFORM pg_sleep(0.1);
+    END LOOP;
+END $$;
+
+COMMENT ON FUNCTION corridor.wait IS 'Wait until a request ends or the timeout passes, and return its state.';
+
+CREATE OR REPLACE FUNCTION corridor._refresh_qgis() RETURNS trigger
+LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
+BEGIN
+    NOTIFY qgis;
+    RETURN NULL;
+END $$;
+
+CREATE OR REPLACE TRIGGER refresh_qgis AFTER UPDATE OF state ON corridor.request
+FOR EACH ROW EXECUTE FUNCTION corridor._refresh_qgis();
+
+-- Drawing a line on a request layer submits it. Deleting it, or setting its state to cancelled, cancels it.
+CREATE OR REPLACE FUNCTION corridor._edit_request() RETURNS trigger
+LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
+DECLARE
+    via geometry := ST_Collect(ARRAY(
+        SELECT ST_PointN(NEW.geom, n) FROM generate_series(2, least(ST_NPoints(NEW.geom) - 1, 1000)) AS n));
+BEGIN
+    IF TG_OP = 'INSERT' THEN
+        NEW.id := corridor.submit(
+            coalesce((SELECT name FROM corridor.study WHERE id = TG_ARGV[0]::integer), NEW.study),
+            ST_StartPoint(NEW.geom), ST_EndPoint(NEW.geom), via, name => NEW.name,
+            start_heading => nullif(NEW.start_heading, ''), end_heading => nullif(NEW.end_heading, ''),
+            alternatives => coalesce(NEW.alternatives, 1));
+        NEW.state := 'queued';
+    ELSIF TG_OP = 'UPDATE' AND NEW.state IS DISTINCT FROM 'cancelled' OR NOT corridor.cancel(OLD.id) THEN
+        RAISE object_not_in_prerequisite_state USING
+            MESSAGE = format('Request %s cannot be changed: it can only be cancelled, before it ends', OLD.id),
+            HINT = 'Draw a new line.';
+    END IF;
+    RETURN CASE TG_OP WHEN 'DELETE' THEN OLD ELSE NEW END;
+END $$;

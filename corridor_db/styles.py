@@ -1,0 +1,35 @@
+"""QGIS styles, for GeoPackages and database layers alike."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+from corridor_db.palette import colour_of
+
+
+def modes(names: Sequence[str]) -> str:
+    return categories(
+        "mode", {name: (name, colour_of(number)) for number, name in enumerate(names)} | {"": ("other", "#999999")}
+    )
+
+
+def centerline() -> str:
+    return categories("''", {"": ("Centre line", "#000000")}, lines=True)
+
+
+def categories(field: str, entries: Mapping[Any, tuple[str, str]], *, lines: bool = False, opacity: float = 1) -> str:
+    """QML that gives each value of `field` a label and a colour. The value "" stands for all others."""
+    root = Element("qgis", version="3.22", styleCategories="Symbology")
+    renderer = SubElement(root, "renderer-v2", type="categorizedSymbol", attr=field)
+    listed, symbols = SubElement(renderer, "categories"), SubElement(renderer, "symbols")
+    for number, (value, (label, colour)) in enumerate(entries.items()):
+        SubElement(listed, "category", value=str(value), label=label, symbol=str(number), render="true")
+        symbol = SubElement(symbols, "symbol", name=str(number), type="line" if lines else "fill", alpha=str(opacity))
+        layer = SubElement(symbol, "layer", {"class": "SimpleLine" if lines else "SimpleFill", "enabled": "1"})
+        options = SubElement(layer, "Option", type="Map")
+        settings = {"line_color": colour, "line_width": "0.25", "line_style": "dash"}
+        for name, setting in (
+            settings if lines else {"color": colour, "outline_color": colour, "outline_width": "0.1"}
+        ).items():
+            SubElement(options, "Option", name=name, value=setting, type="QString")
+    return tostring(root, encoding="unicode")
