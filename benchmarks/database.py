@@ -43,15 +43,20 @@ def cluster() -> Iterator[str]:
             shutil.rmtree(Path(folder, "cluster").resolve(), ignore_errors=True)
 
 
-def real_study() -> tuple[Study, rasterio.Affine, tuple[int, int]]:
+def real_study(geometry: str = "paper") -> tuple[Study, rasterio.Affine, tuple[int, int]]:
     files = real_files()
     with rasterio.open(files["rail"]) as raster:
         transform, size = raster.transform, (raster.width, raster.height)
     return (
-        Study([Mode(name, files[name], cells * transform.a) for name, cells in MODES.items()], geometry="paper"),
+        Study([Mode(name, files[name], cells * transform.a) for name, cells in MODES.items()], geometry=geometry),
         transform,
         size,
     )
+
+
+def far_ends() -> list[tuple[float, float]]:
+    _, transform, (columns, rows) = real_study()
+    return [transform @ (0.06 * columns, 0.088 * rows), transform @ (0.928 * columns, 0.914 * rows)]
 
 
 def load_rate(url: str) -> float:
@@ -93,8 +98,8 @@ def load_rate(url: str) -> float:
 
 
 def band_against_plain(url: str, loading: float, network: int) -> None:
-    study, transform, (columns, rows) = real_study()
-    ends = [transform @ (0.06 * columns, 0.088 * rows), transform @ (0.928 * columns, 0.914 * rows)]
+    study = real_study()[0]
+    ends = far_ends()
     command = [str(Path(sys.executable).with_name("corridor-db")), "route", "--geometry", "paper", "--db", url]
     for mode in study.modes:
         command += ["--mode", mode.name, str(mode.cost), str(mode.width)]

@@ -16,7 +16,7 @@ services:
       - data:/data
     shm_size: 1gb
     healthcheck:
-      test: ["CMD", "pg_isready", "--host", "127.0.0.1", "--username", "corridor"]
+      test: ["CMD", "pg_isready", "--host", "127.0.0.1", "--username", "corridor_owner", "--dbname", "corridor"]
       interval: 2s
       retries: 60
     restart: unless-stopped
@@ -29,7 +29,7 @@ services:
         BASE: ${CORRIDOR_DB_BASE:-debian:bookworm-slim}
     command: migrate
     environment:
-      CORRIDOR_DB_URL: postgresql://corridor@database/corridor
+      CORRIDOR_DB_URL: postgresql://corridor_owner@database/corridor
       PGPASSWORD: ${CORRIDOR_DB_PASSWORD:?Set CORRIDOR_DB_PASSWORD}
     depends_on:
       database:

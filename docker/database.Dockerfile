@@ -13,7 +13,7 @@ RUN export DEBIAN_FRONTEND=noninteractive \
     && rm -rf /var/lib/apt/lists/*
 
 COPY start-database /usr/local/bin/
-ENV PATH=/opt/postgresql:/usr/local/bin:/usr/bin:/bin PGDATA=/data/cluster POSTGRES_USER=corridor POSTGRES_DB=corridor
+ENV PATH=/opt/postgresql:/usr/local/bin:/usr/bin:/bin PGDATA=/data/cluster POSTGRES_USER=corridor_owner POSTGRES_DB=corridor
 USER postgres
 VOLUME /data
 EXPOSE 5432

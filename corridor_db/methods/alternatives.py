@@ -102,7 +102,8 @@ def _pushed_aside(problem: Problem, search: Search, footprints: list[shapely.Geo
     while surcharges:
         known, costs = len(footprints), graph.costs.copy()
         for columns, rows, shares in stencils_over(grid.to_grid(shapely.union_all(footprints))):
-            rows, columns, shares = (values[shares > 1e-6] for values in (rows, columns, shares))
+            inside = shares > 1e-6
+            rows, columns, shares = rows[inside], columns[inside], shares[inside]
             under = costs[:, rows, columns]
             costs[:, rows, columns] += (
                 surcharges[0] * shares * np.where(under > 0, under, graph.typical_step / graph.kit.width)

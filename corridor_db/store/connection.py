@@ -7,7 +7,7 @@ from typing import Any, cast
 import psycopg
 import sqlalchemy
 from psycopg.conninfo import conninfo_to_dict
-from sqlalchemy import Connection
+from sqlalchemy import Connection, Engine
 
 from corridor_db.errors import CorridorError, InputError, NoRouteError
 from corridor_db.store import schema, server
@@ -34,15 +34,12 @@ _ERRORS: dict[str | None, type[CorridorError]] = {
 
 
 @contextmanager
-def transaction(db: str, *, migrated: bool = True, tidy: bool = False) -> Iterator[Connection]:
-    """One transaction on `db`, a PostgreSQL URL or "local". It is committed if the block ends without an error.
+def transaction(db: str | Engine, *, migrated: bool = True, tidy: bool = False) -> Iterator[Connection]:
+    """One transaction on `db`, a PostgreSQL URL, "local" or an engine. It commits if the block ends without an error.
 
     With `tidy`, a second one then clears old bands and the partitions that no query can still be reading.
     """
-    url = server.start() if db == "local" else db
-    engine = sqlalchemy.create_engine(
-        "postgresql+psycopg://", creator=lambda: connect(url), poolclass=sqlalchemy.NullPool
-    )
+    engine = engine_for(db, poolclass=sqlalchemy.NullPool) if isinstance(db, str) else db
     try:
         if db == "local" and migrated:
             with engine.begin() as connection:
@@ -64,6 +61,11 @@ def transaction(db: str, *, migrated: bool = True, tidy: bool = False) -> Iterat
         raise _translated(error) from None
 
 
+def engine_for(db: str, **pooling: Any) -> Engine:
+    url = server.start() if db == "local" else db
+    return sqlalchemy.create_engine("postgresql+psycopg://", creator=lambda: _connect(url), **pooling)
+
+
 def options_of(url: str) -> dict[str, Any]:
     try:
         options: dict[str, Any] = conninfo_to_dict(url.replace("postgresql+psycopg://", "postgresql://", 1))
@@ -73,10 +75,10 @@ def options_of(url: str) -> dict[str, Any]:
     return {"connect_timeout": 10, "application_name": "corridor-db", **options, "client_encoding": "UTF8"}
 
 
-def connect(url: str, *, autocommit: bool = False) -> psycopg.Connection[Any]:
+def _connect(url: str) -> psycopg.Connection[Any]:
     options = options_of(url)
     try:
-        return psycopg.connect(autocommit=autocommit, **options)
+        return psycopg.connect(**options)
     except psycopg.Error as error:
         reason = str(error).splitlines()[0]
         # Parts of such a password end up in other fields, which the reason would quote.

@@ -13,7 +13,7 @@ from corridor_db.errors import CorridorError, CorridorWarning, InputError
 from corridor_db.methods import alternatives
 from corridor_db.methods.problem import Problem, Request
 from corridor_db.store import studies, tables
-from corridor_db.store.connection import UnavailableError, transaction
+from corridor_db.store.connection import UnavailableError, engine_for, transaction
 from corridor_db.store.queries import query
 from corridor_db.store.routes import through_database
 
@@ -37,7 +37,8 @@ class Desk:
     """Answers requests one at a time, and keeps the last study in memory."""
 
     def __init__(self, db: str, budget: int) -> None:
-        self._db, self._budget = db, budget
+        # A new backend takes longer to load PostGIS than a small route takes to solve.
+        self._db, self._budget = engine_for(db, pool_pre_ping=True, pool_recycle=3600), budget
         self._study: tuple[tuple[int, int], Problem] | None = None
         self._reported = 0.0
         self.stopping = False

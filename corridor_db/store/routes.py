@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import shapely
-from sqlalchemy import Connection
+from sqlalchemy import Connection, Engine
 
 from corridor_db.methods import mltg
 from corridor_db.methods.layout import checked_name
@@ -98,7 +98,7 @@ class Router:
 
 
 @contextmanager
-def through_database(db: str, name: str | None, budget: int, progress: Progress) -> Iterator[Router]:
+def through_database(db: str | Engine, name: str | None, budget: int, progress: Progress) -> Iterator[Router]:
     networks.check_budget(budget)
     if name is not None:
         checked_name(name, "study")

@@ -141,7 +141,8 @@ def _create(folder: Path) -> None:
     (folder / "password").write_text(secrets.token_urlsafe(24))
     (folder / "password").chmod(0o600)
     _hand_over(folder / "password")
-    access = "--username=corridor", "--pwfile=password", "--auth-local=trust", "--auth-host=scram-sha-256"
+    # A user named after the schema would create its own tables there.
+    access = "--username=corridor_owner", "--pwfile=password", "--auth-local=trust", "--auth-host=scram-sha-256"
     _pg(folder, "initdb", *access, "--encoding=UTF8", "--locale=C", data="new")
     with (folder / "new" / "postgresql.conf").open("a") as settings:
         settings.write(_SETTINGS)
@@ -162,8 +163,8 @@ def _url(folder: Path) -> str:
     if running is None:
         raise CorridorError(f"The local database stopped as soon as it started. See {folder / 'server.log'}.")
     if running.on_loopback:
-        return f"postgresql://corridor:{(folder / 'password').read_text()}@127.0.0.1:{running.port}/corridor"
-    return f"postgresql://corridor@/corridor?host={quote(running.socket)}&port={running.port}"
+        return f"postgresql://corridor_owner:{(folder / 'password').read_text()}@127.0.0.1:{running.port}/corridor"
+    return f"postgresql://corridor_owner@/corridor?host={quote(running.socket)}&port={running.port}"
 
 
 def _pg(folder: Path, program: str, *arguments: str, data: str = "data", text: str = "", check: bool = True) -> bool:

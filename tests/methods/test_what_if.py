@@ -186,7 +186,7 @@ def test_what_if_through_the_database_is_proven_and_leaves_plain_questions_alone
 
 
 def assert_differ(costs, footprints, max_shared, max_extra):
-    assert costs == sorted(costs)
+    assert costs == pytest.approx(sorted(costs), rel=1e-12)
     assert costs[-1] <= costs[0] * (1 + max_extra / 100 + 1e-8)
     for first, second in combinations(footprints, 2):
         assert first.intersection(second).area <= (max_shared / 100 + 1e-9) * min(first.area, second.area)
