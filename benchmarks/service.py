@@ -52,9 +52,8 @@ def main() -> None:
                 times, peaks = zip(*pool.map(client, [url] * clients, [[*origin, *destination]] * clients), strict=True)
             median, slow = np.percentile(times, [50, 95])
             print(
-                f"{clients} client(s): median {median:.3f} s, 95th percentile {slow:.3f} s, {max(peaks) / 1e6:.0f} MB a backend."
+                f"{clients} client(s): median {median:.3f} s, 95th percentile {slow:.3f} s, "
+                f"{max(peaks) / 1e6:.0f} MB a backend."
             )
         for workers in 1, 2:
-            print(
-                f"{workers} worker(s): {requests_a_minute(url, [*origin, *destination], workers):.0f} requests a minute."
-            )
+            print(f"{workers} worker(s): {requests_a_minute(url, [*origin, *destination], workers):.0f} a minute.")

@@ -69,7 +69,7 @@ def _with_alternatives(
     width = sum(graph.kit.headings[0].widths)
     for edges in chain(detours.detours(graph, search, limit), _pushed_aside(problem, search, footprints, limit)):
         progress("Finding alternatives", len(taken) / wanted.corridors)
-        points, lengths = _samples(graph, edges)
+        points, lengths = _samples(graph, edges[:: 1 + len(edges) // 250])
         near = (np.maximum(1 - tree.query(points, distance_upper_bound=width)[0] / width, 0) for tree in trees)
         # Drawing is slow, so the distance between centre lines rules most out first.
         if any(100 * np.average(overlap, weights=lengths + 1e-9) > wanted.max_shared + 1 for overlap in near):

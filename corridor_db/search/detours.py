@@ -14,7 +14,7 @@ from corridor_db.search.relax import Field, Moves, index_of
 from corridor_db.search.solve import Search
 from corridor_db.search.tile_weights import FAR
 
-_BLOCKS = 4096
+_BLOCKS = 1000
 
 
 def through_each_cell(graph: Graph, search: Search, limit: float) -> NDArray[np.float32]:
@@ -28,7 +28,7 @@ def through_each_cell(graph: Graph, search: Search, limit: float) -> NDArray[np.
 
 
 def detours(graph: Graph, search: Search, limit: float) -> Iterator[Ints]:
-    """From the cheapest, the edges of the best route through each of a few thousand blocks of cells."""
+    """From the cheapest, the edges of the best route through each of about a thousand blocks of cells."""
     forward, backward, quantum = search.both_ways(limit)
     side = max(2, math.ceil(math.sqrt(graph.rows * graph.columns / _BLOCKS)))
     best = np.full((-(-graph.rows // side), -(-graph.columns // side), 2), int(limit / quantum) + 1)
@@ -38,11 +38,7 @@ def detours(graph: Graph, search: Search, limit: float) -> Iterator[Ints]:
     order = np.argsort(costs, kind="stable")[: np.count_nonzero(costs <= limit / quantum)]
 
     halves = np.empty((2, 40 * (graph.rows + graph.columns)), np.int64)
-    tried: dict[int, int] = {}
-    pieces = len(graph.kit.pieces)
-    for cost, terminal in zip(costs[order].tolist(), terminals[order].tolist(), strict=True):
-        if tried.get(terminal, -1) >= cost:
-            continue
+    for terminal in terminals[order].tolist():
         before = _descend(
             graph.tables, backward.moves, forward.field, quantum, terminal, search.sources, True, halves[0]
         )
@@ -50,10 +46,7 @@ def detours(graph: Graph, search: Search, limit: float) -> Iterator[Ints]:
             graph.tables, forward.moves, backward.field, quantum, terminal, search.targets, False, halves[1]
         )
         if before >= 0 and after >= 0 and before + after:
-            edges = np.concatenate([halves[0, :before][::-1], halves[1, :after]])
-            tails = edges // pieces * graph.tables.headings + graph.tables.heading_in[edges % pieces]
-            tried.update(dict.fromkeys(np.intersect1d(tails, terminals).tolist(), cost))
-            yield edges
+            yield np.concatenate([halves[0, :before][::-1], halves[1, :after]])
 
 
 @kernel
