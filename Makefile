@@ -9,7 +9,7 @@ demo: .venv/.installed
 
 test: .venv/.installed-test
 	@.ci/install database gdal-bin
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 lint: .venv/.installed-test
 	$(BIN)/ruff check .

@@ -9,7 +9,7 @@ from typing import Any, Self
 from corridor_db import questions
 from corridor_db.cellmap import CellMap
 from corridor_db.corridor import Corridor
-from corridor_db.errors import CorridorError, InputError
+from corridor_db.errors import CorridorError, InputError, warn
 from corridor_db.methods import alternatives as near
 from corridor_db.methods import arrangement, baselines, mltg, pricing
 from corridor_db.methods.impacts import impacts_of
@@ -310,6 +310,8 @@ class Study:
         from corridor_db.store import networks
         from corridor_db.store.routes import through_database
 
+        if "via" in asked.options or "avoid" in asked.options:
+            warn("Via points and areas to avoid are not stored with a study. Pass them to each SQL call.")
         request = None
         if origin is not None or destination is not None:
             request = asked.request()._replace(via=(), avoid=())

@@ -27,15 +27,20 @@ def shell(script, folder):
     return done.stdout
 
 
-def test_tutorial_goes_from_raw_files_to_a_map(tmp_path):
+def test_tutorial_goes_from_raw_files_to_a_map_and_the_what_ifs_follow(tmp_path):
     assert shell("".join(blocks("docs/tutorial.md", "sh")), tmp_path).count("Proven optimal") >= 2
     for name in "map.png", "corridor.gpkg", "costs/rail_cost.tif", "compare.png":
         assert (tmp_path / name).stat().st_size > 1000
+    shell("".join(blocks("docs/what-if.md", "sh")), tmp_path)
+    assert shell(f"python - <<'END'\n{blocks('docs/commands.md', 'python')[0]}END", tmp_path)
 
 
-def test_readme_examples_work_after_the_demo(tmp_path, db, sql):
+def test_readme_and_sql_examples_work_after_the_demo(tmp_path, db, sql):
     shell(f'corridor-db demo --db "{db}"', tmp_path)
     assert [row.proven_optimal for row in sql(blocks("README.md", "sql")[0])] == [True] * 3
+    assert all(map(sql, blocks("docs/sql.md", "sql")))
+    sql("SELECT corridor.cancel(id) FROM corridor.requests WHERE study = 'demo'")
+    shell(f'CORRIDOR_DB_URL="{db}"; {blocks("docs/clients.md", "sh")[0]}', tmp_path)
     assert "Proven optimal" in shell(blocks("README.md", "sh")[1], tmp_path)
     assert shell(f"python - <<'END'\n{blocks('README.md', 'python')[0]}END", tmp_path)
 

@@ -75,6 +75,7 @@ def summarise(corridor: "Corridor") -> None:
     print_table(tables.modes(corridor))
     proof = "Proven optimal" if corridor.proven_optimal else "Not proven optimal"
     solver = f" Solver: {corridor.solver}, on {corridor.edges:,} edges." if corridor.edges else ""
+    solver += f" Stored as {corridor.study!r}." if corridor.study else ""
     click.echo("\n".join([f"\n{proof}. {corridor.bends:,} bends.{solver}", *tables.remarks(corridor)]))
     if corridor.alternatives:
         click.echo()

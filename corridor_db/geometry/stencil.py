@@ -1,5 +1,6 @@
 """The share of each cell that a ring covers."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -30,7 +31,8 @@ def stencil_of(ring: NDArray[np.float64]) -> Stencil:
     beyond = middle[:, 0] - column
     np.add.at(steps, (row, column), rise * (1 - beyond))
     np.add.at(steps, (row, column + 1), rise * beyond)
-    shares = steps.cumsum(axis=1)
+    # Beyond the ring, only rounding is left.
+    shares = steps.cumsum(axis=1)[: math.ceil(points[:, 1].max()), : math.ceil(points[:, 0].max())]
     rows, columns = np.nonzero(np.abs(shares) > _NEGLIGIBLE)
     return Stencil(columns + corner[0], rows + corner[1], shares[rows, columns])
 
@@ -39,7 +41,7 @@ def stencils_over(shape: shapely.Geometry) -> Iterator[Stencil]:
     """The cover of a polygon of any size, in parts that name no cell twice."""
     if not shape.area:
         return
-    left, top, right, bottom = np.floor(shape.bounds) + np.array([0, 0, 1, 1])
+    left, top, right, bottom = *np.floor(shape.bounds[:2]), *np.ceil(shape.bounds[2:])
     if (right - left) * (bottom - top) > 2**18:
         x, y = (left + right) // 2, (top + bottom) // 2
         for box in (left, top, x, y), (x, top, right, y), (left, y, x, bottom), (x, y, right, bottom):
@@ -48,8 +50,8 @@ def stencils_over(shape: shapely.Geometry) -> Iterator[Stencil]:
     shares = np.zeros((int(bottom - top), int(right - left)))
     for ring in shapely.get_rings(shapely.get_parts(shapely.orient_polygons(shape))):
         columns, rows, signed = stencil_of(np.asarray(ring.coords) - (left, top))
-        shares[rows, columns] += signed
-    rows, columns = np.nonzero(shares > _NEGLIGIBLE)
+        np.add.at(shares, (np.minimum(rows, len(shares) - 1), np.minimum(columns, shares.shape[1] - 1)), signed)
+    rows, columns = np.nonzero(shares > 1e-9)
     yield Stencil(columns + int(left), rows + int(top), shares[rows, columns])
 
 

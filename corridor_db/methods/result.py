@@ -55,6 +55,8 @@ class Result:
     solver: str
     edges: int
     """How many edges the solver was given."""
+    study: str | None = None
+    """The name under which the database holds the study."""
     objective: float | None = None
     """What a method minimised, if not the true cost."""
     origin_moved: float = 0.0

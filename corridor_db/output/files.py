@@ -30,7 +30,9 @@ _EACH = ("width", "cost", "area", "length", "barrier_area")
 
 def figures(result: Result) -> dict[str, Any]:
     found = _fields(result, (*_WHOLE, "solver", "edges", "origin_moved", "destination_moved"))
-    found |= {name: value for name, value in _fields(result, ("objective", "shared")).items() if value is not None}
+    found |= {
+        name: value for name, value in _fields(result, ("study", "objective", "shared")).items() if value is not None
+    }
     found["modes"] = [
         _fields(strip, ("name", *_EACH)) | {"built_widths": list(strip.built_widths)} for strip in result.modes.values()
     ]

@@ -35,7 +35,7 @@ corridor._solve_in(s, n, CAST(:terminals AS bigint[]), CAST(:stops AS integer[])
 WHERE n.id = :network;
 
 -- name: draw
-SELECT d.*, ST_AsBinary(d.geom) AS polygon, ST_AsBinary(corridor._centerline(s, CAST(:edges AS bigint[]))) AS centerline
+SELECT s.name AS study, d.*, ST_AsBinary(d.geom) AS polygon, ST_AsBinary(corridor._centerline(s, CAST(:edges AS bigint[]))) AS centerline
 FROM corridor.study AS s, corridor._draw(s, CAST(:edges AS bigint[])) AS d
 WHERE s.id = :study
 ORDER BY d.mode_no;

@@ -58,6 +58,7 @@ class Router:
             overlap_area=whole.overlap_area,
             proven_optimal=answer.proven_optimal,
             solver="pgr_dijkstra",
+            study=whole.study,
             edges=answer.given,
             origin_moved=trip.origin.end.moved * size,
             destination_moved=trip.destination.end.moved * size,

@@ -107,6 +107,14 @@ def test_headings_give_the_same_cost_as_in_process(sql, study, start, end):
         )
 
 
+def test_bearings_may_be_numbers(sql, study):
+    query = f"SELECT cost FROM corridor.route('valley', {ENDS}, {{}})"
+    assert sql(query.format("end_heading => 180")) == sql(query.format("end_heading => 'S'"))
+    assert sql(query.format("start_heading => 90, end_heading => 116.57")) == sql(
+        query.format("start_heading => 'E', end_heading => 'ESE'")
+    )
+
+
 def test_band_claims_a_proof_only_when_it_has_one(sql, study):
     outcomes = set()
     for bearing in range(0, 360, 15):

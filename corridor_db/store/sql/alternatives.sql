@@ -59,7 +59,7 @@ $$;
 CREATE OR REPLACE FUNCTION corridor.alternatives(
     study text, origin geometry, destination geometry,
     alternatives integer DEFAULT 3, max_shared float8 DEFAULT 50, max_extra float8 DEFAULT 20,
-    avoid geometry DEFAULT NULL, start_heading text DEFAULT NULL, end_heading text DEFAULT NULL, avoid_modes text[] DEFAULT NULL)
+    avoid geometry DEFAULT NULL, start_heading anycompatible DEFAULT NULL, end_heading anycompatible DEFAULT NULL, avoid_modes text[] DEFAULT NULL)
 RETURNS TABLE (
     rank integer, mode_no integer, mode text, cost float8, area float8, length float8, proven_optimal boolean, geom geometry,
     total_cost float8, total_length float8, shared float8, overlap_area float8, note text)
@@ -82,7 +82,7 @@ DECLARE
     reason text;
 BEGIN
     PERFORM corridor._check_alternatives(alternatives, max_shared, max_extra);
-    best := corridor._ask(s, origin, destination, NULL, avoid, start_heading, end_heading, avoid_modes, prefer_whole => true);
+    best := corridor._ask(s, origin, destination, NULL, avoid, start_heading::text, end_heading::text, avoid_modes, prefer_whole => true);
     SELECT * INTO net FROM corridor.network WHERE id = best.network_id;
     SELECT ARRAY[best.edges::text], ARRAY[ST_Union(d.geom)], max(d.total_cost) * (1 + max_extra / 100)
     INTO routes, footprints, up_to FROM corridor._draw(s, best.edges) AS d;

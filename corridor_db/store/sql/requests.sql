@@ -2,7 +2,7 @@
 
 CREATE OR REPLACE FUNCTION corridor.submit(
     study text, origin geometry, destination geometry, via geometry DEFAULT NULL, avoid geometry DEFAULT NULL,
-    start_heading text DEFAULT NULL, end_heading text DEFAULT NULL, avoid_modes text[] DEFAULT NULL,
+    start_heading anycompatible DEFAULT NULL, end_heading anycompatible DEFAULT NULL, avoid_modes text[] DEFAULT NULL,
     name text DEFAULT NULL, alternatives integer DEFAULT 1, max_shared float8 DEFAULT 50, max_extra float8 DEFAULT 20)
 RETURNS integer
 LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT AS $$
@@ -12,7 +12,7 @@ DECLARE
     area geometry := corridor._area(s, avoid);
     number integer;
 BEGIN
-    PERFORM corridor._heading(s, start_heading), corridor._heading(s, end_heading), corridor._modes(s, avoid_modes),
+    PERFORM corridor._heading(s, start_heading::text), corridor._heading(s, end_heading::text), corridor._modes(s, avoid_modes),
             corridor._check_alternatives(alternatives, max_shared, max_extra);
     IF alternatives > 1 AND ST_NPoints(places) > 2 THEN
         RAISE invalid_parameter_value USING
@@ -25,7 +25,7 @@ BEGIN
     INSERT INTO corridor.request (
         study_id, name, line, avoid, avoid_modes, start_heading, end_heading, alternatives, max_shared, max_extra)
     VALUES (s.id, name, corridor._to_map(s, places), CASE WHEN area IS NOT NULL THEN avoid END, avoid_modes,
-            start_heading, end_heading, alternatives, max_shared, max_extra)
+            start_heading::text, end_heading::text, alternatives, max_shared, max_extra)
     RETURNING id INTO number;
     INSERT INTO corridor_queue.pgqueuer (priority, status, entrypoint, payload)
     VALUES (0, 'queued', 'route', convert_to(number::text, 'UTF8'));

@@ -15,7 +15,10 @@ BEGIN
         IF to_regrole('corridor_reader') IS NULL THEN CREATE ROLE corridor_reader; END IF;
         IF to_regrole('corridor_planner') IS NULL THEN CREATE ROLE corridor_planner IN ROLE corridor_reader; END IF;
         IF to_regrole('corridor_admin') IS NULL THEN CREATE ROLE corridor_admin IN ROLE corridor_planner; END IF;
-    EXCEPTION WHEN insufficient_privilege THEN
+    EXCEPTION WHEN unique_violation OR duplicate_object THEN
+        -- Roles belong to the cluster, and another database's migration has just made them.
+        NULL;
+    WHEN insufficient_privilege THEN
         RAISE WARNING 'Only this user can use the schema, because it may not create roles. Have these run, and migrate again: %',
             'CREATE ROLE corridor_reader; CREATE ROLE corridor_planner IN ROLE corridor_reader; '
             'CREATE ROLE corridor_admin IN ROLE corridor_planner;';

@@ -1,8 +1,8 @@
--- The public ways to ask for a route.
+-- The public ways to ask for a route. Headings are anycompatible so that they may be numbers or text.
 
 CREATE OR REPLACE FUNCTION corridor.route(
     study text, origin geometry, destination geometry, via geometry DEFAULT NULL, avoid geometry DEFAULT NULL,
-    start_heading text DEFAULT NULL, end_heading text DEFAULT NULL, avoid_modes text[] DEFAULT NULL)
+    start_heading anycompatible DEFAULT NULL, end_heading anycompatible DEFAULT NULL, avoid_modes text[] DEFAULT NULL)
 RETURNS TABLE (
     mode_no integer, mode text, cost float8, area float8, length float8, proven_optimal boolean, geom geometry,
     width float8, total_cost float8, total_length float8, bends integer, bend_cost float8, length_cost float8,
@@ -12,7 +12,7 @@ LANGUAGE sql STABLE ROWS 3 SET search_path FROM CURRENT AS $$
            d.width, d.total_cost, d.total_length, d.bends, d.bend_cost, d.length_cost,
            d.overlap_area, r.origin_moved, r.destination_moved, r.given
     FROM corridor._study(study) AS s,
-         corridor._ask(s, origin, destination, via, avoid, start_heading, end_heading, avoid_modes) AS r,
+         corridor._ask(s, origin, destination, via, avoid, start_heading::text, end_heading::text, avoid_modes) AS r,
          corridor._draw(s, r.edges) AS d
     ORDER BY d.mode_no
 $$;
@@ -22,7 +22,7 @@ COMMENT ON FUNCTION corridor.route IS
 
 CREATE OR REPLACE FUNCTION corridor.path(
     study text, origin geometry, destination geometry, via geometry DEFAULT NULL, avoid geometry DEFAULT NULL,
-    start_heading text DEFAULT NULL, end_heading text DEFAULT NULL, avoid_modes text[] DEFAULT NULL)
+    start_heading anycompatible DEFAULT NULL, end_heading anycompatible DEFAULT NULL, avoid_modes text[] DEFAULT NULL)
 RETURNS TABLE (
     seq integer, node bigint, edge bigint, heading text, piece text, cost float8, agg_cost float8,
     proven_optimal boolean, geom geometry)
@@ -31,7 +31,7 @@ LANGUAGE sql STABLE SET search_path FROM CURRENT AS $$
            coalesce(sum(t.cost) OVER (ORDER BY t.seq ROWS UNBOUNDED PRECEDING EXCLUDE CURRENT ROW), 0), r.proven_optimal,
            corridor._to_map(s, ST_MakePoint(t.x + 0.5 + h.offset_x, t.y + 0.5 + h.offset_y))
     FROM corridor._study(study) AS s,
-    corridor._ask(s, origin, destination, via, avoid, start_heading, end_heading, avoid_modes) AS r,
+    corridor._ask(s, origin, destination, via, avoid, start_heading::text, end_heading::text, avoid_modes) AS r,
     LATERAL (
         WITH steps AS (
             SELECT p.seq, p.x, p.y, k.*, coalesce(land.cost, 0) + k.length * s.length_cost
@@ -78,7 +78,7 @@ $$;
 
 CREATE OR REPLACE FUNCTION corridor.save(
     study text, origin geometry, destination geometry, via geometry DEFAULT NULL, avoid geometry DEFAULT NULL,
-    start_heading text DEFAULT NULL, end_heading text DEFAULT NULL, avoid_modes text[] DEFAULT NULL,
+    start_heading anycompatible DEFAULT NULL, end_heading anycompatible DEFAULT NULL, avoid_modes text[] DEFAULT NULL,
     name text DEFAULT NULL)
 RETURNS integer
 LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT AS $$
@@ -89,7 +89,7 @@ BEGIN
     -- The lock holds a reload back until the route is saved.
     PERFORM FROM corridor.study AS t WHERE t.name = save.study FOR SHARE;
     s := corridor._study(study);
-    answer := corridor._ask(s, origin, destination, via, avoid, start_heading, end_heading, avoid_modes);
+    answer := corridor._ask(s, origin, destination, via, avoid, start_heading::text, end_heading::text, avoid_modes);
     RETURN corridor._save(s, answer.edges, answer.proven_optimal, name, jsonb_build_object(
         'origin', ST_AsEWKT(origin), 'destination', ST_AsEWKT(destination), 'via', ST_AsEWKT(via), 'avoid', ST_AsEWKT(avoid),
         'start_heading', start_heading, 'end_heading', end_heading, 'avoid_modes', avoid_modes), NULL, 1);
