@@ -1,5 +1,6 @@
 """The TOML study file. docs/study-file.md describes every key."""
 
+import re
 import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -24,6 +25,8 @@ from corridor_db.surfaces.spec import (
 )
 from corridor_db.surfaces.text import read_text
 
+# Text copied from a web page has no-break spaces, which TOML allows only inside quotes.
+_PASTED_SPACES = re.compile(r"""("[^"\n]*"|'[^'\n]*')|\xa0""")
 _Crs = str | int
 _Point = Annotated[Annotated[list[float], Field(min_length=2, max_length=2)] | Place, Filed]
 _Heading = Annotated[str, BeforeValidator(lambda value: str(value) if isinstance(value, int | float) else value)]
@@ -157,7 +160,7 @@ def given(options: Any) -> dict[str, Any]:
 def read_study_file(path: Path) -> StudyFile:
     text = read_text(path)
     try:
-        content = tomllib.loads(text)
+        content = tomllib.loads(_PASTED_SPACES.sub(lambda match: match[1] or " ", text))
     except tomllib.TOMLDecodeError as error:
         remedy = "Put text in straight quotes, and write numbers with a decimal point."
         if "\\" in text:

@@ -41,7 +41,7 @@ def stencils_over(shape: shapely.Geometry) -> Iterator[Stencil]:
     """The cover of a polygon of any size, in parts that name no cell twice."""
     if not shape.area:
         return
-    left, top, right, bottom = *np.floor(shape.bounds[:2]), *np.ceil(shape.bounds[2:])
+    (left, top), (right, bottom) = np.floor(shape.bounds[:2]), np.ceil(shape.bounds[2:])
     if (right - left) * (bottom - top) > 2**18:
         x, y = (left + right) // 2, (top + bottom) // 2
         for box in (left, top, x, y), (x, top, right, y), (left, y, x, bottom), (x, y, right, bottom):

@@ -80,7 +80,7 @@ def read_sheet(
             lines = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
         except csv.Error as error:
             raise InputError(f"{path}, line {reader.line_num}: {error}. Save the sheet as CSV again.") from None
-        rows = {line: row for line, row in lines if any(row) and not row[0].startswith("#")}
+        rows = {line: row for line, row in lines if any(row) and not row[0].startswith("# ")}
         start = next((line for line, row in rows.items() if len(row) > 1 and is_header(list(map(folded, row)))), None)
         if start is not None:
             break

@@ -3,7 +3,7 @@
 import codecs
 from pathlib import Path
 
-from corridor_db.errors import InputError
+from corridor_db.errors import InputError, warn
 
 MAX_BYTES = 10_000_000
 _MARKS = {
@@ -32,7 +32,7 @@ def read_text(path: str | Path, encoding: str | None = None) -> str:
         raise InputError(f"{path} is a workbook or an archive, not text. Save the sheet as CSV.")
 
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), encoding)
-    if marked is None and b"\0" in data[:200]:
+    if marked is None and data[:200].count(0) > len(data[:200]) / 5:
         marked = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
     for name in [marked] if marked else ["utf-8", "cp1252", "latin-1"]:
         try:
@@ -40,5 +40,9 @@ def read_text(path: str | Path, encoding: str | None = None) -> str:
         except (UnicodeError, LookupError):
             continue
         if "\0" not in text.rstrip("\0"):
+            if not marked and name != "utf-8":
+                warn(
+                    f"{path} is not UTF-8, so it is read as Windows-1252. If its letters look wrong, save it as UTF-8."
+                )
             return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\0\x1a")
     raise InputError(f"{path} is not text in {encoding or 'a known encoding'}. Save it as UTF-8.")

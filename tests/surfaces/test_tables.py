@@ -33,11 +33,14 @@ def table(tmp_path, data, key="classes", **options):
         ";;;;\n" + "".join(f";{line};\n" for line in CLEAN.replace(",", ";").replace(".", ",").splitlines()),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*read as Windows-1252")
 def test_any_ordinary_spelling_gives_the_same_table(tmp_path, data):
     assert table(tmp_path, data).costs == EXPECTED
 
 
 def test_other_code_pages_can_be_named(tmp_path):
+    with pytest.warns(CorridorWarning, match="read as Windows-1252"):
+        table(tmp_path, "class;cost\nПляж;2".encode("cp1251"))
     assert table(tmp_path, "class;cost\nПляж;2".encode("cp1251"), encoding="cp1251").costs == {"пляж": 2}
 
 
@@ -62,6 +65,11 @@ def test_ambiguous_number_asks_for_the_decimal_mark(tmp_path):
 def test_bad_table_names_the_line(tmp_path, data, message):
     with pytest.raises(InputError, match=message):
         table(tmp_path, data)
+
+
+def test_spreadsheet_error_is_not_taken_for_a_comment(tmp_path):
+    with pytest.raises(InputError, match="line 3, column 'from': '#DIV/0!'"):
+        table(tmp_path, "from,to,cost\n# a remark\n#DIV/0!,5,1", key="ranges")
 
 
 def test_ranges_may_have_open_ends(tmp_path):
