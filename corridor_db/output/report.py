@@ -44,8 +44,6 @@ def _sections(result: Result) -> Iterator[str]:
     yield _tag("h2", "Cost along the route") + _picture(_profile(result), "Land cost a kilometre along the route")
     if result.alternatives:
         yield _tag("h2", "Alternatives") + _table(tables.ranked(result))
-        named = {"Best": result} | {f"Alternative {rank}": other for rank, other in enumerate(result.alternatives, 2)}
-        yield _picture(maps.comparison_map(named), "Map of the alternatives")
     if result.impacts:
         yield _tag("h2", "Impacts")
         for layer, table in tables.impacts(result).items():

@@ -127,4 +127,6 @@ def _raster_shapes(
                 for outline, number in features.shapes(numbers.astype(np.int32), ~np.isnan(values), transform=placed):
                     shape = shapely.transform(shapely.segmentize(shapely.geometry.shape(outline), 1), to_grid)
                     if footprint.intersects(shape):
-                        yield float(levels[int(number)]), shapely.make_valid(shape).intersection(block)
+                        # Cutting leaves lines where a class only touches the block. They are no lines to cross.
+                        parts = shapely.get_parts(shapely.make_valid(shape).intersection(block))
+                        yield from ((float(levels[int(number)]), part) for part in parts if part.area)

@@ -48,6 +48,7 @@ def test_areas_and_costs_add_up_for_any_layer(study, tmp_path):
             assert (sum(r.hectares for r in rows) * 1e4, sum(r.cost for r in rows)) == pytest.approx(
                 (strip.area, strip.cost), rel=1e-6
             )
+    assert not any(row.crossings for row in corridor.impacts)
     third = next(row for row in corridor.impacts if (row.layer, row.mode, row.category) == ("same", "=road", 3))
     y, x = np.nonzero(classes == 3)
     cells = shapely.box(LEFT + 30 * x, TOP - 30 * y - 30, LEFT + 30 * x + 30, TOP - 30 * y)
@@ -89,7 +90,7 @@ def test_users_text_is_no_formula_in_csv_and_no_markup_in_html(study, tmp_path):
     page = (tmp_path / "a.html").read_text("utf-8")
     assert not re.search(r"<script|<b>|<img src=x|(src|href)=\"(?!data:)", page)
     assert "&lt;script&gt;" in page
-    assert page.count("data:image/png") == 3
+    assert page.count("data:image/png") == 2
 
 
 def test_report_holds_a_study_file_that_repeats_it(study, tmp_path):
