@@ -49,7 +49,7 @@ class CellMap:
     def to_file(self, path: str | PathLike[str]) -> None:
         """Write the values as a GeoTIFF, the outlines as vectors, or a picture, by the extension."""
         path = Path(path)
-        target.check(path, target.CELL_MAPS)
+        target.check(path, target.CELL_MAPS, self._best._inputs)
         if path.suffix.lower() in target.RASTERS:
             rasters.write_raster(self._best._surface.grid, self.values, path)
         elif path.suffix.lower() in target.PICTURES:

@@ -28,14 +28,15 @@ _TABLES = {
     "alternatives": ("alternatives", "max_shared", "max_extra"),
 }
 _KEYS = {"origin": "from", "destination": "to", "method": "name", "alternatives": "count"}
-_PATHS = ("raster", "slope", "vector", "file", "classes", "ranges")
+_PATHS = ("raster", "slope", "vector", "file", "classes", "ranges", "from", "to", "via")
 _VECTORS = (".gpkg", ".shp", ".geojson", ".json", ".fgb", ".kml", ".gml", ".gdb", ".zip")
 
 
 def options_among(arguments: Mapping[str, Any]) -> dict[str, Any]:
     """Those of a method's arguments that make the question, if they are given."""
     names = [name for table in _TABLES.values() for name in table] + ["avoid", "impacts"]
-    return {name: arguments[name] for name in names if arguments.get(name) is not None}
+    given = {name: arguments[name] for name in names if arguments.get(name) is not None}
+    return {name: value.item() if isinstance(value, np.generic) else value for name, value in given.items()}
 
 
 @dataclass(frozen=True)
@@ -102,15 +103,12 @@ class Question:
         return dict(_plain(shape | tables | {"grid": vars(frame)} | lists))
 
     def inputs(self) -> tuple[str, ...]:
-        def paths(value: Any) -> list[str]:
+        def paths(value: Any, key: str = "") -> list[str]:
             if isinstance(value, list):
-                return [path for item in value for path in paths(item)]
-            pairs = value.items() if isinstance(value, dict) else []
-            return [
-                path
-                for key, item in pairs
-                for path in ([item] if key in _PATHS and isinstance(item, str) else paths(item))
-            ]
+                return [path for item in value for path in paths(item, key)]
+            if isinstance(value, dict):
+                return [path for name, item in value.items() for path in paths(item, name)]
+            return [value] if key in _PATHS and isinstance(value, str) else []
 
         return tuple(dict.fromkeys(paths(self.settings())))
 
@@ -145,7 +143,7 @@ def _plain(value: Any, key: str = "") -> Any:
         return [value.x, value.y]
     if isinstance(value, list | tuple | np.ndarray):
         return [_plain(item, key) for item in value]
-    if isinstance(value, str | PathLike) and key in (*_PATHS, "from", "to", "via") and Path(value).exists():
+    if isinstance(value, str | PathLike) and key in _PATHS and Path(value).exists():
         return str(Path(value).resolve())
     if isinstance(value, np.generic):
         return value.item()

@@ -80,7 +80,9 @@ class Study:
         extent: Sequence[float] | None = None,
         extent_crs: Any = None,
     ) -> None:
-        self.modes = tuple(modes)
+        self.modes = (modes,) if isinstance(modes, Mode) else tuple(modes)
+        if not all(isinstance(mode, Mode) for mode in self.modes):
+            raise InputError("A study takes a list of Mode objects. For a study file, use Study.from_file.")
         self._layout = Layout(
             names=tuple(mode.name for mode in self.modes),
             widths=tuple(float(mode.width) for mode in self.modes),
@@ -177,7 +179,11 @@ class Study:
         chosen = baselines.Method.of(self._layout, self._defaults, method, wide_path, composite_weights)
         if chosen.name != "mltg" and (request.via or request.avoid or wanted.corridors > 1):
             raise InputError(f"The {chosen.name} method takes no via points, areas to avoid or alternatives. Use mltg.")
+        if (max_shared is not None or max_extra is not None) and wanted.corridors == 1:
+            warn("max_shared and max_extra do nothing without alternatives.")
         if db is None:
+            if name is not None:
+                warn(f"Nothing is stored as {name!r}, because no database is given.")
             problem = self._problem(progress)
             if chosen.name == "mltg":
                 result = near.route(problem, request, wanted, None, progress)
@@ -200,6 +206,8 @@ class Study:
         `line` is a shapely line or a list of (x, y) in `crs`, or a vector file that holds one line.
         """
         asked = self._ask({"impacts": impacts})
+        if "avoid" in asked.options:
+            warn("A line is priced wherever it runs, areas to avoid included. Add them as impacts to measure that.")
         points, overlays = line_on_grid(self._plan, line, parse_crs(crs)), asked.overlays()
         result = pricing.price_line(self._problem(progress), points)
         return _corridor(replace(result, impacts=impacts_of(result, overlays)), asked)
@@ -254,9 +262,10 @@ class Study:
         progress: Progress = silent,
     ) -> CellMap:
         """By how many percent the best corridor with its centre on each cell is dearer than the best of all."""
-        request = self._ask(locals()).request()
+        asked = self._ask(locals())
+        request = asked.request()
         best, values = near.zone(self._problem(progress), request, progress)
-        return CellMap(values, "Dearer than the best corridor, %", (1, 2, 5, 10), False, best)
+        return CellMap(values, "Dearer than the best corridor, %", (1, 2, 5, 10), False, _corridor(best, asked))
 
     def sensitivity(
         self,
@@ -277,14 +286,15 @@ class Study:
 
         A mode that has a plain raster counts as one criterion.
         """
-        request = self._ask(locals()).request()
+        asked = self._ask(locals())
+        request = asked.request()
 
         def route(surface: Surface) -> Result:
             return near.route(Problem(self._layout, surface), request, near.Wanted(), None, silent)
 
         best = route(self._problem(progress).surface)
         values = use_of_cells(self._plan, route, runs, spread, seed, progress)
-        return CellMap(values, f"Used in {runs} runs, %", (90, 50, 25, 5), True, best)
+        return CellMap(values, f"Used in {runs} runs, %", (90, 50, 25, 5), True, _corridor(best, asked))
 
     def load(
         self,
@@ -311,7 +321,7 @@ class Study:
         from corridor_db.store.routes import through_database
 
         if "via" in asked.options or "avoid" in asked.options:
-            warn("Via points and areas to avoid are not stored with a study. Pass them to each SQL call.")
+            warn("Via points and areas to avoid are not stored with a study. Pass them to corridor.submit.")
         request = None
         if origin is not None or destination is not None:
             request = asked.request()._replace(via=(), avoid=())
@@ -326,10 +336,9 @@ class Study:
     def write_costs(self, folder: File, *, progress: Progress = silent) -> list[Path]:
         """Write each mode's cost of a working cell to `folder` as NAME_cost.tif, and return the paths."""
         paths = rasters.cost_paths(Path(folder), self._layout.names)
-        inputs = {Path(source.path).resolve() for source in self._plan.sources}
-        if taken := [path for path in paths if path.resolve() in inputs]:
-            raise InputError(f"{taken[0]} is an input of the study. Write the costs to another folder.")
         target.make_folder(Path(folder))
+        for path in paths:
+            target.check(path, target.RASTERS, self._ask({}).inputs())
         grid, costs = self._problem(progress).surface
         for path, layer in zip(paths, costs, strict=True):
             rasters.write_raster(grid, layer, path)

@@ -30,7 +30,7 @@ from corridor_db.output import target
 def arrange(as_json: bool, **flags: Any) -> None:
     """Route every order of the modes, from left to right, and rank them."""
     study, rest = options.study_from(flags, "arrange")
-    outputs = Outputs(rest, target.VECTORS)
+    outputs = Outputs(study, rest, target.VECTORS)
     with terminal.progress() as progress:
         found = study.arrange(**rest, progress=progress)
     outputs.show_all({" | ".join(order): item for order, item in found.items()}, "order", as_json=as_json)

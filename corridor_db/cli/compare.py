@@ -21,7 +21,7 @@ def compare(as_json: bool, **flags: Any) -> None:
     Barriers add nothing to a cost, so read each cost beside its area and the barrier that it crosses.
     """
     study, rest = options.study_from(flags)
-    outputs = Outputs(rest, target.VECTORS)
+    outputs = Outputs(study, rest, target.VECTORS)
     with terminal.progress() as progress:
         found = study.compare(**rest, progress=progress)
     outputs.show_all(found, "method", as_json=as_json)

@@ -22,7 +22,8 @@ def price(line: str, layer: str | None, as_json: bool, **flags: Any) -> None:
     The first mode goes on the left, looking along the line.
     """
     study, rest = options.study_from(flags)
-    outputs = Outputs(rest)
+    feature = options.feature(line)
+    outputs = Outputs(study, rest, also_read=feature["file"])
     with terminal.progress() as progress:
-        corridor = study.price(options.feature(line) | {"layer": layer}, **rest, progress=progress)
+        corridor = study.price(feature | {"layer": layer}, **rest, progress=progress)
     outputs.show(corridor, as_json=as_json)

@@ -12,18 +12,25 @@ from corridor_db.output import tables, target
 
 if TYPE_CHECKING:
     from corridor_db.corridor import Corridor
+    from corridor_db.study import Study
 
 
 class Outputs:
     """The files that a command was asked for. They are checked before the work starts."""
 
-    def __init__(self, options: dict[str, Any], kinds: Collection[str] = target.CORRIDORS) -> None:
+    def __init__(
+        self, study: "Study", options: dict[str, Any], kinds: Collection[str] = target.CORRIDORS, also_read: str = ""
+    ) -> None:
+        asked = study._ask(options)
+        inputs = [*asked.inputs(), also_read]
         self.files = [Path(path) for path in options.pop("out", ())]
         self.plot = Path(options.pop("plot")) if "plot" in options else None
         for path in self.files:
-            target.check(path, kinds)
+            target.check(path, kinds, inputs)
+            if path.suffix.lower() == ".csv" and not asked.overlays():
+                target.refuse_impacts(path)
         if self.plot:
-            target.check(self.plot, target.PICTURES)
+            target.check(self.plot, target.PICTURES, inputs)
 
     def show(self, corridor: "Corridor", *, as_json: bool) -> None:
         if as_json:

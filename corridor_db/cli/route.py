@@ -34,7 +34,7 @@ def route(as_json: bool, **flags: Any) -> None:
     it. Without, the same corridor is found in process.
     """
     study, rest = options.study_from(flags, "database", "output")
-    outputs, costs = Outputs(rest), rest.pop("costs", None)
+    outputs, costs = Outputs(study, rest), rest.pop("costs", None)
     with terminal.progress() as progress:
         # The rasters come first, because they help most when there turns out to be no route.
         for path in study.write_costs(costs, progress=progress) if costs else ():

@@ -1,17 +1,18 @@
 """`corridor-db zone` and `corridor-db sensitivity`."""
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from corridor_db.cli import options, terminal
+from corridor_db.cli.results import Outputs
 from corridor_db.errors import InputError
 from corridor_db.output import target
 
 if TYPE_CHECKING:
     from corridor_db.cellmap import CellMap
+    from corridor_db.study import Study
 
 _out = click.option(
     "--out",
@@ -30,7 +31,7 @@ _out = click.option(
 def zone(**flags: Any) -> None:
     """Map how much dearer the best corridor through each cell is, with outlines at 1, 2, 5 and 10%."""
     study, rest = options.study_from(flags, "zone")
-    _make(study.zone, rest, "Dearer by at most")
+    _make(study, study.zone, rest, "Dearer by at most")
 
 
 @click.command()
@@ -46,15 +47,13 @@ def zone(**flags: Any) -> None:
 def sensitivity(**flags: Any) -> None:
     """Vary the weights of the criteria over seeded runs, and map how often each cell is used."""
     study, rest = options.study_from(flags, "sensitivity")
-    _make(study.sensitivity, rest, "Used in at least")
+    _make(study, study.sensitivity, rest, "Used in at least")
 
 
-def _make(method: Callable[..., "CellMap"], rest: dict[str, Any], header: str) -> None:
-    paths = [Path(path) for path in rest.pop("out", ())]
+def _make(study: "Study", method: Callable[..., "CellMap"], rest: dict[str, Any], header: str) -> None:
+    paths = Outputs(study, rest, target.CELL_MAPS).files
     if not paths:
         raise InputError("There is nowhere to write the map. Give --out, such as map.tif, outlines.gpkg or map.png.")
-    for path in paths:
-        target.check(path, target.CELL_MAPS)
     with terminal.progress() as progress:
         found = method(**rest, progress=progress)
     grid = found._best._surface.grid

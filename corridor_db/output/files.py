@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from corridor_db import styles
-from corridor_db.errors import InputError
 from corridor_db.methods.result import Impact, Result
 from corridor_db.output import target
 from corridor_db.output.vectors import Layer, write_layers
@@ -47,7 +46,7 @@ def figures(result: Result) -> dict[str, Any]:
 
 
 def write(result: Result, path: Path) -> None:
-    target.check(path, target.CORRIDORS)
+    target.check(path, target.CORRIDORS, result._inputs)
     kind = path.suffix.lower()
     if kind == ".html":
         from corridor_db.output import report
@@ -107,7 +106,7 @@ def _write_impacts(impacts: Sequence[Impact], path: Path) -> None:
         return f"'{cell}" if risky else cell
 
     if not impacts:
-        raise InputError(f"{path} would hold the impact table, and there is none. Name a layer with --impact.")
+        target.refuse_impacts(path)
     with target.replacing(path) as scratch, scratch.open("w", newline="", encoding="utf-8-sig") as file:
         csv.writer(file, quoting=csv.QUOTE_NONNUMERIC).writerows(
             [Impact._fields, *(map(inert, row) for row in impacts)]

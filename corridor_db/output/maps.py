@@ -18,7 +18,7 @@ from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 from corridor_db.methods.result import Result
 from corridor_db.output import target
 from corridor_db.palette import amount, colour_of
-from corridor_db.surfaces.grid import Surface
+from corridor_db.surfaces.grid import Surface, name_of
 
 Bounds = tuple[float, float, float, float]
 
@@ -27,7 +27,7 @@ _PIXELS = 1400
 
 
 def plot(result: Result, path: Path) -> None:
-    target.check(path, target.PICTURES)
+    target.check(path, target.PICTURES, result._inputs)
     save(corridor_map(result), path)
 
 
@@ -142,7 +142,7 @@ def draw_surface(axes: Axes, surface: Surface, view: Bounds) -> Any:
     axes.ticklabel_format(style="plain", useOffset=False)
     axes.tick_params(labelsize=8)
     axes.locator_params(nbins=5)
-    axes.set_xlabel(grid.crs.name if grid.crs and grid.crs.name != "unknown" else "", fontsize=8)
+    axes.set_xlabel(name_of(grid.crs) if grid.crs else "", fontsize=8)
     return image
 
 

@@ -20,6 +20,7 @@ from corridor_db.geometry.stencil import stencils_over
 from corridor_db.methods.result import Result
 from corridor_db.output import maps, tables, target
 from corridor_db.palette import amount, colour_of
+from corridor_db.surfaces.grid import name_of
 
 
 def write(result: Result, path: Path) -> None:
@@ -54,7 +55,7 @@ def _sections(result: Result) -> Iterator[str]:
     yield _tag(
         "p",
         f"The grid has {grid.columns:,} × {grid.rows:,} cells of {grid.cell_size:.4g} m, "
-        f"in {grid.crs.name if grid.crs else 'map units'}.",
+        f"in {name_of(grid.crs) if grid.crs else 'map units'}.",
     )
     if files := [path for path in map(Path, result._inputs) if path.is_file()]:
         yield _table(

@@ -2,9 +2,10 @@
 
 import os
 import tempfile
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NoReturn
 
 from corridor_db.errors import InputError
 
@@ -22,13 +23,22 @@ CORRIDORS = (*VECTORS, ".html", ".csv")
 CELL_MAPS = (*RASTERS, *VECTORS, *PICTURES)
 
 
-def check(path: Path, extensions: Collection[str]) -> None:
-    if path.suffix.lower() not in extensions:
-        raise InputError(f"Cannot tell what to write to {path}. End its name in {', '.join(extensions)}.")
+def check(path: Path, extensions: Collection[str], inputs: Iterable[str | Path] = ()) -> None:
+    kind = path.suffix.lower()
+    if kind not in extensions:
+        remedy = "Use --plot for a map" if kind in PICTURES else f"End its name in {', '.join(extensions)}"
+        raise InputError(f"Cannot tell what to write to {path}. {remedy}.")
+    # A GeoPackage keeps its other layers, so it can hold the inputs too.
+    if kind != ".gpkg" and path.exists() and any(Path(source).exists() and path.samefile(source) for source in inputs):
+        raise InputError(f"{path} is an input of the study. Write to another file.")
     if not path.parent.is_dir():
         raise InputError(f"Cannot write {path}: the folder {path.parent} does not exist. Create it first.")
     if path.is_dir() or not os.access(path.parent, os.W_OK):
         raise InputError(f"Cannot write {path}: it is a folder, or its folder is read-only. Choose another place.")
+
+
+def refuse_impacts(path: Path) -> NoReturn:
+    raise InputError(f"{path} would hold the impact table, and there is none. Name a layer with --impact.")
 
 
 def make_folder(folder: Path) -> None:

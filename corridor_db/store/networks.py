@@ -60,15 +60,11 @@ def load_whole(connection: Connection, study: int, problem: Problem, progress: P
     return number
 
 
-def is_what_if(problem: Problem, trip: Trip) -> bool:
-    """The band of a what-if serves that question alone."""
-    return bool(problem.avoid or trip.via)
-
-
 def find_band(connection: Connection, study: int, problem: Problem, trip: Trip) -> int | None:
     """A stored band for this trip, which stays until the transaction ends."""
     bands = select(network.c.id).where(_is_band(study, problem, trip)).with_for_update(read=True, key_share=True)
-    return None if is_what_if(problem, trip) else connection.scalar(bands)
+    # A band does not record which areas it avoids.
+    return None if problem.avoid else connection.scalar(bands)
 
 
 def load_band(
@@ -100,7 +96,8 @@ def _band_key(study: int, problem: Problem, trip: Trip) -> dict[str, Any]:
     return {
         "study_id": study,
         "kind": "band",
-        "what_if": is_what_if(problem, trip),
+        "avoids": bool(problem.avoid),
+        "via_picks": [terminal for stop in trip.via for terminal in problem.picked(stop.point)],
         "origin_picks": problem.picked(trip.origin.point),
         "destination_picks": problem.picked(trip.destination.point),
         "start_heading": trip.origin.heading,

@@ -82,7 +82,7 @@ class Router:
 
     def _solve(self, study: int, problem: Problem, trip: Trip, search: Search | Legs, *, expires: bool) -> Any:
         if (network := networks.find_band(self.connection, study, problem, trip)) is None:
-            expires = expires or networks.is_what_if(problem, trip)
+            expires = expires or bool(problem.avoid or trip.via)
             band = search.band(self.budget)
             network = networks.load_band(self.connection, study, problem, trip, band, self.progress, expires=expires)
             self.loaded.append(network)

@@ -11,7 +11,7 @@ import shapely
 from geoalchemy2.shape import from_shape
 from sqlalchemy import Connection, Table, delete, func, insert, select, update
 
-from corridor_db.errors import InputError
+from corridor_db.errors import InputError, warn
 from corridor_db.geometry.kit import Polyline
 from corridor_db.methods.layout import Layout
 from corridor_db.methods.problem import Problem
@@ -52,6 +52,8 @@ def store_study(connection: Connection, name: str, problem: Problem, fingerprint
     if earlier is not None and earlier.fingerprint == fingerprint:
         return int(earlier.id)
 
+    if earlier is not None:
+        warn(f"This replaces a different study named {name!r}, and its networks. Its saved routes stay.")
     grid, graph = problem.surface.grid, problem.graph
     srid = _srid_of(connection, grid.crs)
     values = {

@@ -120,9 +120,12 @@ network = Table(
     *_required(BigInteger, "edges"),
     *_required(Double, "complete_to"),
     *(Column(name, Double) for name in ("quantum", "optimum", "tie_weight", "origin_moved", "destination_moved")),
-    *(Column(name, ARRAY(BigInteger)) for name in ("origin_picks", "destination_picks", "sources", "targets")),
+    *(
+        Column(name, ARRAY(BigInteger))
+        for name in ("origin_picks", "destination_picks", "via_picks", "sources", "targets")
+    ),
     *(Column(name, Integer) for name in ("start_heading", "end_heading")),
-    *(Column(name, Boolean, nullable=False, server_default=false()) for name in ("what_if", "expires")),
+    *(Column(name, Boolean, nullable=False, server_default=false()) for name in ("avoids", "expires")),
     _now("loaded_at"),
     _child_of("study", "study_id"),
     CheckConstraint(

@@ -65,12 +65,6 @@ class Plan:
     def weights(self) -> dict[str, Weights]:
         return {layer.name: weights_of(layer.costing, layer.name) for layer in self.layers}
 
-    @property
-    def sources(self) -> list[Source]:
-        return [s for layer in self.layers for s in (*layer.costing.criteria, *layer.costing.barriers)] + [
-            *self.barriers
-        ]
-
     def check_memory(self, headings: int) -> None:
         grid = self.grid
 

@@ -53,6 +53,13 @@ def describe(point: Point) -> str:
     return ",".join(np.format_float_positional(v, precision=6 if abs(v) < 1000 else 2, trim="-") for v in point)
 
 
+def name_of(crs: pyproj.CRS) -> str:
+    """Many files call their CRS "unknown", so fall back on the code that it matches."""
+    if crs.name.lower() not in ("unknown", "unnamed"):
+        return crs.name
+    return ":".join(crs.to_authority() or ["the first raster's CRS"])
+
+
 def parse_crs(value: object) -> pyproj.CRS | None:
     try:
         return None if value is None else pyproj.CRS.from_user_input(value)

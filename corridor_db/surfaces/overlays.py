@@ -19,7 +19,7 @@ from corridor_db.surfaces.ground import convert
 from corridor_db.surfaces.raster import open_raster
 from corridor_db.surfaces.spec import Avoid, Overlay
 
-MAX_AVOIDED_VERTICES, MAX_CLASSES = 200_000, 500
+MAX_AVOIDED_VERTICES, MAX_CLASSES, MAX_FRACTIONS = 200_000, 500, 30
 _BLOCK = 64
 
 
@@ -51,9 +51,11 @@ def classes_near(
     shapely.prepare(footprint)
     for value, shape in (_raster_shapes if overlay.raster else _vector_shapes)(overlay, grid, footprint):
         shapes[value].extend(shapely.get_parts(shapely.get_parts(shape)))
-        if len(shapes) > MAX_CLASSES:
+        # Fractions are seldom classes.
+        limit = MAX_CLASSES if isinstance(value, str) or value.is_integer() else MAX_FRACTIONS
+        if len(shapes) > limit:
             raise InputError(
-                f"{overlay.path} has over {MAX_CLASSES} classes under the corridor. "
+                f"{overlay.path} has over {limit} classes under the corridor. "
                 "Group its values with breaks = [...] in a study file, or choose another attribute."
             )
     order = sorted(shapes, key=lambda value: (isinstance(value, str) and not overlay.breaks, value))

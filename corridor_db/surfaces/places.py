@@ -13,7 +13,7 @@ from corridor_db.errors import InputError
 from corridor_db.geometry.kit import Polyline
 from corridor_db.search.ends import Point
 from corridor_db.surfaces.build import Plan
-from corridor_db.surfaces.grid import Grid, describe
+from corridor_db.surfaces.grid import Grid, describe, name_of
 from corridor_db.surfaces.ground import convert, convert_bounds
 from corridor_db.surfaces.spec import Place, checked
 from corridor_db.surfaces.vectors import points_in, read_features
@@ -49,7 +49,7 @@ def _on_grid(plan: Plan, point: Point, crs: pyproj.CRS | None, label: str) -> Po
     left, bottom, right, top = convert_bounds(grid.crs, crs, grid.bounds)
     raise InputError(
         f"The {label} {describe(point)} is outside the grid, which runs from {describe((left, bottom))} "
-        f"to {describe((right, top))}{f' in {crs.name}' if crs else ''}. {remedy}"
+        f"to {describe((right, top))}{f' in {name_of(crs)}' if crs else ''}. {remedy}"
     )
 
 
@@ -69,7 +69,10 @@ def line_on_grid(plan: Plan, line: Any, crs: pyproj.CRS | None) -> Polyline:
     if len(parts) > 1:
         parts = shapely.get_parts(shapely.line_merge(shapely.GeometryCollection(list(parts)), directed=True))
     if len(parts) != 1 or parts[0].geom_type != "LineString" or not parts[0].length > 0:
-        raise InputError(f"{name} is not one line. Give a single line, or parts that join end to start.")
+        raise InputError(
+            f"{name} is not one line. Give a single line, or parts that join end to start. "
+            "Of the files that route writes, only a GeoPackage has the centre line."
+        )
     if shapely.get_num_points(parts[0]) > MAX_VERTICES:
         raise InputError(f"{name} has over {MAX_VERTICES:,} vertices, the limit. Simplify it.")
     grid, crs = plan.grid, crs or plan.points_crs

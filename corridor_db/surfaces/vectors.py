@@ -39,7 +39,7 @@ def read_features(
         if layer not in layers and (layer is not None or len(layers) != 1):
             raise InputError(
                 f"{path} has the layers {layers}. "
-                + ('Choose one with layer = "NAME".' if layers else "Give a file with geometries.")
+                + ('Choose one with layer = "NAME" in a study file.' if layers else "Give a file with geometries.")
             )
         with warnings.catch_warnings(action="ignore"):
             about, _, geometries, columns = raw.read(path, layer=layer or layers[0], where=where, force_2d=True)

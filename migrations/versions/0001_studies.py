@@ -99,11 +99,12 @@ CREATE TABLE corridor.network (
     destination_moved float8,
     origin_picks bigint[],
     destination_picks bigint[],
+    via_picks bigint[],
     sources bigint[],
     targets bigint[],
     start_heading integer,
     end_heading integer,
-    what_if boolean NOT NULL DEFAULT false,
+    avoids boolean NOT NULL DEFAULT false,
     expires boolean NOT NULL DEFAULT false,
     loaded_at timestamptz NOT NULL DEFAULT now(),
     CONSTRAINT network_has_its_bounds CHECK (

@@ -72,6 +72,8 @@ def test_demo_routes_through_the_database(run, db):
         (f"{MODES} {ENDS} --geometry paper --min-radius 90", 2, "no curves"),
         (f"{MODES} {ENDS} --clearance road pipe 5", 2, "Name two of the modes"),
         (f"{MODES} {ENDS} --out a.docx", 2, "End its name in .gpkg"),
+        (f"{MODES} {ENDS} --out a.png", 2, "Use --plot"),
+        (f"{MODES} {ENDS} --out a.csv", 2, "Name a layer with --impact"),
         (f"{MODES} {ENDS} --out no/a.gpkg", 2, "does not exist"),
         (f"{MODES} {ENDS} --db secret", 2, "not a PostgreSQL URL"),
     ],
@@ -83,6 +85,25 @@ def test_bad_input_gets_one_line_and_its_status(run, line, status, message):
     (error,) = [line for line in result.stderr.splitlines() if not line.endswith("%")]
     assert (result.stdout, error[:7]) == ("", "Error: ")
     assert message in error
+
+
+def test_no_output_takes_the_place_of_an_input(run):
+    run(f"route {MODES} {ENDS} --out a.geojson --costs .")
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    for line in (
+        f"zone {MODES} {ENDS} --out ./rail.tif",
+        f"route {MODES} {ENDS} --avoid a.geojson --out a.geojson",
+        f"price {MODES} --line a.geojson --out a.geojson",
+        f"route --mode road road_cost.tif 60 {ENDS} --costs .",
+    ):
+        assert "is an input of the study" in run(line, 2).stderr
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_options_that_do_nothing_are_remarked(run):
+    notes = run(f"route {MODES} {ENDS} --name kept --max-shared 10").stderr
+    assert "Nothing is stored as 'kept'" in notes
+    assert "nothing without alternatives" in notes
 
 
 def test_unreachable_database_is_named_without_its_password(run):

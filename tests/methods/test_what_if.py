@@ -185,6 +185,14 @@ def test_what_if_through_the_database_is_proven_and_leaves_plain_questions_alone
     assert plain.total_cost == pytest.approx(valley.route((6, 8), (83, 61)).cost)
 
 
+def test_band_of_a_narrower_question_proves_only_that_question(db, sql, valley):
+    found = valley.route((6, 8), (83, 61), via=[(30, 55)], start_heading="N", db=db, name="narrow", max_edges=900)
+    query = "SELECT total_cost, proven_optimal FROM corridor.route('narrow', ST_Point(6, 8), ST_Point(83, 61), %s::geometry, start_heading => %s)"
+    assert sql(query, "POINT(30 55)", "N")[0] == (pytest.approx(found.cost), True)
+    for via, heading in ("POINT(30 55)", None), (None, "N"), (None, None):
+        assert not sql(query, via, heading)[0].proven_optimal
+
+
 def assert_differ(costs, footprints, max_shared, max_extra):
     assert costs == pytest.approx(sorted(costs), rel=1e-12)
     assert costs[-1] <= costs[0] * (1 + max_extra / 100 + 1e-8)

@@ -69,7 +69,7 @@ def test_crossings_are_counted_for_each_mode(tmp_path):
 
 
 def test_continuous_raster_asks_for_breaks(study, tmp_path):
-    with pytest.raises(InputError, match=r"over 500 classes.*breaks"):
+    with pytest.raises(InputError, match=r"over 30 classes.*breaks"):
         study.route(at(5, 5), at(140, 80), impacts=tmp_path / "0.tif")
 
 

@@ -51,6 +51,10 @@ DECLARE
     arriving integer := corridor._heading(s, end_heading);
     area geometry := corridor._area(s, avoid);
     modes integer[] := corridor._modes(s, avoid_modes);
+    passing bigint[] := ARRAY(
+        SELECT unnest(corridor._picks(s, ARRAY[ST_X(geom), ST_Y(geom)]))
+        FROM ST_DumpPoints(places) WHERE path[1] BETWEEN 2 AND ST_NPoints(places) - 1);
+    candidate record;
     net corridor.network;
     here record;
     answer record;
@@ -61,18 +65,27 @@ BEGIN
             MESSAGE = 'An end or a via point lies inside the area to avoid', HINT = 'Move the point, or cut the area back.';
     END IF;
     given := 0;
-    FOR net IN
-        SELECT * FROM corridor.network AS n
-        WHERE study_id = s.id AND NOT what_if AND (
-            kind = 'whole'
-            OR origin_picks = corridor._picks(s, first) AND destination_picks = corridor._picks(s, last)
-               AND (n.start_heading IS NULL OR n.start_heading = leaving) AND (n.end_heading IS NULL OR n.end_heading = arriving))
-        ORDER BY (kind = 'whole') <> prefer_whole, num_nulls(n.start_heading, n.end_heading), n.edges DESC
+    FOR candidate IN
+        SELECT n AS net, proves
+        FROM corridor.network AS n,
+        LATERAL (SELECT NOT avoids AND coalesce(via_picks IN ('{}', passing), true)
+                        AND (n.start_heading IS NULL OR n.start_heading IS NOT DISTINCT FROM leaving)
+                        AND (n.end_heading IS NULL OR n.end_heading IS NOT DISTINCT FROM arriving)) AS p (proves)
+        WHERE study_id = s.id
+          AND (kind = 'whole' OR origin_picks = corridor._picks(s, first) AND destination_picks = corridor._picks(s, last))
+        ORDER BY NOT proves, (kind = 'whole') <> prefer_whole, via_picks <> passing,
+                 num_nulls(n.start_heading, n.end_heading), n.id DESC
+        LIMIT 8
     LOOP
+        net := candidate.net;
+        -- The band of a narrower question may hold a route, but says nothing of the routes that it left out.
+        net.complete_to := CASE WHEN candidate.proves THEN net.complete_to ELSE -1 END;
         here := corridor._stops(s, net, places, leaving, arriving);
         answer := corridor._solve_in(s, net, here.terminals, here.stops, area, modes);
         given := given + answer.given;
-        IF answer.edges IS NOT NULL AND (edges IS NULL OR answer.proven_optimal) THEN
+        IF answer.edges IS NOT NULL AND (
+            edges IS NULL OR answer.proven_optimal OR corridor._cost(s, answer.edges) < corridor._cost(s, edges)
+        ) THEN
             SELECT answer.edges, answer.proven_optimal, net.id, here.terminals, here.stops, here.moves
             INTO edges, proven_optimal, network_id, terminals, stops, moves;
         ELSIF answer.proven_optimal THEN
@@ -86,7 +99,7 @@ BEGIN
     IF edges IS NULL THEN
         RAISE object_not_in_prerequisite_state USING
             MESSAGE = format('No stored network of the study %L holds this route between %s', s.name, ends),
-            DETAIL = 'A band serves only the ends that it was loaded for, and routes near their best.',
+            DETAIL = 'A band serves only the ends and headings that it was loaded for, and routes near their best.',
             HINT = 'Ask a worker with corridor.submit, or load a wider band or the whole network with corridor-db load.';
     END IF;
     origin_moved := moves[1];
