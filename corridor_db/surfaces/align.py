@@ -53,7 +53,7 @@ def window_under(raster: Raster, grid: Grid, window: Window, margin: int = 0) ->
 
 def cells_per_cell(raster: Raster, grid: Grid, window: Window) -> Floats:
     """How many of the raster's cells fit in each working cell of a window. It is 1 on the same lattice."""
-    if _lattice(raster, grid) is not None:
+    if lattice_of(raster, grid) is not None:
         return np.ones((1, 1))
     x, y = cells_under(raster, grid, window, 3)
     (x_down, x_across), (y_down, y_across) = np.gradient(x), np.gradient(y)
@@ -65,7 +65,7 @@ def cells_per_cell(raster: Raster, grid: Grid, window: Window) -> Floats:
 
 def blocks(raster: Raster, grid: Grid, read: Reader, outside: float) -> Iterator[Block]:
     """The raster's costs on the grid. Ground that the raster does not reach costs `outside`."""
-    lattice = _lattice(raster, grid)
+    lattice = lattice_of(raster, grid)
     cell = cells_under(raster, grid, Window(grid.columns // 2, grid.rows // 2, 1, 1), 2)
     span = max(np.hypot(*np.diff(cell, axis=axis).reshape(2, -1)).max() for axis in (1, 2))
     # At two samples to the side of a source cell, none of them can be missed, however the grids are turned.
@@ -92,7 +92,7 @@ def blocks(raster: Raster, grid: Grid, read: Reader, outside: float) -> Iterator
             yield Block(rows, columns, values)
 
 
-def _lattice(raster: Raster, grid: Grid) -> Affine | None:
+def lattice_of(raster: Raster, grid: Grid) -> Affine | None:
     """From the grid's cells to the raster's, if they are the same cells to a hundredth, perhaps flipped."""
     found = cells_under(raster, grid, Window(0, 0, grid.columns, grid.rows), 3)
     if not np.isfinite(found).all():

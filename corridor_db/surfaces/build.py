@@ -197,4 +197,6 @@ class Plan:
                 taken = f"is taken to be in {self.grid.crs.name}" if self.grid.crs else "its map units count as metres"
                 lacking = source.path if raster.crs is None or self._first is None else self._first.path
                 warn(f"{lacking} has no CRS, and {taken}.")
+            if self._first and source.path != self._first.path and align.lattice_of(raster, self.grid) is None:
+                warn(f"{source.path} is on another grid, and is resampled onto the study's.")
             yield raster

@@ -8,8 +8,10 @@ from affine import Affine
 from matplotlib import cbook
 from rasterio.warp import Resampling, reproject
 
+from corridor_db.errors import InputError
 from corridor_db.search.graph import Costs
 
+_MARK = "Made by corridor-db demo"
 _CRS, _CELL = "EPSG:32616", 90
 _GRID, _SHAPE = Affine(_CELL, 0, 732_000, 0, -_CELL, 4_068_100), (337, 320)
 # Illustrative: the cost of a level cell, the slope at which it doubles, and the slope that bars the mode.
@@ -38,6 +40,9 @@ def write_sample(folder: Path) -> dict[str, Path]:
 
 
 def _write(path: Path, values: Costs, crs: str, transform: Affine) -> None:
+    if path.exists() and _MARK.encode() not in path.read_bytes():
+        raise InputError(f"{path} exists, and is not the demo's. Choose another folder with --out.")
     profile = {"crs": crs, "transform": transform, "dtype": "float32", "nodata": np.nan, "compress": "deflate"}
     with rasterio.open(path, "w", "GTiff", values.shape[1], values.shape[0], 1, **profile) as raster:
+        raster.update_tags(TIFFTAG_IMAGEDESCRIPTION=_MARK)
         raster.write(values.astype(np.float32), 1)

@@ -49,6 +49,8 @@ def test_load_list_route_and_drop(run, empty_db):
 def test_demo_routes_through_the_database(run, db):
     assert json.loads(run("demo --json", CORRIDOR_DB_URL=db).stdout)["solver"] == "pgr_dijkstra"
     assert {"corridor.gpkg", "map.png"} <= {path.name for path in Path("demo").iterdir()}
+    run("demo --no-db")
+    assert "rail.tif exists, and is not the demo's" in run("demo --no-db --out .", 2).stderr
 
 
 @pytest.mark.parametrize(

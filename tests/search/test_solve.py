@@ -55,7 +55,7 @@ def test_any_number_of_threads_finds_the_same_route(monkeypatch, threads):
 )
 def test_wide_kits_and_pieces_longer_than_a_tile_agree(widths, options):
     problem = study_of(ground("smooth", 4, len(widths), 150, 210), widths, **options)._problem()
-    origin, destination = problem.trip((25, 25), (190, 120), None, None)
+    origin, destination = problem.trip((25, 25), (190, 120)).stops
     assert len(assert_optimal(problem.graph, origin.end.terminals, destination.end.terminals))
 
 

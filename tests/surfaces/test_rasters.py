@@ -134,7 +134,8 @@ def test_second_raster_is_brought_onto_the_grid_of_the_first(tmp_path):
     second = write_raster(tmp_path / "b.tif", np.array([[4.0, 8]]), transform=Affine(60, 0, LEFT + 60, 0, -60, TOP))
     expected = np.full((4, 6), np.inf)
     expected[:2, 2:] = [1, 1, 2, 2]
-    np.testing.assert_allclose(surface_of(first, second).costs[1], expected)
+    with pytest.warns(CorridorWarning, match=r"b\.tif is on another grid"):
+        np.testing.assert_allclose(surface_of(first, second).costs[1], expected)
 
 
 def test_raster_of_another_area_is_named(tmp_path):
