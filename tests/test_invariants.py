@@ -34,8 +34,8 @@ def test_polygons_are_valid_and_keep_their_order(layout, kind, seed):
     polygons = [strip.polygon for strip in corridor.modes.values()]
     for polygon, width in zip(polygons, widths, strict=True):
         assert polygon.is_valid
-        # A diagonal of single whole cells touches only at their corners.
-        assert polygon.geom_type == "Polygon" or (options["geometry"] == "cell-count" and width <= 1)
+        # A mode of one whole cell can narrow to a corner: on a staircase, or at a pivot where it ends.
+        assert polygon.geom_type == "Polygon" or (options["geometry"] != "true-width" and width <= 1)
     assume(corridor.overlap_area == 0)
     assert shapely.union_all(polygons).area == pytest.approx(sum(polygon.area for polygon in polygons))
 
@@ -77,8 +77,8 @@ def test_overlap_is_the_ground_paid_for_twice(layout, seed, start, end):
     assert all(polygon.is_valid for polygon in polygons)
     surplus = corridor.land_cost - shapely.union_all(polygons).area
     assert corridor.overlap_area == pytest.approx(abs(surplus), abs=1e-6)
-    # Only the half cell at the pivot of a paper corridor can be drawn and not paid for.
-    assert surplus > -1e-6 - 0.5 * (options["geometry"] == "paper")
+    # Only the half cell at the pivot of whole-cell turns can be drawn and not paid for.
+    assert surplus > -1e-6 - 0.5 * (options["geometry"] != "true-width")
 
 
 @pytest.mark.parametrize("geometry", ["paper", "true-width"])

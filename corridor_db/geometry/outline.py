@@ -36,7 +36,7 @@ def overlap(kit: Kit, path: Sequence[Placed], shapes: Sequence[shapely.Geometry]
     """The area that is paid for more than once."""
     areas = [sum(stencil.shares.sum() for stencil in piece.stencils) for piece in kit.pieces]
     swept = float(sum(areas[step.piece] for step in path))
-    # A paper corridor made of nothing but turns folds back over its pivot, and covers more than it sweeps.
+    # A corridor of nothing but whole-cell turns folds back over its pivot, and covers more than it sweeps.
     twice = abs(swept - float(shapely.union_all(shapes).area))
     return twice if twice > 1e-8 * swept else 0.0
 

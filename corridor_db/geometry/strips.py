@@ -45,6 +45,8 @@ def strips_along(
             shapely.multipoints(np.stack([*boundary(offsets[lane]), *boundary(offsets[lane + 1])], axis=1))
         )
         shape = shapely.union_all(quads[shapely.area(quads) > 1e-12], grid_size=1e-10)
+        # Rounding leaves cracks between quadrilaterals that share only part of a side.
+        shape = shape.buffer(1e-7, join_style="mitre").buffer(-1e-7, join_style="mitre")
         if shape.intersection(taken, grid_size=1e-10).area > 1e-6:
             shape = shape.difference(taken, grid_size=1e-10)
         parts = [part for part in shapely.get_parts(shape) if part.area > 1e-7]

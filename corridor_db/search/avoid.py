@@ -57,12 +57,16 @@ def avoided(kit: Kit, areas: Sequence[Area], rows: int, columns: int) -> Avoided
 
 def _footprint(piece: Piece, modes: Sequence[int]) -> shapely.Geometry:
     """A little narrower than the piece, and a little longer, so that nothing fits in the seam between two."""
-    parts = []
+    parts, sections = [], []
     for left, right in (piece.sides[mode] for mode in modes):
         ring = shapely.Polygon(np.vstack([left, right[::-1]]))
         parts.append(shapely.make_valid(ring, method="structure", keep_collapsed=False))
-        parts += [shapely.LineString([left[end], right[end]]).buffer(3 * TOUCH, cap_style="flat") for end in (0, -1)]
-    return shapely.union_all(parts).buffer(-TOUCH, join_style="mitre")
+        sections += [
+            shapely.LineString([left[end], right[end]]).buffer(10 * TOUCH, cap_style="flat") for end in (0, -1)
+        ]
+    # The seams stop short of the sides, which may turn inwards right there.
+    seams = shapely.union_all(sections).buffer(TOUCH, join_style="mitre").buffer(-8 * TOUCH, join_style="mitre")
+    return shapely.union_all([*parts, seams]).buffer(-TOUCH, join_style="mitre")
 
 
 def _boundary(shape: shapely.Geometry) -> NDArray[np.float64]:

@@ -29,7 +29,8 @@ def test_each_mode_has_its_width_and_place_along_every_straight(layout, seed):
     gap = options.get("clearances", {}).get(("m0", "m1"), 0)
     total = sum(widths) + gap
     points = np.array(corridor.centerline.coords)
-    straights = [(a, b) for a, b in pairwise(points) if np.hypot(*(b - a)) > 0.3]
+    # The middle of a shorter one lies within a mitre, or on an arc.
+    straights = [(a, b) for a, b in pairwise(points) if np.hypot(*(b - a)) > max(0.3, total * math.tan(math.pi / 8))]
     assert straights
     assume(corridor.overlap_area == 0)
     # The sections below show that no mode is too narrow, and this that none is too wide.

@@ -2,7 +2,7 @@ import numpy as np
 import psycopg
 import pytest
 import shapely
-from hypothesis import assume, given, settings
+from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
 
 from corridor_db import InputError
@@ -20,6 +20,7 @@ def scribble(seed):
 
 
 @given(layouts(["true-width"]), seeds)
+@example(([1, 0.3, 2.7], {"headings": 8, "min_radius": 1, "clearances": {("m0", "m1"): 0.6}}), 1510)
 def test_pricing_a_routes_own_centre_line_returns_its_cost(layout, seed):
     widths, options = layout
     study = study_of(ground("smooth", seed, len(widths), 44, 52), widths, **options)

@@ -5,7 +5,7 @@ from itertools import combinations, pairwise
 import numpy as np
 import pytest
 import shapely
-from hypothesis import assume, given, settings
+from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
 from psycopg import errors
 
@@ -69,6 +69,7 @@ def cheapest(problem, points, edges=None):
 
 @fewer
 @given(layouts(), seeds, st.booleans())
+@example(([2], {"geometry": "paper"}), 12319, False)
 def test_avoiding_equals_a_search_on_every_edge_that_stays_out(db, sql, layout, seed, one_mode):
     widths, options = layout
     study, area = study_of(ground("smooth", seed, len(widths), 42, 52), widths, **options), obstacle(seed)

@@ -38,6 +38,19 @@ BEGIN
     RETURN ARRAY(SELECT array_position(known, name) FROM unnest(coalesce(names, known)) AS name);
 END $$;
 
+-- A little narrower than a piece's modes, so that they may touch an area, and a little longer, so that nothing fits
+-- in the seam between two pieces. The seams stop short of the sides, which may turn inwards right there.
+CREATE OR REPLACE FUNCTION corridor._footprint(left_sides geometry[], right_sides geometry[]) RETURNS geometry
+LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT AS $$
+    SELECT ST_Buffer(ST_Union(
+        ST_Union(corridor._between(left_side, right_side)),
+        ST_Buffer(ST_Buffer(ST_Union(ST_Buffer(section, 1e-6, 'endcap=flat')), 1e-7, 'join=mitre'), -8e-7, 'join=mitre')
+    ), -1e-7, 'join=mitre')
+    FROM unnest(left_sides, right_sides) AS sides (left_side, right_side),
+         unnest(ARRAY[ST_MakeLine(ST_StartPoint(left_side), ST_StartPoint(right_side)),
+                      ST_MakeLine(ST_EndPoint(left_side), ST_EndPoint(right_side))]) AS section
+$$;
+
 -- A condition on edges, narrowed to those in which none of `modes` enters `area`.
 CREATE OR REPLACE FUNCTION corridor._avoiding(
     s corridor.study, net corridor.network, condition text, area geometry, modes integer[]) RETURNS text
@@ -51,14 +64,8 @@ BEGIN
     END IF;
     EXECUTE format($query$
         WITH footprint AS MATERIALIZED (
-            -- A little narrower than the piece, so that it may touch the area, and a little longer, so that nothing
-            -- fits in the seam between two.
-            SELECT piece_no, ST_Buffer(ST_Union(part), -1e-7, 'join=mitre') AS shape
-            FROM corridor.stencil, unnest(ARRAY[
-                corridor._between(left_side, right_side),
-                ST_Buffer(ST_MakeLine(ST_StartPoint(left_side), ST_StartPoint(right_side)), 3e-7, 'endcap=flat'),
-                ST_Buffer(ST_MakeLine(ST_EndPoint(left_side), ST_EndPoint(right_side)), 3e-7, 'endcap=flat')]) AS part
-            WHERE study_id = ($1).id AND mode_no = ANY ($3) GROUP BY piece_no
+            SELECT piece_no, corridor._footprint(array_agg(left_side), array_agg(right_side)) AS shape
+            FROM corridor.stencil WHERE study_id = ($1).id AND mode_no = ANY ($3) GROUP BY piece_no
         ), reach AS (
             SELECT ST_Extent(shape) AS box FROM footprint
         ), near AS MATERIALIZED (

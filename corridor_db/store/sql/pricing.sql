@@ -55,6 +55,8 @@ BEGIN
             FROM unnest(ARRAY[lane.middle - lane.width / 2, lane.middle + lane.width / 2]) AS side,
                  LATERAL (SELECT CASE WHEN side * shrink > g.length + 1e-7 THEN g.length / shrink ELSE side END) AS k (kept)
         ) AS q (quad);
+        -- Rounding leaves cracks between quadrilaterals that share only part of a side.
+        shape := ST_Buffer(ST_Buffer(shape, 1e-7, 'join=mitre'), -1e-7, 'join=mitre');
         IF ST_Area(ST_Intersection(shape, taken, 1e-10)) > 1e-6 THEN
             shape := ST_Difference(shape, taken, 1e-10);
         END IF;
