@@ -126,8 +126,8 @@ def band_against_plain(url: str, loading: float, network: int) -> None:
     print(f"corridor.route again: {again:.3f} s, {call / again:.0f}× faster than that call.")
 
 
-def random_pairs(url: str, network: int) -> None:
-    study, transform, size = real_study()
+def random_pairs(url: str, network: int, geometry: str) -> None:
+    study, transform, size = real_study(geometry)
     random, shares, times = np.random.default_rng(0), [], []
     with psycopg.connect(url, autocommit=True) as connection:
         (total,) = connection.execute("SELECT edges FROM corridor.network WHERE id = %s", [network]).fetchone()
@@ -143,7 +143,8 @@ def random_pairs(url: str, network: int) -> None:
                 shares.append(edges / total)
                 times.append(time.perf_counter() - start)
     print(
-        f"20 random pairs on a whole network of {total:,} edges read {min(shares):.1%} to {max(shares):.1%} of them, "
+        f"20 random pairs on a whole {geometry} network of {total:,} edges "
+        f"read {min(shares):.1%} to {max(shares):.1%} of them, "
         f"all calls counted. Median: {np.median(shares):.1%}, in {np.median(times):.1f} s."
     )
 
@@ -154,4 +155,5 @@ def main() -> None:
         loading = load_rate(url)
         network = real_study()[0].load("whole", url)
         band_against_plain(url, loading, network)
-        random_pairs(url, network)
+        random_pairs(url, network, "paper")
+        random_pairs(url, real_study("true-width")[0].load("whole", url), "true-width")

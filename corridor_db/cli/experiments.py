@@ -13,7 +13,7 @@ from corridor_db.output import target
 @click.option("--seeds", type=click.IntRange(1, 100_000), default=200, show_default=True, help="Run seeds 0 to N - 1.")
 @options.as_json
 def experiments(folder: Path, seeds: int, as_json: bool) -> None:
-    """Rerun the experiments of Salamati et al. (2022) on seeded rasters, and draw their figures.
+    """Rerun the MLTG paper's experiments on seeded rasters, and draw their figures.
 
     The paper's own rasters are printed only in its figures, so its numbers are shown beside ours, not reproduced.
     """

@@ -6,6 +6,7 @@ another is at least the least potential in the second less the greatest in the f
 
 import math
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,7 @@ class Potentials(NamedTuple):
 
 
 def potentials(graph: Graph, progress: Progress) -> Potentials:
+    graph = _loosened(graph)
     quantum = quantum_for(64 * (graph.rows + graph.columns) * graph.typical_step)
     sweeps = [Sweep(graph, quantum, backward=backward, cache_all=True) for backward in (False, True)]
     pairs = [(sweep, sweep) for sweep in sweeps]
@@ -52,6 +54,19 @@ def potentials(graph: Graph, progress: Progress) -> Potentials:
     return Potentials(
         quantum, *(np.stack(part, axis=-1).reshape(-1, len(part)).astype(np.int32) for part in (low, high))
     )
+
+
+def _loosened(graph: Graph) -> Graph:
+    """The graph in which any piece may follow any other, if every heading has its cross-section on the cell.
+
+    Its potentials hold for the real graph too. They are a little lower, but no tile's range then includes the cost
+    of turning around, which matters more.
+    """
+    kit = graph.kit
+    if any(any(heading.offset) for heading in kit.headings):
+        return graph
+    pieces = tuple(replace(piece, heading_in=0, heading_out=0, charged=piece.stencils) for piece in kit.pieces)
+    return replace(graph, kit=replace(kit, headings=kit.headings[:1], pieces=pieces))
 
 
 def _landmarks(graph: Graph) -> list[Ints]:
