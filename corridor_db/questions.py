@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from numbers import Real
 from os import PathLike
 from pathlib import Path
@@ -76,6 +77,7 @@ class Question:
 
         return [checked(Overlay, described(item), "An impact layer") for item in _listed(self.options.get("impacts"))]
 
+    @cached_property
     def settings(self) -> dict[str, Any]:
         """The content of a study file that asks the same."""
         layout, frame = self.layout, self.plan.frame
@@ -102,6 +104,7 @@ class Question:
         }
         return dict(_plain(shape | tables | {"grid": vars(frame)} | lists))
 
+    @cached_property
     def inputs(self) -> tuple[str, ...]:
         def paths(value: Any, key: str = "") -> list[str]:
             if isinstance(value, list):
@@ -110,7 +113,7 @@ class Question:
                 return [path for name, item in value.items() for path in paths(item, name)]
             return [value] if key in _PATHS and isinstance(value, str) else []
 
-        return tuple(dict.fromkeys(paths(self.settings())))
+        return tuple(dict.fromkeys(paths(self.settings)))
 
     def _via(self) -> list[Any]:
         via = _listed(self.options.get("via"))

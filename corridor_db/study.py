@@ -338,7 +338,7 @@ class Study:
         paths = rasters.cost_paths(Path(folder), self._layout.names)
         target.make_folder(Path(folder))
         for path in paths:
-            target.check(path, target.RASTERS, self._ask({}).inputs())
+            target.check(path, target.RASTERS, self._ask({}).inputs)
         grid, costs = self._problem(progress).surface
         for path, layer in zip(paths, costs, strict=True):
             rasters.write_raster(grid, layer, path)
@@ -356,7 +356,7 @@ class Study:
 
 
 def _corridor(result: Result, asked: Question) -> Corridor:
-    described: dict[str, Any] = {"_settings": asked.settings(), "_inputs": asked.inputs()}
+    described: dict[str, Any] = {"_settings": asked.settings, "_inputs": asked.inputs}
     others = tuple(Corridor(**vars(other) | described) for other in result.alternatives)
     return replace(Corridor(**vars(result) | described), alternatives=others)
 

@@ -22,7 +22,7 @@ class Outputs:
         self, study: "Study", options: dict[str, Any], kinds: Collection[str] = target.CORRIDORS, also_read: str = ""
     ) -> None:
         asked = study._ask(options)
-        inputs = [*asked.inputs(), also_read]
+        inputs = [*asked.inputs, also_read]
         self.files = [Path(path) for path in options.pop("out", ())]
         self.plot = Path(options.pop("plot")) if "plot" in options else None
         for path in self.files:

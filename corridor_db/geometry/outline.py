@@ -17,14 +17,19 @@ class Placed(NamedTuple):
     piece: int
 
 
+def between(left: Polyline, right: Polyline) -> shapely.Geometry:
+    """The valid polygon between two boundaries."""
+    # The "structure" repair drops the spikes inside turns, and keeps ground that is covered twice.
+    ring = shapely.Polygon(np.vstack([left, right[::-1]]))
+    return shapely.make_valid(ring, method="structure", keep_collapsed=False)
+
+
 def polygons(kit: Kit, path: Sequence[Placed]) -> list[shapely.Geometry]:
     """The ground that each mode covers."""
     shapes = []
     for mode in range(kit.modes):
         left, right = (_join([piece.sides[mode][side] for piece in kit.pieces], path) for side in (0, 1))
-        # The "structure" repair drops the spikes inside turns, and keeps ground that is covered twice.
-        ring = shapely.Polygon(np.vstack([left, right[::-1]]))
-        shapes.append(shapely.make_valid(ring, method="structure", keep_collapsed=False))
+        shapes.append(between(left, right))
     return shapes
 
 

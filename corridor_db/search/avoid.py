@@ -9,7 +9,7 @@ import shapely
 from numpy.typing import NDArray
 
 from corridor_db.geometry.kit import Kit, Piece
-from corridor_db.geometry.outline import Placed
+from corridor_db.geometry.outline import Placed, between
 from corridor_db.search.jit import kernel
 
 # A footprint may touch an area, to within this many cells. `store/sql/avoid.sql` has the same tolerance.
@@ -59,8 +59,7 @@ def _footprint(piece: Piece, modes: Sequence[int]) -> shapely.Geometry:
     """A little narrower than the piece, and a little longer, so that nothing fits in the seam between two."""
     parts, sections = [], []
     for left, right in (piece.sides[mode] for mode in modes):
-        ring = shapely.Polygon(np.vstack([left, right[::-1]]))
-        parts.append(shapely.make_valid(ring, method="structure", keep_collapsed=False))
+        parts.append(between(left, right))
         sections += [
             shapely.LineString([left[end], right[end]]).buffer(10 * TOUCH, cap_style="flat") for end in (0, -1)
         ]

@@ -20,7 +20,7 @@ from corridor_db.search.relax import Bits, Field, Moves, post_changes, relax_til
 from corridor_db.search.tile_weights import FAR, Counts, Recipe, aligned, recipe_for, scratch_for, weigh_tile
 
 # The places in Queue.state.
-_LOCK, _STOP, _WAITING, _BUSY, _FRONT, _MEETING, _VISITS, _WEIGHED, _REACHED = range(9)
+_LOCK, _STOP, _WAITING, _BUSY, _FRONT, _MEETING, _VISITS, _REACHED = range(8)
 _DONE, _STARVED = -1, -2
 
 
@@ -326,7 +326,6 @@ def _claim_slot(queue: Queue, tile: int) -> bool:
         if queue.slot_tile[oldest] >= 0:
             queue.slot[queue.slot_tile[oldest]] = -1
         queue.slot[tile], queue.slot_tile[oldest] = oldest, tile
-        queue.state[_WEIGHED] += 1
     queue.slot_used[queue.slot[tile]] = queue.state[_VISITS]
     return stale
 
