@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from corridor_db.store import schema, studies
-from corridor_db.store.connection import transaction
+from corridor_db.store import studies
+from corridor_db.store.connection import migrate, transaction
 
 
 class Database:
@@ -14,8 +14,7 @@ class Database:
 
     def migrate(self) -> None:
         """Install the `corridor` schema, or bring it up to date."""
-        with transaction(self._url, migrated=False) as connection:
-            schema.migrate(connection)
+        migrate(self._url)
 
     def studies(self) -> list[dict[str, Any]]:
         """Each stored study, with its modes and networks."""

@@ -2,9 +2,14 @@
 
 import warnings
 
+from corridor_db.credentials import without_credentials
+
 
 class CorridorError(Exception):
     """The base of every error that corridor-db raises on purpose."""
+
+    def __init__(self, *messages: object) -> None:
+        super().__init__(*(without_credentials(part) if isinstance(part, str) else part for part in messages))
 
 
 class InputError(CorridorError, ValueError):
@@ -20,4 +25,4 @@ class CorridorWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, CorridorWarning, stacklevel=2)
+    warnings.warn(without_credentials(message), CorridorWarning, stacklevel=2)

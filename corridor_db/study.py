@@ -19,7 +19,7 @@ from corridor_db.methods.result import Result
 from corridor_db.methods.sensitivity import use_of_cells
 from corridor_db.mode import File, Mode
 from corridor_db.output import rasters, target
-from corridor_db.progress import Progress, silent
+from corridor_db.progress import Progress, Reporter, silent
 from corridor_db.questions import Question
 from corridor_db.studyfile import read_study_file
 from corridor_db.surfaces.build import Plan
@@ -190,9 +190,9 @@ class Study:
             else:
                 result = baselines.route(problem, request, chosen, partial(mltg.solve, progress=progress))
         else:
-            from corridor_db.store.routes import through_database
+            from corridor_db.store.routes import Router
 
-            with through_database(db, name, max_edges, progress) as database:
+            with Router(db, name, max_edges, Reporter(progress)) as database:
                 problem = self._problem(progress)
                 if chosen.name == "mltg":
                     result = near.route(problem, request, wanted, database.route, progress)
@@ -318,7 +318,7 @@ class Study:
         asked = self._ask(locals())
 
         from corridor_db.store import networks
-        from corridor_db.store.routes import through_database
+        from corridor_db.store.routes import Router
 
         if "via" in asked.options or "avoid" in asked.options:
             warn("Via points and areas to avoid are not stored with a study. Pass them to corridor.submit.")
@@ -330,7 +330,7 @@ class Study:
         elif network:
             grid = self._plan.grid
             networks.check_whole(grid.rows * grid.columns, len(self._layout.kit(grid.cell_size).pieces))
-        with through_database(db, checked_name(name, "study"), max_edges, progress) as database:
+        with Router(db, checked_name(name, "study"), max_edges, Reporter(progress)) as database:
             return database.load(self._problem(progress), request, network=network)
 
     def write_costs(self, folder: File, *, progress: Progress = silent) -> list[Path]:

@@ -8,7 +8,7 @@ from pathlib import Path
 import psycopg
 import pytest
 from hypothesis import HealthCheck, Phase, settings
-from psycopg.conninfo import make_conninfo
+from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
 from corridor_db import Database, InputError
 from corridor_db.store import server
@@ -24,6 +24,13 @@ settings.register_profile(
 )
 settings.register_profile("long", settings.get_profile("seeded"), derandomize=False, max_examples=200)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "seeded"))
+
+
+def skip_outside_ci(reason):
+    """CI installs all that the tests need, so there a missing part is a failure."""
+    if os.environ.get("CI"):
+        pytest.fail(reason)
+    pytest.skip(reason)
 
 
 def pytest_addoption(parser):
@@ -82,10 +89,13 @@ def container_engine():
 
 
 @contextmanager
-def new_database(server_url):
+def new_database(server_url, options=""):
     name = f"corridor_test_{secrets.token_hex(4)}"
     with psycopg.connect(server_url, autocommit=True) as admin:
-        admin.execute(f"CREATE DATABASE {name}")
+        admin.execute(f"CREATE DATABASE {name} {options}")
+    with psycopg.connect(make_conninfo(server_url, dbname=name)) as admin:
+        # Up to PostgreSQL 14, everyone may create there.
+        admin.execute("REVOKE CREATE ON SCHEMA public FROM PUBLIC")
     try:
         yield make_conninfo(server_url, dbname=name)
     finally:
@@ -100,9 +110,22 @@ def empty_db(server_url):
 
 
 @pytest.fixture(scope="session")
-def db(server_url):
+def template(server_url):
+    """The option of CREATE DATABASE that copies a migrated one, which is quicker than migrating."""
     with new_database(server_url) as url:
         Database(url).migrate()
+        yield f"TEMPLATE {conninfo_to_dict(url)['dbname']}"
+
+
+@pytest.fixture
+def own_db(server_url, template):
+    with new_database(server_url, template) as url:
+        yield url
+
+
+@pytest.fixture(scope="session")
+def db(server_url, template):
+    with new_database(server_url, template) as url:
         yield url
 
 
@@ -139,8 +162,8 @@ def session(url):
 
 @pytest.fixture(scope="session")
 def shared():
-    if not (folder := os.environ.get("CORRIDOR_DB_TEST_DATA")):
-        pytest.skip("CORRIDOR_DB_TEST_DATA does not name the folder of reference data")
+    if not (folder := os.environ.get("CORRIDOR_DB_TEST_DATA")) or not Path(folder, "expected").is_dir():
+        skip_outside_ci("CORRIDOR_DB_TEST_DATA does not name the folder of reference data")
     return Path(folder)
 
 

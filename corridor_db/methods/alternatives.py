@@ -16,7 +16,7 @@ from corridor_db.methods import mltg
 from corridor_db.methods.layout import checked_number
 from corridor_db.methods.problem import Problem, Request, Trip
 from corridor_db.methods.result import Result
-from corridor_db.progress import Progress
+from corridor_db.progress import Progress, Reporter
 from corridor_db.search import detours
 from corridor_db.search.graph import Floats, Graph, Ints
 from corridor_db.search.legs import Legs
@@ -52,22 +52,27 @@ def route(problem: Problem, request: Request, wanted: Wanted, finish: Finisher |
     """MLTG, with all that a request can ask."""
     if request.via and wanted.corridors > 1:
         raise InputError("Alternatives cannot be combined with via points. Ask for one or the other.")
-    problem, trip = problem.posed(request)
+    progress = Reporter(progress)
+    problem, trip = problem.posed(request, progress)
     search = mltg.search(problem, trip, progress)
     best = finish(problem, trip, search) if finish else mltg.draw(problem, trip, mltg.solved_by(problem, search))
-    if isinstance(search, Search) and wanted.corridors > 1:
-        return _with_alternatives(problem, trip, search, best, wanted, progress)
-    return best
+    others, shortfall = find(problem, trip, search, wanted, progress)
+    return replace(best, alternatives=others, alternatives_note=shortfall)
 
 
-def _with_alternatives(
-    problem: Problem, trip: Trip, search: Search, best: Result, wanted: Wanted, progress: Progress
-) -> Result:
-    """Take each candidate that differs enough from those before it."""
+def find(
+    problem: Problem, trip: Trip, search: Search | Legs, wanted: Wanted, progress: Reporter
+) -> tuple[tuple[Result, ...], str]:
+    """Each candidate that differs enough from those before it, and the reason if there are too few."""
+    if wanted.corridors == 1 or not isinstance(search, Search):
+        return (), ""
+    progress("Finding alternatives", 0)
+    best = mltg.draw(problem, trip, mltg.solved_by(problem, search))
     graph, limit = problem.graph, search.optimum * (1 + wanted.max_extra / 100)
     taken, footprints, trees = [best], [best.footprint], [KDTree(_samples(graph, search.route, dense=True)[0])]
     width = sum(graph.kit.headings[0].widths)
-    for edges in chain(detours.detours(graph, search, limit), _pushed_aside(problem, search, footprints, limit)):
+    pushed = _pushed_aside(problem, search, footprints, limit, progress.muted())
+    for edges in chain(detours.detours(graph, search, limit, progress.tick), pushed):
         progress("Finding alternatives", len(taken) / wanted.corridors)
         points, lengths = _samples(graph, edges[:: 1 + len(edges) // 250])
         near = (np.maximum(1 - tree.query(points, distance_upper_bound=width)[0] / width, 0) for tree in trees)
@@ -90,10 +95,12 @@ def _with_alternatives(
         "Raise either limit."
     )
     others = tuple(sorted(taken[1:], key=lambda result: result.cost))
-    return replace(best, alternatives=others, alternatives_note=reason if len(taken) < wanted.corridors else "")
+    return others, reason if len(taken) < wanted.corridors else ""
 
 
-def _pushed_aside(problem: Problem, search: Search, footprints: list[shapely.Geometry], limit: float) -> Iterator[Ints]:
+def _pushed_aside(
+    problem: Problem, search: Search, footprints: list[shapely.Geometry], limit: float, progress: Reporter
+) -> Iterator[Ints]:
     """The best routes as the ground under `footprints` gets dearer. The caller adds to them as it takes routes.
 
     Detours all follow the best route near its ends, so a low limit on shared area needs these.
@@ -108,7 +115,7 @@ def _pushed_aside(problem: Problem, search: Search, footprints: list[shapely.Geo
             costs[:, rows, columns] += (
                 surcharges[0] * shares * np.where(under > 0, under, graph.typical_step / graph.kit.width)
             )
-        edges = Search(replace(graph, costs=costs), search.sources, search.targets).route
+        edges = Search(replace(graph, costs=costs), search.sources, search.targets, progress).route
         if graph.cost_of(graph.placed(edges)) > limit:
             return
         yield edges

@@ -8,7 +8,7 @@ from corridor_db.geometry import outline
 from corridor_db.geometry.outline import Placed
 from corridor_db.methods.problem import Problem, Trip
 from corridor_db.methods.result import Result
-from corridor_db.progress import Progress
+from corridor_db.progress import Progress, Reporter
 from corridor_db.search.legs import Legs
 from corridor_db.search.solve import Search
 
@@ -24,6 +24,7 @@ Solver = Callable[[Problem, Trip], Solved]
 
 
 def search(problem: Problem, trip: Trip, progress: Progress) -> Search | Legs:
+    progress = progress if isinstance(progress, Reporter) else Reporter(progress)
     stops = [stop.end.terminals for stop in trip.stops]
     found = Legs(problem.graph, stops, progress) if trip.via else Search(problem.graph, stops[0], stops[1], progress)
     if not len(found.route):

@@ -1,6 +1,6 @@
 """A layout on a surface, and a trip across it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -12,7 +12,8 @@ from corridor_db.errors import InputError, warn
 from corridor_db.geometry.headings import heading_for
 from corridor_db.methods.layout import Layout
 from corridor_db.methods.result import Strip
-from corridor_db.search.avoid import Area, avoided
+from corridor_db.progress import Reporter
+from corridor_db.search.avoid import Area, Avoided, avoided
 from corridor_db.search.ends import End, Point, blocked_modes, end_at, picked
 from corridor_db.search.graph import Graph
 from corridor_db.surfaces.grid import Surface, describe
@@ -58,21 +59,24 @@ class Trip(NamedTuple):
 class Problem:
     layout: Layout
     surface: Surface
-    avoid: tuple[Area, ...] = ()
+    avoid: Avoided | None = None
 
     @cached_property
     def graph(self) -> Graph:
         size = self.surface.grid.cell_size
         length_cost = self.layout.cost_per_km * size / 1000
-        kit, costs = self.layout.kit(size), self.surface.costs
-        kept_out = avoided(kit, self.avoid, *costs.shape[1:]) if self.avoid else None
-        return Graph(kit, costs, self.layout.bend_cost, length_cost, kept_out)
+        return Graph(self.layout.kit(size), self.surface.costs, self.layout.bend_cost, length_cost, self.avoid)
 
-    def posed(self, request: Request) -> tuple["Problem", Trip]:
+    def posed(self, request: Request, progress: Reporter | None = None) -> tuple["Problem", Trip]:
         """The problem with the request's areas to avoid, and its trip."""
         areas = tuple(Area(shape, tuple(map(self.layout.names.index, names))) for shape, names in request.avoid)
-        problem = replace(self, avoid=areas) if areas else self
-        return problem, problem.trip(*request[:5])
+        problem, progress = self, progress or Reporter()
+        if areas:
+            progress("Marking areas to avoid", 0)
+            graph = self.graph
+            problem = replace(self, avoid=avoided(graph.kit, areas, graph.rows, graph.columns, progress.tick))
+            progress("Marking areas to avoid", 1)
+        return problem, problem.trip(*request[:5], progress.tick)
 
     def trip(
         self,
@@ -81,10 +85,13 @@ class Problem:
         start: str | float | None = None,
         end: str | float | None = None,
         via: Sequence[Point] = (),
+        tick: Callable[[], None] = lambda: None,
     ) -> Trip:
         """Find the terminals for points in grid units."""
-        ends = self._stop(origin, start, "origin"), self._stop(destination, end, "destination")
-        trip = Trip(*ends, tuple(self._stop(point, None, f"via point {number}") for number, point in enumerate(via, 1)))
+        ends = self._stop(origin, start, "origin", tick), self._stop(destination, end, "destination", tick)
+        trip = Trip(
+            *ends, tuple(self._stop(point, None, f"via point {number}", tick) for number, point in enumerate(via, 1))
+        )
         for first, second in pairwise(trip.stops):
             one_cell = list(map(int, first.point)) == list(map(int, second.point))
             if one_cell or set(first.end.terminals) & set(second.end.terminals):
@@ -119,7 +126,7 @@ class Problem:
             )
         return strips
 
-    def _stop(self, point: Point, wanted: str | float | None, label: str) -> Stop:
+    def _stop(self, point: Point, wanted: str | float | None, label: str, tick: Callable[[], None]) -> Stop:
         kit, size = self.graph.kit, self.surface.grid.cell_size
         heading = None
         if wanted is not None:
@@ -128,7 +135,7 @@ class Problem:
                 nearest = kit.headings[heading]
                 warn(f"The {label} uses the heading nearest to {wanted}: {nearest.name}, at {nearest.bearing:.1f}°.")
         headings = range(kit.openings or len(kit.headings)) if heading is None else [heading]
-        end = end_at(self.graph, point, headings, leaving=label != "destination" or kit.openings > 0)
+        end = end_at(self.graph, point, headings, leaving=label != "destination" or kit.openings > 0, tick=tick)
         if end is None:
             blocked = ", ".join(repr(self.layout.names[mode]) for mode in blocked_modes(self.graph, point))
             raise InputError(

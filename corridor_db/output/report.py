@@ -8,6 +8,7 @@ from html import escape
 from importlib.metadata import version
 from pathlib import Path
 from string import Template
+from typing import Any
 
 import numpy as np
 import shapely
@@ -16,6 +17,7 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 from scipy.spatial import KDTree
 
+from corridor_db.credentials import HIDDEN, without_credentials
 from corridor_db.geometry.stencil import stencils_over
 from corridor_db.methods.result import Result
 from corridor_db.output import maps, tables, target
@@ -65,7 +67,17 @@ def _sections(result: Result) -> Iterator[str]:
             ]
         )
     yield _tag("p", "To repeat the work, save this as study.toml and give it to corridor-db.")
-    yield _tag("pre", tomli_w.dumps(result._settings))
+    if (settings := _shareable(result._settings)) != result._settings:
+        yield _tag("p", f"Passwords and tokens are shown as {HIDDEN}. Put yours in their place.")
+    yield _tag("pre", tomli_w.dumps(settings))
+
+
+def _shareable(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _shareable(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_shareable(item) for item in value]
+    return without_credentials(value) if isinstance(value, str) else value
 
 
 def _tag(opening: str, text: str) -> str:

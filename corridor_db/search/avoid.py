@@ -1,6 +1,6 @@
 """Areas that modes may not enter, tested against the true footprint of every piece."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -38,7 +38,7 @@ class Avoided:
         return [area for area, footprint in zip(self.areas, moved, strict=True) if area.shape.intersects(footprint)]
 
 
-def avoided(kit: Kit, areas: Sequence[Area], rows: int, columns: int) -> Avoided:
+def avoided(kit: Kit, areas: Sequence[Area], rows: int, columns: int, tick: Callable[[], None]) -> Avoided:
     blocked, footprints = np.zeros((rows, columns), np.uint64), []
     for area in areas:
         shapely.prepare(area.shape)
@@ -51,6 +51,7 @@ def avoided(kit: Kit, areas: Sequence[Area], rows: int, columns: int) -> Avoided
             segments = np.vstack([segments, _boundary(area.shape.buffer(-1e-4, join_style="mitre"))])
         # Short calls keep Ctrl-C quick.
         for first in range(0, len(segments), 256):
+            tick()
             _mark(segments[first : first + 256], corners, pieces, blocked)
     return Avoided(areas, footprints, blocked)
 

@@ -1,7 +1,7 @@
 """The best route through each terminal, from the sweeps of both ends: alternatives, and the near-optimal zone."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,18 +27,20 @@ def through_each_cell(graph: Graph, search: Search, limit: float) -> NDArray[np.
     return np.asarray(costs * np.float32(quantum))
 
 
-def detours(graph: Graph, search: Search, limit: float) -> Iterator[Ints]:
+def detours(graph: Graph, search: Search, limit: float, tick: Callable[[], None]) -> Iterator[Ints]:
     """From the cheapest, the edges of the best route through each of about a thousand blocks of cells."""
     forward, backward, quantum = search.both_ways(limit)
     side = max(2, math.ceil(math.sqrt(graph.rows * graph.columns / _BLOCKS)))
     best = np.full((-(-graph.rows // side), -(-graph.columns // side), 2), int(limit / quantum) + 1)
     for top in range(0, graph.rows, LANES):
+        tick()
         _best_in_blocks(forward.field, backward.field, graph.rows, graph.columns, side, top, best)
     costs, terminals = best.reshape(-1, 2).T
     order = np.argsort(costs, kind="stable")[: np.count_nonzero(costs <= limit / quantum)]
 
     halves = np.empty((2, 40 * (graph.rows + graph.columns)), np.int64)
     for terminal in terminals[order].tolist():
+        tick()
         before = _descend(
             graph.tables, backward.moves, forward.field, quantum, terminal, search.sources, True, halves[0]
         )

@@ -1,7 +1,7 @@
 """From a point to the terminals on which a route may start or end. `store/sql/ends.sql` does the same in SQL."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +19,9 @@ class End(NamedTuple):
     """How far, in cells, the point had to move to find room for the corridor."""
 
 
-def end_at(graph: Graph, point: Point, headings: Sequence[int], *, leaving: bool) -> End | None:
+def end_at(
+    graph: Graph, point: Point, headings: Sequence[int], *, leaving: bool, tick: Callable[[], None] = lambda: None
+) -> End | None:
     """The terminals at `point`, or else at the nearest cell that has a usable one within the corridor's width."""
     if len(here := _usable(graph, point, headings, leaving)):
         return End(here, 0.0)
@@ -29,6 +31,7 @@ def end_at(graph: Graph, point: Point, headings: Sequence[int], *, leaving: bool
     order = np.argsort(distances, kind="stable")[: np.count_nonzero(distances <= graph.kit.width + 1e-6)]
     # Cells that are equally near are all taken, so that turning the map cannot change the cost.
     for ring in np.split(order, np.flatnonzero(np.diff(distances[order])) + 1):
+        tick()
         found = [_usable(graph, (point[0] + dx[i], point[1] + dy[i]), headings, leaving) for i in ring]
         if any(map(len, found)):
             return End(np.unique(np.concatenate(found)), float(distances[ring[0]]))

@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from corridor_db.progress import Progress
+from corridor_db.progress import Reporter
 from corridor_db.search.edges import edges_among
 from corridor_db.search.exact import Arrival
 from corridor_db.search.graph import Graph, Ints
@@ -20,7 +20,7 @@ from corridor_db.search.tile_weights import FAR
 
 
 class Legs:
-    def __init__(self, graph: Graph, stops: Sequence[Ints], progress: Progress) -> None:
+    def __init__(self, graph: Graph, stops: Sequence[Ints], progress: Reporter) -> None:
         self._graph, self._stops, self._progress = graph, stops, progress
         self._legs = [Search(graph, sources, targets, progress) for sources, targets in pairwise(stops)]
         self._floor = sum(leg.optimum for leg in self._legs)

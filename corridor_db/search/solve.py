@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from corridor_db.progress import Progress, silent
+from corridor_db.progress import Reporter
 from corridor_db.search.edges import Edges, edges_among
 from corridor_db.search.exact import Exact
 from corridor_db.search.graph import Graph, Ints
@@ -38,8 +38,9 @@ def tie_weight_for(cost: float) -> float:
 class Search:
     """Sweeps from both ends give lower bounds, and an exact search within those bounds gives the route."""
 
-    def __init__(self, graph: Graph, sources: Ints, targets: Ints, progress: Progress = silent) -> None:
-        self._graph, self.sources, self.targets, self._progress = graph, sources, targets, progress
+    def __init__(self, graph: Graph, sources: Ints, targets: Ints, progress: Reporter | None = None) -> None:
+        self._graph, self.sources, self.targets = graph, sources, targets
+        self._progress = progress = progress or Reporter()
         ends = np.array(np.divmod(np.array([sources[0], targets[0]]) // len(graph.kit.headings), graph.columns))
         self._span = math.hypot(*np.diff(ends).ravel()) + 4 * max(piece.length for piece in graph.kit.pieces)
         # Each edge of a route loses up to one quantum to rounding.
@@ -47,10 +48,12 @@ class Search:
         self._tie_weight = 0.0
         self._forward: Sweep
         self._backward: Sweep
+        self._is_solved = False
         self.weighed = 0
         """How many edges the exact search weighed."""
         self.route = self._solve()
         """The edges of the cheapest route. It is empty if there is none."""
+        self._is_solved = True
         self.optimum = float(edges_among(graph, self.route)["cost"].sum())
         progress("Searching", 1)
 
@@ -94,6 +97,7 @@ class Search:
 
     def _solve(self) -> Ints:
         """Find a quantum fine enough to give tight bounds, yet coarse enough for the route to fit in 31 bits."""
+        self._progress("Searching", 0)
         quantum, too_fine = quantum_for(12 * self._span * self._graph.typical_step), 0.0
         finest = quantum * 2.0**-80
         while True:
@@ -138,5 +142,7 @@ class Search:
         return Exact(self._graph, self._backward.field, self._quantum, cost or limit * self._quantum, self._tick)
 
     def _tick(self) -> None:
-        if not hasattr(self, "route"):
+        if self._is_solved:
+            self._progress.tick()
+        else:
             self._progress("Searching", min(self._forward.reached + self._backward.reached, 0.99))

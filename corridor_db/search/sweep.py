@@ -192,6 +192,7 @@ def run(pairs: Sequence[tuple[Sweep, Sweep]], goal: Goal, tick: Callable[[], Non
         while _work(*jobs[job]) == _STARVED:
             time.sleep(1e-4)
 
+    tick()
     # Compile here, where Ctrl-C can interrupt it.
     stop(1)
     serve(0)

@@ -1,101 +1,130 @@
-"""Transactions on a database, with its errors turned into ours."""
+"""Transactions on a database, however its site has set it up.
+
+Nothing here outlives a transaction: no setting, prepared statement or lock. So a pooler may hand each transaction
+to another server connection. Callers do their long computing between transactions, never inside one.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, cast
+from typing import Any
 
 import psycopg
 import sqlalchemy
 from psycopg.conninfo import conninfo_to_dict
 from sqlalchemy import Connection, Engine
 
-from corridor_db.errors import CorridorError, InputError, NoRouteError
-from corridor_db.store import schema, server
-from corridor_db.store.queries import query
+from corridor_db.errors import CorridorError, InputError, warn
+from corridor_db.store import failures, schema, server
+from corridor_db.store.queries import driver, query
 
-
-class UnavailableError(CorridorError):
-    """The database failed in a way that may pass, such as by restarting."""
-
-
-class UnreachableError(UnavailableError, InputError):
-    """It may be down, or the URL may be wrong."""
-
-
-# The SQLSTATEs that our functions raise, and a missing privilege.
-_ERRORS: dict[str | None, type[CorridorError]] = {
-    "22023": InputError,
-    "42501": InputError,
-    "42704": InputError,
-    "54000": InputError,
-    "55000": InputError,
-    "P0002": NoRouteError,
-}
+_NOTE = "01N00"
+"""The SQLSTATE of `corridor._note`."""
 
 
 @contextmanager
-def transaction(db: str | Engine, *, migrated: bool = True, tidy: bool = False) -> Iterator[Connection]:
+def transaction(db: str | Engine, *, tidy: bool = False) -> Iterator[Connection]:
     """One transaction on `db`, a PostgreSQL URL, "local" or an engine. It commits if the block ends without an error.
 
     With `tidy`, a second one then clears old bands and the partitions that no query can still be reading.
     """
-    engine = engine_for(db, poolclass=sqlalchemy.NullPool) if isinstance(db, str) else db
-    try:
-        if db == "local" and migrated:
-            with engine.begin() as connection:
-                if not schema.is_current(connection):
-                    schema.migrate(connection)
-        with engine.begin() as connection:
-            if migrated and not schema.is_current(connection):
-                raise InputError(
-                    "The database is not migrated to this version of corridor-db. Run: corridor-db migrate --db URL"
-                )
-            connection.execute(query("use_extensions"))
-            yield connection
-        if tidy:
-            with engine.begin() as connection:
+    engine = engine_for(db) if isinstance(db, str) else db
+    with _begin(engine) as connection:
+        if not schema.is_current(connection):
+            raise InputError(
+                "The database is not migrated to this version of corridor-db. Run: corridor-db migrate --db URL"
+            )
+        connection.execute(query("use_extensions"))
+        connection.execute(query("check_schemas"))
+        yield connection
+    if tidy:
+        try:
+            with _begin(engine, outcome="") as connection:
                 connection.execute(query("tidy"))
-    except sqlalchemy.exc.DBAPIError as error:
-        raise _translated(cast(psycopg.Error, error.orig)) from None
-    except psycopg.Error as error:
-        raise _translated(error) from None
+        except CorridorError as error:
+            warn(f"The work is done and stored, but old networks were not cleared. The next load tries again. {error}")
 
 
-def engine_for(db: str, **pooling: Any) -> Engine:
-    url = server.start() if db == "local" else db
-    return sqlalchemy.create_engine("postgresql+psycopg://", creator=lambda: _connect(url), **pooling)
+def migrate(db: str) -> None:
+    if db == "local":
+        _migrate_local(_engine(server.start()))
+        return
+    migration = schema.Migration()
+    with _begin(_engine(db)) as connection:
+        migration.apply(connection)
+
+
+def engine_for(db: str, *, pooled: bool = False) -> Engine:
+    """The engine for a URL, or for "local", which is started and migrated if need be."""
+    engine = _engine(server.start() if db == "local" else db, pooled=pooled)
+    if db == "local":
+        with _begin(engine) as connection:
+            is_current = schema.is_current(connection)
+        if not is_current:
+            _migrate_local(engine)
+    return engine
 
 
 def options_of(url: str) -> dict[str, Any]:
+    """The arguments of psycopg's `connect`."""
     try:
         options: dict[str, Any] = conninfo_to_dict(url.replace("postgresql+psycopg://", "postgresql://", 1))
     except psycopg.Error:
         # The parser's own message quotes the text, password and all.
         raise InputError("The database is not a PostgreSQL URL. Give postgresql://user@host/name, or local.") from None
-    return {"connect_timeout": 10, "application_name": "corridor-db", **options, "client_encoding": "UTF8"}
+    defaults = {"connect_timeout": 10, "application_name": "corridor-db"}
+    return defaults | options | {"client_encoding": "UTF8", "prepare_threshold": None}
+
+
+def _migrate_local(engine: Engine) -> None:
+    migration = schema.Migration()
+    with _begin(engine) as connection:
+        # This cluster is ours to secure. Up to PostgreSQL 14, everyone may create in its schema public.
+        connection.execute(query("close_public"))
+        migration.apply(connection)
+
+
+def _engine(url: str, *, pooled: bool = False) -> Engine:
+    pooling: dict[str, Any] = (
+        {"pool_pre_ping": True, "pool_recycle": 3600} if pooled else {"poolclass": sqlalchemy.NullPool}
+    )
+    return sqlalchemy.create_engine(
+        "postgresql+psycopg://", creator=lambda: _connect(url), use_native_hstore=False, **pooling
+    )
+
+
+@contextmanager
+def _begin(engine: Engine, outcome: str = "Nothing was changed.") -> Iterator[Connection]:
+    encoding, is_committing = "UTF8", False
+    try:
+        with engine.begin() as connection:
+            encoding = driver(connection).info.parameter_status("server_encoding") or encoding
+            connection.execute(query("begin"))
+            yield connection
+            is_committing = True
+    except (sqlalchemy.exc.DBAPIError, psycopg.Error) as caught:
+        error = caught.orig if isinstance(caught, sqlalchemy.exc.DBAPIError) else caught
+        assert isinstance(error, psycopg.Error)
+        if outcome and is_committing and isinstance(error, psycopg.OperationalError):
+            outcome = "It is not known whether the work was stored: corridor-db list shows what is."
+        raise failures.translated(error, outcome, encoding) from None
 
 
 def _connect(url: str) -> psycopg.Connection[Any]:
     options = options_of(url)
     try:
-        return psycopg.connect(**options)
+        connection = psycopg.connect(**options)
     except psycopg.Error as error:
         reason = str(error).splitlines()[0]
         # Parts of such a password end up in other fields, which the reason would quote.
         if "://" in url and any("@" in str(options.get(name, "")) for name in ("host", "port", "dbname")):
             reason = "write any @ or / in the password as %40 or %2F"
-        raise UnreachableError(
+        raise failures.UnreachableError(
             f"Cannot connect to the database: {reason}. Check the URL and that the server runs, or use --db local."
         ) from None
+    connection.add_notice_handler(_show_note)
+    return connection
 
 
-def _translated(error: psycopg.Error) -> CorridorError:
-    parts = error.diag.message_primary or str(error).splitlines()[0], error.diag.message_detail, error.diag.message_hint
-    message = " ".join(part if part.endswith(".") else f"{part}." for part in parts if part)
-    if error.sqlstate == "42501" and not error.diag.message_hint:
-        message += " Ask the database's administrator for that right: docs/operations.md lists what each task needs."
-    if error.sqlstate in _ERRORS:
-        return _ERRORS[error.sqlstate](message)
-    if isinstance(error, psycopg.OperationalError):
-        return UnavailableError(f"The database failed: {message} Nothing was changed. Try again.")
-    return CorridorError(f"The database failed: {message} Nothing was changed.")
+def _show_note(notice: psycopg.errors.Diagnostic) -> None:
+    if notice.sqlstate == _NOTE:
+        warn(notice.message_primary or "")

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from sqlalchemy import ColumnElement, Connection, and_, delete, insert, select, update
@@ -15,6 +15,9 @@ from corridor_db.search.solve import Band
 from corridor_db.store import partitions
 from corridor_db.store.queries import driver
 from corridor_db.store.tables import network
+
+if TYPE_CHECKING:
+    from corridor_db.search.landmarks import Potentials
 
 MAX_WHOLE_EDGES = 60_000_000
 MAX_CALL_EDGES = 20_000_000
@@ -35,10 +38,14 @@ def check_whole(cells: int, pieces: int) -> None:
         )
 
 
-def load_whole(connection: Connection, study: int, problem: Problem, progress: Progress) -> int:
+def bounds_of_whole(problem: Problem, progress: Progress) -> "Potentials":
     from corridor_db.search.landmarks import potentials
 
-    quantum, low, high = potentials(problem.graph, progress)
+    return potentials(problem.graph, progress)
+
+
+def load_whole(connection: Connection, study: int, problem: Problem, bounds: "Potentials", progress: Progress) -> int:
+    quantum, low, high = bounds
     _delete(connection, and_(network.c.study_id == study, network.c.kind == "whole"))
     number = _insert(connection, study_id=study, kind="whole", edges=0, complete_to=math.inf, quantum=quantum)
     counts = np.zeros(len(low), np.int64)

@@ -50,5 +50,6 @@ def index_partition(connection: Connection, network: int) -> None:
     connection.execute(select(func.corridor._index_partition(network)))
 
 
-def attach_partition(connection: Connection, network: int) -> None:
-    connection.execute(select(func.corridor._attach_partition(network)))
+def attach_partition(connection: Connection, network: int | None) -> None:
+    if network is not None:
+        connection.execute(select(func.corridor._attach_partition(network)))

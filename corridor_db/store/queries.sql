@@ -1,16 +1,52 @@
+-- name: begin
+-- Whatever the site's defaults are, for this transaction alone.
+SET TRANSACTION ISOLATION LEVEL READ COMMITTED;
+SET LOCAL search_path = pg_catalog, pg_temp;
+SET LOCAL DateStyle = ISO;
+SET LOCAL IntervalStyle = postgres;
+SET LOCAL extra_float_digits = 3;
+SET LOCAL standard_conforming_strings = on;
+SET LOCAL client_min_messages = warning;
+
 -- name: use_extensions
 -- pgRouting fails unless its schema is on the search path, and hosts install extensions where they like.
+SET LOCAL search_path = pg_catalog, pg_temp;
 SELECT set_config('search_path', concat_ws(', ', string_agg(DISTINCT extnamespace::regnamespace::text, ', '), 'pg_temp'), true)
-FROM pg_catalog.pg_extension
+FROM pg_extension
 WHERE extname IN ('postgis', 'postgis_raster', 'pgrouting')
 HAVING count(*) = 3;
+
+-- name: check_schemas
+SELECT corridor._check_schemas(pg_catalog.current_schemas(false));
+
+-- name: check_default_schema
+SET LOCAL search_path TO DEFAULT;
+SELECT corridor._check_schemas(ARRAY[pg_catalog.current_schema()]);
+
+-- name: close_public
+REVOKE CREATE ON SCHEMA public FROM PUBLIC;
 
 -- name: installed
 SELECT obj_description(oid, 'pg_namespace') FROM pg_namespace WHERE nspname = 'corridor';
 
 -- name: extensions
-SELECT name, installed_version IS NOT NULL AS installed FROM pg_available_extensions
+SELECT name, installed_version, default_version FROM pg_available_extensions
 WHERE name IN ('postgis', 'postgis_raster', 'pgrouting');
+
+-- name: geos_version
+SELECT postgis_geos_version();
+
+-- name: functions
+-- Ours, as signatures.Function has them.
+SELECT oid, pronamespace::regnamespace::text, proname, pg_get_function_arguments(oid), pg_get_function_result(oid),
+       CASE provolatile WHEN 'v' THEN 'VOLATILE' ELSE 'STABLE' END, pg_get_function_identity_arguments(oid),
+       ARRAY(SELECT name FROM unnest(proargnames, proargmodes) AS a (name, mode) WHERE coalesce(mode, 'i') = 'i'),
+       ARRAY(SELECT name FROM unnest(proargnames, proargmodes) AS a (name, mode) WHERE mode IN ('o', 't')),
+       ARRAY(SELECT grantee::regrole::text FROM aclexplode(proacl) WHERE grantee NOT IN (0, proowner))
+FROM pg_proc
+WHERE pronamespace = 'corridor'::regnamespace
+   OR pronamespace = to_regnamespace('postgisftw') AND proname IN ('corridor_route', 'corridor_price')
+ORDER BY oid;
 
 -- name: lock
 SELECT pg_advisory_xact_lock(hashtextextended('corridor-db ' || :key, 0));
@@ -46,9 +82,18 @@ UPDATE corridor.request
 SET state = CASE WHEN tries < :tries THEN 'running' ELSE 'failed' END,
     error = CASE WHEN tries >= :tries THEN :error END,
     finished_at = CASE WHEN tries >= :tries THEN now() END,
+    started_at = CASE WHEN tries < :tries THEN now() ELSE started_at END,
+    worker = CASE WHEN tries < :tries THEN :worker ELSE worker END,
     tries = least(tries + 1, :tries), stage = NULL, progress = NULL
 WHERE id = :id AND state IN ('queued', 'running')
 RETURNING state, tries;
+
+-- name: heartbeat
+INSERT INTO corridor.worker (name, version, timeout, started_at) VALUES (:name, :version, :timeout, now() - :running_for)
+ON CONFLICT (name) DO UPDATE
+SET (version, timeout, login, heartbeat_at) = (excluded.version, excluded.timeout, excluded.login, excluded.heartbeat_at),
+    -- A container that starts again has the same name.
+    started_at = CASE WHEN excluded.started_at > worker.heartbeat_at THEN excluded.started_at ELSE worker.started_at END;
 
 -- name: request
 SELECT s.id AS study, s.version, r.start_heading, r.end_heading, r.avoid_modes, r.alternatives, r.max_shared, r.max_extra,

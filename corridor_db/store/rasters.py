@@ -1,5 +1,6 @@
 """Cost rasters as tiles in PostGIS's binary form."""
 
+import math
 import struct
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -39,17 +40,21 @@ def tiles_of(surface: Surface, srid: int, progress: Progress) -> Iterator[tuple[
     progress("Storing rasters", 1)
 
 
-def costs_from(tiles: Iterable[Any], shape: tuple[int, int, int]) -> Costs:
+def costs_from(tiles: Iterable[Any], shape: tuple[int, int, int], progress: Progress) -> Costs:
     costs: Costs | None = None
+    filled, cells = 0, math.prod(shape)
     for mode, down, across, raster in tiles:
+        progress("Reading the study", filled / cells)
         *_, columns, rows = _HEADER.unpack_from(raster)
         if (kind := _PIXEL_TYPES.get(raster[_HEADER.size])) is None:
-            raise InputError("The study's cost rasters were changed in the database. Load the study again.")
+            break
         values = np.frombuffer(raster, kind, offset=_HEADER.size + 1)[1:].reshape(rows, columns)
-        costs = np.full(shape, np.inf, kind) if costs is None else costs
-        costs[mode - 1, down * RASTER_TILE :, across * RASTER_TILE :][:rows, :columns] = np.where(
-            values >= 0, values, np.inf
-        )
-    if costs is None:
-        raise InputError("The study has no cost rasters in the database. Load it again.")
+        costs = np.empty(shape, kind) if costs is None else costs
+        place = costs[mode - 1, down * RASTER_TILE :, across * RASTER_TILE :][:RASTER_TILE, :RASTER_TILE]
+        if place.shape != values.shape:
+            break
+        place[:] = np.where(values >= 0, values, np.inf)
+        filled += values.size
+    if costs is None or filled != cells:
+        raise InputError("The study's cost rasters were changed in the database. Load the study again.")
     return costs

@@ -4,7 +4,7 @@ import hashlib
 import json
 import warnings
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyproj
 import shapely
@@ -45,8 +45,31 @@ def fingerprint_of(problem: Problem) -> str:
     return digest.hexdigest()
 
 
-def store_study(connection: Connection, name: str, problem: Problem, fingerprint: str, progress: Progress) -> int:
+class Prepared(NamedTuple):
+    """A study with the slow parts of storing it done."""
+
+    name: str
+    problem: Problem
+    fingerprint: str
+    crs: dict[str, str | int] | None
+    """What finds or makes its row in `spatial_ref_sys`."""
+
+
+def prepare(name: str | None, problem: Problem) -> Prepared:
+    fingerprint, crs = fingerprint_of(problem), problem.surface.grid.crs
+    return Prepared(name or f"route_{fingerprint[:10]}", problem, fingerprint, None if crs is None else _described(crs))
+
+
+def find_study(connection: Connection, prepared: Prepared) -> int | None:
+    columns = tables.study.c
+    same = select(columns.id).where(columns.name == prepared.name, columns.fingerprint == prepared.fingerprint)
+    found: int | None = connection.scalar(same)
+    return found
+
+
+def store_study(connection: Connection, prepared: Prepared, progress: Progress) -> int:
     """Store the study unless it is there already, and return its id. Other loads of the name wait for this one."""
+    name, problem, fingerprint, crs = prepared
     connection.execute(query("lock"), {"key": f"study {name}"})
     earlier = connection.execute(select(tables.study).where(tables.study.c.name == name)).first()
     if earlier is not None and earlier.fingerprint == fingerprint:
@@ -55,7 +78,7 @@ def store_study(connection: Connection, name: str, problem: Problem, fingerprint
     if earlier is not None:
         warn(f"This replaces a different study named {name!r}, and its networks. Its saved routes stay.")
     grid, graph = problem.surface.grid, problem.graph
-    srid = _srid_of(connection, grid.crs)
+    srid = _srid_of(connection, crs)
     values = {
         "name": name,
         "version": 1 if earlier is None else earlier.version + 1,
@@ -92,7 +115,7 @@ def store_study(connection: Connection, name: str, problem: Problem, fingerprint
     return study
 
 
-def read_study(connection: Connection, study: int) -> Problem:
+def read_study(connection: Connection, study: int, progress: Progress) -> Problem:
     """A stored study as a worker needs it. It has no CRS: SQL does every conversion."""
     row = connection.execute(select(tables.study).where(tables.study.c.id == study)).one()
     settings = row.settings
@@ -107,7 +130,7 @@ def read_study(connection: Connection, study: int) -> Problem:
         memory.search_bytes(grid.rows, grid.columns, 4 * len(names), row.n_headings), f"The study {row.name!r}"
     )
     tiles = connection.execute(query("cost_tiles"), {"study": study}, execution_options={"yield_per": 256})
-    return Problem(layout, Surface(grid, costs_from(tiles, (len(names), grid.rows, grid.columns))))
+    return Problem(layout, Surface(grid, costs_from(tiles, (len(names), grid.rows, grid.columns), progress)))
 
 
 def drop_study(connection: Connection, name: str, *, saved_routes: bool) -> None:
@@ -124,14 +147,17 @@ def list_studies(connection: Connection) -> list[dict[str, Any]]:
     return [dict(row) for row in connection.execute(query("studies")).mappings()]
 
 
-def _srid_of(connection: Connection, crs: pyproj.CRS | None) -> int:
-    """The CRS's row in `spatial_ref_sys`, which is added if there is none."""
-    if crs is None:
-        return 0
+def _described(crs: pyproj.CRS) -> dict[str, str | int]:
     authority, code = crs.to_authority(min_confidence=90) or ("", "")
     with warnings.catch_warnings(action="ignore"):
         wkt, proj = crs.to_wkt("WKT1_GDAL") or crs.to_wkt(), crs.to_proj4()
-    described = {"authority": authority, "code": int(code) if code.isdigit() else 0, "wkt": wkt, "proj": proj}
+    return {"authority": authority, "code": int(code) if code.isdigit() else 0, "wkt": wkt, "proj": proj}
+
+
+def _srid_of(connection: Connection, described: dict[str, str | int] | None) -> int:
+    """The CRS's row in `spatial_ref_sys`, which is added if there is none."""
+    if described is None:
+        return 0
     if (srid := connection.scalar(query("find_srid"), described)) is None:
         connection.execute(query("lock"), {"key": "srid"})
         srid = connection.scalar(query("find_srid"), described) or connection.scalar(query("add_srid"), described)

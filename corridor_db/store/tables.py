@@ -16,12 +16,14 @@ from sqlalchemy import (
     Identity,
     Index,
     Integer,
+    Interval,
     MetaData,
     Table,
     Text,
     false,
     func,
     text,
+    true,
 )
 from sqlalchemy.dialects.postgresql import ARRAY, JSONB
 
@@ -174,10 +176,31 @@ request = Table(
     Column("progress", Double),
     Column("submitted_by", Text, nullable=False, server_default=text("SESSION_USER")),
     _now("submitted_at"),
-    Column("finished_at", DateTime(timezone=True)),
+    *(Column(name, DateTime(timezone=True)) for name in ("started_at", "finished_at")),
+    Column("worker", Text),
+    Column("expires", Boolean, nullable=False, server_default=true()),
     _child_of("study", "study_id"),
     CheckConstraint("state IN ('queued', 'running', 'done', 'failed', 'cancelled')", name="request_has_a_state"),
     Index("waiting_request", "submitted_by", postgresql_where=text("state = 'queued'")),
+    Index("expiring_request", "finished_at", postgresql_where=text("expires")),
+)
+
+submitter = Table(
+    "submitter",
+    metadata,
+    Column("login", Text, primary_key=True),
+    *_required(DateTime(timezone=True), "submitted_at"),
+)
+
+worker = Table(
+    "worker",
+    metadata,
+    Column("name", Text, primary_key=True),
+    *_required(Text, "version"),
+    *_required(Interval, "timeout"),
+    Column("login", Text, nullable=False, server_default=text("SESSION_USER")),
+    *_required(DateTime(timezone=True), "started_at"),
+    _now("heartbeat_at"),
 )
 
 saved_route = Table(

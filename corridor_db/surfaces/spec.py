@@ -18,6 +18,7 @@ from pydantic import (
     model_validator,
 )
 
+from corridor_db.credentials import HIDDEN, without_credentials
 from corridor_db.errors import InputError
 
 
@@ -29,6 +30,10 @@ def resolved(value: Any, info: ValidationInfo) -> Any:
     if not info.context or re.match(r"/vsi|\w{2,}:", text):
         return text
     return str(info.context / Path(text.replace("\\", "/")).expanduser())
+
+
+def _stem(path: str) -> str:
+    return Path(without_credentials(path).removesuffix(f"?{HIDDEN}")).stem
 
 
 def _plain(value: Any) -> Any:
@@ -144,7 +149,7 @@ class Criterion(Source, Tabled):
 
     @property
     def label(self) -> str:
-        return self.name or Path(self.path).stem
+        return self.name or _stem(self.path)
 
     @property
     def has_table(self) -> bool:
@@ -233,7 +238,7 @@ class Overlay(Strict):
 
     @property
     def label(self) -> str:
-        return self.name or " ".join(filter(None, [Path(self.path).stem, self.layer, self.attribute]))
+        return self.name or " ".join(filter(None, [_stem(self.path), self.layer, self.attribute]))
 
     @model_validator(mode="after")
     def _check_source(self) -> Self:

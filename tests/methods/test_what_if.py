@@ -278,3 +278,10 @@ def test_sensitivity_is_seeded_and_shows_both_sides_of_a_close_choice(tmp_path):
     assert min(used[:10, 20].sum(), used[11:, 20].sum()) > 10
     with pytest.raises(InputError, match="no weights to vary"):
         Study([Mode("a", criteria[:1], 30)]).sensitivity(*ends)
+
+
+def test_work_before_and_after_the_search_can_be_stopped_through_progress():
+    study, reports = study_of(ground("smooth", 1, 1, 42, 50), [2]), []
+    study.zone(ORIGIN, DESTINATION, avoid=shapely.box(20, 14, 27, 29), progress=lambda *report: reports.append(report))
+    assert reports.count(("Marking areas to avoid", 0)) >= 2
+    assert reports.count(("Searching", 1)) >= 3

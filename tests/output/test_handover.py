@@ -4,6 +4,8 @@ import csv
 import html
 import json
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +15,7 @@ import rasterio
 import shapely
 from affine import Affine
 
-from corridor_db import InputError, Mode, Study
+from corridor_db import CorridorWarning, InputError, Mode, Study
 from corridor_db.output import maps
 from tests.cli.conftest import ENDS, MODES, run  # noqa: F401
 from tests.support import LEFT, TOP, at, ground, write_raster, write_vector
@@ -160,3 +162,29 @@ def test_what_if_flags_and_maps(run):  # noqa: F811
     with rasterio.open("zone.tif") as zone, rasterio.open("use.tif") as use:
         assert (zone.read(1)[6, 5], use.read(1).max(), zone.crs.to_epsg()) == (0, pytest.approx(100), 32610)
     assert len(pyogrio.raw.read("a.gpkg", layer="zone")[2]) == 4
+
+
+@pytest.fixture
+def web(tmp_path):
+    """The host and port of a server for the files in `tmp_path`. It is a process, because GDAL holds the GIL."""
+    command = [sys.executable, "-u", "-m", "http.server", "0", "--bind", "127.0.0.1"]
+    with subprocess.Popen(
+        command, cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
+    ) as server:
+        yield f"127.0.0.1:{re.search(r'port ([0-9]+)', server.stdout.readline())[1]}"
+        server.kill()
+
+
+def test_report_notes_and_errors_hide_the_credentials_in_an_address(tmp_path, web, monkeypatch):
+    monkeypatch.setenv("NO_PROXY", "127.0.0.1")
+    raster = write_raster(tmp_path / "cost.tif", np.ones((30, 30)))
+    write_vector(tmp_path / "far.geojson", [shapely.Point(0, 0)])
+    address = f"http://ann:hunter2@{web}/far.geojson?sig=hunter3.x"
+    study = Study([Mode("a", raster, 60)], barriers=[{"vector": address}])
+    with pytest.warns(CorridorWarning, match=f"{web}/far.geojson.* has no features") as notes:
+        study.route(at(5, 5), at(25, 5), impacts={"vector": address}).to_file(tmp_path / "report.html")
+    with pytest.raises(InputError, match=f"{web}/gone.geojson") as error:
+        Study([Mode("a", raster, 60)], barriers=[{"vector": address.replace("far", "gone")}]).route(at(5, 5), at(25, 5))
+    page = re.sub(r'base64,[^"]*', "", (tmp_path / "report.html").read_text("utf-8"))
+    assert f"http://***@{web}/far.geojson?***" in page
+    assert "hunter" not in " ".join([page, str(error.value), *(str(note.message) for note in notes)])

@@ -1,14 +1,21 @@
+import secrets
 import subprocess
 import sys
 import time
+from contextlib import ExitStack, contextmanager
 
 import pytest
+from psycopg.conninfo import make_conninfo
 
 from corridor_db import Mode, Study
+from tests.conftest import new_database, session
 from tests.support import at, ground, write_raster
 
 ORIGIN, DESTINATION = at(5, 6), at(52, 41)
 ENDS = "ST_Point({}, {}), ST_Point({}, {})".format(*ORIGIN, *DESTINATION)
+SUBMIT = f"SELECT corridor.submit('hills', {ENDS}) AS id"
+ROUTE = f"SELECT total_cost, geom FROM corridor.route('hills', {ENDS})"
+PAUSE = "open('paused', 'w').close(); [time.sleep(0.05) for _ in iter(lambda: os.path.exists('go'), True)]"
 
 # A worker that runs `act` on reaching a stage. Tests use it to die, or to wait, at a known point.
 WORKER = """
@@ -18,12 +25,12 @@ from corridor_db.store.requests import Desk
 
 def report(self, mine, stage, done, report=Desk._report):
     if stage == {stage!r}:
-        self._reported = 0
         report(self, mine, stage, done)
         {act}
     report(self, mine, stage, done)
 
 Desk._report = report
+{first}
 main(sys.argv[1:])
 """
 
@@ -46,16 +53,48 @@ def eventually(check, seconds=90):
     return found
 
 
+def ended(ask, number):
+    assert ask("SELECT corridor.wait(%s, '90 s')", number)[0].wait not in ("queued", "running")
+    return ask("SELECT * FROM corridor.requests WHERE id = %s", number)[0]
+
+
+@contextmanager
+def database_with_logins(server_url, template="", **options):
+    """A new database's URL for each login. `options` are those of CREATE ROLE, and "root" is the superuser."""
+    suffix = secrets.token_hex(3)
+    with ExitStack() as stack:
+        root = stack.enter_context(session(server_url))
+        for name, option in options.items():
+            root(f"CREATE ROLE {name}_{suffix} LOGIN PASSWORD '{suffix}' {option}")
+            stack.callback(root, f"DROP ROLE {name}_{suffix}")
+        url = stack.enter_context(new_database(server_url, template))
+        yield {"root": url} | {name: make_conninfo(url, user=f"{name}_{suffix}", password=suffix) for name in options}
+
+
+@pytest.fixture
+def study(own_db, tmp_path):
+    """Stored as "hills", with no network."""
+    study = hills(tmp_path)
+    study.load("hills", own_db, network=False)
+    return study
+
+
+@pytest.fixture
+def ask(own_db, study):
+    with session(own_db) as run:
+        yield run
+
+
 @pytest.fixture
 def worker(tmp_path):
     """Start a worker process. Its log is in worker.log."""
     started = []
 
-    def start(url, *flags, stage=None, act="os.kill(os.getpid(), 9)"):
+    def start(url, *flags, stage=None, act="os.kill(os.getpid(), 9)", first=""):
         command = [
             sys.executable,
             "-c",
-            WORKER.format(stage=stage, act=act),
+            WORKER.format(stage=stage, act=act, first=first),
             "worker",
             "--db",
             url,

@@ -1,19 +1,17 @@
 """Real GIS clients on the layers."""
 
 import json
-import os
 import subprocess
 from pathlib import Path
 
 import pyogrio
 import pyproj
-import pytest
 import shapely
 from psycopg.conninfo import conninfo_to_dict
 
 from corridor_db import Database
 from corridor_db.palette import colour_of
-from tests.conftest import session
+from tests.conftest import session, skip_outside_ci
 from tests.store.conftest import DESTINATION, ENDS, ORIGIN, hills
 from tests.store.test_operations import CUSTOM
 from tests.support import at
@@ -64,10 +62,20 @@ def test_vector_tile_and_feature_service_hold_the_route(db, sql, tmp_path):
     assert len(sql("SELECT * FROM postgisftw.corridor_price('web', %s)", "LINESTRING({} {}, {} {})".format(*ends))) == 2
 
 
+def test_comments_that_martin_reads_as_tilejson_are_json(db, sql, tmp_path):
+    hills(tmp_path).load("martin", db, network=False)
+    views = "SELECT obj_description(format('%I.%I', f_table_schema, f_table_name)::regclass, 'pg_class') AS text FROM geometry_columns"
+    comments = sql(
+        f"{views} WHERE f_table_schema ~ '^corridor' UNION SELECT obj_description('corridor.tiles'::regproc, 'pg_proc')"
+    )
+    described = [json.loads(comment.text)["description"] for comment in comments if comment.text]
+    assert len(described) > 10
+    assert all(isinstance(text, str) for text in described)
+
+
 def test_qgis_loads_the_layers_submits_a_line_and_draws_the_styled_answer(empty_db, tmp_path, worker):
     if subprocess.run("/usr/bin/python3 -c 'import qgis.core'", shell=True, capture_output=True).returncode:
-        assert not os.environ.get("CI"), "CI must install python3-qgis"
-        pytest.skip("Debian's python3-qgis is not installed")
+        skip_outside_ci("Debian's python3-qgis is not installed")
     Database(empty_db).migrate()
     study = hills(tmp_path)
     study.load("hills", empty_db, network=False)

@@ -1,44 +1,33 @@
 """Roles, installation without a superuser, reloads under load, dumps and standbys."""
 
-import secrets
 import subprocess
-from contextlib import ExitStack
 
 import pytest
 from psycopg import errors
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
-from corridor_db import Database, InputError
+from corridor_db import CorridorWarning, Database, InputError
 from corridor_db.store import server
-from tests.conftest import new_database, session
-from tests.store.conftest import DESTINATION, ENDS, ORIGIN, eventually, hills
+from tests.conftest import new_database, remove_local_cluster, session
+from tests.store.conftest import DESTINATION, ENDS, ORIGIN, ROUTE, database_with_logins, eventually, hills
 
-ROUTE = f"SELECT total_cost, geom FROM corridor.route('hills', {ENDS})"
 CUSTOM = "+proj=tmerc +lon_0=-71.37 +k=0.9999 +x_0=500000 +ellps=GRS80"
 
 
 @pytest.fixture(scope="module")
 def users(server_url, db, tmp_path_factory):
     """URLs for an owner who is no superuser, each role, and a stranger, with the extensions in a schema of theirs."""
-    suffix = secrets.token_hex(3)
-    roles = {"owner": "", "stranger": ""} | {
-        name: f"IN ROLE corridor_{name}" for name in ("reader", "planner", "admin")
-    }
-    roles["colleague"] = roles["planner"]
-    with ExitStack() as stack:
-        root = stack.enter_context(session(server_url))
-        for name, membership in roles.items():
-            root(f"CREATE ROLE {name}_{suffix} LOGIN PASSWORD '{suffix}' {membership}")
-            stack.callback(root, f"DROP ROLE {name}_{suffix}")
-        url = stack.enter_context(new_database(server_url))
+    roles = {name: f"IN ROLE corridor_{name}" for name in ("reader", "planner", "admin")}
+    with database_with_logins(server_url, owner="", stranger="", colleague=roles["planner"], **roles) as urls:
+        url = urls["root"]
         with session(url) as host:
-            host(f"ALTER DATABASE {conninfo_to_dict(url)['dbname']} OWNER TO owner_{suffix}")
+            host(f"ALTER DATABASE {conninfo_to_dict(url)['dbname']} OWNER TO {conninfo_to_dict(urls['owner'])['user']}")
             host(f"ALTER DATABASE {conninfo_to_dict(url)['dbname']} SET search_path = public, extensions")
             host("CREATE SCHEMA extensions; GRANT USAGE ON SCHEMA extensions TO PUBLIC")
             for extension in "postgis", "postgis_raster", "pgrouting":
                 host(f"CREATE EXTENSION {extension} SCHEMA extensions")
-        urls = {name: make_conninfo(url, user=f"{name}_{suffix}", password=suffix) for name in roles}
-        Database(urls["owner"]).migrate()
+        with pytest.warns(CorridorWarning, match=r"run as owner_.*GRANT corridor_recorder TO owner_"):
+            Database(urls["owner"]).migrate()
         hills(tmp_path_factory.mktemp("roles")).load("hills", urls["admin"])
         yield urls
 
@@ -96,6 +85,8 @@ def test_only_the_stated_functions_write_for_a_planner_and_public_has_nothing(us
         assert ask(functions, "public") == []
         assert ask(f"{functions} AND (prosecdef OR provolatile = 'v')", "corridor_reader") == []
         assert sorted(ask(f"{functions} AND (prosecdef OR provolatile = 'v')", "corridor_planner")) == [
+            ("_save_route",),
+            ("_submit",),
             ("cancel",),
             ("save",),
             ("submit",),
@@ -171,6 +162,32 @@ def test_dump_and_restore_keep_every_study_and_route(own_cluster, tmp_path, work
             assert list(map(ask, layers)) == expected
             assert worker(restored, "--drain").wait(90) == 0
             assert ask("SELECT state, cost FROM corridor.requests") == [("done", expected[0][0].total_cost)]
+
+
+@pytest.mark.parametrize("flags", [[], ["--no-owner", "--no-privileges"]])
+def test_migrate_repairs_a_restore_onto_a_server_with_three_plain_roles(own_cluster, tmp_path, worker, flags):
+    hills(tmp_path).load("hills", "local")
+    programs = server.binaries()
+    subprocess.run([programs / "pg_dump", "-Fc", "-f", tmp_path / "dump", server.start()], check=True)
+    remove_local_cluster()
+    (own_cluster / "cluster").unlink(missing_ok=True)
+
+    url = server.start()
+    with session(url) as root:
+        for role in "reader", "planner", "admin":
+            root(f"CREATE ROLE corridor_{role}; CREATE ROLE {role} LOGIN IN ROLE corridor_{role}")
+    subprocess.run([programs / "pg_restore", *flags, "-d", url, tmp_path / "dump"], capture_output=True)
+    Database(url).migrate()
+
+    hills(tmp_path, seed=2).load("hills", make_conninfo(url, user="admin"))
+    with session(make_conninfo(url, user="planner")) as planner:
+        for query in READ + PLAN:
+            planner(query)
+        assert worker(make_conninfo(url, user="admin"), "--drain").wait(90) == 0
+        assert sorted(planner("SELECT state FROM corridor.requests")) == [("cancelled",), ("done",)]
+        assert not planner(
+            "SELECT FROM pg_proc JOIN pg_roles r ON r.oid = proowner WHERE prosecdef AND rolsuper AND pronamespace = 'corridor'::regnamespace"
+        )
 
 
 def test_route_answers_on_a_streaming_standby(own_cluster, tmp_path):

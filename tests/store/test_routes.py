@@ -187,6 +187,7 @@ def test_saved_route_keeps_its_polygons_and_settings(sql, study):
         (f"route('valley', {point(ORIGIN)}, {point(ISLAND)})", "P0002", "No corridor joins"),
         (f"path('valley', {ENDS}, start_heading => 'up')", "22023", "'up' is not a heading"),
         (f"save('band', {point(ORIGIN)}, {point(at(30, 30))})", "55000", "No stored network"),
+        (f"route('valley', {ENDS}, avoid_modes => '{{rail}}')", "22023", "avoid_modes is given without avoid"),
         ("polygons('valley', NULL)", "22023", "two or more terminals"),
         ("polygons('valley', '{1, -5}')", "22023", "two or more terminals"),
         ("polygons('valley', '{0, 16, 4000}')", "22023", "positions 2 and 3"),

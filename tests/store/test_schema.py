@@ -2,9 +2,10 @@ import numpy as np
 import psycopg
 import pytest
 
-from corridor_db import Database, InputError
-from corridor_db.store import tables
+from corridor_db import CorridorWarning, Database, InputError, Mode, Study
+from corridor_db.store import schema, tables
 from corridor_db.store.connection import transaction
+from tests.conftest import new_database, session
 from tests.support import study_of
 
 SHAPE = """
@@ -67,3 +68,68 @@ def test_every_function_fixes_its_search_path_and_each_public_one_has_a_comment(
     for name, settings, comment in functions:
         assert any(setting.startswith("search_path=") for setting in settings), name
         assert comment or name.startswith("_"), name
+
+
+def test_function_gains_an_argument_and_a_column_and_old_calls_and_views_still_work(empty_db, monkeypatch):
+    def later_version(*extras):
+        """The SQL files, with more arguments to corridor.route that it also returns as columns."""
+        edits = {
+            b"avoid_modes text[] DEFAULT NULL)\nRETURNS TABLE (\n    mode_no": "avoid_modes text[] DEFAULT NULL{})\nRETURNS TABLE (\n    mode_no".format(
+                "".join(f", {name} integer DEFAULT 7" for name in extras)
+            ),
+            b"edges bigint)": "edges bigint{})".format("".join(f", {name}_out integer" for name in extras)),
+            b"r.destination_moved, r.given": f"r.destination_moved, r.given, {', '.join(extras)}",
+        }
+
+        def script(topic):
+            text = released(topic)
+            for old, new in edits.items() if topic == "routes" else ():
+                assert text.count(old) == 1
+                text = text.replace(old, new.encode())
+            return text
+
+        monkeypatch.setattr(schema, "_script", script)
+        Database(empty_db).migrate()
+
+    released, call = schema._script, "corridor.route('a', 'POINT(2 2)', 'POINT(9 2)'{})"
+    Database(empty_db).migrate()
+    study_of(np.ones((1, 12, 12)), [1]).load("a", empty_db)
+    with session(empty_db) as ask:
+        ask(f"CREATE VIEW mine AS SELECT * FROM {call.format(', end_heading => 90')}")
+        ask("GRANT EXECUTE ON FUNCTION corridor.route TO pg_monitor")
+        before = ask("TABLE mine")
+        later_version("first")
+        later_version("first", "second")
+        assert ask("TABLE mine") == before
+        assert ask(f"SELECT cost, first_out, second_out FROM {call.format('')}") == [(before[0].cost, 7, 7)]
+        assert ask(f"SELECT second_out FROM {call.format(', second => 2')}") == [(2,)]
+        assert ask("SELECT has_function_privilege('pg_monitor', 'corridor.route'::regproc, 'EXECUTE') AS may")[0].may
+
+        kept = "SELECT proname FROM pg_proc WHERE proname ~ '^_route_[0-9a-f]{8}$'"
+        assert len(ask(kept)) == 1
+        ask("DROP VIEW mine")
+        later_version("first", "second")
+        assert ask(kept) == []
+
+
+@pytest.mark.parametrize(
+    ("extension", "version", "oldest"), [("pgrouting", "3.3.5", "3.4"), ("postgis", "3.1.9", "3.2")]
+)
+def test_migrate_refuses_an_extension_that_is_too_old(empty_db, extension, version, oldest):
+    with session(empty_db) as ask:
+        ask("CREATE EXTENSION pgrouting CASCADE")
+        ask("UPDATE pg_extension SET extversion = %s WHERE extname = %s", version, extension)
+        with pytest.raises(InputError, match=f"has {extension} {version}.*needs {oldest} or later.*ALTER EXTENSION"):
+            Database(empty_db).migrate()
+        assert ask("SELECT to_regnamespace('corridor')") == [(None,)]
+
+
+@pytest.mark.parametrize("encoding", ["SQL_ASCII", "LATIN1"])
+def test_encoding_is_named_when_a_name_cannot_be_stored(server_url, encoding):
+    with new_database(server_url, f"ENCODING '{encoding}' LOCALE 'C' TEMPLATE template0") as url:
+        with pytest.warns(CorridorWarning, match=f"encoding is {encoding}"):
+            Database(url).migrate()
+        with pytest.raises(InputError, match=f"database's encoding is {encoding}.*ENCODING 'UTF8'"):
+            Study([Mode("Железная дорога", np.ones((12, 12)), 1)]).load("a", url, network=False)
+        Study([Mode("rail", np.ones((12, 12)), 1)]).load("a", url, network=False)
+        assert [study["name"] for study in Database(url).studies()] == ["a"]

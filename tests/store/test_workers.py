@@ -8,34 +8,11 @@ import pytest
 import shapely
 from psycopg import errors
 
-from corridor_db import Database
 from corridor_db.store import server
 from corridor_db.store.requests import MAX_TRIES
 from tests.conftest import session
-from tests.store.conftest import DESTINATION, ENDS, ORIGIN, eventually, hills
+from tests.store.conftest import DESTINATION, ENDS, ORIGIN, PAUSE, SUBMIT, ended, eventually, hills
 from tests.support import at
-
-SUBMIT = f"SELECT corridor.submit('hills', {ENDS}) AS id"
-PAUSE = "open('paused', 'w').close(); [time.sleep(0.05) for _ in iter(lambda: os.path.exists('go'), True)]"
-
-
-@pytest.fixture
-def study(empty_db, tmp_path):
-    Database(empty_db).migrate()
-    study = hills(tmp_path)
-    study.load("hills", empty_db, network=False)
-    return study
-
-
-@pytest.fixture
-def ask(empty_db, study):
-    with session(empty_db) as run:
-        yield run
-
-
-def ended(ask, number):
-    assert ask("SELECT corridor.wait(%s, '90 s')", number)[0].wait not in ("queued", "running")
-    return ask("SELECT * FROM corridor.requests WHERE id = %s", number)[0]
 
 
 def assert_whole(ask, routes):
@@ -47,16 +24,16 @@ def assert_whole(ask, routes):
     assert not ask("SELECT FROM pg_class WHERE relname ~ '^edge_[0-9]+$' AND NOT relispartition")
 
 
-def test_request_takes_every_option_and_refreshes_qgis(empty_db, study, ask, worker):
+def test_request_takes_every_option_and_refreshes_qgis(own_db, study, ask, worker):
     park = shapely.Point(at(30, 25)).buffer(150)
     plain = ask(
         f"SELECT corridor.submit('hills', {ENDS}, name => 'A', alternatives => 2, max_extra => 90, end_heading => '100')"
     )[0].submit
     query = f"SELECT corridor.submit('hills', {ENDS}, via => ST_Point(%s, %s), avoid => %s::geometry, avoid_modes => '{{rail}}')"
     what_if = ask(query, *at(15, 35), park.wkb_hex)[0].submit
-    with psycopg.connect(empty_db, autocommit=True) as listener:
+    with psycopg.connect(own_db, autocommit=True) as listener:
         listener.execute("LISTEN qgis")
-        worker(empty_db)
+        worker(own_db)
         first, second = ended(ask, plain), ended(ask, what_if)
         assert [notice.channel for notice in listener.notifies(timeout=5, stop_after=1)][:1] == ["qgis"]
 
@@ -76,35 +53,34 @@ def test_request_takes_every_option_and_refreshes_qgis(empty_db, study, ask, wor
     )
 
 
-def test_impossible_request_fails_once_with_a_readable_error(empty_db, ask, worker):
+def test_impossible_request_fails_once_with_a_readable_error(own_db, ask, worker):
     wall = shapely.LineString([at(30, -2), at(30, 52)])
     number = ask(f"SELECT corridor.submit('hills', {ENDS}, avoid => %s::geometry)", wall.wkb_hex)[0].submit
-    assert worker(empty_db, "--drain").wait(90) == 0
+    assert worker(own_db, "--drain").wait(90) == 0
     request = ended(ask, number)
     assert (request.state, request.tries, request.cost) == ("failed", 1, None)
     assert request.error.startswith("No corridor joins 500165,4999805 and")
 
 
-def test_line_on_the_request_layer_is_a_request_with_via_points(empty_db, study, ask, worker):
+def test_line_on_the_request_layer_is_a_request_with_via_points(own_db, study, ask, worker):
     line = shapely.LineString([ORIGIN, at(15, 35), DESTINATION])
     insert = "INSERT INTO corridor_layers.hills_requests (name, geom) VALUES ('drawn', ST_SetSRID(%s::geometry, 32610)) RETURNING id"
     kept, removed = (ask(insert, line.wkb_hex)[0].id for _ in range(2))
     ask("DELETE FROM corridor_layers.hills_requests WHERE id = %s", removed)
     with pytest.raises(errors.ObjectNotInPrerequisiteState, match="can only be cancelled"):
         ask("UPDATE corridor_layers.hills_requests SET name = 'other' WHERE id = %s", kept)
-    worker(empty_db)
+    worker(own_db)
     assert ended(ask, kept).cost == pytest.approx(study.route(ORIGIN, DESTINATION, via=[at(15, 35)]).cost)
     assert ended(ask, removed).state == "cancelled"
     assert_whole(ask, routes=1)
 
 
-def test_running_request_shows_its_stage_and_can_be_cancelled(empty_db, ask, worker, tmp_path):
+def test_running_request_shows_its_stage_and_can_be_cancelled(own_db, ask, worker, tmp_path):
     number = ask(SUBMIT)[0].id
-    process = worker(empty_db, "--drain", stage="Loading edges", act=PAUSE)
+    process = worker(own_db, "--drain", stage="Loading edges", act=PAUSE)
     eventually((tmp_path / "paused").exists)
-    assert ask("SELECT state, stage, corridor.wait(id, '0 s') FROM corridor.requests") == [
-        ("running", "Loading edges", "running")
-    ]
+    shown = "SELECT state, stage, corridor.wait(id, '0 s') FROM corridor.requests"
+    eventually(lambda: ask(shown) == [("running", "Loading edges", "running")])
     assert ask("SELECT corridor.cancel(%s), corridor.cancel(%s) AS again", number, number) == [(True, False)]
     (tmp_path / "go").touch()
     assert process.wait(90) == 0
@@ -115,12 +91,12 @@ def test_running_request_shows_its_stage_and_can_be_cancelled(empty_db, ask, wor
 @pytest.mark.parametrize(
     ("stage", "act"), [("Searching", "os.kill(os.getpid(), 9)"), ("Loading edges", "done and os.kill(os.getpid(), 9)")]
 )
-def test_request_of_a_killed_worker_is_taken_over(empty_db, study, ask, worker, stage, act):
+def test_request_of_a_killed_worker_is_taken_over(own_db, study, ask, worker, stage, act):
     number = ask(SUBMIT)[0].id
-    assert worker(empty_db, stage=stage, act=act).wait(90) == -signal.SIGKILL
+    assert worker(own_db, stage=stage, act=act).wait(90) == -signal.SIGKILL
     assert ask("TABLE corridor.networks") == []
     assert_whole(ask, routes=0)
-    worker(empty_db)
+    worker(own_db)
     request = ended(ask, number)
     assert (request.state, request.tries, request.cost) == (
         "done",
@@ -130,30 +106,30 @@ def test_request_of_a_killed_worker_is_taken_over(empty_db, study, ask, worker, 
     assert_whole(ask, routes=1)
 
 
-def test_worker_that_was_only_frozen_does_not_answer_a_second_time(empty_db, ask, worker, tmp_path):
+def test_worker_that_was_only_frozen_does_not_answer_a_second_time(own_db, ask, worker, tmp_path):
     number = ask(SUBMIT)[0].id
-    frozen = worker(empty_db, "--drain", stage="Searching", act="done == 1 and os.kill(os.getpid(), 19)")
+    frozen = worker(own_db, "--drain", stage="Searching", act="done == 1 and (time.sleep(1), os.kill(os.getpid(), 19))")
     eventually(lambda: ask("SELECT FROM corridor.requests WHERE stage = 'Searching' AND progress = 1"))
-    worker(empty_db)
+    worker(own_db)
     assert ended(ask, number).tries == 2
     frozen.send_signal(signal.SIGCONT)
     eventually(lambda: "withdrawn" in (tmp_path / "worker.log").read_text())
     assert_whole(ask, routes=1)
 
 
-def test_request_that_kills_every_worker_fails_after_the_stated_tries(empty_db, ask, worker):
+def test_request_that_kills_every_worker_fails_after_the_stated_tries(own_db, ask, worker):
     number = ask(SUBMIT)[0].id
     for _ in range(MAX_TRIES):
-        assert worker(empty_db, stage="Reading the study").wait(90) == -signal.SIGKILL
-    survivor = worker(empty_db, stage="Reading the study")
+        assert worker(own_db, stage="Reading the study").wait(90) == -signal.SIGKILL
+    survivor = worker(own_db, stage="Reading the study")
     request = ended(ask, number)
     assert (request.state, request.tries, survivor.poll()) == ("failed", MAX_TRIES, None)
     assert f"{MAX_TRIES} times" in request.error
 
 
-def test_stopped_worker_puts_its_request_back(empty_db, ask, worker, tmp_path):
+def test_stopped_worker_puts_its_request_back(own_db, ask, worker, tmp_path):
     ask(SUBMIT)
-    process = worker(empty_db, stage="Searching", act=PAUSE)
+    process = worker(own_db, stage="Searching", act=PAUSE)
     eventually((tmp_path / "paused").exists)
     process.terminate()
     eventually(lambda: "Stopping" in (tmp_path / "worker.log").read_text())
@@ -162,24 +138,24 @@ def test_stopped_worker_puts_its_request_back(empty_db, ask, worker, tmp_path):
     assert ask("SELECT state, tries FROM corridor.requests") == [("queued", 0)]
 
 
-def test_study_reloaded_during_the_search_is_searched_again(empty_db, ask, worker, tmp_path):
+def test_study_reloaded_during_the_search_is_searched_again(own_db, ask, worker, tmp_path):
     number = ask(SUBMIT)[0].id
-    worker(empty_db, stage="Searching", act=PAUSE)
+    worker(own_db, stage="Searching", act=PAUSE)
     eventually((tmp_path / "paused").exists)
     changed = hills(tmp_path, seed=2)
-    changed.load("hills", empty_db, network=False)
+    changed.load("hills", own_db, network=False)
     (tmp_path / "go").touch()
     assert ended(ask, number).cost == pytest.approx(changed.route(ORIGIN, DESTINATION).cost)
 
 
-def test_two_workers_answer_100_requests_once_each_and_old_bands_are_cleared(empty_db, study, ask, worker, tmp_path):
+def test_two_workers_answer_100_requests_once_each_and_old_bands_are_cleared(own_db, study, ask, worker, tmp_path):
     pairs = "FROM generate_series(0, 9) AS i, generate_series(0, 9) AS j"
     ask(
         f"SELECT corridor.submit('hills', ST_Point(%s, %s - 90 * i), ST_Point(%s, %s + 90 * j), name => i || ',' || j) {pairs}",
         *ORIGIN,
         *DESTINATION,
     )
-    assert [process.wait(200) for process in [worker(empty_db, "--drain", "--timeout=30") for _ in range(2)]] == [0, 0]
+    assert [process.wait(200) for process in [worker(own_db, "--drain", "--timeout=30") for _ in range(2)]] == [0, 0]
     assert ask("SELECT state, tries, count(*), count(cost) AS costs FROM corridor.requests GROUP BY 1, 2") == [
         ("done", 1, 100, 100)
     ]
@@ -221,6 +197,7 @@ def test_worker_outlives_a_restart_of_the_database(own_cluster, worker, tmp_path
         (f"{ENDS}, via => ST_Segmentize(ST_MakeLine({ENDS}), 50)", errors.ProgramLimitExceeded, "the limit is 20"),
         (f"{ENDS}, avoid => ST_Buffer(ST_MakeLine({ENDS}), 9, 9999)", errors.ProgramLimitExceeded, "10,000"),
         (f"{ENDS}, avoid_modes => '{{tram}}'", errors.InvalidParameterValue, "not a list of the study's modes"),
+        (f"{ENDS}, avoid_modes => '{{rail}}'", errors.InvalidParameterValue, "avoid_modes is given without avoid"),
         (f"{ENDS}, alternatives => 99", errors.InvalidParameterValue, "1 to 20"),
         (f"{ENDS}, start_heading => '/etc/hostname'", errors.InvalidParameterValue, "not a heading"),
         (f"{ENDS}) FROM generate_series(1, 2001", errors.ProgramLimitExceeded, "2,000 requests queued"),
@@ -237,7 +214,7 @@ def test_waiting_for_an_uncommitted_request_is_refused(ask):
         ask(f"SELECT corridor.wait(corridor.submit('hills', {ENDS}))")
 
 
-def test_worker_reads_no_raster_that_points_outside_the_database(empty_db, ask, worker, tmp_path):
+def test_worker_reads_no_raster_that_points_outside_the_database(own_db, ask, worker, tmp_path):
     (raster,) = ask("SELECT ST_AsBinary(rast) AS data FROM corridor.cost_tile LIMIT 1")
     elsewhere = (
         raster.data[:61]
@@ -248,5 +225,5 @@ def test_worker_reads_no_raster_that_points_outside_the_database(empty_db, ask, 
     )
     ask("UPDATE corridor.cost_tile SET rast = ST_RastFromWKB(%s)", elsewhere)
     number = ask(SUBMIT)[0].id
-    worker(empty_db)
+    worker(own_db)
     assert "changed in the database" in ended(ask, number).error

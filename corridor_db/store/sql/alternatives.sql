@@ -84,7 +84,7 @@ BEGIN
     PERFORM corridor._check_alternatives(alternatives, max_shared, max_extra);
     best := corridor._ask(s, origin, destination, NULL, avoid, start_heading::text, end_heading::text, avoid_modes, prefer_whole => true);
     SELECT * INTO net FROM corridor.network WHERE id = best.network_id;
-    SELECT ARRAY[best.edges::text], ARRAY[ST_Union(d.geom)], max(d.total_cost) * (1 + max_extra / 100)
+    SELECT ARRAY[best.edges::text], ARRAY[ST_Union(d.geom ORDER BY d.mode_no)], max(d.total_cost) * (1 + max_extra / 100)
     INTO routes, footprints, up_to FROM corridor._draw(s, best.edges) AS d;
     SELECT w.* INTO part
     FROM corridor._tile_bounds(s, net, best.terminals, best.stops) AS t, corridor._within(net, t.tiles, t.bounds, t.totals, up_to, 0) AS w;
@@ -95,7 +95,7 @@ BEGIN
     WHILE cardinality(routes) < alternatives AND cardinality(surcharges) > 0 LOOP
         IF graph IS NULL THEN
             graph := corridor._graph(
-                net, corridor._avoiding(s, net, part.condition, corridor._area(s, avoid), corridor._modes(s, avoid_modes)),
+                net, corridor._avoiding(s, net, part.condition, corridor._area(s, avoid), corridor._modes(s, avoid, avoid_modes)),
                 corridor._tie_weight(up_to), best.terminals, best.stops);
             detours := ARRAY(SELECT corridor._detours(s, graph, up_to)::text);
         END IF;
@@ -110,9 +110,9 @@ BEGIN
         CONTINUE WHEN EXISTS (
             SELECT FROM unnest(routes) AS earlier
             WHERE max_shared < (
-                SELECT 100 * sum(k.area) FILTER (WHERE id IN (SELECT unnest(earlier::bigint[]))) / sum(k.area)
+                SELECT 100 * sum(k.area ORDER BY id) FILTER (WHERE id IN (SELECT unnest(earlier::bigint[]))) / sum(k.area ORDER BY id)
                 FROM unnest(candidate) AS id JOIN corridor.piece AS k ON k.study_id = s.id AND k.piece_no = id % s.n_pieces));
-        SELECT ST_Union(d.geom) AS footprint, max(d.overlap_area) AS twice INTO drawn FROM corridor._draw(s, candidate) AS d;
+        SELECT ST_Union(d.geom ORDER BY d.mode_no) AS footprint, max(d.overlap_area) AS twice INTO drawn FROM corridor._draw(s, candidate) AS d;
         SELECT 100 * max(ST_Area(ST_Intersection(drawn.footprint, earlier)) / least(ST_Area(drawn.footprint), ST_Area(earlier)))
         INTO shared FROM unnest(footprints) AS earlier;
         CONTINUE WHEN shared > max_shared OR drawn.twice > 0;

@@ -50,7 +50,7 @@ DECLARE
     leaving integer := corridor._heading(s, start_heading);
     arriving integer := corridor._heading(s, end_heading);
     area geometry := corridor._area(s, avoid);
-    modes integer[] := corridor._modes(s, avoid_modes);
+    modes integer[] := corridor._modes(s, avoid, avoid_modes);
     passing bigint[] := ARRAY(
         SELECT unnest(corridor._picks(s, ARRAY[ST_X(geom), ST_Y(geom)]))
         FROM ST_DumpPoints(places) WHERE path[1] BETWEEN 2 AND ST_NPoints(places) - 1);

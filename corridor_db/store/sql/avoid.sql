@@ -24,8 +24,8 @@ BEGIN
     RETURN CASE WHEN NOT ST_IsEmpty(area) THEN area END;
 END $$;
 
--- The numbers of the named modes, or of all.
-CREATE OR REPLACE FUNCTION corridor._modes(s corridor.study, names text[]) RETURNS integer[]
+-- The numbers of the modes that must keep out of `avoid`: the named ones, or all.
+CREATE OR REPLACE FUNCTION corridor._modes(s corridor.study, avoid geometry, names text[]) RETURNS integer[]
 LANGUAGE plpgsql STABLE SET search_path FROM CURRENT AS $$
 DECLARE
     known text[] := ARRAY(SELECT name FROM corridor.mode WHERE study_id = s.id ORDER BY mode_no);
@@ -34,6 +34,9 @@ BEGIN
         RAISE invalid_parameter_value USING
             MESSAGE = format('avoid_modes is %s, which is not a list of the study''s modes', names),
             HINT = format('Choose from %s, or give NULL for all.', known);
+    ELSIF names IS NOT NULL AND avoid IS NULL THEN
+        RAISE invalid_parameter_value USING
+            MESSAGE = 'avoid_modes is given without avoid', HINT = 'Give the area that those modes must avoid, or leave avoid_modes out.';
     END IF;
     RETURN ARRAY(SELECT array_position(known, name) FROM unnest(coalesce(names, known)) AS name);
 END $$;
@@ -64,7 +67,7 @@ BEGIN
     END IF;
     EXECUTE format($query$
         WITH footprint AS MATERIALIZED (
-            SELECT piece_no, corridor._footprint(array_agg(left_side), array_agg(right_side)) AS shape
+            SELECT piece_no, corridor._footprint(array_agg(left_side ORDER BY mode_no), array_agg(right_side ORDER BY mode_no)) AS shape
             FROM corridor.stencil WHERE study_id = ($1).id AND mode_no = ANY ($3) GROUP BY piece_no
         ), reach AS (
             SELECT ST_Extent(shape) AS box FROM footprint

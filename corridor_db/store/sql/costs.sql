@@ -1,9 +1,12 @@
 -- Pricing pieces on the stored cost rasters.
+--
+-- The last digits of a sum of floats depend on the order of its terms, which would follow the query's plan. So here and
+-- in the other files, every such sum names its order.
 
 CREATE OR REPLACE FUNCTION corridor._tile_costs(cells float8[], seqs integer[], xs integer[], ys integer[], shares float8[])
 RETURNS TABLE (seq integer, cost float8)
 LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT AS $$
-    SELECT seq, sum(share * coalesce(nullif(cells[y + 1][x + 1], -1), 'Infinity'))
+    SELECT seq, sum(share * coalesce(nullif(cells[y + 1][x + 1], -1), 'Infinity') ORDER BY y, x, share)
     FROM unnest(seqs, xs, ys, shares) AS c (seq, x, y, share)
     GROUP BY seq
 $$;
@@ -13,7 +16,7 @@ CREATE OR REPLACE FUNCTION corridor._cell_costs(
     s corridor.study, seqs integer[], modes integer[], xs integer[], ys integer[], shares float8[])
 RETURNS TABLE (seq integer, mode_no integer, cost float8)
 LANGUAGE sql STABLE SET search_path FROM CURRENT SET jit = off AS $$
-    SELECT c.seq, b.mode_no, sum(c.cost)
+    SELECT c.seq, b.mode_no, sum(c.cost ORDER BY b.tile_y, b.tile_x)
     FROM (
         -- Tiles are 128 cells a side. Grouping by tile unpacks each of them once.
         SELECT mode_no, y >> 7 AS tile_y, x >> 7 AS tile_x,

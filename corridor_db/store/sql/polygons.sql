@@ -32,7 +32,7 @@ LANGUAGE sql STABLE SET search_path FROM CURRENT SET jit = off AS $$
     WITH placed AS MATERIALIZED (
         SELECT * FROM corridor._placed(s, edges)
     ), sides AS (
-        SELECT t.mode_no, sum(t.length) AS length,
+        SELECT t.mode_no, sum(t.length ORDER BY p.seq) AS length,
                corridor._join(array_agg(ST_Translate(t.left_side, p.x, p.y) ORDER BY p.seq)) AS left_side,
                corridor._join(array_agg(ST_Translate(t.right_side, p.x, p.y) ORDER BY p.seq)) AS right_side
         FROM placed AS p
@@ -41,16 +41,17 @@ LANGUAGE sql STABLE SET search_path FROM CURRENT SET jit = off AS $$
     ), shapes AS MATERIALIZED (
         SELECT mode_no, length, corridor._between(left_side, right_side) AS shape FROM sides
     ), land AS (
-        SELECT mode_no, sum(cost) AS cost FROM corridor._land_costs(s, edges) GROUP BY mode_no
+        SELECT mode_no, sum(cost ORDER BY seq) AS cost FROM corridor._land_costs(s, edges) GROUP BY mode_no
     ), whole AS MATERIALIZED (
-        SELECT sum(k.length) AS length, count(*) FILTER (WHERE k.heading_in <> k.heading_out)::integer AS bends,
-               sum(k.area) AS swept, abs(sum(k.area) - (SELECT ST_Area(ST_Union(shape)) FROM shapes)) AS twice
+        SELECT sum(k.length ORDER BY p.seq) AS length, count(*) FILTER (WHERE k.heading_in <> k.heading_out)::integer AS bends,
+               sum(k.area ORDER BY p.seq) AS swept,
+               abs(sum(k.area ORDER BY p.seq) - (SELECT ST_Area(ST_Union(shape ORDER BY mode_no)) FROM shapes)) AS twice
         FROM placed AS p
         JOIN corridor.piece AS k ON k.study_id = s.id AND k.piece_no = p.piece_no
     )
     SELECT m.mode_no, m.name, m.width, coalesce(land.cost, 0), ST_Area(shape) * s.cell_size ^ 2,
            shapes.length * s.cell_size, corridor._to_map(s, shape),
-           coalesce(sum(land.cost) OVER (), 0) + bends * s.bend_cost + whole.length * s.length_cost,
+           (SELECT coalesce(sum(cost ORDER BY mode_no), 0) FROM land) + bends * s.bend_cost + whole.length * s.length_cost,
            whole.length * s.cell_size, bends, bends * s.bend_cost, whole.length * s.length_cost,
            CASE WHEN twice > 1e-8 * swept THEN twice * s.cell_size ^ 2 ELSE 0 END
     FROM corridor.mode AS m

@@ -42,11 +42,13 @@ BEGIN
             UNION ALL
             SELECT 2 * n + 1, gap::float8 / s.cell_size FROM jsonb_array_elements(s.settings -> 'gaps') WITH ORDINALITY AS g (gap, n)
         ), placed AS (
-            SELECT n, width, sum(width) OVER (ORDER BY n) - width / 2 - sum(width) OVER () / 2 AS middle FROM lanes
+            SELECT n, width, sum(width) OVER (ORDER BY n) - width / 2 - (SELECT sum(width ORDER BY n) FROM lanes) / 2 AS middle
+            FROM lanes
         )
         SELECT * FROM placed WHERE width > 0 ORDER BY round(abs(middle)::numeric, 9), n
     LOOP
-        SELECT ST_Union(quad, 1e-10) FILTER (WHERE ST_Area(quad) > 1e-12), sum(greatest(g.length - lane.middle * shrink, 0))
+        SELECT ST_Union(quad, 1e-10 ORDER BY g.seq) FILTER (WHERE ST_Area(quad) > 1e-12),
+               sum(greatest(g.length - lane.middle * shrink, 0) ORDER BY g.seq)
         INTO shape, length
         FROM corridor._segments(line) AS g,
         LATERAL (
@@ -81,7 +83,8 @@ LANGUAGE sql STABLE SET search_path FROM CURRENT SET jit = off AS $$
              ST_Area(ST_Intersection(part, ST_MakeEnvelope(x, y, x + 1, y + 1))) AS share
         WHERE share > 0
     )
-    SELECT coalesce(sum(c.cost) FILTER (WHERE c.cost < 'Infinity'), 0), coalesce(sum(share) FILTER (WHERE c.cost = 'Infinity'), 0)
+    SELECT coalesce(sum(c.cost ORDER BY c.cost) FILTER (WHERE c.cost < 'Infinity'), 0),
+           coalesce(sum(share ORDER BY share) FILTER (WHERE c.cost = 'Infinity'), 0)
     FROM (SELECT array_agg(seq), array_agg(mode), array_agg(x), array_agg(y), array_agg(share) FROM covered)
              AS a (seqs, modes, xs, ys, shares),
          corridor._cell_costs(s, seqs, modes, xs, ys, shares) AS c
@@ -97,6 +100,8 @@ DECLARE
     s corridor.study := corridor._study(study);
     line geometry := ST_CollectionHomogenize(corridor._to_grid(s, corridor._in_crs(s, ST_CurveToLine(centerline), 'centre line')));
     grid geometry := ST_MakeEnvelope(0, 0, s.n_columns, s.n_rows);
+    -- In cells. The work grows with the ground covered, and faster where a line keeps crossing itself.
+    longest float8 := least(20000, 1e6 / s.kit_width, 10 * (s.n_columns + s.n_rows));
 BEGIN
     IF NOT coalesce(GeometryType(line) = 'LINESTRING' AND ST_Length(line) > 0 AND ST_NPoints(line) <= 100000, false) THEN
         RAISE invalid_parameter_value USING
@@ -106,6 +111,11 @@ BEGIN
         RAISE invalid_parameter_value USING
             MESSAGE = format('The centre line lies off the study %L', s.name),
             HINT = 'Check its SRID, and that x or the longitude comes first.';
+    ELSIF ST_Length(line) > longest THEN
+        RAISE program_limit_exceeded USING
+            MESSAGE = format('The centre line is %s km long, and the limit for this study is %s km',
+                             round((ST_Length(line) * s.cell_size / 1000)::numeric, 1), round((longest * s.cell_size / 1000)::numeric, 1)),
+            HINT = 'Price it in parts with ST_LineSubstring, or whole with corridor-db price.';
     END IF;
     SELECT coalesce(sum(least(change, s.n_headings - change)), 0) INTO bends
     FROM (
@@ -117,8 +127,9 @@ BEGIN
     RETURN QUERY
     SELECT m.mode_no, m.name, p.cost, ST_Area(t.shape) * s.cell_size ^ 2, t.length * s.cell_size,
            CASE WHEN p.barred > 1e-6 THEN p.barred * s.cell_size ^ 2 ELSE 0 END, corridor._to_map(s, t.shape), m.width,
-           sum(p.cost) OVER () + bends * s.bend_cost + ST_Length(line) * s.length_cost, ST_Length(line) * s.cell_size,
-           bends, bends * s.bend_cost, ST_Length(line) * s.length_cost
+           sum(p.cost) OVER (ORDER BY m.mode_no ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING)
+           + bends * s.bend_cost + ST_Length(line) * s.length_cost,
+           ST_Length(line) * s.cell_size, bends, bends * s.bend_cost, ST_Length(line) * s.length_cost
     FROM corridor._strips(s, line) AS t
     JOIN corridor.mode AS m ON m.study_id = s.id AND m.mode_no = t.mode_no,
     corridor._price_shape(s, t.mode_no, t.shape) AS p

@@ -1,36 +1,62 @@
 -- Asking a worker for a route. Everything is checked and converted here, so a worker reads only numbers.
 
+-- Planners can call this directly, so it checks everything itself. Like every function with raised rights, it takes
+-- only plain types: converting a value of the caller's own type would run the caller's code with those rights.
+CREATE OR REPLACE FUNCTION corridor._submit(
+    study text, origin geometry, destination geometry, via geometry, avoid geometry, start_heading text, end_heading text,
+    avoid_modes text[], name text, alternatives integer, max_shared float8, max_extra float8)
+RETURNS integer
+LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT AS $$
+BEGIN
+    PERFORM corridor._check_schemas(pg_catalog.current_schemas(false));
+    DECLARE
+        s corridor.study := corridor._study(study);
+        places geometry := corridor._places(s, origin, destination, via);
+        area geometry := corridor._area(s, avoid);
+        is_first boolean;
+        number integer;
+    BEGIN
+        PERFORM corridor._heading(s, start_heading), corridor._heading(s, end_heading), corridor._modes(s, avoid, avoid_modes),
+                corridor._check_alternatives(alternatives, max_shared, max_extra);
+        IF alternatives > 1 AND ST_NPoints(places) > 2 THEN
+            RAISE invalid_parameter_value USING
+                MESSAGE = 'Alternatives cannot be combined with via points', HINT = 'Ask for one or the other.';
+        END IF;
+
+        -- Writing the user's row makes their transactions take turns, so that no two count the same queue.
+        -- One that could not see the other's requests, under REPEATABLE READ, fails here and can be run again.
+        INSERT INTO corridor.submitter VALUES (session_user, now())
+        ON CONFLICT (login) DO UPDATE SET submitted_at = now() WHERE submitter.submitted_at <> now();
+        is_first := FOUND;
+        IF (SELECT count(*) FROM corridor.request WHERE state = 'queued' AND submitted_by = session_user) >= 2000 THEN
+            RAISE program_limit_exceeded USING
+                MESSAGE = format('%s has 2,000 requests queued, which is the limit', session_user),
+                HINT = 'Wait for the workers, or cancel some with corridor.cancel.';
+        END IF;
+
+        INSERT INTO corridor.request (
+            study_id, name, line, avoid, avoid_modes, start_heading, end_heading, alternatives, max_shared, max_extra)
+        VALUES (s.id, name, corridor._to_map(s, places), CASE WHEN area IS NOT NULL THEN avoid END, avoid_modes,
+                start_heading, end_heading, alternatives, max_shared, max_extra)
+        RETURNING id INTO number;
+        INSERT INTO corridor_queue.pgqueuer (priority, status, entrypoint, payload)
+        VALUES (0, 'queued', 'route', convert_to(number::text, 'UTF8'));
+        IF is_first AND corridor._no_worker_note() IS NOT NULL THEN
+            PERFORM corridor._note(corridor._no_worker_note());
+        END IF;
+        RETURN number;
+    END;
+END $$;
+
 CREATE OR REPLACE FUNCTION corridor.submit(
     study text, origin geometry, destination geometry, via geometry DEFAULT NULL, avoid geometry DEFAULT NULL,
     start_heading anycompatible DEFAULT NULL, end_heading anycompatible DEFAULT NULL, avoid_modes text[] DEFAULT NULL,
     name text DEFAULT NULL, alternatives integer DEFAULT 1, max_shared float8 DEFAULT 50, max_extra float8 DEFAULT 20)
 RETURNS integer
-LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT AS $$
-DECLARE
-    s corridor.study := corridor._study(study);
-    places geometry := corridor._places(s, origin, destination, via);
-    area geometry := corridor._area(s, avoid);
-    number integer;
-BEGIN
-    PERFORM corridor._heading(s, start_heading::text), corridor._heading(s, end_heading::text), corridor._modes(s, avoid_modes),
-            corridor._check_alternatives(alternatives, max_shared, max_extra);
-    IF alternatives > 1 AND ST_NPoints(places) > 2 THEN
-        RAISE invalid_parameter_value USING
-            MESSAGE = 'Alternatives cannot be combined with via points', HINT = 'Ask for one or the other.';
-    ELSIF (SELECT count(*) FROM corridor.request WHERE state = 'queued' AND submitted_by = session_user) >= 2000 THEN
-        RAISE program_limit_exceeded USING
-            MESSAGE = format('%s has 2,000 requests queued, which is the limit', session_user),
-            HINT = 'Wait for the workers, or cancel some with corridor.cancel.';
-    END IF;
-    INSERT INTO corridor.request (
-        study_id, name, line, avoid, avoid_modes, start_heading, end_heading, alternatives, max_shared, max_extra)
-    VALUES (s.id, name, corridor._to_map(s, places), CASE WHEN area IS NOT NULL THEN avoid END, avoid_modes,
-            start_heading::text, end_heading::text, alternatives, max_shared, max_extra)
-    RETURNING id INTO number;
-    INSERT INTO corridor_queue.pgqueuer (priority, status, entrypoint, payload)
-    VALUES (0, 'queued', 'route', convert_to(number::text, 'UTF8'));
-    RETURN number;
-END $$;
+LANGUAGE sql SET search_path FROM CURRENT AS $$
+    SELECT corridor._submit(study, origin, destination, via, avoid, start_heading::text, end_heading::text, avoid_modes,
+                            name, alternatives, max_shared, max_extra)
+$$;
 
 COMMENT ON FUNCTION corridor.submit IS
     'Ask a worker for a proven route on a study of any size, and return the id of the request in corridor.requests.';
@@ -51,6 +77,7 @@ END $$;
 CREATE OR REPLACE FUNCTION corridor.cancel(request integer) RETURNS boolean
 LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT AS $$
 BEGIN
+    PERFORM corridor._check_schemas(pg_catalog.current_schemas(false));
     IF (corridor._request(request)).submitted_by <> session_user AND NOT has_table_privilege(session_user, 'corridor.request', 'UPDATE') THEN
         RAISE insufficient_privilege USING
             MESSAGE = format('Request %s is someone else''s', request), HINT = 'They or an administrator can cancel it.';
@@ -67,9 +94,14 @@ LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
 DECLARE
     deadline timestamptz := clock_timestamp() + timeout;
     r corridor.request;
+    has_told boolean := false;
 BEGIN
     LOOP
         SELECT * INTO r FROM corridor._request(request);
+        IF r.state IN ('queued', 'running') AND NOT has_told AND corridor._no_worker_note() IS NOT NULL THEN
+            PERFORM corridor._note(corridor._no_worker_note());
+            has_told := true;
+        END IF;
         IF r.state NOT IN ('queued', 'running') OR clock_timestamp() >= deadline THEN
             RETURN r.state;
         ELSIF current_setting('transaction_isolation') <> 'read committed' OR EXISTS (
@@ -86,7 +118,7 @@ END $$;
 COMMENT ON FUNCTION corridor.wait IS 'Wait until a request ends or the timeout passes, and return its state.';
 
 CREATE OR REPLACE FUNCTION corridor._refresh_qgis() RETURNS trigger
-LANGUAGE plpgsql SET search_path FROM CURRENT AS $$
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
     NOTIFY qgis;
     RETURN NULL;

@@ -38,7 +38,7 @@ LANGUAGE sql STABLE SET search_path FROM CURRENT AS $$
                    + (k.heading_in <> k.heading_out)::integer * s.bend_cost AS cost
             FROM corridor._placed(s, r.edges) AS p
             JOIN corridor.piece AS k ON k.study_id = s.id AND k.piece_no = p.piece_no
-            LEFT JOIN (SELECT seq, sum(cost) AS cost FROM corridor._land_costs(s, r.edges) GROUP BY seq) AS land USING (seq)
+            LEFT JOIN (SELECT seq, sum(cost ORDER BY mode_no) AS cost FROM corridor._land_costs(s, r.edges) GROUP BY seq) AS land USING (seq)
         )
         SELECT seq, x, y, heading_in, name, cost FROM steps
         UNION ALL
@@ -65,7 +65,7 @@ LANGUAGE sql SET search_path FROM CURRENT AS $$
         SELECT s.id, s.version, route_name, request, place,
                s.settings || jsonb_build_object('fingerprint', s.fingerprint) || jsonb_strip_nulls(asked),
                total_cost, bends, bend_cost, length_cost, total_length, overlap_area, proven,
-               corridor._centerline(s, edges), (SELECT ST_Multi(ST_Union(geom)) FROM drawn),
+               corridor._centerline(s, edges), (SELECT ST_Multi(ST_Union(geom ORDER BY mode_no)) FROM drawn),
                coalesce((SELECT submitted_by FROM corridor.request AS q WHERE q.id = request), session_user)
         FROM drawn WHERE mode_no = 1
         RETURNING id
@@ -76,23 +76,35 @@ LANGUAGE sql SET search_path FROM CURRENT AS $$
     SELECT id FROM saved, pg_notify('qgis', '')
 $$;
 
-CREATE OR REPLACE FUNCTION corridor.save(
-    study text, origin geometry, destination geometry, via geometry DEFAULT NULL, avoid geometry DEFAULT NULL,
-    start_heading anycompatible DEFAULT NULL, end_heading anycompatible DEFAULT NULL, avoid_modes text[] DEFAULT NULL,
-    name text DEFAULT NULL)
+-- It solves the route itself, so that no planner can store a route as proven that is not. Headings come as JSON,
+-- which keeps a number apart from a name.
+CREATE OR REPLACE FUNCTION corridor._save_route(
+    study text, origin geometry, destination geometry, via geometry, avoid geometry, start_heading jsonb, end_heading jsonb,
+    avoid_modes text[], name text)
 RETURNS integer
 LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT AS $$
 DECLARE
     s corridor.study;
     answer record;
 BEGIN
+    PERFORM corridor._check_schemas(pg_catalog.current_schemas(false));
     -- The lock holds a reload back until the route is saved.
-    PERFORM FROM corridor.study AS t WHERE t.name = save.study FOR SHARE;
+    PERFORM FROM corridor.study AS t WHERE t.name = _save_route.study FOR SHARE;
     s := corridor._study(study);
-    answer := corridor._ask(s, origin, destination, via, avoid, start_heading::text, end_heading::text, avoid_modes);
+    answer := corridor._ask(s, origin, destination, via, avoid, start_heading #>> '{}', end_heading #>> '{}', avoid_modes);
     RETURN corridor._save(s, answer.edges, answer.proven_optimal, name, jsonb_build_object(
         'origin', ST_AsEWKT(origin), 'destination', ST_AsEWKT(destination), 'via', ST_AsEWKT(via), 'avoid', ST_AsEWKT(avoid),
         'start_heading', start_heading, 'end_heading', end_heading, 'avoid_modes', avoid_modes), NULL, 1);
 END $$;
+
+CREATE OR REPLACE FUNCTION corridor.save(
+    study text, origin geometry, destination geometry, via geometry DEFAULT NULL, avoid geometry DEFAULT NULL,
+    start_heading anycompatible DEFAULT NULL, end_heading anycompatible DEFAULT NULL, avoid_modes text[] DEFAULT NULL,
+    name text DEFAULT NULL)
+RETURNS integer
+LANGUAGE sql SET search_path FROM CURRENT AS $$
+    SELECT corridor._save_route(
+        study, origin, destination, via, avoid, to_jsonb(start_heading), to_jsonb(end_heading), avoid_modes, name)
+$$;
 
 COMMENT ON FUNCTION corridor.save IS 'Route as corridor.route does, store the result, and return its id.';

@@ -63,10 +63,17 @@ BEGIN
     END IF;
 END $$;
 
--- The edges that one call of pgRouting may be given. A session can lower it with SET corridor.max_edges.
+-- The edges that one call of pgRouting may be given. Any user can SET corridor.max_edges, so the value that an
+-- administrator gave with ALTER ROLE or ALTER DATABASE is read from the catalog, and a session can only lower it.
 CREATE OR REPLACE FUNCTION corridor._max_edges() RETURNS bigint
 LANGUAGE sql STABLE SET search_path FROM CURRENT AS $$
-    SELECT least(20000000, nullif(current_setting('corridor.max_edges', true), '')::bigint)
+    SELECT least(20000000, nullif(current_setting('corridor.max_edges', true), '')::bigint, (
+        SELECT split_part(setting, '=', 2)::bigint
+        FROM pg_db_role_setting, unnest(setconfig) AS setting
+        WHERE lower(setting) ~ '^corridor[.]max_edges=.' AND setrole IN (0, to_regrole(quote_ident(session_user)))
+          AND setdatabase IN (0, (SELECT oid FROM pg_database WHERE datname = current_database()))
+        -- As in PostgreSQL itself, the most specific setting wins.
+        ORDER BY setrole = 0, setdatabase = 0 LIMIT 1))
 $$;
 
 CREATE OR REPLACE FUNCTION corridor._refuse_edges(edges bigint) RETURNS void
@@ -94,8 +101,8 @@ $$;
 
 CREATE OR REPLACE FUNCTION corridor._cost(s corridor.study, edges bigint[]) RETURNS float8
 LANGUAGE sql STABLE SET search_path FROM CURRENT AS $$
-    SELECT (SELECT coalesce(sum(cost), 0) FROM corridor._land_costs(s, edges))
-           + sum(k.length * s.length_cost + (k.heading_in <> k.heading_out)::integer * s.bend_cost)
+    SELECT (SELECT coalesce(sum(cost ORDER BY seq, mode_no), 0) FROM corridor._land_costs(s, edges))
+           + sum(k.length * s.length_cost + (k.heading_in <> k.heading_out)::integer * s.bend_cost ORDER BY p.seq)
     FROM corridor._placed(s, edges) AS p
     JOIN corridor.piece AS k ON k.study_id = s.id AND k.piece_no = p.piece_no
 $$;

@@ -33,4 +33,8 @@ LANGUAGE sql STABLE SET search_path FROM CURRENT AS $$
     WHERE geom IS NOT NULL
 $$;
 
-COMMENT ON FUNCTION corridor.tiles IS 'A vector tile with the modes of all saved routes.';
+-- Martin reads this comment as TileJSON.
+COMMENT ON FUNCTION corridor.tiles IS
+    '{"description": "A vector tile with the modes of all saved routes.", "vector_layers": [{"id": "modes", "fields": {
+        "study": "String", "route_id": "Number", "name": "String", "rank": "Number", "mode_no": "Number", "mode": "String",
+        "cost": "Number", "proven_optimal": "Boolean", "overlap_area": "Number"}}]}';

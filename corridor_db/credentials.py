@@ -1,0 +1,26 @@
+"""Keeping the passwords and tokens in an input's address out of reports, notes and errors."""
+
+import re
+
+HIDDEN = "***"
+_VALUE = r"""(?:'(?:[^'\\]|\\.)*'|"[^"]*"|\{[^}]*\}|[^\s;,]*)"""
+_SECRETS = (
+    # A user and a password before a host. The password may itself hold an @. On the web, a user alone can be a token.
+    (re.compile(r"(://)[^\s/?#:]*:[^\s/?#]*@"), rf"\1{HIDDEN}@"),
+    (re.compile(r"(?<!postgresql)(://)[^\s/?#]*@"), rf"\1{HIDDEN}@"),
+    # The query of a URL, or the options of GDAL's /vsicurl?: a signature or a key can have any name.
+    (re.compile(r"""((?:://|/vsi)[^\s?]*\?)[^\s'"]*[^\s'".,:;]"""), rf"\1{HIDDEN}"),
+    # Connection strings, as in PG:dbname=gis password=secret.
+    (re.compile(rf"(?i)\b((?:\w*password|pwd|\w*token|\w*secret|\w*api_?key)\s*=\s*){_VALUE}"), rf"\1{HIDDEN}"),
+    # OCI:user/password@database, and the like.
+    (re.compile(r"(?i)\b((?:OCI|ODBC|georaster):)[^\s/@,]+[/,][^\s@,]+"), rf"\1{HIDDEN}"),
+)
+_ADDRESS = re.compile(r"://|/vsi|(?<![\w.])[A-Za-z]\w+:\w")
+
+
+def without_credentials(text: str) -> str:
+    """`text` with the secret parts of any address in it hidden."""
+    if _ADDRESS.search(text):
+        for pattern, replacement in _SECRETS:
+            text = pattern.sub(replacement, text)
+    return text

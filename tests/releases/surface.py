@@ -1,0 +1,128 @@
+"""Print all that a program can rely on, one promise a line: `python surface.py DATABASE_URL`.
+
+It runs under each release and under the current code, in an empty folder, so it uses only what is public.
+"""
+
+import inspect
+import json
+import subprocess
+import sys
+from importlib.metadata import entry_points
+
+import click
+import psycopg
+import pyogrio
+
+import corridor_db
+
+STUDY = "--mode highway demo/highway.tif 180 --mode rail demo/rail.tif 120 --cell-size 360"
+ENDS = "--from 735000,4064000 --to 758000,4041000"
+SQL = r"""
+    SELECT format('%s.%s %s', pronamespace::regnamespace, proname, promise)
+    FROM pg_proc, unnest(coalesce(proallargtypes, proargtypes), proargnames, proargmodes) WITH ORDINALITY AS a (type, name, mode, place),
+    unnest(CASE WHEN mode = 't' THEN ARRAY[format('column %s is %s %s', place - pronargs, name, type::regtype)]
+                ELSE ARRAY[format('argument %s is %s %s', place, name, type::regtype), format('returns %s', prorettype::regtype),
+                           CASE WHEN place > pronargs - pronargdefaults THEN format('can do without %s', name) END,
+                           format('needs %s arguments', pronargs - pronargdefaults)] END) AS promise
+    WHERE pronamespace::regnamespace::text IN ('corridor', 'postgisftw') AND proname !~ '^_' AND promise IS NOT NULL
+    UNION
+    SELECT format('%s has the column %s %s', attrelid::regclass, attname, format_type(atttypid, atttypmod))
+    FROM pg_attribute JOIN pg_class ON pg_class.oid = attrelid
+    WHERE attnum > 0 AND NOT attisdropped AND relnamespace::regnamespace::text IN ('corridor', 'corridor_layers')
+      AND (relkind = 'v' OR relname IN ('edge', 'cost_tile', 'saved_route', 'saved_mode'))
+"""
+
+
+def arguments(label, function):
+    parameters = inspect.signature(function).parameters.values()
+    for place, parameter in enumerate(parameters):
+        yield f"{label} takes {parameter.name}"
+        if parameter.kind is parameter.POSITIONAL_OR_KEYWORD:
+            yield f"{label} takes {parameter.name} in place {place}"
+    yield f"{label} needs {[parameter.name for parameter in parameters if parameter.default is parameter.empty]}"
+
+
+def members(label, owner):
+    for name in dir(owner):
+        if not name.startswith("_"):
+            yield f"{label} has {name}"
+            if inspect.ismethod(member := getattr(owner, name)):
+                yield from arguments(f"{label}.{name}", member)
+
+
+def python(url):
+    for name in corridor_db.__all__:
+        yield f"corridor_db exports {name}"
+        exported = getattr(corridor_db, name)
+        if issubclass(exported, Exception):
+            yield from (f"{name} is a {base.__name__}" for base in exported.__mro__)
+        elif name != "Corridor":
+            yield from arguments(name, exported)
+    mode = corridor_db.Mode("rail", "demo/rail.tif", 120)
+    study, ends = corridor_db.Study([mode], cell_size=360), [(735_000, 4_064_000), (758_000, 4_041_000)]
+    corridor = study.route(*ends, impacts="park.geojson")
+    owners = {"Mode": mode, "Study": study, "Database": corridor_db.Database(url), "Corridor": corridor}
+    owners |= {"a corridor's mode": corridor.modes["rail"], "an impact": corridor.impacts[0]}
+    owners |= {"a zone": study.zone(*ends), "a mode's weights": study.weights["rail"]}
+    for label, owner in owners.items():
+        yield from members(label, owner)
+
+
+def flags(label, command):
+    yield f"{label} exists"
+    for parameter in command.params:
+        for flag in parameter.opts if isinstance(parameter, click.Option) else ["an argument"]:
+            yield f"{label} takes {flag} with {parameter.nargs} value(s){', repeated' * parameter.multiple}"
+    yield f"{label} needs {sorted(parameter.opts[0] for parameter in command.params if parameter.required)}"
+    if isinstance(command, click.Group):
+        context = click.Context(command)
+        for name in command.list_commands(context):
+            yield from flags(f"{label} {name}", command.get_command(context, name))
+
+
+def keys(label, value):
+    if isinstance(value, dict):
+        for key, item in value.items():
+            yield f"{label}.{key}"
+            yield from keys(f"{label}.{key}", item)
+    elif isinstance(value, list):
+        for item in value:
+            yield from keys(f"{label}[]", item)
+
+
+def outputs(url):
+    def run(line, *more):
+        return subprocess.run(["corridor-db", *line.split(), *more], check=True, stdout=subprocess.PIPE).stdout
+
+    files = ["a.gpkg", "a.shp", "a.geojson", "a.fgb", "a.kml"]
+    what_if = "--alternatives 2 --impact park.geojson --out impacts.csv --max-edges 500"
+    printed = {
+        "route": run(f"route {STUDY} {ENDS} {what_if} --json --out {' --out '.join(files)} --name s --db", url),
+        "price": run(f"price {STUDY} --line a.gpkg --json"),
+        "compare": run(f"compare {STUDY} {ENDS} --json --out compare.gpkg"),
+        "arrange": run(f"arrange {STUDY} {ENDS} --json --out arrange.gpkg"),
+        "load": run(f"load s {STUDY} {ENDS} --max-edges 500 --json --db", url),
+        "list": run("list --json --db", url),
+    }
+    for command, text in printed.items():
+        yield from keys(f"the JSON of {command}", json.loads(text))
+    run(f"zone {STUDY} {ENDS} --out zone.gpkg")
+    run(f"sensitivity {STUDY} {ENDS} --runs 2 --out sensitivity.gpkg")
+    for file in *files, "compare.gpkg", "arrange.gpkg", "zone.gpkg", "sensitivity.gpkg", "impacts.csv":
+        for layer, _ in pyogrio.list_layers(file):
+            yield from (f"{file} has {layer}.{field}" for field in pyogrio.read_info(file, layer=layer)["fields"])
+
+
+def main(url):
+    subprocess.run(["corridor-db", "demo", "--no-db"], check=True, stdout=subprocess.DEVNULL)
+    with open("park.geojson", "w") as park:  # noqa: PTH123
+        json.dump({"type": "Polygon", "coordinates": [[[-84.4, 36.6], [-84, 36.6], [-84, 36.5], [-84.4, 36.6]]]}, park)
+    corridor_db.Database(url).migrate()
+    (script,) = [*entry_points(group="console_scripts", name="corridor-db")][:1]
+    print(*python(url), *flags("corridor-db", script.load()), *outputs(url), sep="\n")
+    with psycopg.connect(url) as connection:
+        print(*(promise for (promise,) in connection.execute(SQL)), sep="\n")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])
