@@ -33,13 +33,19 @@ SQL = r"""
 """
 
 
+def needs(label, optional):
+    """An argument may become optional, but none may become needed. `optional` says of each whether it is."""
+    yield from (f"{label} can do without {name}" for name, is_optional in optional.items() if is_optional)
+    yield from (f"{label} needs at most {count}" for count in range([*optional.values()].count(False), 9))
+
+
 def arguments(label, function):
     parameters = inspect.signature(function).parameters.values()
     for place, parameter in enumerate(parameters):
         yield f"{label} takes {parameter.name}"
         if parameter.kind is parameter.POSITIONAL_OR_KEYWORD:
             yield f"{label} takes {parameter.name} in place {place}"
-    yield f"{label} needs {[parameter.name for parameter in parameters if parameter.default is parameter.empty]}"
+    yield from needs(label, {parameter.name: parameter.default is not parameter.empty for parameter in parameters})
 
 
 def members(label, owner):
@@ -73,7 +79,8 @@ def flags(label, command):
     for parameter in command.params:
         for flag in parameter.opts if isinstance(parameter, click.Option) else ["an argument"]:
             yield f"{label} takes {flag} with {parameter.nargs} value(s){', repeated' * parameter.multiple}"
-    yield f"{label} needs {sorted(parameter.opts[0] for parameter in command.params if parameter.required)}"
+    options = [parameter for parameter in command.params if parameter.required or isinstance(parameter, click.Option)]
+    yield from needs(label, {parameter.opts[0]: not parameter.required for parameter in options})
     if isinstance(command, click.Group):
         context = click.Context(command)
         for name in command.list_commands(context):
