@@ -23,7 +23,7 @@ def real_files() -> dict[str, Path]:
     """The Mount Hood rasters, or else the demo's."""
     if folder := shared():
         return {name: folder / "mt_hood" / f"{name}.tif" for name in MODES}
-    from corridor_db.surfaces.sample import write_sample
+    from corridor_db.inputs.sample import write_sample
 
     folder = Path(__file__).parents[1] / "demo"
     folder.mkdir(exist_ok=True)

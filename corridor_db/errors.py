@@ -1,7 +1,5 @@
 """What can go wrong. Each message names the cause and the remedy."""
 
-import warnings
-
 from corridor_db.credentials import without_credentials
 
 
@@ -22,7 +20,3 @@ class NoRouteError(CorridorError):
 
 class CorridorWarning(UserWarning):
     """corridor-db made a choice that the user should know of, such as moving a blocked end."""
-
-
-def warn(message: str) -> None:
-    warnings.warn(without_credentials(message), CorridorWarning, stacklevel=2)

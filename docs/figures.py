@@ -49,7 +49,9 @@ def geometries(folder: Path) -> Figure:
     figure = Figure(figsize=(10, 5), layout="constrained")
     for axes, geometry in zip(figure.subplots(1, 2), ("paper", "true-width"), strict=True):
         corridor = Study(modes, geometry=geometry).route((749_000, 4_052_000), (757_000, 4_044_000))
-        maps.draw_surface(axes, corridor._surface, shapely.box(747_500, 4_042_500, 758_500, 4_053_500).bounds)
+        maps.draw_surface(
+            axes, corridor._result.ground.surface, shapely.box(747_500, 4_042_500, 758_500, 4_053_500).bounds
+        )
         for number, strip in enumerate(corridor.modes.values()):
             maps.fill(axes, strip.polygon, color=colour_of(number))
         axes.set(

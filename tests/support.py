@@ -48,13 +48,15 @@ def integral(raster, polygon):
 
 
 def all_weights(graph):
-    """Every edge as (id, source, target, cost), by sliding each stencil over the rasters."""
+    """Every edge as (id, source, target, cost) of the basic terms, by sliding each stencil over the rasters."""
+    layout, surface = graph.terms[0].layout, graph.terms[0].surface
+    length_cost = layout.cost_per_km / 1000 * surface.grid.cell_size
     kit, (_, rows, columns) = graph.kit, graph.costs.shape
     pad = int(max(np.abs(side).max() for piece in kit.pieces for side in piece.sides[0] + piece.sides[-1])) + 2
     padded = np.pad(graph.costs.astype(float), ((0, 0), (pad, pad), (pad, pad)), constant_values=np.inf)
     parts = []
     for number, piece in enumerate(kit.pieces):
-        total = np.full((rows, columns), graph.bend_cost * piece.is_bend + graph.length_cost * piece.length, float)
+        total = np.full((rows, columns), layout.bend_cost * piece.is_bend + length_cost * piece.length, float)
         for layer, stencil in zip(padded, piece.stencils, strict=True):
             for x, y, share in zip(*stencil, strict=True):
                 total += share * layer[pad + y :, pad + x :][:rows, :columns]

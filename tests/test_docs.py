@@ -9,9 +9,10 @@ from pathlib import Path
 import click
 import pytest
 
-from corridor_db import studyfile
 from corridor_db.cli.main import main
-from corridor_db.surfaces.spec import Strict
+from corridor_db.spec.base import Strict
+from corridor_db.spec.settings import SECTIONS
+from corridor_db.spec.study_file import options
 
 ROOT = Path(__file__).parents[1]
 
@@ -56,9 +57,10 @@ def test_study_file_reference_has_every_key():
     def models(model):
         return [model, *(found for child in model.__subclasses__() for found in models(child))]
 
-    assert studyfile.StudyFile in models(Strict)
     page = (ROOT / "docs/study-file.md").read_text("utf-8")
-    keys = {field.alias or name for model in models(Strict) for name, field in model.model_fields.items()}
+    keys = {name for model in models(Strict) if model not in SECTIONS.values() for name in model.model_fields}
+    keys |= {word for option in options() for word in (option.table, option.key) if word}
+    assert {"rings", "from", "grid"} <= keys
     assert {key for key in keys if not re.search(rf"[`\[]{key}\b|\b{key} =", page)} == set()
 
 

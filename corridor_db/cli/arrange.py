@@ -1,11 +1,13 @@
 """`corridor-db arrange`."""
 
+from pathlib import Path
 from typing import Any
 
 import click
 
 from corridor_db.cli import options, terminal
 from corridor_db.cli.results import Outputs
+from corridor_db.cli.settings import gather
 from corridor_db.output import target
 
 
@@ -27,10 +29,10 @@ from corridor_db.output import target
 @click.option("--apart", type=(str, str), multiple=True, metavar="MODE MODE", help="Never neighbours. Repeatable.")
 @options.outputs
 @options.as_json
-def arrange(as_json: bool, **flags: Any) -> None:
+def arrange(as_json: bool, out: tuple[Path, ...], plot: Path | None, **flags: Any) -> None:
     """Route every order of the modes, from left to right, and rank them."""
-    study, rest = options.study_from(flags, "arrange")
-    outputs = Outputs(study, rest, target.VECTORS)
+    runner, settings = gather(flags, "arranging")
+    outputs = Outputs(settings, out, plot, target.VECTORS)
     with terminal.progress() as progress:
-        found = study.arrange(**rest, progress=progress)
+        found = runner.arrange(settings, progress)
     outputs.show_all({" | ".join(order): item for order, item in found.items()}, "order", as_json=as_json)

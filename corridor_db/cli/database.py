@@ -9,7 +9,7 @@ from corridor_db.cli import options, terminal
 @options.db(required=True)
 def migrate(db: str) -> None:
     """Install the corridor schema, or bring it up to date."""
-    from corridor_db.database import Database
+    from corridor_db.api.database import Database
 
     Database(db).migrate()
     click.echo("The database is up to date.")
@@ -20,7 +20,7 @@ def migrate(db: str) -> None:
 @options.as_json
 def list_(db: str, as_json: bool) -> None:
     """Show the stored studies."""
-    from corridor_db.database import Database
+    from corridor_db.api.database import Database
 
     studies = Database(db).studies()
     if as_json:
@@ -47,7 +47,7 @@ def list_(db: str, as_json: bool) -> None:
 @click.option("--saved-routes", is_flag=True, help="Remove the study's saved routes too.")
 def drop(name: str, db: str, saved_routes: bool) -> None:
     """Remove the study NAME and its networks."""
-    from corridor_db.database import Database
+    from corridor_db.api.database import Database
 
     Database(db).drop(name, saved_routes=saved_routes)
     click.echo(f"Dropped {name!r}.")

@@ -20,7 +20,7 @@ _ORIGIN, _DESTINATION = (-84.385, 36.70), (-84.11, 36.48)
 @click.pass_context
 def demo(context: click.Context, folder: Path, db: str, no_db: bool, as_json: bool) -> None:
     """Route a highway, a power line and a railway across the Cumberland Mountains of Tennessee."""
-    from corridor_db.surfaces.sample import write_sample
+    from corridor_db.inputs.sample import write_sample
 
     note("Routing three modes over a real elevation model. The first run compiles the search, which takes a while.")
     target.make_folder(folder)

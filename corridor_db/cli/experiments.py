@@ -17,7 +17,7 @@ def experiments(folder: Path, seeds: int, as_json: bool) -> None:
 
     The paper's own rasters are printed only in its figures, so its numbers are shown beside ours, not reproduced.
     """
-    from corridor_db.methods import experiments as paper
+    from corridor_db.comparison import experiments as paper
     from corridor_db.output import experiments as figures
 
     target.make_folder(folder)

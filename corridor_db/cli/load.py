@@ -4,7 +4,9 @@ from typing import Any
 
 import click
 
+from corridor_db import notes
 from corridor_db.cli import options, terminal
+from corridor_db.cli.settings import gather
 from corridor_db.errors import InputError
 
 
@@ -24,20 +26,21 @@ def load(whole: bool, no_network: bool, as_json: bool, **flags: Any) -> None:
     With --from and --to, its network is the band between them, on a grid of any size. Without, it is the whole
     graph, which serves any ends on up to about a million cells. A different study of the same name is replaced.
     """
-    from corridor_db.database import Database
+    from corridor_db.api.database import Database
 
-    study, rest = options.study_from(flags, "route", "database")
-    rest.pop("via", None)
-    if whole or no_network:
-        rest = {key: rest[key] for key in ("name", "db") if key in rest}
-    if "db" not in rest:
+    runner, settings = gather(flags, "storage")
+    query, db, name = settings.query, settings.storage.db, settings.storage.name
+    if db is None:
         raise InputError("There is no database to load into. Give --db URL, or --db local.")
-    with terminal.progress() as progress:
-        number = study.load(**rest, network=not no_network, progress=progress)
-    networks = [network for stored in Database(rest["db"]).studies() for network in stored["networks"]]
+    band = not (whole or no_network) and (query.origin is not None or query.destination is not None)
+    if not (band or whole or no_network) and (query.start_heading is not None or query.end_heading is not None):
+        raise InputError("Headings belong to a band. Give both ends too, or leave the headings out.")
+    with terminal.progress() as progress, notes.collecting() as noted:
+        number = runner.load(settings, progress, band=band, network=not no_network)
+    networks = [network for stored in Database(db).studies() for network in stored["networks"]]
     network: dict[str, Any] = next((network for network in networks if network["id"] == number), {})
     if as_json:
-        terminal.print_json({"study": rest["name"]} | network)
+        terminal.print_json({"study": name} | network | {"notes": runner.all_notes(settings, noted)})
     else:
         loaded = " with {kind} network {id}, of {edges:,} edges".format(**network) if network else ""
-        click.echo(f"Stored {rest['name']!r}{loaded}.")
+        click.echo(f"Stored {name!r}{loaded}.")

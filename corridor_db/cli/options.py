@@ -1,23 +1,16 @@
-"""Options that several commands share."""
+"""Flags that several commands share. Each is passed on under the name of the option that it sets in `spec/`."""
 
 import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import click
 
-from corridor_db.cli.terminal import note
 from corridor_db.errors import InputError
-
-if TYPE_CHECKING:
-    from corridor_db.study import Study
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 FILE = click.Path(path_type=Path)
-
-_OF_MODES = ("band", "barrier", "unit")
-_OF_STUDY = ("geometry", "headings", "min_radius", "bend_cost", "cost_per_km", "cell_size", "extent", "extent_crs")
 
 
 def _all_of(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
@@ -72,7 +65,7 @@ study = _all_of(
         metavar="NAME RASTER WIDTH",
         help="A mode, its cost raster and its width in metres. Repeat it from left to right.",
     ),
-    click.option("--band", metavar="N|NAME", help="The band of the rasters to read."),
+    click.option("--band", metavar="N|NAME", help="The raster band to read."),
     click.option(
         "--barrier", type=float, multiple=True, metavar="VALUE", help="A value that cannot be crossed. Repeatable."
     ),
@@ -87,6 +80,7 @@ study = _all_of(
         "clearances",
         type=(str, str, float),
         multiple=True,
+        callback=lambda context, option, given: tuple({"between": pair, "distance": metres} for *pair, metres in given),
         metavar="MODE MODE METRES",
         help="The least distance between two modes. Repeatable.",
     ),
@@ -146,7 +140,7 @@ outputs = _all_of(
     click.option("--plot", type=FILE, help="Draw a map as .png, .jpg, .svg or .pdf."),
 )
 
-max_edges = click.option("--max-edges", type=int, metavar="N", help="The size of a stored band.  [default: 250000]")
+max_edges = click.option("--max-edges", type=int, metavar="N", help="The edges in a stored band.  [default: 250000]")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON in place of the table.")
 
 
@@ -159,45 +153,3 @@ def db(*, required: bool) -> Callable[[Command], Command]:
         metavar="URL",
         help="A PostgreSQL URL, or `local` for a private cluster that starts by itself.",
     )
-
-
-def study_from(flags: dict[str, Any], *tables: str) -> tuple["Study", dict[str, Any]]:
-    """The study that the flags and the study file describe, and the other flags over those `tables` of the file."""
-    from corridor_db.mode import Mode
-    from corridor_db.study import Study
-    from corridor_db.studyfile import given, read_study_file
-
-    rest = {name: value for name, value in flags.items() if value is not None and value != ()}
-    of_modes = {name: rest.pop(name) for name in _OF_MODES if name in rest}
-    modes = [Mode(*mode, **of_modes) for mode in rest.pop("modes", ())]
-    settings = {name: rest.pop(name) for name in _OF_STUDY if name in rest} | given({"crs": rest.pop("grid_crs", None)})
-    clearances = {(first, second): metres for first, second, metres in rest.pop("clearances", ())}
-    if areas := [
-        *rest.pop("avoid", ()),
-        *({"vector": path, "modes": [mode]} for mode, path in rest.pop("avoid_for", ())),
-    ]:
-        rest["avoid"] = areas
-    file = None
-    if path := rest.pop("study_file", None):
-        if modes or of_modes:
-            raise InputError(f"{path} has the modes. Set --mode, --band, --barrier and --unit there, or leave it out.")
-        file = read_study_file(path)
-        modes = [Mode(**mode) for mode in file.mode_options()]
-        settings = file.study_options() | settings
-        clearances = settings.pop("clearances") | clearances
-        if click.get_current_context().get_parameter_source("db") == click.core.ParameterSource.ENVIRONMENT:
-            rest["db"] = file.database.db or rest["db"]
-        # A flag adds to the file's areas and layers: dropping one unasked could send a route through a park.
-        for name in {"avoid", "impacts"} & rest.keys():
-            rest[name] = [*(getattr(file, name) or ()), *rest[name]]
-        for table in tables:
-            rest = given(getattr(file, table)) | rest
-    if not modes:
-        raise InputError("There are no modes. Give a study file, or at least one --mode NAME RASTER WIDTH.")
-    made = Study(modes, clearances=clearances, **settings)
-    made._defaults = file.defaults() if file else {}
-    for mode, (criteria, values, ratio) in made.weights.items():
-        if ratio is not None:
-            listed = ", ".join(f"{name} {value:.3f}" for name, value in zip(criteria, values, strict=True))
-            note(f"{listed}. Consistency ratio: {ratio:.3f}.", label=f"AHP weights for {mode}")
-    return made, rest

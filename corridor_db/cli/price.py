@@ -1,29 +1,35 @@
 """`corridor-db price`."""
 
+from pathlib import Path
 from typing import Any
 
 import click
 
 from corridor_db.cli import options, terminal
 from corridor_db.cli.results import Outputs
+from corridor_db.cli.settings import gather
+from corridor_db.errors import InputError
 
 
 @click.command()
 @options.study
-@click.option("--line", required=True, metavar="FILE[#N]", help="A vector file with the centre line.")
+@click.option("--line", metavar="FILE[#N]", help="A vector file with the centre line.")
 @click.option("--layer", help="The file's layer.  [default: its only one, or centerline]")
-@click.option("--crs", metavar="CRS", help="The CRS of the line, if its file has none.")
+@click.option("--crs", "line_crs", metavar="CRS", help="The CRS of the line, if its file has none.")
 @options.impacts
 @options.outputs
 @options.as_json
-def price(line: str, layer: str | None, as_json: bool, **flags: Any) -> None:
+def price(
+    line: str | None, layer: str | None, as_json: bool, out: tuple[Path, ...], plot: Path | None, **flags: Any
+) -> None:
     """Lay the modes along any centre line, and price each on its own raster.
 
     The first mode goes on the left, looking along the line.
     """
-    study, rest = options.study_from(flags)
-    feature = options.feature(line)
-    outputs = Outputs(study, rest, also_read=feature["file"])
+    if layer and not line:
+        raise InputError("--layer goes with --line. In a study file, write line = { file = ..., layer = ... }.")
+    runner, settings = gather(flags | {"line": line and options.feature(line) | {"layer": layer}}, "pricing")
+    outputs = Outputs(settings, out, plot)
     with terminal.progress() as progress:
-        corridor = study.price(feature | {"layer": layer}, **rest, progress=progress)
+        corridor = runner.price(settings, progress)
     outputs.show(corridor, as_json=as_json)

@@ -1,49 +1,55 @@
 """Printing and writing the corridors that commands find."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
 from corridor_db.cli import terminal
 from corridor_db.errors import CorridorError
-from corridor_db.output import tables, target
+from corridor_db.output import geopackage, tables, target
 
 if TYPE_CHECKING:
-    from corridor_db.corridor import Corridor
-    from corridor_db.study import Study
+    from corridor_db.routing.result import Result
+    from corridor_db.spec.settings import Settings
 
 
 class Outputs:
     """The files that a command was asked for. They are checked before the work starts."""
 
     def __init__(
-        self, study: "Study", options: dict[str, Any], kinds: Collection[str] = target.CORRIDORS, also_read: str = ""
+        self,
+        settings: "Settings",
+        files: Sequence[str | Path],
+        plot: str | Path | None,
+        kinds: Collection[str] = target.CORRIDORS,
     ) -> None:
-        asked = study._ask(options)
-        inputs = [*asked.inputs, also_read]
-        self.files = [Path(path) for path in options.pop("out", ())]
-        self.plot = Path(options.pop("plot")) if "plot" in options else None
+        self.files, self.plot = list(map(Path, files)), None if plot is None else Path(plot)
         for path in self.files:
-            target.check(path, kinds, inputs)
-            if path.suffix.lower() == ".csv" and not asked.overlays():
+            target.check(path, kinds, settings.inputs)
+            geopackage.check(path, () if kinds is target.CELL_MAPS else ("modes", "centerline"))
+            if path.suffix.lower() == ".csv" and not settings.query.impacts:
                 target.refuse_impacts(path)
         if self.plot:
-            target.check(self.plot, target.PICTURES, inputs)
+            target.check(self.plot, target.PICTURES, settings.inputs)
 
-    def show(self, corridor: "Corridor", *, as_json: bool) -> None:
+    def show(self, corridor: "Result", *, as_json: bool) -> None:
+        from corridor_db.output import files
+
         if as_json:
-            terminal.print_json(corridor.to_dict())
+            terminal.print_json(files.figures(corridor))
         else:
             terminal.summarise(corridor)
         for path in self.files:
-            corridor.to_file(path)
+            files.write(corridor, path)
         if self.plot:
-            corridor.plot(self.plot)
+            from corridor_db.output import maps
+
+            maps.plot(corridor, self.plot)
         self._say_written()
 
-    def show_all(self, found: Mapping[str, "Corridor | CorridorError"], kind: str, *, as_json: bool) -> None:
+    def show_all(self, found: Mapping[str, "Result | CorridorError"], kind: str, *, as_json: bool) -> None:
         """Several corridors, each against the first. `kind` says what sets them apart."""
         from corridor_db.output import files
 
@@ -51,7 +57,7 @@ class Outputs:
         if as_json:
             terminal.print_json(
                 [
-                    {kind: name} | (routed[name].to_dict() if name in routed else {"error": str(item)})
+                    {kind: name} | (files.figures(routed[name]) if name in routed else {"error": str(item)})
                     for name, item in found.items()
                 ]
             )

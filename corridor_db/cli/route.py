@@ -1,11 +1,13 @@
 """`corridor-db route`."""
 
+from pathlib import Path
 from typing import Any
 
 import click
 
 from corridor_db.cli import options, terminal
 from corridor_db.cli.results import Outputs
+from corridor_db.cli.settings import gather
 
 
 @click.command()
@@ -16,7 +18,7 @@ from corridor_db.cli.results import Outputs
 @options.avoid
 @click.option("--alternatives", type=int, metavar="K", help="Find up to K corridors that differ, with the best.")
 @click.option("--max-shared", type=float, metavar="PERCENT", help="The area that two may share.  [default: 50]")
-@click.option("--max-extra", type=float, metavar="PERCENT", help="How much dearer one may be.  [default: 20]")
+@click.option("--max-extra", type=float, metavar="PERCENT", help="How much more one may cost.  [default: 20]")
 @options.impacts
 @click.option("--method", metavar="mltg|fwla|thin", help="Only mltg minimises the true cost.  [default: mltg]")
 @click.option("--wide-path", metavar="mltg|shirabe|goncalves|resample", help="FWLA's search.  [default: mltg]")
@@ -33,11 +35,11 @@ def route(as_json: bool, **flags: Any) -> None:
     Flags go over the settings of a study file. With --db, the study is stored, pgr_dijkstra solves it and SQL draws
     it. Without, the same corridor is found in process.
     """
-    study, rest = options.study_from(flags, "database", "output")
-    outputs, costs = Outputs(study, rest), rest.pop("costs", None)
+    runner, settings = gather(flags, "storage", "output")
+    outputs, costs = Outputs(settings, settings.output.out, settings.output.plot), settings.output.costs
     with terminal.progress() as progress:
         # The rasters come first, because they help most when there turns out to be no route.
-        for path in study.write_costs(costs, progress=progress) if costs else ():
+        for path in runner.write_costs(settings, Path(costs), progress) if costs else ():
             terminal.note(f"Wrote {path}")
-        corridor = study.route(**rest, progress=progress)
+        corridor = runner.route(settings, progress)
     outputs.show(corridor, as_json=as_json)

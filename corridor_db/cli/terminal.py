@@ -17,7 +17,7 @@ from corridor_db.output import tables
 from corridor_db.progress import Progress
 
 if TYPE_CHECKING:
-    from corridor_db.corridor import Corridor
+    from corridor_db.routing.result import Result
 
 
 def note(message: str, *, label: str = "") -> None:
@@ -71,12 +71,12 @@ def progress() -> Iterator[Progress]:
         yield report
 
 
-def summarise(corridor: "Corridor") -> None:
+def summarise(corridor: "Result") -> None:
     print_table(tables.modes(corridor))
     proof = "Proven optimal" if corridor.proven_optimal else "Not proven optimal"
     solver = f" Solver: {corridor.solver}, on {corridor.edges:,} edges." if corridor.edges else ""
     solver += f" Stored as {corridor.study!r}." if corridor.study else ""
-    click.echo("\n".join([f"\n{proof}. {corridor.bends:,} bends.{solver}", *tables.remarks(corridor)]))
+    click.echo("\n".join([f"\n{proof}. {corridor.bends:,} bends.{solver}", *corridor.remarks]))
     if corridor.alternatives:
         click.echo()
         print_table(tables.ranked(corridor))

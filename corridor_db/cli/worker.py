@@ -9,7 +9,7 @@ from corridor_db.cli import options
 
 @click.command()
 @options.db(required=True)
-@click.option("--max-edges", type=int, default=50_000, show_default=True, metavar="N", help="The size of each band.")
+@click.option("--max-edges", type=int, default=50_000, show_default=True, metavar="N", help="The edges in each band.")
 @click.option(
     "--timeout",
     type=click.FloatRange(1, 3600),
@@ -21,7 +21,7 @@ from corridor_db.cli import options
 @click.option("--drain", is_flag=True, help="Stop when the queue is empty.")
 def worker(db: str, max_edges: int, timeout: float, drain: bool) -> None:
     """Answer the requests of corridor.submit and the request layers. Run as many as you like, anywhere."""
-    from corridor_db.store.worker import Worker
+    from corridor_db.service.worker import Worker
 
     log = logging.getLogger("corridor_db.worker")
     log.setLevel(logging.INFO)

@@ -7,12 +7,14 @@ import click
 
 from corridor_db.cli import options, terminal
 from corridor_db.cli.results import Outputs
+from corridor_db.cli.settings import gather
 from corridor_db.errors import InputError
 from corridor_db.output import target
 
 if TYPE_CHECKING:
-    from corridor_db.cellmap import CellMap
-    from corridor_db.study import Study
+    from corridor_db.progress import Progress
+    from corridor_db.routing.result import CellValues
+    from corridor_db.spec.settings import Settings
 
 _out = click.option(
     "--out",
@@ -29,9 +31,9 @@ _out = click.option(
 @options.avoid
 @_out
 def zone(**flags: Any) -> None:
-    """Map how much dearer the best corridor through each cell is, with outlines at 1, 2, 5 and 10%."""
-    study, rest = options.study_from(flags, "zone")
-    _make(study, study.zone, rest, "Dearer by at most")
+    """Map how much more the best corridor through each cell costs, with outlines at 1, 2, 5 and 10%."""
+    runner, settings = gather(flags, "zoning")
+    _make(runner.zone, settings, settings.zoning.out, "Extra cost of at most")
 
 
 @click.command()
@@ -46,22 +48,26 @@ def zone(**flags: Any) -> None:
 @_out
 def sensitivity(**flags: Any) -> None:
     """Vary the weights of the criteria over seeded runs, and map how often each cell is used."""
-    study, rest = options.study_from(flags, "sensitivity")
-    _make(study, study.sensitivity, rest, "Used in at least")
+    runner, settings = gather(flags, "sensitivity")
+    _make(runner.sensitivity, settings, settings.sensitivity.out, "Used in at least")
 
 
-def _make(study: "Study", method: Callable[..., "CellMap"], rest: dict[str, Any], header: str) -> None:
-    paths = Outputs(study, rest, target.CELL_MAPS).files
+def _make(
+    task: Callable[["Settings", "Progress"], "CellValues"], settings: "Settings", out: list[str], header: str
+) -> None:
+    from corridor_db.output import cell_maps
+
+    paths = Outputs(settings, out, None, target.CELL_MAPS).files
     if not paths:
         raise InputError("There is nowhere to write the map. Give --out, such as map.tif, outlines.gpkg or map.png.")
     with terminal.progress() as progress:
-        found = method(**rest, progress=progress)
-    grid = found._best._surface.grid
+        found = task(settings, progress)
+    grid = found.best.grid
     rows = [
         [f"{level:g}%", f"{grid.to_grid(shape).area * grid.cell_size**2 / 10_000:,.1f}"]
-        for level, shape in found.outlines().items()
+        for level, shape in cell_maps.outlines(found).items()
     ]
     terminal.print_table([[header, "Area (ha)"], *rows])
     for path in paths:
-        found.to_file(path)
+        cell_maps.write(found, path)
         terminal.note(f"Wrote {path}")

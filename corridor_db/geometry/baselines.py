@@ -1,4 +1,4 @@
-"""Earlier least-cost paths as kits on one raster. docs/methods.md says exactly what each one is."""
+"""Earlier least-cost paths as kits on one raster. docs/comparison.md says exactly what each one is."""
 
 import math
 from collections.abc import Callable, Iterable

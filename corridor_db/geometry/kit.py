@@ -47,7 +47,9 @@ class Piece:
     guides: Sides | None = None
     """Boundaries to take the centre lines from, where the sides are staircases. Either way, vertices pair up."""
     charged: tuple[Stencil, ...] | None = None
-    """The cells to charge, for a method that does not pay for the ground between the sides."""
+    """The cells to charge, for a stored piece, or for a method that does not pay for the ground between the sides."""
+    measured: tuple[Polyline, tuple[float, ...]] | None = None
+    """The centre line and each mode's length, for a stored piece."""
 
     @property
     def is_bend(self) -> bool:
@@ -56,7 +58,7 @@ class Piece:
     @cached_property
     def centerline(self) -> Polyline:
         guides = self.guides or self.sides
-        return (guides[0][0] + guides[-1][1]) / 2
+        return self.measured[0] if self.measured else (guides[0][0] + guides[-1][1]) / 2
 
     @cached_property
     def length(self) -> float:
@@ -64,6 +66,8 @@ class Piece:
 
     @cached_property
     def mode_lengths(self) -> tuple[float, ...]:
+        if self.measured:
+            return self.measured[1]
         return tuple(length_of((left + right) / 2) for left, right in self.guides or self.sides)
 
     @cached_property

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from corridor_db.methods.experiments import Duel
-from corridor_db.methods.result import Result
+from corridor_db.comparison.experiments import Duel
 from corridor_db.output import maps
 from corridor_db.palette import colour_of
+from corridor_db.routing.result import Result
 
 
 def draw(duels: Sequence[Duel], landscape: Result, folder: Path) -> list[Path]:

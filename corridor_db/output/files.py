@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from corridor_db import styles
-from corridor_db.methods.result import Impact, Result
 from corridor_db.output import target
 from corridor_db.output.vectors import Layer, write_layers
 from corridor_db.palette import colour_of
+from corridor_db.routing.result import Impact, Result
 
 _WHOLE = (
     "cost",
@@ -32,6 +32,7 @@ def figures(result: Result) -> dict[str, Any]:
     found |= {
         name: value for name, value in _fields(result, ("study", "objective", "shared")).items() if value is not None
     }
+    found |= {"costs": dict(result.costs), "notes": list(result.notes)}
     found["modes"] = [
         _fields(strip, ("name", *_EACH)) | {"built_widths": list(strip.built_widths)} for strip in result.modes.values()
     ]
@@ -46,7 +47,7 @@ def figures(result: Result) -> dict[str, Any]:
 
 
 def write(result: Result, path: Path) -> None:
-    target.check(path, target.CORRIDORS, result._inputs)
+    target.check(path, target.CORRIDORS, result.inputs)
     kind = path.suffix.lower()
     if kind == ".html":
         from corridor_db.output import report
@@ -62,12 +63,12 @@ def write(result: Result, path: Path) -> None:
             others = dict(enumerate(result.alternatives, 2))
             style = styles.categories("rank", {n: (f"Alternative {n}", colour_of(n + 1)) for n in others}, opacity=0.6)
             named["alternatives"] = _merged(others, "rank")["modes"]._replace(style=style)
-        write_layers(named, result.crs, path, replaces=["alternatives"])
+        write_layers(named, result.crs, path)
 
 
 def write_all(results: Mapping[Any, Result], kind: str, path: Path) -> None:
     """Several corridors in the same layers, told apart by a field named `kind`."""
-    write_layers(_merged(results, kind), next(iter(results.values())).crs, path, replaces=["alternatives"])
+    write_layers(_merged(results, kind), next(iter(results.values())).crs, path)
 
 
 def _layers(result: Result) -> dict[str, Layer]:

@@ -15,10 +15,10 @@ from matplotlib.path import Path as Outline
 from matplotlib.patheffects import withStroke
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
-from corridor_db.methods.result import Result
+from corridor_db.geometry.grid import Surface, name_of
 from corridor_db.output import target
 from corridor_db.palette import amount, colour_of
-from corridor_db.surfaces.grid import Surface, name_of
+from corridor_db.routing.result import Result
 
 Bounds = tuple[float, float, float, float]
 
@@ -27,14 +27,14 @@ _PIXELS = 1400
 
 
 def plot(result: Result, path: Path) -> None:
-    target.check(path, target.PICTURES, result._inputs)
+    target.check(path, target.PICTURES, result.inputs)
     save(corridor_map(result), path)
 
 
 def corridor_map(result: Result) -> Figure:
     # Names are text, even with a dollar sign in them.
     with rc_context({"text.parse_math": False}):
-        figure, axes = base_map(result._surface, [each.footprint for each in (result, *result.alternatives)])
+        figure, axes = base_map(result.ground.surface, [each.footprint for each in (result, *result.alternatives)])
         handles = [
             fill(
                 axes,
@@ -52,7 +52,7 @@ def corridor_map(result: Result) -> Figure:
         if result.overlap_area:
             notes.append(f"overlaps itself on {amount(result.overlap_area)} m²")
         axes.set_title(f"Cost {amount(result.cost)} over {result.length / 1000:,.2f} km, {', '.join(notes)}")
-        add_legend(figure, result._surface, handles)
+        add_legend(figure, result.ground.surface, handles)
     return figure
 
 
@@ -62,7 +62,7 @@ def comparison_map(results: Mapping[str, Result]) -> Figure:
     footprints = [result.footprint for result in shown.values()]
     first = next(iter(shown.values()))
     with rc_context({"text.parse_math": False}):
-        figure, axes = base_map(first._surface, footprints)
+        figure, axes = base_map(first.ground.surface, footprints)
         handles = []
         for number, (name, result) in enumerate(shown.items()):
             label = f"{name}: {amount(result.cost)}"
@@ -76,16 +76,16 @@ def comparison_map(results: Mapping[str, Result]) -> Figure:
             }
             handles.append(fill(axes, footprints[number], label=label, **style))
         mark_ends(axes, first.centerline)
-        add_legend(figure, first._surface, handles)
+        add_legend(figure, first.ground.surface, handles)
     return figure
 
 
 def cell_map(best: Result, values: np.ma.MaskedArray[Any, Any], title: str, *, rising: bool) -> Figure:
     """The unmasked values over the cost surface, with the best corridor's centre line."""
-    grid = best._surface.grid
+    grid = best.grid
     rows, columns = (np.flatnonzero((~np.ma.getmaskarray(values)).any(axis=axis)) for axis in (1, 0))
     area = grid.to_map(shapely.box(columns[0], rows[0], columns[-1] + 1, rows[-1] + 1))
-    figure, axes = base_map(best._surface, [area])
+    figure, axes = base_map(best.ground.surface, [area])
     limits, (left, bottom, right, top) = axes.axis(), area.bounds
     step = math.ceil(max(int(np.ptp(rows)), int(np.ptp(columns)), 1) / _PIXELS)
     part = values[rows[0] : rows[-1] + 1 : step, columns[0] : columns[-1] + 1 : step]

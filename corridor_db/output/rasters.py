@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import rasterio
 
+from corridor_db.arrays import Costs
+from corridor_db.geometry.grid import Grid
 from corridor_db.output import target
-from corridor_db.search.graph import Costs
-from corridor_db.surfaces.grid import Grid
 
 
 def cost_paths(folder: Path, names: Sequence[str]) -> list[Path]:

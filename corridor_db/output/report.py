@@ -18,11 +18,12 @@ from matplotlib.figure import Figure
 from scipy.spatial import KDTree
 
 from corridor_db.credentials import HIDDEN, without_credentials
+from corridor_db.geometry.grid import name_of
 from corridor_db.geometry.stencil import stencils_over
-from corridor_db.methods.result import Result
 from corridor_db.output import maps, tables, target
 from corridor_db.palette import amount, colour_of
-from corridor_db.surfaces.grid import name_of
+from corridor_db.routing.result import Result
+from corridor_db.spec.study_file import content_of
 
 
 def write(result: Result, path: Path) -> None:
@@ -40,8 +41,8 @@ def _sections(result: Result) -> Iterator[str]:
         f"The corridor is {result.length / 1000:,.2f} km long, has {result.bends:,} bends "
         f"and costs {amount(result.cost)}. {proof}",
     )
-    for remark in tables.remarks(result) + tables.moves(result):
-        yield _tag('p class="notice"', remark)
+    for note in result.notes:
+        yield _tag('p class="notice"', note)
     yield _picture(maps.corridor_map(result), "Map of the corridor over the cost surface")
     yield _tag("h2", "Modes, from left to right") + _table(tables.modes(result))
     yield _tag("h2", "Cost along the route") + _picture(_profile(result), "Land cost a kilometre along the route")
@@ -52,24 +53,27 @@ def _sections(result: Result) -> Iterator[str]:
         for layer, table in tables.impacts(result).items():
             yield _tag("h3", layer) + _table(table)
 
-    grid = result._surface.grid
+    grid = result.grid
     yield _tag("h2", "Inputs and settings")
     yield _tag(
         "p",
         f"The grid has {grid.columns:,} × {grid.rows:,} cells of {grid.cell_size:.4g} m, "
         f"in {name_of(grid.crs) if grid.crs else 'map units'}.",
     )
-    if files := [path for path in map(Path, result._inputs) if path.is_file()]:
+    if files := [path for path in map(Path, result.inputs) if path.is_file()]:
         yield _table(
             [
                 ["File", "Bytes", "SHA-256, first 16 digits"],
                 *([file.name, f"{file.stat().st_size:,}", _digest(file)] for file in files),
             ]
         )
-    yield _tag("p", "To repeat the work, save this as study.toml and give it to corridor-db.")
-    if (settings := _shareable(result._settings)) != result._settings:
-        yield _tag("p", f"Passwords and tokens are shown as {HIDDEN}. Put yours in their place.")
-    yield _tag("pre", tomli_w.dumps(settings))
+    if result.settings is not None:
+        command = "price" if result.solver == "none" else "route"
+        content = content_of(result.settings, "study", "query", *["pricing"] * (command == "price"))
+        yield _tag("p", f"To repeat the work, save this as study.toml and run: corridor-db {command} study.toml")
+        if (shareable := _shareable(content)) != content:
+            yield _tag("p", f"Passwords and tokens are shown as {HIDDEN}. Put yours in their place.")
+        yield _tag("pre", tomli_w.dumps(shareable))
 
 
 def _shareable(value: Any) -> Any:
@@ -102,7 +106,7 @@ def _digest(path: Path) -> str:
 
 def _profile(result: Result) -> Figure:
     """Each cell's cost counts at the nearest point of the centre line."""
-    grid, costs = result._surface
+    grid = result.grid
     line = shapely.get_coordinates(shapely.segmentize(grid.to_grid(result.centerline), 0.5))
     along = np.cumsum([0, *np.hypot(*np.diff(line, axis=0).T)]) * grid.cell_size / 1000
     ends = np.linspace(0, along[-1], int(np.clip(result.length / grid.cell_size / 6, 1, 150)) + 1)
@@ -115,7 +119,7 @@ def _profile(result: Result) -> Figure:
         for number, strip in enumerate(result.modes.values()):
             top = below.copy()
             for columns, rows, shares in stencils_over(grid.to_grid(strip.polygon).intersection(inside)):
-                paid = np.nan_to_num(costs[strip._layer, rows, columns], posinf=0) * shares
+                paid = np.nan_to_num(result.ground.rasters[strip.name][rows, columns], posinf=0) * shares
                 places = along[nearest.query(np.column_stack([columns, rows]) + 0.5)[1]]
                 top += np.histogram(places, ends, weights=paid)[0] / ends[1]
             axes.stairs(top, ends, baseline=below, fill=True, color=colour_of(number), label=f" {strip.name}")

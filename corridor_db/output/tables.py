@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from corridor_db.palette import amount
 
 if TYPE_CHECKING:
-    from corridor_db.methods.result import Result
+    from corridor_db.routing.result import Result
 
 Table = list[list[str]]
 
@@ -17,32 +17,12 @@ def modes(result: "Result") -> Table:
     for strip in strips:
         built = " to ".join(dict.fromkeys(f"{width:.1f}" for width in strip.built_widths))
         table.append([strip.name, f"{strip.width:g}", built, *_size(strip.length, strip.area), amount(strip.cost)])
-    for label, cost in (f"{result.bends} bends", result.bend_cost), ("Length", result.length_cost):
-        if cost:
-            table.append([label, "", "", "", "", amount(cost)])
+    for term, cost in result.costs.items():
+        if cost and term != "land":
+            table.append([f"{result.bends} bends" if term == "bends" else term.capitalize(), *[""] * 4, amount(cost)])
     table.append(["Total", "", "", *_size(result.length, result.area), amount(result.cost)])
     rounded = any(abs(built / strip.width - 1) > 1e-6 for strip in strips for built in strip.built_widths)
     return table if rounded else [row[:2] + row[3:] for row in table]
-
-
-def remarks(result: "Result") -> list[str]:
-    found = [
-        f"{strip.name} crosses {amount(strip.barrier_area)} m² of barrier, which is not in its cost."
-        for strip in result.modes.values()
-        if strip.barrier_area
-    ]
-    if result.objective is not None:
-        found.append(f"The method minimised an objective of its own, which came to {amount(result.objective)}.")
-    if result.overlap_area:
-        found.append(
-            f"The corridor overlaps itself on {amount(result.overlap_area)} m², and pays for that ground twice."
-        )
-    return found + [result.alternatives_note] * bool(result.alternatives_note)
-
-
-def moves(result: "Result") -> list[str]:
-    ends = {"origin": result.origin_moved, "destination": result.destination_moved}
-    return [f"The {end} was moved {metres:,.0f} m to fit the corridor." for end, metres in ends.items() if metres]
 
 
 def compared(results: Mapping[str, "Result"], kind: str) -> Table:

@@ -85,7 +85,12 @@ def _mark(
     pieces: NDArray[np.int64],
     blocked: NDArray[np.uint64],
 ) -> None:
-    """The cells from which a triangle meets a segment fill a convex hexagon at most: the one less the other."""
+    """Set each piece's bit in `blocked` (rows, columns) on the cells from which it would meet one of `segments` (n, 4).
+
+    The pieces are cut into `triangles` (m, 4 corners with the first repeated, 2), and `pieces` (m,) says whose each is.
+    The places from which a triangle meets a segment are the segment's points less the triangle's. They fill a convex
+    shape, so on each row it is enough to find the leftmost and the rightmost.
+    """
     rows, columns = blocked.shape
     for number in range(len(triangles)):
         corners, flag = triangles[number], np.uint64(1) << np.uint64(pieces[number])

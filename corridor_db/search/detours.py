@@ -6,15 +6,18 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from corridor_db.arrays import Ints
+from corridor_db.search.bounds.lanes import LANES
+from corridor_db.search.bounds.relax import Field, Moves, index_of
+from corridor_db.search.bounds.tile_weights import FAR
 from corridor_db.search.edges import weight
-from corridor_db.search.graph import Graph, Ints, Tables
+from corridor_db.search.graph import Graph, Tables
 from corridor_db.search.jit import kernel
-from corridor_db.search.lanes import LANES
-from corridor_db.search.relax import Field, Moves, index_of
 from corridor_db.search.solve import Search
-from corridor_db.search.tile_weights import FAR
 
 _BLOCKS = 1000
+# In following a sweep's distances, a turn counts as a little more than its weight, so that rounding causes no zigzag.
+_TURN_FACTOR, _TURN_QUANTA = 1 + 1e-4, 16
 
 
 def through_each_cell(graph: Graph, search: Search, limit: float) -> NDArray[np.float32]:
@@ -31,15 +34,16 @@ def detours(graph: Graph, search: Search, limit: float, tick: Callable[[], None]
     """From the cheapest, the edges of the best route through each of about a thousand blocks of cells."""
     forward, backward, quantum = search.both_ways(limit)
     side = max(2, math.ceil(math.sqrt(graph.rows * graph.columns / _BLOCKS)))
-    best = np.full((-(-graph.rows // side), -(-graph.columns // side), 2), int(limit / quantum) + 1)
+    costs = np.full((-(-graph.rows // side), -(-graph.columns // side)), int(limit / quantum) + 1)
+    terminals = np.zeros_like(costs)
     for top in range(0, graph.rows, LANES):
         tick()
-        _best_in_blocks(forward.field, backward.field, graph.rows, graph.columns, side, top, best)
-    costs, terminals = best.reshape(-1, 2).T
-    order = np.argsort(costs, kind="stable")[: np.count_nonzero(costs <= limit / quantum)]
+        _best_in_blocks(forward.field, backward.field, graph.rows, graph.columns, side, top, costs, terminals)
+    order = np.argsort(costs, axis=None, kind="stable")[: np.count_nonzero(costs <= limit / quantum)]
 
+    # A half that needs more steps than this is a maze, and is passed over.
     halves = np.empty((2, 40 * (graph.rows + graph.columns)), np.int64)
-    for terminal in terminals[order].tolist():
+    for terminal in terminals.ravel()[order].tolist():
         tick()
         before = _descend(
             graph.tables, backward.moves, forward.field, quantum, terminal, search.sources, True, halves[0]
@@ -53,6 +57,7 @@ def detours(graph: Graph, search: Search, limit: float, tick: Callable[[], None]
 
 @kernel
 def _through(forward: Field, backward: Field, shifts: Ints, limit: int, top: int, out: NDArray[np.float32]) -> None:
+    """Over 64 rows from `top`, lower `out` to each terminal's route. `shifts` (headings, 2) gives its cell."""
     rows, columns = out.shape
     for row in range(top, min(top + LANES, rows)):
         for heading in range(forward.headings):
@@ -67,7 +72,10 @@ def _through(forward: Field, backward: Field, shifts: Ints, limit: int, top: int
 
 
 @kernel
-def _best_in_blocks(forward: Field, backward: Field, rows: int, columns: int, side: int, top: int, best: Ints) -> None:
+def _best_in_blocks(
+    forward: Field, backward: Field, rows: int, columns: int, side: int, top: int, costs: Ints, terminals: Ints
+) -> None:
+    """Over 64 rows from `top`, keep for each block of `side` cells its cheapest route and the terminal on it."""
     for row in range(top, min(top + LANES, rows)):
         for left in range(0, columns, LANES):
             for heading in range(forward.headings):
@@ -77,9 +85,9 @@ def _best_in_blocks(forward: Field, backward: Field, rows: int, columns: int, si
                     if left + lane == next_block:
                         block, next_block = block + 1, next_block + side
                     total = np.int64(forward.values[here + lane]) + np.int64(backward.values[there + lane])
-                    if total < best[row // side, block, 0]:
-                        best[row // side, block, 0] = total
-                        best[row // side, block, 1] = (row * columns + left + lane) * forward.headings + heading
+                    if total < costs[row // side, block]:
+                        costs[row // side, block] = total
+                        terminals[row // side, block] = (row * columns + left + lane) * forward.headings + heading
 
 
 @kernel
@@ -100,7 +108,7 @@ def _descend(
             rest = field.values[index_of(field, y, x, head)]
             if piece >= 0 and rest < least:
                 step = (weight(graph, y, x, piece) if back else weight(graph, row, column, piece)) / quantum
-                total = rest + (step if head == heading else step * (1 + 1e-4) + 16)
+                total = rest + (step if head == heading else step * _TURN_FACTOR + _TURN_QUANTA)
                 if total < least:
                     chosen, least = piece, total
         if chosen < 0:

@@ -7,8 +7,10 @@ from concurrent.futures import Future, ThreadPoolExecutor
 import numpy as np
 from numpy.typing import NDArray
 
-from corridor_db.search.graph import Graph, Ints, Tables
-from corridor_db.search.jit import inline, kernel, threads
+from corridor_db.arrays import Ints
+from corridor_db.machine import threads
+from corridor_db.search.graph import Graph, Tables
+from corridor_db.search.jit import inline, kernel
 
 TILE = 8
 """A network's edges are grouped by the tile of this many cells a side in which they start."""
@@ -24,7 +26,7 @@ _CHUNK_EDGES = 1 << 17
 
 @inline
 def weight(graph: Tables, row: int, column: int, piece: int) -> float:
-    """The cost of a piece on a cell. It is infinite where there is no such edge."""
+    """The cost of a piece on a cell, without any local terms. It is infinite where there is no such edge."""
     box = graph.box
     if column + box[piece, 0] < 0 or column + box[piece, 1] >= graph.columns:
         return np.inf
@@ -33,7 +35,7 @@ def weight(graph: Tables, row: int, column: int, piece: int) -> float:
     cell = row * graph.columns + column
     if len(graph.blocked) and graph.blocked[cell] >> np.uint64(piece) & np.uint64(1):
         return np.inf
-    total: float = graph.extra[piece]
+    total: float = graph.piece_weight[piece]
     for entry in range(np.uint64(graph.first[piece]), np.uint64(graph.first[piece + 1])):
         total += graph.shares[entry] * graph.costs[np.uint64(cell + graph.offsets[entry])]
     return total
@@ -48,6 +50,7 @@ def tie(graph: Tables, cell: int, piece: int) -> np.float32:
     """
     value = graph.tie[piece]
     if graph.heading_in[piece] != graph.heading_out[piece]:
+        # A multiplicative hash of the edge's id. Its top 16 bits add under 1/512 of a bend.
         bits = np.uint64(cell * len(graph.tie) + piece) * np.uint64(0x9E3779B97F4A7C15)
         bits = (bits ^ (bits >> np.uint64(32))) * np.uint64(0xD6E8FEB86659FD93)
         value += (bits >> np.uint64(48)) / 2.0**25
@@ -80,7 +83,10 @@ def fill_edges(graph: Tables, ids: Ints, out: Edges) -> int:
 def edges_among(graph: Graph, ids: Ints) -> Edges:
     """The rows of those of `ids` that are edges, in the same order."""
     out = np.empty(len(ids), EDGE)
-    return out[: fill_edges(graph.tables, ids, out)]
+    out = out[: fill_edges(graph.tables, ids, out)]
+    if graph.local_terms:
+        out["cost"] += graph.local_weights(graph.placements(out["id"]))
+    return out
 
 
 def all_edges(graph: Graph) -> Iterator[tuple[Edges, float]]:
@@ -101,6 +107,9 @@ def all_edges(graph: Graph) -> Iterator[tuple[Edges, float]]:
         cells = (rows * graph.columns + columns)[(rows < graph.rows) & (columns < graph.columns)]
         return edges_among(graph, (cells[:, None] * pieces + np.arange(pieces)).ravel()), last / tiles
 
+    if threads() == 1:
+        yield from map(chunk, range(0, tiles, stride))
+        return
     ahead: deque[Future[tuple[Edges, float]]] = deque()
     with ThreadPoolExecutor(threads()) as pool:
         for first in range(0, tiles, stride):

@@ -7,10 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
+from corridor_db.arrays import Ints, Point
 from corridor_db.search.edges import edges_among
-from corridor_db.search.graph import Graph, Ints
-
-Point = tuple[float, float]
+from corridor_db.search.graph import Graph
 
 
 class End(NamedTuple):

@@ -1,4 +1,8 @@
-"""A* in float64 over the true weights, guided by a sweep's lower bounds to the destination."""
+"""A* in float64 over the true weights, guided by a sweep's lower bounds to the destination.
+
+It takes terminals in order of their bound: the cost so far, plus the sweep's lower bound on the cost to go. Since the
+sweep's bounds are tight, it reaches few terminals beside the route, and takes memory only for those.
+"""
 
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -6,18 +10,26 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from corridor_db.arrays import Floats, Ints
+from corridor_db.machine import require_memory
+from corridor_db.search.bounds.relax import Field, index_of
+from corridor_db.search.bounds.tile_weights import FAR
 from corridor_db.search.edges import tie, weight
-from corridor_db.search.graph import Floats, Graph, Ints, Tables
+from corridor_db.search.graph import Graph, Tables
 from corridor_db.search.jit import inline, kernel
-from corridor_db.search.memory import require
-from corridor_db.search.relax import Field, index_of
-from corridor_db.search.tile_weights import FAR
 
 # Terminals get their memory in square pages of one heading, as the search reaches them.
 _PAGE = 8
-_HEAP, _PAGES, _KEPT, _FOUND, _WEIGHED = range(5)
-_PAUSED, _FINISHED = range(2)
+# Local terms are weighed in Python, for square blocks of this many cells a side, as the search reaches them.
+_BLOCK = 32
+# The counters in _State.counts.
+_HEAP, _PAGES, _KEPT, _FOUND, _WEIGHED, _WANTED_BLOCK = range(6)
+# Why `_advance` returned.
+_PAUSED, _FINISHED, _NEEDS_BLOCK = range(3)
 _START = 255
+"""In place of a piece, for a terminal on which the route starts."""
+# A turn of the kernel takes at most this many terminals, and adds up at most about this many cells.
+_MOST_STEPS, _MOST_CELLS = 4096, 10**8
 
 
 class Arrival(NamedTuple):
@@ -29,12 +41,16 @@ class Arrival(NamedTuple):
 class _State(NamedTuple):
     counts: Ints
     page: NDArray[np.int32]
+    """For each square of cells and each heading, the number of its page, or 0."""
     cost: Floats
+    """(pages × 64,): the least cost so far of each terminal."""
     came_by: NDArray[np.uint8]
-    """The piece by which each terminal was reached."""
+    """Likewise, the piece by which it was reached."""
     heap_bound: Floats
+    """With the next, a binary heap of counts[_HEAP] terminals."""
     heap_terminal: Ints
     kept_edge: Ints
+    """With the next, the first counts[_KEPT] edges weighed and their bounds. Empty unless a band is wanted."""
     kept_bound: Floats
 
 
@@ -45,12 +61,34 @@ class _Task(NamedTuple):
     tie_weight: float
     targets: Ints
     out_of: Ints
+    """(headings, most pieces): those that start on the heading, then -1."""
+
+
+class LocalWeights:
+    """The local terms' weights, for the blocks that the exact searches of one graph have reached."""
+
+    def __init__(self, graph: Graph) -> None:
+        self._graph, self._across, self._used = graph, -(-graph.columns // _BLOCK), 0
+        self.start = np.full(-(-graph.rows // _BLOCK) * self._across if graph.local_terms else 0, -1)
+        """Where each block starts in `values`, or -1. Empty if the graph has no local term."""
+        self.values: Floats = np.empty(0)
+        """Each block by row, column and piece."""
+
+    def add(self, block: int) -> None:
+        top, left = (_BLOCK * place for place in divmod(block, self._across))
+        weights = self._graph.local_weights(self._graph.block(range(top, top + _BLOCK), range(left, left + _BLOCK)))
+        self.start[block], self._used = self._used, self._used + len(weights)
+        self.values = _grown(self.values, self._used)
+        self.values[self.start[block] : self._used] = weights
 
 
 class Exact:
     """A search over the edges that can lie on a route of cost `limit` or less."""
 
-    def __init__(self, graph: Graph, to_go: Field, quantum: float, limit: float, tick: Callable[[], None]) -> None:
+    def __init__(
+        self, graph: Graph, local: LocalWeights, to_go: Field, quantum: float, limit: float, tick: Callable[[], None]
+    ) -> None:
+        self._local = local
         self._graph, self._to_go, self._quantum, self._limit, self._tick = graph, to_go, quantum, limit, tick
         self.weighed = 0
         """How many edges it has weighed."""
@@ -106,7 +144,7 @@ class Exact:
         out_of = np.array([[*pieces, *[-1] * (fan - len(pieces))] for pieces in leaving])
         task = _Task(self._to_go, self._quantum, self._limit, tie_weight, targets, out_of)
         state = _State(
-            counts=np.array([0, 1, 0, -1, 0]),
+            counts=np.array([0, 1, 0, -1, 0, 0]),
             page=np.zeros(-(-tables.rows // _PAGE) * -(-tables.columns // _PAGE) * tables.headings, np.int32),
             cost=np.empty(0),
             came_by=np.empty(0, np.uint8),
@@ -116,7 +154,7 @@ class Exact:
             kept_bound=np.empty(keep),
         )
         # Short turns keep Ctrl-C quick, and bound how much the arrays can grow in one.
-        steps = max(16, min(4096, 10**8 * len(tables.jump) // (fan * len(tables.shares) + 1)))
+        steps = max(16, min(_MOST_STEPS, _MOST_CELLS * len(tables.jump) // (fan * len(tables.shares) + 1)))
         while True:
             room = steps * fan + len(sources)
             terminals, entries = (state.counts[_PAGES] + room) * _PAGE**2, state.counts[_HEAP] + room
@@ -126,7 +164,10 @@ class Exact:
                 heap_bound=_grown(state.heap_bound, entries),
                 heap_terminal=_grown(state.heap_terminal, entries),
             )
-            if _advance(tables, task, state, sources, offsets, steps) == _FINISHED:
+            reason = _advance(tables, task, state, self._local.start, self._local.values, sources, offsets, steps)
+            if reason == _NEEDS_BLOCK:
+                self._local.add(int(state.counts[_WANTED_BLOCK]))
+            elif reason == _FINISHED:
                 self.weighed += int(state.counts[_WEIGHED])
                 return state
             sources = sources[:0]
@@ -137,14 +178,24 @@ def _grown(array: NDArray[Any], size: int) -> NDArray[Any]:
     if len(array) >= size:
         return array
     if array.nbytes > 1 << 28:
-        require(2 * array.nbytes, "Telling apart the many routes that tie on this ground")
+        require_memory(2 * array.nbytes, "Telling apart the many routes that tie on this ground")
     larger = np.empty(2 * size, array.dtype)
     larger[: len(array)] = array
     return larger
 
 
 @kernel
-def _advance(graph: Tables, task: _Task, state: _State, sources: Ints, offsets: Floats, steps: int) -> int:
+def _advance(
+    graph: Tables,
+    task: _Task,
+    state: _State,
+    local_start: Ints,
+    local: Floats,
+    sources: Ints,
+    offsets: Floats,
+    steps: int,
+) -> int:
+    """Put `sources` on the heap at the costs in `offsets`, and then take up to `steps` terminals from it."""
     counts, pieces = state.counts, len(graph.jump)
     for number, terminal in enumerate(sources):
         cell, heading = divmod(terminal, graph.headings)
@@ -159,10 +210,18 @@ def _advance(graph: Tables, task: _Task, state: _State, sources: Ints, offsets: 
         if not counts[_HEAP] or 0 < len(state.kept_edge) < counts[_KEPT] + task.out_of.shape[1]:
             return _FINISHED
         bound, terminal = state.heap_bound[0], state.heap_terminal[0]
-        _pop(state)
         cell, heading = divmod(terminal, graph.headings)
         row, column = divmod(cell, graph.columns)
+        local_at = -1
+        if len(local_start):
+            block = row // _BLOCK * -(-graph.columns // _BLOCK) + column // _BLOCK
+            if local_start[block] < 0:
+                counts[_WANTED_BLOCK] = block
+                return _NEEDS_BLOCK
+            local_at = local_start[block] + (row % _BLOCK * _BLOCK + column % _BLOCK) * pieces
+        _pop(state)
         cost, to_go = state.cost[_place(graph, state, row, column, heading)], _to_go(task, row, column, heading)
+        # It was reached more cheaply after this entry was pushed.
         if cost + to_go < bound:
             continue
         if to_go == 0:
@@ -175,6 +234,8 @@ def _advance(graph: Tables, task: _Task, state: _State, sources: Ints, offsets: 
             step = weight(graph, row, column, piece) if piece >= 0 else np.inf
             if step == np.inf:
                 continue
+            if local_at >= 0:
+                step += local[local_at + piece]
             counts[_WEIGHED] += 1
             # SQL adds the same terms in the same order, so both solvers see the same bits.
             further = cost + (step + task.tie_weight * np.float64(tie(graph, cell, piece)))
@@ -201,6 +262,7 @@ def _to_go(task: _Task, row: int, column: int, heading: int) -> float:
 
 @inline
 def _place(graph: Tables, state: _State, row: int, column: int, heading: int) -> int:
+    """A terminal's index in `cost` and `came_by`. Its page is made if it has none."""
     entry = (row // _PAGE * -(-graph.columns // _PAGE) + column // _PAGE) * graph.headings + heading
     if not state.page[entry]:
         state.page[entry] = state.counts[_PAGES]

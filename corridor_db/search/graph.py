@@ -7,54 +7,56 @@ A terminal's id is (row * columns + column) * headings + heading, and an edge's 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from corridor_db.arrays import Costs, Floats, Ints
+from corridor_db.costs.land import Land, mode_weights, stencil_table
+from corridor_db.costs.term import PieceTerm, Placements, Term
+from corridor_db.errors import CorridorError
 from corridor_db.geometry.kit import Kit
 from corridor_db.geometry.outline import Placed
 from corridor_db.search.avoid import Avoided
 
-Ints = NDArray[np.int64]
-Floats = NDArray[np.float64]
-Costs = NDArray[np.floating[Any]]
-
 # Among routes of one cost, a bend counts as much as this many cells of length.
 _CELLS_PER_BEND = 1024
+# `typical_step` looks at about this many rows and columns. They are primes, so as to miss any pattern in a raster.
+_SAMPLED_ROWS, _SAMPLED_COLUMNS = 97, 89
 
 
 class Tables(NamedTuple):
-    """A graph as the plain arrays that kernels take. Most have one entry a piece."""
+    """A graph as the plain arrays that kernels take. An array whose shape is not given has one entry a piece."""
 
     costs: Costs
+    """(modes × rows × columns,)"""
     rows: int
     columns: int
     headings: int
     heading_in: Ints
     heading_out: Ints
     jump: Ints
-    """From the number of the tail's cell to the head's."""
-    box: Ints
-    """The least and greatest column, then row, that the piece touches."""
+    """From the number of the cell where the piece starts to that of the cell where it ends."""
     first: Ints
-    """Where each piece's part of `offsets` and `shares` starts."""
+    """This and the next three are a `StencilTable`."""
     offsets: Ints
     shares: Floats
-    extra: Floats
+    box: Ints
+    piece_weight: Floats
+    """The sum of the terms that depend on the piece alone."""
     tie: Floats
+    """What the piece counts for among routes of one cost."""
     blocked: NDArray[np.uint64]
-    """For each cell, a bit for each piece that enters an avoided area. It is empty if there is none."""
+    """(rows × columns,): a bit for each piece that enters an avoided area from the cell. Empty if there is none."""
 
 
 @dataclass(frozen=True, eq=False)
 class Graph:
     kit: Kit
     costs: Costs
-    """Indexed by mode, row and column. A barrier is infinite."""
-    bend_cost: float = 0.0
-    length_cost: float = 0.0
-    """For one cell's length of centre line."""
+    """Of shape (modes, rows, columns). They are the land term."""
+    terms: Sequence[Term] = ()
     avoided: Avoided | None = None
 
     @property
@@ -66,16 +68,14 @@ class Graph:
         return int(self.costs.shape[2])
 
     @cached_property
+    def local_terms(self) -> list[Term]:
+        """Those besides land that depend on where an edge lies. Kernels cannot evaluate them, and are handed them."""
+        return [term for term in self.terms if not isinstance(term, Land | PieceTerm)]
+
+    @cached_property
     def tables(self) -> Tables:
         pieces = self.kit.pieces
-        offsets, shares, boxes = [], [], []
-        for piece in pieces:
-            columns = np.concatenate([(0, piece.shift[0]), *(stencil.columns for stencil in piece.stencils)])
-            rows = np.concatenate([(0, piece.shift[1]), *(stencil.rows for stencil in piece.stencils)])
-            boxes.append((columns.min(), columns.max(), rows.min(), rows.max()))
-            modes = np.concatenate([np.full(len(s.rows), mode) for mode, s in enumerate(piece.stencils)])
-            offsets.append((modes * self.rows + rows[2:]) * self.columns + columns[2:])
-            shares.append(np.concatenate([stencil.shares for stencil in piece.stencils]))
+        constants = (term.piece_weights for term in self.terms if isinstance(term, PieceTerm))
         return Tables(
             costs=self.costs.reshape(-1),
             rows=self.rows,
@@ -84,11 +84,8 @@ class Graph:
             heading_in=np.array([piece.heading_in for piece in pieces]),
             heading_out=np.array([piece.heading_out for piece in pieces]),
             jump=np.array([piece.shift[1] * self.columns + piece.shift[0] for piece in pieces]),
-            box=np.array(boxes),
-            first=np.cumsum([0, *map(len, shares)]),
-            offsets=np.concatenate(offsets),
-            shares=np.concatenate(shares),
-            extra=np.array([self.bend_cost * p.is_bend + self.length_cost * p.length for p in pieces], dtype=float),
+            **stencil_table(self.kit, self.rows, self.columns)._asdict(),
+            piece_weight=sum(constants, np.zeros(len(pieces))),
             tie=np.array([piece.is_bend + piece.length / _CELLS_PER_BEND for piece in pieces]),
             blocked=self.avoided.blocked.reshape(-1) if self.avoided else np.empty(0, np.uint64),
         )
@@ -96,27 +93,41 @@ class Graph:
     @cached_property
     def typical_step(self) -> float:
         """A guess at what one cell's length of corridor costs. It sets a scale, and never decides an answer."""
-        sample = self.costs[:, :: max(1, self.rows // 97), :: max(1, self.columns // 89)]
-        usable = [layer[(layer > 0) & np.isfinite(layer)] for layer in sample]
+        down, across = max(1, self.rows // _SAMPLED_ROWS), max(1, self.columns // _SAMPLED_COLUMNS)
+        usable = [layer[(layer > 0) & np.isfinite(layer)] for layer in self.costs[:, ::down, ::across]]
         widths = self.kit.headings[0].widths
         land = sum(width * float(np.median(cells)) for width, cells in zip(widths, usable, strict=True) if cells.size)
-        return land + self.length_cost + self.bend_cost / 16 or 1.0
+        others = self.tables.piece_weight
+        if self.local_terms:
+            sample = self.block(range(0, self.rows, 4 * down), range(0, self.columns, 4 * across))
+            others = others + self.local_weights(sample).reshape(-1, len(others)).mean(axis=0)
+        # The first piece is a move. A route has a turn now and then.
+        return land + float(others[0] + (others.max() - others[0]) / 16) or 1.0
 
-    def placed(self, edges: Sequence[int] | Ints) -> list[Placed]:
+    def placements(self, edges: Sequence[int] | Ints) -> Placements:
         cells, pieces = np.divmod(edges, len(self.kit.pieces))
         rows, columns = np.divmod(cells, self.columns)
-        return list(map(Placed, columns.tolist(), rows.tolist(), pieces.tolist()))
+        return Placements(columns, rows, pieces)
 
-    def cost_of(self, path: Sequence[Placed]) -> float:
-        return sum(self.land_costs(path)) + float(self.tables.extra[[step.piece for step in path]].sum())
+    def placed(self, edges: Sequence[int] | Ints) -> list[Placed]:
+        return list(map(Placed, *(part.tolist() for part in self.placements(edges))))
 
-    def land_costs(self, path: Sequence[Placed]) -> list[float]:
-        """What each mode pays for its ground."""
-        totals = [0.0] * self.kit.modes
-        steps = np.array(path)
-        for number in np.unique(steps[:, 2]):
-            columns, rows = steps[steps[:, 2] == number, :2].T[..., None]
-            for mode, stencil in enumerate(self.kit.pieces[number].stencils):
-                cells = self.costs[mode, rows + stencil.rows, columns + stencil.columns]
-                totals[mode] += float((cells * stencil.shares).sum())
-        return totals
+    def block(self, rows: range, columns: range) -> Placements:
+        """Every piece on each of these cells, by row, column and piece. A cell past the border repeats the last."""
+        y, x, pieces = np.meshgrid(rows, columns, range(len(self.kit.pieces)), indexing="ij")
+        return Placements(np.minimum(x, self.columns - 1).ravel(), np.minimum(y, self.rows - 1).ravel(), pieces.ravel())
+
+    def local_weights(self, edges: Placements) -> Floats:
+        """The sum of the local terms for each edge."""
+        total = np.zeros(len(edges.pieces))
+        for term in self.local_terms:
+            weights = term.weights(edges)
+            # The sweeps decide whether there is a route at all, and they know only of a term's lower bounds.
+            if not (np.isfinite(weights) & (weights >= 0)).all():
+                raise CorridorError(f"The cost term {term.name!r} gave a weight that is negative or not finite.")
+            total += weights
+        return total
+
+    def mode_costs(self, edges: Sequence[int] | Ints) -> list[float]:
+        """What each mode pays for its ground along a route."""
+        return list(mode_weights(self.kit, self.costs, self.placements(edges)).sum(axis=1).tolist())

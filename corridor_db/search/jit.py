@@ -1,6 +1,5 @@
-"""How kernels are compiled and how many threads run them."""
+"""How kernels are compiled."""
 
-import os
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import Any, TypeVar, cast
 import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-_SOURCES = zlib.crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
+_SOURCES = zlib.crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py"))))
 
 
 def kernel(function: Function) -> Function:
@@ -26,8 +25,3 @@ def kernel(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """Compile a helper of kernels into its callers."""
     return cast(Function, numba.njit(function, forceinline=True, error_model="numpy"))
-
-
-def threads() -> int:
-    """One thread a usable core, unless NUMBA_NUM_THREADS says otherwise."""
-    return max(1, int(os.environ.get("NUMBA_NUM_THREADS", numba.config.NUMBA_DEFAULT_NUM_THREADS)))

@@ -10,19 +10,26 @@ from itertools import pairwise
 
 import numpy as np
 
+from corridor_db.arrays import Ints
+from corridor_db.machine import free_memory, search_bytes
 from corridor_db.progress import Reporter
+from corridor_db.search.bounds.sweep import Sweep, run
+from corridor_db.search.bounds.tile_queue import Goal
+from corridor_db.search.bounds.tile_weights import FAR
 from corridor_db.search.edges import edges_among
 from corridor_db.search.exact import Arrival
-from corridor_db.search.graph import Graph, Ints
+from corridor_db.search.graph import Graph
 from corridor_db.search.solve import Band, Search, tie_weight_for
-from corridor_db.search.sweep import Goal, Sweep, run
-from corridor_db.search.tile_weights import FAR
 
 
 class Legs:
     def __init__(self, graph: Graph, stops: Sequence[Ints], progress: Reporter) -> None:
         self._graph, self._stops, self._progress = graph, stops, progress
-        self._legs = [Search(graph, sources, targets, progress) for sources, targets in pairwise(stops)]
+        self._memory = free_memory(held=graph.costs.nbytes)
+        self._legs: list[Search] = []
+        for sources, targets in pairwise(stops):
+            self._make_room()
+            self._legs.append(Search(graph, sources, targets, progress))
         self._floor = sum(leg.optimum for leg in self._legs)
         self._tie_weight = tie_weight_for(self._floor)
         self.weighed = 0
@@ -33,6 +40,7 @@ class Legs:
         best = edges_among(self._graph, self.route)
         parts = [best]
         for leg in self._legs:
+            self._make_room(leg)
             parts.append(leg.band(max(budget - len(best), 0) // len(self._legs)).edges)
         edges = np.concatenate(parts)
         edges = edges[np.unique(edges["id"], return_index=True)[1]]
@@ -40,6 +48,13 @@ class Legs:
         optimum = float(best["cost"].sum())
         edges["bound"] = np.where(np.isin(edges["id"], self.route), 0, min(optimum * (1 + 1e-6), 1e38))
         return Band(edges, optimum, optimum, self._tie_weight)
+
+    def _make_room(self, leg: Search | None = None) -> None:
+        """Let the other legs forget their sweeps, as far as is needed for one more search to fit."""
+        needed = search_bytes(self._graph.rows, self._graph.columns, len(self._graph.kit.headings))
+        others = [other for other in self._legs if other is not leg]
+        while others and sum(other.nbytes for other in others) + needed > self._memory:
+            others.pop().forget_sweeps()
 
     def _solve(self) -> Ints:
         step = self._graph.typical_step * max(piece.length for piece in self._graph.kit.pieces)
@@ -50,6 +65,7 @@ class Legs:
                 self._progress("Joining the legs", 1)
                 return route
             slack *= 3
+            # Past a quarter of the route or a hundred turns, make sure once that the slack will not grow for ever.
             doubtful = not possible and slack > min(self._floor / 4, 100 * step)
             if doubtful and not (possible := self._possible()):
                 return np.empty(0, np.int64)
@@ -59,9 +75,12 @@ class Legs:
         excess = dict.fromkeys(self._stops[0].tolist(), 0.0)
         reached: list[dict[int, Arrival]] = []
         for leg, targets in zip(self._legs, self._stops[1:], strict=True):
+            self._make_room(leg)
             exact = leg.within(leg.optimum + slack)
             reached.append(exact.arrivals(excess, targets, self._tie_weight))
             self.weighed += exact.weighed
+            # It holds on to the leg's distances, which the next leg may need the room of.
+            del exact
             excess = {terminal: max(arrival.cost - leg.optimum, 0) for terminal, arrival in reached[-1].items()}
             if not excess:
                 return None
@@ -73,6 +92,7 @@ class Legs:
 
     def _possible(self) -> bool:
         """Whether any route keeps its heading, whatever it costs."""
+        self._make_room()
         sweep, terminals = Sweep(self._graph, math.inf, backward=False), self._stops[0]
         for targets in self._stops[1:]:
             sweep.start_from(terminals)

@@ -1,19 +1,43 @@
-"""The proven cheapest route between two sets of terminals, and the band of edges around it."""
+"""The proven cheapest route between two sets of terminals, and the band of edges around it.
+
+1. Two sweeps start from the ends, and stop once they have met and no cheaper meeting is possible. Since they round
+   down, the meeting is a little below the best route's cost.
+2. The backward sweep goes on to the origin, but only along routes that cost little more than the meeting.
+3. The exact search follows its distances. If it finds no route within that limit, the limit grows.
+
+The sweeps count in 31 bits, so the quantum must be fine enough for tight bounds and coarse enough for the route to fit.
+No constant here can change an answer. A poor one only costs time.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
+from corridor_db.arrays import Ints
 from corridor_db.progress import Reporter
+from corridor_db.search.bounds.sweep import Sweep, run
+from corridor_db.search.bounds.tile_queue import Goal
+from corridor_db.search.bounds.tile_weights import FAR
 from corridor_db.search.edges import Edges, edges_among
-from corridor_db.search.exact import Exact
-from corridor_db.search.graph import Graph, Ints
-from corridor_db.search.sweep import Goal, Sweep, run
-from corridor_db.search.tile_weights import FAR
+from corridor_db.search.exact import Exact, LocalWeights
+from corridor_db.search.graph import Graph
 
-# A band holds no edge that only lies on routes this much dearer than the best.
-_WIDEST_BAND = 0.25
+# The first quantum fits a route this many times as expensive as a straight line over typical ground.
+_FIRST_HEADROOM = 12
+# A later one fits this many times the cost that is now known, which leaves room for a band and for alternatives.
+_LATER_HEADROOM = 8
+# The quantum is too coarse if rounding could take more than one part in this many from the route.
+_WANTED_PRECISION = 1000
+# If the route does not fit, the quantum grows by this factor. On ground that costs nothing, it shrinks only this far.
+_COARSENING, _FINEST = 64, 2.0**-80
+# The sweeps go this far past their meeting, and the exact search's first limit half as far. Both cover what the
+# float32 weights lose, which is about a millionth for each summand.
+_OVERSHOOT, _FIRST_SLACK = 1e-4, 5e-5
+_SLACK_GROWTH = 8
+# A band holds no edge that only lies on routes this much more expensive than the best. It gets there in steps, each
+# four times as wide as the last, since most budgets are filled long before.
+_WIDEST_BAND, _BAND_STEPS = 0.25, 5
 
 
 class Band(NamedTuple):
@@ -23,6 +47,11 @@ class Band(NamedTuple):
     complete_to: float
     """No cheaper route uses an edge that is left out."""
     tie_weight: float
+
+
+class _Sweeps(NamedTuple):
+    forward: Sweep
+    backward: Sweep
 
 
 def quantum_for(cost: float) -> float:
@@ -36,26 +65,33 @@ def tie_weight_for(cost: float) -> float:
 
 
 class Search:
-    """Sweeps from both ends give lower bounds, and an exact search within those bounds gives the route."""
+    """Making one finds the route. Its sweeps stay, for the questions that may follow."""
 
     def __init__(self, graph: Graph, sources: Ints, targets: Ints, progress: Reporter | None = None) -> None:
         self._graph, self.sources, self.targets = graph, sources, targets
-        self._progress = progress = progress or Reporter()
+        self._progress, self._local = progress or Reporter(), LocalWeights(graph)
         ends = np.array(np.divmod(np.array([sources[0], targets[0]]) // len(graph.kit.headings), graph.columns))
+        # In cells: the straight line, and a few turns for ends that are close together.
         self._span = math.hypot(*np.diff(ends).ravel()) + 4 * max(piece.length for piece in graph.kit.pieces)
-        # Each edge of a route loses up to one quantum to rounding.
+        # In quanta: each edge of a route loses up to one to rounding, and a route may be twice as long as the span.
         self._spare = int(2 * self._span)
-        self._tie_weight = 0.0
-        self._forward: Sweep
-        self._backward: Sweep
-        self._is_solved = False
+        self._tie_weight, self._is_solved = 0.0, False
+        self._sweeps: _Sweeps | None = None
         self.weighed = 0
         """How many edges the exact search weighed."""
         self.route = self._solve()
         """The edges of the cheapest route. It is empty if there is none."""
         self._is_solved = True
         self.optimum = float(edges_among(graph, self.route)["cost"].sum())
-        progress("Searching", 1)
+        self._progress("Searching", 1)
+
+    @property
+    def nbytes(self) -> int:
+        return sum(sweep.nbytes for sweep in self._sweeps or ())
+
+    def forget_sweeps(self) -> None:
+        """Free their memory. They are run again if they are needed."""
+        self._sweeps = None
 
     def within(self, cost: float) -> Exact:
         """An exact search that can reach every route of up to `cost`."""
@@ -66,83 +102,94 @@ class Search:
     def both_ways(self, cost: float) -> tuple[Sweep, Sweep, float]:
         """The forward and backward sweeps, carried along every route of up to `cost`, and their quantum."""
         self.within(cost)
+        forward, backward = self._met()
         # The backward sweep has now passed every terminal of those routes, whatever its front says.
-        self._backward.forget_front()
-        self._forward.prune_by(self._backward)
-        run([(self._forward, self._backward)], Goal(limit=int(cost / self._quantum) + 1), self._tick)
-        return self._forward, self._backward, self._quantum
+        backward.forget_front()
+        forward.prune_by(backward)
+        run([(forward, backward)], Goal(limit=int(cost / self._quantum) + 1), self._tick)
+        return forward, backward, self._quantum
 
     def band(self, budget: int) -> Band:
         """The `budget` edges with the lowest bounds, or all that are within a quarter of the optimum."""
         best, optimum = self.route, self.optimum
         budget = max(budget - len(best), 1)
-        slack = _WIDEST_BAND / 4**4
-        while True:
-            self._progress("Choosing edges", 1 + math.log(slack / _WIDEST_BAND, 4) / 5 - 0.2)
+        for step in range(_BAND_STEPS):
+            self._progress("Choosing edges", step / _BAND_STEPS)
+            slack = _WIDEST_BAND / 4 ** (_BAND_STEPS - 1 - step)
             limit = min(int(optimum / self._quantum * (1 + slack)) + self._spare, FAR - 1)
             ids, bounds, complete_to = self._within(limit).band(self.sources, budget)
-            if complete_to < limit * self._quantum or slack >= _WIDEST_BAND:
+            if complete_to < limit * self._quantum:
                 break
-            slack *= 4
         self._progress("Choosing edges", 1)
 
-        others = ~np.isin(ids, self.route)
-        ids = np.concatenate([self.route, ids[others]])
+        others = ~np.isin(ids, best)
+        ids = np.concatenate([best, ids[others]])
         bounds = np.concatenate([np.full(len(best), optimum), bounds[others]])
         order = np.argsort(bounds, kind="stable")
         edges = edges_among(self._graph, ids[order])
-        # Rounding to float32 must not raise a bound.
+        # Rounding to float32 must not raise a bound, nor leave the range of PostgreSQL's real.
         edges["bound"] = np.minimum(bounds[order] * (1 - 2.0**-23), 1e38) * (bounds[order] > 1e-37)
         return Band(edges, optimum, max(complete_to, optimum), self._tie_weight)
 
     def _solve(self) -> Ints:
-        """Find a quantum fine enough to give tight bounds, yet coarse enough for the route to fit in 31 bits."""
         self._progress("Searching", 0)
-        quantum, too_fine = quantum_for(12 * self._span * self._graph.typical_step), 0.0
-        finest = quantum * 2.0**-80
+        quantum, too_fine = quantum_for(_FIRST_HEADROOM * self._span * self._graph.typical_step), 0.0
+        finest = quantum * _FINEST
         while True:
             meeting = self._meet(quantum)
-            finer = max(quantum_for(8 * (meeting + self._spare) * quantum), 2 * too_fine, finest)
-            if meeting < 1000 * self._spare and finer < quantum / 4:
+            finer = max(quantum_for(_LATER_HEADROOM * (meeting + self._spare) * quantum), 2 * too_fine, finest)
+            # With a local term, a low meeting may only mean that its lower bounds are low.
+            if meeting < _WANTED_PRECISION * self._spare and finer < quantum / 4 and not self._graph.local_terms:
                 quantum = finer
                 continue
             if meeting < FAR and (route := self._finish(meeting)) is not None:
                 return route
-            # With an infinite quantum every edge is free, which tells a dear route from none at all.
+            # With an infinite quantum every edge is free, which tells an expensive route from none at all.
             if not too_fine and self._meet(math.inf) == FAR:
                 return np.empty(0, np.int64)
-            quantum, too_fine = quantum * 64, quantum
+            quantum, too_fine = quantum * _COARSENING, quantum
 
     def _meet(self, quantum: float) -> int:
+        """Sweep from both ends, and return the cheapest meeting in quanta, or FAR."""
         self._quantum = quantum
-        self._forward = forward = Sweep(self._graph, quantum, backward=False)
-        self._backward = backward = Sweep(self._graph, quantum, backward=True)
+        forward, backward = Sweep(self._graph, quantum, backward=False), Sweep(self._graph, quantum, backward=True)
+        self._sweeps = _Sweeps(forward, backward)
         forward.start_from(self.sources)
         backward.start_from(self.targets)
-        run([(forward, backward), (backward, forward)], Goal(1 + 1e-4, self._spare), self._tick)
+        run([(forward, backward), (backward, forward)], Goal(1 + _OVERSHOOT, self._spare), self._tick)
         backward.prune_by(forward)
         return min(forward.meeting, backward.meeting)
 
+    def _met(self) -> _Sweeps:
+        if self._sweeps is None:
+            self._meet(self._quantum)
+        assert self._sweeps is not None
+        return self._sweeps
+
     def _finish(self, meeting: int) -> Ints | None:
-        self._tie_weight = tie_weight_for(max(meeting, 1) * self._quantum)
-        slack, limit = meeting // 20_000 + self._spare, 0
+        """The route, unless its cost does not fit in 31 bits."""
+        slack, limit = int(meeting * _FIRST_SLACK) + self._spare, 0
         while limit < FAR - 1:
+            # The route costs at least the meeting, and at least the last limit that it was not found under.
+            self._tie_weight = tie_weight_for(max(meeting, limit, 1) * self._quantum)
             limit = min(meeting + slack, FAR - 1)
             exact = self._within(limit)
             route = exact.route(self.sources, self.targets, self._tie_weight)
             self.weighed += exact.weighed
             if route is not None:
                 return route
-            slack *= 8
+            slack *= _SLACK_GROWTH
         return None
 
     def _within(self, limit: int, cost: float | None = None) -> Exact:
-        """Carry the backward sweep on to the origin, along the routes that may cost `limit` or less."""
-        run([(self._backward, self._forward)], Goal(limit=limit), self._tick)
-        return Exact(self._graph, self._backward.field, self._quantum, cost or limit * self._quantum, self._tick)
+        """Carry the backward sweep on to the origin, along the routes that may cost `limit` quanta or less."""
+        forward, backward = self._met()
+        run([(backward, forward)], Goal(limit=limit), self._tick)
+        most = cost or limit * self._quantum
+        return Exact(self._graph, self._local, backward.field, self._quantum, most, self._tick)
 
     def _tick(self) -> None:
         if self._is_solved:
             self._progress.tick()
         else:
-            self._progress("Searching", min(self._forward.reached + self._backward.reached, 0.99))
+            self._progress("Searching", min(sum(sweep.reached for sweep in self._sweeps or ()), 0.99))

@@ -13,7 +13,8 @@ import sqlalchemy
 from psycopg.conninfo import conninfo_to_dict
 from sqlalchemy import Connection, Engine
 
-from corridor_db.errors import CorridorError, InputError, warn
+from corridor_db.errors import CorridorError, InputError
+from corridor_db.notes import warn
 from corridor_db.store import failures, schema, server
 from corridor_db.store.queries import driver, query
 

@@ -39,7 +39,10 @@ def translated(error: psycopg.Error, outcome: str, encoding: str) -> CorridorErr
     if state in _OURS:
         return _OURS[state](text)
     if state == _NO_PRIVILEGE:
-        remedy = " Ask the database's administrator for that right: docs/operations.md lists what each task needs."
+        remedy = (
+            " Loading, dropping and workers need the role corridor_admin, and migrate needs the owner of the schema"
+            " corridor. Ask the database's administrator."
+        )
         return InputError(text if error.diag.message_hint else text + remedy)
     if state in _UNSTORABLE_TEXT and encoding != "UTF8" and encoding in text:
         return InputError(

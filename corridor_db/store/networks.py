@@ -2,22 +2,27 @@
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from pydantic import JsonValue
 from sqlalchemy import ColumnElement, Connection, and_, delete, insert, select, update
 
 from corridor_db.errors import InputError
-from corridor_db.methods.problem import Problem, Trip
 from corridor_db.progress import Progress
+from corridor_db.routing.problem import Problem
+from corridor_db.routing.route import Searched
 from corridor_db.search.edges import Edges, all_edges
+from corridor_db.search.ends import picked
 from corridor_db.search.solve import Band
+from corridor_db.spec.base import marker_of
+from corridor_db.spec.query import KeepsBand
 from corridor_db.store import partitions
 from corridor_db.store.queries import driver
 from corridor_db.store.tables import network
 
 if TYPE_CHECKING:
-    from corridor_db.search.landmarks import Potentials
+    from corridor_db.search.bounds.landmarks import Potentials
 
 MAX_WHOLE_EDGES = 60_000_000
 MAX_CALL_EDGES = 20_000_000
@@ -25,7 +30,7 @@ MAX_CALL_EDGES = 20_000_000
 
 
 def check_budget(edges: int) -> None:
-    if not isinstance(edges, int) or not 1 <= edges <= MAX_CALL_EDGES:
+    if not 1 <= edges <= MAX_CALL_EDGES:
         raise InputError(f"max_edges is {edges!r}. One pgRouting call takes from 1 to {MAX_CALL_EDGES:,} edges.")
 
 
@@ -39,7 +44,7 @@ def check_whole(cells: int, pieces: int) -> None:
 
 
 def bounds_of_whole(problem: Problem, progress: Progress) -> "Potentials":
-    from corridor_db.search.landmarks import potentials
+    from corridor_db.search.bounds.landmarks import potentials
 
     return potentials(problem.graph, progress)
 
@@ -67,31 +72,69 @@ def load_whole(connection: Connection, study: int, problem: Problem, bounds: "Po
     return number
 
 
-def find_band(connection: Connection, study: int, problem: Problem, trip: Trip) -> int | None:
-    """A stored band for this trip, which stays until the transaction ends."""
-    bands = select(network.c.id).where(_is_band(study, problem, trip)).with_for_update(read=True, key_share=True)
+class BandKey(NamedTuple):
+    """What a band was made for, as the columns of `corridor.network`. It serves the queries with the same key."""
+
+    origin_picks: list[int]
+    destination_picks: list[int]
+    via_picks: list[int]
+    start_heading: int | None
+    end_heading: int | None
+    avoids: bool
+    options: dict[str, JsonValue]
+    """Every other option of the query that is not at its default, unless it is marked as keeping the band."""
+
+
+# These count by the terminals and headings that they come to, however they were spelled.
+_PLACED = {"origin", "destination", "via", "crs", "start_heading", "end_heading", "avoid"}
+
+
+def band_key(searched: Searched) -> BandKey:
+    graph, options = searched.problem.graph, searched.query.options
+    origin, *via, destination = (
+        sorted(picked(graph, stop.point, range(len(graph.kit.headings))).tolist()) for stop in searched.stops
+    )
+    others = {name for name in type(options).model_fields if not marker_of(type(options), name, KeepsBand)} - _PLACED
+    return BandKey(
+        origin_picks=origin,
+        destination_picks=destination,
+        via_picks=[terminal for picks in via for terminal in picks],
+        start_heading=searched.stops[0].heading,
+        end_heading=searched.stops[-1].heading,
+        avoids=bool(searched.query.avoid),
+        options=options.model_dump(mode="json", include=others, exclude_defaults=True),
+    )
+
+
+def find_band(connection: Connection, study: int, searched: Searched) -> int | None:
+    """A stored band for this query, which stays until the transaction ends."""
+    key = band_key(searched)
+    bands = select(network.c.id).where(_is_band(study, key)).with_for_update(read=True, key_share=True)
     # A band does not record which areas it avoids.
-    return None if problem.avoid else connection.scalar(bands)
+    return None if key.avoids else connection.scalar(bands)
 
 
 def load_band(
-    connection: Connection, study: int, problem: Problem, trip: Trip, band: Band, progress: Progress, *, expires: bool
+    connection: Connection, study: int, searched: Searched, band: Band, progress: Progress, *, expires: bool
 ) -> int:
     progress("Loading edges", 0)
+    key, origin, destination = band_key(searched), searched.stops[0], searched.stops[-1]
     if not expires:
-        _delete(connection, _is_band(study, problem, trip))
+        _delete(connection, _is_band(study, key))
     number = _insert(
         connection,
-        **_band_key(study, problem, trip),
+        study_id=study,
+        kind="band",
+        **key._asdict(),
         expires=expires,
         edges=len(band.edges),
         optimum=band.optimum,
         complete_to=band.complete_to,
         tie_weight=band.tie_weight,
-        sources=trip.origin.end.terminals.tolist(),
-        targets=trip.destination.end.terminals.tolist(),
-        origin_moved=trip.origin.end.moved,
-        destination_moved=trip.destination.end.moved,
+        sources=origin.terminals.tolist(),
+        targets=destination.terminals.tolist(),
+        origin_moved=origin.moved,
+        destination_moved=destination.moved,
     )
     partitions.fill_partition(connection, number, [band.edges])
     partitions.index_partition(connection, number)
@@ -99,24 +142,12 @@ def load_band(
     return number
 
 
-def _band_key(study: int, problem: Problem, trip: Trip) -> dict[str, Any]:
-    return {
-        "study_id": study,
-        "kind": "band",
-        "avoids": bool(problem.avoid),
-        "via_picks": [terminal for stop in trip.via for terminal in problem.picked(stop.point)],
-        "origin_picks": problem.picked(trip.origin.point),
-        "destination_picks": problem.picked(trip.destination.point),
-        "start_heading": trip.origin.heading,
-        "end_heading": trip.destination.heading,
-    }
+def _is_band(study: int, key: BandKey) -> ColumnElement[bool]:
+    same = (network.c[name] == value for name, value in key._asdict().items())
+    return and_(network.c.study_id == study, network.c.kind == "band", *same)
 
 
-def _is_band(study: int, problem: Problem, trip: Trip) -> ColumnElement[bool]:
-    return and_(*(network.c[name] == value for name, value in _band_key(study, problem, trip).items()))
-
-
-def _insert(connection: Connection, **values: Any) -> int:
+def _insert(connection: Connection, **values: object) -> int:
     return int(connection.execute(insert(network).values(values).returning(network.c.id)).scalar_one())
 
 

@@ -7,10 +7,10 @@ from collections.abc import Iterable
 
 import numpy as np
 from psycopg import sql
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection
 
 from corridor_db.search.edges import EDGE, Edges
-from corridor_db.store.queries import driver
+from corridor_db.store.queries import driver, query
 
 FIELDS = ("id", "source", "target", "cost", "tile", "bound", "tie")
 HEADER, TRAILER = b"PGCOPY\n\xff\r\n\0" + bytes(8), b"\xff\xff"
@@ -33,7 +33,7 @@ def encoded(edges: Edges) -> memoryview:
 
 
 def fill_partition(connection: Connection, network: int, chunks: Iterable[Edges]) -> None:
-    connection.execute(select(func.corridor._create_partition(network)))
+    connection.execute(query("create_partition"), {"network": network})
     start = sql.SQL("COPY {} ({}) FROM STDIN (FORMAT binary, FREEZE)")
     statement = start.format(
         sql.Identifier("corridor", f"edge_{network}"), sql.SQL(", ").join(map(sql.Identifier, FIELDS))
@@ -47,9 +47,9 @@ def fill_partition(connection: Connection, network: int, chunks: Iterable[Edges]
 
 
 def index_partition(connection: Connection, network: int) -> None:
-    connection.execute(select(func.corridor._index_partition(network)))
+    connection.execute(query("index_partition"), {"network": network})
 
 
 def attach_partition(connection: Connection, network: int | None) -> None:
     if network is not None:
-        connection.execute(select(func.corridor._attach_partition(network)))
+        connection.execute(query("attach_partition"), {"network": network})

@@ -33,6 +33,10 @@ SELECT obj_description(oid, 'pg_namespace') FROM pg_namespace WHERE nspname = 'c
 SELECT name, installed_version, default_version FROM pg_available_extensions
 WHERE name IN ('postgis', 'postgis_raster', 'pgrouting');
 
+-- name: unusable_schemas
+SELECT DISTINCT extnamespace::regnamespace::text FROM pg_extension
+WHERE extname IN ('postgis', 'postgis_raster', 'pgrouting') AND NOT has_schema_privilege(extnamespace, 'USAGE');
+
 -- name: geos_version
 SELECT postgis_geos_version();
 
@@ -71,8 +75,8 @@ corridor._solve_in(s, n, CAST(:terminals AS bigint[]), CAST(:stops AS integer[])
 WHERE n.id = :network;
 
 -- name: draw
-SELECT s.name AS study, d.*, ST_AsBinary(d.geom) AS polygon, ST_AsBinary(corridor._centerline(s, CAST(:edges AS bigint[]))) AS centerline
-FROM corridor.study AS s, corridor._draw(s, CAST(:edges AS bigint[])) AS d
+SELECT d.area, d.overlap_area, ST_AsBinary(d.geom) AS polygon, ST_AsBinary(corridor._centerline(s, CAST(:edges AS bigint[]))) AS centerline
+FROM corridor.study AS s, corridor._draw(s, CAST(:edges AS bigint[]), NULL) AS d
 WHERE s.id = :study
 ORDER BY d.mode_no;
 
@@ -96,9 +100,11 @@ SET (version, timeout, login, heartbeat_at) = (excluded.version, excluded.timeou
     started_at = CASE WHEN excluded.started_at > worker.heartbeat_at THEN excluded.started_at ELSE worker.started_at END;
 
 -- name: request
-SELECT s.id AS study, s.version, r.start_heading, r.end_heading, r.avoid_modes, r.alternatives, r.max_shared, r.max_extra,
-       ST_AsBinary(corridor._to_grid(s, corridor._in_crs(s, r.line, 'line'))) AS line,
-       ST_AsBinary(corridor._area(s, r.avoid)) AS avoid
+-- Its shapes come in the study's map units. A column of the request that is named like a field of RouteQuery is that field.
+SELECT s.id AS study, s.version, s.notes AS study_notes, r.note, r.avoid_modes,
+       to_jsonb(r) - '{line, avoid, stage, progress}'::text[] AS options,
+       ST_AsBinary(corridor._in_crs(s, r.line, 'line')) AS line,
+       ST_AsBinary(corridor._to_map(s, corridor._area(s, r.avoid))) AS avoid
 FROM corridor.request AS r
 JOIN corridor.study AS s ON s.id = r.study_id
 WHERE r.id = :id;
@@ -108,10 +114,8 @@ SELECT mode_no, tile_y, tile_x, ST_AsBinary(rast) FROM corridor.cost_tile WHERE 
 
 -- name: save_answer
 SELECT corridor._save(
-    s, CAST(:edges AS bigint[]), :proven, r.name,
-    jsonb_build_object('line', ST_AsEWKT(r.line), 'avoid', ST_AsEWKT(r.avoid), 'avoid_modes', r.avoid_modes,
-                       'start_heading', r.start_heading, 'end_heading', r.end_heading, 'alternatives', r.alternatives,
-                       'max_shared', r.max_shared, 'max_extra', r.max_extra),
+    s, CAST(:edges AS bigint[]), CAST(:edge_costs AS float8[]), CAST(:costs AS jsonb), :proven, r.name,
+    jsonb_build_object('line', ST_AsEWKT(r.line), 'avoid', ST_AsEWKT(r.avoid), 'avoid_modes', r.avoid_modes) || CAST(:options AS jsonb),
     r.id, :rank)
 FROM corridor.request AS r
 JOIN corridor.study AS s ON s.id = r.study_id
@@ -122,6 +126,15 @@ SELECT corridor._publish_layers(s, :mode_style, :line_style) FROM corridor.study
 
 -- name: withdraw
 SELECT corridor._withdraw_layers(s) FROM corridor.study AS s WHERE id = :study;
+
+-- name: create_partition
+SELECT corridor._create_partition(:network);
+
+-- name: index_partition
+SELECT corridor._index_partition(:network);
+
+-- name: attach_partition
+SELECT corridor._attach_partition(:network);
 
 -- name: tidy
 SELECT corridor._tidy();

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from corridor_db.arrays import Costs
 from corridor_db.errors import InputError
+from corridor_db.geometry.grid import Surface
 from corridor_db.progress import Progress
-from corridor_db.search.graph import Costs
-from corridor_db.surfaces.grid import Surface
 
 RASTER_TILE = 128
 """The side of a tile of `corridor.cost_tile`. `sql/costs.sql` counts on it."""

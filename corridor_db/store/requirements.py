@@ -5,7 +5,8 @@ import re
 from psycopg import sql
 from sqlalchemy import Connection
 
-from corridor_db.errors import InputError, warn
+from corridor_db.errors import InputError
+from corridor_db.notes import warn
 from corridor_db.store.queries import driver, query
 
 _OLDEST_EXTENSIONS = {"postgis": "3.2", "postgis_raster": "3.2", "pgrouting": "3.4"}
@@ -32,6 +33,11 @@ def install_extensions(connection: Connection) -> None:
         remedy = "Install a newer package on the server" + f", and run ALTER EXTENSION {name} UPDATE" * bool(installed)
         _require(name, installed or found[name].default_version, oldest, f"{remedy}.")
 
+    if schema := connection.scalar(query("unusable_schemas")):
+        raise InputError(
+            f"This user may not use the schema {schema}, which holds PostGIS or pgRouting. "
+            f"Have an administrator run: GRANT USAGE ON SCHEMA {schema} TO PUBLIC;"
+        )
     if absent := [name for name in _OLDEST_EXTENSIONS if not found[name].installed_version]:
         # They go where the user's own search path would put them. Their scripts must not meet planted code either.
         connection.execute(query("check_default_schema"))

@@ -14,7 +14,7 @@ from corridor_db.store.queries import driver, query
 _HERE = Path(__file__).parent
 # A wheel carries the migrations inside the package, and a checkout has them at its top.
 _MIGRATIONS = _HERE / "migrations" if (_HERE / "migrations").is_dir() else _HERE.parents[1] / "migrations"
-# The files that define functions and views. Each may call those before it. `roles.sql` runs after them all.
+# The files that define functions and views. Each may call those before it. `columns.sql` and `roles.sql` run last.
 _TOPICS = (
     "trust",
     "grants",
@@ -76,7 +76,7 @@ class Migration:
         with signatures.replacing_outdated(connection, scripts):
             for script in scripts:
                 raw.execute(script)
-        raw.execute(_script("roles"))
+        raw.execute(_script("columns") + _script("roles"))
         layers.publish_all(connection)
         raw.execute(sql.SQL("COMMENT ON SCHEMA corridor IS {}").format(_stamp()))
 
@@ -89,5 +89,5 @@ def _script(topic: str) -> bytes:
 def _stamp() -> str:
     """The schema's comment, which names the tables and the functions that it holds."""
     revision = max(path.name[:4] for path in (_MIGRATIONS / "versions").glob("[0-9]*.py"))
-    digest = hashlib.sha256(b"".join(map(_script, (*_TOPICS, "roles"))))
+    digest = hashlib.sha256(b"".join(map(_script, (*_TOPICS, "columns", "roles"))))
     return f"corridor-db: tables {revision}, functions {digest.hexdigest()[:12]}"

@@ -1,48 +1,26 @@
 """Storing and dropping studies: the grid, the modes with their cost rasters, and the kit."""
 
-import hashlib
-import json
+import math
 import warnings
-from itertools import pairwise
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import pyproj
 import shapely
 from geoalchemy2.shape import from_shape
-from sqlalchemy import Connection, Table, delete, func, insert, select, update
+from sqlalchemy import Connection, delete, func, insert, select, update
 
-from corridor_db.errors import InputError, warn
-from corridor_db.geometry.kit import Polyline
-from corridor_db.methods.layout import Layout
-from corridor_db.methods.problem import Problem
+from corridor_db.costs.length import cost_of_a_cells_length
+from corridor_db.errors import InputError
+from corridor_db.geometry.grid import Grid, Surface
+from corridor_db.machine import require_memory, search_bytes
+from corridor_db.notes import warn
 from corridor_db.progress import Progress
-from corridor_db.search import memory
-from corridor_db.store import layers, tables
+from corridor_db.routing.problem import Problem
+from corridor_db.store import kits, layers, tables
+from corridor_db.store.fingerprint import fingerprint_of, layout_from, settings_of, term_kinds_from
 from corridor_db.store.queries import driver, query
 from corridor_db.store.rasters import costs_from, tiles_of
-from corridor_db.surfaces.grid import Grid, Surface
-
-
-def settings_of(problem: Problem) -> dict[str, Any]:
-    layout = problem.layout
-    return {
-        "modes": [{"name": name, "width": width} for name, width in zip(layout.names, layout.widths, strict=True)],
-        "gaps": layout.gaps,
-        "geometry": layout.geometry,
-        "headings": len(problem.graph.kit.headings),
-        "min_radius": float(layout.min_radius),
-        "bend_cost": float(layout.bend_cost),
-        "cost_per_km": float(layout.cost_per_km),
-    }
-
-
-def fingerprint_of(problem: Problem) -> str:
-    grid = problem.surface.grid
-    described = [settings_of(problem), grid.bounds, grid.columns, grid.cell_size, grid.crs and grid.crs.to_wkt()]
-    digest = hashlib.sha256(json.dumps(described).encode())
-    for layer in problem.surface.costs:
-        digest.update(layer.data)
-    return digest.hexdigest()
 
 
 class Prepared(NamedTuple):
@@ -51,13 +29,16 @@ class Prepared(NamedTuple):
     name: str
     problem: Problem
     fingerprint: str
+    notes: Sequence[str]
     crs: dict[str, str | int] | None
     """What finds or makes its row in `spatial_ref_sys`."""
 
 
-def prepare(name: str | None, problem: Problem) -> Prepared:
+def prepare(name: str | None, problem: Problem, notes: Sequence[str]) -> Prepared:
     fingerprint, crs = fingerprint_of(problem), problem.surface.grid.crs
-    return Prepared(name or f"route_{fingerprint[:10]}", problem, fingerprint, None if crs is None else _described(crs))
+    return Prepared(
+        name or f"route_{fingerprint[:10]}", problem, fingerprint, notes, None if crs is None else _described(crs)
+    )
 
 
 def find_study(connection: Connection, prepared: Prepared) -> int | None:
@@ -69,7 +50,7 @@ def find_study(connection: Connection, prepared: Prepared) -> int | None:
 
 def store_study(connection: Connection, prepared: Prepared, progress: Progress) -> int:
     """Store the study unless it is there already, and return its id. Other loads of the name wait for this one."""
-    name, problem, fingerprint, crs = prepared
+    name, problem, fingerprint, notes, crs = prepared
     connection.execute(query("lock"), {"key": f"study {name}"})
     earlier = connection.execute(select(tables.study).where(tables.study.c.name == name)).first()
     if earlier is not None and earlier.fingerprint == fingerprint:
@@ -77,26 +58,27 @@ def store_study(connection: Connection, prepared: Prepared, progress: Progress) 
 
     if earlier is not None:
         warn(f"This replaces a different study named {name!r}, and its networks. Its saved routes stay.")
-    grid, graph = problem.surface.grid, problem.graph
+    grid, kit, layout = problem.surface.grid, problem.kit, problem.layout
     srid = _srid_of(connection, crs)
     values = {
         "name": name,
         "version": 1 if earlier is None else earlier.version + 1,
         "fingerprint": fingerprint,
         "settings": settings_of(problem),
+        "notes": list(notes),
         "srid": srid,
         "n_columns": grid.columns,
         "n_rows": grid.rows,
-        "n_headings": len(graph.kit.headings),
-        "n_pieces": len(graph.kit.pieces),
+        "n_headings": len(kit.headings),
+        "n_pieces": len(kit.pieces),
         "x_min": grid.left,
         "y_max": grid.top,
         "dx": grid.dx,
         "dy": grid.dy,
         "cell_size": grid.cell_size,
-        "kit_width": graph.kit.width,
-        "bend_cost": graph.bend_cost,
-        "length_cost": graph.length_cost,
+        "kit_width": kit.width,
+        "bend_cost": layout.bend_cost,
+        "length_cost": cost_of_a_cells_length(layout, grid.cell_size),
         "extent": from_shape(shapely.box(*grid.bounds), srid),
         "loaded_at": func.now(),
     }
@@ -104,7 +86,9 @@ def store_study(connection: Connection, prepared: Prepared, progress: Progress) 
     study: int = connection.execute(write.values(values).returning(tables.study.c.id)).scalar_one()
     for table in tables.network, tables.mode, tables.heading, tables.piece:
         connection.execute(delete(table).where(table.c.study_id == study))
-    _store_kit(connection, study, problem)
+    modes = [(study, number, mode.name, mode.width) for number, mode in enumerate(layout.modes, 1)]
+    connection.execute(insert(tables.mode).values(modes))
+    kits.store_kit(connection, study, kit)
     connection.execute(query("compress_quickly"))
     with driver(connection).cursor() as cursor:
         cursor.executemany(
@@ -118,19 +102,13 @@ def store_study(connection: Connection, prepared: Prepared, progress: Progress) 
 def read_study(connection: Connection, study: int, progress: Progress) -> Problem:
     """A stored study as a worker needs it. It has no CRS: SQL does every conversion."""
     row = connection.execute(select(tables.study).where(tables.study.c.id == study)).one()
-    settings = row.settings
-    names, widths = (tuple(mode[key] for mode in settings["modes"]) for key in ("name", "width"))
-    shape = {key: settings[key] for key in ("geometry", "min_radius", "bend_cost", "cost_per_km")}
-    headings = settings["headings"] if settings["geometry"] == "true-width" else None
-    layout = Layout(
-        names, widths, dict(zip(pairwise(names), settings["gaps"], strict=True)), headings=headings, **shape
-    )
+    layout, term_kinds = layout_from(row.settings), term_kinds_from(row.settings)
     grid = Grid(None, row.x_min, row.y_max, row.dx, row.dy, row.n_columns, row.n_rows, row.cell_size)
-    memory.require(
-        memory.search_bytes(grid.rows, grid.columns, 4 * len(names), row.n_headings), f"The study {row.name!r}"
-    )
+    shape = len(layout.modes), grid.rows, grid.columns
+    require_memory(4 * math.prod(shape) + search_bytes(*shape[1:], row.n_headings), f"The study {row.name!r}")
+    kit = kits.read_kit(connection, study, row.kit_width)
     tiles = connection.execute(query("cost_tiles"), {"study": study}, execution_options={"yield_per": 256})
-    return Problem(layout, Surface(grid, costs_from(tiles, (len(names), grid.rows, grid.columns), progress)))
+    return Problem(layout, Surface(grid, costs_from(tiles, shape, progress)), kit, term_kinds)
 
 
 def drop_study(connection: Connection, name: str, *, saved_routes: bool) -> None:
@@ -162,26 +140,3 @@ def _srid_of(connection: Connection, described: dict[str, str | int] | None) -> 
         connection.execute(query("lock"), {"key": "srid"})
         srid = connection.scalar(query("find_srid"), described) or connection.scalar(query("add_srid"), described)
     return int(srid)
-
-
-def _store_kit(connection: Connection, study: int, problem: Problem) -> None:
-    def line(points: Polyline) -> Any:
-        return from_shape(shapely.LineString(points), 0)
-
-    kit, layout = problem.graph.kit, problem.layout
-    modes = [(number + 1, name, layout.widths[number]) for number, name in enumerate(layout.names)]
-    headings = [(number, h.name, h.bearing, *h.offset) for number, h in enumerate(kit.headings)]
-    pieces, stencils = [], []
-    for number, p in enumerate(kit.pieces):
-        area = float(sum(stencil.shares.sum() for stencil in p.stencils))
-        pieces.append((number, p.name, p.heading_in, p.heading_out, *p.shift, p.length, area, line(p.centerline)))
-        for mode, (sides, stencil) in enumerate(zip(p.sides, p.stencils, strict=True)):
-            stencils.append((number, mode + 1, p.mode_lengths[mode], *map(line, sides), *(a.tolist() for a in stencil)))
-    contents: dict[Table, list[Any]] = {
-        tables.mode: modes,
-        tables.heading: headings,
-        tables.piece: pieces,
-        tables.stencil: stencils,
-    }
-    for table, rows in contents.items():
-        connection.execute(insert(table), [dict(zip(table.c.keys(), (study, *row), strict=True)) for row in rows])

@@ -1,4 +1,7 @@
-"""The tables as they are today. A test checks that the migrations arrive at the same ones."""
+"""The tables as they are today. A test checks that the migrations arrive at the same ones.
+
+`sql/columns.sql` says what each column holds.
+"""
 
 from typing import Any
 
@@ -59,6 +62,7 @@ study = Table(
     *_required(Integer, "version", "srid", "n_columns", "n_rows", "n_headings", "n_pieces"),
     *_required(Text, "fingerprint"),
     *_required(JSONB, "settings"),
+    Column("notes", ARRAY(Text), nullable=False, server_default="{}"),
     *_required(Double, "x_min", "y_max", "dx", "dy", "cell_size", "kit_width", "bend_cost", "length_cost"),
     *_shapes("GEOMETRY", "extent"),
     _now("loaded_at"),
@@ -128,6 +132,7 @@ network = Table(
     ),
     *(Column(name, Integer) for name in ("start_heading", "end_heading")),
     *(Column(name, Boolean, nullable=False, server_default=false()) for name in ("avoids", "expires")),
+    Column("options", JSONB, nullable=False, server_default="{}"),
     _now("loaded_at"),
     _child_of("study", "study_id"),
     CheckConstraint(
@@ -211,7 +216,7 @@ saved_route = Table(
     Column("name", Text),
     Column("request_id", Integer, ForeignKey("corridor.request.id", ondelete="SET NULL")),
     *_required(Integer, "study_version", "rank", "bends"),
-    *_required(JSONB, "settings"),
+    *_required(JSONB, "settings", "costs"),
     *_required(Double, "cost", "bend_cost", "length_cost", "length", "overlap_area"),
     *_required(Boolean, "proven_optimal"),
     *_shapes("GEOMETRY", "centerline", "geom"),

@@ -9,8 +9,8 @@ import rasterio
 import shapely
 
 from corridor_db import Study
-from corridor_db.studyfile import read_study_file
-from corridor_db.surfaces.vectors import read_features
+from corridor_db.inputs.study_file import read_study_file
+from corridor_db.inputs.vectors import read_features
 from tests.cli.conftest import ENDS, MODES
 
 STUDY = """
@@ -89,7 +89,7 @@ def test_mistake_is_named(run, old, new, message):
 
 def test_init_writes_a_file_whose_every_setting_is_valid_and_never_overwrites(run):
     run("init")
-    assert len(read_study_file(Path("study.toml")).modes) == 1
+    assert len(read_study_file(Path("study.toml")).study.modes) == 1
     everything = re.sub(r"(?m)^#> ?", "", Path("study.toml").read_text())
     Path("study.toml").write_text(everything)
     assert len(Study.from_file("study.toml").modes) == 2

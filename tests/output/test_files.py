@@ -5,7 +5,7 @@ import pytest
 import shapely
 
 from corridor_db import InputError, Mode, Study
-from tests.support import at, ground, study_of, write_raster
+from tests.support import at, ground, study_of, write_raster, write_vector
 
 
 @pytest.fixture(scope="module")
@@ -56,3 +56,15 @@ def test_corridor_with_no_crs_stays_in_map_units(tmp_path, name):
     corridor.to_file(tmp_path / name)
     corridor.plot(tmp_path / "a.png")
     assert read(tmp_path / name, layer=0)[1][0].area == pytest.approx(corridor.modes["m0"].area)
+
+
+def test_users_own_layers_in_a_geopackage_are_never_lost(corridor, tmp_path):
+    path = write_vector(tmp_path / "mine.gpkg", [shapely.Point(1, 2)], layer="alternatives", rank=[7])
+    corridor.to_file(path)
+    assert pyogrio.raw.read(path, layer="alternatives")[3][0].tolist() == [7]
+
+    path = write_vector(tmp_path / "drawn.gpkg", [shapely.LineString([(1, 2), (3, 4)])], layer="Centerline")
+    before = path.read_bytes()
+    with pytest.raises(InputError, match="layer named 'centerline' that corridor-db did not write"):
+        corridor.to_file(path)
+    assert path.read_bytes() == before

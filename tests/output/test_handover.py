@@ -124,7 +124,10 @@ def test_corridor_that_overlaps_itself_says_so_in_every_output(run, db, sql):  #
     for name, words in ("a.kml", "overlap_area"), ("a.html", "overlaps itself"), ("a.csv", "(paid twice)"):
         assert words in Path(name).read_text("utf-8")
     study = Study([Mode("a", "dead_end.tif", 60)])
-    assert "overlaps itself" in maps.corridor_map(study.route(at(5, 5), at(5, 44), via=at(48, 24))).axes[0].get_title()
+    assert (
+        "overlaps itself"
+        in maps.corridor_map(study.route(at(5, 5), at(5, 44), via=at(48, 24))._result).axes[0].get_title()
+    )
     study.load("dead_end", db)
     sql(
         "SELECT corridor.save('dead_end', ST_Point(%s, %s), ST_Point(%s, %s), ST_Point(%s, %s))",
@@ -182,7 +185,7 @@ def test_report_notes_and_errors_hide_the_credentials_in_an_address(tmp_path, we
     address = f"http://ann:hunter2@{web}/far.geojson?sig=hunter3.x"
     study = Study([Mode("a", raster, 60)], barriers=[{"vector": address}])
     with pytest.warns(CorridorWarning, match=f"{web}/far.geojson.* has no features") as notes:
-        study.route(at(5, 5), at(25, 5), impacts={"vector": address}).to_file(tmp_path / "report.html")
+        study.route(at(5, 5), at(25, 5), impacts=address).to_file(tmp_path / "report.html")
     with pytest.raises(InputError, match=f"{web}/gone.geojson") as error:
         Study([Mode("a", raster, 60)], barriers=[{"vector": address.replace("far", "gone")}]).route(at(5, 5), at(25, 5))
     page = re.sub(r'base64,[^"]*', "", (tmp_path / "report.html").read_text("utf-8"))

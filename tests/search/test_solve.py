@@ -5,6 +5,9 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
+from corridor_db.progress import Reporter
+from corridor_db.routing.grid_query import GridQuery
+from corridor_db.routing.stops import stops_of
 from corridor_db.search.edges import all_edges, edges_among
 from corridor_db.search.ends import end_at
 from corridor_db.search.solve import Search
@@ -15,7 +18,7 @@ def graph_and_ends(kind, layout, seed, largest=140):
     widths, options = layout
     random = np.random.default_rng(seed)
     rows, columns = random.integers(30, largest, 2)
-    graph = study_of(ground(kind, seed, len(widths), rows, columns), widths, **options)._problem().graph
+    graph = study_of(ground(kind, seed, len(widths), rows, columns), widths, **options)._runner.problem().graph
     headings = range(len(graph.kit.headings))
     ends = [end_at(graph, random.uniform(0, (columns, rows)), headings, leaving=leaving) for leaving in (True, False)]
     assume(all(ends) and not set(ends[0].terminals) & set(ends[1].terminals))
@@ -54,9 +57,9 @@ def test_any_number_of_threads_finds_the_same_route(monkeypatch, threads):
     ("widths", "options"), [([14, 9], {}), ([13, 8], {"geometry": "paper"}), ([0.5], {"min_radius": 170})]
 )
 def test_wide_kits_and_pieces_longer_than_a_tile_agree(widths, options):
-    problem = study_of(ground("smooth", 4, len(widths), 150, 210), widths, **options)._problem()
-    origin, destination = problem.trip((25, 25), (190, 120)).stops
-    assert len(assert_optimal(problem.graph, origin.end.terminals, destination.end.terminals))
+    problem = study_of(ground("smooth", 4, len(widths), 150, 210), widths, **options)._runner.problem()
+    origin, destination = stops_of(problem, GridQuery((25, 25), (190, 120)), Reporter())
+    assert len(assert_optimal(problem.graph, origin.terminals, destination.terminals))
 
 
 def test_route_that_must_first_run_away_is_found():
@@ -67,7 +70,7 @@ def test_route_that_must_first_run_away_is_found():
     assert corridor.cost == pytest.approx(2 * 745, rel=0.02)
 
 
-def test_wall_a_trillion_times_dearer_is_crossed_at_its_thinnest():
+def test_wall_a_trillion_times_as_expensive_is_crossed_at_its_thinnest():
     costs = np.ones((1, 90, 90))
     costs[0, :, 40:43] = 1e12
     costs[0, 70:80, 41] = 1
@@ -100,7 +103,7 @@ def test_band_holds_an_optimal_route_and_every_edge_below_its_bound(kind, layout
 @given(layouts(), seeds)
 def test_streamed_edges_are_all_the_edges(layout, seed):
     widths, options = layout
-    graph = study_of(ground("islands", seed, len(widths), 37, 83), widths, **options)._problem().graph
+    graph = study_of(ground("islands", seed, len(widths), 37, 83), widths, **options)._runner.problem().graph
     streamed = np.concatenate([chunk for chunk, _ in all_edges(graph)])
     assert (np.diff(streamed["tile"]) >= 0).all()
     streamed, expected = streamed[np.argsort(streamed["id"])], all_weights(graph)

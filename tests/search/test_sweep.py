@@ -6,12 +6,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from corridor_db.search import relax, tile_weights
+from corridor_db.search.bounds import relax, tile_weights
+from corridor_db.search.bounds.landmarks import potentials
+from corridor_db.search.bounds.sweep import Sweep, run
+from corridor_db.search.bounds.tile_queue import Goal
+from corridor_db.search.bounds.tile_weights import FAR
 from corridor_db.search.edges import TILE
-from corridor_db.search.landmarks import potentials
 from corridor_db.search.solve import quantum_for
-from corridor_db.search.sweep import Goal, Sweep, run
-from corridor_db.search.tile_weights import FAR
 from tests.support import all_weights, distances, ground, layouts, seeds, study_of
 
 
@@ -19,7 +20,7 @@ from tests.support import all_weights, distances, ground, layouts, seeds, study_
 @given(layouts(), st.sampled_from(["smooth", "islands", "maze"]), seeds, st.booleans())
 def test_sweep_gives_tight_lower_bounds_everywhere(layout, kind, seed, backward):
     widths, options = layout
-    graph = study_of(ground(kind, seed, len(widths), 70, 131), widths, **options)._problem().graph
+    graph = study_of(ground(kind, seed, len(widths), 70, 131), widths, **options)._runner.problem().graph
     headings = len(graph.kit.headings)
     terminals = (35 * 131 + 63) * headings + np.arange(headings)
     true = distances(graph, terminals, backward=backward).reshape(70, 131, headings)
@@ -39,7 +40,7 @@ def test_sweep_gives_tight_lower_bounds_everywhere(layout, kind, seed, backward)
 @given(layouts(), st.sampled_from(["smooth", "islands", "maze", "nine orders"]), seeds)
 def test_landmarks_never_overstate_the_cost_between_two_tiles(layout, kind, seed):
     widths, options = layout
-    graph = study_of(ground(kind, seed, len(widths), 70, 90), widths, **options)._problem().graph
+    graph = study_of(ground(kind, seed, len(widths), 70, 90), widths, **options)._runner.problem().graph
     quantum, low, high = potentials(graph, lambda *_: None)
     rows, columns, _ = np.indices((70, 90, len(graph.kit.headings))).reshape(3, -1)
     tile = rows // TILE * -(-90 // TILE) + columns // TILE
@@ -54,11 +55,11 @@ def test_landmarks_never_overstate_the_cost_between_two_tiles(layout, kind, seed
     [(relax.relax_tile, r"pminud|umin\s+v\d+\.4s"), (tile_weights.weigh_tile, r"fmadd\d+ps|mulps|fmla\s+v\d+\.4s")],
 )
 def test_inner_loops_are_vector_instructions(kernel, instructions):
-    sweep = Sweep(study_of(np.ones((1, 9, 9)), [1])._problem().graph, 1.0, backward=False)
-    desk, weights = sweep._desk(0), sweep.queue.weights
+    sweep = Sweep(study_of(np.ones((1, 9, 9)), [1])._runner.problem().graph, 1.0, backward=False)
+    scratch, weights = sweep.scratch(0), sweep.queue.weights
     arguments = {
-        relax.relax_tile: (sweep.moves, sweep.field, 0, weights, 0, desk.todo, desk.changed, desk.sources),
-        tile_weights.weigh_tile: (sweep.recipe, 0, 0, desk.planes, weights, 0),
+        relax.relax_tile: (sweep.moves, sweep.field, 0, weights, 0, scratch.todo, scratch.changed, scratch.tails),
+        tile_weights.weigh_tile: (sweep.recipe, 0, 0, 0, scratch.planes, weights, 0),
     }[kernel]
     # Code from the cache cannot be inspected.
     signature = tuple(map(numba.typeof, arguments))

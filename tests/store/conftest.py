@@ -21,15 +21,15 @@ PAUSE = "open('paused', 'w').close(); [time.sleep(0.05) for _ in iter(lambda: os
 WORKER = """
 import os, sys, time
 from corridor_db.cli.main import main
-from corridor_db.store.requests import Desk
+from corridor_db.service.requests import Answerer
 
-def report(self, mine, stage, done, report=Desk._report):
+def report(self, mine, stage, done, report=Answerer._report):
     if stage == {stage!r}:
         report(self, mine, stage, done)
         {act}
     report(self, mine, stage, done)
 
-Desk._report = report
+Answerer._report = report
 {first}
 main(sys.argv[1:])
 """

@@ -31,7 +31,7 @@ def test_edge_table_holds_every_edge_with_its_exact_weight(db, sql):
     stored = np.array(
         sql("SELECT id, source, target, cost FROM corridor.edge WHERE network_id = %s ORDER BY id", network)
     )
-    expected = np.column_stack(all_weights(study._problem().graph))
+    expected = np.column_stack(all_weights(study._runner.problem().graph))
     np.testing.assert_allclose(stored, expected[np.argsort(expected[:, 0])], rtol=1e-13)
 
 

@@ -95,7 +95,7 @@ def test_only_the_stated_functions_write_for_a_planner_and_public_has_nothing(us
 
 
 def test_planner_may_not_load_drop_work_or_cancel_for_another(users, tmp_path, worker):
-    with pytest.raises(InputError, match=r"permission denied.*administrator"):
+    with pytest.raises(InputError, match=r"permission denied.*corridor_admin"):
         hills(tmp_path, seed=2).load("mine", users["planner"])
     with pytest.raises(InputError, match="permission denied"):
         Database(users["planner"]).drop("hills", saved_routes=True)

@@ -86,6 +86,7 @@ def test_planners_function_in_public_never_runs_as_another_role(site):
     ("setting_up", "remedy"),
     [
         ("GRANT CREATE ON SCHEMA public TO corridor_planner", "REVOKE CREATE ON SCHEMA public FROM corridor_planner"),
+        ("GRANT CREATE ON SCHEMA public TO {planner} WITH GRANT OPTION", "FROM planner_.* CASCADE;"),
         ("CREATE SCHEMA corridor_layers AUTHORIZATION {planner}", "ALTER SCHEMA corridor_layers OWNER TO"),
         (
             "CREATE SCHEMA gis AUTHORIZATION {planner}; CREATE EXTENSION postgis SCHEMA gis; CREATE EXTENSION postgis_raster SCHEMA gis",
@@ -180,10 +181,18 @@ def test_nothing_inherits_write_access_from_default_privileges(empty, tmp_path):
         assert ("layer_styles",) in root(writable, name)
 
 
-@pytest.mark.parametrize("holder", ["ROLE {user}", "DATABASE {dbname}", "ROLE {user} IN DATABASE {dbname}"])
+@pytest.mark.parametrize(
+    "holder",
+    [
+        "ROLE {user}",
+        "DATABASE {dbname}",
+        "ROLE {user} IN DATABASE {dbname}",
+        "ROLE corridor_reader IN DATABASE {dbname}",
+    ],
+)
 def test_user_cannot_raise_the_edge_limit_that_an_administrator_set(site, holder):
     with session(site["root"]) as root:
-        root(f"ALTER {holder.format(**conninfo_to_dict(site['planner']))} SET corridor.max_edges = 10")
+        root(f"ALTER {holder.format(**conninfo_to_dict(site['planner']))} SET corridor.max_edges = '1e1'")
     with session(f"{site['planner']} options='-c corridor.max_edges=5000000'") as planner:
         for escape in (
             "SET corridor.max_edges = 20000000",
@@ -228,3 +237,19 @@ def test_line_too_long_to_price_is_refused_at_once(site):
         planner("SET statement_timeout = '20s'")
         with pytest.raises(errors.ProgramLimitExceeded, match=r"(?s)km long, and the limit.*corridor-db price"):
             planner(f"SELECT * FROM corridor.price('hills', {zigzag})")
+
+
+def test_edge_limit_that_is_no_number_is_named(site):
+    with session(site["planner"]) as planner:
+        planner("SET corridor.max_edges = '2M'")
+        with pytest.raises(errors.InvalidParameterValue, match=r"corridor.max_edges is '2M'"):
+            planner(ROUTE)
+
+
+def test_owner_who_may_not_use_the_schema_of_postgis_is_told_so(server_url):
+    with database_with_logins(server_url, owner="") as urls:
+        with session(urls["root"]) as root:
+            root(f"ALTER DATABASE {conninfo_to_dict(urls['root'])['dbname']} OWNER TO {login(urls['owner'])}")
+            root("CREATE SCHEMA gis; CREATE EXTENSION postgis SCHEMA gis")
+        with pytest.raises(InputError, match="GRANT USAGE ON SCHEMA gis"):
+            Database(urls["owner"]).migrate()

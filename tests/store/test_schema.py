@@ -77,8 +77,10 @@ def test_function_gains_an_argument_and_a_column_and_old_calls_and_views_still_w
             b"avoid_modes text[] DEFAULT NULL)\nRETURNS TABLE (\n    mode_no": "avoid_modes text[] DEFAULT NULL{})\nRETURNS TABLE (\n    mode_no".format(
                 "".join(f", {name} integer DEFAULT 7" for name in extras)
             ),
-            b"edges bigint)": "edges bigint{})".format("".join(f", {name}_out integer" for name in extras)),
-            b"r.destination_moved, r.given": f"r.destination_moved, r.given, {', '.join(extras)}",
+            b"edges bigint, costs jsonb)": "edges bigint, costs jsonb{})".format(
+                "".join(f", {name}_out integer" for name in extras)
+            ),
+            b"r.given, d.costs": f"r.given, d.costs, {', '.join(extras)}",
         }
 
         def script(topic):
@@ -133,3 +135,12 @@ def test_encoding_is_named_when_a_name_cannot_be_stored(server_url, encoding):
             Study([Mode("Железная дорога", np.ones((12, 12)), 1)]).load("a", url, network=False)
         Study([Mode("rail", np.ones((12, 12)), 1)]).load("a", url, network=False)
         assert [study["name"] for study in Database(url).studies()] == ["a"]
+
+
+def test_every_column_of_our_tables_has_a_comment(sql):
+    columns = sql("""SELECT relname, attname, col_description(attrelid, attnum) AS comment
+                     FROM pg_class JOIN pg_attribute ON attrelid = pg_class.oid AND attnum > 0
+                     WHERE relnamespace = 'corridor'::regnamespace AND relkind IN ('r', 'p') AND NOT relispartition
+                       AND relname <> 'alembic_version'""")
+    assert len(columns) > 100
+    assert [column[:2] for column in columns if not column.comment] == []

@@ -1,5 +1,5 @@
 -- Corridors that really differ: each candidate that shares little enough with those before it. The candidates are
--- the best routes through points all over the network, and then the best as the ground already used gets dearer.
+-- the best routes through points all over the network, and then the best as the ground already used gets more expensive.
 
 CREATE OR REPLACE FUNCTION corridor._check_alternatives(wanted integer, max_shared float8, max_extra float8) RETURNS void
 LANGUAGE plpgsql STABLE SET search_path FROM CURRENT AS $$
@@ -7,7 +7,7 @@ BEGIN
     IF (wanted BETWEEN 1 AND 20 AND max_shared >= 0 AND max_shared < 100 AND max_extra BETWEEN 0 AND 1000) IS NOT TRUE THEN
         RAISE invalid_parameter_value USING
             MESSAGE = format('alternatives, max_shared and max_extra are %s, %s and %s', wanted, max_shared, max_extra),
-            HINT = 'Ask for 1 to 20 corridors, that share under 100 percent and are up to 1000 percent dearer.';
+            HINT = 'Ask for 1 to 20 corridors, that share under 100 percent and are up to 1000 percent more expensive.';
     END IF;
 END $$;
 
@@ -62,7 +62,7 @@ CREATE OR REPLACE FUNCTION corridor.alternatives(
     avoid geometry DEFAULT NULL, start_heading anycompatible DEFAULT NULL, end_heading anycompatible DEFAULT NULL, avoid_modes text[] DEFAULT NULL)
 RETURNS TABLE (
     rank integer, mode_no integer, mode text, cost float8, area float8, length float8, proven_optimal boolean, geom geometry,
-    total_cost float8, total_length float8, shared float8, overlap_area float8, note text)
+    total_cost float8, total_length float8, shared float8, overlap_area float8, note text, costs jsonb)
 LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET extra_float_digits = 3 AS $$
 DECLARE
     s corridor.study := corridor._study(study);
@@ -85,7 +85,7 @@ BEGIN
     best := corridor._ask(s, origin, destination, NULL, avoid, start_heading::text, end_heading::text, avoid_modes, prefer_whole => true);
     SELECT * INTO net FROM corridor.network WHERE id = best.network_id;
     SELECT ARRAY[best.edges::text], ARRAY[ST_Union(d.geom ORDER BY d.mode_no)], max(d.total_cost) * (1 + max_extra / 100)
-    INTO routes, footprints, up_to FROM corridor._draw(s, best.edges) AS d;
+    INTO routes, footprints, up_to FROM corridor._draw(s, best.edges, best.edge_costs) AS d;
     SELECT w.* INTO part
     FROM corridor._tile_bounds(s, net, best.terminals, best.stops) AS t, corridor._within(net, t.tiles, t.bounds, t.totals, up_to, 0) AS w;
     IF alternatives > 1 AND part.edges > corridor._max_edges() THEN
@@ -104,7 +104,7 @@ BEGIN
         IF candidate IS NULL THEN
             candidate := corridor._pushed_aside(s, graph, ST_Union(footprints), surcharges[1]);
             surcharges := surcharges[2:];
-            EXIT WHEN corridor._cost(s, candidate) > up_to;
+            EXIT WHEN corridor._total(corridor._edge_costs(s, net, candidate, part.condition)) > up_to;
         END IF;
         -- Drawing is slow, so the length of identical pieces rules most out first.
         CONTINUE WHEN EXISTS (
@@ -112,7 +112,7 @@ BEGIN
             WHERE max_shared < (
                 SELECT 100 * sum(k.area ORDER BY id) FILTER (WHERE id IN (SELECT unnest(earlier::bigint[]))) / sum(k.area ORDER BY id)
                 FROM unnest(candidate) AS id JOIN corridor.piece AS k ON k.study_id = s.id AND k.piece_no = id % s.n_pieces));
-        SELECT ST_Union(d.geom ORDER BY d.mode_no) AS footprint, max(d.overlap_area) AS twice INTO drawn FROM corridor._draw(s, candidate) AS d;
+        SELECT ST_Union(d.geom ORDER BY d.mode_no) AS footprint, max(d.overlap_area) AS twice INTO drawn FROM corridor._draw(s, candidate, NULL) AS d;
         SELECT 100 * max(ST_Area(ST_Intersection(drawn.footprint, earlier)) / least(ST_Area(drawn.footprint), ST_Area(earlier)))
         INTO shared FROM unnest(footprints) AS earlier;
         CONTINUE WHEN shared > max_shared OR drawn.twice > 0;
@@ -124,15 +124,16 @@ BEGIN
 
     IF cardinality(routes) < alternatives THEN
         reason := format(
-            'Found %s of %s corridors: every other route tried shares over %s%% of its area with one of them, or is over %s%% dearer. %s',
+            'Found %s of %s corridors: every other route tried shares over %s%% of its area with one of them, or is over %s%% more expensive. %s',
             cardinality(routes), alternatives, max_shared, max_extra,
-            CASE WHEN net.complete_to < up_to THEN 'The band does not hold all routes that dear: corridor.submit searches them all.'
+            CASE WHEN net.complete_to < up_to THEN 'The band does not hold all routes that expensive: corridor.submit searches them all.'
                  ELSE 'Raise either limit.' END);
     END IF;
     RETURN QUERY
     SELECT (dense_rank() OVER (ORDER BY r.n > 1, d.total_cost, r.n))::integer, d.mode_no, d.mode, d.cost, d.area, d.length, r.n = 1 AND best.proven_optimal, d.geom,
-           d.total_cost, d.total_length, shares[r.n], d.overlap_area, reason
-    FROM unnest(routes) WITH ORDINALITY AS r (edges, n), corridor._draw(s, r.edges::bigint[]) AS d
+           d.total_cost, d.total_length, shares[r.n], d.overlap_area, reason, d.costs
+    FROM unnest(routes) WITH ORDINALITY AS r (edges, n),
+         corridor._draw(s, r.edges::bigint[], corridor._edge_costs(s, net, r.edges::bigint[], 'true')) AS d
     ORDER BY 1, 2;
 END $$;
 

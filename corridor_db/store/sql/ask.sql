@@ -1,4 +1,4 @@
--- From a user's question to its answer: check it, choose a network, solve.
+-- From a user's query to its answer: check it, choose a network, solve.
 
 -- The stops of a route in one network. A band knows its own ends, and a whole network moves blocked points.
 CREATE OR REPLACE FUNCTION corridor._stops(
@@ -39,7 +39,7 @@ END $$;
 CREATE OR REPLACE FUNCTION corridor._ask(
     s corridor.study, origin geometry, destination geometry, via geometry, avoid geometry,
     start_heading text, end_heading text, avoid_modes text[], prefer_whole boolean DEFAULT false,
-    OUT edges bigint[], OUT proven_optimal boolean, OUT given bigint, OUT origin_moved float8, OUT destination_moved float8,
+    OUT edges bigint[], OUT edge_costs float8[], OUT proven_optimal boolean, OUT given bigint, OUT origin_moved float8, OUT destination_moved float8,
     OUT network_id integer, OUT terminals bigint[], OUT stops integer[])
 LANGUAGE plpgsql STABLE SET search_path FROM CURRENT AS $$
 DECLARE
@@ -71,23 +71,23 @@ BEGIN
         LATERAL (SELECT NOT avoids AND coalesce(via_picks IN ('{}', passing), true)
                         AND (n.start_heading IS NULL OR n.start_heading IS NOT DISTINCT FROM leaving)
                         AND (n.end_heading IS NULL OR n.end_heading IS NOT DISTINCT FROM arriving)) AS p (proves)
-        WHERE study_id = s.id
+        WHERE study_id = s.id AND options = '{}'
           AND (kind = 'whole' OR origin_picks = corridor._picks(s, first) AND destination_picks = corridor._picks(s, last))
         ORDER BY NOT proves, (kind = 'whole') <> prefer_whole, via_picks <> passing,
                  num_nulls(n.start_heading, n.end_heading), n.id DESC
         LIMIT 8
     LOOP
         net := candidate.net;
-        -- The band of a narrower question may hold a route, but says nothing of the routes that it left out.
+        -- The band of a narrower query may hold a route, but says nothing of the routes that it left out.
         net.complete_to := CASE WHEN candidate.proves THEN net.complete_to ELSE -1 END;
         here := corridor._stops(s, net, places, leaving, arriving);
         answer := corridor._solve_in(s, net, here.terminals, here.stops, area, modes);
         given := given + answer.given;
         IF answer.edges IS NOT NULL AND (
-            edges IS NULL OR answer.proven_optimal OR corridor._cost(s, answer.edges) < corridor._cost(s, edges)
+            edges IS NULL OR answer.proven_optimal OR corridor._total(answer.edge_costs) < corridor._total(edge_costs)
         ) THEN
-            SELECT answer.edges, answer.proven_optimal, net.id, here.terminals, here.stops, here.moves
-            INTO edges, proven_optimal, network_id, terminals, stops, moves;
+            SELECT answer.edges, answer.edge_costs, answer.proven_optimal, net.id, here.terminals, here.stops, here.moves
+            INTO edges, edge_costs, proven_optimal, network_id, terminals, stops, moves;
         ELSIF answer.proven_optimal THEN
             RAISE no_data_found USING
                 MESSAGE = format('No corridor joins %s: barriers, avoided areas or the border leave no way wide enough', ends),

@@ -54,7 +54,11 @@ LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT AS $$
                       ST_MakeLine(ST_EndPoint(left_side), ST_EndPoint(right_side))]) AS section
 $$;
 
--- A condition on edges, narrowed to those in which none of `modes` enters `area`.
+-- A condition on edges, narrowed to those in which none of `modes` enters `area`. It ends
+--
+--     ... AND NOT tile = ANY ('{tiles that lie wholly inside}') AND NOT id = ANY ('{edges of the tiles that it only touches}')
+--
+-- A tile's box is all the ground that a piece starting in the tile can cover.
 CREATE OR REPLACE FUNCTION corridor._avoiding(
     s corridor.study, net corridor.network, condition text, area geometry, modes integer[]) RETURNS text
 LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET jit = off SET work_mem = '256MB' AS $$

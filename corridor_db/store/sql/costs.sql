@@ -1,7 +1,55 @@
--- Pricing pieces on the stored cost rasters.
+-- The cost of a route is the sum of its edges' stored costs, which hold every term. The stored rasters only say how
+-- much of it is each mode's land.
 --
 -- The last digits of a sum of floats depend on the order of its terms, which would follow the query's plan. So here and
 -- in the other files, every such sum names its order.
+
+-- The stored cost of each of `edges`, in order. `condition` is any that they are known to meet.
+CREATE OR REPLACE FUNCTION corridor._edge_costs(s corridor.study, net corridor.network, edges bigint[], condition text) RETURNS float8[]
+LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET jit = off SET random_page_cost = 1.1 AS $$
+DECLARE
+    costs float8[];
+BEGIN
+    -- Edges have no index on their ids. A whole network has one on their tiles, and a band one on their bounds.
+    IF net.kind = 'whole' THEN
+        condition := format('tile = ANY (%L::integer[])', ARRAY(SELECT DISTINCT corridor._tile(s, unnest(edges) / s.n_pieces)));
+    END IF;
+    EXECUTE format('SELECT array_agg(cost ORDER BY n) FROM unnest($1) WITH ORDINALITY AS r (id, n) '
+                   'JOIN corridor.edge_%s USING (id) WHERE %s', net.id, condition) INTO costs USING edges;
+    RETURN costs;
+END $$;
+
+CREATE OR REPLACE FUNCTION corridor._total(costs float8[]) RETURNS float8
+LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT AS $$
+    SELECT sum(cost ORDER BY n) FROM unnest(costs) WITH ORDINALITY AS c (cost, n)
+$$;
+
+-- The study's terms besides land, bends and length, as one name. SQL knows only what they come to together.
+CREATE OR REPLACE FUNCTION corridor._other_terms(s corridor.study) RETURNS text
+LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT AS $$
+    SELECT string_agg(name, ' + ' ORDER BY n) FROM jsonb_array_elements_text(s.settings -> 'terms') WITH ORDINALITY AS t (name, n)
+$$;
+
+-- A total by term. What the basic three leave of it belongs to the others, or else to edges that were changed by hand.
+CREATE OR REPLACE FUNCTION corridor._by_term(s corridor.study, total float8, land float8, bends float8, length float8) RETURNS jsonb
+LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT SET extra_float_digits = 3 AS $$
+    SELECT jsonb_build_object('land', land, 'bends', bends, 'length', length)
+           || CASE WHEN corridor._other_terms(s) IS NOT NULL THEN jsonb_build_object(corridor._other_terms(s), rest)
+                   WHEN rest <> 0 THEN jsonb_build_object('other', rest) ELSE '{}' END
+    FROM (VALUES (total - land - bends - length)) AS d (difference),
+         LATERAL (VALUES (CASE WHEN total < 'Infinity' AND abs(difference) > 1e-12 * total THEN difference ELSE 0 END)) AS r (rest)
+$$;
+
+-- For a function that prices shapes, which have no stored costs.
+CREATE OR REPLACE FUNCTION corridor._refuse_other_terms(s corridor.study) RETURNS void
+LANGUAGE plpgsql STABLE SET search_path FROM CURRENT AS $$
+BEGIN
+    IF corridor._other_terms(s) IS NOT NULL THEN
+        RAISE feature_not_supported USING
+            MESSAGE = format('SQL cannot price a shape in the study %L, because its cost includes %s', s.name, corridor._other_terms(s)),
+            HINT = 'Use corridor-db price. corridor.route and corridor.submit include every term.';
+    END IF;
+END $$;
 
 CREATE OR REPLACE FUNCTION corridor._tile_costs(cells float8[], seqs integer[], xs integer[], ys integer[], shares float8[])
 RETURNS TABLE (seq integer, cost float8)

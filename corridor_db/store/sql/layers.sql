@@ -23,7 +23,7 @@ LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT AS $$
                   'm.length, r.proven_optimal, r.overlap_area',
          'm.geom', 'MultiPolygon', route_join || ' JOIN corridor.saved_mode AS m ON m.route_id = r.id', NULL),
         ('requests', 'q.id, s.name AS study, q.name, q.start_heading, q.end_heading, q.alternatives, q.state, q.stage, q.progress, '
-                     'q.error, CASE WHEN q.finished_at IS NULL THEN (SELECT corridor._no_worker_note()) ELSE q.note END AS note, '
+                     'q.error, coalesce(CASE WHEN q.finished_at IS NULL THEN (SELECT corridor._no_worker_note()) END, q.note) AS note, '
                      'r.cost, r.id AS route_id, q.tries, q.submitted_by, q.submitted_at, q.finished_at',
          'q.line', 'LineString',
          'JOIN corridor.request AS q ON q.study_id = s.id LEFT JOIN corridor.saved_route AS r ON r.request_id = q.id AND r.rank = 1',

@@ -24,10 +24,11 @@ LANGUAGE sql STABLE SET search_path FROM CURRENT AS $$
     JOIN corridor.piece AS k ON k.study_id = s.id AND k.piece_no = p.piece_no
 $$;
 
-CREATE OR REPLACE FUNCTION corridor._draw(s corridor.study, edges bigint[])
+-- A row for each mode. Without the stored `edge_costs`, the total is that of the basic three terms.
+CREATE OR REPLACE FUNCTION corridor._draw(s corridor.study, edges bigint[], edge_costs float8[])
 RETURNS TABLE (
     mode_no integer, mode text, width float8, cost float8, area float8, length float8, geom geometry,
-    total_cost float8, total_length float8, bends integer, bend_cost float8, length_cost float8, overlap_area float8)
+    total_cost float8, total_length float8, bends integer, bend_cost float8, length_cost float8, overlap_area float8, costs jsonb)
 LANGUAGE sql STABLE SET search_path FROM CURRENT SET jit = off AS $$
     WITH placed AS MATERIALIZED (
         SELECT * FROM corridor._placed(s, edges)
@@ -48,16 +49,21 @@ LANGUAGE sql STABLE SET search_path FROM CURRENT SET jit = off AS $$
                abs(sum(k.area ORDER BY p.seq) - (SELECT ST_Area(ST_Union(shape ORDER BY mode_no)) FROM shapes)) AS twice
         FROM placed AS p
         JOIN corridor.piece AS k ON k.study_id = s.id AND k.piece_no = p.piece_no
+    ), priced AS MATERIALIZED (
+        SELECT total, bend_cost, length_cost, corridor._by_term(s, total, land_cost, bend_cost, length_cost) AS costs
+        FROM whole,
+             LATERAL (SELECT (SELECT coalesce(sum(cost ORDER BY mode_no), 0) FROM land), bends * s.bend_cost, length * s.length_cost)
+                 AS basic (land_cost, bend_cost, length_cost),
+             coalesce(corridor._total(edge_costs), land_cost + basic.bend_cost + basic.length_cost) AS total
     )
     SELECT m.mode_no, m.name, m.width, coalesce(land.cost, 0), ST_Area(shape) * s.cell_size ^ 2,
            shapes.length * s.cell_size, corridor._to_map(s, shape),
-           (SELECT coalesce(sum(cost ORDER BY mode_no), 0) FROM land) + bends * s.bend_cost + whole.length * s.length_cost,
-           whole.length * s.cell_size, bends, bends * s.bend_cost, whole.length * s.length_cost,
-           CASE WHEN twice > 1e-8 * swept THEN twice * s.cell_size ^ 2 ELSE 0 END
+           total, whole.length * s.cell_size, bends, priced.bend_cost, priced.length_cost,
+           CASE WHEN twice > 1e-8 * swept THEN twice * s.cell_size ^ 2 ELSE 0 END, priced.costs
     FROM corridor.mode AS m
     JOIN shapes USING (mode_no)
     LEFT JOIN land USING (mode_no)
-    CROSS JOIN whole
+    CROSS JOIN whole CROSS JOIN priced
     WHERE m.study_id = s.id
     ORDER BY m.mode_no
 $$;
@@ -96,9 +102,10 @@ END $$;
 CREATE OR REPLACE FUNCTION corridor.polygons(study text, nodes bigint[])
 RETURNS TABLE (
     mode_no integer, mode text, width float8, cost float8, area float8, length float8, geom geometry,
-    total_cost float8, total_length float8, bends integer, bend_cost float8, length_cost float8, overlap_area float8)
+    total_cost float8, total_length float8, bends integer, bend_cost float8, length_cost float8, overlap_area float8, costs jsonb)
 LANGUAGE sql STABLE SET search_path FROM CURRENT AS $$
-    SELECT d.* FROM corridor._study(study) AS s, corridor._draw(s, corridor._edges_along(s, nodes)) AS d
+    SELECT corridor._refuse_other_terms(corridor._study(study));
+    SELECT d.* FROM corridor._study(study) AS s, corridor._draw(s, corridor._edges_along(s, nodes), NULL) AS d
 $$;
 
 COMMENT ON FUNCTION corridor.polygons IS

@@ -94,7 +94,7 @@ $$;
 CREATE OR REPLACE FUNCTION corridor.price(study text, centerline geometry)
 RETURNS TABLE (
     mode_no integer, mode text, cost float8, area float8, length float8, barrier_area float8, geom geometry,
-    width float8, total_cost float8, total_length float8, bends integer, bend_cost float8, length_cost float8)
+    width float8, total_cost float8, total_length float8, bends integer, bend_cost float8, length_cost float8, costs jsonb)
 LANGUAGE plpgsql STABLE SET search_path FROM CURRENT AS $$
 DECLARE
     s corridor.study := corridor._study(study);
@@ -103,6 +103,7 @@ DECLARE
     -- In cells. The work grows with the ground covered, and faster where a line keeps crossing itself.
     longest float8 := least(20000, 1e6 / s.kit_width, 10 * (s.n_columns + s.n_rows));
 BEGIN
+    PERFORM corridor._refuse_other_terms(s);
     IF NOT coalesce(GeometryType(line) = 'LINESTRING' AND ST_Length(line) > 0 AND ST_NPoints(line) <= 100000, false) THEN
         RAISE invalid_parameter_value USING
             MESSAGE = 'The centre line is not one line of up to 100,000 vertices',
@@ -124,15 +125,17 @@ BEGIN
         LATERAL (SELECT heading_no FROM corridor.heading WHERE study_id = s.id
                  ORDER BY cos(radians(bearing - 90) - angle - 1e-7) DESC LIMIT 1) AS nearest
     ) AS c (change);
+    bend_cost := bends * s.bend_cost;
+    length_cost := ST_Length(line) * s.length_cost;
     RETURN QUERY
     SELECT m.mode_no, m.name, p.cost, ST_Area(t.shape) * s.cell_size ^ 2, t.length * s.cell_size,
            CASE WHEN p.barred > 1e-6 THEN p.barred * s.cell_size ^ 2 ELSE 0 END, corridor._to_map(s, t.shape), m.width,
-           sum(p.cost) OVER (ORDER BY m.mode_no ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING)
-           + bends * s.bend_cost + ST_Length(line) * s.length_cost,
-           ST_Length(line) * s.cell_size, bends, bends * s.bend_cost, ST_Length(line) * s.length_cost
+           sum(p.cost) OVER modes + bend_cost + length_cost, ST_Length(line) * s.cell_size, bends, bend_cost, length_cost,
+           corridor._by_term(s, sum(p.cost) OVER modes + bend_cost + length_cost, sum(p.cost) OVER modes, bend_cost, length_cost)
     FROM corridor._strips(s, line) AS t
     JOIN corridor.mode AS m ON m.study_id = s.id AND m.mode_no = t.mode_no,
     corridor._price_shape(s, t.mode_no, t.shape) AS p
+    WINDOW modes AS (ORDER BY m.mode_no ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING)
     ORDER BY m.mode_no;
 END $$;
 

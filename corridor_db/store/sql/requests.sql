@@ -35,9 +35,10 @@ BEGIN
         END IF;
 
         INSERT INTO corridor.request (
-            study_id, name, line, avoid, avoid_modes, start_heading, end_heading, alternatives, max_shared, max_extra)
+            study_id, name, line, avoid, avoid_modes, start_heading, end_heading, alternatives, max_shared, max_extra, note)
         VALUES (s.id, name, corridor._to_map(s, places), CASE WHEN area IS NOT NULL THEN avoid END, avoid_modes,
-                start_heading, end_heading, alternatives, max_shared, max_extra)
+                start_heading, end_heading, alternatives, max_shared, max_extra,
+                CASE WHEN area IS NULL AND NOT ST_IsEmpty(avoid) THEN 'The area to avoid lies outside the study. Check its SRID.' END)
         RETURNING id INTO number;
         INSERT INTO corridor_queue.pgqueuer (priority, status, entrypoint, payload)
         VALUES (0, 'queued', 'route', convert_to(number::text, 'UTF8'));

@@ -6,14 +6,14 @@ CREATE OR REPLACE FUNCTION corridor.route(
 RETURNS TABLE (
     mode_no integer, mode text, cost float8, area float8, length float8, proven_optimal boolean, geom geometry,
     width float8, total_cost float8, total_length float8, bends integer, bend_cost float8, length_cost float8,
-    overlap_area float8, origin_moved float8, destination_moved float8, edges bigint)
+    overlap_area float8, origin_moved float8, destination_moved float8, edges bigint, costs jsonb)
 LANGUAGE sql STABLE ROWS 3 SET search_path FROM CURRENT AS $$
     SELECT d.mode_no, d.mode, d.cost, d.area, d.length, r.proven_optimal, d.geom,
            d.width, d.total_cost, d.total_length, d.bends, d.bend_cost, d.length_cost,
-           d.overlap_area, r.origin_moved, r.destination_moved, r.given
+           d.overlap_area, r.origin_moved, r.destination_moved, r.given, d.costs
     FROM corridor._study(study) AS s,
          corridor._ask(s, origin, destination, via, avoid, start_heading::text, end_heading::text, avoid_modes) AS r,
-         corridor._draw(s, r.edges) AS d
+         corridor._draw(s, r.edges, r.edge_costs) AS d
     ORDER BY d.mode_no
 $$;
 
@@ -34,11 +34,9 @@ LANGUAGE sql STABLE SET search_path FROM CURRENT AS $$
     corridor._ask(s, origin, destination, via, avoid, start_heading::text, end_heading::text, avoid_modes) AS r,
     LATERAL (
         WITH steps AS (
-            SELECT p.seq, p.x, p.y, k.*, coalesce(land.cost, 0) + k.length * s.length_cost
-                   + (k.heading_in <> k.heading_out)::integer * s.bend_cost AS cost
+            SELECT p.seq, p.x, p.y, k.*, r.edge_costs[p.seq] AS cost
             FROM corridor._placed(s, r.edges) AS p
             JOIN corridor.piece AS k ON k.study_id = s.id AND k.piece_no = p.piece_no
-            LEFT JOIN (SELECT seq, sum(cost ORDER BY mode_no) AS cost FROM corridor._land_costs(s, r.edges) GROUP BY seq) AS land USING (seq)
         )
         SELECT seq, x, y, heading_in, name, cost FROM steps
         UNION ALL
@@ -52,19 +50,21 @@ $$;
 COMMENT ON FUNCTION corridor.path IS
     'The terminals of the cheapest corridor in order, each with the piece that leaves it. The last has none.';
 
+-- A worker knows each term apart, and gives them as `term_costs`.
 CREATE OR REPLACE FUNCTION corridor._save(
-    s corridor.study, edges bigint[], proven boolean, route_name text, asked jsonb, request integer, place integer)
+    s corridor.study, edges bigint[], edge_costs float8[], term_costs jsonb, proven boolean, route_name text, query jsonb,
+    request integer, place integer)
 RETURNS integer
 LANGUAGE sql SET search_path FROM CURRENT AS $$
     WITH drawn AS MATERIALIZED (
-        SELECT * FROM corridor._draw(s, edges)
+        SELECT * FROM corridor._draw(s, edges, edge_costs)
     ), saved AS (
         INSERT INTO corridor.saved_route (
-            study_id, study_version, name, request_id, rank, settings, cost, bends, bend_cost, length_cost, length,
+            study_id, study_version, name, request_id, rank, settings, cost, costs, bends, bend_cost, length_cost, length,
             overlap_area, proven_optimal, centerline, geom, saved_by)
         SELECT s.id, s.version, route_name, request, place,
-               s.settings || jsonb_build_object('fingerprint', s.fingerprint) || jsonb_strip_nulls(asked),
-               total_cost, bends, bend_cost, length_cost, total_length, overlap_area, proven,
+               s.settings || jsonb_build_object('fingerprint', s.fingerprint) || jsonb_strip_nulls(query),
+               total_cost, coalesce(term_costs, costs), bends, bend_cost, length_cost, total_length, overlap_area, proven,
                corridor._centerline(s, edges), (SELECT ST_Multi(ST_Union(geom ORDER BY mode_no)) FROM drawn),
                coalesce((SELECT submitted_by FROM corridor.request AS q WHERE q.id = request), session_user)
         FROM drawn WHERE mode_no = 1
@@ -92,7 +92,7 @@ BEGIN
     PERFORM FROM corridor.study AS t WHERE t.name = _save_route.study FOR SHARE;
     s := corridor._study(study);
     answer := corridor._ask(s, origin, destination, via, avoid, start_heading #>> '{}', end_heading #>> '{}', avoid_modes);
-    RETURN corridor._save(s, answer.edges, answer.proven_optimal, name, jsonb_build_object(
+    RETURN corridor._save(s, answer.edges, answer.edge_costs, NULL, answer.proven_optimal, name, jsonb_build_object(
         'origin', ST_AsEWKT(origin), 'destination', ST_AsEWKT(destination), 'via', ST_AsEWKT(via), 'avoid', ST_AsEWKT(avoid),
         'start_heading', start_heading, 'end_heading', end_heading, 'avoid_modes', avoid_modes), NULL, 1);
 END $$;

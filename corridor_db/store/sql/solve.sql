@@ -4,7 +4,12 @@
 -- The stops of a route are two arrays of one length: terminals, and for each the number of its stop. The origin is
 -- stop 0, and the destination is the last.
 
--- An expression for the least that a leg through a tile can cost, in quanta.
+-- An expression for the least that a leg through a tile can cost, in quanta. With two potentials it reads
+--
+--     greatest(0, 900, greatest(0, low[1] - 120, low[2] - -4000) + greatest(0, 1020 - high[1], -3300 - high[2]))
+--
+-- A potential rises along an edge by no more than the edge's cost. So reaching the tile costs at least its low less the
+-- start's high, and going on costs at least the finish's low less its high. The 900 is that bound from start to finish.
 CREATE OR REPLACE FUNCTION corridor._leg_bound(
     s corridor.study, net corridor.network, terminals bigint[], stops integer[], leg integer,
     OUT expression text, OUT at_least bigint)
@@ -23,7 +28,8 @@ LANGUAGE sql STABLE SET search_path FROM CURRENT AS $$
     ) AS ends
 $$;
 
--- The tiles of a whole network, by the least that a route through each can cost. A band has none.
+-- The tiles of a whole network, by the least that a route through each can cost, with the running total of their
+-- edges. One leg goes through the tile, and the others cost at least their own bounds. A band has no tiles.
 CREATE OR REPLACE FUNCTION corridor._tile_bounds(
     s corridor.study, net corridor.network, terminals bigint[], stops integer[],
     OUT tiles integer[], OUT bounds float8[], OUT totals bigint[])
@@ -66,26 +72,52 @@ END $$;
 -- The edges that one call of pgRouting may be given. Any user can SET corridor.max_edges, so the value that an
 -- administrator gave with ALTER ROLE or ALTER DATABASE is read from the catalog, and a session can only lower it.
 CREATE OR REPLACE FUNCTION corridor._max_edges() RETURNS bigint
-LANGUAGE sql STABLE SET search_path FROM CURRENT AS $$
-    SELECT least(20000000, nullif(current_setting('corridor.max_edges', true), '')::bigint, (
-        SELECT split_part(setting, '=', 2)::bigint
-        FROM pg_db_role_setting, unnest(setconfig) AS setting
-        WHERE lower(setting) ~ '^corridor[.]max_edges=.' AND setrole IN (0, to_regrole(quote_ident(session_user)))
-          AND setdatabase IN (0, (SELECT oid FROM pg_database WHERE datname = current_database()))
-        -- As in PostgreSQL itself, the most specific setting wins.
-        ORDER BY setrole = 0, setdatabase = 0 LIMIT 1))
-$$;
+LANGUAGE plpgsql STABLE SET search_path FROM CURRENT AS $$
+DECLARE
+    login oid := to_regrole(quote_ident(session_user));
+    most numeric := 20000000;
+    setting text;
+BEGIN
+    FOR setting IN
+        SELECT current_setting('corridor.max_edges', true)
+        UNION ALL (
+            SELECT split_part(entry, '=', 2)
+            FROM pg_db_role_setting, unnest(setconfig) AS entry
+            WHERE lower(entry) ~ '^corridor[.]max_edges=.'
+              AND setdatabase IN (0, (SELECT oid FROM pg_database WHERE datname = current_database()))
+              AND CASE WHEN setrole IN (0, login) THEN true
+                       ELSE pg_has_role(login, setrole, 'MEMBER') AND NOT (SELECT rolsuper FROM pg_roles WHERE oid = login) END
+            -- The login's own setting goes before those of its roles, and theirs before the database's.
+            ORDER BY setrole <> login, setrole = 0, setdatabase = 0 FETCH FIRST ROW WITH TIES)
+    LOOP
+        IF setting ~* '^[0-9][0-9_,]*([.][0-9]+)?(e[0-9]{1,2})?$' THEN
+            most := least(most, translate(setting, '_,', '')::numeric);
+        ELSIF setting <> '' THEN
+            RAISE invalid_parameter_value USING
+                MESSAGE = format('corridor.max_edges is %L, which is not a number of edges', setting),
+                HINT = 'Give one such as 2000000, with SET or, where an administrator set it, with ALTER ROLE or ALTER DATABASE.';
+        END IF;
+    END LOOP;
+    RETURN most;
+END $$;
 
 CREATE OR REPLACE FUNCTION corridor._refuse_edges(edges bigint) RETURNS void
 LANGUAGE plpgsql STABLE SET search_path FROM CURRENT AS $$
 BEGIN
     RAISE program_limit_exceeded USING
         MESSAGE = format('This route needs %s edges, too many for one pgRouting call: the limit is %s', edges, corridor._max_edges()),
+        DETAIL = 'The setting corridor.max_edges can lower that limit from 20 million.',
         HINT = 'Ask a worker with corridor.submit, or load a band for these ends with corridor-db load --from --to.';
 END $$;
 
 -- The edge query for pgRouting. Each leg has its own copy of the graph, joined to the next at the terminals of a
 -- via point, so the route keeps its heading there. Node 0 leads to the origin, and the destination to node 1.
+-- For one leg, it reads
+--
+--     SELECT id, source + 2^48, target + 2^48, cost + tie_weight * tie FROM corridor.edge_7 WHERE bound <= 1234.5
+--     UNION ALL SELECT -2, ... an edge of no cost for each terminal of each stop ...
+--
+-- The nth leg's nodes are the terminals plus n * 2^48. pgRouting takes no parameters, so the numbers are written in.
 CREATE OR REPLACE FUNCTION corridor._graph(
     net corridor.network, condition text, tie_weight float8, terminals bigint[], stops integer[]) RETURNS text
 LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT SET extra_float_digits = 3 AS $$
@@ -99,14 +131,6 @@ LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT SET extra_float_digits = 3 A
     FROM generate_series(0, stops[cardinality(stops)] - 1) AS leg
 $$;
 
-CREATE OR REPLACE FUNCTION corridor._cost(s corridor.study, edges bigint[]) RETURNS float8
-LANGUAGE sql STABLE SET search_path FROM CURRENT AS $$
-    SELECT (SELECT coalesce(sum(cost ORDER BY seq, mode_no), 0) FROM corridor._land_costs(s, edges))
-           + sum(k.length * s.length_cost + (k.heading_in <> k.heading_out)::integer * s.bend_cost ORDER BY p.seq)
-    FROM corridor._placed(s, edges) AS p
-    JOIN corridor.piece AS k ON k.study_id = s.id AND k.piece_no = p.piece_no
-$$;
-
 -- Bends and length settle ties. One bend weighs under a billionth of the route's cost.
 CREATE OR REPLACE FUNCTION corridor._tie_weight(cost float8) RETURNS float8
 LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT AS $$
@@ -117,12 +141,13 @@ $$;
 -- Like all that it calls, it is STABLE, so that a reload cannot show it two versions of a study.
 CREATE OR REPLACE FUNCTION corridor._solve_in(
     s corridor.study, net corridor.network, terminals bigint[], stops integer[], area geometry, modes integer[],
-    OUT edges bigint[], OUT proven_optimal boolean, OUT given bigint)
+    OUT edges bigint[], OUT edge_costs float8[], OUT proven_optimal boolean, OUT given bigint)
 LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET extra_float_digits = 3 SET jit = off SET random_page_cost = 1.1 AS $$
 DECLARE
     legs integer := stops[cardinality(stops)];
-    ladder record := corridor._tile_bounds(s, net, terminals, stops);
-    up_to float8 := coalesce(net.optimum, ladder.bounds[1] * 1.05);
+    ranked record := corridor._tile_bounds(s, net, terminals, stops);
+    -- The first guess at the cost. Each round either proves its answer, or takes the answer's cost as the next guess.
+    up_to float8 := coalesce(net.optimum, ranked.bounds[1] * 1.05);
     at_least bigint := 0;
     part record;
     tie_weight float8;
@@ -131,7 +156,7 @@ BEGIN
     proven_optimal := false;
     given := 0;
     LOOP
-        part := corridor._within(net, ladder.tiles, ladder.bounds, ladder.totals, up_to * (1 + 1e-9), at_least);
+        part := corridor._within(net, ranked.tiles, ranked.bounds, ranked.totals, up_to * (1 + 1e-9), at_least);
         IF part.edges * legs > corridor._max_edges() THEN
             EXIT WHEN edges IS NOT NULL;
             PERFORM corridor._refuse_edges(part.edges * legs);
@@ -149,7 +174,8 @@ BEGIN
             at_least := greatest(least(3 * part.edges, corridor._max_edges() * 0.9 / legs), part.edges + 1);
             CONTINUE;
         END IF;
-        cost := corridor._cost(s, edges);
+        edge_costs := corridor._edge_costs(s, net, edges, part.condition);
+        cost := corridor._total(edge_costs);
         proven_optimal := cost <= least(part.left_out, net.complete_to) * (1 + 1e-9);
         -- A whole network learns the scale for its ties from the answer, and solves again if it guessed far off.
         EXIT WHEN (part.left_out IS NULL OR cost <= part.left_out * (1 + 1e-9))

@@ -39,7 +39,9 @@ BEGIN
             'make %I its owner, revoke TRIGGER on it from others, and migrate again.', current_user));
     END IF;
 EXCEPTION WHEN insufficient_privilege OR invalid_schema_name THEN
-    PERFORM corridor._note('QGIS styles are left out, because this user may not create public.layer_styles.');
+    PERFORM corridor._note(format(
+        'QGIS styles are left out, because this user may not create public.layer_styles. To have them, have an '
+        'administrator run GRANT CREATE ON SCHEMA public TO %I, and migrate again.', current_user));
 END $$;
 
 -- With no style, it only removes ours. A default that a user has saved stays the default.

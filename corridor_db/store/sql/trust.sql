@@ -49,7 +49,8 @@ DECLARE
 BEGIN
     SELECT string_agg(format('%s may create objects in the schema %I', corridor._role_name(grantee), nspname), ', and '),
            string_agg(CASE grantee WHEN nspowner THEN format('ALTER SCHEMA %I OWNER TO %s;', nspname, owner_name)
-                      ELSE format('REVOKE CREATE ON SCHEMA %I FROM %s;', nspname, corridor._role_name(grantee)) END, ' ')
+                      ELSE format('REVOKE CREATE ON SCHEMA %I FROM %s%s;', nspname, corridor._role_name(grantee),
+                                  CASE WHEN nspacl::text ~ 'C[*]' THEN ' CASCADE' END) END, ' ')
     INTO who, remedy
     FROM pg_namespace AS n,
          LATERAL (SELECT nspowner UNION SELECT grantee FROM aclexplode(nspacl) WHERE privilege_type = 'CREATE') AS g (grantee)

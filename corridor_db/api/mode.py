@@ -1,0 +1,84 @@
+"""One piece of infrastructure in a corridor."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, fields
+from numbers import Real
+from os import PathLike
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from corridor_db.errors import InputError
+from corridor_db.spec.base import checked, checked_name
+from corridor_db.spec.study import ModeSpec
+
+File = str | PathLike[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Mode:
+    """One piece of infrastructure.
+
+    Parameters
+    ----------
+    name
+        Any text.
+    cost
+        A raster file, a 2-D array, or a list of criteria as a study file gives them. NoData and NaN are barriers.
+    width
+        In metres on the ground.
+    band
+        The raster's band, by number from 1 or by name.
+    barrier
+        Other values of the raster or array that cannot be crossed.
+    unit
+        What a value is the cost of: a whole "cell", a "m2", a "ha", or a "km" of this mode.
+    weights, ahp, barriers
+        As in a study file.
+
+    Examples
+    --------
+    >>> Mode("highway", "highway.tif", width=90, barrier=-1)
+    >>> Mode("rail", [{"slope": "dem.tif", "ranges": [[0, 4, 10], [4, 999, 80]]}], width=60, unit="ha")
+    """
+
+    name: str
+    cost: File | NDArray[Any] | Sequence[Mapping[str, Any]]
+    width: float
+    _: KW_ONLY
+    band: int | str | None = None
+    barrier: float | Sequence[float] = ()
+    unit: str = "cell"
+    weights: File | Mapping[str, Any] | None = None
+    ahp: File | Mapping[str, Any] | Sequence[Sequence[float | str]] | None = None
+    barriers: Sequence[Mapping[str, Any]] = ()
+
+    def __post_init__(self) -> None:
+        spec_of(self)
+
+
+def spec_of(mode: Mode) -> ModeSpec:
+    checked_name(mode.name, "mode")
+    if isinstance(mode.width, bool) or not isinstance(mode.width, Real) or not 0 < float(mode.width) < 1e30:
+        raise InputError(f"The width of {mode.name!r} is {mode.width!r}. Give a number above 0.")
+    cost, barrier = mode.cost, np.ravel(mode.barrier).tolist()
+    if isinstance(cost, np.ndarray) and (cost.ndim != 2 or not cost.size or cost.dtype.kind not in "fiub"):
+        raise InputError(f"The array of {mode.name!r} has the shape {cost.shape}. Give a 2-D array of numbers.")
+    source: dict[str, object] = {"raster": cost, "band": mode.band, "barrier": barrier}
+    if not isinstance(cost, str | PathLike | np.ndarray):
+        if mode.band is not None or barrier or not cost:
+            raise InputError(
+                f"Give {mode.name!r} a raster, an array, or criteria that each set their own band and barrier."
+            )
+        source = {"criteria": cost}
+    return checked(ModeSpec, {name: getattr(mode, name) for name in _SAME} | source, f"The mode {mode.name!r}")
+
+
+def mode_from(spec: ModeSpec) -> Mode:
+    cost: Any = spec.criteria if spec.raster is None else spec.raster
+    return Mode(cost=cost, band=spec.band, barrier=spec.barrier, **{name: getattr(spec, name) for name in _SAME})
+
+
+_SAME = [field.name for field in fields(Mode) if field.name not in ("cost", "band", "barrier")]
+"""The arguments that are the spec's fields as they stand."""

@@ -1,0 +1,186 @@
+"""Running each task on one study. `Study` and the commands both only gather settings and hand them to this."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import TypeVar
+
+from corridor_db import notes
+from corridor_db.comparison import baselines
+from corridor_db.errors import CorridorError, InputError
+from corridor_db.geometry.grid import Grid
+from corridor_db.geometry.kits import kit_for
+from corridor_db.inputs.build import Inputs
+from corridor_db.inputs.places import Locator
+from corridor_db.inputs.weights import Weights
+from corridor_db.notes import warn
+from corridor_db.output import rasters, target
+from corridor_db.progress import Progress, Reporter, silent
+from corridor_db.routing import alternatives, arrangement, pricing, route, sensitivity, zone
+from corridor_db.routing.grid_query import GridQuery, on_grid
+from corridor_db.routing.impacts import impacts_of
+from corridor_db.routing.problem import Problem
+from corridor_db.routing.result import CellValues, Result
+from corridor_db.routing.route import Solver
+from corridor_db.spec.base import optional_crs
+from corridor_db.spec.query import RouteQuery
+from corridor_db.spec.settings import Settings
+from corridor_db.spec.study import StudySpec
+from corridor_db.spec.tasks import Pricing
+
+Name = TypeVar("Name")
+
+
+class Runner:
+    """Reads a study's rasters once, on first use. The settings given to each task must be for that study."""
+
+    def __init__(self, spec: StudySpec) -> None:
+        self._layout, self._inputs = spec.layout, Inputs(spec)
+        self._problem: Problem | None = None
+        self._notes: list[str] = []
+        """From reading the study. They hold for every result, also once the reading is long past."""
+
+    @property
+    def weights(self) -> dict[str, Weights]:
+        with self._reading():
+            return self._inputs.weights
+
+    def problem(self, progress: Progress = silent) -> Problem:
+        """The rasters are read only after it is clear that a search on them fits in memory."""
+        if self._problem is None:
+            self._inputs.check_memory(len(kit_for(self._layout, self._grid().cell_size).headings))
+            with self._reading():
+                self._problem = Problem.of(self._layout, self._inputs.read(progress))
+        return self._problem
+
+    def route(self, settings: Settings, progress: Progress) -> Result:
+        with notes.collecting() as noted:
+            query, reporter = self._on_grid(settings.query), Reporter(progress)
+            _check_route(settings, query)
+            if settings.storage.db is None:
+                result = self._route(query, route.in_process, route.in_process, reporter)
+            else:
+                from corridor_db.store.routes import Router
+
+                with Router(settings.storage, self._notes, reporter) as database:
+                    result = self._route(query, database.solve, database.solve_composite, reporter)
+            result = replace(result, impacts=impacts_of(result, settings.query.impacts))
+        return self._finished(result, replace(settings, pricing=Pricing()), noted)
+
+    def price(self, settings: Settings, progress: Progress) -> Result:
+        if settings.pricing.line is None:
+            raise InputError("There is no line to price. Give --line FILE, or line under [price] in the study file.")
+        with notes.collecting() as noted:
+            if settings.query.avoid:
+                warn("A line is priced wherever it runs, areas to avoid included. Add them as impacts to measure that.")
+            locator = Locator(self._grid(), optional_crs(settings.pricing.line_crs), self._inputs.points_crs)
+            line = locator.line(settings.pricing.line)
+            result = pricing.price_line(self.problem(progress), line)
+            result = replace(result, impacts=impacts_of(result, settings.query.impacts))
+        return self._finished(result, settings, noted)
+
+    def compare(self, settings: Settings, progress: Progress) -> dict[str, Result | CorridorError]:
+        with notes.collecting() as noted:
+            query = self._on_grid(settings.query)
+            baselines.composite_shares(self._layout, settings.query.composite_weights)
+            found = baselines.compare(self.problem(progress), query, Reporter(progress))
+        return self._all_finished(found, settings, noted)
+
+    def arrange(self, settings: Settings, progress: Progress) -> dict[arrangement.Order, Result | CorridorError]:
+        with notes.collecting() as noted:
+            query = self._on_grid(settings.query)
+            orders = arrangement.orders(self._layout.names, settings.arranging.pins, settings.arranging.apart)
+            found = arrangement.rank(self.problem(progress), query, orders, Reporter(progress))
+        return self._all_finished(found, settings, noted)
+
+    def zone(self, settings: Settings, progress: Progress) -> CellValues:
+        with notes.collecting() as noted:
+            query = self._on_grid(settings.query)
+            found = zone.zone(self.problem(progress), query, Reporter(progress))
+        return found._replace(best=self._finished(found.best, settings, noted))
+
+    def sensitivity(self, settings: Settings, progress: Progress) -> CellValues:
+        with notes.collecting() as noted:
+            query, problem = self._on_grid(settings.query), self.problem(progress)
+            found = sensitivity.use_of_cells(self._inputs, problem, query, settings.sensitivity, Reporter(progress))
+        return found._replace(best=self._finished(found.best, settings, noted))
+
+    def load(self, settings: Settings, progress: Progress, *, band: bool, network: bool) -> int | None:
+        """Store the study. Its `network`, if it is to have one, is the `band` between the query's ends or the whole."""
+        from corridor_db.store import networks
+        from corridor_db.store.routes import Router
+
+        if settings.query.via or settings.query.avoid:
+            warn("Via points and areas to avoid are not stored with a study. Pass them to corridor.submit.")
+        ends = self._on_grid(settings.query)._replace(via=(), avoid=()) if band else None
+        if network and not band:
+            grid = self._grid()
+            networks.check_whole(grid.rows * grid.columns, len(kit_for(self._layout, grid.cell_size).pieces))
+        with Router(settings.storage, self._notes, Reporter(progress)) as database:
+            return database.load(self.problem(progress), ends, network=network)
+
+    def write_costs(self, settings: Settings, folder: Path, progress: Progress) -> list[Path]:
+        paths = rasters.cost_paths(folder, self._layout.names)
+        target.make_folder(folder)
+        for path in paths:
+            target.check(path, target.RASTERS, settings.inputs)
+        grid, costs = self.problem(progress).surface
+        for path, raster in zip(paths, costs, strict=True):
+            rasters.write_raster(grid, raster, path)
+        return paths
+
+    def all_notes(self, settings: Settings, noted: list[str]) -> list[str]:
+        """Those of the settings, of reading the study, and of one task."""
+        return list(dict.fromkeys([*settings.notes, *self._notes, *noted]))
+
+    def _route(self, query: GridQuery, solve: Solver, solve_composite: Solver, progress: Reporter) -> Result:
+        problem = self.problem(progress)
+        if query.options.method != "mltg":
+            return baselines.cheapest(problem, query, solve_composite, progress)
+        alternatives.check(problem, query)
+        searched = route.search(problem, query, progress)
+        best = route.result_of(searched.problem, searched.stops, solve(searched))
+        return alternatives.added_to(best, searched, progress) if query.options.alternatives > 1 else best
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        with notes.collecting() as noted:
+            try:
+                yield
+            finally:
+                self._notes += [note for note in noted if note not in self._notes]
+
+    def _grid(self) -> Grid:
+        with self._reading():
+            return self._inputs.grid
+
+    def _on_grid(self, query: RouteQuery) -> GridQuery:
+        return on_grid(query, self._layout, self._grid(), self._inputs.points_crs)
+
+    def _finished(self, result: Result, settings: Settings, noted: list[str]) -> Result:
+        return result.finished(self.all_notes(settings, noted), settings)
+
+    def _all_finished(
+        self, found: Mapping[Name, Result | CorridorError], settings: Settings, noted: list[str]
+    ) -> dict[Name, Result | CorridorError]:
+        return {
+            name: self._finished(item, settings, noted) if isinstance(item, Result) else item
+            for name, item in found.items()
+        }
+
+
+def _check_route(settings: Settings, query: GridQuery) -> None:
+    """Refuse options that cannot work together, and remark on those that do nothing."""
+    options, given, method = settings.query, settings.given, settings.query.method
+    has_weights = "composite_weights" in given and options.composite_weights
+    if ("wide_path" in given and method != "fwla") or (has_weights and method == "mltg"):
+        unwanted = "wide path" if "wide_path" in given else "composite weights"
+        raise InputError(f"The {method} method takes no {unwanted}. Add --method fwla.")
+    baselines.composite_shares(settings.study, options.composite_weights)
+    if method != "mltg" and (query.via or query.avoid or options.alternatives > 1):
+        raise InputError(f"The {method} method takes no via points, areas to avoid or alternatives. Use mltg.")
+    if given & {"max_shared", "max_extra"} and options.alternatives == 1:
+        warn("max_shared and max_extra do nothing without alternatives.")
+    if settings.storage.db is None and settings.storage.name is not None:
+        warn(f"Nothing is stored as {settings.storage.name!r}, because no database is given.")

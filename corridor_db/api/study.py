@@ -1,0 +1,313 @@
+"""A study: modes side by side on one grid, ready to be routed or stored."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Self, TypeVar
+
+from corridor_db.api.cellmap import CellMap
+from corridor_db.api.corridor import Corridor, corridor_of
+from corridor_db.api.mode import File, Mode, mode_from, spec_of
+from corridor_db.api.runner import Runner
+from corridor_db.errors import CorridorError, InputError
+from corridor_db.inputs.study_file import read_study_file
+from corridor_db.inputs.weights import Weights
+from corridor_db.progress import Progress, silent
+from corridor_db.routing.result import Result
+from corridor_db.spec.base import checked, checked_name
+from corridor_db.spec.settings import Settings
+from corridor_db.spec.study import StudySpec
+from corridor_db.spec.tasks import Storage
+
+Name = TypeVar("Name")
+Heading = str | float | None
+Place = Sequence[float] | File | Mapping[str, Any] | None
+
+
+class Study:
+    """Modes side by side, from left to right looking from the origin to the destination.
+
+    Parameters
+    ----------
+    modes
+        They never cross.
+    geometry
+        "true-width"; "paper", for whole cells and blocks on 8 headings; or "cell-count", for whole cells alone.
+    headings
+        16 or 8, for the true-width geometry.
+    min_radius
+        The tightest curve of the centre line, in metres. Without it, bends are mitred.
+    clearances
+        The least distance between two modes, in metres, such as ``{("pipeline", "power"): 25}``.
+    bend_cost
+        Added for each change to a neighbouring heading.
+    cost_per_km
+        Added for each kilometre of centre line.
+    barriers
+        Barriers for all modes, as a study file gives them.
+    crs, cell_size, extent, extent_crs
+        The working grid: a projected CRS, metres, and (left, bottom, right, top). By default, the first raster's.
+        Arrays fill the extent, or without one have their lower left corner at 0,0.
+
+    Examples
+    --------
+    >>> study = Study([Mode("highway", "highway.tif", width=90), Mode("rail", "rail.tif", width=60)])
+    >>> corridor = study.route((605_509, 5_021_106), (610_459, 5_016_456))
+    """
+
+    def __init__(
+        self,
+        modes: Iterable[Mode],
+        *,
+        geometry: str = "true-width",
+        headings: int | None = None,
+        min_radius: float = 0,
+        clearances: Mapping[tuple[str, str], float] | None = None,
+        bend_cost: float = 0,
+        cost_per_km: float = 0,
+        barriers: Sequence[Mapping[str, Any]] = (),
+        crs: Any = None,
+        cell_size: float | None = None,
+        extent: Sequence[float] | None = None,
+        extent_crs: Any = None,
+    ) -> None:
+        self.modes = (modes,) if isinstance(modes, Mode) else tuple(modes)
+        if not all(isinstance(mode, Mode) for mode in self.modes):
+            raise InputError("A study takes a list of Mode objects. For a study file, use Study.from_file.")
+        spec = dict(
+            modes=[spec_of(mode) for mode in self.modes],
+            geometry=geometry,
+            headings=headings,
+            min_radius=min_radius,
+            clearances=[{"between": pair, "distance": distance} for pair, distance in dict(clearances or {}).items()],
+            bend_cost=bend_cost,
+            cost_per_km=cost_per_km,
+            barriers=barriers,
+            grid_crs=crs,
+            cell_size=cell_size,
+            extent=None if extent is None else list(map(float, extent)),
+            extent_crs=extent_crs,
+        )
+        self._start(Settings(checked(StudySpec, spec, "The study", spelled={"grid_crs": "crs"})))
+
+    @classmethod
+    def from_file(cls, path: File) -> Self:
+        """The study of a TOML study file. Its other tables give the defaults of each method's arguments."""
+        study, settings = cls.__new__(cls), read_study_file(Path(path))
+        study.modes = tuple(map(mode_from, settings.study.modes))
+        # A file does not decide for a program that its routes go to a database.
+        Study._start(study, replace(settings, storage=Storage()))
+        return study
+
+    def _start(self, settings: Settings) -> None:
+        self._settings, self._runner = settings, Runner(settings.study)
+
+    @property
+    def weights(self) -> dict[str, Weights]:
+        """For each mode, its `criteria`, their weights as `values`, and any AHP `consistency_ratio`."""
+        return self._runner.weights
+
+    def route(
+        self,
+        origin: Place = None,
+        destination: Place = None,
+        *,
+        crs: Any = None,
+        start_heading: Heading = None,
+        end_heading: Heading = None,
+        via: Sequence[Place] | None = None,
+        avoid: Any = None,
+        alternatives: int | None = None,
+        max_shared: float | None = None,
+        max_extra: float | None = None,
+        impacts: Any = None,
+        method: str | None = None,
+        wide_path: str | None = None,
+        composite_weights: Mapping[str, float] | None = None,
+        db: str | None = None,
+        name: str | None = None,
+        max_edges: int = 250_000,
+        progress: Progress = silent,
+    ) -> Corridor:
+        """Find the cheapest corridor between two points.
+
+        Parameters
+        ----------
+        origin, destination
+            As (x, y) in `crs`, or as a vector file of points.
+        crs
+            By default the study's if it sets one, and else the first raster's.
+        start_heading, end_heading
+            A compass bearing or a name such as "NE" or "LR". The nearest heading is used.
+        via
+            Points to pass, in order.
+        avoid
+            What no mode may enter: a shapely geometry in `crs`, a vector file, or a list of them. For some modes
+            only, give ``{"geometry": park, "modes": ["rail"]}`` or ``{"vector": "park.gpkg", "modes": ["rail"]}``.
+            It replaces the areas of a study file, with a note.
+        alternatives, max_shared, max_extra
+            How many corridors to find, with the best; the percentage of its area that one may share with another
+            (50); and the percentage by which it may cost more (20).
+        impacts
+            Raster or vector files to measure the modes by, or their tables as a study file gives them.
+        method
+            "mltg", the default, minimises the true cost. "fwla" and "thin" search on one composite raster.
+        wide_path
+            How FWLA finds its wide path: "mltg", the default, "shirabe", "goncalves" or "resample".
+        composite_weights
+            Each mode's weight in the composite raster. By default, its width.
+        db
+            A PostgreSQL URL, or "local". The study and its band are stored there, and `pgr_dijkstra` solves it.
+        name
+            The name to store the study under. By default, it is made from the study's content.
+        max_edges
+            The size of the stored band.
+        progress
+            Called with the name of each stage and the share of it that is done.
+        """
+        options = dict(
+            origin=origin,
+            destination=destination,
+            crs=crs,
+            start_heading=start_heading,
+            end_heading=end_heading,
+            via=via,
+            avoid=avoid,
+            alternatives=alternatives,
+            max_shared=max_shared,
+            max_extra=max_extra,
+            impacts=impacts,
+            method=method,
+            wide_path=wide_path,
+            composite_weights=composite_weights,
+            db=db,
+            name=name,
+            max_edges=max_edges,
+        )
+        return corridor_of(self._runner.route(self._settings.merged(options, "query", "storage"), progress))
+
+    def price(self, line: Any = None, *, crs: Any = None, impacts: Any = None, progress: Progress = silent) -> Corridor:
+        """Lay the modes along any centre line at their true widths, and price each on its own raster.
+
+        `line` is a shapely line or a list of (x, y) in `crs`, or a vector file that holds one line.
+        """
+        settings = self._settings.merged(dict(line=line, line_crs=crs, impacts=impacts), "query", "pricing")
+        return corridor_of(self._runner.price(settings, progress))
+
+    def compare(
+        self,
+        origin: Place = None,
+        destination: Place = None,
+        *,
+        crs: Any = None,
+        composite_weights: Mapping[str, float] | None = None,
+        progress: Progress = silent,
+    ) -> dict[str, Corridor | CorridorError]:
+        """Route by every method between the ends alone, and price all alike. A method that fails gives its error."""
+        options = dict(origin=origin, destination=destination, crs=crs, composite_weights=composite_weights)
+        return _corridors(self._runner.compare(self._settings.merged(options, "query"), progress))
+
+    def arrange(
+        self,
+        origin: Place = None,
+        destination: Place = None,
+        *,
+        crs: Any = None,
+        start_heading: Heading = None,
+        end_heading: Heading = None,
+        via: Sequence[Place] | None = None,
+        avoid: Any = None,
+        pins: Mapping[str, int] | None = None,
+        apart: Sequence[Sequence[str]] | None = None,
+        progress: Progress = silent,
+    ) -> dict[tuple[str, ...], Corridor | CorridorError]:
+        """Route every order of the modes, and return them from the cheapest. An order that fails gives its error.
+
+        `pins` fixes modes at places, counted from 1 on the left or from -1 on the right. `apart` lists pairs of
+        modes that may not be neighbours.
+        """
+        ends = dict(
+            origin=origin, destination=destination, crs=crs, start_heading=start_heading, end_heading=end_heading
+        )
+        pairs = None if apart is None else list(map(list, apart))
+        settings = self._settings.merged(dict(ends, via=via, avoid=avoid, pins=pins, apart=pairs), "query", "arranging")
+        return _corridors(self._runner.arrange(settings, progress))
+
+    def zone(
+        self,
+        origin: Place = None,
+        destination: Place = None,
+        *,
+        crs: Any = None,
+        start_heading: Heading = None,
+        end_heading: Heading = None,
+        avoid: Any = None,
+        progress: Progress = silent,
+    ) -> CellMap:
+        """By how many percent the best corridor with its centre on each cell costs more than the best of all."""
+        ends = dict(
+            origin=origin, destination=destination, crs=crs, start_heading=start_heading, end_heading=end_heading
+        )
+        return CellMap(self._runner.zone(self._settings.merged(dict(ends, avoid=avoid), "query"), progress))
+
+    def sensitivity(
+        self,
+        origin: Place = None,
+        destination: Place = None,
+        *,
+        crs: Any = None,
+        start_heading: Heading = None,
+        end_heading: Heading = None,
+        via: Sequence[Place] | None = None,
+        avoid: Any = None,
+        runs: int | None = None,
+        spread: float | None = None,
+        seed: int | None = None,
+        progress: Progress = silent,
+    ) -> CellMap:
+        """In what percentage of runs each cell is used, when each weight strays by up to `spread` percent.
+
+        By default there are 50 runs, with a spread of 30 and the seed 0. A mode with a plain raster is one criterion.
+        """
+        ends = dict(
+            origin=origin, destination=destination, crs=crs, start_heading=start_heading, end_heading=end_heading
+        )
+        options = dict(ends, via=via, avoid=avoid, runs=runs, spread=spread, seed=seed)
+        return CellMap(self._runner.sensitivity(self._settings.merged(options, "query", "sensitivity"), progress))
+
+    def load(
+        self,
+        name: str,
+        db: str,
+        *,
+        origin: Place = None,
+        destination: Place = None,
+        crs: Any = None,
+        start_heading: Heading = None,
+        end_heading: Heading = None,
+        network: bool = True,
+        max_edges: int = 250_000,
+        progress: Progress = silent,
+    ) -> int | None:
+        """Store the study for use from SQL, in one transaction, and return the id of its new network.
+
+        With two ends the network is the band between them, and otherwise the whole graph. A study that only
+        workers will route needs no `network`. A different study of the same name is replaced.
+        """
+        has_ends = origin is not None or destination is not None
+        if not has_ends and (start_heading is not None or end_heading is not None):
+            raise InputError("Headings belong to a band. Give both ends too, or leave the headings out.")
+        ends = dict(
+            origin=origin, destination=destination, crs=crs, start_heading=start_heading, end_heading=end_heading
+        )
+        options = dict(ends, db=db, name=checked_name(name, "study"), max_edges=max_edges)
+        settings = self._settings.merged(options, "query", "storage")
+        return self._runner.load(settings, progress, band=has_ends, network=network)
+
+    def write_costs(self, folder: File, *, progress: Progress = silent) -> list[Path]:
+        """Write each mode's cost of a working cell to `folder` as NAME_cost.tif, and return the paths."""
+        return self._runner.write_costs(self._settings, Path(folder), progress)
+
+
+def _corridors(found: Mapping[Name, Result | CorridorError]) -> dict[Name, Corridor | CorridorError]:
+    return {name: corridor_of(item) if isinstance(item, Result) else item for name, item in found.items()}

@@ -1,0 +1,51 @@
+"""A command's flags, laid over its study file."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from corridor_db.cli.terminal import note
+from corridor_db.errors import InputError
+
+if TYPE_CHECKING:
+    from corridor_db.api.runner import Runner
+    from corridor_db.spec.settings import Settings
+
+_OF_EVERY_MODE = ("band", "barrier", "unit")
+
+
+def gather(flags: Mapping[str, Any], *sections: str) -> tuple["Runner", "Settings"]:
+    """The study's runner, and its settings with the flags merged into the study, the query and `sections`."""
+    from corridor_db.api.mode import Mode, spec_of
+    from corridor_db.api.runner import Runner
+    from corridor_db.inputs.study_file import read_study_file
+    from corridor_db.spec.base import checked
+    from corridor_db.spec.settings import Settings
+    from corridor_db.spec.study import StudySpec
+
+    given = {name: value for name, value in flags.items() if value is not None and value != ()}
+    of_modes = {name: given.pop(name) for name in _OF_EVERY_MODE if name in given}
+    modes = [spec_of(Mode(*mode, **of_modes)) for mode in given.pop("modes", ())]
+    if for_one_mode := [{"vector": path, "modes": [mode]} for mode, path in given.pop("avoid_for", ())]:
+        given["avoid"] = [*given.get("avoid", ()), *for_one_mode]
+
+    if path := given.pop("study_file", None):
+        if modes or of_modes:
+            raise InputError(f"{path} has the modes. Set --mode, --band, --barrier and --unit there, or leave it out.")
+        settings = read_study_file(path)
+    elif modes:
+        settings = Settings(checked(StudySpec, {"modes": modes}, "The study"))
+    else:
+        raise InputError("There are no modes. Give a study file, or at least one --mode NAME RASTER WIDTH.")
+    source = click.get_current_context().get_parameter_source("db")
+    if settings.storage.db and source == click.core.ParameterSource.ENVIRONMENT:
+        del given["db"]
+    settings = settings.merged(given, "study", "query", *sections, as_flags=True)
+
+    runner = Runner(settings.study)
+    for mode, (criteria, values, ratio) in runner.weights.items():
+        if ratio is not None:
+            listed = ", ".join(f"{name} {value:.3f}" for name, value in zip(criteria, values, strict=True))
+            note(f"{listed}. Consistency ratio: {ratio:.3f}.", label=f"AHP weights for {mode}")
+    return runner, settings

@@ -1,0 +1,1 @@
+"""FWLA, the earlier wide paths, and the experiments of the paper."""

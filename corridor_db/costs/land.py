@@ -1,0 +1,76 @@
+"""Land: each mode pays for the share of each cell that it covers, on its own raster.
+
+Every search spends most of its time on this term, so the kernels evaluate it themselves, from `stencil_table`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from corridor_db.arrays import Costs, Floats, Ints
+from corridor_db.costs.term import LaidLine, Placements, Term
+from corridor_db.geometry.kit import Kit
+from corridor_db.geometry.stencil import stencils_over
+
+
+class Land(Term):
+    name = "land"
+
+    def weights(self, edges: Placements) -> Floats:
+        """Infinite for an edge on a barrier. Unlike other terms, it takes only edges that stay on the grid."""
+        return np.asarray(mode_weights(self.kit, self.surface.costs, edges).sum(axis=0))
+
+    def price(self, line: LaidLine) -> float:
+        return sum(price_shape(costs, shape)[0] for costs, shape in zip(self.surface.costs, line.polygons, strict=True))
+
+
+class StencilTable(NamedTuple):
+    """The stencils of all pieces and modes, laid end to end.
+
+    A piece on the cell numbered c weighs the sum of shares[i] * costs.flat[c + offsets[i]], for each i from
+    first[piece] up to first[piece + 1].
+    """
+
+    first: Ints
+    offsets: Ints
+    shares: Floats
+    box: Ints
+    """Of shape (pieces, 4): the least and greatest column, then row, that the piece touches or ends on."""
+
+
+def stencil_table(kit: Kit, rows: int, columns: int) -> StencilTable:
+    offsets, shares, boxes = [], [], []
+    for piece in kit.pieces:
+        x, y, share = (np.concatenate(part) for part in zip(*piece.stencils, strict=True))
+        modes = np.concatenate([np.full(len(stencil.rows), mode) for mode, stencil in enumerate(piece.stencils)])
+        offsets.append((modes * rows + y) * columns + x)
+        shares.append(share)
+        across, down = np.append(x, (0, piece.shift[0])), np.append(y, (0, piece.shift[1]))
+        boxes.append((across.min(), across.max(), down.min(), down.max()))
+    first = np.cumsum([0, *map(len, shares)])
+    return StencilTable(first, np.concatenate(offsets), np.concatenate(shares), np.array(boxes))
+
+
+def mode_weights(kit: Kit, costs: Costs, edges: Placements) -> Floats:
+    """What each mode pays for each edge, of shape (modes, edges)."""
+    weights = np.zeros((kit.modes, len(edges.pieces)))
+    for number in np.unique(edges.pieces):
+        chosen = edges.pieces == number
+        columns, rows = edges.columns[chosen, None], edges.rows[chosen, None]
+        for mode, stencil in enumerate(kit.pieces[number].stencils):
+            cells = costs[mode, rows + stencil.rows, columns + stencil.columns]
+            weights[mode, chosen] = (cells * stencil.shares).sum(axis=1)
+    return weights
+
+
+def price_shape(costs: Costs, shape: shapely.Geometry) -> tuple[float, float]:
+    """The cost of the passable ground under a shape in grid units, and the area of the rest."""
+    inside = shape.intersection(shapely.box(0, 0, *costs.shape[::-1]))
+    cost, barred = 0.0, shape.area - inside.area
+    for columns, rows, shares in stencils_over(inside):
+        values = costs[rows, columns]
+        passable = np.isfinite(values)
+        cost += float(shares[passable] @ values[passable])
+        barred += float(shares[~passable].sum())
+    return cost, barred if barred > 1e-6 else 0.0

@@ -1,0 +1,58 @@
+"""The working grid, and the way between map coordinates and grid units."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pyproj
+import shapely
+from affine import Affine
+
+from corridor_db.arrays import Costs, Point
+
+
+@dataclass(frozen=True)
+class Grid:
+    """North-up cells that are square, to 0.1%."""
+
+    crs: pyproj.CRS | None
+    left: float
+    top: float
+    dx: float
+    dy: float
+    columns: int
+    rows: int
+    cell_size: float
+    """In metres on the ground. `dx` and `dy` are in map units."""
+
+    @property
+    def transform(self) -> Affine:
+        return Affine(self.dx, 0, self.left, 0, -self.dy, self.top)
+
+    @property
+    def bounds(self) -> tuple[float, float, float, float]:
+        return self.left, self.top - self.rows * self.dy, self.left + self.columns * self.dx, self.top
+
+    def to_map(self, shape: shapely.Geometry) -> shapely.Geometry:
+        return shapely.transform(shape, lambda xy: xy * (self.dx, -self.dy) + (self.left, self.top))
+
+    def to_grid(self, shape: shapely.Geometry) -> shapely.Geometry:
+        return shapely.transform(shape, lambda xy: (xy - (self.left, self.top)) / (self.dx, -self.dy))
+
+
+class Surface(NamedTuple):
+    """Every mode's cost of using each cell of a grid. A barrier is infinite."""
+
+    grid: Grid
+    costs: Costs
+
+
+def describe(point: Point) -> str:
+    return ",".join(np.format_float_positional(v, precision=6 if abs(v) < 1000 else 2, trim="-") for v in point)
+
+
+def name_of(crs: pyproj.CRS) -> str:
+    """Many files call their CRS "unknown", so fall back on the code that it matches."""
+    if crs.name.lower() not in ("unknown", "unnamed"):
+        return crs.name
+    return ":".join(crs.to_authority() or ["the first raster's CRS"])

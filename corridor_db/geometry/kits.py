@@ -1,0 +1,41 @@
+"""The kit that a layout makes on cells of a given size."""
+
+import math
+from functools import lru_cache
+
+from corridor_db.errors import InputError
+from corridor_db.geometry.baselines import BASELINE_KITS
+from corridor_db.geometry.cell_count import cell_count_kit
+from corridor_db.geometry.kit import Kit
+from corridor_db.geometry.paper import paper_kit
+from corridor_db.geometry.true_width import true_width_kit
+from corridor_db.spec.layout import Layout
+
+MIN_WIDTH, MAX_WIDTH, MAX_RADIUS = 0.001, 500, 2000
+"""In cells."""
+
+
+def kit_for(layout: Layout, cell_size: float) -> Kit:
+    widths, gaps = (tuple(metres / cell_size for metres in part) for part in (layout.widths, layout.gaps))
+    radius = layout.min_radius / cell_size
+    if min(widths) < MIN_WIDTH:
+        raise InputError(
+            f"A width of {min(layout.widths):g} m is under {MIN_WIDTH:g} of a {cell_size:g} m cell. "
+            "Widths are in metres: check it, or use a smaller cell size."
+        )
+    for what, cells, most in ("width", sum(widths + gaps), MAX_WIDTH), ("radius", radius, MAX_RADIUS):
+        if cells > most:
+            raise InputError(
+                f"The corridor's {what} is {cells:,.0f} cells of {cell_size:g} m, and the limit is {most:,}. "
+                f"Check that it is in metres, or use cells of {math.ceil(cells * cell_size / most):,} m or more."
+            )
+    return _kit(layout.geometry, widths, gaps, layout.headings or 16, radius)
+
+
+@lru_cache(maxsize=4)
+def _kit(geometry: str, widths: tuple[float, ...], gaps: tuple[float, ...], headings: int, radius: float) -> Kit:
+    if geometry in BASELINE_KITS:
+        return BASELINE_KITS[geometry](widths[0])
+    if geometry != "true-width":
+        return (paper_kit if geometry == "paper" else cell_count_kit)(widths, gaps)
+    return true_width_kit(widths, gaps, headings=headings, min_radius=radius)

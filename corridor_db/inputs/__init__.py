@@ -1,0 +1,1 @@
+"""Reading rasters, vectors and tables, and bringing them onto the grid."""

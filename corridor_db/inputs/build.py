@@ -1,0 +1,195 @@
+"""A study's cost surface, from the description of each mode."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyproj
+from numpy.typing import NDArray
+from rasterio.windows import Window
+
+from corridor_db.arrays import Costs, Floats
+from corridor_db.errors import InputError
+from corridor_db.geometry.grid import Grid, Surface
+from corridor_db.inputs import align, criteria
+from corridor_db.inputs.align import Block
+from corridor_db.inputs.framing import Frame, grid_for, grid_for_array
+from corridor_db.inputs.raster import Raster, is_sentinel, matches, open_raster
+from corridor_db.inputs.tables import table_of
+from corridor_db.inputs.weights import Weights, weights_of
+from corridor_db.machine import free_memory, require_memory, search_bytes
+from corridor_db.notes import warn
+from corridor_db.progress import Progress
+from corridor_db.spec.base import optional_crs
+from corridor_db.spec.sources import Barrier, Criterion, Source
+from corridor_db.spec.study import ModeSpec, StudySpec
+
+
+class Inputs:
+    """The inputs of a study, before they are read. Its grid comes from the files' headers alone."""
+
+    def __init__(self, spec: StudySpec) -> None:
+        self.modes, self.barriers = spec.modes, spec.barriers
+        extent = None if spec.extent is None else tuple(spec.extent)
+        self.frame = Frame(optional_crs(spec.grid_crs), spec.cell_size, extent, optional_crs(spec.extent_crs))
+
+    @cached_property
+    def grid(self) -> Grid:
+        if self._first is None:
+            arrays = [mode.array for mode in self.modes if mode.array is not None]
+            return grid_for_array(self.frame, arrays[0].shape) if arrays else grid_for(self.frame, None)
+        with open_raster(self._first.path, self._first.band) as raster:
+            return grid_for(self.frame, raster)
+
+    @cached_property
+    def points_crs(self) -> pyproj.CRS | None:
+        """The CRS in which points are given by default: the study's if it sets one, else the first raster's."""
+        if self.frame.crs is not None or self._first is None:
+            return self.frame.crs
+        with open_raster(self._first.path, self._first.band) as raster:
+            return raster.crs
+
+    @cached_property
+    def weights(self) -> dict[str, Weights]:
+        return {mode.name: weights_of(mode) for mode in self.modes}
+
+    def check_memory(self, headings: int) -> None:
+        grid = self.grid
+
+        def needs(shrink: float) -> int:
+            rows, columns = math.ceil(grid.rows / shrink), math.ceil(grid.columns / shrink)
+            return rows * columns * len(self.modes) * np.dtype(self._dtype).itemsize + search_bytes(
+                rows, columns, headings
+            )
+
+        free, shrink = free_memory(), 1.0
+        while needs(shrink) > free and shrink < max(grid.rows, grid.columns):
+            shrink *= 1.05
+        across, down = (math.floor(cells / shrink) * grid.cell_size / 1000 for cells in (grid.columns, grid.rows))
+        require_memory(
+            needs(1),
+            f"A study of {grid.columns:,} × {grid.rows:,} cells",
+            f"It would fit with --cell-size {math.ceil(grid.cell_size * shrink * 100) / 100:g}, "
+            f"or with an --extent of about {across:,.3g} km by {down:,.3g} km.",
+        )
+
+    def read(self, progress: Progress, varied: Mapping[str, list[float]] | None = None) -> Surface:
+        grid = self.grid
+        costs = np.zeros((len(self.modes), grid.rows, grid.columns), self._dtype)
+        for number, (mode, out) in enumerate(zip(self.modes, costs, strict=True)):
+
+            def report(done: float, number: int = number) -> None:
+                progress("Reading rasters", (number + done) / len(costs))
+
+            if mode.array is not None:
+                self._copy_array(mode, mode.array, out)
+                if varied:
+                    out *= varied[mode.name][0]
+            else:
+                self._combine(mode, varied[mode.name] if varied else self.weights[mode.name].values, out, report)
+            self._bar(mode.barriers, out)
+        if self.barriers:
+            barred = np.zeros(costs.shape[1:], costs.dtype)
+            self._bar(self.barriers, barred)
+            costs += barred
+        progress("Reading rasters", 1)
+        return Surface(grid, costs)
+
+    @cached_property
+    def _first(self) -> Source | None:
+        return next((c for mode in self.modes for c in mode.sources if c.vector is None), None)
+
+    @cached_property
+    def _dtype(self) -> type[np.floating[Any]]:
+        """Float32, unless that would round the values of a raster that is used as it is."""
+        for mode in self.modes:
+            if mode.array is not None and not np.can_cast(mode.array.dtype, np.float32):
+                return np.float64
+            for criterion in mode.sources:
+                if criterion.raster and not criterion.has_table:
+                    with open_raster(criterion.raster, criterion.band) as raster:
+                        if raster.needs_float64:
+                            return np.float64
+        return np.float32
+
+    def _copy_array(self, mode: ModeSpec, array: NDArray[Any], out: Costs) -> None:
+        name = f"The array of {mode.name!r}"
+        if array.shape != out.shape:
+            raise InputError(f"{name} has the shape {array.shape}, and the grid has {out.shape}. Make them agree.")
+        out[:] = np.ma.getdata(array)
+        if np.ma.is_masked(array):
+            out[np.ma.getmaskarray(array)] = np.inf
+        if mode.barrier:
+            out[matches(out, mode.barrier)] = np.inf
+        if not (out.min() >= 0 and out.max() < 1e30):
+            out[np.isnan(out)] = np.inf
+            for failed, refuse in (is_sentinel(out), criteria.refuse_sentinel), (out < 0, criteria.refuse_negative):
+                if failed.any():
+                    row, column = np.unravel_index(failed.argmax(), failed.shape)
+                    refuse(name, int(failed.sum()), out[row, column], f"row {row}, column {column}")
+        if mode.unit != "cell":
+            out *= self._units_in_a_cell(mode)
+
+    def _combine(self, mode: ModeSpec, weights: list[float], out: Costs, report: Callable[[float], None]) -> None:
+        """The weighted sum, then the multipliers. A barrier in any criterion stays one, even at a weight of 0."""
+        ordered = sorted(mode.sources, key=lambda criterion: criterion.multiply)
+        for number, criterion in enumerate(ordered):
+            for rows, columns, values in self._blocks(mode, criterion):
+                report((number + rows.start / len(out)) / len(ordered))
+                part = out[rows, columns]
+                with np.errstate(invalid="ignore", over="ignore"):
+                    part[:] = part * values if criterion.multiply else part + values * weights[number]
+                part[np.isnan(part)] = np.inf
+
+    def _blocks(self, mode: ModeSpec, criterion: Criterion) -> Iterable[Block]:
+        """The criterion on the grid. Unless it is a multiplier, it is in cost for each working cell."""
+        grid, table = self.grid, table_of(criterion, mode.name)
+        if criterion.vector:
+            whole = Block(slice(0, grid.rows), slice(0, grid.columns), criteria.vector_costs(criterion, table, grid))
+            yield self._in_working_cells(whole, mode, criterion, None)
+            return
+        with self._open(criterion) as raster:
+            for block in criteria.raster_costs(raster, criterion, table, grid):
+                as_it_is = criterion.raster and table is None
+                yield self._in_working_cells(block, mode, criterion, raster if as_it_is else None)
+
+    def _in_working_cells(self, block: Block, mode: ModeSpec, criterion: Criterion, own: Raster | None) -> Block:
+        """A cost per cell counts the cells of its `own` raster, or else those of the study's first."""
+        if criterion.multiply:
+            return block
+        window = Window.from_slices(block.rows, block.columns)
+        units: Floats | float = 1.0
+        if mode.unit != "cell":
+            units = self._units_in_a_cell(mode)
+        elif own is not None:
+            units = align.cells_per_cell(own, self.grid, window)
+        elif self._first is not None:
+            with open_raster(self._first.path, self._first.band) as first:
+                units = align.cells_per_cell(first, self.grid, window)
+        return block._replace(values=block.values * units)
+
+    def _units_in_a_cell(self, mode: ModeSpec) -> float:
+        return self.grid.cell_size**2 / {"m2": 1, "ha": 10_000, "km": 1000 * mode.width}[mode.unit]
+
+    def _bar(self, barriers: Sequence[Barrier], out: Costs) -> None:
+        for barrier in barriers:
+            if barrier.vector:
+                criteria.burn_barrier(barrier, self.grid, out)
+                continue
+            with self._open(barrier) as raster:
+                for rows, columns, values in criteria.raster_barriers(raster, barrier, self.grid):
+                    out[rows, columns] += values
+
+    @contextmanager
+    def _open(self, source: Source) -> Iterator[Raster]:
+        with open_raster(source.path, source.band) as raster:
+            if raster.crs is None or self.grid.crs is None:
+                taken = f"is taken to be in {self.grid.crs.name}" if self.grid.crs else "its map units count as metres"
+                lacking = source.path if raster.crs is None or self._first is None else self._first.path
+                warn(f"{lacking} has no CRS, and {taken}.")
+            if self._first and source.path != self._first.path and align.lattice_of(raster, self.grid) is None:
+                warn(f"{source.path} is on another grid, and is resampled onto the study's.")
+            yield raster

@@ -1,0 +1,134 @@
+"""Layers that are laid over a corridor: areas to avoid, and classes to measure it by."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyproj
+import shapely
+from affine import Affine
+from rasterio import features
+from rasterio.windows import Window
+
+from corridor_db.errors import InputError
+from corridor_db.geometry.grid import Grid
+from corridor_db.inputs import align, vectors
+from corridor_db.inputs.ground import convert
+from corridor_db.inputs.raster import open_raster
+from corridor_db.spec.sources import Avoid, Overlay
+
+MAX_AVOIDED_VERTICES, MAX_CLASSES, MAX_FRACTIONS = 200_000, 500, 30
+_BLOCK = 64
+
+
+def area_to_avoid(avoid: Avoid, grid: Grid, crs: pyproj.CRS | None) -> shapely.Geometry:
+    """In grid units, and cut off a little way outside the grid."""
+    if avoid.vector:
+        found = vectors.read_features(avoid.vector, avoid.layer, avoid.where)
+    else:
+        try:
+            found = vectors.Features(np.array([shapely.from_wkt(avoid.wkt)]), np.ones(1), crs)
+        except shapely.errors.ShapelyError as error:
+            raise InputError(f"An area to avoid is not WKT: {error}. Write it as POLYGON ((x y, x y, …)).") from None
+    buffer, name = avoid.buffer / grid.cell_size, avoid.vector or "An area to avoid"
+    shapes = vectors.on_grid(found, grid, name, buffer).shapes
+    area = shapely.union_all(shapely.buffer(shapes, buffer) if buffer else shapes)
+    area = area.intersection(shapely.box(-1, -1, grid.columns + 1, grid.rows + 1))
+    if shapely.get_num_coordinates(area) > MAX_AVOIDED_VERTICES:
+        raise InputError(
+            f"{name} has over {MAX_AVOIDED_VERTICES:,} vertices on the grid. Simplify it, or make it a barrier."
+        )
+    return area
+
+
+def classes_near(
+    overlay: Overlay, grid: Grid, footprint: shapely.Geometry
+) -> dict[str | float, list[shapely.Geometry]]:
+    """Each class's points, lines and areas around a footprint, in grid units."""
+    shapes: dict[str | float, list[shapely.Geometry]] = defaultdict(list)
+    shapely.prepare(footprint)
+    for value, shape in (_raster_shapes if overlay.raster else _vector_shapes)(overlay, grid, footprint):
+        shapes[value].extend(shapely.get_parts(shapely.get_parts(shape)))
+        # Fractions are seldom classes.
+        limit = MAX_CLASSES if isinstance(value, str) or value.is_integer() else MAX_FRACTIONS
+        if len(shapes) > limit:
+            raise InputError(
+                f"{overlay.path} has over {limit} classes under the corridor. "
+                "Group its values with breaks = [...] in a study file, or choose another attribute."
+            )
+    order = sorted(shapes, key=lambda value: (isinstance(value, str) and not overlay.breaks, value))
+    return {
+        _name_of(value, overlay): [
+            shapely.union_all([part for part in shapes[value] if shapely.get_dimensions(part) == kind])
+            for kind in range(3)
+        ]
+        for value in order
+    }
+
+
+def _grouped(values: Any, overlay: Overlay) -> Any:
+    return np.where(np.isnan(values), np.nan, np.digitize(values, sorted(overlay.breaks))) if overlay.breaks else values
+
+
+def _name_of(value: str | float, overlay: Overlay) -> str | float:
+    if isinstance(value, str):
+        return value
+    if not overlay.breaks:
+        return int(value) if value.is_integer() else value
+    ends = [-math.inf, *sorted(overlay.breaks), math.inf]
+    low, high = ends[int(value) : int(value) + 2]
+    return (
+        f"under {high:g}" if low == -math.inf else f"{low:g} and over" if high == math.inf else f"{low:g} to {high:g}"
+    )
+
+
+def _vector_shapes(
+    overlay: Overlay, grid: Grid, footprint: shapely.Geometry
+) -> Iterator[tuple[str | float, shapely.Geometry]]:
+    found = vectors.read_features(overlay.path, overlay.layer, overlay.where, overlay.attribute)
+    shapes, values, _ = vectors.on_grid(found, grid, overlay.path)
+    numeric = values.dtype.kind in "fiu"
+    if overlay.breaks and not (numeric and overlay.attribute):
+        raise InputError(f"breaks group numbers. Name a numeric attribute of {overlay.path}, or leave them out.")
+    near = shapely.intersects(footprint, shapes)
+    for value, shape in zip(
+        (_grouped(values.astype(float), overlay) if numeric else values)[near].tolist(), shapes[near], strict=True
+    ):
+        empty = value is None or (numeric and math.isnan(value))
+        yield "(all)" if overlay.attribute is None else "(empty)" if empty else value if numeric else str(value), shape
+
+
+def _raster_shapes(
+    overlay: Overlay, grid: Grid, footprint: shapely.Geometry
+) -> Iterator[tuple[float, shapely.Geometry]]:
+    """The raster's own cells, so that no class is resampled."""
+    with open_raster(overlay.path, overlay.band) as raster:
+        if align.window_under(raster, grid, Window(0, 0, grid.columns, grid.rows)) is None:
+            raise InputError(f"{overlay.path} does not overlap the study's grid. Check its CRS.")
+
+        def to_grid(cells: Any) -> Any:
+            mapped = convert(raster.crs, grid.crs, *raster.transform @ (cells[:, 0], cells[:, 1]))
+            return np.column_stack(~grid.transform @ mapped).round(8)
+
+        left, top, right, bottom = np.floor(footprint.bounds).astype(int)
+        for y in range(top, bottom + 1, _BLOCK):
+            for x in range(left, right + 1, _BLOCK):
+                block = shapely.box(x, y, x + _BLOCK, y + _BLOCK)
+                window = (
+                    align.window_under(raster, grid, Window(x, y, _BLOCK, _BLOCK), 1)
+                    if footprint.intersects(block)
+                    else None
+                )
+                if window is None:
+                    continue
+                values = _grouped(raster.read(window), overlay)
+                levels, numbers = np.unique(values, return_inverse=True)
+                placed = Affine.translation(window.col_off, window.row_off)
+                for outline, number in features.shapes(numbers.astype(np.int32), ~np.isnan(values), transform=placed):
+                    shape = shapely.transform(shapely.segmentize(shapely.geometry.shape(outline), 1), to_grid)
+                    if footprint.intersects(shape):
+                        # Cutting leaves lines where a class only touches the block. They are no lines to cross.
+                        parts = shapely.get_parts(shapely.make_valid(shape).intersection(block))
+                        yield from ((float(levels[int(number)]), part) for part in parts if part.area)

@@ -1,1 +1,0 @@
-"""Routing methods: from a surface and a kit to a priced corridor."""

@@ -1,0 +1,76 @@
+"""Writing into a GeoPackage that may hold the user's own layers."""
+
+import sqlite3
+from collections.abc import Collection, Mapping
+from contextlib import closing
+from pathlib import Path
+
+from corridor_db.errors import InputError
+
+_OUR_FIELDS = {
+    "modes": {"mode_no", "mode", "proven_optimal"},
+    "alternatives": {"rank", "mode_no", "mode", "proven_optimal"},
+    "centerline": {"land_cost", "bends", "proven_optimal"},
+    "zone": {"percent"},
+    "sensitivity": {"percent"},
+}
+"""The layers that we write. One of the same name that lacks these fields is the user's."""
+_REGISTERS = {"gpkg_extensions", "gpkg_geometry_columns", "gpkg_ogr_contents", "gpkg_contents"}
+_STYLE_COLUMNS = """
+    id INTEGER PRIMARY KEY AUTOINCREMENT, f_table_catalog TEXT, f_table_schema TEXT, f_table_name TEXT,
+    f_geometry_column TEXT, styleName TEXT, styleQML TEXT, styleSLD TEXT, useAsDefault BOOLEAN, description TEXT,
+    owner TEXT, ui TEXT, update_time DATETIME
+"""
+
+
+def check(path: Path, layers: Collection[str]) -> set[str]:
+    """Refuse to write `layers` over any of the user's own. Return the layers that we have written there before."""
+    if path.suffix.lower() != ".gpkg" or not path.exists() or not path.stat().st_size:
+        return set()
+    if path.with_name(f"{path.name}-wal").exists():
+        raise InputError(f"{path} is open in another program. Close it there, or write to another file.")
+    try:
+        with closing(sqlite3.connect(path)) as file:
+            file.execute("SELECT count(*) FROM gpkg_contents")
+            query = "SELECT name FROM pragma_table_info(?)"
+            fields = {layer: {name for (name,) in file.execute(query, [layer])} for layer in _OUR_FIELDS}
+    except sqlite3.Error:
+        raise InputError(f"{path} exists and is not a GeoPackage. Remove it, or write to another file.") from None
+    ours = {layer for layer, found in fields.items() if found >= _OUR_FIELDS[layer]}
+    if theirs := [layer for layer in layers if fields[layer] and layer not in ours]:
+        raise InputError(
+            f"{path} has a layer named {theirs[0]!r} that corridor-db did not write, and it would be lost. "
+            "Rename it, or write to another file."
+        )
+    return ours
+
+
+def copy(path: Path, scratch: Path, layers: Collection[str]) -> None:
+    """Copy any file at `path`, ready for `layers`. Our alternatives to an earlier corridor are left out."""
+    ours = check(path, layers)
+    if not path.exists() or not path.stat().st_size:
+        return
+    with closing(sqlite3.connect(path)) as old, closing(sqlite3.connect(scratch)) as new:
+        old.backup(new)
+        if "modes" in layers and "alternatives" in ours:
+            for register in _REGISTERS.intersection(name for (name,) in new.execute("SELECT name FROM sqlite_master")):
+                new.execute(f"DELETE FROM {register} WHERE table_name = 'alternatives'")
+            new.executescript("DROP TABLE alternatives; DROP TABLE IF EXISTS rtree_alternatives_geom")
+
+
+def store_styles(path: Path, styles: Mapping[str, str]) -> None:
+    """Make each style the default of its layer, unless the user has saved a default there."""
+    with closing(sqlite3.connect(path)) as file, file:
+        file.execute(f"CREATE TABLE IF NOT EXISTS layer_styles ({_STYLE_COLUMNS})")
+        file.execute(
+            "INSERT OR IGNORE INTO gpkg_contents (table_name, data_type, identifier) VALUES (?1, 'attributes', ?1)",
+            ["layer_styles"],
+        )
+        for layer, style in styles.items():
+            file.execute("DELETE FROM layer_styles WHERE f_table_name = ? AND styleName = 'corridor-db'", [layer])
+            file.execute(
+                "INSERT INTO layer_styles (f_table_catalog, f_table_schema, f_table_name, f_geometry_column, "
+                "styleName, styleQML, styleSLD, useAsDefault) SELECT '', '', ?1, 'geom', 'corridor-db', ?2, '', "
+                "NOT EXISTS (SELECT 1 FROM layer_styles WHERE f_table_name = ?1 AND useAsDefault)",
+                [layer, style],
+            )

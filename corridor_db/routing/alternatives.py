@@ -1,0 +1,106 @@
+"""Corridors that really differ from the best one and from each other."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain
+
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+
+from corridor_db.arrays import Floats, Ints
+from corridor_db.errors import InputError
+from corridor_db.geometry.stencil import stencils_over
+from corridor_db.progress import Reporter
+from corridor_db.routing import route
+from corridor_db.routing.grid_query import GridQuery
+from corridor_db.routing.problem import Problem
+from corridor_db.routing.result import Result
+from corridor_db.search import detours
+from corridor_db.search.graph import Graph
+from corridor_db.search.solve import Search
+
+_SURCHARGES = (0.1, 0.3, 1, 3, 10)
+"""The shares by which used ground gets more expensive, in turn."""
+_SAMPLES = 250
+"""How many points of a candidate are compared with the corridors taken, before it is drawn."""
+
+
+def check(problem: Problem, query: GridQuery) -> None:
+    """Refuse alternatives that cannot be found, before the search for the best corridor."""
+    if query.options.alternatives > 1:
+        if query.via:
+            raise InputError("Alternatives cannot be combined with via points. Ask for one or the other.")
+        problem.require_room("Finding alternatives", problem.surface.costs.nbytes)
+
+
+def added_to(best: Result, searched: route.Searched, progress: Reporter) -> Result:
+    """Take each candidate that differs enough from those before it. If there are too few, say why."""
+    problem, options, search = searched.problem, searched.query.options, searched.search
+    assert isinstance(search, Search)
+    progress("Finding alternatives", 0)
+    graph, limit = problem.graph, search.optimum * (1 + options.max_extra / 100)
+    taken, footprints, trees = [best], [best.footprint], [KDTree(_samples(graph, search.route, dense=True)[0])]
+    width = sum(graph.kit.headings[0].widths)
+    pushed = _pushed_aside(problem, search, footprints, limit, progress.muted())
+    for edges in chain(detours.detours(graph, search, limit, progress.tick), pushed):
+        progress("Finding alternatives", len(taken) / options.alternatives)
+        points, lengths = _samples(graph, edges[:: 1 + len(edges) // _SAMPLES])
+        overlaps = (np.maximum(1 - tree.query(points, distance_upper_bound=width)[0] / width, 0) for tree in trees)
+        # Drawing is slow, so the distance between centre lines rules most out first.
+        if any(100 * np.average(overlap, weights=lengths + 1e-9) > options.max_shared + 1 for overlap in overlaps):
+            continue
+        found = route.result_of(problem, searched.stops, route.Solved(edges.tolist(), proven_optimal=False))
+        footprint = found.footprint
+        shared = 100 * max(footprint.intersection(other).area / min(footprint.area, other.area) for other in footprints)
+        if shared <= options.max_shared and found.cost <= limit * (1 + 1e-9) and not found.overlap_area:
+            taken.append(replace(found, shared=shared))
+            footprints.append(footprint)
+            trees.append(KDTree(_samples(graph, edges, dense=True)[0]))
+            if len(taken) == options.alternatives:
+                break
+    progress("Finding alternatives", 1)
+    reason = (
+        f"Found {len(taken)} of {options.alternatives} corridors: every other route tried shares over "
+        f"{options.max_shared:g}% of its area with one of them, or is over {options.max_extra:g}% more expensive. "
+        "Raise either limit."
+    )
+    others = tuple(sorted(taken[1:], key=lambda result: result.cost))
+    return replace(best, alternatives=others, alternatives_note=reason if len(taken) < options.alternatives else "")
+
+
+def _pushed_aside(
+    problem: Problem, search: Search, footprints: list[shapely.Geometry], limit: float, progress: Reporter
+) -> Iterator[Ints]:
+    """The best routes as the ground under `footprints` gets more expensive. The caller adds to them as it takes routes.
+
+    Detours all follow the best route near its ends, so a low limit on shared area needs these.
+    """
+    graph, grid, surcharges = problem.graph, problem.surface.grid, list(_SURCHARGES)
+    # Only one search and one copy of the rasters are alive at a time.
+    search.forget_sweeps()
+    costs = np.empty_like(graph.costs)
+    while surcharges:
+        known, costs[:] = len(footprints), graph.costs
+        for columns, rows, shares in stencils_over(grid.to_grid(shapely.union_all(footprints))):
+            inside = shares > 1e-6
+            rows, columns, shares = rows[inside], columns[inside], shares[inside]
+            under = costs[:, rows, columns]
+            costs[:, rows, columns] += (
+                surcharges[0] * shares * np.where(under > 0, under, graph.typical_step / graph.kit.width)
+            )
+        edges = Search(replace(graph, costs=costs), search.sources, search.targets, progress).route
+        if sum(problem.costs_of(edges).values()) > limit:
+            return
+        yield edges
+        surcharges = surcharges if len(footprints) > known else surcharges[1:]
+
+
+def _samples(graph: Graph, edges: Ints, *, dense: bool = False) -> tuple[Floats, Floats]:
+    """Points on the centre line of a route, and the length of each piece."""
+    cells, pieces = np.divmod(edges, len(graph.kit.pieces))
+    starts = np.array([piece.centerline[0] for piece in graph.kit.pieces])[pieces]
+    points = np.column_stack(np.divmod(cells, graph.columns)[::-1]) + starts
+    if dense and len(points) > 1:
+        points = shapely.get_coordinates(shapely.segmentize(shapely.LineString(points), 0.25))
+    return points, np.array([piece.length for piece in graph.kit.pieces])[pieces]

@@ -1,0 +1,32 @@
+"""Several routings side by side, of which some may fail."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import TypeVar
+
+from corridor_db import notes
+from corridor_db.errors import CorridorError, InputError, NoRouteError
+from corridor_db.progress import Progress
+from corridor_db.routing.result import Result
+
+Name = TypeVar("Name")
+
+
+def attempts(
+    jobs: Mapping[Name, Callable[[], Result]], stage: str, progress: Progress
+) -> dict[Name, Result | CorridorError]:
+    """Each job's result or error. If all fail, the first error is raised."""
+    found: dict[Name, Result | CorridorError] = {}
+    for name, job in jobs.items():
+        progress(stage, len(found) / len(jobs))
+        try:
+            # Each result keeps its own notes. They are mostly alike, so only the first job's are shown as they come.
+            with notes.collecting(apart=True, quietly=bool(found)) as noted:
+                found[name] = replace(job(), notes=noted)
+        except (InputError, NoRouteError) as error:
+            found[name] = error
+    progress(stage, 1)
+    errors = [item for item in found.values() if isinstance(item, CorridorError)]
+    if len(errors) == len(found):
+        raise errors[0]
+    return found

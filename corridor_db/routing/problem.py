@@ -1,0 +1,55 @@
+"""A problem: a layout on a surface, with its kit and its cost terms."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import shapely
+
+from corridor_db import costs
+from corridor_db.arrays import Ints, Point
+from corridor_db.costs.term import Term
+from corridor_db.geometry.grid import Surface, describe
+from corridor_db.geometry.kit import Kit
+from corridor_db.geometry.kits import kit_for
+from corridor_db.machine import require_memory, search_bytes
+from corridor_db.search.avoid import Avoided
+from corridor_db.search.graph import Graph
+from corridor_db.spec.layout import Layout
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    layout: Layout
+    surface: Surface
+    kit: Kit
+    term_kinds: tuple[type[Term], ...]
+    avoided: Avoided | None = None
+
+    @classmethod
+    def of(cls, layout: Layout, surface: Surface, term_kinds: Sequence[type[Term]] | None = None) -> Self:
+        """With today's kit for the layout, and by default with every term."""
+        return cls(layout, surface, kit_for(layout, surface.grid.cell_size), tuple(term_kinds or costs.TERMS))
+
+    @cached_property
+    def terms(self) -> list[Term]:
+        return [term for kind in self.term_kinds if (term := kind(self.layout, self.surface, self.kit)).applies]
+
+    @cached_property
+    def graph(self) -> Graph:
+        return Graph(self.kit, self.surface.costs, self.terms, self.avoided)
+
+    def costs_of(self, edges: Sequence[int] | Ints) -> dict[str, float]:
+        """Each term's total along a route."""
+        placements = self.graph.placements(edges)
+        return {term.name: float(term.weights(placements).sum()) for term in self.terms}
+
+    def describe(self, point: Point) -> str:
+        return describe(self.surface.grid.to_map(shapely.Point(point)).coords[0])
+
+    def require_room(self, task: str, extra_bytes: int) -> None:
+        """Refuse a task that keeps so many bytes beside the rasters and one search, unless they all fit."""
+        grid = self.surface.grid
+        search = search_bytes(grid.rows, grid.columns, len(self.kit.headings))
+        require_memory(search + extra_bytes, task, held=self.surface.costs.nbytes)

@@ -1,0 +1,180 @@
+"""A priced corridor: the figures that users see, and what the outputs need beside them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+import pyproj
+import shapely
+from numpy.typing import NDArray
+
+from corridor_db.arrays import Costs
+from corridor_db.costs.bends import Bends
+from corridor_db.costs.land import Land
+from corridor_db.costs.length import Length
+from corridor_db.geometry.grid import Grid, Surface
+from corridor_db.palette import amount
+from corridor_db.routing.problem import Problem
+from corridor_db.spec.settings import Settings
+
+
+@dataclass(frozen=True, kw_only=True)
+class Strip:
+    """One mode's part of a corridor. Lengths are in metres and areas in square metres."""
+
+    name: str
+    width: float
+    built_widths: tuple[float, float]
+    """The least and the greatest width at which the geometry builds it."""
+    cost: float
+    area: float
+    length: float
+    barrier_area: float = 0.0
+    """Barriers and ground off the grid that it covers. They add nothing to its cost."""
+    polygon: shapely.Geometry = field(repr=False)
+
+
+class Impact(NamedTuple):
+    """One mode in one class of a layer."""
+
+    layer: str
+    mode: str
+    category: str | float
+    hectares: float
+    cost: float
+    crossings: int
+    """How often the middle of the mode crosses the class's lines, plus how many of its points the mode covers."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Figures:
+    """Every name here is public, as an attribute of `Corridor`."""
+
+    modes: Mapping[str, Strip]
+    """From left to right."""
+    costs: dict[str, float]
+    """Each term of the cost by name. They add up to `cost`."""
+    length: float
+    bends: int
+    overlap_area: float
+    """Ground that the corridor crosses twice, and pays for twice."""
+    proven_optimal: bool
+    solver: str
+    edges: int
+    """How many edges the solver was given."""
+    study: str | None = None
+    """The name under which the database holds the study."""
+    objective: float | None = None
+    """What a method minimised, if not the true cost."""
+    origin_moved: float = 0.0
+    destination_moved: float = 0.0
+    alternatives: tuple[Self, ...] = field(default=(), repr=False)
+    """The next corridors by cost, if any were asked for."""
+    alternatives_note: str = ""
+    """Why there are fewer than were asked for."""
+    shared: float | None = None
+    """Of an alternative, the greatest percentage of its area that it shares with an earlier one."""
+    impacts: tuple[Impact, ...] = field(default=(), repr=False)
+    notes: list[str] = field(default_factory=list)
+    """What the user should know: each assumption that was made, and anything unusual about the corridor."""
+    centerline: shapely.LineString = field(repr=False)
+
+    @property
+    def footprint(self) -> shapely.Geometry:
+        return shapely.union_all([strip.polygon for strip in self.modes.values()])
+
+    @property
+    def land_cost(self) -> float:
+        return self.costs[Land.name]
+
+    @property
+    def bend_cost(self) -> float:
+        return self.costs[Bends.name]
+
+    @property
+    def length_cost(self) -> float:
+        return self.costs[Length.name]
+
+    @property
+    def cost(self) -> float:
+        return sum(self.costs.values())
+
+    @property
+    def area(self) -> float:
+        return sum(strip.area for strip in self.modes.values())
+
+    @property
+    def barrier_area(self) -> float:
+        return sum(strip.barrier_area for strip in self.modes.values())
+
+
+class Ground(NamedTuple):
+    """What a corridor was priced on."""
+
+    surface: Surface
+    rasters: Mapping[str, Costs]
+    """Each mode's layer of that surface."""
+    offsets: Mapping[str, float]
+    """How many metres to the right of the centre line the middle of each mode lies."""
+
+    @classmethod
+    def of(cls, problem: Problem) -> Self:
+        rasters = dict(zip(problem.layout.names, problem.surface.costs, strict=True))
+        return cls(problem.surface, rasters, problem.layout.offsets)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result(Figures):
+    ground: Ground = field(repr=False, compare=False)
+    edge_ids: tuple[int, ...] = field(default=(), repr=False, compare=False)
+    """Of its route. A priced line has none."""
+    settings: Settings | None = field(default=None, repr=False, compare=False)
+    """What repeats it, if a user asked for it."""
+
+    @property
+    def grid(self) -> Grid:
+        return self.ground.surface.grid
+
+    @property
+    def crs(self) -> pyproj.CRS | None:
+        return self.grid.crs
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return self.settings.inputs if self.settings else ()
+
+    @property
+    def remarks(self) -> list[str]:
+        """What is unusual about the corridor itself."""
+        found = [
+            f"{strip.name} crosses {amount(strip.barrier_area)} m² of barrier, which is not in its cost."
+            for strip in self.modes.values()
+            if strip.barrier_area
+        ]
+        if self.objective is not None:
+            found.append(f"The method minimised an objective of its own, which came to {amount(self.objective)}.")
+        if self.overlap_area:
+            found.append(
+                f"The corridor overlaps itself on {amount(self.overlap_area)} m², and pays for that ground twice."
+            )
+        return found + [self.alternatives_note] * bool(self.alternatives_note)
+
+    def finished(self, notes: Sequence[str], settings: Settings | None = None) -> Self:
+        """With the notes of its run before its own, and likewise its alternatives."""
+        others = tuple(other.finished(notes, settings) for other in self.alternatives)
+        every = list(dict.fromkeys([*notes, *self.notes, *self.remarks]))
+        return replace(self, notes=every, settings=settings, alternatives=others)
+
+
+class CellValues(NamedTuple):
+    """A percentage for each cell of the grid: the near-optimal zone, or how often each cell is used."""
+
+    values: NDArray[np.float32]
+    title: str
+    layer: str
+    """The name of its outlines in a vector file."""
+    levels: tuple[float, ...]
+    """The percentages to outline, from the smallest area."""
+    higher_is_better: bool
+    best: Result

@@ -1,0 +1,131 @@
+"""The plain route by the MLTG method: search for it, and draw it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import shapely
+
+from corridor_db.errors import NoRouteError
+from corridor_db.geometry import outline
+from corridor_db.progress import Reporter
+from corridor_db.routing.grid_query import GridQuery
+from corridor_db.routing.problem import Problem
+from corridor_db.routing.result import Ground, Result, Strip
+from corridor_db.routing.stops import Stop, stops_of
+from corridor_db.search.avoid import Area, avoided
+from corridor_db.search.legs import Legs
+from corridor_db.search.solve import Search
+
+
+class Searched(NamedTuple):
+    """A query whose cheapest route has been found."""
+
+    problem: Problem
+    """With the query's areas to avoid."""
+    query: GridQuery
+    stops: list[Stop]
+    search: Search | Legs
+
+
+class Drawing(NamedTuple):
+    """A route's shapes on the map, as Python or SQL draws them."""
+
+    polygons: list[shapely.Geometry]
+    areas: list[float]
+    centerline: shapely.LineString
+    overlap_area: float
+
+
+class Solved(NamedTuple):
+    """The edges that a solver chose."""
+
+    edges: Sequence[int]
+    solver: str = "in-process"
+    edges_given: int = 0
+    proven_optimal: bool = True
+    study: str | None = None
+    drawing: Drawing | None = None
+    """If the solver has drawn them too."""
+
+
+Solver = Callable[[Searched], Solved]
+
+
+def search(problem: Problem, query: GridQuery, progress: Reporter) -> Searched:
+    if query.avoid:
+        problem = _avoiding(problem, query, progress)
+    stops = stops_of(problem, query, progress)
+    terminals = [stop.terminals for stop in stops]
+    graph = problem.graph
+    found = Legs(graph, terminals, progress) if query.via else Search(graph, terminals[0], terminals[1], progress)
+    if not len(found.route):
+        raise NoRouteError(
+            f"No corridor joins {problem.describe(query.origin)} and {problem.describe(query.destination)}"
+            f"{' through the via points' * bool(query.via)}: barriers{', avoided areas' * bool(query.avoid)} or the "
+            "border leave no way wide enough. "
+            "Narrow the corridor, relax its headings or radius, or open a crossing in the barriers."
+        )
+    return Searched(problem, query, stops, found)
+
+
+def in_process(searched: Searched) -> Solved:
+    return Solved(searched.search.route.tolist(), edges_given=searched.search.weighed)
+
+
+def cheapest(problem: Problem, query: GridQuery, progress: Reporter) -> Result:
+    searched = search(problem, query, progress)
+    return result_of(searched.problem, searched.stops, in_process(searched))
+
+
+def result_of(problem: Problem, stops: Sequence[Stop], solved: Solved) -> Result:
+    kit, size, layout = problem.kit, problem.surface.grid.cell_size, problem.layout
+    pieces = [kit.pieces[number] for number in problem.graph.placements(solved.edges).pieces]
+    drawing, mode_costs = solved.drawing or _draw(problem, solved.edges), problem.graph.mode_costs(solved.edges)
+    modes = {}
+    for number, (mode, polygon) in enumerate(zip(layout.modes, drawing.polygons, strict=True)):
+        built = [heading.widths[number] * size for heading in kit.headings]
+        modes[mode.name] = Strip(
+            name=mode.name,
+            width=mode.width,
+            built_widths=(round(min(built), 9), round(max(built), 9)),
+            cost=mode_costs[number],
+            area=drawing.areas[number],
+            length=sum(piece.mode_lengths[number] for piece in pieces) * size,
+            polygon=polygon,
+        )
+    return Result(
+        ground=Ground.of(problem),
+        modes=modes,
+        costs=problem.costs_of(solved.edges),
+        length=sum(piece.length for piece in pieces) * size,
+        bends=sum(piece.is_bend for piece in pieces),
+        overlap_area=drawing.overlap_area,
+        proven_optimal=solved.proven_optimal,
+        solver=solved.solver,
+        edges=solved.edges_given,
+        study=solved.study,
+        origin_moved=stops[0].moved * size,
+        destination_moved=stops[-1].moved * size,
+        centerline=drawing.centerline,
+        edge_ids=tuple(solved.edges),
+    )
+
+
+def _draw(problem: Problem, edges: Sequence[int]) -> Drawing:
+    kit, grid, path = problem.kit, problem.surface.grid, problem.graph.placed(edges)
+    shapes = outline.polygons(kit, path)
+    overlap_area = outline.overlap(kit, path, shapes) * grid.cell_size**2
+    areas = [shape.area * grid.cell_size**2 for shape in shapes]
+    return Drawing(list(map(grid.to_map, shapes)), areas, grid.to_map(outline.centerline(kit, path)), overlap_area)
+
+
+def _avoiding(problem: Problem, query: GridQuery, progress: Reporter) -> Problem:
+    grid, names = problem.surface.grid, problem.layout.names
+    # Each cell gets a word with a bit for each piece.
+    problem.require_room("A search with areas to avoid", 8 * grid.rows * grid.columns)
+    progress("Marking areas to avoid", 0)
+    areas = [Area(area.shape, tuple(map(names.index, area.modes))) for area in query.avoid]
+    marked = avoided(problem.kit, areas, grid.rows, grid.columns, progress.tick)
+    progress("Marking areas to avoid", 1)
+    return replace(problem, avoided=marked)

@@ -1,0 +1,62 @@
+"""The stops of a route: its origin, via points and destination, each with the terminals that it may use."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+from corridor_db.arrays import Ints, Point
+from corridor_db.errors import InputError
+from corridor_db.geometry.headings import heading_for
+from corridor_db.notes import warn
+from corridor_db.progress import Reporter
+from corridor_db.routing.grid_query import GridQuery
+from corridor_db.routing.problem import Problem
+from corridor_db.search.ends import blocked_modes, end_at
+
+# In degrees. A bearing given to one decimal is the heading itself. `store/sql/ends.sql` has the same rule.
+_SAME_BEARING = 0.05
+
+
+class Stop(NamedTuple):
+    point: Point
+    """In grid units."""
+    heading: int | None
+    terminals: Ints
+    moved: float
+    """How far, in cells, the point had to move to find room for the corridor."""
+
+
+def stops_of(problem: Problem, query: GridQuery, progress: Reporter) -> list[Stop]:
+    origin = _stop(problem, query.origin, query.options.start_heading, "origin", progress)
+    destination = _stop(problem, query.destination, query.options.end_heading, "destination", progress)
+    via = [_stop(problem, point, None, f"via point {number}", progress) for number, point in enumerate(query.via, 1)]
+    stops = [origin, *via, destination]
+    for first, second in pairwise(stops):
+        one_cell = list(map(int, first.point)) == list(map(int, second.point))
+        if one_cell or set(first.terminals) & set(second.terminals):
+            raise InputError(
+                f"The points {problem.describe(first.point)} and {problem.describe(second.point)} coincide on cells of "
+                f"{problem.surface.grid.cell_size:g} m. Give points that are further apart."
+            )
+    return stops
+
+
+def _stop(problem: Problem, point: Point, wanted: str | None, label: str, progress: Reporter) -> Stop:
+    kit, size, is_last = problem.kit, problem.surface.grid.cell_size, label == "destination"
+    heading = None
+    if wanted is not None:
+        heading, off = heading_for(kit, wanted)
+        if off > _SAME_BEARING:
+            nearest = kit.headings[heading]
+            warn(f"The {label} uses the heading nearest to {wanted}: {nearest.name}, at {nearest.bearing:.1f}°.")
+    headings = range(kit.openings or len(kit.headings)) if heading is None else [heading]
+    end = end_at(problem.graph, point, headings, leaving=not is_last or kit.openings > 0, tick=progress.tick)
+    if end is None:
+        blocked = ", ".join(repr(problem.layout.names[mode]) for mode in blocked_modes(problem.graph, point))
+        raise InputError(
+            f"The {label} {problem.describe(point)} is blocked {f'for {blocked}' if blocked else 'by the border'}: "
+            f"the corridor fits nowhere within {kit.width * size:,.0f} m of it. "
+            f"Move the point{'' if heading is None else ', change its heading'} or narrow the corridor."
+        )
+    if end.moved:
+        warn(f"The corridor does not fit at the {label}, which was moved {end.moved * size:,.0f} m.")
+    return Stop(point, heading, end.terminals + kit.openings * is_last, end.moved)

@@ -1,0 +1,221 @@
+"""One visit to a tile: sweep its rows down and up until no distance in it falls any more.
+
+Distances are stored tile by tile, and within a tile by row, heading and column. A row of one heading is a single
+vector, and is relaxed only when its bit in `todo` says that something feeding it has changed.
+
+To relax a terminal is to lower its distance to the least of distance + weight over the edges that end on it. Those
+edges start on their tails. For a whole row, the tails of one piece are a row too, shifted by the piece.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from corridor_db.arrays import Ints
+from corridor_db.search.bounds.lanes import LANES, add, below, lesser, load, lowest_bit, peek, pick, splat, store
+from corridor_db.search.bounds.tile_weights import FAR, Counts
+from corridor_db.search.jit import inline, kernel
+
+Bits = NDArray[np.uint64]
+ALL = np.uint64(2**LANES - 1)
+
+
+class Moves(NamedTuple):
+    """A kit's pieces as a sweep follows them: reversed, when it searches back from the destination."""
+
+    tail: Ints
+    """(pieces,), as are the next three: the heading on which each starts and ends, and its shift in cells."""
+    head: Ints
+    dx: Ints
+    dy: Ints
+    into: Ints
+    """(headings, most pieces): those that end on the heading, then -1. Its `glide` is left out."""
+    out_of: Ints
+    """Likewise, those that start on it."""
+    glide: Ints
+    """(headings,): the piece that moves it one cell along its own row, or -1."""
+    passes: Bits
+    """(2,): a bit for each heading that the downward pass relaxes, and the same for the upward pass."""
+    reach: int
+    """How many tiles away a piece can end."""
+
+
+class Field(NamedTuple):
+    """The distances of one sweep."""
+
+    values: Counts
+    """A row of padding, one tile of FAR that stands in for all unreached tiles, the tiles, and a row of padding."""
+    live: NDArray[np.uint8]
+    """(tiles,): whether the tile has been reached. The memory of the others is never touched."""
+    down: int
+    """The number of tiles down the grid, and then across it."""
+    across: int
+    headings: int
+
+
+class Tails(NamedTuple):
+    """Where one tile's edges start. Shifted back by a piece, the tile overlaps up to two tiles down and two across."""
+
+    start: Ints
+    """(pieces, 4): the index in Field.values from which row 0 would read, in each of the four tiles from top left."""
+    rows_in_upper_tile: Ints
+    """(pieces,): the rows before this one have their tails in the upper two tiles."""
+    lanes_in_left_tile: Bits
+    """(pieces,): a bit for each column whose tail is in the left tile. It is 0 if the piece has no second tile."""
+
+
+_UPPER_LEFT, _UPPER_RIGHT = 0, 1
+
+
+@inline
+def bit(number: int | np.uint64) -> np.uint64:
+    return np.uint64(1) << np.uint64(number)
+
+
+@inline
+def tile_start(field: Field, tile_row: int, tile_column: int) -> int:
+    """The index of a tile's first distance. For one that is off the grid or not reached, that of the stand-in."""
+    tile = tile_row * field.across + tile_column
+    if 0 <= tile_row < field.down and 0 <= tile_column < field.across and peek(field.live, tile):
+        return LANES + (tile + 1) * LANES * field.headings * LANES
+    return LANES
+
+
+@inline
+def index_of(field: Field, row: int, column: int, heading: int) -> int:
+    start = tile_start(field, row // LANES, column // LANES)
+    return start + (row % LANES * field.headings + heading) * LANES + column % LANES
+
+
+@kernel
+def relax_tile(
+    moves: Moves, field: Field, tile: int, weights: Counts, weights_at: int, todo: Bits, changed: Bits, tails: Tails
+) -> None:
+    """Clear `todo`, and set in `changed` a bit for each terminal whose distance fell.
+
+    The tile's weights start at `weights_at`, by row, piece and column. Indices are unsigned wherever they are hot,
+    which spares numba its test for a negative one.
+    """
+    values, headings, pieces = field.values, field.headings, len(moves.tail)
+    into, out_of, head, dy = moves.into, moves.out_of, moves.head, moves.dy
+    starts, upper_rows, left_lanes = tails
+    tile_row, tile_column = divmod(tile, field.across)
+    own, stride = tile_start(field, tile_row, tile_column), headings * LANES
+
+    # Find each piece's tails once, so that the loop below only adds a row's offset.
+    for piece in range(pieces):
+        tiles_down, rows = divmod(-dy[piece], LANES)
+        tiles_across, columns = divmod(-moves.dx[piece], LANES)
+        for lower in range(2):
+            for right in range(2):
+                start = tile_start(field, tile_row + tiles_down + lower, tile_column + tiles_across + right)
+                start += (rows - lower * LANES) * stride + moves.tail[piece] * LANES + columns - right * LANES
+                starts[piece, 2 * lower + right] = start
+        upper_rows[piece] = LANES - rows
+        left_lanes[piece] = ALL >> np.uint64(columns) if columns else np.uint64(0)
+
+    # Pass down the rows and up again, until one pass each way has found nothing to do. Going the way that a heading
+    # leads, a pass carries a change along the whole tile at once. Only a route that turns back needs another.
+    upward, idle = 0, 0
+    while idle < 2:
+        wanted = moves.passes[upward]
+        idle += 1
+        for step in range(LANES):
+            y = np.uint64(LANES - 1 - step if upward else step)
+            line = np.int64(y) * stride
+            # Take the row's marked headings one by one. Relaxing one can mark another of the same row again.
+            while todo[y] & wanted:
+                idle = 0
+                heading = np.uint64(lowest_bit(todo[y] & wanted))
+                todo[y] &= ~bit(heading)
+                at = int(own + line + np.int64(heading) * LANES)
+                weights_row = weights_at + np.int64(y) * pieces * LANES
+                before = best = load(values, at)
+
+                # 1. The least of tail + weight over the pieces that end on this heading, for all 64 columns at once.
+                for slot in range(into.shape[1]):
+                    if into[heading, slot] < 0:
+                        break
+                    way = np.uint64(into[heading, slot])
+                    half = np.uint64(2 * (np.int64(y) >= upper_rows[way]))
+                    from_tails = load(values, starts[way, half] + line)
+                    if left_lanes[way]:
+                        from_right = load(values, starts[way, half + np.uint64(1)] + line)
+                        from_tails = pick(left_lanes[way], from_tails, from_right)
+                    best = lesser(best, add(from_tails, load(weights, weights_row + np.int64(way) * LANES)))
+
+                # 2. A step along the row itself would need 64 such rounds to cross it, so it is done column by column.
+                glide = moves.glide[heading]
+                if glide >= 0:
+                    store(values, at, best)
+                    if moves.dx[glide] > 0:
+                        outside = starts[glide, _UPPER_LEFT] + line
+                        _glide(values, at, weights, weights_row + glide * LANES, outside, 0, 1)
+                    else:
+                        outside = starts[glide, _UPPER_RIGHT] + line + LANES - 1
+                        _glide(values, at, weights, weights_row + glide * LANES, outside, LANES - 1, -1)
+                    best = load(values, at)
+
+                # 3. If any distance fell, mark the rows and headings of this tile that it feeds.
+                fell = below(best, before)
+                if fell:
+                    store(values, at, best)
+                    changed[y, heading] |= fell
+                    for slot in range(out_of.shape[1]):
+                        if out_of[heading, slot] < 0:
+                            break
+                        way = np.uint64(out_of[heading, slot])
+                        row = np.uint64(np.int64(y) + dy[way])
+                        if row < LANES and np.int64(way) != glide:
+                            todo[row] |= bit(head[way])
+        upward = 1 - upward
+
+
+@inline
+def _glide(values: Counts, at: int, weights: Counts, weights_at: int, outside: int, first: int, step: int) -> None:
+    """Carry distances along a row, from the cell `outside` its end. Each depends on the one before: no vectors here."""
+    carried = np.int64(values[np.uint64(outside)])
+    for count in range(LANES):
+        x = first + count * step
+        carried = min(carried + np.int64(weights[np.uint64(weights_at + x)]), np.int64(values[np.uint64(at + x)]))
+        values[np.uint64(at + x)] = carried
+
+
+@kernel
+def post_changes(
+    moves: Moves, field: Field, tile: int, changed: Bits, other: Field, other_front: int, posts: Bits, least: Counts
+) -> None:
+    """Turn `changed` into work for the tiles around, and clear it.
+
+    For each neighbour, `posts` gets the rows and headings to relax. `least` gets two vectors: the least distance
+    that feeds it, and the least sum of that distance and a lower bound from the `other` end.
+    """
+    tile_row, tile_column = divmod(tile, field.across)
+    own, theirs = tile_start(field, tile_row, tile_column), tile_start(other, tile_row, tile_column)
+    far, front = splat(np.uint32(FAR)), splat(np.uint32(other_front))
+    around = 2 * moves.reach + 1
+    middle = around * around // 2
+    for y in range(LANES):
+        for heading in range(field.headings):
+            fell = changed[y, heading]
+            if not fell:
+                continue
+            changed[y, heading] = 0
+            at = (y * field.headings + heading) * LANES
+            for slot in range(moves.out_of.shape[1]):
+                piece = moves.out_of[heading, slot]
+                if piece < 0:
+                    break
+                tiles_down, row = divmod(y + moves.dy[piece], LANES)
+                tiles_across, columns = divmod(moves.dx[piece], LANES)
+                for right in range(2):
+                    lanes = fell & (~(ALL >> np.uint64(columns)) if right else ALL >> np.uint64(columns))
+                    neighbour = middle + tiles_down * around + tiles_across + right
+                    if lanes and neighbour != middle:
+                        posts[neighbour, row] |= bit(moves.head[piece])
+                        fresh = pick(lanes, load(field.values, own + at), far)
+                        through = add(fresh, lesser(load(other.values, theirs + at), front))
+                        mark = 2 * neighbour * LANES
+                        store(least, mark, lesser(load(least, mark), fresh))
+                        store(least, mark + LANES, lesser(load(least, mark + LANES), through))

@@ -1,0 +1,223 @@
+"""The queue of tiles that the threads of one sweep share, and the loop in which each thread serves it.
+
+A spin lock guards the queue. It is held only to take a tile and to hand one in, which is a few microseconds against
+the hundreds that a visit takes. A tile is `busy` in between, so only one thread ever writes its distances.
+
+Distances are read with no lock, also from tiles that another thread is writing. That is safe for three reasons:
+
+- A distance is one aligned 32-bit word, so a reader sees an old value or a new one, never a mixture.
+- Distances only fall, and each value that one ever had is the cost of a real path. An old value is merely too high.
+- Whoever lowers a distance queues the tiles that it feeds, under the lock, afterwards. A tile that read the old
+  value is therefore visited again, and by then the lock has made the new one visible.
+
+Only unwritten memory would mislead a reader. So a tile is filled with FAR before its `live` flag is set, atomically,
+and readers go through `tile_start`, which gives them a stand-in until then.
+
+The same holds for the other sweep's distances. One that is below that sweep's front is final, and for any other the
+front is used in its place. The front is read first, and it only rises.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from corridor_db.arrays import Ints
+from corridor_db.search.bounds.lanes import LANES, add, exchange, least, lesser, load, peek, splat, store
+from corridor_db.search.bounds.relax import Bits, Field, Moves, Tails, post_changes, relax_tile, tile_start
+from corridor_db.search.bounds.tile_weights import FAR, Counts, Recipe, weigh_tile
+from corridor_db.search.jit import inline, kernel
+
+# The counters in Queue.state.
+LOCK, STOP, WAITING, BUSY, FRONT, MEETING, VISITS, REACHED = range(8)
+# Why `serve` returned.
+DONE, WAITING_FOR_OTHERS, TURN_IS_OVER = -1, -2, -3
+
+
+class Queue(NamedTuple):
+    """An array whose shape is not given has one entry a tile."""
+
+    state: Ints
+    waiting: Ints
+    """Its first state[WAITING] entries are the tiles that have work to do."""
+    todo: Bits
+    """(tiles, 64 rows): a bit for each heading that the row must relax."""
+    key: Ints
+    """The least changed distance that feeds a waiting tile, and FAR for the others. The least key goes first."""
+    route_bound: Ints
+    """A lower bound on any whole route through those changes."""
+    busy: NDArray[np.bool_]
+    held: Ints
+    """(threads,): the key of the tile that each is working on, which still counts for the front."""
+    weights: Counts
+    """(slots × 64 rows × pieces × 64 columns,): a cache of the weights of the tiles visited last."""
+    slot: Ints
+    """The tile's slot in that cache, or -1."""
+    slot_tile: Ints
+    """(slots,): the tile in each slot, or -1."""
+    slot_used: Ints
+    """(slots,): the number of the visit that last used it."""
+
+
+class Goal(NamedTuple):
+    """When a sweep may stop. Its front is the least key that is waiting or held: all distances below are final."""
+
+    stretch: float = 0.0
+    """If not 0, stop when the two fronts add up to this many times the best route seen so far, plus `spare`."""
+    spare: int = 0
+    limit: int = FAR
+    """Skip changes that only lie on routes more expensive than this."""
+
+
+class Scratch(NamedTuple):
+    """One thread's own arrays. `neighbours` counts the tiles within a piece's reach, the tile itself included."""
+
+    thread: int
+    planes: NDArray[np.float32]
+    """For `weigh_tile`."""
+    todo: Bits
+    """(64 rows,): the tile's row of Queue.todo."""
+    changed: Bits
+    """(64 rows, headings): a bit for each column whose distance fell."""
+    tails: Tails
+    posts: Bits
+    """(neighbours, 64 rows): what to add to each neighbour's todo."""
+    least: Counts
+    """(neighbours × 2 × 64 columns,): each neighbour's new key and route bound, before the least of them is taken."""
+
+
+@kernel
+def serve(
+    moves: Moves,
+    recipe: Recipe,
+    field: Field,
+    queue: Queue,
+    other: Field,
+    other_state: Ints,
+    goal: Goal,
+    scratch: Scratch,
+    visits: int,
+) -> int:
+    """Visit up to so many tiles, until the goal is met or all that is left to do depends on other threads."""
+    state, size = queue.state, LANES * field.headings * LANES
+    for _ in range(visits):
+        _lock(state)
+        tile = _take(queue, other_state, goal, scratch)
+        needs_weights = tile >= 0 and _claim_slot(queue, tile)
+        exchange(state, LOCK, 0)
+        if tile < 0:
+            return tile
+
+        tile_row, tile_column = divmod(tile, field.across)
+        own = LANES + (tile + 1) * size
+        if not field.live[tile]:
+            for at in range(own, own + size, LANES):
+                store(field.values, at, splat(np.uint32(FAR)))
+            exchange(field.live, tile, np.uint8(1))
+            state[REACHED] += 1
+        weights_at = queue.slot[tile] * LANES * len(moves.tail) * LANES
+        if needs_weights:
+            weigh_tile(recipe, tile, tile_row * LANES, tile_column * LANES, scratch.planes, queue.weights, weights_at)
+        relax_tile(moves, field, tile, queue.weights, weights_at, scratch.todo, scratch.changed, scratch.tails)
+        other_front = peek(other_state, FRONT) if goal.limit < FAR else 0
+        post_changes(moves, field, tile, scratch.changed, other, other_front, scratch.posts, scratch.least)
+
+        # Where both sweeps have been, the sum of their distances is a whole route.
+        meeting, theirs = splat(np.uint32(FAR)), tile_start(other, tile_row, tile_column)
+        if goal.stretch and theirs != LANES:
+            for at in range(0, size, LANES):
+                meeting = lesser(meeting, add(load(field.values, own + at), load(other.values, theirs + at)))
+
+        _lock(state)
+        state[MEETING] = min(state[MEETING], least(meeting))
+        _hand_in(queue, field, moves.reach, tile, scratch)
+        exchange(state, LOCK, 0)
+    return TURN_IS_OVER
+
+
+@inline
+def _lock(state: Ints) -> None:
+    while exchange(state, LOCK, 1):
+        while peek(state, LOCK):
+            pass
+
+
+@inline
+def _take(queue: Queue, other_state: Ints, goal: Goal, scratch: Scratch) -> int:
+    """Update the front, and return the tile to visit next, or else why there is none."""
+    state = queue.state
+    if peek(state, STOP):
+        return DONE
+    front, best, best_key = FAR, -1, FAR
+    for key in queue.held:
+        front = min(front, key)
+    for place in range(state[WAITING]):
+        tile = queue.waiting[place]
+        front = min(front, queue.key[tile])
+        if queue.key[tile] < best_key and queue.route_bound[tile] <= goal.limit and not queue.busy[tile]:
+            best, best_key = place, queue.key[tile]
+    exchange(state, FRONT, front)
+    if goal.stretch:
+        enough = min(state[MEETING], peek(other_state, MEETING)) * goal.stretch + goal.spare
+        other_front = peek(other_state, FRONT)
+        if front + other_front > enough or other_front == FAR:
+            return DONE
+    if best < 0:
+        return WAITING_FOR_OTHERS if state[BUSY] else DONE
+
+    tile = int(queue.waiting[best])
+    state[WAITING] -= 1
+    queue.waiting[best] = queue.waiting[state[WAITING]]
+    state[BUSY] += 1
+    state[VISITS] += 1
+    queue.busy[tile], queue.held[scratch.thread] = True, best_key
+    queue.key[tile] = queue.route_bound[tile] = FAR
+    for y in range(LANES):
+        scratch.todo[y], queue.todo[tile, y] = queue.todo[tile, y], 0
+    return tile
+
+
+@inline
+def _claim_slot(queue: Queue, tile: int) -> bool:
+    """Give `tile` a place in the cache of weights, and say whether they must be computed."""
+    needs_weights = bool(queue.slot[tile] < 0)
+    if needs_weights:
+        oldest = -1
+        for slot in range(len(queue.slot_tile)):
+            free = queue.slot_tile[slot] < 0 or not queue.busy[queue.slot_tile[slot]]
+            if free and (oldest < 0 or queue.slot_used[slot] < queue.slot_used[oldest]):
+                oldest = slot
+        if queue.slot_tile[oldest] >= 0:
+            queue.slot[queue.slot_tile[oldest]] = -1
+        queue.slot[tile], queue.slot_tile[oldest] = oldest, tile
+    queue.slot_used[queue.slot[tile]] = queue.state[VISITS]
+    return needs_weights
+
+
+@inline
+def _hand_in(queue: Queue, field: Field, reach: int, tile: int, scratch: Scratch) -> None:
+    """Hand in a finished tile, and queue the work that it made for its neighbours."""
+    state, around = queue.state, 2 * reach + 1
+    for neighbour in range(around * around):
+        mark = 2 * neighbour * LANES
+        key, route_bound = least(load(scratch.least, mark)), least(load(scratch.least, mark + LANES))
+        if key == FAR:
+            continue
+        store(scratch.least, mark, splat(np.uint32(FAR)))
+        store(scratch.least, mark + LANES, splat(np.uint32(FAR)))
+        row = tile // field.across + neighbour // around - reach
+        column = tile % field.across + neighbour % around - reach
+        if 0 <= row < field.down and 0 <= column < field.across:
+            target = row * field.across + column
+            if queue.key[target] == FAR:
+                queue.waiting[state[WAITING]] = target
+                state[WAITING] += 1
+            queue.key[target], queue.route_bound[target] = (
+                min(queue.key[target], key),
+                min(queue.route_bound[target], route_bound),
+            )
+            for y in range(LANES):
+                queue.todo[target, y] |= scratch.posts[neighbour, y]
+        scratch.posts[neighbour, :] = 0
+    queue.busy[tile], queue.held[scratch.thread] = False, FAR
+    state[BUSY] -= 1

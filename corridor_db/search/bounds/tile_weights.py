@@ -1,0 +1,171 @@
+"""The weights of all pieces over one tile, as whole numbers that never exceed the true weights."""
+
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from corridor_db.arrays import Costs, Floats, Ints
+from corridor_db.search.bounds.lanes import (
+    LANES,
+    add,
+    below,
+    lesser,
+    load,
+    lowest_bit,
+    multiply_add,
+    pick,
+    splat,
+    store,
+    truncate,
+)
+from corridor_db.search.bounds.runs import runs_of
+from corridor_db.search.graph import Graph
+from corridor_db.search.jit import kernel
+
+FAR = 2**31 - 1
+"""The weight of a missing edge and the distance of an unreached terminal. Two of them still fit in 32 bits."""
+
+Counts = NDArray[np.uint32]
+_LAST_FLOAT = 2**31 - 128
+"""The greatest float32 below 2³¹. A weight that reaches it counts as a missing edge."""
+
+
+class Recipe(NamedTuple):
+    """How to weigh a tile. Planes are square windows around it, one after the other in a scratch array."""
+
+    costs: Costs
+    """(modes, rows, columns)"""
+    scale: float
+    """Quanta for a unit of cost."""
+    margin: int
+    """How many cells a window reaches beyond its tile, and then the length of a window's row."""
+    side: int
+    planes: Ints
+    """(planes, 2): after one plane a mode, each is an earlier plane plus itself shifted by so many cells."""
+    first: Ints
+    """(pieces + 1,): where each piece's part of `offsets` and `shares` starts."""
+    offsets: Ints
+    """Into the planes, for the tile's first cell."""
+    shares: NDArray[np.float32]
+    other_terms: NDArray[np.float32]
+    """(1 or tiles, pieces): a lower bound on the terms besides land, in quanta."""
+    blocked: NDArray[np.uint64]
+    shifts: Ints
+    """(pieces, 2): from the cell where each piece starts to the one that its weight is filed under."""
+
+
+def recipe_for(graph: Graph, quantum: float, *, at_head: bool) -> Recipe:
+    """Weigh in units of `quantum`, filing each weight under the cell where its edge ends or starts."""
+    runs = runs_of(graph.kit)
+    shifts = np.array([piece.shift for piece in graph.kit.pieces]) * at_head
+    margin = int(np.abs(graph.tables.box - np.repeat(shifts, 2, axis=1)).max())
+    side = -(-(LANES + 2 * margin) // 16) * 16
+    counts = np.diff(runs.first)
+    columns, rows = (runs.summands[:, 1:] - np.repeat(shifts, counts, axis=0) + margin).T
+    # Each float32 operation may round up by 2⁻²⁴. Shrinking the shares by as much keeps every sum a lower bound.
+    shrink = 1 - (counts + 16) * 2.0**-24
+    return Recipe(
+        costs=graph.costs,
+        scale=1 / quantum,
+        margin=margin,
+        side=side,
+        planes=np.column_stack([runs.planes[:, 0], runs.planes[:, 2] * side + runs.planes[:, 1]]),
+        first=runs.first,
+        offsets=(runs.summands[:, 0] * side + rows) * side + columns,
+        shares=(runs.shares * np.repeat(shrink, counts)).astype(np.float32),
+        other_terms=np.minimum(_other_terms(graph, margin) / quantum * shrink, 1e30).astype(np.float32),
+        blocked=graph.tables.blocked,
+        shifts=shifts,
+    )
+
+
+def _other_terms(graph: Graph, margin: int) -> Floats:
+    if not graph.local_terms:
+        return graph.tables.piece_weight[None]
+    # A weight may be filed under a cell up to `margin` from where its edge starts.
+    spans = (
+        [range(max(first - margin, 0), min(first + LANES + margin, size)) for first in range(0, size, LANES)]
+        for size in (graph.rows, graph.columns)
+    )
+    return np.array(
+        [
+            sum((term.lower_bounds(rows, columns) for term in graph.local_terms), graph.tables.piece_weight)
+            for rows, columns in product(*spans)
+        ]
+    )
+
+
+def aligned(count: int, dtype: type[np.generic]) -> NDArray[Any]:
+    """An array of 4-byte values that starts on a cache line. Its memory is only taken where it is written."""
+    raw = np.empty(count + 16, dtype)
+    start = -raw.ctypes.data % 64 // 4
+    return raw[start : start + count]
+
+
+def scratch_for(recipe: Recipe) -> NDArray[np.float32]:
+    scratch = aligned((len(recipe.costs) + len(recipe.planes) + 1) * recipe.side**2, np.float32)
+    scratch[:] = 0
+    return scratch
+
+
+@kernel
+def weigh_tile(
+    recipe: Recipe, tile: int, top: int, left: int, scratch: NDArray[np.float32], out: Counts, start: int
+) -> None:
+    """Write the weights at `out[start:]`, indexed by row, piece and column."""
+    modes, rows, columns = recipe.costs.shape
+    side, margin, scale = recipe.side, recipe.margin, recipe.scale
+    area = side * side
+    low, high = max(left - margin, 0), min(left + LANES + margin, columns)
+    # 1. Copy each mode's window, in quanta. Ground off the grid is infinite, like a barrier.
+    for mode in range(modes):
+        for y in range(LANES + 2 * margin):
+            line = scratch[mode * area + y * side :][:side]
+            row = top - margin + y
+            if not 0 <= row < rows or high - low < LANES + 2 * margin:
+                line[:] = np.inf
+            if 0 <= row < rows:
+                source, target = recipe.costs[mode, row, low:high], line[low - left + margin :]
+                for x in range(len(source)):
+                    # Very small values would become denormal, and slow.
+                    value = min(source[x] * scale, 1e30) if source[x] < np.inf else np.inf
+                    target[x] = value if value > 1e-9 else 0.0
+
+    # 2. Add up the runs of 2, 4, 8 … cells that `runs.py` chose.
+    for plane in range(len(recipe.planes)):
+        base, shift = recipe.planes[plane, 0] * area, recipe.planes[plane, 1]
+        # The ends of a plane pair with cells outside the window. No summand reads them.
+        for at in range(max(-shift, 0), area - max(shift, 0), LANES):
+            both = add(load(scratch, base + at), load(scratch, base + at + shift))
+            store(scratch, (modes + plane) * area + at, both)
+
+    # 3. Each weight is a sum of shares times planes. Two rows at a time share the loading of each summand.
+    other_terms = recipe.other_terms[min(tile, len(recipe.other_terms) - 1)]
+    pieces = len(other_terms)
+    offsets, shares = recipe.offsets, recipe.shares
+    last, far = splat(np.float32(_LAST_FLOAT)), splat(np.uint32(FAR))
+    for piece in range(pieces):
+        for y in range(0, LANES, 2):
+            upper = lower = splat(other_terms[piece])
+            for summand in range(np.uint64(recipe.first[piece]), np.uint64(recipe.first[piece + 1])):
+                share, at = splat(shares[summand]), offsets[summand] + y * side
+                upper = multiply_add(share, load(scratch, at), upper)
+                lower = multiply_add(share, load(scratch, at + side), lower)
+            for down, total in enumerate((upper, lower)):
+                whole = truncate(lesser(total, last))
+                store(
+                    out, start + ((y + down) * pieces + piece) * LANES, pick(below(whole, truncate(last)), whole, far)
+                )
+
+    # 4. Take out the edges that enter an avoided area.
+    for row in range(max(top - margin, 0), min(top + LANES + margin, rows) if len(recipe.blocked) else 0):
+        for column in range(low, high):
+            flags = recipe.blocked[row * columns + column]
+            while flags:
+                piece = lowest_bit(flags)
+                flags &= flags - np.uint64(1)
+                x, y = column + recipe.shifts[piece, 0] - left, row + recipe.shifts[piece, 1] - top
+                if 0 <= x < LANES and 0 <= y < LANES:
+                    out[start + (y * pieces + piece) * LANES + x] = FAR

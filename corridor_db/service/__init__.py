@@ -1,0 +1,1 @@
+"""The worker, which answers the requests that users submit from SQL."""

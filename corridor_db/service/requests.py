@@ -1,0 +1,198 @@
+"""Answering one request. Its route, its band and its new state are committed together, or not at all."""
+
+import json
+import logging
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from pydantic import JsonValue
+from sqlalchemy import Connection, Engine, func, select, update
+
+from corridor_db import notes
+from corridor_db.errors import CorridorError, InputError
+from corridor_db.progress import Reporter
+from corridor_db.routing import alternatives, route
+from corridor_db.routing.grid_query import GridQuery, on_grid
+from corridor_db.routing.problem import Problem
+from corridor_db.routing.result import Result
+from corridor_db.search.edges import edges_among
+from corridor_db.service.heartbeat import Claim, Heartbeat
+from corridor_db.spec.base import checked
+from corridor_db.spec.query import RouteQuery
+from corridor_db.store import partitions, routes, studies, tables
+from corridor_db.store.connection import transaction
+from corridor_db.store.failures import UnavailableError
+from corridor_db.store.queries import query
+
+MAX_TRIES = 3
+_log = logging.getLogger("corridor_db.worker")
+
+
+class _WithdrawnError(Exception):
+    """The request was cancelled, or another worker has taken it over."""
+
+
+class _ReloadedError(Exception):
+    """The study was loaded again while its earlier version was being searched."""
+
+
+class StoppedError(Exception):
+    """The worker was told to stop."""
+
+
+class _Request(NamedTuple):
+    """A request's row. Its shapes are WKB, in the study's map units."""
+
+    study: int
+    version: int
+    study_notes: list[str]
+    note: str | None
+    avoid_modes: list[str] | None
+    columns: dict[str, JsonValue]
+    line: bytes
+    avoid: bytes | None
+
+    @property
+    def options(self) -> dict[str, JsonValue]:
+        """The columns that are named like a field of the query."""
+        return {name: value for name, value in self.columns.items() if name in RouteQuery.model_fields}
+
+
+class Answerer:
+    """Answers requests one at a time, and keeps the last study in memory."""
+
+    def __init__(self, engine: Engine, budget: int, heartbeat: Heartbeat) -> None:
+        self._db, self._budget, self._heartbeat = engine, budget, heartbeat
+        self._study: tuple[tuple[int, int], Problem] | None = None
+        self.stopping = False
+
+    def answer(self, number: int) -> None:
+        """Raises UnavailableError or StoppedError if the request should be tried again."""
+        with transaction(self._db) as connection:
+            error = (
+                f"The worker died or lost the database {MAX_TRIES} times on this request. See its log and its memory."
+            )
+            values = {"id": number, "tries": MAX_TRIES, "error": error, "worker": self._heartbeat.name}
+            claimed = connection.execute(query("claim"), values).first()
+        if claimed is None or claimed.state != "running":
+            return
+        self._heartbeat.claim = claim = Claim(number, claimed.tries)
+        _log.info("Request %d: started, try %d", number, claim.tries)
+        try:
+            while not self._try(claim):
+                _log.info("Request %d: its study was reloaded, so it starts again", number)
+            _log.info("Request %d: done", number)
+        except StoppedError:
+            self._set(claim, state="queued", tries=claim.tries - 1, progress=None, started_at=None, worker=None)
+            raise
+        except Exception as failure:
+            self._give_up(claim, failure)
+        finally:
+            self._heartbeat.claim = None
+
+    def _give_up(self, claim: Claim, failure: Exception) -> None:
+        if claim.is_withdrawn or isinstance(failure, _WithdrawnError):
+            _log.info("Request %d: withdrawn", claim.request)
+            # pgRouting does not free the memory of a call that was cancelled. Closing its connection does.
+            self._db.dispose()
+            return
+        if isinstance(failure, UnavailableError) and claim.tries < MAX_TRIES:
+            raise failure
+        expected = isinstance(failure, CorridorError)
+        _log.warning("Request %d: failed: %s", claim.request, failure, exc_info=not expected)
+        error = str(failure) if expected else f"The worker failed with {type(failure).__name__}. See its log."
+        self._set(claim, state="failed", error=error, finished_at=func.now())
+
+    def _try(self, claim: Claim) -> bool:
+        """Whether the request was answered. If not, its study has changed, and it must be searched again."""
+        progress = Reporter(partial(self._report, claim))
+        progress("Reading the study", 0)
+        try:
+            with notes.collecting(quietly=True) as noted:
+                request, problem = self._read(claim, progress)
+                grid_query = _query_of(request, problem)
+                alternatives.check(problem, grid_query)
+                searched = route.search(problem, grid_query, progress)
+                band = routes.band_unless_stored(self._db, request.study, searched, self._budget)
+                best = route.result_of(searched.problem, searched.stops, route.in_process(searched))
+                if grid_query.options.alternatives > 1:
+                    best = alternatives.added_to(best, searched, progress)
+            note = " ".join(best.finished([*request.study_notes, *filter(None, [request.note]), *noted]).notes)
+
+            with transaction(self._db, tidy=True) as connection:
+                with claim.interrupting(connection):
+                    version = select(tables.study.c.version).where(tables.study.c.id == request.study)
+                    if connection.scalar(version.with_for_update(read=True)) != request.version:
+                        raise _ReloadedError
+                    answer = routes.solve(connection, request.study, searched, band, progress, expires=True)
+                done = {"state": "done", "stage": None, "progress": 1, "finished_at": func.clock_timestamp()}
+                finish = update(tables.request).where(claim.row).values(done | {"note": note or None})
+                if not connection.execute(finish).rowcount:
+                    raise _WithdrawnError
+                _save(connection, claim.request, request, searched.problem, answer, best.alternatives)
+                partitions.attach_partition(connection, answer.new_network)
+        except _ReloadedError:
+            return False
+        return True
+
+    def _read(self, claim: Claim, progress: Reporter) -> tuple[_Request, Problem]:
+        def read_request() -> _Request:
+            if (row := connection.execute(query("request"), {"id": claim.request}).first()) is None:
+                raise _WithdrawnError
+            return _Request(*row)
+
+        with transaction(self._db) as connection, claim.interrupting(connection):
+            request = read_request()
+            if self._study is None or self._study[0] != (request.study, request.version):
+                self._study = None
+                problem = studies.read_study(connection, request.study, progress)
+                if read_request().version != request.version:
+                    raise _ReloadedError
+                self._study = (request.study, request.version), problem
+        return request, self._study[1]
+
+    def _report(self, claim: Claim, stage: str, done: float) -> None:
+        if self.stopping:
+            raise StoppedError
+        if claim.is_withdrawn:
+            raise _WithdrawnError
+        claim.progress = stage, done
+
+    def _set(self, claim: Claim, **values: object) -> None:
+        with transaction(self._db) as connection:
+            connection.execute(update(tables.request).where(claim.row).values(values | {"stage": None}))
+
+
+def _query_of(request: _Request, problem: Problem) -> GridQuery:
+    """It holds only numbers and shapes, so a worker opens no file that a user names."""
+    line, grid = shapely.from_wkb(request.line), problem.surface.grid
+    if not set(request.avoid_modes or ()) <= set(problem.layout.names) or not shapely.box(*grid.bounds).covers(line):
+        raise InputError("The study was reloaded, and no longer has this request's points or modes. Submit it again.")
+    origin, *via, destination = line.coords
+    shapes: dict[str, object] = {"origin": origin, "destination": destination, "via": via}
+    if request.avoid is not None:
+        shapes["avoid"] = {"geometry": shapely.from_wkb(request.avoid), "modes": request.avoid_modes}
+    options = {name: value for name, value in request.options.items() if value is not None}
+    return on_grid(checked(RouteQuery, options | shapes, "The request"), problem.layout, grid, None)
+
+
+def _save(
+    connection: Connection,
+    number: int,
+    request: _Request,
+    problem: Problem,
+    answer: routes.Answer,
+    others: tuple[Result, ...],
+) -> None:
+    """Save the route of `pgr_dijkstra`, and then the alternatives, whose edges need not be in its band."""
+    found = [(answer.edges, answer.edge_costs, answer.proven_optimal)]
+    for other in others:
+        found.append(
+            (list(other.edge_ids), edges_among(problem.graph, np.array(other.edge_ids))["cost"].tolist(), False)
+        )
+    for rank, (edges, edge_costs, proven) in enumerate(found, 1):
+        values = {"id": number, "rank": rank, "edges": edges, "edge_costs": edge_costs, "proven": proven}
+        described = {"costs": json.dumps(problem.costs_of(edges)), "options": json.dumps(request.options)}
+        connection.execute(query("save_answer"), values | described)

@@ -1,0 +1,96 @@
+"""The part of a study that the database keeps: its modes' names and widths, its rules of shape, and its prices.
+
+Every field here is stored with the study, goes into its fingerprint, and is read back by workers. So none may name
+a file: those belong in `study.py`.
+"""
+
+from collections.abc import Mapping, Sequence
+from itertools import accumulate
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, model_validator
+
+from corridor_db.errors import InputError
+from corridor_db.spec.base import Amount, FlagsAdd, NamePair, Positive, Strict, checked_name
+
+MAX_MODES = 64
+
+
+class Lane(Strict):
+    """A mode's place in the corridor. Its width is in metres."""
+
+    name: Annotated[str, AfterValidator(lambda name: checked_name(name, "mode"))]
+    width: Positive
+
+
+class Clearance(Strict):
+    between: NamePair
+    distance: Amount
+
+
+class Layout(Strict):
+    modes: Sequence[Lane]
+    """From left to right."""
+    geometry: Literal["true-width", "paper", "cell-count"] = "true-width"
+    headings: Literal[8, 16] | None = None
+    min_radius: Amount = 0.0
+    bend_cost: Amount = 0.0
+    cost_per_km: Amount = 0.0
+    clearances: Annotated[list[Clearance], FlagsAdd()] = []
+
+    @model_validator(mode="after")
+    def _check_layout(self) -> Self:
+        names = self.names
+        if not 1 <= len(names) <= MAX_MODES:
+            raise InputError(f"The study has {len(names)} modes. Give from 1 to {MAX_MODES}.")
+        if repeated := [name for name in names if names.count(name) > 1]:
+            raise InputError(f"Two modes are named {repeated[0]!r}. Give each mode its own name.")
+        if self.geometry != "true-width" and (self.headings == 16 or self.min_radius):
+            raise InputError(
+                f"The {self.geometry} geometry has 8 headings and no curves. "
+                "Use the true-width geometry, or leave out the headings and the minimum radius."
+            )
+        for pair in (tuple(clearance.between) for clearance in self.clearances):
+            if len(set(pair) & set(names)) != 2:
+                raise InputError(f"A clearance is set for {pair!r}. Name two of the modes {list(names)}.")
+        return self
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(mode.name for mode in self.modes)
+
+    @property
+    def widths(self) -> tuple[float, ...]:
+        return tuple(mode.width for mode in self.modes)
+
+    @property
+    def gaps(self) -> list[float]:
+        """The ground left free to the right of each mode but the last.
+
+        Clearances between near neighbours are met first. What a wider one still lacks is spread over its gaps.
+        """
+        gaps = [0.0] * (len(self.modes) - 1)
+        distances = {tuple(clearance.between): clearance.distance for clearance in self.clearances}
+        spans = [(sorted(map(self.names.index, pair)), distance) for pair, distance in distances.items()]
+        for (left, right), distance in sorted(spans, key=lambda span: (span[0][1] - span[0][0], span[1])):
+            lacking = distance - sum(self.widths[left + 1 : right]) - sum(gaps[left:right])
+            for gap in range(left, right):
+                gaps[gap] += max(lacking, 0) / (right - left)
+        return gaps
+
+    @property
+    def width(self) -> float:
+        return sum(self.widths) + sum(self.gaps)
+
+    @property
+    def offsets(self) -> dict[str, float]:
+        """How far to the right of the centre line the middle of each mode lies."""
+        steps = (width + gap for width, gap in zip(self.widths, self.gaps, strict=False))
+        lefts = accumulate(steps, initial=-self.width / 2)
+        return {mode.name: left + mode.width / 2 for mode, left in zip(self.modes, lefts, strict=True)}
+
+
+def plain_layout(widths: Mapping[str, float], geometry: str) -> Layout:
+    """Modes with no gaps or prices. The geometry may be that of an earlier method, which a user cannot choose."""
+    layout = Layout(modes=[Lane(name=name, width=width) for name, width in widths.items()])
+    return layout.model_copy(update={"geometry": geometry})

@@ -1,0 +1,48 @@
+"""The route query: what one call asks of a study.
+
+A stored band of edges serves only the query that it was made for. So each field here goes into the band's key,
+unless it is marked `KeepsBand` with the reason why it cannot change that band.
+"""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator, Field
+
+from corridor_db.spec.base import Amount, Crs, FlagsAdd, Key, Strict
+from corridor_db.spec.shapes import Areas, Location, Locations, Overlays
+
+MAX_VIA, MAX_ALTERNATIVES = 20, 20
+
+
+@dataclass(frozen=True)
+class KeepsBand:
+    reason: str
+
+
+_AFTERWARDS = KeepsBand("It acts once the best route is found.")
+_OWN_STUDY = KeepsBand("Another method stores its composite raster as a study of its own.")
+_Heading = Annotated[str, BeforeValidator(lambda value: str(value) if isinstance(value, int | float) else value)]
+
+
+class RouteQuery(Strict):
+    table = "route"
+
+    origin: Annotated[Location | None, Key("route", "from")] = None
+    destination: Annotated[Location | None, Key("route", "to")] = None
+    via: Locations = []
+    crs: Crs | None = None
+    start_heading: _Heading | None = None
+    end_heading: _Heading | None = None
+    # Dropping one of the file's areas unasked could send a route through a park.
+    avoid: Annotated[Areas, Key(""), FlagsAdd()] = []
+    impacts: Annotated[Overlays, Key(""), FlagsAdd(), _AFTERWARDS] = []
+
+    alternatives: Annotated[int, Field(ge=1, le=MAX_ALTERNATIVES), Key("alternatives", "count"), _AFTERWARDS] = 1
+    """How many corridors to find, with the best."""
+    max_shared: Annotated[float, Field(ge=0, lt=100), Key("alternatives"), _AFTERWARDS] = 50
+    max_extra: Annotated[float, Field(ge=0, le=1000), Key("alternatives"), _AFTERWARDS] = 20
+
+    method: Annotated[Literal["mltg", "fwla", "thin"], Key("method", "name"), _OWN_STUDY] = "mltg"
+    wide_path: Annotated[Literal["mltg", "shirabe", "goncalves", "resample"], Key("method"), _OWN_STUDY] = "mltg"
+    composite_weights: Annotated[dict[str, Amount], Key("method"), _OWN_STUDY] = {}

@@ -1,0 +1,69 @@
+"""All the options of a run, and the one merge that lays flags or Python's arguments over a study file's."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Self, get_type_hints
+
+from corridor_db import notes
+from corridor_db.spec.base import FileName, FlagsAdd, Strict, checked, marker_of
+from corridor_db.spec.query import RouteQuery
+from corridor_db.spec.study import StudySpec
+from corridor_db.spec.tasks import Arranging, Output, Pricing, Sensitivity, Storage, Zoning
+
+
+@dataclass(frozen=True)
+class Settings:
+    study: StudySpec
+    query: RouteQuery = field(default_factory=RouteQuery)
+    pricing: Pricing = field(default_factory=Pricing)
+    arranging: Arranging = field(default_factory=Arranging)
+    zoning: Zoning = field(default_factory=Zoning)
+    sensitivity: Sensitivity = field(default_factory=Sensitivity)
+    storage: Storage = field(default_factory=Storage)
+    output: Output = field(default_factory=Output)
+    given: frozenset[str] = frozenset()
+    """The options that this call named. A study file may hold options that a run does not use, but a call may not."""
+    notes: tuple[str, ...] = ()
+    """From reading and merging them."""
+
+    def merged(self, options: Mapping[str, object], *sections: str, as_flags: bool = False) -> Self:
+        """With `options` over those of the named sections. One that is None is not given."""
+        left = {name: value for name, value in options.items() if value is not None}
+        result = replace(self, given=self.given.union(left))
+        for section in sections:
+            old: Strict = getattr(self, section)
+            if given := {name: left.pop(name) for name in type(old).model_fields if name in left}:
+                result = replace(result, **{section: _merged(old, given, as_flags)})  # type: ignore[arg-type]
+        assert not left, f"No section of {sections} declares {list(left)}"
+        with notes.collecting() as noted:
+            if dropped := [area for area in self.query.avoid if area not in result.query.avoid]:
+                names = ", ".join(area.vector or "one given as WKT" for area in dropped)
+                notes.warn(f"The avoid argument replaces the study file's areas, so these are not avoided: {names}.")
+        return replace(result, notes=(*self.notes, *noted))
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """Every file that a run may read."""
+        return tuple(dict.fromkeys(_files_in([self.study, self.query, self.pricing])))
+
+
+SECTIONS: dict[str, type[Strict]] = {
+    name: kind for name, kind in get_type_hints(Settings).items() if isinstance(kind, type) and issubclass(kind, Strict)
+}
+
+
+def _merged(old: Strict, given: Mapping[str, object], as_flags: bool) -> Strict:
+    model = type(old)
+    values = {name: getattr(old, name) for name in old.model_fields_set}
+    for name, value in given.items():
+        is_added = as_flags and marker_of(model, name, FlagsAdd) is not None
+        values[name] = [*getattr(old, name), *value] if is_added and isinstance(value, list | tuple) else value
+    return checked(model, values, "The options")
+
+
+def _files_in(value: object) -> Iterator[str]:
+    if isinstance(value, FileName):
+        yield str(value)
+    elif isinstance(value, Strict | list | tuple):
+        for item in vars(value).values() if isinstance(value, Strict) else value:
+            yield from _files_in(item)

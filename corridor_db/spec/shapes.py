@@ -1,0 +1,89 @@
+"""Points, lines and layers in the forms that Python's users give them, as a study file would have them."""
+
+import math
+from collections.abc import Mapping
+from numbers import Real
+from os import PathLike
+from typing import Annotated, Any
+
+import numpy as np
+import shapely
+from pydantic import BeforeValidator, Field, ValidationInfo
+
+from corridor_db.arrays import Point
+from corridor_db.errors import InputError
+from corridor_db.spec.base import is_from_file, suffix_of
+from corridor_db.spec.sources import Avoid, Overlay, Place
+
+_VECTORS = (".gpkg", ".shp", ".geojson", ".json", ".fgb", ".kml", ".gml", ".gdb", ".zip")
+_LABELS = {"via": "via point", "line": "vertex"}
+
+
+def coordinates(value: Any, label: str) -> Point:
+    try:
+        x, y = map(float, (value.x, value.y) if isinstance(value, shapely.Point) else value)
+    except (TypeError, ValueError, shapely.errors.ShapelyError):
+        x = y = math.nan
+    if not math.isfinite(x + y):
+        raise InputError(f"The {label} {value!r} is not a point. Give two numbers, x and then y.")
+    return x, y
+
+
+def single_line(shape: shapely.Geometry, name: str) -> shapely.LineString:
+    parts = shapely.get_parts(shapely.get_parts(shape))
+    if len(parts) > 1:
+        parts = shapely.get_parts(shapely.line_merge(shapely.GeometryCollection(list(parts)), directed=True))
+    if len(parts) != 1 or parts[0].geom_type != "LineString" or not parts[0].length > 0:
+        raise InputError(
+            f"{name} is not one line. Give a single line, or parts that join end to start. "
+            "Of the files that route writes, only a GeoPackage has the centre line."
+        )
+    return parts[0]
+
+
+def _point(value: Any, info: ValidationInfo) -> Any:
+    if isinstance(value, str | PathLike):
+        return {"file": value}
+    if is_from_file(info) or isinstance(value, Mapping | Place):
+        return value
+    return list(coordinates(value, _LABELS.get(info.field_name or "", info.field_name or "point")))
+
+
+def _line(value: Any, info: ValidationInfo) -> Any:
+    if isinstance(value, str | PathLike | Mapping | Place) or is_from_file(info):
+        return _point(value, info)
+    if isinstance(value, shapely.Geometry):
+        return shapely.get_coordinates(single_line(value, "The centre line")).tolist()
+    return [list(coordinates(vertex, "vertex")) for vertex in value]
+
+
+def _one_or_many(value: Any, info: ValidationInfo) -> Any:
+    return value if is_from_file(info) else list(value) if isinstance(value, list | np.ndarray) else [value]
+
+
+def _via(value: Any, info: ValidationInfo) -> Any:
+    points = _one_or_many(value, info)
+    return [points] if not is_from_file(info) and points and isinstance(points[0], Real) else points
+
+
+def _area(value: Any, info: ValidationInfo) -> Any:
+    if isinstance(value, str | PathLike) and not is_from_file(info):
+        return {"vector": value}
+    value = {"geometry": value} if isinstance(value, shapely.Geometry) else value
+    if isinstance(value, Mapping) and isinstance(value.get("geometry"), shapely.Geometry):
+        return {key: item for key, item in value.items() if key != "geometry"} | {"wkt": value["geometry"].wkt}
+    return value
+
+
+def _overlay(value: Any, info: ValidationInfo) -> Any:
+    if isinstance(value, str | PathLike) and not is_from_file(info):
+        return {"vector" if suffix_of(str(value)) in _VECTORS else "raster": value}
+    return value
+
+
+_XY = Annotated[list[float], Field(min_length=2, max_length=2)]
+Location = Annotated[_XY | Place, BeforeValidator(_point)]
+Locations = Annotated[list[Location], BeforeValidator(_via)]
+Line = Annotated[list[_XY] | Place, BeforeValidator(_line)]
+Areas = Annotated[list[Annotated[Avoid, BeforeValidator(_area)]], BeforeValidator(_one_or_many)]
+Overlays = Annotated[list[Annotated[Overlay, BeforeValidator(_overlay)]], BeforeValidator(_one_or_many)]

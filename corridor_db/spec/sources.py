@@ -1,0 +1,155 @@
+"""The inputs that a study can name: rasters, slopes, vectors and tables, and what to make of each."""
+
+import math
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from corridor_db.credentials import HIDDEN, without_credentials
+from corridor_db.spec.base import Amount, Cost, File, Listed, Numbers, Positive, Strict
+
+
+def _stem(path: str) -> str:
+    return Path(without_credentials(path).removesuffix(f"?{HIDDEN}")).stem
+
+
+class Source(Strict):
+    """A raster, the slope of an elevation model, or vector features."""
+
+    raster: File | None = None
+    slope: File | None = None
+    vector: File | None = None
+    band: int | str | None = None
+    barrier: Numbers = []
+    slope_unit: Literal["percent", "degrees"] = "percent"
+    height_unit: Literal["m", "ft"] | None = None
+    layer: str | None = None
+    where: str | None = None
+    buffer: Amount = 0
+
+    @property
+    def path(self) -> str:
+        return self.raster or self.slope or self.vector or ""
+
+    @model_validator(mode="after")
+    def _check_source(self) -> Self:
+        self._one_of("raster", "slope", "vector", required=True)
+        self._only_with(self.vector is None, "raster or slope", "band", "barrier", "values", "above", "below", "nodata")
+        self._only_with(self.slope is not None, "slope", "slope_unit", "height_unit")
+        self._only_with(
+            self.vector is not None, "vector", "layer", "where", "buffer", "value", "rings", "attribute", "outside"
+        )
+        return self
+
+
+class Barrier(Source):
+    values: Numbers = []
+    above: float | None = None
+    below: float | None = None
+
+    @model_validator(mode="after")
+    def _check_barrier(self) -> Self:
+        if self.slope and self.above is None:
+            raise ValueError("has a slope and no limit. Add one, such as above = 30")
+        return self
+
+
+class Tabled(Strict):
+    """How to read a CSV file."""
+
+    column: str | None = None
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+
+
+class Criterion(Source, Tabled):
+    name: str | None = None
+    weight: Amount = 1
+    multiply: bool = False
+    nodata: Cost = math.inf
+    classes: File | dict[str, Cost] | None = None
+    ranges: File | list[Annotated[tuple[float, float, Cost], Field(strict=False)]] | None = None
+    default: Cost | None = None
+    value: Cost = 1
+    rings: list[Annotated[tuple[Positive, Cost], Field(strict=False)]] | None = None
+    attribute: str | None = None
+    outside: Cost | None = None
+
+    @property
+    def label(self) -> str:
+        return self.name or _stem(self.path)
+
+    @property
+    def has_table(self) -> bool:
+        return self.classes is not None or self.ranges is not None
+
+    @model_validator(mode="after")
+    def _check_criterion(self) -> Self:
+        self._one_of("classes", "ranges")
+        self._one_of("value", "rings", "attribute")
+        self._one_of("buffer", "rings")
+        self._only_with(not self.multiply, "a criterion that is added, not multiplied", "weight")
+        self._only_with(self.vector is None or self.attribute is not None, "attribute", "classes", "ranges")
+        self._only_with(self.has_table, "classes or ranges", "default")
+        in_file = isinstance(self.classes, str) or isinstance(self.ranges, str)
+        self._only_with(in_file, "a table in a CSV file", "column", "encoding", "decimal")
+        return self
+
+
+class TableFile(Tabled):
+    file: File
+
+
+class Place(Strict):
+    """Features of a vector file that stand for points or a line."""
+
+    file: File
+    layer: str | None = None
+    where: str | None = None
+    number: Annotated[int, Field(ge=1)] | None = None
+
+
+class Avoid(Strict):
+    """An area that modes may not enter."""
+
+    vector: File | None = None
+    wkt: str | None = None
+    layer: str | None = None
+    where: str | None = None
+    buffer: Amount = 0
+    modes: Annotated[list[str], Listed, Field(min_length=1)] | None = None
+
+    @model_validator(mode="after")
+    def _check_source(self) -> Self:
+        self._one_of("vector", "wkt", required=True)
+        self._only_with(self.vector is not None, "vector", "layer", "where")
+        return self
+
+
+class Overlay(Strict):
+    """A layer for the impact table."""
+
+    raster: File | None = None
+    vector: File | None = None
+    name: str | None = None
+    band: int | str | None = None
+    layer: str | None = None
+    where: str | None = None
+    attribute: str | None = None
+    breaks: list[float] = []
+
+    @property
+    def path(self) -> str:
+        return self.raster or self.vector or ""
+
+    @property
+    def label(self) -> str:
+        return self.name or " ".join(filter(None, [_stem(self.path), self.layer, self.attribute]))
+
+    @model_validator(mode="after")
+    def _check_source(self) -> Self:
+        self._one_of("raster", "vector", required=True)
+        self._only_with(self.raster is not None, "raster", "band")
+        self._only_with(self.vector is not None, "vector", "layer", "where", "attribute")
+        return self

@@ -1,0 +1,75 @@
+"""The study spec: a layout, the inputs that make each mode's cost raster, and the grid to put them on.
+
+The fields that this adds to the layout reach the fingerprint through the grid and the rasters that they make.
+"""
+
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, GetPydanticSchema, ValidatorFunctionWrapHandler, WrapValidator, model_validator
+
+from corridor_db.spec.base import Crs, File, Filed, Key, Numbers, Positive
+from corridor_db.spec.layout import Lane, Layout
+from corridor_db.spec.sources import Barrier, Criterion, TableFile
+
+
+def _array_or_file(value: Any, as_file: ValidatorFunctionWrapHandler) -> Any:
+    return value if isinstance(value, np.ndarray) else as_file(value)
+
+
+_FileOrArray = Annotated[
+    str | NDArray[Any], GetPydanticSchema(lambda _, schema_of: schema_of(File)), WrapValidator(_array_or_file)
+]
+
+
+class ModeSpec(Lane):
+    raster: _FileOrArray | None = None
+    band: int | str | None = None
+    barrier: Numbers = []
+    criteria: list[Criterion] = []
+    unit: Literal["cell", "m2", "ha", "km"] = "cell"
+    weights: Annotated[TableFile | None, Filed] = None
+    ahp: Annotated[TableFile | list[list[float | str]] | None, Filed] = None
+    barriers: list[Barrier] = []
+
+    @model_validator(mode="after")
+    def _check_mode(self) -> Self:
+        self._one_of("raster", "criteria", required=True)
+        self._only_with(self.raster is not None, "raster", "band", "barrier")
+        self._one_of("weights", "ahp")
+        if self.raster is None and not self.criteria:
+            raise ValueError("has no criteria. Add one, or give a raster")
+        if self.criteria and all(criterion.multiply for criterion in self.criteria):
+            raise ValueError("has only multipliers. Add a criterion for them to multiply")
+        if (self.weights or self.ahp) and any("weight" in criterion.model_fields_set for criterion in self.criteria):
+            raise ValueError("gives weights twice. Remove weight from its criteria, or remove ahp or weights")
+        if (self.weights or self.ahp) and self.array is not None:
+            raise ValueError("has weights and no criteria. Add criteria, or remove the weights")
+        return self
+
+    @property
+    def array(self) -> NDArray[Any] | None:
+        return self.raster if isinstance(self.raster, np.ndarray) else None
+
+    @property
+    def sources(self) -> list[Criterion]:
+        """The criteria. A raster file counts as one, and an array as none."""
+        if isinstance(self.raster, str):
+            return [Criterion(raster=self.raster, band=self.band, barrier=self.barrier)]
+        return self.criteria
+
+
+class StudySpec(Layout):
+    modes: Sequence[ModeSpec]
+    barriers: list[Barrier] = []
+    grid_crs: Annotated[Crs | None, Key("grid", "crs")] = None
+    cell_size: Annotated[Positive | None, Key("grid")] = None
+    extent: Annotated[Annotated[list[float], Field(min_length=4, max_length=4)] | None, Key("grid")] = None
+    extent_crs: Annotated[Crs | None, Key("grid")] = None
+
+    @property
+    def layout(self) -> Layout:
+        lanes = [Lane(**{name: getattr(mode, name) for name in Lane.model_fields}) for mode in self.modes]
+        return Layout.model_validate({name: getattr(self, name) for name in Layout.model_fields} | {"modes": lanes})

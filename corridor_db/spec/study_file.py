@@ -1,0 +1,85 @@
+"""Settings as the tables of a TOML study file, and back. Both ways follow from the declarations of the options."""
+
+import os
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from corridor_db.errors import InputError
+from corridor_db.spec.base import FileName, Key, Strict, checked, marker_of, unknown_key
+from corridor_db.spec.settings import SECTIONS, Settings
+
+
+class Option(NamedTuple):
+    """A field of a section of the settings, and where it stands in the file."""
+
+    section: str
+    field: str
+    table: str
+    key: str
+
+
+def options() -> Iterator[Option]:
+    for section, model in SECTIONS.items():
+        for field in model.model_fields:
+            place = marker_of(model, field, Key) or Key(model.table)
+            yield Option(section, field, place.table, place.name or field)
+
+
+def settings_from(content: Mapping[str, object], path: Path) -> Settings:
+    """The settings in a study file's parsed `content`. Its paths are taken from the file's folder."""
+    keys: dict[str, list[str]] = defaultdict(list)
+    for option in options():
+        keys[option.table].append(option.key)
+    keys[""] += filter(None, keys)
+
+    tables: dict[str, Mapping[str, object]] = {}
+    for name, known in keys.items():
+        where, table = f"{path}: {name}" if name else str(path), content.get(name, {}) if name else content
+        if not isinstance(table, Mapping):
+            raise InputError(f"{where} is {repr(table)[:80]}. It should be a table: put its keys under [{name}].")
+        if problem := unknown_key(table, known):
+            raise InputError(f"{where} {problem}")
+        tables[name] = table
+
+    sections = {}
+    for section, model in SECTIONS.items():
+        own = [option for option in options() if option.section == section]
+        values = {
+            option.field: tables[option.table][option.key] for option in own if option.key in tables[option.table]
+        }
+        spelled = {option.field: f"{option.table}.{option.key}".lstrip(".") for option in own}
+        sections[section] = checked(model, values, str(path), path.parent, spelled)
+    return Settings(**sections)  # type: ignore[arg-type]
+
+
+def content_of(settings: Settings, *sections: str) -> dict[str, object]:
+    """The content of a study file that says what those sections do, with absolute paths and without defaults."""
+    tables: dict[str, dict[str, object]] = {"": {}}
+    changed = {section: _changed(getattr(settings, section)) for section in sections}
+    for option in options():
+        if option.field in changed.get(option.section, ()):
+            tables.setdefault(option.table, {})[option.key] = changed[option.section][option.field]
+    return tables.pop("") | tables
+
+
+def _changed(model: Strict) -> dict[str, object]:
+    fields = type(model).model_fields
+    return {
+        name: _as_toml(value)
+        for name, value in vars(model).items()
+        if isinstance(value, np.ndarray) or value != fields[name].default
+    }
+
+
+def _as_toml(value: object) -> object:
+    if isinstance(value, Strict):
+        return _changed(value)
+    if isinstance(value, list | tuple):
+        return [_as_toml(item) for item in value]
+    if isinstance(value, FileName):
+        return str(Path(value).resolve() if os.path.exists(value) else value)  # noqa: PTH110
+    return "(an array)" if isinstance(value, np.ndarray) else value

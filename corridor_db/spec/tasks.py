@@ -1,0 +1,56 @@
+"""The options that belong to one command, and where results go."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from corridor_db.spec.base import Crs, File, Key, Listed, NamePair, Strict
+from corridor_db.spec.shapes import Line
+
+_Files = Annotated[list[File], Listed]
+
+
+class Pricing(Strict):
+    table = "price"
+
+    line: Line | None = None
+    line_crs: Annotated[Crs | None, Key("price", "crs")] = None
+
+
+class Arranging(Strict):
+    table = "arrange"
+
+    pins: dict[str, int] = {}
+    apart: list[NamePair] = []
+
+
+class Zoning(Strict):
+    table = "zone"
+
+    out: _Files = []
+
+
+class Sensitivity(Strict):
+    table = "sensitivity"
+
+    out: _Files = []
+    runs: Annotated[int, Field(ge=1, le=1000)] = 50
+    # Above 100 percent, a weight could turn negative.
+    spread: Annotated[float, Field(gt=0, le=100)] = 30
+    seed: Annotated[int, Field(ge=0)] = 0
+
+
+class Storage(Strict):
+    table = "database"
+
+    db: Annotated[str | None, Key("database", "url")] = None
+    name: str | None = None
+    max_edges: int = 250_000
+
+
+class Output(Strict):
+    table = "output"
+
+    out: _Files = []
+    plot: File | None = None
+    costs: File | None = None

@@ -1,0 +1,67 @@
+"""A study's settings as the database keeps them, and the fingerprint that tells one study from another.
+
+Both follow from the fields of `Layout`, so a new field cannot be left out. It counts only where it is not at its
+default, which keeps the fingerprints of stored studies valid.
+"""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from itertools import pairwise
+
+from pydantic import JsonValue
+
+from corridor_db import costs
+from corridor_db.costs.term import Term
+from corridor_db.errors import InputError
+from corridor_db.routing.problem import Problem
+from corridor_db.spec.layout import Layout
+
+StoredSettings = Mapping[str, JsonValue]
+
+
+def settings_of(problem: Problem) -> StoredSettings:
+    layout = problem.layout
+    changed = layout.model_dump(mode="json", exclude_defaults=True, exclude={"clearances"})
+    # These are always there, in this order. Clearances count by the gaps that they make.
+    always: dict[str, JsonValue] = {
+        "modes": changed["modes"],
+        "gaps": [*layout.gaps],
+        "geometry": layout.geometry,
+        "headings": len(problem.kit.headings),
+        "min_radius": layout.min_radius,
+        "bend_cost": layout.bend_cost,
+        "cost_per_km": layout.cost_per_km,
+    }
+    # SQL reads this, to know that it cannot price a shape by itself.
+    terms: list[JsonValue] = [term.name for term in problem.terms if type(term) not in costs.BASIC_TERMS]
+    later = {name: value for name, value in changed.items() if name not in always}
+    return always | later | ({"terms": terms} if terms else {})
+
+
+def layout_from(settings: StoredSettings) -> Layout:
+    """The kit is stored too, so the geometry and the headings here are only labels."""
+    values = {name: settings[name] for name in Layout.model_fields if name in settings}
+    layout = Layout.model_validate({name: values[name] for name in values.keys() - {"geometry", "headings"}})
+    gaps = settings["gaps"]
+    assert isinstance(gaps, list)
+    clearances = [{"between": pair, "distance": gap} for pair, gap in zip(pairwise(layout.names), gaps, strict=True)]
+    layout = Layout.model_validate(dict(layout) | {"clearances": clearances})
+    return layout.model_copy(update={"geometry": settings["geometry"]})
+
+
+def term_kinds_from(settings: StoredSettings) -> tuple[type[Term], ...]:
+    names = settings.get("terms", [])
+    assert isinstance(names, list)
+    if unknown := [name for name in names if name not in [kind.name for kind in costs.TERMS]]:
+        raise InputError(f"The study has the cost term {unknown[0]!r}, which this worker lacks. Upgrade the worker.")
+    return tuple(kind for kind in costs.TERMS if kind in costs.BASIC_TERMS or kind.name in names)
+
+
+def fingerprint_of(problem: Problem) -> str:
+    grid = problem.surface.grid
+    described = [settings_of(problem), grid.bounds, grid.columns, grid.cell_size, grid.crs and grid.crs.to_wkt()]
+    digest = hashlib.sha256(json.dumps(described).encode())
+    for raster in problem.surface.costs:
+        digest.update(raster.data)
+    return digest.hexdigest()

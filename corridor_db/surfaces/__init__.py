@@ -1,1 +1,0 @@
-"""Reading, aligning and combining rasters and vectors into cost layers."""

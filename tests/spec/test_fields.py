@@ -1,0 +1,160 @@
+"""No option can be forgotten: each one changes what is stored, or says why it need not."""
+
+import inspect
+import tomllib
+from pathlib import Path
+
+import click
+import numpy as np
+import pytest
+import shapely
+import tomli_w
+
+from corridor_db import Mode, Study
+from corridor_db.api.runner import Runner
+from corridor_db.cli.main import main
+from corridor_db.progress import Reporter
+from corridor_db.routing import route
+from corridor_db.spec.base import marker_of
+from corridor_db.spec.query import KeepsBand, RouteQuery
+from corridor_db.spec.settings import Settings
+from corridor_db.spec.study import ModeSpec, StudySpec
+from corridor_db.spec.study_file import content_of, settings_from
+from corridor_db.store.fingerprint import fingerprint_of
+from corridor_db.store.networks import band_key
+from tests.support import LEFT, TOP, at, ground, write_raster, write_vector
+
+pytestmark = pytest.mark.filterwarnings("ignore::corridor_db.CorridorWarning")
+ROAD = {"name": "road", "width": 60, "raster": "two.tif", "band": 1}
+RAIL = {"name": "rail", "width": 40, "criteria": [{"raster": "a.tif"}, {"raster": "b.tif"}]}
+STUDY = {"modes": [ROAD, RAIL], "extent": [LEFT, TOP - 1200, LEFT + 1200, TOP]}
+QUERY = {"origin": at(8, 8), "destination": at(30, 30)}
+
+# Another value for each field. A new field needs one here.
+OF_MODE = {
+    "name": ROAD | {"name": "lane"},
+    "width": ROAD | {"width": 61},
+    "raster": ROAD | {"raster": "b.tif"},
+    "band": ROAD | {"band": 2},
+    "barrier": ROAD | {"barrier": 7},
+    "unit": ROAD | {"unit": "ha"},
+    "barriers": ROAD | {"barriers": [{"vector": "pond.gpkg"}]},
+    "criteria": RAIL | {"criteria": [{"raster": "a.tif"}]},
+    "weights": RAIL | {"weights": "weights.csv"},
+    "ahp": RAIL | {"ahp": [[1, 3], ["1/3", 1]]},
+}
+OF_STUDY = {
+    "modes": [RAIL, ROAD],
+    "geometry": "paper",
+    "headings": 8,
+    "min_radius": 90,
+    "bend_cost": 1,
+    "cost_per_km": 1,
+    "clearances": [{"between": ["road", "rail"], "distance": 5}],
+    "barriers": [{"vector": "pond.gpkg"}],
+    "grid_crs": "EPSG:26910",
+    "cell_size": 35,
+    "extent": [LEFT, TOP - 1200, LEFT + 1170, TOP],
+}
+OF_QUERY = {
+    "origin": at(9, 8),
+    "destination": at(30, 31),
+    "via": [at(10, 28)],
+    "crs": "+proj=tmerc +lon_0=-123 +k=0.9996 +x_0=500060 +datum=WGS84",
+    "start_heading": "N",
+    "end_heading": 90,
+    "avoid": [{"vector": "pond.gpkg"}],
+    "impacts": [{"raster": "a.tif"}],
+    "alternatives": 2,
+    "max_shared": 10,
+    "max_extra": 10,
+    "method": "thin",
+    "wide_path": "shirabe",
+    "composite_weights": {"road": 1, "rail": 2},
+}
+OF_STUDY["extent_crs"] = OF_QUERY["crs"]
+
+
+@pytest.fixture(autouse=True)
+def _files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    first, second = ground("smooth", 1, 2, 50, 60)
+    first[3, 36] = 7
+    for name, values in ("a", first), ("b", second), ("two", [first, second]):
+        write_raster(f"{name}.tif", values)
+    write_vector("pond.gpkg", [shapely.Point(at(30, 10)).buffer(40)])
+    Path("weights.csv").write_text("criterion,weight\na,2\nb,3\n")
+
+
+def stored_as(study=STUDY, query=QUERY, model=RouteQuery):
+    runner = Runner(StudySpec.model_validate(study))
+    searched = route.search(runner.problem(), runner._on_grid(model.model_validate(query)), Reporter())
+    return fingerprint_of(runner.problem()), band_key(searched)
+
+
+@pytest.mark.parametrize("field", StudySpec.model_fields)
+def test_field_of_the_study_changes_the_fingerprint(field):
+    assert stored_as(STUDY | {field: OF_STUDY[field]})[0] != stored_as()[0]
+
+
+@pytest.mark.parametrize("field", ModeSpec.model_fields)
+def test_field_of_a_mode_changes_the_fingerprint(field):
+    modes = [ROAD, OF_MODE[field]] if "criteria" in OF_MODE[field] else [OF_MODE[field], RAIL]
+    assert stored_as(STUDY | {"modes": modes})[0] != stored_as()[0]
+
+
+@pytest.mark.parametrize("field", RouteQuery.model_fields)
+def test_field_of_the_query_changes_the_band_key_unless_declared_not_to(field):
+    is_same = stored_as(query=QUERY | {field: OF_QUERY[field]}) == stored_as()
+    assert is_same == (marker_of(RouteQuery, field, KeepsBand) is not None)
+
+
+def test_new_field_of_the_query_is_in_the_band_key_by_itself():
+    class LaterQuery(RouteQuery):
+        start_height: float = 0
+
+    assert stored_as(model=LaterQuery) == stored_as()
+    assert stored_as(query=QUERY | {"start_height": 5}, model=LaterQuery)[1].options == {"start_height": 5}
+
+
+def test_every_field_survives_the_study_file_of_a_report(tmp_path):
+    studies = [STUDY | {field: value} for field, value in OF_STUDY.items()]
+    for study in studies + [STUDY | {"modes": [mode]} for mode in OF_MODE.values()]:
+        settings = Settings(StudySpec.model_validate(study), RouteQuery.model_validate(OF_QUERY))
+        text = tomli_w.dumps(content_of(settings, "study", "query"))
+        again = settings_from(tomllib.loads(text), Path("/elsewhere/study.toml"))
+        for section in "study", "query":
+            dumped = (
+                getattr(each, section).model_dump_json().replace(f"{tmp_path}/", "") for each in (again, settings)
+            )
+            assert next(dumped) == next(dumped)
+        assert all(Path(path).exists() for path in again.inputs)
+
+
+def test_every_field_has_a_python_argument_and_each_single_value_a_flag():
+    def arguments(function):
+        return set(inspect.signature(function).parameters)
+
+    assert set(StudySpec.model_fields) - arguments(Study) == {"grid_crs"}
+    assert set(ModeSpec.model_fields) - arguments(Mode) == {"raster", "criteria"}
+    assert set(RouteQuery.model_fields) <= arguments(Study.route)
+    flags = {option.name for option in main.commands["route"].params if isinstance(option, click.Option)}
+    assert {*StudySpec.model_fields, *RouteQuery.model_fields} - flags == {"barriers"}
+
+
+def test_fingerprint_is_the_one_that_the_first_release_gave():
+    modes = [Mode(name, np.arange(400).reshape(20, 20) / 7, width) for name, width in (("a", 2), ("b", 1.5))]
+    study = Study(modes, min_radius=3, clearances={("b", "a"): 0.5}, bend_cost=2, cost_per_km=5)
+    assert fingerprint_of(study._runner.problem())[:16] == "4a7fa9f39684dc14"
+
+
+def test_python_takes_the_other_tables_of_a_study_file_as_defaults():
+    content = {"modes": [ROAD, RAIL], "route": {"from": at(8, 8), "to": at(30, 30)}}
+    tables = {"arrange": {"pins": {"rail": 1}}, "sensitivity": {"runs": 2, "seed": 5}}
+    Path("study.toml").write_text(tomli_w.dumps(content | tables))
+    study = Study.from_file("study.toml")
+    assert (list(study.arrange()), len(study.arrange(pins={}))) == ([("rail", "road")], 2)
+    found = study.sensitivity()
+    assert found.title == "Used in 2 runs, %"
+    assert (found.values == study.sensitivity(runs=2, seed=5, spread=30).values).all()
+    assert (found.values != study.sensitivity(seed=1).values).any()
