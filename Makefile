@@ -1,19 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-releases lint bench figures
+.PHONY: demo test test-slow lint bench figures
 
 demo: .venv/.installed
 	@.ci/install database
 	$(BIN)/corridor-db demo
 
 test: .venv/.installed-test
-	@.ci/install database gdal-bin pgbouncer
-	$(BIN)/pytest --numprocesses 2 --dist loadfile --ignore tests/releases $(ARGS)
-
-test-releases: .venv/.installed-test
 	@.ci/install database gdal-bin
-	$(BIN)/pytest --numprocesses 2 tests/releases $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not slow" $(ARGS)
+
+test-slow: .venv/.installed-test
+	@.ci/install database gdal-bin pgbouncer
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m slow $(ARGS)
 
 lint: .venv/.installed-test
 	$(BIN)/ruff check .

@@ -17,7 +17,7 @@ from corridor_db import CorridorWarning, Mode, Study
 
 SIDE = 3000
 ENDS = (20, 20), (SIDE - 20, SIDE - 20)
-QUESTIONS = {
+QUERIES = {
     "A plain route": {},
     "Three via points": {"via": [(500, 2000), (1500, 900), (2500, 2000)]},
     "An area of 10,000 vertices to avoid": {"avoid": shapely.Point(1500, 1500).buffer(700, quad_segs=2500)},
@@ -60,7 +60,7 @@ def main() -> None:
     warnings.simplefilter("ignore", CorridorWarning)
     study = Study(Mode(name, costs, MODES[name]) for name, costs in zip(MODES, costs_for(str(SIDE)), strict=True))
     with cluster() as url:
-        for name, options in QUESTIONS.items():
+        for name, options in QUERIES.items():
             study.route(*ENDS, **options)
             print("{}: at most {:.2f} s without a report, in {!r}.".format(name, *longest_silence(study, url, options)))
         leak(url)

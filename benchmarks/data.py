@@ -9,7 +9,7 @@ import rasterio
 MODES = {"highway": 3, "power": 1, "rail": 2}
 """Widths in cells."""
 
-# Illustrative costs of ESA WorldCover's classes for each mode. Water is dear but open: the corners are at sea.
+# Illustrative costs of ESA WorldCover's classes for each mode. Water is expensive but open: the corners are at sea.
 _COVER = {10: (6, 4, 7), 20: (4, 2, 4), 30: (2, 1, 2), 40: (5, 2, 5), 50: (30, 12, 35), 60: (2, 1, 2), 90: (15, 6, 20)}
 _WATER = (40, 15, 50)
 
@@ -43,7 +43,7 @@ def costs_for(name: str) -> np.ndarray:
     for layer, path in zip(costs, real_files().values(), strict=True):
         with rasterio.open(path) as raster:
             values = raster.read(1, masked=True, out_dtype="float32")[:size, :size]
-        # Mirrored barriers would seal the copies off from one another, so they become dear ground.
+        # Mirrored barriers would seal the copies off from one another, so they become expensive ground.
         values = values.filled(values.max())
         layer[:] = np.pad(values, [(0, size - length) for length in values.shape], mode="symmetric")
     return costs

@@ -1,6 +1,9 @@
 """Draw the pictures in docs/img. The comparison needs the Mount Hood rasters, through CORRIDOR_DB_TEST_DATA."""
 
 import os
+import re
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -74,6 +77,10 @@ with tempfile.TemporaryDirectory() as scratch:
     for name, drawn in ("pieces.png", pieces()), ("geometries.png", geometries(work)):
         maps.save(drawn, work / name)
         keep(work / name, name)
+    steps = re.findall(r"(?s)```sh\n(.*?)```", (IMAGES.parent / "tutorial.md").read_text("utf-8"))
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    subprocess.run(["bash", "-ec", "".join(steps[:3])], cwd=work, env=os.environ | {"PATH": path}, check=True)
+    keep(work / "map.png", "tutorial.png")
     main(["experiments", "--out", scratch], standalone_mode=False)
     keep(work / "4.2-two-modes.png", "two-modes.png")
     if data := os.environ.get("CORRIDOR_DB_TEST_DATA"):

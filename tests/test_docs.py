@@ -28,8 +28,13 @@ def shell(script, folder):
     return done.stdout
 
 
+@pytest.mark.slow
 def test_tutorial_goes_from_raw_files_to_a_map_and_the_what_ifs_follow(tmp_path):
-    assert shell("".join(blocks("docs/tutorial.md", "sh")), tmp_path).count("Proven optimal") >= 2
+    printed = shell("exec 2>&1\n" + "".join(blocks("docs/tutorial.md", "sh")), tmp_path)
+    assert printed.count("Proven optimal") >= 2
+    # How many edges are weighed depends on the timing of the threads.
+    shown = blocks("docs/tutorial.md", "text")[0].partition(" Solver")[0]
+    assert [line for line in shown.splitlines() if line not in printed] == []
     for name in "map.png", "corridor.gpkg", "costs/rail_cost.tif", "compare.png":
         assert (tmp_path / name).stat().st_size > 1000
     shell("".join(blocks("docs/what-if.md", "sh")), tmp_path)

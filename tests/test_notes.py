@@ -64,14 +64,14 @@ def test_avoid_argument_that_drops_a_files_area_says_so(path):
 
 
 def test_runs_in_two_threads_keep_their_own_notes():
-    study, together = study_of(np.ones((1, 30, 30)), [1]), threading.Barrier(2)
+    study, together = study_of(np.ones((1, 60, 60)), [1]), threading.Barrier(2)
 
     def notes_for(bearing):
         def meet(stage, done):
             if (stage, done) == ("Searching", 1):
                 together.wait(60)
 
-        return study.route((5, 5), (25, 25), start_heading=bearing, progress=meet).notes
+        return study.route((15, 15), (45, 45), start_heading=bearing, progress=meet).notes
 
     with ThreadPoolExecutor(2) as pool:
         found = list(pool.map(notes_for, [100, 170]))

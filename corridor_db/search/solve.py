@@ -65,7 +65,7 @@ def tie_weight_for(cost: float) -> float:
 
 
 class Search:
-    """Making one finds the route. Its sweeps stay, for the questions that may follow."""
+    """Making one finds the route. Its sweeps stay, for a band, alternatives or the zone."""
 
     def __init__(self, graph: Graph, sources: Ints, targets: Ints, progress: Reporter | None = None) -> None:
         self._graph, self.sources, self.targets = graph, sources, targets

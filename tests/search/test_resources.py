@@ -1,7 +1,7 @@
 """A search keeps to the memory and the threads that it is allowed."""
 
-import gc
 import threading
+import weakref
 
 import pytest
 
@@ -25,17 +25,19 @@ def test_one_thread_is_one_thread_and_finds_the_same_route(monkeypatch):
 
 def test_via_points_keep_only_the_searches_that_fit(monkeypatch):
     def look(stage, done):
-        held.append(sum(item.nbytes for item in gc.get_objects() if type(item) is Sweep))
+        held.append(sum(sweep.nbytes for sweep in alive))
 
+    alive, start = weakref.WeakSet(), Sweep.start_from
+    monkeypatch.setattr(Sweep, "start_from", lambda self, terminals: (alive.add(self), start(self, terminals)))
     costs = ground("smooth", 1, 1, 256, 256)
     study, via = study_of(costs, [2]), [(240, 20), (20, 230), (200, 30), (30, 150)]
     room, held = search_bytes(256, 256, 16), []
-    expected = study.route(*ENDS, via=via, progress=lambda stage, done: done == 1 and look(stage, done))
+    expected = study.route(*ENDS, via=via, progress=look)
     assert max(held) > room
 
     monkeypatch.setenv("CORRIDOR_DB_MEMORY_GB", str((costs.nbytes + room + 1000) / 1e9))
     held.clear()
-    found = study.route(*ENDS, via=via, progress=lambda stage, done: done == 1 and look(stage, done))
+    found = study.route(*ENDS, via=via, progress=look)
     assert 0 < max(held) <= room
     assert found.centerline == expected.centerline
 

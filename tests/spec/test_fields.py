@@ -61,7 +61,7 @@ OF_QUERY = {
     "destination": at(30, 31),
     "via": [at(10, 28)],
     "crs": "+proj=tmerc +lon_0=-123 +k=0.9996 +x_0=500060 +datum=WGS84",
-    "start_heading": "N",
+    "start_heading": "S",
     "end_heading": 90,
     "avoid": [{"vector": "pond.gpkg"}],
     "impacts": [{"raster": "a.tif"}],

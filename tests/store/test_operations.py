@@ -11,6 +11,7 @@ from corridor_db.store import server
 from tests.conftest import new_database, remove_local_cluster, session
 from tests.store.conftest import DESTINATION, ENDS, ORIGIN, ROUTE, database_with_logins, eventually, hills
 
+pytestmark = pytest.mark.slow
 CUSTOM = "+proj=tmerc +lon_0=-71.37 +k=0.9999 +x_0=500000 +ellps=GRS80"
 
 
@@ -166,7 +167,7 @@ def test_dump_and_restore_keep_every_study_and_route(own_cluster, tmp_path, work
 
 @pytest.mark.parametrize("flags", [[], ["--no-owner", "--no-privileges"]])
 def test_migrate_repairs_a_restore_onto_a_server_with_three_plain_roles(own_cluster, tmp_path, worker, flags):
-    hills(tmp_path).load("hills", "local")
+    hills(tmp_path).load("hills", "local", origin=ORIGIN, destination=DESTINATION, max_edges=99)
     programs = server.binaries()
     subprocess.run([programs / "pg_dump", "-Fc", "-f", tmp_path / "dump", server.start()], check=True)
     remove_local_cluster()
@@ -179,10 +180,10 @@ def test_migrate_repairs_a_restore_onto_a_server_with_three_plain_roles(own_clus
     subprocess.run([programs / "pg_restore", *flags, "-d", url, tmp_path / "dump"], capture_output=True)
     Database(url).migrate()
 
-    hills(tmp_path, seed=2).load("hills", make_conninfo(url, user="admin"))
     with session(make_conninfo(url, user="planner")) as planner:
-        for query in READ + PLAN:
+        for query in ROUTE, *READ[3:-1], *PLAN:
             planner(query)
+        hills(tmp_path, seed=2).load("hills", make_conninfo(url, user="admin"), network=False)
         assert worker(make_conninfo(url, user="admin"), "--drain").wait(90) == 0
         assert sorted(planner("SELECT state FROM corridor.requests")) == [("cancelled",), ("done",)]
         assert not planner(

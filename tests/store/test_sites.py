@@ -16,6 +16,8 @@ from corridor_db import CorridorError, CorridorWarning, Database
 from tests.conftest import session, skip_outside_ci
 from tests.store.conftest import DESTINATION, ENDS, ORIGIN, ROUTE, SUBMIT, ended, eventually, hills
 
+pytestmark = pytest.mark.slow
+
 # Runs before a worker starts. As on Windows, the default loop is one that psycopg refuses, and takes no signal handlers.
 WINDOWS = """
 import asyncio, types, psycopg.connection_async
@@ -73,7 +75,9 @@ def test_migrate_load_route_and_worker_run_behind_a_pooler_in_transaction_mode(p
     with session(own_db) as ask:
         ask(f"{SUBMIT} FROM generate_series(1, 8)")
         assert worker(pooled, "--drain").wait(60) == 0
-        assert ask("SELECT state, tries, cost FROM corridor.requests") == [("done", 1, expected)] * 8
+        total = ask(ROUTE)[0].total_cost
+        assert ask("SELECT state, tries, cost FROM corridor.requests") == [("done", 1, total)] * 8
+    assert total == pytest.approx(expected, rel=1e-14)
 
 
 def test_worker_runs_whatever_the_sites_defaults(own_db, study, ask, worker):

@@ -3,16 +3,16 @@
 CREATE OR REPLACE FUNCTION corridor._heading(s corridor.study, wanted text) RETURNS integer
 LANGUAGE plpgsql STABLE STRICT SET search_path FROM CURRENT AS $$
 DECLARE
-    asked text := upper(trim(wanted));
-    compass float8 := 45 * (array_position('{N,NE,E,SE,S,SW,W,NW}'::text[], asked) - 1);
+    spelled text := upper(trim(wanted));
+    compass float8 := 45 * (array_position('{N,NE,E,SE,S,SW,W,NW}'::text[], spelled) - 1);
     nearest record;
 BEGIN
-    SELECT * INTO nearest FROM corridor.heading WHERE study_id = s.id AND name = asked;
+    SELECT * INTO nearest FROM corridor.heading WHERE study_id = s.id AND name = spelled;
     IF FOUND THEN
         RETURN nearest.heading_no;
     END IF;
-    IF asked ~ '^[0-9]{1,3}(\.[0-9]*)?$' THEN
-        compass := asked::float8;
+    IF spelled ~ '^[0-9]{1,3}(\.[0-9]*)?$' THEN
+        compass := spelled::float8;
     END IF;
     IF compass IS NULL OR compass > 360 THEN
         RAISE invalid_parameter_value USING
