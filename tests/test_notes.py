@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import shapely
+import tomli_w
 
 from corridor_db import InputError, Mode, Study
 from tests.cli.conftest import ENDS, MODES, run  # noqa: F401
@@ -58,7 +59,7 @@ def test_notes_of_reading_the_study_stay_for_every_later_result_and_those_of_a_r
 
 def test_avoid_argument_that_drops_a_files_area_says_so(path):
     study, pond = Study.from_file(path), shapely.Point(at(50, 5))
-    assert any("are not avoided: one given as WKT" in note for note in study.route(avoid=pond).notes)
+    assert any("an area given as WKT is not avoided by road" in note for note in study.route(avoid=pond).notes)
     both = study.route(avoid=[pond, shapely.Point(500600, 4998600)])
     assert not any("not avoided" in note for note in both.notes + study.route().notes)
 
@@ -103,3 +104,19 @@ def test_priced_line_is_an_input_and_its_report_repeats_the_run(run, as_file):  
     assert "corridor-db price study.toml" in page
     assert json.loads(run("price again.toml --json").stdout)["cost"] == corridor.cost
     assert Study.from_file("again.toml").price().cost == corridor.cost
+
+
+def test_area_that_is_only_spelled_another_way_is_not_said_to_be_dropped(run):  # noqa: F811
+    park = write_vector(Path("park.gpkg"), [shapely.Point(at(30, 5))])
+    modes = [{"name": name, "width": 30, "raster": f"{name}.tif"} for name in ("road", "rail")]
+    Path("study.toml").write_text(tomli_w.dumps({"modes": modes, "avoid": [{"vector": "park.gpkg"}]}))
+    study, ends = Study.from_file("study.toml"), (at(5, 6), at(52, 41))
+    assert study.route(*ends, avoid=park.resolve()).notes == []
+    (note,) = study.route(*ends, avoid={"vector": "./park.gpkg", "modes": ["rail"]}).notes
+    assert note.endswith("park.gpkg is not avoided by road.")
+
+
+def test_compare_prints_only_the_notes_that_hold_for_every_method(run):  # noqa: F811
+    result = run(f"compare {MODES} {ENDS} --from 500010,4999990 --json")
+    assert {any("was moved" in note for note in entry["notes"]) for entry in json.loads(result.stdout)} == {True, False}
+    assert "was moved" not in result.stderr

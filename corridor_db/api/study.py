@@ -229,7 +229,7 @@ class Study:
         ends = dict(
             origin=origin, destination=destination, crs=crs, start_heading=start_heading, end_heading=end_heading
         )
-        pairs = None if apart is None else list(map(list, apart))
+        pairs = None if apart is None else [pair if isinstance(pair, str) else list(pair) for pair in apart]
         settings = self._settings.merged(dict(ends, via=via, avoid=avoid, pins=pins, apart=pairs), "query", "arranging")
         return _corridors(self._runner.arrange(settings, progress))
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from corridor_db import styles
+from corridor_db.costs import BASIC_TERMS
 from corridor_db.output import target
 from corridor_db.output.vectors import Layer, write_layers
 from corridor_db.palette import colour_of
@@ -24,6 +25,7 @@ _WHOLE = (
     "proven_optimal",
     "overlap_area",
 )
+_TERMS_WITH_FIELDS = [term.name for term in BASIC_TERMS]
 _EACH = ("width", "cost", "area", "length", "barrier_area")
 
 
@@ -79,9 +81,10 @@ def _layers(result: Result) -> dict[str, Layer]:
         | _fields(result, ("proven_optimal", "overlap_area"))
         for number, strip in enumerate(strips, 1)
     ]
+    other_terms = {f"{term}_cost": cost for term, cost in result.costs.items() if term not in _TERMS_WITH_FIELDS}
     return {
         "modes": Layer([strip.polygon for strip in strips], rows, styles.modes(list(result.modes))),
-        "centerline": Layer([result.centerline], [_fields(result, _WHOLE)], styles.centerline()),
+        "centerline": Layer([result.centerline], [_fields(result, _WHOLE) | other_terms], styles.centerline()),
     }
 
 

@@ -1,5 +1,6 @@
 """Writing into a GeoPackage that may hold the user's own layers."""
 
+import re
 import sqlite3
 from collections.abc import Collection, Mapping
 from contextlib import closing
@@ -15,6 +16,8 @@ _OUR_FIELDS = {
     "sensitivity": {"percent"},
 }
 """The layers that we write. One of the same name that lacks these fields is the user's."""
+_OTHER_FIELDS = re.compile(r"fid|geom|rank|method|order|width|length|(\w+_)?(cost|area)")
+"""What else we may write in them. Any other field is the user's."""
 _REGISTERS = {"gpkg_extensions", "gpkg_geometry_columns", "gpkg_ogr_contents", "gpkg_contents"}
 _STYLE_COLUMNS = """
     id INTEGER PRIMARY KEY AUTOINCREMENT, f_table_catalog TEXT, f_table_schema TEXT, f_table_name TEXT,
@@ -37,6 +40,12 @@ def check(path: Path, layers: Collection[str]) -> set[str]:
     except sqlite3.Error:
         raise InputError(f"{path} exists and is not a GeoPackage. Remove it, or write to another file.") from None
     ours = {layer for layer, found in fields.items() if found >= _OUR_FIELDS[layer]}
+    for layer in sorted(ours.intersection([*layers, "alternatives"] if "modes" in layers else layers)):
+        if added := sorted(name for name in fields[layer] - _OUR_FIELDS[layer] if not _OTHER_FIELDS.fullmatch(name)):
+            raise InputError(
+                f"The layer {layer!r} of {path} has the field {added[0]!r}, which corridor-db did not write, and it "
+                "would be lost. Rename the layer, or write to another file."
+            )
     if theirs := [layer for layer in layers if fields[layer] and layer not in ours]:
         raise InputError(
             f"{path} has a layer named {theirs[0]!r} that corridor-db did not write, and it would be lost. "

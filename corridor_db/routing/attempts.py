@@ -20,8 +20,7 @@ def attempts(
     for name, job in jobs.items():
         progress(stage, len(found) / len(jobs))
         try:
-            # Each result keeps its own notes. They are mostly alike, so only the first job's are shown as they come.
-            with notes.collecting(apart=True, quietly=bool(found)) as noted:
+            with notes.collecting(apart=True, quietly=True) as noted:
                 found[name] = replace(job(), notes=noted)
         except (InputError, NoRouteError) as error:
             found[name] = error
@@ -29,4 +28,9 @@ def attempts(
     errors = [item for item in found.values() if isinstance(item, CorridorError)]
     if len(errors) == len(found):
         raise errors[0]
+    # Each result keeps its own notes. Those that hold for all of them belong to the whole run too.
+    first, *others = (item.notes for item in found.values() if isinstance(item, Result))
+    for note in first:
+        if all(note in noted for noted in others):
+            notes.warn(note)
     return found

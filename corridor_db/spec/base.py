@@ -4,7 +4,7 @@ import difflib
 import math
 import os
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
 from pathlib import Path
@@ -102,6 +102,17 @@ def optional_crs(value: str | int | None) -> pyproj.CRS | None:
     return None if value is None else parse_crs(value)
 
 
+def only_if(is_allowed: Callable[[float], bool], remedy: str) -> AfterValidator:
+    """A limit on a number, with what to say when it is not kept."""
+
+    def check(value: float) -> float:
+        if not is_allowed(value):
+            raise ValueError(f"is {value:g}. {remedy}")
+        return value
+
+    return AfterValidator(check)
+
+
 File = Annotated[str, BeforeValidator(_resolved), AfterValidator(FileName)]
 Crs = Annotated[str | int, BeforeValidator(_crs)]
 Amount = Annotated[float, Field(ge=0, lt=1e30)]
@@ -195,11 +206,13 @@ def checked(
             if k == key
         ]
         wanted = " or ".join(dict.fromkeys(needs)).replace("dictionary", "table").replace("tuple", "list")
+        wanted = wanted.replace("a integer", "a whole number")
         problem = f"is {repr(error['input'])[:80]}. It should {'' if wanted.startswith('have') else 'be '}{wanted}"
         if isinstance(error["input"], str) and re.fullmatch(r"[-\d.]+|true|false", error["input"]):
             problem += ", without quotes"
     key = re.sub(r"^\w+", lambda first: (spelled or {}).get(first[0], first[0]), key)
-    raise InputError(f"{where}{f': {key}' if key else ''} {problem}{'' if problem.endswith(('?', '.')) else '.'}")
+    subject = ": ".join(filter(None, [where, key]))
+    raise InputError(f"{subject} {problem}{'' if problem.endswith(('?', '.')) else '.'}")
 
 
 def _key_of(location: tuple[int | str, ...], given: Any, kind: str) -> str:

@@ -7,9 +7,9 @@ unless it is marked `KeepsBand` with the reason why it cannot change that band.
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator
 
-from corridor_db.spec.base import Amount, Crs, FlagsAdd, Key, Strict
+from corridor_db.spec.base import Amount, Crs, FlagsAdd, Key, Strict, only_if
 from corridor_db.spec.shapes import Areas, Location, Locations, Overlays
 
 MAX_VIA, MAX_ALTERNATIVES = 20, 20
@@ -22,6 +22,9 @@ class KeepsBand:
 
 _AFTERWARDS = KeepsBand("It acts once the best route is found.")
 _OWN_STUDY = KeepsBand("Another method stores its composite raster as a study of its own.")
+_COUNT = only_if(lambda n: 1 <= n <= MAX_ALTERNATIVES, f"Ask for 1 to {MAX_ALTERNATIVES} corridors, with the best")
+_UNDER_100 = only_if(lambda n: 0 <= n < 100, "Give a percentage from 0 to under 100")
+_UP_TO_1000 = only_if(lambda n: 0 <= n <= 1000, "Give a percentage from 0 to 1000")
 _Heading = Annotated[str, BeforeValidator(lambda value: str(value) if isinstance(value, int | float) else value)]
 
 
@@ -38,10 +41,10 @@ class RouteQuery(Strict):
     avoid: Annotated[Areas, Key(""), FlagsAdd()] = []
     impacts: Annotated[Overlays, Key(""), FlagsAdd(), _AFTERWARDS] = []
 
-    alternatives: Annotated[int, Field(ge=1, le=MAX_ALTERNATIVES), Key("alternatives", "count"), _AFTERWARDS] = 1
+    alternatives: Annotated[int, _COUNT, Key("alternatives", "count"), _AFTERWARDS] = 1
     """How many corridors to find, with the best."""
-    max_shared: Annotated[float, Field(ge=0, lt=100), Key("alternatives"), _AFTERWARDS] = 50
-    max_extra: Annotated[float, Field(ge=0, le=1000), Key("alternatives"), _AFTERWARDS] = 20
+    max_shared: Annotated[float, _UNDER_100, Key("alternatives"), _AFTERWARDS] = 50
+    max_extra: Annotated[float, _UP_TO_1000, Key("alternatives"), _AFTERWARDS] = 20
 
     method: Annotated[Literal["mltg", "fwla", "thin"], Key("method", "name"), _OWN_STUDY] = "mltg"
     wide_path: Annotated[Literal["mltg", "shirabe", "goncalves", "resample"], Key("method"), _OWN_STUDY] = "mltg"

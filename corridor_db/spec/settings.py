@@ -1,12 +1,14 @@
 """All the options of a run, and the one merge that lays flags or Python's arguments over a study file's."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Self, get_type_hints
 
 from corridor_db import notes
-from corridor_db.spec.base import FileName, FlagsAdd, Strict, checked, marker_of
+from corridor_db.spec.base import FileName, FlagsAdd, Strict, checked, is_address, marker_of
 from corridor_db.spec.query import RouteQuery
+from corridor_db.spec.sources import Avoid
 from corridor_db.spec.study import StudySpec
 from corridor_db.spec.tasks import Arranging, Output, Pricing, Sensitivity, Storage, Zoning
 
@@ -36,9 +38,8 @@ class Settings:
                 result = replace(result, **{section: _merged(old, given, as_flags)})  # type: ignore[arg-type]
         assert not left, f"No section of {sections} declares {list(left)}"
         with notes.collecting() as noted:
-            if dropped := [area for area in self.query.avoid if area not in result.query.avoid]:
-                names = ", ".join(area.vector or "one given as WKT" for area in dropped)
-                notes.warn(f"The avoid argument replaces the study file's areas, so these are not avoided: {names}.")
+            for area in self.query.avoid:
+                _note_if_dropped(area, result.query.avoid, result.study.names)
         return replace(result, notes=(*self.notes, *noted))
 
     @property
@@ -58,7 +59,20 @@ def _merged(old: Strict, given: Mapping[str, object], as_flags: bool) -> Strict:
     for name, value in given.items():
         is_added = as_flags and marker_of(model, name, FlagsAdd) is not None
         values[name] = [*getattr(old, name), *value] if is_added and isinstance(value, list | tuple) else value
-    return checked(model, values, "The options")
+    return checked(model, values, "")
+
+
+def _note_if_dropped(area: Avoid, kept: Sequence[Avoid], modes: Sequence[str]) -> None:
+    def ground_of(avoid: Avoid) -> Avoid:
+        path = avoid.vector and (avoid.vector if is_address(avoid.vector) else str(Path(avoid.vector).resolve()))
+        return avoid.model_copy(update={"vector": path, "modes": None})
+
+    still = {mode for other in kept if ground_of(other) == ground_of(area) for mode in other.modes or modes}
+    if freed := [mode for mode in area.modes or modes if mode not in still]:
+        notes.warn(
+            f"The avoid argument replaces the study file's areas, so {area.vector or 'an area given as WKT'} "
+            f"is not avoided by {', '.join(freed)}."
+        )
 
 
 def _files_in(value: object) -> Iterator[str]:

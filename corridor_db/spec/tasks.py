@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from corridor_db.spec.base import Crs, File, Key, Listed, NamePair, Strict
+from corridor_db.spec.base import Crs, File, Key, Listed, NamePair, Strict, only_if
 from corridor_db.spec.shapes import Line
 
 _Files = Annotated[list[File], Listed]
@@ -34,9 +34,9 @@ class Sensitivity(Strict):
     table = "sensitivity"
 
     out: _Files = []
-    runs: Annotated[int, Field(ge=1, le=1000)] = 50
+    runs: Annotated[int, only_if(lambda n: 1 <= n <= 1000, "Give from 1 to 1,000 runs")] = 50
     # Above 100 percent, a weight could turn negative.
-    spread: Annotated[float, Field(gt=0, le=100)] = 30
+    spread: Annotated[float, only_if(lambda n: 0 < n <= 100, "Give a percentage above 0, up to 100")] = 30
     seed: Annotated[int, Field(ge=0)] = 0
 
 
@@ -45,7 +45,8 @@ class Storage(Strict):
 
     db: Annotated[str | None, Key("database", "url")] = None
     name: str | None = None
-    max_edges: int = 250_000
+    # Not strict, so that 1e5 will do.
+    max_edges: Annotated[int, Field(strict=False)] = 250_000
 
 
 class Output(Strict):

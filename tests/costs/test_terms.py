@@ -9,6 +9,7 @@ from psycopg import errors
 
 from corridor_db import InputError, costs
 from corridor_db.costs.term import Placements
+from corridor_db.inputs.vectors import read_features
 from corridor_db.progress import Reporter
 from corridor_db.routing.grid_query import GridQuery
 from corridor_db.routing.stops import stops_of
@@ -66,6 +67,10 @@ def test_new_term_gives_one_route_and_costs_in_process_through_pgr_dijkstra_and_
     assert sum(expected.costs.values()) == expected.cost
     assert not expected.centerline.equals(without.centerline)
     assert study.price(expected.centerline).costs == pytest.approx(expected.costs)
+
+    expected.to_file(tmp_path / "a.gpkg")
+    written = read_features(str(tmp_path / "a.gpkg"), "centerline", attribute="toll_cost")
+    assert written.values.tolist() == [expected.costs["toll"]]
 
     def assert_same(cost, terms, proven, shape):
         assert (cost, terms, proven) == (pytest.approx(expected.cost), pytest.approx(expected.costs), True)

@@ -1,4 +1,6 @@
 import json
+import sqlite3
+from contextlib import closing
 
 import pyogrio
 import pytest
@@ -68,3 +70,12 @@ def test_users_own_layers_in_a_geopackage_are_never_lost(corridor, tmp_path):
     with pytest.raises(InputError, match="layer named 'centerline' that corridor-db did not write"):
         corridor.to_file(path)
     assert path.read_bytes() == before
+
+
+def test_field_that_a_user_added_to_our_layer_is_not_lost(corridor, tmp_path):
+    for _ in range(2):
+        corridor.to_file(tmp_path / "a.gpkg")
+    with closing(sqlite3.connect(tmp_path / "a.gpkg")) as file:
+        file.execute("ALTER TABLE modes ADD COLUMN remark text")
+    with pytest.raises(InputError, match="has the field 'remark', which corridor-db did not write"):
+        corridor.to_file(tmp_path / "a.gpkg")

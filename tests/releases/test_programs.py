@@ -14,7 +14,7 @@ from tests.releases.conftest import CURRENT
 # Run by the release. It prints the way to every key of its study file, as ["modes", 0, "width"].
 KEYS = """
 import json, typing, pydantic
-from corridor_db.inputs.study_file import StudyFile
+from corridor_db.studyfile import StudyFile
 
 def ways(kind, way):
     if isinstance(kind, type) and issubclass(kind, pydantic.BaseModel):

@@ -158,3 +158,9 @@ def test_python_takes_the_other_tables_of_a_study_file_as_defaults():
     assert found.title == "Used in 2 runs, %"
     assert (found.values == study.sensitivity(runs=2, seed=5, spread=30).values).all()
     assert (found.values != study.sensitivity(seed=1).values).any()
+
+
+def test_python_takes_numpys_numbers_and_a_count_of_edges_as_a_float():
+    study = Study([Mode("road", Path("a.tif"), np.float32(60))], headings=np.int64(8), min_radius=np.int32(90))
+    plain = Study([Mode("road", "a.tif", 60)], headings=8, min_radius=90).route(at(8, 8), at(30, 30))
+    assert study.route(*np.array([at(8, 8), at(30, 30)]), alternatives=np.int64(1), max_edges=1e5) == plain

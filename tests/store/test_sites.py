@@ -5,7 +5,6 @@ import shutil
 import socket
 import subprocess
 import tempfile
-import time
 from pathlib import Path
 
 import psycopg
@@ -133,11 +132,10 @@ def test_statement_timeout_is_named_in_the_request_the_log_and_the_command(own_d
 
 def test_worker_that_cannot_use_its_queue_says_why_and_stops(own_db, ask, worker, tmp_path):
     process = worker(own_db)
-    eventually(lambda: "Waiting for requests" in (tmp_path / "worker.log").read_text())
-    time.sleep(0.5)
+    assert ended(ask, ask(SUBMIT)[0].id).state == "done"
     ask("ALTER TABLE corridor_queue.pgqueuer RENAME TO gone")
     assert process.wait(30) == 1
-    assert "pgqueuer" in (tmp_path / "worker.log").read_text().splitlines()[-1]
+    assert 'relation "corridor_queue.pgqueuer" does not exist' in (tmp_path / "worker.log").read_text()
 
 
 def test_worker_runs_and_stops_with_the_event_loop_of_windows(own_db, ask, worker):
