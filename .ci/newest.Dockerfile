@@ -22,6 +22,6 @@ print(*p['dependencies'], *p['optional-dependencies']['test'], sep='\n')" > libr
 COPY --chown=planner . ./
 RUN pip install --quiet --no-cache-dir --editable .
 
-CMD ["bash", "-ec", "python --version; corridor-db demo; \
+CMD ["bash", "-ec", "python --version; /usr/sbin/pgbouncer --version | head -n 1; corridor-db demo; \
 psql $(corridor-db server start) -XAtc 'SELECT version(), postgis_lib_version(), pgr_version()'; corridor-db server stop; \
 pytest --numprocesses 2 --dist loadfile tests/store -k 'not qgis_loads'"]

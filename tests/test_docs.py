@@ -41,6 +41,7 @@ def test_tutorial_goes_from_raw_files_to_a_map_and_the_what_ifs_follow(tmp_path)
     assert shell(f"python - <<'END'\n{blocks('docs/commands.md', 'python')[0]}END", tmp_path)
 
 
+@pytest.mark.slow
 def test_readme_and_sql_examples_work_after_the_demo(tmp_path, db, sql):
     shell(f'corridor-db demo --db "{db}"', tmp_path)
     assert [row.proven_optimal for row in sql(blocks("README.md", "sql")[0])] == [True] * 3

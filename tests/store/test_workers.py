@@ -14,6 +14,8 @@ from tests.conftest import session
 from tests.store.conftest import DESTINATION, ENDS, ORIGIN, PAUSE, SUBMIT, ended, eventually, hills
 from tests.support import at
 
+pytestmark = pytest.mark.slow
+
 
 def assert_whole(ask, routes):
     assert ask("SELECT count(*) FROM corridor.saved_route") == [(routes,)]
