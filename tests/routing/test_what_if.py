@@ -206,6 +206,7 @@ def assert_differ(costs, footprints, max_shared, max_extra):
         assert first.intersection(second).area <= (max_shared / 100 + 1e-9) * min(first.area, second.area)
 
 
+@pytest.mark.slow
 @fewer
 @given(layouts(), st.sampled_from(["smooth", "noise", "flat"]), seeds, st.sampled_from([20, 50]))
 def test_alternatives_keep_their_limits_and_are_priced_on_the_unchanged_rasters(layout, kind, seed, max_shared):

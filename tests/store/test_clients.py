@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pyogrio
 import pyproj
+import pytest
 import shapely
 from psycopg.conninfo import conninfo_to_dict
 
@@ -16,6 +17,7 @@ from tests.store.conftest import DESTINATION, ENDS, ORIGIN, hills
 from tests.store.test_operations import CUSTOM
 from tests.support import at
 
+pytestmark = pytest.mark.slow
 KINDS = {
     "extent": "Polygon",
     "routes": "MultiPolygon",
