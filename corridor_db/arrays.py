@@ -10,3 +10,5 @@ Floats = NDArray[np.float64]
 Costs = NDArray[np.floating[Any]]
 """The cost of each cell, in float32 or float64. A barrier is infinite."""
 Point = tuple[float, float]
+Bounds = tuple[float, float, float, float]
+"""Left, bottom, right, top."""

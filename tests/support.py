@@ -1,7 +1,9 @@
 """Test inputs, and references that share no code with the search."""
 
 import numpy as np
+import openpyxl
 import pyogrio
+import pyproj
 import rasterio
 import shapely
 from affine import Affine
@@ -147,4 +149,29 @@ def write_vector(path, shapes, crs="EPSG:32610", layer=None, **columns):
     pyogrio.raw.write(
         str(path), shapely.to_wkb(shapes), values, list(columns), layer=layer, geometry_type="Unknown", crs=crs
     )
+    return path
+
+
+def converted(shape, source, target):
+    """By pyproj alone, vertex by vertex."""
+    convert = pyproj.Transformer.from_crs(source, target, always_xy=True).transform
+    return shapely.transform(shape, lambda xy: np.column_stack(convert(*xy.T)))
+
+
+def costs_of(criteria, study=None, **options):
+    """The cost raster of one mode."""
+    return Study([Mode("rail", criteria, 30, **options)], **study or {})._runner.problem().surface.costs[0]
+
+
+def write_workbook(path, formats=None, **sheets):
+    """An .xlsx file with a list of rows for each sheet. `formats` gives number formats by cell, such as A2."""
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+        for cell, form in (formats or {}).items():
+            sheet[cell].number_format = form
+    book.save(path)
     return path

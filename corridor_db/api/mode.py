@@ -25,15 +25,18 @@ class Mode:
     name
         Any text.
     cost
-        A raster file, a 2-D array, or a list of criteria as a study file gives them. NoData and NaN are barriers.
+        A raster file; its tiles as a list, a folder or a pattern; a 2-D array; or a list of criteria as a study file
+        gives them. NoData and NaN are barriers.
     width
-        In metres on the ground.
+        On the ground, in metres or as text such as "200 ft".
+    crs
+        The raster file's CRS, in place of its own.
     band
         The raster's band, by number from 1 or by name.
     barrier
         Other values of the raster or array that cannot be crossed.
     unit
-        What a value is the cost of: a whole "cell", a "m2", a "ha", or a "km" of this mode.
+        What a value is the cost of: a whole "cell", a "m2", "ha", "ft2" or "acre", or a "km" or "mile" of this mode.
     weights, ahp, barriers
         As in a study file.
 
@@ -44,9 +47,10 @@ class Mode:
     """
 
     name: str
-    cost: File | NDArray[Any] | Sequence[Mapping[str, Any]]
-    width: float
+    cost: File | NDArray[Any] | Sequence[File] | Sequence[Mapping[str, Any]]
+    width: float | str
     _: KW_ONLY
+    crs: Any = None
     band: int | str | None = None
     barrier: float | Sequence[float] = ()
     unit: str = "cell"
@@ -55,18 +59,22 @@ class Mode:
     barriers: Sequence[Mapping[str, Any]] = ()
 
     def __post_init__(self) -> None:
-        spec_of(self)
+        metres = spec_of(self).width
+        if isinstance(self.width, str):
+            object.__setattr__(self, "width", metres)
 
 
 def spec_of(mode: Mode) -> ModeSpec:
     checked_name(mode.name, "mode")
-    if isinstance(mode.width, bool) or not isinstance(mode.width, Real) or not 0 < float(mode.width) < 1e30:
+    is_number = isinstance(mode.width, Real) and not isinstance(mode.width, bool)
+    if not isinstance(mode.width, str) and not (is_number and 0 < float(mode.width) < 1e30):
         raise InputError(f"The width of {mode.name!r} is {mode.width!r}. Give a number above 0.")
     cost, barrier = mode.cost, np.ravel(mode.barrier).tolist()
     if isinstance(cost, np.ndarray) and (cost.ndim != 2 or not cost.size or cost.dtype.kind not in "fiub"):
         raise InputError(f"The array of {mode.name!r} has the shape {cost.shape}. Give a 2-D array of numbers.")
     source: dict[str, object] = {"raster": cost, "band": mode.band, "barrier": barrier}
-    if not isinstance(cost, str | PathLike | np.ndarray):
+    is_tiled = isinstance(cost, list | tuple) and cost and all(isinstance(tile, str | PathLike) for tile in cost)
+    if not isinstance(cost, str | PathLike | np.ndarray) and not is_tiled:
         if mode.band is not None or barrier or not cost:
             raise InputError(
                 f"Give {mode.name!r} a raster, an array, or criteria that each set their own band and barrier."

@@ -12,7 +12,7 @@ from corridor_db.errors import CorridorError, InputError
 from corridor_db.geometry.grid import Grid
 from corridor_db.geometry.kits import kit_for
 from corridor_db.inputs.build import Inputs
-from corridor_db.inputs.places import Locator
+from corridor_db.inputs.places import Given, Locator, line_in, stops_in
 from corridor_db.inputs.weights import Weights
 from corridor_db.notes import warn
 from corridor_db.output import rasters, target
@@ -71,6 +71,9 @@ class Runner:
     def price(self, settings: Settings, progress: Progress) -> Result:
         if settings.pricing.line is None:
             raise InputError("There is no line to price. Give --line FILE, or line under [price] in the study file.")
+        if self._inputs.follows_stops:
+            vertices, crs, _ = line_in(settings.pricing.line, optional_crs(settings.pricing.line_crs))
+            self._follow(tuple(Given((x, y), crs) for x, y in vertices[:: 1 + len(vertices) // 1000].tolist()))
         with notes.collecting() as noted:
             if settings.query.avoid:
                 warn("A line is priced wherever it runs, areas to avoid included. Add them as impacts to measure that.")
@@ -113,6 +116,7 @@ class Runner:
 
         if settings.query.via or settings.query.avoid:
             warn("Via points and areas to avoid are not stored with a study. Pass them to corridor.submit.")
+        self._follow_query(settings.query)
         ends = self._on_grid(settings.query)._replace(via=(), avoid=()) if band else None
         if network and not band:
             grid = self._grid()
@@ -125,6 +129,7 @@ class Runner:
         target.make_folder(folder)
         for path in paths:
             target.check(path, target.RASTERS, settings.inputs)
+        self._follow_query(settings.query)
         grid, costs = self.problem(progress).surface
         for path, raster in zip(paths, costs, strict=True):
             rasters.write_raster(grid, raster, path)
@@ -155,7 +160,18 @@ class Runner:
         with self._reading():
             return self._inputs.grid
 
+    def _follow_query(self, query: RouteQuery) -> None:
+        if self._inputs.follows_stops:
+            self._follow(stops_in(query))
+
+    def _follow(self, stops: tuple[Given, ...]) -> None:
+        """A study of vectors alone gets a new grid for new stops."""
+        if stops != self._inputs.stops:
+            self._inputs, self._problem, self._notes = Inputs(self._inputs.spec, stops), None, []
+
     def _on_grid(self, query: RouteQuery) -> GridQuery:
+        if query.origin is not None and query.destination is not None:
+            self._follow_query(query)
         return on_grid(query, self._layout, self._grid(), self._inputs.points_crs)
 
     def _finished(self, result: Result, settings: Settings, noted: list[str]) -> Result:

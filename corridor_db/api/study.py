@@ -27,6 +27,8 @@ Place = Sequence[float] | File | Mapping[str, Any] | None
 class Study:
     """Modes side by side, from left to right looking from the origin to the destination.
 
+    A distance is a number of metres, or text such as "200 ft".
+
     Parameters
     ----------
     modes
@@ -36,18 +38,20 @@ class Study:
     headings
         16 or 8, for the true-width geometry.
     min_radius
-        The tightest curve of the centre line, in metres. Without it, bends are mitred.
+        The tightest curve of the centre line. Without it, bends are mitred.
     clearances
-        The least distance between two modes, in metres, such as ``{("pipeline", "power"): 25}``.
+        The least distance between two modes, such as ``{("pipeline", "power"): 25}``.
     bend_cost
         Added for each change to a neighbouring heading.
-    cost_per_km
-        Added for each kilometre of centre line.
+    cost_per_km, cost_per_mile
+        Added for each kilometre, or each mile, of centre line.
     barriers
         Barriers for all modes, as a study file gives them.
     crs, cell_size, extent, extent_crs
-        The working grid: a projected CRS, metres, and (left, bottom, right, top). By default, the first raster's.
+        The working grid: a projected CRS, a distance, and (left, bottom, right, top). By default, the first raster's.
         Arrays fill the extent, or without one have their lower left corner at 0,0.
+    units
+        "metric" or "us", for maps and reports. A corridor's own figures are always in metres.
 
     Examples
     --------
@@ -61,15 +65,17 @@ class Study:
         *,
         geometry: str = "true-width",
         headings: int | None = None,
-        min_radius: float = 0,
-        clearances: Mapping[tuple[str, str], float] | None = None,
+        min_radius: float | str = 0,
+        clearances: Mapping[tuple[str, str], float | str] | None = None,
         bend_cost: float = 0,
         cost_per_km: float = 0,
+        cost_per_mile: float = 0,
         barriers: Sequence[Mapping[str, Any]] = (),
         crs: Any = None,
-        cell_size: float | None = None,
+        cell_size: float | str | None = None,
         extent: Sequence[float] | None = None,
         extent_crs: Any = None,
+        units: str = "metric",
     ) -> None:
         self.modes = (modes,) if isinstance(modes, Mode) else tuple(modes)
         if not all(isinstance(mode, Mode) for mode in self.modes):
@@ -82,11 +88,13 @@ class Study:
             clearances=[{"between": pair, "distance": distance} for pair, distance in dict(clearances or {}).items()],
             bend_cost=bend_cost,
             cost_per_km=cost_per_km,
+            cost_per_mile=cost_per_mile,
             barriers=barriers,
             grid_crs=crs,
             cell_size=cell_size,
             extent=None if extent is None else list(map(float, extent)),
             extent_crs=extent_crs,
+            units=units,
         )
         self._start(Settings(checked(StudySpec, spec, "The study", spelled={"grid_crs": "crs"})))
 
@@ -134,7 +142,7 @@ class Study:
         Parameters
         ----------
         origin, destination
-            As (x, y) in `crs`, or as a vector file of points.
+            As (x, y) in `crs`, or as a vector file of points or a table of sites.
         crs
             By default the study's if it sets one, and else the first raster's.
         start_heading, end_heading

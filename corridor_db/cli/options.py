@@ -35,6 +35,14 @@ def _numbers(context: click.Context, option: click.Parameter, text: str | None) 
     return numbers
 
 
+def _distance(text: str) -> float | str:
+    """Metres, or text such as 200ft for the spec to read."""
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
 def _place(context: click.Context, option: click.Parameter, text: str | None) -> object:
     if text is None or not re.search(r"[a-df-z]", text, re.IGNORECASE):
         return _numbers(context, option, text)
@@ -60,36 +68,41 @@ study = _all_of(
     click.option(
         "--mode",
         "modes",
-        type=(str, str, float),
+        type=(str, str, _distance),
         multiple=True,
         metavar="NAME RASTER WIDTH",
-        help="A mode, its cost raster and its width in metres. Repeat it from left to right.",
+        help="A mode, its cost raster and its width, in metres or as 200ft. Repeat it from left to right.",
     ),
+    click.option("--raster-crs", metavar="CRS", help="The CRS of the rasters, in place of their own."),
     click.option("--band", metavar="N|NAME", help="The raster band to read."),
     click.option(
         "--barrier", type=float, multiple=True, metavar="VALUE", help="A value that cannot be crossed. Repeatable."
     ),
-    click.option("--unit", metavar="cell|m2|ha|km", help="What the rasters give the cost of.  [default: cell]"),
+    click.option(
+        "--unit", metavar="UNIT", help="Costs are for a cell, m2, ha, ft2, acre, km or mile.  [default: cell]"
+    ),
     click.option(
         "--geometry", metavar="true-width|paper|cell-count", help="How the corridor is built.  [default: true-width]"
     ),
     click.option("--headings", type=int, metavar="16|8", help="Headings of the true-width geometry.  [default: 16]"),
-    click.option("--min-radius", type=float, metavar="METRES", help="The tightest curve of the centre line."),
+    click.option("--min-radius", type=_distance, metavar="DISTANCE", help="The tightest curve of the centre line."),
     click.option(
         "--clearance",
         "clearances",
-        type=(str, str, float),
+        type=(str, str, _distance),
         multiple=True,
         callback=lambda context, option, given: tuple({"between": pair, "distance": metres} for *pair, metres in given),
-        metavar="MODE MODE METRES",
+        metavar="MODE MODE DISTANCE",
         help="The least distance between two modes. Repeatable.",
     ),
     click.option("--bend-cost", type=float, metavar="COST", help="Added for each bend."),
     click.option("--cost-per-km", type=float, metavar="COST", help="Added for each kilometre of centre line."),
+    click.option("--cost-per-mile", type=float, metavar="COST", help="The same, for each mile."),
     click.option("--grid-crs", metavar="CRS", help="A projected CRS to work in.  [default: from the first raster]"),
-    click.option("--cell-size", type=float, metavar="METRES", help="The size of the cells to work on."),
+    click.option("--cell-size", type=_distance, metavar="DISTANCE", help="The size of the cells to work on."),
     click.option("--extent", callback=_numbers, metavar="LEFT,BOTTOM,RIGHT,TOP", help="The area to work in."),
     click.option("--extent-crs", metavar="CRS", help="The CRS of the extent."),
+    click.option("--units", metavar="metric|us", help="For summaries, maps and reports.  [default: metric]"),
 )
 
 ends = _all_of(

@@ -12,7 +12,8 @@ if TYPE_CHECKING:
     from corridor_db.api.runner import Runner
     from corridor_db.spec.settings import Settings
 
-_OF_EVERY_MODE = ("band", "barrier", "unit")
+_OF_EVERY_MODE = {"band": "band", "barrier": "barrier", "unit": "unit", "raster_crs": "crs"}
+"""Flags, and the arguments of `Mode` that they set."""
 
 
 def gather(flags: Mapping[str, Any], *sections: str) -> tuple["Runner", "Settings"]:
@@ -25,14 +26,16 @@ def gather(flags: Mapping[str, Any], *sections: str) -> tuple["Runner", "Setting
     from corridor_db.spec.study import StudySpec
 
     given = {name: value for name, value in flags.items() if value is not None and value != ()}
-    of_modes = {name: given.pop(name) for name in _OF_EVERY_MODE if name in given}
+    of_modes = {argument: given.pop(flag) for flag, argument in _OF_EVERY_MODE.items() if flag in given}
     modes = [spec_of(Mode(*mode, **of_modes)) for mode in given.pop("modes", ())]
     if for_one_mode := [{"vector": path, "modes": [mode]} for mode, path in given.pop("avoid_for", ())]:
         given["avoid"] = [*given.get("avoid", ()), *for_one_mode]
 
     if path := given.pop("study_file", None):
         if modes or of_modes:
-            raise InputError(f"{path} has the modes. Set --mode, --band, --barrier and --unit there, or leave it out.")
+            raise InputError(
+                f"{path} has the modes. Set --mode, --raster-crs, --band, --barrier and --unit there, or leave it out."
+            )
         settings = read_study_file(path)
     elif modes:
         settings = Settings(checked(StudySpec, {"modes": modes}, "The study"))

@@ -10,6 +10,7 @@ from corridor_db.cli.results import Outputs
 from corridor_db.cli.settings import gather
 from corridor_db.errors import InputError
 from corridor_db.output import target
+from corridor_db.output.units import units_of
 
 if TYPE_CHECKING:
     from corridor_db.progress import Progress
@@ -62,12 +63,12 @@ def _make(
         raise InputError("There is nowhere to write the map. Give --out, such as map.tif, outlines.gpkg or map.png.")
     with terminal.progress() as progress:
         found = task(settings, progress)
-    grid = found.best.grid
+    grid, area = found.best.grid, units_of(found.best).area
     rows = [
-        [f"{level:g}%", f"{grid.to_grid(shape).area * grid.cell_size**2 / 10_000:,.1f}"]
+        [f"{level:g}%", area.of(grid.to_grid(shape).area * grid.cell_size**2, ",.1f")]
         for level, shape in cell_maps.outlines(found).items()
     ]
-    terminal.print_table([[header, "Area (ha)"], *rows])
+    terminal.print_table([[header, f"Area ({area.symbol})"], *rows])
     for path in paths:
         cell_maps.write(found, path)
         terminal.note(f"Wrote {path}")

@@ -33,6 +33,10 @@ class Grid:
     def bounds(self) -> tuple[float, float, float, float]:
         return self.left, self.top - self.rows * self.dy, self.left + self.columns * self.dx, self.top
 
+    @property
+    def middle(self) -> Point:
+        return self.left + self.columns * self.dx / 2, self.top - self.rows * self.dy / 2
+
     def to_map(self, shape: shapely.Geometry) -> shapely.Geometry:
         return shapely.transform(shape, lambda xy: xy * (self.dx, -self.dy) + (self.left, self.top))
 
@@ -55,4 +59,4 @@ def name_of(crs: pyproj.CRS) -> str:
     """Many files call their CRS "unknown", so fall back on the code that it matches."""
     if crs.name.lower() not in ("unknown", "unnamed"):
         return crs.name
-    return ":".join(crs.to_authority() or ["the first raster's CRS"])
+    return ":".join(crs.to_authority() or ["an unnamed CRS"])

@@ -6,7 +6,7 @@ mean cost of the ground under it, and is a barrier if any of that ground is.
 
 import math
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from affine import Affine
@@ -15,14 +15,15 @@ from rasterio.windows import Window
 
 from corridor_db.arrays import Floats
 from corridor_db.geometry.grid import Grid
+from corridor_db.inputs import seams
 from corridor_db.inputs.ground import convert
-from corridor_db.inputs.raster import Raster
+from corridor_db.inputs.raster import Header
 from corridor_db.machine import threads
 
 Reader = Callable[[Window], Floats]
 """The costs in a window of the raster."""
 
-_SAMPLES_A_SIDE = 2048
+_SAMPLES_A_SIDE, _FEWEST_SAMPLES = 2048, 3
 # GDAL needs some CRS to resample in, and any will do for both sides.
 _NO_CRS = "EPSG:3857"
 
@@ -33,30 +34,39 @@ class Block(NamedTuple):
     values: Floats
 
 
-def cells_under(raster: Raster, grid: Grid, window: Window, points: int = 17) -> Floats:
-    """A lattice over a window of the grid, as the raster's columns and rows."""
-    steps = np.linspace(0, 1, points)
-    lattice = np.meshgrid(window.col_off + steps * window.width, window.row_off + steps * window.height)
-    with np.errstate(invalid="ignore"):
-        return np.array(~raster.transform @ convert(grid.crs, raster.crs, *grid.transform @ lattice))
+class Part(NamedTuple):
+    """A window of the raster that lies under a window of the grid."""
+
+    window: Window
+    patch: seams.Patch
 
 
-def window_under(raster: Raster, grid: Grid, window: Window, margin: int = 0) -> Window | None:
-    """The part of the raster that lies under a window of the grid."""
-    cells = cells_under(raster, grid, window).reshape(2, -1)
-    cells = cells[:, np.isfinite(cells).all(axis=0)]
-    if not cells.size:
-        return None
-    left, top = np.maximum(np.floor(cells.min(axis=1) + 0.01) - margin, 0).astype(int).tolist()
-    right, bottom = np.minimum(np.ceil(cells.max(axis=1) - 0.01) + margin, raster.shape[::-1]).astype(int).tolist()
-    return Window(left, top, right - left, bottom - top) if left < right and top < bottom else None
+def whole(grid: Grid) -> Window:
+    return Window(0, 0, grid.columns, grid.rows)
 
 
-def cells_per_cell(raster: Raster, grid: Grid, window: Window) -> Floats:
+def parts_under(raster: Header, grid: Grid, window: Window, margin: int = 0) -> list[Part]:
+    """There are two if the window lies across the seam of a world map, and none if it misses the raster."""
+    parts = []
+    for patch in _patches(raster, grid, window):
+        cells = np.array(~raster.transform @ (patch.x, patch.y))
+        left, top = np.maximum(np.floor(cells.min(axis=1) + 0.01) - margin, 0).tolist()
+        right, bottom = np.minimum(np.ceil(cells.max(axis=1) - 0.01) + margin, raster.shape[::-1]).tolist()
+        if left < right and top < bottom:
+            parts.append(Part(Window(int(left), int(top), int(right - left), int(bottom - top)), patch))
+    return parts
+
+
+def cells_per_cell(raster: Header, grid: Grid, window: Window) -> Floats:
     """How many of the raster's cells fit in each working cell of a window. It is 1 on the same lattice."""
     if lattice_of(raster, grid) is not None:
         return np.ones((1, 1))
-    x, y = cells_under(raster, grid, window, 3)
+    if not all(patch.is_plain for patch in _patches(raster, grid, window)):
+        # Near a pole the ratio changes from one cell to the next.
+        columns, rows = np.meshgrid(np.arange(window.width) + window.col_off, np.arange(window.height) + window.row_off)
+        (x_across, y_across), (x_down, y_down) = _steps(raster, grid, columns + 0.45, rows + 0.45, 0.1)
+        return np.asarray(np.nan_to_num(np.abs(x_across * y_down - x_down * y_across)))
+    x, y = _cells_under(raster, grid, window)
     (x_down, x_across), (y_down, y_across) = np.gradient(x), np.gradient(y)
     ratio = np.abs(x_across * y_down - x_down * y_across) * 4 / (window.width * window.height)
     down, across = (np.linspace(-1, 1, 2 * size + 1)[1::2] for size in (window.height, window.width))
@@ -64,44 +74,86 @@ def cells_per_cell(raster: Raster, grid: Grid, window: Window) -> Floats:
     return np.asarray(middle + (ratio[2, 1] - ratio[0, 1]) * down[:, None] + (ratio[1, 2] - ratio[1, 0]) * across)
 
 
-def blocks(raster: Raster, grid: Grid, read: Reader, outside: float) -> Iterator[Block]:
-    """The raster's costs on the grid. Ground that the raster does not reach costs `outside`."""
-    lattice = lattice_of(raster, grid)
-    cell = cells_under(raster, grid, Window(grid.columns // 2, grid.rows // 2, 1, 1), 2)
-    span = max(np.hypot(*np.diff(cell, axis=axis).reshape(2, -1)).max() for axis in (1, 2))
-    # At two samples to the side of a source cell, none of them can be missed, however the grids are turned.
-    samples = 1 if lattice else max(3, math.ceil(2 * span - 1e-6)) if math.isfinite(span) else 3
-    side = max(1, _SAMPLES_A_SIDE // samples)
-    for top in range(0, grid.rows, side):
-        for left in range(0, grid.columns, side):
-            window = Window(left, top, min(side, grid.columns - left), min(side, grid.rows - top))
-            source = window_under(raster, grid, window, margin=0 if lattice else 2)
-            values = np.full((window.height * samples, window.width * samples), outside, dtype=np.float64)
-            if source is not None and lattice:
-                _paste(read(source), source, values, window, lattice)
-            elif source is not None:
-                sampled = _sampled(read(source), raster, source, grid, window, samples)
-                values = np.where(np.isnan(sampled), outside, sampled)
-            if samples > 1:
-                values = (
-                    values.reshape(window.height, samples, -1)
-                    .mean(axis=1)
-                    .reshape(window.height, -1, samples)
-                    .mean(axis=2)
-                )
-            rows, columns = window.toslices()
-            yield Block(rows, columns, values)
-
-
-def lattice_of(raster: Raster, grid: Grid) -> Affine | None:
+def lattice_of(raster: Header, grid: Grid) -> Affine | None:
     """From the grid's cells to the raster's, if they are the same cells to a hundredth, perhaps flipped."""
-    found = cells_under(raster, grid, Window(0, 0, grid.columns, grid.rows), 3)
-    if not np.isfinite(found).all():
+    found = _cells_under(raster, grid, whole(grid))
+    if not np.isfinite(found).all() or any(part.patch.shift for part in parts_under(raster, grid, whole(grid))):
         return None
     (x, y), (across, down) = np.rint(found[:, 0, 0]), np.sign(found[:, -1, -1] - found[:, 0, 0])
     lattice = Affine(across, 0, x, 0, down, y)
     expected = np.meshgrid(x + across * np.linspace(0, grid.columns, 3), y + down * np.linspace(0, grid.rows, 3))
     return lattice if np.abs(found - expected).max() < 0.01 else None
+
+
+def blocks(raster: Header, grid: Grid, read: Reader, outside: float) -> Iterator[Block]:
+    """The raster's costs on the grid. Ground that the raster does not reach costs `outside`."""
+    lattice = lattice_of(raster, grid)
+    samples = 1 if lattice else _samples_for(raster, grid)
+    side = _SAMPLES_A_SIDE // samples
+
+    def blocks_in(window: Window) -> Iterator[Block]:
+        parts = parts_under(raster, grid, window, margin=0 if lattice else 2)
+        if parts and max(window.width, window.height) > side:
+            for half in _halves(window, side):
+                yield from blocks_in(half)
+            return
+        values = np.full((window.height, window.width), outside, dtype=np.float64)
+        if parts and lattice:
+            _paste(read(parts[0].window), parts[0].window, values, window, lattice)
+        elif parts:
+            values = _resampled(raster, parts, read, grid, window, samples, outside)
+        rows, columns = window.toslices()
+        yield Block(rows, columns, values)
+
+    # A fine raster has small blocks. Starting from larger ones skips quickly over the ground that it does not reach.
+    stride = side * math.ceil(_SAMPLES_A_SIDE // _FEWEST_SAMPLES / side)
+    for top in range(0, grid.rows, stride):
+        for left in range(0, grid.columns, stride):
+            yield from blocks_in(Window(left, top, min(stride, grid.columns - left), min(stride, grid.rows - top)))
+
+
+def _patches(raster: Header, grid: Grid, window: Window) -> list[seams.Patch]:
+    square = Affine.translation(window.col_off, window.row_off) @ Affine.scale(window.width, window.height)
+    return seams.patches(grid.crs, grid.transform @ square, raster.crs)
+
+
+def _halves(window: Window, side: int) -> tuple[Window, Window]:
+    left, top, width, height = window.flatten()
+    cut = math.ceil(max(width, height) / side) // 2 * side
+    if width > height:
+        return Window(left, top, cut, height), Window(left + cut, top, width - cut, height)
+    return Window(left, top, width, cut), Window(left, top + cut, width, height - cut)
+
+
+def _cells_under(raster: Header, grid: Grid, window: Window) -> Floats:
+    """A lattice of 3 × 3 points over a window of the grid, as the raster's columns and rows."""
+    steps = np.linspace(0, 1, 3)
+    lattice = np.meshgrid(window.col_off + steps * window.width, window.row_off + steps * window.height)
+    x, y = convert(grid.crs, raster.crs, *grid.transform @ lattice)
+    with np.errstate(invalid="ignore"):
+        return np.array(~raster.transform @ (seams.nearest_to(x[1, 1], x, seams.period_of(raster.crs)), y))
+
+
+def _steps(raster: Header, grid: Grid, columns: Any, rows: Any, length: float) -> Floats:
+    """At places on the grid, how many of the raster's columns and rows a cell spans, going across and going down."""
+    (x, y), *others = (
+        convert(grid.crs, raster.crs, *grid.transform @ (columns + across, rows + down))
+        for across, down in ((0, 0), (length, 0), (0, length))
+    )
+    turn = ~(Affine.translation(-raster.transform.c, -raster.transform.f) @ raster.transform)
+    with np.errstate(invalid="ignore"):
+        moves = [(seams.nearest_to(0, to_x - x, seams.period_of(raster.crs)), to_y - y) for to_x, to_y in others]
+        return np.array([turn @ move for move in moves], np.float64) / length
+
+
+def _samples_for(raster: Header, grid: Grid) -> int:
+    """At two samples to the side of a source cell, none of them can be missed, however the grids are turned."""
+    steps = _steps(raster, grid, np.array([grid.columns // 2]), np.array([grid.rows // 2]), 1)[..., 0]
+    if not np.isfinite(steps).all():
+        return _FEWEST_SAMPLES
+    # Near a pole, the cells of a raster in degrees are slivers. `_mark_barriers` makes up for missing some.
+    enough = min(2 * np.hypot(*steps.T).max(), max(8 * np.hypot(*steps).min(), 4))
+    return int(np.clip(math.ceil(enough - 1e-6), _FEWEST_SAMPLES, _SAMPLES_A_SIDE))
 
 
 def _paste(costs: Floats, source: Window, values: Floats, window: Window, lattice: Affine) -> None:
@@ -110,19 +162,71 @@ def _paste(costs: Floats, source: Window, values: Floats, window: Window, lattic
     values[top : top + source.height, left : left + source.width] = costs[:: int(lattice.e), :: int(lattice.a)]
 
 
-def _sampled(costs: Floats, raster: Raster, source: Window, grid: Grid, window: Window, samples: int) -> Floats:
-    sampled = np.full((window.height * samples, window.width * samples), np.nan)
+def _resampled(
+    raster: Header, parts: list[Part], read: Reader, grid: Grid, window: Window, samples: int, outside: float
+) -> Floats:
+    placed = grid.transform @ Affine.translation(window.col_off, window.row_off)
+    shape = window.height * samples, window.width * samples
+    costs = [read(part.window) for part in parts]
+    sample = _warped if parts[0].patch.is_plain else _converted
+    sampled = np.fmax.reduce(list(sample(raster, parts, costs, grid, placed @ Affine.scale(1 / samples), shape)))
+    sampled[np.isnan(sampled)] = outside
+    values: Floats = sampled.reshape(window.height, samples, -1).mean(axis=1)
+    values = np.asarray(values.reshape(window.height, -1, samples).mean(axis=2))
+
+    x, y = np.meshgrid(window.col_off + np.array([0, window.width]), window.row_off + np.array([0, window.height]))
+    span = np.hypot(*_steps(raster, grid, x, y, 0.1).swapaxes(0, 1)).max()
+    if not (parts[0].patch.is_plain and 2 * span < 1.05 * samples):
+        for part, cells in zip(parts, costs, strict=True):
+            _mark_barriers(raster, part.window, cells, grid, placed, values)
+    return values
+
+
+def _warped(
+    raster: Header, parts: list[Part], costs: list[Floats], grid: Grid, placed: Affine, shape: tuple[int, int]
+) -> Iterator[Floats]:
+    """Each part's samples by GDAL, which is quick, but unsure at a seam or a pole."""
     known = raster.crs is not None and grid.crs is not None
     source_crs, target_crs = (crs.to_wkt() if known and crs else _NO_CRS for crs in (raster.crs, grid.crs))
-    reproject(
-        costs,
-        sampled,
-        src_transform=raster.transform @ Affine.translation(source.col_off, source.row_off),
-        src_crs=source_crs,
-        dst_transform=grid.transform @ Affine.translation(window.col_off, window.row_off) @ Affine.scale(1 / samples),
-        dst_crs=target_crs,
-        dst_nodata=np.nan,
-        resampling=Resampling.nearest,
-        num_threads=min(threads(), 2),
-    )
-    return sampled
+    for (source, patch), cells in zip(parts, costs, strict=True):
+        sampled = np.full(shape, np.nan)
+        own = raster.transform @ Affine.translation(source.col_off, source.row_off)
+        reproject(
+            cells,
+            sampled,
+            src_transform=Affine.translation(-patch.shift, 0) @ own,
+            src_crs=source_crs,
+            dst_transform=placed,
+            dst_crs=target_crs,
+            dst_nodata=np.nan,
+            resampling=Resampling.nearest,
+            num_threads=min(threads(), 2),
+        )
+        yield sampled
+
+
+def _converted(
+    raster: Header, parts: list[Part], costs: list[Floats], grid: Grid, placed: Affine, shape: tuple[int, int]
+) -> Iterator[Floats]:
+    """Each part's samples, by converting every one."""
+    x, y = convert(grid.crs, raster.crs, *placed @ np.meshgrid(np.arange(shape[1]) + 0.5, np.arange(shape[0]) + 0.5))
+    for (source, _), cells in zip(parts, costs, strict=True):
+        own = raster.transform @ Affine.translation(source.col_off, source.row_off)
+        middle, _ = own @ (source.width / 2, source.height / 2)
+        with np.errstate(invalid="ignore"):
+            columns, rows = ~own @ (seams.nearest_to(middle, x, seams.period_of(raster.crs)), y)
+        inside = (columns >= 0) & (columns <= source.width) & (rows >= 0) & (rows <= source.height)
+        sampled = np.full(shape, np.nan)
+        # A sample right on the pole or on the seam lies on the raster's last edge.
+        sampled[inside] = np.pad(cells, (0, 1), "edge")[rows[inside].astype(np.int64), columns[inside].astype(np.int64)]
+        yield sampled
+
+
+def _mark_barriers(raster: Header, source: Window, costs: Floats, grid: Grid, placed: Affine, values: Floats) -> None:
+    """Bar each working cell that holds the centre of a barrier, for where the samples could have missed one."""
+    rows, columns = np.nonzero(np.isinf(costs))
+    x, y = raster.transform @ (source.col_off + columns + 0.5, source.row_off + rows + 0.5)
+    with np.errstate(invalid="ignore"):
+        columns, rows = ~placed @ seams.convert_near(raster.crs, grid.crs, x, y, middle=placed.c)
+    inside = (columns >= 0) & (columns < values.shape[1]) & (rows >= 0) & (rows < values.shape[0])
+    values[rows[inside].astype(np.int64), columns[inside].astype(np.int64)] = np.inf

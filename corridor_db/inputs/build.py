@@ -3,7 +3,8 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,17 @@ from rasterio.windows import Window
 
 from corridor_db.arrays import Costs, Floats
 from corridor_db.errors import InputError
-from corridor_db.geometry.grid import Grid, Surface
+from corridor_db.geometry.grid import Grid, Surface, name_of
 from corridor_db.inputs import align, criteria
 from corridor_db.inputs.align import Block
-from corridor_db.inputs.framing import Frame, grid_for, grid_for_array
-from corridor_db.inputs.raster import Raster, is_sentinel, matches, open_raster
+from corridor_db.inputs.framing import Frame, grid_for, grid_for_array, upright
+from corridor_db.inputs.places import Given
+from corridor_db.inputs.raster import Header, Raster, matches
 from corridor_db.inputs.tables import table_of
+from corridor_db.inputs.tiles import Opener
+from corridor_db.inputs.vector_grid import grid_for_vectors
+from corridor_db.inputs.vectors import features_of
+from corridor_db.inputs.voids import is_sentinel
 from corridor_db.inputs.weights import Weights, weights_of
 from corridor_db.machine import free_memory, require_memory, search_bytes
 from corridor_db.notes import warn
@@ -26,35 +32,45 @@ from corridor_db.progress import Progress
 from corridor_db.spec.base import optional_crs
 from corridor_db.spec.sources import Barrier, Criterion, Source
 from corridor_db.spec.study import ModeSpec, StudySpec
+from corridor_db.spec.units import METRES_IN, SQUARE_METRES_IN
+
+_MUCH_FINER = 1.25
 
 
 class Inputs:
-    """The inputs of a study, before they are read. Its grid comes from the files' headers alone."""
+    """The inputs of a study, before they are read. If it has a raster, its grid comes from that one's header alone."""
 
-    def __init__(self, spec: StudySpec) -> None:
-        self.modes, self.barriers = spec.modes, spec.barriers
+    def __init__(self, spec: StudySpec, stops: tuple[Given, ...] = ()) -> None:
+        self.spec, self.modes, self.barriers, self.stops = spec, spec.modes, spec.barriers, stops
         extent = None if spec.extent is None else tuple(spec.extent)
         self.frame = Frame(optional_crs(spec.grid_crs), spec.cell_size, extent, optional_crs(spec.extent_crs))
+        self._opener = Opener()
+
+    @property
+    def follows_stops(self) -> bool:
+        """Whether its grid depends on where a route is to go."""
+        return self._first is None and not self._arrays and self.frame.extent is None
 
     @cached_property
     def grid(self) -> Grid:
-        if self._first is None:
-            arrays = [mode.array for mode in self.modes if mode.array is not None]
-            return grid_for_array(self.frame, arrays[0].shape) if arrays else grid_for(self.frame, None)
-        with open_raster(self._first.path, self._first.band) as raster:
-            return grid_for(self.frame, raster)
+        if self._first_raster is not None:
+            return grid_for(self.frame, self._first_raster)
+        if self._arrays:
+            return grid_for_array(self.frame, self._arrays[0].shape)
+        return grid_for_vectors(self.frame, self.spec, self.stops, self.points_crs)
 
     @cached_property
     def points_crs(self) -> pyproj.CRS | None:
-        """The CRS in which points are given by default: the study's if it sets one, else the first raster's."""
-        if self.frame.crs is not None or self._first is None:
+        """The CRS in which points are given by default: the study's, else its first raster's or first layer's."""
+        if self.frame.crs is not None or (self._arrays and self._first is None):
             return self.frame.crs
-        with open_raster(self._first.path, self._first.band) as raster:
-            return raster.crs
+        if self._first_raster is not None:
+            return self._first_raster.crs
+        return next(filter(None, (features_of(c).crs for mode in self.modes for c in mode.criteria)), None)
 
     @cached_property
     def weights(self) -> dict[str, Weights]:
-        return {mode.name: weights_of(mode) for mode in self.modes}
+        return {mode.name: weights_of(mode, self._others(mode)) for mode in self.modes}
 
     def check_memory(self, headings: int) -> None:
         grid = self.grid
@@ -85,7 +101,7 @@ class Inputs:
                 progress("Reading rasters", (number + done) / len(costs))
 
             if mode.array is not None:
-                self._copy_array(mode, mode.array, out)
+                self._copy_array(mode, upright(mode.array, self.frame, grid.crs), out)
                 if varied:
                     out *= varied[mode.name][0]
             else:
@@ -103,6 +119,20 @@ class Inputs:
         return next((c for mode in self.modes for c in mode.sources if c.vector is None), None)
 
     @cached_property
+    def _first_raster(self) -> Header | None:
+        if self._first is None:
+            return None
+        with self._opener.open(self._first) as raster:
+            return raster.header
+
+    @property
+    def _arrays(self) -> list[NDArray[Any]]:
+        return [mode.array for mode in self.modes if mode.array is not None]
+
+    def _others(self, mode: ModeSpec) -> list[str]:
+        return [other.name for other in self.modes if other is not mode]
+
+    @cached_property
     def _dtype(self) -> type[np.floating[Any]]:
         """Float32, unless that would round the values of a raster that is used as it is."""
         for mode in self.modes:
@@ -110,7 +140,7 @@ class Inputs:
                 return np.float64
             for criterion in mode.sources:
                 if criterion.raster and not criterion.has_table:
-                    with open_raster(criterion.raster, criterion.band) as raster:
+                    with self._opener.open(criterion) as raster:
                         if raster.needs_float64:
                             return np.float64
         return np.float32
@@ -146,14 +176,17 @@ class Inputs:
 
     def _blocks(self, mode: ModeSpec, criterion: Criterion) -> Iterable[Block]:
         """The criterion on the grid. Unless it is a multiplier, it is in cost for each working cell."""
-        grid, table = self.grid, table_of(criterion, mode.name)
+        grid = self.grid
+        table_for = partial(table_of, criterion, mode.name, other_modes=self._others(mode), unit=mode.unit)
         if criterion.vector:
-            whole = Block(slice(0, grid.rows), slice(0, grid.columns), criteria.vector_costs(criterion, table, grid))
-            yield self._in_working_cells(whole, mode, criterion, None)
+            costs = criteria.vector_costs(criterion, table_for, grid)
+            yield self._in_working_cells(
+                Block(slice(0, grid.rows), slice(0, grid.columns), costs), mode, criterion, None
+            )
             return
         with self._open(criterion) as raster:
-            for block in criteria.raster_costs(raster, criterion, table, grid):
-                as_it_is = criterion.raster and table is None
+            as_it_is = criterion.raster and not criterion.has_table
+            for block in criteria.raster_costs(raster, criterion, table_for, grid):
                 yield self._in_working_cells(block, mode, criterion, raster if as_it_is else None)
 
     def _in_working_cells(self, block: Block, mode: ModeSpec, criterion: Criterion, own: Raster | None) -> Block:
@@ -164,15 +197,13 @@ class Inputs:
         units: Floats | float = 1.0
         if mode.unit != "cell":
             units = self._units_in_a_cell(mode)
-        elif own is not None:
-            units = align.cells_per_cell(own, self.grid, window)
-        elif self._first is not None:
-            with open_raster(self._first.path, self._first.band) as first:
-                units = align.cells_per_cell(first, self.grid, window)
+        elif (counted := own or self._first_raster) is not None:
+            units = align.cells_per_cell(counted, self.grid, window)
         return block._replace(values=block.values * units)
 
     def _units_in_a_cell(self, mode: ModeSpec) -> float:
-        return self.grid.cell_size**2 / {"m2": 1, "ha": 10_000, "km": 1000 * mode.width}[mode.unit]
+        lengths = {"km": METRES_IN["km"] * mode.width, "mile": METRES_IN["mi"] * mode.width}
+        return self.grid.cell_size**2 / (SQUARE_METRES_IN | lengths)[mode.unit]
 
     def _bar(self, barriers: Sequence[Barrier], out: Costs) -> None:
         for barrier in barriers:
@@ -185,11 +216,28 @@ class Inputs:
 
     @contextmanager
     def _open(self, source: Source) -> Iterator[Raster]:
-        with open_raster(source.path, source.band) as raster:
-            if raster.crs is None or self.grid.crs is None:
-                taken = f"is taken to be in {self.grid.crs.name}" if self.grid.crs else "its map units count as metres"
-                lacking = source.path if raster.crs is None or self._first is None else self._first.path
-                warn(f"{lacking} has no CRS, and {taken}.")
-            if self._first and source.path != self._first.path and align.lattice_of(raster, self.grid) is None:
-                warn(f"{source.path} is on another grid, and is resampled onto the study's.")
+        grid, first = self.grid, self._first_raster
+        with self._opener.open(source) as raster:
+            if raster.crs is None or grid.crs is None:
+                crs = self.frame.crs if raster.crs is None and self.frame.crs else grid.crs
+                taken = f"is taken to be in {name_of(crs)}" if crs else "its map units count as metres"
+                lacking = raster if raster.crs is None or first is None else first
+                warn(f"{lacking.path} has no CRS, and {taken}. If that is wrong, set its crs key.")
+                # A mirrored CRS is not the grid's.
+                raster = raster if crs is grid.crs else replace(raster, crs=crs)
+            if first and raster.path != first.path and align.lattice_of(raster, grid) is None:
+                self._say_resampled(raster, first)
             yield raster
+
+    def _say_resampled(self, raster: Header, first: Header) -> None:
+        grid = self.grid
+        warn(f"{raster.path} is on another grid, and is resampled onto the study's.")
+        if self.frame.cell_size is None and align.parts_under(raster, grid, align.whole(grid)):
+            middle = Window(grid.columns // 2, grid.rows // 2, 1, 1)
+            finer = math.sqrt(align.cells_per_cell(raster, grid, middle).item())
+            if finer > _MUCH_FINER:
+                size = f"{grid.cell_size / finer:.3g}"
+                warn(
+                    f"The grid has cells of {grid.cell_size:.3g} m, from the first raster, {first.path}. That is "
+                    f"coarser than the {size} m of {raster.path}. To keep its detail, set cell_size to {size}."
+                )

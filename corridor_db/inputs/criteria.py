@@ -1,7 +1,8 @@
 """One criterion or barrier as values on the working grid."""
 
 from collections.abc import Callable, Iterator
-from typing import NoReturn
+from functools import cache
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,50 +11,74 @@ from rasterio.windows import Window
 from corridor_db.arrays import Costs, Floats
 from corridor_db.errors import InputError
 from corridor_db.geometry.grid import Grid
-from corridor_db.inputs import align, vectors
+from corridor_db.inputs import align
 from corridor_db.inputs.align import Block, Reader
-from corridor_db.inputs.raster import Raster, is_sentinel, matches
+from corridor_db.inputs.coverage import cover_of, touched_by
+from corridor_db.inputs.heights import metres_in_height
+from corridor_db.inputs.projecting import on_grid
+from corridor_db.inputs.ranges import Ranges
+from corridor_db.inputs.raster import Raster, matches
 from corridor_db.inputs.slope import slope_in
-from corridor_db.inputs.tables import Classes, Ranges
+from corridor_db.inputs.tables import Classes, Data
+from corridor_db.inputs.unlisted import Defaults, refuse_unlisted, thinned
+from corridor_db.inputs.vectors import features_of
+from corridor_db.inputs.voids import is_sentinel, is_void, stored_numbers
 from corridor_db.notes import warn
 from corridor_db.spec.sources import Barrier, Criterion, Source
 
 Table = Classes | Ranges | None
+TableFor = Callable[[Data], Table]
+"""Reads a criterion's table. It may look at the data, to tell which column lists it."""
 Test = Callable[[Floats], NDArray[np.bool_]]
 
+# Less of a cell than this does not make it a barrier, since neighbouring polygons seldom meet exactly.
+_SLIVER = 1e-3
 
-def raster_costs(raster: Raster, criterion: Criterion, table: Table, grid: Grid) -> Iterator[Block]:
-    listed = [key for key in table.costs if isinstance(key, float)] if isinstance(table, Classes) else []
-    values_in = _reader(raster, criterion, grid, [] if criterion.slope else listed)
 
-    def costs_of(values: Floats) -> Floats:
-        if table is None:
-            return values
-        with np.errstate(invalid="ignore"):
-            costs = table.look_up(values)
-        if criterion.default is not None:
-            costs[np.isnan(costs)] = criterion.default
-        return np.where(np.isfinite(values), costs, values)
+class _Survey(NamedTuple):
+    """The cells under the grid that fail a test."""
 
-    def unusable(values: Floats) -> NDArray[np.bool_]:
-        return ~(costs_of(values) >= 0) & ~np.isnan(values)
+    cells: int
+    first: float
+    where: str
+    values: Floats
 
-    def read(window: Window) -> Floats:
-        values = values_in(window)
-        costs, missing = costs_of(values), np.isnan(values)
-        if not ((costs >= 0) | missing).all():
-            count, first, where, found = _survey(raster, grid, values_in, unusable)
-            if table is None:
-                refuse_negative(raster.path, count, first, where)
-            _refuse_unlisted(criterion, table, found)
-        costs[missing] = criterion.nodata
-        return costs
 
-    if align.window_under(raster, grid, Window(0, 0, grid.columns, grid.rows)) is None:
+def raster_costs(raster: Raster, criterion: Criterion, table_for: TableFor, grid: Grid) -> Iterator[Block]:
+    if not align.parts_under(raster, grid, align.whole(grid)):
         raise InputError(
             f"{raster.path} does not overlap the study's grid. Check its CRS, or use a raster of this area."
         )
-    return align.blocks(raster, grid, read, criterion.nodata)
+
+    def real(values: Floats) -> NDArray[np.bool_]:
+        return np.isfinite(values) & ~is_sentinel(values) & ~is_void(values, raster.packing)
+
+    own_values = _reader(raster, criterion, grid, []) if criterion.slope else _stored(raster, criterion)
+    table = table_for(cache(lambda: _survey(raster, grid, own_values, real).values))
+    listed = [key for key in table.costs if isinstance(key, float)] if isinstance(table, Classes) else []
+    values_in = own_values if criterion.slope else _reader(raster, criterion, grid, listed)
+    defaults = Defaults(criterion)
+
+    def looked_up(values: Floats) -> Floats:
+        with np.errstate(invalid="ignore"):
+            return values if table is None else np.where(np.isfinite(values), table.look_up(values), values)
+
+    def unusable(values: Floats) -> NDArray[np.bool_]:
+        return ~(looked_up(values) >= 0) & ~np.isnan(values)
+
+    def read(window: Window) -> Floats:
+        values = values_in(window)
+        costs, missing = defaults.filled(looked_up(values), values), np.isnan(values)
+        if not ((costs >= 0) | missing).all():
+            found = _survey(raster, grid, values_in, unusable)
+            if table is None:
+                refuse_negative(raster.path, *found[:3])
+            refuse_unlisted(criterion, found.values)
+        costs[missing] = criterion.nodata
+        return costs
+
+    yield from align.blocks(raster, grid, read, criterion.nodata)
+    defaults.say()
 
 
 def raster_barriers(raster: Raster, barrier: Barrier, grid: Grid) -> Iterator[Block]:
@@ -70,34 +95,35 @@ def raster_barriers(raster: Raster, barrier: Barrier, grid: Grid) -> Iterator[Bl
             barred = np.abs(values) > 0
         return np.where(barred, np.inf, 0)
 
-    if align.window_under(raster, grid, Window(0, 0, grid.columns, grid.rows)) is None:
+    if not align.parts_under(raster, grid, align.whole(grid)):
         warn(f"{raster.path} does not overlap the study's grid, so it bars nothing. Check its CRS.")
     return align.blocks(raster, grid, read, 0)
 
 
-def vector_costs(criterion: Criterion, table: Table, grid: Grid) -> Floats:
-    rings = sorted(criterion.rings or [(criterion.buffer, criterion.value)], reverse=True)
-    features = vectors.read_features(criterion.path, criterion.layer, criterion.where, criterion.attribute)
-    shapes, values, _ = vectors.on_grid(features, grid, criterion.path, rings[0][0] / grid.cell_size)
-    costs = np.full(
-        (grid.rows, grid.columns), criterion.multiply if criterion.outside is None else criterion.outside, float
-    )
-    for metres, cost in rings:
-        each = (
-            np.full(len(shapes), cost, float)
-            if criterion.attribute is None
-            else _attribute_costs(criterion, table, values)
-        )
-        vectors.burn(shapes, each, metres / grid.cell_size, costs)
+def vector_costs(criterion: Criterion, table_for: TableFor, grid: Grid) -> Floats:
+    """Each part of a cell costs what the feature on it does, or the nearest ring, or else `outside`."""
+    rings, size = sorted(criterion.rings or [(criterion.buffer, criterion.value)]), (grid.rows, grid.columns)
+    features = features_of(criterion, criterion.attribute)
+    shapes, values, _ = on_grid(features, grid, criterion.path, rings[-1][0] / grid.cell_size)
+    metres, cost = rings[0]
+    each = _attribute_costs(criterion, table_for, values) if criterion.attribute else np.full(len(shapes), cost, float)
+    taken, costs = cover_of(shapes, each, metres / grid.cell_size, size)
+
+    def charge(reached: Floats | float, cost: float) -> None:
+        share = np.maximum(reached - taken, 0)
+        costs[:] += np.where(share > _SLIVER, cost, 0) if cost == np.inf else share * cost
+        taken[:] += share
+
+    for metres, cost in rings[1:]:
+        charge(cover_of(shapes, np.ones(len(shapes)), metres / grid.cell_size, size).share, cost)
+    charge(1, criterion.multiply if criterion.outside is None else criterion.outside)
     return costs
 
 
 def burn_barrier(barrier: Barrier, grid: Grid, into: Costs) -> None:
     buffer = barrier.buffer / grid.cell_size
-    shapes = vectors.on_grid(
-        vectors.read_features(barrier.path, barrier.layer, barrier.where), grid, barrier.path, buffer
-    ).shapes
-    vectors.burn(shapes, np.full(len(shapes), np.inf), buffer, into)
+    shapes = on_grid(features_of(barrier), grid, barrier.path, buffer).shapes
+    into[touched_by(shapes, buffer, (grid.rows, grid.columns))] = np.inf
 
 
 def refuse_negative(name: str, count: int, first: float, where: str) -> NoReturn:
@@ -122,73 +148,67 @@ def _barrier_hint(value: float) -> str:
     return f"If {value:g} marks ground that cannot be crossed, pass --barrier {typed}, or set barrier = {typed}."
 
 
+def _stored(raster: Raster, source: Source) -> Reader:
+    return lambda window: raster.read(window, source.barrier)
+
+
 def _reader(raster: Raster, source: Source, grid: Grid, meant: list[float]) -> Reader:
     """Reads the values or their slope, and refuses undeclared NoData unless the study names that value."""
-
-    def stored(window: Window) -> Floats:
-        return raster.read(window, source.barrier)
+    stored = _stored(raster, source)
+    if isinstance(source, Barrier):
+        are_measures = source.above is not None or source.below is not None
+    else:
+        are_measures = isinstance(source, Criterion) and bool(source.slope or source.has_table)
 
     def undeclared(values: Floats) -> NDArray[np.bool_]:
-        found = is_sentinel(values)
+        found = is_sentinel(values) | is_void(values, raster.packing) if are_measures else is_sentinel(values)
         return found & ~matches(values, meant) if found.any() else found
 
     def checked(window: Window) -> Floats:
         values = stored(window)
-        if undeclared(values).any():
-            refuse_sentinel(raster.path, *_survey(raster, grid, stored, undeclared, margin=3)[:3])
+        if undeclared(values).any() and (found := _survey(raster, grid, stored, undeclared, margin=3)).cells:
+            refuse_sentinel(raster.path, found.cells, float(stored_numbers(found.first, raster.packing)), found.where)
+        if isinstance(source, Criterion) and not are_measures:
+            for void in np.unique(values[is_void(values, raster.packing) & (values > 0)]):
+                warn(f"{raster.path} has the cost {void:g}, which is often undeclared NoData. {_barrier_hint(void)}")
         return values
 
-    return (lambda window: slope_in(raster, source, window, checked)) if source.slope else checked
+    if not source.slope:
+        return checked
+    metres = metres_in_height(raster, source.height_unit)
+    return lambda window: slope_in(raster, source, metres, window, checked)
 
 
-def _survey(raster: Raster, grid: Grid, read: Reader, test: Test, margin: int = 2) -> tuple[int, float, str, Floats]:
-    """How many cells under the grid fail a test, the first one's value and place, and some of their values."""
-    area = align.window_under(raster, grid, Window(0, 0, grid.columns, grid.rows), margin)
-    assert area is not None
+def _survey(raster: Raster, grid: Grid, read: Reader, test: Test, margin: int = 2) -> _Survey:
     count, first, where, found = 0, np.nan, "", np.empty(0)
-    step = max(1, 2**22 // area.width)
-    for top in range(area.row_off, area.row_off + area.height, step):
-        values = read(Window(area.col_off, top, area.width, min(step, area.row_off + area.height - top)))
-        failed = test(values)
-        if not count and failed.any():
-            row, column = np.unravel_index(failed.argmax(), failed.shape)
-            first, where = values[row, column], f"row {top + row}, column {area.col_off + column}"
-        count += int(failed.sum())
-        found = np.union1d(found, values[failed])
-        found = found if len(found) < 1000 else np.concatenate([found[:500], found[-500:]])
-    return count, first, where, found
+    for area, _ in align.parts_under(raster, grid, align.whole(grid), margin):
+        step = max(1, 2**22 // area.width)
+        for top in range(area.row_off, area.row_off + area.height, step):
+            values = read(Window(area.col_off, top, area.width, min(step, area.row_off + area.height - top)))
+            failed = test(values)
+            if not count and failed.any():
+                row, column = np.unravel_index(failed.argmax(), failed.shape)
+                first, where = values[row, column], f"row {top + row}, column {area.col_off + column}"
+            count += int(failed.sum())
+            found = thinned(np.union1d(found, values[failed]))
+    return _Survey(count, first, where, found)
 
 
-def _attribute_costs(criterion: Criterion, table: Table, values: NDArray[np.generic]) -> Floats:
-    if isinstance(table, Classes):
-        costs = table.look_up(values)
-    elif values.dtype.kind in "fiub":
-        costs = table.look_up(values) if table else values.astype(float)
-    else:
+def _attribute_costs(criterion: Criterion, table_for: TableFor, values: NDArray[Any]) -> Floats:
+    is_numeric = values.dtype.kind in "fiub"
+    if not is_numeric and criterion.classes is None:
         raise InputError(
             f"The attribute {criterion.attribute!r} of {criterion.path} is text. Give it a table of classes."
         )
-    if criterion.default is not None:
-        costs[np.isnan(costs)] = criterion.default
+    distinct = np.unique(values[~np.isnan(values)]) if is_numeric else np.array(list(dict.fromkeys(values)), object)
+    table, defaults = table_for(lambda: thinned(distinct)), Defaults(criterion)
+    costs = defaults.filled(table.look_up(values) if table else values.astype(float), values)
     if not (costs >= 0).all():
         if table is None:
             raise InputError(
                 f"The attribute {criterion.attribute!r} of {criterion.path} is empty or negative for "
                 f"{np.count_nonzero(~(costs >= 0)):,} features. Correct them, or leave them out with `where`."
             )
-        _refuse_unlisted(criterion, table, values[np.isnan(costs)])
+        refuse_unlisted(criterion, values[np.isnan(costs)])
+    defaults.say()
     return costs
-
-
-def _refuse_unlisted(criterion: Criterion, table: Classes | Ranges, values: NDArray[np.generic]) -> NoReturn:
-    named = list(
-        dict.fromkeys(f"{value:.9g}" if isinstance(value, float) else repr(value) for value in values.tolist())
-    )
-    lacks = f"the classes {', '.join(named[:40])}{' and more' * (len(named) > 40)}"
-    if isinstance(table, Ranges):
-        lacks = f"a range for values from {min(values.tolist()):g} to {max(values.tolist()):g}"
-    source = criterion.classes if isinstance(criterion.classes, str) else criterion.ranges
-    raise InputError(
-        f"{source if isinstance(source, str) else f'The table of {criterion.label!r}'} lacks {lacks}, "
-        f"which {'the slope of ' * bool(criterion.slope)}{criterion.path} has. Add them, or set a default."
-    )

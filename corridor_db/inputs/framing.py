@@ -7,14 +7,16 @@ from typing import Any
 import numpy as np
 import pyproj
 from affine import Affine
+from numpy.typing import NDArray
 
+from corridor_db.arrays import Bounds, Point
 from corridor_db.errors import InputError
-from corridor_db.geometry.grid import Grid, describe
-from corridor_db.inputs.ground import cell_shape, convert_bounds, longitude_latitude
-from corridor_db.inputs.raster import Raster
+from corridor_db.geometry.grid import Grid, describe, name_of
+from corridor_db.inputs.ground import cell_shape, convert
+from corridor_db.inputs.projections import flaw_of, is_mirrored, middle_of, projection_for, unmirrored
+from corridor_db.inputs.raster import Header
+from corridor_db.inputs.seams import convert_bounds, nearest_to, period_of
 from corridor_db.notes import warn
-
-Bounds = tuple[float, ...]
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,7 @@ class Frame:
 
     crs: pyproj.CRS | None = None
     cell_size: float | None = None
-    extent: Bounds | None = None
+    extent: tuple[float, ...] | None = None
     extent_crs: pyproj.CRS | None = None
 
     def __post_init__(self) -> None:
@@ -31,11 +33,29 @@ class Frame:
             raise InputError(
                 f"The grid's CRS, {self.crs.name}, is not projected. Name a projected one, or leave it out."
             )
-        extent = self.extent
-        if extent is not None and not (
-            len(extent) == 4 and math.isfinite(sum(extent)) and extent[0] < extent[2] and extent[1] < extent[3]
-        ):
-            raise InputError(f"The extent {list(extent)} is not a box. Give four numbers: left, bottom, right, top.")
+
+    def box(self, crs: pyproj.CRS | None) -> Bounds:
+        """The extent, which is in `crs`. One from 179 to -179 degrees runs on to 181."""
+        assert self.extent is not None
+        left, bottom, right, top = self.extent
+        if 0 < right + period_of(crs) - left < period_of(crs) / 2:
+            right += period_of(crs)
+        if not (math.isfinite(sum(self.extent)) and left < right and bottom < top):
+            raise InputError(
+                f"The extent {list(self.extent)} is not a box. Give four numbers: left, bottom, right, top."
+            )
+        return left, bottom, right, top
+
+    def crs_for(self, own: pyproj.CRS | None, area: Bounds) -> pyproj.CRS | None:
+        """The CRS to work in, for an area that is given in its `own`."""
+        if self.crs is None:
+            return own if own is None or not flaw_of(own, area) else projection_for(own, area)
+        area = convert_bounds(own, self.crs, area)
+        if not (math.isfinite(sum(area)) and is_mirrored(self.crs, middle_of(area))):
+            return self.crs
+        crs = projection_for(self.crs, area)
+        warn(f"{name_of(self.crs)} mirrors left and right, so the grid and the results are in {crs.name}.")
+        return crs
 
 
 def grid_for_array(frame: Frame, shape: tuple[int, ...]) -> Grid:
@@ -44,45 +64,59 @@ def grid_for_array(frame: Frame, shape: tuple[int, ...]) -> Grid:
     size = frame.cell_size or 1
     if frame.extent is None and frame.crs is not None:
         raise InputError("An array has no place on the map. Give the study the extent that it covers.")
-    left, bottom, right, top = frame.extent or (0, 0, columns * size, rows * size)
+    left, bottom, right, top = area = frame.box(frame.crs) if frame.extent else (0, 0, columns * size, rows * size)
     dx, dy = ((right - left) / columns, (top - bottom) / rows) if frame.extent else (size, size)
     if abs(dx / dy - 1) > 1e-3:
         raise InputError(f"An array of {rows} × {columns} has no square cells in that extent. Make their shapes agree.")
-    return _grid(frame.crs, left, top, dx, dy, columns, rows)
+    if (crs := frame.crs_for(frame.crs, area)) is not frame.crs:
+        left, bottom, right, top = convert_bounds(frame.crs, crs, area)
+        rows, columns = upright(np.broadcast_to(0, shape), frame, crs).shape
+        dx, dy = (right - left) / columns, (top - bottom) / rows
+    return _grid(crs, left, top, dx, dy, columns, rows)
 
 
-def grid_for(frame: Frame, first: Raster | None) -> Grid:
+def upright(array: NDArray[Any], frame: Frame, crs: pyproj.CRS | None) -> NDArray[Any]:
+    """An array that fills the extent, as it lies in the grid's `crs`. That differs if the frame's is mirrored."""
+    if crs is frame.crs or frame.crs is None:
+        return array
+    left, _, _, top = area = frame.box(frame.crs)
+    if unmirrored(frame.crs, middle_of(area)) is None:
+        raise InputError(f"An array cannot lie in {name_of(frame.crs)}, which is mirrored. Save it as a GeoTIFF.")
+    x, y = convert(frame.crs, crs, left + np.array([0, 1, 0]), top - np.array([0, 0, 1]))
+    (x_across, x_down), (y_across, y_down) = np.rint([x[1:] - x[0], y[0] - y[1:]]).astype(int)
+    return array[::y_down, ::x_across] if x_across else array.T[::y_across, ::x_down]
+
+
+def grid_for(frame: Frame, first: Header) -> Grid:
     """The first raster's own grid where it will do, and else a square one in a projected CRS."""
-    if first is None:
-        if not (frame.crs and frame.cell_size and frame.extent):
-            raise InputError("The study has no raster to take a grid from. Set its CRS, cell size and extent.")
-        return _new_grid(frame.crs, convert_bounds(frame.extent_crs, frame.crs, frame.extent), frame.cell_size)
-
     own, placed = first.crs or frame.crs, first.transform
     x, y = placed @ (np.array([0, 1, 0, 1]) * first.shape[1], np.array([0, 0, 1, 1]) * first.shape[0])
-    whole = float(x.min()), float(y.min()), float(x.max()), float(y.max())
+    part = whole = float(x.min()), float(y.min()), float(x.max()), float(y.max())
     extent_crs = frame.extent_crs or frame.crs or own
-    part = _overlap(whole, convert_bounds(extent_crs, own, frame.extent), first.path) if frame.extent else whole
-    middle = (part[0] + part[2]) / 2, (part[1] + part[3]) / 2
-    cell = cell_shape(own, placed, *(~placed @ middle))
+    if frame.extent:
+        part = _overlap(whole, convert_bounds(extent_crs, own, frame.box(extent_crs)), own, first.path)
+    cell = cell_shape(own, placed, *(~placed @ middle_of(part)))
+    crs = frame.crs_for(own, part)
 
     side = math.sqrt(abs(placed.determinant))
-    level = own is None or (
-        own.is_projected and cell_shape(own, Affine(side, 0, middle[0], 0, -side, middle[1]), 0, 0).is_square
-    )
-    crs = frame.crs or (own if level or own is None else _projection_for(own, part))
     square = abs(placed.b) + abs(placed.d) < 1e-9 * side and abs(abs(placed.a / placed.e) - 1) <= 1e-3
     same_size = frame.cell_size is None or math.isclose(frame.cell_size, math.sqrt(cell.area), rel_tol=1e-6)
     if crs == own and square and same_size:
-        return _snapped(own, part, whole[0], whole[3], abs(placed.a), abs(placed.e))
+        return _snapped(own, part, (whole[0], whole[3]), abs(placed.a), abs(placed.e))
 
     size = frame.cell_size or float(f"{math.sqrt(cell.area):.3g}")
     bounds = convert_bounds(own, crs, part)
     if frame.extent and extent_crs == crs:
-        bounds = _overlap(bounds, frame.extent, first.path)
-    grid = _new_grid(crs, bounds, size, (whole[0], whole[3]) if crs == own else (0, 0))
+        bounds = _overlap(bounds, frame.box(crs), crs, first.path)
+    if square and same_size and own is not None and crs == unmirrored(own, middle_of(part)):
+        # The same cells, with their rows and columns in another order.
+        grid = _snapped(crs, bounds, convert(own, crs, whole[0], whole[3]), side, side)
+    else:
+        grid = grid_over(crs, bounds, size, (whole[0], whole[3]) if crs == own else (0, 0))
     if (frame.crs is None and crs != own) or frame.cell_size is None:
-        why = "is in another CRS" if frame.crs and crs != own else "has no square, north-up cells on the ground"
+        why = "has no square, north-up cells on the ground"
+        if own is not None and crs != own and (frame.crs or own.is_projected):
+            why = "is in another CRS" if frame.crs else f"is in {name_of(own)}, which {flaw_of(own, part)}"
         warn(
             f"{first.path} {why}, so the study uses {grid.columns:,} × {grid.rows:,} cells "
             f"of {size:g} m{f' in {crs.name}' if crs else ''}."
@@ -90,36 +124,39 @@ def grid_for(frame: Frame, first: Raster | None) -> Grid:
     return grid
 
 
-def _overlap(whole: Bounds, extent: Bounds, path: str) -> Bounds:
-    part = *map(max, whole[:2], extent[:2]), *map(min, whole[2:], extent[2:])
-    if not (math.isfinite(sum(extent)) and part[0] < part[2] and part[1] < part[3]):
+def grid_over(crs: pyproj.CRS | None, bounds: Bounds, metres: float, corner: Point = (0, 0)) -> Grid:
+    if not math.isfinite(sum(bounds)):
+        raise InputError("The study's area does not fit in its CRS. Set a smaller extent, or another CRS.")
+    step = metres / metres_at(crs, middle_of(bounds))
+    return _snapped(crs, bounds, corner, step, step)
+
+
+def metres_at(crs: pyproj.CRS | None, point: Point) -> float:
+    """The length of a map unit on the ground."""
+    return math.sqrt(cell_shape(crs, Affine(1, 0, point[0], 0, -1, point[1]), 0, 0).area)
+
+
+def _overlap(whole: Bounds, extent: Bounds, crs: pyproj.CRS | None, path: str) -> Bounds:
+    period, left, right = period_of(crs), whole[0], whole[2]
+    if math.isfinite(sum(extent)):
+        shift = nearest_to(middle_of(whole)[0], middle_of(extent)[0], period) - middle_of(extent)[0]
+        if period and right - left > period * (1 - 1e-6):
+            # A map of the whole world goes on at its other edge.
+            left, right = extent[0] + shift, extent[2] + shift
+        elif not (period and extent[2] - extent[0] > period * (1 - 1e-6)):
+            left, right = max(left, extent[0] + shift), min(right, extent[2] + shift)
+    bottom, top = max(whole[1], extent[1]), min(whole[3], extent[3])
+    if not (math.isfinite(sum(extent)) and left < right and bottom < top):
         raise InputError(
             f"The extent misses {path}, which runs from {describe((whole[0], whole[1]))} to "
             f"{describe((whole[2], whole[3]))}. Give it as left, bottom, right, top, and check its CRS."
         )
-    return part
+    return float(left), bottom, float(right), top
 
 
-def _projection_for(own: pyproj.CRS, bounds: Bounds) -> pyproj.CRS:
-    """The UTM zone, or for an area too large or too polar for one, a projection centred on it."""
-    x, y = longitude_latitude(own, np.linspace(bounds[0], bounds[2], 3), np.linspace(bounds[1], bounds[3], 3))
-    longitude, latitude = (float(x[1]) + 180) % 360 - 180, float(y[1])
-    if abs(x[2] - x[0]) * math.cos(math.radians(latitude)) < 10 and abs(latitude) < 80:
-        return pyproj.CRS((32601 if latitude >= 0 else 32701) + int((longitude + 180) // 6))
-    centred = pyproj.CRS(f"+proj=sterea +lon_0={longitude:.1f} +lat_0={latitude:.1f} +datum=WGS84 +units=m")
-    return pyproj.CRS(centred.to_json_dict() | {"name": f"WGS 84 / Stereographic at {longitude:.1f}, {latitude:.1f}"})
-
-
-def _new_grid(crs: pyproj.CRS | None, bounds: Bounds, metres: float, anchor: Any = (0, 0)) -> Grid:
-    if not math.isfinite(sum(bounds)):
-        raise InputError("The study's area does not fit in its CRS. Set a smaller extent, or another CRS.")
-    unit = cell_shape(crs, Affine(1, 0, (bounds[0] + bounds[2]) / 2, 0, -1, (bounds[1] + bounds[3]) / 2), 0, 0)
-    step = metres / math.sqrt(unit.area)
-    return _snapped(crs, bounds, anchor[0], anchor[1], step, step)
-
-
-def _snapped(crs: pyproj.CRS | None, bounds: Bounds, x: float, y: float, dx: float, dy: float) -> Grid:
-    """The cells that cover `bounds`, on the lattice that has a corner at x,y."""
+def _snapped(crs: pyproj.CRS | None, bounds: Bounds, corner: Point, dx: float, dy: float) -> Grid:
+    """The cells that cover `bounds`, on the lattice that has that corner."""
+    x, y = corner
     left, top = math.floor((bounds[0] - x) / dx + 1e-6), math.floor((y - bounds[3]) / dy + 1e-6)
     right, bottom = math.ceil((bounds[2] - x) / dx - 1e-6), math.ceil((y - bounds[1]) / dy - 1e-6)
     return _grid(crs, x + left * dx, y - top * dy, dx, dy, max(right - left, 1), max(bottom - top, 1))
@@ -129,9 +166,14 @@ def _grid(crs: pyproj.CRS | None, left: float, top: float, dx: float, dy: float,
     placed = Affine(dx, 0, left, 0, -dy, top)
     size = math.sqrt(cell_shape(crs, placed, columns / 2, rows / 2).area)
     corners = [cell_shape(crs, placed, column, row) for column in (0, columns - 1) for row in (0, rows - 1)]
-    if crs is not None and (error := max(abs(side / size - 1) for cell in corners for side in cell[:2])) > 0.02:
+    # Shear stretches one diagonal, and shrinks the other.
+    error = max(
+        max(abs(cell.width / size - 1), abs(cell.height / size - 1), math.sin(math.radians(cell.skew)) / 2)
+        for cell in corners
+    )
+    if crs is not None and error > 0.02:
         warn(
-            f"In {crs.name}, widths and lengths are off by up to {error:.0%} across this grid. "
+            f"In {name_of(crs)}, widths and lengths are off by up to {error:.0%} across this grid. "
             "Set a CRS that suits the area, or a smaller extent."
         )
     return Grid(crs, left, top, dx, dy, columns, rows, size)

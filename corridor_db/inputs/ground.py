@@ -1,4 +1,4 @@
-"""How large map units are on the ground."""
+"""Converting coordinates, and how large map units are on the ground."""
 
 import math
 from functools import lru_cache
@@ -8,7 +8,10 @@ import numpy as np
 import pyproj
 from affine import Affine
 
+from corridor_db.arrays import Floats, Point
 from corridor_db.errors import InputError
+
+WGS84 = pyproj.CRS(4326)
 
 
 class CellShape(NamedTuple):
@@ -17,6 +20,13 @@ class CellShape(NamedTuple):
     width: float
     height: float
     area: float
+    is_mirrored: bool
+    """Whether a picture of the cells, with the first row at the top, shows the ground with left and right swapped."""
+
+    @property
+    def skew(self) -> float:
+        """By how many degrees its corners differ from right angles."""
+        return math.degrees(math.acos(min(self.area / (self.width * self.height), 1)))
 
     @property
     def is_square(self) -> bool:
@@ -39,29 +49,77 @@ def convert(source: pyproj.CRS | None, target: pyproj.CRS | None, x: Any, y: Any
     return _transformer(source, target).transform(x, y)[:2]
 
 
-def convert_bounds(source: pyproj.CRS | None, target: pyproj.CRS | None, bounds: Any) -> tuple[float, ...]:
-    if source is None or target is None or source == target:
-        return tuple(bounds)
-    return tuple(_transformer(source, target).transform_bounds(*bounds))
+def degrees_in_unit(geographic: pyproj.CRS) -> float:
+    return round(math.degrees(geographic.axis_info[0].unit_conversion_factor), 12)
+
+
+def metres_in_unit(crs: pyproj.CRS | None) -> float:
+    return crs.axis_info[0].unit_conversion_factor if crs is not None and crs.is_projected else 1
 
 
 def longitude_latitude(crs: pyproj.CRS, x: Any, y: Any) -> tuple[Any, Any]:
     geographic = crs.geodetic_crs or crs
-    degrees = math.degrees(geographic.axis_info[0].unit_conversion_factor)
+    if geographic.is_derived:
+        # A rotated pole's "longitudes" are none.
+        geographic = WGS84
     longitude, latitude = convert(crs, geographic, x, y)
-    return longitude * degrees, latitude * degrees
+    return longitude * degrees_in_unit(geographic), latitude * degrees_in_unit(geographic)
+
+
+def bearing_of_up(crs: pyproj.CRS, point: Point) -> float:
+    """Where the map's y axis points, in degrees from true north."""
+    (x, y), geod = point, crs.get_geod()
+    return float(geod.inv(*longitude_latitude(crs, x, y), *longitude_latitude(crs, x, y + 1))[0]) if geod else 0
 
 
 def cell_shape(crs: pyproj.CRS | None, transform: Affine, column: float, row: float) -> CellShape:
     """The cell at a place. A projection that is true to 1% there, such as UTM, is used without correction."""
-    metres = crs.axis_info[0].unit_conversion_factor if crs is not None and crs.is_projected else 1
-    across, down = math.hypot(transform.a, transform.d) * metres, math.hypot(transform.b, transform.e) * metres
-    nominal = CellShape(across, down, abs(transform.determinant) * metres**2)
-    if crs is None or (geod := crs.get_geod()) is None:
+    across, down, turn = _nominal_sides(crs, transform)
+    nominal = CellShape(across, down, abs(transform.determinant) * metres_in_unit(crs) ** 2, turn < 0)
+    if crs is None or crs.get_geod() is None:
         return nominal
-    x, y = longitude_latitude(crs, *transform @ (column + np.array([0, 1, 0]), row + np.array([0, 0, 1])))
-    bearings, _, (width, height) = geod.inv(x[[0, 0]], y[[0, 0]], x[1:], y[1:])
-    true = CellShape(float(width), float(height), float(width * height * abs(np.sin(np.radians(np.diff(bearings)[0])))))
+    width, height, turn = map(float, _true_sides(crs, transform, column, row, 1))
+    true = CellShape(width, height, float(width * height * abs(np.sin(turn))), bool(np.sin(turn) < 0))
     if not true.area > 0:
-        raise InputError(f"A raster lies outside the world in its CRS, {crs.name}. Assign it the right CRS.")
-    return nominal if crs.is_projected and np.allclose(true, nominal, rtol=(0.01, 0.01, 0.02), atol=0) else true
+        raise InputError(
+            f"A raster lies outside the world in its CRS, {crs.name}. Name the right CRS with its crs key."
+        )
+    is_true = np.allclose(true[:3], nominal[:3], rtol=(0.01, 0.01, 0.02), atol=0) and abs(true.skew - nominal.skew) < 2
+    return nominal._replace(is_mirrored=true.is_mirrored) if crs.is_projected and is_true else true
+
+
+def cell_sides(crs: pyproj.CRS | None, transform: Affine, columns: Floats, rows: Floats) -> Floats:
+    """For each place: a cell's width and its height in metres, and the cosine of the angle between them.
+
+    As in `cell_shape`, the map's own figures stand if they are true to 1% at all the places.
+    """
+    across, down, turn = _nominal_sides(crs, transform)
+    nominal = np.multiply.outer([across, down, math.cos(turn)], np.ones(columns.shape))
+    if crs is None or crs.get_geod() is None:
+        return nominal
+    width, height, turn = _true_sides(crs, transform, columns, rows, 0.1)
+    true = np.array([width, height, np.cos(turn)])
+    known = (width > 0) & (height > 0)
+    error = np.abs([width / across - 1, height / down - 1, true[2] - nominal[2]])[:, known]
+    if not known.any() or (crs.is_projected and error.max() < 0.01):
+        return nominal
+    # The corners of some maps, and a row on the pole, lie off the globe.
+    return np.where(known, true, np.median(true[:, known], axis=1)[:, None, None])
+
+
+def _nominal_sides(crs: pyproj.CRS | None, placed: Affine) -> tuple[float, float, float]:
+    across, down = math.hypot(placed.a, placed.d), math.hypot(placed.b, placed.e)
+    turn = math.atan2(-placed.determinant, placed.a * placed.b + placed.d * placed.e)
+    return across * metres_in_unit(crs), down * metres_in_unit(crs), turn
+
+
+def _true_sides(crs: pyproj.CRS, placed: Affine, column: Any, row: Any, step: float) -> tuple[Any, Any, Any]:
+    """A cell's width and height, and the clockwise angle from one to the other, measured over `step` cells."""
+    geod = crs.get_geod()
+    assert geod is not None
+    start, *ends = (
+        longitude_latitude(crs, *placed @ (column + across, row + down))
+        for across, down in ((0, 0), (step, 0), (0, step))
+    )
+    (first, _, width), (second, _, height) = (geod.inv(*start, *end) for end in ends)
+    return width / step, height / step, np.radians(second - first)

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,11 @@ from rasterio.windows import Window
 from corridor_db.errors import InputError
 from corridor_db.geometry.grid import Grid
 from corridor_db.inputs import align, vectors
-from corridor_db.inputs.ground import convert
-from corridor_db.inputs.raster import open_raster
+from corridor_db.inputs.projecting import on_grid
+from corridor_db.inputs.raster import Raster
+from corridor_db.inputs.seams import convert_near, period_of
+from corridor_db.inputs.tiles import Opener
+from corridor_db.spec.base import optional_crs
 from corridor_db.spec.sources import Avoid, Overlay
 
 MAX_AVOIDED_VERTICES, MAX_CLASSES, MAX_FRACTIONS = 200_000, 500, 30
@@ -26,14 +30,16 @@ _BLOCK = 64
 def area_to_avoid(avoid: Avoid, grid: Grid, crs: pyproj.CRS | None) -> shapely.Geometry:
     """In grid units, and cut off a little way outside the grid."""
     if avoid.vector:
-        found = vectors.read_features(avoid.vector, avoid.layer, avoid.where)
+        found = vectors.features_of(avoid)
     else:
         try:
-            found = vectors.Features(np.array([shapely.from_wkt(avoid.wkt)]), np.ones(1), crs)
+            found = vectors.Features(
+                np.array([shapely.from_wkt(avoid.wkt)]), np.ones(1), optional_crs(avoid.crs) or crs
+            )
         except shapely.errors.ShapelyError as error:
             raise InputError(f"An area to avoid is not WKT: {error}. Write it as POLYGON ((x y, x y, …)).") from None
     buffer, name = avoid.buffer / grid.cell_size, avoid.vector or "An area to avoid"
-    shapes = vectors.on_grid(found, grid, name, buffer).shapes
+    shapes = on_grid(found, grid, name, buffer).shapes
     area = shapely.union_all(shapely.buffer(shapes, buffer) if buffer else shapes)
     area = area.intersection(shapely.box(-1, -1, grid.columns + 1, grid.rows + 1))
     if shapely.get_num_coordinates(area) > MAX_AVOIDED_VERTICES:
@@ -87,8 +93,8 @@ def _name_of(value: str | float, overlay: Overlay) -> str | float:
 def _vector_shapes(
     overlay: Overlay, grid: Grid, footprint: shapely.Geometry
 ) -> Iterator[tuple[str | float, shapely.Geometry]]:
-    found = vectors.read_features(overlay.path, overlay.layer, overlay.where, overlay.attribute)
-    shapes, values, _ = vectors.on_grid(found, grid, overlay.path)
+    found = vectors.features_of(overlay, overlay.attribute)
+    shapes, values, _ = on_grid(found, grid, overlay.path)
     numeric = values.dtype.kind in "fiu"
     if overlay.breaks and not (numeric and overlay.attribute):
         raise InputError(f"breaks group numbers. Name a numeric attribute of {overlay.path}, or leave them out.")
@@ -104,31 +110,38 @@ def _raster_shapes(
     overlay: Overlay, grid: Grid, footprint: shapely.Geometry
 ) -> Iterator[tuple[float, shapely.Geometry]]:
     """The raster's own cells, so that no class is resampled."""
-    with open_raster(overlay.path, overlay.band) as raster:
-        if align.window_under(raster, grid, Window(0, 0, grid.columns, grid.rows)) is None:
+    with Opener().open(overlay) as raster:
+        if not align.parts_under(raster, grid, align.whole(grid)):
             raise InputError(f"{overlay.path} does not overlap the study's grid. Check its CRS.")
 
-        def to_grid(cells: Any) -> Any:
-            mapped = convert(raster.crs, grid.crs, *raster.transform @ (cells[:, 0], cells[:, 1]))
-            return np.column_stack(~grid.transform @ mapped).round(8)
-
         left, top, right, bottom = np.floor(footprint.bounds).astype(int)
-        for y in range(top, bottom + 1, _BLOCK):
-            for x in range(left, right + 1, _BLOCK):
-                block = shapely.box(x, y, x + _BLOCK, y + _BLOCK)
-                window = (
-                    align.window_under(raster, grid, Window(x, y, _BLOCK, _BLOCK), 1)
-                    if footprint.intersects(block)
-                    else None
-                )
-                if window is None:
-                    continue
-                values = _grouped(raster.read(window), overlay)
-                levels, numbers = np.unique(values, return_inverse=True)
-                placed = Affine.translation(window.col_off, window.row_off)
-                for outline, number in features.shapes(numbers.astype(np.int32), ~np.isnan(values), transform=placed):
-                    shape = shapely.transform(shapely.segmentize(shapely.geometry.shape(outline), 1), to_grid)
+        for y, x in product(range(top, bottom + 1, _BLOCK), range(left, right + 1, _BLOCK)):
+            block = shapely.box(x, y, x + _BLOCK, y + _BLOCK)
+            if not footprint.intersects(block):
+                continue
+            for window, _ in align.parts_under(raster, grid, Window(x, y, _BLOCK, _BLOCK), 1):
+                for value, shape in _outlines(raster, window, overlay, grid):
                     if footprint.intersects(shape):
                         # Cutting leaves lines where a class only touches the block. They are no lines to cross.
                         parts = shapely.get_parts(shapely.make_valid(shape).intersection(block))
-                        yield from ((float(levels[int(number)]), part) for part in parts if part.area)
+                        yield from ((value, part) for part in parts if part.area)
+
+
+def _outlines(raster: Raster, window: Window, overlay: Overlay, grid: Grid) -> Iterator[tuple[float, shapely.Geometry]]:
+    values = _grouped(raster.read(window, ()), overlay)
+    levels, numbers = np.unique(values, return_inverse=True)
+    placed = Affine.translation(window.col_off, window.row_off)
+    is_degrees = raster.crs is not None and raster.crs.is_geographic
+    # A cell of a world map can be larger than the whole grid, and its sides bend.
+    step = min(1, (0.01 if is_degrees else 1000) / math.sqrt(abs(raster.transform.determinant)))
+
+    def to_grid(cells: Any) -> Any:
+        x, y = raster.transform @ cells.T
+        y = np.clip(y, -period_of(raster.crs) / 4, period_of(raster.crs) / 4) if is_degrees else y
+        return np.column_stack(~grid.transform @ convert_near(raster.crs, grid.crs, x, y, middle=grid.middle[0])).round(
+            8
+        )
+
+    for outline, number in features.shapes(numbers.astype(np.int32), ~np.isnan(values), transform=placed):
+        shape = shapely.segmentize(shapely.geometry.shape(outline), step)
+        yield float(levels[int(number)]), shapely.transform(shape, to_grid)

@@ -1,6 +1,8 @@
 """Points and lines as users give them, found on the grid."""
 
 from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pyproj
@@ -10,12 +12,62 @@ from corridor_db.arrays import Point
 from corridor_db.errors import InputError
 from corridor_db.geometry.grid import Grid, describe, name_of
 from corridor_db.geometry.kit import Polyline
-from corridor_db.inputs.ground import convert, convert_bounds
-from corridor_db.inputs.vectors import points_in, read_features
+from corridor_db.inputs.seams import convert_bounds, convert_near
+from corridor_db.inputs.vectors import read_features
+from corridor_db.notes import warn
+from corridor_db.spec.base import optional_crs
+from corridor_db.spec.query import RouteQuery
 from corridor_db.spec.shapes import coordinates, single_line
 from corridor_db.spec.sources import Place
 
 MAX_VERTICES = 100_000
+
+
+class Given(NamedTuple):
+    """A point as the user gave it. With no CRS, it is in the study's usual one."""
+
+    point: Point
+    crs: pyproj.CRS | None
+
+
+def stops_in(query: RouteQuery) -> tuple[Given, ...]:
+    places = [(query.origin, "origin"), *((via, "via point") for via in query.via), (query.destination, "destination")]
+    crs = optional_crs(query.crs)
+    return tuple(given for place, label in places if place is not None for given in _points_in(place, crs, label))
+
+
+def line_in(line: list[list[float]] | Place, crs: pyproj.CRS | None) -> tuple[Polyline, pyproj.CRS | None, str]:
+    """The vertices, their CRS, and a name for messages. A file's own CRS goes before `crs`."""
+    name = "The centre line"
+    if isinstance(line, Place):
+        shapes, _, own = read_features(line.file, line.layer, line.where, prefer="centerline", crs=line.crs)
+        crs, name = own or crs, line.file
+        chosen = shapes if line.number is None else shapes[line.number - 1 : line.number]
+        shape = single_line(shapely.GeometryCollection(list(chosen)), name)
+    else:
+        shape = single_line(shapely.LineString(line if len(line) > 1 else None), name)
+    if shapely.get_num_points(shape) > MAX_VERTICES:
+        raise InputError(f"{name} has over {MAX_VERTICES:,} vertices, the limit. Simplify it.")
+    return shapely.get_coordinates(shape), crs, name
+
+
+def _points_in(place: list[float] | Place, named: pyproj.CRS | None, label: str) -> list[Given]:
+    """Coordinates, or a file's points for a via. For an end, its only point, or of two the first or the second."""
+    if not isinstance(place, Place):
+        return [Given(coordinates(place, label), named)]
+    shapes, _, crs = read_features(place.file, place.layer, place.where, crs=place.crs, usual_crs=named)
+    if (shapely.get_dimensions(shapes) > 0).any():
+        raise InputError(f"{place.file} has lines or polygons. Give the {label} a file of points.")
+    points = [Given((x, y), crs or named) for x, y in shapely.get_coordinates(shapes).tolist()]
+    if points and place.number is None and label not in ("origin", "destination"):
+        return points
+    number = place.number or ((1 if label == "origin" else len(points)) if len(points) <= 2 else 0)
+    if not 1 <= number <= len(points):
+        raise InputError(
+            f"{place.file} has {len(points)} points{' that match' if place.where else ''}. Choose the {label} by its "
+            f"number, as {Path(place.file).name}#1, or in a study file by `number` or `where`."
+        )
+    return [points[number - 1]]
 
 
 @dataclass(frozen=True)
@@ -26,26 +78,19 @@ class Locator:
     default_crs: pyproj.CRS | None
 
     def points(self, place: list[float] | Place, label: str) -> list[Point]:
-        """Coordinates, or the points of a vector file, in grid units."""
-        if not isinstance(place, Place):
-            return [self._on_grid(coordinates(place, label), self.named_crs, label)]
-        points, own = points_in(place, label)
-        return [self._on_grid(point, own if own and self.grid.crs else self.named_crs, label) for point in points]
+        """In grid units."""
+        found = _points_in(place, self.named_crs, label)
+        if isinstance(place, Place) and self.grid.crs is None:
+            found = [Given(point, self.named_crs) for point, _ in found]
+        elif isinstance(place, Place) and found[0].crs is None and self.default_crs is not None:
+            warn(f"{place.file} has no CRS, and is taken to be in {name_of(self.default_crs)}.")
+        return [self._on_grid(*given, label) for given in found]
 
     def line(self, line: list[list[float]] | Place) -> Polyline:
-        """Vertices, or the line in a vector file, in grid units."""
-        name, grid, crs = "The centre line", self.grid, self.named_crs or self.default_crs
-        if isinstance(line, Place):
-            shapes, _, own = read_features(line.file, line.layer, line.where, prefer="centerline")
-            crs, name = own or crs, line.file
-            chosen = shapes if line.number is None else shapes[line.number - 1 : line.number]
-            shape = single_line(shapely.GeometryCollection(list(chosen)), name)
-        else:
-            shape = single_line(shapely.LineString(line if len(line) > 1 else None), name)
-        if shapely.get_num_points(shape) > MAX_VERTICES:
-            raise InputError(f"{name} has over {MAX_VERTICES:,} vertices, the limit. Simplify it.")
-        x, y = shapely.get_coordinates(shape).T
-        x, y = (x, y) if crs == grid.crs else convert(crs, grid.crs, x, y)
+        """In grid units."""
+        grid = self.grid
+        vertices, crs, name = line_in(line, self.named_crs or self.default_crs)
+        x, y = convert_near(crs, grid.crs, *vertices.T, middle=grid.middle[0])
         points = np.column_stack([(x - grid.left) / grid.dx, (grid.top - y) / grid.dy])
         size = np.array([grid.columns, grid.rows])
         is_near = (np.abs(points / size - 0.5) < 1.5).all()
@@ -77,6 +122,6 @@ class Locator:
 
 
 def _inside(grid: Grid, point: Point, crs: pyproj.CRS | None) -> Point | None:
-    x, y = point if crs == grid.crs else convert(crs, grid.crs, *point)
+    x, y = convert_near(crs, grid.crs, *point, middle=grid.middle[0])
     column, row = (x - grid.left) / grid.dx, (grid.top - y) / grid.dy
     return (column, row) if 0 <= column < grid.columns and 0 <= row < grid.rows else None

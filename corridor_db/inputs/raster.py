@@ -1,11 +1,12 @@
 """One band of any raster that GDAL reads, a window at a time."""
 
 import math
+import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, fields
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,53 +20,39 @@ from rasterio.windows import Window
 
 from corridor_db.arrays import Floats
 from corridor_db.errors import InputError
-from corridor_db.spec.base import is_address
+from corridor_db.inputs.ground import WGS84
+from corridor_db.inputs.sidecars import crs_of, sidecars_of
+from corridor_db.inputs.text import require_readable
+from corridor_db.inputs.voids import is_sentinel
+from corridor_db.notes import warn
 
-# Values that stand for missing data, whether or not a file says so. Any beyond ±1e30 does too.
-_SENTINELS = (-9999, -32768, -99999, -999999)
+_UNIT_TAG = re.compile(r"((z|vertical|elevation|height|data|value)[ _]?)?unit(s|_?type)?", re.IGNORECASE)
+_CF_AXIS = re.compile(r"degrees?_?([en])(ast|orth)?|(lon|lat)(g?itude)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
-class Raster:
+class Header:
+    """What is known of a raster while its file is closed."""
+
     path: str
-    dataset: Any
-    band: int
-    alpha: int | None
     crs: pyproj.CRS | None
     transform: Affine
+    shape: tuple[int, int]
+    needs_float64: bool
+    unit: str
+    """Of its values, as the file spells it. It may be empty."""
+    packing: tuple[float, float]
+    """The scale and the offset that turn a stored number into a value."""
+
+
+@dataclass(frozen=True)
+class Raster(Header):
+    read: Callable[[Window, Sequence[float]], Floats]
+    """The true values in a window. NoData is NaN, and any of the given barrier values is infinite."""
 
     @property
-    def shape(self) -> tuple[int, int]:
-        return self.dataset.height, self.dataset.width
-
-    @property
-    def needs_float64(self) -> bool:
-        return not np.can_cast(self.dataset.dtypes[self.band - 1], np.float32)
-
-    @property
-    def in_feet(self) -> bool:
-        return any(word in (self.dataset.units[self.band - 1] or "").lower() for word in ("ft", "foot", "feet"))
-
-    def read(self, window: Window, barriers: Sequence[float] = ()) -> Floats:
-        """True values, after any scale and offset. NoData is NaN, and any of `barriers` is infinite."""
-        try:
-            stored = self.dataset.read(self.band, window=window)
-            valid = self.dataset.read_masks(self.band, window=window) > 0
-            if self.alpha:
-                valid &= self.dataset.read(self.alpha, window=window) > 0
-        except rasterio.errors.RasterioError as error:
-            raise InputError(f"Cannot read {self.path}: {error.__cause__ or error}. Copy or export it again.") from None
-        # A mask band takes the place of the NoData value in GDAL's answer, but both count.
-        if (nodata := self.dataset.nodatavals[self.band - 1]) is not None:
-            valid &= stored != nodata
-        values: Floats = stored.astype(np.float64)
-        scale, offset = self.dataset.scales[self.band - 1], self.dataset.offsets[self.band - 1]
-        if (scale, offset) != (1, 0):
-            values = np.where(is_sentinel(values), values, values * scale + offset)
-        if barriers:
-            values[matches(values, barriers) | matches(stored, barriers)] = np.inf
-        values[~valid] = np.nan
-        return values
+    def header(self) -> Header:
+        return Header(**{field.name: getattr(self, field.name) for field in fields(Header)})
 
 
 def matches(values: NDArray[Any], wanted: Sequence[float]) -> NDArray[np.bool_]:
@@ -77,46 +64,118 @@ def matches(values: NDArray[Any], wanted: Sequence[float]) -> NDArray[np.bool_]:
     return found
 
 
-def is_sentinel(values: NDArray[Any]) -> NDArray[np.bool_]:
-    if not (np.abs(values) >= 9999).any():
-        return np.zeros(values.shape, np.bool_)
-    return np.asarray(np.isin(values, _SENTINELS) | ((np.abs(values) >= 1e30) & (values != np.inf)))
-
-
 @contextmanager
-def open_raster(path: str, band: int | str | None = None) -> Iterator[Raster]:
+def open_file(path: str, address: str, band: int | str | None, crs: str | int | None) -> Iterator[Raster]:
+    """`path` is the file's name for messages, and `address` is where GDAL finds it."""
     with ExitStack() as stack:
-        # Blocks are read once, so GDAL's usual cache of 5% of memory would only crowd out the search.
-        stack.enter_context(rasterio.Env(GDAL_CACHEMAX=128))
-        dataset = stack.enter_context(_open(path))
+        dataset = stack.enter_context(_open(path, address))
         if not dataset.count:
-            variables = {name.rsplit(":", 1)[-1].strip("/"): name for name in dataset.subdatasets}
-            if band not in variables:
-                raise InputError(f"{path} holds the rasters {list(variables)}. Choose one with --band NAME.")
-            dataset, band = stack.enter_context(_open(variables[band])), None
+            dataset, band = stack.enter_context(_open(path, _variable(path, dataset, band))), None
         if dataset.transform.is_identity and dataset.gcps[0]:
             dataset = stack.enter_context(WarpedVRT(dataset, add_alpha=dataset.nodata is None))
-        alpha = _alpha_band(dataset)
-        number = _data_band(path, dataset, band, alpha)
-        if dataset.dtypes[number - 1].startswith("complex"):
-            raise InputError(f"{path} holds complex numbers. Export a raster of real ones.")
-        crs = pyproj.CRS(dataset.crs.to_wkt()) if dataset.crs else None
-        placed = Affine(1, 0, 0, 0, -1, dataset.height) if dataset.transform.is_identity else dataset.transform
-        yield Raster(
-            path, dataset, number, alpha if alpha != number else None, crs if crs and crs.geodetic_crs else None, placed
-        )
+        try:
+            raster = _described(path, address, dataset, band, crs)
+        except (UnicodeError, rasterio.errors.RasterioError) as error:
+            raise _unreadable(path, error) from None
+        yield raster
 
 
-def _open(path: str) -> Any:
+def opens_whole(path: str) -> bool:
+    """Whether GDAL takes a folder or an archive for one raster, as it does an ArcInfo grid."""
+    try:
+        _open(path, path).close()
+    except InputError:
+        return False
+    return True
+
+
+def _described(path: str, address: str, dataset: Any, band: int | str | None, named: str | int | None) -> Raster:
+    alpha = _alpha_band(dataset)
+    number = _data_band(path, dataset, band, alpha)
+    if dataset.dtypes[number - 1].startswith("complex"):
+        raise InputError(f"{path} holds complex numbers. Export a raster of real ones.")
+    placed = Affine(1, 0, 0, 0, -1, dataset.height) if dataset.transform.is_identity else dataset.transform
+    crs = crs_of(path, address, dataset.crs and dataset.crs.to_wkt(), named)
+    if crs is None and _has_cf_axes(dataset):
+        if dataset.transform.is_identity:
+            raise InputError(f"{path} has uneven longitudes or latitudes. Put it on a regular grid with gdalwarp.")
+        warn(f"{path} has longitudes and latitudes but no datum, and is taken to be in WGS 84.")
+        crs = WGS84
+    return Raster(
+        path=path,
+        crs=crs,
+        transform=placed,
+        shape=(dataset.height, dataset.width),
+        needs_float64=not np.can_cast(dataset.dtypes[number - 1], np.float32),
+        unit=_unit_of(dataset, number, address),
+        packing=(dataset.scales[number - 1], dataset.offsets[number - 1]),
+        read=partial(_read, path, dataset, number, alpha if alpha != number else None),
+    )
+
+
+def _read(path: str, dataset: Any, band: int, alpha: int | None, window: Window, barriers: Sequence[float]) -> Floats:
+    try:
+        stored = dataset.read(band, window=window)
+        valid = dataset.read_masks(band, window=window) > 0
+        if alpha:
+            valid &= dataset.read(alpha, window=window) > 0
+    except (UnicodeError, rasterio.errors.RasterioError) as error:
+        raise InputError(f"Cannot read {path}: {error.__cause__ or error}. Copy or export it again.") from None
+    # A mask band takes the place of the NoData value in GDAL's answer, but both count.
+    if (nodata := dataset.nodatavals[band - 1]) is not None:
+        valid &= stored != nodata
+    values: Floats = stored.astype(np.float64)
+    scale, offset = dataset.scales[band - 1], dataset.offsets[band - 1]
+    if (scale, offset) != (1, 0):
+        values = np.where(is_sentinel(values), values, values * scale + offset)
+    if barriers:
+        values[matches(values, barriers) | matches(stored, barriers)] = np.inf
+    values[~valid] = np.nan
+    return values
+
+
+def _open(path: str, address: str) -> Any:
     try:
         with warnings.catch_warnings(action="ignore", category=rasterio.errors.NotGeoreferencedWarning):
-            return rasterio.open(path)
-    except rasterio.errors.RasterioError as error:
-        if not is_address(path) and not Path(path).exists():
-            raise InputError(f"{path} does not exist. Check the path.") from None
-        raise InputError(
-            f"{path} cannot be read as a raster: {str(error).rstrip('.')}. Export it as GeoTIFF."
-        ) from None
+            return rasterio.open(address)
+    except (ValueError, rasterio.errors.RasterioError) as error:
+        require_readable(address)
+        raise _unreadable(path, error) from None
+
+
+def _unreadable(path: str, error: Exception) -> InputError:
+    if isinstance(error, UnicodeError):
+        return InputError(f"{path} has a name, a CRS or a label that is not UTF-8. Rename it, or export it as GeoTIFF.")
+    return InputError(f"{path} cannot be read as a raster: {str(error).rstrip('.')}. Export it as GeoTIFF.")
+
+
+def _variable(path: str, dataset: Any, band: int | str | None) -> str:
+    """The address of one raster in a file that holds several, as NetCDF does."""
+    variables = {name.rsplit(":", 1)[-1].strip("/"): name for name in dataset.subdatasets}
+    # The edges of the cells along an axis are stored like a raster.
+    data = [name for name in variables if not re.search("_(bnds|bounds)$", name)]
+    chosen = data[0] if band is None and len(data) == 1 else band
+    if chosen not in variables:
+        raise InputError(f"{path} holds the rasters {data}. Choose one with --band NAME.")
+    return str(variables[chosen])
+
+
+def _has_cf_axes(dataset: Any) -> bool:
+    """GDAL passes a NetCDF file's axes on as tags, such as lon#units=degrees_east."""
+    texts = [text for key, text in dataset.tags().items() if key.endswith(("#units", "#standard_name"))]
+    axes = {(found[1] or found[3]).lower() for text in texts if (found := _CF_AXIS.fullmatch(text.strip()))}
+    return bool(axes & {"e", "lon"} and axes & {"n", "lat"})
+
+
+def _unit_of(dataset: Any, band: int, address: str) -> str:
+    if unit := dataset.units[band - 1]:
+        return str(unit)
+    for tags in dataset.tags(band), dataset.tags(), dataset.tags(ns="ENVI"):
+        for key, text in tags.items():
+            if _UNIT_TAG.fullmatch(key) and text.strip():
+                return str(text)
+    in_arcinfo = re.search(r"(?im)^zunits\s+(?!no\b)(\w+)", "\n".join(sidecars_of(address).values()))
+    return in_arcinfo[1] if in_arcinfo else ""
 
 
 def _alpha_band(dataset: Any) -> int | None:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from corridor_db import notes
 from corridor_db.errors import InputError
-from corridor_db.inputs.text import read_text
+from corridor_db.inputs.text import decoded, read_bytes
 from corridor_db.spec.settings import Settings
 from corridor_db.spec.study_file import settings_from
 
@@ -17,12 +17,16 @@ _PASTED_SPACES = re.compile(r"""("[^"\n]*"|'[^'\n]*')|\xa0""")
 
 def read_study_file(path: Path) -> Settings:
     with notes.collecting() as noted:
-        text = read_text(path)
+        settings = settings_from(_parsed(decoded(read_bytes(str(path)), str(path)), path), path)
+    return replace(settings, notes=tuple(noted))
+
+
+def _parsed(text: str, path: Path) -> dict[str, object]:
     try:
-        content = tomllib.loads(_PASTED_SPACES.sub(lambda match: match[1] or " ", text))
+        return tomllib.loads(_PASTED_SPACES.sub(lambda match: match[1] or " ", text))
     except tomllib.TOMLDecodeError as error:
         remedy = "Put text in straight quotes, and write numbers with a decimal point."
-        if "\\" in text:
-            remedy = "Write paths with / or in 'single quotes', and numbers with a decimal point."
+        line = re.search(r"line (\d+)", str(error))
+        if "\\" in (text.split("\n")[int(line[1]) - 1] if line else text):
+            remedy = "In double quotes a backslash has a meaning of its own. Write paths with / or in 'single quotes'."
         raise InputError(f"{path} is not valid TOML: {error}. {remedy}") from None
-    return replace(settings_from(content, path), notes=tuple(noted))

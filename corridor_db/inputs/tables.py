@@ -1,8 +1,10 @@
 """Tables that turn classes or ranges into costs."""
 
 import math
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -11,22 +13,48 @@ from numpy.typing import NDArray
 
 from corridor_db.arrays import Floats
 from corridor_db.errors import InputError
-from corridor_db.inputs.sheets import Sheet, folded, number_in, read_sheet
+from corridor_db.inputs import columns
+from corridor_db.inputs.columns import Reader
+from corridor_db.inputs.ranges import (
+    NO_HIGH,
+    NO_LOW,
+    End,
+    Ranges,
+    Span,
+    as_slope,
+    end_in,
+    ranges_of,
+    span_in,
+    unit_named,
+)
+from corridor_db.inputs.sheets import Sheet, folded, name_in, number_in
+from corridor_db.notes import warn
 from corridor_db.spec.sources import Criterion, Tabled
+from corridor_db.spec.units import cost_unit
 
-_KEYS = ("class", "code", "criterion", "value", "id", "name")
-_VALUES = ("cost", "weight", "multiplier", "factor", "value")
-_LOWS, _HIGHS = ("from", "min", "low"), ("to", "max", "high")
+Data = Callable[[], NDArray[Any]]
+"""The distinct values that a table will be used on. Of very many, it gives the lowest and the highest."""
+
+_SLOPE_UNITS = ("percent", "permille", "degrees")
 
 
 @dataclass(frozen=True)
 class Classes:
     costs: dict[float | str, float]
+    ranges: Ranges | None = None
+    """Rows such as 41-43. A class that has a row of its own goes before them."""
 
     def look_up(self, values: NDArray[Any]) -> Floats:
         """NaN where the table lacks the class."""
-        if values.dtype.kind not in "fiu":
-            return np.array([self.costs.get(key_of(value), np.nan) for value in values])
+        if values.dtype.kind in "fiu":
+            found, numbers = self._of_numbers(values), values
+        else:
+            keys = list(map(key_of, values))
+            found = np.array([self.costs.get(key, np.nan) for key in keys])
+            numbers = np.array([key if isinstance(key, float) else np.nan for key in keys])
+        return found if self.ranges is None else np.where(np.isnan(found), self.ranges.look_up(numbers), found)
+
+    def _of_numbers(self, values: NDArray[Any]) -> Floats:
         keys = np.array([*sorted(key for key in self.costs if isinstance(key, float)), np.inf])
         costs = np.array([*(self.costs[key] for key in keys[:-1]), np.nan])
         # A class such as 0.1 is a different number in float32.
@@ -38,89 +66,195 @@ class Classes:
         )
 
 
-@dataclass(frozen=True)
-class Ranges:
-    rows: list[tuple[float, float, float]]
-
-    def look_up(self, values: NDArray[Any]) -> Floats:
-        """A range holds its low end and not its high one, but the last holds both. NaN outside them all."""
-        lows, highs, costs = np.array(self.rows).T
-        places = np.searchsorted(lows, values, side="right") - 1
-        inside = (places >= 0) & ((values < highs[places]) | (values == highs[-1]))
-        return np.where(inside, costs[places], np.nan)
-
-
 def key_of(value: object) -> float | str:
     number = number_in(str(value))
     return folded(value) if number is None else number
 
 
-def table_of(criterion: Criterion, mode: str) -> Classes | Ranges | None:
-    if isinstance(criterion.classes, str):
-        return read_classes(criterion.classes, criterion, mode)
-    if criterion.classes is not None:
-        return Classes({key_of(key): cost for key, cost in criterion.classes.items()})
-    if criterion.ranges is None:
+def table_of(
+    criterion: Criterion,
+    mode: str,
+    data: Data = lambda: np.empty(0),
+    *,
+    other_modes: Sequence[str] = (),
+    unit: str | None = None,
+) -> Classes | Ranges | None:
+    """`unit` is what the mode's values are the cost of."""
+    source = criterion.ranges if criterion.classes is None else criterion.classes
+    if source is None:
         return None
-    inline = not isinstance(criterion.ranges, str)
-    rows = sorted(
-        _read_ranges(criterion.ranges, criterion, mode) if isinstance(criterion.ranges, str) else criterion.ranges
+    where = f"The ranges in {source}" if isinstance(source, str) else f"The ranges of {criterion.label!r}"
+    in_data_units = partial(_in_data_units, criterion=criterion, data=data, where=where)
+    if isinstance(source, Mapping):
+        spans = {key: span for key in source if (span := _range_in(key, number_in))}
+        ranges = _class_ranges(in_data_units(list(spans.values()), ""), [source[key] for key in spans], where)
+        return Classes({key_of(key): cost for key, cost in source.items()}, ranges)
+    if not isinstance(source, str):
+        plain = [Span(End(low), End(high)) for low, high, _ in source]
+        return ranges_of(plain, [cost for _, _, cost in source], where, hold_high_ends=False)
+
+    usual = columns.MULTIPLIERS if criterion.multiply else columns.COSTS
+    sheet, values = columns.read_table(source, criterion, Reader(mode, other_modes, usual))
+    if unit is not None and not criterion.multiply:
+        _check_unit(sheet, values, mode, unit)
+    if criterion.classes is not None:
+        is_text = criterion.vector is not None and data().dtype.kind not in "fiub"
+        key = _class_column(sheet, values, criterion, criterion.attribute, is_text, data)
+        _say_columns(sheet, criterion, mode, "classes", [key], values)
+        lines = {line: span for line in sheet.rows if (span := _range_in(*_cell(sheet, line, key)))}
+        if is_text:
+            # Text such as "41-43" is then a name.
+            lines = {line: span for line, span in lines.items() if any(isinstance(key_of(v), float) for v in data())}
+        found = in_data_units(list(lines.values()), _unit_in(sheet.header[key]))
+        return Classes(_classes(sheet, key, values), _class_ranges(found, _costs(sheet, values, lines), where))
+
+    ends = columns.range_columns(sheet, values, criterion.class_column)
+    _say_columns(sheet, criterion, mode, "ranges", ends, values)
+    found = [_whole_span(sheet, line, *ends) if len(ends) == 1 else _span(sheet, line, *ends) for line in sheet.rows]
+    headed = next(filter(None, (_unit_in(sheet.header[end]) for end in ends)), "")
+    if criterion.slope and not headed and not any(end.unit for span in found for end in span):
+        _check_slopes(sheet, found, criterion)
+    hold_high_ends = len(ends) == 1 or _counts_on(found)
+    return ranges_of(
+        in_data_units(found, headed), _costs(sheet, values, sheet.rows), where, hold_high_ends=hold_high_ends
     )
-    where = f"The ranges of {criterion.label!r}" if inline else f"The ranges in {criterion.ranges}"
-    if not rows or any(not low < high for low, high, _ in rows):
-        raise InputError(f"{where} must each run from a lower number to a higher one, as [from, to, cost].")
-    for first, second in pairwise(rows):
-        if second[0] < first[1]:
-            raise InputError(
-                f"{where} overlap between {second[0]:g} and {first[1]:g}. Let one end where the next starts."
-            )
-    return Ranges(rows)
 
 
-def read_classes(path: str, options: Tabled, mode: str) -> Classes:
-    sheet, column = _read(path, options, mode, [])
-    others = [place for place, name in enumerate(sheet.header) if name and place != column]
-    key = next((place for name in _KEYS if (place := sheet.column(name)) in others), others[0])
-    assert key is not None
-    costs: dict[float | str, float] = {}
-    for line, row in sheet.rows.items():
-        name = (
-            key_of(row[key])
-            if all(number_in(row[key], mark) is None for mark in sheet.decimals)
-            else sheet.number(line, key)
+def read_weights(path: str, options: Tabled, reader: Reader, names: Sequence[str]) -> Floats:
+    """For each of the criteria's `names`. It is NaN for one that the table lacks."""
+    sheet, values = columns.read_table(path, options, reader)
+    wanted = np.array(names, object)
+    key = _class_column(sheet, values, options, None, True, lambda: wanted)
+    _say_columns(sheet, options, reader.mode, "criteria", [key], values)
+    return Classes(_classes(sheet, key, values)).look_up(wanted)
+
+
+def _class_column(sheet: Sheet, values: int, options: Tabled, attribute: str | None, is_text: bool, data: Data) -> int:
+    def matches(column: int) -> int:
+        listed = {key_of(cell) for cell in sheet.cells(column)}
+        spans = [span for cell in sheet.cells(column) if (span := _range_in(cell, number_in))]
+        return sum(
+            key in listed or (isinstance(key, float) and any(low.value <= key <= high.value for low, high in spans))
+            for key in map(key_of, data().tolist())
         )
-        cost = _cost(sheet, line, column)
-        if costs.setdefault(name, cost) != cost:
-            raise InputError(f"{path}, line {line}: {row[key]!r} is listed twice, with different values. Keep one.")
-    return Classes(costs)
+
+    return columns.class_column(sheet, values, options.class_column, attribute, is_text, matches)
 
 
-def _read_ranges(path: str, options: Tabled, mode: str) -> list[tuple[float, float, float]]:
-    sheet, column = _read(path, options, mode, [_LOWS, _HIGHS])
-
-    def end(line: int, names: Sequence[str], open_end: float) -> float:
-        place = sheet.column(*names) or 0
-        return sheet.number(line, place) if sheet.rows[line][place] else open_end
-
-    return [
-        (end(line, _LOWS, -math.inf), end(line, _HIGHS, math.inf), _cost(sheet, line, column)) for line in sheet.rows
-    ]
+def _say_columns(sheet: Sheet, options: Tabled, mode: str, what: str, keys: list[int], values: int) -> None:
+    """Unless the table leaves nothing to guess."""
+    has_more = sum(map(bool, sheet.header)) > len(keys) + 1 or len(name_in(sheet.header[values]).split()) > 1
+    if (has_more and not (options.column and options.class_column)) or (", sheet " in sheet.path and not options.sheet):
+        found = f"the {what} from {sheet.quoted(keys)}, and their values from {sheet.quoted([values])}"
+        warn(f"{sheet.path}: {mode} takes {found}.")
 
 
-def _read(path: str, options: Tabled, mode: str, needs: list[Sequence[str]]) -> tuple[Sheet, int]:
-    """The sheet, and its column of values: the one asked for, else the mode's, else one with a usual name."""
-    names = [options.column] if options.column else [mode, *_VALUES]
-    groups = [list(map(folded, names)), *needs]
-    wanted = " and ".join(f"a column named {' or '.join(map(repr, group))}" for group in groups)
-
-    def is_header(row: Sequence[str]) -> bool:
-        return sum(map(bool, row)) > len(needs) + (not needs) and all(set(row) & set(group) for group in groups)
-
-    sheet = read_sheet(path, is_header, wanted, options.encoding, options.decimal)
-    return sheet, sheet.column(*names) or 0
+def _classes(sheet: Sheet, key: int, values: int) -> dict[float | str, float]:
+    costs: dict[float | str, float] = {}
+    for (line, row), cost in zip(sheet.rows.items(), _costs(sheet, values, sheet.rows), strict=True):
+        number = sheet.reading(row[key], line, key)
+        if costs.setdefault(key_of(row[key]) if number is None else number, cost) != cost:
+            raise InputError(
+                f"{sheet.path}, line {line}: {row[key]!r} is listed twice, with different values. Keep one."
+            )
+    return costs
 
 
-def _cost(sheet: Sheet, line: int, column: int) -> float:
-    if (cost := sheet.number(line, column, barrier=True)) < 0:
-        raise InputError(f"{sheet.path}, line {line}: {cost:g} is negative. Give 0 or more, or the word barrier.")
-    return cost
+def _costs(sheet: Sheet, column: int, lines: Mapping[int, object]) -> list[float]:
+    costs = {line: sheet.number(line, column, barrier=True) for line in lines}
+    for line, cost in costs.items():
+        if cost < 0:
+            raise InputError(f"{sheet.path}, line {line}: {cost:g} is negative. Give 0 or more, or the word barrier.")
+    return list(costs.values())
+
+
+def _cell(sheet: Sheet, line: int, column: int) -> tuple[str, Callable[[str], float | None]]:
+    return sheet.rows[line][column], partial(sheet.reading, line=line, column=column)
+
+
+def _range_in(text: str, reading: Callable[[str], float | None]) -> Span | None:
+    """A class that is a range, and not one number."""
+    span = span_in(text, reading)
+    return span if span is not None and span.low.value < span.high.value else None
+
+
+def _class_ranges(spans: list[Span], costs: list[float], where: str) -> Ranges | None:
+    return ranges_of(spans, costs, where, hold_high_ends=True) if spans else None
+
+
+def _whole_span(sheet: Sheet, line: int, column: int) -> Span:
+    if (span := span_in(*_cell(sheet, line, column))) is None:
+        raise InputError(
+            f"{sheet.where(line, column)}: {sheet.rows[line][column]!r} is not a range. Write it as 0-5, 0 to 5 or "
+            ">45. A spreadsheet turns some ranges into dates, unless their column is formatted as text."
+        )
+    return span
+
+
+def _span(sheet: Sheet, line: int, low: int, high: int) -> Span:
+    """A blank end is open. So is the other one of a lone >45 or <5, whichever column that stands in."""
+    ends = {}
+    for column, open_end in (low, NO_LOW), (high, NO_HIGH):
+        text, reading = _cell(sheet, line, column)
+        found = end_in(text, reading) if text else ("", open_end)
+        ends[column] = found or ("", End(sheet.number(line, column)))
+    (low_sign, first), (high_sign, second) = ends.values()
+    if ("<" in low_sign and second == NO_HIGH) or (">" in high_sign and first == NO_LOW):
+        return Span(NO_LOW, first) if low_sign else Span(second, NO_HIGH)
+    if ">" in high_sign and first.value == second.value:
+        return Span(first, NO_HIGH)
+    if "<" in low_sign or ">" in high_sign:
+        raise InputError(f"{sheet.path}, line {line}: the sign of one end points away from the other. Remove it.")
+    return Span(first, second._replace(is_held=True) if first.value == second.value else second)
+
+
+def _counts_on(spans: list[Span]) -> bool:
+    """Whether each range starts at the whole number after the last one's end, as in 41 to 43 and then 44 to 50."""
+    gaps = [second.low.value - first.high.value for first, second in pairwise(sorted(spans, key=lambda s: s.low.value))]
+    return min(gaps, default=0) == 1 and all(end.value % 1 == 0 or math.isinf(end.value) for s in spans for end in s)
+
+
+def _unit_in(header: str) -> str:
+    words = re.findall(r"[%°‰]|[a-z]+", folded(header))
+    return next((unit for word in reversed(words) if word != "in" and (unit := unit_named(word))), "")
+
+
+def _in_data_units(spans: list[Span], headed: str, criterion: Criterion, data: Data, where: str) -> list[Span]:
+    """A unit that is written once, in the header or in any cell, holds for the ends that have none."""
+    units = {end.unit for span in spans for end in span} - {""} or {headed} - {""}
+    if not (spans and units):
+        return spans
+    if criterion.slope and not units <= set(_SLOPE_UNITS):
+        raise InputError(f"{where} are in {' and '.join(sorted(units))}, which is no slope. Give % or degrees.")
+    usual = next(iter(units)) if len(units) == 1 else headed
+    if not usual or (len(units) > 1 and not criterion.slope):
+        raise InputError(f"{where} mix {' and '.join(sorted(units))}. Write them all in one unit.")
+    if criterion.slope:
+        wanted = criterion.slope_unit
+        return [Span(*(as_slope(end._replace(unit=end.unit or usual), wanted) for end in span)) for span in spans]
+    if usual != "percent":
+        warn(f"{where} are in {usual}, and the values of {criterion.path} are taken to be so too.")
+        return spans
+    scale = 100 if np.abs(data().astype(float)).max(initial=0) <= 1 else 1
+    why = "no value above 1" if scale > 1 else "values above 1"
+    warn(f"{where} are percentages. {criterion.path} has {why} on the grid, so 5% stands for {5 / scale:g} in it.")
+    return [Span(*(end._replace(value=end.value / scale) for end in span)) for span in spans]
+
+
+def _check_slopes(sheet: Sheet, spans: list[Span], criterion: Criterion) -> None:
+    """Slopes with no unit are in the criterion's. Say so if the table hints at another."""
+    unit, highest = criterion.slope_unit, max(end.value if math.isfinite(end.value) else 0 for s in spans for end in s)
+    hinted = {unit_named(word) for word in re.findall(r"[%°]|[a-z]{3,}", folded(sheet.title))} & set(_SLOPE_UNITS)
+    if hinted and unit not in hinted:
+        warn(f"The slopes in {sheet.path} are read in {unit}, though its title says otherwise. Check slope_unit.")
+    elif 0 < highest <= 1:
+        warn(f"The slopes in {sheet.path} are read in {unit}, and reach only {highest:g}. For fractions, write 5%.")
+
+
+def _check_unit(sheet: Sheet, values: int, mode: str, unit: str) -> None:
+    found = re.search(r"(?:/|\bper )\s*([\w ]+)", folded(sheet.header[values]))
+    if found and (named := cost_unit(found[1])) not in (None, unit):
+        warn(
+            f"{sheet.path} has the column {sheet.quoted([values])}, but {mode} takes its values as the cost of each "
+            f'{unit}. To go by the header, set unit = "{named}".'
+        )

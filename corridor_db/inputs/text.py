@@ -1,10 +1,12 @@
-"""Text files in whichever encoding they were saved."""
+"""Finding files, and reading text in whichever encoding it was saved."""
 
 import codecs
+import os
 from pathlib import Path
 
 from corridor_db.errors import InputError
 from corridor_db.notes import warn
+from corridor_db.spec.paths import is_address, with_backslashes
 
 MAX_BYTES = 10_000_000
 _MARKS = {
@@ -16,22 +18,38 @@ _MARKS = {
 }
 
 
-def read_text(path: str | Path, encoding: str | None = None) -> str:
-    """The file's text, with plain newlines. What is neither marked nor UTF-8 is taken as Windows-1252."""
+def require_readable(path: str) -> None:
+    """Once a library has failed to open a file, tell whether the fault is the path's, and not the content's."""
+    if not is_address(path) and not os.path.isdir(path):  # noqa: PTH112
+        _start_of(path, 0)
+
+
+def _start_of(path: str, size: int) -> bytes:
     try:
         with Path(path).open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
-    except FileNotFoundError:
-        raise InputError(f"{path} does not exist. Check the path.") from None
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path and its permissions.") from None
+            return file.read(size)
+    except (OSError, ValueError) as error:
+        if (typed := with_backslashes(path)) != path:
+            raise InputError(
+                f"{typed} was not found, because in quotes a backslash has a meaning of its own. Write the path with /."
+            ) from None
+        if isinstance(error, OSError) and not isinstance(error, FileNotFoundError):
+            raise InputError(f"Cannot read {path}: {error.strerror}. Check the path and its permissions.") from None
+        lack = f"No file matches {path}" if "*" in path else f"{path} does not exist"
+        raise InputError(f"{lack}. Check the path.") from None
+
+
+def read_bytes(path: str) -> bytes:
+    data = _start_of(path, MAX_BYTES + 1)
     if len(data) > MAX_BYTES:
         raise InputError(
             f"{path} is over {MAX_BYTES // 10**6} MB, the limit for a study file or table. Check the path."
         )
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError(f"{path} is a workbook or an archive, not text. Save the sheet as CSV.")
+    return data
 
+
+def decoded(data: bytes, path: str, encoding: str | None = None) -> str:
+    """A file's text, with plain newlines. What is neither marked nor UTF-8 is taken as Windows-1252."""
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), encoding)
     if marked is None and data[:200].count(0) > len(data[:200]) / 5:
         marked = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"

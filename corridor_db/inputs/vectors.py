@@ -1,26 +1,31 @@
-"""Vector files: their features in grid units, burnt onto the grid, or as the ends of a route."""
+"""Reading features from a vector file, from one in a zip, or from a table of sites."""
 
 import difflib
+import re
+import tempfile
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyproj
 import shapely
-from affine import Affine
 from numpy.typing import NDArray
-from rasterio.features import rasterize
 
-from corridor_db.arrays import Costs, Floats, Point
 from corridor_db.errors import InputError
-from corridor_db.geometry.grid import Grid
-from corridor_db.inputs.ground import convert
+from corridor_db.inputs import sites
+from corridor_db.inputs.ground import WGS84
+from corridor_db.inputs.sidecars import crs_of
+from corridor_db.inputs.text import require_readable
 from corridor_db.notes import warn
-from corridor_db.spec.base import is_address
-from corridor_db.spec.sources import Place
+from corridor_db.spec.paths import is_address, members_of, suffix_of
+from corridor_db.spec.sources import Avoid, Overlay, Source, Tabled
 
 Shapes = NDArray[np.object_]
+
+_ZIPPED = re.compile(r"(?i)(.*\.gdb)/.*|(.*\.(?:shp|gpkg|geojson|fgb|kml|gml|tab|mif|sqlite))")
 
 
 class Features(NamedTuple):
@@ -29,29 +34,95 @@ class Features(NamedTuple):
     crs: pyproj.CRS | None
 
 
-def read_features(
-    path: str, layer: str | None = None, where: str | None = None, attribute: str | None = None, prefer: str = ""
-) -> Features:
-    from pyogrio import errors, list_layers, raw
+class _Layer(NamedTuple):
+    address: str
+    name: str
 
-    try:
-        layers = [name for name, kind in list_layers(path) if kind]
+
+def features_of(source: Source | Avoid | Overlay, attribute: str | None = None) -> Features:
+    return read_features(source.vector or "", source.layer, source.where, attribute, crs=source.crs)
+
+
+def read_features(
+    path: str,
+    layer: str | None = None,
+    where: str | None = None,
+    attribute: str | None = None,
+    *,
+    prefer: str = "",
+    crs: str | int | None = None,
+    usual_crs: pyproj.CRS | None = None,
+) -> Features:
+    """`crs` takes the place of the file's own. `usual_crs` may give the datum of a table's longitudes."""
+    with _explained(path, where):
+        if suffix_of(path) in sites.SUFFIXES and not _has_shapes(path):
+            return _read_sites(path, layer, where, attribute, crs, usual_crs)
+        layers = _layers_in(path)
         layer = prefer if layer is None and prefer in layers else layer
         if layer not in layers and (layer is not None or len(layers) != 1):
             raise InputError(
-                f"{path} has the layers {layers}. "
+                f"{path} has the layers {list(layers)}. "
                 + ('Choose one with layer = "NAME" in a study file.' if layers else "Give a file with geometries.")
             )
-        with warnings.catch_warnings(action="ignore"):
-            about, _, geometries, columns = raw.read(path, layer=layer or layers[0], where=where, force_2d=True)
+        chosen = layers[layer or next(iter(layers))]
+        shapes, values, own = _read_layer(path, chosen, where, attribute)
+        return Features(shapes, values, crs_of(path, chosen.address, own, crs))
+
+
+@contextmanager
+def _explained(path: str, where: str | None) -> Iterator[None]:
+    from pyogrio import errors
+
+    try:
+        yield
     except InputError:
         raise
-    except (errors.DataSourceError, errors.DataLayerError, errors.FeatureError, ValueError) as error:
-        if not is_address(path) and not Path(path).exists():
-            raise InputError(f"{path} does not exist. Check the path.") from None
+    except (errors.DataSourceError, errors.DataLayerError, ValueError) as error:
+        require_readable(path)
+        cause = re.split("; It might help| Set SHAPE_RESTORE_SHX", str(error))[0].rstrip(".")
         remedy = "Check the file, and its `where`." if where else "Export it as a GeoPackage."
-        raise InputError(f"{path} cannot be read as vector features: {str(error).rstrip('.')}. {remedy}") from None
+        remedy = "Keep the .shp, .shx, .dbf and .prj files together." if ".shx" in cause else remedy
+        raise InputError(f"{path} cannot be read as vector features: {cause}. {remedy}") from None
 
+
+def _has_shapes(path: str) -> bool:
+    """Whether GDAL finds shapes in a table by itself, as it does in a column named WKT."""
+    from pyogrio import errors
+
+    try:
+        return is_address(path) or (suffix_of(path) in (".csv", ".tsv") and bool(_layers_in(path)))
+    except (errors.DataSourceError, errors.DataLayerError, ValueError):
+        return False
+
+
+def _layers_in(path: str) -> dict[str, _Layer]:
+    """By name. In a zip, shapefiles go before other formats, and a name that two layers have gets its folder."""
+    from pyogrio import list_layers
+
+    members = dict.fromkeys(hit[1] or hit[2] for name in members_of(path) if (hit := _ZIPPED.fullmatch(name)))
+    members = dict.fromkeys([name for name in members if suffix_of(name) == ".shp"] or members)
+    addresses = {f"/vsizip/{{{Path(path).resolve()}}}/{name}": name for name in members} or {path: ""}
+    with warnings.catch_warnings(action="ignore"):
+        found = [_Layer(address, name) for address in addresses for name, kind in list_layers(address) if kind]
+    names = [layer.name for layer in found]
+    return {
+        layer.name if names.count(layer.name) == 1 else f"{Path(addresses[layer.address]).parent}/{layer.name}": layer
+        for layer in found
+    }
+
+
+def _read_layer(path: str, layer: _Layer, where: str | None, attribute: str | None) -> tuple[Shapes, Any, str | None]:
+    from pyogrio import raw
+
+    # Attributes that are not needed are not read, so that their encoding cannot matter.
+    wanted: list[str] | None = None if attribute or where else []
+    options = {"layer": layer.name, "where": where, "force_2d": True, "columns": wanted}
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            about, _, geometries, columns = raw.read(layer.address, **options)
+        except UnicodeError:
+            warn(f"The text in {path} is not UTF-8, so it is read as Windows-1252.")
+            about, _, geometries, columns = raw.read(layer.address, encoding="cp1252", **options)
     shapes = shapely.from_wkb(geometries, on_invalid="fix")
     values = np.ones(len(shapes))
     if attribute is not None:
@@ -62,65 +133,41 @@ def read_features(
             raise InputError(f"{path} has no attribute {attribute!r}. {advice}")
         values = fields[attribute.casefold()]
     present = ~(shapely.is_missing(shapes) | shapely.is_empty(shapes))
-    crs = pyproj.CRS(about["crs"]) if about["crs"] else None
-    return Features(shapes[present], values[present], crs if crs and crs.geodetic_crs else None)
-
-
-def on_grid(features: Features, grid: Grid, path: str, reach: float = 0) -> Features:
-    """The valid features within `reach` cells of the grid, in grid units."""
-    shapes = features.shapes
-    if features.crs is None and grid.crs is not None:
-        warn(f"{path} has no CRS, and is taken to be in {grid.crs.name}.")
-    if features.crs is not None and grid.crs is not None and features.crs != grid.crs:
-        # A long straight side bends when it changes projection.
-        shapes = shapely.segmentize(shapes, 0.01 if features.crs.is_geographic else 1000)
-        shapes = shapely.transform(shapes, lambda xy: np.column_stack(convert(features.crs, grid.crs, *xy.T)))
-    shapes = grid.to_grid(shapes)
-    left, top, right, bottom = shapely.bounds(shapes).T
-    near = (left <= grid.columns + reach) & (right >= -reach) & (top <= grid.rows + reach) & (bottom >= -reach)
-    near &= np.isfinite(left) & np.isfinite(top) & np.isfinite(right) & np.isfinite(bottom)
-    if not near.any():
-        warn(f"{path} has no features on the grid. Check its CRS, and any `where`.")
-    return Features(shapely.make_valid(shapes[near], method="structure"), features.values[near], None)
-
-
-def burn(shapes: Shapes, values: Floats, buffer: float, into: Costs) -> None:
-    """Set the cells that shapes cover. Where they overlap, the greatest value wins.
-
-    An area takes the cells whose centres it holds. Lines, points and barriers take every cell that they touch, so
-    that nothing slips between their cells.
-    """
-    parts, owner = shapely.get_parts(shapes, return_index=True)
-    thin = shapely.get_dimensions(parts) < 2
-    grown = shapely.buffer(parts, buffer) if buffer else parts
-    barrier = np.isinf(values[owner])
-    # A hair's width makes a line through a corner take the cells on both sides of it.
-    touching = np.concatenate([shapely.buffer(parts[thin], 1e-3, quad_segs=1), grown[barrier]])
-    touching_values = np.concatenate([values[owner][thin], values[owner][barrier]])
-    burnt = np.full(into.shape, np.nan, into.dtype)
-    for chosen, costs, all_touched in (grown, values[owner], False), (touching, touching_values, True):
-        areas = np.flatnonzero((shapely.get_dimensions(chosen) == 2) & ~shapely.is_empty(chosen))
-        if len(areas):
-            order = areas[np.argsort(costs[areas], kind="stable")]
-            levels, numbers = np.unique(costs[order], return_inverse=True)
-            pairs = zip(chosen[order], numbers + 1, strict=True)
-            taken = rasterize(pairs, into.shape, transform=Affine.identity(), all_touched=all_touched, dtype="int32")
-            np.fmax(burnt, np.array([np.nan, *levels], into.dtype)[taken], out=burnt)
-    np.copyto(into, burnt, where=~np.isnan(burnt))
-
-
-def points_in(place: Place, label: str) -> tuple[list[Point], pyproj.CRS | None]:
-    """A file's points for a via. For an end, its only point, or of two the first or the second."""
-    shapes, _, crs = read_features(place.file, place.layer, place.where)
-    if (shapely.get_dimensions(shapes) > 0).any():
-        raise InputError(f"{place.file} has lines or polygons. Give the {label} a file of points.")
-    points = [(x, y) for x, y in shapely.get_coordinates(shapes).tolist()]
-    if points and place.number is None and label not in ("origin", "destination"):
-        return points, crs
-    number = place.number or ((1 if label == "origin" else len(points)) if len(points) <= 2 else 0)
-    if not 1 <= number <= len(points):
-        raise InputError(
-            f"{place.file} has {len(points)} points{' that match' if place.where else ''}. Choose the {label} by its "
-            f"number, as {Path(place.file).name}#1, or in a study file by `number` or `where`."
+    if not present.all():
+        warn(
+            f"{np.count_nonzero(~present):,} of the {len(shapes):,} features in {path} have no shape, and are left "
+            "out. If they should have one, the file is damaged: copy it again."
         )
-    return [points[number - 1]], crs
+    return shapes[present], values[present], about["crs"]
+
+
+def _read_sites(
+    path: str,
+    sheet: str | None,
+    where: str | None,
+    attribute: str | None,
+    named: str | int | None,
+    usual_crs: pyproj.CRS | None,
+) -> Features:
+    from pyogrio import raw
+
+    crs = crs_of(path, path, None, named)
+    found = sites.read_sites(path, Tabled(sheet=sheet), prefer_map_units=crs is not None and crs.is_projected)
+    if found.source:
+        warn(found.source)
+    if found.are_degrees and not (crs and crs.is_geographic):
+        crs = next((known for known in (crs and crs.geodetic_crs, usual_crs) if known and known.is_geographic), None)
+        if crs is None:
+            warn(f"The longitudes and latitudes in {path} are taken to be in WGS 84.")
+    crs = crs or (WGS84 if found.are_degrees else None)
+    shapes = shapely.points(found.points)
+    if where is None and attribute is None:
+        return Features(shapes, np.ones(len(shapes)), crs)
+
+    # As a layer, the table takes the same `where` as any other.
+    columns = [np.array(cells, object if isinstance(cells[0], str) else float) for cells in found.columns.values()]
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        layer = _Layer(str(Path(folder, "sites.fgb")), "sites")
+        options = {"geometry_type": "Point", "layer_options": {"SPATIAL_INDEX": "NO"}}
+        raw.write(layer.address, shapely.to_wkb(shapes), columns, list(found.columns), **options)
+        return Features(*_read_layer(path, layer, where, attribute)[:2], crs)

@@ -8,8 +8,9 @@ import numpy as np
 
 from corridor_db.arrays import Floats
 from corridor_db.errors import InputError
+from corridor_db.inputs.columns import WEIGHTS, Reader
 from corridor_db.inputs.sheets import folded, number_in, read_sheet
-from corridor_db.inputs.tables import read_classes
+from corridor_db.inputs.tables import read_weights
 from corridor_db.notes import warn
 from corridor_db.spec.sources import TableFile
 from corridor_db.spec.study import ModeSpec
@@ -24,7 +25,7 @@ class Weights(NamedTuple):
     consistency_ratio: float | None = None
 
 
-def weights_of(spec: ModeSpec) -> Weights:
+def weights_of(spec: ModeSpec, other_modes: Sequence[str] = ()) -> Weights:
     """For the criteria that are added, in their order."""
     mode = spec.name
     added = [criterion for criterion in spec.sources if not criterion.multiply]
@@ -34,7 +35,7 @@ def weights_of(spec: ModeSpec) -> Weights:
     ):
         raise InputError(f"The criteria of {mode!r} are named {names}. Give each its own name, for the table to use.")
     if spec.weights:
-        values = read_classes(spec.weights.file, spec.weights, mode).look_up(np.array(names, object))
+        values = read_weights(spec.weights.file, spec.weights, Reader(mode, other_modes, WEIGHTS), names)
         if lacking := [name for name, value in zip(names, values, strict=True) if not math.isfinite(value)]:
             raise InputError(
                 f"{spec.weights.file} has no weight for {', '.join(map(repr, lacking))}. Add a row for each."
@@ -67,10 +68,10 @@ def _inline(rows: list[list[float | str]], names: list[str], where: str) -> Floa
 
 
 def _read_matrix(source: TableFile, names: list[str]) -> Floats:
-    def is_header(row: Sequence[str]) -> bool:
-        return set(row) >= set(map(folded, names))
+    def is_header(row: Sequence[str], _: Sequence[str]) -> bool:
+        return set(map(folded, row)) >= set(map(folded, names))
 
-    sheet = read_sheet(source.file, is_header, f"the criteria {names}", source.encoding, source.decimal)
+    sheet = read_sheet(source.file, is_header, f"the criteria {names}", source)
     columns = [sheet.column(name) or 0 for name in names]
     labels = [
         (folded(cell), line)

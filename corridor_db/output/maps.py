@@ -15,12 +15,12 @@ from matplotlib.path import Path as Outline
 from matplotlib.patheffects import withStroke
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
+from corridor_db.arrays import Bounds
 from corridor_db.geometry.grid import Surface, name_of
 from corridor_db.output import target
+from corridor_db.output.units import METRIC, Units, units_of
 from corridor_db.palette import amount, colour_of
 from corridor_db.routing.result import Result
-
-Bounds = tuple[float, float, float, float]
 
 _BARRIER = "#b5d3e7"
 _PIXELS = 1400
@@ -32,15 +32,16 @@ def plot(result: Result, path: Path) -> None:
 
 
 def corridor_map(result: Result) -> Figure:
+    units = units_of(result)
     # Names are text, even with a dollar sign in them.
     with rc_context({"text.parse_math": False}):
-        figure, axes = base_map(result.ground.surface, [each.footprint for each in (result, *result.alternatives)])
+        figure, axes = base_map(result, [each.footprint for each in (result, *result.alternatives)])
         handles = [
             fill(
                 axes,
                 strip.polygon,
                 color=colour_of(number),
-                label=f"{strip.name}, {strip.width:g} m: {amount(strip.cost)}",
+                label=f"{strip.name}, {units.width.with_symbol(strip.width, 'g')}: {amount(strip.cost)}",
             )
             for number, strip in enumerate(result.modes.values())
         ]
@@ -50,8 +51,10 @@ def corridor_map(result: Result) -> Figure:
         mark_ends(axes, result.centerline)
         notes = ["proven optimal" if result.proven_optimal else "not proven optimal"]
         if result.overlap_area:
-            notes.append(f"overlaps itself on {amount(result.overlap_area)} m²")
-        axes.set_title(f"Cost {amount(result.cost)} over {result.length / 1000:,.2f} km, {', '.join(notes)}")
+            notes.append(
+                f"overlaps itself on {amount(result.overlap_area / units.width.size**2)} {units.width.symbol}²"
+            )
+        axes.set_title(f"Cost {amount(result.cost)} over {units.length.with_symbol(result.length)}, {', '.join(notes)}")
         add_legend(figure, result.ground.surface, handles)
     return figure
 
@@ -62,11 +65,12 @@ def comparison_map(results: Mapping[str, Result]) -> Figure:
     footprints = [result.footprint for result in shown.values()]
     first = next(iter(shown.values()))
     with rc_context({"text.parse_math": False}):
-        figure, axes = base_map(first.ground.surface, footprints)
+        figure, axes = base_map(first, footprints)
         handles = []
         for number, (name, result) in enumerate(shown.items()):
             label = f"{name}: {amount(result.cost)}"
-            label += f", crosses {result.barrier_area / 10_000:.3g} ha of barrier" * bool(result.barrier_area)
+            barred = units_of(result).area.with_symbol(result.barrier_area, ".3g")
+            label += f", crosses {barred} of barrier" * bool(result.barrier_area)
             label += ", overlaps itself" * bool(result.overlap_area)
             # Later corridors lie lower and have wider outlines, so that shared stretches show them all.
             style = {
@@ -85,7 +89,7 @@ def cell_map(best: Result, values: np.ma.MaskedArray[Any, Any], title: str, *, r
     grid = best.grid
     rows, columns = (np.flatnonzero((~np.ma.getmaskarray(values)).any(axis=axis)) for axis in (1, 0))
     area = grid.to_map(shapely.box(columns[0], rows[0], columns[-1] + 1, rows[-1] + 1))
-    figure, axes = base_map(best.ground.surface, [area])
+    figure, axes = base_map(best, [area])
     limits, (left, bottom, right, top) = axes.axis(), area.bounds
     step = math.ceil(max(int(np.ptp(rows)), int(np.ptp(columns)), 1) / _PIXELS)
     part = values[rows[0] : rows[-1] + 1 : step, columns[0] : columns[-1] + 1 : step]
@@ -99,19 +103,19 @@ def cell_map(best: Result, values: np.ma.MaskedArray[Any, Any], title: str, *, r
     return figure
 
 
-def base_map(surface: Surface, shapes: list[shapely.Geometry]) -> tuple[Figure, Axes]:
+def base_map(result: Result, shapes: list[shapely.Geometry]) -> tuple[Figure, Axes]:
     """The mean cost of the modes around `shapes`, with a scale."""
+    surface = result.ground.surface
     left, bottom, right, top = _view(surface, shapes)
     height = float(np.clip(7 * (top - bottom) / (right - left), 2.5, 9))
     figure = Figure(figsize=(9, height + 1.4), layout="compressed")
     axes = figure.subplots()
-    figure.colorbar(draw_surface(axes, surface, (left, bottom, right, top)), shrink=0.7, format="%g").set_label(
-        "Cost of a cell, mean of the modes"
-    )
+    image = draw_surface(axes, surface, (left, bottom, right, top), units_of(result))
+    figure.colorbar(image, shrink=0.7, format="%g").set_label("Cost of a cell, mean of the modes")
     return figure, axes
 
 
-def draw_surface(axes: Axes, surface: Surface, view: Bounds) -> Any:
+def draw_surface(axes: Axes, surface: Surface, view: Bounds, units: Units = METRIC) -> Any:
     grid = surface.grid
     x0, y0, x1, y1 = np.rint(grid.to_grid(shapely.box(*view)).bounds).astype(int)
     step = math.ceil(max(x1 - x0, y1 - y0) / _PIXELS)
@@ -124,10 +128,10 @@ def draw_surface(axes: Axes, surface: Surface, view: Bounds) -> Any:
 
     metres_per_unit = grid.cell_size / grid.dx
     quarter = (right - left) * metres_per_unit / 4
-    metres = max(n * 10 ** math.floor(math.log10(quarter)) for n in (1, 2, 5) if n <= 10 ** (math.log10(quarter) % 1))
-    label = (
-        f"{metres:g} map units" if grid.crs is None else f"{metres / 1000:g} km" if metres >= 1000 else f"{metres:g} m"
-    )
+    unit = units.length if quarter >= units.length.size else units.width
+    power = math.log10(quarter / unit.size)
+    metres = unit.size * max(n * 10 ** math.floor(power) for n in (1, 2, 5) if n <= 10 ** (power % 1))
+    label = f"{metres:g} map units" if grid.crs is None else unit.with_symbol(metres, "g")
     bar = AnchoredSizeBar(
         axes.transData,
         metres / metres_per_unit,

@@ -21,6 +21,7 @@ from corridor_db.credentials import HIDDEN, without_credentials
 from corridor_db.geometry.grid import name_of
 from corridor_db.geometry.stencil import stencils_over
 from corridor_db.output import maps, tables, target
+from corridor_db.output.units import units_of
 from corridor_db.palette import amount, colour_of
 from corridor_db.routing.result import Result
 from corridor_db.spec.study_file import content_of
@@ -36,16 +37,17 @@ def write(result: Result, path: Path) -> None:
 
 def _sections(result: Result) -> Iterator[str]:
     proof = "It is proven optimal for its geometry." if result.proven_optimal else "It is not proven optimal."
+    units = units_of(result)
     yield _tag(
         "p",
-        f"The corridor is {result.length / 1000:,.2f} km long, has {result.bends:,} bends "
+        f"The corridor is {units.length.with_symbol(result.length)} long, has {result.bends:,} bends "
         f"and costs {amount(result.cost)}. {proof}",
     )
     for note in result.notes:
         yield _tag('p class="notice"', note)
     yield _picture(maps.corridor_map(result), "Map of the corridor over the cost surface")
     yield _tag("h2", "Modes, from left to right") + _table(tables.modes(result))
-    yield _tag("h2", "Cost along the route") + _picture(_profile(result), "Land cost a kilometre along the route")
+    yield _tag("h2", "Cost along the route") + _picture(_profile(result), "Land cost along the route")
     if result.alternatives:
         yield _tag("h2", "Alternatives") + _table(tables.ranked(result))
     if result.impacts:
@@ -57,7 +59,7 @@ def _sections(result: Result) -> Iterator[str]:
     yield _tag("h2", "Inputs and settings")
     yield _tag(
         "p",
-        f"The grid has {grid.columns:,} × {grid.rows:,} cells of {grid.cell_size:.4g} m, "
+        f"The grid has {grid.columns:,} × {grid.rows:,} cells of {units.width.with_symbol(grid.cell_size, '.4g')}, "
         f"in {name_of(grid.crs) if grid.crs else 'map units'}.",
     )
     if files := [path for path in map(Path, result.inputs) if path.is_file()]:
@@ -106,15 +108,15 @@ def _digest(path: Path) -> str:
 
 def _profile(result: Result) -> Figure:
     """Each cell's cost counts at the nearest point of the centre line."""
-    grid = result.grid
+    grid, unit = result.grid, units_of(result).length
     line = shapely.get_coordinates(shapely.segmentize(grid.to_grid(result.centerline), 0.5))
-    along = np.cumsum([0, *np.hypot(*np.diff(line, axis=0).T)]) * grid.cell_size / 1000
+    along = np.cumsum([0, *np.hypot(*np.diff(line, axis=0).T)]) * grid.cell_size / unit.size
     ends = np.linspace(0, along[-1], int(np.clip(result.length / grid.cell_size / 6, 1, 150)) + 1)
     nearest, inside, below = KDTree(line), shapely.box(0, 0, grid.columns, grid.rows), np.zeros(len(ends) - 1)
     with rc_context({"text.parse_math": False}):
         figure = Figure(figsize=(9, 3.2), layout="constrained")
         axes = figure.add_subplot(
-            xlabel="Kilometres from the origin", ylabel="Land cost a kilometre", xlim=(0, along[-1])
+            xlabel=f"{unit.word.capitalize()}s from the origin", ylabel=f"Land cost a {unit.word}", xlim=(0, along[-1])
         )
         for number, strip in enumerate(result.modes.values()):
             top = below.copy()

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
+from corridor_db.output.units import Units, units_of
 from corridor_db.palette import amount
 
 if TYPE_CHECKING:
@@ -12,28 +13,33 @@ Table = list[list[str]]
 
 
 def modes(result: "Result") -> Table:
-    strips = result.modes.values()
-    table = [["Mode", "Width (m)", "Built (m)", "Length (km)", "Area (ha)", "Cost"]]
+    strips, units = result.modes.values(), units_of(result)
+    width = units.width
+    table = [["Mode", f"Width ({width.symbol})", f"Built ({width.symbol})", *_size_headers(units), "Cost"]]
     for strip in strips:
-        built = " to ".join(dict.fromkeys(f"{width:.1f}" for width in strip.built_widths))
-        table.append([strip.name, f"{strip.width:g}", built, *_size(strip.length, strip.area), amount(strip.cost)])
+        built = " to ".join(dict.fromkeys(width.of(metres, ".1f") for metres in strip.built_widths))
+        size = _size(units, strip.length, strip.area)
+        table.append([strip.name, width.of(strip.width, "g"), built, *size, amount(strip.cost)])
     for term, cost in result.costs.items():
         if cost and term != "land":
             table.append([f"{result.bends} bends" if term == "bends" else term.capitalize(), *[""] * 4, amount(cost)])
-    table.append(["Total", "", "", *_size(result.length, result.area), amount(result.cost)])
+    table.append(["Total", "", "", *_size(units, result.length, result.area), amount(result.cost)])
     rounded = any(abs(built / strip.width - 1) > 1e-6 for strip in strips for built in strip.built_widths)
     return table if rounded else [row[:2] + row[3:] for row in table]
 
 
 def compared(results: Mapping[str, "Result"], kind: str) -> Table:
     """Each corridor against the first."""
-    first = next(iter(results.values())).cost
-    table = [[kind, "Cost", "Change", "Length (km)", "Area (ha)", "Barrier (ha)", "Ends moved (m)", "Overlap (ha)"]]
+    first = next(iter(results.values()))
+    width, _, area = units = units_of(first)
+    faults = f"Barrier ({area.symbol})", f"Ends moved ({width.symbol})", f"Overlap ({area.symbol})"
+    table = [[kind, "Cost", "Change", *_size_headers(units), *faults]]
     for name, result in results.items():
-        change = f"{result.cost / first - 1:+.1%}" if first else ""
-        barrier, overlap = (f"{area / 10_000:,.4g}" for area in (result.barrier_area, result.overlap_area))
-        moved = f"{result.origin_moved + result.destination_moved:,.0f}"
-        table.append([name, amount(result.cost), change, *_size(result.length, result.area), barrier, moved, overlap])
+        change = f"{result.cost / first.cost - 1:+.1%}" if first.cost else ""
+        barrier, overlap = (area.of(ground, ",.4g") for ground in (result.barrier_area, result.overlap_area))
+        moved = width.of(result.origin_moved + result.destination_moved, ",.0f")
+        size = _size(units, result.length, result.area)
+        table.append([name, amount(result.cost), change, *size, barrier, moved, overlap])
     shown = [place for place in range(len(table[0])) if place < 6 or any(row[place] != "0" for row in table[1:])]
     return [[row[place] for place in shown] for row in table]
 
@@ -48,14 +54,21 @@ def ranked(result: "Result") -> Table:
 def impacts(result: "Result") -> dict[str, Table]:
     """A table for each layer."""
     found: dict[str, Table] = {}
+    area = units_of(result).area
     for row in result.impacts:
-        table = found.setdefault(row.layer, [["Mode", "Class", "Area (ha)", "Cost", "Crossings"]])
-        table.append([row.mode, str(row.category), f"{row.hectares:,.2f}", amount(row.cost), str(row.crossings)])
+        table = found.setdefault(row.layer, [["Mode", "Class", f"Area ({area.symbol})", "Cost", "Crossings"]])
+        table.append(
+            [row.mode, str(row.category), area.of(row.hectares * 10_000), amount(row.cost), str(row.crossings)]
+        )
     return {
         layer: table if any(row[4] != "0" for row in table[1:]) else [row[:4] for row in table]
         for layer, table in found.items()
     }
 
 
-def _size(length: float, area: float) -> tuple[str, str]:
-    return f"{length / 1000:,.2f}", f"{area / 10_000:,.2f}"
+def _size_headers(units: Units) -> tuple[str, str]:
+    return f"Length ({units.length.symbol})", f"Area ({units.area.symbol})"
+
+
+def _size(units: Units, length: float, area: float) -> tuple[str, str]:
+    return units.length.of(length), units.area.of(area)

@@ -10,6 +10,8 @@ import pyproj
 import shapely
 
 from corridor_db.errors import InputError
+from corridor_db.inputs import seams
+from corridor_db.inputs.ground import WGS84, convert
 from corridor_db.output import geopackage, target
 
 # A shapefile's field names have ten letters at most.
@@ -46,9 +48,25 @@ def write_layers(named: Mapping[str, Layer], crs: pyproj.CRS | None, path: Path)
             path.with_suffix(outdated).unlink(missing_ok=True)
 
 
+def _cut_at_seam(shapes: Sequence[shapely.Geometry], crs: pyproj.CRS) -> list[shapely.Geometry] | None:
+    """The shapes in degrees, if they reach across 180° or round a pole. GDAL would draw those round the world."""
+
+    def in_degrees(shape: Any) -> Any:
+        return shapely.transform(shape, lambda xy: np.column_stack(convert(crs, WGS84, *xy.T)))
+
+    west, _, east, _ = shapely.total_bounds(in_degrees(shapes))
+    if not east - west > 180:
+        return None
+    # Near a pole, a straight side is far from straight in degrees.
+    dense = (shapely.segmentize(shape, shape.length / 5000 or 1) for shape in shapes)
+    return [shape if shape.is_empty else seams.cut_at_seam(in_degrees(shape)) for shape in dense]
+
+
 def _write_layer(path: Path, name: str, layer: Layer, crs: pyproj.CRS | None, driver: str) -> None:
     from pyogrio import raw
 
+    if driver in ("GeoJSON", "KML") and crs is not None and (cut := _cut_at_seam(layer.shapes, crs)):
+        layer, crs = layer._replace(shapes=cut), WGS84
     kinds = {shape.geom_type for shape in layer.shapes}
     fields = list(layer.rows[0])
     columns = [np.array([row[field] for row in layer.rows]) for field in fields]

@@ -7,12 +7,17 @@ import shapely
 
 from corridor_db.arrays import Point
 from corridor_db.errors import InputError
-from corridor_db.geometry.grid import Grid
+from corridor_db.geometry.grid import Grid, name_of
+from corridor_db.inputs.ground import bearing_of_up
 from corridor_db.inputs.overlays import area_to_avoid
 from corridor_db.inputs.places import Locator
+from corridor_db.notes import warn
 from corridor_db.spec.base import optional_crs
 from corridor_db.spec.layout import Layout
 from corridor_db.spec.query import MAX_VIA, RouteQuery
+
+# In degrees: about half the angle between two headings.
+_ASKEW = 11
 
 
 class AvoidedArea(NamedTuple):
@@ -43,6 +48,9 @@ def on_grid(query: RouteQuery, layout: Layout, grid: Grid, points_crs: pyproj.CR
     via = tuple(point for place in query.via for point in locator.points(place, "via point"))
     if len(via) > MAX_VIA:
         raise InputError(f"There are {len(via)} via points, and the limit is {MAX_VIA}. Split the route.")
+    has_headings = query.start_heading is not None or query.end_heading is not None
+    if has_headings and grid.crs is not None and abs(up := bearing_of_up(grid.crs, grid.middle)) > _ASKEW:
+        warn(f"Headings count from the top of the grid, which in {name_of(grid.crs)} faces {up % 360:.0f}° here.")
     areas = []
     for avoid in query.avoid:
         if unknown := set(avoid.modes or ()) - set(layout.names):

@@ -13,6 +13,7 @@ from corridor_db.routing.grid_query import GridQuery
 from corridor_db.routing.problem import Problem
 from corridor_db.routing.result import Ground, Result, Strip
 from corridor_db.routing.stops import Stop, stops_of
+from corridor_db.routing.tolerance import note_if_swamped
 from corridor_db.search.avoid import Area, avoided
 from corridor_db.search.legs import Legs
 from corridor_db.search.solve import Search
@@ -66,6 +67,7 @@ def search(problem: Problem, query: GridQuery, progress: Reporter) -> Searched:
             "border leave no way wide enough. "
             "Narrow the corridor, relax its headings or radius, or open a crossing in the barriers."
         )
+    note_if_swamped(graph, found.route.tolist())
     return Searched(problem, query, stops, found)
 
 

@@ -24,6 +24,8 @@ from pydantic import (
 )
 
 from corridor_db.errors import InputError
+from corridor_db.notes import warn
+from corridor_db.spec.paths import is_address, with_backslashes
 
 
 @dataclass(frozen=True)
@@ -39,17 +41,13 @@ class FlagsAdd:
     """Marks a list to which flags add. Every other option of a study file is replaced by its flag."""
 
 
+@dataclass(frozen=True)
+class OnlyShown:
+    """Marks an option of the study that changes how results are shown, and nothing that is stored."""
+
+
 class FileName(str):
     """A path or an address of an input. Its type lets a report find every file that a study reads."""
-
-
-def is_address(path: str) -> bool:
-    """Whether it is a URL, a connection string or another of GDAL's own forms, and no path of a file."""
-    return re.match(r"/vsi|\w{2,}:", path) is not None
-
-
-def suffix_of(path: str) -> str:
-    return Path(path.partition("?")[0] if is_address(path) else path).suffix.lower()
 
 
 def is_from_file(info: ValidationInfo) -> bool:
@@ -64,7 +62,9 @@ def _resolved(value: Any, info: ValidationInfo) -> Any:
     text = str(value)
     if info.context is None or is_address(text):
         return text
-    return str(info.context / Path(text.replace("\\", "/")).expanduser())
+    if (typed := with_backslashes(text)) != text:
+        warn(f"The path {typed} is read as typed. In double quotes a backslash has a meaning of its own, so write /.")
+    return str(info.context / Path(typed.replace("\\", "/")).expanduser())
 
 
 def _as_toml(value: Any) -> Any:
@@ -114,6 +114,7 @@ def only_if(is_allowed: Callable[[float], bool], remedy: str) -> AfterValidator:
 
 
 File = Annotated[str, BeforeValidator(_resolved), AfterValidator(FileName)]
+Tiles = Annotated[list[File], Field(min_length=1)]
 Crs = Annotated[str | int, BeforeValidator(_crs)]
 Amount = Annotated[float, Field(ge=0, lt=1e30)]
 Positive = Annotated[float, Field(gt=0, lt=1e30)]

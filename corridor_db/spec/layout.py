@@ -11,7 +11,8 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, model_validator
 
 from corridor_db.errors import InputError
-from corridor_db.spec.base import Amount, FlagsAdd, NamePair, Positive, Strict, checked_name
+from corridor_db.spec.base import Amount, FlagsAdd, NamePair, Strict, checked_name
+from corridor_db.spec.units import Distance, PositiveDistance
 
 MAX_MODES = 64
 
@@ -20,12 +21,12 @@ class Lane(Strict):
     """A mode's place in the corridor. Its width is in metres."""
 
     name: Annotated[str, AfterValidator(lambda name: checked_name(name, "mode"))]
-    width: Positive
+    width: PositiveDistance
 
 
 class Clearance(Strict):
     between: NamePair
-    distance: Amount
+    distance: Distance
 
 
 class Layout(Strict):
@@ -33,7 +34,7 @@ class Layout(Strict):
     """From left to right."""
     geometry: Literal["true-width", "paper", "cell-count"] = "true-width"
     headings: Literal[8, 16] | None = None
-    min_radius: Amount = 0.0
+    min_radius: Distance = 0.0
     bend_cost: Amount = 0.0
     cost_per_km: Amount = 0.0
     clearances: Annotated[list[Clearance], FlagsAdd()] = []

@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Self, get_type_hints
 
 from corridor_db import notes
-from corridor_db.spec.base import FileName, FlagsAdd, Strict, checked, is_address, marker_of
+from corridor_db.spec.base import FileName, FlagsAdd, Strict, checked, marker_of
+from corridor_db.spec.paths import files_named, is_address
 from corridor_db.spec.query import RouteQuery
 from corridor_db.spec.sources import Avoid
 from corridor_db.spec.study import StudySpec
@@ -77,7 +78,7 @@ def _note_if_dropped(area: Avoid, kept: Sequence[Avoid], modes: Sequence[str]) -
 
 def _files_in(value: object) -> Iterator[str]:
     if isinstance(value, FileName):
-        yield str(value)
+        yield from files_named(str(value))
     elif isinstance(value, Strict | list | tuple):
         for item in vars(value).values() if isinstance(value, Strict) else value:
             yield from _files_in(item)

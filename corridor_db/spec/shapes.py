@@ -12,10 +12,25 @@ from pydantic import BeforeValidator, Field, ValidationInfo
 
 from corridor_db.arrays import Point
 from corridor_db.errors import InputError
-from corridor_db.spec.base import is_from_file, suffix_of
+from corridor_db.spec.base import is_from_file
+from corridor_db.spec.paths import suffix_of, zipped_rasters
 from corridor_db.spec.sources import Avoid, Overlay, Place
 
-_VECTORS = (".gpkg", ".shp", ".geojson", ".json", ".fgb", ".kml", ".gml", ".gdb", ".zip")
+_VECTORS = (
+    ".gpkg",
+    ".shp",
+    ".geojson",
+    ".json",
+    ".fgb",
+    ".kml",
+    ".kmz",
+    ".gml",
+    ".gdb",
+    ".zip",
+    ".csv",
+    ".xlsx",
+    ".ods",
+)
 _LABELS = {"via": "via point", "line": "vertex"}
 
 
@@ -77,7 +92,8 @@ def _area(value: Any, info: ValidationInfo) -> Any:
 
 def _overlay(value: Any, info: ValidationInfo) -> Any:
     if isinstance(value, str | PathLike) and not is_from_file(info):
-        return {"vector" if suffix_of(str(value)) in _VECTORS else "raster": value}
+        is_vector = suffix_of(str(value)) in _VECTORS and not zipped_rasters(str(value))
+        return {"vector" if is_vector else "raster": value}
     return value
 
 

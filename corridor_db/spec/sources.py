@@ -1,36 +1,52 @@
 """The inputs that a study can name: rasters, slopes, vectors and tables, and what to make of each."""
 
 import math
+import os
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from corridor_db.credentials import HIDDEN, without_credentials
-from corridor_db.spec.base import Amount, Cost, File, Listed, Numbers, Positive, Strict
+from corridor_db.spec.base import Amount, Cost, Crs, File, Listed, Numbers, Strict, Tiles
+from corridor_db.spec.units import Distance, HeightUnit, PositiveDistance, SlopeUnit
 
 
 def _stem(path: str) -> str:
-    return Path(without_credentials(path).removesuffix(f"?{HIDDEN}")).stem
+    file = Path(without_credentials(path).removesuffix(f"?{HIDDEN}"))
+    return file.stem.rstrip("*_-") or file.parent.name if "*" in file.name else file.stem
+
+
+def name_for(files: str | list[str]) -> str:
+    """One name for a file or for a list of tiles, such as dem/N45W12*."""
+    if isinstance(files, str):
+        return files
+    return os.path.commonprefix(files) + "*" * (len(set(files)) > 1)  # noqa: RUF071
 
 
 class Source(Strict):
     """A raster, the slope of an elevation model, or vector features."""
 
-    raster: File | None = None
-    slope: File | None = None
+    raster: File | Tiles | None = None
+    slope: File | Tiles | None = None
     vector: File | None = None
+    crs: Crs | None = None
+    """In place of the file's own."""
     band: int | str | None = None
     barrier: Numbers = []
-    slope_unit: Literal["percent", "degrees"] = "percent"
-    height_unit: Literal["m", "ft"] | None = None
+    slope_unit: SlopeUnit = "percent"
+    height_unit: HeightUnit | None = None
     layer: str | None = None
     where: str | None = None
-    buffer: Amount = 0
+    buffer: Distance = 0
+
+    @property
+    def files(self) -> str | list[str]:
+        return self.raster or self.slope or self.vector or ""
 
     @property
     def path(self) -> str:
-        return self.raster or self.slope or self.vector or ""
+        return name_for(self.files)
 
     @model_validator(mode="after")
     def _check_source(self) -> Self:
@@ -56,9 +72,11 @@ class Barrier(Source):
 
 
 class Tabled(Strict):
-    """How to read a CSV file."""
+    """How to read a CSV file or a workbook."""
 
+    sheet: str | None = None
     column: str | None = None
+    class_column: str | None = None
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
 
@@ -72,7 +90,7 @@ class Criterion(Source, Tabled):
     ranges: File | list[Annotated[tuple[float, float, Cost], Field(strict=False)]] | None = None
     default: Cost | None = None
     value: Cost = 1
-    rings: list[Annotated[tuple[Positive, Cost], Field(strict=False)]] | None = None
+    rings: list[Annotated[tuple[PositiveDistance, Cost], Field(strict=False)]] | None = None
     attribute: str | None = None
     outside: Cost | None = None
 
@@ -84,6 +102,10 @@ class Criterion(Source, Tabled):
     def has_table(self) -> bool:
         return self.classes is not None or self.ranges is not None
 
+    @property
+    def table_file(self) -> str | None:
+        return next((table for table in (self.classes, self.ranges) if isinstance(table, str)), None)
+
     @model_validator(mode="after")
     def _check_criterion(self) -> Self:
         self._one_of("classes", "ranges")
@@ -92,8 +114,7 @@ class Criterion(Source, Tabled):
         self._only_with(not self.multiply, "a criterion that is added, not multiplied", "weight")
         self._only_with(self.vector is None or self.attribute is not None, "attribute", "classes", "ranges")
         self._only_with(self.has_table, "classes or ranges", "default")
-        in_file = isinstance(self.classes, str) or isinstance(self.ranges, str)
-        self._only_with(in_file, "a table in a CSV file", "column", "encoding", "decimal")
+        self._only_with(self.table_file is not None, "a table in a file", *Tabled.model_fields)
         return self
 
 
@@ -102,9 +123,10 @@ class TableFile(Tabled):
 
 
 class Place(Strict):
-    """Features of a vector file that stand for points or a line."""
+    """Features of a vector file, or rows of a table of sites, that stand for points or a line."""
 
     file: File
+    crs: Crs | None = None
     layer: str | None = None
     where: str | None = None
     number: Annotated[int, Field(ge=1)] | None = None
@@ -115,9 +137,10 @@ class Avoid(Strict):
 
     vector: File | None = None
     wkt: str | None = None
+    crs: Crs | None = None
     layer: str | None = None
     where: str | None = None
-    buffer: Amount = 0
+    buffer: Distance = 0
     modes: Annotated[list[str], Listed, Field(min_length=1)] | None = None
 
     @model_validator(mode="after")
@@ -130,8 +153,9 @@ class Avoid(Strict):
 class Overlay(Strict):
     """A layer for the impact table."""
 
-    raster: File | None = None
+    raster: File | Tiles | None = None
     vector: File | None = None
+    crs: Crs | None = None
     name: str | None = None
     band: int | str | None = None
     layer: str | None = None
@@ -140,8 +164,12 @@ class Overlay(Strict):
     breaks: list[float] = []
 
     @property
-    def path(self) -> str:
+    def files(self) -> str | list[str]:
         return self.raster or self.vector or ""
+
+    @property
+    def path(self) -> str:
+        return name_for(self.files)
 
     @property
     def label(self) -> str:

@@ -4,15 +4,17 @@ The fields that this adds to the layout reach the fingerprint through the grid a
 """
 
 from collections.abc import Sequence
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, GetPydanticSchema, ValidatorFunctionWrapHandler, WrapValidator, model_validator
 
-from corridor_db.spec.base import Crs, File, Filed, Key, Numbers, Positive
+from corridor_db.errors import InputError
+from corridor_db.spec.base import Amount, Crs, File, Filed, Key, Numbers, OnlyShown, Tiles
 from corridor_db.spec.layout import Lane, Layout
 from corridor_db.spec.sources import Barrier, Criterion, TableFile
+from corridor_db.spec.units import MILE, CostUnit, PositiveDistance, UnitSystem
 
 
 def _array_or_file(value: Any, as_file: ValidatorFunctionWrapHandler) -> Any:
@@ -20,16 +22,19 @@ def _array_or_file(value: Any, as_file: ValidatorFunctionWrapHandler) -> Any:
 
 
 _FileOrArray = Annotated[
-    str | NDArray[Any], GetPydanticSchema(lambda _, schema_of: schema_of(File)), WrapValidator(_array_or_file)
+    str | list[str] | NDArray[Any],
+    GetPydanticSchema(lambda _, schema_of: schema_of(File | Tiles)),
+    WrapValidator(_array_or_file),
 ]
 
 
 class ModeSpec(Lane):
     raster: _FileOrArray | None = None
+    crs: Crs | None = None
     band: int | str | None = None
     barrier: Numbers = []
     criteria: list[Criterion] = []
-    unit: Literal["cell", "m2", "ha", "km"] = "cell"
+    unit: CostUnit = "cell"
     weights: Annotated[TableFile | None, Filed] = None
     ahp: Annotated[TableFile | list[list[float | str]] | None, Filed] = None
     barriers: list[Barrier] = []
@@ -38,6 +43,8 @@ class ModeSpec(Lane):
     def _check_mode(self) -> Self:
         self._one_of("raster", "criteria", required=True)
         self._only_with(self.raster is not None, "raster", "band", "barrier")
+        if self.crs is not None and not isinstance(self.raster, str | list):
+            raise ValueError("has crs, which only goes with a raster file. Give it to a criterion, or to the grid")
         self._one_of("weights", "ahp")
         if self.raster is None and not self.criteria:
             raise ValueError("has no criteria. Add one, or give a raster")
@@ -56,8 +63,8 @@ class ModeSpec(Lane):
     @property
     def sources(self) -> list[Criterion]:
         """The criteria. A raster file counts as one, and an array as none."""
-        if isinstance(self.raster, str):
-            return [Criterion(raster=self.raster, band=self.band, barrier=self.barrier)]
+        if isinstance(self.raster, str | list):
+            return [Criterion(raster=self.raster, crs=self.crs, band=self.band, barrier=self.barrier)]
         return self.criteria
 
 
@@ -65,11 +72,20 @@ class StudySpec(Layout):
     modes: Sequence[ModeSpec]
     barriers: list[Barrier] = []
     grid_crs: Annotated[Crs | None, Key("grid", "crs")] = None
-    cell_size: Annotated[Positive | None, Key("grid")] = None
+    cell_size: Annotated[PositiveDistance | None, Key("grid")] = None
     extent: Annotated[Annotated[list[float], Field(min_length=4, max_length=4)] | None, Key("grid")] = None
     extent_crs: Annotated[Crs | None, Key("grid")] = None
+    cost_per_mile: Amount = 0.0
+    units: Annotated[UnitSystem, OnlyShown()] = "metric"
+
+    @model_validator(mode="after")
+    def _check_study(self) -> Self:
+        if self.cost_per_km and self.cost_per_mile:
+            raise InputError("The study has both cost_per_km and cost_per_mile. Keep one, or set the other to 0.")
+        return self
 
     @property
     def layout(self) -> Layout:
         lanes = [Lane(**{name: getattr(mode, name) for name in Lane.model_fields}) for mode in self.modes]
-        return Layout.model_validate({name: getattr(self, name) for name in Layout.model_fields} | {"modes": lanes})
+        own = {"modes": lanes, "cost_per_km": self.cost_per_km or self.cost_per_mile * 1000 / MILE}
+        return Layout.model_validate({name: getattr(self, name) for name in Layout.model_fields} | own)

@@ -1,6 +1,5 @@
 """Settings as the tables of a TOML study file, and back. Both ways follow from the declarations of the options."""
 
-import os
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -10,6 +9,7 @@ import numpy as np
 
 from corridor_db.errors import InputError
 from corridor_db.spec.base import FileName, Key, Strict, checked, marker_of, unknown_key
+from corridor_db.spec.paths import is_address
 from corridor_db.spec.settings import SECTIONS, Settings
 
 
@@ -81,5 +81,5 @@ def _as_toml(value: object) -> object:
     if isinstance(value, list | tuple):
         return [_as_toml(item) for item in value]
     if isinstance(value, FileName):
-        return str(Path(value).resolve() if os.path.exists(value) else value)  # noqa: PTH110
+        return str(value if is_address(value) else Path(value).resolve())
     return "(an array)" if isinstance(value, np.ndarray) else value

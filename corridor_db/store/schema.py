@@ -18,6 +18,7 @@ _MIGRATIONS = _HERE / "migrations" if (_HERE / "migrations").is_dir() else _HERE
 _TOPICS = (
     "trust",
     "grants",
+    "seams",
     "studies",
     "ends",
     "costs",

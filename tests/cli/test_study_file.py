@@ -73,7 +73,7 @@ def test_load_takes_a_study_file(run, db):
         ("width = 40", "width = 0", "modes[2].width is 0. It should be greater than 0."),
         ("width = 40", "", "modes[2].width is missing"),
         ("width = 40", "width = 4,5", "not valid TOML"),
-        ("width = 40", 'width = 40\nunit = "acre"', "It should be 'cell', 'm2', 'ha' or 'km'."),
+        ("width = 40", 'width = 40\nunit = "rood"', "It should be 'cell', 'm2', 'ha', 'ft2', 'acre', 'km' or 'mile'."),
         ("width = 40", 'width = 40\nraster = "a.tif"', "modes[2] has raster and criteria"),
         ("tif' }", "tif', buffer = 5 }", "modes[2].criteria[1] has buffer, which only goes with vector"),
         ("tif' }", "tif', classes = { 1 = 'barier' } }", "criteria[1].classes.1 is 'barier'"),

@@ -11,23 +11,14 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from corridor_db import CorridorWarning, InputError, Mode, Study
-from tests.support import LEFT, TOP, at, ground, write_raster, write_vector
+from tests.support import LEFT, TOP, at, costs_of, ground, write_raster, write_vector
 
 INF = np.inf
-
-
-def costs_of(criteria, study=None, **options):
-    return Study([Mode("rail", criteria, 30, **options)], **study or {})._runner.problem().surface.costs[0]
 
 
 @pytest.fixture
 def cover(tmp_path):
     return write_raster(tmp_path / "cover.tif", np.array([[11, 21, 41, 0], [11, 41, 41, 82]], np.uint8), nodata=0)
-
-
-@pytest.fixture
-def level(tmp_path):
-    return {"raster": write_raster(tmp_path / "level.tif", np.ones((30, 30), np.float32))}
 
 
 def test_classes_become_costs_and_barriers(cover):
@@ -93,9 +84,11 @@ def test_slope_of_a_plane_in_degrees_of_longitude_and_feet(tmp_path):
 
 def test_buffer_rings_and_multiplier_around_a_line(tmp_path, level):
     river = write_vector(tmp_path / "river.gpkg", [shapely.LineString([at(15, -5), at(15, 40)])])
-    assert costs_of([level, {"vector": river, "buffer": 65, "value": 4}])[3, 12:19].tolist() == [1, 5, 5, 5, 5, 5, 1]
+    # The buffer reaches 20 m into the outer cells. So does the inner ring, and the outer one takes their other 10 m.
+    found = costs_of([level, {"vector": river, "buffer": 65, "value": 4}])
+    assert found[3, 12:19] == pytest.approx([1, 1 + 4 * 2 / 3, 5, 5, 5, 1 + 4 * 2 / 3, 1])
     rings = {"vector": river, "rings": [[35, 2], [95, 7]], "multiply": True}
-    assert costs_of([level, rings])[3, 11:20].tolist() == [1, 7, 7, 2, 2, 2, 7, 7, 1]
+    assert costs_of([level, rings])[3, 11:20] == pytest.approx([1, 5, 7, 11 / 3, 2, 11 / 3, 7, 5, 1])
 
 
 def test_attribute_gives_the_cost_and_the_dearer_overlap_wins(tmp_path, level):

@@ -15,7 +15,7 @@ from corridor_db.api.runner import Runner
 from corridor_db.cli.main import main
 from corridor_db.progress import Reporter
 from corridor_db.routing import route
-from corridor_db.spec.base import marker_of
+from corridor_db.spec.base import OnlyShown, marker_of
 from corridor_db.spec.query import KeepsBand, RouteQuery
 from corridor_db.spec.settings import Settings
 from corridor_db.spec.study import ModeSpec, StudySpec
@@ -35,6 +35,7 @@ OF_MODE = {
     "name": ROAD | {"name": "lane"},
     "width": ROAD | {"width": 61},
     "raster": ROAD | {"raster": "b.tif"},
+    "crs": ROAD | {"crs": "EPSG:26910"},
     "band": ROAD | {"band": 2},
     "barrier": ROAD | {"barrier": 7},
     "unit": ROAD | {"unit": "ha"},
@@ -50,6 +51,8 @@ OF_STUDY = {
     "min_radius": 90,
     "bend_cost": 1,
     "cost_per_km": 1,
+    "cost_per_mile": 1,
+    "units": "us",
     "clearances": [{"between": ["road", "rail"], "distance": 5}],
     "barriers": [{"vector": "pond.gpkg"}],
     "grid_crs": "EPSG:26910",
@@ -93,8 +96,9 @@ def stored_as(study=STUDY, query=QUERY, model=RouteQuery):
 
 
 @pytest.mark.parametrize("field", StudySpec.model_fields)
-def test_field_of_the_study_changes_the_fingerprint(field):
-    assert stored_as(STUDY | {field: OF_STUDY[field]})[0] != stored_as()[0]
+def test_field_of_the_study_changes_the_fingerprint_unless_it_is_only_shown(field):
+    is_same = stored_as(STUDY | {field: OF_STUDY[field]})[0] == stored_as()[0]
+    assert is_same == (marker_of(StudySpec, field, OnlyShown) is not None)
 
 
 @pytest.mark.parametrize("field", ModeSpec.model_fields)

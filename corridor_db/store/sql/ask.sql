@@ -104,6 +104,11 @@ BEGIN
     END IF;
     origin_moved := moves[1];
     destination_moved := moves[cardinality(moves)];
+    -- routing/tolerance.py explains the rule.
+    IF (SELECT count(*) FILTER (WHERE cost > 0 AND cost < 1e-6 * total) > 0.1 * count(*)
+        FROM corridor._total(edge_costs) AS total, unnest(edge_costs) AS cost) THEN
+        RAISE NOTICE 'An enormous cost makes up nearly all of this route''s, so the rest of it falls within the proof''s tolerance, and may not be the best. Lower that cost.';
+    END IF;
     IF 0 < ANY (moves) THEN
         RAISE NOTICE 'To fit the corridor, its points were moved by % m.', ARRAY(SELECT round(unnest(moves)));
     END IF;

@@ -6,14 +6,20 @@ LANGUAGE plpgsql STABLE STRICT SET search_path FROM CURRENT AS $$
 DECLARE
     area geometry := ST_CurveToLine(avoid);
 BEGIN
-    IF ST_NPoints(area) > 10000 THEN
+    IF ST_SRID(area) = 4326 AND least(abs(ST_YMin(area)), abs(ST_YMax(area))) > 90 THEN
+        RAISE invalid_parameter_value USING
+            MESSAGE = 'The area to avoid has SRID 4326, but no latitudes', HINT = 'Check its SRID, and that the longitude comes first.';
+    ELSIF ST_NPoints(area) > 10000 THEN
         RAISE program_limit_exceeded USING
             MESSAGE = format('The area to avoid has %s vertices, and the limit is 10,000', ST_NPoints(area)),
             HINT = 'Thin it with ST_Simplify, or make it a barrier of the study.';
     END IF;
-    IF ST_SRID(area) NOT IN (0, s.srid) THEN
+    IF ST_SRID(area) NOT IN (0, s.srid) AND s.srid <> 0 THEN
+        area := corridor._clipped(ST_Force2D(area), ST_Expand(s.extent, (2 + greatest(s.n_columns, s.n_rows) / 100) * s.dx));
         -- A long straight side bends when it changes projection.
-        area := ST_Segmentize(area, greatest(ST_XMax(area) - ST_XMin(area), ST_YMax(area) - ST_YMin(area), 1e-9) / 100);
+        area := coalesce((
+            SELECT ST_Collect(ST_Segmentize(geom, greatest(ST_XMax(geom) - ST_XMin(geom), ST_YMax(geom) - ST_YMin(geom), 1e-9) / 100))
+            FROM ST_Dump(area)), area);
     END IF;
     area := ST_Intersection(
         ST_UnaryUnion(ST_MakeValid(corridor._to_grid(s, corridor._in_crs(s, area, 'area to avoid')), 'method=structure')),

@@ -7,9 +7,11 @@ CREATE SCHEMA IF NOT EXISTS corridor_layers;
 CREATE OR REPLACE FUNCTION corridor._layer_queries(study_id integer, srid integer) RETURNS TABLE (kind text, query text)
 LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT AS $$
     SELECT kind, format(
-        'SELECT %1$s, (CASE WHEN ST_SRID(%2$s) = %3$s THEN %2$s WHEN 0 NOT IN (ST_SRID(%2$s), %3$s) THEN ST_Transform(%2$s, %3$s) END)'
+        'SELECT %1$s, (CASE WHEN ST_SRID(%2$s) = %3$s THEN %2$s WHEN 0 NOT IN (ST_SRID(%2$s), %3$s) THEN %8$s END)'
         '::geometry(%4$s, %3$s) AS geom%7$s FROM corridor.study AS s %5$s WHERE %6$s',
-        fields, shape, srid, shape_type, joins, coalesce('s.id = ' || study_id, 'true'), ', ' || later_fields)
+        fields, shape, srid, shape_type, joins, coalesce('s.id = ' || study_id, 'true'), ', ' || later_fields,
+        CASE srid WHEN 4326 THEN format('corridor._in_degrees(%s, %L)', shape, shape_type <> 'MultiPolygon')
+                  ELSE format('ST_Transform(%s, %s)', shape, srid) END)
     FROM (
         SELECT 'r.id, s.name AS study, r.name, r.request_id, r.rank, r.cost, r.length, r.bends, r.proven_optimal, '
                'r.overlap_area, r.study_version, r.saved_by, r.saved_at',

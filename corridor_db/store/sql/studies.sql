@@ -31,9 +31,21 @@ $$;
 -- A geometry with no SRID is taken to be in the study's CRS.
 CREATE OR REPLACE FUNCTION corridor._in_crs(s corridor.study, shape geometry, label text) RETURNS geometry
 LANGUAGE plpgsql STABLE SET search_path FROM CURRENT AS $$
+DECLARE
+    -- Only a grid this far from its origin can run over the edge of a world map, such as Web Mercator.
+    period float8 := CASE WHEN s.x_min > 1e7 OR ST_XMax(s.extent) < -1e7 THEN corridor._period(s.srid) END;
+    degree float8;
 BEGIN
-    RETURN ST_Force2D(CASE WHEN ST_SRID(shape) IN (0, s.srid) THEN ST_SetSRID(shape, s.srid)
-                           ELSE ST_Transform(shape, s.srid) END);
+    IF ST_SRID(shape) IN (0, s.srid) THEN
+        RETURN ST_Force2D(ST_SetSRID(shape, s.srid));
+    END IF;
+    shape := ST_Force2D(ST_Transform(shape, s.srid));
+    IF period IS NOT NULL THEN
+        -- ST_ShiftLongitude moves x from -180 to 180 into 0 to 360. So scale the world to 360, with the grid's side positive.
+        degree := sign(s.x_min) * period / 360;
+        shape := ST_Scale(ST_ShiftLongitude(ST_Scale(shape, 1 / degree, 1)), degree, 1);
+    END IF;
+    RETURN shape;
 EXCEPTION WHEN internal_error THEN
     RAISE invalid_parameter_value USING
         MESSAGE = format('The %s cannot be converted from SRID %s to the study''s SRID, %s', label, ST_SRID(shape), s.srid),

@@ -6,7 +6,7 @@ CREATE OR REPLACE FUNCTION postgisftw.corridor_route(
     study text, from_lon float8, from_lat float8, to_lon float8, to_lat float8)
 RETURNS TABLE (mode_no integer, mode text, cost float8, area float8, length float8, proven_optimal boolean, overlap_area float8, geom geometry)
 LANGUAGE sql STABLE SET search_path FROM CURRENT AS $$
-    SELECT mode_no, mode, cost, area, length, proven_optimal, overlap_area, ST_Transform(geom, 4326)
+    SELECT mode_no, mode, cost, area, length, proven_optimal, overlap_area, corridor._in_degrees(geom)
     FROM corridor.route(study, ST_Point(from_lon, from_lat, 4326), ST_Point(to_lon, to_lat, 4326))
 $$;
 
@@ -15,7 +15,7 @@ COMMENT ON FUNCTION postgisftw.corridor_route IS 'The cheapest corridor between 
 CREATE OR REPLACE FUNCTION postgisftw.corridor_price(study text, wkt text)
 RETURNS TABLE (mode_no integer, mode text, cost float8, area float8, length float8, barrier_area float8, geom geometry)
 LANGUAGE sql STABLE SET search_path FROM CURRENT AS $$
-    SELECT mode_no, mode, cost, area, length, barrier_area, ST_Transform(geom, 4326)
+    SELECT mode_no, mode, cost, area, length, barrier_area, corridor._in_degrees(geom)
     FROM corridor.price(study, ST_GeomFromText(wkt, 4326))
 $$;
 

@@ -1,0 +1,119 @@
+"""Points from a table of sites: a CSV file or a spreadsheet with columns of coordinates."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from corridor_db.arrays import Floats
+from corridor_db.errors import InputError
+from corridor_db.inputs.sheets import Sheet, folded, name_in, number_in, read_sheet
+from corridor_db.inputs.workbooks import Stored
+from corridor_db.spec.sources import Tabled
+
+SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
+_DEGREES = (
+    {"lon", "long", "lng", "longitude", "longitud", "londd", "longdd", "decimallongitude"},
+    {"lat", "latitude", "latitud", "latdd", "decimallatitude"},
+)
+_MAP_UNITS = (
+    {"x", "easting", "eastings", "east", "e", "xcoord", "xcoordinate", "utme", "utmx", "rechtswert"},
+    {"y", "northing", "northings", "north", "n", "ycoord", "ycoordinate", "utmn", "utmy", "hochwert"},
+)
+_HEMISPHERES = ("ew", "ns")
+_PART = r"(\d+(?:[.,]\d+)?)"
+# After folding, a double prime is two primes. The groups: a sign or a letter, degrees, minutes, seconds, a letter.
+_ANGLE = re.compile(
+    rf"([nsew]?) ?([+-]?) ?{_PART} ?(?:°|deg|d)?"
+    rf"(?:(?:(?<![\d.,])|[:-]) ?{_PART} ?(?:'|min|m)?"
+    rf"(?:(?:(?<![\d.,])|[:-]) ?{_PART} ?(?:\"|''|sec)?)?)? ?([nsew]?)"
+)
+
+
+class Sites(NamedTuple):
+    points: Floats
+    """A row of x and y for each site."""
+    are_degrees: bool
+    """Whether the columns are named as longitude and latitude, or their cells are written as angles."""
+    columns: dict[str, list[float | None] | list[str]]
+    source: str
+    """Says which columns gave the points, if the table has others that could have."""
+
+
+def read_sites(path: str, options: Tabled, *, prefer_map_units: bool) -> Sites:
+    def is_header(row: Sequence[str], _: Sequence[str]) -> bool:
+        return any(
+            all(found) and found[0] != found[1] for found in (_columns(row, kind) for kind in (_DEGREES, _MAP_UNITS))
+        )
+
+    sheet = read_sheet(path, is_header, "columns of coordinates, such as 'lon' and 'lat', or 'x' and 'y'", options)
+    pairs = {
+        named: found
+        for named, kind in ((True, _DEGREES), (False, _MAP_UNITS))
+        if all(found := _columns(sheet.header, kind))
+    }
+    are_degrees = True in pairs and not (prefer_map_units and False in pairs)
+    axes = [_one_of(sheet, found) for found in pairs[are_degrees]]
+    are_degrees |= all(re.search("°|[nsew]$|^[nsew]", folded(cell)) for axis in axes for cell in sheet.cells(axis))
+    read = _angle if are_degrees else lambda sheet, line, column, _: sheet.number(line, column)
+    points = [[read(sheet, line, column, axis) for axis, column in enumerate(axes)] for line in sheet.rows]
+    had_choice = sum(len(found) for pair in pairs.values() for found in pair) > 2 or ", sheet " in sheet.path
+    source = f"{sheet.path}: the sites are taken from {sheet.quoted(axes)}." * had_choice
+    columns = {name: _values(sheet, place) for place, name in enumerate(sheet.header) if name}
+    return Sites(np.array(points), are_degrees, columns, source)
+
+
+def _columns(header: Sequence[str], kind: Sequence[set[str]]) -> list[list[int]]:
+    """For x and for y, the columns with one of its names, or else with one among their words."""
+    names = [name_in(cell) for cell in header]
+    return [
+        [place for place, name in enumerate(names) if name.replace(" ", "") in known]
+        or [place for place, name in enumerate(names) if known & set(name.split()) and len(name.split()) <= 4]
+        for known in kind
+    ]
+
+
+def _one_of(sheet: Sheet, places: list[int]) -> int:
+    """Of two spellings of the same angle, the decimal one."""
+    decimal = [place for place in places if re.search(r"\b(dd|decimal)\b|dd$", folded(sheet.header[place]))]
+    if len(places) > 1 and len(decimal) != 1:
+        raise InputError(
+            f"In {sheet.path}, each of {sheet.quoted(places)} could hold a coordinate. Give each site one column for "
+            "x or the longitude, and one for y or the latitude."
+        )
+    return (decimal or places)[0]
+
+
+def _angle(sheet: Sheet, line: int, column: int, axis: int) -> float:
+    """Decimal degrees, or degrees with minutes and perhaps seconds. `axis` is 0 for a longitude."""
+    cell, letters, limit = sheet.rows[line][column], _HEMISPHERES[axis], (360, 90)[axis]
+    text = re.sub("[\u2018\u2019\u2032`]| \u0301", "'", re.sub("[\u201c\u201d]", '"', folded(cell))).lstrip("'")
+    text = re.sub(r"(north|south|east|west)$", lambda word: word[0][0], text.replace("−", "-"))
+    # In 37d03m35s the s is for seconds.
+    text = re.sub(r"(m ?[\d.,]+ ?)s", r'\1"', text)
+    found = _ANGLE.fullmatch(f"{float(cell):.12f}" if isinstance(cell, Stored) and cell[-1].isdigit() else text)
+    if found is not None:
+        before, sign, *parts, after = found.groups()
+        written = [float(part.replace(",", ".")) for part in parts if part]
+        angle = sum(part / 60**place for place, part in enumerate(written))
+        # A header such as "Longitude (W)" gives the side of the angles that have no sign.
+        headed = re.findall(rf"\b(?:[{letters}]|{'west' if axis == 0 else 'south'})\b", folded(sheet.header[column]))
+        letter = before + after or (headed[0][0] if len(headed) == 1 and not sign else "")
+        is_sound = all(part < 60 for part in written[1:]) and all(part % 1 == 0 for part in written[:-1])
+        if is_sound and angle <= limit and letter in ("", *letters) and (sign, letter) != ("-", letters[0]):
+            return -angle if sign == "-" or letter == letters[1] else angle
+    kind, example = (("longitude", "-110.9965 or 110°59'47\"W"), ("latitude", "37.0599 or 37°03'36\"N"))[axis]
+    raise InputError(
+        f"{sheet.where(line, column)}: {cell!r} is not a {kind}. Write it as {example}, and check that the columns "
+        "are not swapped."
+    )
+
+
+def _values(sheet: Sheet, column: int) -> list[float | None] | list[str]:
+    """Numbers if every cell that is filled has one reading as a number, and else text."""
+    cells = sheet.cells(column)
+    readings = [{number_in(cell, mark) for mark in sheet.decimals} - {None} for cell in cells]
+    if all(len(found) == 1 or not cell for found, cell in zip(readings, cells, strict=True)):
+        return [next(iter(found), None) for found in readings]
+    return list(map(str, cells))

@@ -1,0 +1,133 @@
+"""The grid of a study that has no raster to take one from: it follows from the vector layers and the stops."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import pyproj
+import shapely
+
+from corridor_db.arrays import Bounds, Floats
+from corridor_db.errors import InputError
+from corridor_db.geometry.grid import Grid, describe, name_of
+from corridor_db.inputs.framing import Frame, grid_over, metres_at
+from corridor_db.inputs.places import Given
+from corridor_db.inputs.projecting import are_degrees, on_grid, rejoined
+from corridor_db.inputs.projections import middle_of
+from corridor_db.inputs.seams import around, convert_bounds, convert_near, joined_over_seam, period_of
+from corridor_db.inputs.vectors import Features, features_of
+from corridor_db.notes import collecting, warn
+from corridor_db.spec.sources import Criterion, Source
+from corridor_db.spec.study import StudySpec
+
+_MOST_CELLS_A_SIDE = 1500
+# A layer may cover an ocean. It counts this far from the stops: in their own spread, or if more, in corridor widths.
+_REACH_IN_SPREADS, _REACH_IN_WIDTHS = 1.5, 300
+# The room that is left around the layers and the stops: a share of their spread, or if more, in corridor widths.
+_MARGIN_IN_SPREADS, _MARGIN_IN_WIDTHS = 0.1, 10
+
+
+def grid_for_vectors(frame: Frame, spec: StudySpec, stops: Sequence[Given], own: pyproj.CRS | None) -> Grid:
+    """`own` is the CRS of coordinates that name none."""
+    if frame.extent:
+        extent_crs = frame.extent_crs or own
+        crs = frame.crs_for(extent_crs, frame.box(extent_crs))
+        area = convert_bounds(extent_crs, crs, frame.box(extent_crs))
+    else:
+        crs, area = _around(frame, spec, stops, own)
+    size = frame.cell_size or _cell_size(spec, crs, area)
+    grid = grid_over(crs, area, size)
+    if not (frame.crs and frame.cell_size and frame.extent):
+        place = "" if frame.extent else f" around its layers{' and ends' * bool(stops)}, which no route can leave"
+        warn(
+            f"The study has no raster, so it uses {grid.columns:,} × {grid.rows:,} cells of {size:g} m "
+            f"in {name_of(crs) if crs else 'map units'}{place}. To choose, set the grid's CRS, cell size and extent."
+        )
+    for mode in spec.modes:
+        if mode.unit == "cell" and frame.cell_size is None:
+            warn(f"{mode.name} has costs for each cell, so they change with the cell size. Set its unit, such as ha.")
+        if not spec.layout.cost_per_km and not any(c.outside for c in mode.criteria if not c.multiply):
+            warn(
+                f"Ground outside the features costs {mode.name} nothing. To change that, set `outside` or cost_per_km."
+            )
+    return grid
+
+
+def _around(
+    frame: Frame, spec: StudySpec, stops: Sequence[Given], own: pyproj.CRS | None
+) -> tuple[pyproj.CRS | None, Bounds]:
+    layers: list[Source] = [criterion for mode in spec.modes for criterion in mode.criteria]
+    barriers = [b for b in (*spec.barriers, *(b for mode in spec.modes for b in mode.barriers)) if b.vector]
+    with collecting(apart=True, quietly=True):
+        found = [(source, features_of(source)) for source in [*layers, *barriers]]
+    if own is None and all(are_degrees(features.shapes) for _, features in found):
+        warn(f"{layers[0].path} has no CRS. Its coordinates could be degrees, but count as metres. Set its crs key.")
+
+    # The stops, or without any the criteria, are in the grid whatever else is.
+    groups = [(np.array([stop.point]), stop.crs) for stop in stops] or [
+        (shapely.get_coordinates(rejoined(features.shapes, features.crs, source.path)), features.crs)
+        for source, features in found[: len(layers)]
+    ]
+    core = _bounds_of(groups, own)
+    crs = frame.crs_for(own, core)
+    core = _bounds_of([(points, given or own) for points, given in groups], crs)
+    metres = metres_at(crs, middle_of(core))
+    width, radius = spec.width / metres, spec.min_radius / metres
+
+    limit = _grown(core, max(_REACH_IN_SPREADS * _spread(core), _REACH_IN_WIDTHS * width))
+    near = [bounds for source, features in found if (bounds := _within(limit, crs, metres, source, features))]
+    if not near:
+        raise InputError(
+            f"The study's layers have no features near its ends, around {describe(middle_of(core))} in "
+            f"{name_of(crs) if crs else 'map units'}. Name the ends' CRS with --crs, and check that x comes first."
+        )
+    area = around([core, *near])
+    return crs, _grown(area, max(_MARGIN_IN_SPREADS * _spread(area), _MARGIN_IN_WIDTHS * width) + 2 * radius)
+
+
+def _bounds_of(groups: Sequence[tuple[Floats, pyproj.CRS | None]], crs: pyproj.CRS | None) -> Bounds:
+    x, y = np.hstack([convert_near(given, crs, *points.T, middle=0) for points, given in groups])
+    if not len(x):
+        raise InputError("The study's layers have no features to take a grid from. Check any `where`.")
+    is_degrees = crs is not None and crs.is_geographic
+    if not np.isfinite(x + y).all() or (is_degrees and np.abs(y).max() > period_of(crs) / 4):
+        raise InputError(
+            f"The study's ends or layers lie outside the world in {name_of(crs) if crs else 'map units'}. "
+            "Name the ends' CRS with --crs, and check that x comes first."
+        )
+    x = joined_over_seam(x, period_of(crs))
+    return _grown((float(x.min()), float(y.min()), float(x.max()), float(y.max())), 1e-6)
+
+
+def _within(limit: Bounds, crs: pyproj.CRS | None, metres: float, source: Source, features: Features) -> Bounds | None:
+    """The bounds of a layer with its buffer, as far as it lies inside the `limit`."""
+    step = _spread(limit) / 1000
+    columns, rows = (math.ceil((limit[axis + 2] - limit[axis]) / step) for axis in (0, 1))
+    sketch = Grid(crs, limit[0], limit[3], step, step, columns, rows, step * metres)
+    rings = source.rings or [] if isinstance(source, Criterion) else []
+    buffer = max([source.buffer, *(distance for distance, _ in rings)]) / metres
+    with collecting(apart=True, quietly=True):
+        shapes = on_grid(features, sketch, source.path).shapes
+    if not len(shapes):
+        return None
+    left, bottom, right, top = _grown(sketch.to_map(shapely.box(*shapely.total_bounds(shapes))).bounds, buffer)
+    return max(left, limit[0]), max(bottom, limit[1]), min(right, limit[2]), min(top, limit[3])
+
+
+def _cell_size(spec: StudySpec, crs: pyproj.CRS | None, area: Bounds) -> float:
+    """A round size of up to half the narrowest mode, or the least that keeps the grid small."""
+    if not math.isfinite(sum(area)):
+        return 1
+    sizes = [first * 10.0**power for power in range(-6, 30) for first in (1, 2, 5)]
+    least = _spread(area) * metres_at(crs, middle_of(area)) / _MOST_CELLS_A_SIDE
+    return max(
+        [min(size for size in sizes if size >= least), *(size for size in sizes if size <= min(spec.widths) / 2)]
+    )
+
+
+def _spread(area: Bounds) -> float:
+    return max(area[2] - area[0], area[3] - area[1])
+
+
+def _grown(area: Bounds, margin: float) -> Bounds:
+    return area[0] - margin, area[1] - margin, area[2] + margin, area[3] + margin

@@ -1,0 +1,37 @@
+"""The units in which summaries, maps and reports show their figures. Files of data are always in metres."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:
+    from corridor_db.routing.result import Result
+
+
+class Unit(NamedTuple):
+    symbol: str
+    size: float
+    """In metres, or in square metres."""
+    word: str = ""
+
+    def of(self, metres: float, form: str = ",.2f") -> str:
+        """The number alone."""
+        return format(metres / self.size, form)
+
+    def with_symbol(self, metres: float, form: str = ",.2f") -> str:
+        return f"{self.of(metres, form)} {self.symbol}"
+
+
+class Units(NamedTuple):
+    width: Unit
+    length: Unit
+    area: Unit
+
+
+METRIC = Units(Unit("m", 1), Unit("km", 1000, "kilometre"), Unit("ha", 10_000))
+
+
+def units_of(result: "Result") -> Units:
+    # The spec imports numpy, which `corridor-db --help` should not wait for.
+    from corridor_db.spec.units import ACRE, FOOT, MILE
+
+    is_us = result.settings is not None and result.settings.study.units == "us"
+    return Units(Unit("ft", FOOT), Unit("mi", MILE, "mile"), Unit("acres", ACRE)) if is_us else METRIC
