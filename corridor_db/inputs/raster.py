@@ -168,8 +168,11 @@ def _has_cf_axes(dataset: Any) -> bool:
 
 
 def _unit_of(dataset: Any, band: int, address: str) -> str:
-    if unit := dataset.units[band - 1]:
-        return str(unit)
+    try:
+        if unit := dataset.units[band - 1]:
+            return str(unit)
+    except UnicodeDecodeError as error:
+        return error.object.decode("cp1252", "replace")
     for tags in dataset.tags(band), dataset.tags(), dataset.tags(ns="ENVI"):
         for key, text in tags.items():
             if _UNIT_TAG.fullmatch(key) and text.strip():

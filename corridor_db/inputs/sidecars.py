@@ -1,8 +1,11 @@
 """A layer's CRS: the one that the study names, the file's own, or one in a file beside it."""
 
+import os
 import re
+import shutil
 import tempfile
 import zipfile
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -38,17 +41,33 @@ def crs_of(path: str, address: str, own: str | None, named: str | int | None) ->
 
 def sidecars_of(address: str) -> dict[str, str]:
     """The text of each file such as dem.prj or dem.tif.prj, by name."""
+    found = {}
+    for place in _files_beside(address, _SUFFIXES):
+        with suppress(OSError, InputError), place.open("rb") as opened, collecting(apart=True, quietly=True):
+            found[place.name] = decoded(opened.read(_MAX_BYTES), place.name).strip()
+    return found
+
+
+def copy_without_crs(address: str, folder: str) -> str:
+    """Copy a shapefile into `folder` without its .prj, and return the copy's path."""
+    for place in _files_beside(address, (".shp", ".shx", ".dbf", ".cpg")):
+        with place.open("rb") as source, Path(folder, place.name).open("wb") as copy:
+            shutil.copyfileobj(source, copy)
+    return str(Path(folder, Path(address).name))
+
+
+def _files_beside(address: str, suffixes: Sequence[str]) -> list[Path | zipfile.Path]:
     zipped = re.fullmatch(r"/vsizip/\{(.*)\}/(.*)", address)
     file = zipped[2] if zipped else address.removeprefix("/vsigzip/")
     if is_address(file):
-        return {}
-    stems = dict.fromkeys([file.removesuffix(Path(file).suffix), file])
-    found = {}
-    for name in (stem + spelled for suffix in _SUFFIXES for stem in stems for spelled in (suffix, suffix.upper())):
-        place = zipfile.Path(zipped[1], name) if zipped else Path(name)
-        with suppress(OSError, InputError), place.open("rb") as opened, collecting(apart=True, quietly=True):
-            found[Path(name).name] = decoded(opened.read(_MAX_BYTES), name).strip()
-    return found
+        return []
+    unpacked = re.sub(r"(?i)\.gz$", "", file)
+    stems = dict.fromkeys([unpacked.removesuffix(Path(unpacked).suffix), unpacked, file])
+    names = [stem + spelled for suffix in suffixes for stem in stems for spelled in (suffix, suffix.upper())]
+    if zipped:
+        archive = zipfile.Path(zipped[1])
+        return [archive / name for name in names if (archive / name).is_file()]
+    return [Path(name) for name in names if os.path.isfile(name)]  # noqa: PTH113
 
 
 def _parsed(text: str) -> pyproj.CRS | None:
@@ -66,7 +85,9 @@ def _from_arcinfo(text: str) -> pyproj.CRS | None:
     """The older .prj files of ArcInfo are lines such as "Projection UTM", which only GDAL reads."""
     if not text.lower().startswith("projection"):
         return None
-    with tempfile.TemporaryDirectory() as folder, suppress(rasterio.errors.CRSError), rasterio.Env():
+    with tempfile.TemporaryDirectory() as folder:
+        # It does so only beside a file of ArcInfo's, such as this grid of one cell.
+        Path(folder, "old.asc").write_text("ncols 1\nnrows 1\nxllcorner 5\nyllcorner 5\ncellsize 2\n0\n", "utf-8")
         Path(folder, "old.prj").write_text(text, "utf-8")
-        return _parsed(rasterio.crs.CRS.from_user_input(f"ESRI::{Path(folder, 'old.prj')}").to_wkt())
-    return None
+        with rasterio.open(Path(folder, "old.asc")) as grid:
+            return _parsed(grid.crs.to_wkt()) if grid.crs else None

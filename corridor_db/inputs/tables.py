@@ -58,9 +58,8 @@ class Classes:
         keys = np.array([*sorted(key for key in self.costs if isinstance(key, float)), np.inf])
         costs = np.array([*(self.costs[key] for key in keys[:-1]), np.nan])
         # A class such as 0.1 is a different number in float32.
-        places = np.minimum(
-            np.searchsorted(keys + np.abs(keys) * 6e-8 * (keys != np.floor(keys)), values), len(keys) - 1
-        )
+        slack = np.where(keys != np.floor(keys), np.abs(keys) * 6e-8, 0)
+        places = np.minimum(np.searchsorted(keys + slack, values), len(keys) - 1)
         return np.where(
             np.abs(keys[places] - values) <= np.abs(values) * 6e-8 * (values % 1 != 0), costs[places], np.nan
         )

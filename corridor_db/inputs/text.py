@@ -6,7 +6,7 @@ from pathlib import Path
 
 from corridor_db.errors import InputError
 from corridor_db.notes import warn
-from corridor_db.spec.paths import is_address, with_backslashes
+from corridor_db.spec.paths import is_address, members_of, suffix_of, with_backslashes
 
 MAX_BYTES = 10_000_000
 _MARKS = {
@@ -22,6 +22,8 @@ def require_readable(path: str) -> None:
     """Once a library has failed to open a file, tell whether the fault is the path's, and not the content's."""
     if not is_address(path) and not os.path.isdir(path):  # noqa: PTH112
         _start_of(path, 0)
+        if suffix_of(path) == ".zip" and not members_of(path):
+            raise InputError(f"{path} is empty, damaged or no zip file. Download or pack it again.")
 
 
 def _start_of(path: str, size: int) -> bytes:

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from corridor_db.errors import InputError
 from corridor_db.inputs import sites
 from corridor_db.inputs.ground import WGS84
-from corridor_db.inputs.sidecars import crs_of
+from corridor_db.inputs.sidecars import copy_without_crs, crs_of
 from corridor_db.inputs.text import require_readable
 from corridor_db.notes import warn
 from corridor_db.spec.paths import is_address, members_of, suffix_of
@@ -112,7 +112,7 @@ def _layers_in(path: str) -> dict[str, _Layer]:
 
 
 def _read_layer(path: str, layer: _Layer, where: str | None, attribute: str | None) -> tuple[Shapes, Any, str | None]:
-    from pyogrio import raw
+    from pyogrio import errors, raw
 
     # Attributes that are not needed are not read, so that their encoding cannot matter.
     wanted: list[str] | None = None if attribute or where else []
@@ -123,6 +123,12 @@ def _read_layer(path: str, layer: _Layer, where: str | None, attribute: str | No
         except UnicodeError:
             warn(f"The text in {path} is not UTF-8, so it is read as Windows-1252.")
             about, _, geometries, columns = raw.read(layer.address, encoding="cp1252", **options)
+        except errors.CRSError:
+            if suffix_of(layer.address) != ".shp":
+                raise
+            with tempfile.TemporaryDirectory() as folder:
+                copy = layer._replace(address=copy_without_crs(layer.address, folder))
+                return _read_layer(path, copy, where, attribute)
     shapes = shapely.from_wkb(geometries, on_invalid="fix")
     values = np.ones(len(shapes))
     if attribute is not None:

@@ -139,6 +139,7 @@ def test_crs_key_mends_a_missing_a_broken_and_a_wrong_crs(said):
     assert barred({"vector": "pond.shp"}) == []
     assert "pond.prj holds no CRS" in said()
     assert barred({"vector": "pond.shp", "crs": 2913}) == [[2, 2]]
+    assert barred({"vector": zipped("a.zip", sorted(Path().glob("pond.*")), "in/"), "crs": 2913}) == [[2, 2]]
 
     wrong = write_vector("wrong.geojson", [POND], "EPSG:4326")
     with pytest.raises(InputError, match=r"wrong\.geojson claims to be in WGS 84.*crs = "):

@@ -57,7 +57,8 @@ def test_features_on_the_far_side_of_the_world_stay_there(said):
         (shapely.box(-180.01, -17.5, -179.99, -16), "EPSG:4326"),
         (shapely.Polygon([(179.99, -17.5), (-179.99, -17.5), (-179.99, -16), (179.99, -16)]), "EPSG:4326"),
         (shapely.box(179.99, -17.5, 180, -16) | shapely.box(-180, -17.5, -179.99, -16), "EPSG:4326"),
-        ((shapely.box(179.99, -17.5, 180, -16) | shapely.box(-180, -17.5, -179.99, -16)).segmentize(0.01), SINUSOIDAL),
+        # This map's edges are curved. Longer chords would leave a real crack between the halves.
+        ((shapely.box(179.99, -17.5, 180, -16) | shapely.box(-180, -17.5, -179.99, -16)).segmentize(5e-4), SINUSOIDAL),
         (shapely.Polygon([(179.99, -17.5), (-179.99, -17.5), (-179.99, -16), (179.99, -16)]), "EPSG:3857"),
     ],
 )
@@ -183,7 +184,7 @@ def test_heading_on_an_upside_down_map_gets_a_note(said):
 
 @pytest.mark.parametrize(
     ("crs", "words"),
-    [(SINUSOIDAL, "distorts right angles there by 54°"), ("EPSG:6933", "distorts the ground there by 49%")],
+    [(SINUSOIDAL, "distorts right angles there by 54°"), ("EPSG:6933", "distorts the ground there by 50%")],
 )
 def test_distortion_is_named_when_a_grid_is_replaced(said, crs, words):
     costs_of(square_at(-110, 45, crs))

@@ -6,6 +6,8 @@ each end moves to the centre of its cell.
 
 import json
 from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pyproj
@@ -103,8 +105,9 @@ def route_in(folder, seed, crs, longitude, latitude, vector_crs, unit, width):
 
 
 @cache
-def reference(factory, seed):
-    return route_in(factory.mktemp("reference"), seed, "EPSG:32631", 3, 10, None, None, 30.48)
+def reference(seed):
+    with TemporaryDirectory() as folder:
+        return route_in(Path(folder), seed, "EPSG:32631", 3, 10, None, None, 30.48)
 
 
 @pytest.mark.parametrize("home", HOMES)
@@ -115,7 +118,7 @@ def test_route_cost_and_sides_stay_the_same(tmp_path_factory, home, seed):
     choices = [None, "EPSG:4326"], [None, "ft", "cm"], [30.48, "100 ft", "0.03048 KM"]
     options = [choice[random.integers(len(choice))] for choice in choices]
     cost, line, (left, right) = route_in(tmp_path_factory.mktemp("home"), seed, *HOMES[home], *options)
-    expected_cost, expected_line, _ = reference(tmp_path_factory, seed)
+    expected_cost, expected_line, _ = reference(seed)
     assert cost == pytest.approx(expected_cost, rel=COST_TOLERANCE)
     assert line.segmentize(10).hausdorff_distance(expected_line.segmentize(10)) < METRES_APART
     for mode, sign in (left, 1), (right, -1):

@@ -71,9 +71,9 @@ def test_data_tells_the_classes_from_other_columns():
     table = "class,nlcd,power,cost\nWater,11,1,7\nForest,41,2,8"
     assert priced([41, 11], table) == [8, 7]
     shapes = [shapely.Point(at(0, 0)), shapely.Point(at(1, 0))]
-    for kinds in ["forest", "water"], ["41", "11"], [41, 11]:
+    for number, kinds in enumerate([["forest", "water"], ["41", "11"], [41, 11]]):
         by_kind = {
-            "vector": write_vector(f"{kinds[0]!r}.gpkg", shapes, kind=kinds),
+            "vector": write_vector(f"kinds{number}.gpkg", shapes, kind=kinds),
             "attribute": "kind",
             "classes": "t.csv",
         }

@@ -253,3 +253,14 @@ def test_owner_who_may_not_use_the_schema_of_postgis_is_told_so(server_url):
             root("CREATE SCHEMA gis; CREATE EXTENSION postgis SCHEMA gis")
         with pytest.raises(InputError, match="GRANT USAGE ON SCHEMA gis"):
             Database(urls["owner"]).migrate()
+
+
+def test_one_layer_can_be_granted_alone(server_url, template, tmp_path):
+    with database_with_logins(server_url, template, guest="", **LOGINS) as urls:
+        hills(tmp_path).load("hills", urls["admin"], network=False)
+        with session(urls["root"]) as root, session(urls["guest"]) as guest:
+            name = login(urls["guest"])
+            root(f"GRANT USAGE ON SCHEMA corridor TO {name}; GRANT SELECT ON corridor.extents TO {name}")
+            assert guest("SELECT study, ST_SRID(geom) FROM corridor.extents") == [("hills", 4326)]
+            with pytest.raises(errors.InsufficientPrivilege):
+                guest(ROUTE)

@@ -45,12 +45,14 @@ DECLARE
 BEGIN
     IF ST_XMax(plain) - ST_XMin(plain) <= 180 OR ST_IsEmpty(plain) THEN
         RETURN plain;
-    ELSIF whole THEN
-        -- A line keeps its vertices, which in a request are the stops.
+    ELSIF ST_Dimension(shape) = 2 THEN
+        -- Near a pole, a straight side is far from straight in degrees. But a line keeps its vertices, which in a
+        -- request are the stops.
+        plain := ST_Transform(ST_Segmentize(shape, ST_Perimeter(shape) / 5000), 4326);
+    END IF;
+    IF whole THEN
         RETURN corridor._unwrapped(plain, 360);
     END IF;
-    -- Near a pole, a straight side is far from straight in degrees.
-    plain := ST_Transform(ST_Segmentize(shape, ST_Perimeter(shape) / 5000), 4326);
     RETURN (SELECT ST_Multi(ST_Union(ST_CollectionExtract(
                 ST_Intersection(ST_Translate(joined, turns * 360, 0), ST_MakeEnvelope(-180, -90, 180, 90, 4326)), 3)))
             FROM ST_Dump(plain), corridor._unwrapped(geom, 360) AS joined, generate_series(-1, 1) AS turns);
