@@ -236,8 +236,8 @@ class Inputs:
             middle = Window(grid.columns // 2, grid.rows // 2, 1, 1)
             finer = math.sqrt(align.cells_per_cell(raster, grid, middle).item())
             if finer > _MUCH_FINER:
-                size = f"{grid.cell_size / finer:.3g}"
+                coarse, size = (f"{float(f'{metres:.3g}'):g}" for metres in (grid.cell_size, grid.cell_size / finer))
                 warn(
-                    f"The grid has cells of {grid.cell_size:.3g} m, from the first raster, {first.path}. That is "
+                    f"The grid has cells of {coarse} m, from the first raster, {first.path}. That is "
                     f"coarser than the {size} m of {raster.path}. To keep its detail, set cell_size to {size}."
                 )

@@ -77,6 +77,7 @@ def _candidates(header: Sequence[str], reader: Reader) -> list[list[int]]:
         where(lambda name, _: name == mode),
         where(lambda _, owner: owner and owner == name_in(mode)),
         sorted({*alike, *usual}),
+        where(lambda name, _: name in ("new value", "new")),
         where(lambda name, _: name == "value"),
     ]
 

@@ -1,5 +1,6 @@
 """What share of each cell features cover, and which cells they touch. Shapes are in grid units."""
 
+import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -17,6 +18,8 @@ from corridor_db.inputs.vectors import Shapes
 _ROUNDING = 1e-6
 # Small areas of one value are measured together, a square of this many cells to the side at a time.
 _BATCH = 256
+_CHORD_DEPTH = 0.005
+"""In cells."""
 
 
 class Cover(NamedTuple):
@@ -24,6 +27,15 @@ class Cover(NamedTuple):
     """Of each cell, from 0 to 1."""
     value: Floats
     """The features' values, each times its share of the cell."""
+
+
+def buffered(shapes: Shapes, cells: float) -> Shapes:
+    """An arc is drawn as chords, enough of them to stay within `_CHORD_DEPTH` of it."""
+    if not cells:
+        return shapes
+    # A chord across the angle a lies r * a² / 8 inside its arc.
+    chords = math.ceil(math.pi / 2 / math.sqrt(8 * _CHORD_DEPTH / cells))
+    return np.asarray(shapely.buffer(shapes, cells, quad_segs=min(max(chords, 8), 2000)))
 
 
 def cover_of(shapes: Shapes, values: Floats, buffer: float, size: tuple[int, int]) -> Cover:
@@ -34,7 +46,7 @@ def cover_of(shapes: Shapes, values: Floats, buffer: float, size: tuple[int, int
     parts, owner = shapely.get_parts(shapes, return_index=True)
     parts, inner = shapely.get_parts(parts, return_index=True)
     values = values[owner[inner]]
-    grown = shapely.buffer(parts, buffer) if buffer else parts
+    grown = buffered(parts, buffer)
     is_thin, is_barrier = shapely.get_dimensions(parts) < 2, np.isinf(values)
 
     cover = Cover(np.zeros(size), np.zeros(size))
@@ -56,7 +68,7 @@ def cover_of(shapes: Shapes, values: Floats, buffer: float, size: tuple[int, int
 def touched_by(shapes: Shapes, buffer: float, size: tuple[int, int]) -> NDArray[np.bool_]:
     parts = shapely.get_parts(shapely.get_parts(shapes))
     hairs = shapely.buffer(parts[shapely.get_dimensions(parts) < 2], 1e-3, quad_segs=1)
-    areas = np.concatenate([hairs, shapely.buffer(parts, buffer) if buffer else parts])
+    areas = np.concatenate([hairs, buffered(parts, buffer)])
     return _touched(areas, np.ones(len(areas)), size)[0]
 
 

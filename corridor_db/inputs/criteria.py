@@ -27,8 +27,8 @@ from corridor_db.notes import warn
 from corridor_db.spec.sources import Barrier, Criterion, Source
 
 Table = Classes | Ranges | None
-TableFor = Callable[[Data], Table]
-"""Reads a criterion's table. It may look at the data, to tell which column lists it."""
+TableFor = Callable[[Data, str], Table]
+"""Reads a criterion's table, given the data and their unit. It may look at the data, to tell which column lists it."""
 Test = Callable[[Floats], NDArray[np.bool_]]
 
 # Less of a cell than this does not make it a barrier, since neighbouring polygons seldom meet exactly.
@@ -54,7 +54,7 @@ def raster_costs(raster: Raster, criterion: Criterion, table_for: TableFor, grid
         return np.isfinite(values) & ~is_sentinel(values) & ~is_void(values, raster.packing)
 
     own_values = _reader(raster, criterion, grid, []) if criterion.slope else _stored(raster, criterion)
-    table = table_for(cache(lambda: _survey(raster, grid, own_values, real).values))
+    table = table_for(cache(lambda: _survey(raster, grid, own_values, real).values), raster.unit)
     listed = [key for key in table.costs if isinstance(key, float)] if isinstance(table, Classes) else []
     values_in = own_values if criterion.slope else _reader(raster, criterion, grid, listed)
     defaults = Defaults(criterion)
@@ -200,8 +200,13 @@ def _attribute_costs(criterion: Criterion, table_for: TableFor, values: NDArray[
         raise InputError(
             f"The attribute {criterion.attribute!r} of {criterion.path} is text. Give it a table of classes."
         )
+    if is_numeric and criterion.ranges is not None and (voids := values[is_sentinel(values)]).size:
+        raise InputError(
+            f"The attribute {criterion.attribute!r} of {criterion.path} is {voids[0]:g} for {voids.size:,} features, "
+            "which looks like missing data. Correct them, or leave them out with `where`."
+        )
     distinct = np.unique(values[~np.isnan(values)]) if is_numeric else np.array(list(dict.fromkeys(values)), object)
-    table, defaults = table_for(lambda: thinned(distinct)), Defaults(criterion)
+    table, defaults = table_for(lambda: thinned(distinct), ""), Defaults(criterion)
     costs = defaults.filled(table.look_up(values) if table else values.astype(float), values)
     if not (costs >= 0).all():
         if table is None:

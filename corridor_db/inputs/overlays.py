@@ -16,6 +16,7 @@ from rasterio.windows import Window
 from corridor_db.errors import InputError
 from corridor_db.geometry.grid import Grid
 from corridor_db.inputs import align, vectors
+from corridor_db.inputs.coverage import buffered
 from corridor_db.inputs.projecting import on_grid
 from corridor_db.inputs.raster import Raster
 from corridor_db.inputs.seams import convert_near, period_of
@@ -40,7 +41,7 @@ def area_to_avoid(avoid: Avoid, grid: Grid, crs: pyproj.CRS | None) -> shapely.G
             raise InputError(f"An area to avoid is not WKT: {error}. Write it as POLYGON ((x y, x y, …)).") from None
     buffer, name = avoid.buffer / grid.cell_size, avoid.vector or "An area to avoid"
     shapes = on_grid(found, grid, name, buffer).shapes
-    area = shapely.union_all(shapely.buffer(shapes, buffer) if buffer else shapes)
+    area = shapely.union_all(buffered(shapes, buffer))
     area = area.intersection(shapely.box(-1, -1, grid.columns + 1, grid.rows + 1))
     if shapely.get_num_coordinates(area) > MAX_AVOIDED_VERTICES:
         raise InputError(

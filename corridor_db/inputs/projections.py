@@ -63,7 +63,10 @@ def projection_for(own: pyproj.CRS, area: Bounds) -> pyproj.CRS:
     if east - west >= 180 and (south > 0 or north < 0):
         return pyproj.CRS(_POLAR_NORTH if south > 0 else _POLAR_SOUTH)
     if not east - west < 270:
-        raise InputError("The study's area goes round most of the world, which no flat grid holds. Set an extent.")
+        raise InputError(
+            "The study's area goes round most of the world, which no flat grid holds. Set an extent, or list a local "
+            "raster first, since the first one sets the area."
+        )
     x, y = convert(own, WGS84, np.linspace(area[0], area[2], 3), np.linspace(area[1], area[3], 3))
     longitude, latitude = (float(x[1]) + 180) % 360 - 180, float(y[1])
     if np.ptp(nearest_to(longitude, x, 360)) * math.cos(math.radians(latitude)) < 10 and abs(latitude) < 80:

@@ -7,11 +7,13 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice, pairwise
 
 from corridor_db.errors import InputError
 from corridor_db.inputs.text import decoded, read_bytes
 from corridor_db.inputs.workbooks import Rows, Stored, sheets_in
 from corridor_db.spec.sources import Tabled
+from corridor_db.spec.units import length_unit, slope_unit
 
 HeaderTest = Callable[[Sequence[str], Sequence[str]], bool]
 """Whether a row is the header, given it and the row under it."""
@@ -20,6 +22,8 @@ _GROUPED = r"[+-]?[1-9]\d{{0,2}}(?:\{0}\d{{3}})+(?:\{1}\d*)?"
 _PLAIN = r"[+-]?(?:\d+\{0}?\d*|\{0}\d+)(?:e[+-]?\d+)?"
 _INFINITE = {"inf": math.inf, "+inf": math.inf, "infinity": math.inf, "∞": math.inf, "-inf": -math.inf}
 _CURRENCY = r"[$€£¥]|\b(?:usd|eur|gbp|chf|cad|aud)\b"
+_ENDS = ("from", "to", "min", "max")
+_HEADER_ROWS = 20
 _UNIT_IN_HEADER = re.compile(rf"[(\[].*[)\]]|(?<=.)(?:\b(?:per|in) |/|[%°‰]|{_CURRENCY}).*")
 
 
@@ -87,9 +91,12 @@ class Sheet:
         if barrier and folded(text) == "barrier":
             return math.inf
         if (value := self.reading(text, line, column)) is None:
-            raise InputError(
-                f"{self.where(line, column)}: {text!r} is not a number. Give one{', or the word barrier' * barrier}."
-            )
+            remedy = f"Give one{', or the word barrier' * barrier}."
+            if text.startswith("="):
+                remedy = "Open the file in a spreadsheet and save it, so that it holds the results of its formulas."
+            elif not text:
+                remedy += " If cells are merged, give each row its own."
+            raise InputError(f"{self.where(line, column)}: {text!r} is not a number. {remedy}")
         return value
 
     def reading(self, text: str, line: int, column: int) -> float | None:
@@ -112,7 +119,7 @@ def read_sheet(path: str, is_header: HeaderTest, wanted: str, options: Tabled) -
     if options.sheet is not None and not is_workbook:
         raise InputError(f"{path} is not a workbook, so it has no sheet {options.sheet!r}. Leave the sheet out.")
     if is_workbook:
-        sheets = sheets_in(data, path)
+        sheets = {name: _with_joined_headers(rows) for name, rows in sheets_in(data, path).items()}
         names = [name for name in sheets if options.sheet is None or folded(name) == folded(options.sheet)]
         if options.sheet is not None and not names:
             raise InputError(f"{path} has no sheet {options.sheet!r}. Choose from {list(sheets)}.")
@@ -135,7 +142,31 @@ def _csv_rows(text: str, path: str) -> Iterator[tuple[str, Rows]]:
             lines = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
         except csv.Error as error:
             raise InputError(f"{path}, line {reader.line_num}: {error}. Save the sheet as CSV again.") from None
-        yield delimiter, {line: row for line, row in lines if any(row) and not row[0].startswith("# ")}
+        rows = {line: row for line, row in lines if any(row) and not row[0].startswith("# ")}
+        yield delimiter, _with_joined_headers(rows)
+
+
+def _with_joined_headers(rows: Rows) -> Rows:
+    """A row of nothing but units, or of "from" and "to", is the second line of the header above it."""
+    joined = dict(rows)
+    for (line, upper), (next_line, lower) in islice(pairwise(rows.items()), _HEADER_ROWS):
+        words = [folded(cell).strip("()[] ") for cell in lower]
+        if sum(map(bool, upper)) < 2 or not all(map(_is_subheading, words)) or line not in joined:
+            continue
+        names = [*upper, *[""] * (len(lower) - len(upper))]
+        for place, word in enumerate(words):
+            # A merged cell has its text only in its first column.
+            above = next((cell for cell in reversed(upper[: place + 1]) if cell), "")
+            if word.strip("-"):
+                names[place] = f"{lower[place]} {above}" if word in _ENDS else f"{above} ({word})"
+        joined[line] = names
+        del joined[next_line]
+    return joined
+
+
+def _is_subheading(word: str) -> bool:
+    is_price = re.fullmatch(rf"(?:{_CURRENCY})(?: ?(?:/|per) ?[a-z]+2?)?", word)
+    return bool(word in ("", "-", *_ENDS) or is_price or length_unit(word) or slope_unit(word))
 
 
 def _header_line(rows: Rows, is_header: HeaderTest) -> int | None:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from corridor_db.arrays import Floats
 from corridor_db.errors import InputError
 from corridor_db.inputs.sheets import Sheet, folded, name_in, number_in, read_sheet
-from corridor_db.inputs.workbooks import Stored
+from corridor_db.notes import warn
 from corridor_db.spec.sources import Tabled
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
@@ -21,6 +22,7 @@ _MAP_UNITS = (
     {"x", "easting", "eastings", "east", "e", "xcoord", "xcoordinate", "utme", "utmx", "rechtswert"},
     {"y", "northing", "northings", "north", "n", "ycoord", "ycoordinate", "utmn", "utmy", "hochwert"},
 )
+_SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average"}
 _HEMISPHERES = ("ew", "ns")
 _PART = r"(\d+(?:[.,]\d+)?)"
 # After folding, a double prime is two primes. The groups: a sign or a letter, degrees, minutes, seconds, a letter.
@@ -48,6 +50,10 @@ def read_sites(path: str, options: Tabled, *, prefer_map_units: bool) -> Sites:
         )
 
     sheet = read_sheet(path, is_header, "columns of coordinates, such as 'lon' and 'lat', or 'x' and 'y'", options)
+    last = max(sheet.rows)
+    if len(sheet.rows) > 1 and {folded(cell).rstrip(":") for cell in sheet.rows[last]} & _SUMMARIES:
+        warn(f"{sheet.path}, line {last} sums up the table, and is not taken for a site.")
+        sheet = replace(sheet, rows={line: row for line, row in sheet.rows.items() if line != last})
     pairs = {
         named: found
         for named, kind in ((True, _DEGREES), (False, _MAP_UNITS))
@@ -92,7 +98,9 @@ def _angle(sheet: Sheet, line: int, column: int, axis: int) -> float:
     text = re.sub(r"(north|south|east|west)$", lambda word: word[0][0], text.replace("−", "-"))
     # In 37d03m35s the s is for seconds.
     text = re.sub(r"(m ?[\d.,]+ ?)s", r'\1"', text)
-    found = _ANGLE.fullmatch(f"{float(cell):.12f}" if isinstance(cell, Stored) and cell[-1].isdigit() else text)
+    if re.fullmatch(r"[+-]?\d+(?:[.,]\d*)?e[+-]?\d{1,2}", text) and re.search("[.,]|e[+-]", text):
+        text = f"{float(text.replace(',', '.')):.12f}"
+    found = _ANGLE.fullmatch(text)
     if found is not None:
         before, sign, *parts, after = found.groups()
         written = [float(part.replace(",", ".")) for part in parts if part]

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -30,7 +31,7 @@ from corridor_db.inputs.ranges import (
 from corridor_db.inputs.sheets import Sheet, folded, name_in, number_in
 from corridor_db.notes import warn
 from corridor_db.spec.sources import Criterion, Tabled
-from corridor_db.spec.units import cost_unit
+from corridor_db.spec.units import METRES_IN, cost_unit
 
 Data = Callable[[], NDArray[Any]]
 """The distinct values that a table will be used on. Of very many, it gives the lowest and the highest."""
@@ -41,6 +42,7 @@ _SLOPE_UNITS = ("percent", "permille", "degrees")
 @dataclass(frozen=True)
 class Classes:
     costs: dict[float | str, float]
+    """By number, and for data that are text, also as each class is spelled."""
     ranges: Ranges | None = None
     """Rows such as 41-43. A class that has a row of its own goes before them."""
 
@@ -49,9 +51,12 @@ class Classes:
         if values.dtype.kind in "fiu":
             found, numbers = self._of_numbers(values), values
         else:
-            keys = list(map(key_of, values))
-            found = np.array([self.costs.get(key, np.nan) for key in keys])
-            numbers = np.array([key if isinstance(key, float) else np.nan for key in keys])
+            # The text 01 is the class 1, but 1.10 is not 1.1 if the data have both.
+            spellings = Counter(map(key_of, set(map(folded, values))))
+            keys = [key_of(text) if spellings[key_of(text)] == 1 else text for text in map(folded, values)]
+            pairs = zip(map(folded, values), keys, strict=True)
+            found = np.array([self.costs.get(text, self.costs.get(key, np.nan)) for text, key in pairs])
+            numbers = np.array([key if isinstance(key := key_of(value), float) else np.nan for value in values])
         return found if self.ranges is None else np.where(np.isnan(found), self.ranges.look_up(numbers), found)
 
     def _of_numbers(self, values: NDArray[Any]) -> Floats:
@@ -74,20 +79,21 @@ def table_of(
     criterion: Criterion,
     mode: str,
     data: Data = lambda: np.empty(0),
+    data_unit: str = "",
     *,
     other_modes: Sequence[str] = (),
     unit: str | None = None,
 ) -> Classes | Ranges | None:
-    """`unit` is what the mode's values are the cost of."""
+    """`data_unit` is as the data's file spells it, and `unit` is what the mode's values are the cost of."""
     source = criterion.ranges if criterion.classes is None else criterion.classes
     if source is None:
         return None
     where = f"The ranges in {source}" if isinstance(source, str) else f"The ranges of {criterion.label!r}"
-    in_data_units = partial(_in_data_units, criterion=criterion, data=data, where=where)
+    in_data_units = partial(_in_data_units, criterion=criterion, data=data, data_unit=data_unit, where=where)
     if isinstance(source, Mapping):
         spans = {key: span for key in source if (span := _range_in(key, number_in))}
         ranges = _class_ranges(in_data_units(list(spans.values()), ""), [source[key] for key in spans], where)
-        return Classes({key_of(key): cost for key, cost in source.items()}, ranges)
+        return Classes({spell(key): cost for key, cost in source.items() for spell in (key_of, folded)}, ranges)
     if not isinstance(source, str):
         plain = [Span(End(low), End(high)) for low, high, _ in source]
         return ranges_of(plain, [cost for _, _, cost in source], where, hold_high_ends=False)
@@ -105,12 +111,12 @@ def table_of(
             # Text such as "41-43" is then a name.
             lines = {line: span for line, span in lines.items() if any(isinstance(key_of(v), float) for v in data())}
         found = in_data_units(list(lines.values()), _unit_in(sheet.header[key]))
-        return Classes(_classes(sheet, key, values), _class_ranges(found, _costs(sheet, values, lines), where))
+        return Classes(_classes(sheet, key, values, is_text), _class_ranges(found, _costs(sheet, values, lines), where))
 
     ends = columns.range_columns(sheet, values, criterion.class_column)
     _say_columns(sheet, criterion, mode, "ranges", ends, values)
     found = [_whole_span(sheet, line, *ends) if len(ends) == 1 else _span(sheet, line, *ends) for line in sheet.rows]
-    headed = next(filter(None, (_unit_in(sheet.header[end]) for end in ends)), "")
+    headed = next(filter(None, (_unit_in(sheet.header[end]) for end in ends)), "") or _unit_column(sheet)
     if criterion.slope and not headed and not any(end.unit for span in found for end in span):
         _check_slopes(sheet, found, criterion)
     hold_high_ends = len(ends) == 1 or _counts_on(found)
@@ -125,7 +131,7 @@ def read_weights(path: str, options: Tabled, reader: Reader, names: Sequence[str
     wanted = np.array(names, object)
     key = _class_column(sheet, values, options, None, True, lambda: wanted)
     _say_columns(sheet, options, reader.mode, "criteria", [key], values)
-    return Classes(_classes(sheet, key, values)).look_up(wanted)
+    return Classes(_classes(sheet, key, values, True)).look_up(wanted)
 
 
 def _class_column(sheet: Sheet, values: int, options: Tabled, attribute: str | None, is_text: bool, data: Data) -> int:
@@ -148,11 +154,17 @@ def _say_columns(sheet: Sheet, options: Tabled, mode: str, what: str, keys: list
         warn(f"{sheet.path}: {mode} takes {found}.")
 
 
-def _classes(sheet: Sheet, key: int, values: int) -> dict[float | str, float]:
+def _classes(sheet: Sheet, key: int, values: int, is_text: bool) -> dict[float | str, float]:
     costs: dict[float | str, float] = {}
     for (line, row), cost in zip(sheet.rows.items(), _costs(sheet, values, sheet.rows), strict=True):
         number = sheet.reading(row[key], line, key)
-        if costs.setdefault(key_of(row[key]) if number is None else number, cost) != cost:
+        listed: list[float | str] = [key_of(row[key]) if number is None else number]
+        if is_text:
+            costs.setdefault(listed[0], cost)
+            listed = [folded(row[key])]
+        elif number is None and re.fullmatch(r"\d+(?: ?[,;] ?\d+)+", row[key]):
+            listed = [float(part) for part in re.findall(r"\d+", row[key])]
+        if any(costs.setdefault(each, cost) != cost for each in listed):
             raise InputError(
                 f"{sheet.path}, line {line}: {row[key]!r} is listed twice, with different values. Keep one."
             )
@@ -164,6 +176,14 @@ def _costs(sheet: Sheet, column: int, lines: Mapping[int, object]) -> list[float
     for line, cost in costs.items():
         if cost < 0:
             raise InputError(f"{sheet.path}, line {line}: {cost:g} is negative. Give 0 or more, or the word barrier.")
+    header = f"{sheet.path} has the column {sheet.quoted([column])}"
+    if re.search(r"%|\bper ?cent\b|\bpct\b", folded(sheet.header[column])):
+        plain = [line for line in lines if "%" not in sheet.rows[line][column]]
+        costs |= {line: costs[line] / 100 for line in plain}
+        if plain:
+            warn(f"{header}, so a 100 in it stands for 1.")
+    elif re.search(r"000|\b(thousands?|millions?|k(usd|eur))\b|[$€£][km]\b|\b[km][$€£]", folded(sheet.header[column])):
+        warn(f"{header}. Its numbers are used as they stand, so give every other cost on the same scale.")
     return list(costs.values())
 
 
@@ -218,7 +238,16 @@ def _unit_in(header: str) -> str:
     return next((unit for word in reversed(words) if word != "in" and (unit := unit_named(word))), "")
 
 
-def _in_data_units(spans: list[Span], headed: str, criterion: Criterion, data: Data, where: str) -> list[Span]:
+def _unit_column(sheet: Sheet) -> str:
+    """The unit that a column named so gives on every row."""
+    place = next((place for place, name in enumerate(sheet.header) if folded(name) in ("unit", "units")), None)
+    units = set() if place is None else {unit_named(folded(cell)) for cell in sheet.cells(place) if cell}
+    return (units.pop() or "") if len(units) == 1 else ""
+
+
+def _in_data_units(
+    spans: list[Span], headed: str, criterion: Criterion, data: Data, data_unit: str, where: str
+) -> list[Span]:
     """A unit that is written once, in the header or in any cell, holds for the ends that have none."""
     units = {end.unit for span in spans for end in span} - {""} or {headed} - {""}
     if not (spans and units):
@@ -231,6 +260,12 @@ def _in_data_units(spans: list[Span], headed: str, criterion: Criterion, data: D
     if criterion.slope:
         wanted = criterion.slope_unit
         return [Span(*(as_slope(end._replace(unit=end.unit or usual), wanted) for end in span)) for span in spans]
+    declared = unit_named(folded(data_unit))
+    if usual in METRES_IN and declared in METRES_IN:
+        scale = METRES_IN[usual] / METRES_IN[declared]
+        return [Span(*(end._replace(value=round(end.value * scale, 9)) for end in span)) for span in spans]
+    if usual in _SLOPE_UNITS and declared in ("percent", "degrees"):
+        return [Span(*(as_slope(end._replace(unit=usual), declared) for end in span)) for span in spans]
     if usual != "percent":
         warn(f"{where} are in {usual}, and the values of {criterion.path} are taken to be so too.")
         return spans
@@ -248,6 +283,8 @@ def _check_slopes(sheet: Sheet, spans: list[Span], criterion: Criterion) -> None
         warn(f"The slopes in {sheet.path} are read in {unit}, though its title says otherwise. Check slope_unit.")
     elif 0 < highest <= 1:
         warn(f"The slopes in {sheet.path} are read in {unit}, and reach only {highest:g}. For fractions, write 5%.")
+    elif not hinted and "slope_unit" not in criterion.model_fields_set:
+        warn(f"The slopes in {sheet.path} have no unit, and are read in {unit}. If that is wrong, set slope_unit.")
 
 
 def _check_unit(sheet: Sheet, values: int, mode: str, unit: str) -> None:

@@ -63,7 +63,8 @@ def decoded(data: bytes, path: str, encoding: str | None = None) -> str:
         if "\0" not in text.rstrip("\0"):
             if not marked and name != "utf-8":
                 warn(
-                    f"{path} is not UTF-8, so it is read as Windows-1252. If its letters look wrong, save it as UTF-8."
+                    f"{path} is not UTF-8, so it is read as Windows-1252. If its letters look wrong, save it as UTF-8, "
+                    "or for a table of costs set encoding."
                 )
             return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\0\x1a")
     raise InputError(f"{path} is not text in {encoding or 'a known encoding'}. Save it as UTF-8.")

@@ -5,7 +5,8 @@ import re
 import tempfile
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -119,10 +120,8 @@ def _read_layer(path: str, layer: _Layer, where: str | None, attribute: str | No
     options = {"layer": layer.name, "where": where, "force_2d": True, "columns": wanted}
     with warnings.catch_warnings(action="ignore"):
         try:
-            about, _, geometries, columns = raw.read(layer.address, **options)
-        except UnicodeError:
-            warn(f"The text in {path} is not UTF-8, so it is read as Windows-1252.")
-            about, _, geometries, columns = raw.read(layer.address, encoding="cp1252", **options)
+            encoding = _encoding_of(path, layer) if wanted is None else None
+            about, _, geometries, columns = raw.read(layer.address, encoding=encoding, **options)
         except errors.CRSError:
             if suffix_of(layer.address) != ".shp":
                 raise
@@ -145,6 +144,23 @@ def _read_layer(path: str, layer: _Layer, where: str | None, attribute: str | No
             "out. If they should have one, the file is damaged: copy it again."
         )
     return shapes[present], values[present], about["crs"]
+
+
+def _encoding_of(path: str, layer: _Layer) -> str | None:
+    """That of a file which may name none, or a wrong one. GDAL must know it before `where` is compared with text."""
+    from pyogrio import raw
+
+    if suffix_of(layer.address) not in (".shp", ".csv", ".tsv", ".tab", ".mif"):
+        return None
+    read = partial(raw.read, layer.address, layer=layer.name, read_geometry=False)
+    with suppress(UnicodeError):
+        about = read()[0]
+        if about["encoding"].upper() == "UTF-8":
+            return None
+        read(encoding="UTF-8")
+        return "UTF-8"
+    warn(f"The text in {path} is not UTF-8, so it is read as Windows-1252.")
+    return "cp1252"
 
 
 def _read_sites(

@@ -216,3 +216,22 @@ def test_windows_path_in_double_quotes(said):
         Study.from_file("a.toml")
     with pytest.raises(InputError, match=r"data\\terrain\.tif was not found.*backslash"):
         costs_of("data\terrain.tif")
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-8"])
+@pytest.mark.parametrize("has_code_page", [False, True])
+def test_filter_finds_accented_text_in_any_shapefile(encoding, has_code_page):
+    write_shapefile("pond.shp", [POND, shapely.Point(at(9, 9)).buffer(5)], kind=["Forêt", "Mare"])
+    Path("pond.dbf").write_bytes(
+        Path("pond.dbf").read_bytes().replace("Forêt".encode(), "Forêt".encode(encoding).ljust(6))
+    )
+    if not has_code_page:
+        Path("pond.cpg").unlink()
+    assert barred({"vector": "pond.shp", "where": "kind = 'Forêt'"}) == [[2, 2]]
+
+
+def test_wide_buffer_round_a_point_is_kept_in_every_direction():
+    point = write_vector("mast.gpkg", [shapely.Point(at(0, 0))])
+    costs = costs_of(write_raster("a.tif", np.ones((550, 550))), barriers=[{"vector": point, "buffer": "10 mi"}])
+    nearest_corners = np.hypot(*np.maximum(np.argwhere(np.isfinite(costs)) - 0.5, 0).T) * 30
+    assert nearest_corners.min() == pytest.approx(16_093.44, abs=0.5)

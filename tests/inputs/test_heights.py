@@ -33,8 +33,8 @@ def test_unit_of_the_band_is_used_without_a_note(said, unit, metres):
     with rasterio.open(write_raster("dem.tif", RAMP / metres), "r+") as raster:
         raster.units = [unit]
     assert slope_of("dem.tif") == pytest.approx(10, rel=1e-5)
-    assert slope_of("dem.tif", height_unit="M") == pytest.approx(10 / metres, rel=1e-5)
     assert not said()
+    assert slope_of("dem.tif", height_unit="M") == pytest.approx(10 / metres, rel=1e-5)
 
 
 @pytest.mark.parametrize("name", ["dem.tif", "dem.bil", "dem.vrt", "dem.gpkg"])
@@ -95,3 +95,8 @@ def test_slope_on_sheared_cells_does_not_depend_on_its_direction(bearing):
     x, y = placed @ np.meshgrid(np.arange(30), np.arange(30))
     heights = 0.1 * ((x - LEFT) * np.sin(np.radians(bearing)) + (y - TOP) * np.cos(np.radians(bearing)))
     assert slope_of(write_raster("dem.tif", heights, transform=placed)) == pytest.approx(10)
+
+
+def test_collar_of_zeros_gets_a_note(said):
+    assert slope_of(write_raster("dem.tif", np.pad(RAMP + 1500, 2))) == pytest.approx(10)
+    assert "dem.tif has slopes of over 1000%" in said()

@@ -96,3 +96,8 @@ def test_study_of_vectors_alone_needs_no_ends_to_be_read_and_refuses_ends_elsewh
     assert study.price([(LEFT - 5000, TOP - 400), (LEFT + 5000, TOP - 400)]).cost == pytest.approx(50 * 300 * 40 / 1e4)
     with pytest.raises(InputError, match=r"no features near its ends.*--crs"):
         study.route((-123, 45.1), (-122.9, 45.1))
+
+
+def test_exponents_are_read_and_a_row_of_totals_is_no_site(said):
+    assert points_in("name,lat,lon\n,°,°\nA,3.6705E+01,-8.4E+01\nTotal,36.705,-84") == [-84, 36.705]
+    assert "line 4 sums up the table" in said()

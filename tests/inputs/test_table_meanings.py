@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import rasterio
 import shapely
 
 from corridor_db import InputError, Mode, Study
@@ -208,3 +209,61 @@ def test_weights_come_from_a_workbook():
     write_workbook("w.xlsx", {"C2": "0%"}, Weights=[["No", "Layer", "Weight"], [1, "b", 0.25], [2, "a", 0.75]])
     study = Study([Mode("rail", [{"raster": "a.tif"}, {"raster": "b.tif"}], 30, weights="w.xlsx")])
     assert study.weights["rail"].values == [0.75, 0.25]
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "from,to,unit,cost\n0,6,degrees,1\n6,25,degrees,2\n25,,degrees,3",
+        "Slope (degrees),,Cost\nFrom,To,\n0,6,1\n6,25,2\n25,,3",
+        "From,To,Cost\n°,°,$/ha\n0,6,1\n6,25,2\n25,,3",
+        "From,To,New value\n0,6°,1\n6,25°,2\n25,,3",
+    ],
+)
+def test_unit_of_slopes_is_found_wherever_it_stands(table):
+    assert slope_costs(table) == [1, 1, 3]
+
+
+def test_slopes_with_no_unit_get_a_note(said):
+    assert slope_costs("Slope angle,cost\n0-6,1\n>6,2", slope_unit="degrees") == [1, 1, 2]
+    assert "no unit" not in said()
+    assert slope_costs("t.csv") == [1, 2, 2]
+    assert "have no unit, and are read in percent" in said()
+
+
+def test_scale_in_the_header_of_the_values(said):
+    assert priced([1, 2], "class,Factor (%)\n1,150\n2,200%") == [1.5, 2]
+    assert priced([1], "class,Cost ($000)\n1,7") == [7]
+    assert "'Cost ($000)'. Its numbers are used as they stand" in said()
+
+
+def test_one_row_may_list_several_classes():
+    assert priced([41, 43, 11, 12], 'class,cost\n"41,42,43",2\n"11, 12",5') == [2, 2, 5, 5]
+
+
+@pytest.mark.parametrize(
+    ("unit", "value", "table"),
+    [("m", 300, "Elevation (ft),cost\n0-500,1\n>500,2"), ("degree", 5.71, "range,cost\n0-8%,1\n>8%,2")],
+)
+def test_ranges_are_converted_to_the_unit_that_the_band_declares(unit, value, table):
+    Path("t.csv").write_text(table)
+    with rasterio.open(write_raster("a.tif", np.array([[value, value / 2]])), "r+") as raster:
+        raster.units = [unit]
+    assert costs_of([{"raster": "a.tif", "ranges": "t.csv"}]).tolist() == [[2, 1]]
+
+
+def by_attribute(values, **options):
+    points = write_vector("v.fgb", [shapely.Point(at(n, 0)) for n in range(len(values))], kind=values)
+    base = {"raster": write_raster("a.tif", np.zeros((1, len(values))))}
+    return costs_of([base, {"vector": points, "attribute": "kind", **options}])[0].tolist()
+
+
+def test_text_classes_that_are_the_same_number_stay_apart():
+    Path("t.csv").write_text("class,cost\n1.1,2\n1.10,3\n7,4")
+    assert by_attribute(["1.1", "1.10", "07"], classes="t.csv") == [2, 3, 4]
+    assert by_attribute(["1.1", "1.10", "07"], classes={"1.1": 2, "7": 4}, default=9) == [2, 9, 4]
+
+
+def test_void_in_an_attribute_is_no_lowest_range():
+    with pytest.raises(InputError, match="is -9999 for 1 features, which looks like missing data"):
+        by_attribute([5, -9999], ranges=[[-np.inf, 3, 1], [3, np.inf, 9]])

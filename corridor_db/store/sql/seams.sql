@@ -102,6 +102,9 @@ BEGIN
         -- Converting the shape itself then says what is wrong.
         RETURN shape;
     END;
+    IF EXISTS (SELECT FROM ST_Dump(shape) WHERE corridor._crosses_seam(geom, period)) THEN
+        RAISE NOTICE 'The area to avoid has a part on both sides of the map''s seam. It is taken to cross it the short way.';
+    END IF;
     RETURN coalesce((
         SELECT ST_Collect(piece.geom)
         FROM ST_Dump(shape) AS part,
