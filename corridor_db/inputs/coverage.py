@@ -144,12 +144,25 @@ def _measured(batches: list[Shapes], size: tuple[int, int]) -> Iterator[tuple[In
         shapes = [shapely.multipolygons(batch) for batch in batches[start : start + 1000]]
         flipped = shapely.transform(shapes, lambda points: points * (1, -1))
         features = [{"type": "Feature", "geometry": shapely.geometry.mapping(shape)} for shape in flipped]
-        for found in exact_extract(raster, features, ["cell_id", "coverage"]):
-            yield found["properties"]["cell_id"], found["properties"]["coverage"]
+        measured = exact_extract(raster, features, ["cell_id", "coverage"])
+        for batch, found in zip(batches[start : start + 1000], measured, strict=True):
+            cells, shares = found["properties"]["cell_id"], found["properties"]["coverage"]
+            # It can fill or miss a whole cell where a side all but meets the cell's corner. The total tells.
+            error = abs(shares.sum(dtype=np.float64) - shapely.area(_inside(batch, rows, columns)).sum())
+            is_right = error < _ROUNDING + 1e-7 * np.count_nonzero(shares < 1)
+            yield (cells, shares) if is_right else _by_stencils(batch, rows, columns)
+
+
+def _inside(batch: Shapes, rows: int, columns: int) -> Shapes:
+    left, top, right, bottom = shapely.bounds(batch).T
+    sticks_out, clipped = (left < 0) | (top < 0) | (right > columns) | (bottom > rows), batch.copy()
+    clipped[sticks_out] = shapely.intersection(batch[sticks_out], shapely.box(0, 0, columns, rows))
+    return clipped
 
 
 def _by_stencils(batch: Shapes, rows: int, columns: int) -> tuple[Ints, Floats]:
-    inside = shapely.multipolygons(batch).intersection(shapely.box(0, 0, columns, rows))
+    parts = shapely.get_parts(_inside(batch, rows, columns))
+    inside = shapely.MultiPolygon(list(parts[shapely.area(parts) > 0]))
     found = [(stencil.rows * columns + stencil.columns, stencil.shares) for stencil in stencils_over(inside)]
     cells, shares = zip((np.empty(0, np.int64), np.empty(0)), *found, strict=True)
     return np.concatenate(cells), np.concatenate(shares)

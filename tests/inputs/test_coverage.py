@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 import shapely
-from hypothesis import given
+from hypothesis import example, given
 
 from corridor_db import Mode, Study
 from corridor_db.inputs.coverage import cover_of
@@ -14,6 +14,9 @@ from tests.support import LEFT, TOP, at, costs_of, seeds, write_vector
 
 @pytest.mark.parametrize("has_exactextract", [True, False])
 @given(seeds)
+@example(34)
+@example(79)
+@example(185)
 def test_each_part_of_a_cell_takes_the_greatest_value_on_it(has_exactextract, seed):
     random = np.random.default_rng(seed)
     corners = random.uniform(-2, 12, (8, 5, 2))

@@ -7,6 +7,7 @@ import inspect
 import json
 import subprocess
 import sys
+from importlib import import_module
 from importlib.metadata import entry_points
 
 import click
@@ -126,7 +127,9 @@ def main(url):
         json.dump({"type": "Polygon", "coordinates": [[[-84.4, 36.6], [-84, 36.6], [-84, 36.5], [-84.4, 36.6]]]}, park)
     corridor_db.Database(url).migrate()
     (script,) = [*entry_points(group="console_scripts", name="corridor-db")][:1]
-    print(*python(url), *flags("corridor-db", script.load()), *outputs(url), sep="\n")
+    # The script is click's group, or a function that starts it.
+    group = script.load() if hasattr(script.load(), "params") else import_module("corridor_db.cli.main").main
+    print(*python(url), *flags("corridor-db", group), *outputs(url), sep="\n")
     with psycopg.connect(url) as connection:
         print(*(promise for (promise,) in connection.execute(SQL)), sep="\n")
 

@@ -261,6 +261,7 @@ def test_one_layer_can_be_granted_alone(server_url, template, tmp_path):
         with session(urls["root"]) as root, session(urls["guest"]) as guest:
             name = login(urls["guest"])
             root(f"GRANT USAGE ON SCHEMA corridor TO {name}; GRANT SELECT ON corridor.extents TO {name}")
+            Database(urls["root"]).migrate()
             assert guest("SELECT study, ST_SRID(geom) FROM corridor.extents") == [("hills", 4326)]
             with pytest.raises(errors.InsufficientPrivilege):
                 guest(ROUTE)

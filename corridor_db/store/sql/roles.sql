@@ -1,5 +1,5 @@
 -- Who may do what. A reader routes and reads, a planner also submits and saves, an administrator also loads, drops
--- and runs workers. PUBLIC gets only some arithmetic on longitudes.
+-- and runs workers. PUBLIC gets nothing.
 --
 -- Two more roles own the functions that run with raised rights, and nobody logs in as them. The recorder adds
 -- requests and saved routes for planners. The builder makes and drops edge tables and layers for administrators.
@@ -66,8 +66,6 @@ REVOKE ALL ON SCHEMA corridor, corridor_layers, corridor_queue FROM PUBLIC;
 REVOKE ALL ON ALL TABLES IN SCHEMA corridor, corridor_layers, corridor_queue FROM PUBLIC;
 REVOKE ALL ON ALL FUNCTIONS IN SCHEMA corridor, corridor_queue FROM PUBLIC;
 REVOKE ALL ON FUNCTION postgisftw.corridor_route, postgisftw.corridor_price FROM PUBLIC;
--- A view calls functions as its reader, who may have been granted that one view alone. These read no table of ours.
-GRANT EXECUTE ON FUNCTION corridor._in_degrees, corridor._unwrapped, corridor._unwrapped_line TO PUBLIC;
 
 SELECT corridor._revoke_inherited(oid) FROM pg_class
 WHERE relnamespace::regnamespace::text IN ('corridor', 'corridor_layers', 'corridor_queue') AND relkind IN ('r', 'p', 'v', 'S');
@@ -197,3 +195,22 @@ FROM (
            ('USAGE ON ALL SEQUENCES IN SCHEMA corridor_queue'),
            ('EXECUTE ON ALL FUNCTIONS IN SCHEMA corridor')
 ) AS rights (what);
+
+-- A view calls functions as its reader. A site may have granted a role one of our layers alone, or a view over one.
+DO $$
+DECLARE
+    reader regrole;
+BEGIN
+    FOR reader IN
+        WITH RECURSIVE callers (kind, id) AS (
+            SELECT 'pg_proc'::regclass, 'corridor._in_degrees'::regproc::oid
+            UNION
+            SELECT 'pg_class', ev_class FROM callers, pg_depend, pg_rewrite AS rule
+            WHERE (refclassid, refobjid, classid, objid) = (kind, id, 'pg_rewrite'::regclass, rule.oid)
+        )
+        SELECT DISTINCT grantee FROM callers JOIN pg_class ON oid = id, aclexplode(relacl)
+        WHERE kind = 'pg_class'::regclass AND privilege_type = 'SELECT' AND grantee <> 0
+    LOOP
+        EXECUTE format('GRANT EXECUTE ON FUNCTION corridor._in_degrees, corridor._unwrapped, corridor._unwrapped_line TO %s', reader);
+    END LOOP;
+END $$;
