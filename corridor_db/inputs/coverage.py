@@ -16,6 +16,8 @@ from corridor_db.inputs.vectors import Shapes
 
 # Exactextract gives its shares as float32.
 _ROUNDING = 1e-6
+_SNAP = 2.0**-24
+_NUDGE = np.array([1 / math.pi, 1 / math.e]) * _SNAP
 # Small areas of one value are measured together, a square of this many cells to the side at a time.
 _BATCH = 256
 _CHORD_DEPTH = 0.005
@@ -121,11 +123,24 @@ def _without_overlaps(areas: Shapes, values: Floats) -> tuple[Shapes, Floats]:
 
 def _shares(areas: Shapes, values: Floats, size: tuple[int, int]) -> Iterator[tuple[float, Ints, Floats]]:
     """For batches of polygons: their value, the numbers of their cells, and their share of each."""
+    # Exactextract can fill or miss a whole cell, or crash, on a sliver or a side that all but meets a cell's corner.
+    # Snapping removes the slivers, and a nudge in an odd direction takes every side clear of the corners.
+    areas, owner = shapely.get_parts(_snapped(areas), return_index=True)
+    kept = shapely.area(areas) > 0
+    areas, values = shapely.transform(areas[kept], lambda points: points + _NUDGE), values[owner][kept]
     if not len(areas):
         return
     groups = _groups(np.column_stack([values, shapely.bounds(areas)[:, :2] // _BATCH]))
     for group, (cells, shares) in zip(groups, _measured([areas[group] for group in groups], size), strict=True):
-        yield values[group[0]], cells, np.where(shares > 1 - _ROUNDING, 1, shares.astype(np.float64))
+        yield values[group[0]], cells, np.where(shares > 1 - _ROUNDING, 1, shares.astype(np.float64) * (shares > _SNAP))
+
+
+def _snapped(areas: Shapes) -> Shapes:
+    """Rounding the vertices is quick, and seldom makes a polygon invalid."""
+    rounded = shapely.transform(areas, lambda points: np.round(points / _SNAP) * _SNAP)
+    is_broken = ~shapely.is_valid(rounded)
+    rounded[is_broken] = shapely.set_precision(areas[is_broken], _SNAP)
+    return np.asarray(rounded)
 
 
 def _measured(batches: list[Shapes], size: tuple[int, int]) -> Iterator[tuple[Ints, NDArray[Any]]]:
@@ -147,7 +162,7 @@ def _measured(batches: list[Shapes], size: tuple[int, int]) -> Iterator[tuple[In
         measured = exact_extract(raster, features, ["cell_id", "coverage"])
         for batch, found in zip(batches[start : start + 1000], measured, strict=True):
             cells, shares = found["properties"]["cell_id"], found["properties"]["coverage"]
-            # It can fill or miss a whole cell where a side all but meets the cell's corner. The total tells.
+            # If it has gone wrong all the same, the total tells.
             error = abs(shares.sum(dtype=np.float64) - shapely.area(_inside(batch, rows, columns)).sum())
             is_right = error < _ROUNDING + 1e-7 * np.count_nonzero(shares < 1)
             yield (cells, shares) if is_right else _by_stencils(batch, rows, columns)

@@ -30,7 +30,10 @@ def test_each_part_of_a_cell_takes_the_greatest_value_on_it(has_exactextract, se
 
     x, y = np.meshgrid(np.arange(11), np.arange(9))
     cells = shapely.box(x, y, x + 1, y + 1)
-    at_least = [shapely.area(shapely.intersection(cells, shapely.union_all(shapes[values >= v]))) for v in range(5)]
+    at_least = [
+        shapely.area(shapely.intersection(cells, shapely.union_all(shapes[values >= v], grid_size=1e-9)))
+        for v in range(5)
+    ]
     np.testing.assert_allclose(share, at_least[0], atol=1e-5)
     np.testing.assert_allclose(value, sum(at_least[1:]), atol=1e-5)
 
