@@ -31,15 +31,15 @@ def free_memory(held: int = 0) -> int:
     return max(int(min(limits)), 1)
 
 
-def search_bytes(rows: int, columns: int, headings: int) -> int:
+def search_bytes(rows: int, columns: int, headings: int, pieces: int) -> int:
     """The most that one search can take: the distances from both ends, and the cached weights.
 
-    A distance is 4 bytes for each heading of each cell, in tiles of 64 × 64. A tile's weights take three times as
-    much, since a heading has three pieces, and are cached only for the tiles along a front.
+    A distance is 4 bytes for each heading of each cell, in tiles of 64 × 64. A tile's weights take 4 bytes for
+    each piece, and are cached only for the tiles along a front.
     """
     tiles = math.ceil(rows / 64) * math.ceil(columns / 64)
     cached = min(tiles, 2 * (rows + columns) // 64 + 8)
-    return 2 * (tiles + 3 * cached) * 64 * 64 * headings * 4
+    return 2 * (tiles * headings + cached * pieces) * 64 * 64 * 4
 
 
 def require_memory(

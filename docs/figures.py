@@ -16,7 +16,7 @@ from corridor_db import Mode, Study
 from corridor_db.cli.main import main
 from corridor_db.geometry.paper import paper_kit
 from corridor_db.geometry.true_width import true_width_kit
-from corridor_db.output import maps
+from corridor_db.output import base_map, maps
 from corridor_db.palette import amount, colour_of
 
 IMAGES = Path(__file__).with_name("img")
@@ -52,9 +52,7 @@ def geometries(folder: Path) -> Figure:
     figure = Figure(figsize=(10, 5), layout="constrained")
     for axes, geometry in zip(figure.subplots(1, 2), ("paper", "true-width"), strict=True):
         corridor = Study(modes, geometry=geometry).route((749_000, 4_052_000), (757_000, 4_044_000))
-        maps.draw_surface(
-            axes, corridor._result.ground.surface, shapely.box(747_500, 4_042_500, 758_500, 4_053_500).bounds
-        )
+        base_map.draw_surface(axes, corridor._result.ground, shapely.box(747_500, 4_042_500, 758_500, 4_053_500).bounds)
         for number, strip in enumerate(corridor.modes.values()):
             maps.fill(axes, strip.polygon, color=colour_of(number))
         axes.set(

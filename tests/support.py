@@ -58,7 +58,7 @@ def all_weights(graph):
     padded = np.pad(graph.costs.astype(float), ((0, 0), (pad, pad), (pad, pad)), constant_values=np.inf)
     parts = []
     for number, piece in enumerate(kit.pieces):
-        total = np.full((rows, columns), layout.bend_cost * piece.is_bend + length_cost * piece.length, float)
+        total = np.full((rows, columns), layout.bend_cost * piece.bends + length_cost * piece.length, float)
         for layer, stencil in zip(padded, piece.stencils, strict=True):
             for x, y, share in zip(*stencil, strict=True):
                 total += share * layer[pad + y :, pad + x :][:rows, :columns]

@@ -9,6 +9,7 @@ from typing import TypeVar
 from corridor_db import notes
 from corridor_db.comparison import baselines
 from corridor_db.errors import CorridorError, InputError
+from corridor_db.geometry.barrier_layers import BarrierLayer
 from corridor_db.geometry.grid import Grid
 from corridor_db.geometry.kits import kit_for
 from corridor_db.inputs.build import Inputs
@@ -20,8 +21,9 @@ from corridor_db.progress import Progress, Reporter, silent
 from corridor_db.routing import alternatives, arrangement, pricing, route, sensitivity, zone
 from corridor_db.routing.grid_query import GridQuery, on_grid
 from corridor_db.routing.impacts import impacts_of
+from corridor_db.routing.no_route.explain import ClosedWayError, explaining
 from corridor_db.routing.problem import Problem
-from corridor_db.routing.result import CellValues, Result
+from corridor_db.routing.result import CellValues, Ground, Result
 from corridor_db.routing.route import Solver
 from corridor_db.spec.base import optional_crs
 from corridor_db.spec.query import RouteQuery
@@ -49,13 +51,13 @@ class Runner:
     def problem(self, progress: Progress = silent) -> Problem:
         """The rasters are read only after it is clear that a search on them fits in memory."""
         if self._problem is None:
-            self._inputs.check_memory(len(kit_for(self._layout, self._grid().cell_size).headings))
+            self._inputs.check_memory(*kit_for(self._layout, self._grid().cell_size).swept_size)
             with self._reading():
                 self._problem = Problem.of(self._layout, self._inputs.read(progress))
         return self._problem
 
     def route(self, settings: Settings, progress: Progress) -> Result:
-        with notes.collecting() as noted:
+        with notes.collecting() as noted, self._explaining(progress):
             query, reporter = self._on_grid(settings.query), Reporter(progress)
             _check_route(settings, query)
             if settings.storage.db is None:
@@ -63,7 +65,7 @@ class Runner:
             else:
                 from corridor_db.store.routes import Router
 
-                with Router(settings.storage, self._notes, reporter) as database:
+                with Router(settings.storage, self._origins, reporter) as database:
                     result = self._route(query, database.solve, database.solve_composite, reporter)
             result = replace(result, impacts=impacts_of(result, settings.query.impacts))
         return self._finished(result, replace(settings, pricing=Pricing()), noted)
@@ -84,27 +86,27 @@ class Runner:
         return self._finished(result, settings, noted)
 
     def compare(self, settings: Settings, progress: Progress) -> dict[str, Result | CorridorError]:
-        with notes.collecting() as noted:
+        with notes.collecting() as noted, self._explaining(progress):
             query = self._on_grid(settings.query)
             baselines.composite_shares(self._layout, settings.query.composite_weights)
             found = baselines.compare(self.problem(progress), query, Reporter(progress))
         return self._all_finished(found, settings, noted)
 
     def arrange(self, settings: Settings, progress: Progress) -> dict[arrangement.Order, Result | CorridorError]:
-        with notes.collecting() as noted:
+        with notes.collecting() as noted, self._explaining(progress):
             query = self._on_grid(settings.query)
             orders = arrangement.orders(self._layout.names, settings.arranging.pins, settings.arranging.apart)
             found = arrangement.rank(self.problem(progress), query, orders, Reporter(progress))
         return self._all_finished(found, settings, noted)
 
     def zone(self, settings: Settings, progress: Progress) -> CellValues:
-        with notes.collecting() as noted:
+        with notes.collecting() as noted, self._explaining(progress):
             query = self._on_grid(settings.query)
             found = zone.zone(self.problem(progress), query, Reporter(progress))
         return found._replace(best=self._finished(found.best, settings, noted))
 
     def sensitivity(self, settings: Settings, progress: Progress) -> CellValues:
-        with notes.collecting() as noted:
+        with notes.collecting() as noted, self._explaining(progress):
             query, problem = self._on_grid(settings.query), self.problem(progress)
             found = sensitivity.use_of_cells(self._inputs, problem, query, settings.sensitivity, Reporter(progress))
         return found._replace(best=self._finished(found.best, settings, noted))
@@ -120,8 +122,8 @@ class Runner:
         ends = self._on_grid(settings.query)._replace(via=(), avoid=()) if band else None
         if network and not band:
             grid = self._grid()
-            networks.check_whole(grid.rows * grid.columns, len(kit_for(self._layout, grid.cell_size).pieces))
-        with Router(settings.storage, self._notes, Reporter(progress)) as database:
+            networks.check_whole(grid.rows * grid.columns, kit_for(self._layout, grid.cell_size))
+        with self._explaining(progress), Router(settings.storage, self._origins, Reporter(progress)) as database:
             return database.load(self.problem(progress), ends, network=network)
 
     def write_costs(self, settings: Settings, folder: Path, progress: Progress) -> list[Path]:
@@ -147,6 +149,20 @@ class Runner:
         searched = route.search(problem, query, progress)
         best = route.result_of(searched.problem, searched.stops, solve(searched))
         return alternatives.added_to(best, searched, progress) if query.options.alternatives > 1 else best
+
+    def _origins(self) -> tuple[list[str], list[BarrierLayer]]:
+        """What a stored study keeps of the files that it came from."""
+        return self._notes, self._inputs.barrier_layers
+
+    @contextmanager
+    def _explaining(self, progress: Progress) -> Iterator[None]:
+        try:
+            # A study of vectors alone gets other inputs once its stops are known, so they are looked up late.
+            with explaining(lambda: self._origins()[1], lambda size, part: self._inputs.reread(size, part), progress):
+                yield
+        except ClosedWayError as error:
+            error.ground = self._for_maps(error.ground)
+            raise
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
@@ -175,7 +191,12 @@ class Runner:
         return on_grid(query, self._layout, self._grid(), self._inputs.points_crs)
 
     def _finished(self, result: Result, settings: Settings, noted: list[str]) -> Result:
+        result = replace(result, ground=self._for_maps(result.ground))
         return result.finished(self.all_notes(settings, noted), settings)
+
+    def _for_maps(self, ground: Ground) -> Ground:
+        unit, counts = self._inputs.cost_unit
+        return ground._replace(barrier_layers=self._inputs.barrier_layers, cost_unit=unit, units_in_a_cell=counts)
 
     def _all_finished(
         self, found: Mapping[Name, Result | CorridorError], settings: Settings, noted: list[str]

@@ -33,6 +33,6 @@ def arrange(as_json: bool, out: tuple[Path, ...], plot: Path | None, **flags: An
     """Route every order of the modes, from left to right, and rank them."""
     runner, settings = gather(flags, "arranging")
     outputs = Outputs(settings, out, plot, target.VECTORS)
-    with terminal.progress() as progress:
+    with outputs.mapping_no_route(), terminal.progress() as progress:
         found = runner.arrange(settings, progress)
     outputs.show_all({" | ".join(order): item for order, item in found.items()}, "order", as_json=as_json)

@@ -24,6 +24,6 @@ def compare(as_json: bool, out: tuple[Path, ...], plot: Path | None, **flags: An
     """
     runner, settings = gather(flags)
     outputs = Outputs(settings, out, plot, target.VECTORS)
-    with terminal.progress() as progress:
+    with outputs.mapping_no_route(), terminal.progress() as progress:
         found = runner.compare(settings, progress)
     outputs.show_all(found, "method", as_json=as_json)

@@ -1,6 +1,7 @@
 """Printing and writing the corridors that commands find."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -9,6 +10,7 @@ import click
 from corridor_db.cli import terminal
 from corridor_db.errors import CorridorError
 from corridor_db.output import geopackage, tables, target
+from corridor_db.output.units import units_named
 
 if TYPE_CHECKING:
     from corridor_db.routing.result import Result
@@ -26,6 +28,7 @@ class Outputs:
         kinds: Collection[str] = target.CORRIDORS,
     ) -> None:
         self.files, self.plot = list(map(Path, files)), None if plot is None else Path(plot)
+        self._units = settings.study.units
         for path in self.files:
             target.check(path, kinds, settings.inputs)
             geopackage.check(path, () if kinds is target.CELL_MAPS else ("modes", "centerline"))
@@ -33,6 +36,21 @@ class Outputs:
                 target.refuse_impacts(path)
         if self.plot:
             target.check(self.plot, target.PICTURES, settings.inputs)
+
+    @contextmanager
+    def mapping_no_route(self) -> Iterator[None]:
+        """If the block finds no route, the plot shows the ground that each end can reach."""
+        from corridor_db.routing.no_route.explain import ClosedWayError
+
+        try:
+            yield
+        except ClosedWayError as error:
+            if self.plot:
+                from corridor_db.output import maps
+
+                maps.save(maps.no_route_map(error.ground, error.sides, units_named(self._units)), self.plot)
+                terminal.note(f"Wrote {self.plot}, with the ground that each end can reach")
+            raise
 
     def show(self, corridor: "Result", *, as_json: bool) -> None:
         from corridor_db.output import files

@@ -37,7 +37,7 @@ def route(as_json: bool, **flags: Any) -> None:
     """
     runner, settings = gather(flags, "storage", "output")
     outputs, costs = Outputs(settings, settings.output.out, settings.output.plot), settings.output.costs
-    with terminal.progress() as progress:
+    with outputs.mapping_no_route(), terminal.progress() as progress:
         # The rasters come first, because they help most when there turns out to be no route.
         for path in runner.write_costs(settings, Path(costs), progress) if costs else ():
             terminal.note(f"Wrote {path}")

@@ -13,7 +13,7 @@ class Bends(PieceTerm):
 
     @property
     def piece_weights(self) -> Floats:
-        return np.array([self.layout.bend_cost * piece.is_bend for piece in self.kit.pieces], float)
+        return np.array([self.layout.bend_cost * piece.bends for piece in self.kit.pieces], float)
 
     def price(self, line: LaidLine) -> float:
         return self.layout.bend_cost * bends_along(self.kit, line.centerline)
@@ -21,7 +21,7 @@ class Bends(PieceTerm):
 
 def bends_along(kit: Kit, line: Polyline) -> int:
     """How many times the nearest of the kit's headings changes to its neighbour."""
-    steps = np.array([heading.step for heading in kit.headings])
+    steps = np.array([heading.step for heading in kit.headings[: kit.directions]])
     # The slight turn makes a direction halfway between two headings go the same way every time.
     closeness = segments_of(line)[1] @ np.array([[1, 1e-7], [-1e-7, 1]]) @ (steps.T / np.hypot(*steps.T))
     changes = np.abs(np.diff(closeness.argmax(axis=1)))

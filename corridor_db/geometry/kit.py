@@ -27,6 +27,8 @@ class Heading:
     """From the centre of a terminal's cell to the middle of its cross-section."""
     widths: tuple[float, ...]
     """The width at which each mode is built on this heading."""
+    halfway_of: int | None = None
+    """If its cross-sections lie half a step before their cells, the number of the heading that it runs along."""
 
     @property
     def bearing(self) -> float:
@@ -50,10 +52,17 @@ class Piece:
     """The cells to charge, for a stored piece, or for a method that does not pay for the ground between the sides."""
     measured: tuple[Polyline, tuple[float, ...]] | None = None
     """The centre line and each mode's length, for a stored piece."""
+    counted_bends: int | None = None
+    """How many bends it counts as. By default, any change of heading is one."""
 
     @property
-    def is_bend(self) -> bool:
-        return self.heading_in != self.heading_out
+    def bends(self) -> int:
+        return int(self.heading_in != self.heading_out) if self.counted_bends is None else self.counted_bends
+
+    @property
+    def is_half(self) -> bool:
+        """Whether it is a move between a cell's centre and a halfway cross-section."""
+        return self.heading_in != self.heading_out and not self.bends
 
     @cached_property
     def centerline(self) -> Polyline:
@@ -90,6 +99,26 @@ class Kit:
     @property
     def modes(self) -> int:
         return len(self.pieces[0].sides)
+
+    @property
+    def directions(self) -> int:
+        """How many headings are not halfway ones. They come first, and routes start and end on them."""
+        return sum(heading.halfway_of is None for heading in self.headings)
+
+    @property
+    def turning_headings(self) -> list[int]:
+        """For each direction, the heading on which its turns start: the halfway one, if it has one."""
+        halfway = {heading.halfway_of: number for number, heading in enumerate(self.headings)}
+        return [halfway.get(direction, direction) for direction in range(self.directions)]
+
+    @property
+    def is_sharp(self) -> bool:
+        return any(piece.bends > 1 for piece in self.pieces)
+
+    @property
+    def swept_size(self) -> tuple[int, int]:
+        """The headings and the pieces that a sweep keeps, which takes the two halves of a move as one."""
+        return self.directions, len(self.pieces) - (len(self.headings) - self.directions)
 
 
 def lanes(widths: Sequence[float], clearances: Sequence[float]) -> list[float]:

@@ -13,6 +13,8 @@ from corridor_db.spec.layout import Layout
 
 MIN_WIDTH, MAX_WIDTH, MAX_RADIUS = 0.001, 500, 2000
 """In cells."""
+SHARP_WIDTH, SHARP_RADIUS = 5.99, 20.01
+"""In cells. Sharp turns do little for a wider corridor or a larger radius, and only make its search slower."""
 
 
 def kit_for(layout: Layout, cell_size: float) -> Kit:
@@ -38,4 +40,5 @@ def _kit(geometry: str, widths: tuple[float, ...], gaps: tuple[float, ...], head
         return BASELINE_KITS[geometry](widths[0])
     if geometry != "true-width":
         return (paper_kit if geometry == "paper" else cell_count_kit)(widths, gaps)
-    return true_width_kit(widths, gaps, headings=headings, min_radius=radius)
+    sharp = sum(widths + gaps) < SHARP_WIDTH and radius < SHARP_RADIUS
+    return true_width_kit(widths, gaps, headings=headings, min_radius=radius, sharp=sharp)

@@ -47,6 +47,11 @@ def overlap(kit: Kit, path: Sequence[Placed], shapes: Sequence[shapely.Geometry]
 
 
 def _join(lines: Sequence[Polyline], path: Sequence[Placed]) -> Polyline:
-    parts = [lines[piece][min(index, 1) :] + np.array([column, row]) for index, (column, row, piece) in enumerate(path)]
-    straightened = shapely.simplify(shapely.LineString(np.vstack(parts)), 1e-9, preserve_topology=False)
+    columns, rows, pieces = map(np.array, zip(*path, strict=True))
+    # Each piece starts on the last vertex of the one before.
+    tails = [line[1:] for line in lines]
+    corners = np.repeat(np.column_stack([columns, rows]), np.array(list(map(len, tails)))[pieces], axis=0)
+    points = np.concatenate([tails[piece] for piece in pieces.tolist()]) + corners
+    line = shapely.LineString(np.vstack([lines[pieces[0]][0] + corners[0], points]))
+    straightened = shapely.simplify(line, 1e-9, preserve_topology=False)
     return np.asarray(straightened.coords)

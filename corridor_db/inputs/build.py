@@ -14,7 +14,9 @@ from rasterio.windows import Window
 
 from corridor_db.arrays import Costs, Floats
 from corridor_db.errors import InputError
+from corridor_db.geometry.barrier_layers import BarrierLayer, add_layer, packed
 from corridor_db.geometry.grid import Grid, Surface, name_of
+from corridor_db.geometry.kits import kit_for
 from corridor_db.inputs import align, criteria
 from corridor_db.inputs.align import Block
 from corridor_db.inputs.framing import Frame, grid_for, grid_for_array, upright
@@ -28,11 +30,11 @@ from corridor_db.inputs.voids import is_sentinel
 from corridor_db.inputs.weights import Weights, weights_of
 from corridor_db.machine import free_memory, require_memory, search_bytes
 from corridor_db.notes import warn
-from corridor_db.progress import Progress
+from corridor_db.progress import Progress, silent
 from corridor_db.spec.base import optional_crs
-from corridor_db.spec.sources import Barrier, Criterion, Source
+from corridor_db.spec.sources import Barrier, Criterion, Source, short_name
 from corridor_db.spec.study import ModeSpec, StudySpec
-from corridor_db.spec.units import METRES_IN, SQUARE_METRES_IN
+from corridor_db.spec.units import COST_UNIT_WORDS, METRES_IN, SQUARE_METRES_IN
 
 _MUCH_FINER = 1.25
 
@@ -45,6 +47,8 @@ class Inputs:
         extent = None if spec.extent is None else tuple(spec.extent)
         self.frame = Frame(optional_crs(spec.grid_crs), spec.cell_size, extent, optional_crs(spec.extent_crs))
         self._opener = Opener()
+        self.barrier_layers: list[BarrierLayer] = []
+        """They are known once the inputs have been read."""
 
     @property
     def follows_stops(self) -> bool:
@@ -72,13 +76,13 @@ class Inputs:
     def weights(self) -> dict[str, Weights]:
         return {mode.name: weights_of(mode, self._others(mode)) for mode in self.modes}
 
-    def check_memory(self, headings: int) -> None:
+    def check_memory(self, headings: int, pieces: int) -> None:
         grid = self.grid
 
         def needs(shrink: float) -> int:
             rows, columns = math.ceil(grid.rows / shrink), math.ceil(grid.columns / shrink)
             return rows * columns * len(self.modes) * np.dtype(self._dtype).itemsize + search_bytes(
-                rows, columns, headings
+                rows, columns, headings, pieces
             )
 
         free, shrink = free_memory(), 1.0
@@ -102,17 +106,39 @@ class Inputs:
 
             if mode.array is not None:
                 self._copy_array(mode, upright(mode.array, self.frame, grid.crs), out)
+                self._record("the barriers in its array", [mode.name], np.isinf(out), is_outlined=False)
                 if varied:
                     out *= varied[mode.name][0]
             else:
                 self._combine(mode, varied[mode.name] if varied else self.weights[mode.name].values, out, report)
-            self._bar(mode.barriers, out)
-        if self.barriers:
-            barred = np.zeros(costs.shape[1:], costs.dtype)
-            self._bar(self.barriers, barred)
-            costs += barred
+            self._bar(mode.barriers, [mode.name], out[None])
+        self._bar(self.barriers, self.spec.names, costs)
         progress("Reading rasters", 1)
         return Surface(grid, costs)
+
+    def reread(self, cell_size: float, window: Grid | None) -> Surface | None:
+        """The study at another cell size, and perhaps on a part of its grid. An array cannot be read again."""
+        if self._arrays:
+            return None
+        changes: dict[str, Any] = {"cell_size": cell_size}
+        if window is not None:
+            crs = window.crs and window.crs.to_wkt()
+            changes |= {"grid_crs": crs, "extent_crs": crs, "extent": list(window.bounds)}
+        inputs = Inputs(self.spec.model_copy(update=changes), self.stops)
+        inputs.check_memory(*kit_for(self.spec.layout, cell_size).swept_size)
+        return inputs.read(silent)
+
+    @cached_property
+    def cost_unit(self) -> tuple[str, dict[str, float]]:
+        """What the first mode's costs are given for, and for each mode how many of that make a cell of the grid."""
+        unit, grid, first = self.modes[0].unit, self.grid, self._first_raster
+        if unit != "cell":
+            counts = {mode.name: self._units_in_a_cell(mode.model_copy(update={"unit": unit})) for mode in self.modes}
+            return COST_UNIT_WORDS[unit], counts
+        if first is None or align.lattice_of(first, grid) is not None:
+            return "a cell", {}
+        count = align.cells_per_cell(first, grid, Window(grid.columns // 2, grid.rows // 2, 1, 1)).item()
+        return f"a cell of {short_name(first.path)}", dict.fromkeys(self.spec.names, count)
 
     @cached_property
     def _first(self) -> Source | None:
@@ -167,12 +193,15 @@ class Inputs:
         """The weighted sum, then the multipliers. A barrier in any criterion stays one, even at a weight of 0."""
         ordered = sorted(mode.sources, key=lambda criterion: criterion.multiply)
         for number, criterion in enumerate(ordered):
+            barred = np.zeros(out.shape, np.bool_)
             for rows, columns, values in self._blocks(mode, criterion):
+                barred[rows, columns] = np.isinf(values)
                 report((number + rows.start / len(out)) / len(ordered))
                 part = out[rows, columns]
                 with np.errstate(invalid="ignore", over="ignore"):
                     part[:] = part * values if criterion.multiply else part + values * weights[number]
                 part[np.isnan(part)] = np.inf
+            self._record(_name_of(criterion), [mode.name], barred, is_outlined=criterion.vector is not None)
 
     def _blocks(self, mode: ModeSpec, criterion: Criterion) -> Iterable[Block]:
         """The criterion on the grid. Unless it is a multiplier, it is in cost for each working cell."""
@@ -205,14 +234,22 @@ class Inputs:
         lengths = {"km": METRES_IN["km"] * mode.width, "mile": METRES_IN["mi"] * mode.width}
         return self.grid.cell_size**2 / (SQUARE_METRES_IN | lengths)[mode.unit]
 
-    def _bar(self, barriers: Sequence[Barrier], out: Costs) -> None:
+    def _bar(self, barriers: Sequence[Barrier], modes: Sequence[str], out: Costs) -> None:
+        """`out` has a raster for each of the `modes`."""
         for barrier in barriers:
             if barrier.vector:
-                criteria.burn_barrier(barrier, self.grid, out)
-                continue
-            with self._open(barrier) as raster:
-                for rows, columns, values in criteria.raster_barriers(raster, barrier, self.grid):
-                    out[rows, columns] += values
+                barred = criteria.barred_by(barrier, self.grid)
+            else:
+                barred = np.zeros(out.shape[1:], np.bool_)
+                with self._open(barrier) as raster:
+                    for rows, columns, values in criteria.raster_barriers(raster, barrier, self.grid):
+                        barred[rows, columns] = np.isinf(values)
+            np.copyto(out, np.inf, where=barred)
+            self._record(_name_of(barrier), modes, barred, is_outlined=True)
+
+    def _record(self, name: str, modes: Sequence[str], barred: NDArray[np.bool_], *, is_outlined: bool) -> None:
+        if barred.any():
+            add_layer(self.barrier_layers, BarrierLayer(name, tuple(modes), packed(barred), is_outlined))
 
     @contextmanager
     def _open(self, source: Source) -> Iterator[Raster]:
@@ -241,3 +278,7 @@ class Inputs:
                     f"The grid has cells of {coarse} m, from the first raster, {first.path}. That is "
                     f"coarser than the {size} m of {raster.path}. To keep its detail, set cell_size to {size}."
                 )
+
+
+def _name_of(source: Source) -> str:
+    return f"{'the slope of ' * bool(source.slope)}{short_name(source.path, source.layer)}"

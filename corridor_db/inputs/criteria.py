@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from rasterio.windows import Window
 
-from corridor_db.arrays import Costs, Floats
+from corridor_db.arrays import Floats
 from corridor_db.errors import InputError
 from corridor_db.geometry.grid import Grid
 from corridor_db.inputs import align
@@ -120,10 +120,10 @@ def vector_costs(criterion: Criterion, table_for: TableFor, grid: Grid) -> Float
     return costs
 
 
-def burn_barrier(barrier: Barrier, grid: Grid, into: Costs) -> None:
+def barred_by(barrier: Barrier, grid: Grid) -> NDArray[np.bool_]:
     buffer = barrier.buffer / grid.cell_size
     shapes = on_grid(features_of(barrier), grid, barrier.path, buffer).shapes
-    into[touched_by(shapes, buffer, (grid.rows, grid.columns))] = np.inf
+    return touched_by(shapes, buffer, (grid.rows, grid.columns))
 
 
 def refuse_negative(name: str, count: int, first: float, where: str) -> NoReturn:

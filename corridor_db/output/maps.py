@@ -8,22 +8,18 @@ from typing import Any, BinaryIO
 
 import numpy as np
 import shapely
-from matplotlib import colormaps, colors, patches, rc_context
+from matplotlib import colors, patches, rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.path import Path as Outline
 from matplotlib.patheffects import withStroke
-from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
-from corridor_db.arrays import Bounds
-from corridor_db.geometry.grid import Surface, name_of
 from corridor_db.output import target
-from corridor_db.output.units import METRIC, Units, units_of
+from corridor_db.output.base_map import PIXELS, base_map, pooled
+from corridor_db.output.units import Units, units_of
 from corridor_db.palette import amount, colour_of
-from corridor_db.routing.result import Result
-
-_BARRIER = "#b5d3e7"
-_PIXELS = 1400
+from corridor_db.routing.no_route.sides import Sides
+from corridor_db.routing.result import Ground, Result
 
 
 def plot(result: Result, path: Path) -> None:
@@ -35,7 +31,8 @@ def corridor_map(result: Result) -> Figure:
     units = units_of(result)
     # Names are text, even with a dollar sign in them.
     with rc_context({"text.parse_math": False}):
-        figure, axes = base_map(result, [each.footprint for each in (result, *result.alternatives)])
+        footprints = [each.footprint for each in (result, *result.alternatives)]
+        figure, axes, under = base_map(result.ground, footprints, units)
         handles = [
             fill(
                 axes,
@@ -55,7 +52,7 @@ def corridor_map(result: Result) -> Figure:
                 f"overlaps itself on {amount(result.overlap_area / units.width.size**2)} {units.width.symbol}²"
             )
         axes.set_title(f"Cost {amount(result.cost)} over {units.length.with_symbol(result.length)}, {', '.join(notes)}")
-        add_legend(figure, result.ground.surface, handles)
+        add_legend(figure, handles + under)
     return figure
 
 
@@ -65,7 +62,7 @@ def comparison_map(results: Mapping[str, Result]) -> Figure:
     footprints = [result.footprint for result in shown.values()]
     first = next(iter(shown.values()))
     with rc_context({"text.parse_math": False}):
-        figure, axes = base_map(first, footprints)
+        figure, axes, under = base_map(first.ground, footprints, units_of(first))
         handles = []
         for number, (name, result) in enumerate(shown.items()):
             label = f"{name}: {amount(result.cost)}"
@@ -80,7 +77,7 @@ def comparison_map(results: Mapping[str, Result]) -> Figure:
             }
             handles.append(fill(axes, footprints[number], label=label, **style))
         mark_ends(axes, first.centerline)
-        add_legend(figure, first.ground.surface, handles)
+        add_legend(figure, handles + under)
     return figure
 
 
@@ -89,9 +86,9 @@ def cell_map(best: Result, values: np.ma.MaskedArray[Any, Any], title: str, *, r
     grid = best.grid
     rows, columns = (np.flatnonzero((~np.ma.getmaskarray(values)).any(axis=axis)) for axis in (1, 0))
     area = grid.to_map(shapely.box(columns[0], rows[0], columns[-1] + 1, rows[-1] + 1))
-    figure, axes = base_map(best, [area])
+    figure, axes, _ = base_map(best.ground, [area], units_of(best))
     limits, (left, bottom, right, top) = axes.axis(), area.bounds
-    step = math.ceil(max(int(np.ptp(rows)), int(np.ptp(columns)), 1) / _PIXELS)
+    step = math.ceil(max(int(np.ptp(rows)), int(np.ptp(columns)), 1) / PIXELS)
     part = values[rows[0] : rows[-1] + 1 : step, columns[0] : columns[-1] + 1 : step]
     image = axes.imshow(
         part, "viridis" if rising else "viridis_r", vmin=0, alpha=0.85, extent=(left, right, bottom, top)
@@ -103,51 +100,33 @@ def cell_map(best: Result, values: np.ma.MaskedArray[Any, Any], title: str, *, r
     return figure
 
 
-def base_map(result: Result, shapes: list[shapely.Geometry]) -> tuple[Figure, Axes]:
-    """The mean cost of the modes around `shapes`, with a scale."""
-    surface = result.ground.surface
-    left, bottom, right, top = _view(surface, shapes)
-    height = float(np.clip(7 * (top - bottom) / (right - left), 2.5, 9))
-    figure = Figure(figsize=(9, height + 1.4), layout="compressed")
-    axes = figure.subplots()
-    image = draw_surface(axes, surface, (left, bottom, right, top), units_of(result))
-    figure.colorbar(image, shrink=0.7, format="%g").set_label("Cost of a cell, mean of the modes")
-    return figure, axes
-
-
-def draw_surface(axes: Axes, surface: Surface, view: Bounds, units: Units = METRIC) -> Any:
-    grid = surface.grid
-    x0, y0, x1, y1 = np.rint(grid.to_grid(shapely.box(*view)).bounds).astype(int)
-    step = math.ceil(max(x1 - x0, y1 - y0) / _PIXELS)
-    mean = np.ma.masked_invalid(surface.costs[:, y0:y1:step, x0:x1:step].mean(axis=0, dtype=np.float64))
-    low, high = np.percentile(mean.compressed(), [1, 99]) if mean.count() else (0, 1)
-    scale = colors.LogNorm(low, high, clip=True) if 0 < 20 * low < high else colors.Normalize(low, high)
-    greys = colors.ListedColormap(colormaps["Greys"](np.linspace(0.03, 0.75, 256))).with_extremes(bad=_BARRIER)
-    left, bottom, right, top = grid.to_map(shapely.box(x0, y0, x1, y1)).bounds
-    image = axes.imshow(mean.clip(low, high), greys, scale, extent=(left, right, bottom, top), interpolation="nearest")
-
-    metres_per_unit = grid.cell_size / grid.dx
-    quarter = (right - left) * metres_per_unit / 4
-    unit = units.length if quarter >= units.length.size else units.width
-    power = math.log10(quarter / unit.size)
-    metres = unit.size * max(n * 10 ** math.floor(power) for n in (1, 2, 5) if n <= 10 ** (power % 1))
-    label = f"{metres:g} map units" if grid.crs is None else unit.with_symbol(metres, "g")
-    bar = AnchoredSizeBar(
-        axes.transData,
-        metres / metres_per_unit,
-        label,
-        "lower left",
-        pad=0.4,
-        borderpad=0.6,
-        sep=4,
-        size_vertical=(top - bottom) / 200,
-    )
-    axes.add_artist(bar)
-    axes.ticklabel_format(style="plain", useOffset=False)
-    axes.tick_params(labelsize=8)
-    axes.locator_params(nbins=5)
-    axes.set_xlabel(name_of(grid.crs) if grid.crs else "", fontsize=8)
-    return image
+def no_route_map(ground: Ground, sides: Sides, units: Units) -> Figure:
+    """The ground that a corridor can reach from each end, and where the two come closest."""
+    grid = ground.surface.grid
+    start, end, place = shapely.get_parts(grid.to_map(shapely.MultiPoint([*sides.ends, sides.place])))
+    with rc_context({"text.parse_math": False}):
+        figure, axes, under = base_map(ground, [shapely.box(*grid.bounds)], units)
+        handles: list[Any] = []
+        for cells, colour, way in (
+            (sides.first, colour_of(0), "from the start"),
+            (sides.second, colour_of(3), "to the end"),
+        ):
+            shown, extent = pooled(grid, grid.bounds, cells)
+            tint = colors.ListedColormap([colour])
+            axes.imshow(np.ma.masked_equal(shown, False), tint, alpha=0.4, extent=extent, interpolation="nearest")
+            handles.append(patches.Patch(color=colour, alpha=0.4, label=f"a corridor can run here {way}"))
+        ring: dict[str, Any] = {
+            "markersize": 22,
+            "markerfacecolor": "none",
+            "color": "black",
+            "scalex": False,
+            "scaley": False,
+        }
+        handles += axes.plot(place.x, place.y, "o", label="where the two come closest", clip_on=False, **ring)
+        mark_ends(axes, shapely.LineString([start, end]))
+        axes.set_title("No route")
+        add_legend(figure, handles + under)
+    return figure
 
 
 def fill(axes: Axes, shape: shapely.Geometry, **style: Any) -> patches.Patch:
@@ -159,15 +138,23 @@ def fill(axes: Axes, shape: shapely.Geometry, **style: Any) -> patches.Patch:
 
 
 def mark_ends(axes: Axes, line: shapely.LineString) -> None:
+    """Each label lies behind its end, clear of the corridor."""
     halo = [withStroke(linewidth=3, foreground="white")]
-    for label, point in ("From", line.coords[0]), ("To", line.coords[-1]):
-        axes.plot(*point, "o", color="black", markeredgecolor="white", scalex=False, scaley=False)
-        axes.annotate(label, point, (0, 9), textcoords="offset points", ha="center", weight="bold", path_effects=halo)
+    for label, end, inner in ("From", 0, 0.05), ("To", 1, 0.95):
+        point, ahead = shapely.get_coordinates(shapely.line_interpolate_point(line, [end, inner], normalized=True))
+        x, y = (point - ahead) / (math.dist(point, ahead) or 1)
+        sides = {
+            "ha": "left" if x > 0.4 else "right" if x < -0.4 else "center",
+            "va": "bottom" if y > 0.4 else "top" if y < -0.4 else "center",
+        }
+        axes.plot(
+            *point, "o", color="black", markeredgecolor="white", scalex=False, scaley=False, clip_on=False, zorder=5
+        )
+        text = {"textcoords": "offset points", "weight": "bold", "path_effects": halo, "annotation_clip": False}
+        axes.annotate(label, tuple(point), (7 * x, 7 * y), **text, **sides)  # type: ignore[arg-type]
 
 
-def add_legend(figure: Figure, surface: Surface, handles: list[Any]) -> None:
-    if np.isinf(surface.costs[:, :: 1 + surface.grid.rows // _PIXELS]).any():
-        handles = [*handles, patches.Patch(color=_BARRIER, label="barrier to a mode")]
+def add_legend(figure: Figure, handles: list[Any]) -> None:
     # A legend leaves out labels that start with an underscore.
     labels = [f" {handle.get_label()}" for handle in handles]
     figure.legend(handles, labels, loc="outside lower center", ncols=2 if len(handles) != 3 else 3, frameon=False)
@@ -182,11 +169,3 @@ def render(figure: Figure, into: Path | BinaryIO) -> None:
     with warnings.catch_warnings(), rc_context({"text.parse_math": False}):
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         figure.savefig(into, dpi=130, bbox_inches="tight")
-
-
-def _view(surface: Surface, shapes: list[shapely.Geometry]) -> Bounds:
-    left, bottom, right, top = shapely.total_bounds(shapes)
-    margin = max(right - left, top - bottom) * 0.15 + 2 * surface.grid.dx
-    around = shapely.box(left - margin, bottom - margin, right + margin, top + margin)
-    view: Bounds = around.intersection(shapely.box(*surface.grid.bounds)).bounds
-    return view

@@ -30,8 +30,11 @@ METRIC = Units(Unit("m", 1), Unit("km", 1000, "kilometre"), Unit("ha", 10_000))
 
 
 def units_of(result: "Result") -> Units:
+    return units_named(result.settings.study.units if result.settings else "metric")
+
+
+def units_named(system: str) -> Units:
     # The spec imports numpy, which `corridor-db --help` should not wait for.
     from corridor_db.spec.units import ACRE, FOOT, MILE
 
-    is_us = result.settings is not None and result.settings.study.units == "us"
-    return Units(Unit("ft", FOOT), Unit("mi", MILE, "mile"), Unit("acres", ACRE)) if is_us else METRIC
+    return Units(Unit("ft", FOOT), Unit("mi", MILE, "mile"), Unit("acres", ACRE)) if system == "us" else METRIC

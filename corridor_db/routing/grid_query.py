@@ -15,6 +15,7 @@ from corridor_db.notes import warn
 from corridor_db.spec.base import optional_crs
 from corridor_db.spec.layout import Layout
 from corridor_db.spec.query import MAX_VIA, RouteQuery
+from corridor_db.spec.sources import short_name
 
 # In degrees: about half the angle between two headings.
 _ASKEW = 11
@@ -23,6 +24,7 @@ _ASKEW = 11
 class AvoidedArea(NamedTuple):
     shape: shapely.Geometry
     modes: tuple[str, ...]
+    name: str = "an area to avoid"
 
 
 class GridQuery(NamedTuple):
@@ -56,5 +58,8 @@ def on_grid(query: RouteQuery, layout: Layout, grid: Grid, points_crs: pyproj.CR
         if unknown := set(avoid.modes or ()) - set(layout.names):
             raise InputError(f"An area to avoid names the mode {unknown.pop()!r}. The modes are {list(layout.names)}.")
         if not (shape := area_to_avoid(avoid, grid, locator.named_crs or points_crs)).is_empty:
-            areas.append(AvoidedArea(shape, tuple(avoid.modes or layout.names)))
+            area = AvoidedArea(shape, tuple(avoid.modes or layout.names))
+            areas.append(
+                area._replace(name=f"the avoided {short_name(avoid.vector, avoid.layer)}") if avoid.vector else area
+            )
     return GridQuery(origin, destination, via, tuple(areas), query)

@@ -14,6 +14,7 @@ from corridor_db.geometry.grid import Surface, describe
 from corridor_db.geometry.kit import Kit
 from corridor_db.geometry.kits import kit_for
 from corridor_db.machine import require_memory, search_bytes
+from corridor_db.routing.grid_query import AvoidedArea
 from corridor_db.search.avoid import Avoided
 from corridor_db.search.graph import Graph
 from corridor_db.spec.layout import Layout
@@ -26,6 +27,8 @@ class Problem:
     kit: Kit
     term_kinds: tuple[type[Term], ...]
     avoided: Avoided | None = None
+    avoided_areas: Sequence[AvoidedArea] = ()
+    """As the query named them."""
 
     @classmethod
     def of(cls, layout: Layout, surface: Surface, term_kinds: Sequence[type[Term]] | None = None) -> Self:
@@ -51,5 +54,5 @@ class Problem:
     def require_room(self, task: str, extra_bytes: int) -> None:
         """Refuse a task that keeps so many bytes beside the rasters and one search, unless they all fit."""
         grid = self.surface.grid
-        search = search_bytes(grid.rows, grid.columns, len(self.kit.headings))
+        search = search_bytes(grid.rows, grid.columns, *self.kit.swept_size)
         require_memory(search + extra_bytes, task, held=self.surface.costs.nbytes)

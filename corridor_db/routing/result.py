@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from types import MappingProxyType
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -13,8 +14,10 @@ from corridor_db.arrays import Costs
 from corridor_db.costs.bends import Bends
 from corridor_db.costs.land import Land
 from corridor_db.costs.length import Length
+from corridor_db.geometry.barrier_layers import BarrierLayer
 from corridor_db.geometry.grid import Grid, Surface
 from corridor_db.palette import amount
+from corridor_db.routing.grid_query import AvoidedArea
 from corridor_db.routing.problem import Problem
 from corridor_db.spec.settings import Settings
 
@@ -117,11 +120,17 @@ class Ground(NamedTuple):
     """Each mode's layer of that surface."""
     offsets: Mapping[str, float]
     """How many metres to the right of the centre line the middle of each mode lies."""
+    barrier_layers: Sequence[BarrierLayer] = ()
+    avoided: Sequence[AvoidedArea] = ()
+    cost_unit: str = "a cell"
+    """What the user gave costs for."""
+    units_in_a_cell: Mapping[str, float] = MappingProxyType({})
+    """For each mode, how many of those make a cell of the grid."""
 
     @classmethod
     def of(cls, problem: Problem) -> Self:
         rasters = dict(zip(problem.layout.names, problem.surface.costs, strict=True))
-        return cls(problem.surface, rasters, problem.layout.offsets)
+        return cls(problem.surface, rasters, problem.layout.offsets, avoided=problem.avoided_areas)
 
 
 @dataclass(frozen=True, kw_only=True)

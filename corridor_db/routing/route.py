@@ -10,11 +10,12 @@ from corridor_db.errors import NoRouteError
 from corridor_db.geometry import outline
 from corridor_db.progress import Reporter
 from corridor_db.routing.grid_query import GridQuery
+from corridor_db.routing.loops import note_if_looping
 from corridor_db.routing.problem import Problem
 from corridor_db.routing.result import Ground, Result, Strip
 from corridor_db.routing.stops import Stop, stops_of
 from corridor_db.routing.tolerance import note_if_swamped
-from corridor_db.search.avoid import Area, avoided
+from corridor_db.search.avoid import Area, avoided, words_for
 from corridor_db.search.legs import Legs
 from corridor_db.search.solve import Search
 
@@ -53,20 +54,36 @@ class Solved(NamedTuple):
 Solver = Callable[[Searched], Solved]
 
 
-def search(problem: Problem, query: GridQuery, progress: Reporter) -> Searched:
+class UnexplainedError(NoRouteError):
+    """There is no route. `no_route.explain` works out why from what was asked."""
+
+    asked: tuple[Problem, GridQuery, list[Stop]]
+
+
+def prepared(problem: Problem, query: GridQuery, progress: Reporter) -> tuple[Problem, list[Stop]]:
+    """The problem with the query's areas to avoid, and its stops."""
     if query.avoid:
         problem = _avoiding(problem, query, progress)
-    stops = stops_of(problem, query, progress)
+    return problem, stops_of(problem, query, progress)
+
+
+def search(problem: Problem, query: GridQuery, progress: Reporter) -> Searched:
+    problem, stops = prepared(problem, query, progress)
     terminals = [stop.terminals for stop in stops]
     graph = problem.graph
     found = Legs(graph, terminals, progress) if query.via else Search(graph, terminals[0], terminals[1], progress)
     if not len(found.route):
-        raise NoRouteError(
+        error = UnexplainedError(
             f"No corridor joins {problem.describe(query.origin)} and {problem.describe(query.destination)}"
             f"{' through the via points' * bool(query.via)}: barriers{', avoided areas' * bool(query.avoid)} or the "
             "border leave no way wide enough. "
             "Narrow the corridor, relax its headings or radius, or open a crossing in the barriers."
         )
+        error.asked = problem, query, stops
+        # Whoever keeps the error must not keep the sweeps.
+        del found
+        raise error
+    note_if_looping(problem, [stop.point for stop in stops], found.route)
     note_if_swamped(graph, found.route.tolist())
     return Searched(problem, query, stops, found)
 
@@ -101,7 +118,7 @@ def result_of(problem: Problem, stops: Sequence[Stop], solved: Solved) -> Result
         modes=modes,
         costs=problem.costs_of(solved.edges),
         length=sum(piece.length for piece in pieces) * size,
-        bends=sum(piece.is_bend for piece in pieces),
+        bends=sum(piece.bends for piece in pieces),
         overlap_area=drawing.overlap_area,
         proven_optimal=solved.proven_optimal,
         solver=solved.solver,
@@ -124,10 +141,9 @@ def _draw(problem: Problem, edges: Sequence[int]) -> Drawing:
 
 def _avoiding(problem: Problem, query: GridQuery, progress: Reporter) -> Problem:
     grid, names = problem.surface.grid, problem.layout.names
-    # Each cell gets a word with a bit for each piece.
-    problem.require_room("A search with areas to avoid", 8 * grid.rows * grid.columns)
+    problem.require_room("A search with areas to avoid", 8 * words_for(problem.kit) * grid.rows * grid.columns)
     progress("Marking areas to avoid", 0)
     areas = [Area(area.shape, tuple(map(names.index, area.modes))) for area in query.avoid]
     marked = avoided(problem.kit, areas, grid.rows, grid.columns, progress.tick)
     progress("Marking areas to avoid", 1)
-    return replace(problem, avoided=marked)
+    return replace(problem, avoided=marked, avoided_areas=query.avoid)

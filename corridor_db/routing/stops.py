@@ -10,7 +10,7 @@ from corridor_db.notes import warn
 from corridor_db.progress import Reporter
 from corridor_db.routing.grid_query import GridQuery
 from corridor_db.routing.problem import Problem
-from corridor_db.search.ends import blocked_modes, end_at
+from corridor_db.search.ends import blocked_modes, end_at, passing
 
 # In degrees. A bearing given to one decimal is the heading itself. `store/sql/ends.sql` has the same rule.
 _SAME_BEARING = 0.05
@@ -37,7 +37,7 @@ def stops_of(problem: Problem, query: GridQuery, progress: Reporter) -> list[Sto
                 f"The points {problem.describe(first.point)} and {problem.describe(second.point)} coincide on cells of "
                 f"{problem.surface.grid.cell_size:g} m. Give points that are further apart."
             )
-    return stops
+    return [origin, *(stop._replace(terminals=passing(problem.graph, stop.terminals)) for stop in via), destination]
 
 
 def _stop(problem: Problem, point: Point, wanted: str | None, label: str, progress: Reporter) -> Stop:
@@ -48,7 +48,7 @@ def _stop(problem: Problem, point: Point, wanted: str | None, label: str, progre
         if off > _SAME_BEARING:
             nearest = kit.headings[heading]
             warn(f"The {label} uses the heading nearest to {wanted}: {nearest.name}, at {nearest.bearing:.1f}°.")
-    headings = range(kit.openings or len(kit.headings)) if heading is None else [heading]
+    headings = range(kit.openings or kit.directions) if heading is None else [heading]
     end = end_at(problem.graph, point, headings, leaving=not is_last or kit.openings > 0, tick=progress.tick)
     if end is None:
         blocked = ", ".join(repr(problem.layout.names[mode]) for mode in blocked_modes(problem.graph, point))

@@ -28,7 +28,7 @@ class Avoided:
     footprints: list[NDArray[np.object_]]
     """For each area, what its modes cover in each piece."""
     blocked: NDArray[np.uint64]
-    """For each cell, a bit for each piece that would cross the boundary of an area from there.
+    """(rows, columns, words): a bit for each piece that would cross the boundary of an area from there.
 
     Pieces that lie wholly inside are not marked. A route that starts outside cannot reach them.
     """
@@ -38,8 +38,13 @@ class Avoided:
         return [area for area, footprint in zip(self.areas, moved, strict=True) if area.shape.intersects(footprint)]
 
 
+def words_for(kit: Kit) -> int:
+    """How many words of 64 bits a cell needs, to have a bit for each piece."""
+    return -(-len(kit.pieces) // 64)
+
+
 def avoided(kit: Kit, areas: Sequence[Area], rows: int, columns: int, tick: Callable[[], None]) -> Avoided:
-    blocked, footprints = np.zeros((rows, columns), np.uint64), []
+    blocked, footprints = np.zeros((rows, columns, words_for(kit)), np.uint64), []
     for area in areas:
         shapely.prepare(area.shape)
         footprints.append(np.array([_footprint(piece, area.modes) for piece in kit.pieces]))
@@ -85,15 +90,15 @@ def _mark(
     pieces: NDArray[np.int64],
     blocked: NDArray[np.uint64],
 ) -> None:
-    """Set each piece's bit in `blocked` (rows, columns) on the cells from which it would meet one of `segments` (n, 4).
+    """Set each piece's bit in `blocked` on the cells from which it would meet one of `segments` (n, 4).
 
     The pieces are cut into `triangles` (m, 4 corners with the first repeated, 2), and `pieces` (m,) says whose each is.
     The places from which a triangle meets a segment are the segment's points less the triangle's. They fill a convex
     shape, so on each row it is enough to find the leftmost and the rightmost.
     """
-    rows, columns = blocked.shape
+    rows, columns, _ = blocked.shape
     for number in range(len(triangles)):
-        corners, flag = triangles[number], np.uint64(1) << np.uint64(pieces[number])
+        corners, word, flag = triangles[number], pieces[number] >> 6, np.uint64(1) << np.uint64(pieces[number] & 63)
         low, high = corners[:, 1].min(), corners[:, 1].max()
         for segment in range(len(segments)):
             x0, y0, x1, y1 = segments[segment, 0], segments[segment, 1], segments[segment, 2], segments[segment, 3]
@@ -113,4 +118,4 @@ def _mark(
                             left, right = min(left, x), max(right, x)
                 if left <= right:
                     for column in range(max(int(np.ceil(left)), 0), min(int(np.floor(right)) + 1, columns)):
-                        blocked[row, column] |= flag
+                        blocked[row, column, word] |= flag

@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from corridor_db.arrays import Ints
+from corridor_db.search.bounds.guide import Guide, distance, is_start
 from corridor_db.search.bounds.lanes import LANES
 from corridor_db.search.bounds.relax import Field, Moves, index_of
-from corridor_db.search.bounds.tile_weights import FAR
+from corridor_db.search.bounds.sweep import moves_of
 from corridor_db.search.edges import weight
 from corridor_db.search.graph import Graph, Tables
 from corridor_db.search.jit import kernel
@@ -23,10 +24,14 @@ _TURN_FACTOR, _TURN_QUANTA = 1 + 1e-4, 16
 def through_each_cell(graph: Graph, search: Search, limit: float) -> NDArray[np.float32]:
     """The cost of the best route with a via point on each cell. It is infinite where that is over `limit`."""
     forward, backward, quantum = search.both_ways(limit)
-    shifts = np.floor(0.5 - np.array([heading.offset for heading in graph.kit.headings]) + 1e-6).astype(np.int64)
+    offsets = np.array([heading.offset for heading in graph.kit.headings[: graph.kit.directions]])
+    shifts = np.floor(0.5 - offsets + 1e-6).astype(np.int64)
     costs = np.full((graph.rows, graph.columns), np.inf, np.float32)
     for top in range(0, graph.rows, LANES):
         _through(forward.field, backward.field, shifts, int(limit / quantum), top, costs)
+    if graph.kit.directions < len(graph.kit.headings):
+        # A halfway terminal lies before its cell, so the route has none on its first.
+        costs.flat[search.route[0] // len(graph.kit.pieces)] = costs.min()
     return np.asarray(costs * np.float32(quantum))
 
 
@@ -43,14 +48,12 @@ def detours(graph: Graph, search: Search, limit: float, tick: Callable[[], None]
 
     # A half that needs more steps than this is a maze, and is passed over.
     halves = np.empty((2, 40 * (graph.rows + graph.columns)), np.int64)
-    for terminal in terminals.ravel()[order].tolist():
+    cells, directions = np.divmod(terminals.ravel()[order], graph.kit.directions)
+    back, onward = (moves_of(graph.kit, is_back) for is_back in (True, False))
+    for terminal in (cells * len(graph.kit.headings) + np.array(graph.kit.turning_headings)[directions]).tolist():
         tick()
-        before = _descend(
-            graph.tables, backward.moves, forward.field, quantum, terminal, search.sources, True, halves[0]
-        )
-        after = _descend(
-            graph.tables, forward.moves, backward.field, quantum, terminal, search.targets, False, halves[1]
-        )
+        before = _descend(graph.tables, back, forward.guide, terminal, True, halves[0])
+        after = _descend(graph.tables, onward, backward.guide, terminal, False, halves[1])
         if before >= 0 and after >= 0 and before + after:
             yield np.concatenate([halves[0, :before][::-1], halves[1, :after]])
 
@@ -91,24 +94,20 @@ def _best_in_blocks(
 
 
 @kernel
-def _descend(
-    graph: Tables, moves: Moves, field: Field, quantum: float, terminal: int, ends: Ints, back: bool, out: Ints
-) -> int:
-    """Follow falling distances to one of `ends`, straight on where that is as good. Returns the steps, or -1."""
+def _descend(graph: Tables, moves: Moves, guide: Guide, terminal: int, back: bool, out: Ints) -> int:
+    """Follow falling distances to the sweep's start, straight on where that is as good. Returns the steps, or -1."""
     cell, heading = divmod(terminal, graph.headings)
     row, column = divmod(cell, graph.columns)
     for count in range(len(out)):
-        if not field.values[index_of(field, row, column, heading)]:
-            for end in ends:
-                if end == (row * graph.columns + column) * graph.headings + heading:
-                    return count
-        chosen, least = -1, float(FAR)
+        if is_start(graph, guide, row, column, heading):
+            return count
+        chosen, least = -1, np.inf
         for piece in moves.out_of[heading]:
-            y, x, head = row + moves.dy[piece], column + moves.dx[piece], moves.head[piece]
-            rest = field.values[index_of(field, y, x, head)]
-            if piece >= 0 and rest < least:
-                step = (weight(graph, y, x, piece) if back else weight(graph, row, column, piece)) / quantum
-                total = rest + (step if head == heading else step * _TURN_FACTOR + _TURN_QUANTA)
+            y, x = row + moves.dy[piece], column + moves.dx[piece]
+            if piece >= 0 and 0 <= y < graph.rows and 0 <= x < graph.columns:
+                step = weight(graph, y, x, piece) if back else weight(graph, row, column, piece)
+                step = step * _TURN_FACTOR + _TURN_QUANTA * guide.quantum if graph.bends[piece] else step
+                total = step + distance(graph, guide, y, x, moves.head[piece])
                 if total < least:
                     chosen, least = piece, total
         if chosen < 0:

@@ -33,7 +33,7 @@ def weight(graph: Tables, row: int, column: int, piece: int) -> float:
     if row + box[piece, 2] < 0 or row + box[piece, 3] >= graph.rows:
         return np.inf
     cell = row * graph.columns + column
-    if len(graph.blocked) and graph.blocked[cell] >> np.uint64(piece) & np.uint64(1):
+    if len(graph.blocked) and graph.blocked[cell, piece >> 6] >> np.uint64(piece & 63) & np.uint64(1):
         return np.inf
     total: float = graph.piece_weight[piece]
     for entry in range(np.uint64(graph.first[piece]), np.uint64(graph.first[piece + 1])):
@@ -49,7 +49,7 @@ def tie(graph: Tables, cell: int, piece: int) -> np.float32:
     the same one.
     """
     value = graph.tie[piece]
-    if graph.heading_in[piece] != graph.heading_out[piece]:
+    if graph.bends[piece]:
         # A multiplicative hash of the edge's id. Its top 16 bits add under 1/512 of a bend.
         bits = np.uint64(cell * len(graph.tie) + piece) * np.uint64(0x9E3779B97F4A7C15)
         bits = (bits ^ (bits >> np.uint64(32))) * np.uint64(0xD6E8FEB86659FD93)

@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from corridor_db.arrays import Ints, Point
-from corridor_db.search.edges import edges_among
+from corridor_db.search.edges import Edges, edges_among
 from corridor_db.search.graph import Graph
 
 
@@ -45,6 +45,15 @@ def picked(graph: Graph, point: Point, headings: Sequence[int]) -> Ints:
     return np.asarray(((rows * graph.columns + columns) * len(graph.kit.headings) + headings)[inside])
 
 
+def passing(graph: Graph, terminals: Ints) -> Ints:
+    """Those for a via point. Halfway terminals take the place of the others, so that the route may bend on the cell."""
+    kit = graph.kit
+    if kit.directions == len(kit.headings):
+        return terminals
+    cells = np.unique(terminals // len(kit.headings))
+    return np.unique(cells[:, None] * len(kit.headings) + kit.turning_headings)
+
+
 def blocked_modes(graph: Graph, point: Point) -> list[int]:
     """The modes that meet a barrier or an avoided area within half the corridor's width of `point`."""
     reach = math.ceil(graph.kit.width / 2)
@@ -57,14 +66,22 @@ def blocked_modes(graph: Graph, point: Point) -> list[int]:
 
 def _usable(graph: Graph, point: Point, headings: Sequence[int], leaving: bool) -> Ints:
     """The point's terminals, if an edge that covers some ground leaves or reaches one of them."""
+    terminals, (near, far) = picked(graph, point, headings), ("source", "target")[:: 1 if leaving else -1]
+    edges = _edges_at(graph, terminals, leaving)
+    # Half a move fits in any open cell, so it counts only with another edge beyond it.
+    is_half = np.array([graph.kit.pieces[piece].is_half for piece in edges["id"] % len(graph.kit.pieces)], np.bool_)
+    if is_half.any():
+        edges = edges[~is_half | np.isin(edges[far], _edges_at(graph, edges[far][is_half], leaving)[near])]
+    if graph.avoided:
+        outside = [not graph.avoided.entered_by(step) for step in graph.placed(edges["id"])]
+        return np.unique(edges[near][outside].astype(np.int64))
+    return terminals if len(edges) else terminals[:0]
+
+
+def _edges_at(graph: Graph, terminals: Ints, leaving: bool) -> Edges:
     tables = graph.tables
-    terminals = picked(graph, point, headings)
     cells, heading = np.divmod(terminals, tables.headings)
     joins = (heading[:, None] == (tables.heading_in if leaving else tables.heading_out)) & (np.diff(tables.first) > 0)
     which, pieces = np.nonzero(joins)
     starts = cells[which] if leaving else cells[which] - tables.jump[pieces]
-    edges = edges_among(graph, starts * len(tables.jump) + pieces)
-    if graph.avoided:
-        outside = [not graph.avoided.entered_by(step) for step in graph.placed(edges["id"])]
-        return np.unique(edges["source" if leaving else "target"][outside].astype(np.int64))
-    return terminals if len(edges) else terminals[:0]
+    return edges_among(graph, starts * len(tables.jump) + pieces)

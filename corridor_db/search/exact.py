@@ -12,8 +12,7 @@ from numpy.typing import NDArray
 
 from corridor_db.arrays import Floats, Ints
 from corridor_db.machine import require_memory
-from corridor_db.search.bounds.relax import Field, index_of
-from corridor_db.search.bounds.tile_weights import FAR
+from corridor_db.search.bounds.guide import Guide, distance
 from corridor_db.search.edges import tie, weight
 from corridor_db.search.graph import Graph, Tables
 from corridor_db.search.jit import inline, kernel
@@ -26,7 +25,7 @@ _BLOCK = 32
 _HEAP, _PAGES, _KEPT, _FOUND, _WEIGHED, _WANTED_BLOCK = range(6)
 # Why `_advance` returned.
 _PAUSED, _FINISHED, _NEEDS_BLOCK = range(3)
-_START = 255
+_START = 2**16 - 1
 """In place of a piece, for a terminal on which the route starts."""
 # A turn of the kernel takes at most this many terminals, and adds up at most about this many cells.
 _MOST_STEPS, _MOST_CELLS = 4096, 10**8
@@ -44,7 +43,7 @@ class _State(NamedTuple):
     """For each square of cells and each heading, the number of its page, or 0."""
     cost: Floats
     """(pages × 64,): the least cost so far of each terminal."""
-    came_by: NDArray[np.uint8]
+    came_by: NDArray[np.uint16]
     """Likewise, the piece by which it was reached."""
     heap_bound: Floats
     """With the next, a binary heap of counts[_HEAP] terminals."""
@@ -55,8 +54,7 @@ class _State(NamedTuple):
 
 
 class _Task(NamedTuple):
-    to_go: Field
-    quantum: float
+    to_go: Guide
     limit: float
     tie_weight: float
     targets: Ints
@@ -85,11 +83,8 @@ class LocalWeights:
 class Exact:
     """A search over the edges that can lie on a route of cost `limit` or less."""
 
-    def __init__(
-        self, graph: Graph, local: LocalWeights, to_go: Field, quantum: float, limit: float, tick: Callable[[], None]
-    ) -> None:
-        self._local = local
-        self._graph, self._to_go, self._quantum, self._limit, self._tick = graph, to_go, quantum, limit, tick
+    def __init__(self, graph: Graph, local: LocalWeights, to_go: Guide, limit: float, tick: Callable[[], None]) -> None:
+        self._graph, self._local, self._to_go, self._limit, self._tick = graph, local, to_go, limit, tick
         self.weighed = 0
         """How many edges it has weighed."""
 
@@ -142,12 +137,12 @@ class Exact:
         leaving = [np.flatnonzero(tables.heading_in == heading) for heading in range(tables.headings)]
         fan = max(map(len, leaving))
         out_of = np.array([[*pieces, *[-1] * (fan - len(pieces))] for pieces in leaving])
-        task = _Task(self._to_go, self._quantum, self._limit, tie_weight, targets, out_of)
+        task = _Task(self._to_go, self._limit, tie_weight, targets, out_of)
         state = _State(
             counts=np.array([0, 1, 0, -1, 0, 0]),
             page=np.zeros(-(-tables.rows // _PAGE) * -(-tables.columns // _PAGE) * tables.headings, np.int32),
             cost=np.empty(0),
-            came_by=np.empty(0, np.uint8),
+            came_by=np.empty(0, np.uint16),
             heap_bound=np.empty(0),
             heap_terminal=np.empty(0, np.int64),
             kept_edge=np.empty(keep, np.int64),
@@ -200,7 +195,7 @@ def _advance(
     for number, terminal in enumerate(sources):
         cell, heading = divmod(terminal, graph.headings)
         row, column = divmod(cell, graph.columns)
-        bound = offsets[number] + _to_go(task, row, column, heading)
+        bound = offsets[number] + distance(graph, task.to_go, row, column, heading)
         if bound <= task.limit:
             place = _place(graph, state, row, column, heading)
             state.cost[place], state.came_by[place] = offsets[number], _START
@@ -220,7 +215,8 @@ def _advance(
                 return _NEEDS_BLOCK
             local_at = local_start[block] + (row % _BLOCK * _BLOCK + column % _BLOCK) * pieces
         _pop(state)
-        cost, to_go = state.cost[_place(graph, state, row, column, heading)], _to_go(task, row, column, heading)
+        cost = state.cost[_place(graph, state, row, column, heading)]
+        to_go = distance(graph, task.to_go, row, column, heading)
         # It was reached more cheaply after this entry was pushed.
         if cost + to_go < bound:
             continue
@@ -241,7 +237,7 @@ def _advance(
             further = cost + (step + task.tie_weight * np.float64(tie(graph, cell, piece)))
             head_cell, head = cell + graph.jump[piece], graph.heading_out[piece]
             head_row, head_column = divmod(head_cell, graph.columns)
-            bound = further + _to_go(task, head_row, head_column, head)
+            bound = further + distance(graph, task.to_go, head_row, head_column, head)
             if bound > task.limit:
                 continue
             if len(state.kept_edge):
@@ -252,12 +248,6 @@ def _advance(
                 state.cost[place], state.came_by[place] = further, piece
                 _push(state, bound, head_cell * graph.headings + head)
     return _PAUSED
-
-
-@inline
-def _to_go(task: _Task, row: int, column: int, heading: int) -> float:
-    value = task.to_go.values[index_of(task.to_go, row, column, heading)]
-    return value * task.quantum if value < FAR else np.inf
 
 
 @inline

@@ -47,8 +47,9 @@ class Tables(NamedTuple):
     """The sum of the terms that depend on the piece alone."""
     tie: Floats
     """What the piece counts for among routes of one cost."""
+    bends: Ints
     blocked: NDArray[np.uint64]
-    """(rows × columns,): a bit for each piece that enters an avoided area from the cell. Empty if there is none."""
+    """(rows × columns, words): a bit for each piece that enters an avoided area from the cell. It may be empty."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,8 +87,11 @@ class Graph:
             jump=np.array([piece.shift[1] * self.columns + piece.shift[0] for piece in pieces]),
             **stencil_table(self.kit, self.rows, self.columns)._asdict(),
             piece_weight=sum(constants, np.zeros(len(pieces))),
-            tie=np.array([piece.is_bend + piece.length / _CELLS_PER_BEND for piece in pieces]),
-            blocked=self.avoided.blocked.reshape(-1) if self.avoided else np.empty(0, np.uint64),
+            tie=np.array([piece.bends + piece.length / _CELLS_PER_BEND for piece in pieces]),
+            bends=np.array([piece.bends for piece in pieces]),
+            blocked=self.avoided.blocked.reshape(self.costs[0].size, -1)
+            if self.avoided
+            else np.empty((0, 1), np.uint64),
         )
 
     @cached_property

@@ -4,7 +4,6 @@ With free headings, the legs add up to a lower bound. A route that exceeds it by
 its own optimum by more, so only those edges are searched, and the slack grows until the answer is within it.
 """
 
-import math
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -13,12 +12,10 @@ import numpy as np
 from corridor_db.arrays import Ints
 from corridor_db.machine import free_memory, search_bytes
 from corridor_db.progress import Reporter
-from corridor_db.search.bounds.sweep import Sweep, run
-from corridor_db.search.bounds.tile_queue import Goal
-from corridor_db.search.bounds.tile_weights import FAR
 from corridor_db.search.edges import edges_among
 from corridor_db.search.exact import Arrival
 from corridor_db.search.graph import Graph
+from corridor_db.search.reach import joins
 from corridor_db.search.solve import Band, Search, tie_weight_for
 
 
@@ -51,7 +48,7 @@ class Legs:
 
     def _make_room(self, leg: Search | None = None) -> None:
         """Let the other legs forget their sweeps, as far as is needed for one more search to fit."""
-        needed = search_bytes(self._graph.rows, self._graph.columns, len(self._graph.kit.headings))
+        needed = search_bytes(self._graph.rows, self._graph.columns, *self._graph.kit.swept_size)
         others = [other for other in self._legs if other is not leg]
         while others and sum(other.nbytes for other in others) + needed > self._memory:
             others.pop().forget_sweeps()
@@ -93,10 +90,4 @@ class Legs:
     def _possible(self) -> bool:
         """Whether any route keeps its heading, whatever it costs."""
         self._make_room()
-        sweep, terminals = Sweep(self._graph, math.inf, backward=False), self._stops[0]
-        for targets in self._stops[1:]:
-            sweep.start_from(terminals)
-            run([(sweep, sweep)], Goal(), lambda: self._progress("Joining the legs", 0))
-            if not len(terminals := targets[sweep.at(targets) < FAR]):
-                return False
-        return True
+        return joins(self._graph, self._stops, lambda: self._progress("Joining the legs", 0))

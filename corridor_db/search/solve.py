@@ -22,6 +22,7 @@ from corridor_db.search.bounds.tile_weights import FAR
 from corridor_db.search.edges import Edges, edges_among
 from corridor_db.search.exact import Exact, LocalWeights
 from corridor_db.search.graph import Graph
+from corridor_db.search.reach import joins
 
 # The first quantum fits a route this many times as expensive as a straight line over typical ground.
 _FIRST_HEADROOM = 12
@@ -144,8 +145,8 @@ class Search:
                 continue
             if meeting < FAR and (route := self._finish(meeting)) is not None:
                 return route
-            # With an infinite quantum every edge is free, which tells an expensive route from none at all.
-            if not too_fine and self._meet(math.inf) == FAR:
+            # Tell an expensive route from none at all.
+            if not too_fine and not self._joins():
                 return np.empty(0, np.int64)
             quantum, too_fine = quantum * _COARSENING, quantum
 
@@ -159,6 +160,10 @@ class Search:
         run([(forward, backward), (backward, forward)], Goal(1 + _OVERSHOOT, self._spare), self._tick)
         backward.prune_by(forward)
         return min(forward.meeting, backward.meeting)
+
+    def _joins(self) -> bool:
+        self.forget_sweeps()
+        return joins(self._graph, [self.sources, self.targets], self._tick)
 
     def _met(self) -> _Sweeps:
         if self._sweeps is None:
@@ -186,7 +191,7 @@ class Search:
         forward, backward = self._met()
         run([(backward, forward)], Goal(limit=limit), self._tick)
         most = cost or limit * self._quantum
-        return Exact(self._graph, self._local, backward.field, self._quantum, most, self._tick)
+        return Exact(self._graph, self._local, backward.guide, most, self._tick)
 
     def _tick(self) -> None:
         if self._is_solved:

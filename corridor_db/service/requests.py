@@ -12,9 +12,11 @@ from sqlalchemy import Connection, Engine, func, select, update
 
 from corridor_db import notes
 from corridor_db.errors import CorridorError, InputError
+from corridor_db.geometry.barrier_layers import BarrierLayer
 from corridor_db.progress import Reporter
 from corridor_db.routing import alternatives, route
 from corridor_db.routing.grid_query import GridQuery, on_grid
+from corridor_db.routing.no_route.explain import explaining
 from corridor_db.routing.problem import Problem
 from corridor_db.routing.result import Result
 from corridor_db.search.edges import edges_among
@@ -114,7 +116,8 @@ class Answerer:
                 request, problem = self._read(claim, progress)
                 grid_query = _query_of(request, problem)
                 alternatives.check(problem, grid_query)
-                searched = route.search(problem, grid_query, progress)
+                with explaining(partial(self._barrier_layers, request), None, progress):
+                    searched = route.search(problem, grid_query, progress)
                 band = routes.band_unless_stored(self._db, request.study, searched, self._budget)
                 best = route.result_of(searched.problem, searched.stops, route.in_process(searched))
                 if grid_query.options.alternatives > 1:
@@ -152,6 +155,14 @@ class Answerer:
                     raise _ReloadedError
                 self._study = (request.study, request.version), problem
         return request, self._study[1]
+
+    def _barrier_layers(self, request: _Request) -> list[BarrierLayer]:
+        with transaction(self._db) as connection:
+            layers = studies.read_barrier_layers(connection, request.study)
+            version = select(tables.study.c.version).where(tables.study.c.id == request.study)
+            if connection.scalar(version) != request.version:
+                raise _ReloadedError
+        return layers
 
     def _report(self, claim: Claim, stage: str, done: float) -> None:
         if self.stopping:

@@ -24,6 +24,12 @@ def name_for(files: str | list[str]) -> str:
     return os.path.commonprefix(files) + "*" * (len(set(files)) > 1)  # noqa: RUF071
 
 
+def short_name(path: str, layer: str | None = None) -> str:
+    """A file's name without its folder, for a legend or a message that others may read."""
+    name = Path(without_credentials(path).removesuffix(f"?{HIDDEN}")).name
+    return f"{name} ({layer})" if layer else name
+
+
 class Source(Strict):
     """A raster, the slope of an elevation model, or vector features."""
 

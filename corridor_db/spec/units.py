@@ -23,6 +23,14 @@ METRES_IN = {
     "mi": MILE,
 }
 SQUARE_METRES_IN = {"m2": 1.0, "ha": 10_000.0, "ft2": FOOT**2, "acre": ACRE}
+COST_UNIT_WORDS = {
+    "m2": "a square metre",
+    "ha": "a hectare",
+    "ft2": "a square foot",
+    "acre": "an acre",
+    "km": "a kilometre",
+    "mile": "a mile",
+}
 
 # Each unit, and a pattern for its spellings in lower case.
 _METRE, _FOOT = "met(?:er|re)s?", "(?:ft|foot|feet)"

@@ -28,7 +28,7 @@ def settings_of(problem: Problem) -> StoredSettings:
         "modes": changed["modes"],
         "gaps": [*layout.gaps],
         "geometry": layout.geometry,
-        "headings": len(problem.kit.headings),
+        "headings": problem.kit.directions,
         "min_radius": layout.min_radius,
         "bend_cost": layout.bend_cost,
         "cost_per_km": layout.cost_per_km,
@@ -36,7 +36,8 @@ def settings_of(problem: Problem) -> StoredSettings:
     # SQL reads this, to know that it cannot price a shape by itself.
     terms: list[JsonValue] = [term.name for term in problem.terms if type(term) not in costs.BASIC_TERMS]
     later = {name: value for name, value in changed.items() if name not in always}
-    return always | later | ({"terms": terms} if terms else {})
+    kit: dict[str, JsonValue] = {"kit": "sharp"} if problem.kit.is_sharp else {}
+    return always | later | kit | ({"terms": terms} if terms else {})
 
 
 def layout_from(settings: StoredSettings) -> Layout:

@@ -21,11 +21,12 @@ def store_kit(connection: Connection, study: int, kit: Kit) -> None:
     def line(points: Polyline) -> object:
         return from_shape(shapely.LineString(points), 0)
 
-    headings = [(number, h.name, h.bearing, *h.offset) for number, h in enumerate(kit.headings)]
+    headings = [(number, h.name, h.bearing, *h.offset, h.halfway_of) for number, h in enumerate(kit.headings)]
     pieces, stencils = [], []
     for number, p in enumerate(kit.pieces):
         area = float(sum(stencil.shares.sum() for stencil in p.stencils))
-        pieces.append((number, p.name, p.heading_in, p.heading_out, *p.shift, p.length, area, line(p.centerline)))
+        measures = p.length, area, line(p.centerline), p.bends
+        pieces.append((number, p.name, p.heading_in, p.heading_out, *p.shift, *measures))
         for mode, (sides, stencil) in enumerate(zip(p.sides, p.stencils, strict=True)):
             stencils.append((number, mode + 1, p.mode_lengths[mode], *map(line, sides), *(a.tolist() for a in stencil)))
     for table, rows in (tables.heading, headings), (tables.piece, pieces), (tables.stencil, stencils):
@@ -54,6 +55,7 @@ def read_kit(connection: Connection, study: int, width: float) -> Kit:
                 for mode in modes_of[row.piece_no]
             ),
             measured=(points(row.centerline), tuple(mode.length for mode in modes_of[row.piece_no])),
+            counted_bends=row.bends,
         )
         for row in rows_of(tables.piece)
     )
@@ -69,4 +71,4 @@ def _heading(row: Row[Any], pieces: tuple[Piece, ...], kit_width: float) -> Head
     sides = next(piece.sides for piece in pieces if piece.heading_in == row.heading_no)
     # The earlier methods' pieces have no sides.
     widths = tuple(round(float((right[0] - left[0]) @ across), 12) or kit_width for left, right in sides)
-    return Heading(row.name, step, (row.offset_x, row.offset_y), widths)
+    return Heading(row.name, step, (row.offset_x, row.offset_y), widths, row.halfway_of)

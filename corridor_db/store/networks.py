@@ -9,9 +9,11 @@ from pydantic import JsonValue
 from sqlalchemy import ColumnElement, Connection, and_, delete, insert, select, update
 
 from corridor_db.errors import InputError
+from corridor_db.geometry.kit import Kit
 from corridor_db.progress import Progress
 from corridor_db.routing.problem import Problem
 from corridor_db.routing.route import Searched
+from corridor_db.search.components import Components
 from corridor_db.search.edges import Edges, all_edges
 from corridor_db.search.ends import picked
 from corridor_db.search.solve import Band
@@ -24,7 +26,8 @@ from corridor_db.store.tables import network
 if TYPE_CHECKING:
     from corridor_db.search.bounds.landmarks import Potentials
 
-MAX_WHOLE_EDGES = 60_000_000
+MAX_WHOLE_TERMINALS = 20_000_000
+"""Cells times directions."""
 MAX_CALL_EDGES = 20_000_000
 """The most that one `pgr_dijkstra` call is given. `sql/solve.sql` has the same limit."""
 
@@ -34,11 +37,11 @@ def check_budget(edges: int) -> None:
         raise InputError(f"max_edges is {edges!r}. One pgRouting call takes from 1 to {MAX_CALL_EDGES:,} edges.")
 
 
-def check_whole(cells: int, pieces: int) -> None:
-    if cells * pieces > MAX_WHOLE_EDGES:
+def check_whole(cells: int, kit: Kit) -> None:
+    if cells * kit.directions > MAX_WHOLE_TERMINALS:
         raise InputError(
-            f"The whole network would have {cells * pieces:,} edges, too many for pgRouting: the limit is "
-            f"{MAX_WHOLE_EDGES:,}, or {MAX_WHOLE_EDGES // pieces:,} cells. "
+            f"The whole network would have {cells * len(kit.pieces):,} edges, too many for pgRouting: the limit is "
+            f"{MAX_WHOLE_TERMINALS // kit.directions:,} cells. "
             "Pass --from and --to to load only the band between two ends, or use a larger cell size."
         )
 
@@ -53,11 +56,12 @@ def load_whole(connection: Connection, study: int, problem: Problem, bounds: "Po
     quantum, low, high = bounds
     _delete(connection, and_(network.c.study_id == study, network.c.kind == "whole"))
     number = _insert(connection, study_id=study, kind="whole", edges=0, complete_to=math.inf, quantum=quantum)
-    counts = np.zeros(len(low), np.int64)
+    counts, components = np.zeros(len(low), np.int64), Components(problem.graph)
 
     def chunks() -> Iterator[Edges]:
         for edges, done in all_edges(problem.graph):
             counts[:] += np.bincount(edges["tile"], minlength=len(counts))
+            components.add(edges)
             yield edges
             progress("Loading edges", done)
 
@@ -65,7 +69,8 @@ def load_whole(connection: Connection, study: int, problem: Problem, bounds: "Po
     progress("Indexing edges", 0)
     connection.execute(update(network).where(network.c.id == number).values(edges=int(counts.sum())))
     with driver(connection).cursor() as cursor, cursor.copy("COPY corridor.network_tile FROM STDIN") as copy:
-        for tile, row in enumerate(zip(counts.tolist(), low.tolist(), high.tolist(), strict=True)):
+        labels = (row.astype("<u2").tobytes() for row in components.by_tile())
+        for tile, row in enumerate(zip(counts.tolist(), low.tolist(), high.tolist(), labels, strict=True)):
             copy.write_row((number, tile, *row))
     partitions.index_partition(connection, number)
     progress("Indexing edges", 1)
@@ -92,7 +97,7 @@ _PLACED = {"origin", "destination", "via", "crs", "start_heading", "end_heading"
 def band_key(searched: Searched) -> BandKey:
     graph, options = searched.problem.graph, searched.query.options
     origin, *via, destination = (
-        sorted(picked(graph, stop.point, range(len(graph.kit.headings))).tolist()) for stop in searched.stops
+        sorted(picked(graph, stop.point, range(graph.kit.directions)).tolist()) for stop in searched.stops
     )
     others = {name for name in type(options).model_fields if not marker_of(type(options), name, KeepsBand)} - _PLACED
     return BandKey(

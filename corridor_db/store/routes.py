@@ -3,7 +3,7 @@
 All the searching is done first, so that each transaction only writes and asks.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple, Self
 
@@ -66,12 +66,12 @@ def solve(
 class Router:
     """Stores each problem that it is given, with the band for its query, and asks SQL for the route."""
 
-    def __init__(self, storage: Storage, study_notes: Sequence[str], progress: Reporter) -> None:
+    def __init__(self, storage: Storage, origins: Callable[[], studies.Origins], progress: Reporter) -> None:
         assert storage.db is not None
         networks.check_budget(storage.max_edges)
         self._name = None if storage.name is None else checked_name(storage.name, "study")
         self._engine, self._budget = engine_for(storage.db, pooled=True), storage.max_edges
-        self._notes, self._progress = study_notes, progress
+        self._origins, self._progress = origins, progress
 
     def __enter__(self) -> Self:
         # A wrong URL or an old schema is an error before any raster is read.
@@ -87,7 +87,7 @@ class Router:
         searched = route.search(problem, ends, progress) if network and ends else None
         band = searched.search.band(self._budget) if searched else None
         bounds = networks.bounds_of_whole(problem, progress) if network and not ends else None
-        prepared = studies.prepare(self._name, problem, self._notes)
+        prepared = studies.prepare(self._name, problem, self._origins())
         with transaction(self._engine, tidy=True) as connection:
             study = studies.store_study(connection, prepared, progress)
             if searched and band:
@@ -105,7 +105,7 @@ class Router:
         return self._solve(self._name and f"{self._name} (composite)", searched, draws=False)
 
     def _solve(self, name: str | None, searched: Searched, *, draws: bool) -> Solved:
-        prepared = studies.prepare(name, searched.problem, self._notes)
+        prepared = studies.prepare(name, searched.problem, self._origins())
         with transaction(self._engine) as connection:
             stored = studies.find_study(connection, prepared)
         band = band_unless_stored(self._engine, stored, searched, self._budget)

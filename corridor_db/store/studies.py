@@ -12,6 +12,7 @@ from sqlalchemy import Connection, delete, func, insert, select, update
 
 from corridor_db.costs.length import cost_of_a_cells_length
 from corridor_db.errors import InputError
+from corridor_db.geometry.barrier_layers import BarrierLayer
 from corridor_db.geometry.grid import Grid, Surface
 from corridor_db.machine import require_memory, search_bytes
 from corridor_db.notes import warn
@@ -22,6 +23,9 @@ from corridor_db.store.fingerprint import fingerprint_of, layout_from, settings_
 from corridor_db.store.queries import driver, query
 from corridor_db.store.rasters import costs_from, tiles_of
 
+Origins = tuple[Sequence[str], Sequence[BarrierLayer]]
+"""The notes from reading a study's files, and those of them that bar some ground."""
+
 
 class Prepared(NamedTuple):
     """A study with the slow parts of storing it done."""
@@ -29,15 +33,15 @@ class Prepared(NamedTuple):
     name: str
     problem: Problem
     fingerprint: str
-    notes: Sequence[str]
+    origins: Origins
     crs: dict[str, str | int] | None
     """What finds or makes its row in `spatial_ref_sys`."""
 
 
-def prepare(name: str | None, problem: Problem, notes: Sequence[str]) -> Prepared:
+def prepare(name: str | None, problem: Problem, origins: Origins) -> Prepared:
     fingerprint, crs = fingerprint_of(problem), problem.surface.grid.crs
     return Prepared(
-        name or f"route_{fingerprint[:10]}", problem, fingerprint, notes, None if crs is None else _described(crs)
+        name or f"route_{fingerprint[:10]}", problem, fingerprint, origins, None if crs is None else _described(crs)
     )
 
 
@@ -50,7 +54,7 @@ def find_study(connection: Connection, prepared: Prepared) -> int | None:
 
 def store_study(connection: Connection, prepared: Prepared, progress: Progress) -> int:
     """Store the study unless it is there already, and return its id. Other loads of the name wait for this one."""
-    name, problem, fingerprint, notes, crs = prepared
+    name, problem, fingerprint, (notes, barrier_layers), crs = prepared
     connection.execute(query("lock"), {"key": f"study {name}"})
     earlier = connection.execute(select(tables.study).where(tables.study.c.name == name)).first()
     if earlier is not None and earlier.fingerprint == fingerprint:
@@ -84,11 +88,16 @@ def store_study(connection: Connection, prepared: Prepared, progress: Progress) 
     }
     write = insert(tables.study) if earlier is None else update(tables.study).where(tables.study.c.id == earlier.id)
     study: int = connection.execute(write.values(values).returning(tables.study.c.id)).scalar_one()
-    for table in tables.network, tables.mode, tables.heading, tables.piece:
+    for table in tables.network, tables.mode, tables.heading, tables.piece, tables.barrier_layer:
         connection.execute(delete(table).where(table.c.study_id == study))
     modes = [(study, number, mode.name, mode.width) for number, mode in enumerate(layout.modes, 1)]
     connection.execute(insert(tables.mode).values(modes))
     kits.store_kit(connection, study, kit)
+    # The study of a composite raster has other modes, and perhaps another grid.
+    for number, layer in enumerate(layer for layer in barrier_layers if set(layer.modes) <= set(layout.names)):
+        connection.execute(
+            insert(tables.barrier_layer).values((study, number, layer.name, [*layer.modes], layer.packed))
+        )
     connection.execute(query("compress_quickly"))
     with driver(connection).cursor() as cursor:
         cursor.executemany(
@@ -105,10 +114,16 @@ def read_study(connection: Connection, study: int, progress: Progress) -> Proble
     layout, term_kinds = layout_from(row.settings), term_kinds_from(row.settings)
     grid = Grid(None, row.x_min, row.y_max, row.dx, row.dy, row.n_columns, row.n_rows, row.cell_size)
     shape = len(layout.modes), grid.rows, grid.columns
-    require_memory(4 * math.prod(shape) + search_bytes(*shape[1:], row.n_headings), f"The study {row.name!r}")
     kit = kits.read_kit(connection, study, row.kit_width)
+    require_memory(4 * math.prod(shape) + search_bytes(*shape[1:], *kit.swept_size), f"The study {row.name!r}")
     tiles = connection.execute(query("cost_tiles"), {"study": study}, execution_options={"yield_per": 256})
     return Problem(layout, Surface(grid, costs_from(tiles, shape, progress)), kit, term_kinds)
+
+
+def read_barrier_layers(connection: Connection, study: int) -> list[BarrierLayer]:
+    table = tables.barrier_layer
+    rows = connection.execute(select(table).where(table.c.study_id == study).order_by(table.c.layer_no))
+    return [BarrierLayer(row.name, tuple(row.modes), row.cells) for row in rows]
 
 
 def drop_study(connection: Connection, name: str, *, saved_routes: bool) -> None:

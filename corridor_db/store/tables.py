@@ -20,6 +20,7 @@ from sqlalchemy import (
     Index,
     Integer,
     Interval,
+    LargeBinary,
     MetaData,
     Table,
     Text,
@@ -83,6 +84,7 @@ heading = Table(
     *_key("study_id", "heading_no"),
     *_required(Text, "name"),
     *_required(Double, "bearing", "offset_x", "offset_y"),
+    Column("halfway_of", Integer),
     _child_of("study", "study_id"),
 )
 
@@ -94,6 +96,7 @@ piece = Table(
     *_required(Integer, "heading_in", "heading_out", "dx", "dy"),
     *_required(Double, "length", "area"),
     *_shapes("LINESTRING", "centerline"),
+    *_required(Integer, "bends"),
     _child_of("study", "study_id"),
 )
 
@@ -115,6 +118,16 @@ cost_tile = Table(
     *_key("study_id", "mode_no", "tile_y", "tile_x"),
     Column("rast", Raster(spatial_index=False), nullable=False),
     _child_of("mode", "study_id", "mode_no"),
+)
+
+barrier_layer = Table(
+    "barrier_layer",
+    metadata,
+    *_key("study_id", "layer_no"),
+    *_required(Text, "name"),
+    *_required(ARRAY(Text), "modes"),
+    *_required(LargeBinary, "cells"),
+    _child_of("study", "study_id"),
 )
 
 network = Table(
@@ -150,6 +163,7 @@ network_tile = Table(
     *_key("network_id", "tile"),
     *_required(Integer, "edges"),
     *_required(ARRAY(Integer), "low", "high"),
+    Column("components", LargeBinary),
     _child_of("network", "network_id"),
 )
 

@@ -19,7 +19,7 @@ def graph_and_ends(kind, layout, seed, largest=140):
     random = np.random.default_rng(seed)
     rows, columns = random.integers(30, largest, 2)
     graph = study_of(ground(kind, seed, len(widths), rows, columns), widths, **options)._runner.problem().graph
-    headings = range(len(graph.kit.headings))
+    headings = range(graph.kit.directions)
     ends = [end_at(graph, random.uniform(0, (columns, rows)), headings, leaving=leaving) for leaving in (True, False)]
     assume(all(ends) and not set(ends[0].terminals) & set(ends[1].terminals))
     return graph, ends[0].terminals, ends[1].terminals

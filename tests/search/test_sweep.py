@@ -22,15 +22,14 @@ def test_sweep_gives_tight_lower_bounds_everywhere(layout, kind, seed, backward)
     widths, options = layout
     graph = study_of(ground(kind, seed, len(widths), 70, 131), widths, **options)._runner.problem().graph
     headings = len(graph.kit.headings)
-    terminals = (35 * 131 + 63) * headings + np.arange(headings)
+    terminals = (35 * 131 + 63) * headings + np.arange(graph.kit.directions)
     true = distances(graph, terminals, backward=backward).reshape(70, 131, headings)
     quantum = quantum_for(2 * true[np.isfinite(true)].max() + 1)
 
     sweep = Sweep(graph, quantum, backward=backward)
     sweep.start_from(terminals)
     run([(sweep, sweep)], Goal(), lambda: None)
-    sweep.tiles[sweep.field.live.reshape(2, 3) == 0] = FAR
-    found = sweep.tiles.transpose(0, 2, 1, 4, 3).reshape(128, 192, headings)[:70, :131]
+    found = sweep.at(np.arange(true.size)).reshape(true.shape)
     found = np.where(found < FAR, found * quantum, np.inf)
     assert (found <= true).all()
     np.testing.assert_allclose(found, true, rtol=2e-5, atol=500 * quantum)

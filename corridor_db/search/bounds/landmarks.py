@@ -51,7 +51,7 @@ def potentials(graph: Graph, progress: Progress) -> Potentials:
             run(pairs, Goal(), lambda: None)
             list(pool.map(_fill_unreached, sweeps))
             run(pairs, Goal(), lambda: None)
-            (from_low, from_high), (to_low, to_high) = pool.map(_ranges, sweeps)
+            (from_low, from_high), (to_low, to_high) = pool.map(_whole_ranges, sweeps)
             low += [from_low, -to_high]
             high += [from_high, -to_low]
     progress("Measuring landmarks", 1)
@@ -99,6 +99,14 @@ def _ranges(sweep: Sweep, ceiling: int = FAR) -> tuple[Ints, Ints]:
     return _tile_ranges(sweep.field, sweep.graph.rows, sweep.graph.columns, ceiling)
 
 
+def _whole_ranges(sweep: Sweep) -> tuple[Ints, Ints]:
+    """A route from a cell's centre first meets the field at a halfway terminal, which may be in the next tile."""
+    kit, (low, high) = sweep.graph.kit, _ranges(sweep)
+    for heading in kit.headings[kit.directions :]:
+        _widen(sweep.field, sweep.graph.rows, sweep.graph.columns, heading.halfway_of or 0, *heading.step, low, high)
+    return low, high
+
+
 def _fill_unreached(sweep: Sweep) -> None:
     """Give the terminals that the landmark cannot reach the greatest distance near them, and queue a new sweep.
 
@@ -131,6 +139,17 @@ def _tile_ranges(field: Field, rows: int, columns: int, ceiling: int) -> tuple[I
             low[row // TILE, column // TILE] = min(low[row // TILE, column // TILE], least)
             high[row // TILE, column // TILE] = max(high[row // TILE, column // TILE], most)
     return low, high
+
+
+@kernel
+def _widen(field: Field, rows: int, columns: int, heading: int, dx: int, dy: int, low: Ints, high: Ints) -> None:
+    """Take into each tile's range the distances on one heading that lie a step on from its cells."""
+    for row in range(max(-dy, 0), rows - max(dy, 0)):
+        for column in range(max(-dx, 0), columns - max(dx, 0)):
+            y, x = row // TILE, column // TILE
+            if (row + dy) // TILE != y or (column + dx) // TILE != x:
+                value = np.int64(field.values[index_of(field, row + dy, column + dx, heading)])
+                low[y, x], high[y, x] = min(low[y, x], value), max(high[y, x], value)
 
 
 @kernel

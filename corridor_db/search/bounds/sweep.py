@@ -16,6 +16,8 @@ import numpy as np
 from corridor_db.arrays import Ints
 from corridor_db.geometry.kit import Kit
 from corridor_db.machine import threads
+from corridor_db.search.bounds.guide import Guide
+from corridor_db.search.bounds.joined import joined
 from corridor_db.search.bounds.lanes import LANES
 from corridor_db.search.bounds.relax import Field, Moves, Tails
 from corridor_db.search.bounds.tile_queue import (
@@ -32,6 +34,7 @@ from corridor_db.search.bounds.tile_queue import (
     serve,
 )
 from corridor_db.search.bounds.tile_weights import FAR, aligned, recipe_for, scratch_for
+from corridor_db.search.edges import edges_among
 from corridor_db.search.graph import Graph
 
 # A thread that serves both directions changes over after this many tiles, so that their fronts keep pace.
@@ -46,10 +49,11 @@ def cached_tiles(rows: int, columns: int) -> int:
 
 class Sweep:
     def __init__(self, graph: Graph, quantum: float, *, backward: bool, cache_all: bool = False) -> None:
-        self.graph = graph
-        self.moves = _moves(graph.kit, backward)
+        self.graph, self._quantum, self._backward, self._joined = graph, quantum, backward, joined(graph.kit)
+        self._starts: Ints = np.empty(0, np.int64)
+        self.moves = moves_of(self._joined.kit, backward)
         self.recipe = recipe_for(graph, quantum, at_head=not backward)
-        down, across, headings = -(-graph.rows // LANES), -(-graph.columns // LANES), len(graph.kit.headings)
+        down, across, headings = -(-graph.rows // LANES), -(-graph.columns // LANES), graph.kit.directions
         tiles, size = down * across, LANES * headings * LANES
         values = aligned((tiles + 1) * size + 2 * LANES, np.uint32)
         values[: LANES + size] = FAR
@@ -64,7 +68,7 @@ class Sweep:
             route_bound=np.full(tiles, FAR),
             busy=np.zeros(tiles, np.bool_),
             held=np.full(threads() + 1, FAR),
-            weights=aligned(slots * LANES * len(graph.kit.pieces) * LANES, np.uint32),
+            weights=aligned(slots * LANES * len(self.moves.tail) * LANES, np.uint32),
             slot=np.full(tiles, -1),
             slot_tile=np.full(slots, -1),
             slot_used=np.zeros(slots, np.int64),
@@ -92,22 +96,30 @@ class Sweep:
         cached = self.queue.weights.nbytes * np.count_nonzero(slots >= 0) // len(slots)
         return int(np.count_nonzero(self.field.live) * self.tiles[0, 0].nbytes + cached)
 
+    @property
+    def guide(self) -> Guide:
+        halves = self._joined.leaving_half if self._backward else self._joined.arriving_half
+        return Guide(self.field, self._quantum, self._starts, self._joined.direction_of, halves)
+
     def start_from(self, terminals: Ints) -> None:
         """Forget all distances, and put `terminals` at zero."""
         self.field.live[:] = 0
         self.queue.state[[FRONT, MEETING, REACHED]] = 0, FAR, 0
-        rows, columns, headings = self._places(terminals)
+        self._starts = np.unique(terminals)
+        rows, columns, headings, extra = self._places(terminals, leaving=not self._backward)
         started = np.zeros(self.tiles.shape[:2], np.bool_)
         started[rows // LANES, columns // LANES] = True
         self.tiles[started] = FAR
         self.field.live[started.ravel()] = 1
-        self.tiles[rows // LANES, columns // LANES, rows % LANES, headings, columns % LANES] = 0
+        places = rows // LANES, columns // LANES, rows % LANES, headings, columns % LANES
+        np.minimum.at(self.tiles, places, extra.astype(np.uint32))
         self.revisit(self.least_around(np.where(started, 0, FAR)))
 
     def at(self, terminals: Ints) -> Ints:
-        rows, columns, headings = self._places(terminals)
+        rows, columns, headings, extra = self._places(terminals, leaving=self._backward)
         values = self.tiles[rows // LANES, columns // LANES, rows % LANES, headings, columns % LANES]
-        return np.where(self.field.live[rows // LANES * self.field.across + columns // LANES], values, FAR)
+        is_live = self.field.live[rows // LANES * self.field.across + columns // LANES]
+        return np.where(np.isin(terminals, self._starts), 0, np.where(is_live, np.minimum(values + extra, FAR), FAR))
 
     def revisit(self, keys: Ints) -> None:
         """Queue every row of each tile whose key is below FAR, in place of what was queued."""
@@ -138,8 +150,20 @@ class Sweep:
             rest[row, column] = min(other.front, other.tiles[row, column].min())
         self.queue.route_bound[:] = np.minimum(self.queue.key + self.least_around(rest).ravel(), FAR)
 
-    def _places(self, terminals: Ints) -> tuple[Ints, ...]:
-        return np.unravel_index(terminals, (self.graph.rows, self.graph.columns, self.field.headings))
+    def _places(self, terminals: Ints, *, leaving: bool) -> tuple[Ints, Ints, Ints, Ints]:
+        """Each terminal's row, column and heading in the field, and 0.
+
+        For one that the field leaves out, those of the terminal half a move after or before it, and that half's weight.
+        """
+        graph = self.graph
+        cells, headings = np.divmod(terminals, len(graph.kit.headings))
+        halves = (self._joined.leaving_half if leaving else self._joined.arriving_half)[headings]
+        ids, extra = cells * len(graph.kit.pieces) + halves, np.where(halves < 0, 0, FAR)
+        edges = edges_among(graph, ids[halves >= 0])
+        exists = (halves >= 0) & np.isin(ids, edges["id"])
+        extra[exists] = np.minimum(edges["cost"] / self._quantum, FAR)
+        rows, columns = np.divmod(np.where(exists, cells + graph.tables.jump[halves], cells), graph.columns)
+        return rows, columns, self._joined.direction_of[headings], extra
 
     def scratch(self, thread: int) -> Scratch:
         around, pieces = (2 * self.moves.reach + 1) ** 2, len(self.moves.tail)
@@ -199,7 +223,7 @@ def run(pairs: Sequence[tuple[Sweep, Sweep]], goal: Goal, tick: Callable[[], Non
         future.result()
 
 
-def _moves(kit: Kit, backward: bool) -> Moves:
+def moves_of(kit: Kit, backward: bool) -> Moves:
     tail, head = np.array([(piece.heading_in, piece.heading_out) for piece in kit.pieces]).T.copy()
     dx, dy = np.array([piece.shift for piece in kit.pieces]).T.copy()
     if backward:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from corridor_db.arrays import Costs, Floats, Ints
+from corridor_db.search.bounds.joined import joined
 from corridor_db.search.bounds.lanes import (
     LANES,
     add,
@@ -52,15 +53,20 @@ class Recipe(NamedTuple):
     other_terms: NDArray[np.float32]
     """(1 or tiles, pieces): a lower bound on the terms besides land, in quanta."""
     blocked: NDArray[np.uint64]
+    piece_of: Ints
+    """The piece that each bit of `blocked` takes out. The pieces here are those of `joined.py`."""
     shifts: Ints
     """(pieces, 2): from the cell where each piece starts to the one that its weight is filed under."""
 
 
 def recipe_for(graph: Graph, quantum: float, *, at_head: bool) -> Recipe:
     """Weigh in units of `quantum`, filing each weight under the cell where its edge ends or starts."""
-    runs = runs_of(graph.kit)
-    shifts = np.array([piece.shift for piece in graph.kit.pieces]) * at_head
-    margin = int(np.abs(graph.tables.box - np.repeat(shifts, 2, axis=1)).max())
+    kit, piece_of = joined(graph.kit)[:2]
+    runs = runs_of(kit)
+    shifts = np.array([piece.shift for piece in kit.pieces]) * at_head
+    margin = int(np.abs(graph.tables.box - np.repeat(shifts[piece_of], 2, axis=1)).max())
+    other_terms = np.zeros((len(by_part := _other_terms(graph, margin)), len(kit.pieces)))
+    np.add.at(other_terms.T, piece_of, by_part.T)
     side = -(-(LANES + 2 * margin) // 16) * 16
     counts = np.diff(runs.first)
     columns, rows = (runs.summands[:, 1:] - np.repeat(shifts, counts, axis=0) + margin).T
@@ -75,8 +81,9 @@ def recipe_for(graph: Graph, quantum: float, *, at_head: bool) -> Recipe:
         first=runs.first,
         offsets=(runs.summands[:, 0] * side + rows) * side + columns,
         shares=(runs.shares * np.repeat(shrink, counts)).astype(np.float32),
-        other_terms=np.minimum(_other_terms(graph, margin) / quantum * shrink, 1e30).astype(np.float32),
+        other_terms=np.minimum(other_terms / quantum * shrink, 1e30).astype(np.float32),
         blocked=graph.tables.blocked,
+        piece_of=piece_of,
         shifts=shifts,
     )
 
@@ -162,10 +169,11 @@ def weigh_tile(
     # 4. Take out the edges that enter an avoided area.
     for row in range(max(top - margin, 0), min(top + LANES + margin, rows) if len(recipe.blocked) else 0):
         for column in range(low, high):
-            flags = recipe.blocked[row * columns + column]
-            while flags:
-                piece = lowest_bit(flags)
-                flags &= flags - np.uint64(1)
-                x, y = column + recipe.shifts[piece, 0] - left, row + recipe.shifts[piece, 1] - top
-                if 0 <= x < LANES and 0 <= y < LANES:
-                    out[start + (y * pieces + piece) * LANES + x] = FAR
+            for word in range(recipe.blocked.shape[1]):
+                flags = recipe.blocked[row * columns + column, word]
+                while flags:
+                    piece = recipe.piece_of[64 * word + np.int64(lowest_bit(flags))]
+                    flags &= flags - np.uint64(1)
+                    x, y = column + recipe.shifts[piece, 0] - left, row + recipe.shifts[piece, 1] - top
+                    if 0 <= x < LANES and 0 <= y < LANES:
+                        out[start + (y * pieces + piece) * LANES + x] = FAR

@@ -29,7 +29,7 @@ BEGIN
         END IF;
         -- A stop with no terminal gets one that no edge has.
         before := CASE cardinality(here) WHEN 0 THEN ARRAY[(1::bigint << 47) + stop] ELSE here END;
-        terminals := terminals || before;
+        terminals := terminals || CASE WHEN stop IN (0, last) THEN before ELSE corridor._passing(s, before) END;
         stops := stops || array_fill(stop, ARRAY[cardinality(before)]);
         moves := moves || moved * s.cell_size;
     END LOOP;
@@ -91,7 +91,7 @@ BEGIN
         ELSIF answer.proven_optimal THEN
             RAISE no_data_found USING
                 MESSAGE = format('No corridor joins %s: barriers, avoided areas or the border leave no way wide enough', ends),
-                HINT = 'Narrow the corridor, relax its headings, radius or via points, or open a crossing in the barriers.';
+                HINT = 'Ask a worker with corridor.submit, or run corridor-db route. Either says what closes the way, and what would get through.';
         END IF;
         EXIT WHEN proven_optimal;
     END LOOP;
@@ -108,6 +108,13 @@ BEGIN
     IF (SELECT count(*) FILTER (WHERE cost > 0 AND cost < 1e-6 * total) > 0.1 * count(*)
         FROM corridor._total(edge_costs) AS total, unnest(edge_costs) AS cost) THEN
         RAISE NOTICE 'An enormous cost makes up nearly all of this route''s, so the rest of it falls within the proof''s tolerance, and may not be the best. Lower that cost.';
+    END IF;
+    -- routing/loops.py has the same rule.
+    IF (SELECT min(leg) < 4 * (SELECT max(length) FROM corridor.piece WHERE study_id = s.id)
+               AND (SELECT sum(length) FROM corridor._placed(s, edges) JOIN corridor.piece USING (piece_no) WHERE study_id = s.id)
+                   > 1.5 * sum(leg) + 1
+        FROM generate_series(2, ST_NPoints(places)) AS n, ST_Distance(ST_PointN(places, n - 1), ST_PointN(places, n)) AS leg) THEN
+        RAISE NOTICE 'Two of the points are close together for the turns that this corridor can make, and it takes a long way round. Price the straight line, or use smaller cells.';
     END IF;
     IF 0 < ANY (moves) THEN
         RAISE NOTICE 'To fit the corridor, its points were moved by % m.', ARRAY(SELECT round(unnest(moves)));

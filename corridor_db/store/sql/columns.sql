@@ -7,7 +7,7 @@ BEGIN
     FOR command IN
         SELECT format('COMMENT ON COLUMN corridor.%I.%I IS %L', table_name, column_name, meaning)
         FROM (VALUES
-            ('mode heading piece stencil cost_tile network request saved_route', 'study_id', 'The study that it belongs to'),
+            ('mode heading piece stencil cost_tile barrier_layer network request saved_route', 'study_id', 'The study that it belongs to'),
             ('study network request saved_route saved_mode', 'id', 'Its own number'),
             ('mode stencil cost_tile saved_mode', 'mode_no', 'The mode''s place, from 1 on the left'),
             ('mode heading piece', 'name', 'Its name within the study'),
@@ -30,13 +30,15 @@ BEGIN
             ('study', 'length_cost', 'The cost of one cell''s length of centre line'),
             ('study', 'extent', 'The outline of the grid'),
 
-            ('heading', 'heading_no', 'From 0, clockwise from east'),
+            ('heading', 'heading_no', 'From 0, clockwise from east, and then likewise any halfway headings'),
+            ('heading', 'halfway_of', 'If its cross-sections lie half a step before their cells, the heading that it runs along'),
             ('heading', 'bearing', 'Degrees clockwise from the top of the grid'),
             ('heading', 'offset_x offset_y', 'From the centre of a terminal''s cell to the middle of its cross-section, in cells'),
             ('piece stencil', 'piece_no', 'The piece''s place in the kit, from 0'),
             ('piece', 'heading_in heading_out', 'The heading on which it starts or ends'),
             ('piece', 'dx dy', 'From the cell where it starts to the one where it ends'),
             ('piece stencil', 'length', 'Along its middle, in cells'),
+            ('piece', 'bends', 'How many bends it counts as: one for each heading that it turns by'),
             ('piece', 'area', 'The ground that its modes pay for, in cells'),
             ('piece', 'centerline', 'In grid units, from the corner of the cell where it starts'),
             ('stencil', 'left_side right_side', 'The mode''s boundary in grid units, from the corner of the cell where the piece starts'),
@@ -44,6 +46,10 @@ BEGIN
             ('stencil', 'shares', 'The share of each of those cells that it covers'),
             ('cost_tile', 'tile_y tile_x', 'The tile''s place among tiles of 128 by 128 cells, from 0 at the top left'),
             ('cost_tile', 'rast', 'The mode''s cost of each cell. A barrier is NoData'),
+            ('barrier_layer', 'layer_no', 'Its place among the study''s inputs that bar some ground, from 0'),
+            ('barrier_layer', 'name', 'The name of its file'),
+            ('barrier_layer', 'modes', 'The modes that it bars'),
+            ('barrier_layer', 'cells', 'A bit for each cell that it bars, row by row, compressed with zlib'),
 
             ('network', 'kind', 'whole for every edge of the study, or band for those near one best route'),
             ('network network_tile', 'edges', 'How many edges it has'),
@@ -61,6 +67,7 @@ BEGIN
             ('network_tile edge', 'network_id', 'The network that it belongs to'),
             ('network_tile edge', 'tile', 'The tile of 8 by 8 cells where the edges start, row by row from 0'),
             ('network_tile', 'low high', 'The tile''s least or greatest cost from each landmark, and the negative of that to it, in quanta'),
+            ('network_tile', 'components', 'Two bytes for each terminal, by row, column and heading. No route joins two whose labels differ'),
             ('edge', 'id', '(row * n_columns + column) * n_pieces + piece_no'),
             ('edge', 'source target', 'A terminal: (row * n_columns + column) * n_headings + heading_no'),
             ('edge', 'cost', 'The exact weight, with every cost term'),

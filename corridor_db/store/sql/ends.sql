@@ -7,7 +7,7 @@ DECLARE
     compass float8 := 45 * (array_position('{N,NE,E,SE,S,SW,W,NW}'::text[], spelled) - 1);
     nearest record;
 BEGIN
-    SELECT * INTO nearest FROM corridor.heading WHERE study_id = s.id AND name = spelled;
+    SELECT * INTO nearest FROM corridor.heading WHERE study_id = s.id AND name = spelled AND halfway_of IS NULL;
     IF FOUND THEN
         RETURN nearest.heading_no;
     END IF;
@@ -18,10 +18,10 @@ BEGIN
         RAISE invalid_parameter_value USING
             MESSAGE = format('%L is not a heading', wanted),
             HINT = format('Give a compass bearing from 0 to 360, or one of N, NE, E, SE, S, SW, W, NW, %s.',
-                          (SELECT string_agg(name, ', ' ORDER BY heading_no) FROM corridor.heading WHERE study_id = s.id));
+                          (SELECT string_agg(name, ', ' ORDER BY heading_no) FROM corridor.heading WHERE study_id = s.id AND halfway_of IS NULL));
     END IF;
     SELECT *, round((180 - abs(abs(bearing - compass) - 180))::numeric, 9) AS off INTO nearest
-    FROM corridor.heading WHERE study_id = s.id ORDER BY off, heading_no LIMIT 1;
+    FROM corridor.heading WHERE study_id = s.id AND halfway_of IS NULL ORDER BY off, heading_no LIMIT 1;
     IF nearest.off > 0.05 THEN
         RAISE NOTICE 'The heading nearest to % is %, at % degrees.', wanted, nearest.name, round(nearest.bearing::numeric, 1);
     END IF;
@@ -35,8 +35,17 @@ LANGUAGE sql STABLE SET search_path FROM CURRENT AS $$
         SELECT (y * s.n_columns + x) * s.n_headings + heading_no
         FROM corridor.heading,
              LATERAL (SELECT floor(place[1] - offset_x + 1e-6)::bigint, floor(place[2] - offset_y + 1e-6)::bigint) AS c (x, y)
-        WHERE study_id = s.id AND heading_no = coalesce(wanted, heading_no)
+        WHERE study_id = s.id AND heading_no = coalesce(wanted, heading_no) AND halfway_of IS NULL
           AND x BETWEEN 0 AND s.n_columns - 1 AND y BETWEEN 0 AND s.n_rows - 1
+        ORDER BY 1)
+$$;
+
+-- Those for a via point. Halfway terminals take the place of the others, so that the route may bend on the cell.
+CREATE OR REPLACE FUNCTION corridor._passing(s corridor.study, terminals bigint[]) RETURNS bigint[]
+LANGUAGE sql STABLE SET search_path FROM CURRENT AS $$
+    SELECT ARRAY(
+        SELECT terminal + coalesce(heading_no - halfway_of, 0)
+        FROM unnest(terminals) AS terminal LEFT JOIN corridor.heading ON study_id = s.id AND halfway_of = terminal % s.n_headings
         ORDER BY 1)
 $$;
 
@@ -59,18 +68,27 @@ BEGIN
                      END) AS d (distance)
             WHERE distance <= search_radius
         ), wanted AS MATERIALIZED (
-            SELECT distance, picks, cell, cell * s.n_pieces + p.piece_no AS id
-            FROM near, unnest(picks) AS terminal, corridor.piece AS p,
+            SELECT distance, picks, cell * s.n_pieces + p.piece_no AS id,
+                   (cell + CASE label WHEN 'destination' THEN -(q.dy * s.n_columns + q.dx) ELSE p.dy * s.n_columns + p.dx END)
+                       * s.n_pieces + q.piece_no AS beyond
+            FROM near, unnest(picks) AS terminal,
+                 -- Half a move fits in any open cell, so it counts only with another edge beyond it.
+                 corridor.piece AS p LEFT JOIN corridor.piece AS q
+                     ON q.study_id = s.id AND p.bends = 0 AND p.heading_in <> p.heading_out
+                     AND CASE label WHEN 'destination' THEN q.heading_out = p.heading_in ELSE q.heading_in = p.heading_out END,
                  LATERAL (SELECT terminal / s.n_headings
                                  - CASE label WHEN 'destination' THEN p.dy * s.n_columns + p.dx ELSE 0 END) AS c (cell)
             WHERE p.study_id = s.id AND p.area > 0
               AND terminal % s.n_headings = CASE label WHEN 'destination' THEN p.heading_out ELSE p.heading_in END
-        ), usable AS (
-            SELECT DISTINCT distance, picks
-            FROM wanted
-            JOIN corridor.edge AS e USING (id)
+        ), asked AS MATERIALIZED (
+            SELECT id FROM wanted UNION SELECT beyond FROM wanted WHERE beyond IS NOT NULL
+        ), stored AS MATERIALIZED (
+            SELECT id
+            FROM asked JOIN corridor.edge AS e USING (id)
             WHERE e.network_id = network
-              AND e.tile = ANY (ARRAY(SELECT DISTINCT corridor._tile(s, cell) FROM (SELECT DISTINCT cell FROM wanted) AS c))
+              AND e.tile = ANY (ARRAY(SELECT DISTINCT corridor._tile(s, cell) FROM (SELECT DISTINCT id / s.n_pieces FROM asked) AS c (cell)))
+        ), usable AS (
+            SELECT DISTINCT distance, picks FROM wanted WHERE id IN (TABLE stored) AND coalesce(beyond, id) IN (TABLE stored)
         )
         SELECT array_agg(DISTINCT terminal), distance INTO terminals, moved
         FROM usable, unnest(picks) AS terminal

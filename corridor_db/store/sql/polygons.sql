@@ -44,7 +44,7 @@ LANGUAGE sql STABLE SET search_path FROM CURRENT SET jit = off AS $$
     ), land AS (
         SELECT mode_no, sum(cost ORDER BY seq) AS cost FROM corridor._land_costs(s, edges) GROUP BY mode_no
     ), whole AS MATERIALIZED (
-        SELECT sum(k.length ORDER BY p.seq) AS length, count(*) FILTER (WHERE k.heading_in <> k.heading_out)::integer AS bends,
+        SELECT sum(k.length ORDER BY p.seq) AS length, sum(k.bends)::integer AS bends,
                sum(k.area ORDER BY p.seq) AS swept,
                abs(sum(k.area ORDER BY p.seq) - (SELECT ST_Area(ST_Union(shape ORDER BY mode_no)) FROM shapes)) AS twice
         FROM placed AS p

@@ -137,6 +137,21 @@ LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT AS $$
     SELECT 2::float8 ^ (floor(ln(greatest(cost, 1e-100)) / ln(2::float8)) - 30)
 $$;
 
+-- Whether a whole network's components show that no route passes every stop. search/components.py makes their labels.
+CREATE OR REPLACE FUNCTION corridor._are_apart(s corridor.study, net corridor.network, terminals bigint[], stops integer[]) RETURNS boolean
+LANGUAGE sql STABLE SET search_path FROM CURRENT AS $$
+    SELECT coalesce(bool_and(label IS NOT NULL AND (label = 0 OR reached <= stops[cardinality(stops)])), false)
+    FROM (
+        SELECT get_byte(components, place) + 256 * get_byte(components, place + 1), count(DISTINCT stop)
+        FROM unnest(terminals, stops) AS e (terminal, stop),
+             LATERAL (SELECT terminal / s.n_headings) AS c (cell),
+             LATERAL (SELECT (2 * ((cell / s.n_columns % 8 * 8 + cell % s.n_columns % 8) * s.n_headings + terminal % s.n_headings))::integer) AS p (place),
+             corridor.network_tile AS t
+        WHERE net.kind = 'whole' AND t.network_id = net.id AND t.tile = CASE net.kind WHEN 'whole' THEN corridor._tile(s, cell) END
+        GROUP BY 1
+    ) AS labels (label, reached)
+$$;
+
 -- The best route in one network, or no edges. With no edges, `proven_optimal` says that there is no route at all.
 -- Like all that it calls, it is STABLE, so that a reload cannot show it two versions of a study.
 CREATE OR REPLACE FUNCTION corridor._solve_in(
@@ -153,8 +168,11 @@ DECLARE
     tie_weight float8;
     cost float8;
 BEGIN
-    proven_optimal := false;
+    proven_optimal := corridor._are_apart(s, net, terminals, stops);
     given := 0;
+    IF proven_optimal THEN
+        RETURN;
+    END IF;
     LOOP
         part := corridor._within(net, ranked.tiles, ranked.bounds, ranked.totals, up_to * (1 + 1e-9), at_least);
         IF part.edges * legs > corridor._max_edges() THEN

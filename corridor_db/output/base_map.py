@@ -1,0 +1,142 @@
+"""What lies under every map: the cost of the ground, its barriers and areas to avoid, and a scale."""
+
+import math
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+import shapely
+from matplotlib import colormaps, colors, patches
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.transforms import ScaledTranslation
+from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
+from numpy.typing import NDArray
+
+from corridor_db.arrays import Bounds
+from corridor_db.geometry.grid import Grid, name_of
+from corridor_db.output.units import METRIC, Units
+from corridor_db.routing.result import Ground
+
+PIXELS = 1400
+# Sand and browns, which no reader takes for water or for a mode.
+BARRIER, _OUTLINE, _AVOID = "#e3cfb4", "#6b3e12", "#7b2d8e"
+_DASHES: tuple[Any, ...] = ("solid", "dashed", "dotted", "dashdot")
+_MOST_OUTLINES = 8
+
+
+def base_map(ground: Ground, shapes: list[shapely.Geometry], units: Units) -> tuple[Figure, Axes, list[Any]]:
+    """The ground around `shapes`, and its entries for a legend."""
+    left, bottom, right, top = view = _view(ground.surface.grid, shapes)
+    height = float(np.clip(7 * (top - bottom) / (right - left), 2.5, 9))
+    figure = Figure(figsize=(9, height + 1.4), layout="compressed")
+    axes = figure.subplots()
+    image = draw_surface(axes, ground, view, units)
+    label = f"Cost of {ground.cost_unit}{', mean of the modes' * (len(ground.rasters) > 1)}"
+    figure.colorbar(image, shrink=0.7, format="%g").set_label(label)
+    limits = axes.axis()
+    handles: list[Any] = []
+    if np.ma.is_masked(image.get_array()):
+        handles.append(patches.Patch(color=BARRIER, label="barrier to a mode"))
+    handles += _outlines(axes, ground, view)
+    axes.axis(limits)
+    return figure, axes, handles
+
+
+def draw_surface(axes: Axes, ground: Ground, view: Bounds, units: Units = METRIC) -> Any:
+    grid = ground.surface.grid
+    rows, columns, step, extent = _window(grid, view)
+    shown = (
+        raster[rows, columns][::step, ::step] / np.float64(ground.units_in_a_cell.get(name, 1))
+        for name, raster in ground.rasters.items()
+    )
+    mean = np.ma.masked_invalid(sum(shown) / len(ground.rasters))
+    low, high = np.percentile(mean.compressed(), [1, 99]) if mean.count() else (0, 1)
+    # Ground of one cost is drawn light.
+    high = high if high > low * (1 + 1e-6) else 2 * low or 1
+    scale = colors.LogNorm(low, high, clip=True) if 0 < 20 * low < high else colors.Normalize(low, high)
+    greys = colors.ListedColormap(colormaps["Greys"](np.linspace(0.03, 0.75, 256))).with_extremes(bad=BARRIER)
+    image = axes.imshow(mean.clip(low, high), greys, scale, extent=extent, interpolation="nearest")
+    _add_scale(axes, grid, extent, units)
+    axes.ticklabel_format(style="plain", useOffset=False)
+    axes.tick_params(labelsize=8)
+    axes.locator_params(nbins=5)
+    axes.set_xlabel(name_of(grid.crs) if grid.crs else "", fontsize=8, loc="right")
+    return image
+
+
+def pooled(grid: Grid, view: Bounds, cells: NDArray[np.bool_]) -> tuple[NDArray[np.bool_], Bounds]:
+    """The view's cells in blocks the size of a pixel, each set if any of its cells is, and their extent for imshow."""
+    rows, columns, step, extent = _window(grid, view)
+    part = cells[rows, columns]
+    for axis in (0, 1) if step > 1 else ():
+        part = np.logical_or.reduceat(part, np.arange(0, part.shape[axis], step), axis)
+    return part, extent
+
+
+def _outlines(axes: Axes, ground: Ground, view: Bounds) -> list[Line2D]:
+    grid, dashes = ground.surface.grid, cycle(_DASHES)
+    handles: list[Line2D] = []
+
+    def labelled(name: str, modes: tuple[str, ...]) -> str:
+        return name if len(modes) == len(ground.rasters) else f"{name}, for {', '.join(modes)}"
+
+    for layer in ground.barrier_layers:
+        if layer.is_outlined and len(handles) < _MOST_OUTLINES:
+            cells, extent = pooled(grid, view, layer.cells(grid))
+            if cells.any() and not cells.all() and min(cells.shape) > 1:
+                style = next(dashes)
+                drawn: dict[str, Any] = {"colors": _OUTLINE, "linewidths": 0.8, "linestyles": style, "zorder": 0.5}
+                axes.contour(cells, [0.5], origin="upper", extent=extent, **drawn)
+                label = labelled(f"barrier: {layer.name}", layer.modes)
+                handles.append(Line2D([], [], color=_OUTLINE, linewidth=0.8, linestyle=style, label=label))
+    for area, style in zip(ground.avoided[:_MOST_OUTLINES], cycle(_DASHES), strict=False):
+        parts = shapely.get_parts(shapely.get_parts(grid.to_map(area.shape)))
+        lines = np.concatenate([shapely.get_rings(parts), parts[shapely.get_dimensions(parts) == 1]])
+        points, owner = shapely.get_coordinates(lines, return_index=True)
+        broken = np.insert(points, np.flatnonzero(np.diff(owner)) + 1, np.nan, axis=0)
+        label = labelled(area.name, area.modes)
+        handles += axes.plot(*broken.T, color=_AVOID, linewidth=1, linestyle=style, zorder=0.6, label=label)
+        axes.plot(*shapely.get_coordinates(parts[shapely.get_dimensions(parts) == 0]).T, "x", color=_AVOID)
+    return handles
+
+
+def _add_scale(axes: Axes, grid: Grid, extent: Bounds, units: Units) -> None:
+    """Under the map, where it covers nothing."""
+    left, right, bottom, top = extent
+    metres_per_unit = grid.cell_size / grid.dx
+    quarter = (right - left) * metres_per_unit / 4
+    unit = units.length if quarter >= units.length.size else units.width
+    power = math.log10(quarter / unit.size)
+    metres = unit.size * max(n * 10 ** math.floor(power) for n in (1, 2, 5) if n <= 10 ** (power % 1))
+    label = f"{metres:g} map units" if grid.crs is None else unit.with_symbol(metres, "g")
+    bar = AnchoredSizeBar(
+        axes.transData,
+        metres / metres_per_unit,
+        label,
+        "upper left",
+        pad=0,
+        borderpad=0,
+        sep=3,
+        frameon=False,
+        size_vertical=(top - bottom) / 200,
+        bbox_to_anchor=(0, 0),
+        bbox_transform=axes.transAxes + ScaledTranslation(0, -0.3, axes.figure.dpi_scale_trans),
+    )
+    axes.add_artist(bar).set_clip_on(False)
+
+
+def _window(grid: Grid, view: Bounds) -> tuple[slice, slice, int, Bounds]:
+    """The view's rows and columns, how many of them make a pixel, and their left, right, bottom and top."""
+    x0, y0, x1, y1 = np.rint(grid.to_grid(shapely.box(*view)).bounds).astype(int)
+    left, bottom, right, top = grid.to_map(shapely.box(x0, y0, x1, y1)).bounds
+    return slice(y0, y1), slice(x0, x1), math.ceil(max(x1 - x0, y1 - y0) / PIXELS), (left, right, bottom, top)
+
+
+def _view(grid: Grid, shapes: list[shapely.Geometry]) -> Bounds:
+    left, bottom, right, top = shapely.total_bounds(shapes)
+    margin = max(right - left, top - bottom) * 0.15 + 2 * grid.dx
+    around = shapely.box(left - margin, bottom - margin, right + margin, top + margin)
+    view: Bounds = around.intersection(shapely.box(*grid.bounds)).bounds
+    return view

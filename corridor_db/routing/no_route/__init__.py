@@ -1,0 +1,1 @@
+"""Saying why there is no route, and what would give one."""

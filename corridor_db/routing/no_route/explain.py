@@ -1,0 +1,116 @@
+"""The message for a query with no route."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+import numpy as np
+import shapely
+
+from corridor_db.errors import NoRouteError
+from corridor_db.geometry.barrier_layers import BarrierLayer
+from corridor_db.progress import Progress, Reporter
+from corridor_db.routing.grid_query import GridQuery
+from corridor_db.routing.no_route.sides import Cells, Sides, sides_of
+from corridor_db.routing.no_route.trials import Reread, remedies
+from corridor_db.routing.problem import Problem
+from corridor_db.routing.result import Ground
+from corridor_db.routing.route import UnexplainedError
+
+_STAGE = "Finding why there is no route"
+_MOST_NAMED = 6
+
+
+class ClosedWayError(NoRouteError):
+    """There is no route. The message says why, and the rest is for a map."""
+
+    ground: Ground
+    sides: Sides
+
+    def __reduce__(self) -> tuple[type[NoRouteError], tuple[object, ...]]:
+        return NoRouteError, self.args
+
+
+@contextmanager
+def explaining(
+    layers: Callable[[], Sequence[BarrierLayer]], reread: Reread | None, progress: Progress
+) -> Iterator[None]:
+    """If the block finds no route, say why. That takes several searches, so it is done once, around a whole task."""
+    try:
+        yield
+        return
+    except UnexplainedError as error:
+        # Its traceback holds the memory of the search.
+        problem, query, stops = error.with_traceback(None).asked
+        # Another method's corridor is not made of the study's modes.
+        if query.options.method != "mltg" or problem.layout.geometry not in ("true-width", "paper", "cell-count"):
+            raise NoRouteError(*error.args) from None
+    reporter = Reporter(progress)
+    reporter(_STAGE, 0)
+    sides = sides_of(problem, stops, reporter.tick)
+    reporter(_STAGE, 0.3)
+    sentences = [*_causes(problem, query, sides, layers()), *remedies(problem, query, sides, reread, reporter.muted())]
+    reporter(_STAGE, 1)
+    explained = ClosedWayError(" ".join(sentences))
+    explained.ground, explained.sides = Ground.of(problem), sides
+    raise explained
+
+
+def stop_names(query: GridQuery) -> list[str]:
+    return ["the origin", *(f"via point {number + 1}" for number in range(len(query.via))), "the destination"]
+
+
+def _causes(problem: Problem, query: GridQuery, sides: Sides, layers: Sequence[BarrierLayer]) -> Iterator[str]:
+    start, end = stop_names(query)[sides.leg :][:2]
+    ends = f"{problem.describe(query.origin)} and {problem.describe(query.destination)}"
+    yield f"No corridor joins {ends}{f': it cannot get from {start} to {end}' * bool(query.via)}."
+    place, gap = problem.describe(sides.place), sides.gap * problem.surface.grid.cell_size
+    if gap:
+        yield f"The ground that it can reach from each comes closest at {place}, with {gap:,.0f} m between."
+    else:
+        yield f"It can reach the ground at {place} from each, but has no room to turn from one way into the other."
+
+    closing = list(_closing(problem, query, sides, layers))
+    there, elsewhere = ([words for words, is_there in closing if is_there == wanted] for wanted in (True, False))
+    yield f"There the way is closed {_listed(there) or 'by the border of the grid, or by the headings'}."
+    if elsewhere:
+        yield f"Elsewhere it is closed {_listed(elsewhere)}."
+
+
+def _closing(
+    problem: Problem, query: GridQuery, sides: Sides, layers: Sequence[BarrierLayer]
+) -> Iterator[tuple[str, bool]]:
+    """Words for each input that lies between the sides, and whether it does so where they come closest."""
+    (grid, costs), names = problem.surface, problem.layout.names
+    # From the last cell that the centre line reaches, the corridor's side and its next step reach this far.
+    reach = math.ceil(problem.kit.width / 2) + 2
+    line = np.rint(np.linspace(sides.nearest[0], sides.nearest[1], math.ceil(sides.gap / reach) + 2)).astype(np.int64)
+
+    def barred() -> Iterator[tuple[str, Sequence[str], Cells]]:
+        yield from ((layer.name, layer.modes, layer.cells(grid)) for layer in layers)
+        # A study that an earlier version stored has no record of its layers.
+        for name, raster in zip(names, costs, strict=True) if not layers else ():
+            yield "its barriers", [name], np.isinf(raster)
+
+    for name, modes, cells in barred():
+        is_there = any(
+            cells[max(y - reach, 0) : y + reach + 1, max(x - reach, 0) : x + reach + 1].any() for y, x in line
+        )
+        if is_there or cells[sides.between[:, 0], sides.between[:, 1]].any():
+            yield f"to {_modes(modes, names)} by {name}", is_there
+    for area in query.avoid:
+        is_there = bool(shapely.dwithin(area.shape, shapely.points(line[:, ::-1] + 0.5), reach).any())
+        between = shapely.points(np.unique(sides.between, axis=0)[:, ::-1] + 0.5)
+        if is_there or shapely.dwithin(area.shape, between, 0.5).any():
+            yield f"to {_modes(area.modes, names)} by {area.name}", is_there
+
+
+def _modes(modes: Sequence[str], names: Sequence[str]) -> str:
+    listed = ", ".join(map(repr, modes))
+    return f"every mode ({listed})" if len(modes) == len(names) > 1 else listed
+
+
+def _listed(items: list[str]) -> str:
+    items = list(dict.fromkeys(items))
+    more = [f"by {len(items) - _MOST_NAMED} more layers"] * (len(items) > _MOST_NAMED)
+    return ", and ".join(items[:_MOST_NAMED] + more)
