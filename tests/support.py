@@ -62,7 +62,14 @@ def all_weights(graph):
         for layer, stencil in zip(padded, piece.stencils, strict=True):
             for x, y, share in zip(*stencil, strict=True):
                 total += share * layer[pad + y :, pad + x :][:rows, :columns]
-        y, x = np.nonzero(np.isfinite(total))
+        y, x = np.indices(total.shape)
+        ends_on_grid = (
+            (y + piece.shift[1] >= 0)
+            & (y + piece.shift[1] < rows)
+            & (x + piece.shift[0] >= 0)
+            & (x + piece.shift[0] < columns)
+        )
+        y, x = np.nonzero(np.isfinite(total) & ends_on_grid)
         tail, head = y * columns + x, (y + piece.shift[1]) * columns + x + piece.shift[0]
         count = len(kit.headings)
         parts.append(

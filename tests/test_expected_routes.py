@@ -1,9 +1,15 @@
 """Real rasters, against the costs that a separate implementation found."""
 
+from dataclasses import replace
+
 import pytest
 import shapely
 
 from corridor_db import Mode, Study
+from corridor_db.geometry.true_width import true_width_kit
+from corridor_db.progress import Reporter
+from corridor_db.routing import route
+from corridor_db.routing.grid_query import GridQuery
 
 CASES = range(14)
 
@@ -23,9 +29,15 @@ def test_cost_matches_in_process_and_through_sql_with_the_same_polygons(shared, 
     here = study.route(case["origin"], case["destination"])
     there = study.route(case["origin"], case["destination"], db=db, max_edges=20_000)
     assert (here.solver, there.solver) == ("in-process", "pgr_dijkstra")
-    for corridor in here, there:
-        assert corridor.cost == pytest.approx(case["cost"], rel=1e-6)
-        assert corridor.proven_optimal
+    assert (there.cost, here.proven_optimal, there.proven_optimal) == (pytest.approx(here.cost), True, True)
+    cost, problem = here.cost, study._runner.problem()
+    if problem.kit.is_sharp:
+        # The other implementation has only gentle turns.
+        assert cost < case["cost"]
+        gentle = replace(problem, kit=true_width_kit(problem.kit.headings[0].widths))
+        ends = problem.surface.grid.to_grid(shapely.LineString([case["origin"], case["destination"]])).coords
+        cost = route.cheapest(gentle, GridQuery(*ends), Reporter()).cost
+    assert cost == pytest.approx(case["cost"], rel=1e-6)
     for name, strip in here.modes.items():
         assert shapely.hausdorff_distance(strip.polygon, there.modes[name].polygon) < 1e-6
 

@@ -155,6 +155,9 @@ def unwrapped(shape: shapely.Geometry, period: float) -> shapely.Geometry:
         points = points_of(ring)
         if abs(points[0, 0] - points[-1, 0]) > period / 2:
             pole = math.copysign(period / 4, points[:, 1].mean())
+            # The cut to the pole must not cross the ring, so it starts from the vertex that is nearest.
+            nearest = int(np.abs(points[:-1, 1] - pole).argmin())
+            points = np.vstack([points[nearest:-1], points[: nearest + 1] + points[-1] - points[0]])
             points = np.vstack([points, [(points[-1, 0], pole), (points[0, 0], pole)]])
         return shapely.make_valid(shapely.Polygon(points), method="structure")
 

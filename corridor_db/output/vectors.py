@@ -54,8 +54,8 @@ def _cut_at_seam(shapes: Sequence[shapely.Geometry], crs: pyproj.CRS) -> list[sh
     def in_degrees(shape: Any) -> Any:
         return shapely.transform(shape, lambda xy: np.column_stack(convert(crs, WGS84, *xy.T)))
 
-    west, _, east, _ = shapely.total_bounds(in_degrees(shapes))
-    if not east - west > 180:
+    west, south, east, north = shapely.total_bounds(in_degrees(shapes))
+    if not east - west > (180 if max(north, -south) < 80 else 1):
         return None
     # Near a pole, a straight side is far from straight in degrees.
     dense = (shapely.segmentize(shape, shape.length / 5000 or 1) for shape in shapes)

@@ -22,6 +22,7 @@ from corridor_db.spec.query import KeepsBand
 from corridor_db.store import partitions
 from corridor_db.store.queries import driver
 from corridor_db.store.tables import network
+from corridor_db.store.terminals import stored_ids, with_stored_ids
 
 if TYPE_CHECKING:
     from corridor_db.search.bounds.landmarks import Potentials
@@ -62,7 +63,7 @@ def load_whole(connection: Connection, study: int, problem: Problem, bounds: "Po
         for edges, done in all_edges(problem.graph):
             counts[:] += np.bincount(edges["tile"], minlength=len(counts))
             components.add(edges)
-            yield edges
+            yield with_stored_ids(problem.graph, edges)
             progress("Loading edges", done)
 
     partitions.fill_partition(connection, number, chunks())
@@ -97,7 +98,8 @@ _PLACED = {"origin", "destination", "via", "crs", "start_heading", "end_heading"
 def band_key(searched: Searched) -> BandKey:
     graph, options = searched.problem.graph, searched.query.options
     origin, *via, destination = (
-        sorted(picked(graph, stop.point, range(graph.kit.directions)).tolist()) for stop in searched.stops
+        sorted(stored_ids(graph, picked(graph, stop.point, range(graph.kit.directions))).tolist())
+        for stop in searched.stops
     )
     others = {name for name in type(options).model_fields if not marker_of(type(options), name, KeepsBand)} - _PLACED
     return BandKey(
@@ -124,6 +126,7 @@ def load_band(
 ) -> int:
     progress("Loading edges", 0)
     key, origin, destination = band_key(searched), searched.stops[0], searched.stops[-1]
+    graph = searched.problem.graph
     if not expires:
         _delete(connection, _is_band(study, key))
     number = _insert(
@@ -136,12 +139,12 @@ def load_band(
         optimum=band.optimum,
         complete_to=band.complete_to,
         tie_weight=band.tie_weight,
-        sources=origin.terminals.tolist(),
-        targets=destination.terminals.tolist(),
+        sources=stored_ids(graph, origin.terminals).tolist(),
+        targets=stored_ids(graph, destination.terminals).tolist(),
         origin_moved=origin.moved,
         destination_moved=destination.moved,
     )
-    partitions.fill_partition(connection, number, [band.edges])
+    partitions.fill_partition(connection, number, [with_stored_ids(graph, band.edges)])
     partitions.index_partition(connection, number)
     progress("Loading edges", 1)
     return number

@@ -21,6 +21,7 @@ from corridor_db.spec.tasks import Storage
 from corridor_db.store import networks, partitions, studies
 from corridor_db.store.connection import engine_for, transaction
 from corridor_db.store.queries import query
+from corridor_db.store.terminals import stored_ids
 
 
 class Answer(NamedTuple):
@@ -56,7 +57,8 @@ def solve(
     if (network := networks.find_band(connection, study, searched)) is None:
         network = new_network = networks.load_band(connection, study, searched, band(), progress, expires=expires)
     progress("Solving in the database", 0)
-    pairs = [(terminal, number) for number, stop in enumerate(searched.stops) for terminal in stop.terminals.tolist()]
+    stored = (stored_ids(searched.problem.graph, stop.terminals).tolist() for stop in searched.stops)
+    pairs = [(terminal, number) for number, ids in enumerate(stored) for terminal in ids]
     terminals, stops = map(list, zip(*pairs, strict=True))
     found = connection.execute(query("solve"), {"network": network, "terminals": terminals, "stops": stops}).one()
     progress("Solving in the database", 1)

@@ -73,7 +73,7 @@ def store_study(connection: Connection, prepared: Prepared, progress: Progress) 
         "srid": srid,
         "n_columns": grid.columns,
         "n_rows": grid.rows,
-        "n_headings": len(kit.headings),
+        "n_headings": kit.directions,
         "n_pieces": len(kit.pieces),
         "x_min": grid.left,
         "y_max": grid.top,

@@ -128,7 +128,7 @@ def test_via_points_give_the_optimum_of_the_whole_route(db, sql, layout, kind, s
 def test_corridor_passes_a_gap_narrower_than_the_cells_that_it_touches():
     walls = shapely.MultiPolygon([shapely.box(10.2, 0, 10.8, 5.2), shapely.box(10.2, 5.8, 10.8, 11)])
     assert study_of(np.ones((1, 11, 20)), [0.6]).route((2.5, 5.5), (17.5, 5.5), avoid=walls).cost == pytest.approx(9)
-    with pytest.raises(NoRouteError, match="avoided areas"):
+    with pytest.raises(NoRouteError, match="by an area to avoid"):
         study_of(np.ones((1, 11, 20)), [0.61]).route((2.5, 5.5), (17.5, 5.5), avoid=walls)
 
 
@@ -155,8 +155,8 @@ def test_ends_inside_an_avoided_area_are_refused():
 def test_via_point_with_no_room_to_turn_has_no_route():
     costs = np.ones((1, 30, 40))
     costs[0, :14, 20:] = costs[0, 16:, 20:] = np.inf
-    with pytest.raises(NoRouteError, match="through the via points"):
-        study_of(costs, [1.0]).route((5, 5), (5, 25), via=[(35.5, 15.5)])
+    with pytest.raises(NoRouteError, match="cannot get from via point 1 to the destination"):
+        study_of(costs, [1.0], min_radius=2).route((5, 5), (5, 25), via=[(35.5, 15.5)])
 
 
 @pytest.fixture(scope="module")

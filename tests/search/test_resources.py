@@ -31,7 +31,7 @@ def test_via_points_keep_only_the_searches_that_fit(monkeypatch):
     monkeypatch.setattr(Sweep, "start_from", lambda self, terminals: (alive.add(self), start(self, terminals)))
     costs = ground("smooth", 1, 1, 256, 256)
     study, via = study_of(costs, [2]), [(240, 20), (20, 230), (200, 30), (30, 150)]
-    room, held = search_bytes(256, 256, 16), []
+    room, held = search_bytes(256, 256, 16, 80), []
     expected = study.route(*ENDS, via=via, progress=look)
     assert max(held) > room
 
@@ -55,7 +55,7 @@ def test_via_points_keep_only_the_searches_that_fit(monkeypatch):
 def test_task_that_copies_the_rasters_is_refused_if_the_copy_does_not_fit(monkeypatch, task, options, message):
     costs = ground("smooth", 1, 2, 256, 256)
     study = study_of(costs, [1, 1])
-    monkeypatch.setenv("CORRIDOR_DB_MEMORY_GB", str((costs.nbytes + search_bytes(256, 256, 16) + 1000) / 1e9))
+    monkeypatch.setenv("CORRIDOR_DB_MEMORY_GB", str((costs.nbytes + search_bytes(256, 256, 16, 80) + 1000) / 1e9))
     assert study.route(*ENDS).proven_optimal
     with pytest.raises(InputError, match=f"{message} needs .* GB of memory"):
         getattr(study, task)(*ENDS, **options)

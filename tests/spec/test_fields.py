@@ -2,6 +2,7 @@
 
 import inspect
 import tomllib
+from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -13,6 +14,7 @@ import tomli_w
 from corridor_db import Mode, Study
 from corridor_db.api.runner import Runner
 from corridor_db.cli.main import main
+from corridor_db.geometry.true_width import true_width_kit
 from corridor_db.progress import Reporter
 from corridor_db.routing import route
 from corridor_db.spec.base import OnlyShown, marker_of
@@ -149,7 +151,9 @@ def test_every_field_has_a_python_argument_and_each_single_value_a_flag():
 def test_fingerprint_is_the_one_that_the_first_release_gave():
     modes = [Mode(name, np.arange(400).reshape(20, 20) / 7, width) for name, width in (("a", 2), ("b", 1.5))]
     study = Study(modes, min_radius=3, clearances={("b", "a"): 0.5}, bend_cost=2, cost_per_km=5)
-    assert fingerprint_of(study._runner.problem())[:16] == "4a7fa9f39684dc14"
+    problem = study._runner.problem()
+    as_released = replace(problem, kit=true_width_kit([2, 1.5], [0.5], min_radius=3))
+    assert fingerprint_of(as_released)[:16] == "4a7fa9f39684dc14" != fingerprint_of(problem)[:16]
 
 
 def test_python_takes_the_other_tables_of_a_study_file_as_defaults():

@@ -22,7 +22,7 @@ def test_kit_comes_back_from_the_database_as_it_went_in(db, sql, geometry):
     widths = {"a": 2.3, "b": 1} if "-" in geometry or geometry == "paper" else {"a": 3}
     surface = Surface(Grid(None, 0, 9, 1, 1, 9, 9, 1), np.ones((len(widths), 9, 9), np.float32))
     stored = Problem.of(plain_layout(widths, geometry), surface)
-    with Router(Storage(db=db, name=f"kit {geometry}"), [], Reporter()) as router:
+    with Router(Storage(db=db, name=f"kit {geometry}"), lambda: ([], []), Reporter()) as router:
         router.load(stored, None, network=False)
     with transaction(db) as connection:
         read = studies.read_study(
@@ -34,6 +34,7 @@ def test_kit_comes_back_from_the_database_as_it_went_in(db, sql, geometry):
         np.testing.assert_array_equal(ours, theirs)
     for ours, theirs in zip(read.kit.headings, stored.kit.headings, strict=True):
         assert (ours.name, ours.step, ours.offset) == (theirs.name, theirs.step, theirs.offset)
+        assert ours.halfway_of == theirs.halfway_of
         assert geometry == "thin" or ours.widths == pytest.approx(theirs.widths)
     for ours, theirs in zip(read.kit.pieces, stored.kit.pieces, strict=True):
         assert (ours.centerline.tolist(), ours.mode_lengths) == (theirs.centerline.tolist(), theirs.mode_lengths)

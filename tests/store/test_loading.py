@@ -32,6 +32,9 @@ def test_edge_table_holds_every_edge_with_its_exact_weight(db, sql):
         sql("SELECT id, source, target, cost FROM corridor.edge WHERE network_id = %s ORDER BY id", network)
     )
     expected = np.column_stack(all_weights(study._runner.problem().graph))
+    # The search numbers 32 headings on each cell. The table has the 16 halfway ones in a range of their own.
+    cells, headings = np.divmod(expected[:, 1:3], 32)
+    expected[:, 1:3] = (cells + 30 * 41 * (headings >= 16)) * 16 + headings % 16
     np.testing.assert_allclose(stored, expected[np.argsort(expected[:, 0])], rtol=1e-13)
 
 

@@ -4,18 +4,23 @@ import numpy as np
 import psycopg
 import pytest
 import shapely
+from click.testing import CliRunner
 from psycopg import errors
 
 from corridor_db import Mode, Study
+from corridor_db.cli.main import main
 from corridor_db.geometry import kits
 from tests.geometry.test_sharp_turns import rough
 from tests.routing.test_no_route import box
-from tests.store.conftest import drain
 from tests.support import at, write_raster, write_vector
 
 pytestmark = pytest.mark.filterwarnings("ignore::corridor_db.CorridorWarning")
 ENDS = at(4, 5), at(35, 28)
 POINTS = "ST_Point{}, ST_Point{}".format(*ENDS)
+
+
+def drain(url):
+    assert CliRunner().invoke(main, ["worker", "--drain", "--db", url]).exit_code == 0
 
 
 def narrow(tmp_path, **options):

@@ -17,7 +17,7 @@ LANGUAGE sql STABLE SET search_path FROM CURRENT SET jit = off SET random_page_c
     WITH reversed AS (
         SELECT format('SELECT id, target AS source, source AS target, cost FROM (%s) AS g', graph) AS graph
     ), near AS MATERIALIZED (
-        SELECT node, (node - (1::bigint << 48)) / s.n_headings AS cell, here.agg_cost + there.agg_cost AS cost
+        SELECT node, (node - (1::bigint << 48)) / s.n_headings % (s.n_rows::bigint * s.n_columns) AS cell, here.agg_cost + there.agg_cost AS cost
         FROM pgr_drivingDistance(graph, 0, up_to, directed => true) AS here
         JOIN pgr_drivingDistance((SELECT graph FROM reversed), 1, up_to, directed => true) AS there USING (node)
         WHERE node > 1 AND here.agg_cost + there.agg_cost <= up_to

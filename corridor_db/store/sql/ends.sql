@@ -44,8 +44,8 @@ $$;
 CREATE OR REPLACE FUNCTION corridor._passing(s corridor.study, terminals bigint[]) RETURNS bigint[]
 LANGUAGE sql STABLE SET search_path FROM CURRENT AS $$
     SELECT ARRAY(
-        SELECT terminal + coalesce(heading_no - halfway_of, 0)
-        FROM unnest(terminals) AS terminal LEFT JOIN corridor.heading ON study_id = s.id AND halfway_of = terminal % s.n_headings
+        SELECT coalesce(corridor._terminal(s, terminal / s.n_headings, h), terminal)
+        FROM unnest(terminals) AS terminal LEFT JOIN corridor.heading AS h ON study_id = s.id AND halfway_of = terminal % s.n_headings
         ORDER BY 1)
 $$;
 

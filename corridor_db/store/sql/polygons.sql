@@ -77,20 +77,30 @@ DECLARE
 BEGIN
     IF coalesce(cardinality(nodes), 0) < 2 OR array_ndims(nodes) > 1 OR EXISTS (
         SELECT FROM unnest(nodes) AS node
-        WHERE node IS NULL OR node NOT BETWEEN 0 AND s.n_rows::bigint * s.n_columns * s.n_headings - 1
+        WHERE NOT EXISTS (SELECT FROM corridor._place_of(s, node))
     ) THEN
         RAISE invalid_parameter_value USING
             MESSAGE = format('The nodes must be two or more terminals of the study %L', s.name),
             HINT = 'Pass array_agg(node ORDER BY seq) from a pgr_ function or corridor.path. A NULL means that it found no route.';
     END IF;
-    SELECT array_agg(tail / s.n_headings * s.n_pieces + p.piece_no ORDER BY n), min(n) FILTER (WHERE p.piece_no IS NULL)
+    WITH ways AS MATERIALIZED (
+        SELECT heading_in, heading_out, dx, dy, ARRAY[piece_no] AS pieces FROM corridor.piece WHERE study_id = s.id
+        UNION ALL
+        -- A move from one centre to the next need not name the terminal halfway.
+        SELECT a.heading_in, b.heading_out, a.dx, a.dy, ARRAY[a.piece_no, b.piece_no]
+        FROM corridor.piece AS a JOIN corridor.piece AS b USING (study_id)
+        WHERE study_id = s.id AND a.bends + b.bends = 0 AND a.heading_in < a.heading_out AND a.heading_out = b.heading_in
+    ), steps AS MATERIALIZED (
+        SELECT n, cell, heading_no, lead(cell) OVER (ORDER BY n) AS next_cell, lead(heading_no) OVER (ORDER BY n) AS next_heading
+        FROM unnest(nodes) WITH ORDINALITY AS u (node, n), corridor._place_of(s, node)
+    )
+    SELECT array_agg(CASE part WHEN 1 THEN cell ELSE next_cell END * s.n_pieces + piece ORDER BY n, part), min(n) FILTER (WHERE piece IS NULL)
     INTO edges, gap
-    FROM (SELECT n, node, lead(node) OVER (ORDER BY n) FROM unnest(nodes) WITH ORDINALITY AS u (node, n)) AS step (n, tail, head)
-    LEFT JOIN corridor.piece AS p
-        ON p.study_id = s.id AND p.heading_in = tail % s.n_headings AND p.heading_out = head % s.n_headings
-        AND p.dx = head / s.n_headings % s.n_columns - tail / s.n_headings % s.n_columns
-        AND p.dy = head / s.n_headings / s.n_columns - tail / s.n_headings / s.n_columns
-    WHERE head IS NOT NULL;
+    FROM steps
+    LEFT JOIN (ways CROSS JOIN unnest(pieces) WITH ORDINALITY AS p (piece, part))
+        ON (heading_in, heading_out) = (heading_no, next_heading)
+        AND dx = next_cell % s.n_columns - cell % s.n_columns AND dy = next_cell / s.n_columns - cell / s.n_columns
+    WHERE next_cell IS NOT NULL;
     IF gap IS NOT NULL THEN
         RAISE invalid_parameter_value USING
             MESSAGE = format('No piece joins the nodes at positions %s and %s', gap, gap + 1),

@@ -118,7 +118,7 @@ BEGIN
                              round((ST_Length(line) * s.cell_size / 1000)::numeric, 1), round((longest * s.cell_size / 1000)::numeric, 1)),
             HINT = 'Price it in parts with ST_LineSubstring, or whole with corridor-db price.';
     END IF;
-    SELECT coalesce(sum(least(change, (SELECT count(*) FROM corridor.heading WHERE study_id = s.id AND halfway_of IS NULL) - change)), 0) INTO bends
+    SELECT coalesce(sum(least(change, s.n_headings - change)), 0) INTO bends
     FROM (
         SELECT abs(heading_no - lag(heading_no, 1, heading_no) OVER (ORDER BY seq))
         FROM corridor._segments(line),

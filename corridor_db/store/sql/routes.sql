@@ -27,7 +27,7 @@ RETURNS TABLE (
     seq integer, node bigint, edge bigint, heading text, piece text, cost float8, agg_cost float8,
     proven_optimal boolean, geom geometry)
 LANGUAGE sql STABLE SET search_path FROM CURRENT AS $$
-    SELECT t.seq, (t.y::bigint * s.n_columns + t.x) * s.n_headings + t.heading_no, r.edges[t.seq], h.name, t.piece, t.cost,
+    SELECT t.seq, corridor._terminal(s, t.y::bigint * s.n_columns + t.x, h), r.edges[t.seq], h.name, t.piece, t.cost,
            coalesce(sum(t.cost) OVER (ORDER BY t.seq ROWS UNBOUNDED PRECEDING EXCLUDE CURRENT ROW), 0), r.proven_optimal,
            corridor._to_map(s, ST_MakePoint(t.x + 0.5 + h.offset_x, t.y + 0.5 + h.offset_y))
     FROM corridor._study(study) AS s,

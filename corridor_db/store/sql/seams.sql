@@ -28,7 +28,9 @@ LANGUAGE sql IMMUTABLE STRICT SET search_path FROM CURRENT AS $$
             SELECT path[1] > 0 AS is_hole, ST_MakeValid(ST_MakePolygon(CASE WHEN ST_IsClosed(ring) THEN ring ELSE ST_MakeLine(ARRAY[
                        ring, ST_Point(ST_X(ST_EndPoint(ring)), pole, ST_SRID(part)),
                        ST_Point(ST_X(ST_StartPoint(ring)), pole, ST_SRID(part)), ST_StartPoint(ring)]) END), 'method=structure') AS shape
-            FROM ST_DumpRings(part), corridor._unwrapped_line(ST_ExteriorRing(geom), period) AS ring,
+            -- The cut to the pole must not cross the ring, so it starts from the vertex that is nearest.
+            FROM ST_DumpRings(part) AS r, corridor._unwrapped_line(ST_Scroll(ST_ExteriorRing(r.geom), (
+                     SELECT v.geom FROM ST_DumpPoints(r.geom) AS v ORDER BY abs(ST_Y(v.geom)) DESC LIMIT 1)), period) AS ring,
                  LATERAL (SELECT sign(ST_YMax(ring)) * period / 4) AS p (pole)
         )
         SELECT coalesce(ST_Difference(shape, (SELECT ST_Union(ST_Translate(hole.shape, turns * period, 0))
@@ -43,7 +45,7 @@ LANGUAGE plpgsql IMMUTABLE STRICT SET search_path FROM CURRENT AS $$
 DECLARE
     plain geometry := ST_Transform(shape, 4326);
 BEGIN
-    IF ST_XMax(plain) - ST_XMin(plain) <= 180 OR ST_IsEmpty(plain) THEN
+    IF ST_XMax(plain) - ST_XMin(plain) <= (CASE WHEN greatest(ST_YMax(plain), -ST_YMin(plain)) < 80 THEN 180 ELSE 1 END) OR ST_IsEmpty(plain) THEN
         RETURN plain;
     ELSIF ST_Dimension(shape) = 2 THEN
         -- Near a pole, a straight side is far from straight in degrees. But a line keeps its vertices, which in a

@@ -22,7 +22,8 @@ LANGUAGE sql STABLE SET search_path FROM CURRENT AS $$
     FROM (
         SELECT k, max(high[k]::bigint) FILTER (WHERE stop = leg) AS start, min(low[k]::bigint) FILTER (WHERE stop = leg + 1) AS finish
         FROM unnest(terminals, stops) AS e (terminal, stop)
-        JOIN corridor.network_tile AS t ON t.network_id = net.id AND t.tile = corridor._tile(s, terminal / s.n_headings),
+        CROSS JOIN corridor._place_of(s, terminal)
+        JOIN corridor.network_tile AS t ON t.network_id = net.id AND t.tile = corridor._tile(s, cell),
         generate_subscripts(low, 1) AS k
         GROUP BY k
     ) AS ends
@@ -143,11 +144,9 @@ LANGUAGE sql STABLE SET search_path FROM CURRENT AS $$
     SELECT coalesce(bool_and(label IS NOT NULL AND (label = 0 OR reached <= stops[cardinality(stops)])), false)
     FROM (
         SELECT get_byte(components, place) + 256 * get_byte(components, place + 1), count(DISTINCT stop)
-        FROM unnest(terminals, stops) AS e (terminal, stop),
-             LATERAL (SELECT terminal / s.n_headings) AS c (cell),
-             LATERAL (SELECT (2 * ((cell / s.n_columns % 8 * 8 + cell % s.n_columns % 8) * s.n_headings + terminal % s.n_headings))::integer) AS p (place),
-             corridor.network_tile AS t
-        WHERE net.kind = 'whole' AND t.network_id = net.id AND t.tile = CASE net.kind WHEN 'whole' THEN corridor._tile(s, cell) END
+        FROM unnest(terminals, stops) AS e (terminal, stop), corridor._place_of(s, terminal), corridor.network_tile AS t,
+             LATERAL (SELECT ((cell / s.n_columns % 8 * 8 + cell % s.n_columns % 8) * length(components) / 64 + 2 * heading_no)::integer) AS p (place)
+        WHERE net.kind = 'whole' AND t.network_id = net.id AND t.tile = corridor._tile(s, cell)
         GROUP BY 1
     ) AS labels (label, reached)
 $$;

@@ -82,6 +82,20 @@ LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT AS $$
     SELECT ST_AsText(corridor._to_map(s, ST_MakePoint(place[1], place[2])), 2)
 $$;
 
+-- A terminal's id from its cell and heading, and back. store/terminals.py says why halfway ones have a range of their own.
+CREATE OR REPLACE FUNCTION corridor._terminal(s corridor.study, cell bigint, h corridor.heading) RETURNS bigint
+LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT AS $$
+    SELECT cell * s.n_headings + coalesce(h.halfway_of + s.n_rows::bigint * s.n_columns * s.n_headings, h.heading_no)
+$$;
+
+CREATE OR REPLACE FUNCTION corridor._place_of(s corridor.study, terminal bigint) RETURNS TABLE (cell bigint, heading_no integer)
+LANGUAGE sql STABLE ROWS 1 SET search_path FROM CURRENT AS $$
+    SELECT terminal / s.n_headings % cells, heading_no
+    FROM (VALUES (s.n_rows::bigint * s.n_columns)) AS grid (cells), corridor.heading
+    WHERE study_id = s.id AND terminal >= 0 AND coalesce(halfway_of, heading_no) = terminal % s.n_headings
+      AND terminal / s.n_headings / cells = num_nonnulls(halfway_of)
+$$;
+
 -- Edge ids as pieces on cells.
 CREATE OR REPLACE FUNCTION corridor._placed(s corridor.study, edges bigint[])
 RETURNS TABLE (seq integer, x integer, y integer, piece_no integer)

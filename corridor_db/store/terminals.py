@@ -1,0 +1,29 @@
+"""The ids of terminals in the database.
+
+Users compute the id of a terminal on a cell's centre as cell × 16 + heading, whatever the kit. So halfway terminals,
+which the search numbers among the headings of each cell, have a second range of ids after all of those.
+"""
+
+import numpy as np
+
+from corridor_db.arrays import Ints
+from corridor_db.search.bounds.joined import joined
+from corridor_db.search.edges import Edges
+from corridor_db.search.graph import Graph
+
+
+def stored_ids(graph: Graph, terminals: Ints) -> Ints:
+    kit = graph.kit
+    if kit.directions == len(kit.headings):
+        return terminals
+    is_halfway = np.arange(len(kit.headings)) >= kit.directions
+    on_first_cell = joined(kit).direction_of + is_halfway * graph.rows * graph.columns * kit.directions
+    cells = terminals // len(kit.headings)
+    return np.asarray(cells * kit.directions + on_first_cell[terminals - cells * len(kit.headings)])
+
+
+def with_stored_ids(graph: Graph, edges: Edges) -> Edges:
+    if graph.kit.directions < len(graph.kit.headings):
+        edges = edges.copy()
+        edges["source"], edges["target"] = stored_ids(graph, edges["source"]), stored_ids(graph, edges["target"])
+    return edges
