@@ -29,7 +29,7 @@ _FIRST_HEADROOM = 12
 # A later one fits this many times the cost that is now known, which leaves room for a band and for alternatives.
 _LATER_HEADROOM = 8
 # The quantum is too coarse if rounding could take more than one part in this many from the route.
-_WANTED_PRECISION = 1000
+_WANTED_PRECISION = 200
 # If the route does not fit, the quantum grows by this factor. On ground that costs nothing, it shrinks only this far.
 _COARSENING, _FINEST = 64, 2.0**-80
 # The sweeps go this far past their meeting, and the exact search's first limit half as far. Both cover what the
