@@ -87,10 +87,17 @@ def _outlines(axes: Axes, ground: Ground, view: Bounds) -> list[Line2D]:
             cells, extent = pooled(grid, view, layer.cells(grid))
             if cells.any() and not cells.all() and min(cells.shape) > 1:
                 style = next(dashes)
-                drawn: dict[str, Any] = {"colors": _OUTLINE, "linewidths": 0.8, "linestyles": style, "zorder": 0.5}
+                # A ragged layer, such as steep ground, would hide the map under thick lines.
+                thickness = 0.3 if np.count_nonzero(np.diff(cells)) > 10 * len(cells) else 0.8
+                drawn: dict[str, Any] = {
+                    "colors": _OUTLINE,
+                    "linewidths": thickness,
+                    "linestyles": style,
+                    "zorder": 0.5,
+                }
                 axes.contour(cells, [0.5], origin="upper", extent=extent, **drawn)
                 label = labelled(f"barrier: {layer.name}", layer.modes)
-                handles.append(Line2D([], [], color=_OUTLINE, linewidth=0.8, linestyle=style, label=label))
+                handles.append(Line2D([], [], color=_OUTLINE, linewidth=thickness, linestyle=style, label=label))
     for area, style in zip(ground.avoided[:_MOST_OUTLINES], cycle(_DASHES), strict=False):
         parts = shapely.get_parts(shapely.get_parts(grid.to_map(area.shape)))
         lines = np.concatenate([shapely.get_rings(parts), parts[shapely.get_dimensions(parts) == 1]])

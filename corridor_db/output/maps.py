@@ -11,6 +11,7 @@ import shapely
 from matplotlib import colors, patches, rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.path import Path as Outline
 from matplotlib.patheffects import withStroke
 
@@ -108,21 +109,18 @@ def no_route_map(ground: Ground, sides: Sides, units: Units) -> Figure:
         figure, axes, under = base_map(ground, [shapely.box(*grid.bounds)], units)
         handles: list[Any] = []
         for cells, colour, way in (
-            (sides.first, colour_of(0), "from the start"),
+            (sides.first, colour_of(4), "from the start"),
             (sides.second, colour_of(3), "to the end"),
         ):
             shown, extent = pooled(grid, grid.bounds, cells)
             tint = colors.ListedColormap([colour])
-            axes.imshow(np.ma.masked_equal(shown, False), tint, alpha=0.4, extent=extent, interpolation="nearest")
-            handles.append(patches.Patch(color=colour, alpha=0.4, label=f"a corridor can run here {way}"))
-        ring: dict[str, Any] = {
-            "markersize": 22,
-            "markerfacecolor": "none",
-            "color": "black",
-            "scalex": False,
-            "scaley": False,
-        }
-        handles += axes.plot(place.x, place.y, "o", label="where the two come closest", clip_on=False, **ring)
+            axes.imshow(np.ma.masked_equal(shown, False), tint, alpha=0.6, extent=extent, interpolation="nearest")
+            handles.append(patches.Patch(color=colour, alpha=0.6, label=f"a corridor can run here {way}"))
+        across = grid.to_map(shapely.LineString(sides.nearest[:, ::-1] + 0.5)).xy
+        ring: dict[str, Any] = {"marker": "o", "markerfacecolor": "none", "color": "black", "linestyle": "dashed"}
+        axes.plot(*across, color="black", linestyle="dashed", scalex=False, scaley=False)
+        axes.plot(place.x, place.y, markersize=22, clip_on=False, scalex=False, scaley=False, **ring)
+        handles.append(Line2D([], [], markersize=10, label="where the two come closest", **ring))
         mark_ends(axes, shapely.LineString([start, end]))
         axes.set_title("No route")
         add_legend(figure, handles + under)

@@ -1,4 +1,4 @@
-"""The cheapest route through via points, which keeps its heading at each.
+"""The cheapest route through via points. It leaves each from the terminal on which it arrived.
 
 With free headings, the legs add up to a lower bound. A route that exceeds it by some slack has no leg that exceeds
 its own optimum by more, so only those edges are searched, and the slack grows until the answer is within it.

@@ -57,6 +57,6 @@ def test_plot_of_no_route_shows_the_ground_that_each_end_reaches(tmp_path):
     done = CliRunner().invoke(main, ["route", *mode, *ends, "--plot", str(tmp_path / "map.png")])
     assert (done.exit_code, "with the ground that each end can reach" in done.output) == (3, True)
     pixels = image.imread(tmp_path / "map.png")[..., :3]
-    tints = (0.4 * np.array(colors.to_rgb(colour_of(number))) + 0.6 * 0.98 for number in (0, 3))
+    tints = (0.6 * np.array(colors.to_rgb(colour_of(number))) + 0.4 * 0.98 for number in (4, 3))
     first, second = (np.count_nonzero(np.abs(pixels - tint).max(axis=2) < 0.03) for tint in tints)
     assert first / second == pytest.approx(15 / 44, rel=0.1)

@@ -9,6 +9,7 @@ import shapely
 
 from corridor_db.errors import NoRouteError
 from corridor_db.geometry.barrier_layers import BarrierLayer
+from corridor_db.inputs.ground import WGS84, convert
 from corridor_db.progress import Progress, Reporter
 from corridor_db.routing.grid_query import GridQuery
 from corridor_db.routing.no_route.sides import Cells, Sides, sides_of
@@ -65,6 +66,9 @@ def _causes(problem: Problem, query: GridQuery, sides: Sides, layers: Sequence[B
     ends = f"{problem.describe(query.origin)} and {problem.describe(query.destination)}"
     yield f"No corridor joins {ends}{f': it cannot get from {start} to {end}' * bool(query.via)}."
     place, gap = problem.describe(sides.place), sides.gap * problem.surface.grid.cell_size
+    if (crs := problem.surface.grid.crs) is not None:
+        longitude, latitude = convert(crs, WGS84, *problem.surface.grid.to_map(shapely.Point(sides.place)).coords[0])
+        place += f" (longitude {longitude:.5f}, latitude {latitude:.5f})"
     if gap:
         yield f"The ground that it can reach from each comes closest at {place}, with {gap:,.0f} m between."
     else:
