@@ -106,7 +106,7 @@ class Inputs:
 
             if mode.array is not None:
                 self._copy_array(mode, upright(mode.array, self.frame, grid.crs), out)
-                self._record("the barriers in its array", [mode.name], np.isinf(out), is_outlined=False)
+                self._record("the barriers in an array", [mode.name], np.isinf(out), is_outlined=False)
                 if varied:
                     out *= varied[mode.name][0]
             else:

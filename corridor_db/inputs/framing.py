@@ -72,7 +72,10 @@ def grid_for_array(frame: Frame, shape: tuple[int, ...]) -> Grid:
         left, bottom, right, top = convert_bounds(frame.crs, crs, area)
         rows, columns = upright(np.broadcast_to(0, shape), frame, crs).shape
         dx, dy = (right - left) / columns, (top - bottom) / rows
-    return _grid(crs, left, top, dx, dy, columns, rows)
+    grid = _grid(crs, left, top, dx, dy, columns, rows)
+    if frame.cell_size and not math.isclose(frame.cell_size, grid.cell_size, rel_tol=0.01):
+        warn(f"An array fills the extent with cells of {grid.cell_size:g} m, so cell_size does nothing. Resample it.")
+    return grid
 
 
 def upright(array: NDArray[Any], frame: Frame, crs: pyproj.CRS | None) -> NDArray[Any]:

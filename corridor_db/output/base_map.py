@@ -34,7 +34,9 @@ def base_map(ground: Ground, shapes: list[shapely.Geometry], units: Units) -> tu
     axes = figure.subplots()
     image = draw_surface(axes, ground, view, units)
     label = f"Cost of {ground.cost_unit}{', mean of the modes' * (len(ground.rasters) > 1)}"
-    figure.colorbar(image, shrink=0.7, format="%g").set_label(label)
+    values = image.get_array().compressed()
+    ticks = values[:1] if values.size and np.ptp(values) <= 1e-6 * values[0] else None
+    figure.colorbar(image, shrink=0.7, format="%g", ticks=ticks).set_label(label)
     limits = axes.axis()
     handles: list[Any] = []
     if np.ma.is_masked(image.get_array()):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import shapely
 
-from corridor_db import Mode, NoRouteError, Study
+from corridor_db import CorridorWarning, Mode, NoRouteError, Study
 from corridor_db.routing.no_route import trials
 from tests.support import LEFT, TOP, at, study_of, write_raster, write_vector
 
@@ -44,7 +44,9 @@ def test_modes_layers_and_the_closest_place_are_named(tmp_path, flat):
     assert box(32, 44, 37, 53).contains(shapely.Point(place_in(message)))
     assert "There the way is closed to 'rail' by park.gpkg." in message
     assert "Elsewhere it is closed to every mode ('rail', 'power') by lake.gpkg." in message
-    assert "It does not help to try a narrower corridor or a finer cell_size of 7.5 m. Open a crossing" in message
+    assert (
+        "It does not help to try a narrower corridor at 5 widths or a finer cell_size of 7.5 m. Move an end" in message
+    )
     assert "pond" not in message
     assert str(tmp_path) not in message
     for task in study.arrange, study.zone, study.compare:
@@ -85,7 +87,23 @@ def test_finer_cells_are_tried_on_the_files_themselves(tmp_path, monkeypatch, fl
 def test_gap_of_an_even_number_of_cells_needs_finer_cells():
     costs = np.ones((1, 60, 60))
     costs[0, :30, 30] = costs[0, 32:, 30] = np.inf
-    assert "A finer cell_size of 0.5 m gets through" in why(study_of(costs, [1.5]), (5, 30), (55, 30))
+    message = why(study_of(costs, [1.5]), (5, 30), (55, 30))
+    assert "A finer cell_size of 0.5 m, with the cells of its arrays split to match, gets through" in message
+    with pytest.warns(CorridorWarning, match="cell_size does nothing"):
+        why(study_of(costs, [1.5], extent=(0, 0, 60, 60), cell_size=0.5), (5, 30), (55, 30))
+
+
+def test_narrower_corridor_is_found_though_the_thinnest_cannot_leave_a_blocked_end():
+    costs = np.ones((1, 60, 60))
+    costs[0, :30, 30] = costs[0, 32:, 30] = costs[0, 29, 5] = np.inf
+    assert re.search(r"A narrower corridor, 1\S* m wide", why(study_of(costs, [3]), (5.5, 30.5), (55, 30)))
+
+
+def test_barrier_that_changes_nothing_is_not_blamed():
+    costs = np.ones((1, 60, 60))
+    costs[0, 29, 4] = np.inf
+    message = why(study_of(costs, [1], min_radius=5), (2.5, 30.5), (55, 30), start_heading="W")
+    assert ("Even with no barriers" in message, "barriers in an array" in message) == (True, False)
 
 
 def test_smaller_radius_that_is_named_gets_round_the_corner():

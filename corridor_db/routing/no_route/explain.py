@@ -13,7 +13,7 @@ from corridor_db.inputs.ground import WGS84, convert
 from corridor_db.progress import Progress, Reporter
 from corridor_db.routing.grid_query import GridQuery
 from corridor_db.routing.no_route.sides import Cells, Sides, sides_of
-from corridor_db.routing.no_route.trials import Reread, remedies
+from corridor_db.routing.no_route.trials import Reread, is_closed_without_barriers, remedies
 from corridor_db.routing.problem import Problem
 from corridor_db.routing.result import Ground
 from corridor_db.routing.route import UnexplainedError
@@ -50,7 +50,12 @@ def explaining(
     reporter(_STAGE, 0)
     sides = sides_of(problem, stops, reporter.tick)
     reporter(_STAGE, 0.3)
-    sentences = [*_causes(problem, query, sides, layers()), *remedies(problem, query, sides, reread, reporter.muted())]
+    sentences = list(_where(problem, query, sides))
+    if is_closed_without_barriers(problem, query, reporter.muted()):
+        sentences.append("Even with no barriers, the way is closed by the border of the grid, or by the headings.")
+    else:
+        sentences += _causes(problem, query, sides, layers())
+    sentences += remedies(problem, query, sides, reread, reporter.muted())
     reporter(_STAGE, 1)
     explained = ClosedWayError(" ".join(sentences))
     explained.ground, explained.sides = Ground.of(problem), sides
@@ -61,7 +66,7 @@ def stop_names(query: GridQuery) -> list[str]:
     return ["the origin", *(f"via point {number + 1}" for number in range(len(query.via))), "the destination"]
 
 
-def _causes(problem: Problem, query: GridQuery, sides: Sides, layers: Sequence[BarrierLayer]) -> Iterator[str]:
+def _where(problem: Problem, query: GridQuery, sides: Sides) -> Iterator[str]:
     start, end = stop_names(query)[sides.leg :][:2]
     ends = f"{problem.describe(query.origin)} and {problem.describe(query.destination)}"
     yield f"No corridor joins {ends}{f': it cannot get from {start} to {end}' * bool(query.via)}."
@@ -74,8 +79,15 @@ def _causes(problem: Problem, query: GridQuery, sides: Sides, layers: Sequence[B
     else:
         yield f"It can reach the ground at {place} from each, but has no room to turn from one way into the other."
 
-    closing = list(_closing(problem, query, sides, layers))
-    there, elsewhere = ([words for words, is_there in closing if is_there == wanted] for wanted in (True, False))
+
+def _causes(problem: Problem, query: GridQuery, sides: Sides, layers: Sequence[BarrierLayer]) -> Iterator[str]:
+    closed: dict[tuple[str, bool], list[str]] = {}
+    for name, modes, is_there in _closing(problem, query, sides, layers):
+        closed.setdefault((name, is_there), []).extend(modes)
+    there, elsewhere = (
+        [f"to {_modes(modes, problem.layout.names)} by {name}" for (name, at), modes in closed.items() if at == wanted]
+        for wanted in (True, False)
+    )
     yield f"There the way is closed {_listed(there) or 'by the border of the grid, or by the headings'}."
     if elsewhere:
         yield f"Elsewhere it is closed {_listed(elsewhere)}."
@@ -83,8 +95,8 @@ def _causes(problem: Problem, query: GridQuery, sides: Sides, layers: Sequence[B
 
 def _closing(
     problem: Problem, query: GridQuery, sides: Sides, layers: Sequence[BarrierLayer]
-) -> Iterator[tuple[str, bool]]:
-    """Words for each input that lies between the sides, and whether it does so where they come closest."""
+) -> Iterator[tuple[str, Sequence[str], bool]]:
+    """Each input that lies between the sides, its modes, and whether it does so where they come closest."""
     (grid, costs), names = problem.surface, problem.layout.names
     # From the last cell that the centre line reaches, the corridor's side and its next step reach this far.
     reach = math.ceil(problem.kit.width / 2) + 2
@@ -101,20 +113,19 @@ def _closing(
             cells[max(y - reach, 0) : y + reach + 1, max(x - reach, 0) : x + reach + 1].any() for y, x in line
         )
         if is_there or cells[sides.between[:, 0], sides.between[:, 1]].any():
-            yield f"to {_modes(modes, names)} by {name}", is_there
+            yield name, modes, is_there
     for area in query.avoid:
         is_there = bool(shapely.dwithin(area.shape, shapely.points(line[:, ::-1] + 0.5), reach).any())
         between = shapely.points(np.unique(sides.between, axis=0)[:, ::-1] + 0.5)
         if is_there or shapely.dwithin(area.shape, between, 0.5).any():
-            yield f"to {_modes(area.modes, names)} by {area.name}", is_there
+            yield area.name, area.modes, is_there
 
 
 def _modes(modes: Sequence[str], names: Sequence[str]) -> str:
-    listed = ", ".join(map(repr, modes))
-    return f"every mode ({listed})" if len(modes) == len(names) > 1 else listed
+    listed = ", ".join(repr(name) for name in names if name in modes)
+    return f"every mode ({listed})" if len(set(modes)) == len(names) > 1 else listed
 
 
 def _listed(items: list[str]) -> str:
-    items = list(dict.fromkeys(items))
     more = [f"by {len(items) - _MOST_NAMED} more layers"] * (len(items) > _MOST_NAMED)
     return ", and ".join(items[:_MOST_NAMED] + more)

@@ -70,12 +70,23 @@ class Trial:
         return replace(self, surface=surface, query=GridQuery(origin, destination, tuple(via), avoid, query.options))
 
 
+def _trial_of(problem: Problem, query: GridQuery, progress: Reporter) -> Trial:
+    # A stored study's layout leaves its headings to its kit.
+    headings = problem.kit.directions if problem.layout.geometry == "true-width" else None
+    return Trial(problem.layout, problem.surface, query, progress).with_layout(headings=headings)
+
+
+def is_closed_without_barriers(problem: Problem, query: GridQuery, progress: Reporter) -> bool:
+    """Whether the border and the corridor's own turns leave no route, even on open ground."""
+    if not (query.has_headings or query.via or problem.layout.min_radius or problem.surface.costs[0].size < MOST_CELLS):
+        return False
+    open_ground = problem.surface._replace(costs=np.zeros(problem.surface.costs.shape, problem.surface.costs.dtype))
+    return not replace(_trial_of(problem, query._replace(avoid=()), progress), surface=open_ground).gets_through()
+
+
 def remedies(problem: Problem, query: GridQuery, sides: Sides, reread: Reread | None, progress: Reporter) -> list[str]:
     """Sentences on what was tried."""
-    layout = problem.layout
-    # A stored study's layout leaves its headings to its kit.
-    headings = problem.kit.directions if layout.geometry == "true-width" else None
-    trial = Trial(layout, problem.surface, query, progress).with_layout(headings=headings)
+    layout, trial = problem.layout, _trial_of(problem, query, progress)
     if Problem.of(trial.layout, trial.surface).kit.is_sharp != problem.kit.is_sharp and trial.gets_through():
         return ["Load the study again: it then gets sharper turns, which get through."]
     is_local = problem.surface.costs[0].size > MOST_CELLS
@@ -92,16 +103,24 @@ def remedies(problem: Problem, query: GridQuery, sides: Sides, reread: Reread | 
     if not any(works for _, works in tried):
         if layout.min_radius and trial.narrowed(_least_width(trial)).with_layout(min_radius=0).gets_through():
             return [*found, f"A narrower corridor with a smaller radius as well gets through{where}."]
-        found.append("Open a crossing in the barriers, or move an end.")
+        found += ["On a grid this large, they were not tried elsewhere."] * is_local
+        found.append("Move an end, or open a crossing in what closes the way.")
     return found
 
 
 def _changes(trial: Trial, reread: Reread | None, is_local: bool) -> Iterator[tuple[str, bool]]:
     layout, query, grid = trial.layout, trial.query, trial.surface.grid
     if (thinnest := _least_width(trial)) < layout.width:
-        width = _largest(thinnest, layout.width, trial.narrowed)
+        # A blocked end moves by at most the corridor's width, so the thinnest can fail where a wider one does not.
+        others = (grid.cell_size, *(share * layout.width for share in (0.25, 0.5, 0.75)))
+        firsts = sorted({thinnest, *(width for width in others if thinnest < width < layout.width)})
+        width = next(filter(None, (_largest(first, layout.width, trial.narrowed) for first in firsts)), None)
         works = f"a narrower corridor, {width or 0:g} m wide in place of {layout.width:g} m,"
-        yield ("a narrower corridor", False) if width is None else (works, True)
+        yield (
+            (f"a narrower corridor at {len(firsts)} width{'s' * (len(firsts) > 1)}", False)
+            if width is None
+            else (works, True)
+        )
     if layout.min_radius:
         radius = _largest(0, layout.min_radius, lambda radius: trial.with_layout(min_radius=radius))
         works = f"a smaller radius, a min_radius of {radius or 0:g} m,"
@@ -122,7 +141,8 @@ def _changes(trial: Trial, reread: Reread | None, is_local: bool) -> Iterator[tu
             return
         gets_through = trial.on(finer or _split(trial.surface, factor)).gets_through()
         if gets_through or factor == factors[-1]:
-            yield f"a finer cell_size of {size:g} m", gets_through
+            arrays = ", with the cells of its arrays split to match," * bool(gets_through and reread and not finer)
+            yield f"a finer cell_size of {size:g} m{arrays}", gets_through
             return
 
 
@@ -133,7 +153,7 @@ def _least_width(trial: Trial) -> float:
 
 def _largest(low: float, high: float, changed: Callable[[float], Trial]) -> float | None:
     """A round value from `low` that gets through, as near to `high` as a few tries find."""
-    low = float(f"{low:.2g}")
+    low = float(f"{low:.6g}")
     if not changed(low).gets_through():
         return None
     for _ in range(_HALVINGS):
