@@ -28,9 +28,9 @@ LANGUAGE sql STABLE SET search_path FROM CURRENT SET jit = off SET random_page_c
     )
     SELECT array_agg(edge ORDER BY step)
     FROM (
-        SELECT end_vid, edge, path_seq - 1e9 FROM pgr_dijkstra(graph, ARRAY[0::bigint], ARRAY(SELECT node FROM chosen), directed => true)
+        SELECT end_vid, edge, seq - 1e9 FROM pgr_dijkstra(graph, ARRAY[0::bigint], ARRAY(SELECT node FROM chosen), directed => true)
         UNION ALL
-        SELECT end_vid, edge, -path_seq
+        SELECT end_vid, edge, -seq
         FROM pgr_dijkstra((SELECT graph FROM reversed), ARRAY[1::bigint], ARRAY(SELECT node FROM chosen), directed => true)
     ) AS halves (node, edge, step)
     JOIN chosen USING (node)
@@ -48,7 +48,7 @@ LANGUAGE sql STABLE SET search_path FROM CURRENT SET jit = off SET random_page_c
              generate_series(floor(ST_YMin(part))::integer, floor(ST_YMax(part))::integer) AS y
         WHERE ST_Intersects(part, ST_MakePoint(x + 0.5, y + 0.5))
     )
-    SELECT array_agg(edge ORDER BY path_seq)
+    SELECT array_agg(edge ORDER BY seq)
     FROM pgr_dijkstra(
         format('SELECT id, source, target, cost * (1 + %s * (id / %s = ANY (%L::bigint[]))::integer) AS cost FROM (%s) AS g',
                surcharge, s.n_pieces, ARRAY(SELECT cell FROM cells), graph),

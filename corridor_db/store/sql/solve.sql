@@ -179,7 +179,8 @@ BEGIN
             PERFORM corridor._refuse_edges(part.edges * legs);
         END IF;
         tie_weight := coalesce(net.tie_weight, corridor._tie_weight(up_to));
-        SELECT array_agg(edge ORDER BY path_seq) INTO edges
+        -- pgRouting 4 starts path_seq again after each edge with a negative id, such as those at a via point.
+        SELECT array_agg(edge ORDER BY seq) INTO edges
         FROM pgr_dijkstra(
             corridor._graph(net, corridor._avoiding(s, net, part.condition, area, modes), tie_weight, terminals, stops),
             ARRAY[0], ARRAY[1], directed => true)
