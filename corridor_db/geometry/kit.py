@@ -106,6 +106,10 @@ class Kit:
         return sum(heading.halfway_of is None for heading in self.headings)
 
     @property
+    def has_halfway(self) -> bool:
+        return self.directions < len(self.headings)
+
+    @property
     def turning_headings(self) -> list[int]:
         """For each direction, the heading on which its turns start: the halfway one, if it has one."""
         halfway = {heading.halfway_of: number for number, heading in enumerate(self.headings)}

@@ -74,6 +74,10 @@ def cells_per_cell(raster: Header, grid: Grid, window: Window) -> Floats:
     return np.asarray(middle + (ratio[2, 1] - ratio[0, 1]) * down[:, None] + (ratio[1, 2] - ratio[1, 0]) * across)
 
 
+def cells_in_middle_cell(raster: Header, grid: Grid) -> float:
+    return float(cells_per_cell(raster, grid, Window(grid.columns // 2, grid.rows // 2, 1, 1)).item())
+
+
 def lattice_of(raster: Header, grid: Grid) -> Affine | None:
     """From the grid's cells to the raster's, if they are the same cells to a hundredth, perhaps flipped."""
     found = _cells_under(raster, grid, whole(grid))

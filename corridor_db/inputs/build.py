@@ -137,7 +137,7 @@ class Inputs:
             return COST_UNIT_WORDS[unit], counts
         if first is None or align.lattice_of(first, grid) is not None:
             return "a cell", {}
-        count = align.cells_per_cell(first, grid, Window(grid.columns // 2, grid.rows // 2, 1, 1)).item()
+        count = align.cells_in_middle_cell(first, grid)
         return f"a cell of {short_name(first.path)}", dict.fromkeys(self.spec.names, count)
 
     @cached_property
@@ -270,8 +270,7 @@ class Inputs:
         grid = self.grid
         warn(f"{raster.path} is on another grid, and is resampled onto the study's.")
         if self.frame.cell_size is None and align.parts_under(raster, grid, align.whole(grid)):
-            middle = Window(grid.columns // 2, grid.rows // 2, 1, 1)
-            finer = math.sqrt(align.cells_per_cell(raster, grid, middle).item())
+            finer = math.sqrt(align.cells_in_middle_cell(raster, grid))
             if finer > _MUCH_FINER:
                 coarse, size = (f"{float(f'{metres:.3g}'):g}" for metres in (grid.cell_size, grid.cell_size / finer))
                 warn(

@@ -50,8 +50,8 @@ def on_grid(query: RouteQuery, layout: Layout, grid: Grid, points_crs: pyproj.CR
     via = tuple(point for place in query.via for point in locator.points(place, "via point"))
     if len(via) > MAX_VIA:
         raise InputError(f"There are {len(via)} via points, and the limit is {MAX_VIA}. Split the route.")
-    has_headings = query.start_heading is not None or query.end_heading is not None
-    if has_headings and grid.crs is not None and abs(up := bearing_of_up(grid.crs, grid.middle)) > _ASKEW:
+    placed = GridQuery(origin, destination, via, options=query)
+    if placed.has_headings and grid.crs is not None and abs(up := bearing_of_up(grid.crs, grid.middle)) > _ASKEW:
         warn(f"Headings count from the top of the grid, which in {name_of(grid.crs)} faces {up % 360:.0f}° here.")
     areas = []
     for avoid in query.avoid:
@@ -62,4 +62,4 @@ def on_grid(query: RouteQuery, layout: Layout, grid: Grid, points_crs: pyproj.CR
             areas.append(
                 area._replace(name=f"the avoided {short_name(avoid.vector, avoid.layer)}") if avoid.vector else area
             )
-    return GridQuery(origin, destination, via, tuple(areas), query)
+    return placed._replace(avoid=tuple(areas))

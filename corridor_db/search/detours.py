@@ -29,7 +29,7 @@ def through_each_cell(graph: Graph, search: Search, limit: float) -> NDArray[np.
     costs = np.full((graph.rows, graph.columns), np.inf, np.float32)
     for top in range(0, graph.rows, LANES):
         _through(forward.field, backward.field, shifts, int(limit / quantum), top, costs)
-    if graph.kit.directions < len(graph.kit.headings):
+    if graph.kit.has_halfway:
         # A halfway terminal lies before its cell, so the route has none on its first.
         costs.flat[search.route[0] // len(graph.kit.pieces)] = costs.min()
     return np.asarray(costs * np.float32(quantum))

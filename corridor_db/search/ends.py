@@ -48,7 +48,7 @@ def picked(graph: Graph, point: Point, headings: Sequence[int]) -> Ints:
 def passing(graph: Graph, terminals: Ints) -> Ints:
     """Those for a via point. Halfway terminals take the place of the others, so that the route may bend on the cell."""
     kit = graph.kit
-    if kit.directions == len(kit.headings):
+    if not kit.has_halfway:
         return terminals
     cells = np.unique(terminals // len(kit.headings))
     return np.unique(cells[:, None] * len(kit.headings) + kit.turning_headings)

@@ -14,7 +14,7 @@ from corridor_db.search.graph import Graph
 
 def stored_ids(graph: Graph, terminals: Ints) -> Ints:
     kit = graph.kit
-    if kit.directions == len(kit.headings):
+    if not kit.has_halfway:
         return terminals
     is_halfway = np.arange(len(kit.headings)) >= kit.directions
     on_first_cell = joined(kit).direction_of + is_halfway * graph.rows * graph.columns * kit.directions
@@ -23,7 +23,7 @@ def stored_ids(graph: Graph, terminals: Ints) -> Ints:
 
 
 def with_stored_ids(graph: Graph, edges: Edges) -> Edges:
-    if graph.kit.directions < len(graph.kit.headings):
+    if graph.kit.has_halfway:
         edges = edges.copy()
         edges["source"], edges["target"] = stored_ids(graph, edges["source"]), stored_ids(graph, edges["target"])
     return edges

@@ -9,6 +9,7 @@ import shapely
 
 from corridor_db.errors import NoRouteError
 from corridor_db.geometry.barrier_layers import BarrierLayer
+from corridor_db.geometry.baselines import BASELINE_KITS
 from corridor_db.inputs.ground import WGS84, convert
 from corridor_db.progress import Progress, Reporter
 from corridor_db.routing.grid_query import GridQuery
@@ -44,7 +45,7 @@ def explaining(
         # Its traceback holds the memory of the search.
         problem, query, stops = error.with_traceback(None).asked
         # Another method's corridor is not made of the study's modes.
-        if query.options.method != "mltg" or problem.layout.geometry not in ("true-width", "paper", "cell-count"):
+        if query.options.method != "mltg" or problem.layout.geometry in BASELINE_KITS:
             raise NoRouteError(*error.args) from None
     reporter = Reporter(progress)
     reporter(_STAGE, 0)
@@ -62,12 +63,12 @@ def explaining(
     raise explained
 
 
-def stop_names(query: GridQuery) -> list[str]:
+def _stop_names(query: GridQuery) -> list[str]:
     return ["the origin", *(f"via point {number + 1}" for number in range(len(query.via))), "the destination"]
 
 
 def _where(problem: Problem, query: GridQuery, sides: Sides) -> Iterator[str]:
-    start, end = stop_names(query)[sides.leg :][:2]
+    start, end = _stop_names(query)[sides.leg :][:2]
     ends = f"{problem.describe(query.origin)} and {problem.describe(query.destination)}"
     yield f"No corridor joins {ends}{f': it cannot get from {start} to {end}' * bool(query.via)}."
     place, gap = problem.describe(sides.place), sides.gap * problem.surface.grid.cell_size

@@ -7,12 +7,11 @@ from typing import Any, Self
 
 import numpy as np
 import shapely
-from scipy import ndimage
 
 from corridor_db.arrays import Point
 from corridor_db.errors import InputError
 from corridor_db.geometry.grid import Grid, Surface
-from corridor_db.geometry.kits import MIN_WIDTH
+from corridor_db.geometry.kits import MIN_WIDTH, kit_for
 from corridor_db.notes import collecting
 from corridor_db.progress import Reporter
 from corridor_db.routing import route
@@ -87,7 +86,7 @@ def is_closed_without_barriers(problem: Problem, query: GridQuery, progress: Rep
 def remedies(problem: Problem, query: GridQuery, sides: Sides, reread: Reread | None, progress: Reporter) -> list[str]:
     """Sentences on what was tried."""
     layout, trial = problem.layout, _trial_of(problem, query, progress)
-    if Problem.of(trial.layout, trial.surface).kit.is_sharp != problem.kit.is_sharp and trial.gets_through():
+    if kit_for(trial.layout, trial.surface.grid.cell_size).is_sharp != problem.kit.is_sharp and trial.gets_through():
         return ["Load the study again: it then gets sharper turns, which get through."]
     is_local = problem.surface.costs[0].size > MOST_CELLS
     if is_local and (trial := _around(trial, sides)).gets_through():
@@ -172,6 +171,9 @@ def _split(surface: Surface, factor: int) -> Surface:
 
 def _around(trial: Trial, sides: Sides) -> Trial:
     """The trial on a window, between the most open ground of each side that leads to where they come closest."""
+    # Every command imports this module, and few get here.
+    from scipy import ndimage
+
     grid, costs = trial.surface
     top, left = np.maximum(sides.nearest.min(axis=0) - _WINDOW // 2, 0).tolist()
     bottom, right = (sides.nearest.max(axis=0) + _WINDOW // 2).tolist()

@@ -41,7 +41,7 @@ def joined(kit: Kit) -> Joined:
     piece_of = np.empty(len(kit.pieces), np.int64)
     for number, group in enumerate(groups.values()):
         piece_of[group] = number
-    if kit.directions < len(kit.headings):
+    if kit.has_halfway:
         pieces = tuple(_as_one([kit.pieces[number] for number in group], direction_of) for group in groups.values())
         kit = replace(kit, headings=kit.headings[: kit.directions], pieces=pieces)
     return Joined(kit, piece_of, direction_of, leaving, arriving)
