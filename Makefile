@@ -5,7 +5,7 @@ BIN := .venv/bin
 
 demo: .venv/.installed
 	@.ci/install database
-	$(BIN)/corridor-db demo
+	$(BIN)/corridor-db demo --graded
 
 test: .venv/.installed-test
 	@.ci/install database gdal-bin

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, tostring
 
-from corridor_db.palette import colour_of
+from corridor_db.palette import STRUCTURE_COLOURS, colour_of
 
 
 def modes(names: Sequence[str]) -> str:
@@ -17,7 +17,14 @@ def centerline() -> str:
     return categories("''", {"": ("Centre line", "#000000")}, lines=True)
 
 
-def categories(field: str, entries: Mapping[Any, tuple[str, str]], *, lines: bool = False, opacity: float = 1) -> str:
+def structures() -> str:
+    entries = {kind: (kind.capitalize(), colour) for kind, colour in STRUCTURE_COLOURS.items()}
+    return categories("kind", entries, lines=True, bold=True)
+
+
+def categories(
+    field: str, entries: Mapping[Any, tuple[str, str]], *, lines: bool = False, bold: bool = False, opacity: float = 1
+) -> str:
     """QML that gives each value of `field` a label and a colour. The value "" stands for all others."""
     root = Element("qgis", version="3.22", styleCategories="Symbology")
     renderer = SubElement(root, "renderer-v2", type="categorizedSymbol", attr=field)
@@ -27,7 +34,11 @@ def categories(field: str, entries: Mapping[Any, tuple[str, str]], *, lines: boo
         symbol = SubElement(symbols, "symbol", name=str(number), type="line" if lines else "fill", alpha=str(opacity))
         layer = SubElement(symbol, "layer", {"class": "SimpleLine" if lines else "SimpleFill", "enabled": "1"})
         options = SubElement(layer, "Option", type="Map")
-        settings = {"line_color": colour, "line_width": "0.25", "line_style": "dash"}
+        settings = {
+            "line_color": colour,
+            "line_width": "1.2" if bold else "0.25",
+            "line_style": "solid" if bold else "dash",
+        }
         for name, setting in (
             settings if lines else {"color": colour, "outline_color": colour, "outline_width": "0.1"}
         ).items():

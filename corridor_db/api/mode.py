@@ -25,8 +25,8 @@ class Mode:
     name
         Any text.
     cost
-        A raster file; its tiles as a list, a folder or a pattern; a 2-D array; or a list of criteria as a study file
-        gives them. NoData and NaN are barriers.
+        A raster file; its tiles as a list, a folder or a pattern; a 2-D array; a list of criteria as a study file
+        gives them; or one number for all ground. NoData and NaN are barriers.
     width
         On the ground, in metres or as text such as "200 ft".
     crs
@@ -39,15 +39,19 @@ class Mode:
         What a value is the cost of: a whole "cell", a "m2", "ha", "ft2" or "acre", or a "km" or "mile" of this mode.
     weights, ahp, barriers
         As in a study file.
+    profile
+        Its grade limit and the prices of its works, with the keys of a study file, or the name of a preset. The study
+        then needs a `terrain`.
 
     Examples
     --------
     >>> Mode("highway", "highway.tif", width=90, barrier=-1)
     >>> Mode("rail", [{"slope": "dem.tif", "ranges": [[0, 4, 10], [4, 999, 80]]}], width=60, unit="ha")
+    >>> Mode("rail", 0, width=30, profile={"max_grade": 1.25, "formation": 12, "tunnel_per_km": 54e6})
     """
 
     name: str
-    cost: File | NDArray[Any] | Sequence[File] | Sequence[Mapping[str, Any]]
+    cost: File | NDArray[Any] | Sequence[File] | Sequence[Mapping[str, Any]] | float
     width: float | str
     _: KW_ONLY
     crs: Any = None
@@ -57,6 +61,7 @@ class Mode:
     weights: File | Mapping[str, Any] | None = None
     ahp: File | Mapping[str, Any] | Sequence[Sequence[float | str]] | None = None
     barriers: Sequence[Mapping[str, Any]] = ()
+    profile: Mapping[str, Any] | str | None = None
 
     def __post_init__(self) -> None:
         metres = spec_of(self).width
@@ -74,17 +79,19 @@ def spec_of(mode: Mode) -> ModeSpec:
         raise InputError(f"The array of {mode.name!r} has the shape {cost.shape}. Give a 2-D array of numbers.")
     source: dict[str, object] = {"raster": cost, "band": mode.band, "barrier": barrier}
     is_tiled = isinstance(cost, list | tuple) and cost and all(isinstance(tile, str | PathLike) for tile in cost)
-    if not isinstance(cost, str | PathLike | np.ndarray) and not is_tiled:
+    if isinstance(cost, Real) and not isinstance(cost, bool):
+        source = {"cost": cost} | {key: source[key] for key in ("band", "barrier") if source[key] not in (None, [])}
+    elif not isinstance(cost, str | PathLike | np.ndarray) and not is_tiled:
         if mode.band is not None or barrier or not cost:
             raise InputError(
-                f"Give {mode.name!r} a raster, an array, or criteria that each set their own band and barrier."
+                f"Give {mode.name!r} a raster, an array, a number, or criteria with their own band and barrier."
             )
         source = {"criteria": cost}
     return checked(ModeSpec, {name: getattr(mode, name) for name in _SAME} | source, f"The mode {mode.name!r}")
 
 
 def mode_from(spec: ModeSpec) -> Mode:
-    cost: Any = spec.criteria if spec.raster is None else spec.raster
+    cost: Any = next(source for source in (spec.raster, spec.cost, spec.criteria) if source is not None)
     return Mode(cost=cost, band=spec.band, barrier=spec.barrier, **{name: getattr(spec, name) for name in _SAME})
 
 

@@ -19,7 +19,7 @@ from corridor_db.notes import warn
 from corridor_db.output import rasters, target
 from corridor_db.progress import Progress, Reporter, silent
 from corridor_db.routing import alternatives, arrangement, pricing, route, sensitivity, zone
-from corridor_db.routing.grid_query import GridQuery, on_grid
+from corridor_db.routing.grid_query import GridQuery, check_heights, on_grid
 from corridor_db.routing.impacts import impacts_of
 from corridor_db.routing.no_route.explain import ClosedWayError, explaining
 from corridor_db.routing.problem import Problem
@@ -81,7 +81,11 @@ class Runner:
                 warn("A line is priced wherever it runs, areas to avoid included. Add them as impacts to measure that.")
             locator = Locator(self._grid(), optional_crs(settings.pricing.line_crs), self._inputs.points_crs)
             line = locator.line(settings.pricing.line)
-            result = pricing.price_line(self.problem(progress), line)
+            check_heights(settings.query, self._layout)
+            problem, reporter = self.problem(progress), Reporter(progress)
+            if self._layout.graded:
+                reporter("Fitting profiles", 0)
+            result = pricing.price_line(problem, line, settings.query.end_heights, reporter.tick)
             result = replace(result, impacts=impacts_of(result, settings.query.impacts))
         return self._finished(result, settings, noted)
 
@@ -118,9 +122,16 @@ class Runner:
 
         if settings.query.via or settings.query.avoid:
             warn("Via points and areas to avoid are not stored with a study. Pass them to corridor.submit.")
+        if not band and settings.given & {"start_height", "end_height"}:
+            raise InputError("Heights belong to a band. Give both ends too, or leave the heights out.")
         self._follow_query(settings.query)
         ends = self._on_grid(settings.query)._replace(via=(), avoid=()) if band else None
         if network and not band:
+            if self._layout.graded:
+                raise InputError(
+                    f"A whole network cannot be combined with the profile of {self._layout.graded[0].name!r}: "
+                    "with levels it is too large. Pass --from and --to to load a band, or --no-network for workers."
+                )
             grid = self._grid()
             networks.check_whole(grid.rows * grid.columns, kit_for(self._layout, grid.cell_size))
         with self._explaining(progress), Router(settings.storage, self._origins, Reporter(progress)) as database:
@@ -132,7 +143,7 @@ class Runner:
         for path in paths:
             target.check(path, target.RASTERS, settings.inputs)
         self._follow_query(settings.query)
-        grid, costs = self.problem(progress).surface
+        grid, costs, _ = self.problem(progress).surface
         for path, raster in zip(paths, costs, strict=True):
             rasters.write_raster(grid, raster, path)
         return paths

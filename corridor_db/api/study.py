@@ -5,6 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
+from numpy.typing import NDArray
+
 from corridor_db.api.cellmap import CellMap
 from corridor_db.api.corridor import Corridor, corridor_of
 from corridor_db.api.mode import File, Mode, mode_from, spec_of
@@ -21,6 +23,7 @@ from corridor_db.spec.tasks import Storage
 
 Name = TypeVar("Name")
 Heading = str | float | None
+Height = float | str | None
 Place = Sequence[float] | File | Mapping[str, Any] | None
 
 
@@ -47,6 +50,9 @@ class Study:
         Added for each kilometre, or each mile, of centre line.
     barriers
         Barriers for all modes, as a study file gives them.
+    terrain
+        An elevation model: a file, its tiles, an array of metres, or the keys of a study file's table. Modes with a
+        `profile` need it.
     crs, cell_size, extent, extent_crs
         The working grid: a projected CRS, a distance, and (left, bottom, right, top). By default, the first raster's.
         Arrays fill the extent, or without one have their lower left corner at 0,0.
@@ -71,6 +77,7 @@ class Study:
         cost_per_km: float = 0,
         cost_per_mile: float = 0,
         barriers: Sequence[Mapping[str, Any]] = (),
+        terrain: File | Sequence[File] | NDArray[Any] | Mapping[str, Any] | None = None,
         crs: Any = None,
         cell_size: float | str | None = None,
         extent: Sequence[float] | None = None,
@@ -90,6 +97,7 @@ class Study:
             cost_per_km=cost_per_km,
             cost_per_mile=cost_per_mile,
             barriers=barriers,
+            terrain=terrain,
             grid_crs=crs,
             cell_size=cell_size,
             extent=None if extent is None else list(map(float, extent)),
@@ -123,6 +131,8 @@ class Study:
         crs: Any = None,
         start_heading: Heading = None,
         end_heading: Heading = None,
+        start_height: Height = None,
+        end_height: Height = None,
         via: Sequence[Place] | None = None,
         avoid: Any = None,
         alternatives: int | None = None,
@@ -147,6 +157,8 @@ class Study:
             By default the study's if it sets one, and else the first raster's.
         start_heading, end_heading
             A compass bearing or a name such as "NE" or "LR". The nearest heading is used.
+        start_height, end_height
+            Where modes with a profile start and end, in metres on the elevation model's datum. By default, the ground.
         via
             Points to pass, in order.
         avoid
@@ -179,6 +191,8 @@ class Study:
             crs=crs,
             start_heading=start_heading,
             end_heading=end_heading,
+            start_height=start_height,
+            end_height=end_height,
             via=via,
             avoid=avoid,
             alternatives=alternatives,
@@ -194,12 +208,23 @@ class Study:
         )
         return corridor_of(self._runner.route(self._settings.merged(options, "query", "storage"), progress))
 
-    def price(self, line: Any = None, *, crs: Any = None, impacts: Any = None, progress: Progress = silent) -> Corridor:
+    def price(
+        self,
+        line: Any = None,
+        *,
+        crs: Any = None,
+        start_height: Height = None,
+        end_height: Height = None,
+        impacts: Any = None,
+        progress: Progress = silent,
+    ) -> Corridor:
         """Lay the modes along any centre line at their true widths, and price each on its own raster.
 
-        `line` is a shapely line or a list of (x, y) in `crs`, or a vector file that holds one line.
+        `line` is a shapely line or a list of (x, y) in `crs`, or a vector file that holds one line. A mode with a
+        profile gets the best one along it. If none fits, `NoRouteError` gives the stations where it fails.
         """
-        settings = self._settings.merged(dict(line=line, line_crs=crs, impacts=impacts), "query", "pricing")
+        options = dict(line=line, line_crs=crs, start_height=start_height, end_height=end_height, impacts=impacts)
+        settings = self._settings.merged(options, "query", "pricing")
         return corridor_of(self._runner.price(settings, progress))
 
     def compare(
@@ -223,6 +248,8 @@ class Study:
         crs: Any = None,
         start_heading: Heading = None,
         end_heading: Heading = None,
+        start_height: Height = None,
+        end_height: Height = None,
         via: Sequence[Place] | None = None,
         avoid: Any = None,
         pins: Mapping[str, int] | None = None,
@@ -238,7 +265,10 @@ class Study:
             origin=origin, destination=destination, crs=crs, start_heading=start_heading, end_heading=end_heading
         )
         pairs = None if apart is None else [pair if isinstance(pair, str) else list(pair) for pair in apart]
-        settings = self._settings.merged(dict(ends, via=via, avoid=avoid, pins=pins, apart=pairs), "query", "arranging")
+        options = dict(
+            ends, start_height=start_height, end_height=end_height, via=via, avoid=avoid, pins=pins, apart=pairs
+        )
+        settings = self._settings.merged(options, "query", "arranging")
         return _corridors(self._runner.arrange(settings, progress))
 
     def zone(
@@ -266,6 +296,8 @@ class Study:
         crs: Any = None,
         start_heading: Heading = None,
         end_heading: Heading = None,
+        start_height: Height = None,
+        end_height: Height = None,
         via: Sequence[Place] | None = None,
         avoid: Any = None,
         runs: int | None = None,
@@ -280,7 +312,16 @@ class Study:
         ends = dict(
             origin=origin, destination=destination, crs=crs, start_heading=start_heading, end_heading=end_heading
         )
-        options = dict(ends, via=via, avoid=avoid, runs=runs, spread=spread, seed=seed)
+        options = dict(
+            ends,
+            start_height=start_height,
+            end_height=end_height,
+            via=via,
+            avoid=avoid,
+            runs=runs,
+            spread=spread,
+            seed=seed,
+        )
         return CellMap(self._runner.sensitivity(self._settings.merged(options, "query", "sensitivity"), progress))
 
     def load(
@@ -293,6 +334,8 @@ class Study:
         crs: Any = None,
         start_heading: Heading = None,
         end_heading: Heading = None,
+        start_height: Height = None,
+        end_height: Height = None,
         network: bool = True,
         max_edges: int = 250_000,
         progress: Progress = silent,
@@ -308,7 +351,14 @@ class Study:
         ends = dict(
             origin=origin, destination=destination, crs=crs, start_heading=start_heading, end_heading=end_heading
         )
-        options = dict(ends, db=db, name=checked_name(name, "study"), max_edges=max_edges)
+        options = dict(
+            ends,
+            start_height=start_height,
+            end_height=end_height,
+            db=db,
+            name=checked_name(name, "study"),
+            max_edges=max_edges,
+        )
         settings = self._settings.merged(options, "query", "storage")
         return self._runner.load(settings, progress, band=has_ends, network=network)
 

@@ -15,6 +15,7 @@ from corridor_db.output import target
 @options.study
 @options.ends
 @options.headings
+@options.heights
 @options.via
 @options.avoid
 @click.option(

@@ -15,6 +15,7 @@ from corridor_db.errors import InputError
 @options.study
 @options.ends
 @options.headings
+@options.heights
 @options.db(required=False)
 @click.option("--whole", is_flag=True, help="Load the whole network, even if the study file has ends.")
 @click.option("--no-network", is_flag=True, help="Store only the study, of any size, for workers to route.")

@@ -43,6 +43,12 @@ def _distance(text: str) -> float | str:
         return text
 
 
+def _cost(text: str) -> float | str:
+    """A file, or else one number for all ground."""
+    number = _distance(text)
+    return text if isinstance(number, str) or Path(text).exists() else number
+
+
 def _place(context: click.Context, option: click.Parameter, text: str | None) -> object:
     if text is None or not re.search(r"[a-df-z]", text, re.IGNORECASE):
         return _numbers(context, option, text)
@@ -68,10 +74,10 @@ study = _all_of(
     click.option(
         "--mode",
         "modes",
-        type=(str, str, _distance),
+        type=(str, _cost, _distance),
         multiple=True,
         metavar="NAME RASTER WIDTH",
-        help="A mode, its cost raster and its width, in metres or as 200ft. Repeat it from left to right.",
+        help="A mode, its cost raster or number, and its width, in metres or as 200ft. Repeat it from left to right.",
     ),
     click.option("--raster-crs", metavar="CRS", help="The CRS of the rasters, in place of their own."),
     click.option("--band", metavar="N|NAME", help="The raster band to read."),
@@ -98,6 +104,15 @@ study = _all_of(
     click.option("--bend-cost", type=float, metavar="COST", help="Added for each bend."),
     click.option("--cost-per-km", type=float, metavar="COST", help="Added for each kilometre of centre line."),
     click.option("--cost-per-mile", type=float, metavar="COST", help="The same, for each mile."),
+    click.option("--terrain", metavar="FILE", help="An elevation model."),
+    click.option(
+        "--profile",
+        "profiles",
+        type=(str, str),
+        multiple=True,
+        metavar="MODE PRESET",
+        help="Grade a mode as a freight-railway, fast-railway, motorway or rural-road. Repeatable.",
+    ),
     click.option("--grid-crs", metavar="CRS", help="A projected CRS to work in.  [default: from the first raster]"),
     click.option("--cell-size", type=_distance, metavar="DISTANCE", help="The size of the cells to work on."),
     click.option("--extent", callback=_numbers, metavar="LEFT,BOTTOM,RIGHT,TOP", help="The area to work in."),
@@ -114,6 +129,13 @@ ends = _all_of(
 headings = _all_of(
     click.option("--start-heading", metavar="BEARING", help="Degrees from north, or a name such as NE or LR."),
     click.option("--end-heading", metavar="BEARING", help="The same, on arrival."),
+)
+
+heights = _all_of(
+    click.option(
+        "--start-height", type=_distance, metavar="HEIGHT", help="Where graded modes start.  [default: the ground]"
+    ),
+    click.option("--end-height", type=_distance, metavar="HEIGHT", help="Where they end."),
 )
 
 via = click.option(

@@ -29,9 +29,10 @@ class Outputs:
     ) -> None:
         self.files, self.plot = list(map(Path, files)), None if plot is None else Path(plot)
         self._units = settings.study.units
+        layers = ["modes", "centerline", *(["profiles", "structures"] if settings.study.graded else [])]
         for path in self.files:
             target.check(path, kinds, settings.inputs)
-            geopackage.check(path, () if kinds is target.CELL_MAPS else ("modes", "centerline"))
+            geopackage.check(path, () if kinds is target.CELL_MAPS else layers)
             if path.suffix.lower() == ".csv" and not settings.query.impacts:
                 target.refuse_impacts(path)
         if self.plot:

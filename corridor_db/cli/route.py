@@ -14,6 +14,7 @@ from corridor_db.cli.settings import gather
 @options.study
 @options.ends
 @options.headings
+@options.heights
 @options.via
 @options.avoid
 @click.option("--alternatives", type=int, metavar="K", help="Find up to K corridors that differ, with the best.")

@@ -27,18 +27,24 @@ def gather(flags: Mapping[str, Any], *sections: str) -> tuple["Runner", "Setting
 
     given = {name: value for name, value in flags.items() if value is not None and value != ()}
     of_modes = {argument: given.pop(flag) for flag, argument in _OF_EVERY_MODE.items() if flag in given}
-    modes = [spec_of(Mode(*mode, **of_modes)) for mode in given.pop("modes", ())]
+    profiles = dict(given.pop("profiles", ()))
+    modes = [spec_of(Mode(*mode, **of_modes, profile=profiles.get(mode[0]))) for mode in given.pop("modes", ())]
     if for_one_mode := [{"vector": path, "modes": [mode]} for mode, path in given.pop("avoid_for", ())]:
         given["avoid"] = [*given.get("avoid", ()), *for_one_mode]
 
     if path := given.pop("study_file", None):
-        if modes or of_modes:
+        if modes or of_modes or profiles:
             raise InputError(
-                f"{path} has the modes. Set --mode, --raster-crs, --band, --barrier and --unit there, or leave it out."
+                f"{path} has the modes. Set --mode, --raster-crs, --band, --barrier, --unit and --profile there, "
+                "or leave it out."
             )
         settings = read_study_file(path)
     elif modes:
-        settings = Settings(checked(StudySpec, {"modes": modes}, "The study"))
+        if unknown := profiles.keys() - {mode.name for mode in modes}:
+            raise InputError(
+                f"--profile names the mode {unknown.pop()!r}. The modes are {[mode.name for mode in modes]}."
+            )
+        settings = Settings(checked(StudySpec, {"modes": modes, "terrain": given.get("terrain")}, "The study"))
     else:
         raise InputError("There are no modes. Give a study file, or at least one --mode NAME RASTER WIDTH.")
     source = click.get_current_context().get_parameter_source("db")

@@ -73,6 +73,9 @@ def progress() -> Iterator[Progress]:
 
 def summarise(corridor: "Result") -> None:
     print_table(tables.modes(corridor))
+    if corridor.sections:
+        click.echo()
+        print_table(tables.terrain(corridor))
     proof = "Proven optimal" if corridor.proven_optimal else "Not proven optimal"
     solver = f" Solver: {corridor.solver}, on {corridor.edges:,} edges." if corridor.edges else ""
     solver += f" Stored as {corridor.study!r}." if corridor.study else ""

@@ -41,6 +41,7 @@ def zone(**flags: Any) -> None:
 @options.study
 @options.ends
 @options.headings
+@options.heights
 @options.via
 @options.avoid
 @click.option("--runs", type=int, metavar="N", help="[default: 50]")

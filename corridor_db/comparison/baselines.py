@@ -11,6 +11,7 @@ from corridor_db.arrays import Costs
 from corridor_db.costs import BASIC_TERMS
 from corridor_db.errors import CorridorError, InputError
 from corridor_db.geometry import outline
+from corridor_db.geometry.coarse import coarsened, coarser_grid
 from corridor_db.geometry.grid import Surface
 from corridor_db.geometry.kit import whole_cells
 from corridor_db.notes import warn
@@ -20,7 +21,7 @@ from corridor_db.routing.attempts import attempts
 from corridor_db.routing.grid_query import GridQuery
 from corridor_db.routing.problem import Problem
 from corridor_db.routing.result import Result
-from corridor_db.spec.layout import Layout, plain_layout
+from corridor_db.spec.layout import Lane, Layout, plain_layout
 from corridor_db.spec.query import RouteQuery
 
 _WIDE_PATHS = ("mltg", "shirabe", "goncalves", "resample")
@@ -47,10 +48,15 @@ def cheapest(problem: Problem, query: GridQuery, solve: route.Solver, progress: 
         return _along_centre_line(problem, query, mean, kind, solve, progress)
 
     # With the study's own kit, the modes fit the wide path exactly.
-    surface = problem.surface._replace(costs=np.repeat(mean[None], len(costs), axis=0))
-    searched = route.search(replace(problem, surface=surface, term_kinds=BASIC_TERMS), query, progress)
+    surface = Surface(problem.surface.grid, np.repeat(mean[None], len(costs), axis=0))
+    flat = problem.layout.model_copy(
+        update={"modes": [Lane(name=mode.name, width=mode.width) for mode in problem.layout.modes]}
+    )
+    searched = route.search(replace(problem, layout=flat, surface=surface, term_kinds=BASIC_TERMS), query, progress)
     solved = solve(searched)
-    result = route.result_of(problem, searched.stops, solved._replace(proven_optimal=False, study=None))
+    result = route.result_of(
+        problem, searched.stops, solved._replace(proven_optimal=False, study=None, lower_bound=None)
+    )
     return replace(result, objective=sum(searched.problem.costs_of(solved.edges).values()))
 
 
@@ -58,7 +64,12 @@ def compare(problem: Problem, query: GridQuery, progress: Reporter) -> dict[str,
     """Every method between the query's ends alone, all priced alike."""
 
     def priced(method: str, wide_path: str = "mltg") -> Result:
-        chosen = {"method": method, "wide_path": wide_path, "composite_weights": query.options.composite_weights}
+        chosen: dict[str, object] = {
+            "method": method,
+            "wide_path": wide_path,
+            "composite_weights": query.options.composite_weights,
+        }
+        chosen |= {"start_height": query.options.start_height, "end_height": query.options.end_height}
         ends = GridQuery(query.origin, query.destination, options=RouteQuery.model_validate(chosen))
         if method == "mltg":
             return pricing.repriced(route.cheapest(problem, ends, progress))
@@ -81,14 +92,6 @@ def composite(costs: Costs, weights: list[float]) -> Costs:
     return mean
 
 
-def coarsened(costs: Costs, factor: int) -> Costs:
-    """The cost of each block of cells. A block that the border cuts is priced as if it were whole."""
-    starts = [np.arange(0, size, factor) for size in costs.shape]
-    sums = np.add.reduceat(np.add.reduceat(costs, starts[0], axis=0), starts[1], axis=1)
-    counts = np.outer(*(np.diff(first, append=size) for first, size in zip(starts, costs.shape, strict=True)))
-    return np.asarray(sums * (factor**2 / counts))
-
-
 def _along_centre_line(
     problem: Problem, query: GridQuery, mean: Costs, kind: str, solve: route.Solver, progress: Reporter
 ) -> Result:
@@ -100,8 +103,7 @@ def _along_centre_line(
     if kind == "resample":
         factor = whole_cells(width / grid.cell_size)
         mean = coarsened(mean, factor)
-        sizes = {name: getattr(grid, name) * factor for name in ("dx", "dy", "cell_size")}
-        grid, width = replace(grid, rows=mean.shape[0], columns=mean.shape[1], **sizes), sizes["cell_size"]
+        grid, width = coarser_grid(grid, factor), grid.cell_size * factor
     layout = plain_layout({"composite": width}, "thin" if kind == "resample" else kind)
     coarse = Problem.of(layout, Surface(grid, mean[None]), BASIC_TERMS)
     origin, destination = ((x / factor, y / factor) for x, y in (query.origin, query.destination))
@@ -115,7 +117,7 @@ def _along_centre_line(
         for end, stop, point in (0, first, query.origin), (-1, last, query.destination):
             line[end] = line[end] if stop.moved else np.floor(point) + 0.5
     return replace(
-        pricing.price_line(problem, line),
+        pricing.price_line(problem, line, query.options.end_heights, progress.tick),
         objective=sum(coarse.costs_of(solved.edges).values()),
         solver=solved.solver,
         edges=solved.edges_given,

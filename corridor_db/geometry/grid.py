@@ -9,6 +9,7 @@ import shapely
 from affine import Affine
 
 from corridor_db.arrays import Costs, Point
+from corridor_db.geometry.terrain import Terrain
 
 
 @dataclass(frozen=True)
@@ -45,10 +46,11 @@ class Grid:
 
 
 class Surface(NamedTuple):
-    """Every mode's cost of using each cell of a grid. A barrier is infinite."""
+    """Every mode's cost of using each cell of a grid. A barrier is infinite. There may be heights too."""
 
     grid: Grid
     costs: Costs
+    terrain: Terrain | None = None
 
 
 def describe(point: Point) -> str:

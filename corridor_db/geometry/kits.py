@@ -15,9 +15,12 @@ MIN_WIDTH, MAX_WIDTH, MAX_RADIUS = 0.001, 500, 2000
 """In cells."""
 SHARP_WIDTH, SHARP_RADIUS = 5.99, 20.01
 """In cells. Sharp turns do little for a wider corridor or a larger radius, and only make its search slower."""
+GRADED_SHARP_RADIUS = 3.99
+"""The same for a corridor with a profile, whose search they slow several times over."""
 
 
-def kit_for(layout: Layout, cell_size: float) -> Kit:
+def kit_for(layout: Layout, cell_size: float, *, gentle: bool = False) -> Kit:
+    """A `gentle` one turns only to the next heading, however narrow the corridor is."""
     widths, gaps = (tuple(metres / cell_size for metres in part) for part in (layout.widths, layout.gaps))
     radius = layout.min_radius / cell_size
     if min(widths) < MIN_WIDTH:
@@ -31,14 +34,16 @@ def kit_for(layout: Layout, cell_size: float) -> Kit:
                 f"The corridor's {what} is {cells:,.0f} cells of {cell_size:g} m, and the limit is {most:,}. "
                 f"Check that it is in metres, or use cells of {math.ceil(cells * cell_size / most):,} m or more."
             )
-    return _kit(layout.geometry, widths, gaps, layout.headings or 16, radius)
+    sharp = sum(widths + gaps) < SHARP_WIDTH and radius < (GRADED_SHARP_RADIUS if layout.graded else SHARP_RADIUS)
+    return _kit(layout.geometry, widths, gaps, layout.headings or 16, radius, sharp and not gentle)
 
 
 @lru_cache(maxsize=4)
-def _kit(geometry: str, widths: tuple[float, ...], gaps: tuple[float, ...], headings: int, radius: float) -> Kit:
+def _kit(
+    geometry: str, widths: tuple[float, ...], gaps: tuple[float, ...], headings: int, radius: float, sharp: bool
+) -> Kit:
     if geometry in BASELINE_KITS:
         return BASELINE_KITS[geometry](widths[0])
     if geometry != "true-width":
         return (paper_kit if geometry == "paper" else cell_count_kit)(widths, gaps)
-    sharp = sum(widths + gaps) < SHARP_WIDTH and radius < SHARP_RADIUS
     return true_width_kit(widths, gaps, headings=headings, min_radius=radius, sharp=sharp)

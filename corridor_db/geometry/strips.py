@@ -23,6 +23,16 @@ def segments_of(line: Polyline) -> tuple[Polyline, Polyline]:
     return np.insert(line, sharp, line[sharp], axis=0), np.column_stack([np.cos(angles), np.sin(angles)])
 
 
+def parallel_to(line: Polyline, offset: float) -> Polyline:
+    """The line that runs this far to the right. Inside a bend that is too tight for it, it cuts the corner."""
+    points, directions = segments_of(line)
+    moved = points + offset * mitred_normals(directions)
+    is_backwards = (np.diff(moved, axis=0) * directions).sum(axis=1) < -1e-9
+    is_kept = ~(np.append(is_backwards, False) | np.insert(is_backwards, 0, False))
+    is_kept[[0, -1]] = True
+    return np.asarray(moved[is_kept])
+
+
 def strips_along(
     line: Polyline, widths: Sequence[float], clearances: Sequence[float] = ()
 ) -> list[tuple[shapely.Geometry, float]]:

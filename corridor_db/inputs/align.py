@@ -24,6 +24,8 @@ Reader = Callable[[Window], Floats]
 """The costs in a window of the raster."""
 
 _SAMPLES_A_SIDE, _FEWEST_SAMPLES = 2048, 3
+# With more of its own cells than this in a working cell, a raster of heights is averaged.
+_MUCH_FINER = 3
 # GDAL needs some CRS to resample in, and any will do for both sides.
 _NO_CRS = "EPSG:3857"
 
@@ -89,14 +91,17 @@ def lattice_of(raster: Header, grid: Grid) -> Affine | None:
     return lattice if np.abs(found - expected).max() < 0.01 else None
 
 
-def blocks(raster: Header, grid: Grid, read: Reader, outside: float) -> Iterator[Block]:
-    """The raster's costs on the grid. Ground that the raster does not reach costs `outside`."""
+def blocks(raster: Header, grid: Grid, read: Reader, outside: float, *, smooth: bool = False) -> Iterator[Block]:
+    """The raster's costs on the grid. Ground that the raster does not reach costs `outside`.
+
+    Heights are `smooth`: they are interpolated, or averaged if the raster is much finer than the grid.
+    """
     lattice = lattice_of(raster, grid)
     samples = 1 if lattice else _samples_for(raster, grid)
     side = _SAMPLES_A_SIDE // samples
 
     def blocks_in(window: Window) -> Iterator[Block]:
-        parts = parts_under(raster, grid, window, margin=0 if lattice else 2)
+        parts = parts_under(raster, grid, window, margin=0 if lattice else 2 + smooth)
         if parts and max(window.width, window.height) > side:
             for half in _halves(window, side):
                 yield from blocks_in(half)
@@ -104,6 +109,11 @@ def blocks(raster: Header, grid: Grid, read: Reader, outside: float) -> Iterator
         values = np.full((window.height, window.width), outside, dtype=np.float64)
         if parts and lattice:
             _paste(read(parts[0].window), parts[0].window, values, window, lattice)
+        elif parts and smooth and parts[0].patch.is_plain:
+            placed = grid.transform @ Affine.translation(window.col_off, window.row_off)
+            method = Resampling.average if cells_in_middle_cell(raster, grid) > _MUCH_FINER else Resampling.bilinear
+            heights = [read(part.window) for part in parts]
+            values = np.fmax.reduce(list(_warped(raster, parts, heights, grid, placed, values.shape, method)))
         elif parts:
             values = _resampled(raster, parts, read, grid, window, samples, outside)
         rows, columns = window.toslices()
@@ -187,7 +197,13 @@ def _resampled(
 
 
 def _warped(
-    raster: Header, parts: list[Part], costs: list[Floats], grid: Grid, placed: Affine, shape: tuple[int, int]
+    raster: Header,
+    parts: list[Part],
+    costs: list[Floats],
+    grid: Grid,
+    placed: Affine,
+    shape: tuple[int, ...],
+    method: Resampling = Resampling.nearest,
 ) -> Iterator[Floats]:
     """Each part's samples by GDAL, which is quick, but unsure at a seam or a pole."""
     known = raster.crs is not None and grid.crs is not None
@@ -203,7 +219,8 @@ def _warped(
             dst_transform=placed,
             dst_crs=target_crs,
             dst_nodata=np.nan,
-            resampling=Resampling.nearest,
+            src_nodata=None if method == Resampling.nearest else np.nan,
+            resampling=method,
             num_threads=min(threads(), 2),
         )
         yield sampled

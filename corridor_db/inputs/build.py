@@ -17,8 +17,10 @@ from corridor_db.errors import InputError
 from corridor_db.geometry.barrier_layers import BarrierLayer, add_layer, packed
 from corridor_db.geometry.grid import Grid, Surface, name_of
 from corridor_db.geometry.kits import kit_for
+from corridor_db.geometry.terrain import ANY_WORKS, STRUCTURES, Terrain
 from corridor_db.inputs import align, criteria
 from corridor_db.inputs.align import Block
+from corridor_db.inputs.elevation import Heights, heights_of_array, heights_of_raster
 from corridor_db.inputs.framing import Frame, grid_for, grid_for_array, upright
 from corridor_db.inputs.places import Given
 from corridor_db.inputs.raster import Header, Raster, matches
@@ -33,7 +35,7 @@ from corridor_db.notes import warn
 from corridor_db.progress import Progress, silent
 from corridor_db.spec.base import optional_crs
 from corridor_db.spec.sources import Barrier, Criterion, Source, short_name
-from corridor_db.spec.study import ModeSpec, StudySpec
+from corridor_db.spec.study import ModeSpec, StudySpec, TerrainSpec
 from corridor_db.spec.units import COST_UNIT_WORDS, METRES_IN, SQUARE_METRES_IN
 
 _MUCH_FINER = 1.25
@@ -81,9 +83,8 @@ class Inputs:
 
         def needs(shrink: float) -> int:
             rows, columns = math.ceil(grid.rows / shrink), math.ceil(grid.columns / shrink)
-            return rows * columns * len(self.modes) * np.dtype(self._dtype).itemsize + search_bytes(
-                rows, columns, headings, pieces
-            )
+            a_cell = len(self.modes) * np.dtype(self._dtype).itemsize + 4 * bool(self.spec.terrain)
+            return rows * columns * a_cell + search_bytes(rows, columns, headings, pieces)
 
         free, shrink = free_memory(), 1.0
         while needs(shrink) > free and shrink < max(grid.rows, grid.columns):
@@ -99,6 +100,7 @@ class Inputs:
     def read(self, progress: Progress, varied: Mapping[str, list[float]] | None = None) -> Surface:
         grid = self.grid
         costs = np.zeros((len(self.modes), grid.rows, grid.columns), self._dtype)
+        allowed: dict[str, NDArray[np.uint8]] = {}
         for number, (mode, out) in enumerate(zip(self.modes, costs, strict=True)):
 
             def report(done: float, number: int = number) -> None:
@@ -109,12 +111,16 @@ class Inputs:
                 self._record("the barriers in an array", [mode.name], np.isinf(out), is_outlined=False)
                 if varied:
                     out *= varied[mode.name][0]
+            elif mode.cost is not None:
+                whole = Block(slice(0, grid.rows), slice(0, grid.columns), np.full((1, 1), mode.cost))
+                out[:] = self._in_working_cells(whole, mode, None).values * (varied[mode.name][0] if varied else 1)
             else:
                 self._combine(mode, varied[mode.name] if varied else self.weights[mode.name].values, out, report)
-            self._bar(mode.barriers, [mode.name], out[None])
-        self._bar(self.barriers, self.spec.names, costs)
+            self._bar(mode.barriers, [mode], out[None], allowed)
+        self._bar(self.barriers, self.modes, costs, allowed)
+        terrain = Terrain(self._heights(self.spec.terrain), allowed) if self.spec.terrain else None
         progress("Reading rasters", 1)
-        return Surface(grid, costs)
+        return Surface(grid, costs, terrain)
 
     def reread(self, cell_size: float, window: Grid | None) -> Surface | None:
         """The study at another cell size, and perhaps on a part of its grid. An array cannot be read again."""
@@ -142,7 +148,11 @@ class Inputs:
 
     @cached_property
     def _first(self) -> Source | None:
-        return next((c for mode in self.modes for c in mode.sources if c.vector is None), None)
+        """The raster that gives the grid. The elevation model does so only where the modes and the keys give none."""
+        sources = [source for mode in self.modes for source in mode.sources]
+        is_framed = self.frame.extent is not None if self._arrays else bool(sources and self.frame.cell_size)
+        elevation = self.spec.terrain.source if self.spec.terrain and not is_framed else None
+        return next((source for source in sources if source.vector is None), elevation)
 
     @cached_property
     def _first_raster(self) -> Header | None:
@@ -153,7 +163,18 @@ class Inputs:
 
     @property
     def _arrays(self) -> list[NDArray[Any]]:
-        return [mode.array for mode in self.modes if mode.array is not None]
+        arrays = [*(mode.array for mode in self.modes), self.spec.terrain.array if self.spec.terrain else None]
+        return [array for array in arrays if array is not None]
+
+    def _heights(self, terrain: TerrainSpec) -> Heights:
+        for mode in self.modes:
+            for note in mode.profile.assumptions(mode.name) if mode.profile else ():
+                warn(note)
+        if terrain.source is None:
+            assert terrain.array is not None
+            return heights_of_array(upright(terrain.array, self.frame, self.grid.crs), terrain, self.grid)
+        with self._open(terrain.source) as raster:
+            return heights_of_raster(raster, terrain, self.grid)
 
     def _others(self, mode: ModeSpec) -> list[str]:
         return [other.name for other in self.modes if other is not mode]
@@ -209,19 +230,16 @@ class Inputs:
         table_for = partial(table_of, criterion, mode.name, other_modes=self._others(mode), unit=mode.unit)
         if criterion.vector:
             costs = criteria.vector_costs(criterion, table_for, grid)
-            yield self._in_working_cells(
-                Block(slice(0, grid.rows), slice(0, grid.columns), costs), mode, criterion, None
-            )
+            whole = Block(slice(0, grid.rows), slice(0, grid.columns), costs)
+            yield whole if criterion.multiply else self._in_working_cells(whole, mode, None)
             return
         with self._open(criterion) as raster:
             as_it_is = criterion.raster and not criterion.has_table
             for block in criteria.raster_costs(raster, criterion, table_for, grid):
-                yield self._in_working_cells(block, mode, criterion, raster if as_it_is else None)
+                yield block if criterion.multiply else self._in_working_cells(block, mode, raster if as_it_is else None)
 
-    def _in_working_cells(self, block: Block, mode: ModeSpec, criterion: Criterion, own: Raster | None) -> Block:
+    def _in_working_cells(self, block: Block, mode: ModeSpec, own: Raster | None) -> Block:
         """A cost per cell counts the cells of its `own` raster, or else those of the study's first."""
-        if criterion.multiply:
-            return block
         window = Window.from_slices(block.rows, block.columns)
         units: Floats | float = 1.0
         if mode.unit != "cell":
@@ -234,8 +252,10 @@ class Inputs:
         lengths = {"km": METRES_IN["km"] * mode.width, "mile": METRES_IN["mi"] * mode.width}
         return self.grid.cell_size**2 / (SQUARE_METRES_IN | lengths)[mode.unit]
 
-    def _bar(self, barriers: Sequence[Barrier], modes: Sequence[str], out: Costs) -> None:
-        """`out` has a raster for each of the `modes`."""
+    def _bar(
+        self, barriers: Sequence[Barrier], modes: Sequence[ModeSpec], out: Costs, allowed: dict[str, NDArray[np.uint8]]
+    ) -> None:
+        """`out` has a raster for each of the `modes`. If one may pass in a structure, `allowed` changes instead."""
         for barrier in barriers:
             if barrier.vector:
                 barred = criteria.barred_by(barrier, self.grid)
@@ -244,8 +264,15 @@ class Inputs:
                 with self._open(barrier) as raster:
                     for rows, columns, values in criteria.raster_barriers(raster, barrier, self.grid):
                         barred[rows, columns] = np.isinf(values)
-            np.copyto(out, np.inf, where=barred)
-            self._record(_name_of(barrier), modes, barred, is_outlined=True)
+            stopped = []
+            for mode, costs in zip(modes, out, strict=True):
+                if kinds := _structures_passing(barrier, mode):
+                    allowed.setdefault(mode.name, np.full(barred.shape, ANY_WORKS, np.uint8))[barred] &= kinds
+                else:
+                    costs[barred] = np.inf
+                    stopped.append(mode.name)
+            if stopped:
+                self._record(_name_of(barrier), stopped, barred, is_outlined=True)
 
     def _record(self, name: str, modes: Sequence[str], barred: NDArray[np.bool_], *, is_outlined: bool) -> None:
         if barred.any():
@@ -277,6 +304,15 @@ class Inputs:
                     f"The grid has cells of {coarse} m, from the first raster, {first.path}. That is "
                     f"coarser than the {size} m of {raster.path}. To keep its detail, set cell_size to {size}."
                 )
+
+
+def _structures_passing(barrier: Barrier, mode: ModeSpec) -> int:
+    """As bits: those that the barrier allows and that the mode has a price for."""
+    kinds = {kind for kind in barrier.by if getattr(mode.profile, f"{kind}_per_km", None) is not None}
+    if barrier.by and not kinds:
+        prices = " or ".join(f"{kind}_per_km" for kind in barrier.by)
+        warn(f"{mode.name} has no profile with {prices}, so it cannot pass {_name_of(barrier)}.")
+    return sum(STRUCTURES[kind] for kind in kinds)
 
 
 def _name_of(source: Source) -> str:

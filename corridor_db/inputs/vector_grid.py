@@ -44,9 +44,13 @@ def grid_for_vectors(frame: Frame, spec: StudySpec, stops: Sequence[Given], own:
             f"in {name_of(crs) if crs else 'map units'}{place}. To choose, set the grid's CRS, cell size and extent."
         )
     for mode in spec.modes:
-        if mode.unit == "cell" and frame.cell_size is None:
+        if mode.unit == "cell" and mode.cost != 0 and frame.cell_size is None:
             warn(f"{mode.name} has costs for each cell, so they change with the cell size. Set its unit, such as ha.")
-        if not spec.layout.cost_per_km and not any(c.outside for c in mode.criteria if not c.multiply):
+        if (
+            not spec.layout.cost_per_km
+            and mode.criteria
+            and not any(c.outside for c in mode.criteria if not c.multiply)
+        ):
             warn(
                 f"Ground outside the features costs {mode.name} nothing. To change that, set `outside` or cost_per_km."
             )
@@ -57,6 +61,11 @@ def _around(
     frame: Frame, spec: StudySpec, stops: Sequence[Given], own: pyproj.CRS | None
 ) -> tuple[pyproj.CRS | None, Bounds]:
     layers: list[Source] = [criterion for mode in spec.modes for criterion in mode.criteria]
+    if not layers:
+        raise InputError(
+            "Every mode has one cost for all ground, so the study has nothing to take a grid from. "
+            "Add a terrain, or set the grid's extent."
+        )
     barriers = [b for b in (*spec.barriers, *(b for mode in spec.modes for b in mode.barriers)) if b.vector]
     with collecting(apart=True, quietly=True):
         found = [(source, features_of(source)) for source in [*layers, *barriers]]

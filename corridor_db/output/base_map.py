@@ -1,4 +1,4 @@
-"""What lies under every map: the cost of the ground, its barriers and areas to avoid, and a scale."""
+"""What lies under every map: the cost of the ground or its relief, its barriers and areas to avoid, and a scale."""
 
 import math
 from itertools import cycle
@@ -16,31 +16,40 @@ from numpy.typing import NDArray
 
 from corridor_db.arrays import Bounds
 from corridor_db.geometry.grid import Grid, name_of
+from corridor_db.geometry.terrain import ANY_WORKS
 from corridor_db.output.units import METRIC, Units
 from corridor_db.routing.result import Ground
 
 PIXELS = 1400
 # Sand and browns, which no reader takes for water or for a mode.
-BARRIER, _OUTLINE, _AVOID = "#e3cfb4", "#6b3e12", "#7b2d8e"
+BARRIER, _OUTLINE, _AVOID, _PASSED = "#e3cfb4", "#6b3e12", "#7b2d8e", "#a9743a"
+_HEIGHT_TINTS = ["#c4dfb8", "#f3f2d8", "#ffffff"]
 _DASHES: tuple[Any, ...] = ("solid", "dashed", "dotted", "dashdot")
 _MOST_OUTLINES = 8
 
 
-def base_map(ground: Ground, shapes: list[shapely.Geometry], units: Units) -> tuple[Figure, Axes, list[Any]]:
-    """The ground around `shapes`, and its entries for a legend."""
+def base_map(
+    ground: Ground, shapes: list[shapely.Geometry], units: Units, *, below: float = 0
+) -> tuple[Figure, Axes, list[Any]]:
+    """The ground around `shapes`, and its entries for a legend. A second subfigure may take some inches `below` it."""
     left, bottom, right, top = view = _view(ground.surface.grid, shapes)
     height = float(np.clip(7 * (top - bottom) / (right - left), 2.5, 9))
-    figure = Figure(figsize=(9, height + 1.4), layout="compressed")
-    axes = figure.subplots()
+    figure = Figure(figsize=(9, height + 1.4 + below), layout="constrained" if below else "compressed")
+    if below:
+        figure.subfigures(2, height_ratios=[height + 1.4, below])
+    axes = (figure.subfigs[0] if below else figure).subplots()
     image = draw_surface(axes, ground, view, units)
     label = f"Cost of {ground.cost_unit}{', mean of the modes' * (len(ground.rasters) > 1)}"
+    label = f"Height ({units.width.symbol})" if ground.surface.terrain else label
     values = image.get_array().compressed()
     ticks = values[:1] if values.size and np.ptp(values) <= 1e-6 * values[0] else None
-    figure.colorbar(image, shrink=0.7, format="%g", ticks=ticks).set_label(label)
+    axes.figure.colorbar(image, shrink=0.7, format="%g", ticks=ticks).set_label(label)
     limits = axes.axis()
     handles: list[Any] = []
     if np.ma.is_masked(image.get_array()):
-        handles.append(patches.Patch(color=BARRIER, label="barrier to a mode"))
+        handles.append(
+            patches.Patch(color=BARRIER, label="barrier to a mode" + ", or void" * bool(ground.surface.terrain))
+        )
     handles += _outlines(axes, ground, view)
     axes.axis(limits)
     return figure, axes, handles
@@ -59,12 +68,33 @@ def draw_surface(axes: Axes, ground: Ground, view: Bounds, units: Units = METRIC
     high = high if high > low * (1 + 1e-6) else 2 * low or 1
     scale = colors.LogNorm(low, high, clip=True) if 0 < 20 * low < high else colors.Normalize(low, high)
     greys = colors.ListedColormap(colormaps["Greys"](np.linspace(0.03, 0.75, 256))).with_extremes(bad=BARRIER)
-    image = axes.imshow(mean.clip(low, high), greys, scale, extent=extent, interpolation="nearest")
+    if terrain := ground.surface.terrain:
+        heights = terrain.heights[rows, columns][::step, ::step]
+        image = _hillshade(
+            axes, heights / units.width.size, np.ma.getmaskarray(mean), grid.cell_size * step / units.width.size, extent
+        )
+    else:
+        image = axes.imshow(mean.clip(low, high), greys, scale, extent=extent, interpolation="nearest")
     _add_scale(axes, grid, extent, units)
     axes.ticklabel_format(style="plain", useOffset=False)
     axes.tick_params(labelsize=8)
     axes.locator_params(nbins=5)
     axes.set_xlabel(name_of(grid.crs) if grid.crs else "", fontsize=8, loc="right")
+    return image
+
+
+def _hillshade(axes: Axes, heights: NDArray[Any], barred: NDArray[np.bool_], cell: float, extent: Bounds) -> Any:
+    """Tinted by height, and lit from the north-west."""
+    tints = colors.LinearSegmentedColormap.from_list("heights", _HEIGHT_TINTS).with_extremes(bad=BARRIER)
+    image = axes.imshow(
+        np.ma.masked_where(barred | np.isnan(heights), heights), tints, extent=extent, interpolation="nearest"
+    )
+    if min(heights.shape) > 1:
+        south, east = np.nan_to_num(np.gradient(heights, cell))
+        lit = (1 + (south + east) / math.sqrt(2)) / np.sqrt(2 + 2 * south**2 + 2 * east**2)
+        shadow = np.zeros((*heights.shape, 4))
+        shadow[..., 3] = np.clip(0.9 - lit, 0, 0.6) * ~barred
+        axes.imshow(shadow, extent=extent, interpolation="bilinear")
     return image
 
 
@@ -100,6 +130,19 @@ def _outlines(axes: Axes, ground: Ground, view: Bounds) -> list[Line2D]:
                 axes.contour(cells, [0.5], origin="upper", extent=extent, **drawn)
                 label = labelled(f"barrier: {layer.name}", layer.modes)
                 handles.append(Line2D([], [], color=_OUTLINE, linewidth=thickness, linestyle=style, label=label))
+    for name, allowed in ground.surface.terrain.allowed.items() if ground.surface.terrain else ():
+        cells, extent = pooled(grid, view, allowed != ANY_WORKS)
+        axes.imshow(
+            np.ma.masked_equal(cells, False),
+            colors.ListedColormap([_PASSED]),
+            alpha=0.5,
+            extent=extent,
+            interpolation="nearest",
+        )
+        if cells.any():
+            handles.append(
+                Line2D([], [], color=_PASSED, alpha=0.5, linewidth=6, label=f"{name} passes only in a structure")
+            )
     for area, style in zip(ground.avoided[:_MOST_OUTLINES], cycle(_DASHES), strict=False):
         parts = shapely.get_parts(shapely.get_parts(grid.to_map(area.shape)))
         lines = np.concatenate([shapely.get_rings(parts), parts[shapely.get_dimensions(parts) == 1]])

@@ -11,7 +11,8 @@ from corridor_db.costs import BASIC_TERMS
 from corridor_db.output import target
 from corridor_db.output.vectors import Layer, write_layers
 from corridor_db.palette import colour_of
-from corridor_db.routing.result import Impact, Result
+from corridor_db.routing.result import Impact, Result, Strip
+from corridor_db.routing.terrain.records import profile_records, structure_records
 
 _WHOLE = (
     "cost",
@@ -27,6 +28,9 @@ _WHOLE = (
 )
 _TERMS_WITH_FIELDS = [term.name for term in BASIC_TERMS]
 _EACH = ("width", "cost", "area", "length", "barrier_area")
+_NO_STRUCTURE = {"mode_no": 0, "mode": "", "kind": ""} | dict.fromkeys(
+    ("start_station", "end_station", "length", "height", "cost"), 0.0
+)
 
 
 def figures(result: Result) -> dict[str, Any]:
@@ -34,10 +38,17 @@ def figures(result: Result) -> dict[str, Any]:
     found |= {
         name: value for name, value in _fields(result, ("study", "objective", "shared")).items() if value is not None
     }
-    found |= {"costs": dict(result.costs), "notes": list(result.notes)}
+    found |= {"costs": dict(result.costs), "notes": list(result.notes), "lower_bound": result.lower_bound}
     found["modes"] = [
-        _fields(strip, ("name", *_EACH)) | {"built_widths": list(strip.built_widths)} for strip in result.modes.values()
+        _fields(strip, ("name", *_EACH)) | {"built_widths": list(strip.built_widths)} | _on_terrain(result, strip)
+        for strip in result.modes.values()
     ]
+    for row, _ in profile_records(result):
+        found["modes"][row["mode_no"] - 1] |= {
+            key: value for key, value in row.items() if key not in ("mode_no", "mode")
+        }
+    if any(strip.profile for strip in result.modes.values()):
+        found["structures"] = [row for row, _ in structure_records(result)]
     if result.alternatives or result.alternatives_note:
         found |= {
             "alternatives": list(map(figures, result.alternatives)),
@@ -65,6 +76,9 @@ def write(result: Result, path: Path) -> None:
             others = dict(enumerate(result.alternatives, 2))
             style = styles.categories("rank", {n: (f"Alternative {n}", colour_of(n + 1)) for n in others}, opacity=0.6)
             named["alternatives"] = _merged(others, "rank")["modes"]._replace(style=style)
+            if "profiles" in named:
+                ranked = _merged(others, "rank")
+                named |= {f"alternative_{name}": ranked[name] for name in ("profiles", "structures")}
         write_layers(named, result.crs, path)
 
 
@@ -79,13 +93,30 @@ def _layers(result: Result) -> dict[str, Layer]:
         {"mode_no": number, "mode": strip.name}
         | _fields(strip, _EACH)
         | _fields(result, ("proven_optimal", "overlap_area"))
+        | _on_terrain(result, strip)
         for number, strip in enumerate(strips, 1)
     ]
     other_terms = {f"{term}_cost": cost for term, cost in result.costs.items() if term not in _TERMS_WITH_FIELDS}
-    return {
+    profiles, whole = profile_records(result), _fields(result, _WHOLE) | other_terms
+    named = {
         "modes": Layer([strip.polygon for strip in strips], rows, styles.modes(list(result.modes))),
-        "centerline": Layer([result.centerline], [_fields(result, _WHOLE) | other_terms], styles.centerline()),
+        "centerline": Layer(
+            [result.centerline],
+            [whole | {"lower_bound": result.lower_bound} if profiles else whole],
+            styles.centerline(),
+        ),
     }
+    if profiles:
+        built = structure_records(result)
+        named["profiles"] = Layer([line for _, line in profiles], [row for row, _ in profiles], styles.centerline())
+        named["structures"] = Layer(
+            [line for _, line in built], [row for row, _ in built], styles.structures(), _NO_STRUCTURE
+        )
+    return named
+
+
+def _on_terrain(result: Result, strip: Strip) -> dict[str, Any]:
+    return {"steepest_grade": strip.steepest_grade} if result.sections else {}
 
 
 def _merged(results: Mapping[Any, Result], kind: str) -> dict[str, Layer]:
@@ -94,6 +125,7 @@ def _merged(results: Mapping[Any, Result], kind: str) -> dict[str, Layer]:
         name: first._replace(
             shapes=[shape for layers in each.values() for shape in layers[name].shapes],
             rows=[{kind: key} | row for key, layers in each.items() for row in layers[name].rows],
+            like=first.like and {kind: next(iter(each))} | first.like,
         )
         for name, first in next(iter(each.values())).items()
     }

@@ -8,16 +8,33 @@ from pathlib import Path
 
 from corridor_db.errors import InputError
 
+_PROFILE = {
+    "mode_no",
+    "mode",
+    "steepest_grade",
+    "cut_volume",
+    "fill_volume",
+    "balance",
+    "bridge_length",
+    "tunnel_length",
+}
+_STRUCTURE = {"mode_no", "mode", "kind", "start_station", "end_station", "height"}
 _OUR_FIELDS = {
     "modes": {"mode_no", "mode", "proven_optimal"},
     "alternatives": {"rank", "mode_no", "mode", "proven_optimal"},
     "centerline": {"land_cost", "bends", "proven_optimal"},
+    "profiles": _PROFILE,
+    "structures": _STRUCTURE,
+    "alternative_profiles": _PROFILE,
+    "alternative_structures": _STRUCTURE,
     "zone": {"percent"},
     "sensitivity": {"percent"},
 }
 """The layers that we write. One of the same name that lacks these fields is the user's."""
-_OTHER_FIELDS = re.compile(r"fid|geom|rank|method|order|width|length|(\w+_)?(cost|area)")
+_OTHER_FIELDS = re.compile(r"fid|geom|rank|method|order|width|length|steepest_grade|lower_bound|(\w+_)?(cost|area)")
 """What else we may write in them. Any other field is the user's."""
+_OF_ONE_CORRIDOR = ("alternatives", "profiles", "structures", "alternative_profiles", "alternative_structures")
+"""Layers that not every corridor has. They go when the corridor that they belong to is replaced."""
 _REGISTERS = {"gpkg_extensions", "gpkg_geometry_columns", "gpkg_ogr_contents", "gpkg_contents"}
 _STYLE_COLUMNS = """
     id INTEGER PRIMARY KEY AUTOINCREMENT, f_table_catalog TEXT, f_table_schema TEXT, f_table_name TEXT,
@@ -40,7 +57,7 @@ def check(path: Path, layers: Collection[str]) -> set[str]:
     except sqlite3.Error:
         raise InputError(f"{path} exists and is not a GeoPackage. Remove it, or write to another file.") from None
     ours = {layer for layer, found in fields.items() if found >= _OUR_FIELDS[layer]}
-    for layer in sorted(ours.intersection([*layers, "alternatives"] if "modes" in layers else layers)):
+    for layer in sorted(ours.intersection([*layers, *_OF_ONE_CORRIDOR] if "modes" in layers else layers)):
         if added := sorted(name for name in fields[layer] - _OUR_FIELDS[layer] if not _OTHER_FIELDS.fullmatch(name)):
             raise InputError(
                 f"The layer {layer!r} of {path} has the field {added[0]!r}, which corridor-db did not write, and it "
@@ -55,16 +72,16 @@ def check(path: Path, layers: Collection[str]) -> set[str]:
 
 
 def copy(path: Path, scratch: Path, layers: Collection[str]) -> None:
-    """Copy any file at `path`, ready for `layers`. Our alternatives to an earlier corridor are left out."""
+    """Copy any file at `path`, ready for `layers`. What belongs to an earlier corridor is left out."""
     ours = check(path, layers)
     if not path.exists() or not path.stat().st_size:
         return
     with closing(sqlite3.connect(path)) as old, closing(sqlite3.connect(scratch)) as new:
         old.backup(new)
-        if "modes" in layers and "alternatives" in ours:
+        for layer in ours.intersection(_OF_ONE_CORRIDOR) if "modes" in layers else ():
             for register in _REGISTERS.intersection(name for (name,) in new.execute("SELECT name FROM sqlite_master")):
-                new.execute(f"DELETE FROM {register} WHERE table_name = 'alternatives'")
-            new.executescript("DROP TABLE alternatives; DROP TABLE IF EXISTS rtree_alternatives_geom")
+                new.execute(f"DELETE FROM {register} WHERE table_name = ?", [layer])
+            new.executescript(f"DROP TABLE {layer}; DROP TABLE IF EXISTS rtree_{layer}_geom")
 
 
 def store_styles(path: Path, styles: Mapping[str, str]) -> None:

@@ -10,17 +10,18 @@ import numpy as np
 import shapely
 from matplotlib import colors, patches, rc_context
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, FigureBase
 from matplotlib.lines import Line2D
 from matplotlib.path import Path as Outline
 from matplotlib.patheffects import withStroke
 
-from corridor_db.output import target
+from corridor_db.output import sections, target
 from corridor_db.output.base_map import PIXELS, base_map, pooled
 from corridor_db.output.units import Units, units_of
-from corridor_db.palette import amount, colour_of
+from corridor_db.palette import STRUCTURE_COLOURS, amount, colour_of
 from corridor_db.routing.no_route.sides import Sides
 from corridor_db.routing.result import Ground, Result
+from corridor_db.routing.terrain.records import structure_records
 
 
 def plot(result: Result, path: Path) -> None:
@@ -33,8 +34,11 @@ def corridor_map(result: Result) -> Figure:
     # Names are text, even with a dollar sign in them.
     with rc_context({"text.parse_math": False}):
         footprints = [each.footprint for each in (result, *result.alternatives)]
-        figure, axes, under = base_map(result.ground, footprints, units)
-        handles = [
+        charts = len(sections.charted(result))
+        figure, axes, under = base_map(
+            result.ground, footprints, units, below=charts and charts * sections.INCHES + 0.7
+        )
+        handles: list[Any] = [
             fill(
                 axes,
                 strip.polygon,
@@ -46,6 +50,7 @@ def corridor_map(result: Result) -> Figure:
         for rank, other in enumerate(result.alternatives, 2):
             style = {"color": colour_of(len(result.modes) + rank - 2), "zorder": 0.9}
             handles.append(fill(axes, other.footprint, label=f"alternative {rank}: {amount(other.cost)}", **style))
+        handles += _mark_structures(axes, result)
         mark_ends(axes, result.centerline)
         notes = ["proven optimal" if result.proven_optimal else "not proven optimal"]
         if result.overlap_area:
@@ -53,8 +58,24 @@ def corridor_map(result: Result) -> Figure:
                 f"overlaps itself on {amount(result.overlap_area / units.width.size**2)} {units.width.symbol}²"
             )
         axes.set_title(f"Cost {amount(result.cost)} over {units.length.with_symbol(result.length)}, {', '.join(notes)}")
-        add_legend(figure, handles + under)
+        add_legend(axes.figure, handles + under)
+        if charts:
+            sections.draw(figure.subfigs[1], result)
     return figure
+
+
+def _mark_structures(axes: Axes, result: Result) -> list[Line2D]:
+    handles = {}
+    for row, line in structure_records(result):
+        kind, halo = row["kind"], [withStroke(linewidth=6, foreground="white")]
+        style: dict[str, Any] = {
+            "color": STRUCTURE_COLOURS[kind],
+            "linewidth": 4,
+            "solid_capstyle": "butt",
+            "label": kind,
+        }
+        (handles[kind],) = axes.plot(*line.xy, path_effects=halo, scalex=False, scaley=False, zorder=3, **style)
+    return [handles[kind] for kind in sorted(handles)]
 
 
 def comparison_map(results: Mapping[str, Result]) -> Figure:
@@ -152,7 +173,7 @@ def mark_ends(axes: Axes, line: shapely.LineString) -> None:
         axes.annotate(label, tuple(point), (7 * x, 7 * y), **text, **sides)  # type: ignore[arg-type]
 
 
-def add_legend(figure: Figure, handles: list[Any]) -> None:
+def add_legend(figure: FigureBase, handles: list[Any]) -> None:
     # A legend leaves out labels that start with an underscore.
     labels = [f" {handle.get_label()}" for handle in handles]
     figure.legend(handles, labels, loc="outside lower center", ncols=2 if len(handles) != 3 else 3, frameon=False)

@@ -45,9 +45,15 @@ def _sections(result: Result) -> Iterator[str]:
     )
     for note in result.notes:
         yield _tag('p class="notice"', note)
-    yield _picture(maps.corridor_map(result), "Map of the corridor over the cost surface")
+    under = "the terrain, with its long section" if result.sections else "the cost surface"
+    yield _picture(maps.corridor_map(result), f"Map of the corridor over {under}")
     yield _tag("h2", "Modes, from left to right") + _table(tables.modes(result))
-    yield _tag("h2", "Cost along the route") + _picture(_profile(result), "Land cost along the route")
+    if result.sections:
+        yield _tag("h2", "Grades and earthworks") + _table(tables.terrain(result))
+    if len(structures := tables.structures(result)) > 1:
+        yield _tag("h2", "Bridges and tunnels") + _table(structures)
+    if result.land_cost or not result.sections:
+        yield _tag("h2", "Cost along the route") + _picture(_land_along(result), "Land cost along the route")
     if result.alternatives:
         yield _tag("h2", "Alternatives") + _table(tables.ranked(result))
     if result.impacts:
@@ -106,7 +112,7 @@ def _digest(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()[:16]
 
 
-def _profile(result: Result) -> Figure:
+def _land_along(result: Result) -> Figure:
     """Each cell's cost counts at the nearest point of the centre line."""
     grid, unit = result.grid, units_of(result).length
     line = shapely.get_coordinates(shapely.segmentize(grid.to_grid(result.centerline), 0.5))

@@ -28,10 +28,47 @@ def modes(result: "Result") -> Table:
     return table if rounded else [row[:2] + row[3:] for row in table]
 
 
+def terrain(result: "Result") -> Table:
+    units = units_of(result)
+    volumes = [f"{name} ({units.volume.symbol})" for name in ("Cut", "Fill", "Balance")]
+    table = [["Mode", "Steepest", *volumes, *(f"{name} ({units.length.symbol})" for name in ("Bridges", "Tunnels"))]]
+    for strip in result.modes.values():
+        grade = "unknown" if strip.steepest_grade is None else f"{strip.steepest_grade:.2f}%"
+        if profile := strip.profile:
+            earth = [
+                units.volume.of(part, "z,.0f") for part in (profile.cut_volume, profile.fill_volume, profile.balance)
+            ]
+            table.append(
+                [strip.name, grade, *earth, *map(units.length.of, (profile.bridge_length, profile.tunnel_length))]
+            )
+        else:
+            table.append([strip.name, f"ground {grade}", *[""] * 5])
+    return table if any(strip.profile for strip in result.modes.values()) else [row[:2] for row in table]
+
+
+def structures(result: "Result") -> Table:
+    width, length, *_ = units_of(result)
+    table = [
+        [
+            "Mode",
+            "Kind",
+            f"From ({length.symbol})",
+            f"Length ({width.symbol})",
+            f"Height or depth ({width.symbol})",
+            "Cost",
+        ]
+    ]
+    for strip in result.modes.values():
+        for each in strip.profile.structures if strip.profile else ():
+            sizes = length.of(each.start), width.of(each.length, ",.0f"), width.of(each.height, ",.0f")
+            table.append([strip.name, each.kind, *sizes, amount(each.cost)])
+    return table
+
+
 def compared(results: Mapping[str, "Result"], kind: str) -> Table:
     """Each corridor against the first."""
     first = next(iter(results.values()))
-    width, _, area = units = units_of(first)
+    width, _, area, _ = units = units_of(first)
     faults = f"Barrier ({area.symbol})", f"Ends moved ({width.symbol})", f"Overlap ({area.symbol})"
     table = [[kind, "Cost", "Change", *_size_headers(units), *faults]]
     for name, result in results.items():

@@ -24,9 +24,10 @@ class Units(NamedTuple):
     width: Unit
     length: Unit
     area: Unit
+    volume: Unit
 
 
-METRIC = Units(Unit("m", 1), Unit("km", 1000, "kilometre"), Unit("ha", 10_000))
+METRIC = Units(Unit("m", 1), Unit("km", 1000, "kilometre"), Unit("ha", 10_000), Unit("m³", 1))
 
 
 def units_of(result: "Result") -> Units:
@@ -37,4 +38,5 @@ def units_named(system: str) -> Units:
     # The spec imports numpy, which `corridor-db --help` should not wait for.
     from corridor_db.spec.units import ACRE, FOOT, MILE
 
-    return Units(Unit("ft", FOOT), Unit("mi", MILE, "mile"), Unit("acres", ACRE)) if system == "us" else METRIC
+    us = Units(Unit("ft", FOOT), Unit("mi", MILE, "mile"), Unit("acres", ACRE), Unit("yd³", (3 * FOOT) ** 3))
+    return us if system == "us" else METRIC

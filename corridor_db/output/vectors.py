@@ -15,7 +15,12 @@ from corridor_db.inputs.ground import WGS84, convert
 from corridor_db.output import geopackage, target
 
 # A shapefile's field names have ten letters at most.
-_SHORT = {"proven_optimal": "proven", "overlap_area": "overlap", "barrier_area": "barrier"}
+_SHORT = {
+    "proven_optimal": "proven",
+    "overlap_area": "overlap",
+    "barrier_area": "barrier",
+    "steepest_grade": "steepest",
+}
 _OPTIONS: dict[str, dict[str, Any]] = {
     # Version 1.4 makes the GDAL of current QGIS and Debian releases warn.
     "GPKG": {"dataset_options": {"VERSION": "1.2"}},
@@ -28,6 +33,8 @@ class Layer(NamedTuple):
     shapes: Sequence[shapely.Geometry]
     rows: Sequence[dict[str, Any]]
     style: str = ""
+    like: dict[str, Any] | None = None
+    """For a layer of lines with heights that may be empty, a row that gives its fields and their types."""
 
 
 def write_layers(named: Mapping[str, Layer], crs: pyproj.CRS | None, path: Path) -> None:
@@ -67,9 +74,12 @@ def _write_layer(path: Path, name: str, layer: Layer, crs: pyproj.CRS | None, dr
 
     if driver in ("GeoJSON", "KML") and crs is not None and (cut := _cut_at_seam(layer.shapes, crs)):
         layer, crs = layer._replace(shapes=cut), WGS84
-    kinds = {shape.geom_type for shape in layer.shapes}
-    fields = list(layer.rows[0])
-    columns = [np.array([row[field] for row in layer.rows]) for field in fields]
+    kinds = {shape.geom_type + " Z" * shape.has_z for shape in layer.shapes} or {"LineString Z"}
+    rows = layer.rows or [layer.like or {}]
+    fields = list(rows[0])
+    columns = [
+        np.array([np.nan if row[field] is None else row[field] for row in rows])[: len(layer.rows)] for field in fields
+    ]
     options = _OPTIONS.get(driver, {})
     if driver == "GeoJSON":
         options = {"layer_options": {"RFC7946": bool(crs), "COORDINATE_PRECISION": 10}}
@@ -79,7 +89,7 @@ def _write_layer(path: Path, name: str, layer: Layer, crs: pyproj.CRS | None, dr
         warnings.filterwarnings("ignore", "'crs' was not provided")
         raw.write(
             str(path),
-            shapely.to_wkb(layer.shapes),
+            shapely.to_wkb(np.array(layer.shapes, object)),
             [column.astype(object) if column.dtype.kind == "U" else column for column in columns],
             [_SHORT.get(field, field) for field in fields] if driver == "ESRI Shapefile" else fields,
             layer=name,

@@ -16,8 +16,10 @@ from corridor_db.routing import route
 from corridor_db.routing.grid_query import GridQuery
 from corridor_db.routing.problem import Problem
 from corridor_db.routing.result import Result
+from corridor_db.routing.terrain.graded import GradedSearch
 from corridor_db.search import detours
 from corridor_db.search.graph import Graph
+from corridor_db.search.legs import Legs
 from corridor_db.search.solve import Search
 
 _SURCHARGES = (0.1, 0.3, 1, 3, 10)
@@ -37,13 +39,14 @@ def check(problem: Problem, query: GridQuery) -> None:
 def added_to(best: Result, searched: route.Searched, progress: Reporter) -> Result:
     """Take each candidate that differs enough from those before it. If there are too few, say why."""
     problem, options, search = searched.problem, searched.query.options, searched.search
-    assert isinstance(search, Search)
+    assert not isinstance(search, Legs)
     progress("Finding alternatives", 0)
     graph, limit = problem.graph, search.optimum * (1 + options.max_extra / 100)
     taken, footprints, trees = [best], [best.footprint], [KDTree(_samples(graph, search.route, dense=True)[0])]
     width = sum(graph.kit.headings[0].widths)
-    pushed = _pushed_aside(problem, search, footprints, limit, progress.muted())
-    for edges in chain(detours.detours(graph, search, limit, progress.tick), pushed):
+    # Detours are read off flat sweeps, which know nothing of heights.
+    candidates = detours.detours(graph, search, limit, progress.tick) if isinstance(search, Search) else ()
+    for edges in chain(candidates, _pushed_aside(searched, footprints, limit, progress.muted())):
         progress("Finding alternatives", len(taken) / options.alternatives)
         points, lengths = _samples(graph, edges[:: 1 + len(edges) // _SAMPLES])
         overlaps = (np.maximum(1 - tree.query(points, distance_upper_bound=width)[0] / width, 0) for tree in trees)
@@ -70,27 +73,37 @@ def added_to(best: Result, searched: route.Searched, progress: Reporter) -> Resu
 
 
 def _pushed_aside(
-    problem: Problem, search: Search, footprints: list[shapely.Geometry], limit: float, progress: Reporter
+    searched: route.Searched, footprints: list[shapely.Geometry], limit: float, progress: Reporter
 ) -> Iterator[Ints]:
     """The best routes as the ground under `footprints` gets more expensive. The caller adds to them as it takes routes.
 
     Detours all follow the best route near its ends, so a low limit on shared area needs these.
     """
+    problem, query, stops, search = searched
+    assert not isinstance(search, Legs)
     graph, grid, surcharges = problem.graph, problem.surface.grid, list(_SURCHARGES)
     # Only one search and one copy of the rasters are alive at a time.
     search.forget_sweeps()
     costs = np.empty_like(graph.costs)
+    # What a cell of the best corridor costs with its works, which the land alone does not tell.
+    with_works = search.optimum / grid.to_grid(footprints[0]).area
     while surcharges:
         known, costs[:] = len(footprints), graph.costs
         for columns, rows, shares in stencils_over(grid.to_grid(shapely.union_all(footprints))):
             inside = shares > 1e-6
             rows, columns, shares = rows[inside], columns[inside], shares[inside]
             under = costs[:, rows, columns]
-            costs[:, rows, columns] += (
-                surcharges[0] * shares * np.where(under > 0, under, graph.typical_step / graph.kit.width)
-            )
-        edges = Search(replace(graph, costs=costs), search.sources, search.targets, progress).route
-        if sum(problem.costs_of(edges).values()) > limit:
+            usual = np.where(under > 0, under, graph.typical_step / graph.kit.width)
+            costs[:, rows, columns] += surcharges[0] * shares * (usual if isinstance(search, Search) else with_works)
+        if isinstance(search, Search):
+            edges = Search(replace(graph, costs=costs), search.sources, search.targets, progress).route
+            cost = sum(problem.costs_of(edges).values())
+        else:
+            edges = GradedSearch(
+                replace(problem, surface=problem.surface._replace(costs=costs)), query, stops, progress
+            ).route
+            cost = search.edge_costs(edges).sum()
+        if cost > limit:
             return
         yield edges
         surcharges = surcharges if len(footprints) > known else surcharges[1:]

@@ -40,11 +40,18 @@ class GridQuery(NamedTuple):
         return self.options.start_heading is not None or self.options.end_heading is not None
 
 
+def check_heights(query: RouteQuery, layout: Layout) -> None:
+    if query.end_heights != (None, None) and not layout.graded:
+        key = "end_height" if query.start_height is None else "start_height"
+        raise InputError(f"{key} is given, and no mode has a profile. Add one, or leave the height out.")
+
+
 def on_grid(query: RouteQuery, layout: Layout, grid: Grid, points_crs: pyproj.CRS | None) -> GridQuery:
     """`points_crs` is that of coordinates whose CRS the query does not name."""
     if query.origin is None or query.destination is None:
         missing = "origin" if query.origin is None else "destination"
         raise InputError(f"A route needs two ends, and the {missing} is missing. Give --from and --to.")
+    check_heights(query, layout)
     locator = Locator(grid, optional_crs(query.crs), points_crs)
     origin, destination = locator.points(query.origin, "origin")[0], locator.points(query.destination, "destination")[0]
     via = tuple(point for place in query.via for point in locator.points(place, "via point"))

@@ -19,6 +19,7 @@ from corridor_db.geometry.grid import Grid, Surface
 from corridor_db.palette import amount
 from corridor_db.routing.grid_query import AvoidedArea
 from corridor_db.routing.problem import Problem
+from corridor_db.routing.terrain.figures import ModeProfile, Section
 from corridor_db.spec.settings import Settings
 
 
@@ -35,6 +36,9 @@ class Strip:
     length: float
     barrier_area: float = 0.0
     """Barriers and ground off the grid that it covers. They add nothing to its cost."""
+    steepest_grade: float | None = None
+    """In percent, if the study has a terrain: that of its profile, or else of the ground under its middle."""
+    profile: ModeProfile | None = field(default=None, repr=False)
     polygon: shapely.Geometry = field(repr=False)
 
 
@@ -63,6 +67,8 @@ class Figures:
     overlap_area: float
     """Ground that the corridor crosses twice, and pays for twice."""
     proven_optimal: bool
+    lower_bound: float | None = None
+    """No corridor costs less. It is the cost itself if that is proven, and None if nothing is known."""
     solver: str
     edges: int
     """How many edges the solver was given."""
@@ -138,6 +144,8 @@ class Result(Figures):
     ground: Ground = field(repr=False, compare=False)
     edge_ids: tuple[int, ...] = field(default=(), repr=False, compare=False)
     """Of its route. A priced line has none."""
+    sections: Mapping[str, Section] = field(default_factory=dict, repr=False, compare=False)
+    """For each mode, if the study has a terrain."""
     settings: Settings | None = field(default=None, repr=False, compare=False)
     """What repeats it, if a user asked for it."""
 
@@ -166,6 +174,14 @@ class Result(Figures):
         if self.overlap_area:
             found.append(
                 f"The corridor overlaps itself on {amount(self.overlap_area)} m², and pays for that ground twice."
+            )
+        if self.overlap_area and any(strip.profile for strip in self.modes.values()):
+            found.append("Where it crosses itself, nothing makes sure that one pass has room under the other.")
+        if self.lower_bound and not self.proven_optimal:
+            found.append(
+                "Several graded modes cannot share one exact search, so this corridor is not proven optimal. "
+                f"None costs less than {amount(self.lower_bound)}, "
+                f"which is {1 - self.lower_bound / self.cost:.1%} less."
             )
         return found + [self.alternatives_note] * bool(self.alternatives_note)
 

@@ -8,14 +8,19 @@ import shapely
 
 from corridor_db.errors import NoRouteError
 from corridor_db.geometry import outline
+from corridor_db.notes import warn
 from corridor_db.progress import Reporter
 from corridor_db.routing.grid_query import GridQuery
 from corridor_db.routing.loops import note_if_looping
 from corridor_db.routing.problem import Problem
 from corridor_db.routing.result import Ground, Result, Strip
-from corridor_db.routing.stops import Stop, stops_of
+from corridor_db.routing.stops import Stop, prepared
+from corridor_db.routing.terrain.ends import graded_modes
+from corridor_db.routing.terrain.graded import GradedSearch
+from corridor_db.routing.terrain.outcome import on_terrain
+from corridor_db.routing.terrain.profiles import along_route
 from corridor_db.routing.tolerance import note_if_swamped
-from corridor_db.search.avoid import Area, avoided, words_for
+from corridor_db.search.edges import edges_among
 from corridor_db.search.legs import Legs
 from corridor_db.search.solve import Search
 
@@ -27,7 +32,7 @@ class Searched(NamedTuple):
     """With the query's areas to avoid."""
     query: GridQuery
     stops: list[Stop]
-    search: Search | Legs
+    search: Search | Legs | GradedSearch
 
 
 class Drawing(NamedTuple):
@@ -49,6 +54,8 @@ class Solved(NamedTuple):
     study: str | None = None
     drawing: Drawing | None = None
     """If the solver has drawn them too."""
+    lower_bound: float | None = None
+    """Of a route that is not proven, if it has one."""
 
 
 Solver = Callable[[Searched], Solved]
@@ -60,18 +67,15 @@ class UnexplainedError(NoRouteError):
     asked: tuple[Problem, GridQuery, list[Stop]]
 
 
-def prepared(problem: Problem, query: GridQuery, progress: Reporter) -> tuple[Problem, list[Stop]]:
-    """The problem with the query's areas to avoid, and its stops."""
-    if query.avoid:
-        problem = _avoiding(problem, query, progress)
-    return problem, stops_of(problem, query, progress)
-
-
 def search(problem: Problem, query: GridQuery, progress: Reporter) -> Searched:
     problem, stops = prepared(problem, query, progress)
     terminals = [stop.terminals for stop in stops]
     graph = problem.graph
-    found = Legs(graph, terminals, progress) if query.via else Search(graph, terminals[0], terminals[1], progress)
+    found: Search | Legs | GradedSearch
+    if problem.layout.graded:
+        found = GradedSearch(problem, query, stops, progress)
+    else:
+        found = Legs(graph, terminals, progress) if query.via else Search(graph, terminals[0], terminals[1], progress)
     if not len(found.route):
         error = UnexplainedError(
             f"No corridor joins {problem.describe(query.origin)} and {problem.describe(query.destination)}"
@@ -83,13 +87,20 @@ def search(problem: Problem, query: GridQuery, progress: Reporter) -> Searched:
         # Whoever keeps the error must not keep the sweeps.
         del found
         raise error
-    note_if_looping(problem, [stop.point for stop in stops], found.route)
-    note_if_swamped(graph, found.route.tolist())
+    if not problem.layout.graded:
+        note_if_looping(problem, [stop.point for stop in stops], found.route)
+        note_if_swamped(graph, found.route.tolist())
+    elif not edges_among(graph, found.route)["cost"].any():
+        warn("Land and length cost nothing here, so the route goes any distance to save works. Add a cost_per_km.")
     return Searched(problem, query, stops, found)
 
 
 def in_process(searched: Searched) -> Solved:
-    return Solved(searched.search.route.tolist(), edges_given=searched.search.weighed)
+    found = searched.search
+    solved = Solved(found.route.tolist(), edges_given=found.weighed)
+    if isinstance(found, GradedSearch):
+        return solved._replace(proven_optimal=found.proven_optimal, lower_bound=found.lower_bound)
+    return solved
 
 
 def cheapest(problem: Problem, query: GridQuery, progress: Reporter) -> Result:
@@ -113,7 +124,7 @@ def result_of(problem: Problem, stops: Sequence[Stop], solved: Solved) -> Result
             length=sum(piece.mode_lengths[number] for piece in pieces) * size,
             polygon=polygon,
         )
-    return Result(
+    result = Result(
         ground=Ground.of(problem),
         modes=modes,
         costs=problem.costs_of(solved.edges),
@@ -129,6 +140,9 @@ def result_of(problem: Problem, stops: Sequence[Stop], solved: Solved) -> Result
         centerline=drawing.centerline,
         edge_ids=tuple(solved.edges),
     )
+    fitted = {mode.lane.name: along_route(problem, mode, solved.edges) for mode in graded_modes(problem, stops)}
+    result = on_terrain(result, fitted, (stops[0].height, stops[-1].height))
+    return replace(result, lower_bound=result.cost if solved.proven_optimal else solved.lower_bound)
 
 
 def _draw(problem: Problem, edges: Sequence[int]) -> Drawing:
@@ -137,13 +151,3 @@ def _draw(problem: Problem, edges: Sequence[int]) -> Drawing:
     overlap_area = outline.overlap(kit, path, shapes) * grid.cell_size**2
     areas = [shape.area * grid.cell_size**2 for shape in shapes]
     return Drawing(list(map(grid.to_map, shapes)), areas, grid.to_map(outline.centerline(kit, path)), overlap_area)
-
-
-def _avoiding(problem: Problem, query: GridQuery, progress: Reporter) -> Problem:
-    grid, names = problem.surface.grid, problem.layout.names
-    problem.require_room("A search with areas to avoid", 8 * words_for(problem.kit) * grid.rows * grid.columns)
-    progress("Marking areas to avoid", 0)
-    areas = [Area(area.shape, tuple(map(names.index, area.modes))) for area in query.avoid]
-    marked = avoided(problem.kit, areas, grid.rows, grid.columns, progress.tick)
-    progress("Marking areas to avoid", 1)
-    return replace(problem, avoided=marked, avoided_areas=query.avoid)

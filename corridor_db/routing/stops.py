@@ -1,5 +1,6 @@
 """The stops of a route: its origin, via points and destination, each with the terminals that it may use."""
 
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from corridor_db.notes import warn
 from corridor_db.progress import Reporter
 from corridor_db.routing.grid_query import GridQuery
 from corridor_db.routing.problem import Problem
+from corridor_db.search.avoid import Area, avoided, words_for
 from corridor_db.search.ends import blocked_modes, end_at, passing
 
 # In degrees. A bearing given to one decimal is the heading itself. `store/sql/ends.sql` has the same rule.
@@ -23,11 +25,32 @@ class Stop(NamedTuple):
     terminals: Ints
     moved: float
     """How far, in cells, the point had to move to find room for the corridor."""
+    height: float | None = None
+    """At which graded modes are to lie, if not on the ground."""
+
+
+def prepared(problem: Problem, query: GridQuery, progress: Reporter) -> tuple[Problem, list[Stop]]:
+    """The problem with the query's areas to avoid, and its stops."""
+    if query.avoid:
+        problem = _avoiding(problem, query, progress)
+    return problem, stops_of(problem, query, progress)
+
+
+def _avoiding(problem: Problem, query: GridQuery, progress: Reporter) -> Problem:
+    grid, names = problem.surface.grid, problem.layout.names
+    problem.require_room("A search with areas to avoid", 8 * words_for(problem.kit) * grid.rows * grid.columns)
+    progress("Marking areas to avoid", 0)
+    areas = [Area(area.shape, tuple(map(names.index, area.modes))) for area in query.avoid]
+    marked = avoided(problem.kit, areas, grid.rows, grid.columns, progress.tick)
+    progress("Marking areas to avoid", 1)
+    return replace(problem, avoided=marked, avoided_areas=query.avoid)
 
 
 def stops_of(problem: Problem, query: GridQuery, progress: Reporter) -> list[Stop]:
     origin = _stop(problem, query.origin, query.options.start_heading, "origin", progress)
     destination = _stop(problem, query.destination, query.options.end_heading, "destination", progress)
+    origin = origin._replace(height=query.options.start_height)
+    destination = destination._replace(height=query.options.end_height)
     via = [_stop(problem, point, None, f"via point {number}", progress) for number, point in enumerate(query.via, 1)]
     stops = [origin, *via, destination]
     for first, second in pairwise(stops):

@@ -21,6 +21,11 @@ def zone(problem: Problem, query: GridQuery, progress: Reporter) -> CellValues:
     # It is read off the sweeps, which know only a lower bound for such a term.
     if local := [term.name for term in problem.graph.local_terms]:
         raise InputError(f"The zone cannot be combined with the cost term {local[0]!r}. Leave that out.")
+    if problem.layout.graded:
+        name = problem.layout.graded[0].name
+        raise InputError(
+            f"The zone cannot be combined with the profile of {name!r}. Leave that out, or ask for alternatives."
+        )
     searched = route.search(problem, query, progress)
     search = searched.search
     assert isinstance(search, Search)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from corridor_db.arrays import Ints
 from corridor_db.machine import threads
 from corridor_db.search.graph import Graph, Tables
-from corridor_db.search.jit import inline, kernel
+from corridor_db.search.jit import bare, kernel
 
 TILE = 8
 """A network's edges are grouped by the tile of this many cells a side in which they start."""
@@ -24,7 +24,7 @@ Edges = NDArray[np.void]
 _CHUNK_EDGES = 1 << 17
 
 
-@inline
+@bare
 def weight(graph: Tables, row: int, column: int, piece: int) -> float:
     """The cost of a piece on a cell, without any local terms. It is infinite where there is no such edge."""
     box = graph.box
@@ -41,7 +41,7 @@ def weight(graph: Tables, row: int, column: int, piece: int) -> float:
     return total
 
 
-@inline
+@bare
 def tie(graph: Tables, cell: int, piece: int) -> np.float32:
     """What an edge counts for among routes of one cost: bends first, then length.
 

@@ -15,6 +15,7 @@ from corridor_db.machine import require_memory
 from corridor_db.search.bounds.guide import Guide, distance
 from corridor_db.search.edges import tie, weight
 from corridor_db.search.graph import Graph, Tables
+from corridor_db.search.heap import pop, push
 from corridor_db.search.jit import inline, kernel
 
 # Terminals get their memory in square pages of one heading, as the search reaches them.
@@ -214,7 +215,7 @@ def _advance(
                 counts[_WANTED_BLOCK] = block
                 return _NEEDS_BLOCK
             local_at = local_start[block] + (row % _BLOCK * _BLOCK + column % _BLOCK) * pieces
-        _pop(state)
+        state.counts[_HEAP] = pop(state.heap_bound, state.heap_terminal, state.counts[_HEAP])
         cost = state.cost[_place(graph, state, row, column, heading)]
         to_go = distance(graph, task.to_go, row, column, heading)
         # It was reached more cheaply after this entry was pushed.
@@ -264,23 +265,4 @@ def _place(graph: Tables, state: _State, row: int, column: int, heading: int) ->
 
 @inline
 def _push(state: _State, bound: float, terminal: int) -> None:
-    bounds, terminals, at = state.heap_bound, state.heap_terminal, state.counts[_HEAP]
-    state.counts[_HEAP] += 1
-    while at and bounds[(at - 1) // 2] > bound:
-        bounds[at], terminals[at] = bounds[(at - 1) // 2], terminals[(at - 1) // 2]
-        at = (at - 1) // 2
-    bounds[at], terminals[at] = bound, terminal
-
-
-@inline
-def _pop(state: _State) -> None:
-    state.counts[_HEAP] -= 1
-    bounds, terminals, size = state.heap_bound, state.heap_terminal, state.counts[_HEAP]
-    at, child = 0, 1
-    while child < size:
-        child += child + 1 < size and bounds[child + 1] < bounds[child]
-        if bounds[child] >= bounds[size]:
-            break
-        bounds[at], terminals[at] = bounds[child], terminals[child]
-        at, child = child, 2 * child + 1
-    bounds[at], terminals[at] = bounds[size], terminals[size]
+    state.counts[_HEAP] = push(state.heap_bound, state.heap_terminal, state.counts[_HEAP], bound, terminal)

@@ -22,6 +22,14 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit(function, nogil=True, error_model="numpy"))
 
 
+def bare(function: Function) -> Function:
+    """Like `inline`, for a helper that neither makes nor returns an array, and so needs no reference counts.
+
+    With tuples of many arrays and several threads, counting references can take most of a kernel's time.
+    """
+    return cast(Function, numba.njit(function, forceinline=True, error_model="numpy", _nrt=False))
+
+
 def inline(function: Function) -> Function:
     """Compile a helper of kernels into its callers."""
     return cast(Function, numba.njit(function, forceinline=True, error_model="numpy"))

@@ -19,6 +19,7 @@ from corridor_db.routing.grid_query import GridQuery, on_grid
 from corridor_db.routing.no_route.explain import explaining
 from corridor_db.routing.problem import Problem
 from corridor_db.routing.result import Result
+from corridor_db.routing.terrain.graded import GradedSearch
 from corridor_db.search.edges import edges_among
 from corridor_db.service.heartbeat import Claim, Heartbeat
 from corridor_db.spec.base import checked
@@ -27,6 +28,7 @@ from corridor_db.store import partitions, routes, studies, tables
 from corridor_db.store.connection import transaction
 from corridor_db.store.failures import UnavailableError
 from corridor_db.store.queries import query
+from corridor_db.store.terrain import works_of
 
 MAX_TRIES = 3
 _log = logging.getLogger("corridor_db.worker")
@@ -134,7 +136,7 @@ class Answerer:
                 finish = update(tables.request).where(claim.row).values(done | {"note": note or None})
                 if not connection.execute(finish).rowcount:
                     raise _WithdrawnError
-                _save(connection, claim.request, request, searched.problem, answer, best.alternatives)
+                _save(connection, claim.request, request, searched, answer, best)
                 partitions.attach_partition(connection, answer.new_network)
         except _ReloadedError:
             return False
@@ -193,17 +195,20 @@ def _save(
     connection: Connection,
     number: int,
     request: _Request,
-    problem: Problem,
+    searched: route.Searched,
     answer: routes.Answer,
-    others: tuple[Result, ...],
+    best: Result,
 ) -> None:
     """Save the route of `pgr_dijkstra`, and then the alternatives, whose edges need not be in its band."""
-    found = [(answer.edges, answer.edge_costs, answer.proven_optimal)]
-    for other in others:
-        found.append(
-            (list(other.edge_ids), edges_among(problem.graph, np.array(other.edge_ids))["cost"].tolist(), False)
+    problem, _, stops, search = searched
+    found = [(route.result_of(problem, stops, routes.solved_by(answer, searched)), answer.edge_costs)]
+    for other in best.alternatives:
+        edges = np.array(other.edge_ids)
+        costs = (
+            search.edge_costs(edges) if isinstance(search, GradedSearch) else edges_among(problem.graph, edges)["cost"]
         )
-    for rank, (edges, edge_costs, proven) in enumerate(found, 1):
-        values = {"id": number, "rank": rank, "edges": edges, "edge_costs": edge_costs, "proven": proven}
-        described = {"costs": json.dumps(problem.costs_of(edges)), "options": json.dumps(request.options)}
-        connection.execute(query("save_answer"), values | described)
+        found.append((other, costs.tolist()))
+    for rank, (result, edge_costs) in enumerate(found, 1):
+        values = {"id": number, "rank": rank, "edges": list(result.edge_ids), "edge_costs": edge_costs}
+        described = {"works": json.dumps(works_of(result, edge_costs)), "options": json.dumps(request.options)}
+        connection.execute(query("save_answer"), values | described | {"proven": result.proven_optimal})

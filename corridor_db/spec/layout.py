@@ -12,6 +12,7 @@ from pydantic import AfterValidator, model_validator
 
 from corridor_db.errors import InputError
 from corridor_db.spec.base import Amount, FlagsAdd, NamePair, Strict, checked_name
+from corridor_db.spec.profile import Profile
 from corridor_db.spec.units import Distance, PositiveDistance
 
 MAX_MODES = 64
@@ -22,6 +23,20 @@ class Lane(Strict):
 
     name: Annotated[str, AfterValidator(lambda name: checked_name(name, "mode"))]
     width: PositiveDistance
+    profile: Profile | None = None
+
+    @model_validator(mode="after")
+    def _check_formation(self) -> Self:
+        if self.formation > self.width * (1 + 1e-9):
+            raise InputError(
+                f"The formation of {self.name!r} is {self.formation:g} m wide, and the mode only {self.width:g} m. "
+                "Widen the mode, or set a narrower formation in its profile."
+            )
+        return self
+
+    @property
+    def formation(self) -> float:
+        return (self.profile and self.profile.formation) or self.width
 
 
 class Clearance(Strict):
@@ -51,6 +66,11 @@ class Layout(Strict):
                 f"The {self.geometry} geometry has 8 headings and no curves. "
                 "Use the true-width geometry, or leave out the headings and the minimum radius."
             )
+        if self.geometry != "true-width" and self.graded:
+            raise InputError(
+                f"The {self.geometry} geometry cannot be combined with the profile of {self.graded[0].name!r}. "
+                "Use the true-width geometry."
+            )
         for pair in (tuple(clearance.between) for clearance in self.clearances):
             if len(set(pair) & set(names)) != 2:
                 raise InputError(f"A clearance is set for {pair!r}. Name two of the modes {list(names)}.")
@@ -59,6 +79,11 @@ class Layout(Strict):
     @property
     def names(self) -> tuple[str, ...]:
         return tuple(mode.name for mode in self.modes)
+
+    @property
+    def graded(self) -> list[Lane]:
+        """The modes that have a profile."""
+        return [mode for mode in self.modes if mode.profile]
 
     @property
     def widths(self) -> tuple[float, ...]:

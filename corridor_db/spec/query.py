@@ -11,6 +11,7 @@ from pydantic import BeforeValidator
 
 from corridor_db.spec.base import Amount, Crs, FlagsAdd, Key, Strict, only_if
 from corridor_db.spec.shapes import Areas, Location, Locations, Overlays
+from corridor_db.spec.units import Height
 
 MAX_VIA, MAX_ALTERNATIVES = 20, 20
 
@@ -37,6 +38,8 @@ class RouteQuery(Strict):
     crs: Crs | None = None
     start_heading: _Heading | None = None
     end_heading: _Heading | None = None
+    start_height: Height | None = None
+    end_height: Height | None = None
     # Dropping one of the file's areas unasked could send a route through a park.
     avoid: Annotated[Areas, Key(""), FlagsAdd()] = []
     impacts: Annotated[Overlays, Key(""), FlagsAdd(), _AFTERWARDS] = []
@@ -49,3 +52,7 @@ class RouteQuery(Strict):
     method: Annotated[Literal["mltg", "fwla", "thin"], Key("method", "name"), _OWN_STUDY] = "mltg"
     wide_path: Annotated[Literal["mltg", "shirabe", "goncalves", "resample"], Key("method"), _OWN_STUDY] = "mltg"
     composite_weights: Annotated[dict[str, Amount], Key("method"), _OWN_STUDY] = {}
+
+    @property
+    def end_heights(self) -> tuple[float | None, float | None]:
+        return self.start_height, self.end_height

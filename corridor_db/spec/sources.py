@@ -69,6 +69,8 @@ class Barrier(Source):
     values: Numbers = []
     above: float | None = None
     below: float | None = None
+    by: Annotated[list[Literal["bridge", "tunnel"]], Listed] = []
+    """The structures in which a mode with a profile may pass it."""
 
     @model_validator(mode="after")
     def _check_barrier(self) -> Self:

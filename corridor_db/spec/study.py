@@ -3,18 +3,26 @@
 The fields that this adds to the layout reach the fingerprint through the grid and the rasters that they make.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, GetPydanticSchema, ValidatorFunctionWrapHandler, WrapValidator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    GetPydanticSchema,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
 
 from corridor_db.errors import InputError
-from corridor_db.spec.base import Amount, Crs, File, Filed, Key, Numbers, OnlyShown, Tiles
+from corridor_db.spec.base import Amount, Crs, File, Filed, Key, Numbers, OnlyShown, Strict, Tiles
 from corridor_db.spec.layout import Lane, Layout
-from corridor_db.spec.sources import Barrier, Criterion, TableFile
-from corridor_db.spec.units import MILE, CostUnit, PositiveDistance, UnitSystem
+from corridor_db.spec.profile import ProfileSpec
+from corridor_db.spec.sources import Barrier, Criterion, Source, TableFile
+from corridor_db.spec.units import MILE, CostUnit, HeightUnit, PositiveDistance, UnitSystem
 
 
 def _array_or_file(value: Any, as_file: ValidatorFunctionWrapHandler) -> Any:
@@ -28,7 +36,42 @@ _FileOrArray = Annotated[
 ]
 
 
+class TerrainSpec(Strict):
+    elevation: _FileOrArray
+    crs: Crs | None = None
+    band: int | str | None = None
+    height_unit: HeightUnit | None = None
+    nodata: Numbers = []
+    """Values that stand for voids, beside the file's own."""
+
+    @model_validator(mode="after")
+    def _check_terrain(self) -> Self:
+        self._only_with(self.array is None, "a file", "crs", "band")
+        if self.array is not None and (
+            self.array.ndim != 2 or not self.array.size or self.array.dtype.kind not in "fiu"
+        ):
+            raise ValueError(f"has heights of the shape {self.array.shape}. Give a 2-D array of numbers")
+        return self
+
+    @property
+    def array(self) -> NDArray[Any] | None:
+        return self.elevation if isinstance(self.elevation, np.ndarray) else None
+
+    @property
+    def source(self) -> Source | None:
+        files = self.elevation
+        return None if isinstance(files, np.ndarray) else Source(raster=files, crs=self.crs, band=self.band)
+
+
+def _terrain(value: Any) -> Any:
+    """A file, its tiles or an array stands for a table with that elevation."""
+    return value if value is None or isinstance(value, Mapping | TerrainSpec) else {"elevation": value}
+
+
 class ModeSpec(Lane):
+    profile: ProfileSpec | None = None
+    cost: Amount | None = None
+    """The same for every cell."""
     raster: _FileOrArray | None = None
     crs: Crs | None = None
     band: int | str | None = None
@@ -41,24 +84,33 @@ class ModeSpec(Lane):
 
     @model_validator(mode="after")
     def _check_mode(self) -> Self:
-        self._one_of("raster", "criteria", required=True)
+        self._one_of("raster", "criteria", "cost", required=True)
         self._only_with(self.raster is not None, "raster", "band", "barrier")
         if self.crs is not None and not isinstance(self.raster, str | list):
             raise ValueError("has crs, which only goes with a raster file. Give it to a criterion, or to the grid")
         self._one_of("weights", "ahp")
-        if self.raster is None and not self.criteria:
+        if self.raster is None and self.cost is None and not self.criteria:
             raise ValueError("has no criteria. Add one, or give a raster")
         if self.criteria and all(criterion.multiply for criterion in self.criteria):
             raise ValueError("has only multipliers. Add a criterion for them to multiply")
         if (self.weights or self.ahp) and any("weight" in criterion.model_fields_set for criterion in self.criteria):
             raise ValueError("gives weights twice. Remove weight from its criteria, or remove ahp or weights")
-        if (self.weights or self.ahp) and self.array is not None:
+        if (self.weights or self.ahp) and not self.sources:
             raise ValueError("has weights and no criteria. Add criteria, or remove the weights")
+        if self.profile is None and any(barrier.by for barrier in self.barriers):
+            raise ValueError(
+                "has a barrier with by, and no profile to build a bridge or a tunnel. Add one, or remove by"
+            )
         return self
 
     @property
     def array(self) -> NDArray[Any] | None:
         return self.raster if isinstance(self.raster, np.ndarray) else None
+
+    @property
+    def lane(self) -> Lane:
+        kept = {name: getattr(self, name) for name in Lane.model_fields}
+        return Lane.model_validate(kept | {"profile": self.profile and self.profile.resolved})
 
     @property
     def sources(self) -> list[Criterion]:
@@ -71,6 +123,7 @@ class ModeSpec(Lane):
 class StudySpec(Layout):
     modes: Sequence[ModeSpec]
     barriers: list[Barrier] = []
+    terrain: Annotated[TerrainSpec | None, BeforeValidator(_terrain)] = None
     grid_crs: Annotated[Crs | None, Key("grid", "crs")] = None
     cell_size: Annotated[PositiveDistance | None, Key("grid")] = None
     extent: Annotated[Annotated[list[float], Field(min_length=4, max_length=4)] | None, Key("grid")] = None
@@ -82,10 +135,19 @@ class StudySpec(Layout):
     def _check_study(self) -> Self:
         if self.cost_per_km and self.cost_per_mile:
             raise InputError("The study has both cost_per_km and cost_per_mile. Keep one, or set the other to 0.")
+        if self.graded and self.terrain is None:
+            raise InputError(
+                f"{self.graded[0].name!r} has a profile, and the study has no heights. "
+                'Add elevation = "FILE" under [terrain], or pass --terrain, or terrain in Python.'
+            )
+        if not self.graded and any(barrier.by for barrier in self.barriers):
+            raise InputError(
+                "A barrier has by, and no mode has a profile to build a bridge or a tunnel. Add one, or remove by."
+            )
         return self
 
     @property
     def layout(self) -> Layout:
-        lanes = [Lane(**{name: getattr(mode, name) for name in Lane.model_fields}) for mode in self.modes]
+        lanes = [mode.lane for mode in self.modes]
         own = {"modes": lanes, "cost_per_km": self.cost_per_km or self.cost_per_mile * 1000 / MILE}
         return Layout.model_validate({name: getattr(self, name) for name in Layout.model_fields} | own)

@@ -10,6 +10,7 @@ import numpy as np
 from corridor_db.errors import InputError
 from corridor_db.spec.base import FileName, Key, Strict, checked, marker_of, unknown_key
 from corridor_db.spec.paths import is_address
+from corridor_db.spec.profile import ProfileSpec
 from corridor_db.spec.settings import SECTIONS, Settings
 
 
@@ -76,6 +77,12 @@ def _changed(model: Strict) -> dict[str, object]:
 
 
 def _as_toml(value: object) -> object:
+    if isinstance(value, ProfileSpec):
+        # A default may be there to overrule the preset.
+        given = value.model_dump(exclude_unset=True)
+        return {
+            key: False if item is None else item for key, item in given.items() if item is not None or "_per_" in key
+        }
     if isinstance(value, Strict):
         return _changed(value)
     if isinstance(value, list | tuple):

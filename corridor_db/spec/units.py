@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, Field
 
 from corridor_db.spec.base import Amount, Positive
 
@@ -93,6 +93,7 @@ def _spelled(spellings: Mapping[str, str]) -> BeforeValidator:
 
 
 Distance = Annotated[Amount, BeforeValidator(in_metres)]
+Height = Annotated[float, Field(ge=-12_000, le=12_000), BeforeValidator(in_metres)]
 PositiveDistance = Annotated[Positive, BeforeValidator(in_metres)]
 CostUnit = Annotated[Literal["cell", "m2", "ha", "ft2", "acre", "km", "mile"], _spelled(_COST_UNITS)]
 SlopeUnit = Annotated[Literal["percent", "degrees"], _spelled(_SLOPE_UNITS)]

@@ -15,6 +15,7 @@ from corridor_db import costs
 from corridor_db.costs.term import Term
 from corridor_db.errors import InputError
 from corridor_db.routing.problem import Problem
+from corridor_db.routing.terrain.figures import WORKS_TERMS
 from corridor_db.spec.layout import Layout
 
 StoredSettings = Mapping[str, JsonValue]
@@ -35,6 +36,7 @@ def settings_of(problem: Problem) -> StoredSettings:
     }
     # SQL reads this, to know that it cannot price a shape by itself.
     terms: list[JsonValue] = [term.name for term in problem.terms if type(term) not in costs.BASIC_TERMS]
+    terms += list(WORKS_TERMS) if layout.graded else []
     later = {name: value for name, value in changed.items() if name not in always}
     kit: dict[str, JsonValue] = {"kit": "sharp"} if problem.kit.is_sharp else {}
     return always | later | kit | ({"terms": terms} if terms else {})
@@ -54,7 +56,7 @@ def layout_from(settings: StoredSettings) -> Layout:
 def term_kinds_from(settings: StoredSettings) -> tuple[type[Term], ...]:
     names = settings.get("terms", [])
     assert isinstance(names, list)
-    if unknown := [name for name in names if name not in [kind.name for kind in costs.TERMS]]:
+    if unknown := [name for name in names if name not in [*WORKS_TERMS, *(kind.name for kind in costs.TERMS)]]:
         raise InputError(f"The study has the cost term {unknown[0]!r}, which this worker lacks. Upgrade the worker.")
     return tuple(kind for kind in costs.TERMS if kind in costs.BASIC_TERMS or kind.name in names)
 
@@ -65,4 +67,8 @@ def fingerprint_of(problem: Problem) -> str:
     digest = hashlib.sha256(json.dumps(described).encode())
     for raster in problem.surface.costs:
         digest.update(raster.data)
+    if terrain := problem.surface.terrain:
+        digest.update(terrain.heights.data)
+        for name, cells in terrain.allowed.items():
+            digest.update(json.dumps(name).encode() + cells.tobytes())
     return digest.hexdigest()

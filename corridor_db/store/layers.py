@@ -10,9 +10,12 @@ from corridor_db.store.queries import query
 
 
 def publish(connection: Connection, study: int, modes: Sequence[str]) -> None:
-    connection.execute(
-        query("publish"), {"study": study, "mode_style": styles.modes(modes), "line_style": styles.centerline()}
-    )
+    drawn = {
+        "mode_style": styles.modes(modes),
+        "line_style": styles.centerline(),
+        "structure_style": styles.structures(),
+    }
+    connection.execute(query("publish"), {"study": study} | drawn)
 
 
 def publish_all(connection: Connection) -> None:

@@ -1,21 +1,24 @@
 """Loading a study's networks: the whole graph, or the band between two ends."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from pydantic import JsonValue
 from sqlalchemy import ColumnElement, Connection, and_, delete, insert, select, update
 
+from corridor_db.arrays import Ints
 from corridor_db.errors import InputError
 from corridor_db.geometry.kit import Kit
 from corridor_db.progress import Progress
 from corridor_db.routing.problem import Problem
 from corridor_db.routing.route import Searched
+from corridor_db.routing.terrain.graded import GradedSearch
 from corridor_db.search.components import Components
 from corridor_db.search.edges import Edges, all_edges
 from corridor_db.search.ends import picked
+from corridor_db.search.graph import Graph
 from corridor_db.search.solve import Band
 from corridor_db.spec.base import marker_of
 from corridor_db.spec.query import KeepsBand
@@ -129,6 +132,9 @@ def load_band(
     graph = searched.problem.graph
     if not expires:
         _delete(connection, _is_band(study, key))
+    terminals = [stop.terminals for stop in searched.stops]
+    if isinstance(searched.search, GradedSearch):
+        terminals = searched.search.terminals_of(band.edges["source"])
     number = _insert(
         connection,
         study_id=study,
@@ -139,8 +145,9 @@ def load_band(
         optimum=band.optimum,
         complete_to=band.complete_to,
         tie_weight=band.tie_weight,
-        sources=stored_ids(graph, origin.terminals).tolist(),
-        targets=stored_ids(graph, destination.terminals).tolist(),
+        sources=stored_ids(graph, terminals[0]).tolist(),
+        targets=stored_ids(graph, terminals[-1]).tolist(),
+        works=numbered_stops(graph, terminals) if searched.problem.layout.graded else None,
         origin_moved=origin.moved,
         destination_moved=destination.moved,
     )
@@ -148,6 +155,12 @@ def load_band(
     partitions.index_partition(connection, number)
     progress("Loading edges", 1)
     return number
+
+
+def numbered_stops(graph: Graph, stops: Sequence[Ints]) -> dict[str, list[int]]:
+    """As `sql/solve.sql` takes them: all their terminals, and for each the number of its stop."""
+    numbers = np.repeat(np.arange(len(stops)), list(map(len, stops)))
+    return {"terminals": stored_ids(graph, np.concatenate(stops)).tolist(), "stops": numbers.tolist()}
 
 
 def _is_band(study: int, key: BandKey) -> ColumnElement[bool]:

@@ -114,7 +114,7 @@ SELECT mode_no, tile_y, tile_x, ST_AsBinary(rast) FROM corridor.cost_tile WHERE 
 
 -- name: save_answer
 SELECT corridor._save(
-    s, CAST(:edges AS bigint[]), CAST(:edge_costs AS float8[]), CAST(:costs AS jsonb), :proven, r.name,
+    s, CAST(:edges AS bigint[]), CAST(:edge_costs AS float8[]), CAST(:works AS jsonb), :proven, r.name,
     jsonb_build_object('line', ST_AsEWKT(r.line), 'avoid', ST_AsEWKT(r.avoid), 'avoid_modes', r.avoid_modes) || CAST(:options AS jsonb),
     r.id, :rank)
 FROM corridor.request AS r
@@ -122,7 +122,7 @@ JOIN corridor.study AS s ON s.id = r.study_id
 WHERE r.id = :id;
 
 -- name: publish
-SELECT corridor._publish_layers(s, :mode_style, :line_style) FROM corridor.study AS s WHERE id = :study;
+SELECT corridor._publish_layers(s, :mode_style, :line_style, :structure_style) FROM corridor.study AS s WHERE id = :study;
 
 -- name: withdraw
 SELECT corridor._withdraw_layers(s) FROM corridor.study AS s WHERE id = :study;

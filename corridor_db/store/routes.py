@@ -8,7 +8,7 @@ from functools import partial
 from typing import NamedTuple, Self
 
 import shapely
-from sqlalchemy import Connection, Engine
+from sqlalchemy import Connection, Engine, select, update
 
 from corridor_db.progress import Reporter
 from corridor_db.routing import route
@@ -18,14 +18,15 @@ from corridor_db.routing.route import Drawing, Searched, Solved
 from corridor_db.search.solve import Band
 from corridor_db.spec.base import checked_name
 from corridor_db.spec.tasks import Storage
-from corridor_db.store import networks, partitions, studies
+from corridor_db.store import networks, partitions, studies, tables
 from corridor_db.store.connection import engine_for, transaction
 from corridor_db.store.queries import query
-from corridor_db.store.terminals import stored_ids
+from corridor_db.store.terrain import works_of
 
 
 class Answer(NamedTuple):
     edges: list[int]
+    """In plan, without any levels."""
     edge_costs: list[float]
     """As the edge table has them."""
     proven_optimal: bool
@@ -56,13 +57,31 @@ def solve(
     new_network = None
     if (network := networks.find_band(connection, study, searched)) is None:
         network = new_network = networks.load_band(connection, study, searched, band(), progress, expires=expires)
+    return _solve_in(connection, network, searched, progress, is_new=new_network is not None)
+
+
+def _solve_in(connection: Connection, network: int, searched: Searched, progress: Reporter, *, is_new: bool) -> Answer:
+    """A new band with levels also gets the works of its route, for SQL to hand out."""
     progress("Solving in the database", 0)
-    stored = (stored_ids(searched.problem.graph, stop.terminals).tolist() for stop in searched.stops)
-    pairs = [(terminal, number) for number, ids in enumerate(stored) for terminal in ids]
-    terminals, stops = map(list, zip(*pairs, strict=True))
-    found = connection.execute(query("solve"), {"network": network, "terminals": terminals, "stops": stops}).one()
+    graph, is_this = searched.problem.graph, tables.network.c.id == network
+    works = connection.scalar(select(tables.network.c.works).where(is_this))
+    stops = works or networks.numbered_stops(graph, [stop.terminals for stop in searched.stops])
+    values = {"network": network, "terminals": stops["terminals"], "stops": stops["stops"]}
+    found = connection.execute(query("solve"), values).one()
+    edges = [edge % (graph.rows * graph.columns * len(graph.kit.pieces)) for edge in found.edges]
+    answer = Answer(edges, found.edge_costs, found.proven_optimal, found.given, network if is_new else None)
+    if works and is_new:
+        result = route.result_of(searched.problem, searched.stops, solved_by(answer, searched))
+        connection.execute(
+            update(tables.network).where(is_this).values(works=works | works_of(result, answer.edge_costs))
+        )
     progress("Solving in the database", 1)
-    return Answer(found.edges, found.edge_costs, found.proven_optimal, found.given, new_network)
+    return answer
+
+
+def solved_by(answer: Answer, searched: Searched) -> Solved:
+    bound = route.in_process(searched).lower_bound
+    return Solved(answer.edges, "pgr_dijkstra", answer.edges_given, answer.proven_optimal, lower_bound=bound)
 
 
 class Router:
@@ -94,6 +113,8 @@ class Router:
             study = studies.store_study(connection, prepared, progress)
             if searched and band:
                 number = networks.load_band(connection, study, searched, band, progress, expires=False)
+                if problem.layout.graded:
+                    _solve_in(connection, number, searched, progress, is_new=True)
             elif bounds:
                 number = networks.load_whole(connection, study, problem, bounds, progress)
             partitions.attach_partition(connection, number)
@@ -117,7 +138,7 @@ class Router:
             answer = solve(connection, study, searched, band, self._progress, expires=is_what_if)
             drawing = _drawing(connection, study, answer) if draws else None
             partitions.attach_partition(connection, answer.new_network)
-        return Solved(answer.edges, "pgr_dijkstra", answer.edges_given, answer.proven_optimal, prepared.name, drawing)
+        return solved_by(answer, searched)._replace(study=prepared.name, drawing=drawing)
 
 
 def _drawing(connection: Connection, study: int, answer: Answer) -> Drawing:

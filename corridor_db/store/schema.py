@@ -22,6 +22,7 @@ _TOPICS = (
     "studies",
     "ends",
     "costs",
+    "terrain",
     "polygons",
     "avoid",
     "solve",

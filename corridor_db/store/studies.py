@@ -21,7 +21,8 @@ from corridor_db.routing.problem import Problem
 from corridor_db.store import kits, layers, tables
 from corridor_db.store.fingerprint import fingerprint_of, layout_from, settings_of, term_kinds_from
 from corridor_db.store.queries import driver, query
-from corridor_db.store.rasters import costs_from, tiles_of
+from corridor_db.store.rasters import COSTS, rasters_from, tiles_of
+from corridor_db.store.terrain import read_terrain, store_terrain
 
 Origins = tuple[Sequence[str], Sequence[BarrierLayer]]
 """The notes from reading a study's files, and those of them that bar some ground."""
@@ -88,9 +89,9 @@ def store_study(connection: Connection, prepared: Prepared, progress: Progress) 
     }
     write = insert(tables.study) if earlier is None else update(tables.study).where(tables.study.c.id == earlier.id)
     study: int = connection.execute(write.values(values).returning(tables.study.c.id)).scalar_one()
-    for table in tables.network, tables.mode, tables.heading, tables.piece, tables.barrier_layer:
+    for table in tables.network, tables.mode, tables.heading, tables.piece, tables.barrier_layer, tables.elevation_tile:
         connection.execute(delete(table).where(table.c.study_id == study))
-    modes = [(study, number, mode.name, mode.width) for number, mode in enumerate(layout.modes, 1)]
+    modes = [(study, number, mode.name, mode.width, None) for number, mode in enumerate(layout.modes, 1)]
     connection.execute(insert(tables.mode).values(modes))
     kits.store_kit(connection, study, kit)
     # The study of a composite raster has other modes, and perhaps another grid.
@@ -102,8 +103,10 @@ def store_study(connection: Connection, prepared: Prepared, progress: Progress) 
     with driver(connection).cursor() as cursor:
         cursor.executemany(
             "INSERT INTO corridor.cost_tile VALUES (%s, %s, %s, %s, ST_RastFromWKB(%b))",
-            ((study, *tile) for tile in tiles_of(problem.surface, srid, progress)),
+            ((study, *tile) for tile in tiles_of(grid, problem.surface.costs, COSTS, srid, progress)),
         )
+    if problem.surface.terrain:
+        store_terrain(connection, study, grid, problem.surface.terrain, srid, progress)
     layers.publish(connection, study, problem.layout.names)
     return study
 
@@ -117,7 +120,9 @@ def read_study(connection: Connection, study: int, progress: Progress) -> Proble
     kit = kits.read_kit(connection, study, row.kit_width)
     require_memory(4 * math.prod(shape) + search_bytes(*shape[1:], *kit.swept_size), f"The study {row.name!r}")
     tiles = connection.execute(query("cost_tiles"), {"study": study}, execution_options={"yield_per": 256})
-    return Problem(layout, Surface(grid, costs_from(tiles, shape, progress)), kit, term_kinds)
+    costs = rasters_from(tiles, shape, COSTS, progress)
+    terrain = read_terrain(connection, study, grid, progress) if layout.graded else None
+    return Problem(layout, Surface(grid, costs, terrain), kit, term_kinds)
 
 
 def read_barrier_layers(connection: Connection, study: int) -> list[BarrierLayer]:

@@ -75,6 +75,7 @@ mode = Table(
     *_key("study_id", "mode_no"),
     *_required(Text, "name"),
     *_required(Double, "width"),
+    Column("allowed_works", LargeBinary),
     _child_of("study", "study_id"),
 )
 
@@ -120,6 +121,14 @@ cost_tile = Table(
     _child_of("mode", "study_id", "mode_no"),
 )
 
+elevation_tile = Table(
+    "elevation_tile",
+    metadata,
+    *_key("study_id", "tile_y", "tile_x"),
+    Column("rast", Raster(spatial_index=False), nullable=False),
+    _child_of("study", "study_id"),
+)
+
 barrier_layer = Table(
     "barrier_layer",
     metadata,
@@ -146,6 +155,7 @@ network = Table(
     *(Column(name, Integer) for name in ("start_heading", "end_heading")),
     *(Column(name, Boolean, nullable=False, server_default=false()) for name in ("avoids", "expires")),
     Column("options", JSONB, nullable=False, server_default="{}"),
+    Column("works", JSONB(none_as_null=True)),
     _now("loaded_at"),
     _child_of("study", "study_id"),
     CheckConstraint(
@@ -197,6 +207,7 @@ request = Table(
     _now("submitted_at"),
     *(Column(name, DateTime(timezone=True)) for name in ("started_at", "finished_at")),
     Column("worker", Text),
+    *(Column(name, Double) for name in ("start_height", "end_height")),
     Column("expires", Boolean, nullable=False, server_default=true()),
     _child_of("study", "study_id"),
     CheckConstraint("state IN ('queued', 'running', 'done', 'failed', 'cancelled')", name="request_has_a_state"),
@@ -236,6 +247,7 @@ saved_route = Table(
     *_shapes("GEOMETRY", "centerline", "geom"),
     Column("saved_by", Text, nullable=False, server_default=text("SESSION_USER")),
     _now("saved_at"),
+    Column("lower_bound", Double),
     Index("saved_route_of_study", "study_id"),
     Index("one_answer_to_a_request", "request_id", "rank", unique=True),
 )
@@ -250,4 +262,32 @@ saved_mode = Table(
     *_shapes("GEOMETRY", "geom"),
     _child_of("saved_route", "route_id"),
     Index("saved_mode_of_route", "route_id", "mode_no", unique=True),
+)
+
+
+def _of_a_graded_mode(name: str, *items: Any) -> Table:
+    return Table(
+        name,
+        metadata,
+        Column("id", Integer, Identity(), primary_key=True),
+        *_required(Integer, "route_id", "mode_no"),
+        *_required(Text, "mode"),
+        *_shapes("GEOMETRY", "geom"),
+        _child_of("saved_route", "route_id"),
+        *items,
+    )
+
+
+saved_profile = _of_a_graded_mode(
+    "saved_profile",
+    *_required(Double, "steepest_grade", "cut_volume", "fill_volume", "bridge_length", "tunnel_length"),
+    *_required(Double, "earthworks_cost", "bridges_cost", "tunnels_cost"),
+    Index("saved_profile_of_route", "route_id", "mode_no", unique=True),
+)
+
+saved_structure = _of_a_graded_mode(
+    "saved_structure",
+    *_required(Text, "kind"),
+    *_required(Double, "start_station", "end_station", "length", "height", "cost"),
+    Index("saved_structure_of_route", "route_id"),
 )

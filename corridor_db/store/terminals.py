@@ -1,7 +1,8 @@
 """The ids of terminals in the database.
 
 Users compute the id of a terminal on a cell's centre as cell × 16 + heading, whatever the kit. So halfway terminals,
-which the search numbers among the headings of each cell, have a second range of ids after all of those.
+which the search numbers among the headings of each cell, have a second range of ids after all of those. In a
+band with levels, each level repeats these ranges.
 """
 
 import numpy as np
@@ -18,8 +19,9 @@ def stored_ids(graph: Graph, terminals: Ints) -> Ints:
         return terminals
     is_halfway = np.arange(len(kit.headings)) >= kit.directions
     on_first_cell = joined(kit).direction_of + is_halfway * graph.rows * graph.columns * kit.directions
-    cells = terminals // len(kit.headings)
-    return np.asarray(cells * kit.directions + on_first_cell[terminals - cells * len(kit.headings)])
+    places, headings = np.divmod(terminals, len(kit.headings))
+    levels, cells = np.divmod(places, graph.rows * graph.columns)
+    return np.asarray((2 * levels * graph.rows * graph.columns + cells) * kit.directions + on_first_cell[headings])
 
 
 def with_stored_ids(graph: Graph, edges: Edges) -> Edges:

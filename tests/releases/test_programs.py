@@ -14,7 +14,6 @@ from tests.releases.conftest import CURRENT
 # Run by the release. It prints the way to every key of its study file, as ["modes", 0, "width"].
 KEYS = """
 import json, typing, pydantic
-from corridor_db.studyfile import StudyFile
 
 def ways(kind, way):
     if isinstance(kind, type) and issubclass(kind, pydantic.BaseModel):
@@ -24,7 +23,16 @@ def ways(kind, way):
     for inner in typing.get_args(kind):
         yield from ways(inner, [*way, 0] if typing.get_origin(kind) is list else way)
 
-print(json.dumps(list(ways(StudyFile, []))))
+try:
+    from corridor_db.studyfile import StudyFile
+    found = list(ways(StudyFile, []))
+except ModuleNotFoundError:
+    from corridor_db.spec.study_file import SECTIONS, options
+    found = []
+    for section, name, table, key in options():
+        way = [table, key] if table else [key]
+        found += [way, *ways(SECTIONS[section].model_fields[name].annotation, way)]
+print(json.dumps(found))
 """
 
 

@@ -18,6 +18,7 @@ from corridor_db.geometry.true_width import true_width_kit
 from corridor_db.progress import Reporter
 from corridor_db.routing import route
 from corridor_db.spec.base import OnlyShown, marker_of
+from corridor_db.spec.profile import Profile
 from corridor_db.spec.query import KeepsBand, RouteQuery
 from corridor_db.spec.settings import Settings
 from corridor_db.spec.study import ModeSpec, StudySpec
@@ -45,7 +46,10 @@ OF_MODE = {
     "criteria": RAIL | {"criteria": [{"raster": "a.tif"}]},
     "weights": RAIL | {"weights": "weights.csv"},
     "ahp": RAIL | {"ahp": [[1, 3], ["1/3", 1]]},
+    "cost": {"name": "road", "width": 60, "cost": 3},
+    "profile": ROAD | {"profile": {"preset": "rural-road", "bridge_per_km": False}},
 }
+GRADED = STUDY | {"terrain": {"elevation": "a.tif"}, "min_radius": 120, "modes": [OF_MODE["profile"]]}
 OF_STUDY = {
     "modes": [RAIL, ROAD],
     "geometry": "paper",
@@ -57,6 +61,7 @@ OF_STUDY = {
     "units": "us",
     "clearances": [{"between": ["road", "rail"], "distance": 5}],
     "barriers": [{"vector": "pond.gpkg"}],
+    "terrain": {"elevation": "a.tif"},
     "grid_crs": "EPSG:26910",
     "cell_size": 35,
     "extent": [LEFT, TOP - 1200, LEFT + 1170, TOP],
@@ -68,6 +73,8 @@ OF_QUERY = {
     "crs": "+proj=tmerc +lon_0=-123 +k=0.9996 +x_0=500060 +datum=WGS84",
     "start_heading": "S",
     "end_heading": 90,
+    "start_height": 5,
+    "end_height": "20 ft",
     "avoid": [{"vector": "pond.gpkg"}],
     "impacts": [{"raster": "a.tif"}],
     "alternatives": 2,
@@ -97,6 +104,10 @@ def stored_as(study=STUDY, query=QUERY, model=RouteQuery):
     return fingerprint_of(runner.problem()), band_key(searched)
 
 
+def fingerprint(study):
+    return fingerprint_of(Runner(StudySpec.model_validate(study)).problem())
+
+
 @pytest.mark.parametrize("field", StudySpec.model_fields)
 def test_field_of_the_study_changes_the_fingerprint_unless_it_is_only_shown(field):
     is_same = stored_as(STUDY | {field: OF_STUDY[field]})[0] == stored_as()[0]
@@ -106,26 +117,34 @@ def test_field_of_the_study_changes_the_fingerprint_unless_it_is_only_shown(fiel
 @pytest.mark.parametrize("field", ModeSpec.model_fields)
 def test_field_of_a_mode_changes_the_fingerprint(field):
     modes = [ROAD, OF_MODE[field]] if "criteria" in OF_MODE[field] else [OF_MODE[field], RAIL]
-    assert stored_as(STUDY | {"modes": modes})[0] != stored_as()[0]
+    study = STUDY | {"terrain": OF_STUDY["terrain"]}
+    assert fingerprint(study | {"modes": modes}) != fingerprint(study)
+
+
+@pytest.mark.parametrize("field", Profile.model_fields)
+def test_field_of_a_profile_changes_the_fingerprint(field):
+    changed = ROAD | {"profile": OF_MODE["profile"]["profile"] | {field: 17}}
+    assert fingerprint(GRADED | {"modes": [changed]}) != fingerprint(GRADED)
 
 
 @pytest.mark.parametrize("field", RouteQuery.model_fields)
 def test_field_of_the_query_changes_the_band_key_unless_declared_not_to(field):
-    is_same = stored_as(query=QUERY | {field: OF_QUERY[field]}) == stored_as()
+    study = GRADED if field.endswith("height") else STUDY
+    is_same = stored_as(study, QUERY | {field: OF_QUERY[field]}) == stored_as(study)
     assert is_same == (marker_of(RouteQuery, field, KeepsBand) is not None)
 
 
 def test_new_field_of_the_query_is_in_the_band_key_by_itself():
     class LaterQuery(RouteQuery):
-        start_height: float = 0
+        start_speed: float = 0
 
     assert stored_as(model=LaterQuery) == stored_as()
-    assert stored_as(query=QUERY | {"start_height": 5}, model=LaterQuery)[1].options == {"start_height": 5}
+    assert stored_as(query=QUERY | {"start_speed": 5}, model=LaterQuery)[1].options == {"start_speed": 5}
 
 
 def test_every_field_survives_the_study_file_of_a_report(tmp_path):
     studies = [STUDY | {field: value} for field, value in OF_STUDY.items()]
-    for study in studies + [STUDY | {"modes": [mode]} for mode in OF_MODE.values()]:
+    for study in studies + [GRADED | {"modes": [mode]} for mode in OF_MODE.values()]:
         settings = Settings(StudySpec.model_validate(study), RouteQuery.model_validate(OF_QUERY))
         text = tomli_w.dumps(content_of(settings, "study", "query"))
         again = settings_from(tomllib.loads(text), Path("/elsewhere/study.toml"))

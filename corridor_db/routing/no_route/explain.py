@@ -98,7 +98,7 @@ def _closing(
     problem: Problem, query: GridQuery, sides: Sides, layers: Sequence[BarrierLayer]
 ) -> Iterator[tuple[str, Sequence[str], bool]]:
     """Each input that lies between the sides, its modes, and whether it does so where they come closest."""
-    (grid, costs), names = problem.surface, problem.layout.names
+    (grid, costs, _), names = problem.surface, problem.layout.names
     # From the last cell that the centre line reaches, the corridor's side and its next step reach this far.
     reach = math.ceil(problem.kit.width / 2) + 2
     line = np.rint(np.linspace(sides.nearest[0], sides.nearest[1], math.ceil(sides.gap / reach) + 2)).astype(np.int64)

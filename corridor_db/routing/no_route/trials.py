@@ -14,10 +14,10 @@ from corridor_db.geometry.grid import Grid, Surface
 from corridor_db.geometry.kits import MIN_WIDTH, kit_for
 from corridor_db.notes import collecting
 from corridor_db.progress import Reporter
-from corridor_db.routing import route
 from corridor_db.routing.grid_query import GridQuery
 from corridor_db.routing.no_route.sides import Sides
 from corridor_db.routing.problem import Problem
+from corridor_db.routing.stops import prepared
 from corridor_db.search.reach import joins
 from corridor_db.spec.layout import Layout
 
@@ -43,7 +43,7 @@ class Trial:
     def gets_through(self) -> bool:
         try:
             with collecting(apart=True, quietly=True):
-                problem, stops = route.prepared(Problem.of(self.layout, self.surface), self.query, self.progress)
+                problem, stops = prepared(Problem.of(self.layout, self.surface), self.query, self.progress)
         except InputError:
             return False
         return joins(problem.graph, [stop.terminals for stop in stops], self.progress.tick)
@@ -163,7 +163,7 @@ def _largest(low: float, high: float, changed: Callable[[float], Trial]) -> floa
 
 
 def _split(surface: Surface, factor: int) -> Surface:
-    grid, costs = surface
+    grid, costs, _ = surface
     sizes = {name: getattr(grid, name) / factor for name in ("dx", "dy", "cell_size")}
     finer = replace(grid, rows=grid.rows * factor, columns=grid.columns * factor, **sizes)
     return Surface(finer, costs.repeat(factor, axis=1).repeat(factor, axis=2))
@@ -174,7 +174,7 @@ def _around(trial: Trial, sides: Sides) -> Trial:
     # Every command imports this module, and few get here.
     from scipy import ndimage
 
-    grid, costs = trial.surface
+    grid, costs, _ = trial.surface
     top, left = np.maximum(sides.nearest.min(axis=0) - _WINDOW // 2, 0).tolist()
     bottom, right = (sides.nearest.max(axis=0) + _WINDOW // 2).tolist()
     part = np.s_[top:bottom, left:right]

@@ -19,21 +19,21 @@ _FLAGS = ir.VectorType(ir.IntType(1), LANES)
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
 
 
-class _Row(types.Type):  # type: ignore[misc]
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        super().__init__(f"Row({dtype})")
+class Row(types.Type):  # type: ignore[misc]
+    def __init__(self, dtype: Any, lanes: int = LANES) -> None:
+        self.dtype, self.lanes = dtype, lanes
+        super().__init__(f"Row({dtype}, {lanes})")
 
 
 class _RowModel(models.PrimitiveModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, row: _Row) -> None:
-        super().__init__(manager, row, ir.VectorType(manager.lookup(row.dtype).get_value_type(), LANES))
+    def __init__(self, manager: Any, row: Row) -> None:
+        super().__init__(manager, row, ir.VectorType(manager.lookup(row.dtype).get_value_type(), row.lanes))
 
 
-register_model(_Row)(_RowModel)
+register_model(Row)(_RowModel)
 
 
-def _operation(typer: Callable[..., Any]) -> Callable[..., Any]:
+def operation(typer: Callable[..., Any]) -> Callable[..., Any]:
     operation: Callable[..., Any] = intrinsic(typer)
     return operation
 
@@ -43,45 +43,49 @@ def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return builder.gep(array.data, [args[1]])
 
 
-def _row_at(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    vector = context.get_value_type(_Row(signature.args[0].dtype))
+def row_at(context: Any, builder: Any, signature: Any, args: Any, lanes: int = LANES) -> Any:
+    vector = context.get_value_type(Row(signature.args[0].dtype, lanes))
     return builder.bitcast(_address(context, builder, signature, args), vector.as_pointer())
 
 
-def _call(builder: Any, name: str, returns: Any, args: Any) -> Any:
+def call(builder: Any, name: str, returns: Any, args: Any) -> Any:
     kind = ir.FunctionType(returns, [arg.type for arg in args])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
 
 
-@_operation
+def in_every_lane(builder: Any, value: Any, lanes: int) -> Any:
+    blank = ir.Constant(ir.VectorType(value.type, lanes), ir.Undefined)
+    first = builder.insert_element(blank, value, _I32(0))
+    return builder.shuffle_vector(first, blank, ir.Constant(ir.VectorType(_I32, lanes), None))
+
+
+@operation
 def load(_: Any, array: Any, index: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_row_at(context, builder, signature, args), align=4)
+        return builder.load(row_at(context, builder, signature, args), align=4)
 
-    return _Row(array.dtype)(array, types.int64), build
+    return Row(array.dtype)(array, types.int64), build
 
 
-@_operation
+@operation
 def store(_: Any, array: Any, index: Any, row: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], _row_at(context, builder, signature, args), align=4)
+        builder.store(args[2], row_at(context, builder, signature, args, row.lanes), align=4)
 
-    return types.void(array, types.int64, _Row(array.dtype)), build
+    return types.void(array, types.int64, Row(array.dtype, row.lanes)), build
 
 
-@_operation
+@operation
 def splat(_: Any, value: Any) -> Any:
     """A row with `value` in every lane."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        blank = ir.Constant(ir.VectorType(args[0].type, LANES), ir.Undefined)
-        first = builder.insert_element(blank, args[0], _I32(0))
-        return builder.shuffle_vector(first, blank, ir.Constant(ir.VectorType(_I32, LANES), None))
+        return in_every_lane(builder, args[0], LANES)
 
-    return _Row(value)(value), build
+    return Row(value)(value), build
 
 
-@_operation
+@operation
 def add(_: Any, first: Any, second: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.fadd(*args) if first.dtype == types.float32 else builder.add(*args)
@@ -89,16 +93,16 @@ def add(_: Any, first: Any, second: Any) -> Any:
     return first(first, first), build
 
 
-@_operation
+@operation
 def multiply_add(_: Any, first: Any, second: Any, third: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _call(builder, f"llvm.fmuladd.v{LANES}f32", args[0].type, args)
+        return call(builder, f"llvm.fmuladd.v{LANES}f32", args[0].type, args)
 
-    row = _Row(types.float32)
+    row = Row(types.float32)
     return row(row, row, row), build
 
 
-@_operation
+@operation
 def lesser(_: Any, first: Any, second: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         compare = builder.fcmp_ordered if first.dtype == types.float32 else builder.icmp_unsigned
@@ -107,28 +111,28 @@ def lesser(_: Any, first: Any, second: Any) -> Any:
     return first(first, first), build
 
 
-@_operation
+@operation
 def truncate(_: Any, row: Any) -> Any:
     """Floats from 0 to below 2³¹, rounded down to whole numbers."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.fptosi(args[0], ir.VectorType(_I32, LANES))
 
-    return _Row(types.uint32)(_Row(types.float32)), build
+    return Row(types.uint32)(Row(types.float32)), build
 
 
-@_operation
+@operation
 def below(_: Any, first: Any, second: Any) -> Any:
     """A bit for each lane in which `first` is less than `second`."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.zext(builder.bitcast(builder.icmp_unsigned("<", *args), _MASK), _I64)
 
-    row = _Row(types.uint32)
+    row = Row(types.uint32)
     return types.uint64(row, row), build
 
 
-@_operation
+@operation
 def pick(_: Any, mask: Any, first: Any, second: Any) -> Any:
     """`first` in the lanes whose bit is set, and `second` in the others."""
 
@@ -138,15 +142,15 @@ def pick(_: Any, mask: Any, first: Any, second: Any) -> Any:
     return first(types.uint64, first, first), build
 
 
-@_operation
+@operation
 def least(_: Any, row: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.zext(_call(builder, f"llvm.vector.reduce.umin.v{LANES}i32", _I32, args), _I64)
+        return builder.zext(call(builder, f"llvm.vector.reduce.umin.v{LANES}i32", _I32, args), _I64)
 
-    return types.int64(_Row(types.uint32)), build
+    return types.int64(Row(types.uint32)), build
 
 
-@_operation
+@operation
 def lowest_bit(_: Any, mask: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.cttz(args[0], ir.IntType(1)(1))
@@ -154,7 +158,7 @@ def lowest_bit(_: Any, mask: Any) -> Any:
     return types.int64(types.uint64), build
 
 
-@_operation
+@operation
 def exchange(_: Any, array: Any, index: Any, value: Any) -> Any:
     """Store `value` atomically, and return what was there."""
 
@@ -164,7 +168,7 @@ def exchange(_: Any, array: Any, index: Any, value: Any) -> Any:
     return array.dtype(array, types.int64, array.dtype), build
 
 
-@_operation
+@operation
 def peek(_: Any, array: Any, index: Any) -> Any:
     """Read a value that another thread stored with `exchange`, along with all that it wrote before."""
 

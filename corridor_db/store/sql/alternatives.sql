@@ -82,7 +82,12 @@ DECLARE
     reason text;
 BEGIN
     PERFORM corridor._check_alternatives(alternatives, max_shared, max_extra);
-    best := corridor._ask(s, origin, destination, NULL, avoid, start_heading::text, end_heading::text, avoid_modes, prefer_whole => true);
+    IF corridor._is_graded(s) THEN
+        RAISE feature_not_supported USING
+            MESSAGE = format('SQL cannot find alternatives in the study %L, because it has graded modes', s.name),
+            HINT = 'Ask a worker: corridor.submit(..., alternatives => 3).';
+    END IF;
+    best := corridor._ask(s, origin, destination, NULL, avoid, start_heading::text, end_heading::text, avoid_modes, NULL, NULL, prefer_whole => true);
     SELECT * INTO net FROM corridor.network WHERE id = best.network_id;
     SELECT ARRAY[best.edges::text], ARRAY[ST_Union(d.geom ORDER BY d.mode_no)], max(d.total_cost) * (1 + max_extra / 100)
     INTO routes, footprints, up_to FROM corridor._draw(s, best.edges, best.edge_costs) AS d;

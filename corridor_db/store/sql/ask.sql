@@ -13,6 +13,12 @@ DECLARE
     before bigint[];
     moved float8;
 BEGIN
+    IF net.works IS NOT NULL THEN
+        SELECT array_agg(value::bigint ORDER BY n), array_agg((net.works -> 'stops' ->> (n::integer - 1))::integer ORDER BY n)
+        INTO terminals, stops FROM jsonb_array_elements(net.works -> 'terminals') WITH ORDINALITY AS t (value, n);
+        moves := ARRAY[net.origin_moved * s.cell_size, net.destination_moved * s.cell_size];
+        RETURN;
+    END IF;
     FOR stop IN 0 .. last LOOP
         place := ARRAY[ST_X(ST_PointN(places, stop + 1)), ST_Y(ST_PointN(places, stop + 1))];
         heading := CASE stop WHEN 0 THEN start_heading WHEN last THEN end_heading END;
@@ -38,9 +44,9 @@ END $$;
 -- The band for these ends goes first, then the whole network, until one gives a proof.
 CREATE OR REPLACE FUNCTION corridor._ask(
     s corridor.study, origin geometry, destination geometry, via geometry, avoid geometry,
-    start_heading text, end_heading text, avoid_modes text[], prefer_whole boolean DEFAULT false,
+    start_heading text, end_heading text, avoid_modes text[], start_height float8, end_height float8, prefer_whole boolean DEFAULT false,
     OUT edges bigint[], OUT edge_costs float8[], OUT proven_optimal boolean, OUT given bigint, OUT origin_moved float8, OUT destination_moved float8,
-    OUT network_id integer, OUT terminals bigint[], OUT stops integer[])
+    OUT network_id integer, OUT terminals bigint[], OUT stops integer[], OUT works jsonb)
 LANGUAGE plpgsql STABLE SET search_path FROM CURRENT AS $$
 DECLARE
     places geometry := corridor._places(s, origin, destination, via);
@@ -54,6 +60,7 @@ DECLARE
     passing bigint[] := ARRAY(
         SELECT unnest(corridor._picks(s, ARRAY[ST_X(geom), ST_Y(geom)]))
         FROM ST_DumpPoints(places) WHERE path[1] BETWEEN 2 AND ST_NPoints(places) - 1);
+    heights jsonb := corridor._heights(s, start_height, end_height);
     candidate record;
     net corridor.network;
     here record;
@@ -71,7 +78,10 @@ BEGIN
         LATERAL (SELECT NOT avoids AND coalesce(via_picks IN ('{}', passing), true)
                         AND (n.start_heading IS NULL OR n.start_heading IS NOT DISTINCT FROM leaving)
                         AND (n.end_heading IS NULL OR n.end_heading IS NOT DISTINCT FROM arriving)) AS p (proves)
-        WHERE study_id = s.id AND options = '{}'
+        WHERE study_id = s.id AND options = heights
+          -- A band with levels holds little more than its best route, so it serves only the very same question.
+          AND (n.works IS NULL OR proves AND area IS NULL AND via_picks = passing
+                                  AND (n.start_heading, n.end_heading) IS NOT DISTINCT FROM (leaving, arriving))
           AND (kind = 'whole' OR origin_picks = corridor._picks(s, first) AND destination_picks = corridor._picks(s, last))
         ORDER BY NOT proves, (kind = 'whole') <> prefer_whole, via_picks <> passing,
                  num_nulls(n.start_heading, n.end_heading), n.id DESC
@@ -88,6 +98,7 @@ BEGIN
         ) THEN
             SELECT answer.edges, answer.edge_costs, answer.proven_optimal, net.id, here.terminals, here.stops, here.moves
             INTO edges, edge_costs, proven_optimal, network_id, terminals, stops, moves;
+            works := corridor._works_of(s, net.works, edges, edge_costs);
         ELSIF answer.proven_optimal THEN
             RAISE no_data_found USING
                 MESSAGE = format('No corridor joins %s: barriers, avoided areas or the border leave no way wide enough', ends),
@@ -96,7 +107,12 @@ BEGIN
         EXIT WHEN proven_optimal;
     END LOOP;
 
-    IF edges IS NULL THEN
+    IF edges IS NULL AND corridor._is_graded(s) THEN
+        RAISE object_not_in_prerequisite_state USING
+            MESSAGE = format('No stored network of the study %L holds this route between %s', s.name, ends),
+            DETAIL = 'With graded modes, a band serves only the ends, via points, headings and heights that it was made for, and no area to avoid.',
+            HINT = 'Ask a worker with corridor.submit, or load a band for these ends with corridor-db load --from --to.';
+    ELSIF edges IS NULL THEN
         RAISE object_not_in_prerequisite_state USING
             MESSAGE = format('No stored network of the study %L holds this route between %s', s.name, ends),
             DETAIL = 'A band serves only the ends and headings that it was loaded for, and routes near their best.',
@@ -104,13 +120,17 @@ BEGIN
     END IF;
     origin_moved := moves[1];
     destination_moved := moves[cardinality(moves)];
+    IF corridor._is_graded(s) AND NOT proven_optimal THEN
+        RAISE NOTICE 'This corridor is not proven optimal. %', coalesce(
+            'None costs less than ' || round((works ->> 'lower_bound')::numeric, 2) || '.', 'It has no lower bound.');
+    END IF;
     -- routing/tolerance.py explains the rule.
-    IF (SELECT count(*) FILTER (WHERE cost > 0 AND cost < 1e-6 * total) > 0.1 * count(*)
+    IF NOT corridor._is_graded(s) AND (SELECT count(*) FILTER (WHERE cost > 0 AND cost < 1e-6 * total) > 0.1 * count(*)
         FROM corridor._total(edge_costs) AS total, unnest(edge_costs) AS cost) THEN
         RAISE NOTICE 'An enormous cost makes up nearly all of this route''s, so the rest of it falls within the proof''s tolerance, and may not be the best. Lower that cost.';
     END IF;
     -- routing/loops.py has the same rule.
-    IF (SELECT min(leg) < 4 * (SELECT max(length) FROM corridor.piece WHERE study_id = s.id)
+    IF NOT corridor._is_graded(s) AND (SELECT min(leg) < 4 * (SELECT max(length) FROM corridor.piece WHERE study_id = s.id)
                AND (SELECT sum(length) FROM corridor._placed(s, edges) JOIN corridor.piece USING (piece_no) WHERE study_id = s.id)
                    > 1.5 * sum(leg) + 1
         FROM generate_series(2, ST_NPoints(places)) AS n, ST_Distance(ST_PointN(places, n - 1), ST_PointN(places, n)) AS leg) THEN

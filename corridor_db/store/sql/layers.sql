@@ -19,17 +19,24 @@ LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT AS $$
     ) AS route (route_fields, route_join),
     LATERAL (VALUES
         ('extents', 's.id, s.name AS study, s.version, s.cell_size, s.loaded_at', 'ST_Segmentize(s.extent, 100 * s.dx)', 'Polygon', '', NULL),
-        ('routes', route_fields, 'r.geom', 'MultiPolygon', route_join, NULL),
-        ('centerlines', route_fields, 'r.centerline', 'LineString', route_join, NULL),
+        ('routes', route_fields, 'r.geom', 'MultiPolygon', route_join, 'r.lower_bound'),
+        ('centerlines', route_fields, 'r.centerline', 'LineString', route_join, 'r.lower_bound'),
         ('modes', 'm.id, s.name AS study, m.route_id, r.name, r.request_id, r.rank, m.mode_no, m.mode, m.width, m.cost, m.area, '
                   'm.length, r.proven_optimal, r.overlap_area',
          'm.geom', 'MultiPolygon', route_join || ' JOIN corridor.saved_mode AS m ON m.route_id = r.id', NULL),
+        ('profiles', 'p.id, s.name AS study, p.route_id, r.name, r.request_id, r.rank, p.mode_no, p.mode, p.steepest_grade, '
+                     'p.cut_volume, p.fill_volume, p.cut_volume - p.fill_volume AS balance, p.bridge_length, p.tunnel_length, '
+                     'p.earthworks_cost, p.bridges_cost, p.tunnels_cost',
+         'p.geom', 'LineStringZ', route_join || ' JOIN corridor.saved_profile AS p ON p.route_id = r.id', NULL),
+        ('structures', 'b.id, s.name AS study, b.route_id, r.name, r.request_id, r.rank, b.mode_no, b.mode, b.kind, '
+                       'b.start_station, b.end_station, b.length, b.height, b.cost',
+         'b.geom', 'LineStringZ', route_join || ' JOIN corridor.saved_structure AS b ON b.route_id = r.id', NULL),
         ('requests', 'q.id, s.name AS study, q.name, q.start_heading, q.end_heading, q.alternatives, q.state, q.stage, q.progress, '
                      'q.error, coalesce(CASE WHEN q.finished_at IS NULL THEN (SELECT corridor._no_worker_note()) END, q.note) AS note, '
                      'r.cost, r.id AS route_id, q.tries, q.submitted_by, q.submitted_at, q.finished_at',
          'q.line', 'LineString',
          'JOIN corridor.request AS q ON q.study_id = s.id LEFT JOIN corridor.saved_route AS r ON r.request_id = q.id AND r.rank = 1',
-         'q.started_at, q.worker')
+         'q.started_at, q.worker, q.start_height, q.end_height')
     ) AS layer (kind, fields, shape, shape_type, joins, later_fields)
 $$;
 
@@ -67,14 +74,16 @@ END $$;
 
 SELECT corridor._make_layer('corridor', kind, kind, query, NULL) FROM corridor._layer_queries(NULL, 4326);
 
-CREATE OR REPLACE FUNCTION corridor._publish_layers(s corridor.study, mode_style text, line_style text) RETURNS void
+CREATE OR REPLACE FUNCTION corridor._publish_layers(s corridor.study, mode_style text, line_style text, structure_style text) RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT AS $$
 BEGIN
     PERFORM corridor._check_schemas(pg_catalog.current_schemas(false));
     PERFORM corridor._make_layer('corridor_layers', view_name, kind, query, s.id),
             corridor._set_style(view_name, CASE WHEN kind = 'modes' THEN mode_style
-                                                WHEN kind IN ('centerlines', 'requests') THEN line_style END)
-    FROM corridor._layer_queries(s.id, s.srid), concat(corridor._layer_prefix(s), replace(kind, 'extents', 'extent')) AS view_name;
+                                                WHEN kind = 'structures' THEN structure_style
+                                                WHEN kind IN ('centerlines', 'requests', 'profiles') THEN line_style END)
+    FROM corridor._layer_queries(s.id, s.srid), concat(corridor._layer_prefix(s), replace(kind, 'extents', 'extent')) AS view_name
+    WHERE kind NOT IN ('profiles', 'structures') OR corridor._is_graded(s);
 END $$;
 
 CREATE OR REPLACE FUNCTION corridor._withdraw_layers(s corridor.study) RETURNS void

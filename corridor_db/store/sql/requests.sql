@@ -4,7 +4,7 @@
 -- only plain types: converting a value of the caller's own type would run the caller's code with those rights.
 CREATE OR REPLACE FUNCTION corridor._submit(
     study text, origin geometry, destination geometry, via geometry, avoid geometry, start_heading text, end_heading text,
-    avoid_modes text[], name text, alternatives integer, max_shared float8, max_extra float8)
+    avoid_modes text[], name text, alternatives integer, max_shared float8, max_extra float8, start_height float8, end_height float8)
 RETURNS integer
 LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT AS $$
 BEGIN
@@ -17,7 +17,7 @@ BEGIN
         number integer;
     BEGIN
         PERFORM corridor._heading(s, start_heading), corridor._heading(s, end_heading), corridor._modes(s, avoid, avoid_modes),
-                corridor._check_alternatives(alternatives, max_shared, max_extra);
+                corridor._check_alternatives(alternatives, max_shared, max_extra), corridor._heights(s, start_height, end_height);
         IF alternatives > 1 AND ST_NPoints(places) > 2 THEN
             RAISE invalid_parameter_value USING
                 MESSAGE = 'Alternatives cannot be combined with via points', HINT = 'Ask for one or the other.';
@@ -35,9 +35,10 @@ BEGIN
         END IF;
 
         INSERT INTO corridor.request (
-            study_id, name, line, avoid, avoid_modes, start_heading, end_heading, alternatives, max_shared, max_extra, note)
+            study_id, name, line, avoid, avoid_modes, start_heading, end_heading, alternatives, max_shared, max_extra,
+            start_height, end_height, note)
         VALUES (s.id, name, corridor._to_map(s, places), CASE WHEN area IS NOT NULL THEN avoid END, avoid_modes,
-                start_heading, end_heading, alternatives, max_shared, max_extra,
+                start_heading, end_heading, alternatives, max_shared, max_extra, start_height, end_height,
                 CASE WHEN area IS NULL AND NOT ST_IsEmpty(avoid) THEN 'The area to avoid lies outside the study. Check its SRID.' END)
         RETURNING id INTO number;
         INSERT INTO corridor_queue.pgqueuer (priority, status, entrypoint, payload)
@@ -52,11 +53,12 @@ END $$;
 CREATE OR REPLACE FUNCTION corridor.submit(
     study text, origin geometry, destination geometry, via geometry DEFAULT NULL, avoid geometry DEFAULT NULL,
     start_heading anycompatible DEFAULT NULL, end_heading anycompatible DEFAULT NULL, avoid_modes text[] DEFAULT NULL,
-    name text DEFAULT NULL, alternatives integer DEFAULT 1, max_shared float8 DEFAULT 50, max_extra float8 DEFAULT 20)
+    name text DEFAULT NULL, alternatives integer DEFAULT 1, max_shared float8 DEFAULT 50, max_extra float8 DEFAULT 20,
+    start_height float8 DEFAULT NULL, end_height float8 DEFAULT NULL)
 RETURNS integer
 LANGUAGE sql SET search_path FROM CURRENT AS $$
     SELECT corridor._submit(study, origin, destination, via, avoid, start_heading::text, end_heading::text, avoid_modes,
-                            name, alternatives, max_shared, max_extra)
+                            name, alternatives, max_shared, max_extra, start_height, end_height)
 $$;
 
 COMMENT ON FUNCTION corridor.submit IS
@@ -140,7 +142,7 @@ BEGIN
             coalesce((SELECT name FROM corridor.study WHERE id = TG_ARGV[0]::integer), NEW.study),
             ST_StartPoint(NEW.geom), ST_EndPoint(NEW.geom), via, name => NEW.name,
             start_heading => nullif(NEW.start_heading, ''), end_heading => nullif(NEW.end_heading, ''),
-            alternatives => coalesce(NEW.alternatives, 1));
+            alternatives => coalesce(NEW.alternatives, 1), start_height => NEW.start_height, end_height => NEW.end_height);
         NEW.state := 'queued';
     ELSIF TG_OP = 'UPDATE' AND NEW.state IS DISTINCT FROM 'cancelled' OR NOT corridor.cancel(OLD.id) THEN
         RAISE object_not_in_prerequisite_state USING

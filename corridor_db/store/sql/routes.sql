@@ -2,7 +2,8 @@
 
 CREATE OR REPLACE FUNCTION corridor.route(
     study text, origin geometry, destination geometry, via geometry DEFAULT NULL, avoid geometry DEFAULT NULL,
-    start_heading anycompatible DEFAULT NULL, end_heading anycompatible DEFAULT NULL, avoid_modes text[] DEFAULT NULL)
+    start_heading anycompatible DEFAULT NULL, end_heading anycompatible DEFAULT NULL, avoid_modes text[] DEFAULT NULL,
+    start_height float8 DEFAULT NULL, end_height float8 DEFAULT NULL)
 RETURNS TABLE (
     mode_no integer, mode text, cost float8, area float8, length float8, proven_optimal boolean, geom geometry,
     width float8, total_cost float8, total_length float8, bends integer, bend_cost float8, length_cost float8,
@@ -10,9 +11,9 @@ RETURNS TABLE (
 LANGUAGE sql STABLE ROWS 3 SET search_path FROM CURRENT AS $$
     SELECT d.mode_no, d.mode, d.cost, d.area, d.length, r.proven_optimal, d.geom,
            d.width, d.total_cost, d.total_length, d.bends, d.bend_cost, d.length_cost,
-           d.overlap_area, r.origin_moved, r.destination_moved, r.given, d.costs
+           d.overlap_area, r.origin_moved, r.destination_moved, r.given, coalesce(r.works -> 'costs', d.costs)
     FROM corridor._study(study) AS s,
-         corridor._ask(s, origin, destination, via, avoid, start_heading::text, end_heading::text, avoid_modes) AS r,
+         corridor._ask(s, origin, destination, via, avoid, start_heading::text, end_heading::text, avoid_modes, start_height, end_height) AS r,
          corridor._draw(s, r.edges, r.edge_costs) AS d
     ORDER BY d.mode_no
 $$;
@@ -22,7 +23,8 @@ COMMENT ON FUNCTION corridor.route IS
 
 CREATE OR REPLACE FUNCTION corridor.path(
     study text, origin geometry, destination geometry, via geometry DEFAULT NULL, avoid geometry DEFAULT NULL,
-    start_heading anycompatible DEFAULT NULL, end_heading anycompatible DEFAULT NULL, avoid_modes text[] DEFAULT NULL)
+    start_heading anycompatible DEFAULT NULL, end_heading anycompatible DEFAULT NULL, avoid_modes text[] DEFAULT NULL,
+    start_height float8 DEFAULT NULL, end_height float8 DEFAULT NULL)
 RETURNS TABLE (
     seq integer, node bigint, edge bigint, heading text, piece text, cost float8, agg_cost float8,
     proven_optimal boolean, geom geometry)
@@ -31,7 +33,7 @@ LANGUAGE sql STABLE SET search_path FROM CURRENT AS $$
            coalesce(sum(t.cost) OVER (ORDER BY t.seq ROWS UNBOUNDED PRECEDING EXCLUDE CURRENT ROW), 0), r.proven_optimal,
            corridor._to_map(s, ST_MakePoint(t.x + 0.5 + h.offset_x, t.y + 0.5 + h.offset_y))
     FROM corridor._study(study) AS s,
-    corridor._ask(s, origin, destination, via, avoid, start_heading::text, end_heading::text, avoid_modes) AS r,
+    corridor._ask(s, origin, destination, via, avoid, start_heading::text, end_heading::text, avoid_modes, start_height, end_height) AS r,
     LATERAL (
         WITH steps AS (
             SELECT p.seq, p.x, p.y, k.*, r.edge_costs[p.seq] AS cost
@@ -50,9 +52,9 @@ $$;
 COMMENT ON FUNCTION corridor.path IS
     'The terminals of the cheapest corridor in order, each with the piece that leaves it. The last has none.';
 
--- A worker knows each term apart, and gives them as `term_costs`.
+-- `works` is what only Python knows of the route: each term apart, a lower bound, profiles and structures.
 CREATE OR REPLACE FUNCTION corridor._save(
-    s corridor.study, edges bigint[], edge_costs float8[], term_costs jsonb, proven boolean, route_name text, query jsonb,
+    s corridor.study, edges bigint[], edge_costs float8[], works jsonb, proven boolean, route_name text, query jsonb,
     request integer, place integer)
 RETURNS integer
 LANGUAGE sql SET search_path FROM CURRENT AS $$
@@ -61,17 +63,29 @@ LANGUAGE sql SET search_path FROM CURRENT AS $$
     ), saved AS (
         INSERT INTO corridor.saved_route (
             study_id, study_version, name, request_id, rank, settings, cost, costs, bends, bend_cost, length_cost, length,
-            overlap_area, proven_optimal, centerline, geom, saved_by)
+            overlap_area, proven_optimal, centerline, geom, saved_by, lower_bound)
         SELECT s.id, s.version, route_name, request, place,
                s.settings || jsonb_build_object('fingerprint', s.fingerprint) || jsonb_strip_nulls(query),
-               total_cost, coalesce(term_costs, costs), bends, bend_cost, length_cost, total_length, overlap_area, proven,
+               total_cost, coalesce(works -> 'costs', costs), bends, bend_cost, length_cost, total_length, overlap_area, proven,
                corridor._centerline(s, edges), (SELECT ST_Multi(ST_Union(geom ORDER BY mode_no)) FROM drawn),
-               coalesce((SELECT submitted_by FROM corridor.request AS q WHERE q.id = request), session_user)
+               coalesce((SELECT submitted_by FROM corridor.request AS q WHERE q.id = request), session_user),
+               CASE WHEN proven THEN total_cost ELSE (works ->> 'lower_bound')::float8 END
         FROM drawn WHERE mode_no = 1
         RETURNING id
     ), modes AS (
         INSERT INTO corridor.saved_mode (route_id, mode_no, mode, width, cost, area, length, geom)
         SELECT saved.id, mode_no, mode, width, cost, area, length, ST_Multi(geom) FROM saved, drawn ORDER BY mode_no
+    ), profiles AS (
+        INSERT INTO corridor.saved_profile (
+            route_id, mode_no, mode, steepest_grade, cut_volume, fill_volume, bridge_length, tunnel_length,
+            earthworks_cost, bridges_cost, tunnels_cost, geom)
+        SELECT saved.id, mode_no, mode, steepest_grade, cut_volume, fill_volume, bridge_length, tunnel_length,
+               earthworks_cost, bridges_cost, tunnels_cost, ST_SetSRID(geom, s.srid)
+        FROM saved, jsonb_populate_recordset(NULL::corridor.saved_profile, works -> 'profiles') ORDER BY mode_no
+    ), structures AS (
+        INSERT INTO corridor.saved_structure (route_id, mode_no, mode, kind, start_station, end_station, length, height, cost, geom)
+        SELECT saved.id, mode_no, mode, kind, start_station, end_station, length, height, cost, ST_SetSRID(geom, s.srid)
+        FROM saved, jsonb_populate_recordset(NULL::corridor.saved_structure, works -> 'structures') ORDER BY mode_no, start_station
     )
     SELECT id FROM saved, pg_notify('qgis', '')
 $$;
@@ -80,7 +94,7 @@ $$;
 -- which keeps a number apart from a name.
 CREATE OR REPLACE FUNCTION corridor._save_route(
     study text, origin geometry, destination geometry, via geometry, avoid geometry, start_heading jsonb, end_heading jsonb,
-    avoid_modes text[], name text)
+    avoid_modes text[], name text, start_height float8, end_height float8)
 RETURNS integer
 LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT AS $$
 DECLARE
@@ -91,20 +105,26 @@ BEGIN
     -- The lock holds a reload back until the route is saved.
     PERFORM FROM corridor.study AS t WHERE t.name = _save_route.study FOR SHARE;
     s := corridor._study(study);
-    answer := corridor._ask(s, origin, destination, via, avoid, start_heading #>> '{}', end_heading #>> '{}', avoid_modes);
-    RETURN corridor._save(s, answer.edges, answer.edge_costs, NULL, answer.proven_optimal, name, jsonb_build_object(
+    answer := corridor._ask(s, origin, destination, via, avoid, start_heading #>> '{}', end_heading #>> '{}', avoid_modes, start_height, end_height);
+    IF corridor._is_graded(s) AND answer.works IS NULL THEN
+        RAISE object_not_in_prerequisite_state USING
+            MESSAGE = 'The edges of this band have been changed, so the profiles of its route are not known',
+            HINT = 'Load the band again with corridor-db load --from --to.';
+    END IF;
+    RETURN corridor._save(s, answer.edges, answer.edge_costs, answer.works, answer.proven_optimal, name, jsonb_build_object(
         'origin', ST_AsEWKT(origin), 'destination', ST_AsEWKT(destination), 'via', ST_AsEWKT(via), 'avoid', ST_AsEWKT(avoid),
-        'start_heading', start_heading, 'end_heading', end_heading, 'avoid_modes', avoid_modes), NULL, 1);
+        'start_heading', start_heading, 'end_heading', end_heading, 'avoid_modes', avoid_modes,
+        'start_height', start_height, 'end_height', end_height), NULL, 1);
 END $$;
 
 CREATE OR REPLACE FUNCTION corridor.save(
     study text, origin geometry, destination geometry, via geometry DEFAULT NULL, avoid geometry DEFAULT NULL,
     start_heading anycompatible DEFAULT NULL, end_heading anycompatible DEFAULT NULL, avoid_modes text[] DEFAULT NULL,
-    name text DEFAULT NULL)
+    name text DEFAULT NULL, start_height float8 DEFAULT NULL, end_height float8 DEFAULT NULL)
 RETURNS integer
 LANGUAGE sql SET search_path FROM CURRENT AS $$
     SELECT corridor._save_route(
-        study, origin, destination, via, avoid, to_jsonb(start_heading), to_jsonb(end_heading), avoid_modes, name)
+        study, origin, destination, via, avoid, to_jsonb(start_heading), to_jsonb(end_heading), avoid_modes, name, start_height, end_height)
 $$;
 
 COMMENT ON FUNCTION corridor.save IS 'Route as corridor.route does, store the result, and return its id.';

@@ -100,7 +100,7 @@ $$;
 CREATE OR REPLACE FUNCTION corridor._placed(s corridor.study, edges bigint[])
 RETURNS TABLE (seq integer, x integer, y integer, piece_no integer)
 LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT AS $$
-    SELECT n::integer, (id / s.n_pieces % s.n_columns)::integer, (id / s.n_pieces / s.n_columns)::integer,
+    SELECT n::integer, (id / s.n_pieces % s.n_columns)::integer, (id / s.n_pieces / s.n_columns % s.n_rows)::integer,
            (id % s.n_pieces)::integer
     FROM unnest(edges) WITH ORDINALITY AS e (id, n)
 $$;

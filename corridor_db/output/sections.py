@@ -1,0 +1,62 @@
+"""Long sections: the ground under each mode, and a graded mode's formation with its works."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import FigureBase
+
+from corridor_db.output.units import units_of
+from corridor_db.palette import STRUCTURE_COLOURS, colour_of
+from corridor_db.routing.result import Result, Strip
+
+INCHES = 2.3
+"""The height of one chart."""
+_GROUND, _CUT, _FILL = "#d9d2c5", "#c9a227", "#6aa84f"
+_MOST_CHARTS = 4
+
+
+def charted(result: Result) -> list[Strip]:
+    """The graded modes. If there are none, one mode shows the ground for all."""
+    strips = [strip for strip in result.modes.values() if strip.name in result.sections]
+    return [strip for strip in strips if strip.profile][:_MOST_CHARTS] or strips[len(strips) // 2 :][:1]
+
+
+def draw(figure: FigureBase, result: Result) -> None:
+    strips = charted(result)
+    handles: dict[str, Any] = {}
+    for axes, strip in zip(figure.subplots(len(strips), squeeze=False)[:, 0], strips, strict=True):
+        _chart(axes, result, strip)
+        handles |= {label: handle for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
+    axes.set_xlabel(f"{units_of(result).length.word.capitalize()}s from the origin")
+    if len(handles) > 1:
+        figure.legend(
+            list(handles.values()), list(handles), loc="outside lower center", ncols=len(handles), frameon=False
+        )
+
+
+def _chart(axes: Axes, result: Result, strip: Strip) -> None:
+    units, section = units_of(result), result.sections[strip.name]
+    along, ground = section.stations / units.length.size, section.ground / units.width.size
+    axes.plot(along, ground, color="#6b6257", linewidth=0.7, label="ground")
+    if strip.profile and section.formation is not None:
+        formation, is_earth = section.formation / units.width.size, np.ones(len(along), np.bool_)
+        colour = colour_of(list(result.modes).index(strip.name))
+        axes.plot(along, formation, color=colour, linewidth=1.4, label="formation", zorder=3)
+        for structure in strip.profile.structures:
+            is_earth &= (section.stations <= structure.start) | (section.stations >= structure.end)
+            stations = np.linspace(structure.start, structure.end, 50) / units.length.size
+            style: dict[str, Any] = {"color": STRUCTURE_COLOURS[structure.kind], "solid_capstyle": "butt", "zorder": 4}
+            axes.plot(stations, np.interp(stations, along, formation), linewidth=3.5, label=structure.kind, **style)
+        for label, tint, side in ("cut", _CUT, formation <= ground), ("fill", _FILL, formation >= ground):
+            where: Any = side & is_earth
+            axes.fill_between(along, ground, formation, where, True, color=tint, linewidth=0, label=label, zorder=2)
+    low, high = axes.get_ylim()
+    axes.fill_between(along, ground, low, color=_GROUND, linewidth=0, zorder=0)
+    steepest = "" if strip.steepest_grade is None else f", at most {strip.steepest_grade:.2f}%"
+    axes.set_title(
+        f"{strip.name if strip.profile else f'The ground under {strip.name}'}{steepest}", loc="left", fontsize=10
+    )
+    axes.set(xlim=(0, along[-1]), ylim=(low, high), ylabel=f"Height ({units.width.symbol})")
+    axes.ticklabel_format(style="plain", useOffset=False)
+    axes.tick_params(labelsize=8)

@@ -1,0 +1,97 @@
+"""The heights at which a graded mode starts and ends, and the levels that follow from them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from corridor_db.arrays import Floats, Ints, Point
+from corridor_db.errors import InputError
+from corridor_db.geometry.kit import right_of
+from corridor_db.routing.problem import Problem
+from corridor_db.routing.stops import Stop
+from corridor_db.search.heights.lattice import Lattice
+from corridor_db.spec.layout import Lane
+
+# float32 holds a height to `FINE`ths of a level for only so many levels.
+_MOST_LEVELS_OFF_THE_GROUND = 16_000
+
+
+class Graded(NamedTuple):
+    """A mode with a profile, between the ends of one query."""
+
+    lane: Lane
+    lattice: Lattice
+    terminals: tuple[Ints, Ints]
+    """Those of the origin and the destination that have ground under them, in order."""
+    levels: tuple[Ints, Ints]
+    """The level at each of those."""
+
+    def level_at(self, end: int, terminal: int) -> int:
+        """`end` is 0 for the origin, and 1 for the destination."""
+        found = self.levels[end][self.terminals[end] == terminal]
+        return int(found[0] if len(found) else self.levels[end][0])
+
+
+def graded_modes(problem: Problem, stops: Sequence[Stop]) -> list[Graded]:
+    return [graded_between(problem, lane, stops) for lane in problem.layout.graded]
+
+
+def graded_between(problem: Problem, lane: Lane, stops: Sequence[Stop]) -> Graded:
+    terrain, size, profile = problem.surface.terrain, problem.surface.grid.cell_size, lane.profile
+    assert terrain is not None
+    assert profile is not None
+    terminals, heights = [], []
+    for stop, label in (stops[0], "origin"), (stops[-1], "destination"):
+        ground = _ground_under(problem, lane, stop.terminals)
+        heights.append(end_heights(problem, lane, stop.point, ground, stop.height, label))
+        terminals.append(stop.terminals[np.isfinite(ground)])
+    given = [stop.height for stop in (stops[0], stops[-1]) if stop.height is not None]
+    both = np.concatenate(heights)
+    # With the lower end on a level, level ground needs no works, and a route costs the same in both directions.
+    datum, number = given[0] if given else float(both.min()), problem.layout.names.index(lane.name)
+    allowed = terrain.allowed.get(lane.name)
+    lattice = Lattice(
+        problem.kit, number, profile, lane.formation, size, datum, terrain, allowed, (both.min(), both.max())
+    )
+    if (shortfall := max(profile.highest, profile.max_cut) / lattice.step / _MOST_LEVELS_OFF_THE_GROUND) > 1:
+        raise InputError(
+            f"Cells of {size:g} m are too small for the {profile.max_grade:g}% of {lane.name!r}: its levels would lie "
+            f"{lattice.step * 1000:.1f} mm apart. Use a cell size of {np.ceil(size * shortfall * 2):g} m or more."
+        )
+    return Graded(
+        lane, lattice, (terminals[0], terminals[1]), (lattice.level_of(heights[0]), lattice.level_of(heights[1]))
+    )
+
+
+def end_heights(problem: Problem, lane: Lane, point: Point, ground: Floats, wanted: float | None, label: str) -> Floats:
+    """The formation's height over each of the heights of the `ground` that is no void."""
+    assert lane.profile is not None
+    ground, place = ground[np.isfinite(ground)], f"the {label} {problem.describe(point)}"
+    if not len(ground):
+        raise InputError(
+            f"The elevation model has a void under {lane.name!r} at {place}. Move the point, or fill the void, "
+            "for instance with gdal_fillnodata."
+        )
+    if wanted is None:
+        return ground
+    above, key = wanted - ground, "start_height" if label in ("origin", "start") else "end_height"
+    for off, most, side in (above.min(), lane.profile.highest, "above"), (-above.max(), lane.profile.deepest, "below"):
+        if off > most + 1e-3:
+            raise InputError(
+                f"{key} is {wanted:,g} m, which is {off:,.1f} m {side} the ground at {place}, and {lane.name!r} "
+                f"may lie at most {most:g} m {side} it. Give a height in metres on the elevation model's own datum."
+            )
+    return np.full(len(ground), wanted)
+
+
+def _ground_under(problem: Problem, lane: Lane, terminals: Ints) -> Floats:
+    """Under the mode's middle at each terminal. It is NaN if any of the formation lies on a void."""
+    grid, _, terrain = problem.surface
+    assert terrain is not None
+    cells, numbers = np.divmod(terminals, len(problem.kit.headings))
+    steps = np.array([heading.step for heading in problem.kit.headings], np.float64)[numbers]
+    right = right_of(steps) / np.hypot(*steps.T)[:, None] / grid.cell_size
+    middles = np.column_stack(np.divmod(cells, grid.columns)[::-1]) + 0.5 + right * problem.layout.offsets[lane.name]
+    edges = [terrain.at(middles + right * side * lane.formation / 2, clipped=True) for side in (-1, 1)]
+    return np.where(np.isnan(np.add(*edges)), np.nan, terrain.at(middles, clipped=True))

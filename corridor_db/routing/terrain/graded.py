@@ -1,0 +1,176 @@
+"""The cheapest route for a corridor with graded modes.
+
+One graded mode gets one exact search. Several cannot share one, so each gets its own, and pays in it an equal share of
+the terms that do not depend on heights. Any corridor costs at least the sum of those searches' optima, which is the
+lower bound. Each of their lines is then given the best profile for every mode, and the cheapest is kept.
+"""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from corridor_db.arrays import Floats, Ints
+from corridor_db.errors import InputError, NoRouteError
+from corridor_db.geometry.terrain import ANY_WORKS
+from corridor_db.notes import warn
+from corridor_db.progress import Reporter
+from corridor_db.routing.grid_query import GridQuery
+from corridor_db.routing.problem import Problem
+from corridor_db.routing.stops import Stop
+from corridor_db.routing.terrain.ends import Graded, graded_between, graded_modes
+from corridor_db.routing.terrain.fitting import Found, fitting_search
+from corridor_db.routing.terrain.profiles import NoProfileError, along_route
+from corridor_db.search.edges import edges_among
+from corridor_db.search.heights.band import route_edges, with_levels
+from corridor_db.search.reach import joins
+from corridor_db.search.solve import Band, tie_weight_for
+from corridor_db.spec.profile import Profile
+
+
+class GradedSearch:
+    """Making one finds the route. It is empty if there is none even on flat ground."""
+
+    def __init__(self, problem: Problem, query: GridQuery, stops: Sequence[Stop], progress: Reporter) -> None:
+        self._problem, self._query, self._stops, self._progress = problem, query, stops, progress
+        self._modes = graded_modes(problem, stops)
+        for mode in self._modes:
+            self._check_climb(mode)
+        self.route: Ints = np.empty(0, np.int64)
+        self.optimum, self.weighed = math.inf, 0
+        self.lower_bound: float | None = None
+        self._exact: Found | None = None
+        """The search that proves the route by itself, if one does."""
+        progress("Searching with heights", 0)
+        if joins(problem.graph, [stop.terminals for stop in stops], progress.tick):
+            self._solve()
+
+    @property
+    def proven_optimal(self) -> bool:
+        return self.lower_bound is not None and self.optimum <= self.lower_bound * (1 + 1e-7)
+
+    def edge_costs(self, edges: Ints) -> Floats:
+        """With every mode's best profile along them. It raises `NoProfileError` if a mode has none."""
+        works = (along_route(self._problem, mode, edges, self._progress.tick).span_costs for mode in self._modes)
+        return np.asarray(sum(works, edges_among(self._problem.graph, edges)["cost"]))
+
+    def forget_sweeps(self) -> None:
+        self._exact = None
+
+    def band(self, budget: int) -> Band:
+        """Its terminals and edges carry levels. Unless one search proved the route, it holds that route alone."""
+        if self._exact is not None:
+            search = self._exact.search
+            return Band(with_levels(search, budget), search.optimum, search.optimum, search.tie_weight)
+        levels = along_route(self._problem, self._modes[0], self.route).levels
+        edges = route_edges(self._problem.graph, self.route, levels, self.edge_costs(self.route))
+        complete_to = self.optimum if self.proven_optimal else self.lower_bound or 0.0
+        return Band(edges, self.optimum, complete_to, tie_weight_for(self.optimum))
+
+    def terminals_of(self, edges: Ints) -> list[Ints]:
+        """Each stop's terminals with their levels, as far as these are among the ends of a band's `edges`."""
+        graph, first = self._problem.graph, self._modes[0]
+        count = graph.rows * graph.columns * len(graph.kit.headings)
+        origin, destination = (levels * count + own for own, levels in zip(first.terminals, first.levels, strict=True))
+        via = [np.unique(edges[np.isin(edges % count, stop.terminals)]) for stop in self._stops[1:-1]]
+        return [origin, *via, destination]
+
+    def _solve(self) -> None:
+        share, optima, failure = 1 / len(self._modes), [], None
+        for number, mode in enumerate(self._modes):
+            # Only one search's memory is held at a time.
+            self._exact = None
+            found = self._search(mode, share, number)
+            if not len(found.search.route):
+                raise self._no_route(mode, found)
+            optima.append(found.search.optimum if found.is_exact else None)
+            try:
+                self._consider(found)
+            except NoProfileError as error:
+                failure = failure or error
+            self._exact = found if found.is_exact and share == 1 else None
+            del found
+        if not len(self.route):
+            with suppress(NoProfileError, InputError):
+                self._consider(self._search(self._strictest(), share, len(self._modes) - 1))
+        if not len(self.route):
+            raise NoRouteError(
+                "Each graded mode has a route of its own, but no line was found that suits them all. One may exist: "
+                f"try via points, or bring the modes' limits closer together. On the first line tried: {failure}"
+            )
+        if None in optima:
+            warn(
+                "The search with heights does not fit in memory, so it ran on a coarser grid, and then in a strip "
+                "around that line. The corridor is not proven optimal, and has no lower bound. For a proof, use a "
+                "larger cell size or more memory."
+            )
+        else:
+            self.lower_bound = min(sum(filter(None, optima)), self.optimum)
+
+    def _search(self, mode: Graded, share: float, number: int) -> Found:
+        def report(stage: str, done: float) -> None:
+            self._progress(stage, (number + done) / len(self._modes))
+
+        found = fitting_search(self._problem, self._query, self._stops, mode, share, Reporter(report))
+        self.weighed += found.search.weighed
+        return found
+
+    def _consider(self, found: Found) -> None:
+        route = found.search.route
+        if len(route) and (cost := float(self.edge_costs(route).sum())) < self.optimum:
+            self.route, self.optimum = route, cost
+
+    def _strictest(self) -> Graded:
+        """The first graded mode, held to the limits of all."""
+        profiles = [mode.lattice.profile for mode in self._modes]
+        limits = {
+            key: min(getattr(own, key) for own in profiles)
+            for key in ("max_grade", "max_cut", "max_fill", "max_bridge_height")
+        }
+        lacking = {
+            key: None
+            for key in ("bridge_per_km", "tunnel_per_km")
+            if any(getattr(own, key) is None for own in profiles)
+        }
+        profile: Profile = profiles[0].model_copy(
+            update=limits | lacking | {"min_cover": max(own.min_cover for own in profiles)}
+        )
+        return graded_between(self._problem, self._modes[0].lane.model_copy(update={"profile": profile}), self._stops)
+
+    def _climb(self, mode: Graded) -> tuple[float, float]:
+        """The least difference in height between the ends, and the metres of route that it takes."""
+        rise = float(np.abs(np.subtract.outer(*mode.levels)).min()) * mode.lattice.step
+        return rise, rise * 100 / mode.lattice.profile.max_grade
+
+    def _check_climb(self, mode: Graded) -> None:
+        (rise, needed), grid = self._climb(mode), self._problem.surface.grid
+        # Two passes of a corridor cannot lie closer together than its width, nor than the grid can tell apart.
+        room = grid.rows * grid.columns * grid.cell_size**2 / max(self._problem.layout.width, grid.cell_size / 2)
+        if needed > room:
+            raise InputError(
+                f"The ends differ by {rise:,.0f} m in height, which takes {needed / 1000:,.1f} km at the max_grade of "
+                f"{mode.lane.name!r}, {mode.lattice.profile.max_grade:g}%. The whole grid has room for only "
+                f"{room / 1000:,.1f} km of corridor. Raise max_grade, widen the extent, or check the heights' unit."
+            )
+
+    def _no_route(self, mode: Graded, found: Found) -> NoRouteError:
+        problem, profile, (rise, needed) = self._problem, mode.lattice.profile, self._climb(mode)
+        apart = math.dist(self._query.origin, self._query.destination) * problem.surface.grid.cell_size
+        sentences = [
+            f"No corridor {'joins' if found.is_exact else 'was found, on a coarser grid and in a strip, that joins'} "
+            f"{problem.describe(self._query.origin)} and {problem.describe(self._query.destination)} within the "
+            f"limits of {mode.lane.name!r}, though one does on flat ground."
+        ]
+        if needed > apart:
+            sentences.append(
+                f"The ends differ by {rise:,.0f} m in height, which takes {needed / 1000:,.1f} km at its max_grade of "
+                f"{profile.max_grade:g}%, and they are {apart / 1000:,.1f} km apart."
+            )
+        if np.isnan(mode.lattice.terrain.heights).any():
+            sentences.append("It cannot cross the voids in the elevation model.")
+        if mode.lattice.allowed is not None and (mode.lattice.allowed != ANY_WORKS).any():
+            sentences.append("Some barriers let it pass only on a bridge or in a tunnel.")
+        remedies = ["Raise max_grade, max_cut or max_fill", "widen the extent"]
+        remedies += [f"give a {key}" for key in ("bridge_per_km", "tunnel_per_km") if getattr(profile, key) is None]
+        return NoRouteError(" ".join([*sentences, f"{', '.join(remedies)}, or move an end."]))

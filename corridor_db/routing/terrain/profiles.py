@@ -1,0 +1,194 @@
+"""A graded mode's best profile along a given line: the pieces of a route, or any other."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import shapely
+
+from corridor_db.arrays import Floats, Ints
+from corridor_db.errors import NoRouteError
+from corridor_db.geometry.kit import Polyline, length_of
+from corridor_db.geometry.stations import Stations, count_for, stations_along, stations_over
+from corridor_db.geometry.stencil import stencils_over
+from corridor_db.geometry.terrain import ANY_WORKS
+from corridor_db.routing.problem import Problem
+from corridor_db.routing.terrain.ends import Graded, end_heights
+from corridor_db.search.heights.along import Course, Works, best_levels, course_of, works_along
+from corridor_db.search.heights.works import FINE, rates_of
+from corridor_db.spec.layout import Lane
+
+Tick = Callable[[], None]
+EndHeights = tuple[float | None, float | None]
+
+# A line that is priced may change its grade every so many metres, and at most so many times.
+_SPAN, _MOST_SPANS = 20, 10_000
+# Its levels lie about this many metres apart, so long as that leaves from 4 to 16 of them to the steepest climb.
+_LEVEL, _FEWEST_LEVELS, _MOST_LEVELS = 0.25, 4, 16
+_MOST_NAMED = 8
+
+
+class NoProfileError(NoRouteError):
+    """No profile along a line keeps a mode's limits."""
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """A profile, as the level at each joint of its course's spans."""
+
+    lane: Lane
+    middle: Polyline
+    """The mode's middle line, in grid units."""
+    course: Course
+    levels: Ints
+    bottom: float
+    step: float
+
+    @property
+    def heights(self) -> Floats:
+        return self.bottom + self.levels * self.step
+
+    @cached_property
+    def stretches(self) -> Floats:
+        """The metres that each station stands for."""
+        return np.repeat(self.course.stretch, np.diff(self.course.first_station))
+
+    @cached_property
+    def bounds(self) -> Floats:
+        """The metres along the line at which each station's stretch starts, and then its length."""
+        return np.concatenate([[0], np.cumsum(self.stretches)])
+
+    @cached_property
+    def works(self) -> Works:
+        assert self.lane.profile is not None
+        by_volume = self.lane.profile.model_copy(update={"cut_per_m3": 1.0, "fill_per_m3": 1.0})
+        return works_along(self.course, self.levels, rates_of(by_volume, self.lane.formation, self.step))
+
+    @property
+    def span_costs(self) -> Floats:
+        return np.add.reduceat(self.works.costs * self.stretches, self.course.first_station[:-1])
+
+
+def along_route(problem: Problem, mode: Graded, edges: Sequence[int] | Ints, tick: Tick = lambda: None) -> Fitted:
+    """On the levels and grades of the search, so that a route's cost and its bound are of one kind."""
+    kit, lattice, graph = problem.kit, mode.lattice, problem.graph
+    columns, rows, numbers = graph.placements(edges)
+    course = course_of(lattice.pieces, rows * (graph.columns + 2) + columns, numbers)
+    corners = np.column_stack([columns, rows])
+    parts = [lattice.middles[number][1:] + corner for number, corner in zip(numbers, corners, strict=True)]
+    middle = np.vstack([lattice.middles[numbers[0]][0] + corners[0], *parts])
+    cells, last = rows * graph.columns + columns, kit.pieces[numbers[-1]]
+    start = mode.level_at(0, cells[0] * len(kit.headings) + kit.pieces[numbers[0]].heading_in)
+    end = mode.level_at(1, (cells[-1] + graph.tables.jump[numbers[-1]]) * len(kit.headings) + last.heading_out)
+    return _fit(
+        problem,
+        Fitted(mode.lane, middle, course, np.array([start, end]), lattice.bottom, lattice.step),
+        lattice.levels,
+        tick,
+    )
+
+
+def along_line(
+    problem: Problem, lane: Lane, middle: Polyline, polygon: shapely.Geometry, wanted: EndHeights, tick: Tick
+) -> Fitted:
+    """`middle` and `polygon` are the mode's, in grid units."""
+    terrain, size, profile = problem.surface.terrain, problem.surface.grid.cell_size, lane.profile
+    assert terrain is not None
+    assert profile is not None
+    metres = length_of(middle) * size
+    spans = min(math.ceil(metres / _SPAN), _MOST_SPANS)
+    each = count_for(metres / spans / size)
+    stations = stations_along(middle, spans * each)
+    left, right = (terrain.at(edge, clipped=True) for edge in stations.edges(lane.formation / size))
+    ground = np.where(np.isnan(terrain.at(stations.points)), np.nan, (left + right) / 2)
+    start, end = (
+        float(end_heights(problem, lane, tuple(middle[at]), terrain.at(middle[[at]]), height, label)[0])
+        for at, height, label in zip((0, -1), wanted, ("start", "end"), strict=True)
+    )
+
+    # A trace under the limit, so that rounding in the output's coordinates cannot take a grade over it.
+    climb = profile.max_grade / 100 * metres / spans * (1 - 1e-6)
+    most = min(max(math.ceil(climb / _LEVEL), _FEWEST_LEVELS), _MOST_LEVELS)
+    step, known = climb / most, np.concatenate([ground[np.isfinite(ground)], [start, end]])
+    bottom = start - math.ceil((start - known.min() + profile.max_cut) / step) * step
+    course = Course(
+        rates=rates_of(profile, lane.formation, step),
+        first_station=np.arange(spans + 1) * each,
+        stretch=np.full(spans, stations.stretch * size),
+        climb_count=np.full(spans, 2 * most + 1),
+        climbs=np.tile(np.arange(-most, most + 1), (spans, 1)),
+        ground=np.rint((ground - bottom) / step * FINE) / FINE,
+        tilt=np.abs(left - right) / 2 / step,
+        allowed=_allowed_at(problem, lane, stations, polygon),
+    )
+    ends = np.rint((np.array([start, end]) - bottom) / step).astype(np.int64)
+    levels = math.ceil((known.max() + profile.highest - bottom) / step) + 1
+    return _fit(problem, Fitted(lane, middle, course, ends, bottom, step), levels, tick)
+
+
+def runs_of(values: Ints) -> list[tuple[int, int]]:
+    """Where each run of equal values starts, and where the next does."""
+    starts = [0, *(np.flatnonzero(np.diff(values)) + 1).tolist()]
+    return list(zip(starts, [*starts[1:], len(values)], strict=True))
+
+
+def _allowed_at(problem: Problem, lane: Lane, stations: Stations, polygon: shapely.Geometry) -> Ints:
+    grid, _, terrain = problem.surface
+    allowed = np.full(len(stations.points), ANY_WORKS)
+    if terrain is None or (cells := terrain.allowed.get(lane.name)) is None:
+        return allowed
+    for columns, rows, shares in stencils_over(polygon.intersection(shapely.box(0, 0, grid.columns, grid.rows))):
+        columns, rows = columns[shares > 1e-6], rows[shares > 1e-6]
+        kinds = cells[rows, columns]
+        if (is_barrier := kinds != ANY_WORKS).any():
+            station, cell = stations_over(stations, lane.width / grid.cell_size, columns[is_barrier], rows[is_barrier])
+            np.bitwise_and.at(allowed, station, kinds[is_barrier][cell])
+    return allowed
+
+
+def _fit(problem: Problem, ends: Fitted, count: int, tick: Tick) -> Fitted:
+    """`ends` has only the first and the last level. There are `count` levels."""
+    lane, (start, end) = ends.lane, ends.levels.tolist()
+    assert lane.profile is not None
+    for lenient in False, True:
+        if (levels := best_levels(ends.course, start, end, count, tick, lenient=lenient)) is not None:
+            fitted = Fitted(lane, ends.middle, ends.course, levels, ends.bottom, ends.step)
+            if fitted.works.kinds.all():
+                return fitted
+            raise NoProfileError(f"No profile of {lane.name!r} fits this line. {_failures(fitted)}")
+    rise, length = abs(end - start) * ends.step, ends.bounds[-1]
+    raise NoProfileError(
+        f"No profile of {lane.name!r} fits this line: its ends differ by {rise:,.1f} m in height, and from station 0 "
+        f"to {length:,.0f} m it can climb only {ends.course.climbs.max(axis=1).sum() * ends.step:,.1f} m within its "
+        f"max_grade of {lane.profile.max_grade:g}%. "
+        "Lengthen the line, raise max_grade, or set start_height or end_height."
+    )
+
+
+def _failures(fitted: Fitted) -> str:
+    """Where the profile that comes closest to the limits still breaks them."""
+    works, course = fitted.works, fitted.course
+    fits, void, barrier, high, deep = range(5)
+    causes = np.select(
+        [works.kinds > 0, np.isnan(course.ground), course.allowed != ANY_WORKS, works.heights > 0],
+        [fits, void, barrier, high],
+        deep,
+    )
+    found = []
+    for first, last in runs_of(causes):
+        metres = np.abs(works.heights[first:last]).max() * fitted.step
+        what = {
+            void: "the elevation model has no heights",
+            barrier: "it cannot pass a barrier in the structure that it must",
+            high: f"it stands up to {metres:,.1f} m above the ground",
+            deep: f"it lies up to {metres:,.1f} m below the ground",
+        }
+        if causes[first] != fits:
+            found.append(f"{fitted.bounds[first]:,.0f} to {fitted.bounds[last]:,.0f} m, where {what[causes[first]]}")
+    more = [f"and at {len(found) - _MOST_NAMED} more"] * (len(found) > _MOST_NAMED)
+    return (
+        f"The closest one fails at the stations {'; '.join(found[:_MOST_NAMED] + more)}. "
+        "Move the line there, raise max_grade or the limits of cut and fill, or give prices for bridges and tunnels."
+    )

@@ -1,0 +1,171 @@
+"""The levels that a graded mode may take, and the stations and climbs of each piece of the kit.
+
+A piece climbs a whole number of levels, at one grade along the mode's own middle line.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from corridor_db.arrays import Floats, Ints
+from corridor_db.geometry.kit import Kit, Polyline, length_of
+from corridor_db.geometry.stations import Stations, count_for, stations_along, stations_over
+from corridor_db.geometry.terrain import ANY_WORKS, Terrain, corners_of
+from corridor_db.search.heights.works import FINE, Rates, rates_of, rounded
+from corridor_db.search.jit import bare
+from corridor_db.spec.profile import Profile
+
+# With this many levels to a step's greatest climb, steps of 1, √2 and √5 cells climb 2, 3 and 5 of them, which is
+# 89%, 94% and 99% of the limit.
+_LEVELS_A_STEP = 2.25
+# Levels further apart than this, in metres, cannot hug the ground. They are then split, up to so many ways.
+_COARSE, _MOST_SPLITS = 1.2, 4
+MOST_CLIMBS = 4 * _MOST_SPLITS + 1
+
+
+class Pieces(NamedTuple):
+    """A lattice as the plain arrays that kernels take."""
+
+    rates: Rates
+    bottom: float
+    step: float
+    ground: NDArray[np.float32]
+    """((rows + 2) × (columns + 2),): in metres, with the border cells repeated once."""
+    allowed: NDArray[np.uint8]
+    """Likewise: the kinds of works that may cover each cell. It is empty if all may cover all."""
+    first_station: Ints
+    """(pieces + 1,): the stations of all pieces are laid end to end."""
+    corners: Ints
+    """(stations, 8): from the piece's cell to the four around the formation's left edge, then its right edge."""
+    shares: Floats
+    """(stations, 8): what each of those counts for in its edge's ground."""
+    first_covered: Ints
+    """(stations + 1,), into `covered`."""
+    covered: Ints
+    """From the piece's cell to each that a station's stretch covers."""
+    stretch: Floats
+    """(pieces,): the metres that each of its stations stands for."""
+    climb_count: Ints
+    """(pieces,)"""
+    climbs: Ints
+    """(pieces, MOST_CLIMBS): in levels, from the steepest fall to the steepest rise."""
+    rises: Floats
+    """(stations, MOST_CLIMBS): how far each climb has come at the station."""
+
+
+@dataclass(frozen=True, eq=False)
+class Lattice:
+    kit: Kit
+    mode: int
+    profile: Profile
+    formation: float
+    """In metres, as are the next two."""
+    cell_size: float
+    datum: float
+    """A height that lies on a level."""
+    terrain: Terrain
+    allowed: NDArray[np.uint8] | None
+    end_heights: tuple[float, ...]
+    """The levels reach these too."""
+
+    @cached_property
+    def step(self) -> float:
+        """The height of a level, in metres."""
+        return self._unsplit / self._splits
+
+    @cached_property
+    def bottom(self) -> float:
+        """The height of level 0. Further down, a route could only be deeper in a tunnel."""
+        lowest = min([self.terrain.span[0] - self.profile.max_cut, *self.end_heights])
+        return float(self.datum - math.ceil((self.datum - lowest) / self.step) * self.step)
+
+    @cached_property
+    def levels(self) -> int:
+        highest = max([self.terrain.span[1] + self.profile.highest, *self.end_heights])
+        return math.ceil((highest - self.bottom) / self.step) + 1
+
+    def level_of(self, heights: Floats) -> Ints:
+        return np.asarray(np.rint((heights - self.bottom) / self.step), np.int64)
+
+    @cached_property
+    def middles(self) -> list[Polyline]:
+        """The mode's middle line through each piece."""
+        return [np.add(*piece.sides[self.mode]) / 2 for piece in self.kit.pieces]
+
+    @cached_property
+    def stations(self) -> list[Stations]:
+        return [stations_along(line, count_for(length_of(line))) for line in self.middles]
+
+    @cached_property
+    def pieces(self) -> Pieces:
+        counts = np.array([len(stations.points) for stations in self.stations])
+        stretch = np.array([stations.stretch for stations in self.stations]) * self.cell_size
+        edges = [np.stack(stations.edges(self.formation / self.cell_size), axis=1) for stations in self.stations]
+        columns, rows, shares = corners_of(np.concatenate(edges))
+        climbs = [self._climbs_over(metres) for metres in stretch * counts]
+        padded = np.array([np.pad(own, (0, MOST_CLIMBS - len(own))) for own in climbs])
+        rises = np.concatenate([np.outer((np.arange(n) + 0.5) / n, own) for n, own in zip(counts, padded, strict=True)])
+        first_covered, covered = self._covered(counts)
+        return Pieces(
+            rates=rates_of(self.profile, self.formation, self.step),
+            bottom=self.bottom,
+            step=self.step,
+            ground=self.terrain.padded.ravel(),
+            allowed=np.empty(0, np.uint8) if self.allowed is None else np.pad(self.allowed, 1, "edge").ravel(),
+            first_station=np.concatenate([[0], np.cumsum(counts)]),
+            corners=self._offsets(columns, rows).reshape(-1, 8),
+            shares=shares.reshape(-1, 8),
+            first_covered=first_covered,
+            covered=covered,
+            stretch=stretch,
+            climb_count=np.array(list(map(len, climbs))),
+            climbs=padded,
+            rises=np.rint(rises * FINE) / FINE,
+        )
+
+    @property
+    def _unsplit(self) -> float:
+        shortest = 0.5 if self.kit.has_halfway else 1
+        return self.profile.max_grade / 100 * shortest * self.cell_size / _LEVELS_A_STEP
+
+    @property
+    def _splits(self) -> int:
+        return min(math.ceil(self._unsplit / _COARSE), _MOST_SPLITS)
+
+    def _climbs_over(self, metres: float) -> Ints:
+        most = math.floor(self.profile.max_grade / 100 * metres / self.step)
+        return np.unique(np.rint(np.linspace(-most, most, 4 * self._splits + 1)).astype(np.int64))
+
+    def _offsets(self, columns: Ints, rows: Ints) -> Ints:
+        return np.asarray((rows + 1) * (self.terrain.heights.shape[1] + 2) + columns + 1)
+
+    def _covered(self, counts: Ints) -> tuple[Ints, Ints]:
+        sizes, cells = [np.zeros(1, np.int64)], [np.empty(0, np.int64)]
+        if self.allowed is None:
+            return np.zeros(counts.sum() + 1, np.int64), cells[0]
+        width = self.kit.headings[0].widths[self.mode]
+        for piece, stations in zip(self.kit.pieces, self.stations, strict=True):
+            columns, rows, _ = piece.stencils[self.mode]
+            station, cell = stations_over(stations, width, columns, rows)
+            sizes.append(np.bincount(station, minlength=len(stations.points)))
+            cells.append(self._offsets(columns, rows)[cell[np.argsort(station, kind="stable")]])
+        return np.cumsum(np.concatenate(sizes)), np.concatenate(cells)
+
+
+@bare
+def station_at(pieces: Pieces, cell: int, station: int) -> tuple[float, float, int]:
+    """The ground's level and tilt, and the works allowed, for a piece on this cell. Its rows have the border's two."""
+    left = right = 0.0
+    for corner in range(4):
+        left += pieces.shares[station, corner] * pieces.ground[np.uint64(cell + pieces.corners[station, corner])]
+        right += (
+            pieces.shares[station, corner + 4] * pieces.ground[np.uint64(cell + pieces.corners[station, corner + 4])]
+        )
+    allowed = ANY_WORKS
+    for entry in range(pieces.first_covered[station], pieces.first_covered[station + 1]):
+        allowed &= pieces.allowed[cell + pieces.covered[entry]]
+    return rounded(((left + right) / 2 - pieces.bottom) / pieces.step), abs(left - right) / 2 / pieces.step, allowed

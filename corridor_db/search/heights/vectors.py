@@ -1,0 +1,90 @@
+"""Vector instructions over a run of levels, in float32. An argument that is one number stands in every lane."""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+
+from corridor_db.search.bounds.lanes import Row, call, in_every_lane, operation, row_at
+
+RUN = 16
+"""How many levels a vector holds. They fill one cache line."""
+
+_VECTOR = Row(types.float32, RUN)
+
+
+def _lanewise(compute: Callable[..., Any], *kinds: Any) -> tuple[Any, Callable[..., Any]]:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vectors = [
+            arg if kind == _VECTOR else in_every_lane(builder, context.cast(builder, arg, kind, types.float32), RUN)
+            for arg, kind in zip(args, kinds, strict=True)
+        ]
+        return compute(builder, *vectors)
+
+    return _VECTOR(*kinds), build
+
+
+@operation
+def load(_: Any, array: Any, index: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(row_at(context, builder, signature, args, RUN), align=4)
+
+    return _VECTOR(array, types.int64), build
+
+
+@operation
+def spread(_: Any, value: Any) -> Any:
+    return _lanewise(lambda builder, vector: vector, value)
+
+
+@operation
+def plus(_: Any, first: Any, second: Any) -> Any:
+    return _lanewise(lambda builder, a, b: builder.fadd(a, b), first, second)
+
+
+@operation
+def minus(_: Any, first: Any, second: Any) -> Any:
+    return _lanewise(lambda builder, a, b: builder.fsub(a, b), first, second)
+
+
+@operation
+def times(_: Any, first: Any, second: Any) -> Any:
+    return _lanewise(lambda builder, a, b: builder.fmul(a, b), first, second)
+
+
+@operation
+def times_plus(_: Any, first: Any, second: Any, third: Any) -> Any:
+    return _lanewise(
+        lambda builder, *abc: call(builder, f"llvm.fmuladd.v{RUN}f32", abc[0].type, abc), first, second, third
+    )
+
+
+@operation
+def smaller(_: Any, first: Any, second: Any) -> Any:
+    return _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b), first, second)
+
+
+@operation
+def larger(_: Any, first: Any, second: Any) -> Any:
+    return _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b), first, second)
+
+
+@operation
+def if_less(_: Any, first: Any, second: Any, then: Any, otherwise: Any) -> Any:
+    def compute(builder: Any, a: Any, b: Any, yes: Any, no: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", a, b), yes, no)
+
+    return _lanewise(compute, first, second, then, otherwise)
+
+
+@operation
+def smallest(_: Any, vector: Any) -> Any:
+    """The least lane. None may be negative, since they are compared by their bits."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bits = builder.bitcast(args[0], ir.VectorType(ir.IntType(32), RUN))
+        least = call(builder, f"llvm.vector.reduce.umin.v{RUN}i32", ir.IntType(32), [bits])
+        return builder.bitcast(least, ir.FloatType())
+
+    return types.float32(_VECTOR), build
