@@ -26,7 +26,7 @@ bench: .venv/.installed-bench
 	$(BIN)/python -m benchmarks $(ARGS)
 
 figures: .venv/.installed
-	$(BIN)/python docs/figures.py
+	$(BIN)/python -m docs.figures
 
 .venv/.installed: pyproject.toml
 	@PYTHON="$(PYTHON)" .ci/install python

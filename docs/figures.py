@@ -1,4 +1,4 @@
-"""Draw the pictures in docs/img. The comparison needs the Mount Hood rasters, through CORRIDOR_DB_TEST_DATA."""
+"""Draw the pictures in docs/img. Two of them need the reference data, through CORRIDOR_DB_TEST_DATA."""
 
 import os
 import re
@@ -12,6 +12,7 @@ import shapely
 from matplotlib.figure import Figure
 from PIL import Image
 
+from benchmarks.terrain import built_cases
 from corridor_db import Mode, Study
 from corridor_db.cli.main import main
 from corridor_db.geometry.paper import paper_kit
@@ -64,13 +65,29 @@ def geometries(folder: Path) -> Figure:
     return figure
 
 
+def beside_built_lines(data: Path) -> Figure:
+    figure = Figure(figsize=(10, 6), layout="constrained")
+    for axes, (case, study, built) in zip(figure.subplots(1, 2, width_ratios=[2, 3]), built_cases(data), strict=True):
+        found = study.route(case["from"], case["to"])
+        view = found.centerline.union(built).buffer(1200).intersection(shapely.box(*found._result.grid.bounds))
+        base_map.draw_surface(axes, found._result.ground, view.bounds)
+        axes.plot(*built.xy, color="black", linewidth=1.2, label="built")
+        axes.plot(*found.centerline.xy, color=colour_of(0), linewidth=1.6, label="found")
+        axes.set(title=case["layer"].capitalize(), xticks=[], yticks=[], xlabel="")
+    axes.legend(loc="upper right")
+    figure.supxlabel(
+        "Built lines © OpenStreetMap contributors, ODbL. Heights: NASA SRTM.", fontsize=8, x=0.98, ha="right"
+    )
+    return figure
+
+
 def keep(source: Path, name: str) -> None:
     Image.open(source).convert("RGB").quantize(128, Image.Quantize.FASTOCTREE).save(IMAGES / name, optimize=True)
 
 
 with tempfile.TemporaryDirectory() as scratch:
     work = Path(scratch)
-    main(["demo", "--no-db", "--out", scratch], standalone_mode=False)
+    main(["demo", "--graded", "--no-db", "--out", scratch], standalone_mode=False)
     keep(work / "map.png", "demo.png")
     for name, drawn in ("pieces.png", pieces()), ("geometries.png", geometries(work)):
         maps.save(drawn, work / name)
@@ -87,3 +104,5 @@ with tempfile.TemporaryDirectory() as scratch:
             line += ["--mode", name, f"{data}/data/mt_hood/{name}.tif", width]
         main(line, standalone_mode=False)
         keep(work / "compare.png", "compare.png")
+        maps.save(beside_built_lines(Path(data, "data")), work / "bayreuth.png")
+        keep(work / "bayreuth.png", "bayreuth.png")

@@ -43,7 +43,10 @@ def test_tutorial_goes_from_raw_files_to_a_map_and_the_what_ifs_follow(tmp_path)
 
 @pytest.mark.slow
 def test_readme_and_sql_examples_work_after_the_demo(tmp_path, db, sql):
-    shell(f'corridor-db demo --db "{db}"', tmp_path)
+    shell(f'corridor-db demo --graded --db "{db}"', tmp_path)
+    assert all(sql(statement) for statement in blocks("docs/terrain.md", "sql")[0].splitlines())
+    assert "Proven optimal" in shell(blocks("docs/terrain.md", "sh")[0], tmp_path)
+    assert shell(f"python - <<'END'\n{blocks('docs/terrain.md', 'python')[0]}END", tmp_path)
     assert [row.proven_optimal for row in sql(blocks("README.md", "sql")[0])] == [True] * 3
     assert all(map(sql, blocks("docs/sql.md", "sql")))
     sql("SELECT corridor.cancel(id) FROM corridor.requests WHERE study = 'demo'")
@@ -63,7 +66,7 @@ def test_study_file_reference_has_every_key():
     def models(model):
         return [model, *(found for child in model.__subclasses__() for found in models(child))]
 
-    page = (ROOT / "docs/study-file.md").read_text("utf-8")
+    page = "".join((ROOT / "docs" / name).read_text("utf-8") for name in ("study-file.md", "terrain.md"))
     keys = {name for model in models(Strict) if model not in SECTIONS.values() for name in model.model_fields}
     keys |= {word for option in options() for word in (option.table, option.key) if word}
     assert {"rings", "from", "grid"} <= keys

@@ -9,8 +9,9 @@ import shapely
 from corridor_db.arrays import Floats, Ints
 from corridor_db.geometry.kit import Polyline, right_of
 
-SPACING = 0.5
-"""The most cells from one station to the next. At a whole cell, a route could step over every crest and hollow."""
+# A search makes the most of what it cannot see. With one station a piece, its profile meets the ground there and strays
+# between, and its earthworks come out up to half too low. With three, they are within a few percent.
+_STATIONS_A_STEP = 3
 
 
 class Stations(NamedTuple):
@@ -35,8 +36,9 @@ def points_at(line: Polyline, distances: Floats) -> Polyline:
     return np.column_stack([np.interp(distances, along, line[:, axis]) for axis in range(line.shape[1])])
 
 
-def count_for(length: float) -> int:
-    return max(1, math.ceil(length / SPACING - 1e-9))
+def count_for(length: float, step: float = 1) -> int:
+    """The stations for a line, where the grade may change every `step` cells."""
+    return max(1, math.ceil(_STATIONS_A_STEP * length / step - 1e-9))
 
 
 def stations_along(line: Polyline, count: int) -> Stations:

@@ -94,17 +94,19 @@ def plain_optimum(study, mode=0, share=1, **query):
     runner = study._runner
     problem, stops = prepared(runner.problem(), runner._on_grid(RouteQuery(**query)), Reporter())
     graded, graph = graded_modes(problem, stops)[mode], problem.graph
-    lattice, headings, flat = (
-        graded.lattice,
-        len(graph.kit.headings),
-        all_weights(graph).reshape(-1, len(graph.kit.pieces)),
-    )
+    lattice, headings = graded.lattice, len(graph.kit.headings)
+    flat, (ids, _, _, weights) = np.full((graph.costs[0].size, len(graph.kit.pieces)), np.inf), all_weights(graph)
+    flat.flat[ids] = weights + graph.local_weights(graph.placements(ids))
+    for edge, placed in zip(ids, graph.placed(ids), strict=True) if graph.avoided else ():
+        sides = (np.vstack([left, right[::-1]]) + placed[:2] for left, right in graph.kit.pieces[placed.piece].sides)
+        if any(problem.avoided_areas[0].shape.intersects(shapely.Polygon(ring)) for ring in sides):
+            flat.flat[edge] = np.inf
     levels, parts = np.arange(lattice.levels), []
     for number, piece in enumerate(graph.kit.pieces):
         cells = np.flatnonzero(np.isfinite(flat[:, number]))
         corners = np.column_stack(np.divmod(cells, graph.columns)[::-1])
         middle = shapely.LineString(np.add(*piece.sides[lattice.mode]) / 2)
-        count = int(np.ceil(2 * middle.length - 1e-9))
+        count = int(np.ceil((6 if graph.kit.has_halfway else 3) * middle.length - 1e-9))
         shares = (np.arange(count) + 0.5) / count
         here, behind, ahead = (
             shapely.get_coordinates(shapely.line_interpolate_point(middle, shares + shift / count, normalized=True))
@@ -114,11 +116,12 @@ def plain_optimum(study, mode=0, share=1, **query):
         across = np.column_stack([-way[:, 1], way[:, 0]]) * lattice.formation / CELL / 2
         left, right = (bilinear(lattice.terrain.heights, corners[:, None] + here + side * across) for side in (-1, 1))
         ground = np.rint(((left + right) / 2 - lattice.bottom) / lattice.step * 1024) / 1024
+        tilt = np.rint((right - left) / 2 / lattice.step * 1024) / 1024 * lattice.step
         for climb in lattice.pieces.climbs[number, : lattice.pieces.climb_count[number]]:
             assert abs(climb) * lattice.step <= middle.length * CELL * lattice.profile.max_grade / 100
             starts = levels[(levels + climb >= 0) & (levels + climb < len(levels))]
             mean = (starts[:, None, None] + np.rint(shares * climb * 1024) / 1024 - ground) * lattice.step
-            edges = mean + (right - left) / 2, mean - (right - left) / 2
+            edges = mean + tilt, mean - tilt
             metres = metre_costs(lattice.profile, lattice.formation, *edges, lattice.step / 2048).min(axis=0)
             costs = metres.sum(axis=-1) * middle.length * CELL / count + share * flat[cells, number]
             level, cell = np.nonzero(np.isfinite(costs))

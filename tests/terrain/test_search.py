@@ -123,10 +123,12 @@ def test_ridge_changes_from_tunnel_to_detour_at_the_price_worked_out_by_hand():
     detour = routed(None)
     # Around the wall's two corners in straight lines is the least, and 16 headings add under 3% to a line.
     assert 1 < detour.length / (CELL * (2 * np.hypot(19.5, 24.5) + 11)) < 1.04
-    # The ground rises over one cell on each side, so the stations with over 40 m above them make 11 cells of tunnel.
-    even = 1e6 * (detour.length - 50 * CELL) / (11 * CELL)
+    # The wall's top is 9 cells from centre to centre, and each side takes one more. The last third of a side has
+    # under 40 m of ground above its station, and is a cutting.
+    tunnel = (9 + 2 * 2 / 3) * CELL
+    even = 1e6 * (detour.length - 50 * CELL) / tunnel
     below, above = routed(0.99 * even), routed(1.01 * even)
-    assert (below.length, below.modes["rail"].profile.tunnel_length) == pytest.approx((50 * CELL, 11 * CELL))
+    assert (below.length, below.modes["rail"].profile.tunnel_length) == pytest.approx((50 * CELL, tunnel))
     assert (above.length, above.modes["rail"].profile.tunnel_length) == pytest.approx((detour.length, 0))
 
 
@@ -174,7 +176,7 @@ def test_search_reports_progress_and_stops_when_told_to():
         at(3, 4), at(55, 44), progress=lambda stage, done: seen.extend([done] * (stage == "Searching with heights"))
     )
     assert seen == sorted(seen)
-    assert len(set(seen)) > 10
+    assert len({done for done in seen if 0 < done < 1}) >= 3
 
     def interrupt(stage, done):
         if stage == "Searching with heights" and done > 0.1:

@@ -99,7 +99,7 @@ def along_line(
     assert profile is not None
     metres = length_of(middle) * size
     spans = min(math.ceil(metres / _SPAN), _MOST_SPANS)
-    each = count_for(metres / spans / size)
+    each = count_for(max(metres / spans / size, 1))
     stations = stations_along(middle, spans * each)
     left, right = (terrain.at(edge, clipped=True) for edge in stations.edges(lane.formation / size))
     ground = np.where(np.isnan(terrain.at(stations.points)), np.nan, (left + right) / 2)

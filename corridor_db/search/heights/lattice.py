@@ -53,8 +53,10 @@ class Pieces(NamedTuple):
     """(pieces,)"""
     climbs: Ints
     """(pieces, MOST_CLIMBS): in levels, from the steepest fall to the steepest rise."""
-    rises: Floats
-    """(stations, MOST_CLIMBS): how far each climb has come at the station."""
+    rises: NDArray[np.float32]
+    """(stations, MOST_CLIMBS): for each climb, the station's level less that of the piece's start."""
+    falls: NDArray[np.float32]
+    """The same, less that of its end."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +100,7 @@ class Lattice:
 
     @cached_property
     def stations(self) -> list[Stations]:
-        return [stations_along(line, count_for(length_of(line))) for line in self.middles]
+        return [stations_along(line, count_for(length_of(line), self._shortest)) for line in self.middles]
 
     @cached_property
     def pieces(self) -> Pieces:
@@ -109,6 +111,7 @@ class Lattice:
         climbs = [self._climbs_over(metres) for metres in stretch * counts]
         padded = np.array([np.pad(own, (0, MOST_CLIMBS - len(own))) for own in climbs])
         rises = np.concatenate([np.outer((np.arange(n) + 0.5) / n, own) for n, own in zip(counts, padded, strict=True)])
+        rises = np.rint(rises * FINE) / FINE
         first_covered, covered = self._covered(counts)
         return Pieces(
             rates=rates_of(self.profile, self.formation, self.step),
@@ -124,13 +127,17 @@ class Lattice:
             stretch=stretch,
             climb_count=np.array(list(map(len, climbs))),
             climbs=padded,
-            rises=np.rint(rises * FINE) / FINE,
+            rises=rises.astype(np.float32),
+            falls=(rises - np.repeat(padded, counts, axis=0)).astype(np.float32),
         )
 
     @property
+    def _shortest(self) -> float:
+        return 0.5 if self.kit.has_halfway else 1
+
+    @property
     def _unsplit(self) -> float:
-        shortest = 0.5 if self.kit.has_halfway else 1
-        return self.profile.max_grade / 100 * shortest * self.cell_size / _LEVELS_A_STEP
+        return self.profile.max_grade / 100 * self._shortest * self.cell_size / _LEVELS_A_STEP
 
     @property
     def _splits(self) -> int:
@@ -168,4 +175,8 @@ def station_at(pieces: Pieces, cell: int, station: int) -> tuple[float, float, i
     allowed = ANY_WORKS
     for entry in range(pieces.first_covered[station], pieces.first_covered[station + 1]):
         allowed &= pieces.allowed[cell + pieces.covered[entry]]
-    return rounded(((left + right) / 2 - pieces.bottom) / pieces.step), abs(left - right) / 2 / pieces.step, allowed
+    return (
+        rounded(((left + right) / 2 - pieces.bottom) / pieces.step),
+        rounded(abs(left - right) / 2 / pieces.step),
+        allowed,
+    )

@@ -11,8 +11,19 @@ from corridor_db.search.bounds.relax import Moves
 from corridor_db.search.heights.field import BLOCKS, IS_FULL, NEXT, Field, Singles, block_at, lock, offer, unlock
 from corridor_db.search.heights.flat import Common, common_weight
 from corridor_db.search.heights.lattice import Pieces, station_at
-from corridor_db.search.heights.vectors import RUN, if_less, larger, load, plus, smaller, smallest, spread, times_plus
-from corridor_db.search.heights.works import LEAST_TILT, earthworks, within_limits
+from corridor_db.search.heights.vectors import (
+    RUN,
+    if_less,
+    larger,
+    load,
+    plus,
+    prefetch,
+    smaller,
+    smallest,
+    spread,
+    times_plus,
+)
+from corridor_db.search.heights.works import LEAST_TILT, above_ground, below_ground, earthworks, within_limits
 from corridor_db.search.jit import bare, kernel
 
 # A thread takes this many blocks at a time. It stops after relaxing so many vectors, so that Ctrl-C is noticed.
@@ -150,13 +161,18 @@ def _relax_piece(
     if backward:
         row, column = y, x
     fixed = common_weight(space.common, row, column, piece)
-    if fixed < np.inf:
-        fixed += _add_works(pieces, backward, scratch, row * (graph.columns + 2) + column, run * RUN, piece)
+    if fixed == np.inf:
+        return
+    # The costs at the far end are seldom in the cache. They can be on their way while the works are priced.
+    beside = -(-pieces.climbs[piece, pieces.climb_count[piece] - 1] // RUN)
+    first, last = max(run - beside, 0), min(run + beside + 1, field.runs)
+    for reached in range(first, last):
+        prefetch(field.costs, (block_at(field, there, reached) * field.headings + moves.head[piece]) * RUN)
+    fixed += _add_works(pieces, backward, scratch, row * (graph.columns + 2) + column, run * RUN, piece)
     if fixed == np.inf:
         return
 
     # Each climb shifts the vector. Gather the least over all climbs, and then offer that run by run.
-    beside = -(-pieces.climbs[piece, pieces.climb_count[piece] - 1] // RUN)
     for part in range(2 * beside + 1):
         store(scratch.offers, part * RUN, spread(np.inf))
     for number in range(pieces.climb_count[piece]):
@@ -164,7 +180,7 @@ def _relax_piece(
         at = beside * RUN + (-climb if backward else climb)
         total = plus(costs, plus(load(scratch.totals, number * RUN), fixed))
         store(scratch.offers, at, smaller(total, load(scratch.offers, at)))
-    for reached in range(max(run - beside, 0), min(run + beside + 1, field.runs)):
+    for reached in range(first, last):
         offered = load(scratch.offers, (reached - run + beside) * RUN)
         offered = if_less(load(scratch.lane_numbers, 0), space.levels - reached * RUN, offered, np.inf)
         offer(field, there, reached, moves.head[piece], offered)
@@ -178,6 +194,7 @@ def _add_works(pieces: Pieces, backward: bool, scratch: Scratch, cell: int, leve
     """
     rates, count, stretch = pieces.rates, pieces.climb_count[piece], pieces.stretch[piece]
     lanes, same = load(scratch.lane_numbers, 0), 0.0
+    rises = pieces.falls if backward else pieces.rises
     for number in range(count):
         store(scratch.totals, number * RUN, spread(0))
     for station in range(pieces.first_station[piece], pieces.first_station[piece + 1]):
@@ -185,8 +202,7 @@ def _add_works(pieces: Pieces, backward: bool, scratch: Scratch, cell: int, leve
         bridge = rates.bridge if allowed & BRIDGE else np.inf
         tunnel = rates.tunnel if allowed & TUNNEL else np.inf
         # The least and the greatest height above the ground, over all levels and climbs.
-        swing = pieces.rises[station, count - 1]
-        swing = pieces.climbs[piece, count - 1] - swing if backward else swing
+        swing = abs(rises[station, 0])
         lowest, highest = level - ground - swing, level + RUN - 1 - ground + swing
         if not lowest <= max(rates.max_fill, rates.max_bridge):
             return np.inf
@@ -195,11 +211,16 @@ def _add_works(pieces: Pieces, backward: bool, scratch: Scratch, cell: int, leve
         elif lowest > rates.max_fill and highest <= rates.max_bridge:
             same += bridge
         else:
+            level_heights = plus(lanes, level - ground)
             quarter, barred = 0.25 / max(tilt, LEAST_TILT), 0.0 if allowed & EARTH else np.inf
             for number in range(count):
-                rise = pieces.rises[station, number] - pieces.climbs[piece, number] * backward
-                heights = plus(lanes, level + rise - ground)
-                earth = plus(earthworks(rates, heights, tilt, quarter), barred)
-                metre = within_limits(rates, heights, earth, bridge, tunnel)
+                heights = plus(level_heights, rises[np.uint64(station), np.uint64(number)])
+                if lowest > tilt:
+                    metre = above_ground(rates, heights, tilt, barred, bridge)
+                elif highest < -tilt:
+                    metre = below_ground(rates, heights, tilt, barred, tunnel)
+                else:
+                    earth = plus(earthworks(rates, heights, tilt, quarter), barred)
+                    metre = within_limits(rates, heights, earth, bridge, tunnel)
                 store(scratch.totals, number * RUN, times_plus(metre, stretch, load(scratch.totals, number * RUN)))
     return same * stretch  # type: ignore[no-any-return]

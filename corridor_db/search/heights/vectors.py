@@ -34,6 +34,18 @@ def load(_: Any, array: Any, index: Any) -> Any:
 
 
 @operation
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start to bring a vector into the cache, without waiting for it."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        address = builder.bitcast(row_at(context, builder, signature, args, RUN), ir.IntType(8).as_pointer())
+        # For reading, to be kept in every cache, and as data.
+        call(builder, "llvm.prefetch.p0", ir.VoidType(), [address, *map(ir.IntType(32), (0, 3, 1))])
+
+    return types.void(array, types.int64), build
+
+
+@operation
 def spread(_: Any, value: Any) -> Any:
     return _lanewise(lambda builder, vector: vector, value)
 

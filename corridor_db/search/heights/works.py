@@ -22,7 +22,7 @@ from corridor_db.spec.profile import Profile
 
 FINE = 1024
 LEAST_TILT = 1e-9
-"""Level ground counts as tilted by this much, so that one formula serves both."""
+"""To divide by, on level ground."""
 
 
 class Rates(NamedTuple):
@@ -109,3 +109,19 @@ def within_limits(rates: Rates, heights: Any, earth: Any, bridge: float, tunnel:
     earth = if_less(heights, -rates.max_cut, np.inf, if_less(rates.max_fill, heights, np.inf, earth))
     above = if_less(heights, 0, np.inf, if_less(rates.max_bridge, heights, np.inf, bridge))
     return smaller(smaller(earth, above), if_less(-rates.min_cover, heights, np.inf, tunnel))
+
+
+@bare
+def above_ground(rates: Rates, heights: Any, tilt: float, barred: float, bridge: float) -> Any:
+    """The same, and much quicker, where both edges are above the ground. `barred` is added to earthworks."""
+    sides = 2 * rates.fill_side
+    earth = times_plus(heights, times_plus(heights, sides, rates.fill_top), sides * tilt * tilt + barred)
+    return smaller(if_less(rates.max_fill, heights, np.inf, earth), if_less(rates.max_bridge, heights, np.inf, bridge))
+
+
+@bare
+def below_ground(rates: Rates, heights: Any, tilt: float, barred: float, tunnel: float) -> Any:
+    """Likewise, where both are below it."""
+    sides = 2 * rates.cut_side
+    earth = times_plus(heights, times_plus(heights, sides, -rates.cut_top), sides * tilt * tilt + barred)
+    return smaller(if_less(heights, -rates.max_cut, np.inf, earth), if_less(-rates.min_cover, heights, np.inf, tunnel))

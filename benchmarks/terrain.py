@@ -1,0 +1,80 @@
+"""The search with heights: beside two built lines, and across two mountain ranges."""
+
+import json
+import tempfile
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyogrio
+import shapely
+
+from benchmarks.data import shared
+from benchmarks.database import seconds
+from corridor_db import Corridor, Mode, Study
+from corridor_db.inputs.sample import write_sample
+
+_RUNS = 3
+
+
+def built_cases(data: Path) -> Iterator[tuple[dict[str, Any], Study, shapely.LineString]]:
+    """Each case near Bayreuth, its study, and the line that was built."""
+    cases = json.loads((data.parent / "expected" / "terrain.json").read_text("utf-8"))
+    for case in cases["cases"]:
+        mode = Mode(case["layer"], 0, 30, profile=cases["profile"] | case["profile"])
+        options = {name: case[name] for name in ("min_radius", "cost_per_km")}
+        (built,) = shapely.from_wkb(pyogrio.raw.read(data.parent / cases["built"], layer=case["layer"])[2])
+        yield case, Study([mode], terrain=data.parent / cases["elevation"], **options), built
+
+
+def median_distance(found: Corridor, built: shapely.LineString) -> float:
+    points = shapely.line_interpolate_point(found.centerline, np.linspace(0, 1, 500), normalized=True)
+    return float(np.median(shapely.distance(points, built)))
+
+
+def main() -> None:
+    warnings.simplefilter("ignore")
+    if data := shared():
+        print("| Line | Built, with its best profile | Found | Median distance |\n|---|---|---|---|")
+        for case, study, built in built_cases(data):
+            found = study.route(case["from"], case["to"])
+            sizes = (f"{each.cost / 1e6:.2f} M, {each.length / 1000:.1f} km" for each in (study.price(built), found))
+            print(f"| {case['layer']} | {' | '.join(sizes)} | {median_distance(found, built):.0f} m |")
+    print("\n| Case | Cost | Tunnels | Seconds: median, least, most | Against the flat search |\n|---|---|---|---|---|")
+    with tempfile.TemporaryDirectory() as folder:
+        write_sample(Path(folder))
+        grid = {"terrain": f"{folder}/elevation.tif", "crs": 32616, "extent": (732_060, 4_037_850, 760_770, 4_068_090)}
+        ends = (733_665, 4_065_085), (758_865, 4_040_965)
+        _measure(
+            "The demo's mountains",
+            {"preset": "fast-railway", "max_grade": 2},
+            ends,
+            min_radius=600,
+            cost_per_km=3e6,
+            **grid,
+        )
+    if data:
+        ends, terrain = ((589_795, 5_035_467), (614_095, 5_035_017)), data / "mt_hood" / "elevation.tif"
+        _measure(
+            "Mount Hood",
+            {"preset": "freight-railway", "max_grade": 2.5},
+            ends,
+            min_radius=400,
+            cost_per_km=2e6,
+            terrain=terrain,
+        )
+
+
+def _measure(name: str, profile: dict[str, Any], ends: Any, **options: Any) -> None:
+    graded, flat = (Study([Mode("rail", 0, 30, profile=own)], cell_size=90, **options) for own in (profile, None))
+    found, _ = graded.route(*ends), flat.route(*ends)
+    times, flat_times = np.array(
+        [[seconds(lambda own=study: own.route(*ends)) for study in (graded, flat)] for _ in range(_RUNS)]
+    ).T
+    print(
+        f"| {name} | {found.cost / 1e6:.1f} M | {found.modes['rail'].profile.tunnel_length / 1000:.1f} km "
+        f"| {np.median(times):.1f}, {min(times):.1f}, {max(times):.1f} | {np.median(times / flat_times):.0f} times |",
+        flush=True,
+    )
