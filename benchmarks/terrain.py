@@ -44,8 +44,9 @@ def main() -> None:
             print(f"| {case['layer']} | {' | '.join(sizes)} | {median_distance(found, built):.0f} m |")
     print("\n| Case | Cost | Tunnels | Seconds: median, least, most | Against the flat search |\n|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
-        write_sample(Path(folder))
-        grid = {"terrain": f"{folder}/elevation.tif", "crs": 32616, "extent": (732_060, 4_037_850, 760_770, 4_068_090)}
+        # A criterion of no weight gives the demo's grid, on whose cells the ends lie.
+        land = [{"raster": write_sample(Path(folder))["power"], "weight": 0}]
+        grid = {"terrain": f"{folder}/elevation.tif", "land": land}
         ends = (733_665, 4_065_085), (758_865, 4_040_965)
         _measure(
             "The demo's mountains",
@@ -67,8 +68,8 @@ def main() -> None:
         )
 
 
-def _measure(name: str, profile: dict[str, Any], ends: Any, **options: Any) -> None:
-    graded, flat = (Study([Mode("rail", 0, 30, profile=own)], cell_size=90, **options) for own in (profile, None))
+def _measure(name: str, profile: dict[str, Any], ends: Any, land: Any = 0, **options: Any) -> None:
+    graded, flat = (Study([Mode("rail", land, 30, profile=own)], cell_size=90, **options) for own in (profile, None))
     found, _ = graded.route(*ends), flat.route(*ends)
     times, flat_times = np.array(
         [[seconds(lambda own=study: own.route(*ends)) for study in (graded, flat)] for _ in range(_RUNS)]

@@ -222,6 +222,8 @@ def _warped(
             src_nodata=None if method == Resampling.nearest else np.nan,
             resampling=method,
             num_threads=min(threads(), 2),
+            # Left to itself, GDAL widens the bilinear kernel for a coarser grid, and puts ripples on an even slope.
+            **({"XSCALE": 1, "YSCALE": 1} if method == Resampling.bilinear else {}),
         )
         yield sampled
 

@@ -74,13 +74,13 @@ def test_function_gains_an_argument_and_a_column_and_old_calls_and_views_still_w
     def later_version(*extras):
         """The SQL files, with more arguments to corridor.route that it also returns as columns."""
         edits = {
-            b"avoid_modes text[] DEFAULT NULL)\nRETURNS TABLE (\n    mode_no": "avoid_modes text[] DEFAULT NULL{})\nRETURNS TABLE (\n    mode_no".format(
+            b"end_height float8 DEFAULT NULL)\nRETURNS TABLE (\n    mode_no": "end_height float8 DEFAULT NULL{})\nRETURNS TABLE (\n    mode_no".format(
                 "".join(f", {name} integer DEFAULT 7" for name in extras)
             ),
             b"edges bigint, costs jsonb)": "edges bigint, costs jsonb{})".format(
                 "".join(f", {name}_out integer" for name in extras)
             ),
-            b"r.given, d.costs": f"r.given, d.costs, {', '.join(extras)}",
+            b"'costs', d.costs)": f"'costs', d.costs), {', '.join(extras)}",
         }
 
         def script(topic):
