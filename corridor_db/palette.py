@@ -2,7 +2,7 @@
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 _COLOURS = ("#d55e00", "#f0c800", "#0072b2", "#009e73", "#cc79a7", "#56b4e9", "#e69f00", "#000000")
-STRUCTURE_COLOURS = {"bridge": "#1f4fff", "tunnel": "#111111"}
+STRUCTURE_COLOURS = {"bridge": "#8a2be2", "tunnel": "#111111"}
 
 
 def colour_of(number: int) -> str:

@@ -71,9 +71,12 @@ def compare(problem: Problem, query: GridQuery, progress: Reporter) -> dict[str,
         }
         chosen |= {"start_height": query.options.start_height, "end_height": query.options.end_height}
         ends = GridQuery(query.origin, query.destination, options=RouteQuery.model_validate(chosen))
-        if method == "mltg":
-            return pricing.repriced(route.cheapest(problem, ends, progress))
-        return pricing.repriced(cheapest(problem, ends, route.in_process, progress))
+        found = (
+            route.cheapest(problem, ends, progress)
+            if method == "mltg"
+            else cheapest(problem, ends, route.in_process, progress)
+        )
+        return pricing.repriced(pricing.refitted(problem, found, query.options.end_heights, progress.tick))
 
     if query.via or query.avoid or query.has_headings:
         warn("compare leaves out the study's headings, via points and areas to avoid.")

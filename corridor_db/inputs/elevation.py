@@ -23,6 +23,8 @@ Heights = NDArray[np.float32]
 _LOWEST, _HIGHEST = -12_000, 9_500
 # A rise this steep from one cell to the next is more often the rim of a hole in the data than real ground.
 _CLIFF = 10
+# So is a fall this steep to a height of 0, though some coasts have one.
+_SHORE = 2
 
 
 def heights_of_raster(raster: Raster, terrain: TerrainSpec, grid: Grid) -> Heights:
@@ -78,7 +80,12 @@ def _checked(heights: Heights, name: str, grid: Grid) -> Heights:
             f"{name} has no height for {voids:,} of the grid's {heights.size:,} cells. "
             "A mode with a profile keeps off them."
         )
-    if any((np.abs(np.diff(heights, axis=axis)) > _CLIFF * grid.cell_size).any() for axis in (0, 1)):
+    slopes = [np.abs(np.diff(heights, axis=axis)) / grid.cell_size for axis in (0, 1)]
+    if any((slope[np.diff(heights == 0, axis=axis)] > _SHORE).any() for axis, slope in enumerate(slopes)):
+        warn(
+            f"{name} drops to a height of exactly 0 at a slope of over {_SHORE:.0%}. If 0 marks a void, set nodata = 0."
+        )
+    elif any((slope > _CLIFF).any() for slope in slopes):
         warn(
             f"{name} has slopes of over {_CLIFF:.0%}. If they are no cliffs, check its height_unit, or whether a "
             "height such as 0 stands for missing data, and name that with the key nodata."

@@ -43,7 +43,8 @@ def corridor_map(result: Result) -> Figure:
                 axes,
                 strip.polygon,
                 color=colour_of(number),
-                label=f"{strip.name}, {units.width.with_symbol(strip.width, 'g')}: {amount(strip.cost)}",
+                label=f"{strip.name}, {units.width.with_symbol(strip.width, 'g')}: {amount(strip.cost)}"
+                + (f", and works {amount(sum(strip.profile.costs.values()))}" if strip.profile else ""),
             )
             for number, strip in enumerate(result.modes.values())
         ]

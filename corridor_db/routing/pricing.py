@@ -1,7 +1,9 @@
 """Pricing the modes along any centre line, by every cost term."""
 
+from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
 import shapely
 
 from corridor_db.costs.bends import bends_along
@@ -13,7 +15,7 @@ from corridor_db.notes import warn
 from corridor_db.routing.problem import Problem
 from corridor_db.routing.result import Ground, Result, Strip
 from corridor_db.routing.terrain.outcome import on_terrain
-from corridor_db.routing.terrain.profiles import EndHeights, Tick, along_line
+from corridor_db.routing.terrain.profiles import EndHeights, Fitted, NoProfileError, Tick, along_line
 
 
 def price_line(
@@ -50,14 +52,7 @@ def price_line(
         edges=0,
         centerline=grid.to_map(shapely.LineString(line)),
     )
-    polygons = dict(zip(layout.names, laid.polygons, strict=True))
-    fitted = {
-        lane.name: along_line(
-            problem, lane, parallel_to(line, layout.offsets[lane.name] / size), polygons[lane.name], heights, tick
-        )
-        for lane in layout.graded
-    }
-    return on_terrain(result, fitted, heights)
+    return on_terrain(result, _profiles(problem, laid, heights, tick), heights)
 
 
 def repriced(result: Result) -> Result:
@@ -68,3 +63,25 @@ def repriced(result: Result) -> Result:
         modes[name] = replace(strip, cost=cost, barrier_area=barred * grid.cell_size**2)
     result = replace(result, modes=modes, costs=result.costs | {Land.name: sum(strip.cost for strip in modes.values())})
     return replace(result, lower_bound=result.cost) if result.proven_optimal else result
+
+
+def refitted(problem: Problem, result: Result, heights: EndHeights, tick: Tick) -> Result:
+    """A route with the profiles that its centre line would get as any other line, which are on finer levels."""
+    if not (result.edge_ids and problem.layout.graded):
+        return result
+    line = np.array(result.grid.to_grid(result.centerline).coords)
+    polygons = [result.grid.to_grid(strip.polygon) for strip in result.modes.values()]
+    # Its stations are others too, and at one of them a route that is right at a limit may be past it.
+    with suppress(NoProfileError):
+        return on_terrain(result, _profiles(problem, LaidLine(line, polygons), heights, tick), heights)
+    return result
+
+
+def _profiles(problem: Problem, laid: LaidLine, heights: EndHeights, tick: Tick) -> dict[str, Fitted]:
+    layout, size, fitted = problem.layout, problem.surface.grid.cell_size, {}
+    for lane in layout.graded:
+        middle = parallel_to(laid.centerline, layout.offsets[lane.name] / size)
+        fitted[lane.name] = along_line(
+            problem, lane, middle, laid.polygons[layout.names.index(lane.name)], heights, tick
+        )
+    return fitted

@@ -68,7 +68,7 @@ class Figures:
     """Ground that the corridor crosses twice, and pays for twice."""
     proven_optimal: bool
     lower_bound: float | None = None
-    """No corridor costs less. It is the cost itself if that is proven, and None if nothing is known."""
+    """No corridor that the search can build costs less. It is the cost if that is proven, and None if unknown."""
     solver: str
     edges: int
     """How many edges the solver was given."""
@@ -175,7 +175,7 @@ class Result(Figures):
             found.append(
                 f"The corridor overlaps itself on {amount(self.overlap_area)} m², and pays for that ground twice."
             )
-        if self.overlap_area and any(strip.profile for strip in self.modes.values()):
+        if any(strip.profile and not strip.profile.line.is_simple for strip in self.modes.values()):
             found.append("Where it crosses itself, nothing makes sure that one pass has room under the other.")
         if self.lower_bound and not self.proven_optimal:
             found.append(

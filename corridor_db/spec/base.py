@@ -198,6 +198,8 @@ def checked(
         if isinstance(cause := error["ctx"]["error"], InputError):
             raise cause
         problem = str(cause)
+    elif isinstance(error["input"], float) and not math.isfinite(error["input"]) and "less_than" in error["type"]:
+        problem = f"is {error['input']}. Give a finite number"
     elif error["type"] == "missing":
         problem = "is missing. Add it"
     else:

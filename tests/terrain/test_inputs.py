@@ -57,6 +57,12 @@ def test_undeclared_void_is_refused_until_it_is_named(tmp_path):
     assert "no height for 1 of" in " ".join(routed({"elevation": tmp_path / "dem.tif", "nodata": -32768}).notes)
 
 
+def test_hole_of_zeros_is_remarked_on():
+    heights = HEIGHTS.copy()
+    heights[:2, -2:] = 0
+    assert "If 0 marks a void, set nodata = 0" in " ".join(study_on(heights, [Mode("a", 0, 20)]).route(*ENDS).notes)
+
+
 def test_constant_cost_is_for_each_unit_of_ground():
     found = study_on(HEIGHTS, [Mode("a", 500, 20, unit="ha"), Mode("b", 7000, 10, unit="km")]).route(*ENDS)
     assert found.modes["a"].cost == pytest.approx(500 * found.modes["a"].area / 1e4)
@@ -94,6 +100,7 @@ def void_at_the_origin():
             lambda: study_on(HEIGHTS, RAIL, geometry="paper"),
             "paper geometry cannot be combined with the profile of 'rail'",
         ),
+        (lambda: study_on(HEIGHTS, RAIL | {"max_fill": np.inf}), "max_fill is inf. Give a finite number"),
         (lambda: routed(None), "'rail' has a profile, and the study has no heights"),
         (lambda: Mode("a", 0, 20, barriers=[{"vector": "a.gpkg", "by": "bridge"}]), "barrier with by, and no profile"),
         (lambda: Study([Mode("a", 5, 20)]).route(*ENDS), "nothing to take a grid from"),

@@ -85,6 +85,23 @@ def test_route_keeps_off_voids():
     assert "no height for 39 of the grid's 861 cells" in " ".join(found.notes)
 
 
+def test_voids_that_close_the_way_are_named_with_their_place():
+    heights = LEVEL.copy()
+    heights[:, 20] = np.nan
+    with pytest.raises(NoRouteError, match=r"Voids in the elevation model close the way to 'rail', near 500615,"):
+        study_on(heights, RAIL, min_radius=120).route(*LINE)
+    with pytest.raises(InputError, match=r"no height at the end .* outside the grid"):
+        study_on(LEVEL, RAIL).price([at(5, 10), at(45, 10)])
+
+
+def test_end_in_a_tunnel_is_asked_for_or_remarked_on(tmp_path):
+    town = [{"vector": write_vector(tmp_path / "town.gpkg", [shapely.Point(LINE[1]).buffer(60)]), "by": "tunnel"}]
+    study = study_on(LEVEL, RAIL | STRUCTURES | {"max_grade": 8}, barriers=town, min_radius=120)
+    with pytest.raises(InputError, match=r"must be in a tunnel at the destination .* set end_height to 84 or less"):
+        study.route(*LINE)
+    assert "puts rail 45 m below the ground, in a tunnel" in " ".join(study.route(*LINE, end_height=55).notes)
+
+
 def test_ends_take_the_heights_that_are_given():
     found = study_on(LEVEL, RAIL, min_radius=120).route(*LINE, start_height="350 ft", end_height=97)
     first, *_, last = found.modes["rail"].profile.line.coords
@@ -104,7 +121,8 @@ def test_other_methods_and_orders_pay_for_their_works():
     best, *others = study.compare(*ends).values()
     assert best.proven_optimal
     assert all(other.costs["earthworks"] > best.costs["earthworks"] for other in others)
-    assert study.arrange(*ends)["power", "rail"].cost == pytest.approx(best.cost)
+    assert study.arrange(*ends)["power", "rail"].centerline.equals(best.centerline)
+    assert best.cost == pytest.approx(study.price(best.centerline).cost)
     with pytest.raises(InputError, match="The zone cannot be combined with the profile of 'rail'"):
         study.zone(*ends)
 

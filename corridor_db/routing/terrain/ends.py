@@ -8,6 +8,8 @@ import numpy as np
 from corridor_db.arrays import Floats, Ints, Point
 from corridor_db.errors import InputError
 from corridor_db.geometry.kit import right_of
+from corridor_db.geometry.terrain import TUNNEL
+from corridor_db.notes import warn
 from corridor_db.routing.problem import Problem
 from corridor_db.routing.stops import Stop
 from corridor_db.search.heights.lattice import Lattice
@@ -68,20 +70,36 @@ def end_heights(problem: Problem, lane: Lane, point: Point, ground: Floats, want
     """The formation's height over each of the heights of the `ground` that is no void."""
     assert lane.profile is not None
     ground, place = ground[np.isfinite(ground)], f"the {label} {problem.describe(point)}"
+    grid, _, terrain = problem.surface
+    if not (0 <= point[0] <= grid.columns and 0 <= point[1] <= grid.rows):
+        raise InputError(
+            f"{lane.name!r} has no height at {place}, which is outside the grid. Move it, or widen the extent."
+        )
     if not len(ground):
         raise InputError(
-            f"The elevation model has a void under {lane.name!r} at {place}. Move the point, or fill the void, "
-            "for instance with gdal_fillnodata."
+            f"The elevation model has a void under {lane.name!r} at {place}, or does not reach there. Move the point, "
+            "use a larger model, or fill the void, for instance with gdal_fillnodata."
+        )
+    above = 0 * ground if wanted is None else wanted - ground
+    key = "start_height" if label in ("origin", "start") else "end_height"
+    allowed = terrain.allowed.get(lane.name) if terrain else None
+    cell = min(int(point[1]), grid.rows - 1), min(int(point[0]), grid.columns - 1)
+    if allowed is not None and allowed[cell] == TUNNEL and above.min() > -lane.profile.min_cover:
+        raise InputError(
+            f"{lane.name!r} must be in a tunnel at {place}, which lies on a barrier. Move the point, or set {key} to "
+            f"{np.floor(ground.min() - lane.profile.min_cover - 1):,g} or less."
         )
     if wanted is None:
         return ground
-    above, key = wanted - ground, "start_height" if label in ("origin", "start") else "end_height"
     for off, most, side in (above.min(), lane.profile.highest, "above"), (-above.max(), lane.profile.deepest, "below"):
         if off > most + 1e-3:
             raise InputError(
                 f"{key} is {wanted:,g} m, which is {off:,.1f} m {side} the ground at {place}, and {lane.name!r} "
                 f"may lie at most {most:g} m {side} it. Give a height in metres on the elevation model's own datum."
             )
+    if not -lane.profile.max_cut <= above[0] <= lane.profile.max_fill:
+        where = "above the ground, on a bridge" if above[0] > 0 else "below the ground, in a tunnel"
+        warn(f"{key} counts from the elevation model's datum, and puts {lane.name} {abs(above[0]):,.0f} m {where}.")
     return np.full(len(ground), wanted)
 
 

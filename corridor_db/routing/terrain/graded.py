@@ -8,15 +8,17 @@ lower bound. Each of their lines is then given the best profile for every mode, 
 import math
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
-from corridor_db.arrays import Floats, Ints
+from corridor_db.arrays import Floats, Ints, Point
 from corridor_db.errors import InputError, NoRouteError
 from corridor_db.geometry.terrain import ANY_WORKS
 from corridor_db.notes import warn
 from corridor_db.progress import Reporter
 from corridor_db.routing.grid_query import GridQuery
+from corridor_db.routing.no_route.sides import sides_of
 from corridor_db.routing.problem import Problem
 from corridor_db.routing.stops import Stop
 from corridor_db.routing.terrain.ends import Graded, graded_between, graded_modes
@@ -154,8 +156,26 @@ class GradedSearch:
                 f"{room / 1000:,.1f} km of corridor. Raise max_grade, widen the extent, or check the heights' unit."
             )
 
+    def _where_voids_close(self, mode: Graded) -> Point | None:
+        # Every command imports this module, and few get here.
+        from scipy import ndimage
+
+        if not (voids := np.isnan(mode.lattice.terrain.heights)).any():
+            return None
+        costs = self._problem.surface.costs.copy()
+        costs[mode.lattice.mode, ndimage.maximum_filter(voids, 3)] = np.inf
+        closed = replace(self._problem, surface=self._problem.surface._replace(costs=costs))
+        if joins(closed.graph, [stop.terminals for stop in self._stops], self._progress.tick):
+            return None
+        return sides_of(closed, self._stops, self._progress.tick).place
+
     def _no_route(self, mode: Graded, found: Found) -> NoRouteError:
         problem, profile, (rise, needed) = self._problem, mode.lattice.profile, self._climb(mode)
+        if (place := self._where_voids_close(mode)) is not None:
+            return NoRouteError(
+                f"Voids in the elevation model close the way to {mode.lane.name!r}, near {problem.describe(place)}. It "
+                "needs heights for every cell beside its own too. Fill them, for instance with gdal_fillnodata."
+            )
         apart = math.dist(self._query.origin, self._query.destination) * problem.surface.grid.cell_size
         sentences = [
             f"No corridor {'joins' if found.is_exact else 'was found, on a coarser grid and in a strip, that joins'} "

@@ -188,7 +188,9 @@ def _failures(fitted: Fitted) -> str:
         if causes[first] != fits:
             found.append(f"{fitted.bounds[first]:,.0f} to {fitted.bounds[last]:,.0f} m, where {what[causes[first]]}")
     more = [f"and at {len(found) - _MOST_NAMED} more"] * (len(found) > _MOST_NAMED)
-    return (
-        f"The closest one fails at the stations {'; '.join(found[:_MOST_NAMED] + more)}. "
-        "Move the line there, raise max_grade or the limits of cut and fill, or give prices for bridges and tunnels."
-    )
+    remedies = ["Move the line there"]
+    if (causes == void).any():
+        remedies.append("give it heights from a larger or a filled elevation model")
+    if (causes > void).any():
+        remedies += ["raise max_grade or the limits of cut and fill", "give prices for bridges and tunnels"]
+    return f"The closest one fails at the stations {'; '.join(found[:_MOST_NAMED] + more)}. {', or '.join(remedies)}."

@@ -22,8 +22,9 @@ from corridor_db.spec.profile import Profile
 # With this many levels to a step's greatest climb, steps of 1, √2 and √5 cells climb 2, 3 and 5 of them, which is
 # 89%, 94% and 99% of the limit.
 _LEVELS_A_STEP = 2.25
-# Levels further apart than this, in metres, cannot hug the ground. They are then split, up to so many ways.
-_COARSE, _MOST_SPLITS = 1.2, 4
+# To hug the ground, levels are split up to so many ways: always if they are `_COARSE` metres apart, and down to
+# `_FINE_ENOUGH` for a limit so steep that five grades would lie far apart. That is one split for each `_STEEP` percent.
+_MOST_SPLITS, _COARSE, _FINE_ENOUGH, _STEEP = 4, 1.2, 0.39, 3
 MOST_CLIMBS = 4 * _MOST_SPLITS + 1
 
 
@@ -141,7 +142,8 @@ class Lattice:
 
     @property
     def _splits(self) -> int:
-        return min(math.ceil(self._unsplit / _COARSE), _MOST_SPLITS)
+        for_grades = min(math.ceil(self.profile.max_grade / _STEEP), math.floor(self._unsplit / _FINE_ENOUGH))
+        return min(max(math.ceil(self._unsplit / _COARSE), for_grades), _MOST_SPLITS)
 
     def _climbs_over(self, metres: float) -> Ints:
         most = math.floor(self.profile.max_grade / 100 * metres / self.step)
