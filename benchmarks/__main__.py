@@ -3,6 +3,15 @@
 import importlib
 import sys
 
-for part in sys.argv[1:] or ["searches", "turns", "terrain", "what_if", "database", "service", "cancelling"]:
+for part in sys.argv[1:] or [
+    "searches",
+    "turns",
+    "terrain",
+    "crossings",
+    "what_if",
+    "database",
+    "service",
+    "cancelling",
+]:
     print(f"\n## {part}\n", flush=True)
     importlib.import_module(f"benchmarks.{part}").main()

@@ -42,6 +42,9 @@ class Mode:
     profile
         Its grade limit and the prices of its works, with the keys of a study file, or the name of a preset. The study
         then needs a `terrain`.
+    slopes
+        Costs or barriers by the slope of the terrain: "along", or "uphill" and "downhill", and "across", each a list
+        of (from, to, cost of a km) in percent.
 
     Examples
     --------
@@ -62,6 +65,7 @@ class Mode:
     ahp: File | Mapping[str, Any] | Sequence[Sequence[float | str]] | None = None
     barriers: Sequence[Mapping[str, Any]] = ()
     profile: Mapping[str, Any] | str | None = None
+    slopes: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
         metres = spec_of(self).width

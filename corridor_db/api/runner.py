@@ -20,7 +20,7 @@ from corridor_db.output import rasters, target
 from corridor_db.progress import Progress, Reporter, silent
 from corridor_db.routing import alternatives, arrangement, pricing, route, sensitivity, zone
 from corridor_db.routing.grid_query import GridQuery, check_heights, on_grid
-from corridor_db.routing.impacts import impacts_of
+from corridor_db.routing.impacts import with_impacts
 from corridor_db.routing.no_route.explain import ClosedWayError, explaining
 from corridor_db.routing.problem import Problem
 from corridor_db.routing.result import CellValues, Ground, Result
@@ -67,7 +67,7 @@ class Runner:
 
                 with Router(settings.storage, self._origins, reporter) as database:
                     result = self._route(query, database.solve, database.solve_composite, reporter)
-            result = replace(result, impacts=impacts_of(result, settings.query.impacts))
+            result = with_impacts(result, settings.query.impacts)
         return self._finished(result, replace(settings, pricing=Pricing()), noted)
 
     def price(self, settings: Settings, progress: Progress) -> Result:
@@ -86,7 +86,7 @@ class Runner:
             if self._layout.graded:
                 reporter("Fitting profiles", 0)
             result = pricing.price_line(problem, line, settings.query.end_heights, reporter.tick)
-            result = replace(result, impacts=impacts_of(result, settings.query.impacts))
+            result = with_impacts(result, settings.query.impacts)
         return self._finished(result, settings, noted)
 
     def compare(self, settings: Settings, progress: Progress) -> dict[str, Result | CorridorError]:
@@ -143,7 +143,7 @@ class Runner:
         for path in paths:
             target.check(path, target.RASTERS, settings.inputs)
         self._follow_query(settings.query)
-        grid, costs, _ = self.problem(progress).surface
+        grid, costs, *_ = self.problem(progress).surface
         for path, raster in zip(paths, costs, strict=True):
             rasters.write_raster(grid, raster, path)
         return paths
@@ -230,5 +230,7 @@ def _check_route(settings: Settings, query: GridQuery) -> None:
         raise InputError(f"The {method} method takes no via points, areas to avoid or alternatives. Use mltg.")
     if given & {"max_shared", "max_extra"} and options.alternatives == 1:
         warn("max_shared and max_extra do nothing without alternatives.")
+    if "min_separation" in given and options.alternatives == 1:
+        warn("min_separation does nothing without alternatives.")
     if settings.storage.db is None and settings.storage.name is not None:
         warn(f"Nothing is stored as {settings.storage.name!r}, because no database is given.")

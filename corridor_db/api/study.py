@@ -50,9 +50,11 @@ class Study:
         Added for each kilometre, or each mile, of centre line.
     barriers
         Barriers for all modes, as a study file gives them.
+    crossings
+        Lines that modes pay to cross, as a study file gives them.
     terrain
         An elevation model: a file, its tiles, an array of metres, or the keys of a study file's table. Modes with a
-        `profile` need it.
+        `profile` or `slopes` need it.
     crs, cell_size, extent, extent_crs
         The working grid: a projected CRS, a distance, and (left, bottom, right, top). By default, the first raster's.
         Arrays fill the extent, or without one have their lower left corner at 0,0.
@@ -77,6 +79,7 @@ class Study:
         cost_per_km: float = 0,
         cost_per_mile: float = 0,
         barriers: Sequence[Mapping[str, Any]] = (),
+        crossings: Sequence[Mapping[str, Any]] = (),
         terrain: File | Sequence[File] | NDArray[Any] | Mapping[str, Any] | None = None,
         crs: Any = None,
         cell_size: float | str | None = None,
@@ -97,6 +100,7 @@ class Study:
             cost_per_km=cost_per_km,
             cost_per_mile=cost_per_mile,
             barriers=barriers,
+            crossings=crossings,
             terrain=terrain,
             grid_crs=crs,
             cell_size=cell_size,
@@ -138,6 +142,7 @@ class Study:
         alternatives: int | None = None,
         max_shared: float | None = None,
         max_extra: float | None = None,
+        min_separation: float | str | None = None,
         impacts: Any = None,
         method: str | None = None,
         wide_path: str | None = None,
@@ -168,6 +173,8 @@ class Study:
         alternatives, max_shared, max_extra
             How many corridors to find, with the best; the percentage of its area that one may share with another
             (50); and the percentage by which it may cost more (20).
+        min_separation
+            Ground within this distance of another corridor counts as shared with it.
         impacts
             Raster or vector files to measure the modes by, or their tables as a study file gives them.
         method
@@ -198,6 +205,7 @@ class Study:
             alternatives=alternatives,
             max_shared=max_shared,
             max_extra=max_extra,
+            min_separation=min_separation,
             impacts=impacts,
             method=method,
             wide_path=wide_path,

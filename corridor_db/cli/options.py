@@ -35,7 +35,7 @@ def _numbers(context: click.Context, option: click.Parameter, text: str | None) 
     return numbers
 
 
-def _distance(text: str) -> float | str:
+def distance(text: str) -> float | str:
     """Metres, or text such as 200ft for the spec to read."""
     try:
         return float(text)
@@ -45,7 +45,7 @@ def _distance(text: str) -> float | str:
 
 def _cost(text: str) -> float | str:
     """A file, or else one number for all ground."""
-    number = _distance(text)
+    number = distance(text)
     return text if isinstance(number, str) or Path(text).exists() else number
 
 
@@ -74,7 +74,7 @@ study = _all_of(
     click.option(
         "--mode",
         "modes",
-        type=(str, _cost, _distance),
+        type=(str, _cost, distance),
         multiple=True,
         metavar="NAME RASTER WIDTH",
         help="A mode, its cost raster or number, and its width, in metres or as 200ft. Repeat it from left to right.",
@@ -91,11 +91,11 @@ study = _all_of(
         "--geometry", metavar="true-width|paper|cell-count", help="How the corridor is built.  [default: true-width]"
     ),
     click.option("--headings", type=int, metavar="16|8", help="Headings of the true-width geometry.  [default: 16]"),
-    click.option("--min-radius", type=_distance, metavar="DISTANCE", help="The tightest curve of the centre line."),
+    click.option("--min-radius", type=distance, metavar="DISTANCE", help="The tightest curve of the centre line."),
     click.option(
         "--clearance",
         "clearances",
-        type=(str, str, _distance),
+        type=(str, str, distance),
         multiple=True,
         callback=lambda context, option, given: tuple({"between": pair, "distance": metres} for *pair, metres in given),
         metavar="MODE MODE DISTANCE",
@@ -114,7 +114,7 @@ study = _all_of(
         help="Grade a mode as a freight-railway, fast-railway, motorway or rural-road. Repeatable.",
     ),
     click.option("--grid-crs", metavar="CRS", help="A projected CRS to work in.  [default: from the first raster]"),
-    click.option("--cell-size", type=_distance, metavar="DISTANCE", help="The size of the cells to work on."),
+    click.option("--cell-size", type=distance, metavar="DISTANCE", help="The size of the cells to work on."),
     click.option("--extent", callback=_numbers, metavar="LEFT,BOTTOM,RIGHT,TOP", help="The area to work in."),
     click.option("--extent-crs", metavar="CRS", help="The CRS of the extent."),
     click.option("--units", metavar="metric|us", help="For summaries, maps and reports.  [default: metric]"),
@@ -133,9 +133,9 @@ headings = _all_of(
 
 heights = _all_of(
     click.option(
-        "--start-height", type=_distance, metavar="HEIGHT", help="Where graded modes start.  [default: the ground]"
+        "--start-height", type=distance, metavar="HEIGHT", help="Where graded modes start.  [default: the ground]"
     ),
-    click.option("--end-height", type=_distance, metavar="HEIGHT", help="Where they end."),
+    click.option("--end-height", type=distance, metavar="HEIGHT", help="Where they end."),
 )
 
 via = click.option(

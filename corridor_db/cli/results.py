@@ -30,11 +30,14 @@ class Outputs:
         self.files, self.plot = list(map(Path, files)), None if plot is None else Path(plot)
         self._units = settings.study.units
         layers = ["modes", "centerline", *(["profiles", "structures"] if settings.study.graded else [])]
+        layers += ["crossings"] * bool(settings.study.crossings)
         for path in self.files:
             target.check(path, kinds, settings.inputs)
             geopackage.check(path, () if kinds is target.CELL_MAPS else layers)
-            if path.suffix.lower() == ".csv" and not settings.query.impacts:
-                target.refuse_impacts(path)
+            if path.suffix.lower() == ".csv":
+                target.is_schedule(
+                    path, has_crossings=bool(settings.study.crossings), has_impacts=bool(settings.query.impacts)
+                )
         if self.plot:
             target.check(self.plot, target.PICTURES, settings.inputs)
 

@@ -20,6 +20,7 @@ from corridor_db.cli.settings import gather
 @click.option("--alternatives", type=int, metavar="K", help="Find up to K corridors that differ, with the best.")
 @click.option("--max-shared", type=float, metavar="PERCENT", help="The area that two may share.  [default: 50]")
 @click.option("--max-extra", type=float, metavar="PERCENT", help="How much more one may cost.  [default: 20]")
+@click.option("--min-separation", type=options.distance, metavar="DISTANCE", help="Nearer ground counts as shared.")
 @options.impacts
 @click.option("--method", metavar="mltg|fwla|thin", help="Only mltg minimises the true cost.  [default: mltg]")
 @click.option("--wide-path", metavar="mltg|shirabe|goncalves|resample", help="FWLA's search.  [default: mltg]")

@@ -76,6 +76,9 @@ def summarise(corridor: "Result") -> None:
     if corridor.sections:
         click.echo()
         print_table(tables.terrain(corridor))
+    if corridor.crossings:
+        click.echo()
+        print_table(tables.crossing_totals(corridor), text_columns=2)
     proof = "Proven optimal" if corridor.proven_optimal else "Not proven optimal"
     solver = f" Solver: {corridor.solver}, on {corridor.edges:,} edges." if corridor.edges else ""
     solver += f" Stored as {corridor.study!r}." if corridor.study else ""

@@ -77,3 +77,10 @@ class PieceTerm(Term):
 
     def lower_bounds(self, rows: range, columns: range) -> Floats:
         return self.piece_weights
+
+
+class KernelTerm(Term):
+    """A term that the kernels evaluate themselves, as they do land. So it is quick, and may bar an edge.
+
+    Its `weights` only price a route that has been found. There, a barrier adds nothing.
+    """

@@ -24,12 +24,17 @@ def coarsened(costs: Costs, factor: int) -> Costs:
 
 def halved(surface: Surface, *, lenient: bool) -> Surface:
     """On cells twice as large. One is a barrier if any part of it is, or if `lenient`, only if all of it is."""
-    grid, costs, terrain = surface
+    grid, costs, terrain, lines = surface
     assert terrain is not None
     rasters = [4 * np.nan_to_num(_mean_of_finite(own), nan=np.inf) if lenient else coarsened(own, 2) for own in costs]
     merge = np.bitwise_or if lenient else np.bitwise_and
     allowed = {name: _over_blocks(merge, cells, 2) for name, cells in terrain.allowed.items()}
-    return Surface(coarser_grid(grid, 2), np.array(rasters), Terrain(_mean_of_finite(terrain.heights), allowed))
+    return Surface(
+        coarser_grid(grid, 2),
+        np.array(rasters),
+        Terrain(_mean_of_finite(terrain.heights), allowed),
+        lines and lines.scaled(0.5),
+    )
 
 
 def _mean_of_finite(values: NDArray[Any]) -> NDArray[Any]:

@@ -9,6 +9,7 @@ import shapely
 from affine import Affine
 
 from corridor_db.arrays import Costs, Point
+from corridor_db.geometry.lines import Lines
 from corridor_db.geometry.terrain import Terrain
 
 
@@ -46,11 +47,12 @@ class Grid:
 
 
 class Surface(NamedTuple):
-    """Every mode's cost of using each cell of a grid. A barrier is infinite. There may be heights too."""
+    """Every mode's cost of using each cell of a grid, where a barrier is infinite, and any heights and lines."""
 
     grid: Grid
     costs: Costs
     terrain: Terrain | None = None
+    lines: Lines | None = None
 
 
 def describe(point: Point) -> str:

@@ -74,10 +74,15 @@ class Piece:
         return length_of(self.centerline)
 
     @cached_property
+    def middles(self) -> tuple[Polyline, ...]:
+        """Each mode's middle line."""
+        return tuple((left + right) / 2 for left, right in self.guides or self.sides)
+
+    @cached_property
     def mode_lengths(self) -> tuple[float, ...]:
         if self.measured:
             return self.measured[1]
-        return tuple(length_of((left + right) / 2) for left, right in self.guides or self.sides)
+        return tuple(map(length_of, self.middles))
 
     @cached_property
     def stencils(self) -> tuple[Stencil, ...]:

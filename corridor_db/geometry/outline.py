@@ -37,6 +37,10 @@ def centerline(kit: Kit, path: Sequence[Placed]) -> shapely.LineString:
     return shapely.LineString(_join([piece.centerline for piece in kit.pieces], path))
 
 
+def middle(kit: Kit, path: Sequence[Placed], mode: int) -> Polyline:
+    return _join([piece.middles[mode] for piece in kit.pieces], path)
+
+
 def overlap(kit: Kit, path: Sequence[Placed], shapes: Sequence[shapely.Geometry]) -> float:
     """The area that is paid for more than once."""
     areas = [sum(stencil.shares.sum() for stencil in piece.stencils) for piece in kit.pieces]

@@ -10,7 +10,9 @@ from collections.abc import Sequence
 import numpy as np
 import shapely
 
-from corridor_db.geometry.kit import Polyline, lanes, mitred_normals
+from corridor_db.geometry.kit import Polyline, lanes, mitre, mitred_normals, right_of
+
+_LEAST_SINE = 0.005
 
 
 def segments_of(line: Polyline) -> tuple[Polyline, Polyline]:
@@ -24,13 +26,24 @@ def segments_of(line: Polyline) -> tuple[Polyline, Polyline]:
 
 
 def parallel_to(line: Polyline, offset: float) -> Polyline:
-    """The line that runs this far to the right. Inside a bend that is too tight for it, it cuts the corner."""
+    """The line that runs this far to the right.
+
+    Inside a bend that is too tight for it, segments would run backwards. Those are left out, and their neighbours
+    run on until they meet.
+    """
     points, directions = segments_of(line)
     moved = points + offset * mitred_normals(directions)
-    is_backwards = (np.diff(moved, axis=0) * directions).sum(axis=1) < -1e-9
-    is_kept = ~(np.append(is_backwards, False) | np.insert(is_backwards, 0, False))
-    is_kept[[0, -1]] = True
-    return np.asarray(moved[is_kept])
+    while len(directions) > 2:
+        lengths = (np.diff(moved, axis=0) * directions).sum(axis=1)
+        worst = 1 + int(lengths[1:-1].argmin())
+        if lengths[worst] > -1e-9:
+            break
+        before, after = directions[worst - 1], directions[worst + 1]
+        # Neighbours that are all but parallel would meet far away.
+        if abs(right_of(before) @ after) > _LEAST_SINE:
+            moved[worst + 1] = mitre(moved[worst], before, moved[worst + 1], after)[1]
+        moved, directions = np.delete(moved, worst, axis=0), np.delete(directions, worst, axis=0)
+    return np.asarray(moved)
 
 
 def strips_along(

@@ -20,6 +20,7 @@ from corridor_db.geometry.kits import kit_for
 from corridor_db.geometry.terrain import ANY_WORKS, STRUCTURES, Terrain
 from corridor_db.inputs import align, criteria
 from corridor_db.inputs.align import Block
+from corridor_db.inputs.crossings import lines_of
 from corridor_db.inputs.elevation import Heights, heights_of_array, heights_of_raster
 from corridor_db.inputs.framing import Frame, grid_for, grid_for_array, upright
 from corridor_db.inputs.places import Given
@@ -119,14 +120,17 @@ class Inputs:
             self._bar(mode.barriers, [mode], out[None], allowed)
         self._bar(self.barriers, self.modes, costs, allowed)
         terrain = Terrain(self._heights(self.spec.terrain), allowed) if self.spec.terrain else None
+        lines = None
+        if self.spec.crossings:
+            lines = lines_of(self.spec.crossings, self.spec.names, grid, kit_for(self.spec.layout, grid.cell_size))
         progress("Reading rasters", 1)
-        return Surface(grid, costs, terrain)
+        return Surface(grid, costs, terrain, lines)
 
     def reread(self, cell_size: float, window: Grid | None) -> Surface | None:
-        """The study at another cell size, and perhaps on a part of its grid. An array cannot be read again."""
+        """The ground at another cell size, and perhaps on a part of its grid. An array cannot be read again."""
         if self._arrays:
             return None
-        changes: dict[str, Any] = {"cell_size": cell_size}
+        changes: dict[str, Any] = {"cell_size": cell_size, "crossings": []}
         if window is not None:
             crs = window.crs and window.crs.to_wkt()
             changes |= {"grid_crs": crs, "extent_crs": crs, "extent": list(window.bounds)}
@@ -168,8 +172,9 @@ class Inputs:
 
     def _heights(self, terrain: TerrainSpec) -> Heights:
         for mode in self.modes:
-            for note in mode.profile.assumptions(mode.name) if mode.profile else ():
-                warn(note)
+            for rules in mode.profile, mode.slopes:
+                for note in rules.assumptions(mode.name) if rules else ():
+                    warn(note)
         if terrain.source is None:
             assert terrain.array is not None
             return heights_of_array(upright(terrain.array, self.frame, self.grid.crs), terrain, self.grid)

@@ -53,10 +53,10 @@ def raster_costs(raster: Raster, criterion: Criterion, table_for: TableFor, grid
     def real(values: Floats) -> NDArray[np.bool_]:
         return np.isfinite(values) & ~is_sentinel(values) & ~is_void(values, raster.packing)
 
-    own_values = _reader(raster, criterion, grid, []) if criterion.slope else _stored(raster, criterion)
+    own_values = reader_of(raster, criterion, grid, []) if criterion.slope else _stored(raster, criterion)
     table = table_for(cache(lambda: _survey(raster, grid, own_values, real).values), raster.unit)
     listed = [key for key in table.costs if isinstance(key, float)] if isinstance(table, Classes) else []
-    values_in = own_values if criterion.slope else _reader(raster, criterion, grid, listed)
+    values_in = own_values if criterion.slope else reader_of(raster, criterion, grid, listed)
     defaults = Defaults(criterion)
 
     def looked_up(values: Floats) -> Floats:
@@ -82,7 +82,7 @@ def raster_costs(raster: Raster, criterion: Criterion, table_for: TableFor, grid
 
 
 def raster_barriers(raster: Raster, barrier: Barrier, grid: Grid) -> Iterator[Block]:
-    values_in = _reader(raster, barrier, grid, barrier.values)
+    values_in = reader_of(raster, barrier, grid, barrier.values)
 
     def read(window: Window) -> Floats:
         values = values_in(window)
@@ -106,7 +106,7 @@ def vector_costs(criterion: Criterion, table_for: TableFor, grid: Grid) -> Float
     features = features_of(criterion, criterion.attribute)
     shapes, values, _ = on_grid(features, grid, criterion.path, rings[-1][0] / grid.cell_size)
     metres, cost = rings[0]
-    each = _attribute_costs(criterion, table_for, values) if criterion.attribute else np.full(len(shapes), cost, float)
+    each = attribute_costs(criterion, table_for, values) if criterion.attribute else np.full(len(shapes), cost, float)
     taken, costs = cover_of(shapes, each, metres / grid.cell_size, size)
 
     def charge(reached: Floats | float, cost: float) -> None:
@@ -152,7 +152,7 @@ def _stored(raster: Raster, source: Source) -> Reader:
     return lambda window: raster.read(window, source.barrier)
 
 
-def _reader(raster: Raster, source: Source, grid: Grid, meant: list[float]) -> Reader:
+def reader_of(raster: Raster, source: Source, grid: Grid, meant: list[float]) -> Reader:
     """Reads the values or their slope, and refuses undeclared NoData unless the study names that value."""
     stored = _stored(raster, source)
     if isinstance(source, Barrier):
@@ -194,7 +194,7 @@ def _survey(raster: Raster, grid: Grid, read: Reader, test: Test, margin: int = 
     return _Survey(count, first, where, found)
 
 
-def _attribute_costs(criterion: Criterion, table_for: TableFor, values: NDArray[Any]) -> Floats:
+def attribute_costs(criterion: Criterion, table_for: TableFor, values: NDArray[Any]) -> Floats:
     is_numeric = values.dtype.kind in "fiub"
     if not is_numeric and criterion.classes is None:
         raise InputError(

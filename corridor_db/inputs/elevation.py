@@ -78,7 +78,7 @@ def _checked(heights: Heights, name: str, grid: Grid) -> Heights:
     if voids:
         warn(
             f"{name} has no height for {voids:,} of the grid's {heights.size:,} cells. "
-            "A mode with a profile keeps off them."
+            "A mode with a profile or slopes keeps off them."
         )
     slopes = [np.abs(np.diff(heights, axis=axis)) / grid.cell_size for axis in (0, 1)]
     if any((slope[np.diff(heights == 0, axis=axis)] > _SHORE).any() for axis, slope in enumerate(slopes)):

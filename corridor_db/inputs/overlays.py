@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
@@ -16,16 +17,20 @@ from rasterio.windows import Window
 from corridor_db.errors import InputError
 from corridor_db.geometry.grid import Grid
 from corridor_db.inputs import align, vectors
+from corridor_db.inputs.class_names import names_of
 from corridor_db.inputs.coverage import buffered
+from corridor_db.inputs.criteria import reader_of
 from corridor_db.inputs.projecting import on_grid
 from corridor_db.inputs.raster import Raster
 from corridor_db.inputs.seams import convert_near, period_of
+from corridor_db.inputs.tables import key_of
 from corridor_db.inputs.tiles import Opener
 from corridor_db.spec.base import optional_crs
-from corridor_db.spec.sources import Avoid, Overlay
+from corridor_db.spec.sources import Avoid, Criterion, Overlay
 
 MAX_AVOIDED_VERTICES, MAX_CLASSES, MAX_FRACTIONS = 200_000, 500, 30
 _BLOCK = 64
+_USUAL_SLOPES = {"percent": [5.0, 10.0, 15.0, 30.0, 50.0], "degrees": [3.0, 5.0, 10.0, 20.0, 30.0]}
 
 
 def area_to_avoid(avoid: Avoid, grid: Grid, crs: pyproj.CRS | None) -> shapely.Geometry:
@@ -53,11 +58,13 @@ def area_to_avoid(avoid: Avoid, grid: Grid, crs: pyproj.CRS | None) -> shapely.G
 def classes_near(
     overlay: Overlay, grid: Grid, footprint: shapely.Geometry
 ) -> dict[str | float, list[shapely.Geometry]]:
-    """Each class's points, lines and areas around a footprint, in grid units."""
+    """Each class's shapes on a footprint or within the overlay's buffer of it, in grid units."""
+    if overlay.slope and not overlay.breaks:
+        overlay = overlay.model_copy(update={"breaks": _USUAL_SLOPES[overlay.slope_unit]})
     shapes: dict[str | float, list[shapely.Geometry]] = defaultdict(list)
     shapely.prepare(footprint)
-    for value, shape in (_raster_shapes if overlay.raster else _vector_shapes)(overlay, grid, footprint):
-        shapes[value].extend(shapely.get_parts(shapely.get_parts(shape)))
+    for value, shape in (_vector_shapes if overlay.vector else _raster_shapes)(overlay, grid, footprint):
+        shapes[value].append(shape)
         # Fractions are seldom classes.
         limit = MAX_CLASSES if isinstance(value, str) or value.is_integer() else MAX_FRACTIONS
         if len(shapes) > limit:
@@ -65,14 +72,10 @@ def classes_near(
                 f"{overlay.path} has over {limit} classes under the corridor. "
                 "Group its values with breaks = [...] in a study file, or choose another attribute."
             )
-    order = sorted(shapes, key=lambda value: (isinstance(value, str) and not overlay.breaks, value))
-    return {
-        _name_of(value, overlay): [
-            shapely.union_all([part for part in shapes[value] if shapely.get_dimensions(part) == kind])
-            for kind in range(3)
-        ]
-        for value in order
-    }
+    names, named = names_of(overlay), defaultdict[str | float, list[shapely.Geometry]](list)
+    for value in sorted(shapes, key=lambda value: (isinstance(value, str), value)):
+        named[names.get(key_of(value)) or _name_of(value, overlay)] += shapes[value]
+    return named
 
 
 def _grouped(values: Any, overlay: Overlay) -> Any:
@@ -95,11 +98,12 @@ def _vector_shapes(
     overlay: Overlay, grid: Grid, footprint: shapely.Geometry
 ) -> Iterator[tuple[str | float, shapely.Geometry]]:
     found = vectors.features_of(overlay, overlay.attribute)
-    shapes, values, _ = on_grid(found, grid, overlay.path)
+    buffer = overlay.buffer / grid.cell_size
+    shapes, values, _ = on_grid(found, grid, overlay.path, buffer)
     numeric = values.dtype.kind in "fiu"
     if overlay.breaks and not (numeric and overlay.attribute):
         raise InputError(f"breaks group numbers. Name a numeric attribute of {overlay.path}, or leave them out.")
-    near = shapely.intersects(footprint, shapes)
+    near = shapely.dwithin(footprint, shapes, buffer) if buffer else shapely.intersects(footprint, shapes)
     for value, shape in zip(
         (_grouped(values.astype(float), overlay) if numeric else values)[near].tolist(), shapes[near], strict=True
     ):
@@ -111,10 +115,15 @@ def _raster_shapes(
     overlay: Overlay, grid: Grid, footprint: shapely.Geometry
 ) -> Iterator[tuple[float, shapely.Geometry]]:
     """The raster's own cells, so that no class is resampled."""
-    with Opener().open(overlay) as raster:
+    with Opener().open(overlay) as opened:
+        raster = opened
         if not align.parts_under(raster, grid, align.whole(grid)):
             raise InputError(f"{overlay.path} does not overlap the study's grid. Check its CRS.")
 
+        if overlay.slope:
+            source = Criterion(slope=overlay.slope, slope_unit=overlay.slope_unit, height_unit=overlay.height_unit)
+            slopes = reader_of(raster, source, grid, [])
+            raster = replace(raster, read=lambda window, _: slopes(window))
         left, top, right, bottom = np.floor(footprint.bounds).astype(int)
         for y, x in product(range(top, bottom + 1, _BLOCK), range(left, right + 1, _BLOCK)):
             block = shapely.box(x, y, x + _BLOCK, y + _BLOCK)

@@ -22,7 +22,7 @@ from corridor_db.inputs.sidecars import copy_without_crs, crs_of
 from corridor_db.inputs.text import require_readable
 from corridor_db.notes import warn
 from corridor_db.spec.paths import is_address, members_of, suffix_of
-from corridor_db.spec.sources import Avoid, Overlay, Source, Tabled
+from corridor_db.spec.sources import Avoid, Crossing, Overlay, Source, Tabled
 
 Shapes = NDArray[np.object_]
 
@@ -40,7 +40,7 @@ class _Layer(NamedTuple):
     name: str
 
 
-def features_of(source: Source | Avoid | Overlay, attribute: str | None = None) -> Features:
+def features_of(source: Source | Avoid | Overlay | Crossing, attribute: str | None = None) -> Features:
     return read_features(source.vector or "", source.layer, source.where, attribute, crs=source.crs)
 
 

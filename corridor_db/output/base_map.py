@@ -23,6 +23,7 @@ from corridor_db.routing.result import Ground
 PIXELS = 1400
 # Sand and browns, which no reader takes for water or for a mode.
 BARRIER, _OUTLINE, _AVOID, _PASSED = "#e3cfb4", "#6b3e12", "#7b2d8e", "#a9743a"
+_LINES = ("#b2182b", "#2166ac", "#1b7837", "#4d4d4d")
 _HEIGHT_TINTS = ["#c4dfb8", "#f3f2d8", "#ffffff"]
 _DASHES: tuple[Any, ...] = ("solid", "dashed", "dotted", "dashdot")
 _MOST_OUTLINES = 8
@@ -143,15 +144,24 @@ def _outlines(axes: Axes, ground: Ground, view: Bounds) -> list[Line2D]:
             handles.append(
                 Line2D([], [], color=_PASSED, alpha=0.5, linewidth=6, label=f"{name} passes only in a structure")
             )
+    for crossed, colour in zip(
+        ground.surface.lines.layers[:_MOST_OUTLINES] if ground.surface.lines else (), cycle(_LINES), strict=False
+    ):
+        drawn = {"color": colour, "linewidth": 0.6, "zorder": 0.55, "label": labelled(crossed.name, crossed.modes)}
+        handles += axes.plot(*_broken(grid.to_map(crossed.shapes)), **drawn)
     for area, style in zip(ground.avoided[:_MOST_OUTLINES], cycle(_DASHES), strict=False):
         parts = shapely.get_parts(shapely.get_parts(grid.to_map(area.shape)))
         lines = np.concatenate([shapely.get_rings(parts), parts[shapely.get_dimensions(parts) == 1]])
-        points, owner = shapely.get_coordinates(lines, return_index=True)
-        broken = np.insert(points, np.flatnonzero(np.diff(owner)) + 1, np.nan, axis=0)
         label = labelled(area.name, area.modes)
-        handles += axes.plot(*broken.T, color=_AVOID, linewidth=1, linestyle=style, zorder=0.6, label=label)
+        handles += axes.plot(*_broken(lines), color=_AVOID, linewidth=1, linestyle=style, zorder=0.6, label=label)
         axes.plot(*shapely.get_coordinates(parts[shapely.get_dimensions(parts) == 0]).T, "x", color=_AVOID)
     return handles
+
+
+def _broken(lines: NDArray[np.object_]) -> NDArray[np.float64]:
+    """The x and y of one line with gaps, which is far quicker to draw than many."""
+    points, owner = shapely.get_coordinates(lines, return_index=True)
+    return np.asarray(np.insert(points, np.flatnonzero(np.diff(owner)) + 1, np.nan, axis=0).T)
 
 
 def _add_scale(axes: Axes, grid: Grid, extent: Bounds, units: Units) -> None:

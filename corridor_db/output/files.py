@@ -1,17 +1,15 @@
 """A corridor as files, and as plain figures."""
 
-import csv
-import unicodedata
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from corridor_db import styles
 from corridor_db.costs import BASIC_TERMS
-from corridor_db.output import target
+from corridor_db.output import csv_files, target
 from corridor_db.output.vectors import Layer, write_layers
 from corridor_db.palette import colour_of
-from corridor_db.routing.result import Impact, Result, Strip
+from corridor_db.routing.result import Result, Strip
 from corridor_db.routing.terrain.records import profile_records, structure_records
 
 _WHOLE = (
@@ -54,6 +52,8 @@ def figures(result: Result) -> dict[str, Any]:
             "alternatives": list(map(figures, result.alternatives)),
             "alternatives_note": result.alternatives_note,
         }
+    if result.ground.surface.lines:
+        found["crossings"] = list(map(csv_files.row_of, result.crossings))
     if result.impacts:
         found["impacts"] = [impact._asdict() for impact in result.impacts]
     return found
@@ -67,7 +67,7 @@ def write(result: Result, path: Path) -> None:
 
         report.write(result, path)
     elif kind == ".csv":
-        _write_impacts(result.impacts, path)
+        csv_files.write(result, path)
     elif kind != ".gpkg" and result.alternatives:
         write_all(dict(enumerate([result, *result.alternatives], 1)), "rank", path)
     else:
@@ -76,9 +76,10 @@ def write(result: Result, path: Path) -> None:
             others = dict(enumerate(result.alternatives, 2))
             style = styles.categories("rank", {n: (f"Alternative {n}", colour_of(n + 1)) for n in others}, opacity=0.6)
             named["alternatives"] = _merged(others, "rank")["modes"]._replace(style=style)
-            if "profiles" in named:
-                ranked = _merged(others, "rank")
-                named |= {f"alternative_{name}": ranked[name] for name in ("profiles", "structures")}
+            ranked = _merged(others, "rank")
+            named |= {
+                f"alternative_{name}": layer for name, layer in ranked.items() if name not in ("modes", "centerline")
+            }
         write_layers(named, result.crs, path)
 
 
@@ -112,6 +113,11 @@ def _layers(result: Result) -> dict[str, Layer]:
         named["structures"] = Layer(
             [line for _, line in built], [row for row, _ in built], styles.structures(), _NO_STRUCTURE
         )
+    if result.ground.surface.lines:
+        rows = [_fields(crossing, list(csv_files.CROSSING)) for crossing in result.crossings]
+        named["crossings"] = Layer(
+            [crossing.point for crossing in result.crossings], rows, "", csv_files.CROSSING, "Point"
+        )
     return named
 
 
@@ -133,17 +139,3 @@ def _merged(results: Mapping[Any, Result], kind: str) -> dict[str, Layer]:
 
 def _fields(owner: object, names: Sequence[str]) -> dict[str, Any]:
     return {name: getattr(owner, name) for name in names}
-
-
-def _write_impacts(impacts: Sequence[Impact], path: Path) -> None:
-    def inert(cell: object) -> object:
-        """A spreadsheet runs text that starts like a formula, unless an apostrophe comes first."""
-        risky = isinstance(cell, str) and unicodedata.normalize("NFKC", cell).lstrip(' "').startswith((*"=+-@\t\r\n",))
-        return f"'{cell}" if risky else cell
-
-    if not impacts:
-        target.refuse_impacts(path)
-    with target.replacing(path) as scratch, scratch.open("w", newline="", encoding="utf-8-sig") as file:
-        csv.writer(file, quoting=csv.QUOTE_NONNUMERIC).writerows(
-            [Impact._fields, *(map(inert, row) for row in impacts)]
-        )

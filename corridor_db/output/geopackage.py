@@ -19,6 +19,7 @@ _PROFILE = {
     "tunnel_length",
 }
 _STRUCTURE = {"mode_no", "mode", "kind", "start_station", "end_station", "height"}
+_CROSSING = {"mode", "layer", "feature", "category", "station", "angle"}
 _OUR_FIELDS = {
     "modes": {"mode_no", "mode", "proven_optimal"},
     "alternatives": {"rank", "mode_no", "mode", "proven_optimal"},
@@ -27,13 +28,15 @@ _OUR_FIELDS = {
     "structures": _STRUCTURE,
     "alternative_profiles": _PROFILE,
     "alternative_structures": _STRUCTURE,
+    "crossings": _CROSSING,
+    "alternative_crossings": _CROSSING,
     "zone": {"percent"},
     "sensitivity": {"percent"},
 }
 """The layers that we write. One of the same name that lacks these fields is the user's."""
 _OTHER_FIELDS = re.compile(r"fid|geom|rank|method|order|width|length|steepest_grade|lower_bound|(\w+_)?(cost|area)")
 """What else we may write in them. Any other field is the user's."""
-_OF_ONE_CORRIDOR = ("alternatives", "profiles", "structures", "alternative_profiles", "alternative_structures")
+_OF_ONE_CORRIDOR = [name for name in _OUR_FIELDS if name not in ("modes", "centerline", "zone", "sensitivity")]
 """Layers that not every corridor has. They go when the corridor that they belong to is replaced."""
 _REGISTERS = {"gpkg_extensions", "gpkg_geometry_columns", "gpkg_ogr_contents", "gpkg_contents"}
 _STYLE_COLUMNS = """

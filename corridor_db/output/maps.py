@@ -52,6 +52,10 @@ def corridor_map(result: Result) -> Figure:
             style = {"color": colour_of(len(result.modes) + rank - 2), "zorder": 0.9}
             handles.append(fill(axes, other.footprint, label=f"alternative {rank}: {amount(other.cost)}", **style))
         handles += _mark_structures(axes, result)
+        if result.crossings:
+            ring: dict[str, Any] = {"markersize": 5, "markerfacecolor": "white", "color": "black", "zorder": 4}
+            places = shapely.get_coordinates([crossing.point for crossing in result.crossings]).T
+            handles += axes.plot(*places, "o", label="crossing", scalex=False, scaley=False, **ring)
         mark_ends(axes, result.centerline)
         notes = ["proven optimal" if result.proven_optimal else "not proven optimal"]
         if result.overlap_area:

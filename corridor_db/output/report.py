@@ -52,6 +52,8 @@ def _sections(result: Result) -> Iterator[str]:
         yield _tag("h2", "Grades and earthworks") + _table(tables.terrain(result))
     if len(structures := tables.structures(result)) > 1:
         yield _tag("h2", "Bridges and tunnels") + _table(structures)
+    if result.crossings:
+        yield _tag("h2", "Crossings") + _table(tables.crossings(result))
     if result.land_cost or not result.sections:
         yield _tag("h2", "Cost along the route") + _picture(_land_along(result), "Land cost along the route")
     if result.alternatives:

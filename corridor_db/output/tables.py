@@ -1,13 +1,14 @@
 """A corridor's figures as rows of text, headers first, for the terminal and the report."""
 
 from collections.abc import Mapping
+from itertools import chain
 from typing import TYPE_CHECKING
 
 from corridor_db.output.units import Units, units_of
 from corridor_db.palette import amount
 
 if TYPE_CHECKING:
-    from corridor_db.routing.result import Result
+    from corridor_db.routing.result import Crossing, Impact, Result
 
 Table = list[list[str]]
 
@@ -88,17 +89,54 @@ def ranked(result: "Result") -> Table:
     return [[*row[:5], share] for row, share in zip(table, shared, strict=True)]
 
 
-def impacts(result: "Result") -> dict[str, Table]:
-    """A table for each layer."""
-    found: dict[str, Table] = {}
-    area = units_of(result).area
-    for row in result.impacts:
-        table = found.setdefault(row.layer, [["Mode", "Class", f"Area ({area.symbol})", "Cost", "Crossings"]])
-        table.append(
-            [row.mode, str(row.category), area.of(row.hectares * 10_000), amount(row.cost), str(row.crossings)]
-        )
+def crossings(result: "Result") -> Table:
+    """The schedule."""
+    length = units_of(result).length
+    table = [["Mode", "Layer", "Feature", "Class", f"Station ({length.symbol})", "Angle", "Cost"]]
+    for each in result.crossings:
+        place = length.of(each.station, ",.3f"), f"{each.angle:.1f}°"
+        table.append([each.mode, each.layer, str(each.feature), each.category, *place, amount(each.cost)])
+    return table if any(each.category for each in result.crossings) else [row[:3] + row[4:] for row in table]
+
+
+def crossing_totals(result: "Result") -> Table:
+    groups: dict[tuple[str, str], list[Crossing]] = {}
+    for each in result.crossings:
+        groups.setdefault((each.mode, each.layer), []).append(each)
+    rows = [
+        [*key, str(len(own)), f"{min(each.angle for each in own):.1f}°", amount(sum(each.cost for each in own))]
+        for key, own in groups.items()
+    ]
+    return [["Mode", "Layer", "Crossings", "Least angle", "Cost"], *rows]
+
+
+def side_by_side(result: "Result") -> dict[tuple[str, str, str | float], list["Impact"]]:
+    """For each layer, mode and class, its impact in the corridor and in each alternative. One that has none gets 0."""
+    each = [{row[:3]: row for row in corridor.impacts} for corridor in (result, *result.alternatives)]
+    known = {key: row._replace(hectares=0.0, cost=0.0, crossings=0) for rows in each for key, row in rows.items()}
+    groups = list(dict.fromkeys(key[:2] for key in known))
     return {
-        layer: table if any(row[4] != "0" for row in table[1:]) else [row[:4] for row in table]
+        key: [rows.get(key, known[key]) for rows in each]
+        for key in sorted(known, key=lambda key: groups.index(key[:2]))
+    }
+
+
+def impacts(result: "Result") -> dict[str, Table]:
+    """A table for each layer. With alternatives, each figure has a column for each rank."""
+    area, ranks = units_of(result).area, range(1, len(result.alternatives) + 2)
+    buffered = {layer.label for layer in result.settings.query.impacts if layer.buffer} if result.settings else set()
+    found: dict[str, Table] = {}
+    for (layer, mode, category), each in side_by_side(result).items():
+        names = f"Area ({area.symbol})", "Cost", "Features" if layer in buffered else "Crossings"
+        headers = [f"{name}{f' #{rank}' * (len(ranks) > 1)}" for name in names for rank in ranks]
+        figures = zip(
+            *((area.of(row.hectares * 10_000), amount(row.cost), str(row.crossings)) for row in each), strict=True
+        )
+        found.setdefault(layer, [["Mode", "Class", *headers]]).append([mode, str(category), *chain(*figures)])
+    return {
+        layer: table
+        if any(cell != "0" for row in table[1:] for cell in row[-len(ranks) :])
+        else [row[: -len(ranks)] for row in table]
         for layer, table in found.items()
     }
 

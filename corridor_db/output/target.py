@@ -5,7 +5,6 @@ import tempfile
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import NoReturn
 
 from corridor_db.errors import InputError
 
@@ -37,8 +36,11 @@ def check(path: Path, extensions: Collection[str], inputs: Iterable[str | Path] 
         raise InputError(f"Cannot write {path}: it is a folder, or its folder is read-only. Choose another place.")
 
 
-def refuse_impacts(path: Path) -> NoReturn:
-    raise InputError(f"{path} would hold the impact table, and there is none. Name a layer with --impact.")
+def is_schedule(path: Path, *, has_crossings: bool, has_impacts: bool) -> bool:
+    """Whether a CSV file gets the crossing schedule, and not the impact table. Where there are both, its name tells."""
+    if not (has_crossings or has_impacts):
+        raise InputError(f"{path} would hold the impact table, and there is none. Name a layer with --impact.")
+    return has_crossings and (not has_impacts or any(word in path.stem.lower() for word in ("crossing", "schedule")))
 
 
 def make_folder(folder: Path) -> None:

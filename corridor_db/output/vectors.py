@@ -34,7 +34,8 @@ class Layer(NamedTuple):
     rows: Sequence[dict[str, Any]]
     style: str = ""
     like: dict[str, Any] | None = None
-    """For a layer of lines with heights that may be empty, a row that gives its fields and their types."""
+    """For a layer that may be empty, a row that gives its fields and their types, and the type of its shapes."""
+    kind: str = "LineString Z"
 
 
 def write_layers(named: Mapping[str, Layer], crs: pyproj.CRS | None, path: Path) -> None:
@@ -74,7 +75,7 @@ def _write_layer(path: Path, name: str, layer: Layer, crs: pyproj.CRS | None, dr
 
     if driver in ("GeoJSON", "KML") and crs is not None and (cut := _cut_at_seam(layer.shapes, crs)):
         layer, crs = layer._replace(shapes=cut), WGS84
-    kinds = {shape.geom_type + " Z" * shape.has_z for shape in layer.shapes} or {"LineString Z"}
+    kinds = {shape.geom_type + " Z" * shape.has_z for shape in layer.shapes} or {layer.kind}
     rows = layer.rows or [layer.like or {}]
     fields = list(rows[0])
     columns = [

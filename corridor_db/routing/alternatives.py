@@ -9,6 +9,7 @@ import shapely
 from scipy.spatial import KDTree
 
 from corridor_db.arrays import Floats, Ints
+from corridor_db.costs.term import KernelTerm
 from corridor_db.errors import InputError
 from corridor_db.geometry.stencil import stencils_over
 from corridor_db.progress import Reporter
@@ -42,34 +43,48 @@ def added_to(best: Result, searched: route.Searched, progress: Reporter) -> Resu
     assert not isinstance(search, Legs)
     progress("Finding alternatives", 0)
     graph, limit = problem.graph, search.optimum * (1 + options.max_extra / 100)
-    taken, footprints, trees = [best], [best.footprint], [KDTree(_samples(graph, search.route, dense=True)[0])]
-    width = sum(graph.kit.headings[0].widths)
+    taken, footprints, trees = (
+        [best],
+        [_with_margin(best, options.min_separation)],
+        [KDTree(_samples(graph, search.route, dense=True)[0])],
+    )
+    width, apart = sum(graph.kit.headings[0].widths), options.min_separation / problem.surface.grid.cell_size
     # Detours are read off flat sweeps, which know nothing of heights.
     candidates = detours.detours(graph, search, limit, progress.tick) if isinstance(search, Search) else ()
     for edges in chain(candidates, _pushed_aside(searched, footprints, limit, progress.muted())):
         progress("Finding alternatives", len(taken) / options.alternatives)
         points, lengths = _samples(graph, edges[:: 1 + len(edges) // _SAMPLES])
-        overlaps = (np.maximum(1 - tree.query(points, distance_upper_bound=width)[0] / width, 0) for tree in trees)
+        gaps = (tree.query(points, distance_upper_bound=width + apart)[0] - apart for tree in trees)
+        overlaps = (np.clip(1 - gap / width, 0, 1) for gap in gaps)
         # Drawing is slow, so the distance between centre lines rules most out first.
         if any(100 * np.average(overlap, weights=lengths + 1e-9) > options.max_shared + 1 for overlap in overlaps):
             continue
         found = route.result_of(problem, searched.stops, route.Solved(edges.tolist(), proven_optimal=False))
         footprint = found.footprint
-        shared = 100 * max(footprint.intersection(other).area / min(footprint.area, other.area) for other in footprints)
+        shared = 100 * max(
+            footprint.intersection(near).area / min(footprint.area, other.footprint.area)
+            for near, other in zip(footprints, taken, strict=True)
+        )
         if shared <= options.max_shared and found.cost <= limit * (1 + 1e-9) and not found.overlap_area:
             taken.append(replace(found, shared=shared))
-            footprints.append(footprint)
+            footprints.append(_with_margin(found, options.min_separation))
             trees.append(KDTree(_samples(graph, edges, dense=True)[0]))
             if len(taken) == options.alternatives:
                 break
     progress("Finding alternatives", 1)
+    near = f" or the ground within {options.min_separation:,g} m" * bool(options.min_separation)
     reason = (
         f"Found {len(taken)} of {options.alternatives} corridors: every other route tried shares over "
-        f"{options.max_shared:g}% of its area with one of them, or is over {options.max_extra:g}% more expensive. "
-        "Raise either limit."
+        f"{options.max_shared:g}% of its area with one of them{near}, or is over {options.max_extra:g}% more "
+        "expensive. Raise either limit."
     )
     others = tuple(sorted(taken[1:], key=lambda result: result.cost))
     return replace(best, alternatives=others, alternatives_note=reason if len(taken) < options.alternatives else "")
+
+
+def _with_margin(result: Result, metres: float) -> shapely.Geometry:
+    """The ground that counts as shared with a corridor."""
+    return result.footprint.buffer(metres * result.grid.dx / result.grid.cell_size) if metres else result.footprint
 
 
 def _pushed_aside(
@@ -85,16 +100,19 @@ def _pushed_aside(
     # Only one search and one copy of the rasters are alive at a time.
     search.forget_sweeps()
     costs = np.empty_like(graph.costs)
-    # What a cell of the best corridor costs with its works, which the land alone does not tell.
-    with_works = search.optimum / grid.to_grid(footprints[0]).area
+    # With works, slopes or crossings, the land alone does not tell what a cell of the best corridor costs.
+    is_built = bool(problem.layout.graded) or any(isinstance(term, KernelTerm) for term in problem.terms)
+    with_works = search.optimum / (_samples(graph, search.route)[1].sum() * sum(graph.kit.headings[0].widths))
     while surcharges:
         known, costs[:] = len(footprints), graph.costs
-        for columns, rows, shares in stencils_over(grid.to_grid(shapely.union_all(footprints))):
+        for columns, rows, shares in stencils_over(
+            grid.to_grid(shapely.union_all(footprints).intersection(shapely.box(*grid.bounds)))
+        ):
             inside = shares > 1e-6
             rows, columns, shares = rows[inside], columns[inside], shares[inside]
             under = costs[:, rows, columns]
             usual = np.where(under > 0, under, graph.typical_step / graph.kit.width)
-            costs[:, rows, columns] += surcharges[0] * shares * (usual if isinstance(search, Search) else with_works)
+            costs[:, rows, columns] += surcharges[0] * shares * (with_works if is_built else usual)
         if isinstance(search, Search):
             edges = Search(replace(graph, costs=costs), search.sources, search.targets, progress).route
             cost = sum(problem.costs_of(edges).values())

@@ -14,6 +14,7 @@ from corridor_db.geometry.strips import parallel_to, strips_along
 from corridor_db.notes import warn
 from corridor_db.routing.problem import Problem
 from corridor_db.routing.result import Ground, Result, Strip
+from corridor_db.routing.schedule import with_crossings
 from corridor_db.routing.terrain.outcome import on_terrain
 from corridor_db.routing.terrain.profiles import EndHeights, Fitted, NoProfileError, Tick, along_line
 
@@ -22,7 +23,7 @@ def price_line(
     problem: Problem, line: Polyline, heights: EndHeights = (None, None), tick: Tick = lambda: None
 ) -> Result:
     """The modes at their true widths along a centre line in grid units."""
-    layout, (grid, costs, _), size = problem.layout, problem.surface, problem.surface.grid.cell_size
+    layout, (grid, costs, *_), size = problem.layout, problem.surface, problem.surface.grid.cell_size
     if not shapely.LineString(line).is_simple:
         warn("The centre line crosses itself. The ground there is priced once.")
     strips = strips_along(line, [width / size for width in layout.widths], [gap / size for gap in layout.gaps])
@@ -52,6 +53,7 @@ def price_line(
         edges=0,
         centerline=grid.to_map(shapely.LineString(line)),
     )
+    result = with_crossings(result, {name: parallel_to(line, offset / size) for name, offset in layout.offsets.items()})
     return on_terrain(result, _profiles(problem, laid, heights, tick), heights)
 
 

@@ -51,7 +51,26 @@ class Impact(NamedTuple):
     hectares: float
     cost: float
     crossings: int
-    """How often the middle of the mode crosses the class's lines, plus how many of its points the mode covers."""
+    """How often the middle of the mode crosses the class's lines, plus how many of its points the mode covers.
+    With a buffer, it is how many of its features lie that near the mode."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Crossing:
+    """One mode's crossing of one line."""
+
+    mode: str
+    layer: str
+    feature: int
+    """Its place among the layer's features, from 1."""
+    category: str
+    """The value of the attribute that gives its cost, if one does."""
+    station: float
+    """Metres along the mode's middle line."""
+    angle: float
+    """In degrees, up to 90."""
+    cost: float
+    point: shapely.Point = field(repr=False)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,6 +104,8 @@ class Figures:
     shared: float | None = None
     """Of an alternative, the greatest percentage of its area that it shares with an earlier one."""
     impacts: tuple[Impact, ...] = field(default=(), repr=False)
+    crossings: tuple[Crossing, ...] = field(default=(), repr=False)
+    """By mode, and then by station."""
     notes: list[str] = field(default_factory=list)
     """What the user should know: each assumption that was made, and anything unusual about the corridor."""
     centerline: shapely.LineString = field(repr=False)

@@ -14,6 +14,7 @@ from corridor_db.routing.grid_query import GridQuery
 from corridor_db.routing.loops import note_if_looping
 from corridor_db.routing.problem import Problem
 from corridor_db.routing.result import Ground, Result, Strip
+from corridor_db.routing.schedule import with_crossings
 from corridor_db.routing.stops import Stop, prepared
 from corridor_db.routing.terrain.ends import graded_modes
 from corridor_db.routing.terrain.graded import GradedSearch
@@ -142,6 +143,11 @@ def result_of(problem: Problem, stops: Sequence[Stop], solved: Solved) -> Result
     )
     fitted = {mode.lane.name: along_route(problem, mode, solved.edges) for mode in graded_modes(problem, stops)}
     result = on_terrain(result, fitted, (stops[0].height, stops[-1].height))
+    if problem.surface.lines:
+        path = problem.graph.placed(solved.edges)
+        result = with_crossings(
+            result, {name: outline.middle(kit, path, mode) for mode, name in enumerate(layout.names)}
+        )
     return replace(result, lower_bound=result.cost if solved.proven_optimal else solved.lower_bound)
 
 

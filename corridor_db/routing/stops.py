@@ -5,6 +5,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from corridor_db.arrays import Ints, Point
+from corridor_db.costs.term import KernelTerm
 from corridor_db.errors import InputError
 from corridor_db.geometry.headings import heading_for
 from corridor_db.notes import warn
@@ -75,8 +76,10 @@ def _stop(problem: Problem, point: Point, wanted: str | None, label: str, progre
     end = end_at(problem.graph, point, headings, leaving=not is_last or kit.openings > 0, tick=progress.tick)
     if end is None:
         blocked = ", ".join(repr(problem.layout.names[mode]) for mode in blocked_modes(problem.graph, point))
+        rules = [term.name for term in problem.terms if isinstance(term, KernelTerm)]
+        other = f"by the border{''.join(f' or the {name}' for name in rules)}"
         raise InputError(
-            f"The {label} {problem.describe(point)} is blocked {f'for {blocked}' if blocked else 'by the border'}: "
+            f"The {label} {problem.describe(point)} is blocked {f'for {blocked}' if blocked else other}: "
             f"the corridor fits nowhere within {kit.width * size:,.0f} m of it. "
             f"Move the point{'' if heading is None else ', change its heading'} or narrow the corridor."
         )

@@ -9,8 +9,10 @@ from numpy.typing import NDArray
 
 from corridor_db.arrays import Ints
 from corridor_db.machine import threads
+from corridor_db.search.crossed import crossings_of
 from corridor_db.search.graph import Graph, Tables
 from corridor_db.search.jit import bare, kernel
+from corridor_db.search.sloped import slope_cost
 
 TILE = 8
 """A network's edges are grouped by the tile of this many cells a side in which they start."""
@@ -38,6 +40,11 @@ def weight(graph: Tables, row: int, column: int, piece: int) -> float:
     total: float = graph.piece_weight[piece]
     for entry in range(np.uint64(graph.first[piece]), np.uint64(graph.first[piece + 1])):
         total += graph.shares[entry] * graph.costs[np.uint64(cell + graph.offsets[entry])]
+    if len(graph.gauges.mode) and total < np.inf:
+        total += slope_cost(graph.gauges, row, column, piece)
+    if len(graph.crossable.segments) and total < np.inf:
+        # No mode has the number -1, so nothing is written.
+        total += crossings_of(graph.crossable, row, column, piece, -1, graph.crossable.box)[0]
     return total
 
 

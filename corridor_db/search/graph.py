@@ -13,12 +13,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from corridor_db.arrays import Costs, Floats, Ints
+from corridor_db.costs.crossings import Crossings
 from corridor_db.costs.land import Land, mode_weights, stencil_table
-from corridor_db.costs.term import PieceTerm, Placements, Term
+from corridor_db.costs.slopes import Gauges, Slopes, no_gauges
+from corridor_db.costs.term import KernelTerm, PieceTerm, Placements, Term
 from corridor_db.errors import CorridorError
 from corridor_db.geometry.kit import Kit
 from corridor_db.geometry.outline import Placed
 from corridor_db.search.avoid import Avoided
+from corridor_db.search.crossed import Crossable, crossable, nothing_to_cross
 
 # Among routes of one cost, a bend counts as much as this many cells of length.
 _CELLS_PER_BEND = 1024
@@ -50,6 +53,8 @@ class Tables(NamedTuple):
     bends: Ints
     blocked: NDArray[np.uint64]
     """(rows × columns, words): a bit for each piece that enters an avoided area from the cell. It may be empty."""
+    gauges: Gauges
+    crossable: Crossable
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,14 +75,22 @@ class Graph:
 
     @cached_property
     def local_terms(self) -> list[Term]:
-        """Those besides land that depend on where an edge lies. Kernels cannot evaluate them, and are handed them."""
-        return [term for term in self.terms if not isinstance(term, Land | PieceTerm)]
+        """Those that depend on where an edge lies, and that kernels cannot evaluate. They are handed their weights."""
+        return [term for term in self.terms if not isinstance(term, Land | PieceTerm | KernelTerm)]
 
     @cached_property
     def tables(self) -> Tables:
         pieces = self.kit.pieces
         constants = (term.piece_weights for term in self.terms if isinstance(term, PieceTerm))
+        gauges, lines = no_gauges(len(pieces)), nothing_to_cross()
+        for term in self.terms:
+            if isinstance(term, Slopes):
+                gauges = term.gauges
+            elif isinstance(term, Crossings):
+                lines = crossable(term.lines, term.layout.names, self.kit, self.rows, self.columns)
         return Tables(
+            gauges=gauges,
+            crossable=lines,
             costs=self.costs.reshape(-1),
             rows=self.rows,
             columns=self.columns,
@@ -101,7 +114,11 @@ class Graph:
         usable = [layer[(layer > 0) & np.isfinite(layer)] for layer in self.costs[:, ::down, ::across]]
         widths = self.kit.headings[0].widths
         land = sum(width * float(np.median(cells)) for width, cells in zip(widths, usable, strict=True) if cells.size)
-        others = self.tables.piece_weight
+        gauges = self.tables.gauges
+        # Say that the ground's slopes fall evenly into a mode's ranges.
+        others = self.tables.piece_weight + np.nan_to_num(gauges.prices[: gauges.first[1]], posinf=0).sum() / max(
+            gauges.prices.shape[1], 1
+        )
         if self.local_terms:
             sample = self.block(range(0, self.rows, 4 * down), range(0, self.columns, 4 * across))
             others = others + self.local_weights(sample).reshape(-1, len(others)).mean(axis=0)

@@ -30,6 +30,11 @@ def bare(function: Function) -> Function:
     return cast(Function, numba.njit(function, forceinline=True, error_model="numpy", _nrt=False))
 
 
+def called(function: Function) -> Function:
+    """Like `bare`, for a large helper that many kernels call and few studies need. It is compiled only once."""
+    return cast(Function, numba.njit(function, error_model="numpy", _nrt=False))
+
+
 def inline(function: Function) -> Function:
     """Compile a helper of kernels into its callers."""
     return cast(Function, numba.njit(function, forceinline=True, error_model="numpy"))

@@ -13,6 +13,7 @@ from pydantic import AfterValidator, model_validator
 from corridor_db.errors import InputError
 from corridor_db.spec.base import Amount, FlagsAdd, NamePair, Strict, checked_name
 from corridor_db.spec.profile import Profile
+from corridor_db.spec.slopes import Slopes
 from corridor_db.spec.units import Distance, PositiveDistance
 
 MAX_MODES = 64
@@ -24,6 +25,7 @@ class Lane(Strict):
     name: Annotated[str, AfterValidator(lambda name: checked_name(name, "mode"))]
     width: PositiveDistance
     profile: Profile | None = None
+    slopes: Slopes | None = None
 
     @model_validator(mode="after")
     def _check_formation(self) -> Self:
@@ -66,15 +68,19 @@ class Layout(Strict):
                 f"The {self.geometry} geometry has 8 headings and no curves. "
                 "Use the true-width geometry, or leave out the headings and the minimum radius."
             )
-        if self.geometry != "true-width" and self.graded:
-            raise InputError(
-                f"The {self.geometry} geometry cannot be combined with the profile of {self.graded[0].name!r}. "
-                "Use the true-width geometry."
-            )
+        for mode in self.modes:
+            if mode.profile or mode.slopes:
+                self._require_true_width(f"the {'profile' if mode.profile else 'slopes'} of {mode.name!r}")
         for pair in (tuple(clearance.between) for clearance in self.clearances):
             if len(set(pair) & set(names)) != 2:
                 raise InputError(f"A clearance is set for {pair!r}. Name two of the modes {list(names)}.")
         return self
+
+    def _require_true_width(self, what: str) -> None:
+        if self.geometry != "true-width":
+            raise InputError(
+                f"The {self.geometry} geometry cannot be combined with {what}. Use the true-width geometry."
+            )
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -11,7 +11,7 @@ from pydantic import BeforeValidator
 
 from corridor_db.spec.base import Amount, Crs, FlagsAdd, Key, Strict, only_if
 from corridor_db.spec.shapes import Areas, Location, Locations, Overlays
-from corridor_db.spec.units import Height
+from corridor_db.spec.units import Distance, Height
 
 MAX_VIA, MAX_ALTERNATIVES = 20, 20
 
@@ -48,6 +48,8 @@ class RouteQuery(Strict):
     """How many corridors to find, with the best."""
     max_shared: Annotated[float, _UNDER_100, Key("alternatives"), _AFTERWARDS] = 50
     max_extra: Annotated[float, _UP_TO_1000, Key("alternatives"), _AFTERWARDS] = 20
+    min_separation: Annotated[Distance, Key("alternatives"), _AFTERWARDS] = 0
+    """Ground this near another corridor counts as shared with it."""
 
     method: Annotated[Literal["mltg", "fwla", "thin"], Key("method", "name"), _OWN_STUDY] = "mltg"
     wide_path: Annotated[Literal["mltg", "shirabe", "goncalves", "resample"], Key("method"), _OWN_STUDY] = "mltg"

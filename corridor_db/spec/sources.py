@@ -8,7 +8,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from corridor_db.credentials import HIDDEN, without_credentials
-from corridor_db.spec.base import Amount, Cost, Crs, File, Listed, Numbers, Strict, Tiles
+from corridor_db.spec.base import Amount, Cost, Crs, File, Listed, Numbers, Strict, Tiles, checked_name, only_if
 from corridor_db.spec.units import Distance, HeightUnit, PositiveDistance, SlopeUnit
 
 
@@ -126,6 +126,43 @@ class Criterion(Source, Tabled):
         return self
 
 
+class Crossing(Tabled):
+    """Lines that modes pay to cross. A polygon counts by its outline."""
+
+    vector: File
+    crs: Crs | None = None
+    layer: str | None = None
+    where: str | None = None
+    name: str | None = None
+    cost: Cost = 0.0
+    attribute: str | None = None
+    classes: File | dict[str, Cost] | None = None
+    default: Cost | None = None
+    min_angle: Annotated[float, only_if(lambda angle: 0 <= angle <= 90, "Give from 0 to 90 degrees")] = 0.0
+    modes: Annotated[list[str], Listed, Field(min_length=1)] | None = None
+    headroom: Distance = 0.0
+
+    @property
+    def label(self) -> str:
+        return self.name or self.layer or _stem(self.vector)
+
+    @property
+    def criterion(self) -> Criterion:
+        """The one that reads the same attribute through the same table."""
+        return Criterion(**{key: getattr(self, key) for key in self.model_fields_set & Criterion.model_fields.keys()})
+
+    @model_validator(mode="after")
+    def _check_crossing(self) -> Self:
+        self._one_of("cost", "attribute")
+        self._only_with(self.attribute is not None, "attribute", "classes")
+        self._only_with(self.classes is not None, "classes", "default")
+        self._only_with(isinstance(self.classes, str), "a table in a file", *Tabled.model_fields)
+        if 1e30 <= self.cost < math.inf:
+            raise ValueError(f'has the cost {self.cost:g}. Give one under 1e30, or "barrier"')
+        checked_name(self.label, "layer of crossings")
+        return self
+
+
 class TableFile(Tabled):
     file: File
 
@@ -158,10 +195,11 @@ class Avoid(Strict):
         return self
 
 
-class Overlay(Strict):
+class Overlay(Tabled):
     """A layer for the impact table."""
 
     raster: File | Tiles | None = None
+    slope: File | Tiles | None = None
     vector: File | None = None
     crs: Crs | None = None
     name: str | None = None
@@ -170,10 +208,14 @@ class Overlay(Strict):
     where: str | None = None
     attribute: str | None = None
     breaks: list[float] = []
+    names: File | dict[str, str] | None = None
+    buffer: Distance = 0
+    slope_unit: SlopeUnit = "percent"
+    height_unit: HeightUnit | None = None
 
     @property
     def files(self) -> str | list[str]:
-        return self.raster or self.vector or ""
+        return self.raster or self.slope or self.vector or ""
 
     @property
     def path(self) -> str:
@@ -181,11 +223,18 @@ class Overlay(Strict):
 
     @property
     def label(self) -> str:
-        return self.name or " ".join(filter(None, [_stem(self.path), self.layer, self.attribute]))
+        near = f"within {self.buffer:,g} m" * bool(self.buffer)
+        slope = f"slope in {self.slope_unit}" * bool(self.slope)
+        return self.name or " ".join(filter(None, [_stem(self.path), self.layer, self.attribute, slope, near]))
 
     @model_validator(mode="after")
     def _check_source(self) -> Self:
-        self._one_of("raster", "vector", required=True)
-        self._only_with(self.raster is not None, "raster", "band")
-        self._only_with(self.vector is not None, "vector", "layer", "where", "attribute")
+        self._one_of("raster", "slope", "vector", required=True)
+        self._only_with(self.vector is None, "raster or slope", "band")
+        self._only_with(self.slope is not None, "slope", "slope_unit", "height_unit")
+        self._only_with(self.vector is not None, "vector", "layer", "where", "attribute", "buffer")
+        self._only_with(
+            bool(self.raster or self.attribute) and not self.breaks, "the classes of a raster or an attribute", "names"
+        )
+        self._only_with(isinstance(self.names, str), "names in a file", *Tabled.model_fields)
         return self

@@ -21,7 +21,7 @@ from corridor_db.errors import InputError
 from corridor_db.spec.base import Amount, Crs, File, Filed, Key, Numbers, OnlyShown, Strict, Tiles
 from corridor_db.spec.layout import Lane, Layout
 from corridor_db.spec.profile import ProfileSpec
-from corridor_db.spec.sources import Barrier, Criterion, Source, TableFile
+from corridor_db.spec.sources import Barrier, Criterion, Crossing, Source, TableFile
 from corridor_db.spec.units import MILE, CostUnit, HeightUnit, PositiveDistance, UnitSystem
 
 
@@ -123,6 +123,7 @@ class ModeSpec(Lane):
 class StudySpec(Layout):
     modes: Sequence[ModeSpec]
     barriers: list[Barrier] = []
+    crossings: list[Crossing] = []
     terrain: Annotated[TerrainSpec | None, BeforeValidator(_terrain)] = None
     grid_crs: Annotated[Crs | None, Key("grid", "crs")] = None
     cell_size: Annotated[PositiveDistance | None, Key("grid")] = None
@@ -135,16 +136,30 @@ class StudySpec(Layout):
     def _check_study(self) -> Self:
         if self.cost_per_km and self.cost_per_mile:
             raise InputError("The study has both cost_per_km and cost_per_mile. Keep one, or set the other to 0.")
-        if self.graded and self.terrain is None:
+        for crossing in self.crossings:
+            self._check_crossing(crossing)
+        if self.terrain is None and (needing := [mode for mode in self.modes if mode.profile or mode.slopes]):
             raise InputError(
-                f"{self.graded[0].name!r} has a profile, and the study has no heights. "
-                'Add elevation = "FILE" under [terrain], or pass --terrain, or terrain in Python.'
+                f"{needing[0].name!r} has {'a profile' if needing[0].profile else 'slopes'}, and the study has no "
+                'heights. Add elevation = "FILE" under [terrain], or pass --terrain, or terrain in Python.'
             )
         if not self.graded and any(barrier.by for barrier in self.barriers):
             raise InputError(
                 "A barrier has by, and no mode has a profile to build a bridge or a tunnel. Add one, or remove by."
             )
         return self
+
+    def _check_crossing(self, crossing: Crossing) -> None:
+        self._require_true_width("crossings")
+        if unknown := set(crossing.modes or ()) - set(self.names):
+            raise InputError(
+                f"The crossings of {crossing.label} name the mode {unknown.pop()!r}. The modes are {list(self.names)}."
+            )
+        if crossing.headroom and not any(mode.name in (crossing.modes or self.names) for mode in self.graded):
+            raise InputError(
+                f"The crossings of {crossing.label} have a headroom, and none of their modes has a profile. "
+                "Add one, or remove the headroom."
+            )
 
     @property
     def layout(self) -> Layout:

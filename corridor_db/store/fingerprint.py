@@ -9,6 +9,7 @@ import json
 from collections.abc import Mapping
 from itertools import pairwise
 
+import shapely
 from pydantic import JsonValue
 
 from corridor_db import costs
@@ -71,4 +72,7 @@ def fingerprint_of(problem: Problem) -> str:
         digest.update(terrain.heights.data)
         for name, cells in terrain.allowed.items():
             digest.update(json.dumps(name).encode() + cells.tobytes())
+    for layer in problem.surface.lines.layers if problem.surface.lines else ():
+        digest.update(json.dumps([*layer[:4], *(values.tolist() for values in layer[5:])]).encode())
+        digest.update(b"".join(shapely.to_wkb(layer.shapes)))
     return digest.hexdigest()

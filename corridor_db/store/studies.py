@@ -20,6 +20,7 @@ from corridor_db.progress import Progress
 from corridor_db.routing.problem import Problem
 from corridor_db.store import kits, layers, tables
 from corridor_db.store.fingerprint import fingerprint_of, layout_from, settings_of, term_kinds_from
+from corridor_db.store.lines import read_lines, store_lines
 from corridor_db.store.queries import driver, query
 from corridor_db.store.rasters import COSTS, rasters_from, tiles_of
 from corridor_db.store.terrain import read_terrain, store_terrain
@@ -89,7 +90,8 @@ def store_study(connection: Connection, prepared: Prepared, progress: Progress) 
     }
     write = insert(tables.study) if earlier is None else update(tables.study).where(tables.study.c.id == earlier.id)
     study: int = connection.execute(write.values(values).returning(tables.study.c.id)).scalar_one()
-    for table in tables.network, tables.mode, tables.heading, tables.piece, tables.barrier_layer, tables.elevation_tile:
+    inputs = tables.barrier_layer, tables.elevation_tile, tables.crossing_layer
+    for table in tables.network, tables.mode, tables.heading, tables.piece, *inputs:
         connection.execute(delete(table).where(table.c.study_id == study))
     modes = [(study, number, mode.name, mode.width, None) for number, mode in enumerate(layout.modes, 1)]
     connection.execute(insert(tables.mode).values(modes))
@@ -107,6 +109,8 @@ def store_study(connection: Connection, prepared: Prepared, progress: Progress) 
         )
     if problem.surface.terrain:
         store_terrain(connection, study, grid, problem.surface.terrain, srid, progress)
+    if problem.surface.lines:
+        store_lines(connection, study, problem.surface.lines)
     layers.publish(connection, study, problem.layout.names)
     return study
 
@@ -121,8 +125,12 @@ def read_study(connection: Connection, study: int, progress: Progress) -> Proble
     require_memory(4 * math.prod(shape) + search_bytes(*shape[1:], *kit.swept_size), f"The study {row.name!r}")
     tiles = connection.execute(query("cost_tiles"), {"study": study}, execution_options={"yield_per": 256})
     costs = rasters_from(tiles, shape, COSTS, progress)
-    terrain = read_terrain(connection, study, grid, progress) if layout.graded else None
-    return Problem(layout, Surface(grid, costs, terrain), kit, term_kinds)
+    terrain = (
+        read_terrain(connection, study, grid, progress)
+        if any(mode.profile or mode.slopes for mode in layout.modes)
+        else None
+    )
+    return Problem(layout, Surface(grid, costs, terrain, read_lines(connection, study)), kit, term_kinds)
 
 
 def read_barrier_layers(connection: Connection, study: int) -> list[BarrierLayer]:

@@ -139,6 +139,19 @@ barrier_layer = Table(
     _child_of("study", "study_id"),
 )
 
+crossing_layer = Table(
+    "crossing_layer",
+    metadata,
+    *_key("study_id", "layer_no"),
+    *_required(Text, "name"),
+    *_required(ARRAY(Text), "modes", "categories"),
+    *_required(Double, "min_angle", "headroom"),
+    *_shapes("GEOMETRY", "lines"),
+    *_required(ARRAY(BigInteger), "features"),
+    *_required(ARRAY(Double), "costs"),
+    _child_of("study", "study_id"),
+)
+
 network = Table(
     "network",
     metadata,
@@ -207,7 +220,7 @@ request = Table(
     _now("submitted_at"),
     *(Column(name, DateTime(timezone=True)) for name in ("started_at", "finished_at")),
     Column("worker", Text),
-    *(Column(name, Double) for name in ("start_height", "end_height")),
+    *(Column(name, Double) for name in ("start_height", "end_height", "min_separation")),
     Column("expires", Boolean, nullable=False, server_default=true()),
     _child_of("study", "study_id"),
     CheckConstraint("state IN ('queued', 'running', 'done', 'failed', 'cancelled')", name="request_has_a_state"),

@@ -78,7 +78,7 @@ def test_slope_of_a_plane_in_degrees_of_longitude_and_feet(tmp_path):
         tmp_path / "dem.tif", heights, crs="EPSG:4326", transform=Affine(0.001, 0, 10, 0, -0.001, 60.02)
     )
     study = Study([Mode("a", [{"slope": raster, "height_unit": "ft"}], 30, unit="m2")])
-    grid, costs, _ = study._runner.problem().surface
+    grid, costs, *_ = study._runner.problem().surface
     assert np.median(costs[np.isfinite(costs)]) / grid.cell_size**2 == pytest.approx(8, rel=2e-3)
 
 

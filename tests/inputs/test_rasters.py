@@ -39,7 +39,7 @@ def test_every_other_format_routes(shared):
     paths = [path for path in [*folder.glob("*.*"), folder / "vrt/float32.vrt"] if path.suffix != ".prj"]
     assert len(paths) == 13
     for path in paths:
-        grid, costs, _ = surface_of(path)
+        grid, costs, *_ = surface_of(path)
         patches, _ = ndimage.label(ndimage.binary_erosion(np.isfinite(costs[0])))
         cells = np.argwhere(patches == 1 + np.bincount(patches.ravel())[1:].argmax())
         ends = [grid.transform @ (cells[place, ::-1] + 0.5) for place in (0, -1)]
@@ -146,7 +146,7 @@ def test_raster_of_another_area_is_named(tmp_path):
 
 def test_extent_keeps_the_cells_of_the_raster(tmp_path):
     values = ground("noise", 2, 1, 20, 20)[0]
-    grid, costs, _ = surface_of(write_raster(tmp_path / "a.tif", values), extent=(*at(3, 12), *at(40, 5)))
+    grid, costs, *_ = surface_of(write_raster(tmp_path / "a.tif", values), extent=(*at(3, 12), *at(40, 5)))
     assert (grid.left, grid.top) == (LEFT + 90, TOP - 150)
     np.testing.assert_array_equal(costs[0], values[5:13, 3:])
 
@@ -204,7 +204,7 @@ def test_raster_with_no_crs_works_in_map_units_with_a_warning(tmp_path):
 def test_projected_square_raster_is_untouched_and_unremarked(tmp_path):
     values = ground("noise", 3, 1, 9, 9)[0]
     with warnings.catch_warnings(action="error", category=CorridorWarning):
-        grid, costs, _ = surface_of(
+        grid, costs, *_ = surface_of(
             write_raster(tmp_path / "a.tif", values, transform=Affine(30.02, 0, LEFT, 0, -30, TOP))
         )
     assert (grid.dx, grid.dy) == (30.02, 30)

@@ -46,6 +46,7 @@ OF_MODE = {
     "criteria": RAIL | {"criteria": [{"raster": "a.tif"}]},
     "weights": RAIL | {"weights": "weights.csv"},
     "ahp": RAIL | {"ahp": [[1, 3], ["1/3", 1]]},
+    "slopes": ROAD | {"slopes": {"uphill": [[0, 5, 0], [5, np.inf, "barrier"]]}},
     "cost": {"name": "road", "width": 60, "cost": 3},
     "profile": ROAD | {"profile": {"preset": "rural-road", "bridge_per_km": False}},
 }
@@ -62,6 +63,7 @@ OF_STUDY = {
     "clearances": [{"between": ["road", "rail"], "distance": 5}],
     "barriers": [{"vector": "pond.gpkg"}],
     "terrain": {"elevation": "a.tif"},
+    "crossings": [{"vector": "pond.gpkg", "cost": 5}],
     "grid_crs": "EPSG:26910",
     "cell_size": 35,
     "extent": [LEFT, TOP - 1200, LEFT + 1170, TOP],
@@ -80,6 +82,7 @@ OF_QUERY = {
     "alternatives": 2,
     "max_shared": 10,
     "max_extra": 10,
+    "min_separation": 10,
     "method": "thin",
     "wide_path": "shirabe",
     "composite_weights": {"road": 1, "rail": 2},
@@ -164,7 +167,7 @@ def test_every_field_has_a_python_argument_and_each_single_value_a_flag():
     assert set(ModeSpec.model_fields) - arguments(Mode) == {"raster", "criteria"}
     assert set(RouteQuery.model_fields) <= arguments(Study.route)
     flags = {option.name for option in main.commands["route"].params if isinstance(option, click.Option)}
-    assert {*StudySpec.model_fields, *RouteQuery.model_fields} - flags == {"barriers"}
+    assert {*StudySpec.model_fields, *RouteQuery.model_fields} - flags == {"barriers", "crossings"}
 
 
 def test_fingerprint_is_the_one_that_the_first_release_gave():

@@ -5,6 +5,7 @@ import pytest
 import shapely
 
 from corridor_db import InputError, Mode
+from tests.crossings.reference import ONE_WAY, SLOPES, random_lines, study_with
 from tests.store.conftest import ended
 from tests.support import at, ground, write_vector
 from tests.terrain.reference import LOW_LIMITS, RAIL, hills, plain_optimum, study_on
@@ -111,3 +112,20 @@ def test_worker_answers_from_the_stored_terrain_as_python_does(own_db, ask, work
     assert ask("SELECT DISTINCT rank FROM corridor.structures WHERE kind = 'bridge' ORDER BY 1") == [(1,), (2,)]
     with pytest.raises(psycopg.errors.InvalidParameterValue, match="no mode of the study 'hills' has a profile"):
         ask(f"SELECT corridor.submit('hills', ST_Point{at(8, 8)}, ST_Point{at(30, 30)}, start_height => 5)")
+
+
+def test_worker_pays_for_the_stored_crossings_and_slopes(own_db, ask, worker, tmp_path):
+    kinds = ["lane", "it's a wall"] * 3 + ["lane"]
+    roads = {"vector": write_vector(tmp_path / "roads.gpkg", random_lines(0, 26, 34), kind=kinds), "attribute": "kind"}
+    nowhere = {"vector": write_vector(tmp_path / "far.gpkg", [shapely.LineString([(0, 0), (1, 1)])]), "cost": "barrier"}
+    crossings = [roads | {"classes": {"lane": 3000}, "default": 9000, "min_angle": 40}, nowhere]
+    study, ends = study_with(0, (26, 34), (SLOPES, ONE_WAY), crossings=crossings), (at(4, 5), at(29, 20))
+    study.load("crossed", own_db, network=False)
+    expected = study.route(*ends, alternatives=2, max_extra=200, min_separation=60)
+    asked = "SELECT corridor.submit('crossed', ST_Point(%s, %s), ST_Point(%s, %s), alternatives => 2, max_extra => 200, min_separation => 60)"
+    (number,) = ask(asked, *ends[0], *ends[1])[0]
+    worker(own_db)
+    assert ended(ask, number).error is None
+    saved = [row.costs for row in ask("SELECT costs FROM corridor.saved_route ORDER BY rank")]
+    assert saved == [pytest.approx(each.costs) for each in (expected, *expected.alternatives)]
+    assert (len(saved), min(saved[0]["crossings"], saved[0]["slopes"]) > 0) == (2, True)

@@ -13,11 +13,13 @@ from corridor_db.geometry.baselines import BASELINE_KITS
 from corridor_db.inputs.ground import WGS84, convert
 from corridor_db.progress import Progress, Reporter
 from corridor_db.routing.grid_query import GridQuery
+from corridor_db.routing.no_route.rules import closing_rules, without_rules
 from corridor_db.routing.no_route.sides import Cells, Sides, sides_of
 from corridor_db.routing.no_route.trials import Reread, is_closed_without_barriers, remedies
 from corridor_db.routing.problem import Problem
 from corridor_db.routing.result import Ground
 from corridor_db.routing.route import UnexplainedError
+from corridor_db.search.reach import joins
 
 _STAGE = "Finding why there is no route"
 _MOST_NAMED = 6
@@ -52,11 +54,18 @@ def explaining(
     sides = sides_of(problem, stops, reporter.tick)
     reporter(_STAGE, 0.3)
     sentences = list(_where(problem, query, sides))
-    if is_closed_without_barriers(problem, query, reporter.muted()):
-        sentences.append("Even with no barriers, the way is closed by the border of the grid, or by the headings.")
+    plain = without_rules(problem)
+    if plain is not problem and joins(plain.graph, [stop.terminals for stop in stops], reporter.tick):
+        sentences += closing_rules(problem, stops, sides, reporter.muted())
     else:
-        sentences += _causes(problem, query, sides, layers())
-    sentences += remedies(problem, query, sides, reread, reporter.muted())
+        if plain is not problem:
+            sides = sides_of(plain, stops, reporter.tick)
+            sentences = [*_where(plain, query, sides), "That is so even without the slopes and the crossings."]
+        if is_closed_without_barriers(plain, query, reporter.muted()):
+            sentences.append("Even with no barriers, the way is closed by the border of the grid, or by the headings.")
+        else:
+            sentences += _causes(plain, query, sides, layers())
+        sentences += remedies(plain, query, sides, reread, reporter.muted())
     reporter(_STAGE, 1)
     explained = ClosedWayError(" ".join(sentences))
     explained.ground, explained.sides = Ground.of(problem), sides
@@ -98,7 +107,7 @@ def _closing(
     problem: Problem, query: GridQuery, sides: Sides, layers: Sequence[BarrierLayer]
 ) -> Iterator[tuple[str, Sequence[str], bool]]:
     """Each input that lies between the sides, its modes, and whether it does so where they come closest."""
-    (grid, costs, _), names = problem.surface, problem.layout.names
+    (grid, costs, *_), names = problem.surface, problem.layout.names
     # From the last cell that the centre line reaches, the corridor's side and its next step reach this far.
     reach = math.ceil(problem.kit.width / 2) + 2
     line = np.rint(np.linspace(sides.nearest[0], sides.nearest[1], math.ceil(sides.gap / reach) + 2)).astype(np.int64)

@@ -163,7 +163,7 @@ def _largest(low: float, high: float, changed: Callable[[float], Trial]) -> floa
 
 
 def _split(surface: Surface, factor: int) -> Surface:
-    grid, costs, _ = surface
+    grid, costs, *_ = surface
     sizes = {name: getattr(grid, name) / factor for name in ("dx", "dy", "cell_size")}
     finer = replace(grid, rows=grid.rows * factor, columns=grid.columns * factor, **sizes)
     return Surface(finer, costs.repeat(factor, axis=1).repeat(factor, axis=2))
@@ -174,7 +174,7 @@ def _around(trial: Trial, sides: Sides) -> Trial:
     # Every command imports this module, and few get here.
     from scipy import ndimage
 
-    grid, costs, _ = trial.surface
+    grid, costs, *_ = trial.surface
     top, left = np.maximum(sides.nearest.min(axis=0) - _WINDOW // 2, 0).tolist()
     bottom, right = (sides.nearest.max(axis=0) + _WINDOW // 2).tolist()
     part = np.s_[top:bottom, left:right]

@@ -70,7 +70,7 @@ def end_heights(problem: Problem, lane: Lane, point: Point, ground: Floats, want
     """The formation's height over each of the heights of the `ground` that is no void."""
     assert lane.profile is not None
     ground, place = ground[np.isfinite(ground)], f"the {label} {problem.describe(point)}"
-    grid, _, terrain = problem.surface
+    grid, terrain = problem.surface.grid, problem.surface.terrain
     if not (0 <= point[0] <= grid.columns and 0 <= point[1] <= grid.rows):
         raise InputError(
             f"{lane.name!r} has no height at {place}, which is outside the grid. Move it, or widen the extent."
@@ -105,7 +105,7 @@ def end_heights(problem: Problem, lane: Lane, point: Point, ground: Floats, want
 
 def _ground_under(problem: Problem, lane: Lane, terminals: Ints) -> Floats:
     """Under the mode's middle at each terminal. It is NaN if any of the formation lies on a void."""
-    grid, _, terrain = problem.surface
+    grid, terrain = problem.surface.grid, problem.surface.terrain
     assert terrain is not None
     cells, numbers = np.divmod(terminals, len(problem.kit.headings))
     steps = np.array([heading.step for heading in problem.kit.headings], np.float64)[numbers]

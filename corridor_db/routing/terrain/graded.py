@@ -191,6 +191,8 @@ class GradedSearch:
             sentences.append("It cannot cross the voids in the elevation model.")
         if mode.lattice.allowed is not None and (mode.lattice.allowed != ANY_WORKS).any():
             sentences.append("Some barriers let it pass only on a bridge or in a tunnel.")
+        if problem.graph.tables.crossable.most_headrooms:
+            sentences.append("At some crossings it must keep a headroom.")
         remedies = ["Raise max_grade, max_cut or max_fill", "widen the extent"]
         remedies += [f"give a {key}" for key in ("bridge_per_km", "tunnel_per_km") if getattr(profile, key) is None]
         return NoRouteError(" ".join([*sentences, f"{', '.join(remedies)}, or move an end."]))

@@ -14,7 +14,7 @@ from corridor_db.routing.terrain.profiles import EndHeights, Fitted
 
 def on_terrain(result: Result, fitted: Mapping[str, Fitted], wanted: EndHeights) -> Result:
     """With each mode's long section, and for the graded ones their profiles and the cost of their works."""
-    grid, _, terrain = result.ground.surface
+    grid, terrain = result.ground.surface.grid, result.ground.surface.terrain
     if terrain is None:
         return result
     centre, modes, sections = np.array(grid.to_grid(result.centerline).coords), {}, {}

@@ -11,12 +11,12 @@ import shapely
 from corridor_db.arrays import Floats, Ints
 from corridor_db.errors import NoRouteError
 from corridor_db.geometry.kit import Polyline, length_of
-from corridor_db.geometry.stations import Stations, count_for, stations_along, stations_over
+from corridor_db.geometry.stations import Stations, count_for, points_at, stations_along, stations_over
 from corridor_db.geometry.stencil import stencils_over
 from corridor_db.geometry.terrain import ANY_WORKS
 from corridor_db.routing.problem import Problem
 from corridor_db.routing.terrain.ends import Graded, end_heights
-from corridor_db.search.heights.along import Course, Works, best_levels, course_of, works_along
+from corridor_db.search.heights.along import Course, Works, best_levels, course_of, lack_headroom, works_along
 from corridor_db.search.heights.works import FINE, rates_of
 from corridor_db.spec.layout import Lane
 
@@ -87,6 +87,7 @@ def along_route(problem: Problem, mode: Graded, edges: Sequence[int] | Ints, tic
         Fitted(mode.lane, middle, course, np.array([start, end]), lattice.bottom, lattice.step),
         lattice.levels,
         tick,
+        is_route=True,
     )
 
 
@@ -125,7 +126,7 @@ def along_line(
     )
     ends = np.rint((np.array([start, end]) - bottom) / step).astype(np.int64)
     levels = math.ceil((known.max() + profile.highest - bottom) / step) + 1
-    return _fit(problem, Fitted(lane, middle, course, ends, bottom, step), levels, tick)
+    return _fit(problem, Fitted(lane, middle, course, ends, bottom, step), levels, tick, is_route=False)
 
 
 def runs_of(values: Ints) -> list[tuple[int, int]]:
@@ -135,7 +136,7 @@ def runs_of(values: Ints) -> list[tuple[int, int]]:
 
 
 def _allowed_at(problem: Problem, lane: Lane, stations: Stations, polygon: shapely.Geometry) -> Ints:
-    grid, _, terrain = problem.surface
+    grid, terrain = problem.surface.grid, problem.surface.terrain
     allowed = np.full(len(stations.points), ANY_WORKS)
     if terrain is None or (cells := terrain.allowed.get(lane.name)) is None:
         return allowed
@@ -148,14 +149,30 @@ def _allowed_at(problem: Problem, lane: Lane, stations: Stations, polygon: shape
     return allowed
 
 
-def _fit(problem: Problem, ends: Fitted, count: int, tick: Tick) -> Fitted:
+def _headrooms(problem: Problem, fitted: Fitted, *, is_route: bool) -> Floats:
+    """As `Course` has them. A route keeps the headroom wherever the search took it to cross."""
+    grid, _, terrain, lines = problem.surface
+    if lines is None or terrain is None or not any(layer.headroom for layer in lines.layers):
+        return fitted.course.headrooms
+    found, along = lines.along(fitted.lane.name, fitted.middle)
+    metres = lines.each("headroom")[found.line]
+    kept = (metres > 0) & (is_route or lines.are_real(fitted.middle, found, along))
+    joints = fitted.bounds[fitted.course.first_station]
+    spans = np.interp(along[kept] * grid.cell_size, joints, np.arange(len(joints)))
+    whole = np.minimum(np.floor(spans), len(joints) - 2)
+    ground = terrain.at(points_at(fitted.middle, along[kept]))
+    return np.column_stack([whole, spans - whole, (ground - fitted.bottom) / fitted.step, metres[kept] / fitted.step])
+
+
+def _fit(problem: Problem, ends: Fitted, count: int, tick: Tick, *, is_route: bool) -> Fitted:
     """`ends` has only the first and the last level. There are `count` levels."""
     lane, (start, end) = ends.lane, ends.levels.tolist()
     assert lane.profile is not None
+    course = ends.course._replace(headrooms=_headrooms(problem, ends, is_route=is_route))
     for lenient in False, True:
-        if (levels := best_levels(ends.course, start, end, count, tick, lenient=lenient)) is not None:
-            fitted = Fitted(lane, ends.middle, ends.course, levels, ends.bottom, ends.step)
-            if fitted.works.kinds.all():
+        if (levels := best_levels(course, start, end, count, tick, lenient=lenient)) is not None:
+            fitted = Fitted(lane, ends.middle, course, levels, ends.bottom, ends.step)
+            if fitted.works.kinds.all() and not lack_headroom(course, levels).any():
                 return fitted
             raise NoProfileError(f"No profile of {lane.name!r} fits this line. {_failures(fitted)}")
     rise, length = abs(end - start) * ends.step, ends.bounds[-1]
@@ -187,10 +204,14 @@ def _failures(fitted: Fitted) -> str:
         }
         if causes[first] != fits:
             found.append(f"{fitted.bounds[first]:,.0f} to {fitted.bounds[last]:,.0f} m, where {what[causes[first]]}")
+    joints = fitted.bounds[course.first_station]
+    for span, share, _, headroom in course.headrooms[lack_headroom(course, fitted.levels)]:
+        station = np.interp(span + share, np.arange(len(joints)), joints)
+        found.append(f"{station:,.0f} m, where it cannot keep a headroom of {headroom * fitted.step:g} m")
     more = [f"and at {len(found) - _MOST_NAMED} more"] * (len(found) > _MOST_NAMED)
     remedies = ["Move the line there"]
     if (causes == void).any():
         remedies.append("give it heights from a larger or a filled elevation model")
-    if (causes > void).any():
+    if (causes > void).any() or not causes.any():
         remedies += ["raise max_grade or the limits of cut and fill", "give prices for bridges and tunnels"]
     return f"The closest one fails at the stations {'; '.join(found[:_MOST_NAMED] + more)}. {', or '.join(remedies)}."

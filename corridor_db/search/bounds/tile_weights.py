@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from corridor_db.arrays import Costs, Floats, Ints
+from corridor_db.costs.slopes import Gauges
 from corridor_db.search.bounds.joined import joined
 from corridor_db.search.bounds.lanes import (
     LANES,
@@ -22,8 +23,10 @@ from corridor_db.search.bounds.lanes import (
     truncate,
 )
 from corridor_db.search.bounds.runs import runs_of
+from corridor_db.search.crossed import Crossable, add_crossings
 from corridor_db.search.graph import Graph
-from corridor_db.search.jit import kernel
+from corridor_db.search.jit import called, kernel
+from corridor_db.search.sloped import add_slopes, copy_heights
 
 FAR = 2**31 - 1
 """The weight of a missing edge and the distance of an unreached terminal. Two of them still fit in 32 bits."""
@@ -57,6 +60,12 @@ class Recipe(NamedTuple):
     """The piece that each bit of `blocked` takes out. The pieces here are those of `joined.py`."""
     shifts: Ints
     """(pieces, 2): from the cell where each piece starts to the one that its weight is filed under."""
+    gauges: Gauges
+    gauge_offsets: Ints
+    """(gauges, 8): into the window of heights, for the tile's first cell."""
+    gauge_prices: NDArray[np.float32]
+    """In quanta."""
+    crossable: Crossable
 
 
 def recipe_for(graph: Graph, quantum: float, *, at_head: bool) -> Recipe:
@@ -65,6 +74,9 @@ def recipe_for(graph: Graph, quantum: float, *, at_head: bool) -> Recipe:
     runs = runs_of(kit)
     shifts = np.array([piece.shift for piece in kit.pieces]) * at_head
     margin = int(np.abs(graph.tables.box - np.repeat(shifts[piece_of], 2, axis=1)).max())
+    # A gauge may reach one cell further than the corridor.
+    gauges = graph.tables.gauges
+    margin += bool(len(gauges.mode))
     other_terms = np.zeros((len(by_part := _other_terms(graph, margin)), len(kit.pieces)))
     np.add.at(other_terms.T, piece_of, by_part.T)
     side = -(-(LANES + 2 * margin) // 16) * 16
@@ -72,7 +84,16 @@ def recipe_for(graph: Graph, quantum: float, *, at_head: bool) -> Recipe:
     columns, rows = (runs.summands[:, 1:] - np.repeat(shifts, counts, axis=0) + margin).T
     # Each float32 operation may round up by 2⁻²⁴. Shrinking the shares by as much keeps every sum a lower bound.
     shrink = 1 - (counts + 16) * 2.0**-24
+    gauged = gauges.cells - np.repeat(shifts[piece_of], np.diff(gauges.first), axis=0)[:, None] + margin
+    is_open, most_gauges = np.isfinite(gauges.prices), 2 * np.diff(gauges.first).max()
+    gauge_prices = np.where(is_open, gauges.prices, 0) / quantum * (1 - (most_gauges + 16) * 2.0**-24)
     return Recipe(
+        gauges=gauges,
+        gauge_offsets=gauged[..., 1] * side + gauged[..., 0],
+        gauge_prices=np.where(is_open, np.minimum(gauge_prices, 1e30) * (gauge_prices > 1e-9), np.inf).astype(
+            np.float32
+        ),
+        crossable=graph.tables.crossable,
         costs=graph.costs,
         scale=1 / quantum,
         margin=margin,
@@ -112,7 +133,8 @@ def aligned(count: int, dtype: type[np.generic]) -> NDArray[Any]:
 
 
 def scratch_for(recipe: Recipe) -> NDArray[np.float32]:
-    scratch = aligned((len(recipe.costs) + len(recipe.planes) + 1) * recipe.side**2, np.float32)
+    """The planes, one more for reads that run past them, and for slopes two: the heights, and one piece's costs."""
+    scratch = aligned((len(recipe.costs) + len(recipe.planes) + 3) * recipe.side**2, np.float32)
     scratch[:] = 0
     return scratch
 
@@ -166,7 +188,13 @@ def weigh_tile(
                     out, start + ((y + down) * pieces + piece) * LANES, pick(below(whole, truncate(last)), whole, far)
                 )
 
-    # 4. Take out the edges that enter an avoided area.
+    # 4. Add the slopes and the crossings.
+    if len(recipe.gauges.mode):
+        _add_slopes(recipe, top, left, scratch[-2 * area : -area], scratch[-area:], out[start:])
+    if len(recipe.crossable.segments):
+        add_crossings(recipe.crossable, top, left, margin + 1, recipe.piece_of, recipe.shifts, scale, FAR, out[start:])
+
+    # 5. Take out the edges that enter an avoided area.
     for row in range(max(top - margin, 0), min(top + LANES + margin, rows) if len(recipe.blocked) else 0):
         for column in range(low, high):
             for word in range(recipe.blocked.shape[1]):
@@ -177,3 +205,20 @@ def weigh_tile(
                     x, y = column + recipe.shifts[piece, 0] - left, row + recipe.shifts[piece, 1] - top
                     if 0 <= x < LANES and 0 <= y < LANES:
                         out[start + (y * pieces + piece) * LANES + x] = FAR
+
+
+@called
+def _add_slopes(
+    recipe: Recipe, top: int, left: int, window: NDArray[np.float32], sums: NDArray[np.float32], out: Counts
+) -> None:
+    gauges, side, pieces = recipe.gauges, recipe.side, len(recipe.shifts)
+    copy_heights(gauges, top - recipe.margin, left - recipe.margin, side, window)
+    last, far = splat(np.float32(_LAST_FLOAT)), splat(np.uint32(FAR))
+    for part, piece in enumerate(recipe.piece_of):
+        for y in range(LANES):
+            store(sums, y * LANES, splat(np.float32(0)))
+        for gauge in range(gauges.first[part], gauges.first[part + 1]):
+            add_slopes(gauges, gauge, recipe.gauge_prices[gauge], recipe.gauge_offsets[gauge], window, side, sums)
+        for y in range(LANES):
+            whole, at = truncate(lesser(load(sums, y * LANES), last)), (y * pieces + piece) * LANES
+            store(out, at, lesser(add(load(out, at), pick(below(whole, truncate(last)), whole, far)), far))

@@ -13,7 +13,7 @@ from corridor_db.arrays import Floats, Ints
 from corridor_db.geometry.terrain import BRIDGE, EARTH, TUNNEL
 from corridor_db.machine import require_memory
 from corridor_db.search.heights.lattice import Pieces, station_at
-from corridor_db.search.heights.works import FINE, Rates, cheapest, fill_and_cut
+from corridor_db.search.heights.works import FINE, Rates, cheapest, fill_and_cut, least_clearance, rounded
 from corridor_db.search.jit import bare, kernel
 
 _SPANS_A_CALL = 32
@@ -38,6 +38,8 @@ class Course(NamedTuple):
     """(stations,), as are the next two."""
     tilt: Floats
     allowed: Ints
+    headrooms: Floats = np.empty((0, 4))
+    """(crossings, 4), in order: the span of each, the share of it before, the ground's level, and the headroom."""
 
 
 class Works(NamedTuple):
@@ -123,7 +125,7 @@ def _advance(
     lenient: bool,
 ) -> Floats:
     """From the cost of each level before one span to those before a later one. `choices` gets each level's climb."""
-    rates = course.rates
+    rates, spans = course.rates, course.headrooms[:, 0].copy()
     evenness = _EVENNESS * (rates.fill_top + rates.cut_top + 1e-30)
     for span in range(from_span, to_span):
         reached = np.full(highs[span + 1] - lows[span + 1] + 1, np.inf)
@@ -141,6 +143,10 @@ def _advance(
                         if lenient
                         else cheapest(rates, above + at, tilt, allowed)[0]
                     )
+            for found in range(np.searchsorted(spans, span), np.searchsorted(spans, span + 1)):
+                for at in range(len(metres)):
+                    short = _short_of(course.headrooms[found], low + at, climb)
+                    metres[at] += short if lenient or not short else np.inf
             for at in range(len(metres)):
                 total, to = (
                     costs[low + at - lows[span]] + metres[at] * course.stretch[span],
@@ -150,6 +156,23 @@ def _advance(
                     reached[to], choices[first[span + 1] + to] = total, number
         costs = reached
     return costs
+
+
+@bare
+def _short_of(crossing: Floats, level: int, climb: int) -> float:
+    """By how many levels a span that starts on this one is too near the ground at a crossing."""
+    height, least = abs(level + rounded(crossing[1] * climb - crossing[2])), least_clearance(crossing[3])
+    return least + 1 / FINE - height if height <= least else 0.0
+
+
+@kernel
+def lack_headroom(course: Course, levels: Ints) -> NDArray[np.bool_]:
+    """For each of the course's crossings."""
+    lacking = np.empty(len(course.headrooms), np.bool_)
+    for found, crossing in enumerate(course.headrooms):
+        span = int(crossing[0])
+        lacking[found] = _short_of(crossing, levels[span], levels[span + 1] - levels[span]) > 0
+    return lacking
 
 
 @bare

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from corridor_db.arrays import Ints
 from corridor_db.search.bounds.lanes import exchange, peek, store
 from corridor_db.search.bounds.tile_weights import aligned
-from corridor_db.search.heights.vectors import RUN, if_less, load, smaller, smallest, spread
+from corridor_db.search.bounds.vectors import RUN, if_less, load, smaller, smallest, spread
 from corridor_db.search.jit import bare, kernel
 
 Singles = NDArray[np.float32]

@@ -32,6 +32,7 @@ class Pieces(NamedTuple):
     """A lattice as the plain arrays that kernels take."""
 
     rates: Rates
+    mode: int
     bottom: float
     step: float
     ground: NDArray[np.float32]
@@ -97,7 +98,7 @@ class Lattice:
     @cached_property
     def middles(self) -> list[Polyline]:
         """The mode's middle line through each piece."""
-        return [np.add(*piece.sides[self.mode]) / 2 for piece in self.kit.pieces]
+        return [piece.middles[self.mode] for piece in self.kit.pieces]
 
     @cached_property
     def stations(self) -> list[Stations]:
@@ -116,6 +117,7 @@ class Lattice:
         first_covered, covered = self._covered(counts)
         return Pieces(
             rates=rates_of(self.profile, self.formation, self.step),
+            mode=self.mode,
             bottom=self.bottom,
             step=self.step,
             ground=self.terrain.padded.ravel(),
@@ -182,3 +184,14 @@ def station_at(pieces: Pieces, cell: int, station: int) -> tuple[float, float, i
         rounded(abs(left - right) / 2 / pieces.step),
         allowed,
     )
+
+
+@bare
+def ground_at(pieces: Pieces, cell: int, stride: int, x: float, y: float) -> float:
+    """The ground's level at a point, from the corner of a cell that is numbered as for `station_at`."""
+    x, y, total = x + 0.5, y + 0.5, 0.0
+    for row in range(math.floor(y), math.floor(y) + 2):
+        for column in range(math.floor(x), math.floor(x) + 2):
+            share = (1 - abs(x - column)) * (1 - abs(y - row))
+            total += share * pieces.ground[cell + row * stride + column] if share > 1e-12 else 0.0
+    return (total - pieces.bottom) / pieces.step

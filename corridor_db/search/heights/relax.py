@@ -8,14 +8,12 @@ from corridor_db.arrays import Floats, Ints
 from corridor_db.geometry.terrain import BRIDGE, EARTH, TUNNEL
 from corridor_db.search.bounds.lanes import store
 from corridor_db.search.bounds.relax import Moves
-from corridor_db.search.heights.field import BLOCKS, IS_FULL, NEXT, Field, Singles, block_at, lock, offer, unlock
-from corridor_db.search.heights.flat import Common, common_weight
-from corridor_db.search.heights.lattice import Pieces, station_at
-from corridor_db.search.heights.vectors import (
+from corridor_db.search.bounds.vectors import (
     RUN,
     if_less,
     larger,
     load,
+    minus,
     plus,
     prefetch,
     smaller,
@@ -23,7 +21,19 @@ from corridor_db.search.heights.vectors import (
     spread,
     times_plus,
 )
-from corridor_db.search.heights.works import LEAST_TILT, above_ground, below_ground, earthworks, within_limits
+from corridor_db.search.crossed import crossings_of
+from corridor_db.search.heights.field import BLOCKS, IS_FULL, NEXT, Field, Singles, block_at, lock, offer, unlock
+from corridor_db.search.heights.flat import Common, common_weight
+from corridor_db.search.heights.lattice import Pieces, ground_at, station_at
+from corridor_db.search.heights.works import (
+    LEAST_TILT,
+    above_ground,
+    below_ground,
+    earthworks,
+    least_clearance,
+    rounded,
+    within_limits,
+)
 from corridor_db.search.jit import bare, kernel
 
 # A thread takes this many blocks at a time. It stops after relaxing so many vectors, so that Ctrl-C is noticed.
@@ -58,13 +68,18 @@ class Scratch(NamedTuple):
     """The costs at a piece's far end, over every level that its climbs reach."""
     totals: Singles
     """(climbs × RUN,): the cost of the piece itself."""
+    headrooms: Floats
+    """For `crossings_of`."""
     meeting: Floats
     """(1,): the cheapest whole route that the thread has seen."""
 
 
-def scratch_for(pieces: Pieces) -> Scratch:
+def scratch_for(space: Space) -> Scratch:
+    pieces, headrooms = space.pieces, np.empty((space.common.graph.crossable.most_headrooms, 4))
     offers = np.empty(2 * int(pieces.climbs.max()) + 4 * RUN, np.float32)
-    return Scratch(_LANE_NUMBERS, offers, np.empty(pieces.climbs.shape[1] * RUN, np.float32), np.full(1, np.inf))
+    return Scratch(
+        _LANE_NUMBERS, offers, np.empty(pieces.climbs.shape[1] * RUN, np.float32), headrooms, np.full(1, np.inf)
+    )
 
 
 @bare
@@ -73,6 +88,24 @@ def is_gate(space: Space, terminal: int) -> bool:
         return False
     at = np.searchsorted(space.gates, terminal)
     return at < len(space.gates) and space.gates[at] == terminal  # type: ignore[return-value]
+
+
+@bare
+def headrooms_of(space: Space, row: int, column: int, piece: int, out: Floats) -> int:
+    """How many of an edge's crossings the mode must pass at a distance from the ground.
+
+    Each one's row of `out` has the share of the piece before it at 0, the ground's level at 1, and that distance at 3.
+    """
+    if not len(out):
+        return 0
+    graph, pieces = space.common.graph, space.pieces
+    _, count = crossings_of(graph.crossable, row, column, piece, pieces.mode, out)
+    for found in range(count):
+        out[found, 1] = ground_at(
+            pieces, row * (graph.columns + 2) + column, graph.columns + 2, out[found, 1], out[found, 2]
+        )
+        out[found, 3] = least_clearance(out[found, 3] / pieces.step)
+    return count
 
 
 @kernel
@@ -171,6 +204,18 @@ def _relax_piece(
     fixed += _add_works(pieces, backward, scratch, row * (graph.columns + 2) + column, run * RUN, piece)
     if fixed == np.inf:
         return
+
+    for found in range(headrooms_of(space, row, column, piece, scratch.headrooms)):
+        for number in range(pieces.climb_count[piece]):
+            climb, at = pieces.climbs[piece, number], number * RUN
+            lowest = (
+                run * RUN
+                - climb * backward
+                + rounded(scratch.headrooms[found, 0] * climb - scratch.headrooms[found, 1])
+            )
+            heights = plus(load(scratch.lane_numbers, 0), lowest)
+            clear = larger(heights, minus(0, heights))
+            store(scratch.totals, at, if_less(scratch.headrooms[found, 3], clear, load(scratch.totals, at), np.inf))
 
     # Each climb shifts the vector. Gather the least over all climbs, and then offer that run by run.
     for part in range(2 * beside + 1):

@@ -21,6 +21,7 @@ from corridor_db.errors import InputError
 from corridor_db.machine import threads
 from corridor_db.progress import Reporter
 from corridor_db.search.bounds.sweep import moves_of
+from corridor_db.search.bounds.vectors import RUN
 from corridor_db.search.graph import Graph
 from corridor_db.search.heights import trace
 from corridor_db.search.heights.field import empty_field
@@ -28,7 +29,6 @@ from corridor_db.search.heights.flat import Common, flat_costs
 from corridor_db.search.heights.lattice import MOST_CLIMBS, Lattice
 from corridor_db.search.heights.relax import Space
 from corridor_db.search.heights.sweep import OutOfRoomError, Sweep
-from corridor_db.search.heights.vectors import RUN
 from corridor_db.search.solve import tie_weight_for
 
 # The sweeps keep the routes that cost up to this share more than the best. Half of it is the band, and half covers

@@ -8,9 +8,9 @@ import numpy as np
 from corridor_db.arrays import Ints
 from corridor_db.machine import threads
 from corridor_db.search.bounds.relax import Moves
+from corridor_db.search.bounds.vectors import RUN
 from corridor_db.search.heights.field import BLOCKS, IS_FULL, NEXT, Field, block_bytes, start_at
 from corridor_db.search.heights.relax import Pass, Space, relax_blocks, scratch_for
-from corridor_db.search.heights.vectors import RUN
 
 # Waking another thread takes as long as relaxing about this many vectors.
 _VECTORS_A_THREAD = 150
@@ -24,7 +24,7 @@ class Sweep:
     def __init__(self, space: Space, moves: Moves, field: Field, starts: Ints, *, backward: bool) -> None:
         """`starts` are states, as `trace.py` numbers them."""
         self.field, self._shared = field, (space, moves, backward, field)
-        self._scratch = [scratch_for(space.pieces) for _ in range(threads())]
+        self._scratch = [scratch_for(space) for _ in range(threads())]
         for terminal, level in zip(*np.divmod(starts, space.levels), strict=True):
             place, heading = divmod(terminal, field.headings)
             costs = np.where(np.arange(RUN) == level % RUN, 0, np.inf).astype(np.float32)

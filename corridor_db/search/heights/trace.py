@@ -14,8 +14,8 @@ from corridor_db.search.heap import pop, push
 from corridor_db.search.heights.field import Field, cost_at
 from corridor_db.search.heights.flat import common_weight
 from corridor_db.search.heights.lattice import MOST_CLIMBS, station_at
-from corridor_db.search.heights.relax import Space, is_gate
-from corridor_db.search.heights.works import cheapest
+from corridor_db.search.heights.relax import Space, headrooms_of, is_gate
+from corridor_db.search.heights.works import cheapest, rounded
 from corridor_db.search.jit import bare, kernel
 
 PAUSED, FULL, EXHAUSTED = -1, -2, -3
@@ -72,6 +72,7 @@ def trace(space: Space, moves: Moves, guide: Guide, trail: Trail) -> int:
     """Go on until a target is reached, and return its slot."""
     graph, pieces, counts = space.common.graph, space.pieces, trail.counts
     cells, works = graph.rows * graph.columns, np.empty(MOST_CLIMBS)
+    headrooms = np.empty((graph.crossable.most_headrooms, 4))
     for _ in range(_STATES_A_CALL):
         if not counts[HEAP]:
             return EXHAUSTED
@@ -96,7 +97,7 @@ def trace(space: Space, moves: Moves, guide: Guide, trail: Trail) -> int:
             common = common_weight(space.common, row, column, piece) if piece >= 0 else np.inf
             if common == np.inf:
                 continue
-            _price_climbs(space, row * (graph.columns + 2) + column, level, piece, works)
+            _price_climbs(space, row, column, level, piece, headrooms, works)
             there, tied = place + graph.jump[piece], guide.tie_weight * tie(graph, place % cells, piece)
             for number in range(pieces.climb_count[piece]):
                 reached, total = level + pieces.climbs[piece, number], cost + common + works[number]
@@ -114,9 +115,13 @@ def trace(space: Space, moves: Moves, guide: Guide, trail: Trail) -> int:
 
 
 @bare
-def _price_climbs(space: Space, cell: int, level: int, piece: int, out: Floats) -> None:
-    pieces = space.pieces
+def _price_climbs(space: Space, row: int, column: int, level: int, piece: int, headrooms: Floats, out: Floats) -> None:
+    pieces, cell = space.pieces, row * (space.common.graph.columns + 2) + column
     out[:] = 0
+    for found in range(headrooms_of(space, row, column, piece, headrooms)):
+        for number in range(pieces.climb_count[piece]):
+            height = level + rounded(headrooms[found, 0] * pieces.climbs[piece, number] - headrooms[found, 1])
+            out[number] += 0 if abs(height) > headrooms[found, 3] else np.inf
     for station in range(pieces.first_station[piece], pieces.first_station[piece + 1]):
         ground, tilt, allowed = station_at(pieces, cell, station)
         for number in range(pieces.climb_count[piece]):
@@ -143,10 +148,11 @@ def _reach(trail: Trail, state: int, cost: float, bound: float, parent: int, mov
 def costs_of(space: Space, states: Ints, moves: Ints) -> Floats:
     """The exact cost of each edge, given by the state that it starts from and its move."""
     graph, costs, works = space.common.graph, np.empty(len(states)), np.empty(MOST_CLIMBS)
+    headrooms = np.empty((graph.crossable.most_headrooms, 4))
     for edge in range(len(states)):
         terminal, level = divmod(states[edge], space.levels)
         row, column = divmod(terminal // graph.headings % (graph.rows * graph.columns), graph.columns)
         piece, number = divmod(moves[edge], MOST_CLIMBS)
-        _price_climbs(space, row * (graph.columns + 2) + column, level, piece, works)
+        _price_climbs(space, row, column, level, piece, headrooms, works)
         costs[edge] = common_weight(space.common, row, column, piece) + works[number]
     return costs

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from corridor_db.geometry.terrain import BRIDGE, EARTH, TUNNEL
-from corridor_db.search.heights.vectors import if_less, larger, minus, plus, smaller, times, times_plus
+from corridor_db.search.bounds.vectors import if_less, larger, minus, plus, smaller, times, times_plus
 from corridor_db.search.jit import bare
 from corridor_db.spec.profile import Profile
 
@@ -59,6 +59,12 @@ def rates_of(profile: Profile, formation: float, step: float) -> Rates:
 @bare
 def rounded(height: float) -> float:
     return np.floor(height * FINE + 0.5) / FINE  # type: ignore[no-any-return]
+
+
+@bare
+def least_clearance(headroom: float) -> float:
+    """A rounded height keeps this headroom if it is further from the ground than what is returned."""
+    return rounded(headroom) - 1 / FINE
 
 
 @bare

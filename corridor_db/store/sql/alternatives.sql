@@ -1,13 +1,16 @@
 -- Corridors that really differ: each candidate that shares little enough with those before it. The candidates are
 -- the best routes through points all over the network, and then the best as the ground already used gets more expensive.
 
-CREATE OR REPLACE FUNCTION corridor._check_alternatives(wanted integer, max_shared float8, max_extra float8) RETURNS void
+CREATE OR REPLACE FUNCTION corridor._check_alternatives(wanted integer, max_shared float8, max_extra float8, min_separation float8) RETURNS void
 LANGUAGE plpgsql STABLE SET search_path FROM CURRENT AS $$
 BEGIN
     IF (wanted BETWEEN 1 AND 20 AND max_shared >= 0 AND max_shared < 100 AND max_extra BETWEEN 0 AND 1000) IS NOT TRUE THEN
         RAISE invalid_parameter_value USING
             MESSAGE = format('alternatives, max_shared and max_extra are %s, %s and %s', wanted, max_shared, max_extra),
             HINT = 'Ask for 1 to 20 corridors, that share under 100 percent and are up to 1000 percent more expensive.';
+    ELSIF (min_separation BETWEEN 0 AND 1e9) IS NOT TRUE THEN
+        RAISE invalid_parameter_value USING
+            MESSAGE = format('min_separation is %s', min_separation), HINT = 'Give a number of metres, 0 or more.';
     END IF;
 END $$;
 
@@ -39,6 +42,12 @@ LANGUAGE sql STABLE SET search_path FROM CURRENT SET jit = off SET random_page_c
     ORDER BY cost, node
 $$;
 
+-- The ground that counts as shared with a corridor.
+CREATE OR REPLACE FUNCTION corridor._with_margin(s corridor.study, footprint geometry, apart float8) RETURNS geometry
+LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT AS $$
+    SELECT CASE apart WHEN 0 THEN footprint ELSE ST_Intersection(ST_Buffer(footprint, apart, 16), s.extent) END
+$$;
+
 CREATE OR REPLACE FUNCTION corridor._pushed_aside(s corridor.study, graph text, used geometry, surcharge float8) RETURNS bigint[]
 LANGUAGE sql STABLE SET search_path FROM CURRENT SET jit = off SET random_page_cost = 1.1 AS $$
     WITH cells AS (
@@ -59,7 +68,8 @@ $$;
 CREATE OR REPLACE FUNCTION corridor.alternatives(
     study text, origin geometry, destination geometry,
     alternatives integer DEFAULT 3, max_shared float8 DEFAULT 50, max_extra float8 DEFAULT 20,
-    avoid geometry DEFAULT NULL, start_heading anycompatible DEFAULT NULL, end_heading anycompatible DEFAULT NULL, avoid_modes text[] DEFAULT NULL)
+    avoid geometry DEFAULT NULL, start_heading anycompatible DEFAULT NULL, end_heading anycompatible DEFAULT NULL, avoid_modes text[] DEFAULT NULL,
+    min_separation float8 DEFAULT 0)
 RETURNS TABLE (
     rank integer, mode_no integer, mode text, cost float8, area float8, length float8, proven_optimal boolean, geom geometry,
     total_cost float8, total_length float8, shared float8, overlap_area float8, note text, costs jsonb)
@@ -78,10 +88,12 @@ DECLARE
     drawn record;
     routes text[];
     footprints geometry[];
+    -- In map units.
+    apart float8 := min_separation * s.dx / s.cell_size;
     shares float8[] := '{NULL}';
     reason text;
 BEGIN
-    PERFORM corridor._check_alternatives(alternatives, max_shared, max_extra);
+    PERFORM corridor._check_alternatives(alternatives, max_shared, max_extra, min_separation);
     IF corridor._is_graded(s) THEN
         RAISE feature_not_supported USING
             MESSAGE = format('SQL cannot find alternatives in the study %L, because it has graded modes', s.name),
@@ -107,7 +119,7 @@ BEGIN
         tried := tried + 1;
         candidate := detours[tried]::bigint[];
         IF candidate IS NULL THEN
-            candidate := corridor._pushed_aside(s, graph, ST_Union(footprints), surcharges[1]);
+            candidate := corridor._pushed_aside(s, graph, corridor._with_margin(s, ST_Union(footprints), apart), surcharges[1]);
             surcharges := surcharges[2:];
             EXIT WHEN corridor._total(corridor._edge_costs(s, net, candidate, part.condition)) > up_to;
         END IF;
@@ -118,7 +130,7 @@ BEGIN
                 SELECT 100 * sum(k.area ORDER BY id) FILTER (WHERE id IN (SELECT unnest(earlier::bigint[]))) / sum(k.area ORDER BY id)
                 FROM unnest(candidate) AS id JOIN corridor.piece AS k ON k.study_id = s.id AND k.piece_no = id % s.n_pieces));
         SELECT ST_Union(d.geom ORDER BY d.mode_no) AS footprint, max(d.overlap_area) AS twice INTO drawn FROM corridor._draw(s, candidate, NULL) AS d;
-        SELECT 100 * max(ST_Area(ST_Intersection(drawn.footprint, earlier)) / least(ST_Area(drawn.footprint), ST_Area(earlier)))
+        SELECT 100 * max(ST_Area(ST_Intersection(drawn.footprint, corridor._with_margin(s, earlier, apart))) / least(ST_Area(drawn.footprint), ST_Area(earlier)))
         INTO shared FROM unnest(footprints) AS earlier;
         CONTINUE WHEN shared > max_shared OR drawn.twice > 0;
         routes := routes || candidate::text;

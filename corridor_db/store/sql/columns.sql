@@ -7,7 +7,7 @@ BEGIN
     FOR command IN
         SELECT format('COMMENT ON COLUMN corridor.%I.%I IS %L', table_name, column_name, meaning)
         FROM (VALUES
-            ('mode heading piece stencil cost_tile elevation_tile barrier_layer network request saved_route', 'study_id', 'The study that it belongs to'),
+            ('mode heading piece stencil cost_tile elevation_tile barrier_layer crossing_layer network request saved_route', 'study_id', 'The study that it belongs to'),
             ('study network request saved_route saved_mode saved_profile saved_structure', 'id', 'Its own number'),
             ('mode stencil cost_tile saved_mode saved_profile saved_structure', 'mode_no', 'The mode''s place, from 1 on the left'),
             ('mode heading piece', 'name', 'Its name within the study'),
@@ -52,6 +52,13 @@ BEGIN
             ('barrier_layer', 'name', 'The name of its file'),
             ('barrier_layer', 'modes', 'The modes that it bars'),
             ('barrier_layer', 'cells', 'A bit for each cell that it bars, row by row, compressed with zlib'),
+            ('crossing_layer', 'layer_no', 'Its place among the study''s layers of lines to cross, from 0'),
+            ('crossing_layer', 'name', 'What the crossing schedule calls it'),
+            ('crossing_layer', 'modes', 'The modes that it applies to'),
+            ('crossing_layer', 'min_angle', 'The least angle of a crossing, in degrees'),
+            ('crossing_layer', 'headroom', 'How many metres above or below the ground a graded mode must pass'),
+            ('crossing_layer', 'lines', 'Its lines and the outlines of its polygons, in grid units'),
+            ('crossing_layer', 'features categories costs', 'For each of those: its feature''s place from 1, its attribute, or the cost of crossing it'),
 
             ('network', 'kind', 'whole for every edge of the study, or band for those near one best route'),
             ('network network_tile', 'edges', 'How many edges it has'),
@@ -80,7 +87,7 @@ BEGIN
 
             ('request saved_route', 'name', 'What the user called it'),
             ('request', 'line', 'The origin, any via points and the destination, in the study''s CRS'),
-            ('request', 'avoid avoid_modes start_heading end_heading alternatives max_shared max_extra start_height end_height', 'As given to corridor.submit'),
+            ('request', 'avoid avoid_modes start_heading end_heading alternatives max_shared max_extra start_height end_height min_separation', 'As given to corridor.submit'),
             ('request', 'state', 'queued, running, done, failed or cancelled'),
             ('request', 'tries', 'How many times a worker has started on it'),
             ('request', 'stage progress', 'What its worker is doing, and the share of that which is done'),

@@ -4,7 +4,8 @@
 -- only plain types: converting a value of the caller's own type would run the caller's code with those rights.
 CREATE OR REPLACE FUNCTION corridor._submit(
     study text, origin geometry, destination geometry, via geometry, avoid geometry, start_heading text, end_heading text,
-    avoid_modes text[], name text, alternatives integer, max_shared float8, max_extra float8, start_height float8, end_height float8)
+    avoid_modes text[], name text, alternatives integer, max_shared float8, max_extra float8, start_height float8, end_height float8,
+    min_separation float8)
 RETURNS integer
 LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT AS $$
 BEGIN
@@ -17,7 +18,7 @@ BEGIN
         number integer;
     BEGIN
         PERFORM corridor._heading(s, start_heading), corridor._heading(s, end_heading), corridor._modes(s, avoid, avoid_modes),
-                corridor._check_alternatives(alternatives, max_shared, max_extra), corridor._heights(s, start_height, end_height);
+                corridor._check_alternatives(alternatives, max_shared, max_extra, min_separation), corridor._heights(s, start_height, end_height);
         IF alternatives > 1 AND ST_NPoints(places) > 2 THEN
             RAISE invalid_parameter_value USING
                 MESSAGE = 'Alternatives cannot be combined with via points', HINT = 'Ask for one or the other.';
@@ -36,9 +37,9 @@ BEGIN
 
         INSERT INTO corridor.request (
             study_id, name, line, avoid, avoid_modes, start_heading, end_heading, alternatives, max_shared, max_extra,
-            start_height, end_height, note)
+            start_height, end_height, min_separation, note)
         VALUES (s.id, name, corridor._to_map(s, places), CASE WHEN area IS NOT NULL THEN avoid END, avoid_modes,
-                start_heading, end_heading, alternatives, max_shared, max_extra, start_height, end_height,
+                start_heading, end_heading, alternatives, max_shared, max_extra, start_height, end_height, nullif(min_separation, 0),
                 CASE WHEN area IS NULL AND NOT ST_IsEmpty(avoid) THEN 'The area to avoid lies outside the study. Check its SRID.' END)
         RETURNING id INTO number;
         INSERT INTO corridor_queue.pgqueuer (priority, status, entrypoint, payload)
@@ -54,11 +55,11 @@ CREATE OR REPLACE FUNCTION corridor.submit(
     study text, origin geometry, destination geometry, via geometry DEFAULT NULL, avoid geometry DEFAULT NULL,
     start_heading anycompatible DEFAULT NULL, end_heading anycompatible DEFAULT NULL, avoid_modes text[] DEFAULT NULL,
     name text DEFAULT NULL, alternatives integer DEFAULT 1, max_shared float8 DEFAULT 50, max_extra float8 DEFAULT 20,
-    start_height float8 DEFAULT NULL, end_height float8 DEFAULT NULL)
+    start_height float8 DEFAULT NULL, end_height float8 DEFAULT NULL, min_separation float8 DEFAULT 0)
 RETURNS integer
 LANGUAGE sql SET search_path FROM CURRENT AS $$
     SELECT corridor._submit(study, origin, destination, via, avoid, start_heading::text, end_heading::text, avoid_modes,
-                            name, alternatives, max_shared, max_extra, start_height, end_height)
+                            name, alternatives, max_shared, max_extra, start_height, end_height, min_separation)
 $$;
 
 COMMENT ON FUNCTION corridor.submit IS

@@ -1,4 +1,4 @@
-"""Vector instructions over a run of levels, in float32. An argument that is one number stands in every lane."""
+"""Arithmetic in float32, on a run of levels or on a row of a tile. An argument that is one number fills every lane."""
 
 from collections.abc import Callable
 from typing import Any
@@ -15,14 +15,18 @@ _VECTOR = Row(types.float32, RUN)
 
 
 def _lanewise(compute: Callable[..., Any], *kinds: Any) -> tuple[Any, Callable[..., Any]]:
+    vector = next((kind for kind in kinds if isinstance(kind, Row)), _VECTOR)
+
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vectors = [
-            arg if kind == _VECTOR else in_every_lane(builder, context.cast(builder, arg, kind, types.float32), RUN)
+            arg
+            if kind == vector
+            else in_every_lane(builder, context.cast(builder, arg, kind, types.float32), vector.lanes)
             for arg, kind in zip(args, kinds, strict=True)
         ]
         return compute(builder, *vectors)
 
-    return _VECTOR(*kinds), build
+    return vector(*kinds), build
 
 
 @operation
@@ -68,7 +72,10 @@ def times(_: Any, first: Any, second: Any) -> Any:
 @operation
 def times_plus(_: Any, first: Any, second: Any, third: Any) -> Any:
     return _lanewise(
-        lambda builder, *abc: call(builder, f"llvm.fmuladd.v{RUN}f32", abc[0].type, abc), first, second, third
+        lambda builder, *abc: call(builder, f"llvm.fmuladd.v{abc[0].type.count}f32", abc[0].type, abc),
+        first,
+        second,
+        third,
     )
 
 

@@ -1,0 +1,43 @@
+"""Crossings: a mode pays each time that its middle line passes from one side of a line to the other."""
+
+import numpy as np
+
+from corridor_db.arrays import Floats
+from corridor_db.costs.term import KernelTerm, LaidLine, Placements
+from corridor_db.geometry.lines import Lines
+from corridor_db.geometry.strips import parallel_to
+
+
+class Crossings(KernelTerm):
+    name = "crossings"
+
+    @property
+    def applies(self) -> bool:
+        return self.surface.lines is not None
+
+    @property
+    def lines(self) -> Lines:
+        assert self.surface.lines is not None
+        return self.surface.lines
+
+    def weights(self, edges: Placements) -> Floats:
+        total, corners = np.zeros(len(edges.pieces)), np.column_stack([edges.columns, edges.rows])
+        for number, name in enumerate(self.layout.names):
+            middles = [self.kit.pieces[piece].middles[number] for piece in edges.pieces]
+            edge = np.repeat(np.arange(len(middles)), [len(middle) - 1 for middle in middles])
+            starts, ends = (np.concatenate([middle[part] for middle in middles]) for part in (np.s_[:-1], np.s_[1:]))
+            found = self.lines.crossed_by(name, starts + corners[edge], ends + corners[edge])
+            total += np.bincount(edge[found.chord], self._prices[found.line], len(total))
+        return total
+
+    def price(self, line: LaidLine) -> float:
+        total = 0.0
+        for name, offset in self.layout.offsets.items():
+            middle = parallel_to(line.centerline, offset / self.surface.grid.cell_size)
+            found, along = self.lines.along(name, middle)
+            total += float(self._prices[found.line[self.lines.are_real(middle, found, along)]].sum())
+        return total
+
+    @property
+    def _prices(self) -> Floats:
+        return np.asarray(np.nan_to_num(self.lines.each("costs"), posinf=0))

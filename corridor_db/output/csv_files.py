@@ -1,0 +1,43 @@
+"""The impact table and the crossing schedule as CSV files."""
+
+import csv
+import unicodedata
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from corridor_db.output import tables, target
+from corridor_db.routing.result import Crossing, Impact, Result
+
+CROSSING = {"mode": "", "layer": "", "feature": 0, "category": "", "station": 0.0, "angle": 0.0, "cost": 0.0}
+"""The fields of a crossing, each with a value of its type."""
+
+
+def row_of(crossing: Crossing) -> dict[str, Any]:
+    return {name: getattr(crossing, name) for name in CROSSING} | {"x": crossing.point.x, "y": crossing.point.y}
+
+
+def write(result: Result, path: Path) -> None:
+    has_impacts = bool(result.impacts)
+    if target.is_schedule(path, has_crossings=result.ground.surface.lines is not None, has_impacts=has_impacts):
+        corridors = enumerate([result, *result.alternatives], 1)
+        rows = [[*row_of(crossing).values(), rank] for rank, each in corridors for crossing in each.crossings]
+        _write([[*CROSSING, "x", "y", "rank"], *rows], path)
+        return
+    # Each alternative has columns of its own, so that the best corridor's still add up as they do without any.
+    others = [f"{name}_{rank}" for rank in range(2, len(result.alternatives) + 2) for name in Impact._fields[3:]]
+    rows = [
+        [*key, *(figure for impact in each for figure in impact[3:])]
+        for key, each in tables.side_by_side(result).items()
+    ]
+    _write([[*Impact._fields, *others], *rows], path)
+
+
+def _write(rows: Iterable[Sequence[object]], path: Path) -> None:
+    def inert(cell: object) -> object:
+        """A spreadsheet runs text that starts like a formula, unless an apostrophe comes first."""
+        risky = isinstance(cell, str) and unicodedata.normalize("NFKC", cell).lstrip(' "').startswith((*"=+-@\t\r\n",))
+        return f"'{cell}" if risky else cell
+
+    with target.replacing(path) as scratch, scratch.open("w", newline="", encoding="utf-8-sig") as file:
+        csv.writer(file, quoting=csv.QUOTE_NONNUMERIC).writerows(map(inert, row) for row in rows)

@@ -1,0 +1,55 @@
+"""Whether it is the slopes or the crossings that leave no route, and not the barriers."""
+
+from dataclasses import replace
+
+import numpy as np
+import shapely
+
+from corridor_db.costs.crossings import Crossings
+from corridor_db.costs.slopes import Slopes
+from corridor_db.costs.term import KernelTerm
+from corridor_db.progress import Reporter
+from corridor_db.routing.no_route.sides import Sides
+from corridor_db.routing.problem import Problem
+from corridor_db.routing.stops import Stop
+from corridor_db.search.reach import joins
+
+
+def without_rules(problem: Problem) -> Problem:
+    """With no slopes and nothing to cross, however it is laid out again."""
+    if not any(isinstance(term, KernelTerm) for term in problem.terms):
+        return problem
+    layout = problem.layout.model_copy(
+        update={"modes": [mode.model_copy(update={"slopes": None}) for mode in problem.layout.modes]}
+    )
+    return replace(problem, layout=layout, surface=problem.surface._replace(lines=None))
+
+
+def closing_rules(problem: Problem, stops: list[Stop], sides: Sides, progress: Reporter) -> list[str]:
+    """Sentences on which rules to relax, given that a route exists without any."""
+
+    def gets_through(trial: Problem) -> bool:
+        return joins(trial.graph, [stop.terminals for stop in stops], progress.tick)
+
+    kinds, lines = [type(term) for term in problem.terms], problem.surface.lines
+    found = []
+    if Slopes in kinds and (lines is None or gets_through(replace(without_rules(problem), surface=problem.surface))):
+        modes = " or ".join(repr(mode.name) for mode in problem.layout.modes if mode.slopes)
+        voids = problem.surface.terrain is not None and np.isnan(problem.surface.terrain.heights).any()
+        found.append(
+            f"The way is closed by slopes that are barriers to {modes}"
+            f"{', or by voids in the elevation model' * bool(voids)}. "
+            "Give the steepest range a cost in place of its barrier."
+        )
+    if lines is not None and Crossings in kinds:
+        place = shapely.Point(sides.place)
+        for number, layer in enumerate(lines.layers):
+            others = replace(lines, layers=lines.layers[:number] + lines.layers[number + 1 :])
+            surface = problem.surface._replace(lines=others if others.layers else None)
+            if len(layer.shapes) and gets_through(replace(problem, surface=surface)):
+                nearest = shapely.distance(layer.shapes, place).argmin()
+                why = "a barrier. Give it a cost"
+                if layer.costs[nearest] < np.inf:
+                    why = f"one that the corridor cannot meet at {layer.min_angle:g}°. Lower its min_angle"
+                found.append(f"The way is closed by {layer.name}: its feature {layer.features[nearest]} is {why}.")
+    return found or ["The way is closed by several rules together. Relax the slopes' barriers and the least angles."]

@@ -1,0 +1,254 @@
+"""The crossing term in kernels: exactly for one edge, and rounded down for a whole tile of a sweep."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from corridor_db.arrays import Floats, Ints
+from corridor_db.geometry.kit import Kit, Polyline
+from corridor_db.geometry.lines import LONGEST, Lines
+from corridor_db.geometry.stations import distances_along
+from corridor_db.search.bounds.lanes import LANES
+from corridor_db.search.jit import bare, called
+
+# Segments are filed by their middles, in square buckets of this many cells a side. None reaches further from there.
+_BUCKET, _REACH = 8, LONGEST / 2 + 0.01
+# An arc's chords are looked for so many at a time.
+_CHORDS_A_LEG = 10
+_ROUNDING = 1e-7
+
+SEGMENT = np.dtype(
+    [(name, "f8") for name in ("x", "y", "dx", "dy", "way_x", "way_y", "cost", "least_sine", "headroom")]
+    + [("modes", "u8")]
+)
+"""It runs from x, y by dx, dy. Angles are measured to its way. `modes` has a bit for each that it applies to."""
+LEG = np.dtype(
+    [(name, "i8") for name in ("piece", "mode", "first", "last")]
+    + [(name, "f8") for name in ("x", "y", "dx", "dy", "bulge")]
+)
+"""A part of a mode's middle line through a piece, by its first and last vertex. It bulges so far from its chord."""
+
+
+class Crossable(NamedTuple):
+    segments: NDArray[np.void]
+    """By bucket."""
+    first_segment: Ints
+    """(buckets + 1,), row by row. Those along the border take in all beyond it."""
+    down: int
+    across: int
+    legs: NDArray[np.void]
+    first_leg: Ints
+    """(pieces + 1,)"""
+    vertices: Floats
+    """(vertices, 4): x and y from the corner of the piece's cell, the share of the piece's middle line that lies
+    before it, and the length of the chord that starts there."""
+    box: Floats
+    """(pieces, 4): the least and greatest x, then y, of its legs."""
+    most_headrooms: int
+    """No edge has more crossings with a headroom."""
+
+
+def nothing_to_cross() -> Crossable:
+    none = np.zeros(1, np.int64)
+    return Crossable(np.empty(0, SEGMENT), none, 0, 0, np.empty(0, LEG), none, np.empty((0, 4)), np.empty((0, 4)), 0)
+
+
+def crossable(lines: Lines, names: Sequence[str], kit: Kit, rows: int, columns: int) -> Crossable:
+    starts, ends, directions, line = lines.segments
+    down, across = -(-rows // _BUCKET), -(-columns // _BUCKET)
+    x, y = ((starts + ends) / 2 // _BUCKET).astype(np.int64).T
+    buckets = y.clip(0, down - 1) * across + x.clip(0, across - 1)
+    order, segments = np.argsort(buckets, kind="stable"), np.empty(len(line), SEGMENT)
+    bits = np.array([sum(1 << names.index(mode) for mode in layer.modes) for layer in lines.layers], np.uint64)
+    # A right angle must pass for one, whatever the rounding.
+    sines = np.sin(np.radians(lines.each("min_angle"))) - 1e-12
+    of_lines = lines.each("costs"), sines, lines.each("headroom"), bits[lines.layer_of]
+    fields = *starts.T, *(ends - starts).T, *directions.T, *(values[line] for values in of_lines)
+    for name, values in zip(SEGMENT.names or (), fields, strict=True):
+        segments[name] = values[order]
+
+    paying = [number for number, name in enumerate(names) if any(name in layer.modes for layer in lines.layers)]
+    legs: list[tuple[float, ...]] = []
+    vertices, boxes, used = [], [], 0
+    for number, piece in enumerate(kit.pieces):
+        for mode in paying:
+            middle, along = piece.middles[mode], distances_along(piece.middles[mode])
+            legs += [(number, mode, used + first, used + last, *rest) for first, last, *rest in _legs_of(middle)]
+            vertices.append(np.column_stack([middle, along / along[-1], np.diff(along, append=0)]))
+            used += len(middle)
+        points = np.concatenate([piece.middles[mode] for mode in paying])
+        boxes.append(np.column_stack([points.min(axis=0), points.max(axis=0)]).ravel())
+    all_legs, box = np.array(legs, LEG), np.array(boxes)
+    fullest = np.bincount(buckets[order][segments["headroom"] > 0], minlength=1).max()
+    return Crossable(
+        segments=segments,
+        first_segment=np.searchsorted(buckets[order], np.arange(down * across + 1)),
+        down=down,
+        across=across,
+        legs=all_legs,
+        first_leg=np.searchsorted(all_legs["piece"], np.arange(len(kit.pieces) + 1)),
+        vertices=np.concatenate(vertices),
+        box=box,
+        # A piece turns one way only, so it crosses a segment at most twice.
+        most_headrooms=2 * int(fullest) * math.ceil((np.ptp(box) + 2 * _REACH) / _BUCKET + 1) ** 2,
+    )
+
+
+def _legs_of(middle: Polyline) -> list[tuple[float, ...]]:
+    """A long chord is a leg of its own."""
+    lengths, legs, first = np.diff(distances_along(middle)), [], 0
+    is_long = lengths > 3 * np.median(lengths) if len(lengths) > 3 else np.ones(len(lengths), np.bool_)
+    for last in range(1, len(middle)):
+        if last == len(lengths) or is_long[last - 1] or is_long[last] or last - first == _CHORDS_A_LEG:
+            bulge = shapely.distance(
+                shapely.points(middle[first:last]), shapely.LineString(middle[[first, last]])
+            ).max()
+            legs.append((first, last, *middle[first], *middle[last] - middle[first], bulge + _ROUNDING))
+            first = last
+    return legs
+
+
+@bare
+def _share_at(lines: Crossable, segment: np.void, vertex: int, x: float, y: float) -> float:
+    """How far along the chord from this vertex it crosses a segment that starts at x, y. It is -1 if it does not."""
+    at, to = np.uint64(vertex), np.uint64(vertex + 1)
+    from_x, from_y, to_x, to_y = (
+        lines.vertices[at, 0] - x,
+        lines.vertices[at, 1] - y,
+        lines.vertices[to, 0] - x,
+        lines.vertices[to, 1] - y,
+    )
+    before, after = segment["dx"] * from_y - segment["dy"] * from_x, segment["dx"] * to_y - segment["dy"] * to_x
+    if (before > 0) == (after > 0):
+        return -1.0
+    left = from_x * to_y - from_y * to_x
+    if (left > 0) == (left + before - after > 0):
+        return -1.0
+    return before / (before - after)  # type: ignore[no-any-return]
+
+
+@bare
+def _price_of(lines: Crossable, segment: np.void, vertex: int) -> float:
+    at, to = np.uint64(vertex), np.uint64(vertex + 1)
+    dx, dy = lines.vertices[to, 0] - lines.vertices[at, 0], lines.vertices[to, 1] - lines.vertices[at, 1]
+    is_allowed = abs(dx * segment["way_y"] - dy * segment["way_x"]) >= segment["least_sine"] * lines.vertices[at, 3]
+    return segment["cost"] if is_allowed else np.inf
+
+
+@bare
+def _buckets_between(low: float, high: float, count: int) -> tuple[int, int]:
+    """The first that may hold a segment between two coordinates, and the one after the last."""
+    first, last = math.floor((low - _REACH) / _BUCKET), math.floor((high + _REACH) / _BUCKET)
+    return min(max(first, 0), count - 1), min(max(last, 0), count - 1) + 1
+
+
+@called
+def crossings_of(lines: Crossable, row: int, column: int, piece: int, mode: int, out: Floats) -> tuple[float, int]:
+    """What an edge's crossings cost, and how many of one mode's have a headroom.
+
+    For each of those, a row of `out` gets the share of the piece before it, its x and y in the cell, and the headroom.
+    """
+    total, count, box = 0.0, 0, lines.box
+    left, right = _buckets_between(column + box[piece, 0], column + box[piece, 1], lines.across)
+    top, bottom = _buckets_between(row + box[piece, 2], row + box[piece, 3], lines.down)
+    for buckets in range(top * lines.across, bottom * lines.across, lines.across):
+        for number in range(lines.first_segment[buckets + left], lines.first_segment[buckets + right]):
+            segment = lines.segments[number]
+            x, y, dx, dy = segment["x"] - column, segment["y"] - row, segment["dx"], segment["dy"]
+            if x + max(dx, 0) < box[piece, 0] or x + min(dx, 0) > box[piece, 1]:
+                continue
+            if y + max(dy, 0) < box[piece, 2] or y + min(dy, 0) > box[piece, 3]:
+                continue
+            for place in range(lines.first_leg[piece], lines.first_leg[piece + 1]):
+                leg = lines.legs[place]
+                for vertex in range(
+                    leg["first"], leg["last"] if segment["modes"] >> np.uint64(leg["mode"]) & np.uint64(1) else 0
+                ):
+                    share = _share_at(lines, segment, vertex, x, y)
+                    if share < 0:
+                        continue
+                    total += _price_of(lines, segment, vertex)
+                    if leg["mode"] == mode and segment["headroom"] > 0:
+                        for value, axis in enumerate((2, 0, 1)):
+                            start = lines.vertices[vertex, axis]
+                            out[count, value] = start + share * (lines.vertices[vertex + 1, axis] - start)
+                        out[count, 3] = segment["headroom"]
+                        count += 1
+    return total, count
+
+
+@called
+def add_crossings(
+    lines: Crossable,
+    top: int,
+    left: int,
+    margin: int,
+    piece_of: Ints,
+    shifts: Ints,
+    scale: float,
+    most: int,
+    out: NDArray[np.uint32],
+) -> None:
+    """Add each crossing's cost in quanta to a tile's weights, up to `most`. They are filed as `Recipe` says."""
+    first, last = _buckets_between(left - margin, left + LANES + margin, lines.across)
+    upper, lower = _buckets_between(top - margin, top + LANES + margin, lines.down)
+    for buckets in range(upper * lines.across, lower * lines.across, lines.across):
+        for number in range(lines.first_segment[buckets + first], lines.first_segment[buckets + last]):
+            segment = lines.segments[number]
+            quanta = int(min(segment["cost"] * scale, most)) if segment["cost"] < np.inf else most
+            if quanta or segment["least_sine"] > 0:
+                for place in range(len(lines.legs)):
+                    leg = lines.legs[place]
+                    if segment["modes"] >> np.uint64(leg["mode"]) & np.uint64(1):
+                        piece = piece_of[leg["piece"]]
+                        corner = left - shifts[piece, 0], top - shifts[piece, 1]
+                        _add_along(lines, segment, leg, corner, quanta, most, out[piece * LANES :], len(shifts) * LANES)
+
+
+@bare
+def _add_along(
+    lines: Crossable,
+    segment: np.void,
+    leg: np.void,
+    corner: tuple[int, int],
+    quanta: int,
+    most: int,
+    out: NDArray[np.uint32],
+    stride: int,
+) -> None:
+    """The cells from which a leg crosses a segment fill a parallelogram: the segment, swept backwards along the leg.
+
+    On each row, that lies where two strips overlap: one along the segment, and one along the leg. They are widened by
+    the leg's bulge, and each cell in them is then put to the same test as in `crossings_of`.
+    """
+    x, y, bulge = segment["x"] - leg["x"] - corner[0], segment["y"] - leg["y"] - corner[1], leg["bulge"]
+    dx, dy, ex, ey = segment["dx"], segment["dy"], -leg["dx"], -leg["dy"]
+    top, bottom = max(y + min(dy, 0) + min(ey, 0) - bulge, 0), min(y + max(dy, 0) + max(ey, 0) + bulge, LANES - 1)
+    left, right = max(x + min(dx, 0) + min(ex, 0) - bulge, 0), min(x + max(dx, 0) + max(ex, 0) + bulge, LANES - 1)
+    if left > right or top > bottom:
+        return
+    lean, low, high = _strip(dx, dy, ex, ey, bulge)
+    leg_lean, leg_low, leg_high = _strip(ex, ey, dx, dy, bulge)
+    for row in range(math.ceil(top), math.floor(bottom) + 1):
+        on_segment, on_leg = x + lean * (row - y), x + leg_lean * (row - y)
+        start, end = max(left, on_segment + low, on_leg + leg_low), min(right, on_segment + high, on_leg + leg_high)
+        for column in range(math.ceil(min(start, LANES)), math.floor(max(end, -1)) + 1):
+            from_x, from_y = segment["x"] - (column + corner[0]), segment["y"] - (row + corner[1])
+            for vertex in range(leg["first"], leg["last"]):
+                if _share_at(lines, segment, vertex, from_x, from_y) >= 0:
+                    at = np.uint64(row * stride + column)
+                    out[at] = min(out[at] + (quanta if _price_of(lines, segment, vertex) < np.inf else most), most)
+
+
+@bare
+def _strip(dx: float, dy: float, swept_x: float, swept_y: float, bulge: float) -> tuple[float, float, float]:
+    """For a line that is swept some way: how its x moves with y, and how far the strip reaches to each side in x."""
+    if abs(dy) < 1e-3:
+        return 0.0, -np.inf, np.inf
+    lean = dx / dy
+    reach, more = swept_x - lean * swept_y, bulge * (1 + abs(lean))
+    return lean, min(reach, 0) - more, max(reach, 0) + more

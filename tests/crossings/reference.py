@@ -1,0 +1,117 @@
+"""Crossings by shapely and slopes by SciPy, and a plain Dijkstra over edges that are priced with them."""
+
+import numpy as np
+import shapely
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+
+from corridor_db import Mode, Study
+from corridor_db.geometry.gauges import stretches_of
+from corridor_db.progress import Reporter
+from corridor_db.routing.stops import prepared
+from corridor_db.spec.query import RouteQuery
+from tests.support import CELL, LEFT, TOP, all_weights, at, ground
+from tests.terrain.reference import bilinear, hills
+
+INF = np.inf
+SLOPES = {"along": [[0, 6, 0], [6, 15, 4e4], [15, 38, 2e5], [38, INF, "barrier"]], "across": [[0, 9, 0], [9, INF, 9e4]]}
+ONE_WAY = {"uphill": [[0, 5, 1e4], [5, INF, 3e5]], "downhill": [[0, 12, 0], [12, INF, 5e4]]}
+
+
+def random_lines(seed, rows, columns, count=7):
+    random = np.random.default_rng(seed)
+    starts = random.uniform(-3, (columns + 3, rows + 3), (count, 1, 2))
+    walks = starts + np.cumsum(random.normal(0, 3, (count, 9, 2)) + random.normal(0, 2, (count, 1, 2)), axis=1)
+    return [shapely.LineString(np.column_stack(at(*walk.T))) for walk in walks]
+
+
+def study_with(seed, shape, slopes=(None, None), *, swapped=False, widths=(20, 35), **options):
+    land = 400 * ground("smooth", seed, 2, *shape)
+    modes = [
+        Mode(name, own, width, slopes=rules)
+        for name, own, width, rules in zip(("pipe", "power"), land, widths, slopes, strict=True)
+    ]
+    grid = {"crs": "EPSG:32610", "extent": (LEFT, TOP - CELL * shape[0], LEFT + CELL * shape[1], TOP)}
+    return Study(modes[:: -1 if swapped else 1], terrain=hills(seed, *shape, 45, 2.5), **grid, **options)
+
+
+def middle_of(corridor, mode):
+    offset = corridor._result.ground.offsets[mode]
+    return (
+        corridor.centerline.offset_curve(-offset, join_style="mitre", mitre_limit=9) if offset else corridor.centerline
+    )
+
+
+def angles_between(middles, lines):
+    """For each point at which one of the `middles` meets one of the `lines`: both their numbers, and the angle."""
+
+    def chords(shapes):
+        points, owner = shapely.get_coordinates(shapes, return_index=True)
+        first = np.flatnonzero(np.diff(owner) == 0)
+        return (
+            shapely.linestrings(np.stack([points[first], points[first + 1]], axis=1)),
+            np.diff(points, axis=0)[first],
+            owner[first],
+        )
+
+    (ours, our_ways, middle), (theirs, their_ways, line) = chords(middles), chords(lines)
+    one, other = shapely.STRtree(theirs).query(ours, "intersects")
+    turn = np.degrees(np.arctan2(*our_ways[one].T) - np.arctan2(*their_ways[other].T)) % 180
+    return middle[one], line[other], np.minimum(turn, 180 - turn)
+
+
+def slope_costs(heights, rules, stretches, corners):
+    """For each corner at which the stretches are placed."""
+
+    def priced(ranges, percent):
+        costs = [INF if cost == "barrier" else cost for _, _, cost in ranges]
+        return np.array(costs)[np.searchsorted([low - 0.005 for low, _, _ in ranges], percent) - 1]
+
+    def slopes(ways, spans):
+        behind, ahead = (
+            bilinear(heights, corners[:, None] + stretches.middles + side * ways * spans[:, None] / 2)
+            for side in (-1, 1)
+        )
+        return 100 * (ahead - behind) / (spans * CELL)
+
+    free = [[0, INF, 0]]
+    along = slopes(stretches.directions, np.maximum(stretches.lengths, 0.5))
+    across = slopes(stretches.directions[:, ::-1] * (1, -1), np.ones(len(stretches.lengths)))
+    up, down = (priced(rules.get("along") or rules.get(key, free), abs(along)) for key in ("uphill", "downhill"))
+    return (
+        (np.where(along >= -0.0025, up, down) + priced(rules.get("across", free), abs(across)))
+        @ stretches.lengths
+        * CELL
+        / 1000
+    )
+
+
+def plain_edges(study, layers):
+    """`layers` are the lines of each of the study's crossings, on the map."""
+    problem = study._runner.problem()
+    graph, spec = problem.graph, study._settings.study
+    ids, tails, heads, costs = all_weights(graph)
+    columns, rows, pieces = graph.placements(ids)
+    for number, piece in enumerate(graph.kit.pieces):
+        own = np.flatnonzero(pieces == number)
+        corners = np.column_stack([columns[own], rows[own]])
+        for mode, (left, right) in zip(study.modes, piece.sides, strict=True):
+            middle = (left + right) / 2
+            if mode.slopes:
+                costs[own] += slope_costs(problem.surface.terrain.heights, mode.slopes, stretches_of(middle), corners)
+            for crossing, lines in zip(spec.crossings, layers, strict=True):
+                if mode.name in (crossing.modes or spec.names):
+                    placed = problem.surface.grid.to_map(shapely.linestrings(corners[:, None] + middle))
+                    edge, _, angles = angles_between(placed, lines)
+                    np.add.at(costs, own[edge], np.where(angles >= crossing.min_angle, crossing.cost, INF))
+    return tuple(part[np.isfinite(costs)] for part in (ids, tails, heads, costs))
+
+
+def plain_optimum(study, layers, **query):
+    runner = study._runner
+    problem, (origin, destination) = prepared(runner.problem(), runner._on_grid(RouteQuery(**query)), Reporter())
+    _, tails, heads, costs = plain_edges(study, layers)
+    matrix = sparse.csr_array(
+        (costs, (tails, heads)), shape=(problem.surface.costs[0].size * len(problem.kit.headings),) * 2
+    )
+    return dijkstra(matrix, indices=origin.terminals, min_only=True)[destination.terminals].min()
