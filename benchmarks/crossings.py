@@ -32,17 +32,17 @@ def main() -> None:
     heights = np.pad(heights.filled(heights.mean()), [(0, _CELLS - size) for size in heights.shape], mode="symmetric")
     costs, side = costs_for(str(_CELLS)), _CELLS * _SIZE
     grid, ends = {"crs": 32610, "extent": (0, 0, side, side)}, [(300, side - 300), (side - 300, 300)]
-    print("| Modes | Radius | Plain | With both | Ratio | With reading |\n|---|---|---|---|---|---|")
+    print("| Modes | With slopes | Radius | Plain | With both | Ratio | With reading |\n|---|---|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
         crossings = [{"vector": _write_lines(Path(folder, "lines.gpkg"), side), "cost": 300, "min_angle": 45}]
-        for count, radius in (1, 0), (3, 0), (3, 300):
+        for count, sloped, radius in (1, 1, 0), (3, 1, 0), (3, 3, 0), (3, 1, 300), (3, 3, 300):
             modes = [(name, land, _SIZE * cells) for (name, cells), land in zip(MODES.items(), costs, strict=True)][
                 :count
             ]
             plain = partial(Study, [Mode(*mode) for mode in modes], min_radius=radius, **grid)
             both = partial(
                 Study,
-                [Mode(*mode, slopes=_SLOPES) for mode in modes],
+                [Mode(*mode, slopes=_SLOPES if place < sloped else None) for place, mode in enumerate(modes)],
                 min_radius=radius,
                 terrain=heights,
                 crossings=crossings,
@@ -58,7 +58,10 @@ def main() -> None:
             )
             (_, alone), (_, added) = np.median(times, axis=0)
             first, second = np.median(times[:, 1] / times[:, 0], axis=0)
-            print(f"| {count} | {radius} m | {alone:.1f} s | {added:.1f} s | {second:.2f} | {first:.2f} |", flush=True)
+            print(
+                f"| {count} | {sloped} | {radius} m | {alone:.1f} s | {added:.1f} s | {second:.2f} | {first:.2f} |",
+                flush=True,
+            )
 
 
 def _write_lines(path: Path, side: float) -> Path:

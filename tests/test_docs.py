@@ -35,8 +35,9 @@ def test_tutorial_goes_from_raw_files_to_a_map_and_the_what_ifs_follow(tmp_path)
     # How many edges are weighed depends on the timing of the threads.
     shown = blocks("docs/tutorial.md", "text")[0].partition(" Solver")[0]
     assert [line for line in shown.splitlines() if line not in printed] == []
-    for name in "map.png", "corridor.gpkg", "costs/rail_cost.tif", "compare.png":
+    for name in "map.png", "corridor.gpkg", "costs/rail_cost.tif", "compare.png", "pipeline.png":
         assert (tmp_path / name).stat().st_size > 1000
+    assert all(kind in (tmp_path / "crossings.csv").read_text("utf-8") for kind in ("highway", "lane", "river"))
     shell("".join(blocks("docs/what-if.md", "sh")), tmp_path)
     assert shell(f"python - <<'END'\n{blocks('docs/commands.md', 'python')[0]}END", tmp_path)
 
@@ -66,7 +67,9 @@ def test_study_file_reference_has_every_key():
     def models(model):
         return [model, *(found for child in model.__subclasses__() for found in models(child))]
 
-    page = "".join((ROOT / "docs" / name).read_text("utf-8") for name in ("study-file.md", "terrain.md"))
+    page = "".join(
+        (ROOT / "docs" / name).read_text("utf-8") for name in ("study-file.md", "terrain.md", "crossings.md")
+    )
     keys = {name for model in models(Strict) if model not in SECTIONS.values() for name in model.model_fields}
     keys |= {word for option in options() for word in (option.table, option.key) if word}
     assert {"rings", "from", "grid"} <= keys

@@ -16,7 +16,7 @@ from scipy.spatial import KDTree
 
 from corridor_db.arrays import Floats, Ints
 from corridor_db.geometry.kit import Polyline, right_of
-from corridor_db.geometry.stations import distances_along, points_at
+from corridor_db.geometry.stations import distances_along
 
 HAIR, LONGEST = 2e-5, 8.0
 """In cells: how far a vertex is moved, and the longest that a segment is left."""
@@ -128,11 +128,13 @@ class Lines:
         """
         real, vertices = np.ones(len(along), np.bool_), distances_along(middle)
         chains, shapes = self._chain_of[found.line], self.each("shapes")
+        axes = middle.T.copy()
 
         def stays_on(chain: shapely.Geometry, start: float, end: float) -> bool:
-            inner = vertices[(vertices > start) & (vertices < end)]
-            points = shapely.points(points_at(middle, np.concatenate([np.linspace(start, end, 7), inner])))
-            return bool(shapely.dwithin(chain, points, 5 * HAIR).all())
+            # A few points rule nearly all out, before the vertices between are tried.
+            few = np.column_stack([np.interp(np.linspace(start, end, 7), vertices, axis) for axis in axes])
+            inner = middle[slice(*np.searchsorted(vertices, [start, end]))]
+            return all(shapely.dwithin(chain, shapely.points(part), 5 * HAIR).all() for part in (few, inner))
 
         for number in np.unique(chains):
             chain, waiting = shapely.multilinestrings(shapes[self._chain_of == number]), None

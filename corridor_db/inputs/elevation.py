@@ -56,7 +56,9 @@ def heights_of_array(array: NDArray[Any], terrain: TerrainSpec, grid: Grid) -> H
 
 def _in_metres(values: Floats, name: str, packing: tuple[float, float], metres: float) -> Floats:
     values = np.where(np.isinf(values), np.nan, values)
-    if (undeclared := is_sentinel(values) | is_void(values, packing)).any():
+    # Every usual mark of a void lies outside this range.
+    is_plain = packing == (1, 0) and not ((values <= -999) | (values >= 9999)).any()
+    if not is_plain and (undeclared := is_sentinel(values) | is_void(values, packing)).any():
         void = float(stored_numbers(values[undeclared][0], packing))
         raise InputError(
             f"{name} has the height {void:g}, which looks like undeclared NoData. "

@@ -23,7 +23,7 @@ from corridor_db.routing.result import Ground
 PIXELS = 1400
 # Sand and browns, which no reader takes for water or for a mode.
 BARRIER, _OUTLINE, _AVOID, _PASSED = "#e3cfb4", "#6b3e12", "#7b2d8e", "#a9743a"
-_LINES = ("#b2182b", "#2166ac", "#1b7837", "#4d4d4d")
+_LINES = ("#2166ac", "#4d4d4d", "#1b7837", "#b2182b")
 _HEIGHT_TINTS = ["#c4dfb8", "#f3f2d8", "#ffffff"]
 _DASHES: tuple[Any, ...] = ("solid", "dashed", "dotted", "dashdot")
 _MOST_OUTLINES = 8
@@ -94,7 +94,7 @@ def _hillshade(axes: Axes, heights: NDArray[Any], barred: NDArray[np.bool_], cel
         south, east = np.nan_to_num(np.gradient(heights, cell))
         lit = (1 + (south + east) / math.sqrt(2)) / np.sqrt(2 + 2 * south**2 + 2 * east**2)
         shadow = np.zeros((*heights.shape, 4))
-        shadow[..., 3] = np.clip(0.9 - lit, 0, 0.6) * ~barred
+        shadow[..., 3] = np.clip(0.9 - lit, 0, 0.6) * ~(barred | np.isnan(heights))
         axes.imshow(shadow, extent=extent, interpolation="bilinear")
     return image
 

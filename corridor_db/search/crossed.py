@@ -12,25 +12,30 @@ from corridor_db.arrays import Floats, Ints
 from corridor_db.geometry.kit import Kit, Polyline
 from corridor_db.geometry.lines import LONGEST, Lines
 from corridor_db.geometry.stations import distances_along
-from corridor_db.search.bounds.lanes import LANES
+from corridor_db.search.bounds.lanes import LANES, lowest_bit
+from corridor_db.search.bounds.vectors import RUN, add_where_above, load, magnitude, minus, plus, smaller, times_plus
 from corridor_db.search.jit import bare, called
 
 # Segments are filed by their middles, in square buckets of this many cells a side. None reaches further from there.
 _BUCKET, _REACH = 8, LONGEST / 2 + 0.01
 # An arc's chords are looked for so many at a time.
-_CHORDS_A_LEG = 10
-_ROUNDING = 1e-7
+_CHORDS_A_LEG = 18
+# In cells: far more than float32 can lose over a tile.
+_ROUNDING = 2e-4
+_LANE_NUMBERS = np.arange(RUN, dtype=np.float32)
 
 SEGMENT = np.dtype(
     [(name, "f8") for name in ("x", "y", "dx", "dy", "way_x", "way_y", "cost", "least_sine", "headroom")]
     + [("modes", "u8")]
 )
 """It runs from x, y by dx, dy. Angles are measured to its way. `modes` has a bit for each that it applies to."""
+_WAYS = "way_x", "way_y", "first_x", "first_y", "last_x", "last_y"
 LEG = np.dtype(
     [(name, "i8") for name in ("piece", "mode", "first", "last")]
-    + [(name, "f8") for name in ("x", "y", "dx", "dy", "bulge")]
+    + [(name, "f8") for name in ("x", "y", "dx", "dy", "bulge", *_WAYS)]
 )
-"""A part of a mode's middle line through a piece, by its first and last vertex. It bulges so far from its chord."""
+"""A part of a mode's middle line through a piece, by its first and last vertex. It bulges so far from the straight line
+between them. Then come the unit directions of that line, and of its own first and last chord."""
 
 
 class Crossable(NamedTuple):
@@ -50,6 +55,7 @@ class Crossable(NamedTuple):
     """(pieces, 4): the least and greatest x, then y, of its legs."""
     most_headrooms: int
     """No edge has more crossings with a headroom."""
+    lane_numbers: NDArray[np.float32] = _LANE_NUMBERS
 
 
 def nothing_to_cross() -> Crossable:
@@ -107,7 +113,9 @@ def _legs_of(middle: Polyline) -> list[tuple[float, ...]]:
             bulge = shapely.distance(
                 shapely.points(middle[first:last]), shapely.LineString(middle[[first, last]])
             ).max()
-            legs.append((first, last, *middle[first], *middle[last] - middle[first], bulge + _ROUNDING))
+            steps = middle[[last, first + 1, last]] - middle[[first, first, last - 1]]
+            ways = steps / np.maximum(np.hypot(*steps.T), 1e-300)[:, None]
+            legs.append((first, last, *middle[first], *steps[0], bulge + _ROUNDING, *ways.ravel()))
             first = last
     return legs
 
@@ -199,56 +207,75 @@ def add_crossings(
     for buckets in range(upper * lines.across, lower * lines.across, lines.across):
         for number in range(lines.first_segment[buckets + first], lines.first_segment[buckets + last]):
             segment = lines.segments[number]
+            x, y, dx, dy = segment["x"] - left, segment["y"] - top, segment["dx"], segment["dy"]
+            if max(abs(2 * x + dx - LANES) - abs(dx), abs(2 * y + dy - LANES) - abs(dy)) > LANES + 2 * margin:
+                continue
             quanta = int(min(segment["cost"] * scale, most)) if segment["cost"] < np.inf else most
-            if quanta or segment["least_sine"] > 0:
-                for place in range(len(lines.legs)):
-                    leg = lines.legs[place]
-                    if segment["modes"] >> np.uint64(leg["mode"]) & np.uint64(1):
-                        piece = piece_of[leg["piece"]]
-                        corner = left - shifts[piece, 0], top - shifts[piece, 1]
-                        _add_along(lines, segment, leg, corner, quanta, most, out[piece * LANES :], len(shifts) * LANES)
+            length = math.sqrt(dx * dx + dy * dy)
+            for place in range(len(lines.legs) if quanta or segment["least_sine"] > 0 else 0):
+                leg = lines.legs[place]
+                if segment["modes"] >> np.uint64(leg["mode"]) & np.uint64(1):
+                    piece = piece_of[np.uint64(leg["piece"])]
+                    corner = left - shifts[np.uint64(piece), 0], top - shifts[np.uint64(piece), 1]
+                    filed = piece * LANES, len(shifts) * LANES
+                    _add_along(lines, segment, (dx / length, dy / length), leg, corner, quanta, most, out, filed)
 
 
 @bare
 def _add_along(
     lines: Crossable,
     segment: np.void,
+    way: tuple[float, float],
     leg: np.void,
     corner: tuple[int, int],
     quanta: int,
     most: int,
     out: NDArray[np.uint32],
-    stride: int,
+    filed: tuple[int, int],
 ) -> None:
     """The cells from which a leg crosses a segment fill a parallelogram: the segment, swept backwards along the leg.
 
-    On each row, that lies where two strips overlap: one along the segment, and one along the leg. They are widened by
-    the leg's bulge, and each cell in them is then put to the same test as in `crossings_of`.
+    That is where two strips overlap, one along the segment and one along the leg. Vectors find how deep each cell lies
+    in both. One that is within the leg's bulge of an edge gets the same test as in `crossings_of`, chord by chord.
+    `filed` is where the piece's first row starts in `out`, and how far apart its rows are.
     """
-    x, y, bulge = segment["x"] - leg["x"] - corner[0], segment["y"] - leg["y"] - corner[1], leg["bulge"]
-    dx, dy, ex, ey = segment["dx"], segment["dy"], -leg["dx"], -leg["dy"]
-    top, bottom = max(y + min(dy, 0) + min(ey, 0) - bulge, 0), min(y + max(dy, 0) + max(ey, 0) + bulge, LANES - 1)
-    left, right = max(x + min(dx, 0) + min(ex, 0) - bulge, 0), min(x + max(dx, 0) + max(ex, 0) + bulge, LANES - 1)
+    dx, dy, ex, ey, bulge = segment["dx"], segment["dy"], leg["dx"], leg["dy"], leg["bulge"]
+    # The parallelogram's middle, and how far it reaches.
+    x, y = segment["x"] - leg["x"] - corner[0] + (dx - ex) / 2, segment["y"] - leg["y"] - corner[1] + (dy - ey) / 2
+    wide, high = (abs(dx) + abs(ex)) / 2 + bulge, (abs(dy) + abs(ey)) / 2 + bulge
+    left, right = max(math.ceil(x - wide), 0), min(math.floor(x + wide), LANES - 1)
+    top, bottom = max(math.ceil(y - high), 0), min(math.floor(y + high), LANES - 1)
     if left > right or top > bottom:
         return
-    lean, low, high = _strip(dx, dy, ex, ey, bulge)
-    leg_lean, leg_low, leg_high = _strip(ex, ey, dx, dy, bulge)
-    for row in range(math.ceil(top), math.floor(bottom) + 1):
-        on_segment, on_leg = x + lean * (row - y), x + leg_lean * (row - y)
-        start, end = max(left, on_segment + low, on_leg + leg_low), min(right, on_segment + high, on_leg + leg_high)
-        for column in range(math.ceil(min(start, LANES)), math.floor(max(end, -1)) + 1):
-            from_x, from_y = segment["x"] - (column + corner[0]), segment["y"] - (row + corner[1])
-            for vertex in range(leg["first"], leg["last"]):
-                if _share_at(lines, segment, vertex, from_x, from_y) >= 0:
-                    at = np.uint64(row * stride + column)
-                    out[at] = min(out[at] + (quanta if _price_of(lines, segment, vertex) < np.inf else most), most)
+    half, leg_half = abs(way[0] * ey - way[1] * ex) / 2, abs(leg["way_x"] * dy - leg["way_y"] * dx) / 2
+    is_allowed, is_sure = _angles_of(segment, leg)
+    # If the leg's chords differ in that, no depth is enough to do without the test.
+    deepest = np.inf if is_sure else 0.0
+    for start in range(left - left % RUN, right + 1, RUN):
+        across = plus(load(lines.lane_numbers, 0), start - x)
+        off = times_plus(across, -way[1], way[0] * (top - y))
+        leg_off = times_plus(across, -leg["way_y"], leg["way_x"] * (top - y))
+        for row in range(top, bottom + 1):
+            depth = smaller(smaller(minus(half, magnitude(off)), minus(leg_half, magnitude(leg_off))), deepest)
+            at = filed[0] + row * filed[1] + start
+            doubtful = add_where_above(out, at, depth, bulge, quanta if is_allowed else most, most)
+            while doubtful:
+                lane = lowest_bit(doubtful)
+                doubtful &= doubtful - np.uint64(1)
+                from_x, from_y = segment["x"] - (start + lane + corner[0]), segment["y"] - (row + corner[1])
+                for vertex in range(leg["first"], leg["last"]):
+                    if _share_at(lines, segment, vertex, from_x, from_y) >= 0:
+                        added = quanta if _price_of(lines, segment, vertex) < np.inf else most
+                        out[at + lane] = min(out[at + lane] + added, most)
+            off, leg_off = plus(off, way[0]), plus(leg_off, leg["way_x"])
 
 
 @bare
-def _strip(dx: float, dy: float, swept_x: float, swept_y: float, bulge: float) -> tuple[float, float, float]:
-    """For a line that is swept some way: how its x moves with y, and how far the strip reaches to each side in x."""
-    if abs(dy) < 1e-3:
-        return 0.0, -np.inf, np.inf
-    lean = dx / dy
-    reach, more = swept_x - lean * swept_y, bulge * (1 + abs(lean))
-    return lean, min(reach, 0) - more, max(reach, 0) + more
+def _angles_of(segment: np.void, leg: np.void) -> tuple[bool, bool]:
+    """Whether the leg's first chord may cross the segment, and whether all its chords are surely alike in that."""
+    x, y, least = segment["way_x"], segment["way_y"], segment["least_sine"]
+    first, last = leg["first_x"] * y - leg["first_y"] * x, leg["last_x"] * y - leg["last_y"] * x
+    # Between its ends, a curve may pass through the parallel or through the right angle.
+    is_square = (leg["first_x"] * x + leg["first_y"] * y) * (leg["last_x"] * x + leg["last_y"] * y) < 0
+    lowest, highest = min(abs(first), abs(last)) * (first * last >= 0), max(abs(first), abs(last), 1.0 * is_square)
+    return abs(first) >= least, (least <= 0) | (lowest > least + 1e-9) | (highest < least - 1e-9)

@@ -114,11 +114,10 @@ class Graph:
         usable = [layer[(layer > 0) & np.isfinite(layer)] for layer in self.costs[:, ::down, ::across]]
         widths = self.kit.headings[0].widths
         land = sum(width * float(np.median(cells)) for width, cells in zip(widths, usable, strict=True) if cells.size)
-        gauges = self.tables.gauges
-        # Say that the ground's slopes fall evenly into a mode's ranges.
-        others = self.tables.piece_weight + np.nan_to_num(gauges.prices[: gauges.first[1]], posinf=0).sum() / max(
-            gauges.prices.shape[1], 1
-        )
+        gauges, others = self.tables.gauges, self.tables.piece_weight
+        # Say that the ground's slopes fall evenly into each mode's ranges.
+        metres = gauges.uses["metres"][: gauges.first_use[1]].sum() / max(len(np.unique(gauges.mode)), 1)
+        others = others + metres * np.nan_to_num(gauges.prices, posinf=0).mean(axis=2).sum()
         if self.local_terms:
             sample = self.block(range(0, self.rows, 4 * down), range(0, self.columns, 4 * across))
             others = others + self.local_weights(sample).reshape(-1, len(others)).mean(axis=0)

@@ -65,7 +65,7 @@ def slope_costs(heights, rules, stretches, corners):
 
     def priced(ranges, percent):
         costs = [INF if cost == "barrier" else cost for _, _, cost in ranges]
-        return np.array(costs)[np.searchsorted([low - 0.005 for low, _, _ in ranges], percent) - 1]
+        return np.array(costs)[np.searchsorted([low - 0.01 for low, _, _ in ranges], percent) - 1]
 
     def slopes(ways, spans):
         behind, ahead = (
@@ -75,11 +75,11 @@ def slope_costs(heights, rules, stretches, corners):
         return 100 * (ahead - behind) / (spans * CELL)
 
     free = [[0, INF, 0]]
-    along = slopes(stretches.directions, np.maximum(stretches.lengths, 0.5))
+    along = slopes(stretches.directions, np.maximum(stretches.spans, 0.5))
     across = slopes(stretches.directions[:, ::-1] * (1, -1), np.ones(len(stretches.lengths)))
     up, down = (priced(rules.get("along") or rules.get(key, free), abs(along)) for key in ("uphill", "downhill"))
     return (
-        (np.where(along >= -0.0025, up, down) + priced(rules.get("across", free), abs(across)))
+        (np.where(along >= -0.005, up, down) + priced(rules.get("across", free), abs(across)))
         @ stretches.lengths
         * CELL
         / 1000

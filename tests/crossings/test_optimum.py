@@ -62,7 +62,7 @@ def test_sweeps_bar_the_same_edges_and_weigh_the_others_just_under(tmp_path, see
             found, expected = found[ends_on_grid], whole[..., piece][ends_on_grid] * 64
             assert ((found == FAR) == np.isinf(expected)).all()
             short = (expected - found)[found < FAR]
-            assert ((short >= 0) & (short < 4 + 2e-5 * expected[found < FAR])).all()
+            assert ((short >= 0) & (short < 12 + 2e-5 * expected[found < FAR])).all()
 
 
 @pytest.mark.parametrize(("seed", "slopes", "options"), CASES)

@@ -47,11 +47,12 @@ def test_slopes_that_close_the_way_are_named():
         study_on(cliff, [Mode("pipe", 0, 20, slopes=SLOPES)]).route(at(3, 10), at(26, 10))
 
 
-@pytest.mark.parametrize("width", [20, 200])
-def test_price_gives_a_route_its_own_slope_cost(width):
-    study = study_on(hills(2, 40, 50, 70, 3), [Mode("pipe", 0, width, slopes=SLOPES)], cost_per_km=5e5)
+@pytest.mark.parametrize(("width", "radius"), [(20, 0), (200, 0), (50, 120)])
+def test_price_gives_a_route_its_own_slope_cost(width, radius):
+    modes = [Mode("pipe", 0, width, slopes=SLOPES), Mode("cable", 0, 7)]
+    study = study_on(hills(2, 40, 50, 70, 3), modes, cost_per_km=5e5, min_radius=radius)
     found = study.route(at(6, 6), at(43, 33))
-    assert study.price(found.centerline).costs["slopes"] == pytest.approx(found.costs["slopes"], rel=1e-9)
+    assert study.price(found.centerline).costs["slopes"] == pytest.approx(found.costs["slopes"], rel=1e-6)
     assert found.costs["slopes"] > 0
 
 

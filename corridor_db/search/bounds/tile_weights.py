@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from corridor_db.arrays import Costs, Floats, Ints
-from corridor_db.costs.slopes import Gauges
+from corridor_db.costs.slopes import MOST_IN_A_GROUP, Gauges
 from corridor_db.search.bounds.joined import joined
 from corridor_db.search.bounds.lanes import (
     LANES,
@@ -26,7 +26,7 @@ from corridor_db.search.bounds.runs import runs_of
 from corridor_db.search.crossed import Crossable, add_crossings
 from corridor_db.search.graph import Graph
 from corridor_db.search.jit import called, kernel
-from corridor_db.search.sloped import add_slopes, copy_heights
+from corridor_db.search.sloped import Readings, copy_heights, read_gauge, readings_of
 
 FAR = 2**31 - 1
 """The weight of a missing edge and the distance of an unreached terminal. Two of them still fit in 32 bits."""
@@ -61,10 +61,7 @@ class Recipe(NamedTuple):
     shifts: Ints
     """(pieces, 2): from the cell where each piece starts to the one that its weight is filed under."""
     gauges: Gauges
-    gauge_offsets: Ints
-    """(gauges, 8): into the window of heights, for the tile's first cell."""
-    gauge_prices: NDArray[np.float32]
-    """In quanta."""
+    readings: Readings
     crossable: Crossable
 
 
@@ -74,9 +71,9 @@ def recipe_for(graph: Graph, quantum: float, *, at_head: bool) -> Recipe:
     runs = runs_of(kit)
     shifts = np.array([piece.shift for piece in kit.pieces]) * at_head
     margin = int(np.abs(graph.tables.box - np.repeat(shifts[piece_of], 2, axis=1)).max())
-    # A gauge may reach one cell further than the corridor.
+    # A gauge may reach two cells further than the corridor.
     gauges = graph.tables.gauges
-    margin += bool(len(gauges.mode))
+    margin += 2 * bool(len(gauges.mode))
     other_terms = np.zeros((len(by_part := _other_terms(graph, margin)), len(kit.pieces)))
     np.add.at(other_terms.T, piece_of, by_part.T)
     side = -(-(LANES + 2 * margin) // 16) * 16
@@ -84,15 +81,9 @@ def recipe_for(graph: Graph, quantum: float, *, at_head: bool) -> Recipe:
     columns, rows = (runs.summands[:, 1:] - np.repeat(shifts, counts, axis=0) + margin).T
     # Each float32 operation may round up by 2⁻²⁴. Shrinking the shares by as much keeps every sum a lower bound.
     shrink = 1 - (counts + 16) * 2.0**-24
-    gauged = gauges.cells - np.repeat(shifts[piece_of], np.diff(gauges.first), axis=0)[:, None] + margin
-    is_open, most_gauges = np.isfinite(gauges.prices), 2 * np.diff(gauges.first).max()
-    gauge_prices = np.where(is_open, gauges.prices, 0) / quantum * (1 - (most_gauges + 16) * 2.0**-24)
     return Recipe(
         gauges=gauges,
-        gauge_offsets=gauged[..., 1] * side + gauged[..., 0],
-        gauge_prices=np.where(is_open, np.minimum(gauge_prices, 1e30) * (gauge_prices > 1e-9), np.inf).astype(
-            np.float32
-        ),
+        readings=readings_of(gauges, piece_of, shifts, margin, side, quantum),
         crossable=graph.tables.crossable,
         costs=graph.costs,
         scale=1 / quantum,
@@ -133,8 +124,9 @@ def aligned(count: int, dtype: type[np.generic]) -> NDArray[Any]:
 
 
 def scratch_for(recipe: Recipe) -> NDArray[np.float32]:
-    """The planes, one more for reads that run past them, and for slopes two: the heights, and one piece's costs."""
-    scratch = aligned((len(recipe.costs) + len(recipe.planes) + 3) * recipe.side**2, np.float32)
+    """The planes, and one more for reads that run past them. Slopes then have the heights and a group's planes."""
+    for_slopes = (MOST_IN_A_GROUP + 1) * recipe.readings.plane_size * bool(len(recipe.gauges.mode))
+    scratch = aligned((len(recipe.costs) + len(recipe.planes) + 1) * recipe.side**2 + for_slopes, np.float32)
     scratch[:] = 0
     return scratch
 
@@ -190,7 +182,7 @@ def weigh_tile(
 
     # 4. Add the slopes and the crossings.
     if len(recipe.gauges.mode):
-        _add_slopes(recipe, top, left, scratch[-2 * area : -area], scratch[-area:], out[start:])
+        _add_slopes(recipe, top, left, scratch[(modes + len(recipe.planes)) * area :], out[start:])
     if len(recipe.crossable.segments):
         add_crossings(recipe.crossable, top, left, margin + 1, recipe.piece_of, recipe.shifts, scale, FAR, out[start:])
 
@@ -208,17 +200,20 @@ def weigh_tile(
 
 
 @called
-def _add_slopes(
-    recipe: Recipe, top: int, left: int, window: NDArray[np.float32], sums: NDArray[np.float32], out: Counts
-) -> None:
-    gauges, side, pieces = recipe.gauges, recipe.side, len(recipe.shifts)
-    copy_heights(gauges, top - recipe.margin, left - recipe.margin, side, window)
+def _add_slopes(recipe: Recipe, top: int, left: int, scratch: NDArray[np.float32], out: Counts) -> None:
+    gauges, readings, side, pieces = recipe.gauges, recipe.readings, recipe.side, len(recipe.shifts)
+    window, planes = side * side, side * side + readings.plane_size
+    copy_heights(gauges, top - recipe.margin, left - recipe.margin, side, scratch[window:])
     last, far = splat(np.float32(_LAST_FLOAT)), splat(np.uint32(FAR))
-    for part, piece in enumerate(recipe.piece_of):
-        for y in range(LANES):
-            store(sums, y * LANES, splat(np.float32(0)))
-        for gauge in range(gauges.first[part], gauges.first[part + 1]):
-            add_slopes(gauges, gauge, recipe.gauge_prices[gauge], recipe.gauge_offsets[gauge], window, side, sums)
-        for y in range(LANES):
-            whole, at = truncate(lesser(load(sums, y * LANES), last)), (y * pieces + piece) * LANES
-            store(out, at, lesser(add(load(out, at), pick(below(whole, truncate(last)), whole, far)), far))
+    for group in range(len(readings.first_pass) - 1):
+        for place, gauge in enumerate(range(gauges.first_in_group[group], gauges.first_in_group[group + 1])):
+            read_gauge(gauges, readings, gauge, scratch, window, planes + place * readings.plane_size)
+        for number in range(readings.first_pass[group], readings.first_pass[group + 1]):
+            first, end = readings.first_use[number], readings.first_use[number + 1]
+            offsets, metres, piece = readings.offsets[first:end], readings.metres[first:end], readings.piece[number]
+            for y in range(LANES):
+                total, at = splat(np.float32(0)), (y * pieces + piece) * LANES
+                for use in range(len(offsets)):
+                    total = multiply_add(splat(metres[use]), load(scratch, planes + offsets[use] + y * side), total)
+                whole = truncate(lesser(total, last))
+                store(out, at, lesser(add(load(out, at), pick(below(whole, truncate(last)), whole, far)), far))

@@ -107,3 +107,46 @@ def smallest(_: Any, vector: Any) -> Any:
         return builder.bitcast(least, ir.FloatType())
 
     return types.float32(_VECTOR), build
+
+
+@operation
+def fused(_: Any, first: Any, second: Any, third: Any) -> Any:
+    """As `times_plus`, but rounded only once on every processor."""
+    return _lanewise(
+        lambda builder, *abc: call(builder, f"llvm.fma.v{abc[0].type.count}f32", abc[0].type, abc), first, second, third
+    )
+
+
+@operation
+def fused_once(_: Any, first: Any, second: Any, third: Any) -> Any:
+    """The same for one number."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return call(builder, "llvm.fma.f32", ir.FloatType(), args)
+
+    return types.float32(types.float32, types.float32, types.float32), build
+
+
+@operation
+def magnitude(_: Any, vector: Any) -> Any:
+    return _lanewise(lambda builder, a: call(builder, f"llvm.fabs.v{a.type.count}f32", a.type, [a]), vector)
+
+
+@operation
+def add_where_above(_: Any, counts: Any, index: Any, vector: Any, limit: Any, amount: Any, most: Any) -> Any:
+    """In the lanes where `vector` is above `limit`, add to the `counts` from `index` on, up to `most`.
+
+    Returns a bit for each other lane that is above minus the limit.
+    """
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        limits, amounts, top = (in_every_lane(builder, arg, RUN) for arg in args[3:])
+        address, is_above = row_at(context, builder, signature, args, RUN), builder.fcmp_ordered(">", args[2], limits)
+        old = builder.load(address, align=4)
+        new = builder.add(old, amounts)
+        new = builder.select(builder.icmp_unsigned("<", new, top), new, top)
+        builder.store(builder.select(is_above, new, old), address, align=4)
+        is_near = builder.fcmp_ordered("<=", call(builder, f"llvm.fabs.v{RUN}f32", limits.type, [args[2]]), limits)
+        return builder.zext(builder.bitcast(is_near, ir.IntType(RUN)), ir.IntType(64))
+
+    return types.uint64(counts, types.int64, _VECTOR, types.float32, types.uint32, types.uint32), build
