@@ -87,6 +87,11 @@ class Outputs:
             terminal.print_table(tables.compared(routed, kind.capitalize()))
             for name in found.keys() - routed.keys():
                 click.echo(f"{name}: {found[name]}")
+            for name, result in routed.items():
+                # The table has the remarks, and notes that hold for all were shown as they arose.
+                for note in result.notes:
+                    if note not in result.remarks and not all(note in other.notes for other in routed.values()):
+                        terminal.note(note, label=name)
         for path in self.files:
             files.write_all(routed, kind, path)
         if self.plot:

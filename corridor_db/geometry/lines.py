@@ -160,13 +160,19 @@ class Lines:
 
     @cached_property
     def _chain_of(self) -> Ints:
-        """For each line, the first of those that it joins end to end, where no third one does."""
+        """For each line, a number that it shares with those of its layer that it joins end to end, two at a joint."""
         from scipy.sparse import coo_array, csgraph
 
         (points, line), count = self._vertices, len(self.layer_of)
-        tips = np.concatenate([np.flatnonzero(np.diff(line, prepend=-1)), np.flatnonzero(np.diff(line, append=count))])
-        place, shared = _places_of(points[tips])
-        pairs = line[tips][shared == 2][np.argsort(place[shared == 2], kind="stable")].reshape(-1, 2)
+        firsts, lasts = np.flatnonzero(np.diff(line, prepend=-1)), np.flatnonzero(np.diff(line, append=count))
+        tips, inner = np.concatenate([firsts, lasts]), np.concatenate([firsts + 1, lasts - 1])
+        place = _places_of(points[tips])[0] * len(self.layers) + self.layer_of[line[tips]]
+        order = np.argsort(place, kind="stable")
+        paired = order[np.bincount(place)[place[order]] == 2].reshape(-1, 2)
+        # Two copies of one line meet at their ends too, but leave them the same way.
+        one, other = (points[inner] - points[tips])[paired.T]
+        is_copy = np.arctan2(np.abs(_cross(one, other)), (one * other).sum(axis=1)) < 1e-6
+        pairs = line[tips][paired[~is_copy]]
         joints = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(count, count))
         return np.asarray(csgraph.connected_components(joints, directed=False)[1])
 

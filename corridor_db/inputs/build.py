@@ -17,9 +17,10 @@ from corridor_db.errors import InputError
 from corridor_db.geometry.barrier_layers import BarrierLayer, add_layer, packed
 from corridor_db.geometry.grid import Grid, Surface, name_of
 from corridor_db.geometry.kits import kit_for
-from corridor_db.geometry.terrain import ANY_WORKS, STRUCTURES, Terrain
+from corridor_db.geometry.terrain import Terrain
 from corridor_db.inputs import align, criteria
 from corridor_db.inputs.align import Block
+from corridor_db.inputs.barriers import Allowed, lay_barrier, layer_name
 from corridor_db.inputs.crossings import lines_of
 from corridor_db.inputs.elevation import Heights, heights_of_array, heights_of_raster
 from corridor_db.inputs.framing import Frame, grid_for, grid_for_array, upright
@@ -101,7 +102,7 @@ class Inputs:
     def read(self, progress: Progress, varied: Mapping[str, list[float]] | None = None) -> Surface:
         grid = self.grid
         costs = np.zeros((len(self.modes), grid.rows, grid.columns), self._dtype)
-        allowed: dict[str, NDArray[np.uint8]] = {}
+        allowed: Allowed = {}
         for number, (mode, out) in enumerate(zip(self.modes, costs, strict=True)):
 
             def report(done: float, number: int = number) -> None:
@@ -227,7 +228,7 @@ class Inputs:
                 with np.errstate(invalid="ignore", over="ignore"):
                     part[:] = part * values if criterion.multiply else part + values * weights[number]
                 part[np.isnan(part)] = np.inf
-            self._record(_name_of(criterion), [mode.name], barred, is_outlined=criterion.vector is not None)
+            self._record(layer_name(criterion), [mode.name], barred, is_outlined=criterion.vector is not None)
 
     def _blocks(self, mode: ModeSpec, criterion: Criterion) -> Iterable[Block]:
         """The criterion on the grid. Unless it is a multiplier, it is in cost for each working cell."""
@@ -257,10 +258,8 @@ class Inputs:
         lengths = {"km": METRES_IN["km"] * mode.width, "mile": METRES_IN["mi"] * mode.width}
         return self.grid.cell_size**2 / (SQUARE_METRES_IN | lengths)[mode.unit]
 
-    def _bar(
-        self, barriers: Sequence[Barrier], modes: Sequence[ModeSpec], out: Costs, allowed: dict[str, NDArray[np.uint8]]
-    ) -> None:
-        """`out` has a raster for each of the `modes`. If one may pass in a structure, `allowed` changes instead."""
+    def _bar(self, barriers: Sequence[Barrier], modes: Sequence[ModeSpec], out: Costs, allowed: Allowed) -> None:
+        """`out` has a raster for each of the `modes`."""
         for barrier in barriers:
             if barrier.vector:
                 barred = criteria.barred_by(barrier, self.grid)
@@ -269,15 +268,8 @@ class Inputs:
                 with self._open(barrier) as raster:
                     for rows, columns, values in criteria.raster_barriers(raster, barrier, self.grid):
                         barred[rows, columns] = np.isinf(values)
-            stopped = []
-            for mode, costs in zip(modes, out, strict=True):
-                if kinds := _structures_passing(barrier, mode):
-                    allowed.setdefault(mode.name, np.full(barred.shape, ANY_WORKS, np.uint8))[barred] &= kinds
-                else:
-                    costs[barred] = np.inf
-                    stopped.append(mode.name)
-            if stopped:
-                self._record(_name_of(barrier), stopped, barred, is_outlined=True)
+            if stopped := lay_barrier(barrier, barred, modes, out, allowed):
+                self._record(layer_name(barrier), stopped, barred, is_outlined=True)
 
     def _record(self, name: str, modes: Sequence[str], barred: NDArray[np.bool_], *, is_outlined: bool) -> None:
         if barred.any():
@@ -309,16 +301,3 @@ class Inputs:
                     f"The grid has cells of {coarse} m, from the first raster, {first.path}. That is "
                     f"coarser than the {size} m of {raster.path}. To keep its detail, set cell_size to {size}."
                 )
-
-
-def _structures_passing(barrier: Barrier, mode: ModeSpec) -> int:
-    """As bits: those that the barrier allows and that the mode has a price for."""
-    kinds = {kind for kind in barrier.by if getattr(mode.profile, f"{kind}_per_km", None) is not None}
-    if barrier.by and not kinds:
-        prices = " or ".join(f"{kind}_per_km" for kind in barrier.by)
-        warn(f"{mode.name} has no profile with {prices}, so it cannot pass {_name_of(barrier)}.")
-    return sum(STRUCTURES[kind] for kind in kinds)
-
-
-def _name_of(source: Source) -> str:
-    return f"{'the slope of ' * bool(source.slope)}{short_name(source.path, source.layer)}"

@@ -25,11 +25,12 @@ def lines_of(crossings: Sequence[Crossing], names: Sequence[str], grid: Grid, ki
 
 def _layer_of(crossing: Crossing, names: Sequence[str], grid: Grid) -> LineLayer:
     found = features_of(crossing, crossing.attribute)
-    shapes, numbers, _ = on_grid(found._replace(values=np.arange(len(found.shapes))), grid, crossing.vector)
+    named = f"{crossing.vector} ({crossing.layer})" if crossing.layer else crossing.vector
+    shapes, numbers, _ = on_grid(found._replace(values=np.arange(len(found.shapes))), grid, named)
     costs, categories = np.full(len(shapes), crossing.cost), np.full(len(shapes), "", object)
     if crossing.attribute:
         criterion, values = crossing.criterion, found.values[numbers]
-        costs = attribute_costs(criterion, partial(table_of, criterion, "a crossing"), values)
+        costs = attribute_costs(criterion, partial(table_of, criterion, "crossing"), values)
         categories = np.array([_as_text(value) for value in values.tolist()], object)
 
     # Twice, since a collection may hold shapes of several parts.
@@ -37,7 +38,7 @@ def _layer_of(crossing: Crossing, names: Sequence[str], grid: Grid) -> LineLayer
     parts, inner = shapely.get_parts(parts, return_index=True)
     owner, dimensions = owner[inner], shapely.get_dimensions(parts)
     if points := int((dimensions == 0).sum()):
-        warn(f"{crossing.vector} has {points:,} point(s), which nothing can cross. To count them, make it an impact.")
+        warn(f"{named} has {points:,} point(s), which nothing can cross. To count them, make it an impact.")
     rings, ringed = shapely.get_rings(parts, return_index=True)
     is_line = (dimensions == 1) & (shapely.length(parts) > 0)
     xy, ring = shapely.get_coordinates(rings, return_index=True)

@@ -76,7 +76,7 @@ def added_to(best: Result, searched: route.Searched, progress: Reporter) -> Resu
     reason = (
         f"Found {len(taken)} of {options.alternatives} corridors: every other route tried shares over "
         f"{options.max_shared:g}% of its area with one of them{near}, or is over {options.max_extra:g}% more "
-        "expensive. Raise either limit."
+        f"expensive. Raise either limit{', or lower the separation' * bool(near)}."
     )
     others = tuple(sorted(taken[1:], key=lambda result: result.cost))
     return replace(best, alternatives=others, alternatives_note=reason if len(taken) < options.alternatives else "")

@@ -60,6 +60,11 @@ class Slopes(Strict):
             raise ValueError("has no ranges. Give along, uphill, downhill or across")
         return self
 
+    @property
+    def has_barrier(self) -> bool:
+        tables = [ranges for _, ranges in self if ranges]
+        return any(ranges[-1][1] < math.inf or math.inf in [cost for *_, cost in ranges] for ranges in tables)
+
     def assumptions(self, mode: str) -> list[str]:
         return [
             f"The {key} slopes of {mode} end at {ranges[-1][1]:g}%, so steeper ground is a barrier. "

@@ -6,10 +6,13 @@ import numpy as np
 import pyogrio
 import pytest
 import shapely
+import tomli_w
+from click.testing import CliRunner
 
 from corridor_db import InputError, Mode, NoRouteError, Study
+from corridor_db.cli.main import main
 from tests.crossings.reference import SLOPES, angles_between, middle_of, random_lines, study_with
-from tests.support import at, write_vector
+from tests.support import at, write_raster, write_vector
 from tests.terrain.reference import RAIL, study_on
 
 pytestmark = pytest.mark.filterwarnings("ignore::corridor_db.CorridorWarning")
@@ -63,6 +66,7 @@ def test_crossings_charged_are_those_that_shapely_finds(tmp_path, seed):
             id="at a junction",
         ),
         pytest.param([[(15, -5), (15, 10), (25, 10), (25, 50)]], 1, id="along it, and off on the other side"),
+        pytest.param([[(20.3, -5), (21, 30)], [(21, 30), (20.3, -5)]], 2, id="a line that is there twice"),
         pytest.param([[(10, 10), (30, 10)]], 0, id="along all of it"),
         pytest.param([[(-5, 10), (12, 10)], [(50, 10), (12, 10)]], 0, id="along it from end to end"),
     ],
@@ -85,6 +89,25 @@ def test_priced_line_that_touches_a_line_or_ends_on_it_pays_nothing(level, side)
         winding,
     ):
         assert study.price(line(*cells)).crossings == ()
+
+
+def test_line_in_two_layers_is_paid_for_in_both(tmp_path):
+    path = write_vector(tmp_path / "a.gpkg", [line((20.3, -5), (21, 30))])
+    study = study_on(LEVEL, [Mode("pipe", 0, 20)], crossings=[{"vector": path, "cost": cost} for cost in (1, 50)])
+    assert study.price([at(3, 10), at(37, 10)]).costs["crossings"] == 51
+
+
+def test_compare_says_which_methods_break_a_least_angle(tmp_path):
+    write_vector(tmp_path / "road.gpkg", [line((-10, 0.3), (50, 20.3))])
+    write_raster(tmp_path / "a.tif", np.ones((21, 41)))
+    content = {
+        "modes": [{"name": "pipe", "width": 30, "raster": "a.tif"}],
+        "route": {"from": at(3, 10), "to": at(37, 10)},
+    }
+    (tmp_path / "a.toml").write_text(tomli_w.dumps(content | {"crossings": [{"vector": "road.gpkg", "min_angle": 60}]}))
+    said = CliRunner().invoke(main, ["compare", str(tmp_path / "a.toml")]).stderr.splitlines()
+    assert "thin: pipe crosses road at under its min_angle of 60°, in 1 place." in said
+    assert not any(note.startswith("mltg") for note in said)
 
 
 def test_route_that_pays_for_a_mere_touch_says_so(level):

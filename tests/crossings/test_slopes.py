@@ -45,6 +45,9 @@ def test_slopes_that_close_the_way_are_named():
     cliff[:, 15:] = 100
     with pytest.raises(NoRouteError, match="closed by slopes that are barriers to 'pipe'"):
         study_on(cliff, [Mode("pipe", 0, 20, slopes=SLOPES)]).route(at(3, 10), at(26, 10))
+    cliff[:, 15] = np.nan
+    with pytest.raises(NoRouteError, match=r"closed by voids in the elevation model\. To get through, fill the voids"):
+        study_on(cliff, [Mode("pipe", 0, 20, slopes={"along": [[0, INF, 1]]})]).route(at(3, 10), at(26, 10))
 
 
 @pytest.mark.parametrize(("width", "radius"), [(20, 0), (200, 0), (50, 120)])

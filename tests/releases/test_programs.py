@@ -13,7 +13,7 @@ from tests.releases.conftest import CURRENT
 
 # Run by the release. It prints the way to every key of its study file, as ["modes", 0, "width"].
 KEYS = """
-import json, typing, pydantic
+import collections.abc, json, typing, pydantic
 
 def ways(kind, way):
     if isinstance(kind, type) and issubclass(kind, pydantic.BaseModel):
@@ -21,7 +21,7 @@ def ways(kind, way):
             yield [*way, field.alias or name]
             yield from ways(field.annotation, [*way, field.alias or name])
     for inner in typing.get_args(kind):
-        yield from ways(inner, [*way, 0] if typing.get_origin(kind) is list else way)
+        yield from ways(inner, [*way, 0] if typing.get_origin(kind) in (list, collections.abc.Sequence) else way)
 
 try:
     from corridor_db.studyfile import StudyFile

@@ -190,6 +190,6 @@ def test_cliff_that_no_works_can_climb_is_explained():
     heights = np.zeros((20, 30))
     heights[:, 15:] = 100
     with pytest.raises(
-        NoRouteError, match=r"though one does on flat ground\. The ends differ by 100 m .* give a bridge_per_km"
+        NoRouteError, match=r"if heights are left out\. The ends differ by 100 m .* give a bridge_per_km"
     ):
         study_on(heights, RAIL | LOW_LIMITS, min_radius=120).route(at(3, 10), at(26, 10))

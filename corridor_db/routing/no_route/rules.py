@@ -34,13 +34,7 @@ def closing_rules(problem: Problem, stops: list[Stop], sides: Sides, progress: R
     kinds, lines = [type(term) for term in problem.terms], problem.surface.lines
     found = []
     if Slopes in kinds and (lines is None or gets_through(replace(without_rules(problem), surface=problem.surface))):
-        modes = " or ".join(repr(mode.name) for mode in problem.layout.modes if mode.slopes)
-        voids = problem.surface.terrain is not None and np.isnan(problem.surface.terrain.heights).any()
-        found.append(
-            f"The way is closed by slopes that are barriers to {modes}"
-            f"{', or by voids in the elevation model' * bool(voids)}. "
-            "Give the steepest range a cost in place of its barrier."
-        )
+        found.append(_closing_slopes(problem))
     if lines is not None and Crossings in kinds:
         place = shapely.Point(sides.place)
         for number, layer in enumerate(lines.layers):
@@ -53,3 +47,11 @@ def closing_rules(problem: Problem, stops: list[Stop], sides: Sides, progress: R
                     why = f"one that the corridor cannot meet at {layer.min_angle:g}°. Lower its min_angle"
                 found.append(f"The way is closed by {layer.name}: its feature {layer.features[nearest]} is {why}.")
     return found or ["The way is closed by several rules together. Relax the slopes' barriers and the least angles."]
+
+
+def _closing_slopes(problem: Problem) -> str:
+    barred = [repr(mode.name) for mode in problem.layout.modes if mode.slopes and mode.slopes.has_barrier]
+    causes = {f"slopes that are barriers to {' or '.join(barred)}": "give those slopes a cost"} if barred else {}
+    if problem.surface.terrain is not None and np.isnan(problem.surface.terrain.heights).any():
+        causes["voids in the elevation model"] = "fill the voids"
+    return f"The way is closed by {', or by '.join(causes)}. To get through, {' or '.join(causes.values())}."

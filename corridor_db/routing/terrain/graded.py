@@ -180,7 +180,7 @@ class GradedSearch:
         sentences = [
             f"No corridor {'joins' if found.is_exact else 'was found, on a coarser grid and in a strip, that joins'} "
             f"{problem.describe(self._query.origin)} and {problem.describe(self._query.destination)} within the "
-            f"limits of {mode.lane.name!r}, though one does on flat ground."
+            f"limits of {mode.lane.name!r}, though one does if heights are left out."
         ]
         if needed > apart:
             sentences.append(
@@ -191,8 +191,9 @@ class GradedSearch:
             sentences.append("It cannot cross the voids in the elevation model.")
         if mode.lattice.allowed is not None and (mode.lattice.allowed != ANY_WORKS).any():
             sentences.append("Some barriers let it pass only on a bridge or in a tunnel.")
+        remedies = ["Raise max_grade, max_cut or max_fill", "widen the extent"]
         if problem.graph.tables.crossable.most_headrooms:
             sentences.append("At some crossings it must keep a headroom.")
-        remedies = ["Raise max_grade, max_cut or max_fill", "widen the extent"]
+            remedies.append("lower the headroom")
         remedies += [f"give a {key}" for key in ("bridge_per_km", "tunnel_per_km") if getattr(profile, key) is None]
         return NoRouteError(" ".join([*sentences, f"{', '.join(remedies)}, or move an end."]))
