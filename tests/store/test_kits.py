@@ -31,7 +31,7 @@ def test_kit_comes_back_from_the_database_as_it_went_in(db, sql, geometry):
 
     assert (read.kit.width, read.kit.openings) == (stored.kit.width, stored.kit.openings)
     for ours, theirs in zip(read.graph.tables, stored.graph.tables, strict=True):
-        np.testing.assert_array_equal(ours, theirs)
+        np.testing.assert_equal(ours, theirs)
     for ours, theirs in zip(read.kit.headings, stored.kit.headings, strict=True):
         assert (ours.name, ours.step, ours.offset) == (theirs.name, theirs.step, theirs.offset)
         assert ours.halfway_of == theirs.halfway_of
