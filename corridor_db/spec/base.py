@@ -120,6 +120,8 @@ Amount = Annotated[float, Field(ge=0, lt=1e30)]
 Positive = Annotated[float, Field(gt=0, lt=1e30)]
 Cost = Annotated[float, Field(ge=0), BeforeValidator(_cost)]
 Listed = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
+# The oldest pydantic that we allow takes no list for a tuple in a strict model, even one that is marked as lax.
+AsTuple = BeforeValidator(lambda value: tuple(value) if isinstance(value, list) else value)
 Filed = BeforeValidator(lambda value: {"file": value} if isinstance(value, str | os.PathLike) else value)
 Numbers = Annotated[list[float], Listed]
 NamePair = Annotated[list[str], Field(min_length=2, max_length=2)]

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, model_validator
 
-from corridor_db.spec.base import Amount, Cost, Strict
+from corridor_db.spec.base import Amount, AsTuple, Cost, Strict
 
 Range = tuple[float, float, float]
 MAX_RANGES = 50
@@ -37,7 +37,7 @@ def _for_json(ranges: list[Range]) -> list[list[Any]]:
 
 _Top = Annotated[float, BeforeValidator(lambda value: math.inf if value == "inf" else value)]
 _Ranges = Annotated[
-    list[Annotated[tuple[Amount, _Top, Cost], Field(strict=False)]],
+    list[Annotated[tuple[Amount, _Top, Cost], AsTuple]],
     Field(min_length=1, max_length=MAX_RANGES),
     AfterValidator(_in_order),
     PlainSerializer(_for_json, when_used="json"),

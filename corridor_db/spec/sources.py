@@ -8,7 +8,19 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from corridor_db.credentials import HIDDEN, without_credentials
-from corridor_db.spec.base import Amount, Cost, Crs, File, Listed, Numbers, Strict, Tiles, checked_name, only_if
+from corridor_db.spec.base import (
+    Amount,
+    AsTuple,
+    Cost,
+    Crs,
+    File,
+    Listed,
+    Numbers,
+    Strict,
+    Tiles,
+    checked_name,
+    only_if,
+)
 from corridor_db.spec.units import Distance, HeightUnit, PositiveDistance, SlopeUnit
 
 
@@ -95,10 +107,10 @@ class Criterion(Source, Tabled):
     multiply: bool = False
     nodata: Cost = math.inf
     classes: File | dict[str, Cost] | None = None
-    ranges: File | list[Annotated[tuple[float, float, Cost], Field(strict=False)]] | None = None
+    ranges: File | list[Annotated[tuple[float, float, Cost], AsTuple]] | None = None
     default: Cost | None = None
     value: Cost = 1
-    rings: list[Annotated[tuple[PositiveDistance, Cost], Field(strict=False)]] | None = None
+    rings: list[Annotated[tuple[PositiveDistance, Cost], AsTuple]] | None = None
     attribute: str | None = None
     outside: Cost | None = None
 
