@@ -8,6 +8,7 @@ for part in sys.argv[1:] or [
     "turns",
     "terrain",
     "crossings",
+    "alignments",
     "what_if",
     "database",
     "service",

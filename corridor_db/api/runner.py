@@ -18,7 +18,8 @@ from corridor_db.inputs.weights import Weights
 from corridor_db.notes import warn
 from corridor_db.output import rasters, target
 from corridor_db.progress import Progress, Reporter, silent
-from corridor_db.routing import alternatives, arrangement, pricing, route, sensitivity, zone
+from corridor_db.routing import arrangement, pricing, route, sensitivity, zone
+from corridor_db.routing.afterwards import check_options, completed
 from corridor_db.routing.grid_query import GridQuery, check_heights, on_grid
 from corridor_db.routing.impacts import with_impacts
 from corridor_db.routing.no_route.explain import ClosedWayError, explaining
@@ -74,7 +75,7 @@ class Runner:
         if settings.pricing.line is None:
             raise InputError("There is no line to price. Give --line FILE, or line under [price] in the study file.")
         if self._inputs.follows_stops:
-            vertices, crs, _ = line_in(settings.pricing.line, optional_crs(settings.pricing.line_crs))
+            vertices, crs, *_ = line_in(settings.pricing.line, optional_crs(settings.pricing.line_crs))
             self._follow(tuple(Given((x, y), crs) for x, y in vertices[:: 1 + len(vertices) // 1000].tolist()))
         with notes.collecting() as noted:
             if settings.query.avoid:
@@ -156,10 +157,10 @@ class Runner:
         problem = self.problem(progress)
         if query.options.method != "mltg":
             return baselines.cheapest(problem, query, solve_composite, progress)
-        alternatives.check(problem, query)
+        check_options(problem, query)
         searched = route.search(problem, query, progress)
         best = route.result_of(searched.problem, searched.stops, solve(searched))
-        return alternatives.added_to(best, searched, progress) if query.options.alternatives > 1 else best
+        return completed(best, searched, progress)
 
     def _origins(self) -> tuple[list[str], list[BarrierLayer]]:
         """What a stored study keeps of the files that it came from."""
@@ -228,6 +229,10 @@ def _check_route(settings: Settings, query: GridQuery) -> None:
     baselines.composite_shares(settings.study, options.composite_weights)
     if method != "mltg" and (query.via or query.avoid or options.alternatives > 1):
         raise InputError(f"The {method} method takes no via points, areas to avoid or alternatives. Use mltg.")
+    if method != "mltg" and options.is_aligned:
+        raise InputError(f"The {method} method cannot be combined with an alignment. Use mltg, or leave --align out.")
+    if given & {"curve_cost", "min_tangent"} and not options.is_aligned:
+        warn("curve_cost and min_tangent do nothing without an alignment.")
     if given & {"max_shared", "max_extra"} and options.alternatives == 1:
         warn("max_shared and max_extra do nothing without alternatives.")
     if "min_separation" in given and options.alternatives == 1:

@@ -143,6 +143,9 @@ class Study:
         max_shared: float | None = None,
         max_extra: float | None = None,
         min_separation: float | str | None = None,
+        align: bool | None = None,
+        curve_cost: float | None = None,
+        min_tangent: float | str | None = None,
         impacts: Any = None,
         method: str | None = None,
         wide_path: str | None = None,
@@ -175,6 +178,11 @@ class Study:
             (50); and the percentage by which it may cost more (20).
         min_separation
             Ground within this distance of another corridor counts as shared with it.
+        align
+            Turn the corridor into tangents and arcs, and its profiles into grades and vertical curves.
+        curve_cost, min_tangent
+            What one curve less is worth, which is not charged, and the shortest straight between two curves.
+            Either one implies `align`.
         impacts
             Raster or vector files to measure the modes by, or their tables as a study file gives them.
         method
@@ -206,6 +214,9 @@ class Study:
             max_shared=max_shared,
             max_extra=max_extra,
             min_separation=min_separation,
+            align=align,
+            curve_cost=curve_cost,
+            min_tangent=min_tangent,
             impacts=impacts,
             method=method,
             wide_path=wide_path,
@@ -228,8 +239,9 @@ class Study:
     ) -> Corridor:
         """Lay the modes along any centre line at their true widths, and price each on its own raster.
 
-        `line` is a shapely line or a list of (x, y) in `crs`, or a vector file that holds one line. A mode with a
-        profile gets the best one along it. If none fits, `NoRouteError` gives the stations where it fails.
+        `line` is a shapely line or a list of (x, y) in `crs`, a vector file that holds one line, or an alignment in
+        LandXML or DXF. A mode with a profile gets the best one along it. If none fits, `NoRouteError`
+        gives the stations where it fails.
         """
         options = dict(line=line, line_crs=crs, start_height=start_height, end_height=end_height, impacts=impacts)
         settings = self._settings.merged(options, "query", "pricing")

@@ -13,8 +13,8 @@ from corridor_db.errors import InputError
 
 @click.command()
 @options.study
-@click.option("--line", metavar="FILE[#N]", help="A vector file with the centre line.")
-@click.option("--layer", help="The file's layer.  [default: its only one, or centerline]")
+@click.option("--line", metavar="FILE[#N]", help="A vector, LandXML or DXF file with the centre line.")
+@click.option("--layer", help="Its layer or alignment.  [default: its only one, or centerline]")
 @click.option("--crs", "line_crs", metavar="CRS", help="The CRS of the line, if its file has none.")
 @options.heights
 @options.impacts

@@ -26,18 +26,19 @@ class Outputs:
         files: Sequence[str | Path],
         plot: str | Path | None,
         kinds: Collection[str] = target.CORRIDORS,
+        *,
+        is_aligned: bool = False,
     ) -> None:
         self.files, self.plot = list(map(Path, files)), None if plot is None else Path(plot)
         self._units = settings.study.units
         layers = ["modes", "centerline", *(["profiles", "structures"] if settings.study.graded else [])]
-        layers += ["crossings"] * bool(settings.study.crossings)
+        layers += ["crossings"] * bool(settings.study.crossings) + ["mode_centerlines"] + ["curves"] * is_aligned
         for path in self.files:
             target.check(path, kinds, settings.inputs)
             geopackage.check(path, () if kinds is target.CELL_MAPS else layers)
             if path.suffix.lower() == ".csv":
-                target.is_schedule(
-                    path, has_crossings=bool(settings.study.crossings), has_impacts=bool(settings.query.impacts)
-                )
+                has_impacts, has_crossings = bool(settings.query.impacts), bool(settings.study.crossings)
+                target.table_for(path, has_impacts=has_impacts, has_crossings=has_crossings, has_curves=is_aligned)
         if self.plot:
             target.check(self.plot, target.PICTURES, settings.inputs)
 

@@ -21,6 +21,9 @@ from corridor_db.cli.settings import gather
 @click.option("--max-shared", type=float, metavar="PERCENT", help="The area that two may share.  [default: 50]")
 @click.option("--max-extra", type=float, metavar="PERCENT", help="How much more one may cost.  [default: 20]")
 @click.option("--min-separation", type=options.distance, metavar="DISTANCE", help="Nearer ground counts as shared.")
+@click.option("--align/--no-align", default=None, help="Turn the corridor into tangents and arcs.")
+@click.option("--curve-cost", type=float, metavar="COST", help="What one curve less is worth. It is not charged.")
+@click.option("--min-tangent", type=options.distance, metavar="DISTANCE", help="The least straight between curves.")
 @options.impacts
 @click.option("--method", metavar="mltg|fwla|thin", help="Only mltg minimises the true cost.  [default: mltg]")
 @click.option("--wide-path", metavar="mltg|shirabe|goncalves|resample", help="FWLA's search.  [default: mltg]")
@@ -38,7 +41,8 @@ def route(as_json: bool, **flags: Any) -> None:
     it. Without, the same corridor is found in process.
     """
     runner, settings = gather(flags, "storage", "output")
-    outputs, costs = Outputs(settings, settings.output.out, settings.output.plot), settings.output.costs
+    outputs = Outputs(settings, settings.output.out, settings.output.plot, is_aligned=settings.query.is_aligned)
+    costs = settings.output.costs
     with outputs.mapping_no_route(), terminal.progress() as progress:
         # The rasters come first, because they help most when there turns out to be no route.
         for path in runner.write_costs(settings, Path(costs), progress) if costs else ():

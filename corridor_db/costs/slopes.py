@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from corridor_db.arrays import Floats, Ints
 from corridor_db.costs.term import KernelTerm, LaidLine, Placements
 from corridor_db.geometry.gauges import Stretches, stretches_of
+from corridor_db.geometry.kit import Polyline
 from corridor_db.geometry.strips import parallel_to
 from corridor_db.geometry.terrain import corners_of
 from corridor_db.notes import warn
@@ -164,11 +165,20 @@ class Slopes(KernelTerm):
         return np.asarray(np.bincount(edge, costs, len(counts)), np.float64)
 
     def price(self, line: LaidLine) -> float:
-        terrain, size, total = self.surface.terrain, self.surface.grid.cell_size, 0.0
+        return sum((float(_passable(*each).sum()) for each in self._measured(line.centerline)), 0.0)
+
+    def barred_length(self, centerline: Polyline) -> float:
+        """For how many metres the modes run on slopes that are barriers to them."""
+        measured = self._measured(centerline)
+        return sum(float(metres[np.isinf(_prices(tables, slopes))].sum()) for _, tables, slopes, metres in measured)
+
+    def _measured(self, centerline: Polyline) -> Iterator[tuple[Lane, list[_Table], Floats, Floats]]:
+        """Each mode with its tables, and the two slopes and the metres of each of its stretches."""
+        terrain, size = self.surface.terrain, self.surface.grid.cell_size
         assert terrain is not None
         for mode, tables in self._tables.items():
             lane = self.layout.modes[mode]
-            stretches = stretches_of(parallel_to(line.centerline, self.layout.offsets[lane.name] / size))
+            stretches = stretches_of(parallel_to(centerline, self.layout.offsets[lane.name] / size))
             slopes = np.zeros((2, len(stretches.lengths)))
             for across in (kind for kind, table in enumerate(tables) if table is not _FREE):
                 behind, ahead, spans = stretches.bases(across=bool(across))
@@ -178,8 +188,7 @@ class Slopes(KernelTerm):
             # The middle of a stretch that the line only enters may lie a little off the grid.
             is_outside = (stretches.middles < -0.5) | (stretches.middles > np.add(terrain.heights.shape[::-1], 0.5))
             slopes[:, is_outside.any(axis=1)] = np.nan
-            total += float(_passable(lane, tables, slopes, stretches.lengths * size).sum())
-        return total
+            yield lane, tables, slopes, stretches.lengths * size
 
     @cached_property
     def _tables(self) -> dict[int, list[_Table]]:
@@ -247,9 +256,13 @@ def _in_pairs(arrays: Sequence[NDArray[Any]]) -> Floats:
     return out.reshape(-1, 2, *out.shape[1:])
 
 
+def _prices(tables: list[_Table], slopes: NDArray[Any]) -> Floats:
+    return np.asarray(np.add(*(table.look_up(own) for table, own in zip(tables, slopes, strict=True))))
+
+
 def _passable(lane: Lane, tables: list[_Table], slopes: NDArray[Any], metres: Floats) -> Floats:
     """What each stretch costs, with a note on those that are barriers."""
-    costs = np.add(*(table.look_up(own) for table, own in zip(tables, slopes, strict=True))) * metres
+    costs = _prices(tables, slopes) * metres
     if barred := float(metres[np.isinf(costs)].sum()):
         warn(
             f"{lane.name} runs about {barred:,.0f} m on slopes that are barriers to it, or unknown. That adds no cost."

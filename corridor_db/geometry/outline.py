@@ -37,8 +37,12 @@ def centerline(kit: Kit, path: Sequence[Placed]) -> shapely.LineString:
     return shapely.LineString(_join([piece.centerline for piece in kit.pieces], path))
 
 
-def middle(kit: Kit, path: Sequence[Placed], mode: int) -> Polyline:
-    return _join([piece.middles[mode] for piece in kit.pieces], path)
+def middle(kit: Kit, path: Sequence[Placed], mode: int, *, is_exact: bool = True) -> Polyline:
+    """Where the widths are not exact, the sides may be staircases. It then joins the middles of the cross-sections."""
+    if is_exact:
+        return _join([piece.middles[mode] for piece in kit.pieces], path)
+    sides = (piece.sides[mode] for piece in kit.pieces)
+    return _join([(left[[0, -1]] + right[[0, -1]]) / 2 for left, right in sides], path)
 
 
 def overlap(kit: Kit, path: Sequence[Placed], shapes: Sequence[shapely.Geometry]) -> float:

@@ -63,7 +63,15 @@ def strips_along(
     offsets = np.cumsum([0, *lanes(widths, clearances)])
     offsets -= offsets[-1] / 2
     shapes, taken = {}, shapely.Polygon()
-    for lane in np.argsort(np.abs(offsets[:-1] + offsets[1:]).round(9), kind="stable"):
+
+    def between(lane: int, last: int) -> shapely.Polygon:
+        return shapely.Polygon(np.vstack([points + offsets[lane] * normals, (points + offsets[last] * normals)[::-1]]))
+
+    # Where no bend is too tight and the corridor keeps clear of itself, there is nothing to cut or to share out.
+    is_plain = bool((offsets[-1] * np.abs(shrink) < lengths).all() and between(0, -1).is_valid)
+    if is_plain:
+        shapes = {lane: between(lane, lane + 1) for lane in range(0, len(offsets) - 1, 2)}
+    for lane in () if is_plain else np.argsort(np.abs(offsets[:-1] + offsets[1:]).round(9), kind="stable"):
         quads = shapely.convex_hull(
             shapely.multipoints(np.stack([*boundary(offsets[lane]), *boundary(offsets[lane + 1])], axis=1))
         )

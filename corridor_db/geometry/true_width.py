@@ -83,14 +83,14 @@ def _angle(u: Polyline, v: Polyline) -> float:
     return math.atan2(right_of(along_u) @ along_v, along_u @ along_v)
 
 
-def _radius(width: float, min_radius: float) -> float:
+def radius_for(width: float, min_radius: float) -> float:
     # Boundaries run parallel to an arc's chords. The inner one needs a trace more room than a true arc would.
     return max(min_radius, width / 2 / math.cos(_CHORD / 2)) if min_radius else width / 2
 
 
 def _room(u: Polyline, v: Polyline, width: float, min_radius: float) -> float:
     """How far before and after its bend a turn must start and end."""
-    tangent = _radius(width, min_radius) * math.tan(abs(_angle(u, v)) / 2)
+    tangent = radius_for(width, min_radius) * math.tan(abs(_angle(u, v)) / 2)
     return tangent + (width / 2 * math.tan(_CHORD / 4) if min_radius else 0)
 
 
@@ -110,7 +110,7 @@ def _turn(
     if not min_radius:
         return np.array([start, bend, end]), mitred_normals(np.array([along_u, along_v]))
 
-    right_u, angle, radius = right_of(along_u), _angle(u, v), _radius(width, min_radius)
+    right_u, angle, radius = right_of(along_u), _angle(u, v), radius_for(width, min_radius)
 
     def turned(angles: Polyline) -> Polyline:
         return np.outer(np.cos(angles), along_u) + np.outer(np.sin(angles), right_u)

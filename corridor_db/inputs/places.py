@@ -10,17 +10,20 @@ import shapely
 
 from corridor_db.arrays import Point
 from corridor_db.errors import InputError
+from corridor_db.extras import CAD_REMEDY, is_installed
 from corridor_db.geometry.grid import Grid, describe, name_of
 from corridor_db.geometry.kit import Polyline
+from corridor_db.inputs.cad.drawn import MAX_VERTICES, Drawn, too_many_vertices
+from corridor_db.inputs.ground import metres_in_unit
 from corridor_db.inputs.seams import convert_bounds, convert_near
+from corridor_db.inputs.text import require_readable
 from corridor_db.inputs.vectors import read_features
 from corridor_db.notes import warn
 from corridor_db.spec.base import optional_crs
+from corridor_db.spec.paths import is_address, suffix_of
 from corridor_db.spec.query import RouteQuery
 from corridor_db.spec.shapes import coordinates, single_line
 from corridor_db.spec.sources import Place
-
-MAX_VERTICES = 100_000
 
 
 class Given(NamedTuple):
@@ -36,10 +39,28 @@ def stops_in(query: RouteQuery) -> tuple[Given, ...]:
     return tuple(given for place, label in places if place is not None for given in _points_in(place, crs, label))
 
 
-def line_in(line: list[list[float]] | Place, crs: pyproj.CRS | None) -> tuple[Polyline, pyproj.CRS | None, str]:
-    """The vertices, their CRS, and a name for messages. A file's own CRS goes before `crs`."""
-    name = "The centre line"
-    if isinstance(line, Place):
+class GivenLine(NamedTuple):
+    vertices: Polyline
+    crs: pyproj.CRS | None
+    name: str
+    """For messages."""
+    doubtful_scale: float = 1
+    """What the vertices would be multiplied by, if a drawing were in the unit that it names."""
+
+
+def line_in(line: list[list[float]] | Place, crs: pyproj.CRS | None) -> GivenLine:
+    """A file's own CRS goes before `crs`."""
+    name, doubtful_scale = "The centre line", 1.0
+    if isinstance(line, Place) and (drawn := _from_cad(line)):
+        crs, name = optional_crs(line.crs) or drawn.crs or crs, line.file
+        if crs is not None and line.crs is None and drawn.crs is None:
+            warn(f"{name} names no CRS that is known, and is taken to be in {name_of(crs)}.")
+        scale = drawn.metres / metres_in_unit(crs) if drawn.metres and not (crs and crs.is_geographic) else 1
+        # Programs say "foot" for either foot. Scaling by the difference would move map coordinates by metres.
+        scale = 1 if abs(scale - 1) < 1e-5 else scale
+        scale, doubtful_scale = (1, scale) if suffix_of(name) == ".dxf" else (scale, 1)
+        shape = single_line(shapely.LineString(drawn.vertices * scale if len(drawn.vertices) > 1 else None), name)
+    elif isinstance(line, Place):
         shapes, _, own = read_features(line.file, line.layer, line.where, prefer="centerline", crs=line.crs)
         crs, name = own or crs, line.file
         chosen = shapes if line.number is None else shapes[line.number - 1 : line.number]
@@ -47,8 +68,27 @@ def line_in(line: list[list[float]] | Place, crs: pyproj.CRS | None) -> tuple[Po
     else:
         shape = single_line(shapely.LineString(line if len(line) > 1 else None), name)
     if shapely.get_num_points(shape) > MAX_VERTICES:
-        raise InputError(f"{name} has over {MAX_VERTICES:,} vertices, the limit. Simplify it.")
-    return shapely.get_coordinates(shape), crs, name
+        raise too_many_vertices(name)
+    return GivenLine(shapely.get_coordinates(shape), crs, name, doubtful_scale)
+
+
+def _from_cad(place: Place) -> Drawn | None:
+    """None for a file that is left to GDAL."""
+    suffix = suffix_of(place.file)
+    if suffix not in (".xml", ".landxml", ".dxf") or is_address(place.file):
+        return None
+    require_readable(place.file)
+    if suffix != ".dxf":
+        from corridor_db.inputs.cad import landxml
+
+        return landxml.read(place)
+    if place.where or not is_installed("ezdxf"):
+        remedy = "Choose its layer with layer, not where." if place.where else CAD_REMEDY
+        warn(f"{place.file} is read by GDAL, which draws arcs as coarse chords and does not turn parts round. {remedy}")
+        return None
+    from corridor_db.inputs.cad import dxf
+
+    return dxf.read(place)
 
 
 def _points_in(place: list[float] | Place, named: pyproj.CRS | None, label: str) -> list[Given]:
@@ -89,14 +129,18 @@ class Locator:
     def line(self, line: list[list[float]] | Place) -> Polyline:
         """In grid units."""
         grid = self.grid
-        vertices, crs, name = line_in(line, self.named_crs or self.default_crs)
-        x, y = convert_near(crs, grid.crs, *vertices.T, middle=grid.middle[0])
-        points = np.column_stack([(x - grid.left) / grid.dx, (grid.top - y) / grid.dy])
+        vertices, crs, name, doubtful_scale = line_in(line, self.named_crs or self.default_crs)
         size = np.array([grid.columns, grid.rows])
-        is_near = (np.abs(points / size - 0.5) < 1.5).all()
-        if not (is_near and shapely.LineString(points).intersects(shapely.box(0, 0, *size))):
-            raise InputError(f"{name} lies off the grid. Name its CRS with --crs, and check that x comes first.")
-        return points
+        for scale in 1, doubtful_scale:
+            x, y = convert_near(crs, grid.crs, *vertices.T * scale, middle=grid.middle[0])
+            points = np.column_stack([(x - grid.left) / grid.dx, (grid.top - y) / grid.dy])
+            is_near = (np.abs(points / size - 0.5) < 1.5).all()
+            if is_near and shapely.LineString(points).intersects(shapely.box(0, 0, *size)):
+                if scale != 1:
+                    warn(f"{name} is taken to be in the unit that it names, and is scaled by {scale:g}.")
+                return points
+        first = "northings come" if suffix_of(name) in (".xml", ".landxml") else "x comes"
+        raise InputError(f"{name} lies off the grid. Name its CRS with --crs, and check that {first} first.")
 
     def _on_grid(self, point: Point, crs: pyproj.CRS | None, label: str) -> Point:
         grid = self.grid

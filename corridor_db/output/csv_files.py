@@ -1,4 +1,4 @@
-"""The impact table and the crossing schedule as CSV files."""
+"""The impact table, the crossing schedule and the table of curves as CSV files."""
 
 import csv
 import unicodedata
@@ -11,6 +11,17 @@ from corridor_db.routing.result import Crossing, Impact, Result
 
 CROSSING = {"mode": "", "layer": "", "feature": 0, "category": "", "station": 0.0, "angle": 0.0, "cost": 0.0}
 """The fields of a crossing, each with a value of its type."""
+CURVE = {"pi": 0} | dict.fromkeys(
+    ("x", "y", "deflection", "radius", "tangent", "length", "start_station", "end_station"), 0.0
+)
+
+
+def curve_rows(result: Result) -> list[dict[str, Any]]:
+    rows = (
+        (number, *each.point.coords[0], each.deflection, each.radius, each.tangent, each.length, each.start, each.end)
+        for number, each in enumerate(result.curves, 1)
+    )
+    return [dict(zip(CURVE, row, strict=True)) for row in rows]
 
 
 def row_of(crossing: Crossing) -> dict[str, Any]:
@@ -18,9 +29,15 @@ def row_of(crossing: Crossing) -> dict[str, Any]:
 
 
 def write(result: Result, path: Path) -> None:
-    has_impacts = bool(result.impacts)
-    if target.is_schedule(path, has_crossings=result.ground.surface.lines is not None, has_impacts=has_impacts):
-        corridors = enumerate([result, *result.alternatives], 1)
+    has_lines, corridors = result.ground.surface.lines is not None, enumerate([result, *result.alternatives], 1)
+    table = target.table_for(
+        path, has_impacts=bool(result.impacts), has_crossings=has_lines, has_curves=bool(result.plan)
+    )
+    if table == "curves":
+        rows = [[*row.values(), rank] for rank, each in corridors for row in curve_rows(each)]
+        _write([[*CURVE, "rank"], *rows], path)
+        return
+    if table == "crossings":
         rows = [[*row_of(crossing).values(), rank] for rank, each in corridors for crossing in each.crossings]
         _write([[*CROSSING, "x", "y", "rank"], *rows], path)
         return

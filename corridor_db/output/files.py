@@ -1,13 +1,14 @@
 """A corridor as files, and as plain figures."""
 
 from collections.abc import Mapping, Sequence
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from corridor_db import styles
 from corridor_db.costs import BASIC_TERMS
 from corridor_db.output import csv_files, target
-from corridor_db.output.vectors import Layer, write_layers
+from corridor_db.output.vectors import Layer, require_crs, write_layers
 from corridor_db.palette import colour_of
 from corridor_db.routing.result import Result, Strip
 from corridor_db.routing.terrain.records import profile_records, structure_records
@@ -24,6 +25,8 @@ _WHOLE = (
     "proven_optimal",
     "overlap_area",
 )
+_WRITERS = {".xml": "cad.landxml", ".dxf": "cad.dxf", ".ifc": "cad.ifc", ".kmz": "kmz"}
+"""Modules that are imported only when they are needed, since their libraries are slow to load or may be missing."""
 _TERMS_WITH_FIELDS = [term.name for term in BASIC_TERMS]
 _EACH = ("width", "cost", "area", "length", "barrier_area")
 _NO_STRUCTURE = {"mode_no": 0, "mode": "", "kind": ""} | dict.fromkeys(
@@ -54,6 +57,8 @@ def figures(result: Result) -> dict[str, Any]:
         }
     if result.ground.surface.lines:
         found["crossings"] = list(map(csv_files.row_of, result.crossings))
+    if result.plan:
+        found |= {"grid_cost": result.grid_cost, "curves": csv_files.curve_rows(result)}
     if result.impacts:
         found["impacts"] = [impact._asdict() for impact in result.impacts]
     return found
@@ -68,6 +73,11 @@ def write(result: Result, path: Path) -> None:
         report.write(result, path)
     elif kind == ".csv":
         csv_files.write(result, path)
+    elif kind in _WRITERS:
+        if kind == ".kmz":
+            require_crs(result.crs, path)
+        with target.replacing(path) as scratch:
+            import_module(f"corridor_db.output.{_WRITERS[kind]}").write(result, scratch)
     elif kind != ".gpkg" and result.alternatives:
         write_all(dict(enumerate([result, *result.alternatives], 1)), "rank", path)
     else:
@@ -75,8 +85,8 @@ def write(result: Result, path: Path) -> None:
         if result.alternatives:
             others = dict(enumerate(result.alternatives, 2))
             style = styles.categories("rank", {n: (f"Alternative {n}", colour_of(n + 1)) for n in others}, opacity=0.6)
-            named["alternatives"] = _merged(others, "rank")["modes"]._replace(style=style)
             ranked = _merged(others, "rank")
+            named["alternatives"] = ranked["modes"]._replace(style=style)
             named |= {
                 f"alternative_{name}": layer for name, layer in ranked.items() if name not in ("modes", "centerline")
             }
@@ -99,6 +109,7 @@ def _layers(result: Result) -> dict[str, Layer]:
     ]
     other_terms = {f"{term}_cost": cost for term, cost in result.costs.items() if term not in _TERMS_WITH_FIELDS}
     profiles, whole = profile_records(result), _fields(result, _WHOLE) | other_terms
+    whole |= {"grid_cost": result.grid_cost} if result.plan else {}
     named = {
         "modes": Layer([strip.polygon for strip in strips], rows, styles.modes(list(result.modes))),
         "centerline": Layer(
@@ -107,6 +118,11 @@ def _layers(result: Result) -> dict[str, Layer]:
             styles.centerline(),
         ),
     }
+    middles = [{key: row[key] for key in ("mode_no", "mode", "width", "length")} for row in rows]
+    named["mode_centerlines"] = Layer([strip.centerline for strip in strips], middles, styles.centerline())
+    if result.plan:
+        points = [curve.point for curve in result.curves]
+        named["curves"] = Layer(points, csv_files.curve_rows(result), "", csv_files.CURVE, "Point")
     if profiles:
         built = structure_records(result)
         named["profiles"] = Layer([line for _, line in profiles], [row for row, _ in profiles], styles.centerline())

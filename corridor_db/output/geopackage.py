@@ -20,6 +20,8 @@ _PROFILE = {
 }
 _STRUCTURE = {"mode_no", "mode", "kind", "start_station", "end_station", "height"}
 _CROSSING = {"mode", "layer", "feature", "category", "station", "angle"}
+_MIDDLE = {"mode_no", "mode", "width", "length"}
+_CURVE = {"pi", "x", "y", "deflection", "radius", "tangent", "start_station", "end_station"}
 _OUR_FIELDS = {
     "modes": {"mode_no", "mode", "proven_optimal"},
     "alternatives": {"rank", "mode_no", "mode", "proven_optimal"},
@@ -30,6 +32,10 @@ _OUR_FIELDS = {
     "alternative_structures": _STRUCTURE,
     "crossings": _CROSSING,
     "alternative_crossings": _CROSSING,
+    "mode_centerlines": _MIDDLE,
+    "alternative_mode_centerlines": _MIDDLE,
+    "curves": _CURVE,
+    "alternative_curves": _CURVE,
     "zone": {"percent"},
     "sensitivity": {"percent"},
 }

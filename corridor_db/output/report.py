@@ -40,14 +40,18 @@ def _sections(result: Result) -> Iterator[str]:
     units = units_of(result)
     yield _tag(
         "p",
-        f"The corridor is {units.length.with_symbol(result.length)} long, has {result.bends:,} bends "
-        f"and costs {amount(result.cost)}. {proof}",
+        f"The corridor is {units.length.with_symbol(result.length)} long, has {tables.shape_of(result)} "
+        f"and costs {amount(result.cost)}. {' '.join([proof, *tables.against_grid(result)])}",
     )
     for note in result.notes:
         yield _tag('p class="notice"', note)
     under = "the terrain, with its long section" if result.sections else "the cost surface"
     yield _picture(maps.corridor_map(result), f"Map of the corridor over {under}")
     yield _tag("h2", "Modes, from left to right") + _table(tables.modes(result))
+    if result.curves:
+        yield _tag("h2", "Points of intersection and curves") + _table(tables.curves(result))
+    if result.plan and len(vertical := tables.vertical_curves(result)) > 1:
+        yield _tag("h2", "Grades and vertical curves") + _table(vertical)
     if result.sections:
         yield _tag("h2", "Grades and earthworks") + _table(tables.terrain(result))
     if len(structures := tables.structures(result)) > 1:

@@ -66,6 +66,47 @@ def structures(result: "Result") -> Table:
     return table
 
 
+def curves(result: "Result") -> Table:
+    size = units_of(result).width
+    lengths = [f"{name} ({size.symbol})" for name in ("Radius", "Tangent", "Length", "From station", "To station")]
+    table = [["PI", "x", "y", "Deflection", *lengths]]
+    for number, each in enumerate(result.curves, 1):
+        turn = f"{abs(each.deflection):.2f}° {'right' if each.deflection > 0 else 'left'}"
+        sizes = (size.of(metres, ",.1f") for metres in (each.radius, each.tangent, each.length, each.start, each.end))
+        table.append([str(number), f"{each.point.x:.2f}", f"{each.point.y:.2f}", turn, *sizes])
+    return table
+
+
+def vertical_curves(result: "Result") -> Table:
+    """The points of vertical intersection of each graded mode, with its ends."""
+    size = units_of(result).width
+    station, height, length, radius = (f"{name} ({size.symbol})" for name in ("Station", "Height", "Curve", "Radius"))
+    table = [["Mode", station, height, length, radius, "Grade ahead"]]
+    for name, section in result.sections.items():
+        if (own := section.vertical) is None:
+            continue
+        for number in range(len(own.stations)):
+            curve = own.lengths[number]
+            sizes = [size.of(curve, ",.1f"), size.of(curve / abs(own.changes[number]), ",.0f")] if curve else ["", ""]
+            grade = f"{100 * own.grades[number]:+z.2f}%" if number < len(own.grades) else ""
+            table.append([name, size.of(own.stations[number], ",.1f"), size.of(own.heights[number]), *sizes, grade])
+    return table
+
+
+def shape_of(result: "Result") -> str:
+    """Its bends, or an alignment's curves."""
+    count, word = (result.bends, "bend") if result.plan is None else (len(result.curves), "curve")
+    return f"{count:,} {word}{'s' * (count != 1)}"
+
+
+def against_grid(result: "Result") -> list[str]:
+    """For an alignment, one sentence."""
+    if result.grid_cost is None:
+        return []
+    change = f": a change of {result.cost / result.grid_cost - 1:+z.2%}" if result.grid_cost else ""
+    return [f"It is aligned from the corridor on the grid, which costs {amount(result.grid_cost)}{change}."]
+
+
 def compared(results: Mapping[str, "Result"], kind: str) -> Table:
     """Each corridor against the first."""
     first = next(iter(results.values()))

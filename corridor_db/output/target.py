@@ -1,12 +1,14 @@
 """Where output goes. It imports nothing heavy, so that a bad path is refused before the work starts."""
 
 import os
+import re
 import tempfile
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from corridor_db.errors import InputError
+from corridor_db.extras import require_cad
 
 VECTORS = {
     ".gpkg": "GPKG",
@@ -18,7 +20,9 @@ VECTORS = {
 }
 PICTURES = (".png", ".jpg", ".jpeg", ".svg", ".pdf")
 RASTERS = (".tif", ".tiff")
-CORRIDORS = (*VECTORS, ".html", ".csv")
+CAD = (".xml", ".dxf", ".ifc")
+CORRIDORS = (*VECTORS, ".kmz", *CAD, ".html", ".csv")
+_TABLE_WORDS = {"curves": r"curve|(?<![a-z])pis?(?![a-z])", "crossings": "crossing|schedule"}
 CELL_MAPS = (*RASTERS, *VECTORS, *PICTURES)
 
 
@@ -27,6 +31,7 @@ def check(path: Path, extensions: Collection[str], inputs: Iterable[str | Path] 
     if kind not in extensions:
         remedy = "Use --plot for a map" if kind in PICTURES else f"End its name in {', '.join(extensions)}"
         raise InputError(f"Cannot tell what to write to {path}. {remedy}.")
+    require_cad(kind, path)
     # A GeoPackage keeps its other layers, so it can hold the inputs too.
     if kind != ".gpkg" and path.exists() and any(Path(source).exists() and path.samefile(source) for source in inputs):
         raise InputError(f"{path} is an input of the study. Write to another file.")
@@ -36,11 +41,16 @@ def check(path: Path, extensions: Collection[str], inputs: Iterable[str | Path] 
         raise InputError(f"Cannot write {path}: it is a folder, or its folder is read-only. Choose another place.")
 
 
-def is_schedule(path: Path, *, has_crossings: bool, has_impacts: bool) -> bool:
-    """Whether a CSV file gets the crossing schedule, and not the impact table. Where there are both, its name tells."""
-    if not (has_crossings or has_impacts):
-        raise InputError(f"{path} would hold the impact table, and there is none. Name a layer with --impact.")
-    return has_crossings and (not has_impacts or any(word in path.stem.lower() for word in ("crossing", "schedule")))
+def table_for(path: Path, *, has_impacts: bool, has_crossings: bool, has_curves: bool) -> str:
+    """Which a CSV file gets, of "impacts", "crossings" and "curves". Where there are several, its name tells."""
+    held = {"impacts": has_impacts, "crossings": has_crossings, "curves": has_curves}
+    if not (tables := [name for name, is_held in held.items() if is_held]):
+        raise InputError(
+            f"{path} would hold the impact table or that of curves, and there is none. "
+            "Name a layer with --impact, or add --align."
+        )
+    named = (name for name in _TABLE_WORDS if name in tables and re.search(_TABLE_WORDS[name], path.stem.lower()))
+    return next(named, tables[0])
 
 
 def make_folder(folder: Path) -> None:

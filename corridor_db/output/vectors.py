@@ -42,8 +42,8 @@ def write_layers(named: Mapping[str, Layer], crs: pyproj.CRS | None, path: Path)
     """A GeoPackage takes every layer, and keeps its others. Other formats take one."""
     target.check(path, target.VECTORS)
     driver = target.VECTORS[path.suffix.lower()]
-    if driver == "KML" and crs is None:
-        raise InputError(f"{path} needs longitudes and latitudes, and the study has no CRS. Write a GeoPackage.")
+    if driver == "KML":
+        require_crs(crs, path)
     with target.replacing(path) as scratch:
         if driver == "GPKG":
             geopackage.copy(path, scratch, named)
@@ -56,18 +56,28 @@ def write_layers(named: Mapping[str, Layer], crs: pyproj.CRS | None, path: Path)
             path.with_suffix(outdated).unlink(missing_ok=True)
 
 
+def require_crs(crs: pyproj.CRS | None, path: Path) -> None:
+    if crs is None:
+        raise InputError(f"{path} needs longitudes and latitudes, and the study has no CRS. Write a GeoPackage.")
+
+
+def in_degrees(shapes: Sequence[shapely.Geometry], crs: pyproj.CRS) -> Sequence[shapely.Geometry]:
+    """With vertices added, since a long straight on the map is not straight in degrees."""
+    return _cut_at_seam(shapes, crs) or list(_converted(shapely.segmentize(shapes, 200), crs))
+
+
+def _converted(shapes: Any, crs: pyproj.CRS) -> Any:
+    return shapely.transform(shapes, lambda xy: np.column_stack(convert(crs, WGS84, *xy.T)))
+
+
 def _cut_at_seam(shapes: Sequence[shapely.Geometry], crs: pyproj.CRS) -> list[shapely.Geometry] | None:
     """The shapes in degrees, if they reach across 180° or round a pole. GDAL would draw those round the world."""
-
-    def in_degrees(shape: Any) -> Any:
-        return shapely.transform(shape, lambda xy: np.column_stack(convert(crs, WGS84, *xy.T)))
-
-    west, south, east, north = shapely.total_bounds(in_degrees(shapes))
+    west, south, east, north = shapely.total_bounds(_converted(shapes, crs))
     if not east - west > (180 if max(north, -south) < 80 else 1):
         return None
     # Near a pole, a straight side is far from straight in degrees.
     dense = (shapely.segmentize(shape, shape.length / 5000 or 1) for shape in shapes)
-    return [shape if shape.is_empty else seams.cut_at_seam(in_degrees(shape)) for shape in dense]
+    return [shape if shape.is_empty else seams.cut_at_seam(_converted(shape, crs)) for shape in dense]
 
 
 def _write_layer(path: Path, name: str, layer: Layer, crs: pyproj.CRS | None, driver: str) -> None:

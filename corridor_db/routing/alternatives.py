@@ -1,6 +1,6 @@
 """Corridors that really differ from the best one and from each other."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import chain
 
@@ -12,6 +12,7 @@ from corridor_db.arrays import Floats, Ints
 from corridor_db.costs.term import KernelTerm
 from corridor_db.errors import InputError
 from corridor_db.geometry.stencil import stencils_over
+from corridor_db.notes import warn
 from corridor_db.progress import Reporter
 from corridor_db.routing import route
 from corridor_db.routing.grid_query import GridQuery
@@ -22,6 +23,7 @@ from corridor_db.search import detours
 from corridor_db.search.graph import Graph
 from corridor_db.search.legs import Legs
 from corridor_db.search.solve import Search
+from corridor_db.spec.query import RouteQuery
 
 _SURCHARGES = (0.1, 0.3, 1, 3, 10)
 """The shares by which used ground gets more expensive, in turn."""
@@ -48,6 +50,7 @@ def added_to(best: Result, searched: route.Searched, progress: Reporter) -> Resu
         [_with_margin(best, options.min_separation)],
         [KDTree(_samples(graph, search.route, dense=True)[0])],
     )
+    areas = [best.footprint.area]
     width, apart = sum(graph.kit.headings[0].widths), options.min_separation / problem.surface.grid.cell_size
     # Detours are read off flat sweeps, which know nothing of heights.
     candidates = detours.detours(graph, search, limit, progress.tick) if isinstance(search, Search) else ()
@@ -60,13 +63,10 @@ def added_to(best: Result, searched: route.Searched, progress: Reporter) -> Resu
         if any(100 * np.average(overlap, weights=lengths + 1e-9) > options.max_shared + 1 for overlap in overlaps):
             continue
         found = route.result_of(problem, searched.stops, route.Solved(edges.tolist(), proven_optimal=False))
-        footprint = found.footprint
-        shared = 100 * max(
-            footprint.intersection(near).area / min(footprint.area, other.footprint.area)
-            for near, other in zip(footprints, taken, strict=True)
-        )
+        shared = _shared(found, footprints, areas)
         if shared <= options.max_shared and found.cost <= limit * (1 + 1e-9) and not found.overlap_area:
             taken.append(replace(found, shared=shared))
+            areas.append(found.footprint.area)
             footprints.append(_with_margin(found, options.min_separation))
             trees.append(KDTree(_samples(graph, edges, dense=True)[0]))
             if len(taken) == options.alternatives:
@@ -80,6 +80,27 @@ def added_to(best: Result, searched: route.Searched, progress: Reporter) -> Resu
     )
     others = tuple(sorted(taken[1:], key=lambda result: result.cost))
     return replace(best, alternatives=others, alternatives_note=reason if len(taken) < options.alternatives else "")
+
+
+def compared_again(best: Result, others: Sequence[Result], options: RouteQuery) -> Result:
+    """After all have been aligned, which changes what they cost and what they share."""
+    taken = [best]
+    for other in sorted(others, key=lambda result: result.cost):
+        near = [_with_margin(each, options.min_separation) for each in taken]
+        shared = _shared(other, near, [each.footprint.area for each in taken])
+        taken.append(replace(other, shared=shared))
+        if shared > options.max_shared or other.cost > best.cost * (1 + options.max_extra / 100):
+            warn(f"Corridor {len(taken)} kept max_shared and max_extra on the grid, but not as an alignment.")
+        if other.cost < best.cost:
+            warn(f"As an alignment, corridor {len(taken)} costs less than the first, which was the grid's best.")
+    return replace(best, alternatives=tuple(taken[1:]))
+
+
+def _shared(found: Result, footprints: Sequence[shapely.Geometry], areas: Sequence[float]) -> float:
+    """The greatest percentage that it has in common with one of some corridors, given with their margins."""
+    own = found.footprint
+    shares = (own.intersection(near).area / min(own.area, area) for near, area in zip(footprints, areas, strict=True))
+    return float(100 * max(shares))
 
 
 def _with_margin(result: Result, metres: float) -> shapely.Geometry:

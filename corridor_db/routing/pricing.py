@@ -16,17 +16,27 @@ from corridor_db.routing.problem import Problem
 from corridor_db.routing.result import Ground, Result, Strip
 from corridor_db.routing.schedule import with_crossings
 from corridor_db.routing.terrain.outcome import on_terrain
-from corridor_db.routing.terrain.profiles import EndHeights, Fitted, NoProfileError, Tick, along_line
+from corridor_db.routing.terrain.profiles import EndHeights, Fitted, NoProfileError, Tick
+from corridor_db.routing.terrain.smoothed import along_line
 
 
 def price_line(
-    problem: Problem, line: Polyline, heights: EndHeights = (None, None), tick: Tick = lambda: None
+    problem: Problem,
+    line: Polyline,
+    heights: EndHeights = (None, None),
+    tick: Tick = lambda: None,
+    *,
+    is_curved: bool = False,
 ) -> Result:
-    """The modes at their true widths along a centre line in grid units."""
+    """The modes at their true widths along a centre line in grid units.
+
+    A profile gets vertical curves if it has a `vertical_radius`, or if `is_curved`.
+    """
     layout, (grid, costs, *_), size = problem.layout, problem.surface, problem.surface.grid.cell_size
     if not shapely.LineString(line).is_simple:
         warn("The centre line crosses itself. The ground there is priced once.")
     strips = strips_along(line, [width / size for width in layout.widths], [gap / size for gap in layout.gaps])
+    middles = {name: parallel_to(line, offset / size) for name, offset in layout.offsets.items()}
     modes: dict[str, Strip] = {}
     for mode, raster, (shape, length) in zip(layout.modes, costs, strips, strict=True):
         cost, barred = price_shape(raster, shape)
@@ -39,6 +49,7 @@ def price_line(
             length=length * size,
             barrier_area=barred * size**2,
             polygon=grid.to_map(shape),
+            centerline=grid.to_map(shapely.LineString(middles[mode.name])),
         )
     laid = LaidLine(line, [shape for shape, _ in strips])
     result = Result(
@@ -53,8 +64,7 @@ def price_line(
         edges=0,
         centerline=grid.to_map(shapely.LineString(line)),
     )
-    result = with_crossings(result, {name: parallel_to(line, offset / size) for name, offset in layout.offsets.items()})
-    return on_terrain(result, _profiles(problem, laid, heights, tick), heights)
+    return on_terrain(with_crossings(result, middles), _profiles(problem, laid, heights, tick, is_curved), heights)
 
 
 def repriced(result: Result) -> Result:
@@ -79,11 +89,13 @@ def refitted(problem: Problem, result: Result, heights: EndHeights, tick: Tick) 
     return result
 
 
-def _profiles(problem: Problem, laid: LaidLine, heights: EndHeights, tick: Tick) -> dict[str, Fitted]:
+def _profiles(
+    problem: Problem, laid: LaidLine, heights: EndHeights, tick: Tick, is_curved: bool = False
+) -> dict[str, Fitted]:
     layout, size, fitted = problem.layout, problem.surface.grid.cell_size, {}
     for lane in layout.graded:
         middle = parallel_to(laid.centerline, layout.offsets[lane.name] / size)
         fitted[lane.name] = along_line(
-            problem, lane, middle, laid.polygons[layout.names.index(lane.name)], heights, tick
+            problem, lane, middle, laid.polygons[layout.names.index(lane.name)], heights, tick, is_curved=is_curved
         )
     return fitted

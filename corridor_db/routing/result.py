@@ -16,7 +16,9 @@ from corridor_db.costs.land import Land
 from corridor_db.costs.length import Length
 from corridor_db.geometry.barrier_layers import BarrierLayer
 from corridor_db.geometry.grid import Grid, Surface
+from corridor_db.geometry.plan import Plan
 from corridor_db.palette import amount
+from corridor_db.routing.curves import Curve
 from corridor_db.routing.grid_query import AvoidedArea
 from corridor_db.routing.problem import Problem
 from corridor_db.routing.terrain.figures import ModeProfile, Section
@@ -40,6 +42,8 @@ class Strip:
     """In percent, if the study has a terrain: that of its profile, or else of the ground under its middle."""
     profile: ModeProfile | None = field(default=None, repr=False)
     polygon: shapely.Geometry = field(repr=False)
+    centerline: shapely.LineString = field(repr=False)
+    """Along its middle."""
 
 
 class Impact(NamedTuple):
@@ -88,6 +92,10 @@ class Figures:
     proven_optimal: bool
     lower_bound: float | None = None
     """No corridor that the search can build costs less. It is the cost if that is proven, and None if unknown."""
+    grid_cost: float | None = None
+    """Of an alignment, what the corridor on the grid cost that it was made from."""
+    curves: tuple[Curve, ...] = field(default=(), repr=False)
+    """Of an alignment's centre line."""
     solver: str
     edges: int
     """How many edges the solver was given."""
@@ -167,6 +175,8 @@ class Result(Figures):
     """Of its route. A priced line has none."""
     sections: Mapping[str, Section] = field(default_factory=dict, repr=False, compare=False)
     """For each mode, if the study has a terrain."""
+    plan: Plan | None = field(default=None, repr=False, compare=False)
+    """An alignment's tangents and arcs."""
     settings: Settings | None = field(default=None, repr=False, compare=False)
     """What repeats it, if a user asked for it."""
 

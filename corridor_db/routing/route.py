@@ -113,6 +113,8 @@ def result_of(problem: Problem, stops: Sequence[Stop], solved: Solved) -> Result
     kit, size, layout = problem.kit, problem.surface.grid.cell_size, problem.layout
     pieces = [kit.pieces[number] for number in problem.graph.placements(solved.edges).pieces]
     drawing, mode_costs = solved.drawing or _draw(problem, solved.edges), problem.graph.mode_costs(solved.edges)
+    path, is_exact = problem.graph.placed(solved.edges), layout.geometry == "true-width"
+    middles = {name: outline.middle(kit, path, mode, is_exact=is_exact) for mode, name in enumerate(layout.names)}
     modes = {}
     for number, (mode, polygon) in enumerate(zip(layout.modes, drawing.polygons, strict=True)):
         built = [heading.widths[number] * size for heading in kit.headings]
@@ -124,6 +126,7 @@ def result_of(problem: Problem, stops: Sequence[Stop], solved: Solved) -> Result
             area=drawing.areas[number],
             length=sum(piece.mode_lengths[number] for piece in pieces) * size,
             polygon=polygon,
+            centerline=problem.surface.grid.to_map(shapely.LineString(middles[mode.name])),
         )
     result = Result(
         ground=Ground.of(problem),
@@ -142,12 +145,7 @@ def result_of(problem: Problem, stops: Sequence[Stop], solved: Solved) -> Result
         edge_ids=tuple(solved.edges),
     )
     fitted = {mode.lane.name: along_route(problem, mode, solved.edges) for mode in graded_modes(problem, stops)}
-    result = on_terrain(result, fitted, (stops[0].height, stops[-1].height))
-    if problem.surface.lines:
-        path = problem.graph.placed(solved.edges)
-        result = with_crossings(
-            result, {name: outline.middle(kit, path, mode) for mode, name in enumerate(layout.names)}
-        )
+    result = with_crossings(on_terrain(result, fitted, (stops[0].height, stops[-1].height)), middles)
     return replace(result, lower_bound=result.cost if solved.proven_optimal else solved.lower_bound)
 
 

@@ -50,10 +50,10 @@ def avoided(kit: Kit, areas: Sequence[Area], rows: int, columns: int, tick: Call
         footprints.append(np.array([_footprint(piece, area.modes) for piece in kit.pieces]))
         triangles, pieces = shapely.get_parts(shapely.constrained_delaunay_triangles(footprints[-1]), return_index=True)
         corners = shapely.get_coordinates(triangles).reshape(-1, 4, 2)
-        segments = _boundary(area.shape)
+        segments = boundary_of(area.shape)
         if (shapely.get_num_geometries(footprints[-1]) > 1).any():
             # A piece in parts can step over a boundary, but not over a second one just inside it as well.
-            segments = np.vstack([segments, _boundary(area.shape.buffer(-1e-4, join_style="mitre"))])
+            segments = np.vstack([segments, boundary_of(area.shape.buffer(-1e-4, join_style="mitre"))])
         # Short calls keep Ctrl-C quick.
         for first in range(0, len(segments), 256):
             tick()
@@ -74,7 +74,7 @@ def _footprint(piece: Piece, modes: Sequence[int]) -> shapely.Geometry:
     return shapely.union_all([*parts, seams]).buffer(-TOUCH, join_style="mitre")
 
 
-def _boundary(shape: shapely.Geometry) -> NDArray[np.float64]:
+def boundary_of(shape: shapely.Geometry) -> NDArray[np.float64]:
     """Rows of (x0, y0, x1, y1). A point is a segment of no length."""
     parts = shapely.get_parts(shapely.get_parts(shape))
     lines = np.concatenate([parts[shapely.get_dimensions(parts) < 2], shapely.get_rings(parts)])

@@ -2,19 +2,28 @@
 
 import zlib
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-_SOURCES = zlib.crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py"))))
+_HERE = Path(__file__).parent
+_WITH_CONSTANTS = "geometry/terrain.py", "geometry/lines.py", "costs/slopes.py"
+
+
+@cache
+def _checksum(*, of_alignments: bool) -> int:
+    """Of all that a kernel may be built from. No other kernel uses those of alignments."""
+    paths = [path for path in sorted(_HERE.rglob("*.py")) if of_alignments or path.parent.name != "align"]
+    return zlib.crc32(b"".join(path.read_bytes() for path in [*paths, *map(_HERE.parent.joinpath, _WITH_CONSTANTS)]))
 
 
 def kernel(function: Function) -> Function:
     """Compile `function` to run without the GIL, and keep the result on disk."""
     # Numba notices a change to a kernel's own file, but not to those of the kernels that it calls.
-    function.__qualname__ += f"_{_SOURCES}"
+    function.__qualname__ += f"_{_checksum(of_alignments='.align.' in function.__module__)}"
     try:
         # For a read-only install, numba falls back on the user's cache folder.
         return cast(Function, numba.njit(function, nogil=True, cache=True, error_model="numpy"))

@@ -14,7 +14,8 @@ from corridor_db import notes
 from corridor_db.errors import CorridorError, InputError
 from corridor_db.geometry.barrier_layers import BarrierLayer
 from corridor_db.progress import Reporter
-from corridor_db.routing import alternatives, route
+from corridor_db.routing import route
+from corridor_db.routing.afterwards import check_options, completed
 from corridor_db.routing.grid_query import GridQuery, on_grid
 from corridor_db.routing.no_route.explain import explaining
 from corridor_db.routing.problem import Problem
@@ -117,13 +118,12 @@ class Answerer:
             with notes.collecting(quietly=True) as noted:
                 request, problem = self._read(claim, progress)
                 grid_query = _query_of(request, problem)
-                alternatives.check(problem, grid_query)
+                check_options(problem, grid_query)
                 with explaining(partial(self._barrier_layers, request), None, progress):
                     searched = route.search(problem, grid_query, progress)
                 band = routes.band_unless_stored(self._db, request.study, searched, self._budget)
                 best = route.result_of(searched.problem, searched.stops, route.in_process(searched))
-                if grid_query.options.alternatives > 1:
-                    best = alternatives.added_to(best, searched, progress)
+                best = completed(best, searched, progress)
             note = " ".join(best.finished([*request.study_notes, *filter(None, [request.note]), *noted]).notes)
 
             with transaction(self._db, tidy=True) as connection:
@@ -199,10 +199,19 @@ def _save(
     answer: routes.Answer,
     best: Result,
 ) -> None:
-    """Save the route of `pgr_dijkstra`, and then the alternatives, whose edges need not be in its band."""
+    """Save the route of `pgr_dijkstra`, and then the alternatives, whose edges need not be in its band.
+
+    An alignment was made from the search's route, which costs the same as that of `pgr_dijkstra`. It has no edges.
+    """
     problem, _, stops, search = searched
-    found = [(route.result_of(problem, stops, routes.solved_by(answer, searched)), answer.edge_costs)]
+    first = best
+    if not best.plan and (answer.edges, answer.proven_optimal) != (list(best.edge_ids), best.proven_optimal):
+        first = route.result_of(problem, stops, routes.solved_by(answer, searched))
+    found = [(first, [] if best.plan else answer.edge_costs)]
     for other in best.alternatives:
+        if other.plan:
+            found.append((other, []))
+            continue
         edges = np.array(other.edge_ids)
         costs = (
             search.edge_costs(edges) if isinstance(search, GradedSearch) else edges_among(problem.graph, edges)["cost"]

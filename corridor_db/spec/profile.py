@@ -12,6 +12,7 @@ from corridor_db.spec.units import Distance, PositiveDistance
 _GRADE = only_if(lambda percent: 0.1 <= percent <= 100, "Give it in percent, from 0.1 to 100: 1 in 50 is 2")
 _SIDE_SLOPE = only_if(lambda run: run <= 100, "Give metres across for each metre of height, up to 100")
 _HEIGHT = only_if(lambda metres: metres <= 1000, "Give up to 1,000 m")
+_RADIUS = only_if(lambda metres: metres <= 100_000, "Give the radius in metres, up to 100,000")
 # TOML has no None with which to take a preset's price away.
 _Price = Annotated[Amount | None, BeforeValidator(lambda value: None if value is False else value)]
 
@@ -33,6 +34,8 @@ class Profile(Strict):
     max_bridge_height: Annotated[Distance, _HEIGHT] = 80.0
     tunnel_per_km: _Price = None
     min_cover: Annotated[Distance, _HEIGHT] = 15.0
+    vertical_radius: Annotated[PositiveDistance, _RADIUS] | None = None
+    """The tightest vertical curve of an alignment or a priced line. The search on the grid does not keep it."""
 
     @model_validator(mode="after")
     def _check_limits(self) -> Self:

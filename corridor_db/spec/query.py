@@ -51,9 +51,18 @@ class RouteQuery(Strict):
     min_separation: Annotated[Distance, Key("alternatives"), _AFTERWARDS] = 0
     """Ground this near another corridor counts as shared with it."""
 
+    align: Annotated[bool | None, _AFTERWARDS] = None
+    """By default, a corridor is aligned if one of the next two is given."""
+    curve_cost: Annotated[Amount | None, Key("alignment"), _AFTERWARDS] = None
+    min_tangent: Annotated[Distance, Key("alignment"), _AFTERWARDS] = 0
+
     method: Annotated[Literal["mltg", "fwla", "thin"], Key("method", "name"), _OWN_STUDY] = "mltg"
     wide_path: Annotated[Literal["mltg", "shirabe", "goncalves", "resample"], Key("method"), _OWN_STUDY] = "mltg"
     composite_weights: Annotated[dict[str, Amount], Key("method"), _OWN_STUDY] = {}
+
+    @property
+    def is_aligned(self) -> bool:
+        return bool(self.model_fields_set & {"curve_cost", "min_tangent"}) if self.align is None else self.align
 
     @property
     def end_heights(self) -> tuple[float | None, float | None]:

@@ -51,7 +51,7 @@ def single_line(shape: shapely.Geometry, name: str) -> shapely.LineString:
     if len(parts) != 1 or parts[0].geom_type != "LineString" or not parts[0].length > 0:
         raise InputError(
             f"{name} is not one line. Give a single line, or parts that join end to start. "
-            "Of the files that route writes, only a GeoPackage has the centre line."
+            "Of the files that route writes, only GeoPackage, LandXML and DXF have the centre line."
         )
     return parts[0]
 

@@ -46,6 +46,10 @@ def settings_from(content: Mapping[str, object], path: Path) -> Settings:
             raise InputError(f"{where} {problem}")
         tables[name] = table
 
+    if "alignment" in content:
+        # Even an empty table asks for one.
+        tables["route"] = {"align": True, **tables["route"]}
+
     sections = {}
     for section, model in SECTIONS.items():
         own = [option for option in options() if option.section == section]

@@ -220,7 +220,8 @@ request = Table(
     _now("submitted_at"),
     *(Column(name, DateTime(timezone=True)) for name in ("started_at", "finished_at")),
     Column("worker", Text),
-    *(Column(name, Double) for name in ("start_height", "end_height", "min_separation")),
+    *(Column(name, Double) for name in ("start_height", "end_height", "min_separation", "curve_cost", "min_tangent")),
+    Column("align", Boolean),
     Column("expires", Boolean, nullable=False, server_default=true()),
     _child_of("study", "study_id"),
     CheckConstraint("state IN ('queued', 'running', 'done', 'failed', 'cancelled')", name="request_has_a_state"),
@@ -261,6 +262,8 @@ saved_route = Table(
     Column("saved_by", Text, nullable=False, server_default=text("SESSION_USER")),
     _now("saved_at"),
     Column("lower_bound", Double),
+    Column("grid_cost", Double),
+    Column("curves", Integer),
     Index("saved_route_of_study", "study_id"),
     Index("one_answer_to_a_request", "request_id", "rank", unique=True),
 )
@@ -273,6 +276,7 @@ saved_mode = Table(
     *_required(Text, "mode"),
     *_required(Double, "width", "cost", "area", "length"),
     *_shapes("GEOMETRY", "geom"),
+    Column("centerline", Geometry(spatial_index=False)),
     _child_of("saved_route", "route_id"),
     Index("saved_mode_of_route", "route_id", "mode_no", unique=True),
 )

@@ -9,8 +9,10 @@ import shapely
 from corridor_db.arrays import Floats
 from corridor_db.geometry.grid import Grid
 from corridor_db.geometry.kit import Polyline
+from corridor_db.geometry.plan import SAGITTA
 from corridor_db.geometry.stations import distances_along, points_at
 from corridor_db.geometry.terrain import BRIDGE, EARTH, STRUCTURES, TUNNEL, Terrain
+from corridor_db.geometry.vertical import Vertical
 from corridor_db.routing.terrain.profiles import Fitted, runs_of
 
 WORKS_TERMS = {"earthworks": EARTH, "bridges": BRIDGE, "tunnels": TUNNEL}
@@ -70,37 +72,35 @@ class Section(NamedTuple):
     formation: Floats | None
     steepest_grade: float | None
     """In percent: the formation's, or else the ground's over one cell. It is None if all that ground is a void."""
+    vertical: Vertical | None = None
 
 
-def section_of(
-    grid: Grid, terrain: Terrain, middle: Polyline, joints: Floats | None = None, heights: Floats | None = None
-) -> Section:
-    """A graded mode has these `heights` at the `joints`, which are metres along its `middle` line."""
+def section_of(grid: Grid, terrain: Terrain, middle: Polyline, vertical: Vertical | None = None) -> Section:
     length = distances_along(middle)[-1]
     cells = np.linspace(0, length, 2 * max(round(length), 1) + 1)
     stations, ground = cells * grid.cell_size, terrain.at(points_at(middle, cells))
-    if joints is not None and heights is not None:
-        steepest = 100 * float(np.abs(np.diff(heights) / np.diff(joints)).max())
-        return Section(stations, ground, np.interp(stations, joints, heights), steepest)
+    if vertical is not None:
+        return Section(stations, ground, vertical.at(stations), 100 * float(np.abs(vertical.grades).max()), vertical)
     grades = 100 * np.abs(ground[2:] - ground[:-2]) / stations[2]
     return Section(stations, ground, None, float(np.nanmax(grades)) if np.isfinite(grades).any() else None)
 
 
 def profile_of(grid: Grid, fitted: Fitted) -> ModeProfile:
     works, stretches, bounds = fitted.works, fitted.stretches, fitted.bounds
-    joints, vertices = bounds[fitted.course.first_station], distances_along(fitted.middle) * grid.cell_size
-    # Only the joints at which the grade changes.
-    grades = np.diff(fitted.heights) / np.diff(joints)
-    breaks = np.union1d(vertices, joints[1:-1][np.abs(np.diff(grades)) > 1e-12])
+    near, in_plan = _SAME_VERTEX * grid.cell_size, distances_along(fitted.middle) * grid.cell_size
+    # Of two that are too close, the one in plan stays. Without it the line would be shorter, and so steeper.
+    rises = fitted.vertical.vertices(SAGITTA / 2)
+    breaks = np.union1d(
+        in_plan, rises[np.searchsorted(in_plan, rises - near) == np.searchsorted(in_plan, rises + near)]
+    )
 
     def line_between(start: float, end: float) -> shapely.LineString:
-        near = _SAME_VERTEX * grid.cell_size
         inner = breaks[(breaks > start + near) & (breaks < end - near)]
         stations = np.concatenate([[start], inner[np.diff(inner, prepend=-np.inf) > near], [end]])
         plan = shapely.get_coordinates(
             grid.to_map(shapely.LineString(points_at(fitted.middle, stations / grid.cell_size)))
         )
-        return shapely.LineString(np.column_stack([plan, np.interp(stations, joints, fitted.heights)]))
+        return shapely.LineString(np.column_stack([plan, fitted.vertical.at(stations)]))
 
     costs, names = works.costs * stretches, {bit: name for name, bit in STRUCTURES.items()}
     structures = tuple(

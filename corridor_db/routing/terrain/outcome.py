@@ -20,8 +20,10 @@ def on_terrain(result: Result, fitted: Mapping[str, Fitted], wanted: EndHeights)
     centre, modes, sections = np.array(grid.to_grid(result.centerline).coords), {}, {}
     for name, strip in result.modes.items():
         if own := fitted.get(name):
-            section = section_of(grid, terrain, own.middle, own.bounds[own.course.first_station], own.heights)
-            for key, asked, height in zip(("start_height", "end_height"), wanted, own.heights[[0, -1]], strict=True):
+            section = section_of(grid, terrain, own.middle, own.vertical)
+            for key, asked, height in zip(
+                ("start_height", "end_height"), wanted, own.vertical.heights[[0, -1]], strict=True
+            ):
                 if asked is not None and abs(height - asked) > 0.005:
                     warn(f"For {key}, {name} takes the nearest of its levels, at {height:,.2f} m.")
         else:

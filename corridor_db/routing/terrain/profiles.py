@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 
 from corridor_db.arrays import Floats, Ints
 from corridor_db.errors import NoRouteError
@@ -14,9 +15,10 @@ from corridor_db.geometry.kit import Polyline, length_of
 from corridor_db.geometry.stations import Stations, count_for, points_at, stations_along, stations_over
 from corridor_db.geometry.stencil import stencils_over
 from corridor_db.geometry.terrain import ANY_WORKS
+from corridor_db.geometry.vertical import Vertical
 from corridor_db.routing.problem import Problem
 from corridor_db.routing.terrain.ends import Graded, end_heights
-from corridor_db.search.heights.along import Course, Works, best_levels, course_of, lack_headroom, works_along
+from corridor_db.search.heights.along import Course, Works, best_levels, course_of, lack_headroom, works_along, works_at
 from corridor_db.search.heights.works import FINE, rates_of
 from corridor_db.spec.layout import Lane
 
@@ -45,10 +47,17 @@ class Fitted:
     levels: Ints
     bottom: float
     step: float
+    curved: Vertical | None = None
+    """Grades and vertical curves, if it has those in place of its levels."""
+
+    @cached_property
+    def vertical(self) -> Vertical:
+        joints = self.bounds[self.course.first_station]
+        return self.curved or Vertical.without_curves(joints, self.bottom + self.levels * self.step)
 
     @property
-    def heights(self) -> Floats:
-        return self.bottom + self.levels * self.step
+    def stations(self) -> Floats:
+        return self.bounds[:-1] + self.stretches / 2
 
     @cached_property
     def stretches(self) -> Floats:
@@ -64,7 +73,28 @@ class Fitted:
     def works(self) -> Works:
         assert self.lane.profile is not None
         by_volume = self.lane.profile.model_copy(update={"cut_per_m3": 1.0, "fill_per_m3": 1.0})
-        return works_along(self.course, self.levels, rates_of(by_volume, self.lane.formation, self.step))
+        volumes = rates_of(by_volume, self.lane.formation, self.step)
+        if self.curved is None:
+            return works_along(self.course, self.levels, volumes)
+        levels = (self.curved.at(self.stations) - self.bottom) / self.step
+        return works_at(self.course, levels - self.course.ground, volumes)
+
+    @property
+    def crossing_stations(self) -> Floats:
+        """Of the course's crossings that need headroom."""
+        joints = self.bounds[self.course.first_station]
+        return np.asarray(np.interp(self.course.headrooms[:, :2].sum(axis=1), np.arange(len(joints)), joints))
+
+    @property
+    def lacks_headroom(self) -> NDArray[np.bool_]:
+        if self.curved is None:
+            return lack_headroom(self.course, self.levels)
+        ground, headroom = self.course.headrooms[:, 2:].T * self.step
+        return np.asarray(np.abs(self.curved.at(self.crossing_stations) - self.bottom - ground) < headroom - 1e-5)
+
+    @property
+    def fits(self) -> bool:
+        return bool(self.works.kinds.all() and not self.lacks_headroom.any())
 
     @property
     def span_costs(self) -> Floats:
@@ -82,19 +112,14 @@ def along_route(problem: Problem, mode: Graded, edges: Sequence[int] | Ints, tic
     cells, last = rows * graph.columns + columns, kit.pieces[numbers[-1]]
     start = mode.level_at(0, cells[0] * len(kit.headings) + kit.pieces[numbers[0]].heading_in)
     end = mode.level_at(1, (cells[-1] + graph.tables.jump[numbers[-1]]) * len(kit.headings) + last.heading_out)
-    return _fit(
-        problem,
-        Fitted(mode.lane, middle, course, np.array([start, end]), lattice.bottom, lattice.step),
-        lattice.levels,
-        tick,
-        is_route=True,
-    )
+    ends = Fitted(mode.lane, middle, course, np.array([start, end]), lattice.bottom, lattice.step)
+    return checked_fit(_closest(problem, ends, lattice.levels, tick, is_route=True))
 
 
-def along_line(
+def closest_along(
     problem: Problem, lane: Lane, middle: Polyline, polygon: shapely.Geometry, wanted: EndHeights, tick: Tick
-) -> Fitted:
-    """`middle` and `polygon` are the mode's, in grid units."""
+) -> tuple[Fitted, float]:
+    """The best profile on levels or the closest to one, and the exact height of its end. Shapes are in grid units."""
     terrain, size, profile = problem.surface.terrain, problem.surface.grid.cell_size, lane.profile
     assert terrain is not None
     assert profile is not None
@@ -112,12 +137,15 @@ def along_line(
     # A trace under the limit, so that rounding in the output's coordinates cannot take a grade over it.
     climb = profile.max_grade / 100 * metres / spans * (1 - 1e-6)
     most = min(max(math.ceil(climb / _LEVEL), _FEWEST_LEVELS), _MOST_LEVELS)
-    step, known = climb / most, np.concatenate([ground[np.isfinite(ground)], [start, end]])
+    # Annealing would make another profile of the least difference. Rounding hides those that a file adds to a line.
+    step, stretch = (float(f"{value:.9g}") for value in (climb / most, stations.stretch * size))
+    start, end = round(start, 6), round(end, 6)
+    known = np.concatenate([ground[np.isfinite(ground)], [start, end]])
     bottom = start - math.ceil((start - known.min() + profile.max_cut) / step) * step
     course = Course(
         rates=rates_of(profile, lane.formation, step),
         first_station=np.arange(spans + 1) * each,
-        stretch=np.full(spans, stations.stretch * size),
+        stretch=np.full(spans, stretch),
         climb_count=np.full(spans, 2 * most + 1),
         climbs=np.tile(np.arange(-most, most + 1), (spans, 1)),
         ground=np.rint((ground - bottom) / step * FINE) / FINE,
@@ -126,7 +154,13 @@ def along_line(
     )
     ends = np.rint((np.array([start, end]) - bottom) / step).astype(np.int64)
     levels = math.ceil((known.max() + profile.highest - bottom) / step) + 1
-    return _fit(problem, Fitted(lane, middle, course, ends, bottom, step), levels, tick, is_route=False)
+    return _closest(problem, Fitted(lane, middle, course, ends, bottom, step), levels, tick, is_route=False), end
+
+
+def checked_fit(fitted: Fitted) -> Fitted:
+    if not fitted.fits:
+        raise NoProfileError(f"No profile of {fitted.lane.name!r} fits this line. {_failures(fitted)}")
+    return fitted
 
 
 def runs_of(values: Ints) -> list[tuple[int, int]]:
@@ -164,17 +198,14 @@ def _headrooms(problem: Problem, fitted: Fitted, *, is_route: bool) -> Floats:
     return np.column_stack([whole, spans - whole, (ground - fitted.bottom) / fitted.step, metres[kept] / fitted.step])
 
 
-def _fit(problem: Problem, ends: Fitted, count: int, tick: Tick, *, is_route: bool) -> Fitted:
+def _closest(problem: Problem, ends: Fitted, count: int, tick: Tick, *, is_route: bool) -> Fitted:
     """`ends` has only the first and the last level. There are `count` levels."""
     lane, (start, end) = ends.lane, ends.levels.tolist()
     assert lane.profile is not None
     course = ends.course._replace(headrooms=_headrooms(problem, ends, is_route=is_route))
     for lenient in False, True:
         if (levels := best_levels(course, start, end, count, tick, lenient=lenient)) is not None:
-            fitted = Fitted(lane, ends.middle, course, levels, ends.bottom, ends.step)
-            if fitted.works.kinds.all() and not lack_headroom(course, levels).any():
-                return fitted
-            raise NoProfileError(f"No profile of {lane.name!r} fits this line. {_failures(fitted)}")
+            return Fitted(lane, ends.middle, course, levels, ends.bottom, ends.step)
     rise, length = abs(end - start) * ends.step, ends.bounds[-1]
     raise NoProfileError(
         f"No profile of {lane.name!r} fits this line: its ends differ by {rise:,.1f} m in height, and from station 0 "
@@ -204,9 +235,7 @@ def _failures(fitted: Fitted) -> str:
         }
         if causes[first] != fits:
             found.append(f"{fitted.bounds[first]:,.0f} to {fitted.bounds[last]:,.0f} m, where {what[causes[first]]}")
-    joints = fitted.bounds[course.first_station]
-    for span, share, _, headroom in course.headrooms[lack_headroom(course, fitted.levels)]:
-        station = np.interp(span + share, np.arange(len(joints)), joints)
+    for station, headroom in np.column_stack([fitted.crossing_stations, course.headrooms[:, 3]])[fitted.lacks_headroom]:
         found.append(f"{station:,.0f} m, where it cannot keep a headroom of {headroom * fitted.step:g} m")
     more = [f"and at {len(found) - _MOST_NAMED} more"] * (len(found) > _MOST_NAMED)
     remedies = ["Move the line there"]
@@ -214,4 +243,5 @@ def _failures(fitted: Fitted) -> str:
         remedies.append("give it heights from a larger or a filled elevation model")
     if (causes > void).any() or not causes.any():
         remedies += ["raise max_grade or the limits of cut and fill", "give prices for bridges and tunnels"]
+    remedies += ["lower vertical_radius"] * bool(fitted.curved)
     return f"The closest one fails at the stations {'; '.join(found[:_MOST_NAMED] + more)}. {', or '.join(remedies)}."

@@ -202,6 +202,11 @@ def works_along(course: Course, levels: Ints, volumes: Rates) -> Works:
     within = np.arange(len(course.ground)) - np.repeat(course.first_station[:-1], counts)
     rises = (within + 0.5) / np.repeat(counts, counts) * np.repeat(np.diff(levels), counts)
     heights = np.repeat(levels[:-1], counts) + np.rint(rises * FINE) / FINE - course.ground
+    return works_at(course, heights, volumes)
+
+
+def works_at(course: Course, heights: Floats, volumes: Rates) -> Works:
+    """For any profile, by its `heights` above the ground at the stations."""
     works = Works(np.empty(len(heights), np.int64), np.empty_like(heights), heights, *np.zeros((2, len(heights))))
     _fill_in(course, volumes, works)
     return works

@@ -87,7 +87,7 @@ BEGIN
 
             ('request saved_route', 'name', 'What the user called it'),
             ('request', 'line', 'The origin, any via points and the destination, in the study''s CRS'),
-            ('request', 'avoid avoid_modes start_heading end_heading alternatives max_shared max_extra start_height end_height min_separation', 'As given to corridor.submit'),
+            ('request', 'avoid avoid_modes start_heading end_heading alternatives max_shared max_extra start_height end_height min_separation align curve_cost min_tangent', 'As given to corridor.submit'),
             ('request', 'state', 'queued, running, done, failed or cancelled'),
             ('request', 'tries', 'How many times a worker has started on it'),
             ('request', 'stage progress', 'What its worker is doing, and the share of that which is done'),
@@ -119,6 +119,8 @@ BEGIN
             ('saved_mode saved_profile saved_structure', 'route_id', 'The route that it is part of'),
             ('saved_mode saved_profile saved_structure', 'mode', 'The mode''s name'),
             ('saved_mode', 'cost', 'The mode''s cost of land'),
+            ('saved_route', 'grid_cost curves', 'Of an alignment: the cost of the corridor on the grid, and its number of curves'),
+            ('saved_mode', 'centerline', 'Along its middle, in the study''s CRS. Routes saved before version 0.4 have none'),
             ('saved_mode', 'area', 'In square metres'),
             ('saved_profile saved_structure', 'geom', 'The mode''s middle line in the study''s CRS, with the height of its formation in metres'),
             ('saved_profile', 'steepest_grade', 'In percent'),

@@ -19,11 +19,13 @@ LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT AS $$
     ) AS route (route_fields, route_join),
     LATERAL (VALUES
         ('extents', 's.id, s.name AS study, s.version, s.cell_size, s.loaded_at', 'ST_Segmentize(s.extent, 100 * s.dx)', 'Polygon', '', NULL),
-        ('routes', route_fields, 'r.geom', 'MultiPolygon', route_join, 'r.lower_bound'),
-        ('centerlines', route_fields, 'r.centerline', 'LineString', route_join, 'r.lower_bound'),
+        ('routes', route_fields, 'r.geom', 'MultiPolygon', route_join, 'r.lower_bound, r.grid_cost, r.curves'),
+        ('centerlines', route_fields, 'r.centerline', 'LineString', route_join, 'r.lower_bound, r.grid_cost, r.curves'),
         ('modes', 'm.id, s.name AS study, m.route_id, r.name, r.request_id, r.rank, m.mode_no, m.mode, m.width, m.cost, m.area, '
                   'm.length, r.proven_optimal, r.overlap_area',
          'm.geom', 'MultiPolygon', route_join || ' JOIN corridor.saved_mode AS m ON m.route_id = r.id', NULL),
+        ('mode_centerlines', 'm.id, s.name AS study, m.route_id, r.name, r.request_id, r.rank, m.mode_no, m.mode, m.width, m.length',
+         'm.centerline', 'LineString', route_join || ' JOIN corridor.saved_mode AS m ON m.route_id = r.id AND m.centerline IS NOT NULL', NULL),
         ('profiles', 'p.id, s.name AS study, p.route_id, r.name, r.request_id, r.rank, p.mode_no, p.mode, p.steepest_grade, '
                      'p.cut_volume, p.fill_volume, p.cut_volume - p.fill_volume AS balance, p.bridge_length, p.tunnel_length, '
                      'p.earthworks_cost, p.bridges_cost, p.tunnels_cost',
@@ -36,7 +38,7 @@ LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT AS $$
                      'r.cost, r.id AS route_id, q.tries, q.submitted_by, q.submitted_at, q.finished_at',
          'q.line', 'LineString',
          'JOIN corridor.request AS q ON q.study_id = s.id LEFT JOIN corridor.saved_route AS r ON r.request_id = q.id AND r.rank = 1',
-         'q.started_at, q.worker, q.start_height, q.end_height')
+         'q.started_at, q.worker, q.start_height, q.end_height, q.align')
     ) AS layer (kind, fields, shape, shape_type, joins, later_fields)
 $$;
 
@@ -81,7 +83,7 @@ BEGIN
     PERFORM corridor._make_layer('corridor_layers', view_name, kind, query, s.id),
             corridor._set_style(view_name, CASE WHEN kind = 'modes' THEN mode_style
                                                 WHEN kind = 'structures' THEN structure_style
-                                                WHEN kind IN ('centerlines', 'requests', 'profiles') THEN line_style END)
+                                                WHEN kind IN ('centerlines', 'mode_centerlines', 'requests', 'profiles') THEN line_style END)
     FROM corridor._layer_queries(s.id, s.srid), concat(corridor._layer_prefix(s), replace(kind, 'extents', 'extent')) AS view_name
     WHERE kind NOT IN ('profiles', 'structures') OR corridor._is_graded(s);
 END $$;

@@ -24,6 +24,25 @@ LANGUAGE sql STABLE SET search_path FROM CURRENT AS $$
     JOIN corridor.piece AS k ON k.study_id = s.id AND k.piece_no = p.piece_no
 $$;
 
+-- A mode's sides pair up vertex by vertex. In the other geometries they may be staircases, and only their ends do.
+CREATE OR REPLACE FUNCTION corridor._mode_centerlines(s corridor.study, edges bigint[]) RETURNS TABLE (mode_no integer, geom geometry)
+LANGUAGE sql STABLE SET search_path FROM CURRENT SET jit = off AS $$
+    WITH placed AS MATERIALIZED (
+        SELECT * FROM corridor._placed(s, edges)
+    ), middles AS MATERIALIZED (
+        SELECT t.mode_no, t.piece_no, CASE WHEN s.settings ->> 'geometry' = 'true-width' THEN (
+            SELECT ST_MakeLine(ST_Centroid(ST_Collect(point.geom, ST_PointN(t.right_side, point.path[1]))) ORDER BY point.path)
+            FROM ST_DumpPoints(t.left_side) AS point
+        ) ELSE ST_MakeLine(ST_Centroid(ST_Collect(ST_StartPoint(t.left_side), ST_StartPoint(t.right_side))),
+                           ST_Centroid(ST_Collect(ST_EndPoint(t.left_side), ST_EndPoint(t.right_side)))) END AS line
+        FROM corridor.stencil AS t
+        WHERE t.study_id = s.id AND t.piece_no IN (SELECT piece_no FROM placed)
+    )
+    SELECT m.mode_no, corridor._to_map(s, corridor._join(array_agg(ST_Translate(m.line, p.x, p.y) ORDER BY p.seq)))
+    FROM placed AS p JOIN middles AS m USING (piece_no)
+    GROUP BY m.mode_no
+$$;
+
 -- A row for each mode. Without the stored `edge_costs`, the total is that of the basic three terms.
 CREATE OR REPLACE FUNCTION corridor._draw(s corridor.study, edges bigint[], edge_costs float8[])
 RETURNS TABLE (

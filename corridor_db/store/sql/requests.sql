@@ -1,11 +1,31 @@
 -- Asking a worker for a route. Everything is checked and converted here, so a worker reads only numbers.
 
+CREATE OR REPLACE FUNCTION corridor._is_aligned(s corridor.study, align boolean, curve_cost float8, min_tangent float8) RETURNS boolean
+LANGUAGE plpgsql STABLE SET search_path FROM CURRENT AS $$
+DECLARE
+    has_options boolean := coalesce(curve_cost, min_tangent) IS NOT NULL;
+BEGIN
+    IF curve_cost NOT BETWEEN 0 AND 1e29 OR min_tangent NOT BETWEEN 0 AND 1e9 THEN
+        RAISE invalid_parameter_value USING
+            MESSAGE = CASE WHEN min_tangent NOT BETWEEN 0 AND 1e9 THEN 'min_tangent is ' || min_tangent ELSE 'curve_cost is ' || curve_cost END,
+            HINT = 'Give a finite number, 0 or more.';
+    ELSIF has_options AND NOT align THEN
+        RAISE invalid_parameter_value USING
+            MESSAGE = 'curve_cost and min_tangent do nothing without an alignment', HINT = 'Pass align => true, or leave them out.';
+    ELSIF coalesce(align, has_options) AND s.settings ->> 'geometry' <> 'true-width' THEN
+        RAISE invalid_parameter_value USING
+            MESSAGE = format('The %s geometry cannot be combined with an alignment', s.settings ->> 'geometry'),
+            HINT = 'Load the study with the true-width geometry.';
+    END IF;
+    RETURN coalesce(align, has_options);
+END $$;
+
 -- Planners can call this directly, so it checks everything itself. Like every function with raised rights, it takes
 -- only plain types: converting a value of the caller's own type would run the caller's code with those rights.
 CREATE OR REPLACE FUNCTION corridor._submit(
     study text, origin geometry, destination geometry, via geometry, avoid geometry, start_heading text, end_heading text,
     avoid_modes text[], name text, alternatives integer, max_shared float8, max_extra float8, start_height float8, end_height float8,
-    min_separation float8)
+    min_separation float8, align boolean, curve_cost float8, min_tangent float8)
 RETURNS integer
 LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT AS $$
 BEGIN
@@ -19,6 +39,7 @@ BEGIN
     BEGIN
         PERFORM corridor._heading(s, start_heading), corridor._heading(s, end_heading), corridor._modes(s, avoid, avoid_modes),
                 corridor._check_alternatives(alternatives, max_shared, max_extra, min_separation), corridor._heights(s, start_height, end_height);
+        align := corridor._is_aligned(s, align, curve_cost, min_tangent);
         IF alternatives > 1 AND ST_NPoints(places) > 2 THEN
             RAISE invalid_parameter_value USING
                 MESSAGE = 'Alternatives cannot be combined with via points', HINT = 'Ask for one or the other.';
@@ -37,9 +58,10 @@ BEGIN
 
         INSERT INTO corridor.request (
             study_id, name, line, avoid, avoid_modes, start_heading, end_heading, alternatives, max_shared, max_extra,
-            start_height, end_height, min_separation, note)
+            start_height, end_height, min_separation, align, curve_cost, min_tangent, note)
         VALUES (s.id, name, corridor._to_map(s, places), CASE WHEN area IS NOT NULL THEN avoid END, avoid_modes,
                 start_heading, end_heading, alternatives, max_shared, max_extra, start_height, end_height, nullif(min_separation, 0),
+                nullif(align, false), curve_cost, min_tangent,
                 CASE WHEN area IS NULL AND NOT ST_IsEmpty(avoid) THEN 'The area to avoid lies outside the study. Check its SRID.' END)
         RETURNING id INTO number;
         INSERT INTO corridor_queue.pgqueuer (priority, status, entrypoint, payload)
@@ -55,11 +77,13 @@ CREATE OR REPLACE FUNCTION corridor.submit(
     study text, origin geometry, destination geometry, via geometry DEFAULT NULL, avoid geometry DEFAULT NULL,
     start_heading anycompatible DEFAULT NULL, end_heading anycompatible DEFAULT NULL, avoid_modes text[] DEFAULT NULL,
     name text DEFAULT NULL, alternatives integer DEFAULT 1, max_shared float8 DEFAULT 50, max_extra float8 DEFAULT 20,
-    start_height float8 DEFAULT NULL, end_height float8 DEFAULT NULL, min_separation float8 DEFAULT 0)
+    start_height float8 DEFAULT NULL, end_height float8 DEFAULT NULL, min_separation float8 DEFAULT 0,
+    align boolean DEFAULT NULL, curve_cost float8 DEFAULT NULL, min_tangent float8 DEFAULT NULL)
 RETURNS integer
 LANGUAGE sql SET search_path FROM CURRENT AS $$
     SELECT corridor._submit(study, origin, destination, via, avoid, start_heading::text, end_heading::text, avoid_modes,
-                            name, alternatives, max_shared, max_extra, start_height, end_height, min_separation)
+                            name, alternatives, max_shared, max_extra, start_height, end_height, min_separation,
+                            align, curve_cost, min_tangent)
 $$;
 
 COMMENT ON FUNCTION corridor.submit IS
@@ -143,7 +167,8 @@ BEGIN
             coalesce((SELECT name FROM corridor.study WHERE id = TG_ARGV[0]::integer), NEW.study),
             ST_StartPoint(NEW.geom), ST_EndPoint(NEW.geom), via, name => NEW.name,
             start_heading => nullif(NEW.start_heading, ''), end_heading => nullif(NEW.end_heading, ''),
-            alternatives => coalesce(NEW.alternatives, 1), start_height => NEW.start_height, end_height => NEW.end_height);
+            alternatives => coalesce(NEW.alternatives, 1), start_height => NEW.start_height, end_height => NEW.end_height,
+            align => NEW.align);
         NEW.state := 'queued';
     ELSIF TG_OP = 'UPDATE' AND NEW.state IS DISTINCT FROM 'cancelled' OR NOT corridor.cancel(OLD.id) THEN
         RAISE object_not_in_prerequisite_state USING

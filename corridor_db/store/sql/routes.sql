@@ -52,29 +52,55 @@ $$;
 COMMENT ON FUNCTION corridor.path IS
     'The terminals of the cheapest corridor in order, each with the piece that leaves it. The last has none.';
 
--- `works` is what only Python knows of the route: each term apart, a lower bound, profiles and structures.
+CREATE OR REPLACE FUNCTION corridor.mode_centerlines(
+    study text, origin geometry, destination geometry, via geometry DEFAULT NULL, avoid geometry DEFAULT NULL,
+    start_heading anycompatible DEFAULT NULL, end_heading anycompatible DEFAULT NULL, avoid_modes text[] DEFAULT NULL,
+    start_height float8 DEFAULT NULL, end_height float8 DEFAULT NULL)
+RETURNS TABLE (mode_no integer, mode text, proven_optimal boolean, geom geometry)
+LANGUAGE sql STABLE ROWS 3 SET search_path FROM CURRENT AS $$
+    SELECT m.mode_no, m.name, r.proven_optimal, line.geom
+    FROM corridor._study(study) AS s,
+         corridor._ask(s, origin, destination, via, avoid, start_heading::text, end_heading::text, avoid_modes, start_height, end_height) AS r,
+         corridor._mode_centerlines(s, r.edges) AS line, corridor.mode AS m
+    WHERE m.study_id = s.id AND m.mode_no = line.mode_no
+    ORDER BY m.mode_no
+$$;
+
+COMMENT ON FUNCTION corridor.mode_centerlines IS 'The line along the middle of each mode of the corridor that corridor.route gives.';
+
+-- `works` is what only Python knows of the route: each term apart, a lower bound, profiles and structures. An alignment
+-- has no edges, and its `works` also hold what would be drawn from them.
 CREATE OR REPLACE FUNCTION corridor._save(
     s corridor.study, edges bigint[], edge_costs float8[], works jsonb, proven boolean, route_name text, query jsonb,
     request integer, place integer)
 RETURNS integer
 LANGUAGE sql SET search_path FROM CURRENT AS $$
     WITH drawn AS MATERIALIZED (
-        SELECT * FROM corridor._draw(s, edges, edge_costs)
+        SELECT mode_no, mode, width, cost, area, length, d.geom, line.geom AS centerline,
+               total_cost, total_length, bends, bend_cost, length_cost, overlap_area, costs
+        FROM corridor._draw(s, edges, edge_costs) AS d JOIN corridor._mode_centerlines(s, edges) AS line USING (mode_no)
+        UNION ALL
+        SELECT mode_no, mode, width, m.cost, area, m.length, ST_SetSRID(m.geom, s.srid), ST_SetSRID(m.centerline, s.srid),
+               r.cost, r.length, bends, bend_cost, length_cost, overlap_area, costs
+        FROM jsonb_populate_recordset(NULL::corridor.saved_mode, works -> 'modes') AS m,
+             jsonb_populate_record(NULL::corridor.saved_route, works -> 'alignment') AS r
     ), saved AS (
         INSERT INTO corridor.saved_route (
             study_id, study_version, name, request_id, rank, settings, cost, costs, bends, bend_cost, length_cost, length,
-            overlap_area, proven_optimal, centerline, geom, saved_by, lower_bound)
+            overlap_area, proven_optimal, centerline, geom, saved_by, lower_bound, grid_cost, curves)
         SELECT s.id, s.version, route_name, request, place,
                s.settings || jsonb_build_object('fingerprint', s.fingerprint) || jsonb_strip_nulls(query),
                total_cost, coalesce(works -> 'costs', costs), bends, bend_cost, length_cost, total_length, overlap_area, proven,
-               corridor._centerline(s, edges), (SELECT ST_Multi(ST_Union(geom ORDER BY mode_no)) FROM drawn),
+               coalesce(ST_SetSRID((works #>> '{alignment, centerline}')::geometry, s.srid), corridor._centerline(s, edges)),
+               (SELECT ST_Multi(ST_Union(geom ORDER BY mode_no)) FROM drawn),
                coalesce((SELECT submitted_by FROM corridor.request AS q WHERE q.id = request), session_user),
-               CASE WHEN proven THEN total_cost ELSE (works ->> 'lower_bound')::float8 END
+               CASE WHEN proven THEN total_cost ELSE (works ->> 'lower_bound')::float8 END,
+               (works #>> '{alignment, grid_cost}')::float8, (works #>> '{alignment, curves}')::integer
         FROM drawn WHERE mode_no = 1
         RETURNING id
     ), modes AS (
-        INSERT INTO corridor.saved_mode (route_id, mode_no, mode, width, cost, area, length, geom)
-        SELECT saved.id, mode_no, mode, width, cost, area, length, ST_Multi(geom) FROM saved, drawn ORDER BY mode_no
+        INSERT INTO corridor.saved_mode (route_id, mode_no, mode, width, cost, area, length, geom, centerline)
+        SELECT saved.id, mode_no, mode, width, cost, area, length, ST_Multi(geom), centerline FROM saved, drawn ORDER BY mode_no
     ), profiles AS (
         INSERT INTO corridor.saved_profile (
             route_id, mode_no, mode, steepest_grade, cut_volume, fill_volume, bridge_length, tunnel_length,

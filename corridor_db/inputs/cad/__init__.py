@@ -1,0 +1,1 @@
+"""Reading a centre line from the files of CAD programs: LandXML and DXF."""

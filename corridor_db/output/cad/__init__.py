@@ -1,0 +1,1 @@
+"""Alignments as files for CAD and BIM programs: LandXML, DXF and IFC."""

@@ -1,0 +1,78 @@
+"""KMZ for Google Earth: the modes in their colours, the centre lines, stations and curves, all on the ground."""
+
+import zipfile
+from html import escape
+from pathlib import Path
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+import shapely
+
+from corridor_db.output.cad.axes import CENTERLINE, is_in_feet, marked_stations, plan_of, station_text
+from corridor_db.output.vectors import in_degrees
+from corridor_db.output.xml_text import xml_text
+from corridor_db.palette import amount, colour_of
+from corridor_db.routing.result import Result
+
+_WHITE = "#ffffff"
+
+
+def write(best: Result, path: Path) -> None:
+    root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
+    document = _named(root, "Document", path.stem)
+    for rank, result in enumerate([best, *best.alternatives], 1):
+        _add_corridor(_named(document, "Folder", f"alternative {rank}") if rank > 1 else document, result)
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("doc.kml", tostring(root, "utf-8", xml_declaration=True))
+
+
+def _add_corridor(parent: Element, result: Result) -> None:
+    def add(folder: Element, name: str, about: str, shape: shapely.Geometry, colour: str = _WHITE) -> None:
+        assert result.crs is not None
+        mark = _named(folder, "Placemark", name)
+        # A description is HTML.
+        SubElement(mark, "description").text = escape(about)
+        _add_style(SubElement(mark, "Style"), colour)
+        parts = shapely.get_parts(in_degrees([shape], result.crs)[0])
+        holder = SubElement(mark, "MultiGeometry") if len(parts) > 1 else mark
+        for part in parts:
+            _add_shape(holder, part)
+
+    modes, lines = (_named(parent, "Folder", name) for name in ("modes", "centerlines"))
+    add(lines, CENTERLINE, f"{result.length:,.0f} m long, costing {amount(result.cost)}", result.centerline)
+    for number, strip in enumerate(result.modes.values()):
+        about = f"{strip.width:g} m wide and {strip.length:,.0f} m long, on land costing {amount(strip.cost)}"
+        add(modes, strip.name, about, strip.polygon, colour_of(number))
+        add(lines, strip.name, about, strip.centerline, colour_of(number))
+    plan, folder = plan_of(result), _named(parent, "Folder", "stations")
+    stations = marked_stations(plan)[::10]
+    for station, point in zip(stations, plan.at(stations)[0], strict=True):
+        add(folder, station_text(station, in_feet=is_in_feet(result)), "", shapely.Point(point))
+    if result.curves:
+        folder = _named(parent, "Folder", "curves")
+        for number, curve in enumerate(result.curves, 1):
+            about = f"Radius {curve.radius:,.0f} m, from station {curve.start:,.0f} to {curve.end:,.0f} m"
+            add(folder, f"PI {number}", about, curve.point)
+
+
+def _named(parent: Element, tag: str, name: str) -> Element:
+    element = SubElement(parent, tag)
+    SubElement(element, "name").text = xml_text(name)
+    return element
+
+
+def _add_style(style: Element, colour: str) -> None:
+    SubElement(SubElement(style, "IconStyle"), "scale").text = "0.5"
+    # KML has the opacity first, and then blue, green and red.
+    for tag, opacity in ("LineStyle", "ff"), ("PolyStyle", "99"):
+        SubElement(SubElement(style, tag), "color").text = opacity + colour[5:7] + colour[3:5] + colour[1:3]
+
+
+def _add_shape(parent: Element, shape: shapely.Geometry) -> None:
+    element = SubElement(parent, shape.geom_type)
+    if shape.geom_type == "Polygon":
+        for number, ring in enumerate(shapely.get_rings(shapely.orient_polygons(shape))):
+            _add_shape(SubElement(element, "innerBoundaryIs" if number else "outerBoundaryIs"), ring)
+        return
+    if shape.geom_type == "LineString":
+        SubElement(element, "tessellate").text = "1"
+    SubElement(element, "coordinates").text = " ".join(f"{x:.9f},{y:.9f}" for x, y in shapely.get_coordinates(shape))

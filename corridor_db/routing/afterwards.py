@@ -1,0 +1,35 @@
+"""What a query asks for once its best route is found: alternatives, and then alignments."""
+
+from corridor_db.errors import InputError
+from corridor_db.notes import warn
+from corridor_db.progress import Reporter
+from corridor_db.routing import alternatives
+from corridor_db.routing.grid_query import GridQuery
+from corridor_db.routing.problem import Problem
+from corridor_db.routing.result import Result
+from corridor_db.routing.route import Searched
+
+
+def check_options(problem: Problem, query: GridQuery) -> None:
+    """Before the search, so that it is not wasted."""
+    alternatives.check(problem, query)
+    layout = problem.layout
+    if query.options.is_aligned and layout.geometry != "true-width":
+        raise InputError(
+            f"The {layout.geometry} geometry cannot be combined with an alignment. Use the true-width geometry."
+        )
+    for lane in layout.graded:
+        if lane.profile and lane.profile.vertical_radius and not query.options.is_aligned:
+            warn(f"{lane.name} keeps its vertical_radius only in an alignment. Add --align.")
+
+
+def completed(best: Result, searched: Searched, progress: Reporter) -> Result:
+    options = searched.query.options
+    if options.alternatives > 1:
+        best = alternatives.added_to(best, searched, progress)
+    if not options.is_aligned:
+        return best
+    from corridor_db.routing.align.aligned import aligned
+
+    first, *others = (aligned(searched.problem, searched.query, each, progress) for each in (best, *best.alternatives))
+    return alternatives.compared_again(first, others, options)

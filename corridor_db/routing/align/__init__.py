@@ -1,0 +1,1 @@
+"""Freeing a route from the grid's headings, as tangents and arcs."""

@@ -1,0 +1,127 @@
+"""A route as an alignment: the best line that annealing finds and that keeps every rule, or else the grid's own."""
+
+from dataclasses import replace
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+import shapely
+
+from corridor_db.arrays import Floats
+from corridor_db.geometry.plan import SAGITTA, Plan
+from corridor_db.notes import collecting, warn
+from corridor_db.progress import Reporter
+from corridor_db.routing.align.annealing import Annealing, usual_curve_cost
+from corridor_db.routing.align.checks import broken_rules, is_clear_of_itself
+from corridor_db.routing.align.setting import corners_of, setting_for
+from corridor_db.routing.curves import curves_of
+from corridor_db.routing.grid_query import GridQuery
+from corridor_db.routing.pricing import price_line
+from corridor_db.routing.problem import Problem
+from corridor_db.routing.result import Result
+from corridor_db.routing.terrain.profiles import NoProfileError
+from corridor_db.routing.terrain.smoothed import vertical_radius_of
+
+# Each try: by how many metres profiles keep inside their limits, and whether a leg that looks faulty stays as it is.
+_TRIES = (0.2, False), (0.6, True), (2.0, True)
+
+
+def aligned(problem: Problem, query: GridQuery, route: Result, progress: Reporter) -> Result:
+    label = "" if route.shared is None else "In an alternative: "
+    progress("Aligning", 0)
+    for lane in problem.layout.graded:
+        if lane.profile and not lane.profile.vertical_radius:
+            warn(
+                f"{lane.name} has no vertical_radius, so its alignment takes {vertical_radius_of(lane):,.0f} m. "
+                "Set one in its profile, and `price` will fit the same vertical curves."
+            )
+    found, cause = _annealed(problem, query, route, progress)
+    if found is None:
+        try:
+            found = _laid(problem, query, corners_of(problem, route), progress)
+        except NoProfileError as error:
+            raise NoProfileError(
+                f"There is a corridor on the grid, but no alignment of it with vertical curves was found. {error} "
+                "Without --align, you get that corridor."
+            ) from None
+        if len(found.curves):
+            warn(f"{label}No {cause} was found, so the alignment is the grid's own line.")
+        # That line is sound, but an alignment draws its arcs with other chords than the grid does.
+        if broken := next(broken_rules(problem, query, route, found), None):
+            found = replace(found, notes=[*found.notes, f"It lies right at a limit, and by a hair past it: {broken}."])
+    if not is_clear_of_itself(found, problem.layout.width) and found.centerline.is_simple:
+        warn(
+            f"{label}The alignment overlaps itself, as the corridor on the grid does. The ground there is priced once."
+        )
+    progress("Aligning", 1)
+    for note in [*found.notes, *_flaws(found, query.options.min_tangent)]:
+        warn(label + note)
+    return replace(
+        found,
+        notes=[],
+        grid_cost=route.cost,
+        overlap_area=0.0,
+        solver=route.solver,
+        edges=route.edges,
+        study=route.study,
+        origin_moved=route.origin_moved,
+        destination_moved=route.destination_moved,
+        alternatives_note=route.alternatives_note,
+    )
+
+
+def _annealed(problem: Problem, query: GridQuery, route: Result, progress: Reporter) -> tuple[Result | None, str]:
+    """A better line than the grid's, or else what was not found."""
+    options, broken = query.options, None
+    for caution, is_strict in _TRIES[: 3 if problem.layout.graded else 2]:
+        setting = setting_for(problem, query, route, caution)
+        start = setting.start.points[: setting.start.counts[0]].copy()
+        corners = Annealing(setting, route, partial(progress, "Aligning"), is_strict=is_strict).run(options.curve_cost)
+        try:
+            found = _laid(problem, query, corners, progress)
+        except NoProfileError:
+            broken = "profiles"
+            continue
+        if broken := next(broken_rules(problem, query, route, found), None):
+            continue
+        curve = usual_curve_cost(route, len(start) - 2) if options.curve_cost is None else options.curve_cost
+        if found.cost + curve * len(corners) <= route.cost + curve * len(start):
+            return found, ""
+        # It may still be better than the grid's line with its corners, its short tangents or its vertical curves.
+        try:
+            own = _laid(problem, query, start, progress)
+        except NoProfileError:
+            return found, ""
+        ranks = [
+            (sum(_count_flaws(each, options.min_tangent)), each.cost + curve * len(each.curves))
+            for each in (found, own)
+        ]
+        return (found, "") if ranks[0] < ranks[1] else (None, "better line")
+    return None, f"other line that keeps the rules for {broken}"
+
+
+def _laid(problem: Problem, query: GridQuery, corners: Floats, progress: Reporter) -> Result:
+    """Priced as any line is, with what that notes in its own `notes`."""
+    grid = problem.surface.grid
+    metres = grid.cell_size / grid.dx
+    plan = Plan.through(corners[:, :2] * (grid.dx, -grid.dx) + (grid.left, grid.top), corners[:, 2] * grid.dx)
+    line = np.array(grid.to_grid(shapely.LineString(plan.chords(SAGITTA / metres))).coords)
+    with collecting(apart=True, quietly=True) as noted:
+        found = price_line(problem, line, query.options.end_heights, progress.tick, is_curved=True)
+    return replace(found, plan=plan, curves=curves_of(plan, metres), notes=list(noted))
+
+
+def _count_flaws(found: Result, min_tangent: float) -> tuple[int, int]:
+    """Its corners, and its tangents that are too short."""
+    curves = found.curves
+    short = sum(after.start - before.end < min_tangent - 1e-3 for before, after in pairwise(curves))
+    return sum(not curve.radius for curve in curves), short
+
+
+def _flaws(found: Result, min_tangent: float) -> list[str]:
+    corners, short = _count_flaws(found, min_tangent)
+    texts = (
+        f"At {corners} of the alignment's PIs there is no room for a curve, so it turns there at a corner.",
+        f"{short} of the alignment's tangents are shorter than min_tangent: no line that keeps it there was found.",
+    )
+    return [text for text, count in zip(texts, (corners, short), strict=True) if count]

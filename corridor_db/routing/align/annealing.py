@@ -1,0 +1,102 @@
+"""The schedule of the annealing: how long it runs, how it cools, and what a curve counts as."""
+
+from collections.abc import Callable
+from copy import deepcopy
+
+import numpy as np
+
+from corridor_db.arrays import Floats
+from corridor_db.routing.align.setting import Setting
+from corridor_db.routing.result import Result
+from corridor_db.routing.terrain.figures import WORKS_TERMS
+from corridor_db.search.align.anneal import COST, FAULTS, FLAWS, State, Weights, anneal
+from corridor_db.search.align.dice import new_dice
+from corridor_db.search.align.smooth import point_cost
+from corridor_db.search.heights.works import Rates
+
+# By default a curve counts as this share of the cost, but all the grid's bends together as no more than the second.
+_A_CURVE, _ALL_BENDS = 3e-4, 0.04
+# It then aims for one curve to so many bends, at no more than this share above the grid's cost.
+_BENDS_A_CURVE, _LITTLE_MORE = 4, 0.0048
+_STAGES, _MOVES_A_CALL = 30, 4000
+_MOVES_A_POINT, _FEWEST_MOVES = 1500, 60_000
+# The first and the last temperature, as shares of what a curve counts as.
+_HOT, _COLD = 0.8, 0.01
+# Later tries make a third as many moves each. A short line gets more of them, up to so many moves in all.
+_LATER_HEATS, _LATER_MOVES = (0.3, 0.5, 1.0, 2.0, 0.5, 1.0, 2.0, 0.3, 1.0, 0.5), 240_000
+
+
+def usual_curve_cost(route: Result, bends: int) -> float:
+    return (route.cost or 1) * min(_A_CURVE, _ALL_BENDS / max(bends, 1))
+
+
+class Annealing:
+    def __init__(self, setting: Setting, route: Result, report: Callable[[float], None], *, is_strict: bool) -> None:
+        self._site, self._rules, self._start = setting
+        self._total, self._report, self._is_strict = route.cost or 1, report, is_strict
+        self._trial, self._dice = deepcopy(self._start), new_dice()
+        self._bends = _curves(self._start)
+        self._usual = usual_curve_cost(route, self._bends)
+        hills = self._site.hills
+        works = sum(route.costs.get(term, 0) for term in WORKS_TERMS) / route.length / max(len(hills.rates), 1)
+        self._vertical_curve = max((point_cost(works, Rates(*rates), 1) for rates in hills.rates), default=0.0)
+        self._moves = max(_MOVES_A_POINT * int(self._start.counts.sum()), _FEWEST_MOVES)
+
+    def run(self, curve_cost: float | None) -> Floats:
+        """The PIs, as `corners_of` gives the grid's."""
+        curve = self._usual if curve_cost is None else curve_cost
+        # A temperature that followed a very high or low curve_cost would shake the line apart, or not at all.
+        best = self._cooled(self._start, curve, _HOT * float(np.clip(curve, self._usual, 4 * self._usual)))
+        if curve_cost is None:
+            best = self._nearer_the_aim(best)
+        return best.points[: best.counts[0]].copy()
+
+    def _nearer_the_aim(self, best: State) -> State:
+        """Give curves back while the line costs too much, and else take some away while there are too many."""
+        limit, few, curve = self._total * (1 + _LITTLE_MORE), self._bends // _BENDS_A_CURVE, self._usual
+
+        def rank(state: State) -> tuple[float, ...]:
+            cost = _sum(state, COST)
+            return _sum(state, FAULTS), _sum(state, FLAWS), max(cost, limit), max(_curves(state), few), cost
+
+        for number, heat in enumerate(_LATER_HEATS[: max(3, _LATER_MOVES * 3 // self._moves)]):
+            if _sum(best, COST) > limit:
+                curve /= 2
+                found = self._cooled(best, curve, heat * self._usual, share=1 / 3)
+            elif _curves(best) > few:
+                # The whole step may cost too much, so every other try goes only halfway.
+                most = (few + _curves(best)) // 2 if number % 2 else few
+                found = self._cooled(best, curve, heat * self._total * _ALL_BENDS / self._bends, most, share=1 / 3)
+            else:
+                break
+            best = min(best, found, key=rank)
+        return best
+
+    def _cooled(self, start: State, curve: float, hot: float, most: int | None = None, share: float = 1) -> State:
+        """With no more than the `most` curves, if that can be had. It makes a `share` of the usual moves."""
+        state, moves, scale = deepcopy(start), int(share * self._moves / _STAGES), max(curve, self._usual)
+        for done in np.linspace(0, 1, _STAGES):
+            weights = Weights(
+                temperature=hot * (_COLD * self._usual / hot) ** done,
+                curve=float(curve),
+                most_curves=len(state.points) if most is None else most,
+                curve_too_many=scale * 2 * (self._total / scale / 50) ** min(2 * done, 1),
+                vertical_curve=self._vertical_curve,
+                fault=100 * max(3 * self._usual, curve),
+                flaw=scale * 4 * max(self._total / scale / 4, 1) ** done,
+                excess=self._vertical_curve * 0.1 * 3000**done,
+                is_strict=self._is_strict,
+            )
+            for first in range(0, moves, _MOVES_A_CALL):
+                self._report(0.8 * float(done) if start is self._start else 0.9)
+                turns = min(_MOVES_A_CALL, moves - first)
+                anneal(self._site, self._rules, state, self._trial, weights, self._dice, turns)
+        return state
+
+
+def _curves(state: State) -> int:
+    return int(state.counts[0]) - 2
+
+
+def _sum(state: State, column: int) -> float:
+    return float(state.accounts[: state.counts[0] - 1, column].sum())
