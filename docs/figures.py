@@ -1,4 +1,4 @@
-"""Draw the pictures in docs/img. Two of them need the reference data, through CORRIDOR_DB_TEST_DATA."""
+"""Draw the pictures in docs/img. Three of them need the reference data, through CORRIDOR_DB_TEST_DATA."""
 
 import os
 import re
@@ -9,9 +9,11 @@ from pathlib import Path
 
 import numpy as np
 import shapely
+import shapely.ops
 from matplotlib.figure import Figure
 from PIL import Image
 
+from benchmarks.alignments import mount_hood, pairs_on
 from benchmarks.terrain import built_cases
 from corridor_db import Mode, Study
 from corridor_db.cli.main import main
@@ -81,6 +83,23 @@ def beside_built_lines(data: Path) -> Figure:
     return figure
 
 
+def before_and_after(data: Path) -> Figure:
+    study, ends = mount_hood(data, 300), pairs_on(data)[0]
+    grid, aligned = study.route(*ends), study.route(*ends, align=True)
+    part = shapely.ops.substring(aligned.centerline, 0.45, 0.72, normalized=True)
+    figure = Figure(figsize=(11, 5), layout="constrained")
+    titles = f"On the grid: {grid.bends} bends", f"Aligned: {len(aligned.curves)} curves"
+    for axes, corridor, title in zip(figure.subplots(1, 2), (grid, aligned), titles, strict=True):
+        base_map.draw_surface(axes, corridor._result.ground, part.buffer(500).bounds)
+        for number, strip in enumerate(corridor.modes.values()):
+            maps.fill(axes, strip.polygon, color=colour_of(number))
+        axes.set(title=f"{title}, cost {amount(corridor.cost)}", xticks=[], yticks=[], xlabel="")
+    figure.supxlabel(
+        f"{part.length / 1000:.0f} km of {grid.length / 1000:.0f} km. The figures are for all of it.", fontsize=9
+    )
+    return figure
+
+
 def keep(source: Path, name: str) -> None:
     Image.open(source).convert("RGB").quantize(128, Image.Quantize.FASTOCTREE).save(IMAGES / name, optimize=True)
 
@@ -106,3 +125,5 @@ with tempfile.TemporaryDirectory() as scratch:
         keep(work / "compare.png", "compare.png")
         maps.save(beside_built_lines(Path(data, "data")), work / "bayreuth.png")
         keep(work / "bayreuth.png", "bayreuth.png")
+        maps.save(before_and_after(Path(data, "data")), work / "aligned.png")
+        keep(work / "aligned.png", "aligned.png")

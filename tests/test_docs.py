@@ -54,6 +54,8 @@ def test_readme_and_sql_examples_work_after_the_demo(tmp_path, db, sql):
     shell(f'CORRIDOR_DB_URL="{db}"; {blocks("docs/clients.md", "sh")[0]}', tmp_path)
     assert "Proven optimal" in shell(blocks("README.md", "sh")[1], tmp_path)
     assert shell(f"python - <<'END'\n{blocks('README.md', 'python')[0]}END", tmp_path)
+    totals = re.findall(r"Total.*", shell(blocks("docs/alignments.md", "sh")[0], tmp_path))
+    assert totals == totals[:1] * 2
 
 
 @pytest.mark.parametrize("name", main.commands)
@@ -68,7 +70,8 @@ def test_study_file_reference_has_every_key():
         return [model, *(found for child in model.__subclasses__() for found in models(child))]
 
     page = "".join(
-        (ROOT / "docs" / name).read_text("utf-8") for name in ("study-file.md", "terrain.md", "crossings.md")
+        (ROOT / "docs" / name).read_text("utf-8")
+        for name in ("study-file.md", "terrain.md", "crossings.md", "alignments.md")
     )
     keys = {name for model in models(Strict) if model not in SECTIONS.values() for name in model.model_fields}
     keys |= {word for option in options() for word in (option.table, option.key) if word}

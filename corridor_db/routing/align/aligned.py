@@ -11,7 +11,7 @@ from corridor_db.arrays import Floats
 from corridor_db.geometry.plan import SAGITTA, Plan
 from corridor_db.notes import collecting, warn
 from corridor_db.progress import Reporter
-from corridor_db.routing.align.annealing import Annealing, usual_curve_cost
+from corridor_db.routing.align.annealing import LITTLE_MORE, Annealing, usual_curve_cost
 from corridor_db.routing.align.checks import broken_rules, is_clear_of_itself
 from corridor_db.routing.align.setting import corners_of, setting_for
 from corridor_db.routing.curves import curves_of
@@ -85,7 +85,10 @@ def _annealed(problem: Problem, query: GridQuery, route: Result, progress: Repor
         if broken := next(broken_rules(problem, query, route, found), None):
             continue
         curve = usual_curve_cost(route, len(start) - 2) if options.curve_cost is None else options.curve_cost
-        if found.cost + curve * len(corners) <= route.cost + curve * len(start):
+        worth = curve * (len(start) - len(corners))
+        if options.curve_cost is None and len(corners) < len(start):
+            worth = max(worth, LITTLE_MORE * route.cost)
+        if found.cost <= route.cost + worth:
             return found, ""
         # It may still be better than the grid's line with its corners, its short tangents or its vertical curves.
         try:

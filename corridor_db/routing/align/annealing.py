@@ -17,7 +17,11 @@ from corridor_db.search.heights.works import Rates
 # By default a curve counts as this share of the cost, but all the grid's bends together as no more than the second.
 _A_CURVE, _ALL_BENDS = 3e-4, 0.04
 # It then aims for one curve to so many bends, at no more than this share above the grid's cost.
-_BENDS_A_CURVE, _LITTLE_MORE = 4, 0.0048
+_BENDS_A_CURVE, LITTLE_MORE = 4, 0.005
+# The kernels' estimate of the cost is about this close.
+_MISJUDGED = 2e-4
+# A try that costs this much more than that is not repeated.
+_OUT_OF_REACH = 1.01
 _STAGES, _MOVES_A_CALL = 30, 4000
 _MOVES_A_POINT, _FEWEST_MOVES = 1500, 60_000
 # The first and the last temperature, as shares of what a curve counts as.
@@ -53,7 +57,8 @@ class Annealing:
 
     def _nearer_the_aim(self, best: State) -> State:
         """Give curves back while the line costs too much, and else take some away while there are too many."""
-        limit, few, curve = self._total * (1 + _LITTLE_MORE), self._bends // _BENDS_A_CURVE, self._usual
+        limit, few, curve = self._total * (1 + LITTLE_MORE - _MISJUDGED), self._bends // _BENDS_A_CURVE, self._usual
+        fewest = few
 
         def rank(state: State) -> tuple[float, ...]:
             cost = _sum(state, COST)
@@ -63,10 +68,12 @@ class Annealing:
             if _sum(best, COST) > limit:
                 curve /= 2
                 found = self._cooled(best, curve, heat * self._usual, share=1 / 3)
-            elif _curves(best) > few:
+            elif _curves(best) > fewest:
                 # The whole step may cost too much, so every other try goes only halfway.
-                most = (few + _curves(best)) // 2 if number % 2 else few
+                most = (fewest + _curves(best)) // 2 if number % 2 else fewest
                 found = self._cooled(best, curve, heat * self._total * _ALL_BENDS / self._bends, most, share=1 / 3)
+                if _curves(found) > most + 1 or _sum(found, COST) > limit * _OUT_OF_REACH:
+                    fewest = most + 1
             else:
                 break
             best = min(best, found, key=rank)
