@@ -86,6 +86,7 @@ class Runner:
             problem, reporter = self.problem(progress), Reporter(progress)
             if self._layout.graded:
                 reporter("Fitting profiles", 0)
+            pricing.note_if_too_tight(problem, line)
             result = pricing.price_line(problem, line, settings.query.end_heights, reporter.tick)
             result = with_impacts(result, settings.query.impacts)
         return self._finished(result, settings, noted)

@@ -24,6 +24,7 @@ from corridor_db.spec.paths import is_address, suffix_of
 from corridor_db.spec.query import RouteQuery
 from corridor_db.spec.shapes import coordinates, single_line
 from corridor_db.spec.sources import Place
+from corridor_db.spec.units import FOOT
 
 
 class Given(NamedTuple):
@@ -48,16 +49,22 @@ class GivenLine(NamedTuple):
     """What the vertices would be multiplied by, if a drawing were in the unit that it names."""
 
 
-def line_in(line: list[list[float]] | Place, crs: pyproj.CRS | None) -> GivenLine:
-    """A file's own CRS goes before `crs`."""
-    name, doubtful_scale = "The centre line", 1.0
+def line_in(line: list[list[float]] | Place, named: pyproj.CRS | None, usual: pyproj.CRS | None = None) -> GivenLine:
+    """A GIS file's own CRS goes before the `named` one. That of a CAD file is less sure, and goes after it."""
+    name, crs, doubtful_scale = "The centre line", named or usual, 1.0
     if isinstance(line, Place) and (drawn := _from_cad(line)):
-        crs, name = optional_crs(line.crs) or drawn.crs or crs, line.file
-        if crs is not None and line.crs is None and drawn.crs is None:
+        own = drawn.crs if drawn.crs and (drawn.crs.is_projected or drawn.crs.is_geographic) else None
+        named, name = optional_crs(line.crs) or named, line.file
+        crs = named or own or usual
+        if crs is not None and not (named or own):
             warn(f"{name} names no CRS that is known, and is taken to be in {name_of(crs)}.")
+        elif named and own and named != own:
+            warn(f"{name} says that it is in {name_of(own)}, and is taken to be in {name_of(named)}, as asked.")
         scale = drawn.metres / metres_in_unit(crs) if drawn.metres and not (crs and crs.is_geographic) else 1
         # Programs say "foot" for either foot. Scaling by the difference would move map coordinates by metres.
         scale = 1 if abs(scale - 1) < 1e-5 else scale
+        if drawn.metres == FOOT and scale != 1 and suffix_of(name) != ".dxf":
+            _note_foot(name, drawn.vertices * scale)
         scale, doubtful_scale = (1, scale) if suffix_of(name) == ".dxf" else (scale, 1)
         shape = single_line(shapely.LineString(drawn.vertices * scale if len(drawn.vertices) > 1 else None), name)
     elif isinstance(line, Place):
@@ -72,9 +79,18 @@ def line_in(line: list[list[float]] | Place, crs: pyproj.CRS | None) -> GivenLin
     return GivenLine(shapely.get_coordinates(shape), crs, name, doubtful_scale)
 
 
+def _note_foot(name: str, vertices: Polyline) -> None:
+    warn(
+        f"{name} is read in international feet. In US survey feet it would lie {2e-6 * np.hypot(*vertices[0]):,.1f} m "
+        "away. If it is in those, name a CRS that has them with --crs."
+    )
+
+
 def _from_cad(place: Place) -> Drawn | None:
     """None for a file that is left to GDAL."""
     suffix = suffix_of(place.file)
+    if suffix == ".dwg":
+        raise InputError(f"{place.file} cannot be read. In the CAD program, save it as DXF or export LandXML.")
     if suffix not in (".xml", ".landxml", ".dxf") or is_address(place.file):
         return None
     require_readable(place.file)
@@ -129,7 +145,7 @@ class Locator:
     def line(self, line: list[list[float]] | Place) -> Polyline:
         """In grid units."""
         grid = self.grid
-        vertices, crs, name, doubtful_scale = line_in(line, self.named_crs or self.default_crs)
+        vertices, crs, name, doubtful_scale = line_in(line, self.named_crs, self.default_crs)
         size = np.array([grid.columns, grid.rows])
         for scale in 1, doubtful_scale:
             x, y = convert_near(crs, grid.crs, *vertices.T * scale, middle=grid.middle[0])
@@ -138,6 +154,8 @@ class Locator:
             if is_near and shapely.LineString(points).intersects(shapely.box(0, 0, *size)):
                 if scale != 1:
                     warn(f"{name} is taken to be in the unit that it names, and is scaled by {scale:g}.")
+                if scale == FOOT:
+                    _note_foot(name, vertices * scale)
                 return points
         first = "northings come" if suffix_of(name) in (".xml", ".landxml") else "x comes"
         raise InputError(f"{name} lies off the grid. Name its CRS with --crs, and check that {first} first.")

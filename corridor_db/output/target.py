@@ -47,7 +47,7 @@ def table_for(path: Path, *, has_impacts: bool, has_crossings: bool, has_curves:
     if not (tables := [name for name, is_held in held.items() if is_held]):
         raise InputError(
             f"{path} would hold the impact table or that of curves, and there is none. "
-            "Name a layer with --impact, or add --align."
+            "Name a layer with --impact, or for route add --align."
         )
     named = (name for name in _TABLE_WORDS if name in tables and re.search(_TABLE_WORDS[name], path.stem.lower()))
     return next(named, tables[0])

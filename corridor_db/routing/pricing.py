@@ -10,7 +10,7 @@ from corridor_db.costs.bends import bends_along
 from corridor_db.costs.land import Land, price_shape
 from corridor_db.costs.term import LaidLine
 from corridor_db.geometry.kit import Polyline, length_of
-from corridor_db.geometry.strips import parallel_to, strips_along
+from corridor_db.geometry.strips import parallel_to, segments_of, strips_along
 from corridor_db.notes import warn
 from corridor_db.routing.problem import Problem
 from corridor_db.routing.result import Ground, Result, Strip
@@ -65,6 +65,22 @@ def price_line(
         centerline=grid.to_map(shapely.LineString(line)),
     )
     return on_terrain(with_crossings(result, middles), _profiles(problem, laid, heights, tick, is_curved), heights)
+
+
+def note_if_too_tight(problem: Problem, line: Polyline) -> None:
+    """A vertex counts as the largest arc that fits in half of each segment beside it."""
+    size, (points, directions) = problem.surface.grid.cell_size, segments_of(line)
+    lengths, cosines = np.hypot(*np.diff(points, axis=0).T) * size, (directions[1:] * directions[:-1]).sum(axis=1)
+    half_turns = np.tan(np.arccos(cosines.clip(-1, 1)) / 2)
+    # Rounding can give a very short segment any direction.
+    radii = np.where(
+        half_turns > 1e-3, np.minimum(lengths[1:], lengths[:-1]) / 2 / np.maximum(half_turns, 1e-3), np.inf
+    )
+    if len(radii) and radii.min() < 0.99 * problem.layout.min_radius:
+        warn(
+            f"The line is tighter than the min_radius of {problem.layout.min_radius:,g} m: it has room for only "
+            f"{radii.min():,.0f} m, {lengths[: radii.argmin() + 1].sum():,.0f} m from its start."
+        )
 
 
 def repriced(result: Result) -> Result:

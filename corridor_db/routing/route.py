@@ -89,7 +89,8 @@ def search(problem: Problem, query: GridQuery, progress: Reporter) -> Searched:
         del found
         raise error
     if not problem.layout.graded:
-        note_if_looping(problem, [stop.point for stop in stops], found.route)
+        if not query.options.is_aligned:
+            note_if_looping(problem, [stop.point for stop in stops], found.route)
         note_if_swamped(graph, found.route.tolist())
     elif not edges_among(graph, found.route)["cost"].any():
         warn("Land and length cost nothing here, so the route goes any distance to save works. Add a cost_per_km.")

@@ -88,6 +88,9 @@ def test_clothoid_follows_the_fresnel_integrals(study, tmp_path, is_leaving):
     )
     spiral = f'<Spiral length="150" {radii} spiType="clothoid">{points(Start=true[0], End=true[-1])}</Spiral>'
     assert apart(true, study.price(landxml(tmp_path, spiral)).centerline) < 0.006
+    wrong = spiral.replace("</Spiral>", f"{points(PI=true[[0, -1]].mean(axis=0) + np.array([0, 30]))}</Spiral>")
+    with pytest.raises(InputError, match="bends the other way"):
+        study.price(landxml(tmp_path, wrong))
     assert "read as clothoids" in " ".join(study.price(landxml(tmp_path, spiral.replace("clothoid", "cubic"))).notes)
 
 
@@ -114,6 +117,28 @@ def test_clothoid_follows_the_fresnel_integrals(study, tmp_path, is_leaving):
 def test_bad_landxml_is_refused_with_its_cause(study, tmp_path, options, message):
     with pytest.raises(InputError, match=message):
         study.price(landxml(tmp_path, **options))
+
+
+@pytest.mark.parametrize("system", ['epsgCode="4326"', 'epsgCode="5703"'])
+def test_named_crs_goes_before_a_wrong_one_in_the_file(study, tmp_path, system):
+    found = study.price(landxml(tmp_path, more=f"<CoordinateSystem {system}/>"), crs="EPSG:32610")
+    assert apart(found.centerline.coords, TRUE) < 0.006
+
+
+def test_doubt_about_the_foot_and_a_tight_curve_are_noted(tmp_path):
+    study = Study([Mode("road", write_raster(tmp_path / "a.tif", np.ones((100, 100))), 20)], min_radius=600)
+    notes = " ".join(study.price(landxml(tmp_path, elements(1 / 0.3048), unit="foot")).notes)
+    assert "In US survey feet it would lie 10.0 m away" in notes
+    assert "it has room for only 500 m" in notes
+
+
+def test_outside_drawing_on_another_layer_is_passed_over(study, tmp_path):
+    def draw(space):
+        space.add_line(A, B, dxfattribs={"layer": "road"})
+        outside(space)
+
+    found = study.price({"file": drawn(tmp_path, draw), "layer": "ROAD"})
+    assert (found.length, "It is not read" in " ".join(found.notes)) == (pytest.approx(400), True)
 
 
 def as_polyline(space, scale=1):

@@ -60,6 +60,13 @@ def test_level_ground_gives_one_straight_line():
     assert (found.curves, found.cost) == ((), pytest.approx(3 * np.hypot(75, 22)))
 
 
+@pytest.mark.parametrize("cells", [2, 9, 40])
+def test_route_without_bends_can_gain_curves(cells):
+    study = study_of(ground("noise", 4, 1, 60, 60), [3], min_radius=60)
+    grid, found = both(study, (5.5, 30.5), (5.5 + cells, 30.5))
+    assert (grid.bends, found.cost <= grid.cost * (1 + 1e-9)) == (0, True)
+
+
 def test_same_input_gives_the_same_line(tmp_path):
     first, second = (two_modes(tmp_path).route(*ENDS, align=True) for _ in range(2))
     assert (first.centerline.wkb, first.costs) == (second.centerline.wkb, second.costs)
@@ -120,8 +127,8 @@ def test_line_that_cannot_be_bettered_comes_back_with_what_it_lacks():
     assert apart(found.centerline.coords, grid.centerline) < 1e-6
     assert [(curve.radius, round(curve.deflection)) for curve in found.curves] == [(0, 90), (0, -90)]
     notes = " ".join(found.notes)
-    assert "At 2 of the alignment's PIs there is no room for a curve" in notes
-    assert "1 of the alignment's tangents are shorter than min_tangent" in notes
+    assert "turns at a corner, in 2 places: at 10 m, 13 m." in notes
+    assert "shorter than min_tangent, in 1 place: at 10 m." in notes
 
 
 def test_gap_of_the_corridors_own_width_is_passed():

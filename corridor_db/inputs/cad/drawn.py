@@ -44,8 +44,9 @@ def chosen(names: Sequence[str], place: Place, what: str) -> int:
         matches = [0]
     if not matches:
         listed = ", ".join(map(repr, names[:20])) + ", ..." * (len(names) > 20)
+        lack = "" if place.layer is None else f", and no {place.layer!r}"
         raise InputError(
-            f"{place.file} has the {what}s {listed}. Choose one with --layer, or with layer in a study file."
+            f"{place.file} has the {what}s {listed}{lack}. Choose one with --layer, or with layer in a study file."
         )
     return matches[0]
 

@@ -34,10 +34,13 @@ def read(place: Place) -> Drawn:
     try:
         drawing = readfile(path) if is_binary_dxf_file(path) else recover.readfile(path)[0]
         metres, layers = _METRES.get(drawing.units), defaultdict(list)
-        for layer, entity in _Blocks(path).opened(drawing.modelspace(), "0", 0):
+        for layer, entity in _Blocks(path, place.layer).opened(drawing.modelspace(), "0", 0):
             layers[layer].append(entity)
         if not layers:
-            raise InputError(f"{path} has no lines, arcs or polylines. Explode the alignment in CAD, and save it.")
+            raise InputError(
+                f"{path} has no lines, arcs or polylines. "
+                "It may be cut short. Or explode the alignment in CAD, and save it again."
+            )
         # GDAL, and so QGIS, calls all of a drawing "entities".
         is_whole = place.layer == "entities" and place.layer not in layers
         is_counted = place.number is not None and place.layer in (None, "entities")
@@ -71,8 +74,8 @@ def _crs_of(drawing: Any) -> pyproj.CRS | None:
 
 
 class _Blocks:
-    def __init__(self, path: str) -> None:
-        self._path, self._count = path, 0
+    def __init__(self, path: str, wanted: str | None) -> None:
+        self._path, self._wanted, self._count = path, wanted, 0
 
     def opened(self, entities: Iterable[Any], outer_layer: str, depth: int) -> Iterator[tuple[str, Any]]:
         """Each line with its layer. In a block, what lies on the layer 0 takes the layer of the block."""
@@ -83,13 +86,20 @@ class _Blocks:
                 raise InputError(f"{self._path} has too many blocks within blocks. Save the centre line by itself.")
             if entity.dxftype() == "INSERT" and entity.block() is not None:
                 if entity.is_xref():
-                    raise InputError(
-                        f"{self._path} refers to an outside drawing, {entity.dxf.name!r}, which is refused. "
-                        "Bind or detach it in CAD."
-                    )
-                yield from self.opened(entity.virtual_entities(), layer, depth + 1)
+                    self._pass_over(entity.dxf.name, layer)
+                else:
+                    yield from self.opened(entity.virtual_entities(), layer, depth + 1)
             elif entity.dxftype() in _KINDS and not _is_mesh(entity):
                 yield layer, entity
+
+    def _pass_over(self, name: str, layer: str) -> None:
+        """An outside drawing is never opened, so it must be clear that the line is not in it."""
+        found = f"{self._path} refers to an outside drawing, {name!r}"
+        if self._wanted is None or self._wanted.casefold() in (layer.casefold(), "entities"):
+            raise InputError(
+                f"{found}, which is refused. Bind or detach it in CAD, or name another layer with --layer."
+            )
+        warn(f"{found}, on another layer. It is not read.")
 
 
 def _is_mesh(entity: Any) -> bool:
@@ -148,7 +158,8 @@ def _joined(parts: list[tuple[Polyline, bool]], gap: float, path: str) -> Polyli
     while order and order[-1] ^ 1 in partners:
         order.append(partners[order[-1] ^ 1])
     if len(order) != len(parts) or not parts:
-        at = f": it has {len(loose)} loose ends, as at {tips[order[-1] ^ 1].round(2).tolist()}" if order else ""
+        at = ": it has no loose ends, so it is closed or drawn twice"
+        at = f": it has {len(loose)} loose ends, as at {tips[order[-1] ^ 1].round(2).tolist()}" if order else at
         raise InputError(
             f"The drawing in {path} is not one line{at}. Join its parts, or put the centre line on a layer of its own."
         )

@@ -77,7 +77,8 @@ def _parse(path: str) -> Element | None:
     except (ParseError, ValueError, LookupError) as error:
         if isinstance(error, InputError):
             raise
-        raise InputError(f"{path} cannot be read as XML: {error}. Export it again, as UTF-8.") from None
+        remedy = "It is damaged or cut short. Export it again" if isinstance(error, ParseError) else "Save it as UTF-8"
+        raise InputError(f"{path} cannot be read as XML: {error}. {remedy}.") from None
     return root
 
 
@@ -108,7 +109,8 @@ class _Reader:
             except (ValueError, KeyError, IndexError, ZeroDivisionError) as error:
                 if isinstance(error, InputError):
                     raise
-                raise InputError(f"{where} lacks a point or a number that it needs. Export it again.") from None
+                lack = error if isinstance(error, KeyError) else "a point or a number that it needs"
+                raise InputError(f"{where} lacks {lack}. Export it again.") from None
             if end is not None and (gap := math.dist(end, vertices[0]) * self._metres) > GAP:
                 raise InputError(f"{where} starts {gap:,.2f} m from the end of the one before. Join them in CAD.")
             if (count := count + len(vertices) - 1) > MAX_VERTICES:
@@ -163,6 +165,11 @@ class _Reader:
         factor = complex(*(end - start)) / complex(points[-1])
         if not abs(abs(factor) - 1) * length < max(GAP / self._metres, 0.002 * length):
             raise InputError(f"{where} does not reach its end with its length and its radii. Export it again.")
+        if element.find("PI") is not None:
+            # The PI lies outside the bend.
+            outwards = (complex(*(self._point(element, "PI") - start)) / complex(*(end - start))).imag * length
+            if side * outwards * self._metres > GAP:
+                raise InputError(f"{where} bends the other way than its rot says. Check that northings come first.")
         return np.asarray(start + np.column_stack([(points * factor).real, (points * factor).imag]))
 
     def _point(self, element: Element, name: str) -> Polyline:

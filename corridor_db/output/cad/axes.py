@@ -27,7 +27,7 @@ class Axis(NamedTuple):
     strip: Strip | None = None
     """The mode that it is the middle of."""
     number: int = 0
-    """That mode's place, from 0 on the left."""
+    """Of its colour: that mode's place from 0 on the left, or one for all of an alternative."""
 
 
 def plan_of(result: Result) -> Plan:
@@ -54,7 +54,13 @@ def axes_of(best: Result) -> Iterator[Axis]:
                 own = Plan.recovered(shapely.get_coordinates(strip.centerline), _tolerance(result))
             if vertical := strip.name in result.sections and result.sections[strip.name].vertical:
                 vertical = vertical.scaled(own.length / vertical.stations[-1], 1 / metres_in_unit(result.crs))
-            yield Axis(named(strip.name, rank), own, vertical or None, strip, number)
+            yield Axis(
+                named(strip.name, rank),
+                own,
+                vertical or None,
+                strip,
+                number if rank == 1 else len(result.modes) + rank - 2,
+            )
 
 
 def is_in_feet(result: Result) -> bool:

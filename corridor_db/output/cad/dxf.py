@@ -13,7 +13,7 @@ from ezdxf.layouts.layout import Modelspace
 
 from corridor_db.geometry.plan import Plan, way_of
 from corridor_db.inputs.ground import metres_in_unit
-from corridor_db.output.cad.axes import axes_of, is_in_feet, marked_stations, plan_of, station_text
+from corridor_db.output.cad.axes import CENTERLINE, axes_of, is_in_feet, marked_stations, station_text
 from corridor_db.palette import colour_of
 from corridor_db.routing.curves import curves_of
 from corridor_db.routing.result import Result
@@ -59,7 +59,9 @@ def write(result: Result, path: Path) -> None:
     half_width = (
         max(abs(result.ground.offsets[name]) + strip.width / 2 for name, strip in result.modes.items()) / metres
     )
-    _add_marks(space, plan_of(result), half_width, in_feet, layer("stations"), layer("curves"))
+    for axis in (axis for axis in axes if axis.strip is None):
+        marks, curves = (layer(axis.name.replace(CENTERLINE, name)) for name in ("stations", "curves"))
+        _add_marks(space, axis.plan, half_width, in_feet, marks, curves)
 
     left, bottom, right, top = result.footprint.bounds
     space.reset_extents((left, bottom, 0), (right, top, 0))
@@ -94,4 +96,8 @@ def _add_marks(
     for number, curve in enumerate(curves_of(plan, 1), 1):
         space.add_point(curve.point.coords[0], dxfattribs=curves)
         text = space.add_text(f"PI {number}  R {curve.radius:g}", height=size, dxfattribs=curves)
-        text.set_placement((curve.point.x + size, curve.point.y - size), align=TextEntityAlignment.TOP_LEFT)
+        # To the right of the line, since the stations are on its left.
+        right = way_of(plan.at(np.array([(curve.start + curve.end) / 2]))[1][0] - math.pi / 2)
+        text.dxf.rotation = math.degrees(math.atan2(right[1], right[0]))
+        place = np.array(curve.point.coords[0]) + right * (half_width + 2 * size)
+        text.set_placement(place.tolist(), align=TextEntityAlignment.MIDDLE_LEFT)

@@ -96,7 +96,7 @@ def _annealed(problem: Problem, query: GridQuery, route: Result, progress: Repor
         except NoProfileError:
             return found, ""
         ranks = [
-            (sum(_count_flaws(each, options.min_tangent)), each.cost + curve * len(each.curves))
+            (sum(map(len, _flawed_stations(each, options.min_tangent))), each.cost + curve * len(each.curves))
             for each in (found, own)
         ]
         return (found, "") if ranks[0] < ranks[1] else (None, "better line")
@@ -114,17 +114,17 @@ def _laid(problem: Problem, query: GridQuery, corners: Floats, progress: Reporte
     return replace(found, plan=plan, curves=curves_of(plan, metres), notes=list(noted))
 
 
-def _count_flaws(found: Result, min_tangent: float) -> tuple[int, int]:
-    """Its corners, and its tangents that are too short."""
-    curves = found.curves
-    short = sum(after.start - before.end < min_tangent - 1e-3 for before, after in pairwise(curves))
-    return sum(not curve.radius for curve in curves), short
+def _flawed_stations(found: Result, min_tangent: float) -> tuple[list[float], list[float]]:
+    """Of its corners, and of its tangents that are too short."""
+    short = [before.end for before, after in pairwise(found.curves) if after.start - before.end < min_tangent - 1e-3]
+    return [curve.start for curve in found.curves if not curve.radius], short
 
 
 def _flaws(found: Result, min_tangent: float) -> list[str]:
-    corners, short = _count_flaws(found, min_tangent)
-    texts = (
-        f"At {corners} of the alignment's PIs there is no room for a curve, so it turns there at a corner.",
-        f"{short} of the alignment's tangents are shorter than min_tangent: no line that keeps it there was found.",
-    )
-    return [text for text, count in zip(texts, (corners, short), strict=True) if count]
+    texts = "The alignment has no room for a curve, and turns at a corner", "A tangent is shorter than min_tangent"
+    return [
+        f"{text}, in {len(own)} place{'s' * (len(own) > 1)}: at {', '.join(f'{at:,.0f} m' for at in own[:8])}"
+        f"{' and further on' * (len(own) > 8)}."
+        for text, own in zip(texts, _flawed_stations(found, min_tangent), strict=True)
+        if own
+    ]

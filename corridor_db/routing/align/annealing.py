@@ -71,7 +71,9 @@ class Annealing:
             elif _curves(best) > fewest:
                 # The whole step may cost too much, so every other try goes only halfway.
                 most = (fewest + _curves(best)) // 2 if number % 2 else fewest
-                found = self._cooled(best, curve, heat * self._total * _ALL_BENDS / self._bends, most, share=1 / 3)
+                found = self._cooled(
+                    best, curve, heat * self._total * _ALL_BENDS / max(self._bends, 1), most, share=1 / 3
+                )
                 if _curves(found) > most + 1 or _sum(found, COST) > limit * _OUT_OF_REACH:
                     fewest = most + 1
             else:

@@ -66,7 +66,11 @@ def setting_for(problem: Problem, query: GridQuery, route: Result, caution: floa
     layout, grid, options = problem.layout, problem.surface.grid, query.options
     size, corners = grid.cell_size, corners_of(problem, route)
     half_width, margin = layout.width / size / 2, 0.005 + min(0.006 / size, 0.02)
-    least = max(layout.min_radius / size, half_width + 2 * margin)
+    # What the width needs is rounded up to two digits.
+    needed = (half_width + 2 * margin) * grid.dx
+    step = 10.0 ** (math.floor(math.log10(needed)) - 1)
+    least = layout.min_radius / size
+    least = least if least * grid.dx >= needed else math.ceil(needed / step) * step / grid.dx
     ways = corners[[1, -2], :2] - corners[[0, -1], :2]
     is_fixed = np.array([[options.start_heading is not None], [options.end_heading is not None]])
     rules = Rules(
