@@ -60,7 +60,7 @@ def test_layers_of_an_earlier_corridor_do_not_outlive_it(corridor, tmp_path):
     study_on(level, RAIL, min_radius=120).route(*ENDS).to_file(path)
     assert layer(path, "structures")[0]["kind"] == []
     study_on(level, [Mode("a", 1, 20)]).route(*ENDS).to_file(path)
-    assert set(pyogrio.list_layers(path)[:, 0]) == {"modes", "centerline", "layer_styles"}
+    assert set(pyogrio.list_layers(path)[:, 0]) == {"modes", "centerline", "mode_centerlines", "layer_styles"}
 
 
 def test_plot_has_the_long_section_and_marks_the_structures(corridor):

@@ -72,7 +72,7 @@ def _parse(path: str) -> Element | None:
                 element.clear()
     except DefusedXmlException:
         raise InputError(
-            f"{path} has a DOCTYPE, which can declare entities or refer to outside files. Remove it, or export it again."
+            f"{path} has a DOCTYPE, which can declare entities or refer to outside files. Remove that line."
         ) from None
     except (ParseError, ValueError, LookupError) as error:
         if isinstance(error, InputError):
