@@ -1,15 +1,21 @@
 """Where the command starts. It imports nothing slow, so that Ctrl-C is handled from the first moment."""
 
+import gc
 import os
 import signal
 import sys
 from types import FrameType
+
+_OBJECTS_IN_IMPORTS, _USUAL_THRESHOLDS = 600_000, gc.get_threshold()
 
 
 def start() -> None:
     # A shell starts its background jobs with Ctrl-C ignored, and that stays so.
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, _interrupt)
+    # Imports make many objects and no garbage, and looking for it would take a fifth of a short command.
+    gc.set_threshold(_OBJECTS_IN_IMPORTS)
+    gc.callbacks.append(_collect_as_usual)
     try:
         from corridor_db.cli.main import main
 
@@ -17,6 +23,13 @@ def start() -> None:
     finally:
         # The work is over, and what is left of the interpreter's exit must not print a traceback.
         signal.signal(signal.SIGINT, signal.SIG_IGN)
+        gc.freeze()
+
+
+def _collect_as_usual(phase: str, _: object) -> None:
+    if phase == "stop":
+        gc.set_threshold(*_USUAL_THRESHOLDS)
+        gc.callbacks.remove(_collect_as_usual)
 
 
 def _interrupt(_: int, frame: FrameType | None) -> None:

@@ -4,6 +4,7 @@ import json
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
 from typing import TYPE_CHECKING
 
 import click
@@ -64,11 +65,19 @@ def progress() -> Iterator[Progress]:
             logged = time.monotonic()
             note(f"{stage}: {done:.0%}")
 
+    _announce_compiling()
     if console.is_terminal:
         with display:
             yield report
     else:
         yield report
+
+
+@cache
+def _announce_compiling() -> None:
+    from corridor_db.search.jit import when_compiling
+
+    when_compiling(lambda: note("Compiling the kernels that this needs. It takes up to a minute, and is done once."))
 
 
 def summarise(corridor: "Result") -> None:

@@ -12,7 +12,6 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import shapely
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
 from corridor_db.arrays import Floats, Ints
 from corridor_db.geometry.kit import Polyline, right_of
@@ -155,7 +154,9 @@ class Lines:
         return points[is_new], line[is_new]
 
     @cached_property
-    def _tree(self) -> KDTree:
+    def _tree(self) -> Any:
+        from scipy.spatial import KDTree
+
         return KDTree((self.segments.starts + self.segments.ends) / 2, balanced_tree=False)
 
     @cached_property

@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _HERE = Path(__file__).parent
-_WITH_CONSTANTS = "geometry/terrain.py", "geometry/lines.py", "costs/slopes.py"
+_WITH_CONSTANTS = "geometry/terrain.py", "geometry/lines.py", "geometry/partial.py", "costs/slopes.py"
 
 
 @cache
@@ -20,15 +21,58 @@ def _checksum(*, of_alignments: bool) -> int:
     return zlib.crc32(b"".join(path.read_bytes() for path in [*paths, *map(_HERE.parent.joinpath, _WITH_CONSTANTS)]))
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, **options: Any) -> Function:
     """Compile `function` to run without the GIL, and keep the result on disk."""
     # Numba notices a change to a kernel's own file, but not to those of the kernels that it calls.
     function.__qualname__ += f"_{_checksum(of_alignments='.align.' in function.__module__)}"
     try:
         # For a read-only install, numba falls back on the user's cache folder.
-        return cast(Function, numba.njit(function, nogil=True, cache=True, error_model="numpy"))
+        compiled = numba.njit(function, nogil=True, cache=True, error_model="numpy", **options)
     except RuntimeError:
-        return cast(Function, numba.njit(function, nogil=True, error_model="numpy"))
+        return cast(Function, numba.njit(function, nogil=True, error_model="numpy", **options))
+    _load_without_compiler(getattr(compiled, "_cache", None))
+    return cast(Function, compiled)
+
+
+def lean(function: Function) -> Function:
+    """A `kernel` that neither makes nor returns an array. Like `bare`, it counts no references."""
+    return kernel(function, _nrt=False)
+
+
+def _load_without_compiler(stored: Any) -> None:
+    """Before it loads a kernel, numba sets up its whole compiler, which takes longer than a usual route.
+
+    Machine code needs only the runtime. A numba that no longer has these parts is left as it is.
+    """
+    load, guard = (getattr(stored, name, None) for name in ("_load_overload", "_guard_against_spurious_io_errors"))
+    if load is None or guard is None:
+        return
+
+    def load_overload(signature: Any, context: Any) -> Any:
+        from numba.core.runtime import rtsys
+
+        rtsys.initialize(context)
+        with guard():
+            return load(signature, context)
+
+    stored.load_overload = load_overload
+
+
+def when_compiling(tell: Callable[[], None]) -> None:
+    """Call `tell` once, if a kernel is not on disk yet."""
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        has_told = False
+
+        def on_start(self, _: Any) -> None:
+            if not self.has_told:
+                self.has_told = True
+                tell()
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    event.register("numba:compile", Listener())
 
 
 def bare(function: Function) -> Function:

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
 from corridor_db.arrays import Floats, Ints, Point
 from corridor_db.routing.problem import Problem
@@ -56,6 +55,8 @@ def sides_of(problem: Problem, stops: Sequence[Stop], tick: Callable[[], None]) 
     here, there = np.argwhere(_rim(first)), np.argwhere(_rim(second))
     tick()
     # A search from far away is slow, so a sample of the rim says how far the full search need look.
+    from scipy.spatial import KDTree
+
     tree, sample = KDTree(there), here[:: 1 + len(here) // _LINES]
     distances, found = tree.query(sample)
     lines = _points_along(np.stack([sample, there[found]], axis=1))
