@@ -5,6 +5,8 @@ import sys
 
 for part in sys.argv[1:] or [
     "searches",
+    "scale",
+    "grounds",
     "turns",
     "terrain",
     "crossings",

@@ -46,6 +46,17 @@ def mcp(costs: np.ndarray) -> Search:
     return search
 
 
+def dijkstra3d(costs: np.ndarray) -> Search:
+    from dijkstra3d import dijkstra
+
+    mean, (rows, columns) = np.asfortranarray(costs.mean(axis=0)), costs.shape[1:]
+
+    def search() -> None:
+        dijkstra(mean, (rows - INSET, INSET), (INSET, columns - INSET), connectivity=8, bidirectional=True)
+
+    return search
+
+
 def pyorps(costs: np.ndarray) -> Search:
     from pyorps import PathFinder
 
@@ -81,7 +92,14 @@ def grass(costs: np.ndarray) -> Search:
     return search
 
 
-CONTENDERS = {"ours": ours, "wide": lambda costs: ours(costs, 10), "mcp": mcp, "pyorps": pyorps, "grass": grass}
+CONTENDERS = {
+    "ours": ours,
+    "wide": lambda costs: ours(costs, 10),
+    "dijkstra3d": dijkstra3d,
+    "mcp": mcp,
+    "pyorps": pyorps,
+    "grass": grass,
+}
 
 
 def installed(who: str) -> bool:
@@ -92,12 +110,17 @@ def measure(who: str, grid: str) -> dict[str, float]:
     """The median time after a small warm-up, and the peak memory of the process, its inputs included."""
     CONTENDERS[who](costs_for("300"))()
     costs = costs_for(grid)
-    search, times = CONTENDERS[who](costs), []
+    search, times, before = CONTENDERS[who](costs), [], time.process_time()
     while len(times) < 5 and sum(times) < 12:
         start = time.perf_counter()
         times.append(search() or time.perf_counter() - start)
     peak = resource.getrusage(resource.RUSAGE_CHILDREN if who == "grass" else resource.RUSAGE_SELF).ru_maxrss
-    return {"seconds": float(np.median(times)), "bytes": peak * 1024, "cells": costs[0].size}
+    return {
+        "seconds": float(np.median(times)),
+        "processor": (time.process_time() - before) / len(times),
+        "bytes": peak * 1024,
+        "cells": costs[0].size,
+    }
 
 
 if __name__ == "__main__":

@@ -16,14 +16,17 @@ def measure(who: str, grid: str) -> dict[str, float]:
 
 
 def main() -> None:
-    peers = ["mcp", *filter(installed, ["pyorps", "grass"])]
-    print("| Grid | Search | Seconds | Ours ÷ this | Peak memory | Bytes a cell |\n|---|---|---|---|---|---|")
+    peers = ["dijkstra3d", "mcp", *filter(installed, ["pyorps", "grass"])]
+    print(
+        "| Grid | Search | Seconds | Ours ÷ this | Processor seconds | Ours ÷ this | Peak memory | Bytes a cell |\n|---|---|---|---|---|---|---|---|"
+    )
     for grid in "1000", "3000", *["sao-tome"] * bool(shared()), "10000":
         ours = measure("ours", grid)
         for who in ["ours"] if grid == "10000" else ["ours", "wide", *peers]:
             found = ours if who == "ours" else measure(who, grid)
             print(
                 f"| {grid} | {who} | {found['seconds']:.2f} | {ours['seconds'] / found['seconds']:.2f} "
+                f"| {found['processor']:.2f} | {ours['processor'] / found['processor']:.2f} "
                 f"| {found['bytes'] / 1e9:.2f} GB | {found['bytes'] / found['cells']:.0f} |",
                 flush=True,
             )

@@ -43,6 +43,28 @@ def requests_a_minute(url: str, ends: list[float], workers: int) -> float:
     return REQUESTS / taken * 60
 
 
+def solved_against_searched(url: str, ends: list[float]) -> tuple[float, float]:
+    """The median seconds of `corridor.solve` and of the search in process, each for new ends."""
+    study, times = real_study("true-width")[0], []
+    command = [str(Path(sys.executable).with_name("corridor-db")), "worker", "--db", url]
+    with (
+        psycopg.connect(url, autocommit=True) as connection,
+        subprocess.Popen(command, stderr=subprocess.DEVNULL) as worker,
+    ):
+        try:
+            while not connection.execute("SELECT FROM corridor.workers WHERE alive").fetchall():
+                time.sleep(0.1)
+            for step in range(1, 12):
+                moved = (np.array(ends) + 90 * step * np.array([1, -1, -1, 1])).tolist()
+                call = partial(
+                    connection.execute, "CALL corridor.solve('real', ST_Point(%s, %s), ST_Point(%s, %s))", moved
+                )
+                times.append((seconds(call), seconds(partial(study.route, moved[:2], moved[2:]))))
+        finally:
+            worker.terminate()
+    return tuple(np.median(times[2:], axis=0))
+
+
 def main() -> None:
     origin, destination = far_ends()
     with cluster() as url:
@@ -55,5 +77,7 @@ def main() -> None:
                 f"{clients} client(s): median {median:.3f} s, 95th percentile {slow:.3f} s, "
                 f"{max(peaks) / 1e6:.0f} MB a backend."
             )
+        solved, searched = solved_against_searched(url, [*origin, *destination])
+        print(f"corridor.solve: {solved:.2f} s, or {solved / searched:.1f} times the {searched:.2f} s in process.")
         for workers in 1, 2:
             print(f"{workers} worker(s): {requests_a_minute(url, [*origin, *destination], workers):.0f} a minute.")

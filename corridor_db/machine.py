@@ -31,15 +31,16 @@ def free_memory(held: int = 0) -> int:
     return max(int(min(limits)), 1)
 
 
-def search_bytes(rows: int, columns: int, headings: int, pieces: int) -> int:
-    """The most that one search can take: the distances from both ends, and the cached weights.
+def search_bytes(rows: int, columns: int, headings: int, pieces: int, *, whole: bool = False) -> int:
+    """What a search across the grid usually takes at most: the distances from both ends, and the cached weights.
 
-    A distance is 4 bytes for each heading of each cell, in tiles of 64 × 64. A tile's weights take 4 bytes for
-    each piece, and are cached only for the tiles along a front.
+    A distance is 4 bytes for each heading of each cell, in tiles of 64 × 64. A search holds them for its fronts and its
+    band, unless it needs them `whole`, and a twenty-fifth as much for the other tiles. A tile's weights take 4 bytes
+    for each piece, and are cached only for the tiles along a front.
     """
-    tiles = math.ceil(rows / 64) * math.ceil(columns / 64)
-    cached = min(tiles, 2 * (rows + columns) // 64 + 8)
-    return 2 * (tiles * headings + cached * pieces) * 64 * 64 * 4
+    tiles, across = math.ceil(rows / 64) * math.ceil(columns / 64), (rows + columns) // 64
+    held = tiles if whole else min(tiles, 256 + 4 * across + tiles // 50)
+    return 2 * (held * headings + min(tiles, across + 8) * pieces) * 64 * 64 * 4
 
 
 def require_memory(

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
@@ -41,6 +42,7 @@ class Runner:
     def __init__(self, spec: StudySpec) -> None:
         self._layout, self._inputs = spec.layout, Inputs(spec)
         self._problem: Problem | None = None
+        self._in_parts: Problem | None = None
         self._notes: list[str] = []
         """From reading the study. They hold for every result, also once the reading is long past."""
 
@@ -57,17 +59,34 @@ class Runner:
                 self._problem = Problem.of(self._layout, self._inputs.read(progress))
         return self._problem
 
+    @contextmanager
+    def _problem_in_parts(self, progress: Progress) -> Iterator[Problem]:
+        """For a task that needs only the ground near its line. Unless the grid is large, this is the whole problem."""
+        if self._problem is not None or not self._inputs.can_read_in_parts:
+            yield self.problem(progress)
+            return
+        if self._in_parts is None:
+            self._inputs.check_memory(*kit_for(self._layout, self._grid().cell_size).swept_size, in_parts=True)
+            with self._reading():
+                self._in_parts = Problem.of(self._layout, self._inputs.read_in_parts())
+        assert self._in_parts.graph.partial is not None
+        with self._in_parts.graph.partial.in_use:
+            yield self._in_parts
+        self._inputs.say_of_parts()
+
     def route(self, settings: Settings, progress: Progress) -> Result:
         with notes.collecting() as noted, self._explaining(progress):
             query, reporter = self._on_grid(settings.query), Reporter(progress)
             _check_route(settings, query)
             if settings.storage.db is None:
-                result = self._route(query, route.in_process, route.in_process, reporter)
+                result = self._route_in_process(query, reporter)
             else:
                 from corridor_db.store.routes import Router
 
                 with Router(settings.storage, self._origins, reporter) as database:
-                    result = self._route(query, database.solve, database.solve_composite, reporter)
+                    result = self._route(
+                        self.problem(reporter), query, database.solve, database.solve_composite, reporter
+                    )
             result = with_impacts(result, settings.query.impacts)
         return self._finished(result, replace(settings, pricing=Pricing()), noted)
 
@@ -83,11 +102,12 @@ class Runner:
             locator = Locator(self._grid(), optional_crs(settings.pricing.line_crs), self._inputs.points_crs)
             line = locator.line(settings.pricing.line)
             check_heights(settings.query, self._layout)
-            problem, reporter = self.problem(progress), Reporter(progress)
-            if self._layout.graded:
-                reporter("Fitting profiles", 0)
-            pricing.note_if_too_tight(problem, line)
-            result = pricing.price_line(problem, line, settings.query.end_heights, reporter.tick)
+            reporter = Reporter(progress)
+            with self._problem_in_parts(progress) as problem:
+                if self._layout.graded:
+                    reporter("Fitting profiles", 0)
+                pricing.note_if_too_tight(problem, line)
+                result = pricing.price_line(problem, line, settings.query.end_heights, reporter.tick)
             result = with_impacts(result, settings.query.impacts)
         return self._finished(result, settings, noted)
 
@@ -114,7 +134,12 @@ class Runner:
     def sensitivity(self, settings: Settings, progress: Progress) -> CellValues:
         with notes.collecting() as noted, self._explaining(progress):
             query, problem = self._on_grid(settings.query), self.problem(progress)
-            found = sensitivity.use_of_cells(self._inputs, problem, query, settings.sensitivity, Reporter(progress))
+            reporter, elsewhere = Reporter(progress), None
+            if url := settings.sensitivity.workers:
+                from corridor_db.store.batches import routes_by_workers
+
+                elsewhere = partial(routes_by_workers, url, problem, self._origins(), query, progress=reporter)
+            found = sensitivity.use_of_cells(self._inputs, problem, query, settings.sensitivity, reporter, elsewhere)
         return found._replace(best=self._finished(found.best, settings, noted))
 
     def load(self, settings: Settings, progress: Progress, *, band: bool, network: bool) -> int | None:
@@ -154,8 +179,20 @@ class Runner:
         """Those of the settings, of reading the study, and of one task."""
         return list(dict.fromkeys([*settings.notes, *self._notes, *noted]))
 
-    def _route(self, query: GridQuery, solve: Solver, solve_composite: Solver, progress: Reporter) -> Result:
-        problem = self.problem(progress)
+    def _route_in_process(self, query: GridQuery, progress: Reporter) -> Result:
+        if query.options.method == "mltg" and query.options.alternatives == 1:
+            try:
+                with self._problem_in_parts(progress) as problem:
+                    return self._route(problem, query, route.in_process, route.in_process, progress)
+            except route.UnexplainedError as error:
+                # Saying why takes the whole grid.
+                if not (error.asked[0].graph.partial and error.asked[0].fits_whole):
+                    raise
+        return self._route(self.problem(progress), query, route.in_process, route.in_process, progress)
+
+    def _route(
+        self, problem: Problem, query: GridQuery, solve: Solver, solve_composite: Solver, progress: Reporter
+    ) -> Result:
         if query.options.method != "mltg":
             return baselines.cheapest(problem, query, solve_composite, progress)
         check_options(problem, query)
@@ -196,7 +233,8 @@ class Runner:
     def _follow(self, stops: tuple[Given, ...]) -> None:
         """A study of vectors alone gets a new grid for new stops."""
         if stops != self._inputs.stops:
-            self._inputs, self._problem, self._notes = Inputs(self._inputs.spec, stops), None, []
+            self._inputs, self._notes = Inputs(self._inputs.spec, stops), []
+            self._problem = self._in_parts = None
 
     def _on_grid(self, query: RouteQuery) -> GridQuery:
         if query.origin is not None and query.destination is not None:

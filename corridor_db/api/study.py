@@ -323,11 +323,13 @@ class Study:
         runs: int | None = None,
         spread: float | None = None,
         seed: int | None = None,
+        workers: str | None = None,
         progress: Progress = silent,
     ) -> CellMap:
         """In what percentage of runs each cell is used, when each weight strays by up to `spread` percent.
 
         By default there are 50 runs, with a spread of 30 and the seed 0. A mode with a plain raster is one criterion.
+        With `workers`, a PostgreSQL URL or "local", the study is stored there and its workers share the runs.
         """
         ends = dict(
             origin=origin, destination=destination, crs=crs, start_heading=start_heading, end_heading=end_heading
@@ -341,6 +343,7 @@ class Study:
             runs=runs,
             spread=spread,
             seed=seed,
+            workers=workers,
         )
         return CellMap(self._runner.sensitivity(self._settings.merged(options, "query", "sensitivity"), progress))
 

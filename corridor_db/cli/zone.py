@@ -47,6 +47,7 @@ def zone(**flags: Any) -> None:
 @click.option("--runs", type=int, metavar="N", help="[default: 50]")
 @click.option("--spread", type=float, metavar="PERCENT", help="How far each weight may stray.  [default: 30]")
 @click.option("--seed", type=int, metavar="N", help="[default: 0]")
+@click.option("--workers", metavar="URL", help="Let the workers of this database, or of `local`, share the runs.")
 @_out
 def sensitivity(**flags: Any) -> None:
     """Vary the weights of the criteria over seeded runs, and map how often each cell is used."""

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from affine import Affine
 from rasterio.warp import Resampling, reproject
-from rasterio.windows import Window
+from rasterio.windows import Window, intersect
 
 from corridor_db.arrays import Floats
 from corridor_db.geometry.grid import Grid
@@ -34,6 +34,8 @@ class Block(NamedTuple):
     rows: slice
     columns: slice
     values: Floats
+    window: Window
+    """Of the grid: the block that it was cut from."""
 
 
 class Part(NamedTuple):
@@ -59,20 +61,22 @@ def parts_under(raster: Header, grid: Grid, window: Window, margin: int = 0) -> 
     return parts
 
 
-def cells_per_cell(raster: Header, grid: Grid, window: Window) -> Floats:
-    """How many of the raster's cells fit in each working cell of a window. It is 1 on the same lattice."""
+def cells_per_cell(raster: Header, grid: Grid, window: Window, part: Window | None = None) -> Floats:
+    """How many of the raster's cells fit in each working cell of a window, or a part of it. On one lattice it is 1."""
+    part = part or window
     if lattice_of(raster, grid) is not None:
         return np.ones((1, 1))
     if not all(patch.is_plain for patch in _patches(raster, grid, window)):
         # Near a pole the ratio changes from one cell to the next.
-        columns, rows = np.meshgrid(np.arange(window.width) + window.col_off, np.arange(window.height) + window.row_off)
+        columns, rows = np.meshgrid(np.arange(part.width) + part.col_off, np.arange(part.height) + part.row_off)
         (x_across, y_across), (x_down, y_down) = _steps(raster, grid, columns + 0.45, rows + 0.45, 0.1)
         return np.asarray(np.nan_to_num(np.abs(x_across * y_down - x_down * y_across)))
     x, y = _cells_under(raster, grid, window)
     (x_down, x_across), (y_down, y_across) = np.gradient(x), np.gradient(y)
     ratio = np.abs(x_across * y_down - x_down * y_across) * 4 / (window.width * window.height)
     down, across = (np.linspace(-1, 1, 2 * size + 1)[1::2] for size in (window.height, window.width))
-    middle = ratio[1, 1]
+    rows, columns = _slices_in(window, part)
+    down, across, middle = down[rows], across[columns], ratio[1, 1]
     return np.asarray(middle + (ratio[2, 1] - ratio[0, 1]) * down[:, None] + (ratio[1, 2] - ratio[1, 0]) * across)
 
 
@@ -91,16 +95,23 @@ def lattice_of(raster: Header, grid: Grid) -> Affine | None:
     return lattice if np.abs(found - expected).max() < 0.01 else None
 
 
-def blocks(raster: Header, grid: Grid, read: Reader, outside: float, *, smooth: bool = False) -> Iterator[Block]:
+def blocks(
+    raster: Header, grid: Grid, read: Reader, outside: float, *, smooth: bool = False, part: Window | None = None
+) -> Iterator[Block]:
     """The raster's costs on the grid. Ground that the raster does not reach costs `outside`.
 
     Heights are `smooth`: they are interpolated, or averaged if the raster is much finer than the grid.
+    With a `part` of the grid, only that is given, and rows and columns count from its corner.
     """
-    lattice = lattice_of(raster, grid)
+    lattice, wanted = lattice_of(raster, grid), part or whole(grid)
     samples = 1 if lattice else _samples_for(raster, grid)
     side = _SAMPLES_A_SIDE // samples
 
     def blocks_in(window: Window) -> Iterator[Block]:
+        if not intersect(window, wanted):
+            return
+        # Resampling depends a little on the block, so a part is cut from the same blocks as the whole grid has.
+        window = window.intersection(wanted) if lattice else window
         parts = parts_under(raster, grid, window, margin=0 if lattice else 2 + smooth)
         if parts and max(window.width, window.height) > side:
             for half in _halves(window, side):
@@ -116,14 +127,19 @@ def blocks(raster: Header, grid: Grid, read: Reader, outside: float, *, smooth: 
             values = np.fmax.reduce(list(_warped(raster, parts, heights, grid, placed, values.shape, method)))
         elif parts:
             values = _resampled(raster, parts, read, grid, window, samples, outside)
-        rows, columns = window.toslices()
-        yield Block(rows, columns, values)
+        shared = window.intersection(wanted)
+        yield Block(*_slices_in(wanted, shared), values[_slices_in(window, shared)], window)
 
     # A fine raster has small blocks. Starting from larger ones skips quickly over the ground that it does not reach.
     stride = side * math.ceil(_SAMPLES_A_SIDE // _FEWEST_SAMPLES / side)
-    for top in range(0, grid.rows, stride):
-        for left in range(0, grid.columns, stride):
+    for top in range(wanted.row_off // stride * stride, wanted.row_off + wanted.height, stride):
+        for left in range(wanted.col_off // stride * stride, wanted.col_off + wanted.width, stride):
             yield from blocks_in(Window(left, top, min(stride, grid.columns - left), min(stride, grid.rows - top)))
+
+
+def _slices_in(outer: Window, inner: Window) -> tuple[slice, slice]:
+    top, left = int(inner.row_off - outer.row_off), int(inner.col_off - outer.col_off)
+    return slice(top, top + int(inner.height)), slice(left, left + int(inner.width))
 
 
 def _patches(raster: Header, grid: Grid, window: Window) -> list[seams.Patch]:

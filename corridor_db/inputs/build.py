@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pyproj
@@ -17,6 +17,8 @@ from corridor_db.errors import InputError
 from corridor_db.geometry.barrier_layers import BarrierLayer, add_layer, packed
 from corridor_db.geometry.grid import Grid, Surface, name_of
 from corridor_db.geometry.kits import kit_for
+from corridor_db.geometry.lines import Lines
+from corridor_db.geometry.partial import PartialCosts, is_read_in_parts
 from corridor_db.geometry.terrain import Terrain
 from corridor_db.inputs import align, criteria
 from corridor_db.inputs.align import Block
@@ -24,16 +26,18 @@ from corridor_db.inputs.barriers import Allowed, lay_barrier, layer_name
 from corridor_db.inputs.crossings import lines_of
 from corridor_db.inputs.elevation import Heights, heights_of_array, heights_of_raster
 from corridor_db.inputs.framing import Frame, grid_for, grid_for_array, upright
+from corridor_db.inputs.parts import Kept
 from corridor_db.inputs.places import Given
 from corridor_db.inputs.raster import Header, Raster, matches
-from corridor_db.inputs.tables import table_of
+from corridor_db.inputs.tables import Data, table_of
 from corridor_db.inputs.tiles import Opener
+from corridor_db.inputs.unlisted import Defaults
 from corridor_db.inputs.vector_grid import grid_for_vectors
 from corridor_db.inputs.vectors import features_of
 from corridor_db.inputs.voids import is_sentinel
 from corridor_db.inputs.weights import Weights, weights_of
 from corridor_db.machine import free_memory, require_memory, search_bytes
-from corridor_db.notes import warn
+from corridor_db.notes import collecting, warn
 from corridor_db.progress import Progress, silent
 from corridor_db.spec.base import optional_crs
 from corridor_db.spec.sources import Barrier, Criterion, Source, short_name
@@ -52,7 +56,9 @@ class Inputs:
         self.frame = Frame(optional_crs(spec.grid_crs), spec.cell_size, extent, optional_crs(spec.extent_crs))
         self._opener = Opener()
         self.barrier_layers: list[BarrierLayer] = []
-        """They are known once the inputs have been read."""
+        """They are known once the inputs have been read whole."""
+        self._kept = Kept()
+        self._notes_of_parts: dict[str, None] = {}
 
     @property
     def follows_stops(self) -> bool:
@@ -80,13 +86,17 @@ class Inputs:
     def weights(self) -> dict[str, Weights]:
         return {mode.name: weights_of(mode, self._others(mode)) for mode in self.modes}
 
-    def check_memory(self, headings: int, pieces: int) -> None:
+    @property
+    def can_read_in_parts(self) -> bool:
+        return not (self._arrays or self.spec.terrain) and is_read_in_parts(self.grid.rows, self.grid.columns)
+
+    def check_memory(self, headings: int, pieces: int, *, in_parts: bool = False) -> None:
         grid = self.grid
 
         def needs(shrink: float) -> int:
             rows, columns = math.ceil(grid.rows / shrink), math.ceil(grid.columns / shrink)
             a_cell = len(self.modes) * np.dtype(self._dtype).itemsize + 4 * bool(self.spec.terrain)
-            return rows * columns * a_cell + search_bytes(rows, columns, headings, pieces)
+            return rows * columns * a_cell * (not in_parts) + search_bytes(rows, columns, headings, pieces)
 
         free, shrink = free_memory(), 1.0
         while needs(shrink) > free and shrink < max(grid.rows, grid.columns):
@@ -100,9 +110,42 @@ class Inputs:
         )
 
     def read(self, progress: Progress, varied: Mapping[str, list[float]] | None = None) -> Surface:
-        grid = self.grid
-        costs = np.zeros((len(self.modes), grid.rows, grid.columns), self._dtype)
         allowed: Allowed = {}
+        costs = self._costs(align.whole(self.grid), Kept(), progress, varied, allowed)
+        terrain = Terrain(self._heights(self.spec.terrain), allowed) if self.spec.terrain else None
+        surface = Surface(self.grid, costs, terrain, self._lines())
+        progress("Reading rasters", 1)
+        return surface
+
+    def read_in_parts(self) -> Surface:
+        """Its costs are read as they are needed. `say_of_parts` then gives the notes on what has been."""
+        grid = self.grid
+
+        def fill(rows: slice, columns: slice) -> Costs:
+            with collecting(apart=True, quietly=True) as noted:
+                costs = self._costs(Window.from_slices(rows, columns), self._kept, silent, None, {})
+            self._notes_of_parts.update(dict.fromkeys(noted))
+            return costs
+
+        costs = PartialCosts((len(self.modes), grid.rows, grid.columns), self._dtype, fill)
+        return Surface(grid, cast(Costs, costs), None, self._lines())
+
+    def say_of_parts(self) -> None:
+        for note in list(self._notes_of_parts):
+            warn(note)
+        for defaults in self._kept.all_of(Defaults):
+            defaults.say()
+
+    def _lines(self) -> Lines | None:
+        if not self.spec.crossings:
+            return None
+        return lines_of(self.spec.crossings, self.spec.names, self.grid, kit_for(self.spec.layout, self.grid.cell_size))
+
+    def _costs(
+        self, part: Window, kept: Kept, progress: Progress, varied: Mapping[str, list[float]] | None, allowed: Allowed
+    ) -> Costs:
+        grid = self.grid
+        costs = np.zeros((len(self.modes), part.height, part.width), self._dtype)
         for number, (mode, out) in enumerate(zip(self.modes, costs, strict=True)):
 
             def report(done: float, number: int = number) -> None:
@@ -114,18 +157,16 @@ class Inputs:
                 if varied:
                     out *= varied[mode.name][0]
             elif mode.cost is not None:
-                whole = Block(slice(0, grid.rows), slice(0, grid.columns), np.full((1, 1), mode.cost))
-                out[:] = self._in_working_cells(whole, mode, None).values * (varied[mode.name][0] if varied else 1)
+                level = self._one_block(part, np.full((1, 1), mode.cost))
+                out[:] = self._in_working_cells(level, part, mode, None).values * (
+                    varied[mode.name][0] if varied else 1
+                )
             else:
-                self._combine(mode, varied[mode.name] if varied else self.weights[mode.name].values, out, report)
-            self._bar(mode.barriers, [mode], out[None], allowed)
-        self._bar(self.barriers, self.modes, costs, allowed)
-        terrain = Terrain(self._heights(self.spec.terrain), allowed) if self.spec.terrain else None
-        lines = None
-        if self.spec.crossings:
-            lines = lines_of(self.spec.crossings, self.spec.names, grid, kit_for(self.spec.layout, grid.cell_size))
-        progress("Reading rasters", 1)
-        return Surface(grid, costs, terrain, lines)
+                weights = varied[mode.name] if varied else self.weights[mode.name].values
+                self._combine(mode, weights, part, kept, out, report)
+            self._bar(mode.barriers, [mode], part, kept, out[None], allowed)
+        self._bar(self.barriers, self.modes, part, kept, costs, allowed)
+        return costs
 
     def reread(self, cell_size: float, window: Grid | None) -> Surface | None:
         """The ground at another cell size, and perhaps on a part of its grid. An array cannot be read again."""
@@ -216,63 +257,94 @@ class Inputs:
         if mode.unit != "cell":
             out *= self._units_in_a_cell(mode)
 
-    def _combine(self, mode: ModeSpec, weights: list[float], out: Costs, report: Callable[[float], None]) -> None:
+    def _combine(
+        self,
+        mode: ModeSpec,
+        weights: list[float],
+        part: Window,
+        kept: Kept,
+        out: Costs,
+        report: Callable[[float], None],
+    ) -> None:
         """The weighted sum, then the multipliers. A barrier in any criterion stays one, even at a weight of 0."""
         ordered = sorted(mode.sources, key=lambda criterion: criterion.multiply)
         for number, criterion in enumerate(ordered):
             barred = np.zeros(out.shape, np.bool_)
-            for rows, columns, values in self._blocks(mode, criterion):
+            for rows, columns, values, _ in self._blocks(mode, criterion, part, kept):
                 barred[rows, columns] = np.isinf(values)
                 report((number + rows.start / len(out)) / len(ordered))
-                part = out[rows, columns]
+                cells = out[rows, columns]
                 with np.errstate(invalid="ignore", over="ignore"):
-                    part[:] = part * values if criterion.multiply else part + values * weights[number]
-                part[np.isnan(part)] = np.inf
+                    cells[:] = cells * values if criterion.multiply else cells + values * weights[number]
+                cells[np.isnan(cells)] = np.inf
             self._record(layer_name(criterion), [mode.name], barred, is_outlined=criterion.vector is not None)
 
-    def _blocks(self, mode: ModeSpec, criterion: Criterion) -> Iterable[Block]:
+    def _blocks(self, mode: ModeSpec, criterion: Criterion, part: Window, kept: Kept) -> Iterable[Block]:
         """The criterion on the grid. Unless it is a multiplier, it is in cost for each working cell."""
         grid = self.grid
-        table_for = partial(table_of, criterion, mode.name, other_modes=self._others(mode), unit=mode.unit)
+        key = mode.name, mode.sources.index(criterion)
+        read_table = partial(table_of, criterion, mode.name, other_modes=self._others(mode), unit=mode.unit)
+
+        def table_for(data: Data, unit: str) -> criteria.Table:
+            return kept.get((*key, "table"), partial(read_table, data, unit))
+
         if criterion.vector:
-            costs = criteria.vector_costs(criterion, table_for, grid)
-            whole = Block(slice(0, grid.rows), slice(0, grid.columns), costs)
-            yield whole if criterion.multiply else self._in_working_cells(whole, mode, None)
+            priced = partial(criteria.priced_features, criterion, table_for, grid)
+            features = kept.get((*key, "features"), priced) if kept is self._kept else priced()
+            block = self._one_block(part, criteria.vector_costs(criterion, features, grid, part))
+            yield block if criterion.multiply else self._in_working_cells(block, part, mode, None)
             return
+        defaults = kept.get((*key, "defaults"), partial(Defaults, criterion))
         with self._open(criterion) as raster:
             as_it_is = criterion.raster and not criterion.has_table
-            for block in criteria.raster_costs(raster, criterion, table_for, grid):
-                yield block if criterion.multiply else self._in_working_cells(block, mode, raster if as_it_is else None)
+            for block in criteria.raster_costs(raster, criterion, table_for, grid, part, defaults):
+                own = raster if as_it_is else None
+                yield block if criterion.multiply else self._in_working_cells(block, part, mode, own)
+        if kept is not self._kept:
+            defaults.say()
 
-    def _in_working_cells(self, block: Block, mode: ModeSpec, own: Raster | None) -> Block:
+    def _one_block(self, part: Window, values: Floats) -> Block:
+        return Block(slice(0, part.height), slice(0, part.width), values, align.whole(self.grid))
+
+    def _in_working_cells(self, block: Block, part: Window, mode: ModeSpec, own: Raster | None) -> Block:
         """A cost per cell counts the cells of its `own` raster, or else those of the study's first."""
-        window = Window.from_slices(block.rows, block.columns)
         units: Floats | float = 1.0
         if mode.unit != "cell":
             units = self._units_in_a_cell(mode)
         elif (counted := own or self._first_raster) is not None:
-            units = align.cells_per_cell(counted, self.grid, window)
-        return block._replace(values=block.values * units)
+            top, left = block.rows.start + part.row_off, block.columns.start + part.col_off
+            own_cells = Window(left, top, block.columns.stop - block.columns.start, block.rows.stop - block.rows.start)
+            units = align.cells_per_cell(counted, self.grid, block.window, own_cells)
+        return block if np.size(units) == 1 and units == 1 else block._replace(values=block.values * units)
 
     def _units_in_a_cell(self, mode: ModeSpec) -> float:
         lengths = {"km": METRES_IN["km"] * mode.width, "mile": METRES_IN["mi"] * mode.width}
         return self.grid.cell_size**2 / (SQUARE_METRES_IN | lengths)[mode.unit]
 
-    def _bar(self, barriers: Sequence[Barrier], modes: Sequence[ModeSpec], out: Costs, allowed: Allowed) -> None:
+    def _bar(
+        self,
+        barriers: Sequence[Barrier],
+        modes: Sequence[ModeSpec],
+        part: Window,
+        kept: Kept,
+        out: Costs,
+        allowed: Allowed,
+    ) -> None:
         """`out` has a raster for each of the `modes`."""
         for barrier in barriers:
             if barrier.vector:
-                barred = criteria.barred_by(barrier, self.grid)
+                shapes = kept.get(id(barrier), partial(criteria.barrier_shapes, barrier, self.grid))
+                barred = criteria.barred_by(barrier, shapes, self.grid, part)
             else:
                 barred = np.zeros(out.shape[1:], np.bool_)
                 with self._open(barrier) as raster:
-                    for rows, columns, values in criteria.raster_barriers(raster, barrier, self.grid):
+                    for rows, columns, values, _ in criteria.raster_barriers(raster, barrier, self.grid, part):
                         barred[rows, columns] = np.isinf(values)
             if stopped := lay_barrier(barrier, barred, modes, out, allowed):
                 self._record(layer_name(barrier), stopped, barred, is_outlined=True)
 
     def _record(self, name: str, modes: Sequence[str], barred: NDArray[np.bool_], *, is_outlined: bool) -> None:
-        if barred.any():
+        if barred.shape == (self.grid.rows, self.grid.columns) and barred.any():
             add_layer(self.barrier_layers, BarrierLayer(name, tuple(modes), packed(barred), is_outlined))
 
     @contextmanager

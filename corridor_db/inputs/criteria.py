@@ -15,13 +15,14 @@ from corridor_db.inputs import align
 from corridor_db.inputs.align import Block, Reader
 from corridor_db.inputs.coverage import cover_of, touched_by
 from corridor_db.inputs.heights import metres_in_height
+from corridor_db.inputs.parts import shapes_near
 from corridor_db.inputs.projecting import on_grid
 from corridor_db.inputs.ranges import Ranges
 from corridor_db.inputs.raster import Raster, matches
 from corridor_db.inputs.slope import slope_in
 from corridor_db.inputs.tables import Classes, Data
 from corridor_db.inputs.unlisted import Defaults, refuse_unlisted, thinned
-from corridor_db.inputs.vectors import features_of
+from corridor_db.inputs.vectors import Shapes, features_of
 from corridor_db.inputs.voids import is_sentinel, is_void, stored_numbers
 from corridor_db.notes import warn
 from corridor_db.spec.sources import Barrier, Criterion, Source
@@ -44,7 +45,9 @@ class _Survey(NamedTuple):
     values: Floats
 
 
-def raster_costs(raster: Raster, criterion: Criterion, table_for: TableFor, grid: Grid) -> Iterator[Block]:
+def raster_costs(
+    raster: Raster, criterion: Criterion, table_for: TableFor, grid: Grid, part: Window, defaults: Defaults
+) -> Iterator[Block]:
     if not align.parts_under(raster, grid, align.whole(grid)):
         raise InputError(
             f"{raster.path} does not overlap the study's grid. Check its CRS, or use a raster of this area."
@@ -57,7 +60,6 @@ def raster_costs(raster: Raster, criterion: Criterion, table_for: TableFor, grid
     table = table_for(cache(lambda: _survey(raster, grid, own_values, real).values), raster.unit)
     listed = [key for key in table.costs if isinstance(key, float)] if isinstance(table, Classes) else []
     values_in = own_values if criterion.slope else reader_of(raster, criterion, grid, listed)
-    defaults = Defaults(criterion)
 
     def looked_up(values: Floats) -> Floats:
         with np.errstate(invalid="ignore"):
@@ -77,11 +79,10 @@ def raster_costs(raster: Raster, criterion: Criterion, table_for: TableFor, grid
         costs[missing] = criterion.nodata
         return costs
 
-    yield from align.blocks(raster, grid, read, criterion.nodata)
-    defaults.say()
+    return align.blocks(raster, grid, read, criterion.nodata, part=part)
 
 
-def raster_barriers(raster: Raster, barrier: Barrier, grid: Grid) -> Iterator[Block]:
+def raster_barriers(raster: Raster, barrier: Barrier, grid: Grid, part: Window) -> Iterator[Block]:
     values_in = reader_of(raster, barrier, grid, barrier.values)
 
     def read(window: Window) -> Floats:
@@ -97,17 +98,27 @@ def raster_barriers(raster: Raster, barrier: Barrier, grid: Grid) -> Iterator[Bl
 
     if not align.parts_under(raster, grid, align.whole(grid)):
         warn(f"{raster.path} does not overlap the study's grid, so it bars nothing. Check its CRS.")
-    return align.blocks(raster, grid, read, 0)
+    return align.blocks(raster, grid, read, 0, part=part)
 
 
-def vector_costs(criterion: Criterion, table_for: TableFor, grid: Grid) -> Floats:
-    """Each part of a cell costs what the feature on it does, or the nearest ring, or else `outside`."""
-    rings, size = sorted(criterion.rings or [(criterion.buffer, criterion.value)]), (grid.rows, grid.columns)
-    features = features_of(criterion, criterion.attribute)
+def priced_features(criterion: Criterion, table_for: TableFor, grid: Grid) -> tuple[Shapes, Floats]:
+    """In grid units, with the cost of each."""
+    rings, features = _rings_of(criterion), features_of(criterion, criterion.attribute)
     shapes, values, _ = on_grid(features, grid, criterion.path, rings[-1][0] / grid.cell_size)
-    metres, cost = rings[0]
-    each = attribute_costs(criterion, table_for, values) if criterion.attribute else np.full(len(shapes), cost, float)
-    taken, costs = cover_of(shapes, each, metres / grid.cell_size, size)
+    if criterion.attribute:
+        return shapes, attribute_costs(criterion, table_for, values)
+    return shapes, np.full(len(shapes), rings[0][1], float)
+
+
+def _rings_of(criterion: Criterion) -> list[Any]:
+    return sorted(criterion.rings or [(criterion.buffer, criterion.value)])
+
+
+def vector_costs(criterion: Criterion, priced: tuple[Shapes, Floats], grid: Grid, part: Window) -> Floats:
+    """Each part of a cell costs what the feature on it does, or the nearest ring, or else `outside`."""
+    rings, size = _rings_of(criterion), (part.height, part.width)
+    shapes, near = shapes_near(priced[0], part, rings[-1][0] / grid.cell_size)
+    taken, costs = cover_of(shapes, priced[1][near], rings[0][0] / grid.cell_size, size)
 
     def charge(reached: Floats | float, cost: float) -> None:
         share = np.maximum(reached - taken, 0)
@@ -120,10 +131,13 @@ def vector_costs(criterion: Criterion, table_for: TableFor, grid: Grid) -> Float
     return costs
 
 
-def barred_by(barrier: Barrier, grid: Grid) -> NDArray[np.bool_]:
+def barrier_shapes(barrier: Barrier, grid: Grid) -> Shapes:
+    return on_grid(features_of(barrier), grid, barrier.path, barrier.buffer / grid.cell_size).shapes
+
+
+def barred_by(barrier: Barrier, shapes: Shapes, grid: Grid, part: Window) -> NDArray[np.bool_]:
     buffer = barrier.buffer / grid.cell_size
-    shapes = on_grid(features_of(barrier), grid, barrier.path, buffer).shapes
-    return touched_by(shapes, buffer, (grid.rows, grid.columns))
+    return touched_by(shapes_near(shapes, part, buffer)[0], buffer, (part.height, part.width))
 
 
 def refuse_negative(name: str, count: int, first: float, where: str) -> NoReturn:

@@ -36,7 +36,7 @@ def heights_of_raster(raster: Raster, terrain: TerrainSpec, grid: Grid) -> Heigh
         return _in_metres(raster.read(window, terrain.nodata), raster.path, raster.packing, metres)
 
     heights = np.empty((grid.rows, grid.columns), np.float32)
-    for rows, columns, values in align.blocks(raster, grid, read, np.nan, smooth=True):
+    for rows, columns, values, _ in align.blocks(raster, grid, read, np.nan, smooth=True):
         heights[rows, columns] = values
     return _checked(heights, raster.path, grid)
 

@@ -60,7 +60,8 @@ def draw_surface(axes: Axes, ground: Ground, view: Bounds, units: Units = METRIC
     grid = ground.surface.grid
     rows, columns, step, extent = _window(grid, view)
     shown = (
-        raster[rows, columns][::step, ::step] / np.float64(ground.units_in_a_cell.get(name, 1))
+        raster[rows.start : rows.stop : step, columns.start : columns.stop : step]
+        / np.float64(ground.units_in_a_cell.get(name, 1))
         for name, raster in ground.rasters.items()
     )
     mean = np.ma.masked_invalid(sum(shown) / len(ground.rasters))

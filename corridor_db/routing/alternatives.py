@@ -6,7 +6,6 @@ from itertools import chain
 
 import numpy as np
 import shapely
-from scipy.spatial import KDTree
 
 from corridor_db.arrays import Floats, Ints
 from corridor_db.costs.term import KernelTerm
@@ -36,11 +35,13 @@ def check(problem: Problem, query: GridQuery) -> None:
     if query.options.alternatives > 1:
         if query.via:
             raise InputError("Alternatives cannot be combined with via points. Ask for one or the other.")
-        problem.require_room("Finding alternatives", problem.surface.costs.nbytes)
+        problem.require_room("Finding alternatives", problem.surface.costs.nbytes, whole=not problem.layout.graded)
 
 
 def added_to(best: Result, searched: route.Searched, progress: Reporter) -> Result:
     """Take each candidate that differs enough from those before it. If there are too few, say why."""
+    from scipy.spatial import KDTree
+
     problem, options, search = searched.problem, searched.query.options, searched.search
     assert not isinstance(search, Legs)
     progress("Finding alternatives", 0)

@@ -1,5 +1,6 @@
 """A problem: a layout on a surface, with its kit and its cost terms."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,7 +14,7 @@ from corridor_db.costs.term import Term
 from corridor_db.geometry.grid import Surface, describe
 from corridor_db.geometry.kit import Kit
 from corridor_db.geometry.kits import kit_for
-from corridor_db.machine import require_memory, search_bytes
+from corridor_db.machine import free_memory, require_memory, search_bytes
 from corridor_db.routing.grid_query import AvoidedArea
 from corridor_db.search.avoid import Avoided
 from corridor_db.search.graph import Graph
@@ -48,11 +49,21 @@ class Problem:
         placements = self.graph.placements(edges)
         return {term.name: float(term.weights(placements).sum()) for term in self.terms}
 
+    @property
+    def fits_whole(self) -> bool:
+        """Whether there is memory for all of its rasters, and for sweeps that keep every tile."""
+        costs = self.surface.costs
+        sweeps = search_bytes(costs.shape[1], costs.shape[2], *self.kit.swept_size, whole=True)
+        return math.prod(costs.shape) * costs.dtype.itemsize + sweeps < free_memory()
+
     def describe(self, point: Point) -> str:
         return describe(self.surface.grid.to_map(shapely.Point(point)).coords[0])
 
-    def require_room(self, task: str, extra_bytes: int) -> None:
-        """Refuse a task that keeps so many bytes beside the rasters and one search, unless they all fit."""
+    def require_room(self, task: str, extra_bytes: int, *, whole: bool = False) -> None:
+        """Refuse a task that keeps so many bytes beside the rasters and one search, unless they all fit.
+
+        One that needs the `whole` of its sweeps takes much more than a plain search.
+        """
         grid = self.surface.grid
-        search = search_bytes(grid.rows, grid.columns, *self.kit.swept_size)
+        search = search_bytes(grid.rows, grid.columns, *self.kit.swept_size, whole=whole)
         require_memory(search + extra_bytes, task, held=self.surface.costs.nbytes)

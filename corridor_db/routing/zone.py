@@ -26,6 +26,7 @@ def zone(problem: Problem, query: GridQuery, progress: Reporter) -> CellValues:
         raise InputError(
             f"The zone cannot be combined with the profile of {name!r}. Leave that out, or ask for alternatives."
         )
+    problem.require_room("The zone", 4 * problem.graph.rows * problem.graph.columns, whole=True)
     searched = route.search(problem, query, progress)
     search = searched.search
     assert isinstance(search, Search)

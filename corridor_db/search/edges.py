@@ -89,6 +89,8 @@ def fill_edges(graph: Tables, ids: Ints, out: Edges) -> int:
 
 def edges_among(graph: Graph, ids: Ints) -> Edges:
     """The rows of those of `ids` that are edges, in the same order."""
+    if graph.partial:
+        graph.require_near(*np.divmod(ids // len(graph.kit.pieces), graph.columns))
     out = np.empty(len(ids), EDGE)
     out = out[: fill_edges(graph.tables, ids, out)]
     if graph.local_terms:

@@ -13,10 +13,11 @@ from numpy.typing import NDArray
 from corridor_db.arrays import Floats, Ints
 from corridor_db.machine import require_memory
 from corridor_db.search.bounds.guide import Guide, distance
+from corridor_db.search.bounds.lanes import LANES
 from corridor_db.search.edges import tie, weight
 from corridor_db.search.graph import Graph, Tables
 from corridor_db.search.heap import pop, push
-from corridor_db.search.jit import inline, kernel
+from corridor_db.search.jit import bare, lean
 
 # Terminals get their memory in square pages of one heading, as the search reaches them.
 _PAGE = 8
@@ -61,6 +62,8 @@ class _Task(NamedTuple):
     targets: Ints
     out_of: Ints
     """(headings, most pieces): those that start on the heading, then -1."""
+    dx: Ints
+    dy: Ints
 
 
 class LocalWeights:
@@ -133,12 +136,18 @@ class Exact:
         return edges[bounds < complete], bounds[bounds < complete], complete
 
     def _search(self, starts: Mapping[int, float], targets: Ints, tie_weight: float, keep: int) -> _State:
-        tables = self._graph.tables
+        tables, field = self._graph.tables, self._to_go.field
+        if self._graph.partial:
+            # It only takes terminals that the guide has reached, or half a move from one.
+            rows, columns = np.divmod(np.flatnonzero(field.place), field.across)
+            self._graph.require_near(rows * LANES + LANES // 2, columns * LANES + LANES // 2, LANES)
+            self._graph.require_near(*np.divmod(np.array(list(starts)) // tables.headings, tables.columns))
         sources, offsets = np.array(list(starts), np.int64), np.array(list(starts.values()), float)
         leaving = [np.flatnonzero(tables.heading_in == heading) for heading in range(tables.headings)]
         fan = max(map(len, leaving))
         out_of = np.array([[*pieces, *[-1] * (fan - len(pieces))] for pieces in leaving])
-        task = _Task(self._to_go, self._limit, tie_weight, targets, out_of)
+        dx, dy = np.array([piece.shift for piece in self._graph.kit.pieces]).T.copy()
+        task = _Task(self._to_go, self._limit, tie_weight, targets, out_of, dx, dy)
         state = _State(
             counts=np.array([0, 1, 0, -1, 0, 0]),
             page=np.zeros(-(-tables.rows // _PAGE) * -(-tables.columns // _PAGE) * tables.headings, np.int32),
@@ -180,7 +189,7 @@ def _grown(array: NDArray[Any], size: int) -> NDArray[Any]:
     return larger
 
 
-@kernel
+@lean
 def _advance(
     graph: Tables,
     task: _Task,
@@ -228,7 +237,13 @@ def _advance(
                     return _FINISHED
 
         for piece in task.out_of[heading]:
-            step = weight(graph, row, column, piece) if piece >= 0 else np.inf
+            if piece < 0:
+                break
+            head_row, head_column, head = row + task.dy[piece], column + task.dx[piece], graph.heading_out[piece]
+            if not (0 <= head_row < graph.rows and 0 <= head_column < graph.columns):
+                continue
+            rest = distance(graph, task.to_go, head_row, head_column, head)
+            step = weight(graph, row, column, piece) if cost + rest <= task.limit else np.inf
             if step == np.inf:
                 continue
             if local_at >= 0:
@@ -236,9 +251,7 @@ def _advance(
             counts[_WEIGHED] += 1
             # SQL adds the same terms in the same order, so both solvers see the same bits.
             further = cost + (step + task.tie_weight * np.float64(tie(graph, cell, piece)))
-            head_cell, head = cell + graph.jump[piece], graph.heading_out[piece]
-            head_row, head_column = divmod(head_cell, graph.columns)
-            bound = further + distance(graph, task.to_go, head_row, head_column, head)
+            head_cell, bound = cell + graph.jump[piece], further + rest
             if bound > task.limit:
                 continue
             if len(state.kept_edge):
@@ -251,7 +264,7 @@ def _advance(
     return _PAUSED
 
 
-@inline
+@bare
 def _place(graph: Tables, state: _State, row: int, column: int, heading: int) -> int:
     """A terminal's index in `cost` and `came_by`. Its page is made if it has none."""
     entry = (row // _PAGE * -(-graph.columns // _PAGE) + column // _PAGE) * graph.headings + heading
@@ -263,6 +276,6 @@ def _place(graph: Tables, state: _State, row: int, column: int, heading: int) ->
     return int((state.page[entry] * _PAGE + row % _PAGE) * _PAGE + column % _PAGE)
 
 
-@inline
+@bare
 def _push(state: _State, bound: float, terminal: int) -> None:
     state.counts[_HEAP] = push(state.heap_bound, state.heap_terminal, state.counts[_HEAP], bound, terminal)

@@ -20,6 +20,7 @@ from corridor_db.costs.term import KernelTerm, PieceTerm, Placements, Term
 from corridor_db.errors import CorridorError
 from corridor_db.geometry.kit import Kit
 from corridor_db.geometry.outline import Placed
+from corridor_db.geometry.partial import BLOCK, PartialCosts, partial_of
 from corridor_db.search.avoid import Avoided
 from corridor_db.search.crossed import Crossable, crossable, nothing_to_cross
 
@@ -65,6 +66,25 @@ class Graph:
     terms: Sequence[Term] = ()
     avoided: Avoided | None = None
 
+    @cached_property
+    def partial(self) -> PartialCosts | None:
+        return partial_of(self.costs)
+
+    @property
+    def cells(self) -> Costs:
+        """The costs as kernels take them. If they are `partial`, only what has been required is there."""
+        return self.partial.cells if self.partial else self.costs
+
+    @cached_property
+    def reach(self) -> int:
+        """No piece covers or ends on a cell that is more rows or columns than this from any other of its own."""
+        return 2 * int(np.abs(self.tables.box).max()) + 2
+
+    def require_near(self, rows: Ints, columns: Ints, further: int = 0) -> None:
+        """Make sure that kernels can weigh the pieces on these cells, and on those so many `further` away."""
+        if self.partial:
+            self.partial.require(self.partial.blocks_around(rows, columns, self.reach + further))
+
     @property
     def rows(self) -> int:
         return int(self.costs.shape[1])
@@ -91,7 +111,7 @@ class Graph:
         return Tables(
             gauges=gauges,
             crossable=lines,
-            costs=self.costs.reshape(-1),
+            costs=self.cells.reshape(-1),
             rows=self.rows,
             columns=self.columns,
             headings=len(self.kit.headings),
@@ -102,16 +122,24 @@ class Graph:
             piece_weight=sum(constants, np.zeros(len(pieces))),
             tie=np.array([piece.bends + piece.length / _CELLS_PER_BEND for piece in pieces]),
             bends=np.array([piece.bends for piece in pieces]),
-            blocked=self.avoided.blocked.reshape(self.costs[0].size, -1)
+            blocked=self.avoided.blocked.reshape(self.rows * self.columns, -1)
             if self.avoided
             else np.empty((0, 1), np.uint64),
         )
 
+    @property
+    def looks_free(self) -> bool:
+        """A guess at whether no ground costs anything."""
+        sample = self.cells[:, :: 1 + self.rows // _SAMPLED_ROWS, :: 1 + self.columns // _SAMPLED_COLUMNS]
+        return not (self.partial or len(self.tables.gauges.mode) or sample[np.isfinite(sample)].any())
+
     @cached_property
     def typical_step(self) -> float:
         """A guess at what one cell's length of corridor costs. It sets a scale, and never decides an answer."""
-        down, across = max(1, self.rows // _SAMPLED_ROWS), max(1, self.columns // _SAMPLED_COLUMNS)
-        usable = [layer[(layer > 0) & np.isfinite(layer)] for layer in self.costs[:, ::down, ::across]]
+        # What has not been read is 0, and so left out.
+        most = BLOCK // 16 + 1 if self.partial else self.rows + self.columns
+        down, across = np.clip([self.rows // _SAMPLED_ROWS, self.columns // _SAMPLED_COLUMNS], 1, most).tolist()
+        usable = [layer[(layer > 0) & np.isfinite(layer)] for layer in self.cells[:, ::down, ::across]]
         widths = self.kit.headings[0].widths
         land = sum(width * float(np.median(cells)) for width, cells in zip(widths, usable, strict=True) if cells.size)
         gauges, others = self.tables.gauges, self.tables.piece_weight

@@ -43,7 +43,7 @@ def last_start(graph: Graph, stops: Sequence[Ints], tick: Tick) -> tuple[int, In
 def cells_reached(graph: Graph, terminals: Ints, tick: Tick, *, backward: bool) -> NDArray[np.bool_]:
     """The cells that the centre line of a corridor from `terminals`, or to them, can pass."""
     sweep, kit = _flood(graph, terminals, backward, tick), graph.kit
-    down, across = sweep.tiles.shape[:2]
+    down, across = sweep.held.shape
     margin = max(abs(part) for heading in kit.headings for part in heading.step)
     cells = np.zeros((down * LANES + 2 * margin, across * LANES + 2 * margin), np.bool_)
     # A corridor that has come to a halfway terminal has only passed the cell before it.
@@ -51,11 +51,10 @@ def cells_reached(graph: Graph, terminals: Ints, tick: Tick, *, backward: bool) 
         kit.headings[number].step if turning != number and not backward else (0, 0)
         for number, turning in enumerate(kit.turning_headings)
     ]
-    for tile_row, live in enumerate(sweep.field.live.reshape(down, across) > 0):
+    for tile_row, places in enumerate(sweep.held):
         tick()
-        if live.any():
-            found = np.zeros(sweep.tiles.shape[1:], np.bool_)
-            found[live] = sweep.tiles[tile_row, live] < FAR
+        if places.any():
+            found = sweep.places[places] < FAR
             for direction, (dx, dy) in enumerate(behind):
                 strip = cells[tile_row * LANES + margin - dy :, margin - dx :][:LANES, : across * LANES]
                 strip |= found[:, :, direction].swapaxes(0, 1).reshape(LANES, -1)

@@ -3,6 +3,8 @@
 1. Two sweeps start from the ends, and stop once they have met and no cheaper meeting is possible. Since they round
    down, the meeting is a little below the best route's cost.
 2. The backward sweep goes on to the origin, but only along routes that cost little more than the meeting.
+   On a large grid the sweeps have kept only floors of the tiles behind their fronts. Then it is the forward sweep that
+   goes on, to the destination, and a new backward sweep follows the band that this leaves.
 3. The exact search follows its distances. If it finds no route within that limit, the limit grows.
 
 The sweeps count in 31 bits, so the quantum must be fine enough for tight bounds and coarse enough for the route to fit.
@@ -15,8 +17,9 @@ from typing import NamedTuple
 import numpy as np
 
 from corridor_db.arrays import Ints
+from corridor_db.machine import free_memory
 from corridor_db.progress import Reporter
-from corridor_db.search.bounds.sweep import Sweep, run
+from corridor_db.search.bounds.sweep import Sweep, out_of_room, run
 from corridor_db.search.bounds.tile_queue import Goal
 from corridor_db.search.bounds.tile_weights import FAR
 from corridor_db.search.edges import Edges, edges_among
@@ -36,6 +39,10 @@ _COARSENING, _FINEST = 64, 2.0**-80
 # float32 weights lose, which is about a millionth for each summand.
 _OVERSHOOT, _FIRST_SLACK = 1e-4, 5e-5
 _SLACK_GROWTH = 8
+# Where sweeps count ties. A route of 8,000 bends then fits, and rounding takes from it much less than one.
+_QUANTA_A_BEND = 2**18
+# A sweep that holds no more tiles than this keeps them all, which spares it the second backward sweep.
+_MOST_HELD = 200
 # A band holds no edge that only lies on routes this much more expensive than the best. It gets there in steps, each
 # four times as wide as the last, since most budgets are filled long before.
 _WIDEST_BAND, _BAND_STEPS = 0.25, 5
@@ -53,6 +60,8 @@ class Band(NamedTuple):
 class _Sweeps(NamedTuple):
     forward: Sweep
     backward: Sweep
+    again: Sweep | None = None
+    """A second backward sweep, if the first is not whole."""
 
 
 def quantum_for(cost: float) -> float:
@@ -76,8 +85,9 @@ class Search:
         self._span = math.hypot(*np.diff(ends).ravel()) + 4 * max(piece.length for piece in graph.kit.pieces)
         # In quanta: each edge of a route loses up to one to rounding, and a route may be twice as long as the span.
         self._spare = int(2 * self._span)
-        self._tie_weight, self._is_solved = 0.0, False
+        self._tie_weight, self._swept_ties, self._is_solved = 0.0, 0.0, False
         self._sweeps: _Sweeps | None = None
+        self._most_held, self._memory = _MOST_HELD, free_memory(held=graph.costs.nbytes)
         self.weighed = 0
         """How many edges the exact search weighed."""
         self.route = self._solve()
@@ -88,7 +98,7 @@ class Search:
 
     @property
     def nbytes(self) -> int:
-        return sum(sweep.nbytes for sweep in self._sweeps or ())
+        return sum(sweep.nbytes for sweep in self._sweeps or () if sweep)
 
     def forget_sweeps(self) -> None:
         """Free their memory. They are run again if they are needed."""
@@ -102,8 +112,12 @@ class Search:
 
     def both_ways(self, cost: float) -> tuple[Sweep, Sweep, float]:
         """The forward and backward sweeps, carried along every route of up to `cost`, and their quantum."""
+        if self._most_held < FAR:
+            self._most_held = FAR
+            if not all(sweep.is_whole for sweep in self._met()[:2]):
+                self.forget_sweeps()
         self.within(cost)
-        forward, backward = self._met()
+        forward, backward, _ = self._met()
         # The backward sweep has now passed every terminal of those routes, whatever its front says.
         backward.forget_front()
         forward.prune_by(backward)
@@ -136,8 +150,14 @@ class Search:
         self._progress("Searching", 0)
         quantum, too_fine = quantum_for(_FIRST_HEADROOM * self._span * self._graph.typical_step), 0.0
         finest = quantum * _FINEST
+        may_be_free = not self._graph.local_terms and not self._graph.tables.piece_weight.any()
         while True:
-            meeting = self._meet(quantum)
+            meeting = 0 if may_be_free and self._graph.looks_free else self._meet(quantum)
+            if may_be_free and not meeting:
+                if (route := self._free_route(finest)) is not None:
+                    return route
+                may_be_free = False
+                continue
             finer = max(quantum_for(_LATER_HEADROOM * (meeting + self._spare) * quantum), 2 * too_fine, finest)
             # With a local term, a low meeting may only mean that its lower bounds are low.
             if meeting < _WANTED_PRECISION * self._spare and finer < quantum / 4 and not self._graph.local_terms:
@@ -150,16 +170,33 @@ class Search:
                 return np.empty(0, np.int64)
             quantum, too_fine = quantum * _COARSENING, quantum
 
+    def _free_route(self, quantum: float) -> Ints | None:
+        """The best route that costs nothing, if there is one.
+
+        Only ties tell such routes apart, so the sweeps count those, in a quantum so fine that any cost is a barrier.
+        """
+        self._swept_ties = quantum * _QUANTA_A_BEND
+        meeting = self._meet(quantum)
+        route = self._finish(meeting) if meeting < FAR else None
+        # A band or a via point needs bounds on the cost alone.
+        self._swept_ties, self._sweeps = 0.0, None
+        return route
+
     def _meet(self, quantum: float) -> int:
         """Sweep from both ends, and return the cheapest meeting in quanta, or FAR."""
-        self._quantum = quantum
-        forward, backward = Sweep(self._graph, quantum, backward=False), Sweep(self._graph, quantum, backward=True)
+        self._quantum, self._sweeps = quantum, None
+        forward, backward = self._sweep(backward=False), self._sweep(backward=True)
         self._sweeps = _Sweeps(forward, backward)
         forward.start_from(self.sources)
         backward.start_from(self.targets)
-        run([(forward, backward), (backward, forward)], Goal(1 + _OVERSHOOT, self._spare), self._tick)
+        goal = Goal(1 + _OVERSHOOT, self._spare, most_held=self._most_held)
+        run([(forward, backward), (backward, forward)], goal, self._tick)
+        forward.prune_by(backward)
         backward.prune_by(forward)
         return min(forward.meeting, backward.meeting)
+
+    def _sweep(self, *, backward: bool, cache_of: Sweep | None = None) -> Sweep:
+        return Sweep(self._graph, self._quantum, backward=backward, tie_weight=self._swept_ties, cache_of=cache_of)
 
     def _joins(self) -> bool:
         self.forget_sweeps()
@@ -176,7 +213,7 @@ class Search:
         slack, limit = int(meeting * _FIRST_SLACK) + self._spare, 0
         while limit < FAR - 1:
             # The route costs at least the meeting, and at least the last limit that it was not found under.
-            self._tie_weight = tie_weight_for(max(meeting, limit, 1) * self._quantum)
+            self._tie_weight = self._swept_ties or tie_weight_for(max(meeting, limit, 1) * self._quantum)
             limit = min(meeting + slack, FAR - 1)
             exact = self._within(limit)
             route = exact.route(self.sources, self.targets, self._tie_weight)
@@ -188,13 +225,25 @@ class Search:
 
     def _within(self, limit: int, cost: float | None = None) -> Exact:
         """Carry the backward sweep on to the origin, along the routes that may cost `limit` quanta or less."""
-        forward, backward = self._met()
+        forward, backward, again = self._met()
+        if not backward.is_whole:
+            run([(forward, backward)], Goal(limit=limit), self._tick)
+            if again is None:
+                again = self._sweep(backward=True, cache_of=backward)
+                again.start_from(self.targets)
+                self._sweeps = _Sweeps(forward, backward, again)
+            # The forward sweep has now passed every terminal of those routes, whatever its front says.
+            forward.forget_front()
+            again.prune_by(forward)
+            backward = again
         run([(backward, forward)], Goal(limit=limit), self._tick)
         most = cost or limit * self._quantum
         return Exact(self._graph, self._local, backward.guide, most, self._tick)
 
     def _tick(self) -> None:
-        if self._is_solved:
+        if self.nbytes > self._memory:
+            raise out_of_room(self._graph)
+        if self._is_solved or self._sweeps is None:
             self._progress.tick()
         else:
-            self._progress("Searching", min(sum(sweep.reached for sweep in self._sweeps or ()), 0.99))
+            self._progress("Searching", min(self._sweeps.forward.reached + self._sweeps.backward.reached, 0.99))

@@ -2,6 +2,7 @@
 
 import json
 import logging
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from pydantic import JsonValue
 from sqlalchemy import Connection, Engine, func, select, update
 
 from corridor_db import notes
+from corridor_db.arrays import Costs
 from corridor_db.errors import CorridorError, InputError
 from corridor_db.geometry.barrier_layers import BarrierLayer
 from corridor_db.progress import Reporter
@@ -25,10 +27,11 @@ from corridor_db.search.edges import edges_among
 from corridor_db.service.heartbeat import Claim, Heartbeat
 from corridor_db.spec.base import checked
 from corridor_db.spec.query import RouteQuery
-from corridor_db.store import partitions, routes, studies, tables
+from corridor_db.store import batches, partitions, routes, studies, tables
 from corridor_db.store.connection import transaction
 from corridor_db.store.failures import UnavailableError
 from corridor_db.store.queries import query
+from corridor_db.store.studies import ReloadedError
 from corridor_db.store.terrain import works_of
 
 MAX_TRIES = 3
@@ -37,10 +40,6 @@ _log = logging.getLogger("corridor_db.worker")
 
 class _WithdrawnError(Exception):
     """The request was cancelled, or another worker has taken it over."""
-
-
-class _ReloadedError(Exception):
-    """The study was loaded again while its earlier version was being searched."""
 
 
 class StoppedError(Exception):
@@ -71,6 +70,8 @@ class Answerer:
     def __init__(self, engine: Engine, budget: int, heartbeat: Heartbeat) -> None:
         self._db, self._budget, self._heartbeat = engine, budget, heartbeat
         self._study: tuple[tuple[int, int], Problem] | None = None
+        self._parts: tuple[int, list[Costs]] | None = None
+        """Those of the last batch, until a request comes that is not of one."""
         self.stopping = False
 
     def answer(self, number: int) -> None:
@@ -118,10 +119,21 @@ class Answerer:
             with notes.collecting(quietly=True) as noted:
                 request, problem = self._read(claim, progress)
                 grid_query = _query_of(request, problem)
+                if request.columns["batch_id"] is not None:
+                    self._run_of_batch(claim, request, problem, grid_query, progress)
+                    return True
                 check_options(problem, grid_query)
                 with explaining(partial(self._barrier_layers, request), None, progress):
-                    searched = route.search(problem, grid_query, progress)
-                band = routes.band_unless_stored(self._db, request.study, searched, self._budget)
+                    try:
+                        searched = route.search(problem, grid_query, progress)
+                    except route.UnexplainedError:
+                        # Saying why takes the whole grid.
+                        if not (problem.graph.partial and problem.fits_whole):
+                            raise
+                        request, problem = self._read(claim, progress, whole=True)
+                        searched = route.search(problem, grid_query, progress)
+                budget = self._budget if request.columns["keeps_band"] else 1
+                band = routes.band_unless_stored(self._db, request.study, searched, budget)
                 best = route.result_of(searched.problem, searched.stops, route.in_process(searched))
                 best = completed(best, searched, progress)
             note = " ".join(best.finished([*request.study_notes, *filter(None, [request.note]), *noted]).notes)
@@ -130,7 +142,7 @@ class Answerer:
                 with claim.interrupting(connection):
                     version = select(tables.study.c.version).where(tables.study.c.id == request.study)
                     if connection.scalar(version.with_for_update(read=True)) != request.version:
-                        raise _ReloadedError
+                        raise ReloadedError
                     answer = routes.solve(connection, request.study, searched, band, progress, expires=True)
                 done = {"state": "done", "stage": None, "progress": 1, "finished_at": func.clock_timestamp()}
                 finish = update(tables.request).where(claim.row).values(done | {"note": note or None})
@@ -138,11 +150,24 @@ class Answerer:
                     raise _WithdrawnError
                 _save(connection, claim.request, request, searched, answer, best)
                 partitions.attach_partition(connection, answer.new_network)
-        except _ReloadedError:
+        except ReloadedError:
             return False
         return True
 
-    def _read(self, claim: Claim, progress: Reporter) -> tuple[_Request, Problem]:
+    def _run_of_batch(
+        self, claim: Claim, request: _Request, problem: Problem, grid_query: GridQuery, progress: Reporter
+    ) -> None:
+        batch, weights = request.columns["batch_id"], np.array(request.columns["weights"], np.float64)
+        assert isinstance(batch, int)
+        if self._parts is None or self._parts[0] != batch:
+            self._parts = None
+            with transaction(self._db) as connection, claim.interrupting(connection):
+                self._parts = batch, batches.read_parts(connection, batch, len(weights), problem.surface.costs.shape)
+        varied = replace(problem, surface=problem.surface._replace(costs=batches.weighted(self._parts[1], weights)))
+        edges = route.search(varied, grid_query, progress).search.route.tolist()
+        self._set(claim, state="done", progress=1, finished_at=func.clock_timestamp(), answer=edges)
+
+    def _read(self, claim: Claim, progress: Reporter, *, whole: bool = False) -> tuple[_Request, Problem]:
         def read_request() -> _Request:
             if (row := connection.execute(query("request"), {"id": claim.request}).first()) is None:
                 raise _WithdrawnError
@@ -150,11 +175,15 @@ class Answerer:
 
         with transaction(self._db) as connection, claim.interrupting(connection):
             request = read_request()
-            if self._study is None or self._study[0] != (request.study, request.version):
+            self._parts = None if request.columns["batch_id"] is None else self._parts
+            # Alternatives need the whole grid.
+            in_parts = request.columns["alternatives"] == 1 and not whole
+            is_held = self._study is not None and (in_parts or not self._study[1].graph.partial)
+            if not is_held or self._study is None or self._study[0] != (request.study, request.version):
                 self._study = None
-                problem = studies.read_study(connection, request.study, progress)
+                problem = studies.read_study(connection, request.study, progress, in_parts=in_parts)
                 if read_request().version != request.version:
-                    raise _ReloadedError
+                    raise ReloadedError
                 self._study = (request.study, request.version), problem
         return request, self._study[1]
 
@@ -163,7 +192,7 @@ class Answerer:
             layers = studies.read_barrier_layers(connection, request.study)
             version = select(tables.study.c.version).where(tables.study.c.id == request.study)
             if connection.scalar(version) != request.version:
-                raise _ReloadedError
+                raise ReloadedError
         return layers
 
     def _report(self, claim: Claim, stage: str, done: float) -> None:

@@ -38,6 +38,8 @@ class Sensitivity(Strict):
     # Above 100 percent, a weight could turn negative.
     spread: Annotated[float, only_if(lambda n: 0 < n <= 100, "Give a percentage above 0, up to 100")] = 30
     seed: Annotated[int, Field(ge=0)] = 0
+    workers: str | None = None
+    """The URL of a database whose workers share the runs."""
 
 
 class Storage(Strict):

@@ -110,7 +110,10 @@ JOIN corridor.study AS s ON s.id = r.study_id
 WHERE r.id = :id;
 
 -- name: cost_tiles
-SELECT mode_no, tile_y, tile_x, ST_AsBinary(rast) FROM corridor.cost_tile WHERE study_id = :study;
+SELECT mode_no, tile_y - :top, tile_x - :left, ST_AsBinary(rast)
+FROM corridor.mode JOIN corridor.cost_tile USING (study_id, mode_no)
+WHERE study_id = :study AND tile_y BETWEEN :top AND :bottom AND tile_x BETWEEN :left AND :right
+  AND EXISTS (SELECT FROM corridor.study WHERE id = :study AND version = :version);
 
 -- name: save_answer
 SELECT corridor._save(
@@ -152,3 +155,21 @@ ORDER BY s.name;
 
 -- name: study_id
 SELECT id FROM corridor._study(:study);
+
+-- name: submit_run
+SELECT corridor.submit(
+    :study, ST_GeomFromWKB(:origin), ST_GeomFromWKB(:destination), ST_GeomFromWKB(:via), ST_GeomFromWKB(:avoid),
+    CAST(:start_heading AS text), CAST(:end_heading AS text), CAST(:avoid_modes AS text[]), name => 'A sensitivity run',
+    start_height => CAST(:start_height AS float8), end_height => CAST(:end_height AS float8));
+
+-- name: weigh_run
+UPDATE corridor.request SET batch_id = :batch, weights = CAST(:weights AS float8[]) WHERE id = :id;
+
+-- name: batch_tiles
+SELECT mode_no, tile_y, tile_x, ST_AsBinary(rast) FROM corridor.batch_tile WHERE batch_id = :batch AND part_no = :part;
+
+-- name: tidy_batches
+-- A client that was killed could not remove its own.
+DELETE FROM corridor.batch AS b
+WHERE started_at < now() - interval '1 day'
+  AND NOT EXISTS (SELECT FROM corridor.request WHERE batch_id = b.id AND coalesce(finished_at, now()) > now() - interval '1 day');

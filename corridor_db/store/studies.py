@@ -3,26 +3,29 @@
 import math
 import warnings
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import pyproj
 import shapely
 from geoalchemy2.shape import from_shape
 from sqlalchemy import Connection, delete, func, insert, select, update
 
+from corridor_db.arrays import Costs
 from corridor_db.costs.length import cost_of_a_cells_length
 from corridor_db.errors import InputError
 from corridor_db.geometry.barrier_layers import BarrierLayer
 from corridor_db.geometry.grid import Grid, Surface
+from corridor_db.geometry.partial import PartialCosts, is_read_in_parts
 from corridor_db.machine import require_memory, search_bytes
 from corridor_db.notes import warn
-from corridor_db.progress import Progress
+from corridor_db.progress import Progress, silent
 from corridor_db.routing.problem import Problem
 from corridor_db.store import kits, layers, tables
+from corridor_db.store.connection import transaction
 from corridor_db.store.fingerprint import fingerprint_of, layout_from, settings_of, term_kinds_from
 from corridor_db.store.lines import read_lines, store_lines
 from corridor_db.store.queries import driver, query
-from corridor_db.store.rasters import COSTS, rasters_from, tiles_of
+from corridor_db.store.rasters import COSTS, RASTER_TILE, rasters_from, tiles_of
 from corridor_db.store.terrain import read_terrain, store_terrain
 
 Origins = tuple[Sequence[str], Sequence[BarrierLayer]]
@@ -115,22 +118,54 @@ def store_study(connection: Connection, prepared: Prepared, progress: Progress) 
     return study
 
 
-def read_study(connection: Connection, study: int, progress: Progress) -> Problem:
-    """A stored study as a worker needs it. It has no CRS: SQL does every conversion."""
+class ReloadedError(Exception):
+    """The study was loaded again while its earlier version was being searched."""
+
+
+def read_study(connection: Connection, study: int, progress: Progress, *, in_parts: bool = False) -> Problem:
+    """A stored study as a worker needs it. It has no CRS: SQL does every conversion.
+
+    If it may be `in_parts`, a large one on flat ground is read only as it is needed, on other connections.
+    """
     row = connection.execute(select(tables.study).where(tables.study.c.id == study)).one()
     layout, term_kinds = layout_from(row.settings), term_kinds_from(row.settings)
     grid = Grid(None, row.x_min, row.y_max, row.dx, row.dy, row.n_columns, row.n_rows, row.cell_size)
     shape = len(layout.modes), grid.rows, grid.columns
     kit = kits.read_kit(connection, study, row.kit_width)
-    require_memory(4 * math.prod(shape) + search_bytes(*shape[1:], *kit.swept_size), f"The study {row.name!r}")
-    tiles = connection.execute(query("cost_tiles"), {"study": study}, execution_options={"yield_per": 256})
-    costs = rasters_from(tiles, shape, COSTS, progress)
-    terrain = (
-        read_terrain(connection, study, grid, progress)
-        if any(mode.profile or mode.slopes for mode in layout.modes)
-        else None
-    )
+    has_terrain = any(mode.profile or mode.slopes for mode in layout.modes)
+    in_parts = in_parts and not has_terrain and is_read_in_parts(grid.rows, grid.columns)
+    held = 4 * math.prod(shape) * (not in_parts)
+    require_memory(held + search_bytes(*shape[1:], *kit.swept_size), f"The study {row.name!r}")
+
+    def fill(rows: slice, columns: slice) -> Costs:
+        with transaction(connection.engine) as other:
+            return _costs_in(other, study, row.version, len(layout.modes), rows, columns, silent)
+
+    if in_parts:
+        across, down = (slice(0, min(RASTER_TILE, cells)) for cells in (grid.columns, grid.rows))
+        corner = _costs_in(connection, study, row.version, len(layout.modes), down, across, silent)
+        costs = cast(Costs, PartialCosts(shape, corner.dtype.type, fill))
+    else:
+        costs = _costs_in(connection, study, row.version, shape[0], slice(0, shape[1]), slice(0, shape[2]), progress)
+    terrain = read_terrain(connection, study, grid, progress) if has_terrain else None
     return Problem(layout, Surface(grid, costs, terrain, read_lines(connection, study)), kit, term_kinds)
+
+
+def _costs_in(
+    connection: Connection, study: int, version: int, modes: int, rows: slice, columns: slice, progress: Progress
+) -> Costs:
+    """The rows and columns start on a tile, and end on one or with the grid."""
+    (top, bottom), (left, right) = (
+        (part.start // RASTER_TILE, (part.stop - 1) // RASTER_TILE) for part in (rows, columns)
+    )
+    values = {"study": study, "version": version, "top": top, "bottom": bottom, "left": left, "right": right}
+    tiles = connection.execute(query("cost_tiles"), values, execution_options={"yield_per": 256})
+    try:
+        return rasters_from(tiles, (modes, rows.stop - rows.start, columns.stop - columns.start), COSTS, progress)
+    except InputError:
+        if connection.scalar(select(tables.study.c.version).where(tables.study.c.id == study)) != version:
+            raise ReloadedError from None
+        raise
 
 
 def read_barrier_layers(connection: Connection, study: int) -> list[BarrierLayer]:

@@ -203,6 +203,23 @@ edge = Table(
 
 retired_network = Table("retired_network", metadata, *_key("id"))
 
+batch = Table(
+    "batch",
+    metadata,
+    Column("id", Integer, Identity(), primary_key=True),
+    *_required(Integer, "study_id"),
+    _now("started_at"),
+    _child_of("study", "study_id"),
+)
+
+batch_tile = Table(
+    "batch_tile",
+    metadata,
+    *_key("batch_id", "part_no", "mode_no", "tile_y", "tile_x"),
+    Column("rast", Raster(spatial_index=False), nullable=False),
+    _child_of("batch", "batch_id"),
+)
+
 request = Table(
     "request",
     metadata,
@@ -222,6 +239,11 @@ request = Table(
     Column("worker", Text),
     *(Column(name, Double) for name in ("start_height", "end_height", "min_separation", "curve_cost", "min_tangent")),
     Column("align", Boolean),
+    Column("keeps_band", Boolean, nullable=False, server_default=true()),
+    Column("batch_id", Integer),
+    Column("weights", ARRAY(Double)),
+    Column("answer", ARRAY(BigInteger)),
+    _child_of("batch", "batch_id"),
     Column("expires", Boolean, nullable=False, server_default=true()),
     _child_of("study", "study_id"),
     CheckConstraint("state IN ('queued', 'running', 'done', 'failed', 'cancelled')", name="request_has_a_state"),

@@ -11,6 +11,7 @@ from corridor_db.errors import NoRouteError
 from corridor_db.geometry.barrier_layers import BarrierLayer
 from corridor_db.geometry.baselines import BASELINE_KITS
 from corridor_db.inputs.ground import WGS84, convert
+from corridor_db.machine import free_memory, search_bytes
 from corridor_db.progress import Progress, Reporter
 from corridor_db.routing.grid_query import GridQuery
 from corridor_db.routing.no_route.rules import closing_rules, without_rules
@@ -49,6 +50,11 @@ def explaining(
         # Another method's corridor is not made of the study's modes.
         if query.options.method != "mltg" or problem.layout.geometry in BASELINE_KITS:
             raise NoRouteError(*error.args) from None
+        grid = problem.surface.grid
+        needed = search_bytes(grid.rows, grid.columns, *problem.kit.swept_size, whole=True) // 2
+        if problem.graph.partial or needed > free_memory(held=problem.surface.costs.nbytes):
+            more = "The grid is too large to tell where. A larger cell size or a smaller extent would show it."
+            raise NoRouteError(f"{error} {more}") from None
     reporter = Reporter(progress)
     reporter(_STAGE, 0)
     sides = sides_of(problem, stops, reporter.tick)

@@ -9,7 +9,7 @@ from corridor_db.search.bounds.relax import Field, index_of
 from corridor_db.search.bounds.tile_weights import FAR
 from corridor_db.search.edges import weight
 from corridor_db.search.graph import Tables
-from corridor_db.search.jit import inline
+from corridor_db.search.jit import bare
 
 
 class Guide(NamedTuple):
@@ -23,7 +23,7 @@ class Guide(NamedTuple):
     """(headings,): for one that is left out, the half move on the side of the sweep's start. For any other, -1."""
 
 
-@inline
+@bare
 def is_start(graph: Tables, guide: Guide, row: int, column: int, heading: int) -> bool:
     terminal = (row * graph.columns + column) * graph.headings + heading
     if guide.starts[0] <= terminal <= guide.starts[-1]:
@@ -33,7 +33,7 @@ def is_start(graph: Tables, guide: Guide, row: int, column: int, heading: int) -
     return False
 
 
-@inline
+@bare
 def distance(graph: Tables, guide: Guide, row: int, column: int, heading: int) -> float:
     """No more than the cost between a terminal and the sweep's start. It is infinite if the sweep did not get there."""
     half, extra = guide.half[heading], 0.0

@@ -121,7 +121,7 @@ def _fill_unreached(sweep: Sweep) -> None:
         sweep.graph.columns,
         np.where(high >= 0, high, np.where(around >= 0, around, FAR)),
     )
-    sweep.revisit(sweep.least_around(np.where(sweep.field.live, 0, FAR)))
+    sweep.revisit(sweep.least_around(np.where(sweep.held, 0, FAR)))
 
 
 @kernel
@@ -156,7 +156,7 @@ def _widen(field: Field, rows: int, columns: int, heading: int, dx: int, dy: int
 def _cap(field: Field, rows: int, columns: int, caps: Ints) -> None:
     for row in range(rows):
         for column in range(0, columns, TILE):
-            if field.live[row // LANES * field.across + column // LANES]:
+            if field.place[row // LANES * field.across + column // LANES]:
                 start, cap = index_of(field, row, column, 0), caps[row // TILE, column // TILE]
                 for heading in range(field.headings):
                     for x in range(min(TILE, columns - column)):

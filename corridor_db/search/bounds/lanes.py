@@ -94,6 +94,17 @@ def add(_: Any, first: Any, second: Any) -> Any:
 
 
 @operation
+def subtract(_: Any, first: Any, second: Any) -> Any:
+    """Of whole numbers, which wrap around."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.sub(*args)
+
+    row = Row(types.uint32)
+    return row(row, row), build
+
+
+@operation
 def multiply_add(_: Any, first: Any, second: Any, third: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return call(builder, f"llvm.fmuladd.v{LANES}f32", args[0].type, args)

@@ -15,10 +15,12 @@ from numpy.typing import NDArray
 from corridor_db.arrays import Ints
 from corridor_db.search.bounds.lanes import LANES, add, below, lesser, load, lowest_bit, peek, pick, splat, store
 from corridor_db.search.bounds.tile_weights import FAR, Counts
-from corridor_db.search.jit import inline, kernel
+from corridor_db.search.jit import bare, lean
 
 Bits = NDArray[np.uint64]
 ALL = np.uint64(2**LANES - 1)
+FLOOR_ROWS = 8
+FLOOR_SIZE = LANES // FLOOR_ROWS * LANES
 
 
 class Moves(NamedTuple):
@@ -45,9 +47,13 @@ class Field(NamedTuple):
     """The distances of one sweep."""
 
     values: Counts
-    """A row of padding, one tile of FAR that stands in for all unreached tiles, the tiles, and a row of padding."""
-    live: NDArray[np.uint8]
-    """(tiles,): whether the tile has been reached. The memory of the others is never touched."""
+    """A row of padding, one tile of FAR that stands in for all that are not held, the places, and a row of padding."""
+    place: NDArray[np.int32]
+    """(tiles,): where each is held, or 0. Places are handed out in order, and the memory of others is never touched."""
+    floors: Counts
+    """(records × 8 × 64 columns,): of a tile that was let go, the least distance in each 8 rows. Record 0 is FAR."""
+    record: NDArray[np.int32]
+    """(tiles,): each one's record in `floors`."""
     down: int
     """The number of tiles down the grid, and then across it."""
     across: int
@@ -68,27 +74,27 @@ class Tails(NamedTuple):
 _UPPER_LEFT, _UPPER_RIGHT = 0, 1
 
 
-@inline
+@bare
 def bit(number: int | np.uint64) -> np.uint64:
     return np.uint64(1) << np.uint64(number)
 
 
-@inline
+@bare
 def tile_start(field: Field, tile_row: int, tile_column: int) -> int:
-    """The index of a tile's first distance. For one that is off the grid or not reached, that of the stand-in."""
+    """The index of a tile's first distance. For one that is off the grid or not held, that of the stand-in."""
     tile = tile_row * field.across + tile_column
-    if 0 <= tile_row < field.down and 0 <= tile_column < field.across and peek(field.live, tile):
-        return LANES + (tile + 1) * LANES * field.headings * LANES
+    if 0 <= tile_row < field.down and 0 <= tile_column < field.across:
+        return LANES + int(np.int64(peek(field.place, tile))) * LANES * field.headings * LANES
     return LANES
 
 
-@inline
+@bare
 def index_of(field: Field, row: int, column: int, heading: int) -> int:
     start = tile_start(field, row // LANES, column // LANES)
     return start + (row % LANES * field.headings + heading) * LANES + column % LANES
 
 
-@kernel
+@lean
 def relax_tile(
     moves: Moves, field: Field, tile: int, weights: Counts, weights_at: int, todo: Bits, changed: Bits, tails: Tails
 ) -> None:
@@ -172,7 +178,7 @@ def relax_tile(
         upward = 1 - upward
 
 
-@inline
+@bare
 def _glide(values: Counts, at: int, weights: Counts, weights_at: int, outside: int, first: int, step: int) -> None:
     """Carry distances along a row, from the cell `outside` its end. Each depends on the one before: no vectors here."""
     carried = np.int64(values[np.uint64(outside)])
@@ -182,7 +188,7 @@ def _glide(values: Counts, at: int, weights: Counts, weights_at: int, outside: i
         values[np.uint64(at + x)] = carried
 
 
-@kernel
+@lean
 def post_changes(
     moves: Moves, field: Field, tile: int, changed: Bits, other: Field, other_front: int, posts: Bits, least: Counts
 ) -> None:
@@ -197,6 +203,7 @@ def post_changes(
     around = 2 * moves.reach + 1
     middle = around * around // 2
     for y in range(LANES):
+        floor = lesser(load(other.floors, np.int64(other.record[tile]) * FLOOR_SIZE + y // FLOOR_ROWS * LANES), front)
         for heading in range(field.headings):
             fell = changed[y, heading]
             if not fell:
@@ -215,7 +222,7 @@ def post_changes(
                     if lanes and neighbour != middle:
                         posts[neighbour, row] |= bit(moves.head[piece])
                         fresh = pick(lanes, load(field.values, own + at), far)
-                        through = add(fresh, lesser(load(other.values, theirs + at), front))
+                        through = add(fresh, lesser(load(other.values, theirs + at), floor))
                         mark = 2 * neighbour * LANES
                         store(least, mark, lesser(load(least, mark), fresh))
                         store(least, mark + LANES, lesser(load(least, mark + LANES), through))

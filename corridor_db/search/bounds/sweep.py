@@ -9,21 +9,24 @@ exact, and the bounds hold without a margin.
 
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
 
 import numpy as np
+from numpy.typing import NDArray
 
 from corridor_db.arrays import Ints
+from corridor_db.errors import InputError
 from corridor_db.geometry.kit import Kit
-from corridor_db.machine import threads
+from corridor_db.machine import free_memory, threads
 from corridor_db.search.bounds.guide import Guide
 from corridor_db.search.bounds.joined import joined
 from corridor_db.search.bounds.lanes import LANES
-from corridor_db.search.bounds.relax import Field, Moves, Tails
+from corridor_db.search.bounds.relax import FLOOR_SIZE, Field, Moves, Tails
 from corridor_db.search.bounds.tile_queue import (
     DONE,
     FRONT,
     MEETING,
+    OUT_OF_ROOM,
     REACHED,
     STOP,
     WAITING,
@@ -34,33 +37,51 @@ from corridor_db.search.bounds.tile_queue import (
     serve,
 )
 from corridor_db.search.bounds.tile_weights import FAR, aligned, recipe_for, scratch_for
+from corridor_db.search.bounds.trail import MASKS, PLACES, RECORDS, clear, empty_trail, hold_first
 from corridor_db.search.edges import edges_among
 from corridor_db.search.graph import Graph
 
 # A thread that serves both directions changes over after this many tiles, so that their fronts keep pace.
 _VISITS_A_TURN = 8
+# Costs that are read in parts are forgotten behind the fronts each time that they have grown by this factor.
+_MORE_COSTS = 1.25
 
 
-def cached_tiles(rows: int, columns: int) -> int:
+def cached_tiles(rows: int, columns: int, reach: int) -> int:
     """Return how many tiles' weights to cache: a front's worth, since a tile behind it is seldom visited again."""
     down, across = -(-rows // LANES), -(-columns // LANES)
-    return min(down * across, 2 * (down + across) + threads())
+    return min(down * across, reach * (down + across) + 8 + threads())
 
 
 class Sweep:
-    def __init__(self, graph: Graph, quantum: float, *, backward: bool, cache_all: bool = False) -> None:
+    def __init__(
+        self,
+        graph: Graph,
+        quantum: float,
+        *,
+        backward: bool,
+        tie_weight: float = 0,
+        cache_all: bool = False,
+        cache_of: "Sweep | None" = None,
+    ) -> None:
+        """`cache_of` is a sweep the same way that has ended, whose cache of weights this one takes over."""
         self.graph, self._quantum, self._backward, self._joined = graph, quantum, backward, joined(graph.kit)
         self._starts: Ints = np.empty(0, np.int64)
         self.moves = moves_of(self._joined.kit, backward)
-        self.recipe = recipe_for(graph, quantum, at_head=not backward)
+        self.recipe = recipe_for(graph, quantum, at_head=not backward, tie_weight=tie_weight)
         down, across, headings = -(-graph.rows // LANES), -(-graph.columns // LANES), graph.kit.directions
         tiles, size = down * across, LANES * headings * LANES
-        values = aligned((tiles + 1) * size + 2 * LANES, np.uint32)
-        values[: LANES + size] = FAR
-        self.field = Field(values, np.zeros(tiles, np.uint8), down, across, headings)
-        self.tiles = values[LANES + size : -LANES].reshape(down, across, LANES, headings, LANES)
-        slots = tiles if cache_all else cached_tiles(graph.rows, graph.columns)
-        self.queue = Queue(
+        # Each thread needs a spare place. Reserving more than there is memory for could itself fail.
+        places = min(tiles, free_memory(held=graph.costs.nbytes) // (4 * size) + 16) + threads() + 2
+        values, floors = aligned(places * size + 2 * LANES, np.uint32), aligned((tiles + 1) * FLOOR_SIZE, np.uint32)
+        values[: LANES + size] = floors[:FLOOR_SIZE] = FAR
+        self.field = Field(values, np.zeros(tiles, np.int32), floors, np.zeros(tiles, np.int32), down, across, headings)
+        self.places = values[LANES:-LANES].reshape(places, LANES, headings, LANES)
+        pieces = len(self.moves.tail)
+        slots = tiles if cache_all else cached_tiles(graph.rows, graph.columns, 2 * self.moves.reach - 1)
+        if cache_of:
+            cache_of.queue.slot_used[:] = 0
+        self.queue: Queue = Queue(
             state=np.zeros(16, np.int64),
             waiting=np.zeros(tiles, np.int64),
             todo=np.zeros((tiles, LANES), np.uint64),
@@ -68,10 +89,11 @@ class Sweep:
             route_bound=np.full(tiles, FAR),
             busy=np.zeros(tiles, np.bool_),
             held=np.full(threads() + 1, FAR),
-            weights=aligned(slots * LANES * len(self.moves.tail) * LANES, np.uint32),
+            weights=cache_of.queue.weights if cache_of else aligned(slots * size // headings * pieces, np.uint32),
             slot=np.full(tiles, -1),
             slot_tile=np.full(slots, -1),
             slot_used=np.zeros(slots, np.int64),
+            trail=empty_trail(tiles, places, headings),
         )
 
     @property
@@ -92,9 +114,19 @@ class Sweep:
     @property
     def nbytes(self) -> int:
         """The memory that it has written to."""
-        slots = self.queue.slot_tile
-        cached = self.queue.weights.nbytes * np.count_nonzero(slots >= 0) // len(slots)
-        return int(np.count_nonzero(self.field.live) * self.tiles[0, 0].nbytes + cached)
+        used, (places, records, masks) = self.queue.slot_used, self.queue.trail.counts[[PLACES, RECORDS, MASKS]]
+        cached = self.queue.weights.nbytes * np.count_nonzero(used) // len(used)
+        return int((places + masks / 32) * self.places[0].nbytes + 4 * records * FLOOR_SIZE + cached)
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether it still holds every tile that it has reached."""
+        return bool(self.queue.trail.counts[RECORDS] == 1)
+
+    @property
+    def held(self) -> NDArray[np.int32]:
+        """(down, across): each tile's entry in `places`. The first of those stands in for all that are not held."""
+        return self.field.place.reshape(self.field.down, self.field.across)
 
     @property
     def guide(self) -> Guide:
@@ -103,30 +135,30 @@ class Sweep:
 
     def start_from(self, terminals: Ints) -> None:
         """Forget all distances, and put `terminals` at zero."""
-        self.field.live[:] = 0
+        self.field.place[:] = self.field.record[:] = 0
+        clear(self.queue.trail)
         self.queue.state[[FRONT, MEETING, REACHED]] = 0, FAR, 0
         self._starts = np.unique(terminals)
         rows, columns, headings, extra = self._places(terminals, leaving=not self._backward)
-        started = np.zeros(self.tiles.shape[:2], np.bool_)
-        started[rows // LANES, columns // LANES] = True
-        self.tiles[started] = FAR
-        self.field.live[started.ravel()] = 1
-        places = rows // LANES, columns // LANES, rows % LANES, headings, columns % LANES
-        np.minimum.at(self.tiles, places, extra.astype(np.uint32))
-        self.revisit(self.least_around(np.where(started, 0, FAR)))
+        tiles = rows // LANES * self.field.across + columns // LANES
+        started = np.unique(tiles)
+        self.field.place[started] = hold_first(self.queue.trail, started)
+        self.places[self.field.place[started]] = FAR
+        places = self.field.place[tiles], rows % LANES, headings, columns % LANES
+        np.minimum.at(self.places, places, extra.astype(np.uint32))
+        self.revisit(self.least_around(np.where(self.held, 0, FAR)))
 
     def at(self, terminals: Ints) -> Ints:
         rows, columns, headings, extra = self._places(terminals, leaving=self._backward)
-        values = self.tiles[rows // LANES, columns // LANES, rows % LANES, headings, columns % LANES]
-        is_live = self.field.live[rows // LANES * self.field.across + columns // LANES]
-        return np.where(np.isin(terminals, self._starts), 0, np.where(is_live, np.minimum(values + extra, FAR), FAR))
+        values = self.places[self.held[rows // LANES, columns // LANES], rows % LANES, headings, columns % LANES]
+        return np.where(np.isin(terminals, self._starts), 0, np.minimum(values + extra, FAR))
 
     def revisit(self, keys: Ints) -> None:
         """Queue every row of each tile whose key is below FAR, in place of what was queued."""
         queue = self.queue
+        queue.todo[queue.key < FAR] = 0
         queue.key[:] = queue.route_bound[:] = keys.ravel()
         tiles = np.flatnonzero(queue.key < FAR)
-        queue.todo[:] = 0
         queue.todo[tiles] = 2**self.field.headings - 1
         queue.waiting[: len(tiles)] = tiles
         queue.state[WAITING] = len(tiles)
@@ -134,8 +166,14 @@ class Sweep:
     def least_around(self, values: Ints) -> Ints:
         """For each tile, the least of `values` among the tiles within a piece's reach."""
         size = 2 * self.moves.reach + 1
-        padded = np.pad(values.reshape(self.tiles.shape[:2]), self.moves.reach, constant_values=FAR)
-        return np.asarray(np.lib.stride_tricks.sliding_window_view(padded, (size, size)).min(axis=(2, 3)))
+        padded = np.pad(values.reshape(self.held.shape), self.moves.reach, constant_values=FAR)
+        down = np.min([padded[step : step + self.field.down] for step in range(size)], axis=0)
+        return np.asarray(np.min([down[:, step : step + self.field.across] for step in range(size)], axis=0))
+
+    def middles_of(self, tiles: Ints) -> tuple[Ints, Ints]:
+        """The row and the column of a cell in each."""
+        rows, columns = np.divmod(tiles, self.field.across)
+        return rows * LANES + LANES // 2, columns * LANES + LANES // 2
 
     def forget_front(self) -> None:
         """Let another sweep take this one's distances as they stand, unreached terminals included."""
@@ -143,11 +181,12 @@ class Sweep:
 
     def prune_by(self, other: "Sweep") -> None:
         """Bound the routes through each waiting tile, now that `other` has stopped."""
-        waiting = (self.queue.key < FAR).reshape(self.tiles.shape[:2])
-        near = (self.least_around(np.where(waiting, 0, FAR)) == 0) & (other.field.live.reshape(waiting.shape) > 0)
-        rest = np.full(waiting.shape, other.front)
-        for row, column in np.argwhere(near):
-            rest[row, column] = min(other.front, other.tiles[row, column].min())
+        near = np.flatnonzero(self.least_around(self.queue.key) < FAR)
+        rest, floors = np.full(len(self.queue.key), FAR), other.field.floors.reshape(-1, FLOOR_SIZE)
+        rest[near] = np.minimum(
+            other.queue.trail.bottom[other.field.place[near]], floors[other.field.record[near]].min(1)
+        )
+        rest = np.minimum(rest, other.front)
         self.queue.route_bound[:] = np.minimum(self.queue.key + self.least_around(rest).ravel(), FAR)
 
     def _places(self, terminals: Ints, *, leaving: bool) -> tuple[Ints, Ints, Ints, Ints]:
@@ -194,7 +233,7 @@ def run(pairs: Sequence[tuple[Sweep, Sweep]], goal: Goal, tick: Callable[[], Non
         for thread in range(-(-threads() // len(pairs)))
         for sweep, other in pairs
     ]
-    workers = min(threads(), len(jobs))
+    workers, graph = min(threads(), len(jobs)), pairs[0][0].graph
 
     def stop(value: int) -> None:
         for sweep, _ in pairs:
@@ -205,22 +244,52 @@ def run(pairs: Sequence[tuple[Sweep, Sweep]], goal: Goal, tick: Callable[[], Non
         while own:
             reasons = [serve(*job, _VISITS_A_TURN if len(own) > 1 else FAR) for job in own]
             own = [job for job, reason in zip(own, reasons, strict=True) if reason != DONE]
+            if OUT_OF_ROOM in reasons:
+                raise out_of_room(graph)
+            if max(reasons) >= 0:
+                graph.require_near(*pairs[0][0].middles_of(np.array([max(reasons)])), LANES // 2)
             if set(reasons) == {WAITING_FOR_OTHERS}:
                 time.sleep(1e-4)
+
+    def until_paused() -> bool:
+        """Whether the threads were stopped early, because many costs have been read."""
+        parts = graph.partial if goal.most_held < FAR else None
+        enough = parts.nbytes * _MORE_COSTS if parts else 0
+        stop(0)
+        with ThreadPoolExecutor(workers) as pool:
+            try:
+                futures = [pool.submit(work, worker) for worker in range(workers)]
+                while wait(futures, 0.1, FIRST_EXCEPTION).not_done and not any(map(_has_failed, futures)):
+                    tick()
+                    if is_paused := bool(parts and parts.is_crowded and parts.nbytes > enough):
+                        break
+                else:
+                    is_paused = False
+            finally:
+                stop(1)
+        for future in futures:
+            future.result()
+        return is_paused
 
     tick()
     # Compile here, where Ctrl-C can interrupt it.
     serve(*jobs[0], 0)
-    stop(0)
-    with ThreadPoolExecutor(workers) as pool:
-        try:
-            futures = [pool.submit(work, worker) for worker in range(workers)]
-            while wait(futures, timeout=0.1).not_done:
-                tick()
-        finally:
-            stop(1)
-    for future in futures:
-        future.result()
+    while until_paused():
+        assert graph.partial is not None
+        waiting = np.concatenate([np.flatnonzero(sweep.queue.key < FAR) for sweep, _ in pairs])
+        near = graph.partial.blocks_around(*pairs[0][0].middles_of(waiting), graph.reach + 2 * LANES)
+        graph.partial.forget_all_but(near)
+
+
+def _has_failed(future: Future[None]) -> bool:
+    return future.done() and future.exception() is not None
+
+
+def out_of_room(graph: Graph) -> InputError:
+    return InputError(
+        f"The search on {graph.columns:,} × {graph.rows:,} cells needs more memory than is free, since so much of the "
+        "ground is nearly as good as the best. Use a larger cell size or a smaller extent."
+    )
 
 
 def moves_of(kit: Kit, backward: bool) -> Moves:

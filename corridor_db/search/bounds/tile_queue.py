@@ -10,8 +10,8 @@ Distances are read with no lock, also from tiles that another thread is writing.
 - Whoever lowers a distance queues the tiles that it feeds, under the lock, afterwards. A tile that read the old
   value is therefore visited again, and by then the lock has made the new one visible.
 
-Only unwritten memory would mislead a reader. So a tile is filled with FAR before its `live` flag is set, atomically,
-and readers go through `tile_start`, which gives them a stand-in until then.
+Only unwritten memory would mislead a reader. So a tile is filled with FAR before its place is entered, atomically,
+and readers go through `tile_start`, which gives them a stand-in until then. `trail.py` says when a place is used again.
 
 The same holds for the other sweep's distances. One that is below that sweep's front is final, and for any other the
 front is used in its place. The front is read first, and it only rises.
@@ -25,13 +25,27 @@ from numpy.typing import NDArray
 from corridor_db.arrays import Ints
 from corridor_db.search.bounds.lanes import LANES, add, exchange, least, lesser, load, peek, splat, store
 from corridor_db.search.bounds.relax import Bits, Field, Moves, Tails, post_changes, relax_tile, tile_start
-from corridor_db.search.bounds.tile_weights import FAR, Counts, Recipe, weigh_tile
-from corridor_db.search.jit import inline, kernel
+from corridor_db.search.bounds.tile_weights import FAR, Counts, Recipe, can_weigh, weigh_tile
+from corridor_db.search.bounds.trail import (
+    RECORDS,
+    Trail,
+    can_fall,
+    claim_place,
+    has_room,
+    held_count,
+    measure,
+    next_place,
+    release,
+    shut_final,
+)
+from corridor_db.search.jit import bare, lean
 
 # The counters in Queue.state.
 LOCK, STOP, WAITING, BUSY, FRONT, MEETING, VISITS, REACHED = range(8)
-# Why `serve` returned.
-DONE, WAITING_FOR_OTHERS, TURN_IS_OVER = -1, -2, -3
+# Why `serve` returned. Otherwise it returns the number of a tile whose costs must be read first.
+DONE, WAITING_FOR_OTHERS, TURN_IS_OVER, OUT_OF_ROOM = -1, -2, -3, -4
+# For each visit, so many places are looked at for a tile to let go.
+_LOOKS = 24
 
 
 class Queue(NamedTuple):
@@ -56,7 +70,8 @@ class Queue(NamedTuple):
     slot_tile: Ints
     """(slots,): the tile in each slot, or -1."""
     slot_used: Ints
-    """(slots,): the number of the visit that last used it."""
+    """(slots,): the number of the visit that last used it, or -1 if its tile has been let go."""
+    trail: Trail
 
 
 class Goal(NamedTuple):
@@ -67,6 +82,8 @@ class Goal(NamedTuple):
     spare: int = 0
     limit: int = FAR
     """Skip changes that only lie on routes more expensive than this."""
+    most_held: int = FAR
+    """While it holds more tiles than this, the sweep lets go of those behind its front."""
 
 
 class Scratch(NamedTuple):
@@ -86,7 +103,7 @@ class Scratch(NamedTuple):
     """(neighbours × 2 × 64 columns,): each neighbour's new key and route bound, before the least of them is taken."""
 
 
-@kernel
+@lean
 def serve(
     moves: Moves,
     recipe: Recipe,
@@ -102,22 +119,28 @@ def serve(
     state, size = queue.state, LANES * field.headings * LANES
     for _ in range(visits):
         _lock(state)
-        tile = _take(queue, other_state, goal, scratch)
-        needs_weights = tile >= 0 and _claim_slot(queue, tile)
-        exchange(state, LOCK, 0)
-        if tile < 0:
+        if goal.most_held < held_count(queue.trail) or (goal.most_held < FAR and queue.trail.counts[RECORDS] > 1):
+            _let_go(queue, field, moves.reach)
+        best = _choose(queue, other_state, goal) if has_room(queue.trail) else OUT_OF_ROOM
+        tile = best if best < 0 else queue.waiting[best]
+        if tile < 0 or not can_weigh(recipe, tile // field.across * LANES, tile % field.across * LANES):
+            exchange(state, LOCK, 0)
             return tile
+        _take(queue, best, scratch)
+        needs_weights, place = _claim_slot(queue, tile), field.place[tile] or claim_place(queue.trail, tile)
+        exchange(state, LOCK, 0)
 
         tile_row, tile_column = divmod(tile, field.across)
-        own = LANES + (tile + 1) * size
-        if not field.live[tile]:
+        own = LANES + place * size
+        if not field.place[tile]:
             for at in range(own, own + size, LANES):
                 store(field.values, at, splat(np.uint32(FAR)))
-            exchange(field.live, tile, np.uint8(1))
-            state[REACHED] += 1
+            exchange(field.place, tile, np.int32(place))
+            state[REACHED] += not field.record[tile]
         weights_at = queue.slot[tile] * LANES * len(moves.tail) * LANES
         if needs_weights:
             weigh_tile(recipe, tile, tile_row * LANES, tile_column * LANES, scratch.planes, queue.weights, weights_at)
+            shut_final(queue.trail, moves, field.headings, tile, queue.weights, weights_at)
         relax_tile(moves, field, tile, queue.weights, weights_at, scratch.todo, scratch.changed, scratch.tails)
         other_front = peek(other_state, FRONT) if goal.limit < FAR else 0
         post_changes(moves, field, tile, scratch.changed, other, other_front, scratch.posts, scratch.least)
@@ -127,6 +150,10 @@ def serve(
         if goal.stretch and theirs != LANES:
             for at in range(0, size, LANES):
                 meeting = lesser(meeting, add(load(field.values, own + at), load(other.values, theirs + at)))
+            # If the other sweep has let the tile go meanwhile, its place may hold another by now.
+            if tile_start(other, tile_row, tile_column) != theirs:
+                meeting = splat(np.uint32(FAR))
+        measure(queue.trail, field, place)
 
         _lock(state)
         state[MEETING] = min(state[MEETING], least(meeting))
@@ -135,16 +162,16 @@ def serve(
     return TURN_IS_OVER
 
 
-@inline
+@bare
 def _lock(state: Ints) -> None:
     while exchange(state, LOCK, 1):
         while peek(state, LOCK):
             pass
 
 
-@inline
-def _take(queue: Queue, other_state: Ints, goal: Goal, scratch: Scratch) -> int:
-    """Update the front, and return the tile to visit next, or else why there is none."""
+@bare
+def _choose(queue: Queue, other_state: Ints, goal: Goal) -> int:
+    """Update the front, and return the entry of `waiting` to visit next, or else why there is none."""
     state = queue.state
     if peek(state, STOP):
         return DONE
@@ -158,26 +185,29 @@ def _take(queue: Queue, other_state: Ints, goal: Goal, scratch: Scratch) -> int:
             best, best_key = place, queue.key[tile]
     exchange(state, FRONT, front)
     if goal.stretch:
-        enough = min(state[MEETING], peek(other_state, MEETING)) * goal.stretch + goal.spare
+        meeting = min(state[MEETING], peek(other_state, MEETING))
         other_front = peek(other_state, FRONT)
-        if front + other_front > enough or other_front == FAR:
+        if front + other_front > meeting * goal.stretch + goal.spare or other_front == FAR or not meeting:
             return DONE
     if best < 0:
         return WAITING_FOR_OTHERS if state[BUSY] else DONE
+    return best
 
-    tile = int(queue.waiting[best])
+
+@bare
+def _take(queue: Queue, best: int, scratch: Scratch) -> None:
+    state, tile = queue.state, queue.waiting[best]
     state[WAITING] -= 1
     queue.waiting[best] = queue.waiting[state[WAITING]]
     state[BUSY] += 1
     state[VISITS] += 1
-    queue.busy[tile], queue.held[scratch.thread] = True, best_key
+    queue.busy[tile], queue.held[scratch.thread] = True, queue.key[tile]
     queue.key[tile] = queue.route_bound[tile] = FAR
     for y in range(LANES):
         scratch.todo[y], queue.todo[tile, y] = queue.todo[tile, y], 0
-    return tile
 
 
-@inline
+@bare
 def _claim_slot(queue: Queue, tile: int) -> bool:
     """Give `tile` a place in the cache of weights, and say whether they must be computed."""
     needs_weights = bool(queue.slot[tile] < 0)
@@ -194,7 +224,26 @@ def _claim_slot(queue: Queue, tile: int) -> bool:
     return needs_weights
 
 
-@inline
+@bare
+def _let_go(queue: Queue, field: Field, reach: int) -> None:
+    trail, state = queue.trail, queue.state
+    for _ in range(_LOOKS):
+        place = next_place(trail)
+        tile = trail.tile[place]
+        if tile < 0 or trail.top[place] >= state[FRONT] or queue.key[tile] < FAR:
+            continue
+        is_read, (tile_row, tile_column) = False, divmod(tile, field.across)
+        for row in range(max(tile_row - reach, 0), min(tile_row + reach + 1, field.down)):
+            for column in range(max(tile_column - reach, 0), min(tile_column + reach + 1, field.across)):
+                is_read |= queue.busy[row * field.across + column]
+        if not is_read:
+            release(trail, field, place)
+            if queue.slot[tile] >= 0:
+                queue.slot_tile[queue.slot[tile]] = queue.slot_used[queue.slot[tile]] = -1
+                queue.slot[tile] = -1
+
+
+@bare
 def _hand_in(queue: Queue, field: Field, reach: int, tile: int, scratch: Scratch) -> None:
     """Hand in a finished tile, and queue the work that it made for its neighbours."""
     state, around = queue.state, 2 * reach + 1
@@ -207,8 +256,8 @@ def _hand_in(queue: Queue, field: Field, reach: int, tile: int, scratch: Scratch
         store(scratch.least, mark + LANES, splat(np.uint32(FAR)))
         row = tile // field.across + neighbour // around - reach
         column = tile % field.across + neighbour % around - reach
-        if 0 <= row < field.down and 0 <= column < field.across:
-            target = row * field.across + column
+        target = row * field.across + column
+        if 0 <= row < field.down and 0 <= column < field.across and can_fall(queue.trail, field, target, key):
             if queue.key[target] == FAR:
                 queue.waiting[state[WAITING]] = target
                 state[WAITING] += 1

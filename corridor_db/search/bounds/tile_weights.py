@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from corridor_db.arrays import Costs, Floats, Ints
 from corridor_db.costs.slopes import MOST_IN_A_GROUP, Gauges
+from corridor_db.geometry.partial import BLOCK
 from corridor_db.search.bounds.joined import joined
 from corridor_db.search.bounds.lanes import (
     LANES,
@@ -17,6 +18,7 @@ from corridor_db.search.bounds.lanes import (
     load,
     lowest_bit,
     multiply_add,
+    peek,
     pick,
     splat,
     store,
@@ -25,7 +27,7 @@ from corridor_db.search.bounds.lanes import (
 from corridor_db.search.bounds.runs import runs_of
 from corridor_db.search.crossed import Crossable, add_crossings
 from corridor_db.search.graph import Graph
-from corridor_db.search.jit import called, kernel
+from corridor_db.search.jit import bare, called, lean
 from corridor_db.search.sloped import Readings, copy_heights, read_gauge, readings_of
 
 FAR = 2**31 - 1
@@ -41,6 +43,8 @@ class Recipe(NamedTuple):
 
     costs: Costs
     """(modes, rows, columns)"""
+    is_read: NDArray[np.uint8]
+    """As `PartialCosts` has it. It is empty if the costs are whole."""
     scale: float
     """Quanta for a unit of cost."""
     margin: int
@@ -65,7 +69,7 @@ class Recipe(NamedTuple):
     crossable: Crossable
 
 
-def recipe_for(graph: Graph, quantum: float, *, at_head: bool) -> Recipe:
+def recipe_for(graph: Graph, quantum: float, *, at_head: bool, tie_weight: float = 0) -> Recipe:
     """Weigh in units of `quantum`, filing each weight under the cell where its edge ends or starts."""
     kit, piece_of = joined(graph.kit)[:2]
     runs = runs_of(kit)
@@ -75,7 +79,7 @@ def recipe_for(graph: Graph, quantum: float, *, at_head: bool) -> Recipe:
     gauges = graph.tables.gauges
     margin += 2 * bool(len(gauges.mode))
     other_terms = np.zeros((len(by_part := _other_terms(graph, margin)), len(kit.pieces)))
-    np.add.at(other_terms.T, piece_of, by_part.T)
+    np.add.at(other_terms.T, piece_of, (by_part + tie_weight * graph.tables.tie).T)
     side = -(-(LANES + 2 * margin) // 16) * 16
     counts = np.diff(runs.first)
     columns, rows = (runs.summands[:, 1:] - np.repeat(shifts, counts, axis=0) + margin).T
@@ -85,7 +89,8 @@ def recipe_for(graph: Graph, quantum: float, *, at_head: bool) -> Recipe:
         gauges=gauges,
         readings=readings_of(gauges, piece_of, shifts, margin, side, quantum),
         crossable=graph.tables.crossable,
-        costs=graph.costs,
+        costs=graph.cells,
+        is_read=graph.partial.is_read if graph.partial else np.empty((0, 0), np.uint8),
         scale=1 / quantum,
         margin=margin,
         side=side,
@@ -131,7 +136,18 @@ def scratch_for(recipe: Recipe) -> NDArray[np.float32]:
     return scratch
 
 
-@kernel
+@bare
+def can_weigh(recipe: Recipe, top: int, left: int) -> bool:
+    """Whether the costs under a tile's window have been read."""
+    (down, across), margin = recipe.is_read.shape, recipe.margin
+    for row in range(max(top - margin, 0) // BLOCK, min((top + LANES + margin) // BLOCK + 1, down)):
+        for column in range(max(left - margin, 0) // BLOCK, min((left + LANES + margin) // BLOCK + 1, across)):
+            if not peek(recipe.is_read, row * across + column):
+                return False
+    return True
+
+
+@lean
 def weigh_tile(
     recipe: Recipe, tile: int, top: int, left: int, scratch: NDArray[np.float32], out: Counts, start: int
 ) -> None:
@@ -167,8 +183,8 @@ def weigh_tile(
     pieces = len(other_terms)
     offsets, shares = recipe.offsets, recipe.shares
     last, far = splat(np.float32(_LAST_FLOAT)), splat(np.uint32(FAR))
-    for piece in range(pieces):
-        for y in range(0, LANES, 2):
+    for y in range(0, LANES, 2):
+        for piece in range(pieces):
             upper = lower = splat(other_terms[piece])
             for summand in range(np.uint64(recipe.first[piece]), np.uint64(recipe.first[piece + 1])):
                 share, at = splat(shares[summand]), offsets[summand] + y * side

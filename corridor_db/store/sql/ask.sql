@@ -93,6 +93,9 @@ BEGIN
         here := corridor._stops(s, net, places, leaving, arriving);
         answer := corridor._solve_in(s, net, here.terminals, here.stops, area, modes);
         given := given + answer.given;
+        IF net.kind = 'whole' AND answer.given > 2000000 THEN
+            PERFORM corridor._note('This read over two million edges of the whole network. With a worker, CALL corridor.solve is much faster.');
+        END IF;
         IF answer.edges IS NOT NULL AND (
             edges IS NULL OR answer.proven_optimal OR corridor._total(answer.edge_costs) < corridor._total(edge_costs)
         ) THEN
@@ -111,12 +114,12 @@ BEGIN
         RAISE object_not_in_prerequisite_state USING
             MESSAGE = format('No stored network of the study %L holds this route between %s', s.name, ends),
             DETAIL = 'With graded modes, a band serves only the ends, via points, headings and heights that it was made for, and no area to avoid.',
-            HINT = 'Ask a worker with corridor.submit, or load a band for these ends with corridor-db load --from --to.';
+            HINT = 'Ask a worker with CALL corridor.solve or corridor.submit, or load a band for these ends with corridor-db load --from --to.';
     ELSIF edges IS NULL THEN
         RAISE object_not_in_prerequisite_state USING
             MESSAGE = format('No stored network of the study %L holds this route between %s', s.name, ends),
             DETAIL = 'A band serves only the ends and headings that it was loaded for, and routes near their best.',
-            HINT = 'Ask a worker with corridor.submit, or load a wider band or the whole network with corridor-db load.';
+            HINT = 'Ask a worker with CALL corridor.solve or corridor.submit, or load a wider band or the whole network with corridor-db load.';
     END IF;
     origin_moved := moves[1];
     destination_moved := moves[cardinality(moves)];

@@ -7,9 +7,9 @@ BEGIN
     FOR command IN
         SELECT format('COMMENT ON COLUMN corridor.%I.%I IS %L', table_name, column_name, meaning)
         FROM (VALUES
-            ('mode heading piece stencil cost_tile elevation_tile barrier_layer crossing_layer network request saved_route', 'study_id', 'The study that it belongs to'),
-            ('study network request saved_route saved_mode saved_profile saved_structure', 'id', 'Its own number'),
-            ('mode stencil cost_tile saved_mode saved_profile saved_structure', 'mode_no', 'The mode''s place, from 1 on the left'),
+            ('mode heading piece stencil cost_tile elevation_tile barrier_layer crossing_layer network batch request saved_route', 'study_id', 'The study that it belongs to'),
+            ('study network batch request saved_route saved_mode saved_profile saved_structure', 'id', 'Its own number'),
+            ('mode stencil cost_tile batch_tile saved_mode saved_profile saved_structure', 'mode_no', 'The mode''s place, from 1 on the left'),
             ('mode heading piece', 'name', 'Its name within the study'),
             ('mode saved_mode', 'width', 'The mode''s width in metres'),
             ('study network', 'loaded_at', 'When it was stored'),
@@ -44,7 +44,7 @@ BEGIN
             ('stencil', 'left_side right_side', 'The mode''s boundary in grid units, from the corner of the cell where the piece starts'),
             ('stencil', 'xs ys', 'Each cell that the mode covers, counted from the one where the piece starts'),
             ('stencil', 'shares', 'The share of each of those cells that it covers'),
-            ('cost_tile elevation_tile', 'tile_y tile_x', 'The tile''s place among tiles of 128 by 128 cells, from 0 at the top left'),
+            ('cost_tile elevation_tile batch_tile', 'tile_y tile_x', 'The tile''s place among tiles of 128 by 128 cells, from 0 at the top left'),
             ('cost_tile', 'rast', 'The mode''s cost of each cell. A barrier is NoData'),
             ('elevation_tile', 'rast', 'The height of each cell in metres. A void is NoData'),
             ('mode', 'allowed_works', 'If barriers let it pass in a structure: a byte for each cell, row by row, compressed with zlib. It adds 1 for earthworks, 2 for a bridge and 4 for a tunnel'),
@@ -93,6 +93,11 @@ BEGIN
             ('request', 'stage progress', 'What its worker is doing, and the share of that which is done'),
             ('request', 'error', 'Why it failed'),
             ('request', 'note', 'What the user should know about its answer'),
+            ('batch', 'started_at', 'When its sensitivity runs were submitted'),
+            ('batch_tile request', 'batch_id', 'The batch of sensitivity runs that it belongs to'),
+            ('batch_tile', 'part_no rast', 'The place of a criterion among those of its mode, from 0, and its cost at a weight of 1'),
+            ('request', 'weights answer', 'Of a sensitivity run: the weight of each part for each mode, and the edges of its best route'),
+            ('request', 'keeps_band', 'Whether the worker loads the edges near the route too, for what-ifs'),
             ('request', 'submitted_by submitted_at', 'Who asked, and when'),
             ('request', 'started_at worker', 'When its last try began, and on which worker'),
             ('request', 'finished_at', 'When it ended'),

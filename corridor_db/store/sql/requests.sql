@@ -25,7 +25,7 @@ END $$;
 CREATE OR REPLACE FUNCTION corridor._submit(
     study text, origin geometry, destination geometry, via geometry, avoid geometry, start_heading text, end_heading text,
     avoid_modes text[], name text, alternatives integer, max_shared float8, max_extra float8, start_height float8, end_height float8,
-    min_separation float8, align boolean, curve_cost float8, min_tangent float8)
+    min_separation float8, align boolean, curve_cost float8, min_tangent float8, keeps_band boolean)
 RETURNS integer
 LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT AS $$
 BEGIN
@@ -58,10 +58,10 @@ BEGIN
 
         INSERT INTO corridor.request (
             study_id, name, line, avoid, avoid_modes, start_heading, end_heading, alternatives, max_shared, max_extra,
-            start_height, end_height, min_separation, align, curve_cost, min_tangent, note)
+            start_height, end_height, min_separation, align, curve_cost, min_tangent, keeps_band, note)
         VALUES (s.id, name, corridor._to_map(s, places), CASE WHEN area IS NOT NULL THEN avoid END, avoid_modes,
                 start_heading, end_heading, alternatives, max_shared, max_extra, start_height, end_height, nullif(min_separation, 0),
-                nullif(align, false), curve_cost, min_tangent,
+                nullif(align, false), curve_cost, min_tangent, keeps_band,
                 CASE WHEN area IS NULL AND NOT ST_IsEmpty(avoid) THEN 'The area to avoid lies outside the study. Check its SRID.' END)
         RETURNING id INTO number;
         INSERT INTO corridor_queue.pgqueuer (priority, status, entrypoint, payload)
@@ -83,7 +83,7 @@ RETURNS integer
 LANGUAGE sql SET search_path FROM CURRENT AS $$
     SELECT corridor._submit(study, origin, destination, via, avoid, start_heading::text, end_heading::text, avoid_modes,
                             name, alternatives, max_shared, max_extra, start_height, end_height, min_separation,
-                            align, curve_cost, min_tangent)
+                            align, curve_cost, min_tangent, true)
 $$;
 
 COMMENT ON FUNCTION corridor.submit IS
@@ -123,6 +123,7 @@ DECLARE
     deadline timestamptz := clock_timestamp() + timeout;
     r corridor.request;
     has_told boolean := false;
+    pause float8 := 0.005;
 BEGIN
     LOOP
         SELECT * INTO r FROM corridor._request(request);
@@ -139,11 +140,71 @@ BEGIN
                 MESSAGE = format('This transaction can never see request %s end', r.id),
                 HINT = 'Commit after corridor.submit, and wait in a READ COMMITTED transaction.';
         END IF;
-        PERFORM pg_sleep(0.1);
+        PERFORM pg_sleep(pause);
+        pause := least(pause * 1.05, 0.1);
     END LOOP;
 END $$;
 
 COMMENT ON FUNCTION corridor.wait IS 'Wait until a request ends or the timeout passes, and return its state.';
+
+-- A procedure that commits cannot set its search path, so it names the schema of all that it uses. It has no raised rights.
+CREATE OR REPLACE PROCEDURE corridor.solve(
+    study text, origin geometry, destination geometry, via geometry DEFAULT NULL, avoid geometry DEFAULT NULL,
+    start_heading anycompatible DEFAULT NULL, end_heading anycompatible DEFAULT NULL, avoid_modes text[] DEFAULT NULL,
+    name text DEFAULT NULL, alternatives integer DEFAULT 1, max_shared float8 DEFAULT 50, max_extra float8 DEFAULT 20,
+    start_height float8 DEFAULT NULL, end_height float8 DEFAULT NULL, min_separation float8 DEFAULT 0,
+    align boolean DEFAULT NULL, curve_cost float8 DEFAULT NULL, min_tangent float8 DEFAULT NULL,
+    timeout interval DEFAULT '10 minutes', INOUT route_id integer DEFAULT NULL)
+LANGUAGE plpgsql AS $$
+DECLARE
+    deadline timestamptz := pg_catalog.clock_timestamp() + timeout;
+    number integer;
+    r corridor.request;
+    is_interrupted boolean := false;
+BEGIN
+    IF corridor._no_worker_note() IS NOT NULL THEN
+        RAISE object_not_in_prerequisite_state USING
+            MESSAGE = 'No worker is alive to find this route',
+            HINT = 'An administrator can start one with: corridor-db worker. To queue the request until then, use corridor.submit.';
+    END IF;
+    number := corridor._submit(study, origin, destination, via, avoid, start_heading::text, end_heading::text, avoid_modes,
+                               name, alternatives, max_shared, max_extra, start_height, end_height, min_separation,
+                               align, curve_cost, min_tangent, false);
+    COMMIT;
+    SET TRANSACTION ISOLATION LEVEL READ COMMITTED;
+    BEGIN
+        WHILE corridor.wait(number, least(deadline - pg_catalog.clock_timestamp(), '1 s')) IN ('queued', 'running') LOOP
+            EXIT WHEN pg_catalog.clock_timestamp() >= deadline OR corridor._no_worker_note() IS NOT NULL;
+        END LOOP;
+    EXCEPTION WHEN query_canceled THEN
+        is_interrupted := true;
+    END;
+    -- Nobody waits for it any more. If it has ended, this changes nothing.
+    PERFORM corridor.cancel(number);
+    COMMIT;
+
+    r := corridor._request(number);
+    IF r.state = 'done' AND NOT is_interrupted THEN
+        IF r.note IS NOT NULL THEN
+            PERFORM corridor._note(r.note);
+        END IF;
+        route_id := (SELECT id FROM corridor.saved_route WHERE request_id = number AND rank = 1);
+    ELSIF r.state = 'failed' THEN
+        RAISE no_data_found USING MESSAGE = r.error, HINT = pg_catalog.format('It is request %s in corridor.requests.', number);
+    ELSIF corridor._no_worker_note() IS NOT NULL AND NOT is_interrupted THEN
+        RAISE object_not_in_prerequisite_state USING
+            MESSAGE = pg_catalog.format('The last worker stopped, so request %s was cancelled', number),
+            HINT = 'An administrator can start one with: corridor-db worker';
+    ELSE
+        RAISE query_canceled USING
+            MESSAGE = pg_catalog.format('Request %s was %s', number, CASE WHEN pg_catalog.clock_timestamp() >= deadline
+                                        THEN 'cancelled after its timeout of ' || timeout ELSE 'interrupted' END),
+            HINT = 'For a long search, raise timeout and statement_timeout, or use corridor.submit.';
+    END IF;
+END $$;
+
+COMMENT ON PROCEDURE corridor.solve IS
+    'Have a worker find and save the route between any two ends, wait for it, and return its id. It commits.';
 
 CREATE OR REPLACE FUNCTION corridor._refresh_qgis() RETURNS trigger
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$

@@ -64,7 +64,7 @@ END $$;
 ALTER FUNCTION corridor_queue.fn_pgqueuer_changed SET search_path = pg_catalog, pg_temp;
 REVOKE ALL ON SCHEMA corridor, corridor_layers, corridor_queue FROM PUBLIC;
 REVOKE ALL ON ALL TABLES IN SCHEMA corridor, corridor_layers, corridor_queue FROM PUBLIC;
-REVOKE ALL ON ALL FUNCTIONS IN SCHEMA corridor, corridor_queue FROM PUBLIC;
+REVOKE ALL ON ALL ROUTINES IN SCHEMA corridor, corridor_queue FROM PUBLIC;
 REVOKE ALL ON FUNCTION postgisftw.corridor_route, postgisftw.corridor_price FROM PUBLIC;
 
 SELECT corridor._revoke_inherited(oid) FROM pg_class
@@ -75,7 +75,7 @@ DECLARE
     command text;
 BEGIN
     FOR command IN
-        SELECT DISTINCT format('REVOKE ALL ON FUNCTION %s FROM %s', p.oid::regprocedure, corridor._role_name(grantee))
+        SELECT DISTINCT format('REVOKE ALL ON ROUTINE %s FROM %s', p.oid::regprocedure, corridor._role_name(grantee))
         FROM pg_proc AS p, pg_default_acl, aclexplode(defaclacl)
         WHERE pronamespace = 'corridor'::regnamespace AND provolatile = 'v' AND grantee <> proowner
           AND defaclobjtype = 'f' AND defaclnamespace IN (0, pronamespace) AND defaclrole = to_regrole(quote_ident(current_user))
@@ -117,7 +117,7 @@ BEGIN
     FOR command IN
         SELECT format('ALTER %s OWNER TO %s', object, coalesce(special, owner_id))
         FROM (
-            SELECT format('FUNCTION %s', oid::regprocedure), proowner,
+            SELECT format('ROUTINE %s', oid::regprocedure), proowner,
                    CASE WHEN NOT prosecdef THEN NULL WHEN proname IN ('_submit', '_save_route', 'cancel') THEN recorder ELSE builder END
             FROM pg_proc
             WHERE pronamespace::regnamespace::text IN ('corridor', 'corridor_queue')
@@ -184,7 +184,7 @@ FROM (
 
 SELECT corridor._grant(what, 'corridor_planner')
 FROM (
-    VALUES ('EXECUTE ON FUNCTION corridor.save, corridor._save_route, corridor.submit, corridor._submit, corridor.cancel, corridor.wait')
+    VALUES ('EXECUTE ON ROUTINE corridor.save, corridor._save_route, corridor.submit, corridor._submit, corridor.cancel, corridor.wait, corridor.solve')
     UNION ALL
     SELECT format('INSERT, UPDATE, DELETE ON %s', tgrelid::regclass) FROM pg_trigger WHERE tgfoid = 'corridor._edit_request'::regproc
 ) AS rights (what);
@@ -194,7 +194,7 @@ FROM (
     VALUES ('USAGE ON SCHEMA corridor_queue'),
            ('SELECT, INSERT, UPDATE, DELETE ON ALL TABLES IN SCHEMA corridor, corridor_queue'),
            ('USAGE ON ALL SEQUENCES IN SCHEMA corridor_queue'),
-           ('EXECUTE ON ALL FUNCTIONS IN SCHEMA corridor')
+           ('EXECUTE ON ALL ROUTINES IN SCHEMA corridor')
 ) AS rights (what);
 
 -- A view calls functions as its reader. A site may have granted a role one of our layers alone, or a view over one.

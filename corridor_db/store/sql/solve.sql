@@ -108,7 +108,7 @@ BEGIN
     RAISE program_limit_exceeded USING
         MESSAGE = format('This route needs %s edges, too many for one pgRouting call: the limit is %s', edges, corridor._max_edges()),
         DETAIL = 'The setting corridor.max_edges can lower that limit from 20 million.',
-        HINT = 'Ask a worker with corridor.submit, or load a band for these ends with corridor-db load --from --to.';
+        HINT = 'Ask a worker with CALL corridor.solve or corridor.submit, or load a band for these ends with corridor-db load --from --to.';
 END $$;
 
 -- The edge query for pgRouting. Each leg has its own copy of the graph, joined to the next at the terminals of a
