@@ -29,16 +29,19 @@ from corridor_db.search.reach import joins
 
 # The first quantum fits a route this many times as expensive as a straight line over typical ground.
 _FIRST_HEADROOM = 12
+# What rounding takes from a route grows with its length, and so does the band that must then be kept. So a route of
+# over this many cells starts with less room.
+_LONG, _LONG_HEADROOM = 4096, 3
 # A later one fits this many times the cost that is now known, which leaves room for a band and for alternatives.
 _LATER_HEADROOM = 8
 # The quantum is too coarse if rounding could take more than one part in this many from the route.
 _WANTED_PRECISION = 200
 # If the route does not fit, the quantum grows by this factor. On ground that costs nothing, it shrinks only this far.
 _COARSENING, _FINEST = 64, 2.0**-80
-# The sweeps go this far past their meeting, and the exact search's first limit half as far. Both cover what the
+# The sweeps go this far past their meeting, and the exact search's first limit less far. Both cover what the
 # float32 weights lose, which is about a millionth for each summand.
-_OVERSHOOT, _FIRST_SLACK = 1e-4, 5e-5
-_SLACK_GROWTH = 8
+_OVERSHOOT, _FIRST_SLACK = 1e-4, 2e-5
+_SLACK_GROWTH = 4
 # Where sweeps count ties. A route of 8,000 bends then fits, and rounding takes from it much less than one.
 _QUANTA_A_BEND = 2**18
 # A sweep that holds no more tiles than this keeps them all, which spares it the second backward sweep.
@@ -148,7 +151,8 @@ class Search:
 
     def _solve(self) -> Ints:
         self._progress("Searching", 0)
-        quantum, too_fine = quantum_for(_FIRST_HEADROOM * self._span * self._graph.typical_step), 0.0
+        headroom, coarsening = (_LONG_HEADROOM, 8) if self._span > _LONG else (_FIRST_HEADROOM, _COARSENING)
+        quantum, too_fine = quantum_for(headroom * self._span * self._graph.typical_step), 0.0
         finest = quantum * _FINEST
         may_be_free = not self._graph.local_terms and not self._graph.tables.piece_weight.any()
         while True:
@@ -168,7 +172,7 @@ class Search:
             # Tell an expensive route from none at all.
             if not too_fine and not self._joins():
                 return np.empty(0, np.int64)
-            quantum, too_fine = quantum * _COARSENING, quantum
+            quantum, too_fine = quantum * coarsening, quantum
 
     def _free_route(self, quantum: float) -> Ints | None:
         """The best route that costs nothing, if there is one.
@@ -210,7 +214,8 @@ class Search:
 
     def _finish(self, meeting: int) -> Ints | None:
         """The route, unless its cost does not fit in 31 bits."""
-        slack, limit = int(meeting * _FIRST_SLACK) + self._spare, 0
+        # An edge loses half a quantum on average, so a part of the spare is nearly always enough.
+        slack, limit = int(meeting * _FIRST_SLACK) + self._spare // 2, 0
         while limit < FAR - 1:
             # The route costs at least the meeting, and at least the last limit that it was not found under.
             self._tie_weight = self._swept_ties or tie_weight_for(max(meeting, limit, 1) * self._quantum)
