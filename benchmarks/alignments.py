@@ -10,7 +10,7 @@ import numpy as np
 import rasterio
 
 from benchmarks.data import MODES, shared
-from corridor_db import Mode, Study
+from corridor_db import Mode, NoRouteError, Study
 
 _SEED, _PAIRS, _MORE_PAIRS = 0, 5, 40
 # In metres. Random ends keep clear of the border, and are far enough apart to have bends to lose.
@@ -52,14 +52,22 @@ def main() -> None:
         graded = Study([mode], terrain=data.parent / cases["elevation"], **options)
         _row(f"The {case['layer']} near Bayreuth", graded, (case["from"], case["to"]))
 
-    missed = []
+    _count_misses(study, data)
+
+
+def _count_misses(study: Study, data: Path) -> None:
+    missed, routed = [], 0
     for ends in pairs_on(data, _MORE_PAIRS, apart=0)[1:]:
-        grid, found = study.route(*ends), study.route(*ends, align=True)
+        try:
+            grid, found = study.route(*ends), study.route(*ends, align=True)
+        except NoRouteError:
+            continue
+        routed += 1
         if len(found.curves) > grid.bends / 4 or found.cost > 1.005 * grid.cost:
             missed.append(
                 f"{grid.length / 1000:.1f} km, {grid.bends} to {len(found.curves)}, {found.cost / grid.cost:.4f}"
             )
-    print(f"\nOf {_MORE_PAIRS} random pairs at any distance, {len(missed)} miss the aim: {'; '.join(missed)}")
+    print(f"\nOf {routed} random pairs with a route, {len(missed)} miss the aim: {'; '.join(missed)}")
 
 
 def _row(name: str, study: Study, ends: Any) -> None:

@@ -18,7 +18,8 @@ from corridor_db.store.connection import engine_for, options_of, transaction
 from corridor_db.store.queries import query
 
 _log = logging.getLogger("corridor_db.worker")
-_POLL_EVERY = timedelta(seconds=0.25)
+# `corridor.solve` waits half of this on average, which should be little beside a small route.
+_POLL_EVERY = timedelta(seconds=0.05)
 
 
 class Worker:
