@@ -119,6 +119,7 @@ def test_costs_that_are_read_in_parts_are_those_of_the_whole(large, monkeypatch)
     np.testing.assert_allclose(parts[:, ::7, 5::9], whole[:, ::7, 5::9], rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_route_on_costs_in_parts_is_the_same_and_a_short_one_reads_little(large, monkeypatch, tmp_path):
     ends, query = (at(30, 1060), at(2070, 950)), {"via": [at(1200, 500)], "impacts": [tmp_path / "woods.gpkg"]}
     expected = large().route(*ends, **query)

@@ -13,6 +13,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::corridor_db.CorridorWarning")
 POINTS = ", ".join(f"ST_Point({x}, {y}, 32610)" for x, y in ENDS)
 
 
+@pytest.mark.slow
 def test_request_is_aligned_as_it_is_in_process(own_db, tmp_path, worker):
     study: Study = two_modes(tmp_path, graded=True)
     study.load("s", own_db, network=False)
