@@ -134,7 +134,7 @@ class Inputs:
         for note in list(self._notes_of_parts):
             warn(note)
         for defaults in self._kept.all_of(Defaults):
-            defaults.say()
+            defaults.say(in_part=True)
 
     def _lines(self) -> Lines | None:
         if not self.spec.crossings:

@@ -30,14 +30,16 @@ class Defaults:
             self._values = found if self._criterion.vector else thinned(np.union1d(self._values, found))
         return costs
 
-    def say(self) -> None:
+    def say(self, *, in_part: bool = False) -> None:
         """A short table in the study file is meant to leave classes out, so it gets a note only if it fits none."""
         criterion, fits_none = self._criterion, self._filled == self._seen
         if not self._filled or not (fits_none or criterion.table_file):
             return
         share = "all" if fits_none else f"{min(max(self._filled / self._seen, 0.01), 0.99):.0%}"
+        share = "under 1%" if self._filled < 0.005 * self._seen else share
+        whole = "its features" if criterion.vector else "the cells that were read" if in_part else "its cells"
         warn(
-            f"{_lack(criterion, self._values, 10)} So {share} of its {'features' if criterion.vector else 'cells'} "
+            f"{_lack(criterion, self._values, 10)} So {share} of {whole} "
             f"take the default.{' Check that the table is the right one.' * fits_none}"
         )
 

@@ -14,6 +14,7 @@ from sqlalchemy import Connection, Engine, delete, insert, select, text
 
 from corridor_db.arrays import Costs, Floats
 from corridor_db.errors import CorridorError, InputError
+from corridor_db.notes import warn
 from corridor_db.progress import Reporter, silent
 from corridor_db.routing.grid_query import GridQuery
 from corridor_db.routing.problem import Problem
@@ -53,6 +54,7 @@ def routes_by_workers(
             for own in weights:
                 number = connection.scalar(query("submit_run"), values | {"study": prepared.name})
                 connection.execute(query("weigh_run"), {"id": number, "batch": batch, "weights": own.tolist()})
+        warn(f"The study is stored as {prepared.name!r} for the workers. `corridor-db drop` removes it.")
         try:
             return _answers(engine, batch, len(weights), progress)
         finally:
@@ -121,5 +123,5 @@ def _answers(engine: Engine, batch: int, count: int, progress: Reporter) -> list
                     connection.scalars(select(request.answer).where(request.batch_id == batch).order_by(request.id))
                 )
             _require_worker(connection)
-        progress("Varying the weights", done / count)
+        progress("Varying the weights" if done else "Waiting for the workers", done / count)
         time.sleep(_POLL_SECONDS)

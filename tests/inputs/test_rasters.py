@@ -51,7 +51,8 @@ def test_extent_routes_on_a_huge_tile_without_reading_it_whole(shared):
     cover = shared / "data/sao_tome/ESA_WorldCover_10m_2021_v200_N00E006_Map.tif"
     mode = Mode("road", [{"raster": cover, "classes": {50: 20, 80: "barrier"}, "default": 2}], 30)
     with pytest.raises(InputError, match=r"needs [\d,.]+ GB.*--cell-size [\d.]+, or with an --extent"):
-        Study([mode]).route((6.62, 0.33), (6.70, 0.27))
+        Study([mode]).route((6.62, 0.33), (6.70, 0.27), alternatives=2)
+    assert 11_000 < Study([mode]).route((6.62, 0.33), (6.70, 0.27)).length < 12_500
     tracemalloc.start()
     corridor = Study([mode], extent=(6.6, 0.25, 6.72, 0.35)).route((6.62, 0.33), (6.70, 0.27))
     peak = tracemalloc.get_traced_memory()[1]

@@ -62,11 +62,13 @@ def test_database_of_a_newer_version_is_left_alone(empty_db):
 
 def test_every_function_fixes_its_search_path_and_each_public_one_has_a_comment(sql):
     functions = sql(
-        "SELECT proname, proconfig, obj_description(oid) FROM pg_proc WHERE pronamespace = 'corridor'::regnamespace"
+        "SELECT proname, proconfig, obj_description(oid), prokind = 'p' AND NOT prosecdef "
+        "FROM pg_proc WHERE pronamespace = 'corridor'::regnamespace"
     )
     assert len(functions) > 4
-    for name, settings, comment in functions:
-        assert any(setting.startswith("search_path=") for setting in settings), name
+    for name, settings, comment, is_plain_procedure in functions:
+        # PostgreSQL does not let a procedure that commits have settings.
+        assert is_plain_procedure or any(setting.startswith("search_path=") for setting in settings), name
         assert comment or name.startswith("_"), name
 
 

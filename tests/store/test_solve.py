@@ -25,6 +25,8 @@ def test_solve_saves_the_route_or_says_why_not(own_db, study, ask, worker):
         psycopg.errors.ObjectNotInPrerequisiteState, match=r"(?s)No worker is alive.*corridor-db worker"
     ):
         ask(f"CALL corridor.solve('hills', {POINTS})")
+    with pytest.raises(psycopg.errors.InvalidParameterValue, match="The timeout is"):
+        ask(f"CALL corridor.solve('hills', {POINTS}, timeout => '-1 s')")
     assert not ask("SELECT id FROM corridor.request")
     worker(own_db)
     eventually(lambda: ask(ALIVE))

@@ -162,7 +162,10 @@ DECLARE
     r corridor.request;
     is_interrupted boolean := false;
 BEGIN
-    IF corridor._no_worker_note() IS NOT NULL THEN
+    IF (timeout > '0') IS NOT TRUE THEN
+        RAISE invalid_parameter_value USING
+            MESSAGE = pg_catalog.format('The timeout is %L', timeout), HINT = 'Give a time above 0, such as ''5 minutes''.';
+    ELSIF corridor._no_worker_note() IS NOT NULL THEN
         RAISE object_not_in_prerequisite_state USING
             MESSAGE = 'No worker is alive to find this route',
             HINT = 'An administrator can start one with: corridor-db worker. To queue the request until then, use corridor.submit.';
