@@ -197,6 +197,13 @@ def test_dxf_gives_the_same_line_however_it_is_drawn(study, tmp_path, draw, kind
     assert found.coords[0] == pytest.approx(A)
 
 
+@pytest.mark.parametrize(("ending", "encoding"), [(" \r\n", "utf-8"), ("\r", "utf-8"), ("\n", "utf-16")])
+def test_dxf_that_an_editor_saved_gives_the_same_line(study, tmp_path, ending, encoding):
+    path = drawn(tmp_path, as_polyline)
+    path.write_bytes(path.read_text("utf-8").replace("\n", ending).encode(encoding))
+    assert apart(study.price(path).centerline.coords, TRUE) < 0.01
+
+
 def outside(space):
     xref.attach(space.doc, block_name="survey", filename="other.dxf")
 

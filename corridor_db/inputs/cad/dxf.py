@@ -1,10 +1,13 @@
 """A centre line from a DXF drawing: the lines, arcs, polylines and splines of one layer, joined end to end."""
 
+import codecs
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from io import BytesIO
 from itertools import islice, pairwise
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -32,7 +35,7 @@ def read(place: Place) -> Drawn:
     path = place.file
     check_size(path)
     try:
-        drawing = readfile(path) if is_binary_dxf_file(path) else recover.readfile(path)[0]
+        drawing = readfile(path) if is_binary_dxf_file(path) else recover.read(_tidied(path))[0]
         metres, layers = _METRES.get(drawing.units), defaultdict(list)
         for layer, entity in _Blocks(path, place.layer).opened(drawing.modelspace(), "0", 0):
             layers[layer].append(entity)
@@ -63,6 +66,14 @@ def read(place: Place) -> Drawn:
     return Drawn(
         _joined([part for part in parts if length_of(part[0]) > 0], GAP / unit, path), _crs_of(drawing), metres
     )
+
+
+def _tidied(path: str) -> BytesIO:
+    """As CAD wrote it, where a text editor has saved it since."""
+    content = Path(path).read_bytes()
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        content = content.decode("utf-16").encode()
+    return BytesIO(b"\n".join(line.rstrip(b" \t") for line in content.splitlines()))
 
 
 def _crs_of(drawing: Any) -> pyproj.CRS | None:
