@@ -51,10 +51,10 @@ class Runner:
         with self._reading():
             return self._inputs.weights
 
-    def problem(self, progress: Progress = silent) -> Problem:
+    def problem(self, progress: Progress = silent, *, is_plain: bool = False) -> Problem:
         """The rasters are read only after it is clear that a search on them fits in memory."""
         if self._problem is None:
-            self._inputs.check_memory(*kit_for(self._layout, self._grid().cell_size).swept_size)
+            self._inputs.check_memory(*kit_for(self._layout, self._grid().cell_size).swept_size, is_plain=is_plain)
             with self._reading():
                 self._problem = Problem.of(self._layout, self._inputs.read(progress))
         return self._problem
@@ -63,7 +63,7 @@ class Runner:
     def _problem_in_parts(self, progress: Progress) -> Iterator[Problem]:
         """For a task that needs only the ground near its line. Unless the grid is large, this is the whole problem."""
         if self._problem is not None or not self._inputs.can_read_in_parts:
-            yield self.problem(progress)
+            yield self.problem(progress, is_plain=True)
             return
         if self._in_parts is None:
             self._inputs.check_memory(*kit_for(self._layout, self._grid().cell_size).swept_size, in_parts=True)
@@ -162,7 +162,7 @@ class Runner:
             grid = self._grid()
             networks.check_whole(grid.rows * grid.columns, kit_for(self._layout, grid.cell_size))
         with self._explaining(progress), Router(settings.storage, self._origins, Reporter(progress)) as database:
-            return database.load(self.problem(progress), ends, network=network)
+            return database.load(self.problem(progress, is_plain=not network), ends, network=network)
 
     def write_costs(self, settings: Settings, folder: Path, progress: Progress) -> list[Path]:
         paths = rasters.cost_paths(folder, self._layout.names)

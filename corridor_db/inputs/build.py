@@ -90,13 +90,15 @@ class Inputs:
     def can_read_in_parts(self) -> bool:
         return not (self._arrays or self.spec.terrain) and is_read_in_parts(self.grid.rows, self.grid.columns)
 
-    def check_memory(self, headings: int, pieces: int, *, in_parts: bool = False) -> None:
+    def check_memory(self, headings: int, pieces: int, *, in_parts: bool = False, is_plain: bool = False) -> None:
+        """Any task but a `plain` route on flat ground may keep all of its sweeps."""
+        whole = not (in_parts or is_plain) or bool(self.spec.terrain)
         grid = self.grid
 
         def needs(shrink: float) -> int:
             rows, columns = math.ceil(grid.rows / shrink), math.ceil(grid.columns / shrink)
             a_cell = len(self.modes) * np.dtype(self._dtype).itemsize + 4 * bool(self.spec.terrain)
-            return rows * columns * a_cell * (not in_parts) + search_bytes(rows, columns, headings, pieces)
+            return rows * columns * a_cell * (not in_parts) + search_bytes(rows, columns, headings, pieces, whole=whole)
 
         free, shrink = free_memory(), 1.0
         while needs(shrink) > free and shrink < max(grid.rows, grid.columns):

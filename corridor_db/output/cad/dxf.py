@@ -97,7 +97,7 @@ def _add_marks(
         space.add_point(curve.point.coords[0], dxfattribs=curves)
         text = space.add_text(f"PI {number}  R {curve.radius:g}", height=size, dxfattribs=curves)
         # To the right of the line, since the stations are on its left.
-        right = way_of(plan.at(np.array([(curve.start + curve.end) / 2]))[1][0] - math.pi / 2)
-        text.dxf.rotation = math.degrees(math.atan2(right[1], right[0]))
-        place = np.array(curve.point.coords[0]) + right * (half_width + 2 * size)
-        text.set_placement(place.tolist(), align=TextEntityAlignment.MIDDLE_LEFT)
+        (middle,), (angle,) = plan.at(np.array([(curve.start + curve.end) / 2]))
+        right = way_of(angle - math.pi / 2)
+        side = TextEntityAlignment.MIDDLE_LEFT if right[0] > 0 else TextEntityAlignment.MIDDLE_RIGHT
+        text.set_placement((middle + right * (half_width + 2 * size)).tolist(), align=side)
