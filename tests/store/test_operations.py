@@ -90,6 +90,7 @@ def test_only_the_stated_functions_write_for_a_planner_and_public_has_nothing(us
             ("_submit",),
             ("cancel",),
             ("save",),
+            ("solve",),
             ("submit",),
             ("wait",),
         ]
