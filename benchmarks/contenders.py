@@ -21,7 +21,7 @@ INSET = 50
 Search = Callable[[], float | None]
 
 
-def ours(costs: np.ndarray, scale: int = 1) -> Search:
+def ours(costs: np.ndarray, scale: float = 1) -> Search:
     from corridor_db import Mode, Study
 
     rows, columns = costs.shape[1:]
@@ -95,6 +95,7 @@ def grass(costs: np.ndarray) -> Search:
 CONTENDERS = {
     "ours": ours,
     "wide": lambda costs: ours(costs, 10),
+    "narrow": lambda costs: ours(costs, 0.3),
     "dijkstra3d": dijkstra3d,
     "mcp": mcp,
     "pyorps": pyorps,

@@ -22,7 +22,7 @@ def main() -> None:
     )
     for grid in "1000", "3000", *["sao-tome"] * bool(shared()), "10000":
         ours = measure("ours", grid)
-        for who in ["ours"] if grid == "10000" else ["ours", "wide", *peers]:
+        for who in ["ours"] if grid == "10000" else ["ours", "wide", "narrow", *peers]:
             found = ours if who == "ours" else measure(who, grid)
             print(
                 f"| {grid} | {who} | {found['seconds']:.2f} | {ours['seconds'] / found['seconds']:.2f} "

@@ -52,7 +52,10 @@ def test_sweeps_bar_the_same_edges_and_weigh_the_others_just_under(tmp_path, see
         )
         np.add.at(whole.T, recipe.piece_of, exact.T)
         for down, across in np.ndindex(2, 2):
-            weigh_tile(recipe, 0, down * LANES, across * LANES, scratch_for(recipe), swept[down, across].reshape(-1), 0)
+            wanted = np.ones(len(recipe.shifts), bool)
+            weigh_tile(
+                recipe, 0, down * LANES, across * LANES, wanted, scratch_for(recipe), swept[down, across].reshape(-1), 0
+            )
         swept = swept.transpose(3, 0, 2, 1, 4).reshape(-1, 2 * LANES, 2 * LANES)
         for piece, (x, y) in enumerate(recipe.shifts):
             found = np.roll(swept[piece], (-y, -x), (0, 1))[: graph.rows, : graph.columns]

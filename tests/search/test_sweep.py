@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from corridor_db.search import solve
 from corridor_db.search.bounds import relax, tile_weights
 from corridor_db.search.bounds.landmarks import potentials
 from corridor_db.search.bounds.sweep import Sweep, run
@@ -35,6 +36,24 @@ def test_sweep_gives_tight_lower_bounds_everywhere(layout, kind, seed, backward)
     np.testing.assert_allclose(found, true, rtol=2e-5, atol=500 * quantum)
 
 
+@pytest.mark.parametrize("most_held", [FAR, 2])
+@pytest.mark.parametrize("kind", ["smooth", "noise", "patches of zero"])
+def test_turns_that_wait_to_be_weighed_give_the_same_bounds_and_route(kind, most_held, monkeypatch):
+    monkeypatch.setattr(solve, "_MOST_HELD", most_held)
+    graph = study_of(ground(kind, 5, 1, 330, 400), [0.8], headings=8, min_radius=95)._runner.problem().graph
+    sources, targets = ((row * 400 + column) * 8 + np.arange(8) for row, column in ((20, 30), (250, 310)))
+    true = distances(graph, sources)
+    sweep = Sweep(graph, quantum := quantum_for(2 * true[np.isfinite(true)].max()), backward=False)
+    sweep.start_from(sources)
+    run([(sweep, sweep)], Goal(), lambda: None)
+    found = sweep.at(np.arange(true.size))
+
+    assert sweep.recipe.can_wait.sum() == 16
+    assert not sweep.queue.is_weighed[sweep.queue.slot_tile >= 0].all()
+    np.testing.assert_allclose(np.where(found < FAR, found * quantum, np.inf), true, rtol=5e-5, atol=500 * quantum)
+    assert solve.Search(graph, sources, targets).optimum == pytest.approx(true[targets].min(), rel=1e-9)
+
+
 @settings(max_examples=settings().max_examples // 4)
 @given(layouts(), st.sampled_from(["smooth", "islands", "maze", "nine orders"]), seeds)
 def test_landmarks_never_overstate_the_cost_between_two_tiles(layout, kind, seed):
@@ -58,7 +77,7 @@ def test_inner_loops_are_vector_instructions(kernel, instructions):
     scratch, weights = sweep.scratch(0), sweep.queue.weights
     arguments = {
         relax.relax_tile: (sweep.moves, sweep.field, 0, weights, 0, scratch.todo, scratch.changed, scratch.tails),
-        tile_weights.weigh_tile: (sweep.recipe, 0, 0, 0, scratch.planes, weights, 0),
+        tile_weights.weigh_tile: (sweep.recipe, 0, 0, 0, scratch.wanted, scratch.planes, weights, 0),
     }[kernel]
     # Code from the cache cannot be inspected.
     signature = tuple(map(numba.typeof, arguments))

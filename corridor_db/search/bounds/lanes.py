@@ -10,9 +10,14 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, register_model
 
 LANES = 64
+HAS_MANY_REGISTERS = "+avx512f" in get_host_cpu_features()
+"""Whether two rows fit in the processor's registers, with room to spare."""
+PART = 16
+"""The lanes in a part of a row. Several parts fit in the registers of any processor."""
 
 _MASK = ir.IntType(LANES)
 _FLAGS = ir.VectorType(ir.IntType(1), LANES)
@@ -59,12 +64,63 @@ def in_every_lane(builder: Any, value: Any, lanes: int) -> Any:
     return builder.shuffle_vector(first, blank, ir.Constant(ir.VectorType(_I32, lanes), None))
 
 
-@operation
-def load(_: Any, array: Any, index: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(row_at(context, builder, signature, args), align=4)
+def _loading(lanes: int) -> Callable[..., Any]:
+    def load(_: Any, array: Any, index: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return builder.load(row_at(context, builder, signature, args, lanes), align=4)
 
-    return Row(array.dtype)(array, types.int64), build
+        return Row(array.dtype, lanes)(array, types.int64), build
+
+    return operation(load)
+
+
+load, load_part = _loading(LANES), _loading(PART)
+
+
+@operation
+def spliced(_: Any, array: Any, left: Any, right: Any, count: Any) -> Any:
+    """The first `count` lanes of the row at `left`, and the others of the row at `right`.
+
+    As a rule the seam lies near an end of the row. Then only that part is loaded twice.
+    """
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        array, left, right, count = args
+
+        def part(start: Any, first: int) -> Any:
+            at = row_at(context, builder, signature, (array, builder.add(start, _I64(first))), PART)
+            return builder.load(at, align=4)
+
+        def row(firsts_with_seam: range) -> Any:
+            parts = []
+            for first in range(0, LANES, PART):
+                if first in firsts_with_seam:
+                    limit = in_every_lane(builder, builder.trunc(count, _I32), PART)
+                    is_left = builder.icmp_signed("<", _numbers(first, PART), limit)
+                    parts.append(builder.select(is_left, part(left, first), part(right, first)))
+                else:
+                    parts.append(part(left if first < firsts_with_seam.start else right, first))
+            while len(parts) > 1:
+                order = _numbers(0, 2 * parts[0].type.count)
+                parts = [builder.shuffle_vector(*parts[n : n + 2], order) for n in range(0, len(parts), 2)]
+            return parts[0]
+
+        result = cgutils.alloca_once(builder, context.get_value_type(signature.return_type))
+        with builder.if_else(builder.icmp_signed(">=", count, _I64(LANES - PART))) as (near_end, otherwise):
+            with near_end:
+                builder.store(row(range(LANES - PART, LANES)), result)
+            with otherwise, builder.if_else(builder.icmp_signed("<=", count, _I64(PART))) as (near_start, between):
+                with near_start:
+                    builder.store(row(range(PART)), result)
+                with between:
+                    builder.store(row(range(LANES)), result)
+        return builder.load(result)
+
+    return Row(array.dtype)(array, types.int64, types.int64, types.int64), build
+
+
+def _numbers(first: int, count: int) -> Any:
+    return ir.Constant(ir.VectorType(_I32, count), list(range(first, first + count)))
 
 
 @operation
@@ -75,14 +131,19 @@ def store(_: Any, array: Any, index: Any, row: Any) -> Any:
     return types.void(array, types.int64, Row(array.dtype, row.lanes)), build
 
 
-@operation
-def splat(_: Any, value: Any) -> Any:
-    """A row with `value` in every lane."""
+def _splatting(lanes: int) -> Callable[..., Any]:
+    def splat(_: Any, value: Any) -> Any:
+        """A row with `value` in every lane."""
 
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return in_every_lane(builder, args[0], LANES)
+        def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return in_every_lane(builder, args[0], lanes)
 
-    return Row(value)(value), build
+        return Row(value, lanes)(value), build
+
+    return operation(splat)
+
+
+splat, splat_part = _splatting(LANES), _splatting(PART)
 
 
 @operation
@@ -100,8 +161,7 @@ def subtract(_: Any, first: Any, second: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.sub(*args)
 
-    row = Row(types.uint32)
-    return row(row, row), build
+    return first(first, first), build
 
 
 @operation
@@ -154,11 +214,11 @@ def pick(_: Any, mask: Any, first: Any, second: Any) -> Any:
 
 
 @operation
-def least(_: Any, row: Any) -> Any:
+def least_of(_: Any, row: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.zext(call(builder, f"llvm.vector.reduce.umin.v{LANES}i32", _I32, args), _I64)
+        return builder.zext(call(builder, f"llvm.vector.reduce.umin.v{row.lanes}i32", _I32, args), _I64)
 
-    return types.int64(Row(types.uint32)), build
+    return types.int64(row), build
 
 
 @operation

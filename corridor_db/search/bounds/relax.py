@@ -7,13 +7,26 @@ To relax a terminal is to lower its distance to the least of distance + weight o
 edges start on their tails. For a whole row, the tails of one piece are a row too, shifted by the piece.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from corridor_db.arrays import Ints
-from corridor_db.search.bounds.lanes import LANES, add, below, lesser, load, lowest_bit, peek, pick, splat, store
+from corridor_db.search.bounds.lanes import (
+    LANES,
+    add,
+    below,
+    least_of,
+    lesser,
+    load,
+    lowest_bit,
+    peek,
+    pick,
+    splat,
+    spliced,
+    store,
+)
 from corridor_db.search.bounds.tile_weights import FAR, Counts
 from corridor_db.search.jit import bare, lean
 
@@ -67,11 +80,13 @@ class Tails(NamedTuple):
     """(pieces, 4): the index in Field.values from which row 0 would read, in each of the four tiles from top left."""
     rows_in_upper_tile: Ints
     """(pieces,): the rows before this one have their tails in the upper two tiles."""
-    lanes_in_left_tile: Bits
-    """(pieces,): a bit for each column whose tail is in the left tile. It is 0 if the piece has no second tile."""
+    lanes_in_left_tile: Ints
+    """(pieces,): the columns before this one have their tails in the left two tiles."""
 
 
 _UPPER_LEFT, _UPPER_RIGHT = 0, 1
+# Up to this many columns are quicker to look at one by one than as a vector.
+_FEW_LANES = 8
 
 
 @bare
@@ -94,32 +109,53 @@ def index_of(field: Field, row: int, column: int, heading: int) -> int:
     return start + (row % LANES * field.headings + heading) * LANES + column % LANES
 
 
+@bare
+def find_tails(moves: Moves, field: Field, tile: int, tails: Tails) -> None:
+    """Done once for a visit, so that its loops only add a row's offset."""
+    (tile_row, tile_column), stride = divmod(tile, field.across), field.headings * LANES
+    for piece in range(len(moves.tail)):
+        tiles_down, rows = divmod(-moves.dy[piece], LANES)
+        tiles_across, columns = divmod(-moves.dx[piece], LANES)
+        for lower in range(2):
+            for right in range(2):
+                start = tile_start(field, tile_row + tiles_down + lower, tile_column + tiles_across + right)
+                start += (rows - lower * LANES) * stride + moves.tail[piece] * LANES + columns - right * LANES
+                tails.start[piece, 2 * lower + right] = start
+        tails.rows_in_upper_tile[piece], tails.lanes_in_left_tile[piece] = LANES - rows, LANES - columns
+
+
+@bare
+def tails_of(field: Field, tails: Tails, piece: np.uint64, y: int) -> Any:
+    """The distances on which the piece's edges into row `y` start."""
+    half, line = np.uint64(2 * (y >= tails.rows_in_upper_tile[piece])), y * field.headings * LANES
+    left, right = tails.start[piece, half] + line, tails.start[piece, half + np.uint64(1)] + line
+    return spliced(field.values, left, right, tails.lanes_in_left_tile[piece])
+
+
+@bare
+def least_tail(field: Field, tails: Tails, piece: int) -> int:
+    """The least distance on which one of the piece's edges into the tile starts."""
+    lowest = splat(np.uint32(FAR))
+    for y in range(LANES):
+        lowest = lesser(lowest, tails_of(field, tails, np.uint64(piece), y))
+    return int(least_of(lowest))
+
+
 @lean
 def relax_tile(
     moves: Moves, field: Field, tile: int, weights: Counts, weights_at: int, todo: Bits, changed: Bits, tails: Tails
 ) -> None:
     """Clear `todo`, and set in `changed` a bit for each terminal whose distance fell.
 
-    The tile's weights start at `weights_at`, by row, piece and column. Indices are unsigned wherever they are hot,
+    `tails` are the tile's, and its weights start at `weights_at`, by row, piece and column.
+    Indices are unsigned wherever they are hot,
     which spares numba its test for a negative one.
     """
     values, headings, pieces = field.values, field.headings, len(moves.tail)
     into, out_of, head, dy = moves.into, moves.out_of, moves.head, moves.dy
-    starts, upper_rows, left_lanes = tails
+    starts = tails.start
     tile_row, tile_column = divmod(tile, field.across)
     own, stride = tile_start(field, tile_row, tile_column), headings * LANES
-
-    # Find each piece's tails once, so that the loop below only adds a row's offset.
-    for piece in range(pieces):
-        tiles_down, rows = divmod(-dy[piece], LANES)
-        tiles_across, columns = divmod(-moves.dx[piece], LANES)
-        for lower in range(2):
-            for right in range(2):
-                start = tile_start(field, tile_row + tiles_down + lower, tile_column + tiles_across + right)
-                start += (rows - lower * LANES) * stride + moves.tail[piece] * LANES + columns - right * LANES
-                starts[piece, 2 * lower + right] = start
-        upper_rows[piece] = LANES - rows
-        left_lanes[piece] = ALL >> np.uint64(columns) if columns else np.uint64(0)
 
     # Pass down the rows and up again, until one pass each way has found nothing to do. Going the way that a heading
     # leads, a pass carries a change along the whole tile at once. Only a route that turns back needs another.
@@ -137,36 +173,36 @@ def relax_tile(
                 todo[y] &= ~bit(heading)
                 at = int(own + line + np.int64(heading) * LANES)
                 weights_row = weights_at + np.int64(y) * pieces * LANES
-                before = best = load(values, at)
+                best = splat(np.uint32(FAR))
 
                 # 1. The least of tail + weight over the pieces that end on this heading, for all 64 columns at once.
                 for slot in range(into.shape[1]):
                     if into[heading, slot] < 0:
                         break
                     way = np.uint64(into[heading, slot])
-                    half = np.uint64(2 * (np.int64(y) >= upper_rows[way]))
-                    from_tails = load(values, starts[way, half] + line)
-                    if left_lanes[way]:
-                        from_right = load(values, starts[way, half + np.uint64(1)] + line)
-                        from_tails = pick(left_lanes[way], from_tails, from_right)
+                    from_tails = tails_of(field, tails, way, np.int64(y))
                     best = lesser(best, add(from_tails, load(weights, weights_row + np.int64(way) * LANES)))
+
+                fell = below(best, load(values, at))
+                if fell:
+                    store(values, at, lesser(best, load(values, at)))
 
                 # 2. A step along the row itself would need 64 such rounds to cross it, so it is done column by column.
                 glide = moves.glide[heading]
                 if glide >= 0:
-                    store(values, at, best)
-                    if moves.dx[glide] > 0:
-                        outside = starts[glide, _UPPER_LEFT] + line
-                        _glide(values, at, weights, weights_row + glide * LANES, outside, 0, 1)
-                    else:
-                        outside = starts[glide, _UPPER_RIGHT] + line + LANES - 1
-                        _glide(values, at, weights, weights_row + glide * LANES, outside, LANES - 1, -1)
-                    best = load(values, at)
+                    glide_at = weights_row + glide * LANES
+                    from_tails = tails_of(field, tails, np.uint64(glide), np.int64(y))
+                    if below(add(from_tails, load(weights, glide_at)), load(values, at)):
+                        before = load(values, at)
+                        if moves.dx[glide] > 0:
+                            _glide(values, at, weights, glide_at, starts[glide, _UPPER_LEFT] + line, 0, 1)
+                        else:
+                            outside = starts[glide, _UPPER_RIGHT] + line + LANES - 1
+                            _glide(values, at, weights, glide_at, outside, LANES - 1, -1)
+                        fell |= below(load(values, at), before)
 
                 # 3. If any distance fell, mark the rows and headings of this tile that it feeds.
-                fell = below(best, before)
                 if fell:
-                    store(values, at, best)
                     changed[y, heading] |= fell
                     for slot in range(out_of.shape[1]):
                         if out_of[heading, slot] < 0:
@@ -203,7 +239,7 @@ def post_changes(
     around = 2 * moves.reach + 1
     middle = around * around // 2
     for y in range(LANES):
-        floor = lesser(load(other.floors, np.int64(other.record[tile]) * FLOOR_SIZE + y // FLOOR_ROWS * LANES), front)
+        floor_at = np.int64(other.record[tile]) * FLOOR_SIZE + y // FLOOR_ROWS * LANES
         for heading in range(field.headings):
             fell = changed[y, heading]
             if not fell:
@@ -219,10 +255,21 @@ def post_changes(
                 for right in range(2):
                     lanes = fell & (~(ALL >> np.uint64(columns)) if right else ALL >> np.uint64(columns))
                     neighbour = middle + tiles_down * around + tiles_across + right
-                    if lanes and neighbour != middle:
-                        posts[neighbour, row] |= bit(moves.head[piece])
+                    if not lanes or neighbour == middle:
+                        continue
+                    posts[neighbour, row] |= bit(moves.head[piece])
+                    mark = 2 * neighbour * LANES
+                    if (columns if right else LANES - columns) > _FEW_LANES:
                         fresh = pick(lanes, load(field.values, own + at), far)
-                        through = add(fresh, lesser(load(other.values, theirs + at), floor))
-                        mark = 2 * neighbour * LANES
+                        rest = lesser(load(other.values, theirs + at), lesser(load(other.floors, floor_at), front))
                         store(least, mark, lesser(load(least, mark), fresh))
-                        store(least, mark + LANES, lesser(load(least, mark + LANES), through))
+                        store(least, mark + LANES, lesser(load(least, mark + LANES), add(fresh, rest)))
+                        continue
+                    key, route_bound = np.int64(least[mark]), np.int64(least[mark + LANES])
+                    while lanes:
+                        x = lowest_bit(lanes)
+                        lanes &= lanes - np.uint64(1)
+                        value = np.int64(field.values[np.uint64(own + at + x)])
+                        known = min(other.values[np.uint64(theirs + at + x)], other.floors[np.uint64(floor_at + x)])
+                        key, route_bound = min(key, value), min(route_bound, value + min(np.int64(known), other_front))
+                    least[mark], least[mark + LANES] = key, route_bound

@@ -14,11 +14,14 @@ from numpy.typing import NDArray
 
 from corridor_db.arrays import Floats, Ints
 from corridor_db.geometry.kit import Kit
+from corridor_db.search.bounds.lanes import LANES
 from corridor_db.search.jit import kernel
 
 _LEVELS = 6
-# A plane costs about as much to fill as this many summands do to add.
+# A plane of 80 cells a side costs about as much to fill as this many summands do to add.
 _PLANE_COST = 8
+# Long turns are weighed a few at a time, so a tile's planes are then filled about this often.
+_FILLS = 4
 
 
 class Runs(NamedTuple):
@@ -40,8 +43,10 @@ def runs_of(kit: Kit) -> Runs:
         for step, level in found[found[:, 1] > 0, :2].tolist():
             for lower in range(1, level + 1):
                 saved[mode, step, lower] += 1 << (level - lower)
+    longest = max(max(map(abs, piece.shift)) for piece in kit.pieces)
+    cost = _PLANE_COST * max((LANES + 2 * longest) / 80, 1) ** 2 * (_FILLS if longest >= LANES else 1)
     for key in np.ndindex(allowed.shape):
-        allowed[key] = saved[key[0], key[1], key[2]] > _PLANE_COST
+        allowed[key] = saved[key[0], key[1], key[2]] > cost
 
     planes: list[tuple[int, int, int]] = []
     plane_of = np.broadcast_to(np.arange(kit.modes)[:, None, None], allowed.shape).copy()

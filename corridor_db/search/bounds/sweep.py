@@ -90,6 +90,7 @@ class Sweep:
             busy=np.zeros(tiles, np.bool_),
             held=np.full(threads() + 1, FAR),
             weights=cache_of.queue.weights if cache_of else aligned(slots * size // headings * pieces, np.uint32),
+            is_weighed=np.zeros((slots, pieces), np.bool_),
             slot=np.full(tiles, -1),
             slot_tile=np.full(slots, -1),
             slot_used=np.zeros(slots, np.int64),
@@ -211,7 +212,8 @@ class Sweep:
             planes=scratch_for(self.recipe),
             todo=np.zeros(LANES, np.uint64),
             changed=np.zeros((LANES, self.field.headings), np.uint64),
-            tails=Tails(np.zeros((pieces, 4), np.int64), np.zeros(pieces, np.int64), np.zeros(pieces, np.uint64)),
+            tails=Tails(np.zeros((pieces, 4), np.int64), np.zeros(pieces, np.int64), np.zeros(pieces, np.int64)),
+            wanted=np.zeros(pieces, np.bool_),
             posts=np.zeros((around, LANES), np.uint64),
             least=np.full(2 * around * LANES, FAR, np.uint32),
         )

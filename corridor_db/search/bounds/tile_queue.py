@@ -23,8 +23,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from corridor_db.arrays import Ints
-from corridor_db.search.bounds.lanes import LANES, add, exchange, least, lesser, load, peek, splat, store
-from corridor_db.search.bounds.relax import Bits, Field, Moves, Tails, post_changes, relax_tile, tile_start
+from corridor_db.search.bounds.lanes import LANES, add, exchange, least_of, lesser, load, peek, splat, store
+from corridor_db.search.bounds.relax import (
+    Bits,
+    Field,
+    Moves,
+    Tails,
+    bit,
+    find_tails,
+    least_tail,
+    post_changes,
+    relax_tile,
+    tile_start,
+)
 from corridor_db.search.bounds.tile_weights import FAR, Counts, Recipe, can_weigh, weigh_tile
 from corridor_db.search.bounds.trail import (
     RECORDS,
@@ -38,7 +49,7 @@ from corridor_db.search.bounds.trail import (
     release,
     shut_final,
 )
-from corridor_db.search.jit import bare, lean
+from corridor_db.search.jit import bare, called, lean
 
 # The counters in Queue.state.
 LOCK, STOP, WAITING, BUSY, FRONT, MEETING, VISITS, REACHED = range(8)
@@ -65,6 +76,8 @@ class Queue(NamedTuple):
     """(threads,): the key of the tile that each is working on, which still counts for the front."""
     weights: Counts
     """(slots × 64 rows × pieces × 64 columns,): a cache of the weights of the tiles visited last."""
+    is_weighed: NDArray[np.bool_]
+    """(slots, pieces): the weights of any other are FAR for now."""
     slot: Ints
     """The tile's slot in that cache, or -1."""
     slot_tile: Ints
@@ -97,6 +110,8 @@ class Scratch(NamedTuple):
     changed: Bits
     """(64 rows, headings): a bit for each column whose distance fell."""
     tails: Tails
+    wanted: NDArray[np.bool_]
+    """(pieces,): those to weigh now."""
     posts: Bits
     """(neighbours, 64 rows): what to add to each neighbour's todo."""
     least: Counts
@@ -138,8 +153,10 @@ def serve(
             exchange(field.place, tile, np.int32(place))
             state[REACHED] += not field.record[tile]
         weights_at = queue.slot[tile] * LANES * len(moves.tail) * LANES
-        if needs_weights:
-            weigh_tile(recipe, tile, tile_row * LANES, tile_column * LANES, scratch.planes, queue.weights, weights_at)
+        find_tails(moves, field, tile, scratch.tails)
+        if _choose_pieces(moves, recipe, field, queue, tile, needs_weights, scratch):
+            top, left = tile_row * LANES, tile_column * LANES
+            weigh_tile(recipe, tile, top, left, scratch.wanted, scratch.planes, queue.weights, weights_at)
             shut_final(queue.trail, moves, field.headings, tile, queue.weights, weights_at)
         relax_tile(moves, field, tile, queue.weights, weights_at, scratch.todo, scratch.changed, scratch.tails)
         other_front = peek(other_state, FRONT) if goal.limit < FAR else 0
@@ -156,7 +173,7 @@ def serve(
         measure(queue.trail, field, place)
 
         _lock(state)
-        state[MEETING] = min(state[MEETING], least(meeting))
+        state[MEETING] = min(state[MEETING], least_of(meeting))
         _hand_in(queue, field, moves.reach, tile, scratch)
         exchange(state, LOCK, 0)
     return TURN_IS_OVER
@@ -202,6 +219,7 @@ def _take(queue: Queue, best: int, scratch: Scratch) -> None:
     state[BUSY] += 1
     state[VISITS] += 1
     queue.busy[tile], queue.held[scratch.thread] = True, queue.key[tile]
+    scratch.least[_own_mark(scratch) + LANES] = queue.route_bound[tile]
     queue.key[tile] = queue.route_bound[tile] = FAR
     for y in range(LANES):
         scratch.todo[y], queue.todo[tile, y] = queue.todo[tile, y], 0
@@ -222,6 +240,37 @@ def _claim_slot(queue: Queue, tile: int) -> bool:
         queue.slot[tile], queue.slot_tile[oldest] = oldest, tile
     queue.slot_used[queue.slot[tile]] = queue.state[VISITS]
     return needs_weights
+
+
+@called
+def _choose_pieces(
+    moves: Moves, recipe: Recipe, field: Field, queue: Queue, tile: int, is_new: bool, scratch: Scratch
+) -> bool:
+    """Set `wanted`, and say whether there is anything to weigh.
+
+    A long turn takes very long to weigh, and with a large radius most headings are reached late or never. So it waits
+    until the front is near one of its tails. The tile posts itself a visit for then, as it does for its neighbours.
+    """
+    slot, pieces, is_needed, later = queue.slot[tile], len(scratch.wanted), False, FAR
+    for piece in range(pieces):
+        is_weighed = queue.is_weighed[slot, piece] and not is_new
+        is_wanted = not is_weighed
+        if is_wanted and recipe.can_wait[piece]:
+            tail = least_tail(field, scratch.tails, piece)
+            is_wanted = tail <= min(queue.held[scratch.thread] + recipe.look_ahead, FAR - 1)
+            later = later if is_wanted else min(later, tail)
+            for y in range(LANES if is_wanted or is_new else 0):
+                scratch.todo[y] |= bit(moves.head[piece])
+                store(queue.weights, ((slot * LANES + y) * pieces + piece) * LANES, splat(np.uint32(FAR)))
+        scratch.wanted[piece], queue.is_weighed[slot, piece] = is_wanted, is_weighed or is_wanted
+        is_needed |= is_wanted
+    scratch.least[_own_mark(scratch)] = later
+    return is_needed
+
+
+@bare
+def _own_mark(scratch: Scratch) -> int:
+    return len(scratch.posts) // 2 * 2 * LANES
 
 
 @bare
@@ -249,7 +298,7 @@ def _hand_in(queue: Queue, field: Field, reach: int, tile: int, scratch: Scratch
     state, around = queue.state, 2 * reach + 1
     for neighbour in range(around * around):
         mark = 2 * neighbour * LANES
-        key, route_bound = least(load(scratch.least, mark)), least(load(scratch.least, mark + LANES))
+        key, route_bound = least_of(load(scratch.least, mark)), least_of(load(scratch.least, mark + LANES))
         if key == FAR:
             continue
         store(scratch.least, mark, splat(np.uint32(FAR)))

@@ -7,10 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from corridor_db.arrays import Costs, Floats, Ints
+from corridor_db.costs.land import stencil_table
 from corridor_db.costs.slopes import MOST_IN_A_GROUP, Gauges
 from corridor_db.geometry.partial import BLOCK
 from corridor_db.search.bounds.joined import joined
 from corridor_db.search.bounds.lanes import (
+    HAS_MANY_REGISTERS,
     LANES,
     add,
     below,
@@ -36,6 +38,9 @@ FAR = 2**31 - 1
 Counts = NDArray[np.uint32]
 _LAST_FLOAT = 2**31 - 128
 """The greatest float32 below 2³¹. A weight that reaches it counts as a missing edge."""
+# So many summands read no more of the planes than the processor's first cache holds.
+_SUMMANDS_AT_ONCE = 96
+_ROWS_AT_ONCE = 2 if HAS_MANY_REGISTERS else 1
 
 
 class Recipe(NamedTuple):
@@ -64,6 +69,12 @@ class Recipe(NamedTuple):
     """The piece that each bit of `blocked` takes out. The pieces here are those of `joined.py`."""
     shifts: Ints
     """(pieces, 2): from the cell where each piece starts to the one that its weight is filed under."""
+    boxes: Ints
+    """(pieces, 4): the least and greatest column, then row, of the window that each covers for the tile's first cell."""
+    can_wait: NDArray[np.bool_]
+    """(pieces,): whether it always ends on another tile than it starts on, and may be weighed on its own."""
+    look_ahead: int
+    """In quanta. Such a piece is weighed once the front is this near to one of its tails."""
     gauges: Gauges
     readings: Readings
     crossable: Crossable
@@ -74,6 +85,7 @@ def recipe_for(graph: Graph, quantum: float, *, at_head: bool, tie_weight: float
     kit, piece_of = joined(graph.kit)[:2]
     runs = runs_of(kit)
     shifts = np.array([piece.shift for piece in kit.pieces]) * at_head
+    boxes = stencil_table(kit, 1, 1).box - np.repeat(shifts, 2, axis=1)
     margin = int(np.abs(graph.tables.box - np.repeat(shifts[piece_of], 2, axis=1)).max())
     # A gauge may reach two cells further than the corridor.
     gauges = graph.tables.gauges
@@ -85,7 +97,11 @@ def recipe_for(graph: Graph, quantum: float, *, at_head: bool, tie_weight: float
     columns, rows = (runs.summands[:, 1:] - np.repeat(shifts, counts, axis=0) + margin).T
     # Each float32 operation may round up by 2⁻²⁴. Shrinking the shares by as much keeps every sum a lower bound.
     shrink = 1 - (counts + 16) * 2.0**-24
+    is_long = np.abs([piece.shift for piece in kit.pieces]).max(axis=1) >= LANES
     return Recipe(
+        boxes=boxes + margin,
+        can_wait=is_long & (not len(gauges.mode) and not len(graph.tables.crossable.segments)),
+        look_ahead=int(min(LANES * graph.typical_step / quantum, FAR)) if is_long.any() else 0,
         gauges=gauges,
         readings=readings_of(gauges, piece_of, shifts, margin, side, quantum),
         crossable=graph.tables.crossable,
@@ -129,9 +145,12 @@ def aligned(count: int, dtype: type[np.generic]) -> NDArray[Any]:
 
 
 def scratch_for(recipe: Recipe) -> NDArray[np.float32]:
-    """The planes, and one more for reads that run past them. Slopes then have the heights and a group's planes."""
+    """The planes, and one more for reads that run past them. Slopes then have the heights and a group's planes.
+
+    A tile's worth of sums comes last.
+    """
     for_slopes = (MOST_IN_A_GROUP + 1) * recipe.readings.plane_size * bool(len(recipe.gauges.mode))
-    scratch = aligned((len(recipe.costs) + len(recipe.planes) + 1) * recipe.side**2 + for_slopes, np.float32)
+    scratch = aligned((len(recipe.costs) + len(recipe.planes) + 1) * recipe.side**2 + for_slopes + LANES**2, np.float32)
     scratch[:] = 0
     return scratch
 
@@ -149,52 +168,50 @@ def can_weigh(recipe: Recipe, top: int, left: int) -> bool:
 
 @lean
 def weigh_tile(
-    recipe: Recipe, tile: int, top: int, left: int, scratch: NDArray[np.float32], out: Counts, start: int
+    recipe: Recipe,
+    tile: int,
+    top: int,
+    left: int,
+    wanted: NDArray[np.bool_],
+    scratch: NDArray[np.float32],
+    out: Counts,
+    start: int,
 ) -> None:
-    """Write the weights at `out[start:]`, indexed by row, piece and column."""
+    """Write the weights of the `wanted` pieces at `out[start:]`, indexed by row, piece and column."""
     modes, rows, columns = recipe.costs.shape
     side, margin, scale = recipe.side, recipe.margin, recipe.scale
     area = side * side
-    low, high = max(left - margin, 0), min(left + LANES + margin, columns)
-    # 1. Copy each mode's window, in quanta. Ground off the grid is infinite, like a barrier.
+    first_x, end_x, first_y, end_y = side, 0, side, 0
+    for piece in range(len(wanted)):
+        if wanted[piece]:
+            first_x, end_x = min(first_x, recipe.boxes[piece, 0]), max(end_x, recipe.boxes[piece, 1] + LANES)
+            first_y, end_y = min(first_y, recipe.boxes[piece, 2]), max(end_y, recipe.boxes[piece, 3] + LANES)
+
+    # 1. Copy what those pieces cover of each mode's window, in quanta. Ground off the grid is infinite, like a barrier.
+    low, high = max(left - margin + first_x, 0), min(left - margin + end_x, columns)
     for mode in range(modes):
-        for y in range(LANES + 2 * margin):
+        for y in range(first_y, end_y):
             line = scratch[mode * area + y * side :][:side]
             row = top - margin + y
-            if not 0 <= row < rows or high - low < LANES + 2 * margin:
-                line[:] = np.inf
-            if 0 <= row < rows:
-                source, target = recipe.costs[mode, row, low:high], line[low - left + margin :]
-                for x in range(len(source)):
-                    # Very small values would become denormal, and slow.
-                    value = min(source[x] * scale, 1e30) if source[x] < np.inf else np.inf
-                    target[x] = value if value > 1e-9 else 0.0
+            if not 0 <= row < rows or high - low < end_x - first_x:
+                line[first_x:end_x] = np.inf
+            if 0 <= row < rows and low < high:
+                _scale(recipe.costs[mode, row, low:high], scale, line[low - left + margin :])
 
     # 2. Add up the runs of 2, 4, 8 … cells that `runs.py` chose.
     for plane in range(len(recipe.planes)):
         base, shift = recipe.planes[plane, 0] * area, recipe.planes[plane, 1]
         # The ends of a plane pair with cells outside the window. No summand reads them.
-        for at in range(max(-shift, 0), area - max(shift, 0), LANES):
+        for at in range(first_y * side + max(-shift, 0), end_y * side - max(shift, 0), LANES):
             both = add(load(scratch, base + at), load(scratch, base + at + shift))
             store(scratch, (modes + plane) * area + at, both)
 
-    # 3. Each weight is a sum of shares times planes. Two rows at a time share the loading of each summand.
+    # 3. Each weight is a sum of shares times planes.
     other_terms = recipe.other_terms[min(tile, len(recipe.other_terms) - 1)]
     pieces = len(other_terms)
-    offsets, shares = recipe.offsets, recipe.shares
-    last, far = splat(np.float32(_LAST_FLOAT)), splat(np.uint32(FAR))
-    for y in range(0, LANES, 2):
-        for piece in range(pieces):
-            upper = lower = splat(other_terms[piece])
-            for summand in range(np.uint64(recipe.first[piece]), np.uint64(recipe.first[piece + 1])):
-                share, at = splat(shares[summand]), offsets[summand] + y * side
-                upper = multiply_add(share, load(scratch, at), upper)
-                lower = multiply_add(share, load(scratch, at + side), lower)
-            for down, total in enumerate((upper, lower)):
-                whole = truncate(lesser(total, last))
-                store(
-                    out, start + ((y + down) * pieces + piece) * LANES, pick(below(whole, truncate(last)), whole, far)
-                )
+    for piece in range(pieces):
+        if wanted[piece]:
+            _add_land(recipe, piece, other_terms[piece], scratch, out, start + piece * LANES)
 
     # 4. Add the slopes and the crossings.
     if len(recipe.gauges.mode):
@@ -204,7 +221,7 @@ def weigh_tile(
 
     # 5. Take out the edges that enter an avoided area.
     for row in range(max(top - margin, 0), min(top + LANES + margin, rows) if len(recipe.blocked) else 0):
-        for column in range(low, high):
+        for column in range(max(left - margin, 0), min(left + LANES + margin, columns)):
             for word in range(recipe.blocked.shape[1]):
                 flags = recipe.blocked[row * columns + column, word]
                 while flags:
@@ -216,11 +233,55 @@ def weigh_tile(
 
 
 @called
+def _scale(source: Costs, scale: float, target: NDArray[np.float32]) -> None:
+    for x in range(len(source)):
+        cost = np.float64(source[x])
+        value = cost * scale
+        value = value if value < 1e30 else 1e30
+        # Very small values would become denormal, and slow.
+        value = value if value > 1e-9 else 0.0
+        target[x] = value if cost < np.inf else np.inf
+
+
+@bare
+def _add_land(
+    recipe: Recipe, piece: int, other_terms: np.float32, scratch: NDArray[np.float32], out: Counts, start: int
+) -> None:
+    """Between batches of summands, the sums wait at the end of `scratch`."""
+    offsets, shares, side, stride = recipe.offsets, recipe.shares, recipe.side, len(recipe.shifts) * LANES
+    first, end, sums = recipe.first[piece], recipe.first[piece + 1], len(scratch) - LANES * LANES
+    for batch in range(first, max(end, first + 1), _SUMMANDS_AT_ONCE):
+        for y in range(0, LANES, _ROWS_AT_ONCE):
+            upper = splat(other_terms) if batch == first else load(scratch, sums + y * LANES)
+            lower = upper if batch == first else load(scratch, sums + (y + _ROWS_AT_ONCE - 1) * LANES)
+            for summand in range(np.uint64(batch), np.uint64(min(batch + _SUMMANDS_AT_ONCE, end))):
+                share, at = splat(shares[summand]), offsets[summand] + y * side
+                upper = multiply_add(share, load(scratch, at), upper)
+                if _ROWS_AT_ONCE == 2:
+                    lower = multiply_add(share, load(scratch, at + side), lower)
+            if batch + _SUMMANDS_AT_ONCE < end:
+                store(scratch, sums + y * LANES, upper)
+                if _ROWS_AT_ONCE == 2:
+                    store(scratch, sums + (y + 1) * LANES, lower)
+            else:
+                store(out, start + y * stride, _counted(upper))
+                if _ROWS_AT_ONCE == 2:
+                    store(out, start + (y + 1) * stride, _counted(lower))
+
+
+@bare
+def _counted(weights: Any) -> Any:
+    """Rounded down to whole numbers, or FAR for those that do not fit."""
+    last = splat(np.float32(_LAST_FLOAT))
+    whole = truncate(lesser(weights, last))
+    return pick(below(whole, truncate(last)), whole, splat(np.uint32(FAR)))
+
+
+@called
 def _add_slopes(recipe: Recipe, top: int, left: int, scratch: NDArray[np.float32], out: Counts) -> None:
     gauges, readings, side, pieces = recipe.gauges, recipe.readings, recipe.side, len(recipe.shifts)
     window, planes = side * side, side * side + readings.plane_size
     copy_heights(gauges, top - recipe.margin, left - recipe.margin, side, scratch[window:])
-    last, far = splat(np.float32(_LAST_FLOAT)), splat(np.uint32(FAR))
     for group in range(len(readings.first_pass) - 1):
         for place, gauge in enumerate(range(gauges.first_in_group[group], gauges.first_in_group[group + 1])):
             read_gauge(gauges, readings, gauge, scratch, window, planes + place * readings.plane_size)
@@ -231,5 +292,4 @@ def _add_slopes(recipe: Recipe, top: int, left: int, scratch: NDArray[np.float32
                 total, at = splat(np.float32(0)), (y * pieces + piece) * LANES
                 for use in range(len(offsets)):
                     total = multiply_add(splat(metres[use]), load(scratch, planes + offsets[use] + y * side), total)
-                whole = truncate(lesser(total, last))
-                store(out, at, lesser(add(load(out, at), pick(below(whole, truncate(last)), whole, far)), far))
+                store(out, at, lesser(add(load(out, at), _counted(total)), splat(np.uint32(FAR))))

@@ -17,7 +17,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from corridor_db.arrays import Ints
-from corridor_db.search.bounds.lanes import LANES, below, exchange, least, lesser, load, pick, splat, store, subtract
+from corridor_db.search.bounds.lanes import (
+    LANES,
+    PART,
+    below,
+    exchange,
+    least_of,
+    lesser,
+    load,
+    load_part,
+    pick,
+    splat,
+    splat_part,
+    store,
+    subtract,
+)
 from corridor_db.search.bounds.relax import FLOOR_ROWS, FLOOR_SIZE, Bits, Field, Moves
 from corridor_db.search.bounds.tile_weights import FAR, Counts
 from corridor_db.search.jit import bare, called
@@ -108,20 +122,14 @@ def can_fall(trail: Trail, field: Field, tile: int, feeding: int) -> bool:
 def measure(trail: Trail, field: Field, place: int) -> None:
     size = LANES * field.headings * LANES
     # There is only a vector minimum. Counted down from FAR, it finds the greatest. From one less, FAR wraps round.
-    far, nearly = splat(np.uint32(FAR)), splat(np.uint32(FAR - 1))
+    far, nearly = splat_part(np.uint32(FAR)), splat_part(np.uint32(FAR - 1))
     bottom, top, ceiling = far, far, far
-    for at in range(LANES + place * size, LANES + (place + 1) * size, LANES):
-        row = load(field.values, at)
-        bottom, top, ceiling = (
-            lesser(bottom, row),
-            lesser(top, subtract(nearly, row)),
-            lesser(ceiling, subtract(far, row)),
-        )
-    trail.bottom[place], trail.top[place], trail.ceiling[place] = (
-        least(bottom),
-        FAR - 1 - least(top),
-        FAR - least(ceiling),
-    )
+    for at in range(LANES + place * size, LANES + (place + 1) * size, PART):
+        part = load_part(field.values, at)
+        bottom, top = lesser(bottom, part), lesser(top, subtract(nearly, part))
+        ceiling = lesser(ceiling, subtract(far, part))
+    trail.bottom[place], trail.top[place] = least_of(bottom), FAR - 1 - least_of(top)
+    trail.ceiling[place] = FAR - least_of(ceiling)
 
 
 @called
