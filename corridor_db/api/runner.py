@@ -185,8 +185,7 @@ class Runner:
                 with self._problem_in_parts(progress) as problem:
                     return self._route(problem, query, route.in_process, route.in_process, progress)
             except route.UnexplainedError as error:
-                # Saying why takes the whole grid.
-                if not (error.asked[0].graph.partial and error.asked[0].fits_whole):
+                if not error.needs_whole_grid:
                     raise
         return self._route(self.problem(progress), query, route.in_process, route.in_process, progress)
 

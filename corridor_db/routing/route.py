@@ -67,6 +67,11 @@ class UnexplainedError(NoRouteError):
 
     asked: tuple[Problem, GridQuery, list[Stop]]
 
+    @property
+    def needs_whole_grid(self) -> bool:
+        """Whether to search again on all of a grid that was read in parts. Saying why takes that."""
+        return bool(self.asked[0].graph.partial and self.asked[0].fits_whole)
+
 
 def search(problem: Problem, query: GridQuery, progress: Reporter) -> Searched:
     problem, stops = prepared(problem, query, progress)

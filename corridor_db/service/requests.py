@@ -126,11 +126,12 @@ class Answerer:
                 with explaining(partial(self._barrier_layers, request), None, progress):
                     try:
                         searched = route.search(problem, grid_query, progress)
-                    except route.UnexplainedError:
-                        # Saying why takes the whole grid.
-                        if not (problem.graph.partial and problem.fits_whole):
+                    except route.UnexplainedError as error:
+                        if not error.needs_whole_grid:
                             raise
-                        request, problem = self._read(claim, progress, whole=True)
+                        again, problem = self._read(claim, progress, whole=True)
+                        if again.version != request.version:
+                            raise ReloadedError from None
                         searched = route.search(problem, grid_query, progress)
                 budget = self._budget if request.columns["keeps_band"] else 1
                 band = routes.band_unless_stored(self._db, request.study, searched, budget)

@@ -48,7 +48,7 @@ def aligned(problem: Problem, query: GridQuery, route: Result, progress: Reporte
             warn(f"{label}No {cause} was found, so the alignment is the grid's own line.")
         # That line is sound, but an alignment draws its arcs with other chords than the grid does.
         if broken := next(broken_rules(problem, query, route, found), None):
-            found = replace(found, notes=[*found.notes, f"It lies right at a limit, and by a hair past it: {broken}."])
+            found = replace(found, notes=[*found.notes, f"Drawn with true arcs, that line breaks a rule: {broken}."])
     if not is_clear_of_itself(found, problem.layout.width) and found.centerline.is_simple:
         warn(
             f"{label}The alignment overlaps itself, as the corridor on the grid does. The ground there is priced once."
@@ -60,7 +60,6 @@ def aligned(problem: Problem, query: GridQuery, route: Result, progress: Reporte
         found,
         notes=[],
         grid_cost=route.cost,
-        overlap_area=0.0,
         solver=route.solver,
         edges=route.edges,
         study=route.study,
