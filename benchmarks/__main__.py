@@ -12,6 +12,7 @@ for part in sys.argv[1:] or [
     "crossings",
     "alignments",
     "what_if",
+    "sites",
     "database",
     "service",
     "cancelling",

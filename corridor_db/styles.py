@@ -22,6 +22,15 @@ def structures() -> str:
     return categories("kind", entries, lines=True, bold=True)
 
 
+def reach() -> str:
+    """Neighbouring numbers of sources differ in colour."""
+    count = 7
+    entries = {
+        number: (f"Sources {number}, {number + count} …", colour_of(number - 1)) for number in range(1, count + 1)
+    }
+    return categories(f'("source" - 1) % {count} + 1', entries, opacity=0.6)
+
+
 def categories(
     field: str, entries: Mapping[Any, tuple[str, str]], *, lines: bool = False, bold: bool = False, opacity: float = 1
 ) -> str:

@@ -71,7 +71,7 @@ def test_study_file_reference_has_every_key():
 
     page = "".join(
         (ROOT / "docs" / name).read_text("utf-8")
-        for name in ("study-file.md", "terrain.md", "crossings.md", "alignments.md")
+        for name in ("study-file.md", "terrain.md", "crossings.md", "alignments.md", "sites.md")
     )
     keys = {name for model in models(Strict) if model not in SECTIONS.values() for name in model.model_fields}
     keys |= {word for option in options() for word in (option.table, option.key) if word}

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from corridor_db import notes
 from corridor_db.comparison import baselines
@@ -14,7 +14,8 @@ from corridor_db.geometry.barrier_layers import BarrierLayer
 from corridor_db.geometry.grid import Grid
 from corridor_db.geometry.kits import kit_for
 from corridor_db.inputs.build import Inputs
-from corridor_db.inputs.places import Given, Locator, line_in, stops_in
+from corridor_db.inputs.features import Layer, stops_in
+from corridor_db.inputs.places import Given, Locator, line_in
 from corridor_db.inputs.weights import Weights
 from corridor_db.notes import warn
 from corridor_db.output import rasters, target
@@ -32,6 +33,9 @@ from corridor_db.spec.query import RouteQuery
 from corridor_db.spec.settings import Settings
 from corridor_db.spec.study import StudySpec
 from corridor_db.spec.tasks import Pricing
+
+if TYPE_CHECKING:
+    from corridor_db.store.routes import Router
 
 Name = TypeVar("Name")
 
@@ -75,15 +79,13 @@ class Runner:
         self._inputs.say_of_parts()
 
     def route(self, settings: Settings, progress: Progress) -> Result:
-        with notes.collecting() as noted, self._explaining(progress):
+        with notes.collecting() as noted, self.explaining(progress):
             query, reporter = self._on_grid(settings.query), Reporter(progress)
             _check_route(settings, query)
             if settings.storage.db is None:
                 result = self._route_in_process(query, reporter)
             else:
-                from corridor_db.store.routes import Router
-
-                with Router(settings.storage, self._origins, reporter) as database:
+                with self.database(settings, reporter) as database:
                     result = self._route(
                         self.problem(reporter), query, database.solve, database.solve_composite, reporter
                     )
@@ -112,27 +114,28 @@ class Runner:
         return self._finished(result, settings, noted)
 
     def compare(self, settings: Settings, progress: Progress) -> dict[str, Result | CorridorError]:
-        with notes.collecting() as noted, self._explaining(progress):
+        with notes.collecting() as noted, self.explaining(progress):
             query = self._on_grid(settings.query)
+            _refuse_sites("compare", query, "Give two points.")
             baselines.composite_shares(self._layout, settings.query.composite_weights)
             found = baselines.compare(self.problem(progress), query, Reporter(progress))
         return self._all_finished(found, settings, noted)
 
     def arrange(self, settings: Settings, progress: Progress) -> dict[arrangement.Order, Result | CorridorError]:
-        with notes.collecting() as noted, self._explaining(progress):
+        with notes.collecting() as noted, self.explaining(progress):
             query = self._on_grid(settings.query)
             orders = arrangement.orders(self._layout.names, settings.arranging.pins, settings.arranging.apart)
             found = arrangement.rank(self.problem(progress), query, orders, Reporter(progress))
         return self._all_finished(found, settings, noted)
 
     def zone(self, settings: Settings, progress: Progress) -> CellValues:
-        with notes.collecting() as noted, self._explaining(progress):
+        with notes.collecting() as noted, self.explaining(progress):
             query = self._on_grid(settings.query)
             found = zone.zone(self.problem(progress), query, Reporter(progress))
         return found._replace(best=self._finished(found.best, settings, noted))
 
     def sensitivity(self, settings: Settings, progress: Progress) -> CellValues:
-        with notes.collecting() as noted, self._explaining(progress):
+        with notes.collecting() as noted, self.explaining(progress):
             query, problem = self._on_grid(settings.query), self.problem(progress)
             reporter, elsewhere = Reporter(progress), None
             if url := settings.sensitivity.workers:
@@ -145,7 +148,6 @@ class Runner:
     def load(self, settings: Settings, progress: Progress, *, band: bool, network: bool) -> int | None:
         """Store the study. Its `network`, if it is to have one, is the `band` between the query's ends or the whole."""
         from corridor_db.store import networks
-        from corridor_db.store.routes import Router
 
         if settings.query.via or settings.query.avoid:
             warn("Via points and areas to avoid are not stored with a study. Pass them to corridor.submit.")
@@ -153,6 +155,8 @@ class Runner:
             raise InputError("Heights belong to a band. Give both ends too, or leave the heights out.")
         self._follow_query(settings.query)
         ends = self._on_grid(settings.query)._replace(via=(), avoid=()) if band else None
+        if ends:
+            _refuse_sites("A stored band", ends, "Give two points, or load with --no-network and ask a worker.")
         if network and not band:
             if self._layout.graded:
                 raise InputError(
@@ -161,7 +165,7 @@ class Runner:
                 )
             grid = self._grid()
             networks.check_whole(grid.rows * grid.columns, kit_for(self._layout, grid.cell_size))
-        with self._explaining(progress), Router(settings.storage, self._origins, Reporter(progress)) as database:
+        with self.explaining(progress), self.database(settings, Reporter(progress)) as database:
             return database.load(self.problem(progress, is_plain=not network), ends, network=network)
 
     def write_costs(self, settings: Settings, folder: Path, progress: Progress) -> list[Path]:
@@ -174,6 +178,15 @@ class Runner:
         for path, raster in zip(paths, costs, strict=True):
             rasters.write_raster(grid, raster, path)
         return paths
+
+    def database(self, settings: Settings, progress: Reporter) -> "Router":
+        from corridor_db.store.routes import Router
+
+        return Router(settings.storage, self._origins, progress)
+
+    def locator(self, query: RouteQuery, sites: Layer | None) -> Locator:
+        self._follow_query(query, sites)
+        return Locator(self._grid(), optional_crs(query.crs), self._inputs.points_crs)
 
     def all_notes(self, settings: Settings, noted: list[str]) -> list[str]:
         """Those of the settings, of reading the study, and of one task."""
@@ -204,13 +217,13 @@ class Runner:
         return self._notes, self._inputs.barrier_layers
 
     @contextmanager
-    def _explaining(self, progress: Progress) -> Iterator[None]:
+    def explaining(self, progress: Progress) -> Iterator[None]:
         try:
             # A study of vectors alone gets other inputs once its stops are known, so they are looked up late.
             with explaining(lambda: self._origins()[1], lambda size, part: self._inputs.reread(size, part), progress):
                 yield
         except ClosedWayError as error:
-            error.ground = self._for_maps(error.ground)
+            error.ground = self.for_maps(error.ground)
             raise
 
     @contextmanager
@@ -225,9 +238,9 @@ class Runner:
         with self._reading():
             return self._inputs.grid
 
-    def _follow_query(self, query: RouteQuery) -> None:
+    def _follow_query(self, query: RouteQuery, sites: Layer | None = None) -> None:
         if self._inputs.follows_stops:
-            self._follow(stops_in(query))
+            self._follow(stops_in(query, sites))
 
     def _follow(self, stops: tuple[Given, ...]) -> None:
         """A study of vectors alone gets a new grid for new stops."""
@@ -236,15 +249,15 @@ class Runner:
             self._problem = self._in_parts = None
 
     def _on_grid(self, query: RouteQuery) -> GridQuery:
-        if query.origin is not None and query.destination is not None:
+        if query.has_origin and query.has_destination:
             self._follow_query(query)
         return on_grid(query, self._layout, self._grid(), self._inputs.points_crs)
 
     def _finished(self, result: Result, settings: Settings, noted: list[str]) -> Result:
-        result = replace(result, ground=self._for_maps(result.ground))
+        result = replace(result, ground=self.for_maps(result.ground))
         return result.finished(self.all_notes(settings, noted), settings)
 
-    def _for_maps(self, ground: Ground) -> Ground:
+    def for_maps(self, ground: Ground) -> Ground:
         unit, counts = self._inputs.cost_unit
         return ground._replace(barrier_layers=self._inputs.barrier_layers, cost_unit=unit, units_in_a_cell=counts)
 
@@ -257,6 +270,11 @@ class Runner:
         }
 
 
+def _refuse_sites(task: str, query: GridQuery, remedy: str) -> None:
+    if query.has_sites:
+        raise InputError(f"{task} cannot be combined with an end that is a line, a polygon or a layer. {remedy}")
+
+
 def _check_route(settings: Settings, query: GridQuery) -> None:
     """Refuse options that cannot work together, and remark on those that do nothing."""
     options, given, method = settings.query, settings.given, settings.query.method
@@ -267,6 +285,8 @@ def _check_route(settings: Settings, query: GridQuery) -> None:
     baselines.composite_shares(settings.study, options.composite_weights)
     if method != "mltg" and (query.via or query.avoid or options.alternatives > 1):
         raise InputError(f"The {method} method takes no via points, areas to avoid or alternatives. Use mltg.")
+    if method != "mltg":
+        _refuse_sites(f"The {method} method", query, "Use mltg.")
     if method != "mltg" and options.is_aligned:
         raise InputError(f"The {method} method cannot be combined with an alignment. Use mltg, or leave --align out.")
     if given & {"curve_cost", "min_tangent"} and not options.is_aligned:

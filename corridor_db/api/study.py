@@ -3,14 +3,17 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Any, Self, TypeAlias, TypeVar
 
+import shapely
 from numpy.typing import NDArray
 
+from corridor_db.api import site_tasks
 from corridor_db.api.cellmap import CellMap
 from corridor_db.api.corridor import Corridor, corridor_of
 from corridor_db.api.mode import File, Mode, mode_from, spec_of
 from corridor_db.api.runner import Runner
+from corridor_db.api.sites import Connections, Reach, Tree
 from corridor_db.errors import CorridorError, InputError
 from corridor_db.inputs.study_file import read_study_file
 from corridor_db.inputs.weights import Weights
@@ -24,7 +27,8 @@ from corridor_db.spec.tasks import Storage
 Name = TypeVar("Name")
 Heading = str | float | None
 Height = float | str | None
-Place = Sequence[float] | File | Mapping[str, Any] | None
+Place: TypeAlias = Sequence[float] | File | Mapping[str, Any] | shapely.Geometry | None
+Features: TypeAlias = File | Mapping[str, Any] | Iterable[Any] | shapely.Geometry | None
 
 
 class Study:
@@ -132,6 +136,8 @@ class Study:
         origin: Place = None,
         destination: Place = None,
         *,
+        from_any: Features = None,
+        to_any: Features = None,
         crs: Any = None,
         start_heading: Heading = None,
         end_heading: Heading = None,
@@ -155,12 +161,16 @@ class Study:
         max_edges: int = 250_000,
         progress: Progress = silent,
     ) -> Corridor:
-        """Find the cheapest corridor between two points.
+        """Find the cheapest corridor between two places.
 
         Parameters
         ----------
         origin, destination
-            As (x, y) in `crs`, or as a vector file of points or a table of sites.
+            As (x, y) in `crs`, or as a vector file of points or a table of sites. On a line or a polygon, from
+            shapely or a file, the corridor starts or ends wherever is cheapest.
+        from_any, to_any
+            In place of either: a file, or a list of points and shapes. The result's `origin_feature` or
+            `destination_feature` is the one that was chosen.
         crs
             By default the study's if it sets one, and else the first raster's.
         start_heading, end_heading
@@ -203,6 +213,8 @@ class Study:
         options = dict(
             origin=origin,
             destination=destination,
+            from_any=from_any,
+            to_any=to_any,
             crs=crs,
             start_heading=start_heading,
             end_heading=end_heading,
@@ -265,6 +277,8 @@ class Study:
         origin: Place = None,
         destination: Place = None,
         *,
+        from_any: Features = None,
+        to_any: Features = None,
         crs: Any = None,
         start_heading: Heading = None,
         end_heading: Heading = None,
@@ -286,7 +300,15 @@ class Study:
         )
         pairs = None if apart is None else [pair if isinstance(pair, str) else list(pair) for pair in apart]
         options = dict(
-            ends, start_height=start_height, end_height=end_height, via=via, avoid=avoid, pins=pins, apart=pairs
+            ends,
+            from_any=from_any,
+            to_any=to_any,
+            start_height=start_height,
+            end_height=end_height,
+            via=via,
+            avoid=avoid,
+            pins=pins,
+            apart=pairs,
         )
         settings = self._settings.merged(options, "query", "arranging")
         return _corridors(self._runner.arrange(settings, progress))
@@ -296,6 +318,8 @@ class Study:
         origin: Place = None,
         destination: Place = None,
         *,
+        from_any: Features = None,
+        to_any: Features = None,
         crs: Any = None,
         start_heading: Heading = None,
         end_heading: Heading = None,
@@ -306,13 +330,16 @@ class Study:
         ends = dict(
             origin=origin, destination=destination, crs=crs, start_heading=start_heading, end_heading=end_heading
         )
-        return CellMap(self._runner.zone(self._settings.merged(dict(ends, avoid=avoid), "query"), progress))
+        options = dict(ends, from_any=from_any, to_any=to_any, avoid=avoid)
+        return CellMap(self._runner.zone(self._settings.merged(options, "query"), progress))
 
     def sensitivity(
         self,
         origin: Place = None,
         destination: Place = None,
         *,
+        from_any: Features = None,
+        to_any: Features = None,
         crs: Any = None,
         start_heading: Heading = None,
         end_heading: Heading = None,
@@ -336,6 +363,8 @@ class Study:
         )
         options = dict(
             ends,
+            from_any=from_any,
+            to_any=to_any,
             start_height=start_height,
             end_height=end_height,
             via=via,
@@ -346,6 +375,62 @@ class Study:
             workers=workers,
         )
         return CellMap(self._runner.sensitivity(self._settings.merged(options, "query", "sensitivity"), progress))
+
+    def connect(
+        self,
+        sites: Features = None,
+        destination: Place = None,
+        *,
+        to_any: Features = None,
+        crs: Any = None,
+        avoid: Any = None,
+        impacts: Any = None,
+        db: str | None = None,
+        name: str | None = None,
+        progress: Progress = silent,
+    ) -> Connections:
+        """Find a corridor from each of up to 10,000 sites to the destination, or to the cheapest of `to_any`.
+
+        Sites are a file, or a list of points and shapes. One with no corridor gets a reason. With `db`, all are saved.
+        """
+        options = dict(sites=sites, destination=destination, to_any=to_any, crs=crs, avoid=avoid, impacts=impacts)
+        settings = self._settings.merged(dict(options, db=db, name=name), "query", "connecting", "storage")
+        return Connections(site_tasks.connect(self._runner, settings, progress))
+
+    def reach(
+        self,
+        origin: Place = None,
+        *,
+        from_any: Features = None,
+        crs: Any = None,
+        avoid: Any = None,
+        db: str | None = None,
+        name: str | None = None,
+        progress: Progress = silent,
+    ) -> Reach:
+        """Find the cost of a corridor to every cell, from the origin or from the cheapest of `from_any`."""
+        options = dict(origin=origin, from_any=from_any, crs=crs, avoid=avoid, db=db, name=name)
+        return Reach(site_tasks.reach(self._runner, self._settings.merged(options, "query", "storage"), progress))
+
+    def tree(
+        self,
+        sites: Features = None,
+        *,
+        crs: Any = None,
+        avoid: Any = None,
+        impacts: Any = None,
+        db: str | None = None,
+        name: str | None = None,
+        progress: Progress = silent,
+    ) -> Tree:
+        """Find the cheapest network that joins from 2 to 100 points, with junctions anywhere.
+
+        It is proven for up to 8, and otherwise has a `lower_bound`. The modes run from left to right, looking away
+        from the first site.
+        """
+        options = dict(sites=sites, crs=crs, avoid=avoid, impacts=impacts, db=db, name=name)
+        settings = self._settings.merged(options, "query", "joining", "storage")
+        return Tree(site_tasks.tree(self._runner, settings, progress))
 
     def load(
         self,

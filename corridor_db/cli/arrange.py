@@ -13,7 +13,7 @@ from corridor_db.output import target
 
 @click.command()
 @options.study
-@options.ends
+@options.any_ends
 @options.headings
 @options.heights
 @options.via

@@ -33,7 +33,7 @@ def load(whole: bool, no_network: bool, as_json: bool, **flags: Any) -> None:
     query, db, name = settings.query, settings.storage.db, settings.storage.name
     if db is None:
         raise InputError("There is no database to load into. Give --db URL, or --db local.")
-    band = not (whole or no_network) and (query.origin is not None or query.destination is not None)
+    band = not (whole or no_network) and (query.has_origin or query.has_destination)
     if not (band or whole or no_network) and (query.start_heading is not None or query.end_heading is not None):
         raise InputError("Headings belong to a band. Give both ends too, or leave the headings out.")
     with terminal.progress() as progress, notes.collecting() as noted:

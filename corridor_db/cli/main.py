@@ -19,6 +19,7 @@ from corridor_db.cli import (
     price,
     route,
     server,
+    sites,
     worker,
     zone,
 )
@@ -65,6 +66,9 @@ for command in (
     arrange.arrange,
     zone.zone,
     zone.sensitivity,
+    sites.connect,
+    sites.reach,
+    sites.tree,
     experiments.experiments,
     load.load,
     demo.demo,

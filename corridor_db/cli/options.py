@@ -120,11 +120,13 @@ study = _all_of(
     click.option("--units", metavar="metric|us", help="For summaries, maps and reports.  [default: metric]"),
 )
 
-ends = _all_of(
-    click.option("--from", "origin", callback=_place, metavar="X,Y|FILE[#N]", help="The origin."),
-    click.option("--to", "destination", callback=_place, metavar="X,Y|FILE[#N]", help="The destination."),
-    click.option("--crs", metavar="CRS", help="The CRS of the points.  [default: that of the first raster]"),
-)
+origin = click.option("--from", "origin", callback=_place, metavar="X,Y|FILE[#N]", help="The origin.")
+destination = click.option("--to", "destination", callback=_place, metavar="X,Y|FILE[#N]", help="The destination.")
+from_any = click.option("--from-any", metavar="FILE", help="Start on the cheapest of a layer's features.")
+to_any = click.option("--to-any", metavar="FILE", help="End on the cheapest of a layer's features.")
+crs = click.option("--crs", metavar="CRS", help="The CRS of the points.  [default: that of the first raster]")
+ends = _all_of(origin, destination, crs)
+any_ends = _all_of(origin, destination, from_any, to_any, crs)
 
 headings = _all_of(
     click.option("--start-heading", metavar="BEARING", help="Degrees from north, or a name such as NE or LR."),
@@ -170,11 +172,13 @@ composite = click.option(
     help="A mode's weight in the composite raster. Give one for each.  [default: its width]",
 )
 
+plot = click.option("--plot", type=FILE, help="Draw a map as .png, .jpg, .svg or .pdf.")
 outputs = _all_of(
     click.option("--out", type=FILE, multiple=True, help="Write a file, such as .gpkg, .geojson or .html. Repeatable."),
-    click.option("--plot", type=FILE, help="Draw a map as .png, .jpg, .svg or .pdf."),
+    plot,
 )
 
+name = click.option("--name", help="The study's name in the database.  [default: made from its content]")
 max_edges = click.option("--max-edges", type=int, metavar="N", help="The edges in a stored band.  [default: 250000]")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON in place of the table.")
 

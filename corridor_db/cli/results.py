@@ -35,8 +35,8 @@ class Outputs:
         layers += ["crossings"] * bool(settings.study.crossings) + ["mode_centerlines"] + ["curves"] * is_aligned
         for path in self.files:
             target.check(path, kinds, settings.inputs)
-            geopackage.check(path, () if kinds is target.CELL_MAPS else layers)
-            if path.suffix.lower() == ".csv":
+            geopackage.check(path, () if kinds in (target.CELL_MAPS, target.SERVED) else layers)
+            if path.suffix.lower() == ".csv" and kinds not in (target.SETS, target.SERVED):
                 has_impacts, has_crossings = bool(settings.query.impacts), bool(settings.study.crossings)
                 target.table_for(path, has_impacts=has_impacts, has_crossings=has_crossings, has_curves=is_aligned)
         if self.plot:

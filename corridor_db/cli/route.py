@@ -12,7 +12,7 @@ from corridor_db.cli.settings import gather
 
 @click.command()
 @options.study
-@options.ends
+@options.any_ends
 @options.headings
 @options.heights
 @options.via
@@ -32,10 +32,10 @@ from corridor_db.cli.settings import gather
 @click.option("--costs", type=options.FILE, metavar="FOLDER", help="Write each mode's cost raster there.")
 @options.as_json
 @options.db(required=False)
-@click.option("--name", help="The study's name in the database.  [default: made from its content]")
+@options.name
 @options.max_edges
 def route(as_json: bool, **flags: Any) -> None:
-    """Find the cheapest corridor between two points.
+    """Find the cheapest corridor between two points, lines or polygons.
 
     Flags go over the settings of a study file. With --db, the study is stored, pgr_dijkstra solves it and SQL draws
     it. Without, the same corridor is found in process.

@@ -27,7 +27,7 @@ _out = click.option(
 
 @click.command()
 @options.study
-@options.ends
+@options.any_ends
 @options.headings
 @options.avoid
 @_out
@@ -39,7 +39,7 @@ def zone(**flags: Any) -> None:
 
 @click.command()
 @options.study
-@options.ends
+@options.any_ends
 @options.headings
 @options.heights
 @options.via

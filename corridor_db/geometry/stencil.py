@@ -21,7 +21,7 @@ class Stencil(NamedTuple):
 def stencil_of(ring: NDArray[np.float64]) -> Stencil:
     """The signed area of `ring` in each cell, positive where it runs clockwise on the map."""
     corner = np.floor(ring.min(axis=0)).astype(np.int64)
-    points = _cut_at_grid_lines(np.vstack([ring, ring[:1]]) - corner)
+    points = cut_at_grid_lines(np.vstack([ring, ring[:1]]) - corner)
     middle = (points[:-1] + points[1:]) / 2
     rise = points[:-1, 1] - points[1:, 1]
     column, row = np.maximum(np.floor(middle).astype(np.int64), 0).T
@@ -55,7 +55,7 @@ def stencils_over(shape: shapely.Geometry) -> Iterator[Stencil]:
     yield Stencil(columns + int(left), rows + int(top), shares[rows, columns])
 
 
-def _cut_at_grid_lines(line: NDArray[np.float64]) -> NDArray[np.float64]:
+def cut_at_grid_lines(line: NDArray[np.float64]) -> NDArray[np.float64]:
     """The same line, with a vertex wherever it crosses the side of a cell."""
     places = [np.arange(len(line), dtype=np.float64)]
     for values in line.T:

@@ -13,6 +13,7 @@ from corridor_db.errors import InputError
 from corridor_db.extras import CAD_REMEDY, is_installed
 from corridor_db.geometry.grid import Grid, describe, name_of
 from corridor_db.geometry.kit import Polyline
+from corridor_db.geometry.sites import Site
 from corridor_db.inputs.cad.drawn import MAX_VERTICES, Drawn, too_many_vertices
 from corridor_db.inputs.ground import metres_in_unit
 from corridor_db.inputs.seams import convert_bounds, convert_near
@@ -21,7 +22,6 @@ from corridor_db.inputs.vectors import read_features
 from corridor_db.notes import warn
 from corridor_db.spec.base import optional_crs
 from corridor_db.spec.paths import is_address, suffix_of
-from corridor_db.spec.query import RouteQuery
 from corridor_db.spec.shapes import coordinates, single_line
 from corridor_db.spec.sources import Place
 from corridor_db.spec.units import FOOT
@@ -32,12 +32,6 @@ class Given(NamedTuple):
 
     point: Point
     crs: pyproj.CRS | None
-
-
-def stops_in(query: RouteQuery) -> tuple[Given, ...]:
-    places = [(query.origin, "origin"), *((via, "via point") for via in query.via), (query.destination, "destination")]
-    crs = optional_crs(query.crs)
-    return tuple(given for place, label in places if place is not None for given in _points_in(place, crs, label))
 
 
 class GivenLine(NamedTuple):
@@ -107,7 +101,7 @@ def _from_cad(place: Place) -> Drawn | None:
     return dxf.read(place)
 
 
-def _points_in(place: list[float] | Place, named: pyproj.CRS | None, label: str) -> list[Given]:
+def points_in(place: list[float] | Place, named: pyproj.CRS | None, label: str) -> list[Given]:
     """Coordinates, or a file's points for a via. For an end, its only point, or of two the first or the second."""
     if not isinstance(place, Place):
         return [Given(coordinates(place, label), named)]
@@ -135,12 +129,17 @@ class Locator:
 
     def points(self, place: list[float] | Place, label: str) -> list[Point]:
         """In grid units."""
-        found = _points_in(place, self.named_crs, label)
+        found = points_in(place, self.named_crs, label)
         if isinstance(place, Place) and self.grid.crs is None:
             found = [Given(point, self.named_crs) for point, _ in found]
         elif isinstance(place, Place) and found[0].crs is None and self.default_crs is not None:
             warn(f"{place.file} has no CRS, and is taken to be in {name_of(self.default_crs)}.")
-        return [self._on_grid(*given, label) for given in found]
+        return [self.point_on_grid(*given, label) for given in found]
+
+    def site(self, place: list[float] | Place, label: str) -> Site:
+        """One point."""
+        point = self.grid.to_map(shapely.Point(self.points(place, label)[0]))
+        return Site(number=1, name=describe(point.coords[0]), shape=point)
 
     def line(self, line: list[list[float]] | Place) -> Polyline:
         """In grid units."""
@@ -160,7 +159,7 @@ class Locator:
         first = "northings come" if suffix_of(name) in (".xml", ".landxml") else "x comes"
         raise InputError(f"{name} lies off the grid. Name its CRS with --crs, and check that {first} first.")
 
-    def _on_grid(self, point: Point, crs: pyproj.CRS | None, label: str) -> Point:
+    def point_on_grid(self, point: Point, crs: pyproj.CRS | None, label: str) -> Point:
         grid = self.grid
         if crs is not None and grid.crs is None:
             raise InputError(f"The rasters have no CRS, so the {label} cannot be converted. Give it in map units.")

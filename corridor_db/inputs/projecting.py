@@ -21,11 +21,11 @@ _JUMP, _OCEAN_HEIGHT = 340 / 360, 60 / 360
 
 def on_grid(features: Features, grid: Grid, path: str, reach: float = 0) -> Features:
     """The valid parts of the features within `reach` cells of the grid, in grid units."""
-    found = _near(features, grid, path, reach)
+    found = near_grid(features, grid, path, reach)
     if features.crs is None and grid.crs is not None:
         crs = grid.crs
         if not len(found.shapes) and are_degrees(features.shapes):
-            found = _near(features._replace(crs=WGS84), grid, path, reach)
+            found = near_grid(features._replace(crs=WGS84), grid, path, reach)
             crs = WGS84 if len(found.shapes) else crs
         warn(f"{path} has no CRS, and is taken to be in {crs.name}. If that is wrong, set its crs key.")
     if not len(found.shapes):
@@ -46,7 +46,7 @@ def _are_map_units(shapes: Shapes) -> bool:
     return len(shapes) > 0 and bool((np.abs(shapely.bounds(shapes)).max(axis=1) > 720).all())
 
 
-def _near(features: Features, grid: Grid, path: str, reach: float) -> Features:
+def near_grid(features: Features, grid: Grid, path: str, reach: float) -> Features:
     """A projection holds only around its own area, so features are clipped in their own CRS first."""
     shapes, values, crs = features
     shapes = rejoined(shapes, crs, path)

@@ -39,6 +39,8 @@ class Sites(NamedTuple):
     are_degrees: bool
     """Whether the columns are named as longitude and latitude, or their cells are written as angles."""
     columns: dict[str, list[float | None] | list[str]]
+    records: list[dict[str, float | str | None]]
+    """Each site's cells. A column of codes such as 007 stays text."""
     source: str
     """Says which columns gave the points, if the table has others that could have."""
 
@@ -67,7 +69,12 @@ def read_sites(path: str, options: Tabled, *, prefer_map_units: bool) -> Sites:
     had_choice = sum(len(found) for pair in pairs.values() for found in pair) > 2 or ", sheet " in sheet.path
     source = f"{sheet.path}: the sites are taken from {sheet.quoted(axes)}." * had_choice
     columns = {name: _values(sheet, place) for place, name in enumerate(sheet.header) if name}
-    return Sites(np.array(points), are_degrees, columns, source)
+    shown = dict(columns)
+    for place, name in enumerate(sheet.header):
+        if name and any(re.match(r"0\d|\d{16}", cell) for cell in sheet.cells(place)):
+            shown[name] = list(map(str, sheet.cells(place)))
+    records = [{name: cells[row] for name, cells in shown.items()} for row in range(len(points))]
+    return Sites(np.array(points), are_degrees, columns, records, source)
 
 
 def _columns(header: Sequence[str], kind: Sequence[set[str]]) -> list[list[int]]:

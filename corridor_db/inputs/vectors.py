@@ -1,6 +1,7 @@
 """Reading features from a vector file, from one in a zip, or from a table of sites."""
 
 import difflib
+import math
 import re
 import tempfile
 import warnings
@@ -16,6 +17,7 @@ import shapely
 from numpy.typing import NDArray
 
 from corridor_db.errors import InputError
+from corridor_db.geometry.sites import Value
 from corridor_db.inputs import sites
 from corridor_db.inputs.ground import WGS84
 from corridor_db.inputs.sidecars import copy_without_crs, crs_of
@@ -26,6 +28,9 @@ from corridor_db.spec.sources import Avoid, Crossing, Overlay, Source, Tabled
 
 Shapes = NDArray[np.object_]
 
+EVERY = "\0every"
+"""In place of the name of an attribute. Each value is then a dictionary of them all."""
+_ROW = "corridor_db_row"
 _ZIPPED = re.compile(r"(?i)(.*\.gdb)/.*|(.*\.(?:shp|gpkg|geojson|fgb|kml|gml|tab|mif|sqlite))")
 
 
@@ -129,8 +134,10 @@ def _read_layer(path: str, layer: _Layer, where: str | None, attribute: str | No
                 copy = layer._replace(address=copy_without_crs(layer.address, folder))
                 return _read_layer(path, copy, where, attribute)
     shapes = shapely.from_wkb(geometries, on_invalid="fix")
-    values = np.ones(len(shapes))
-    if attribute is not None:
+    values: NDArray[Any] = np.ones(len(shapes))
+    if attribute == EVERY:
+        values = _records(list(about["fields"]), [column.tolist() for column in columns], len(shapes))
+    elif attribute is not None:
         fields = dict(zip(map(str.casefold, about["fields"]), columns, strict=True))
         if attribute.casefold() not in fields:
             close = difflib.get_close_matches(attribute.casefold(), fields, 1)
@@ -144,6 +151,21 @@ def _read_layer(path: str, layer: _Layer, where: str | None, attribute: str | No
             "out. If they should have one, the file is damaged: copy it again."
         )
     return shapes[present], values[present], about["crs"]
+
+
+def _records(names: list[str], columns: list[list[Any]], count: int) -> NDArray[np.object_]:
+    return np.array(
+        [{name: _plain(cells[row]) for name, cells in zip(names, columns, strict=True)} for row in range(count)]
+    )
+
+
+def _plain(value: Any) -> Value:
+    """As JSON, CSV and PostgreSQL can all hold it. Whole numbers come as floats from a column with gaps."""
+    if isinstance(value, float):
+        return None if not math.isfinite(value) else int(value) if value.is_integer() and abs(value) < 2**53 else value
+    if value is None or isinstance(value, int):
+        return value
+    return (value.hex() if isinstance(value, bytes) else str(value).replace("\0", "")) or None
 
 
 def _encoding_of(path: str, layer: _Layer) -> str | None:
@@ -183,13 +205,19 @@ def _read_sites(
             warn(f"The longitudes and latitudes in {path} are taken to be in WGS 84.")
     crs = crs or (WGS84 if found.are_degrees else None)
     shapes = shapely.points(found.points)
-    if where is None and attribute is None:
-        return Features(shapes, np.ones(len(shapes)), crs)
+    records = np.array([{name: _plain(value) for name, value in record.items()} for record in found.records])
+    if where is None and attribute in (None, EVERY):
+        return Features(shapes, records if attribute else np.ones(len(shapes)), crs)
 
     # As a layer, the table takes the same `where` as any other.
     columns = [np.array(cells, object if isinstance(cells[0], str) else float) for cells in found.columns.values()]
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         layer = _Layer(str(Path(folder, "sites.fgb")), "sites")
         options = {"geometry_type": "Point", "layer_options": {"SPATIAL_INDEX": "NO"}}
-        raw.write(layer.address, shapely.to_wkb(shapes), columns, list(found.columns), **options)
+        raw.write(
+            layer.address, shapely.to_wkb(shapes), [*columns, np.arange(len(shapes))], [*found.columns, _ROW], **options
+        )
+        if attribute == EVERY:
+            shapes, rows, _ = _read_layer(path, layer, where, _ROW)
+            return Features(shapes, records[rows], crs)
         return Features(*_read_layer(path, layer, where, attribute)[:2], crs)

@@ -30,7 +30,7 @@ _MOST_OUTLINES = 8
 
 
 def base_map(
-    ground: Ground, shapes: list[shapely.Geometry], units: Units, *, below: float = 0
+    ground: Ground, shapes: list[shapely.Geometry], units: Units, *, below: float = 0, has_scale_of_costs: bool = True
 ) -> tuple[Figure, Axes, list[Any]]:
     """The ground around `shapes`, and its entries for a legend. A second subfigure may take some inches `below` it."""
     left, bottom, right, top = view = _view(ground.surface.grid, shapes)
@@ -44,7 +44,8 @@ def base_map(
     label = f"Height ({units.width.symbol})" if ground.surface.terrain else label
     values = image.get_array().compressed()
     ticks = values[:1] if values.size and np.ptp(values) <= 1e-6 * values[0] else None
-    axes.figure.colorbar(image, shrink=0.7, format="%g", ticks=ticks).set_label(label)
+    if has_scale_of_costs:
+        axes.figure.colorbar(image, shrink=0.7, format="%g", ticks=ticks).set_label(label)
     limits = axes.axis()
     handles: list[Any] = []
     if np.ma.is_masked(image.get_array()):
@@ -149,17 +150,17 @@ def _outlines(axes: Axes, ground: Ground, view: Bounds) -> list[Line2D]:
         ground.surface.lines.layers[:_MOST_OUTLINES] if ground.surface.lines else (), cycle(_LINES), strict=False
     ):
         drawn = {"color": colour, "linewidth": 0.6, "zorder": 0.55, "label": labelled(crossed.name, crossed.modes)}
-        handles += axes.plot(*_broken(grid.to_map(crossed.shapes)), **drawn)
+        handles += axes.plot(*broken(grid.to_map(crossed.shapes)), **drawn)
     for area, style in zip(ground.avoided[:_MOST_OUTLINES], cycle(_DASHES), strict=False):
         parts = shapely.get_parts(shapely.get_parts(grid.to_map(area.shape)))
         lines = np.concatenate([shapely.get_rings(parts), parts[shapely.get_dimensions(parts) == 1]])
         label = labelled(area.name, area.modes)
-        handles += axes.plot(*_broken(lines), color=_AVOID, linewidth=1, linestyle=style, zorder=0.6, label=label)
+        handles += axes.plot(*broken(lines), color=_AVOID, linewidth=1, linestyle=style, zorder=0.6, label=label)
         axes.plot(*shapely.get_coordinates(parts[shapely.get_dimensions(parts) == 0]).T, "x", color=_AVOID)
     return handles
 
 
-def _broken(lines: NDArray[np.object_]) -> NDArray[np.float64]:
+def broken(lines: NDArray[np.object_]) -> NDArray[np.float64]:
     """The x and y of one line with gaps, which is far quicker to draw than many."""
     points, owner = shapely.get_coordinates(lines, return_index=True)
     return np.asarray(np.insert(points, np.flatnonzero(np.diff(owner)) + 1, np.nan, axis=0).T)

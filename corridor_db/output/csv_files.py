@@ -35,11 +35,11 @@ def write(result: Result, path: Path) -> None:
     )
     if table == "curves":
         rows = [[*row.values(), rank] for rank, each in corridors for row in curve_rows(each)]
-        _write([[*CURVE, "rank"], *rows], path)
+        write_rows([[*CURVE, "rank"], *rows], path)
         return
     if table == "crossings":
         rows = [[*row_of(crossing).values(), rank] for rank, each in corridors for crossing in each.crossings]
-        _write([[*CROSSING, "x", "y", "rank"], *rows], path)
+        write_rows([[*CROSSING, "x", "y", "rank"], *rows], path)
         return
     # Each alternative has columns of its own, so that the best corridor's still add up as they do without any.
     others = [f"{name}_{rank}" for rank in range(2, len(result.alternatives) + 2) for name in Impact._fields[3:]]
@@ -47,10 +47,10 @@ def write(result: Result, path: Path) -> None:
         [*key, *(figure for impact in each for figure in impact[3:])]
         for key, each in tables.side_by_side(result).items()
     ]
-    _write([[*Impact._fields, *others], *rows], path)
+    write_rows([[*Impact._fields, *others], *rows], path)
 
 
-def _write(rows: Iterable[Sequence[object]], path: Path) -> None:
+def write_rows(rows: Iterable[Sequence[object]], path: Path) -> None:
     def inert(cell: object) -> object:
         """A spreadsheet runs text that starts like a formula, unless an apostrophe comes first."""
         risky = isinstance(cell, str) and unicodedata.normalize("NFKC", cell).lstrip(' "').startswith((*"=+-@\t\r\n",))

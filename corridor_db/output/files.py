@@ -7,6 +7,7 @@ from typing import Any
 
 from corridor_db import styles
 from corridor_db.costs import BASIC_TERMS
+from corridor_db.geometry.sites import Site
 from corridor_db.output import csv_files, target
 from corridor_db.output.vectors import Layer, require_crs, write_layers
 from corridor_db.palette import colour_of
@@ -61,7 +62,12 @@ def figures(result: Result) -> dict[str, Any]:
         found |= {"grid_cost": result.grid_cost, "curves": csv_files.curve_rows(result)}
     if result.impacts:
         found["impacts"] = [impact._asdict() for impact in result.impacts]
-    return found
+    ends = _fields(result, ("origin_feature", "destination_feature"))
+    return found | {name: site_figures(site) for name, site in ends.items() if site}
+
+
+def site_figures(site: Site) -> dict[str, Any]:
+    return _fields(site, ("number", "name", "attributes"))
 
 
 def write(result: Result, path: Path) -> None:
@@ -74,10 +80,8 @@ def write(result: Result, path: Path) -> None:
     elif kind == ".csv":
         csv_files.write(result, path)
     elif kind in _WRITERS:
-        if kind == ".kmz":
-            require_crs(result.crs, path)
-        with target.replacing(path) as scratch:
-            import_module(f"corridor_db.output.{_WRITERS[kind]}").write(result, scratch)
+        labelled = {f"alternative {rank}": other for rank, other in enumerate(result.alternatives, 2)}
+        write_drawing({"": result} | labelled, path)
     elif kind != ".gpkg" and result.alternatives:
         write_all(dict(enumerate([result, *result.alternatives], 1)), "rank", path)
     else:
@@ -85,7 +89,7 @@ def write(result: Result, path: Path) -> None:
         if result.alternatives:
             others = dict(enumerate(result.alternatives, 2))
             style = styles.categories("rank", {n: (f"Alternative {n}", colour_of(n + 1)) for n in others}, opacity=0.6)
-            ranked = _merged(others, "rank")
+            ranked = merged(others, "rank")
             named["alternatives"] = ranked["modes"]._replace(style=style)
             named |= {
                 f"alternative_{name}": layer for name, layer in ranked.items() if name not in ("modes", "centerline")
@@ -93,9 +97,26 @@ def write(result: Result, path: Path) -> None:
         write_layers(named, result.crs, path)
 
 
+def write_drawing(labelled: Mapping[str, Result], path: Path) -> None:
+    """For CAD or Google Earth. Each corridor's label, unless it is empty, goes into the names of its parts."""
+    kind = path.suffix.lower()
+    if kind == ".kmz":
+        require_crs(next(iter(labelled.values())).crs, path)
+    with target.replacing(path) as scratch:
+        import_module(f"corridor_db.output.{_WRITERS[kind]}").write(labelled, scratch)
+
+
+def no_layers() -> dict[str, Layer]:
+    """In place of those of corridors, so that none of an earlier run stays in a GeoPackage."""
+    return {
+        "modes": Layer([], [], "", {"mode_no": 0, "mode": "", "proven_optimal": True}, "Polygon"),
+        "centerline": Layer([], [], "", {"land_cost": 0.0, "bends": 0, "proven_optimal": True}, "LineString"),
+    }
+
+
 def write_all(results: Mapping[Any, Result], kind: str, path: Path) -> None:
     """Several corridors in the same layers, told apart by a field named `kind`."""
-    write_layers(_merged(results, kind), next(iter(results.values())).crs, path)
+    write_layers(merged(results, kind), next(iter(results.values())).crs, path)
 
 
 def _layers(result: Result) -> dict[str, Layer]:
@@ -105,10 +126,11 @@ def _layers(result: Result) -> dict[str, Layer]:
         | _fields(strip, _EACH)
         | _fields(result, ("proven_optimal", "overlap_area"))
         | _on_terrain(result, strip)
+        | result.end_fields
         for number, strip in enumerate(strips, 1)
     ]
     other_terms = {f"{term}_cost": cost for term, cost in result.costs.items() if term not in _TERMS_WITH_FIELDS}
-    profiles, whole = profile_records(result), _fields(result, _WHOLE) | other_terms
+    profiles, whole = profile_records(result), _fields(result, _WHOLE) | other_terms | result.end_fields
     whole |= {"grid_cost": result.grid_cost} if result.plan else {}
     named = {
         "modes": Layer([strip.polygon for strip in strips], rows, styles.modes(list(result.modes))),
@@ -141,7 +163,7 @@ def _on_terrain(result: Result, strip: Strip) -> dict[str, Any]:
     return {"steepest_grade": strip.steepest_grade} if result.sections else {}
 
 
-def _merged(results: Mapping[Any, Result], kind: str) -> dict[str, Layer]:
+def merged(results: Mapping[Any, Result], kind: str) -> dict[str, Layer]:
     each = {key: _layers(result) for key, result in results.items()}
     return {
         name: first._replace(

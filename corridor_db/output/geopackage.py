@@ -1,9 +1,10 @@
 """Writing into a GeoPackage that may hold the user's own layers."""
 
+import json
 import re
 import sqlite3
 from collections.abc import Collection, Mapping
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 from corridor_db.errors import InputError
@@ -36,14 +37,22 @@ _OUR_FIELDS = {
     "alternative_mode_centerlines": _MIDDLE,
     "curves": _CURVE,
     "alternative_curves": _CURVE,
+    "site_costs": {"site", "name", "target", "target_name", "reason"},
+    "tree_nodes": {"site", "name", "kind"},
+    "reach": {"source", "name", "from_cost", "to_cost"},
     "zone": {"percent"},
     "sensitivity": {"percent"},
 }
 """The layers that we write. One of the same name that lacks these fields is the user's."""
-_OTHER_FIELDS = re.compile(r"fid|geom|rank|method|order|width|length|steepest_grade|lower_bound|(\w+_)?(cost|area)")
+_OTHER_FIELDS = re.compile(
+    r"fid|geom|rank|method|order|site|branch|width|length|steepest_grade|lower_bound|(origin|destination)(_no)?"
+    r"|(\w+_)?(cost|area)"
+)
 """What else we may write in them. Any other field is the user's."""
-_OF_ONE_CORRIDOR = [name for name in _OUR_FIELDS if name not in ("modes", "centerline", "zone", "sensitivity")]
+_OF_ONE_CORRIDOR = [name for name in _OUR_FIELDS if name not in ("modes", "centerline", "reach", "zone", "sensitivity")]
 """Layers that not every corridor has. They go when the corridor that they belong to is replaced."""
+_WITH_ATTRIBUTES, _RECORD = ("site_costs", "tree_nodes"), "corridor-db wrote the fields "
+"""These layers have the attributes of the user's sites, so their descriptions record which fields are ours."""
 _REGISTERS = {"gpkg_extensions", "gpkg_geometry_columns", "gpkg_ogr_contents", "gpkg_contents"}
 _STYLE_COLUMNS = """
     id INTEGER PRIMARY KEY AUTOINCREMENT, f_table_catalog TEXT, f_table_schema TEXT, f_table_name TEXT,
@@ -63,6 +72,10 @@ def check(path: Path, layers: Collection[str]) -> set[str]:
             file.execute("SELECT count(*) FROM gpkg_contents")
             query = "SELECT name FROM pragma_table_info(?)"
             fields = {layer: {name for (name,) in file.execute(query, [layer])} for layer in _OUR_FIELDS}
+            for layer, text in file.execute("SELECT table_name, description FROM gpkg_contents"):
+                if layer in _WITH_ATTRIBUTES and str(text).startswith(_RECORD):
+                    with suppress(ValueError, TypeError):
+                        fields[layer] -= set(json.loads(text.removeprefix(_RECORD))) - _OUR_FIELDS[layer]
     except sqlite3.Error:
         raise InputError(f"{path} exists and is not a GeoPackage. Remove it, or write to another file.") from None
     ours = {layer for layer, found in fields.items() if found >= _OUR_FIELDS[layer]}
@@ -91,6 +104,15 @@ def copy(path: Path, scratch: Path, layers: Collection[str]) -> None:
             for register in _REGISTERS.intersection(name for (name,) in new.execute("SELECT name FROM sqlite_master")):
                 new.execute(f"DELETE FROM {register} WHERE table_name = ?", [layer])
             new.executescript(f"DROP TABLE {layer}; DROP TABLE IF EXISTS rtree_{layer}_geom")
+
+
+def record_fields(path: Path, layers: Collection[str]) -> None:
+    with closing(sqlite3.connect(path)) as file, file:
+        for layer in set(layers).intersection(_WITH_ATTRIBUTES):
+            names = [name for (name,) in file.execute("SELECT name FROM pragma_table_info(?)", [layer])]
+            file.execute(
+                "UPDATE gpkg_contents SET description = ? WHERE table_name = ?", [_RECORD + json.dumps(names), layer]
+            )
 
 
 def store_styles(path: Path, styles: Mapping[str, str]) -> None:

@@ -1,6 +1,7 @@
 """KMZ for Google Earth: the modes in their colours, the centre lines, stations and curves, all on the ground."""
 
 import zipfile
+from collections.abc import Mapping
 from html import escape
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, tostring
@@ -16,11 +17,11 @@ from corridor_db.routing.result import Result
 _WHITE = "#ffffff"
 
 
-def write(best: Result, path: Path) -> None:
+def write(labelled: Mapping[str, Result], path: Path) -> None:
     root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
     document = _named(root, "Document", path.stem)
-    for rank, result in enumerate([best, *best.alternatives], 1):
-        _add_corridor(_named(document, "Folder", f"alternative {rank}") if rank > 1 else document, result)
+    for label, result in labelled.items():
+        _add_corridor(_named(document, "Folder", label) if label else document, result)
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("doc.kml", tostring(root, "utf-8", xml_declaration=True))
 

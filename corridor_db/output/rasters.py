@@ -1,11 +1,13 @@
 """GeoTIFFs on a study's grid."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import rasterio
+from numpy.typing import NDArray
 
 from corridor_db.arrays import Costs
 from corridor_db.geometry.grid import Grid
@@ -20,11 +22,18 @@ def cost_paths(folder: Path, names: Sequence[str]) -> list[Path]:
 
 
 def write_raster(grid: Grid, values: Costs, path: Path) -> None:
-    """Infinite values become NoData."""
-    profile = {"crs": grid.crs and grid.crs.to_wkt(), "transform": grid.transform, "dtype": values.dtype, "nodata": -1}
+    write_bands(grid, {"": values}, path)
+
+
+def write_bands(grid: Grid, bands: Mapping[str, NDArray[Any]], path: Path) -> None:
+    """All take the type of the first, and are NoData where that is infinite."""
+    first = next(iter(bands.values()))
+    profile = {"crs": grid.crs and grid.crs.to_wkt(), "transform": grid.transform, "dtype": first.dtype, "nodata": -1}
     layout = {"tiled": True, "compress": "deflate", "bigtiff": "if_safer"}
     with (
         target.replacing(path) as scratch,
-        rasterio.open(scratch, "w", "GTiff", grid.columns, grid.rows, 1, **profile, **layout) as raster,
+        rasterio.open(scratch, "w", "GTiff", grid.columns, grid.rows, len(bands), **profile, **layout) as raster,
     ):
-        raster.write(np.where(np.isfinite(values), values, -1), 1)
+        for band, (name, values) in enumerate(bands.items(), 1):
+            raster.write(np.where(np.isfinite(first), values, -1).astype(first.dtype, copy=False), band)
+            raster.set_band_description(band, name)

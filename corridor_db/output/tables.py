@@ -99,6 +99,17 @@ def shape_of(result: "Result") -> str:
     return f"{count:,} {word}{'s' * (count != 1)}"
 
 
+def chosen_ends(result: "Result") -> list[str]:
+    """If an end had a choice of places, one sentence."""
+    ends = ("starts", result.origin_feature), ("ends", result.destination_feature)
+    named = [
+        f"{verb} on feature {site.number}" + f", {site.name}" * (site.name != f"#{site.number}")
+        for verb, site in ends
+        if site
+    ]
+    return [f"It {', and '.join(named)}."] if named else []
+
+
 def against_grid(result: "Result") -> list[str]:
     """For an alignment, one sentence."""
     if result.grid_cost is None:

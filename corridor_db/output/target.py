@@ -24,6 +24,8 @@ CAD = (".xml", ".dxf", ".ifc")
 CORRIDORS = (*VECTORS, ".kmz", *CAD, ".html", ".csv")
 _TABLE_WORDS = {"curves": r"curve|(?<![a-z])pis?(?![a-z])", "crossings": "crossing|schedule"}
 CELL_MAPS = (*RASTERS, *VECTORS, *PICTURES)
+SETS = (*CORRIDORS, *PICTURES)
+SERVED = (*CELL_MAPS, ".html", ".csv")
 
 
 def check(path: Path, extensions: Collection[str], inputs: Iterable[str | Path] = ()) -> None:

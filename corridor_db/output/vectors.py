@@ -20,6 +20,8 @@ _SHORT = {
     "overlap_area": "overlap",
     "barrier_area": "barrier",
     "steepest_grade": "steepest",
+    "destination": "dest",
+    "destination_no": "dest_no",
 }
 _OPTIONS: dict[str, dict[str, Any]] = {
     # Version 1.4 makes the GDAL of current QGIS and Debian releases warn.
@@ -49,6 +51,7 @@ def write_layers(named: Mapping[str, Layer], crs: pyproj.CRS | None, path: Path)
             geopackage.copy(path, scratch, named)
             for name, layer in named.items():
                 _write_layer(scratch, name, layer, crs, driver)
+            geopackage.record_fields(scratch, named)
             geopackage.store_styles(scratch, {name: layer.style for name, layer in named.items() if layer.style})
         else:
             _write_layer(scratch, *next(iter(named.items())), crs, driver)
@@ -96,6 +99,16 @@ def _write_layer(path: Path, name: str, layer: Layer, crs: pyproj.CRS | None, dr
         options = {"layer_options": {"RFC7946": bool(crs), "COORDINATE_PRECISION": 10}}
     elif driver == "KML" and "mode" in fields:
         fields, columns = [*fields, "Name"], [*columns, columns[fields.index("mode")]]
+    # Whole numbers with gaps stay whole numbers.
+    gaps = [
+        np.isnan(column) if _has_gaps([row[field] for row in rows]) else None
+        for field, column in zip(rows[0], columns, strict=False)
+    ]
+    gaps += [None] * (len(columns) - len(gaps))
+    columns = [
+        column if gap is None else np.where(gap, 0, column).astype(np.int64)
+        for column, gap in zip(columns, gaps, strict=True)
+    ]
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "'crs' was not provided")
         raw.write(
@@ -103,6 +116,7 @@ def _write_layer(path: Path, name: str, layer: Layer, crs: pyproj.CRS | None, dr
             shapely.to_wkb(np.array(layer.shapes, object)),
             [column.astype(object) if column.dtype.kind == "U" else column for column in columns],
             [_SHORT.get(field, field) for field in fields] if driver == "ESRI Shapefile" else fields,
+            field_mask=gaps,
             layer=name,
             driver=driver,
             geometry_type=max(kinds, key=len),
@@ -110,3 +124,7 @@ def _write_layer(path: Path, name: str, layer: Layer, crs: pyproj.CRS | None, dr
             crs=crs and crs.to_wkt(),
             **options,
         )
+
+
+def _has_gaps(cells: list[Any]) -> bool:
+    return {type(cell) for cell in cells} == {int, type(None)}

@@ -8,6 +8,8 @@ import shapely
 from corridor_db.arrays import Point
 from corridor_db.errors import InputError
 from corridor_db.geometry.grid import Grid, name_of
+from corridor_db.geometry.sites import Site
+from corridor_db.inputs.features import End, Layer, as_layer, sites_on
 from corridor_db.inputs.ground import bearing_of_up
 from corridor_db.inputs.overlays import area_to_avoid
 from corridor_db.inputs.places import Locator
@@ -15,7 +17,7 @@ from corridor_db.notes import warn
 from corridor_db.spec.base import optional_crs
 from corridor_db.spec.layout import Layout
 from corridor_db.spec.query import MAX_VIA, RouteQuery
-from corridor_db.spec.sources import short_name
+from corridor_db.spec.sources import Place, short_name
 
 # In degrees: about half the angle between two headings.
 _ASKEW = 11
@@ -34,6 +36,13 @@ class GridQuery(NamedTuple):
     avoid: tuple[AvoidedArea, ...] = ()
     options: RouteQuery = RouteQuery()
     """The query that it came from, for all the other options."""
+    origins: tuple[Site, ...] = ()
+    """If the origin may lie anywhere on some sites, those. Its point is then just one on them."""
+    destinations: tuple[Site, ...] = ()
+
+    @property
+    def has_sites(self) -> bool:
+        return bool(self.origins or self.destinations)
 
     @property
     def has_headings(self) -> bool:
@@ -48,25 +57,40 @@ def check_heights(query: RouteQuery, layout: Layout) -> None:
 
 def on_grid(query: RouteQuery, layout: Layout, grid: Grid, points_crs: pyproj.CRS | None) -> GridQuery:
     """`points_crs` is that of coordinates whose CRS the query does not name."""
-    if query.origin is None or query.destination is None:
-        missing = "origin" if query.origin is None else "destination"
+    if not (query.has_origin and query.has_destination):
+        missing = "destination" if query.has_origin else "origin"
         raise InputError(f"A route needs two ends, and the {missing} is missing. Give --from and --to.")
     check_heights(query, layout)
     locator = Locator(grid, optional_crs(query.crs), points_crs)
-    origin, destination = locator.points(query.origin, "origin")[0], locator.points(query.destination, "destination")[0]
+    origin, origins = end_on(locator, query.origin, query.from_any, "origin")
+    destination, destinations = end_on(locator, query.destination, query.to_any, "destination")
     via = tuple(point for place in query.via for point in locator.points(place, "via point"))
     if len(via) > MAX_VIA:
         raise InputError(f"There are {len(via)} via points, and the limit is {MAX_VIA}. Split the route.")
-    placed = GridQuery(origin, destination, via, options=query)
+    placed = GridQuery(origin, destination, via, (), query, origins, destinations)
     if placed.has_headings and grid.crs is not None and abs(up := bearing_of_up(grid.crs, grid.middle)) > _ASKEW:
         warn(f"Headings count from the top of the grid, which in {name_of(grid.crs)} faces {up % 360:.0f}° here.")
+    return placed._replace(avoid=avoided_on(locator, query, layout))
+
+
+def end_on(locator: Locator, end: End | None, others: Layer | None, label: str) -> tuple[Point, tuple[Site, ...]]:
+    """A point in grid units, and the sites that it stands for, if any."""
+    if (layer := as_layer(end, others, locator.named_crs, label)) is None:
+        assert isinstance(end, list | Place)
+        return locator.points(end, label)[0], ()
+    sites, grid = sites_on(locator, layer, label), locator.grid
+    first = next(site for site in sites if site.shape.intersects(shapely.box(*grid.bounds)))
+    return grid.to_grid(first.shape).point_on_surface().coords[0], sites
+
+
+def avoided_on(locator: Locator, query: RouteQuery, layout: Layout) -> tuple[AvoidedArea, ...]:
     areas = []
     for avoid in query.avoid:
         if unknown := set(avoid.modes or ()) - set(layout.names):
             raise InputError(f"An area to avoid names the mode {unknown.pop()!r}. The modes are {list(layout.names)}.")
-        if not (shape := area_to_avoid(avoid, grid, locator.named_crs or points_crs)).is_empty:
+        if not (shape := area_to_avoid(avoid, locator.grid, locator.named_crs or locator.default_crs)).is_empty:
             area = AvoidedArea(shape, tuple(avoid.modes or layout.names))
             areas.append(
                 area._replace(name=f"the avoided {short_name(avoid.vector, avoid.layer)}") if avoid.vector else area
             )
-    return placed._replace(avoid=tuple(areas))
+    return tuple(areas)

@@ -15,7 +15,7 @@ from corridor_db.geometry.grid import Surface, describe
 from corridor_db.geometry.kit import Kit
 from corridor_db.geometry.kits import kit_for
 from corridor_db.machine import free_memory, require_memory, search_bytes
-from corridor_db.routing.grid_query import AvoidedArea
+from corridor_db.routing.grid_query import AvoidedArea, GridQuery
 from corridor_db.search.avoid import Avoided
 from corridor_db.search.graph import Graph
 from corridor_db.spec.layout import Layout
@@ -58,6 +58,19 @@ class Problem:
 
     def describe(self, point: Point) -> str:
         return describe(self.surface.grid.to_map(shapely.Point(point)).coords[0])
+
+    def describe_ends(self, query: GridQuery) -> str:
+        return " and ".join(
+            self.describe(point)
+            if not sites
+            else f"the {label} {sites[0].name}"
+            if len(sites) == 1
+            else f"any of the {len(sites):,} {label}s"
+            for point, sites, label in (
+                (query.origin, query.origins, "origin"),
+                (query.destination, query.destinations, "destination"),
+            )
+        )
 
     def require_room(self, task: str, extra_bytes: int, *, whole: bool = False) -> None:
         """Refuse a task that keeps so many bytes beside the rasters and one search, unless they all fit.

@@ -17,6 +17,7 @@ from corridor_db.costs.length import Length
 from corridor_db.geometry.barrier_layers import BarrierLayer
 from corridor_db.geometry.grid import Grid, Surface
 from corridor_db.geometry.plan import Plan
+from corridor_db.geometry.sites import Site
 from corridor_db.palette import amount
 from corridor_db.routing.curves import Curve
 from corridor_db.routing.grid_query import AvoidedArea
@@ -105,6 +106,9 @@ class Figures:
     """What a method minimised, if not the true cost."""
     origin_moved: float = 0.0
     destination_moved: float = 0.0
+    origin_feature: Site | None = None
+    """The one that it starts on, if it was to start anywhere on a line, a polygon or a layer."""
+    destination_feature: Site | None = None
     alternatives: tuple[Self, ...] = field(default=(), repr=False)
     """The next corridors by cost, if any were asked for."""
     alternatives_note: str = ""
@@ -191,6 +195,14 @@ class Result(Figures):
     @property
     def inputs(self) -> tuple[str, ...]:
         return self.settings.inputs if self.settings else ()
+
+    @property
+    def end_fields(self) -> dict[str, int | str]:
+        """The features that it starts and ends on, if it had a choice, as the columns of a table."""
+        fields: dict[str, int | str] = {}
+        for end, site in ("origin", self.origin_feature), ("destination", self.destination_feature):
+            fields |= {f"{end}_no": site.number, end: site.name} if site else {}
+        return fields
 
     @property
     def remarks(self) -> list[str]:

@@ -15,7 +15,7 @@ from corridor_db.routing.loops import note_if_looping
 from corridor_db.routing.problem import Problem
 from corridor_db.routing.result import Ground, Result, Strip
 from corridor_db.routing.schedule import with_crossings
-from corridor_db.routing.stops import Stop, prepared
+from corridor_db.routing.stops import Stop, prepared, settled
 from corridor_db.routing.terrain.ends import graded_modes
 from corridor_db.routing.terrain.graded import GradedSearch
 from corridor_db.routing.terrain.outcome import on_terrain
@@ -66,6 +66,8 @@ class UnexplainedError(NoRouteError):
     """There is no route. `no_route.explain` works out why from what was asked."""
 
     asked: tuple[Problem, GridQuery, list[Stop]]
+    preface = ""
+    """Goes before the explanation."""
 
     @property
     def needs_whole_grid(self) -> bool:
@@ -84,7 +86,7 @@ def search(problem: Problem, query: GridQuery, progress: Reporter) -> Searched:
         found = Legs(graph, terminals, progress) if query.via else Search(graph, terminals[0], terminals[1], progress)
     if not len(found.route):
         error = UnexplainedError(
-            f"No corridor joins {problem.describe(query.origin)} and {problem.describe(query.destination)}"
+            f"No corridor joins {problem.describe_ends(query)}"
             f"{' through the via points' * bool(query.via)}: barriers{', avoided areas' * bool(query.avoid)} or the "
             "border leave no way wide enough. "
             "Narrow the corridor, relax its headings or radius, or open a crossing in the barriers."
@@ -94,6 +96,7 @@ def search(problem: Problem, query: GridQuery, progress: Reporter) -> Searched:
         del found
         raise error
     if not problem.layout.graded:
+        stops = settled(problem, stops, found.route, progress)
         if not query.options.is_aligned:
             note_if_looping(problem, [stop.point for stop in stops], found.route)
         note_if_swamped(graph, found.route.tolist())
@@ -134,6 +137,10 @@ def result_of(problem: Problem, stops: Sequence[Stop], solved: Solved) -> Result
             polygon=polygon,
             centerline=problem.surface.grid.to_map(shapely.LineString(middles[mode.name])),
         )
+    origin, destination = (
+        stop.region.spot_at(terminal) if stop.region else None
+        for stop, terminal in zip((stops[0], stops[-1]), problem.graph.ends_of(solved.edges), strict=True)
+    )
     result = Result(
         ground=Ground.of(problem),
         modes=modes,
@@ -145,8 +152,10 @@ def result_of(problem: Problem, stops: Sequence[Stop], solved: Solved) -> Result
         solver=solved.solver,
         edges=solved.edges_given,
         study=solved.study,
-        origin_moved=stops[0].moved * size,
-        destination_moved=stops[-1].moved * size,
+        origin_moved=(origin or stops[0]).moved * size,
+        destination_moved=(destination or stops[-1]).moved * size,
+        origin_feature=origin.site if origin else None,
+        destination_feature=destination.site if destination else None,
         centerline=drawing.centerline,
         edge_ids=tuple(solved.edges),
     )

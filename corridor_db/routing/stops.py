@@ -1,17 +1,23 @@
 """The stops of a route: its origin, via points and destination, each with the terminals that it may use."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
+
+import numpy as np
+import shapely
 
 from corridor_db.arrays import Ints, Point
 from corridor_db.costs.term import KernelTerm
 from corridor_db.errors import InputError
 from corridor_db.geometry.headings import heading_for
+from corridor_db.geometry.sites import Site
 from corridor_db.notes import warn
 from corridor_db.progress import Reporter
-from corridor_db.routing.grid_query import GridQuery
+from corridor_db.routing.grid_query import AvoidedArea, GridQuery
 from corridor_db.routing.problem import Problem
+from corridor_db.routing.regions import Region, usable_region
 from corridor_db.search.avoid import Area, avoided, words_for
 from corridor_db.search.ends import blocked_modes, end_at, passing
 
@@ -28,33 +34,41 @@ class Stop(NamedTuple):
     """How far, in cells, the point had to move to find room for the corridor."""
     height: float | None = None
     """At which graded modes are to lie, if not on the ground."""
+    region: Region | None = None
+    """If it may lie anywhere on some sites."""
 
 
 def prepared(problem: Problem, query: GridQuery, progress: Reporter) -> tuple[Problem, list[Stop]]:
     """The problem with the query's areas to avoid, and its stops."""
-    if query.avoid:
-        problem = _avoiding(problem, query, progress)
+    problem = avoiding(problem, query.avoid, progress)
     return problem, stops_of(problem, query, progress)
 
 
-def _avoiding(problem: Problem, query: GridQuery, progress: Reporter) -> Problem:
+def avoiding(problem: Problem, avoid: Sequence[AvoidedArea], progress: Reporter) -> Problem:
+    if not avoid:
+        return problem
     grid, names = problem.surface.grid, problem.layout.names
     problem.require_room("A search with areas to avoid", 8 * words_for(problem.kit) * grid.rows * grid.columns)
     progress("Marking areas to avoid", 0)
-    areas = [Area(area.shape, tuple(map(names.index, area.modes))) for area in query.avoid]
+    areas = [Area(area.shape, tuple(map(names.index, area.modes))) for area in avoid]
     marked = avoided(problem.kit, areas, grid.rows, grid.columns, progress.tick)
     progress("Marking areas to avoid", 1)
-    return replace(problem, avoided=marked, avoided_areas=query.avoid)
+    return replace(problem, avoided=marked, avoided_areas=avoid)
 
 
 def stops_of(problem: Problem, query: GridQuery, progress: Reporter) -> list[Stop]:
-    origin = _stop(problem, query.origin, query.options.start_heading, "origin", progress)
-    destination = _stop(problem, query.destination, query.options.end_heading, "destination", progress)
+    origin = _stop(problem, query.origin, query.options.start_heading, "origin", progress, query.origins)
+    destination = _stop(
+        problem, query.destination, query.options.end_heading, "destination", progress, query.destinations
+    )
     origin = origin._replace(height=query.options.start_height)
     destination = destination._replace(height=query.options.end_height)
     via = [_stop(problem, point, None, f"via point {number}", progress) for number, point in enumerate(query.via, 1)]
     stops = [origin, *via, destination]
     for first, second in pairwise(stops):
+        if first.region or second.region:
+            _check_apart(problem, first, second)
+            continue
         one_cell = list(map(int, first.point)) == list(map(int, second.point))
         if one_cell or set(first.terminals) & set(second.terminals):
             raise InputError(
@@ -64,7 +78,43 @@ def stops_of(problem: Problem, query: GridQuery, progress: Reporter) -> list[Sto
     return [origin, *(stop._replace(terminals=passing(problem.graph, stop.terminals)) for stop in via), destination]
 
 
-def _stop(problem: Problem, point: Point, wanted: str | None, label: str, progress: Reporter) -> Stop:
+def _check_apart(problem: Problem, first: Stop, second: Stop) -> None:
+    here, there = (
+        [site.shape for site in stop.region.sites]
+        if stop.region
+        else [problem.surface.grid.to_map(shapely.Point(stop.point))]
+        for stop in (first, second)
+    )
+    if len(shared := np.intersect1d(first.terminals, second.terminals)):
+        sites = [stop.region.spot_at(shared[0]).site for stop in (first, second) if stop.region]
+    elif (pairs := shapely.STRtree(there).query(here, "intersects")).size:
+        sites = [
+            stop.region.sites[index] for stop, index in zip((first, second), pairs[:, 0], strict=True) if stop.region
+        ]
+    else:
+        return
+    points = [problem.describe(stop.point) for stop in (first, second) if not stop.region]
+    raise InputError(
+        f"{' and '.join([*(site.name for site in sites), *points])} meet on cells of "
+        f"{problem.surface.grid.cell_size:g} m, so no corridor is needed between them. Give places that lie apart."
+    )
+
+
+def settled(problem: Problem, stops: Sequence[Stop], edges: Ints, progress: Reporter) -> list[Stop]:
+    """With each end that had a choice on the point where the route has it. A band is stored for those points."""
+    found = list(stops)
+    for place, terminal, label in zip((0, -1), problem.graph.ends_of(edges), ("origin", "destination"), strict=True):
+        if region := (stop := stops[place]).region:
+            wanted = None if stop.heading is None else problem.kit.headings[stop.heading].name
+            found[place] = _stop(problem, region.spot_at(terminal).point, wanted, label, progress)._replace(
+                region=region
+            )
+    return found
+
+
+def _stop(
+    problem: Problem, point: Point, wanted: str | None, label: str, progress: Reporter, sites: Sequence[Site] = ()
+) -> Stop:
     kit, size, is_last = problem.kit, problem.surface.grid.cell_size, label == "destination"
     heading = None
     if wanted is not None:
@@ -73,6 +123,9 @@ def _stop(problem: Problem, point: Point, wanted: str | None, label: str, progre
             nearest = kit.headings[heading]
             warn(f"The {label} uses the heading nearest to {wanted}: {nearest.name}, at {nearest.bearing:.1f}°.")
     headings = range(kit.openings or kit.directions) if heading is None else [heading]
+    if sites:
+        region = usable_region(problem, sites, headings, label, progress)
+        return Stop(point, heading, region.terminals, 0.0, region=region)
     end = end_at(problem.graph, point, headings, leaving=not is_last or kit.openings > 0, tick=progress.tick)
     if end is None:
         blocked = ", ".join(repr(problem.layout.names[mode]) for mode in blocked_modes(problem.graph, point))

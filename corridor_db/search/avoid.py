@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from corridor_db.costs.term import Placements
 from corridor_db.geometry.kit import Kit, Piece
 from corridor_db.geometry.outline import Placed, between
 from corridor_db.search.jit import kernel
@@ -36,6 +37,16 @@ class Avoided:
     def entered_by(self, step: Placed) -> list[Area]:
         moved = [shapely.transform(shapes[step.piece], lambda xy: xy + step[:2]) for shapes in self.footprints]
         return [area for area, footprint in zip(self.areas, moved, strict=True) if area.shape.intersects(footprint)]
+
+    def holds(self, edges: Placements) -> NDArray[np.bool_]:
+        """For edges that are not `blocked`, whether each lies inside an area. One point of each of its parts tells."""
+        inside = np.zeros(len(edges.pieces), np.bool_)
+        for area, footprints in zip(self.areas, self.footprints, strict=True):
+            for part, piece in zip(*shapely.get_parts(footprints, return_index=True), strict=True):
+                if len(own := np.flatnonzero(edges.pieces == piece)) and not part.is_empty:
+                    x, y = part.point_on_surface().coords[0]
+                    inside[own] |= shapely.contains_xy(area.shape, edges.columns[own] + x, edges.rows[own] + y)
+        return inside
 
 
 def words_for(kit: Kit) -> int:

@@ -12,6 +12,7 @@ from corridor_db.search.bounds.lanes import LANES
 from corridor_db.search.bounds.relax import Field, Moves, index_of
 from corridor_db.search.bounds.sweep import moves_of
 from corridor_db.search.edges import weight
+from corridor_db.search.ends import shifts_of
 from corridor_db.search.graph import Graph, Tables
 from corridor_db.search.jit import kernel
 from corridor_db.search.solve import Search
@@ -24,8 +25,7 @@ _TURN_FACTOR, _TURN_QUANTA = 1 + 1e-4, 16
 def through_each_cell(graph: Graph, search: Search, limit: float) -> NDArray[np.float32]:
     """The cost of the best route with a via point on each cell. It is infinite where that is over `limit`."""
     forward, backward, quantum = search.both_ways(limit)
-    offsets = np.array([heading.offset for heading in graph.kit.headings[: graph.kit.directions]])
-    shifts = np.floor(0.5 - offsets + 1e-6).astype(np.int64)
+    shifts = shifts_of(graph, range(graph.kit.directions))
     costs = np.full((graph.rows, graph.columns), np.inf, np.float32)
     for top in range(0, graph.rows, LANES):
         _through(forward.field, backward.field, shifts, int(limit / quantum), top, costs)

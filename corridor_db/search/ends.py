@@ -45,6 +45,24 @@ def picked(graph: Graph, point: Point, headings: Sequence[int]) -> Ints:
     return np.asarray(((rows * graph.columns + columns) * len(graph.kit.headings) + headings)[inside])
 
 
+def shifts_of(graph: Graph, headings: Sequence[int]) -> Ints:
+    """(headings, 2): the columns and the rows from a cell to the terminals that are `picked` for its centre."""
+    offsets = np.array([graph.kit.headings[heading].offset for heading in headings])
+    return np.asarray(np.floor(0.5 - offsets + 1e-6), np.int64)
+
+
+def ends_on(graph: Graph, cells: Ints, headings: Sequence[int], *, leaving: bool) -> tuple[Ints, Ints]:
+    """The usable terminals on the centres of `cells` (n, 2), and the index of each one's cell. None is moved."""
+    columns, rows = np.moveaxis(cells[:, None] + shifts_of(graph, headings), 2, 0)
+    inside = (columns >= 0) & (columns < graph.columns) & (rows >= 0) & (rows < graph.rows)
+    terminals = ((rows * graph.columns + columns) * len(graph.kit.headings) + headings)[inside]
+    edges = _edges_onward(graph, terminals, leaving)
+    if graph.avoided:
+        edges = edges[~graph.avoided.holds(graph.placements(edges["id"]))]
+    is_usable = np.isin(terminals, edges["source" if leaving else "target"])
+    return terminals[is_usable], np.nonzero(inside)[0][is_usable]
+
+
 def passing(graph: Graph, terminals: Ints) -> Ints:
     """Those for a via point. Halfway terminals take the place of the others, so that the route may bend on the cell."""
     kit = graph.kit
@@ -66,16 +84,21 @@ def blocked_modes(graph: Graph, point: Point) -> list[int]:
 
 def _usable(graph: Graph, point: Point, headings: Sequence[int], leaving: bool) -> Ints:
     """The point's terminals, if an edge that covers some ground leaves or reaches one of them."""
-    terminals, (near, far) = picked(graph, point, headings), ("source", "target")[:: 1 if leaving else -1]
-    edges = _edges_at(graph, terminals, leaving)
-    # Half a move fits in any open cell, so it counts only with another edge beyond it.
-    is_half = np.array([graph.kit.pieces[piece].is_half for piece in edges["id"] % len(graph.kit.pieces)], np.bool_)
-    if is_half.any():
-        edges = edges[~is_half | np.isin(edges[far], _edges_at(graph, edges[far][is_half], leaving)[near])]
+    terminals, near = picked(graph, point, headings), "source" if leaving else "target"
+    edges = _edges_onward(graph, terminals, leaving)
     if graph.avoided:
         outside = [not graph.avoided.entered_by(step) for step in graph.placed(edges["id"])]
         return np.unique(edges[near][outside].astype(np.int64))
     return terminals if len(edges) else terminals[:0]
+
+
+def _edges_onward(graph: Graph, terminals: Ints, leaving: bool) -> Edges:
+    edges, (near, far) = _edges_at(graph, terminals, leaving), ("source", "target")[:: 1 if leaving else -1]
+    # Half a move fits in any open cell, so it counts only with another edge beyond it.
+    is_half = np.array([piece.is_half for piece in graph.kit.pieces])[edges["id"] % len(graph.kit.pieces)]
+    if is_half.any():
+        edges = edges[~is_half | np.isin(edges[far], _edges_at(graph, edges[far][is_half], leaving)[near])]
+    return edges
 
 
 def _edges_at(graph: Graph, terminals: Ints, leaving: bool) -> Edges:

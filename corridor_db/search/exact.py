@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from corridor_db.arrays import Floats, Ints
 from corridor_db.machine import require_memory
-from corridor_db.search.bounds.guide import Guide, distance
+from corridor_db.search.bounds.guide import Guide, distance, holds
 from corridor_db.search.bounds.lanes import LANES
 from corridor_db.search.edges import tie, weight
 from corridor_db.search.graph import Graph, Tables
@@ -94,38 +94,31 @@ class Exact:
 
     def route(self, sources: Ints, targets: Ints, tie_weight: float) -> Ints | None:
         """The edges of the cheapest route, if there is one within the limit."""
-        state = self._search(dict.fromkeys(sources.tolist(), 0.0), targets, tie_weight, keep=0)
+        state = self._search(sources, np.zeros(len(sources)), targets, tie_weight, keep=0)
         found = int(state.counts[_FOUND])
         return self._trace(state, found).edges if found >= 0 else None
 
     def arrivals(self, sources: Mapping[int, float], targets: Ints, tie_weight: float) -> dict[int, Arrival]:
         """The cheapest route to each target within the limit, from sources that each start at a cost."""
-        state = self._search(sources, targets[:0], tie_weight, keep=0)
-        places = {target: self._place(state, target) for target in targets.tolist()}
-        reached = [target for target, place in places.items() if place >= _PAGE**2 and state.cost[place] < np.inf]
-        return {target: self._trace(state, target) for target in reached}
+        offsets = np.array(list(sources.values()), float)
+        state = self._search(np.array(list(sources), np.int64), offsets, targets[:0], tie_weight, keep=0)
+        costs = np.empty(len(targets))
+        _costs_of(self._graph.tables, state, targets, costs)
+        return {target: self._trace(state, target) for target in targets[costs < np.inf].tolist()}
 
-    def _place(self, state: _State, terminal: int) -> int:
-        tables = self._graph.tables
-        cell, heading = divmod(terminal, tables.headings)
-        row, column = divmod(cell, tables.columns)
-        page = int(
-            state.page[(row // _PAGE * -(-tables.columns // _PAGE) + column // _PAGE) * tables.headings + heading]
-        )
-        return (page * _PAGE + row % _PAGE) * _PAGE + column % _PAGE
+    def all_edges(self, sources: Ints, offsets: Floats, budget: int) -> Ints | None:
+        """Every edge within the limit, from sources that each start at a cost. None if there are over `budget`."""
+        state = self._search(sources, offsets, sources[:0], 0.0, keep=max(budget, 1))
+        return None if state.counts[_HEAP] else np.unique(state.kept_edge[: state.counts[_KEPT]])
 
     def _trace(self, state: _State, terminal: int) -> Arrival:
-        tables, cost = self._graph.tables, float(state.cost[self._place(state, terminal)])
-        jump, heading_in, edges = tables.jump.tolist(), tables.heading_in.tolist(), []
-        while (piece := int(state.came_by[self._place(state, terminal)])) != _START:
-            cell = terminal // tables.headings - jump[piece]
-            terminal = cell * tables.headings + heading_in[piece]
-            edges.append(cell * len(jump) + piece)
-        return Arrival(cost, terminal, np.array(edges[::-1], np.int64))
+        edges = np.empty(state.counts[_PAGES] * _PAGE**2, np.int64)
+        cost, source, count = _trace_back(self._graph.tables, state, terminal, edges)
+        return Arrival(cost, source, edges[:count][::-1].copy())
 
     def band(self, sources: Ints, budget: int) -> tuple[Ints, Floats, float]:
         """Up to `budget` edges with the lowest bounds, those bounds, and the bound below which none is missing."""
-        state = self._search(dict.fromkeys(sources.tolist(), 0.0), sources[:0], 0.0, keep=3 * budget)
+        state = self._search(sources, np.zeros(len(sources)), sources[:0], 0.0, keep=3 * budget)
         complete = float(state.heap_bound[0]) if state.counts[_HEAP] else self._limit
         kept = int(state.counts[_KEPT])
         # Rounding can make the search reach a terminal twice. The later visit has the lower bound.
@@ -135,19 +128,18 @@ class Exact:
             complete = min(complete, float(np.partition(bounds, budget)[budget]))
         return edges[bounds < complete], bounds[bounds < complete], complete
 
-    def _search(self, starts: Mapping[int, float], targets: Ints, tie_weight: float, keep: int) -> _State:
+    def _search(self, sources: Ints, offsets: Floats, targets: Ints, tie_weight: float, keep: int) -> _State:
         tables, field = self._graph.tables, self._to_go.field
         if self._graph.partial:
             # It only takes terminals that the guide has reached, or half a move from one.
             rows, columns = np.divmod(np.flatnonzero(field.place), field.across)
             self._graph.require_near(rows * LANES + LANES // 2, columns * LANES + LANES // 2, LANES)
-            self._graph.require_near(*np.divmod(np.array(list(starts)) // tables.headings, tables.columns))
-        sources, offsets = np.array(list(starts), np.int64), np.array(list(starts.values()), float)
+            self._graph.require_near(*np.divmod(sources // tables.headings, tables.columns))
         leaving = [np.flatnonzero(tables.heading_in == heading) for heading in range(tables.headings)]
         fan = max(map(len, leaving))
         out_of = np.array([[*pieces, *[-1] * (fan - len(pieces))] for pieces in leaving])
         dx, dy = np.array([piece.shift for piece in self._graph.kit.pieces]).T.copy()
-        task = _Task(self._to_go, self._limit, tie_weight, targets, out_of, dx, dy)
+        task = _Task(self._to_go, self._limit, tie_weight, np.sort(targets), out_of, dx, dy)
         state = _State(
             counts=np.array([0, 1, 0, -1, 0, 0]),
             page=np.zeros(-(-tables.rows // _PAGE) * -(-tables.columns // _PAGE) * tables.headings, np.int32),
@@ -161,7 +153,9 @@ class Exact:
         # Short turns keep Ctrl-C quick, and bound how much the arrays can grow in one.
         steps = max(16, min(_MOST_STEPS, _MOST_CELLS * len(tables.jump) // (fan * len(tables.shares) + 1)))
         while True:
-            room = steps * fan + len(sources)
+            # Of very many sources, few are within the limit. They go in a batch at a time, before any is taken.
+            batch, rest = sources[:_MOST_STEPS], sources[_MOST_STEPS:]
+            room = steps * fan + len(batch)
             terminals, entries = (state.counts[_PAGES] + room) * _PAGE**2, state.counts[_HEAP] + room
             state = state._replace(
                 cost=_grown(state.cost, terminals),
@@ -169,13 +163,15 @@ class Exact:
                 heap_bound=_grown(state.heap_bound, entries),
                 heap_terminal=_grown(state.heap_terminal, entries),
             )
-            reason = _advance(tables, task, state, self._local.start, self._local.values, sources, offsets, steps)
+            reason = _advance(
+                tables, task, state, self._local.start, self._local.values, batch, offsets, 0 if len(rest) else steps
+            )
             if reason == _NEEDS_BLOCK:
                 self._local.add(int(state.counts[_WANTED_BLOCK]))
             elif reason == _FINISHED:
                 self.weighed += int(state.counts[_WEIGHED])
                 return state
-            sources = sources[:0]
+            sources, offsets = rest, offsets[_MOST_STEPS:]
             self._tick()
 
 
@@ -230,11 +226,9 @@ def _advance(
         # It was reached more cheaply after this entry was pushed.
         if cost + to_go < bound:
             continue
-        if to_go == 0:
-            for target in task.targets:
-                if target == terminal:
-                    counts[_FOUND] = terminal
-                    return _FINISHED
+        if to_go == 0 and holds(task.targets, terminal):
+            counts[_FOUND] = terminal
+            return _FINISHED
 
         for piece in task.out_of[heading]:
             if piece < 0:
@@ -264,10 +258,39 @@ def _advance(
     return _PAUSED
 
 
+@lean
+def _costs_of(graph: Tables, state: _State, terminals: Ints, out: Floats) -> None:
+    for number, terminal in enumerate(terminals):
+        cell, heading = divmod(terminal, graph.headings)
+        row, column = divmod(cell, graph.columns)
+        is_reached = state.page[_page_entry(graph, row, column, heading)]
+        out[number] = state.cost[_place(graph, state, row, column, heading)] if is_reached else np.inf
+
+
+@lean
+def _trace_back(graph: Tables, state: _State, terminal: int, edges: Ints) -> tuple[float, int, int]:
+    """Write the edges of the route to a terminal, from the last. Return its cost, its source and their number."""
+    cost, count = 0.0, 0
+    while True:
+        cell, heading = divmod(terminal, graph.headings)
+        place = _place(graph, state, cell // graph.columns, cell % graph.columns, heading)
+        cost, piece = cost if count else state.cost[place], state.came_by[place]
+        if piece == _START:
+            return cost, terminal, count
+        cell -= graph.jump[piece]
+        terminal, edges[count] = cell * graph.headings + graph.heading_in[piece], cell * len(graph.jump) + piece
+        count += 1
+
+
+@bare
+def _page_entry(graph: Tables, row: int, column: int, heading: int) -> int:
+    return (row // _PAGE * -(-graph.columns // _PAGE) + column // _PAGE) * graph.headings + heading
+
+
 @bare
 def _place(graph: Tables, state: _State, row: int, column: int, heading: int) -> int:
     """A terminal's index in `cost` and `came_by`. Its page is made if it has none."""
-    entry = (row // _PAGE * -(-graph.columns // _PAGE) + column // _PAGE) * graph.headings + heading
+    entry = _page_entry(graph, row, column, heading)
     if not state.page[entry]:
         state.page[entry] = state.counts[_PAGES]
         state.counts[_PAGES] += 1

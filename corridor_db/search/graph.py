@@ -157,6 +157,15 @@ class Graph:
         rows, columns = np.divmod(cells, self.columns)
         return Placements(columns, rows, pieces)
 
+    def ends_of(self, edges: Sequence[int] | Ints) -> tuple[int, int]:
+        """The terminals on which a route starts and ends."""
+        tables, pieces = self.tables, len(self.kit.pieces)
+        (first, leaving), (last, arriving) = divmod(int(edges[0]), pieces), divmod(int(edges[-1]), pieces)
+        return (
+            first * tables.headings + int(tables.heading_in[leaving]),
+            (last + int(tables.jump[arriving])) * tables.headings + int(tables.heading_out[arriving]),
+        )
+
     def placed(self, edges: Sequence[int] | Ints) -> list[Placed]:
         return list(map(Placed, *(part.tolist() for part in self.placements(edges))))
 

@@ -15,16 +15,16 @@ _WITH_CONSTANTS = "geometry/terrain.py", "geometry/lines.py", "geometry/partial.
 
 
 @cache
-def _checksum(*, of_alignments: bool) -> int:
-    """Of all that a kernel may be built from. No other kernel uses those of alignments."""
-    paths = [path for path in sorted(_HERE.rglob("*.py")) if of_alignments or path.parent.name != "align"]
+def _checksum(folder: str) -> int:
+    """Of all that a kernel in that folder may be built from. No other kernel uses those of alignments or of sites."""
+    paths = [path for path in sorted(_HERE.rglob("*.py")) if path.parent.name not in {"align", "sites"} - {folder}]
     return zlib.crc32(b"".join(path.read_bytes() for path in [*paths, *map(_HERE.parent.joinpath, _WITH_CONSTANTS)]))
 
 
 def kernel(function: Function, **options: Any) -> Function:
     """Compile `function` to run without the GIL, and keep the result on disk."""
     # Numba notices a change to a kernel's own file, but not to those of the kernels that it calls.
-    function.__qualname__ += f"_{_checksum(of_alignments='.align.' in function.__module__)}"
+    function.__qualname__ += f"_{_checksum(function.__module__.split('.')[-2])}"
     try:
         # For a read-only install, numba falls back on the user's cache folder.
         compiled = numba.njit(function, nogil=True, cache=True, error_model="numpy", **options)

@@ -33,7 +33,7 @@ def last_start(graph: Graph, stops: Sequence[Ints], tick: Tick) -> tuple[int, In
     """The last leg that a route can begin, and the terminals from which it can."""
     terminals = stops[0]
     for leg, targets in enumerate(stops[1:-1]):
-        reached = targets[_flood(graph, terminals, False, tick).at(targets) < FAR]
+        reached = targets[flood(graph, terminals, tick, backward=False).at(targets) < FAR]
         if not len(reached):
             return leg, terminals
         terminals = reached
@@ -42,7 +42,7 @@ def last_start(graph: Graph, stops: Sequence[Ints], tick: Tick) -> tuple[int, In
 
 def cells_reached(graph: Graph, terminals: Ints, tick: Tick, *, backward: bool) -> NDArray[np.bool_]:
     """The cells that the centre line of a corridor from `terminals`, or to them, can pass."""
-    sweep, kit = _flood(graph, terminals, backward, tick), graph.kit
+    sweep, kit = flood(graph, terminals, tick, backward=backward), graph.kit
     down, across = sweep.held.shape
     margin = max(abs(part) for heading in kit.headings for part in heading.step)
     cells = np.zeros((down * LANES + 2 * margin, across * LANES + 2 * margin), np.bool_)
@@ -63,7 +63,7 @@ def cells_reached(graph: Graph, terminals: Ints, tick: Tick, *, backward: bool) 
     return cells
 
 
-def _flood(graph: Graph, terminals: Ints, backward: bool, tick: Tick) -> Sweep:
+def flood(graph: Graph, terminals: Ints, tick: Tick, *, backward: bool) -> Sweep:
     sweep = Sweep(graph, math.inf, backward=backward)
     sweep.start_from(terminals)
     run([(sweep, sweep)], Goal(), tick)

@@ -32,16 +32,18 @@ _FIRST_HEADROOM = 12
 # What rounding takes from a route grows with its length, and so does the band that must then be kept. So a route of
 # over this many cells starts with less room.
 _LONG, _LONG_HEADROOM = 4096, 3
+# The length of that line is judged from at most this many terminals of each end.
+_SAMPLED_ENDS = 300
 # A later one fits this many times the cost that is now known, which leaves room for a band and for alternatives.
 _LATER_HEADROOM = 8
 # The quantum is too coarse if rounding could take more than one part in this many from the route.
-_WANTED_PRECISION = 200
+WANTED_PRECISION = 200
 # If the route does not fit, the quantum grows by this factor. On ground that costs nothing, it shrinks only this far.
-_COARSENING, _FINEST = 64, 2.0**-80
+COARSENING, _FINEST = 64, 2.0**-80
 # The sweeps go this far past their meeting, and the exact search's first limit less far. Both cover what the
 # float32 weights lose, which is about a millionth for each summand.
-_OVERSHOOT, _FIRST_SLACK = 1e-4, 2e-5
-_SLACK_GROWTH = 4
+_OVERSHOOT, FIRST_SLACK = 1e-4, 2e-5
+SLACK_GROWTH = 4
 # Where sweeps count ties. A route of 8,000 bends then fits, and rounding takes from it much less than one.
 _QUANTA_A_BEND = 2**18
 # A sweep that holds no more tiles than this keeps them all, which spares it the second backward sweep.
@@ -72,6 +74,11 @@ def quantum_for(cost: float) -> float:
     return float(2.0 ** (math.ceil(math.log2(cost)) - 31))
 
 
+def first_quantum(graph: Graph, span: float) -> float:
+    """For routes whose ends are about so many cells apart."""
+    return quantum_for((_LONG_HEADROOM if span > _LONG else _FIRST_HEADROOM) * span * graph.typical_step)
+
+
 def tie_weight_for(cost: float) -> float:
     """What a bend weighs among routes of about this cost. `store/sql/solve.sql` has the same rule."""
     return float(2.0 ** (math.floor(math.log2(max(cost, 1e-100))) - 30))
@@ -83,9 +90,14 @@ class Search:
     def __init__(self, graph: Graph, sources: Ints, targets: Ints, progress: Reporter | None = None) -> None:
         self._graph, self.sources, self.targets = graph, sources, targets
         self._progress, self._local = progress or Reporter(), LocalWeights(graph)
-        ends = np.array(np.divmod(np.array([sources[0], targets[0]]) // len(graph.kit.headings), graph.columns))
+        here, there = (
+            np.array(np.divmod(own[:: 1 + len(own) // _SAMPLED_ENDS] // len(graph.kit.headings), graph.columns))
+            for own in (sources, targets)
+        )
         # In cells: the straight line, and a few turns for ends that are close together.
-        self._span = math.hypot(*np.diff(ends).ravel()) + 4 * max(piece.length for piece in graph.kit.pieces)
+        self._span = float(np.hypot(*(here[:, :, None] - there[:, None])).min()) + 4 * max(
+            piece.length for piece in graph.kit.pieces
+        )
         # In quanta: each edge of a route loses up to one to rounding, and a route may be twice as long as the span.
         self._spare = int(2 * self._span)
         self._tie_weight, self._swept_ties, self._is_solved = 0.0, 0.0, False
@@ -151,8 +163,8 @@ class Search:
 
     def _solve(self) -> Ints:
         self._progress("Searching", 0)
-        headroom, coarsening = (_LONG_HEADROOM, 8) if self._span > _LONG else (_FIRST_HEADROOM, _COARSENING)
-        quantum, too_fine = quantum_for(headroom * self._span * self._graph.typical_step), 0.0
+        quantum, too_fine = first_quantum(self._graph, self._span), 0.0
+        coarsening = 8 if self._span > _LONG else COARSENING
         finest = quantum * _FINEST
         may_be_free = not self._graph.local_terms and not self._graph.tables.piece_weight.any()
         while True:
@@ -164,7 +176,7 @@ class Search:
                 continue
             finer = max(quantum_for(_LATER_HEADROOM * (meeting + self._spare) * quantum), 2 * too_fine, finest)
             # With a local term, a low meeting may only mean that its lower bounds are low.
-            if meeting < _WANTED_PRECISION * self._spare and finer < quantum / 4 and not self._graph.local_terms:
+            if meeting < WANTED_PRECISION * self._spare and finer < quantum / 4 and not self._graph.local_terms:
                 quantum = finer
                 continue
             if meeting < FAR and (route := self._finish(meeting)) is not None:
@@ -215,7 +227,7 @@ class Search:
     def _finish(self, meeting: int) -> Ints | None:
         """The route, unless its cost does not fit in 31 bits."""
         # An edge loses half a quantum on average, so a part of the spare is nearly always enough.
-        slack, limit = int(meeting * _FIRST_SLACK) + self._spare // 2, 0
+        slack, limit = int(meeting * FIRST_SLACK) + self._spare // 2, 0
         while limit < FAR - 1:
             # The route costs at least the meeting, and at least the last limit that it was not found under.
             self._tie_weight = self._swept_ties or tie_weight_for(max(meeting, limit, 1) * self._quantum)
@@ -225,7 +237,7 @@ class Search:
             self.weighed += exact.weighed
             if route is not None:
                 return route
-            slack *= _SLACK_GROWTH
+            slack *= SLACK_GROWTH
         return None
 
     def _within(self, limit: int, cost: float | None = None) -> Exact:

@@ -57,6 +57,8 @@ class _Request(NamedTuple):
     columns: dict[str, JsonValue]
     line: bytes
     avoid: bytes | None
+    origins: bytes | None
+    destinations: bytes | None
 
     @property
     def options(self) -> dict[str, JsonValue]:
@@ -215,6 +217,9 @@ def _query_of(request: _Request, problem: Problem) -> GridQuery:
         raise InputError("The study was reloaded, and no longer has this request's points or modes. Submit it again.")
     origin, *via, destination = line.coords
     shapes: dict[str, object] = {"origin": origin, "destination": destination, "via": via}
+    for end, layer, parts in ("origin", "from_any", request.origins), ("destination", "to_any", request.destinations):
+        if parts is not None:
+            shapes |= {end: None, layer: shapely.from_wkb(parts)}
     if request.avoid is not None:
         shapes["avoid"] = {"geometry": shapely.from_wkb(request.avoid), "modes": request.avoid_modes}
     options = {name: value for name, value in request.options.items() if value is not None}

@@ -42,6 +42,13 @@ class FlagsAdd:
 
 
 @dataclass(frozen=True)
+class Rival:
+    """Marks an option that cannot go with another. A flag or an argument for it replaces that one in a study file."""
+
+    other: str
+
+
+@dataclass(frozen=True)
 class OnlyShown:
     """Marks an option of the study that changes how results are shown, and nothing that is stored."""
 

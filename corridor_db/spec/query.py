@@ -5,12 +5,13 @@ unless it is marked `KeepsBand` with the reason why it cannot change that band.
 """
 
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, model_validator
 
-from corridor_db.spec.base import Amount, Crs, FlagsAdd, Key, Strict, only_if
-from corridor_db.spec.shapes import Areas, Location, Locations, Overlays
+from corridor_db.errors import InputError
+from corridor_db.spec.base import Amount, Crs, FlagsAdd, Key, Rival, Strict, only_if
+from corridor_db.spec.shapes import Areas, End, Layer, Locations, Overlays
 from corridor_db.spec.units import Distance, Height
 
 MAX_VIA, MAX_ALTERNATIVES = 20, 20
@@ -32,8 +33,10 @@ _Heading = Annotated[str, BeforeValidator(lambda value: str(value) if isinstance
 class RouteQuery(Strict):
     table = "route"
 
-    origin: Annotated[Location | None, Key("route", "from")] = None
-    destination: Annotated[Location | None, Key("route", "to")] = None
+    origin: Annotated[End | None, Key("route", "from"), Rival("from_any")] = None
+    destination: Annotated[End | None, Key("route", "to"), Rival("to_any")] = None
+    from_any: Annotated[Layer | None, Rival("origin")] = None
+    to_any: Annotated[Layer | None, Rival("destination")] = None
     via: Locations = []
     crs: Crs | None = None
     start_heading: _Heading | None = None
@@ -59,6 +62,21 @@ class RouteQuery(Strict):
     method: Annotated[Literal["mltg", "fwla", "thin"], Key("method", "name"), _OWN_STUDY] = "mltg"
     wide_path: Annotated[Literal["mltg", "shirabe", "goncalves", "resample"], Key("method"), _OWN_STUDY] = "mltg"
     composite_weights: Annotated[dict[str, Amount], Key("method"), _OWN_STUDY] = {}
+
+    @model_validator(mode="after")
+    def _check_ends(self) -> Self:
+        for word, end, layer in ("from", self.origin, self.from_any), ("to", self.destination, self.to_any):
+            if end is not None and layer is not None:
+                raise InputError(f"Both {word} and {word}_any are given. Give one place, or one layer of them.")
+        return self
+
+    @property
+    def has_origin(self) -> bool:
+        return self.origin is not None or self.from_any is not None
+
+    @property
+    def has_destination(self) -> bool:
+        return self.destination is not None or self.to_any is not None
 
     @property
     def is_aligned(self) -> bool:

@@ -6,12 +6,22 @@ from pathlib import Path
 from typing import Self, get_type_hints
 
 from corridor_db import notes
-from corridor_db.spec.base import FileName, FlagsAdd, Strict, checked, marker_of
+from corridor_db.spec.base import FileName, FlagsAdd, Rival, Strict, checked, marker_of
 from corridor_db.spec.paths import files_named, is_address
 from corridor_db.spec.query import RouteQuery
 from corridor_db.spec.sources import Avoid
 from corridor_db.spec.study import StudySpec
-from corridor_db.spec.tasks import Arranging, Output, Pricing, Sensitivity, Storage, Zoning
+from corridor_db.spec.tasks import (
+    Arranging,
+    Connecting,
+    Joining,
+    Output,
+    Pricing,
+    Reaching,
+    Sensitivity,
+    Storage,
+    Zoning,
+)
 
 
 @dataclass(frozen=True)
@@ -22,6 +32,9 @@ class Settings:
     arranging: Arranging = field(default_factory=Arranging)
     zoning: Zoning = field(default_factory=Zoning)
     sensitivity: Sensitivity = field(default_factory=Sensitivity)
+    connecting: Connecting = field(default_factory=Connecting)
+    reaching: Reaching = field(default_factory=Reaching)
+    joining: Joining = field(default_factory=Joining)
     storage: Storage = field(default_factory=Storage)
     output: Output = field(default_factory=Output)
     given: frozenset[str] = frozenset()
@@ -46,7 +59,7 @@ class Settings:
     @property
     def inputs(self) -> tuple[str, ...]:
         """Every file that a run may read."""
-        return tuple(dict.fromkeys(_files_in([self.study, self.query, self.pricing])))
+        return tuple(dict.fromkeys(_files_in([self.study, self.query, self.pricing, self.connecting, self.joining])))
 
 
 SECTIONS: dict[str, type[Strict]] = {
@@ -58,6 +71,8 @@ def _merged(old: Strict, given: Mapping[str, object], as_flags: bool) -> Strict:
     model = type(old)
     values = {name: getattr(old, name) for name in old.model_fields_set}
     for name, value in given.items():
+        if (rival := marker_of(model, name, Rival)) and rival.other not in given:
+            values.pop(rival.other, None)
         is_added = as_flags and marker_of(model, name, FlagsAdd) is not None
         values[name] = [*getattr(old, name), *value] if is_added and isinstance(value, list | tuple) else value
     return checked(model, values, "")

@@ -1,7 +1,7 @@
 """Points, lines and layers in the forms that Python's users give them, as a study file would have them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from numbers import Real
 from os import PathLike
 from typing import Annotated, Any
@@ -14,7 +14,7 @@ from corridor_db.arrays import Point
 from corridor_db.errors import InputError
 from corridor_db.spec.base import is_from_file
 from corridor_db.spec.paths import suffix_of, zipped_rasters
-from corridor_db.spec.sources import Avoid, Overlay, Place
+from corridor_db.spec.sources import Avoid, Overlay, Place, Shape
 
 _VECTORS = (
     ".gpkg",
@@ -31,7 +31,7 @@ _VECTORS = (
     ".xlsx",
     ".ods",
 )
-_LABELS = {"via": "via point", "line": "vertex"}
+_LABELS = {"via": "via point", "line": "vertex", "from_any": "origin", "to_any": "destination", "sites": "site"}
 
 
 def coordinates(value: Any, label: str) -> Point:
@@ -62,6 +62,26 @@ def _point(value: Any, info: ValidationInfo) -> Any:
     if is_from_file(info) or isinstance(value, Mapping | Place):
         return value
     return list(coordinates(value, _LABELS.get(info.field_name or "", info.field_name or "point")))
+
+
+def _end(value: Any, info: ValidationInfo) -> Any:
+    if isinstance(value, shapely.Geometry) and not isinstance(value, shapely.Point):
+        return {"wkt": shapely.to_wkt(value, rounding_precision=-1)}
+    return value if isinstance(value, Shape) else _point(value, info)
+
+
+def _layer(value: Any, info: ValidationInfo) -> Any:
+    """A file, or several points and shapes. The parts of one geometry count as so many features."""
+    if isinstance(value, str | PathLike | Mapping | Place):
+        return [value] if isinstance(value, Mapping) and "wkt" in value else _point(value, info)
+    if isinstance(value, shapely.Geometry):
+        value = shapely.get_parts(value)
+    items = list(value) if isinstance(value, Iterable) else value
+    if not isinstance(items, list) or (items and isinstance(items[0], Real)):
+        items = [items]
+    if any(isinstance(item, str | PathLike) for item in items):
+        raise ValueError("is a list with text in it. Give one file, or a list of points and shapes")
+    return [_end(item, info) for item in items]
 
 
 def _line(value: Any, info: ValidationInfo) -> Any:
@@ -99,6 +119,8 @@ def _overlay(value: Any, info: ValidationInfo) -> Any:
 
 _XY = Annotated[list[float], Field(min_length=2, max_length=2)]
 Location = Annotated[_XY | Place, BeforeValidator(_point)]
+End = Annotated[_XY | Place | Shape, BeforeValidator(_end)]
+Layer = Annotated[Place | list[_XY | Shape], BeforeValidator(_layer)]
 Locations = Annotated[list[Location], BeforeValidator(_via)]
 Line = Annotated[list[_XY] | Place, BeforeValidator(_line)]
 Areas = Annotated[list[Annotated[Avoid, BeforeValidator(_area)]], BeforeValidator(_one_or_many)]

@@ -189,6 +189,12 @@ class Place(Strict):
     number: Annotated[int, Field(ge=1)] | None = None
 
 
+class Shape(Strict):
+    """A line or a polygon that is written out, in the CRS of the query's points."""
+
+    wkt: str
+
+
 class Avoid(Strict):
     """An area that modes may not enter."""
 

@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from corridor_db.spec.base import Crs, File, Key, Listed, NamePair, Strict, only_if
-from corridor_db.spec.shapes import Line
+from corridor_db.spec.shapes import Layer, Line
 
 _Files = Annotated[list[File], Listed]
 
@@ -40,6 +40,23 @@ class Sensitivity(Strict):
     seed: Annotated[int, Field(ge=0)] = 0
     workers: str | None = None
     """The URL of a database whose workers share the runs."""
+
+
+class Reaching(Strict):
+    table = "reach"
+
+    out: _Files = []
+    plot: File | None = None
+
+
+class Connecting(Reaching):
+    table = "connect"
+
+    sites: Layer | None = None
+
+
+class Joining(Connecting):
+    table = "tree"
 
 
 class Storage(Strict):

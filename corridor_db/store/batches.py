@@ -12,8 +12,9 @@ import numpy as np
 import shapely
 from sqlalchemy import Connection, Engine, delete, insert, select, text
 
-from corridor_db.arrays import Costs, Floats
+from corridor_db.arrays import Costs, Floats, Point
 from corridor_db.errors import CorridorError, InputError
+from corridor_db.geometry.sites import Site
 from corridor_db.notes import warn
 from corridor_db.progress import Reporter, silent
 from corridor_db.routing.grid_query import GridQuery
@@ -96,9 +97,15 @@ def _request_of(problem: Problem, asked: GridQuery) -> dict[str, object]:
     grid, options = problem.surface.grid, asked.options
     if len({frozenset(area.modes) for area in asked.avoid}) > 1:
         raise InputError("Workers cannot avoid different areas with different modes. Leave --workers out.")
+
+    def end(point: Point, sites: Sequence[Site]) -> shapely.Geometry:
+        return (
+            grid.to_grid(shapely.GeometryCollection([site.shape for site in sites])) if sites else shapely.Point(point)
+        )
+
     shapes = {
-        "origin": shapely.Point(asked.origin),
-        "destination": shapely.Point(asked.destination),
+        "origin": end(asked.origin, asked.origins),
+        "destination": end(asked.destination, asked.destinations),
         "via": shapely.MultiPoint(asked.via) if asked.via else None,
         "avoid": shapely.union_all([area.shape for area in asked.avoid]) if asked.avoid else None,
     }

@@ -14,6 +14,7 @@ def publish(connection: Connection, study: int, modes: Sequence[str]) -> None:
         "mode_style": styles.modes(modes),
         "line_style": styles.centerline(),
         "structure_style": styles.structures(),
+        "reach_style": styles.reach(),
     }
     connection.execute(query("publish"), {"study": study} | drawn)
 

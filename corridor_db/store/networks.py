@@ -95,7 +95,7 @@ class BandKey(NamedTuple):
 
 
 # These count by the terminals and headings that they come to, however they were spelled.
-_PLACED = {"origin", "destination", "via", "crs", "start_heading", "end_heading", "avoid"}
+_PLACED = {"origin", "destination", "from_any", "to_any", "via", "crs", "start_heading", "end_heading", "avoid"}
 
 
 def band_key(searched: Searched) -> BandKey:

@@ -102,9 +102,10 @@ SET (version, timeout, login, heartbeat_at) = (excluded.version, excluded.timeou
 -- name: request
 -- Its shapes come in the study's map units. A column of the request that is named like a field of RouteQuery is that field.
 SELECT s.id AS study, s.version, s.notes AS study_notes, r.note, r.avoid_modes,
-       to_jsonb(r) - '{line, avoid, stage, progress}'::text[] AS options,
+       to_jsonb(r) - '{line, avoid, origins, destinations, stage, progress}'::text[] AS options,
        ST_AsBinary(corridor._in_crs(s, r.line, 'line')) AS line,
-       ST_AsBinary(corridor._to_map(s, corridor._area(s, r.avoid))) AS avoid
+       ST_AsBinary(corridor._to_map(s, corridor._area(s, r.avoid))) AS avoid,
+       ST_AsBinary(corridor._in_crs(s, r.origins, 'origin')) AS origins, ST_AsBinary(corridor._in_crs(s, r.destinations, 'destination')) AS destinations
 FROM corridor.request AS r
 JOIN corridor.study AS s ON s.id = r.study_id
 WHERE r.id = :id;
@@ -124,8 +125,17 @@ FROM corridor.request AS r
 JOIN corridor.study AS s ON s.id = r.study_id
 WHERE r.id = :id;
 
+-- name: save_in_set
+SELECT corridor._save(
+    s, CAST(:edges AS bigint[]), CAST(:edge_costs AS float8[]), CAST(:works AS jsonb), :proven, :name, '{}', NULL, 1)
+FROM corridor.study AS s
+WHERE s.id = :study;
+
+-- name: refresh_qgis
+NOTIFY qgis;
+
 -- name: publish
-SELECT corridor._publish_layers(s, :mode_style, :line_style, :structure_style) FROM corridor.study AS s WHERE id = :study;
+SELECT corridor._publish_layers(s, :mode_style, :line_style, :structure_style, :reach_style) FROM corridor.study AS s WHERE id = :study;
 
 -- name: withdraw
 SELECT corridor._withdraw_layers(s) FROM corridor.study AS s WHERE id = :study;

@@ -15,10 +15,11 @@ from corridor_db.routing import route
 from corridor_db.routing.grid_query import GridQuery
 from corridor_db.routing.problem import Problem
 from corridor_db.routing.route import Drawing, Searched, Solved
+from corridor_db.routing.sites.found import RouteSet, Served
 from corridor_db.search.solve import Band
 from corridor_db.spec.base import checked_name
 from corridor_db.spec.tasks import Storage
-from corridor_db.store import networks, partitions, studies, tables
+from corridor_db.store import networks, partitions, sets, studies, tables
 from corridor_db.store.connection import engine_for, transaction
 from corridor_db.store.queries import query
 from corridor_db.store.terrain import works_of
@@ -119,6 +120,13 @@ class Router:
                 number = networks.load_whole(connection, study, problem, bounds, progress)
             partitions.attach_partition(connection, number)
         return number
+
+    def save(self, problem: Problem, found: RouteSet | Served) -> tuple[str, int]:
+        """Store the study and what was found on it. Return the study's name, and the id of the set."""
+        prepared = studies.prepare(self._name, problem, self._origins())
+        with transaction(self._engine, tidy=True) as connection:
+            study = studies.store_study(connection, prepared, self._progress)
+            return prepared.name, sets.save_set(connection, study, problem, found, self._progress)
 
     def solve(self, searched: Searched) -> Solved:
         return self._solve(self._name, searched, draws=True)

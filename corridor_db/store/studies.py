@@ -178,8 +178,10 @@ def drop_study(connection: Connection, name: str, *, saved_routes: bool) -> None
     connection.execute(query("lock"), {"key": f"study {name}"})
     study = connection.scalar(query("study_id"), {"study": name})
     saved = connection.execute(delete(tables.saved_route).where(tables.saved_route.c.study_id == study)).rowcount
-    if saved and not saved_routes:
-        raise InputError(f"The study {name!r} has {saved:,} saved route(s). To drop them too, pass --saved-routes.")
+    sets = connection.execute(delete(tables.saved_set).where(tables.saved_set.c.study_id == study)).rowcount
+    if (saved or sets) and not saved_routes:
+        held = f"{saved:,} saved route(s)" if saved else f"{sets:,} saved set(s) of sites"
+        raise InputError(f"The study {name!r} has {held}. To drop them too, pass --saved-routes.")
     connection.execute(query("withdraw"), {"study": study})
     connection.execute(delete(tables.study).where(tables.study.c.id == study))
 

@@ -243,6 +243,7 @@ request = Table(
     Column("batch_id", Integer),
     Column("weights", ARRAY(Double)),
     Column("answer", ARRAY(BigInteger)),
+    *(Column(name, Geometry(spatial_index=False)) for name in ("origins", "destinations")),
     _child_of("batch", "batch_id"),
     Column("expires", Boolean, nullable=False, server_default=true()),
     _child_of("study", "study_id"),
@@ -269,6 +270,20 @@ worker = Table(
     _now("heartbeat_at"),
 )
 
+saved_set = Table(
+    "saved_set",
+    metadata,
+    Column("id", Integer, Identity(), primary_key=True),
+    Column("study_id", Integer, ForeignKey("corridor.study.id"), nullable=False),
+    *_required(Integer, "study_version"),
+    *_required(Text, "kind"),
+    *(Column(name, Double) for name in ("cost", "lower_bound", "spanning_cost")),
+    Column("proven_optimal", Boolean),
+    *_required(ARRAY(Text), "notes"),
+    Column("saved_by", Text, nullable=False, server_default=text("SESSION_USER")),
+    _now("saved_at"),
+)
+
 saved_route = Table(
     "saved_route",
     metadata,
@@ -285,7 +300,10 @@ saved_route = Table(
     _now("saved_at"),
     Column("lower_bound", Double),
     Column("grid_cost", Double),
-    Column("curves", Integer),
+    *(Column(name, Integer) for name in ("curves", "set_id", "origin_no", "destination_no")),
+    *(Column(name, Text) for name in ("origin", "destination")),
+    _child_of("saved_set", "set_id"),
+    Index("saved_route_of_set", "set_id"),
     Index("saved_route_of_study", "study_id"),
     Index("one_answer_to_a_request", "request_id", "rank", unique=True),
 )
@@ -330,3 +348,29 @@ saved_structure = _of_a_graded_mode(
     *_required(Double, "start_station", "end_station", "length", "height", "cost"),
     Index("saved_structure_of_route", "route_id"),
 )
+
+
+def _of_a_site(name: str, *items: Any) -> Table:
+    return Table(
+        name,
+        metadata,
+        Column("id", Integer, Identity(), primary_key=True),
+        *_required(Integer, "set_id", "site_no"),
+        *_required(Text, "name"),
+        *_shapes("GEOMETRY", "geom"),
+        _child_of("saved_set", "set_id"),
+        Index(f"{name}_of_set", "set_id"),
+        *items,
+    )
+
+
+saved_site = _of_a_site(
+    "saved_site",
+    *_required(Text, "role"),
+    *_required(JSONB, "attributes"),
+    Column("route_id", Integer, ForeignKey("corridor.saved_route.id", ondelete="SET NULL")),
+    Column("reason", Text),
+    Index("saved_site_of_route", "route_id"),
+)
+
+saved_area = _of_a_site("saved_area", *_required(Double, "from_cost", "to_cost"))

@@ -46,6 +46,7 @@ def works_of(result: Result, edge_costs: Sequence[float]) -> dict[str, Any]:
         "edges": list(result.edge_ids),
         "total": sum(edge_costs),
         "costs": result.costs,
+        "ends": result.end_fields,
         "lower_bound": result.lower_bound,
         "profiles": [row | {"geom": line.wkb_hex} for row, line in profile_records(result)],
         "structures": [row | {"geom": line.wkb_hex} for row, line in structure_records(result)],

@@ -17,7 +17,7 @@ from corridor_db.cli.main import main
 from corridor_db.geometry.true_width import true_width_kit
 from corridor_db.progress import Reporter
 from corridor_db.routing import route
-from corridor_db.spec.base import OnlyShown, marker_of
+from corridor_db.spec.base import OnlyShown, Rival, marker_of
 from corridor_db.spec.profile import Profile
 from corridor_db.spec.query import KeepsBand, RouteQuery
 from corridor_db.spec.settings import Settings
@@ -71,6 +71,8 @@ OF_STUDY = {
 OF_QUERY = {
     "origin": at(9, 8),
     "destination": at(30, 31),
+    "from_any": [at(9, 8), {"wkt": shapely.LineString([at(3, 3), at(6, 3)]).wkt}],
+    "to_any": "pond.gpkg",
     "via": [at(10, 28)],
     "crs": "+proj=tmerc +lon_0=-123 +k=0.9996 +x_0=500060 +datum=WGS84",
     "start_heading": "S",
@@ -136,7 +138,9 @@ def test_field_of_a_profile_changes_the_fingerprint(field):
 @pytest.mark.parametrize("field", RouteQuery.model_fields)
 def test_field_of_the_query_changes_the_band_key_unless_declared_not_to(field):
     study = GRADED if field.endswith("height") else STUDY
-    is_same = stored_as(study, QUERY | {field: OF_QUERY[field]}) == stored_as(study)
+    rival = marker_of(RouteQuery, field, Rival)
+    query = QUERY | {field: OF_QUERY[field]} | ({rival.other: None} if rival else {})
+    is_same = stored_as(study, query) == stored_as(study)
     assert is_same == (marker_of(RouteQuery, field, KeepsBand) is not None)
 
 
@@ -148,10 +152,12 @@ def test_new_field_of_the_query_is_in_the_band_key_by_itself():
     assert stored_as(query=QUERY | {"start_speed": 5}, model=LaterQuery)[1].options == {"start_speed": 5}
 
 
-def test_every_field_survives_the_study_file_of_a_report(tmp_path):
+@pytest.mark.parametrize("left_out", [("from_any", "to_any"), ("origin", "destination")])
+def test_every_field_survives_the_study_file_of_a_report(tmp_path, left_out):
+    query = {field: value for field, value in OF_QUERY.items() if field not in left_out}
     studies = [STUDY | {field: value} for field, value in OF_STUDY.items()]
     for study in studies + [GRADED | {"modes": [mode]} for mode in OF_MODE.values()]:
-        settings = Settings(StudySpec.model_validate(study), RouteQuery.model_validate(OF_QUERY))
+        settings = Settings(StudySpec.model_validate(study), RouteQuery.model_validate(query))
         text = tomli_w.dumps(content_of(settings, "study", "query"))
         again = settings_from(tomllib.loads(text), Path("/elsewhere/study.toml"))
         for section in "study", "query":

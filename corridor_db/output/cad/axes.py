@@ -1,7 +1,7 @@
 """The lines that a CAD file holds: each corridor's centre line, and each of its modes'."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -35,19 +35,19 @@ def plan_of(result: Result) -> Plan:
     return result.plan or Plan.recovered(shapely.get_coordinates(result.centerline), _tolerance(result))
 
 
-def axes_of(best: Result) -> Iterator[Axis]:
+def axes_of(labelled: Mapping[str, Result]) -> Iterator[Axis]:
     taken: set[str] = set()
 
-    def named(name: str, rank: int) -> str:
-        name += f" (alternative {rank})" * (rank > 1)
+    def named(name: str, label: str) -> str:
+        name += f" ({label})" * bool(label)
         while name.casefold() in taken:
             name += "_"
         taken.add(name.casefold())
         return name
 
-    for rank, result in enumerate([best, *best.alternatives], 1):
+    for rank, (label, result) in enumerate(labelled.items(), 1):
         plan, grid = plan_of(result), result.grid
-        yield Axis(named(CENTERLINE, rank), plan)
+        yield Axis(named(CENTERLINE, label), plan)
         for number, strip in enumerate(result.modes.values()):
             own = plan.beside(-result.ground.offsets[strip.name] * grid.dx / grid.cell_size)
             if result.plan is None and not _is_same(own, strip.centerline, _tolerance(result)):
@@ -55,11 +55,11 @@ def axes_of(best: Result) -> Iterator[Axis]:
             if vertical := strip.name in result.sections and result.sections[strip.name].vertical:
                 vertical = vertical.scaled(own.length / vertical.stations[-1], 1 / metres_in_unit(result.crs))
             yield Axis(
-                named(strip.name, rank),
+                named(strip.name, label),
                 own,
                 vertical or None,
                 strip,
-                number if rank == 1 else len(result.modes) + rank - 2,
+                number if result.shared is None else len(result.modes) + rank - 2,
             )
 
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -25,7 +26,8 @@ _LABELLED = 5
 """Of so many station marks, one has a label."""
 
 
-def write(result: Result, path: Path) -> None:
+def write(labelled: Mapping[str, Result], path: Path) -> None:
+    result = next(iter(labelled.values()))
     metres, in_feet = metres_in_unit(result.crs), is_in_feet(result)
     drawing = new("R2010", units=_FEET if in_feet else _METRES if metres == 1 else _NO_UNIT)
     space = drawing.modelspace()
@@ -43,7 +45,7 @@ def write(result: Result, path: Path) -> None:
             added.rgb = RGB.from_hex(colour)
         return {"layer": name}
 
-    axes = list(axes_of(result))
+    axes = list(axes_of(labelled))
     for axis in axes:
         _add_plan(space, axis.plan, layer(axis.name, colour_of(axis.number) if axis.strip else None))
     for axis in axes:
@@ -63,7 +65,7 @@ def write(result: Result, path: Path) -> None:
         marks, curves = (layer(axis.name.replace(CENTERLINE, name)) for name in ("stations", "curves"))
         _add_marks(space, axis.plan, half_width, in_feet, marks, curves)
 
-    left, bottom, right, top = result.footprint.bounds
+    left, bottom, right, top = shapely.total_bounds([each.footprint for each in labelled.values()]).tolist()
     space.reset_extents((left, bottom, 0), (right, top, 0))
     drawing.set_modelspace_vport(1.1 * max(top - bottom, right - left), ((left + right) / 2, (bottom + top) / 2))
     drawing.saveas(path)

@@ -1,6 +1,6 @@
 """IFC 4.3: an IfcAlignment for each line, with its layouts and their geometry. Lengths are in metres."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +19,8 @@ from corridor_db.output.cad.axes import axes_of
 from corridor_db.routing.result import Result
 
 
-def write(result: Result, path: Path) -> None:
+def write(labelled: Mapping[str, Result], path: Path) -> None:
+    result = next(iter(labelled.values()))
     model, metres = ifcopenshell.api.project.create_file("IFC4X3"), metres_in_unit(result.crs)
     model.header.file_name.name = path.name
     model.header.file_description.description = ("ViewDefinition [Alignment-basedView]",)
@@ -39,7 +40,7 @@ def write(result: Result, path: Path) -> None:
         # The model's origin is the map's, so a program that ignores this still has the right place.
         model.createIfcMapConversion(context, target, 0.0, 0.0, 0.0, 1.0, 0.0, 1 / metres)
 
-    for axis in axes_of(result):
+    for axis in axes_of(labelled):
         alignment = alignments.create(model, axis.name, include_vertical=axis.vertical is not None)
         for segment in _horizontal(model, Plan(axis.plan.points * metres, axis.plan.turns)):
             alignments.create_layout_segment(model, alignments.get_horizontal_layout(alignment), segment)

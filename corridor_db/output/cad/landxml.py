@@ -1,5 +1,6 @@
 """LandXML 1.2. A point is its northing and then its easting."""
 
+from collections.abc import Mapping
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -18,7 +19,8 @@ _US = {"areaUnit": "squareFoot", "volumeUnit": "cubicYard", "temperatureUnit": "
 _FEET = {"foot": 0.3048, "USSurveyFoot": 1200 / 3937}
 
 
-def write(result: Result, path: Path) -> None:
+def write(labelled: Mapping[str, Result], path: Path) -> None:
+    result = next(iter(labelled.values()))
     now, metres = datetime.now(UTC), metres_in_unit(result.crs)
     root = Element("LandXML", xmlns="http://www.landxml.org/schema/LandXML-1.2", version="1.2")
     root.attrib |= {"date": f"{now:%Y-%m-%d}", "time": f"{now:%H:%M:%SZ}"}
@@ -33,7 +35,7 @@ def write(result: Result, path: Path) -> None:
         system.set("ogcWktCode", xml_text(crs.to_wkt()))
     SubElement(root, "Application", name="corridor-db", version=version("corridor-db"))
     alignments, scale = SubElement(root, "Alignments", name="corridor"), 1.0 if foot else metres
-    for axis in axes_of(result):
+    for axis in axes_of(labelled):
         plan, name = Plan(axis.plan.points * scale, axis.plan.turns), xml_text(axis.name)
         alignment = SubElement(alignments, "Alignment", name=name, length=_text(plan.length), staStart="0")
         alignment.set("desc", f"The middle of a mode, {axis.strip.width:g} m wide" if axis.strip else "The corridor")

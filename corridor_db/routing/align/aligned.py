@@ -65,6 +65,8 @@ def aligned(problem: Problem, query: GridQuery, route: Result, progress: Reporte
         study=route.study,
         origin_moved=route.origin_moved,
         destination_moved=route.destination_moved,
+        origin_feature=route.origin_feature,
+        destination_feature=route.destination_feature,
         alternatives_note=route.alternatives_note,
     )
 

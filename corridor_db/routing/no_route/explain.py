@@ -46,7 +46,7 @@ def explaining(
         return
     except UnexplainedError as error:
         # Its traceback holds the memory of the search.
-        problem, query, stops = error.with_traceback(None).asked
+        (problem, query, stops), preface = error.with_traceback(None).asked, error.preface
         # Another method's corridor is not made of the study's modes.
         if query.options.method != "mltg" or problem.layout.geometry in BASELINE_KITS:
             raise NoRouteError(*error.args) from None
@@ -54,7 +54,7 @@ def explaining(
         needed = search_bytes(grid.rows, grid.columns, *problem.kit.swept_size, whole=True) // 2
         if problem.graph.partial or needed > free_memory(held=problem.surface.costs.nbytes):
             more = "The grid is too large to tell where. A larger cell size or a smaller extent would show it."
-            raise NoRouteError(f"{error} {more}") from None
+            raise NoRouteError(f"{preface}{error} {more}") from None
     reporter = Reporter(progress)
     reporter(_STAGE, 0)
     sides = sides_of(problem, stops, reporter.tick)
@@ -73,7 +73,7 @@ def explaining(
             sentences += _causes(plain, query, sides, layers())
         sentences += remedies(plain, query, sides, reread, reporter.muted())
     reporter(_STAGE, 1)
-    explained = ClosedWayError(" ".join(sentences))
+    explained = ClosedWayError(preface + " ".join(sentences))
     explained.ground, explained.sides = Ground.of(problem), sides
     raise explained
 
@@ -84,7 +84,7 @@ def _stop_names(query: GridQuery) -> list[str]:
 
 def _where(problem: Problem, query: GridQuery, sides: Sides) -> Iterator[str]:
     start, end = _stop_names(query)[sides.leg :][:2]
-    ends = f"{problem.describe(query.origin)} and {problem.describe(query.destination)}"
+    ends = problem.describe_ends(query)
     yield f"No corridor joins {ends}{f': it cannot get from {start} to {end}' * bool(query.via)}."
     place, gap = problem.describe(sides.place), sides.gap * problem.surface.grid.cell_size
     if (crs := problem.surface.grid.crs) is not None:

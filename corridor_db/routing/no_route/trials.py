@@ -66,7 +66,8 @@ class Trial:
         points = shapely.MultiPoint([query.origin, *query.via, query.destination])
         origin, *via, destination = ((x, y) for x, y in shapely.get_coordinates(moved(points)).tolist())
         avoid = tuple(area._replace(shape=moved(area.shape)) for area in query.avoid)
-        return replace(self, surface=surface, query=GridQuery(origin, destination, tuple(via), avoid, query.options))
+        query = query._replace(origin=origin, destination=destination, via=tuple(via), avoid=avoid)
+        return replace(self, surface=surface, query=query)
 
 
 def _trial_of(problem: Problem, query: GridQuery, progress: Reporter) -> Trial:

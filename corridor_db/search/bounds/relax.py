@@ -125,7 +125,7 @@ def find_tails(moves: Moves, field: Field, tile: int, tails: Tails) -> None:
 
 
 @bare
-def tails_of(field: Field, tails: Tails, piece: np.uint64, y: int) -> Any:
+def tails_of(field: Field, tails: Tails, piece: np.uint64, y: int | np.int64) -> Any:
     """The distances on which the piece's edges into row `y` start."""
     half, line = np.uint64(2 * (y >= tails.rows_in_upper_tile[piece])), y * field.headings * LANES
     left, right = tails.start[piece, half] + line, tails.start[piece, half + np.uint64(1)] + line
@@ -271,5 +271,6 @@ def post_changes(
                         lanes &= lanes - np.uint64(1)
                         value = np.int64(field.values[np.uint64(own + at + x)])
                         known = min(other.values[np.uint64(theirs + at + x)], other.floors[np.uint64(floor_at + x)])
-                        key, route_bound = min(key, value), min(route_bound, value + min(np.int64(known), other_front))
+                        through = value + min(np.int64(known), np.int64(other_front))
+                        key, route_bound = min(key, value), min(route_bound, through)
                     least[mark], least[mark + LANES] = key, route_bound

@@ -132,22 +132,30 @@ class Sweep:
     @property
     def guide(self) -> Guide:
         halves = self._joined.leaving_half if self._backward else self._joined.arriving_half
-        return Guide(self.field, self._quantum, self._starts, self._joined.direction_of, halves)
+        return Guide(
+            self.field, self._quantum, self._starts, self._joined.direction_of, halves, np.empty((0, 0), np.uint32)
+        )
 
     def start_from(self, terminals: Ints) -> None:
         """Forget all distances, and put `terminals` at zero."""
-        self.field.place[:] = self.field.record[:] = 0
-        clear(self.queue.trail)
-        self.queue.state[[FRONT, MEETING, REACHED]] = 0, FAR, 0
-        self._starts = np.unique(terminals)
         rows, columns, headings, extra = self._places(terminals, leaving=not self._backward)
         tiles = rows // LANES * self.field.across + columns // LANES
-        started = np.unique(tiles)
-        self.field.place[started] = hold_first(self.queue.trail, started)
-        self.places[self.field.place[started]] = FAR
+        self.start_on_tiles(np.unique(tiles))
+        self._starts = np.unique(terminals)
         places = self.field.place[tiles], rows % LANES, headings, columns % LANES
         np.minimum.at(self.places, places, extra.astype(np.uint32))
         self.revisit(self.least_around(np.where(self.held, 0, FAR)))
+
+    def start_on_tiles(self, tiles: Ints) -> None:
+        """Forget all distances, and hold these tiles, with none yet."""
+        if len(tiles) + threads() + 2 > len(self.places):
+            raise out_of_room(self.graph)
+        self.field.place[:] = self.field.record[:] = 0
+        clear(self.queue.trail)
+        self.queue.state[[FRONT, MEETING, REACHED]] = 0, FAR, 0
+        self._starts = self._starts[:0]
+        self.field.place[tiles] = hold_first(self.queue.trail, tiles)
+        self.places[1 : len(tiles) + 1] = FAR
 
     def at(self, terminals: Ints) -> Ints:
         rows, columns, headings, extra = self._places(terminals, leaving=self._backward)

@@ -70,7 +70,7 @@ class Recipe(NamedTuple):
     shifts: Ints
     """(pieces, 2): from the cell where each piece starts to the one that its weight is filed under."""
     boxes: Ints
-    """(pieces, 4): the least and greatest column, then row, of the window that each covers for the tile's first cell."""
+    """(pieces, 4): the least and greatest column, then row, that each covers in the window, for the first cell."""
     can_wait: NDArray[np.bool_]
     """(pieces,): whether it always ends on another tile than it starts on, and may be weighed on its own."""
     look_ahead: int
@@ -236,7 +236,7 @@ def weigh_tile(
 def _scale(source: Costs, scale: float, target: NDArray[np.float32]) -> None:
     for x in range(len(source)):
         cost = np.float64(source[x])
-        value = cost * scale
+        value: float = cost * scale
         value = value if value < 1e30 else 1e30
         # Very small values would become denormal, and slow.
         value = value if value > 1e-9 else 0.0

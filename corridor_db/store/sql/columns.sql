@@ -7,8 +7,8 @@ BEGIN
     FOR command IN
         SELECT format('COMMENT ON COLUMN corridor.%I.%I IS %L', table_name, column_name, meaning)
         FROM (VALUES
-            ('mode heading piece stencil cost_tile elevation_tile barrier_layer crossing_layer network batch request saved_route', 'study_id', 'The study that it belongs to'),
-            ('study network batch request saved_route saved_mode saved_profile saved_structure', 'id', 'Its own number'),
+            ('mode heading piece stencil cost_tile elevation_tile barrier_layer crossing_layer network batch request saved_set saved_route', 'study_id', 'The study that it belongs to'),
+            ('study network batch request saved_route saved_mode saved_profile saved_structure saved_set saved_site saved_area', 'id', 'Its own number'),
             ('mode stencil cost_tile batch_tile saved_mode saved_profile saved_structure', 'mode_no', 'The mode''s place, from 1 on the left'),
             ('mode heading piece', 'name', 'Its name within the study'),
             ('mode saved_mode', 'width', 'The mode''s width in metres'),
@@ -107,6 +107,23 @@ BEGIN
             ('worker', 'version login', 'The corridor-db that it runs, and the user that it connects as'),
             ('worker', 'timeout', 'How long it may be silent before it counts as dead'),
             ('worker', 'started_at heartbeat_at', 'When it started, and when it was last heard from'),
+
+            ('request', 'origins destinations', 'If that end may lie anywhere on some shapes, those, in the study''s CRS'),
+            ('saved_set', 'kind', 'connect, reach or tree'),
+            ('saved_set', 'study_version', 'The version of the study that it was found on'),
+            ('saved_set', 'cost proven_optimal lower_bound', 'That of all its corridors, whether none could be cheaper, and what none can cost less than'),
+            ('saved_set', 'spanning_cost', 'Of a tree, what separate corridors from site to site would cost'),
+            ('saved_set', 'notes', 'What the user should know about it'),
+            ('saved_set', 'saved_by saved_at', 'Who saved it, and when'),
+            ('saved_route saved_site saved_area', 'set_id', 'The set that it belongs to'),
+            ('saved_route', 'origin_no origin destination_no destination', 'If that end had a choice, the number and the name of the feature that it is on'),
+            ('saved_site saved_area', 'site_no name', 'The site''s place among those that were given, from 1, and its name'),
+            ('saved_site', 'role', 'site, target, junction or source'),
+            ('saved_site', 'attributes', 'Those of its feature'),
+            ('saved_site', 'route_id reason', 'Its corridor, or the branch that ends on it, or why it has none'),
+            ('saved_site', 'geom', 'A point on it, in the study''s CRS'),
+            ('saved_area', 'from_cost to_cost', 'The range of the costs of corridors to its cells'),
+            ('saved_area', 'geom', 'The cells that the site serves at those costs, in the study''s CRS'),
 
             ('saved_route', 'request_id rank', 'The request that it answers, if any, and its place among the answers from 1'),
             ('saved_route', 'study_version settings', 'The version of the study, and its settings with what was asked'),

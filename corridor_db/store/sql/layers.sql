@@ -15,15 +15,16 @@ LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT AS $$
     FROM (
         SELECT 'r.id, s.name AS study, r.name, r.request_id, r.rank, r.cost, r.length, r.bends, r.proven_optimal, '
                'r.overlap_area, r.study_version, r.saved_by, r.saved_at',
-               'JOIN corridor.saved_route AS r ON r.study_id = s.id'
-    ) AS route (route_fields, route_join),
+               'JOIN corridor.saved_route AS r ON r.study_id = s.id',
+               'r.lower_bound, r.grid_cost, r.curves, r.set_id, r.origin_no, r.origin, r.destination_no, r.destination'
+    ) AS route (route_fields, route_join, later_route_fields),
     LATERAL (VALUES
         ('extents', 's.id, s.name AS study, s.version, s.cell_size, s.loaded_at', 'ST_Segmentize(s.extent, 100 * s.dx)', 'Polygon', '', NULL),
-        ('routes', route_fields, 'r.geom', 'MultiPolygon', route_join, 'r.lower_bound, r.grid_cost, r.curves'),
-        ('centerlines', route_fields, 'r.centerline', 'LineString', route_join, 'r.lower_bound, r.grid_cost, r.curves'),
+        ('routes', route_fields, 'r.geom', 'MultiPolygon', route_join, later_route_fields),
+        ('centerlines', route_fields, 'r.centerline', 'LineString', route_join, later_route_fields),
         ('modes', 'm.id, s.name AS study, m.route_id, r.name, r.request_id, r.rank, m.mode_no, m.mode, m.width, m.cost, m.area, '
                   'm.length, r.proven_optimal, r.overlap_area',
-         'm.geom', 'MultiPolygon', route_join || ' JOIN corridor.saved_mode AS m ON m.route_id = r.id', NULL),
+         'm.geom', 'MultiPolygon', route_join || ' JOIN corridor.saved_mode AS m ON m.route_id = r.id', 'r.set_id'),
         ('mode_centerlines', 'm.id, s.name AS study, m.route_id, r.name, r.request_id, r.rank, m.mode_no, m.mode, m.width, m.length',
          'm.centerline', 'LineString', route_join || ' JOIN corridor.saved_mode AS m ON m.route_id = r.id AND m.centerline IS NOT NULL', NULL),
         ('profiles', 'p.id, s.name AS study, p.route_id, r.name, r.request_id, r.rank, p.mode_no, p.mode, p.steepest_grade, '
@@ -33,6 +34,12 @@ LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT AS $$
         ('structures', 'b.id, s.name AS study, b.route_id, r.name, r.request_id, r.rank, b.mode_no, b.mode, b.kind, '
                        'b.start_station, b.end_station, b.length, b.height, b.cost',
          'b.geom', 'LineStringZ', route_join || ' JOIN corridor.saved_structure AS b ON b.route_id = r.id', NULL),
+        ('sites', 'p.id, s.name AS study, p.set_id, t.kind, p.role, p.site_no, p.name, p.attributes, p.route_id, r.cost, r.length, '
+                  'CASE t.kind WHEN ''connect'' THEN r.destination END AS target, p.reason',
+         'p.geom', 'Point', 'JOIN corridor.saved_set AS t ON t.study_id = s.id JOIN corridor.saved_site AS p ON p.set_id = t.id '
+                            'LEFT JOIN corridor.saved_route AS r ON r.id = p.route_id', NULL),
+        ('reach', 'a.id, s.name AS study, a.set_id, a.site_no AS source, a.name, a.from_cost, a.to_cost',
+         'a.geom', 'MultiPolygon', 'JOIN corridor.saved_set AS t ON t.study_id = s.id JOIN corridor.saved_area AS a ON a.set_id = t.id', NULL),
         ('requests', 'q.id, s.name AS study, q.name, q.start_heading, q.end_heading, q.alternatives, q.state, q.stage, q.progress, '
                      'q.error, coalesce(CASE WHEN q.finished_at IS NULL THEN (SELECT corridor._no_worker_note()) END, q.note) AS note, '
                      'r.cost, r.id AS route_id, q.tries, q.submitted_by, q.submitted_at, q.finished_at',
@@ -76,13 +83,14 @@ END $$;
 
 SELECT corridor._make_layer('corridor', kind, kind, query, NULL) FROM corridor._layer_queries(NULL, 4326);
 
-CREATE OR REPLACE FUNCTION corridor._publish_layers(s corridor.study, mode_style text, line_style text, structure_style text) RETURNS void
+CREATE OR REPLACE FUNCTION corridor._publish_layers(s corridor.study, mode_style text, line_style text, structure_style text, reach_style text) RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT AS $$
 BEGIN
     PERFORM corridor._check_schemas(pg_catalog.current_schemas(false));
     PERFORM corridor._make_layer('corridor_layers', view_name, kind, query, s.id),
             corridor._set_style(view_name, CASE WHEN kind = 'modes' THEN mode_style
                                                 WHEN kind = 'structures' THEN structure_style
+                                                WHEN kind = 'reach' THEN reach_style
                                                 WHEN kind IN ('centerlines', 'mode_centerlines', 'requests', 'profiles') THEN line_style END)
     FROM corridor._layer_queries(s.id, s.srid), concat(corridor._layer_prefix(s), replace(kind, 'extents', 'extent')) AS view_name
     WHERE kind NOT IN ('profiles', 'structures') OR corridor._is_graded(s);

@@ -20,6 +20,48 @@ BEGIN
     RETURN coalesce(align, has_options);
 END $$;
 
+-- An end that is not one point, as a collection of its parts in the study's CRS. For one point, or none, it is NULL.
+CREATE OR REPLACE FUNCTION corridor._parts_of_end(s corridor.study, shape geometry, label text) RETURNS geometry
+LANGUAGE plpgsql STABLE STRICT SET search_path FROM CURRENT AS $$
+DECLARE
+    parts geometry[];
+BEGIN
+    IF ST_NPoints(shape) < 2 THEN
+        RETURN NULL;
+    ELSIF corridor._is_graded(s) THEN
+        RAISE invalid_parameter_value USING
+            MESSAGE = format('The %s is not one point, which cannot be combined with a profile', label), HINT = 'Give a point.';
+    END IF;
+    shape := ST_CurveToLine(shape);
+    parts := ARRAY(SELECT geom FROM ST_Dump(shape) WHERE NOT ST_IsEmpty(geom) ORDER BY path LIMIT 10001);
+    IF ST_NPoints(shape) > 100000 OR cardinality(parts) > 10000 THEN
+        RAISE program_limit_exceeded USING
+            MESSAGE = format('The %s has over 100,000 vertices or over 10,000 parts', label),
+            HINT = 'Clip it to the study, or thin it with ST_Simplify or ST_LineMerge.';
+    END IF;
+    -- A long straight side bends when it changes projection.
+    RETURN ST_ForceCollection(corridor._in_crs(s, ST_Collect(ARRAY(
+        SELECT CASE WHEN ST_SRID(part) IN (0, s.srid) THEN part
+                    ELSE ST_Segmentize(part, greatest(ST_XMax(part) - ST_XMin(part), ST_YMax(part) - ST_YMin(part), 1e-9) / 20) END
+        FROM unnest(parts) WITH ORDINALITY AS p (part, n) ORDER BY n)), label));
+END $$;
+
+-- The point of those parts that stands for them in the request's line: the nearest on the grid to the other end.
+CREATE OR REPLACE FUNCTION corridor._nearest_on(s corridor.study, parts geometry, other geometry, label text) RETURNS geometry
+LANGUAGE plpgsql STABLE SET search_path FROM CURRENT AS $$
+DECLARE
+    inside geometry := (
+        SELECT ST_Collect(part) FROM ST_Dump(parts), ST_Intersection(ST_MakeValid(geom), ST_Expand(s.extent, -s.dx / 1000)) AS part
+        WHERE NOT ST_IsEmpty(part));
+BEGIN
+    IF parts IS NOT NULL AND inside IS NULL THEN
+        RAISE invalid_parameter_value USING
+            MESSAGE = format('The %s is outside the study %L', label, s.name),
+            HINT = format('The study covers %s in SRID %s. Check the SRID, and that x or the longitude comes first.', Box2D(s.extent), s.srid);
+    END IF;
+    RETURN ST_ClosestPoint(inside, corridor._in_crs(s, other, 'other end'));
+END $$;
+
 -- Planners can call this directly, so it checks everything itself. Like every function with raised rights, it takes
 -- only plain types: converting a value of the caller's own type would run the caller's code with those rights.
 CREATE OR REPLACE FUNCTION corridor._submit(
@@ -32,7 +74,10 @@ BEGIN
     PERFORM corridor._check_schemas(pg_catalog.current_schemas(false));
     DECLARE
         s corridor.study := corridor._study(study);
-        places geometry := corridor._places(s, origin, destination, via);
+        origins geometry := corridor._parts_of_end(s, origin, 'origin');
+        destinations geometry := corridor._parts_of_end(s, destination, 'destination');
+        first geometry := coalesce(corridor._nearest_on(s, origins, coalesce(destinations, destination, s.extent), 'origin'), origin);
+        places geometry := corridor._places(s, first, coalesce(corridor._nearest_on(s, destinations, first, 'destination'), destination), via);
         area geometry := corridor._area(s, avoid);
         is_first boolean;
         number integer;
@@ -58,10 +103,10 @@ BEGIN
 
         INSERT INTO corridor.request (
             study_id, name, line, avoid, avoid_modes, start_heading, end_heading, alternatives, max_shared, max_extra,
-            start_height, end_height, min_separation, align, curve_cost, min_tangent, keeps_band, note)
+            start_height, end_height, min_separation, align, curve_cost, min_tangent, keeps_band, origins, destinations, note)
         VALUES (s.id, name, corridor._to_map(s, places), CASE WHEN area IS NOT NULL THEN avoid END, avoid_modes,
                 start_heading, end_heading, alternatives, max_shared, max_extra, start_height, end_height, nullif(min_separation, 0),
-                nullif(align, false), curve_cost, min_tangent, keeps_band,
+                nullif(align, false), curve_cost, min_tangent, keeps_band, origins, destinations,
                 CASE WHEN area IS NULL AND NOT ST_IsEmpty(avoid) THEN 'The area to avoid lies outside the study. Check its SRID.' END)
         RETURNING id INTO number;
         INSERT INTO corridor_queue.pgqueuer (priority, status, entrypoint, payload)

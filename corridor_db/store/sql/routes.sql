@@ -68,8 +68,8 @@ $$;
 
 COMMENT ON FUNCTION corridor.mode_centerlines IS 'The line along the middle of each mode of the corridor that corridor.route gives.';
 
--- `works` is what only Python knows of the route: each term apart, a lower bound, profiles and structures. An alignment
--- has no edges, and its `works` also hold what would be drawn from them.
+-- `works` is what only Python knows of the route: each term apart, a lower bound, profiles, structures, its set and the
+-- features at its ends. An alignment has no edges, and its `works` also hold what would be drawn from them.
 CREATE OR REPLACE FUNCTION corridor._save(
     s corridor.study, edges bigint[], edge_costs float8[], works jsonb, proven boolean, route_name text, query jsonb,
     request integer, place integer)
@@ -87,7 +87,8 @@ LANGUAGE sql SET search_path FROM CURRENT AS $$
     ), saved AS (
         INSERT INTO corridor.saved_route (
             study_id, study_version, name, request_id, rank, settings, cost, costs, bends, bend_cost, length_cost, length,
-            overlap_area, proven_optimal, centerline, geom, saved_by, lower_bound, grid_cost, curves)
+            overlap_area, proven_optimal, centerline, geom, saved_by, lower_bound, grid_cost, curves,
+            set_id, origin_no, origin, destination_no, destination)
         SELECT s.id, s.version, route_name, request, place,
                s.settings || jsonb_build_object('fingerprint', s.fingerprint) || jsonb_strip_nulls(query),
                total_cost, coalesce(works -> 'costs', costs), bends, bend_cost, length_cost, total_length, overlap_area, proven,
@@ -95,7 +96,9 @@ LANGUAGE sql SET search_path FROM CURRENT AS $$
                (SELECT ST_Multi(ST_Union(geom ORDER BY mode_no)) FROM drawn),
                coalesce((SELECT submitted_by FROM corridor.request AS q WHERE q.id = request), session_user),
                CASE WHEN proven THEN total_cost ELSE (works ->> 'lower_bound')::float8 END,
-               (works #>> '{alignment, grid_cost}')::float8, (works #>> '{alignment, curves}')::integer
+               (works #>> '{alignment, grid_cost}')::float8, (works #>> '{alignment, curves}')::integer, (works ->> 'set_id')::integer,
+               (works #>> '{ends, origin_no}')::integer, works #>> '{ends, origin}',
+               (works #>> '{ends, destination_no}')::integer, works #>> '{ends, destination}'
         FROM drawn WHERE mode_no = 1
         RETURNING id
     ), modes AS (

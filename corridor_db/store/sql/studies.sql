@@ -64,7 +64,7 @@ BEGIN
     IF place IS NULL OR ST_IsEmpty(place) OR ST_Dimension(place) > 0 OR ST_NPoints(place) > 1 THEN
         RAISE invalid_parameter_value USING
             MESSAGE = format('The %s is not one point: %s', label, coalesce(left(ST_AsText(place), 80), 'NULL')),
-            HINT = 'Give a point, such as ST_Point(x, y, srid).';
+            HINT = 'Give a point, such as ST_Point(x, y, srid). For an end on a line, a polygon or any of several, use CALL corridor.solve or corridor.submit.';
     END IF;
     SELECT (ST_X(geom) - s.x_min) / s.dx, (s.y_max - ST_Y(geom)) / s.dy INTO x, y
     FROM ST_DumpPoints(corridor._in_crs(s, place, label));

@@ -1,0 +1,138 @@
+"""Ends that are lines, polygons or whole layers, as users give them and as sites on the grid."""
+
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+import pyproj
+import shapely
+
+from corridor_db.errors import InputError
+from corridor_db.geometry.grid import name_of
+from corridor_db.geometry.sites import Site, Value
+from corridor_db.inputs.places import Given, Locator, points_in
+from corridor_db.inputs.projecting import near_grid
+from corridor_db.inputs.seams import convert_near
+from corridor_db.inputs.vectors import EVERY, Features, read_features
+from corridor_db.notes import warn
+from corridor_db.spec.base import optional_crs
+from corridor_db.spec.query import RouteQuery
+from corridor_db.spec.shapes import coordinates
+from corridor_db.spec.sources import Place, Shape
+
+End = list[float] | Place | Shape
+Layer = Place | Sequence[list[float] | Shape]
+
+MAX_FEATURES, MAX_VERTICES = 10_000, 1_000_000
+_NAME_LIKE = ("label", "title", "nom", "nombre", "nome", "site", "id", "code")
+
+
+def as_layer(end: End | None, layer: Layer | None, named: pyproj.CRS | None, label: str) -> Layer | None:
+    """The features of an end, unless it is one point. `layer` is what --from-any or --to-any gave."""
+    if not isinstance(end, Place):
+        return [end] if isinstance(end, Shape) else layer
+    shapes = read_features(end.file, end.layer, end.where, crs=end.crs, usual_crs=named).shapes
+    if not shapely.get_dimensions(shapes).any():
+        return None
+    if end.number is None and len(shapes) > 1:
+        raise InputError(
+            f"{end.file} has {len(shapes):,} features, with lines or polygons. To let the cheapest be the {label}, "
+            f"use --{'from' if label == 'origin' else 'to'}-any. "
+            f"Or choose one by its number, as {Path(end.file).name}#1."
+        )
+    return end
+
+
+def stops_in(query: RouteQuery, sites: Layer | None = None) -> tuple[Given, ...]:
+    """Points that span all that a query must reach."""
+    named, found = optional_crs(query.crs), list[Given]()
+    places = [(query.origin, query.from_any, "origin"), *((via, None, "via point") for via in query.via)]
+    for end, others, label in *places, (query.destination, query.to_any, "destination"), (None, sites, "site"):
+        if (layer := None if label == "via point" else as_layer(end, others, named, label)) is not None:
+            shapes, _, crs = _features_in(layer, named, label)
+            points = shapely.get_coordinates(shapely.convex_hull(shapely.multipoints(shapely.get_coordinates(shapes))))
+            found += [Given((x, y), crs or named) for x, y in points.tolist()]
+        elif end is not None and not isinstance(end, Shape):
+            found += points_in(end, named, label)
+    return tuple(found)
+
+
+def sites_on(locator: Locator, layer: Layer, label: str, most: int = MAX_FEATURES) -> tuple[Site, ...]:
+    grid, source = locator.grid, layer.file if isinstance(layer, Place) else f"The list of {label}s"
+    shapes, records, own = _features_in(layer, locator.named_crs, label, most)
+    if locator.named_crs is not None and grid.crs is None:
+        raise InputError(f"The rasters have no CRS, so the {label} cannot be converted. Give it in map units.")
+    crs = None if grid.crs is None else own or locator.named_crs or locator.default_crs
+    if isinstance(layer, Place) and crs is not None and not (own or locator.named_crs):
+        warn(f"{source} has no CRS, and is taken to be in {name_of(crs)}.")
+
+    near = near_grid(Features(shapes, np.arange(len(shapes)), crs), grid, source, 0)
+    # The far sides of the grid belong to no cell.
+    parts = shapely.intersection(near.shapes, shapely.box(0, 0, grid.columns - 1e-6, grid.rows - 1e-6))
+    inside: dict[int, shapely.Geometry] = {}
+    for index, part in zip(near.values.tolist(), grid.to_map(parts), strict=True):
+        if not part.is_empty:
+            inside[index] = shapely.GeometryCollection([inside[index], part]) if index in inside else part
+    firsts = np.array([shapely.get_coordinates(shape)[0] for shape in shapes])
+    if not inside:
+        locator.point_on_grid(tuple(firsts[0]), grid.crs and (own or locator.named_crs), label)
+    outside = np.column_stack(convert_near(crs, grid.crs, *firsts.T, middle=grid.middle[0]))
+    # Much further off, a projection may not hold.
+    far = 5 * (grid.columns + grid.rows) * grid.dx
+    first = (layer.number or 1) if isinstance(layer, Place) else 1
+    return tuple(
+        Site(
+            number=first + index,
+            name=_name_in(record) or f"#{first + index}",
+            attributes=record,
+            shape=inside.get(index, shapely.Point(point) if math.dist(point, grid.middle) < far else shapely.Point()),
+        )
+        for index, (record, point) in enumerate(zip(records, outside, strict=True))
+    )
+
+
+def _features_in(layer: Layer, named: pyproj.CRS | None, label: str, most: int = MAX_FEATURES) -> Features:
+    """Their values are their attributes."""
+    if isinstance(layer, Place):
+        source = layer.file
+        shapes, records, crs = read_features(
+            layer.file, layer.layer, layer.where, EVERY, crs=layer.crs, usual_crs=named
+        )
+        if (layer.number or 0) > len(shapes):
+            raise InputError(f"{source} has {len(shapes):,} features, and so no number {layer.number}. Choose another.")
+        chosen = slice(layer.number - 1, layer.number) if layer.number else slice(None)
+        found = Features(shapes[chosen], records[chosen], crs)
+    else:
+        source = f"The list of {label}s"
+        found = Features(np.array([_shape_of(item, label) for item in layer]), np.array([{} for _ in layer]), None)
+    if not len(found.shapes):
+        raise InputError(f"{source} has no features. Give at least one {label}, and check any `where`.")
+    if len(found.shapes) > most:
+        raise InputError(
+            f"{source} has {len(found.shapes):,} features, and the limit here is {most:,}. "
+            "Choose some of them, as with `where` in a study file, or merge the parts of a line."
+        )
+    if shapely.get_num_coordinates(found.shapes).sum() > MAX_VERTICES:
+        raise InputError(f"{source} has over {MAX_VERTICES:,} vertices. Clip it to the study, or simplify it.")
+    return found
+
+
+def _shape_of(item: list[float] | Shape, label: str) -> shapely.Geometry:
+    if not isinstance(item, Shape):
+        return shapely.Point(coordinates(item, label))
+    try:
+        shape = shapely.force_2d(shapely.from_wkt(item.wkt))
+    except (shapely.errors.ShapelyError, NotImplementedError) as error:
+        raise InputError(f"The {label} is not WKT: {error}. Write it as LINESTRING (x y, x y, …).") from None
+    if shape.is_empty or not np.isfinite(shapely.get_coordinates(shape)).all():
+        raise InputError(f"The {label} {item.wkt[:60]} has no place. Give a shape with finite coordinates.")
+    return shape
+
+
+def _name_in(attributes: Mapping[str, Value]) -> str:
+    filled = {key.casefold(): value for key, value in attributes.items() if value is not None and str(value).strip()}
+    for key in "name", *(key for key in filled if "name" in key), *_NAME_LIKE:
+        if key in filled:
+            return " ".join(str(filled[key]).split())[:200]
+    return ""

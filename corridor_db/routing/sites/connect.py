@@ -1,0 +1,75 @@
+"""A corridor from each site to its cheapest target."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import shapely
+
+from corridor_db import notes
+from corridor_db.geometry.sites import Site
+from corridor_db.machine import require_memory, search_bytes
+from corridor_db.progress import Reporter
+from corridor_db.routing import route
+from corridor_db.routing.problem import Problem
+from corridor_db.routing.regions import listed, region_of, usable_region
+from corridor_db.routing.result import Ground
+from corridor_db.routing.sites.found import RouteSet
+from corridor_db.routing.stops import Stop
+from corridor_db.routing.tolerance import note_if_swamped
+from corridor_db.search.sites.nearest import nearest
+
+_NO_WAY = "No corridor joins it to a target: barriers, avoided areas or the border leave no way wide enough."
+
+
+def connect(problem: Problem, sites: Sequence[Site], targets: Sequence[Site], progress: Reporter) -> RouteSet:
+    graph, headings = problem.graph, range(problem.kit.directions)
+    one_sweep = search_bytes(graph.rows, graph.columns, *problem.kit.swept_size, whole=True) // 2
+    require_memory(one_sweep, "connect", held=graph.costs.nbytes)
+    progress("Placing the sites", 0)
+    ends = usable_region(problem, targets, headings, "target", progress)
+    usable = [target for target in targets if target.number not in ends.unusable]
+    index, starts, reasons = shapely.STRtree([target.shape for target in usable]), [], {}
+    for done, site in enumerate(sites, 1):
+        progress("Placing the sites", done / len(sites))
+        region = region_of(problem, [site], headings, progress, leaving=True)
+        places = np.minimum(np.searchsorted(ends.terminals, region.terminals), len(ends.terminals) - 1)
+        met = [usable[number] for number in np.sort(index.query(site.shape, "intersects"))]
+        met += [
+            ends.spot_at(terminal).site for terminal in region.terminals[ends.terminals[places] == region.terminals][:1]
+        ]
+        if met or region.unusable:
+            reasons[site.number] = (
+                f"It lies on the target {met[0].name}, and needs no corridor." if met else region.unusable[site.number]
+            )
+        else:
+            starts.append(region)
+
+    corridors, last = {}, Stop((0, 0), None, ends.terminals, 0, region=ends)
+    routes = nearest(graph, [start.terminals for start in starts], ends.terminals, progress) if starts else ()
+    for place, edges, weighed in routes:
+        start = starts[place]
+        with notes.collecting(apart=True, quietly=True) as noted:
+            note_if_swamped(graph, edges.tolist())
+            stops = Stop((0, 0), None, start.terminals, 0, region=start), last
+            found = route.result_of(problem, stops, route.Solved(edges.tolist(), edges_given=weighed))
+        corridors[start.sites[0].number] = replace(found, notes=noted)
+        progress("Drawing the corridors", len(corridors) / len(starts))
+    reasons = {site.number: reasons.get(site.number, _NO_WAY) for site in sites if site.number not in corridors}
+
+    if without := [site for site in sites if site.number in reasons]:
+        notes.warn(f"There is no corridor for {len(without):,} of the {len(sites):,} sites: {listed(without)}.")
+    moved = {number: max(own.origin_moved, own.destination_moved) for number, own in corridors.items()}
+    if cramped := [site for site in sites if moved.get(site.number)]:
+        notes.warn(
+            f"To fit the corridor, an end was moved by up to {max(moved.values()):,.0f} m for {listed(cramped)}."
+        )
+    found_set = RouteSet(
+        kind="connect",
+        sites=sites,
+        ground=Ground.of(problem),
+        corridors=dict(sorted(corridors.items())),
+        reasons=reasons,
+        others=targets,
+    )
+    return replace(found_set, lower_bound=found_set.cost)

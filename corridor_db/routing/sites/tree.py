@@ -1,0 +1,141 @@
+"""One tree of corridors that joins all the sites."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import shapely
+
+from corridor_db import notes
+from corridor_db.errors import InputError
+from corridor_db.geometry.sites import Site
+from corridor_db.machine import free_memory
+from corridor_db.palette import amount
+from corridor_db.progress import Reporter
+from corridor_db.routing import route
+from corridor_db.routing.grid_query import GridQuery
+from corridor_db.routing.problem import Problem
+from corridor_db.routing.regions import Spot, listed, region_of
+from corridor_db.routing.result import Ground
+from corridor_db.routing.sites.checks import check_terms
+from corridor_db.routing.sites.found import RouteSet
+from corridor_db.routing.stops import Stop, stops_of
+from corridor_db.routing.tolerance import note_if_swamped
+from corridor_db.search.sites import exact_tree
+from corridor_db.search.sites.cells import all_weights_bytes
+from corridor_db.search.sites.exact_tree import Branch, ExactTree
+from corridor_db.search.sites.grown_tree import GrownTree
+from corridor_db.search.sites.tree_bound import tree_bound
+
+MAX_SITES, MAX_EXACT_SITES = 100, 8
+
+
+def check_sites(sites: Sequence[Site]) -> None:
+    if len(sites) < 2:
+        raise InputError("A tree needs at least two sites. Give more.")
+    if wide := [site for site in sites if shapely.get_num_coordinates(site.shape) > 1]:
+        raise InputError(
+            f"Each site of a tree is one point, and these are not: {listed(wide)}. "
+            "Give a point for each, such as its centroid, or use connect."
+        )
+
+
+def tree(problem: Problem, sites: Sequence[Site], query: GridQuery, progress: Reporter) -> RouteSet:
+    """`query` has the areas to avoid, for saying why there is no route."""
+    check_terms("tree", problem)
+    problem.require_room("A tree", 0, whole=True)
+    spots = _placed(problem, sites, progress)
+    grown = GrownTree(problem.graph, list(spots), progress)
+    if grown.unjoined:
+        raise _no_tree(problem, spots, grown.unjoined, query, progress)
+    branches, bound = _best(problem, list(spots), grown, progress)
+
+    grid, junctions, corridors = problem.surface.grid, list[Site](), {}
+    for number, branch in enumerate(branches, 1):
+        if branch.end not in spots:
+            point = branch.end % grid.columns + 0.5, branch.end // grid.columns + 0.5
+            name, shape = f"Junction {len(junctions) + 1}", grid.to_map(shapely.Point(point))
+            junctions.append(Site(number=sites[-1].number + len(junctions) + 1, name=name, shape=shape))
+            spots[branch.end] = Spot(junctions[-1], point, 0)
+        start, end = spots[branch.start], spots[branch.end]
+        stops = [Stop(spot.point, None, branch.edges[:0], spot.moved) for spot in (start, end)]
+        found = route.result_of(problem, stops, route.Solved(branch.edges.tolist(), proven_optimal=bound is None))
+        corridors[number] = replace(found, origin_feature=start.site, destination_feature=end.site)
+    note_if_swamped(problem.graph, [edge for branch in branches for edge in branch.edges.tolist()])
+    if grown.spanning_cost is None:
+        notes.warn("Separate corridors cannot join these sites, since some ways are only open from a junction.")
+    cost = sum(corridor.cost for corridor in corridors.values())
+    return RouteSet(
+        kind="tree",
+        sites=sites,
+        ground=Ground.of(problem),
+        corridors=corridors,
+        others=junctions,
+        proven_optimal=bound is None,
+        lower_bound=cost if bound is None else min(bound, cost),
+        spanning_cost=grown.spanning_cost,
+    )
+
+
+def _best(
+    problem: Problem, cells: list[int], grown: GrownTree, progress: Reporter
+) -> tuple[list[Branch], float | None]:
+    """Its branches, and a lower bound unless it is proven."""
+    graph = problem.graph
+    if len(cells) == 2 or not grown.cost:
+        return grown.branches, None
+    room = free_memory(held=graph.costs.nbytes) - 4 * problem.kit.directions * graph.rows * graph.columns
+    bound, needed = None, exact_tree.bytes_for(graph, len(cells))
+    if len(cells) > MAX_EXACT_SITES:
+        why = f"The exact search takes up to {MAX_EXACT_SITES} sites"
+    elif needed > 0.7 * room:
+        why = f"The exact search would need {needed / 0.7e9:,.2f} GB more memory. A larger cell size would allow it"
+    else:
+        exact = ExactTree(graph, cells, grown.cost, progress)
+        if exact.branches is not None:
+            return exact.branches, None
+        why, bound = "Too many trees cost nearly the same to tell them apart", exact.lower_bound
+        del exact
+    grown.improve()
+    if not grown.cost:
+        return grown.branches, None
+    if bound is None and all_weights_bytes(graph) < room:
+        # Going from the tips inwards gives a little more.
+        tips_first = [branch.end for branch in reversed(grown.branches) if branch.end in cells]
+        bound = tree_bound(graph, [cells[0], *tips_first], grown.cost, progress)
+    gap = f"None costs less than {amount(bound)}, which is {max(1 - bound / grown.cost, 0):.1%} less" if bound else ""
+    notes.warn(f"This tree is not proven optimal. {why}. {gap or 'There is too little memory for a bound above 0'}.")
+    return grown.branches, bound or 0.0
+
+
+def _placed(problem: Problem, sites: Sequence[Site], progress: Reporter) -> dict[int, Spot]:
+    """By the number of the cell on which the tree meets each."""
+    spots: dict[int, Spot] = {}
+    for site in sites:
+        region = region_of(problem, [site], range(problem.kit.directions), progress, leaving=not spots)
+        if region.unusable:
+            raise InputError(
+                f"The tree cannot reach {site.name}. {region.unusable[site.number]} Move it, or leave it out."
+            )
+        cell, spot = int(region.terminals[0]) // len(problem.kit.headings), region.spot_at(region.terminals[0])
+        if cell in spots:
+            raise InputError(
+                f"The sites {spots[cell].site.name} and {site.name} coincide on cells of "
+                f"{problem.surface.grid.cell_size:g} m. Leave one of them out."
+            )
+        if spot.moved:
+            metres = spot.moved * problem.surface.grid.cell_size
+            notes.warn(f"The corridor does not fit at {site.name}, which was moved {metres:,.0f} m.")
+        spots[cell] = spot
+    return spots
+
+
+def _no_tree(
+    problem: Problem, spots: dict[int, Spot], unjoined: list[int], query: GridQuery, progress: Reporter
+) -> route.UnexplainedError:
+    first, lost = next(iter(spots.values())), [spots[cell] for cell in unjoined]
+    error = route.UnexplainedError("Barriers, avoided areas or the border leave no way wide enough.")
+    error.preface = f"No tree was found that joins {listed([spot.site for spot in lost])} to {first.site.name}. "
+    query = query._replace(origin=first.point, destination=lost[0].point)
+    with notes.collecting(apart=True, quietly=True):
+        error.asked = problem, query, stops_of(problem, query, progress)
+    return error

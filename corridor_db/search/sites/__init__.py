@@ -1,0 +1,1 @@
+"""Searches among many sites: the nearest target of each, the cost to every cell, and trees."""
