@@ -115,6 +115,10 @@ with tempfile.TemporaryDirectory() as scratch:
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     subprocess.run(["bash", "-ec", "".join(steps[:3])], cwd=work, env=os.environ | {"PATH": path}, check=True)
     keep(work / "map.png", "tutorial.png")
+    example = re.findall(r"(?s)```sh\n(.*?)```", (IMAGES.parent / "sites.md").read_text("utf-8"))[0]
+    line = example.replace("demo/", "").rstrip() + " --plot tree.png"
+    subprocess.run(["bash", "-ec", line], cwd=work, env=os.environ | {"PATH": path}, check=True)
+    keep(work / "tree.png", "tree.png")
     main(["experiments", "--out", scratch], standalone_mode=False)
     keep(work / "4.2-two-modes.png", "two-modes.png")
     if data := os.environ.get("CORRIDOR_DB_TEST_DATA"):

@@ -56,6 +56,8 @@ def test_readme_and_sql_examples_work_after_the_demo(tmp_path, db, sql):
     assert shell(f"python - <<'END'\n{blocks('README.md', 'python')[0]}END", tmp_path)
     totals = re.findall(r"Total.*", shell(blocks("docs/alignments.md", "sh")[0], tmp_path))
     assert totals == totals[:1] * 2
+    assert "It is proven optimal" in shell(blocks("docs/sites.md", "sh")[0], tmp_path)
+    assert shell(f"python - <<'END'\n{blocks('docs/sites.md', 'python')[0]}END", tmp_path)
 
 
 @pytest.mark.parametrize("name", main.commands)

@@ -3,6 +3,7 @@
 Every search spends most of its time on this term, so the kernels evaluate it themselves, from `stencil_table`.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ import shapely
 from corridor_db.arrays import Costs, Floats, Ints
 from corridor_db.costs.term import LaidLine, Placements, Term
 from corridor_db.geometry.kit import Kit
-from corridor_db.geometry.stencil import stencils_over
+from corridor_db.geometry.stencil import Stencil, stencils_over
 
 
 class Land(Term):
@@ -55,13 +56,22 @@ def stencil_table(kit: Kit, rows: int, columns: int) -> StencilTable:
 def mode_weights(kit: Kit, costs: Costs, edges: Placements) -> Floats:
     """What each mode pays for each edge, of shape (modes, edges)."""
     weights = np.zeros((kit.modes, len(edges.pieces)))
-    for number in np.unique(edges.pieces):
-        chosen = edges.pieces == number
-        columns, rows = edges.columns[chosen, None], edges.rows[chosen, None]
-        for mode, stencil in enumerate(kit.pieces[number].stencils):
-            cells = costs[mode, rows + stencil.rows, columns + stencil.columns]
-            weights[mode, chosen] = (cells * stencil.shares).sum(axis=1)
+    for mode, (first, (columns, rows, shares)) in enumerate(_end_to_end(kit)):
+        counts = np.diff(first)[edges.pieces]
+        edge = np.repeat(np.arange(len(counts)), counts)
+        entry = np.arange(len(edge)) + (first[edges.pieces] - counts.cumsum() + counts)[edge]
+        cells = costs[mode, edges.rows[edge] + rows[entry], edges.columns[edge] + columns[entry]]
+        weights[mode] = np.bincount(edge, cells * shares[entry], len(counts))
     return weights
+
+
+@lru_cache(maxsize=4)
+def _end_to_end(kit: Kit) -> list[tuple[Ints, Stencil]]:
+    """For each mode, where each piece's stencil starts, and all of them as one."""
+    return [
+        (np.cumsum([0, *(len(stencil.rows) for stencil in own)]), Stencil(*map(np.concatenate, zip(*own, strict=True))))
+        for own in zip(*(piece.stencils for piece in kit.pieces), strict=True)
+    ]
 
 
 def price_shape(costs: Costs, shape: shapely.Geometry) -> tuple[float, float]:

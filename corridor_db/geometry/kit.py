@@ -88,6 +88,11 @@ class Piece:
     def stencils(self) -> tuple[Stencil, ...]:
         return self.charged or tuple(stencil_of(np.vstack([left, right[::-1]])) for left, right in self.sides)
 
+    @cached_property
+    def area(self) -> float:
+        """What all its modes pay for."""
+        return float(sum(stencil.shares.sum() for stencil in self.stencils))
+
 
 @dataclass(frozen=True, eq=False)
 class Kit:

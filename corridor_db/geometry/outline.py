@@ -1,12 +1,14 @@
 """Placed pieces as polygons and a centre line. `store/sql/polygons.sql` does the same in SQL."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 import shapely
 
-from corridor_db.geometry.kit import Kit, Polyline
+from corridor_db.arrays import Ints
+from corridor_db.geometry.kit import Kit, Piece, Polyline
 
 
 class Placed(NamedTuple):
@@ -22,6 +24,28 @@ def between(left: Polyline, right: Polyline) -> shapely.Geometry:
     # The "structure" repair drops the spikes inside turns, and keeps ground that is covered twice.
     ring = shapely.Polygon(np.vstack([left, right[::-1]]))
     return shapely.make_valid(ring, method="structure", keep_collapsed=False)
+
+
+def corners(kit: Kit, columns: Ints, rows: Ints, pieces: Ints) -> list[Placed]:
+    """A path without the steps that only carry a straight on. It gives the same shapes, and sooner."""
+    straights = _straights(kit)[pieces]
+    is_needed = np.ones(len(pieces), np.bool_)
+    is_needed[1:-1] = (straights[1:-1] < 0) | (straights[1:-1] != straights[2:])
+    return list(map(Placed, *(part[is_needed].tolist() for part in (columns, rows, pieces))))
+
+
+@lru_cache(maxsize=4)
+def _straights(kit: Kit) -> Ints:
+    """For each piece, a number for its direction, or -1 unless all its sides are straight and run that way."""
+    known: dict[tuple[float, ...], int] = {}
+
+    def number_of(piece: Piece) -> int:
+        steps = np.array([line[-1] - line[0] for sides in piece.sides for line in sides])
+        if any(len(line) > 2 for sides in piece.sides for line in sides) or np.ptp(steps, axis=0).max() > 1e-9:
+            return -1
+        return known.setdefault(tuple(steps[0].round(9).tolist()), len(known))
+
+    return np.array(list(map(number_of, kit.pieces)))
 
 
 def polygons(kit: Kit, path: Sequence[Placed]) -> list[shapely.Geometry]:
@@ -45,10 +69,9 @@ def middle(kit: Kit, path: Sequence[Placed], mode: int, *, is_exact: bool = True
     return _join([(left[[0, -1]] + right[[0, -1]]) / 2 for left, right in sides], path)
 
 
-def overlap(kit: Kit, path: Sequence[Placed], shapes: Sequence[shapely.Geometry]) -> float:
-    """The area that is paid for more than once."""
-    areas = [sum(stencil.shares.sum() for stencil in piece.stencils) for piece in kit.pieces]
-    swept = float(sum(areas[step.piece] for step in path))
+def overlap(kit: Kit, pieces: Ints, shapes: Sequence[shapely.Geometry]) -> float:
+    """The area that a path of these pieces pays for more than once."""
+    swept = float(np.array([piece.area for piece in kit.pieces])[pieces].sum())
     # A corridor of nothing but whole-cell turns folds back over its pivot, and covers more than it sweeps.
     twice = abs(swept - float(shapely.union_all(shapes).area))
     return twice if twice > 1e-8 * swept else 0.0
@@ -58,8 +81,8 @@ def _join(lines: Sequence[Polyline], path: Sequence[Placed]) -> Polyline:
     columns, rows, pieces = map(np.array, zip(*path, strict=True))
     # Each piece starts on the last vertex of the one before.
     tails = [line[1:] for line in lines]
-    corners = np.repeat(np.column_stack([columns, rows]), np.array(list(map(len, tails)))[pieces], axis=0)
-    points = np.concatenate([tails[piece] for piece in pieces.tolist()]) + corners
-    line = shapely.LineString(np.vstack([lines[pieces[0]][0] + corners[0], points]))
+    origins = np.repeat(np.column_stack([columns, rows]), np.array(list(map(len, tails)))[pieces], axis=0)
+    points = np.concatenate([tails[piece] for piece in pieces.tolist()]) + origins
+    line = shapely.LineString(np.vstack([lines[pieces[0]][0] + origins[0], points]))
     straightened = shapely.simplify(line, 1e-9, preserve_topology=False)
     return np.asarray(straightened.coords)

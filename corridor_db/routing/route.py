@@ -4,8 +4,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
 import shapely
 
+from corridor_db.arrays import Ints
 from corridor_db.errors import NoRouteError
 from corridor_db.geometry import outline
 from corridor_db.notes import warn
@@ -120,9 +122,11 @@ def cheapest(problem: Problem, query: GridQuery, progress: Reporter) -> Result:
 
 def result_of(problem: Problem, stops: Sequence[Stop], solved: Solved) -> Result:
     kit, size, layout = problem.kit, problem.surface.grid.cell_size, problem.layout
-    pieces = [kit.pieces[number] for number in problem.graph.placements(solved.edges).pieces]
-    drawing, mode_costs = solved.drawing or _draw(problem, solved.edges), problem.graph.mode_costs(solved.edges)
-    path, is_exact = problem.graph.placed(solved.edges), layout.geometry == "true-width"
+    edges = np.array(solved.edges)
+    placements = problem.graph.placements(edges)
+    counts = np.bincount(placements.pieces, minlength=len(kit.pieces))
+    path, is_exact = outline.corners(kit, *placements), layout.geometry == "true-width"
+    drawing, mode_costs = solved.drawing or _draw(problem, path, placements.pieces), problem.graph.mode_costs(edges)
     middles = {name: outline.middle(kit, path, mode, is_exact=is_exact) for mode, name in enumerate(layout.names)}
     modes = {}
     for number, (mode, polygon) in enumerate(zip(layout.modes, drawing.polygons, strict=True)):
@@ -133,7 +137,7 @@ def result_of(problem: Problem, stops: Sequence[Stop], solved: Solved) -> Result
             built_widths=(round(min(built), 9), round(max(built), 9)),
             cost=mode_costs[number],
             area=drawing.areas[number],
-            length=sum(piece.mode_lengths[number] for piece in pieces) * size,
+            length=float(counts @ [piece.mode_lengths[number] for piece in kit.pieces]) * size,
             polygon=polygon,
             centerline=problem.surface.grid.to_map(shapely.LineString(middles[mode.name])),
         )
@@ -144,9 +148,9 @@ def result_of(problem: Problem, stops: Sequence[Stop], solved: Solved) -> Result
     result = Result(
         ground=Ground.of(problem),
         modes=modes,
-        costs=problem.costs_of(solved.edges),
-        length=sum(piece.length for piece in pieces) * size,
-        bends=sum(piece.bends for piece in pieces),
+        costs=problem.costs_of(edges),
+        length=float(counts @ [piece.length for piece in kit.pieces]) * size,
+        bends=int(counts @ [piece.bends for piece in kit.pieces]),
         overlap_area=drawing.overlap_area,
         proven_optimal=solved.proven_optimal,
         solver=solved.solver,
@@ -164,9 +168,9 @@ def result_of(problem: Problem, stops: Sequence[Stop], solved: Solved) -> Result
     return replace(result, lower_bound=result.cost if solved.proven_optimal else solved.lower_bound)
 
 
-def _draw(problem: Problem, edges: Sequence[int]) -> Drawing:
-    kit, grid, path = problem.kit, problem.surface.grid, problem.graph.placed(edges)
+def _draw(problem: Problem, path: Sequence[outline.Placed], pieces: Ints) -> Drawing:
+    kit, grid = problem.kit, problem.surface.grid
     shapes = outline.polygons(kit, path)
-    overlap_area = outline.overlap(kit, path, shapes) * grid.cell_size**2
+    overlap_area = outline.overlap(kit, pieces, shapes) * grid.cell_size**2
     areas = [shape.area * grid.cell_size**2 for shape in shapes]
     return Drawing(list(map(grid.to_map, shapes)), areas, grid.to_map(outline.centerline(kit, path)), overlap_area)

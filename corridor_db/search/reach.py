@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from corridor_db.arrays import Ints
 from corridor_db.search.bounds.lanes import LANES
-from corridor_db.search.bounds.sweep import Sweep, run
+from corridor_db.search.bounds.sweep import Sweep, fronts_from, run
 from corridor_db.search.bounds.tile_queue import Goal
 from corridor_db.search.bounds.tile_weights import FAR
 from corridor_db.search.graph import Graph
@@ -64,7 +64,7 @@ def cells_reached(graph: Graph, terminals: Ints, tick: Tick, *, backward: bool) 
 
 
 def flood(graph: Graph, terminals: Ints, tick: Tick, *, backward: bool) -> Sweep:
-    sweep = Sweep(graph, math.inf, backward=backward)
+    sweep = Sweep(graph, math.inf, backward=backward, fronts=fronts_from(graph, terminals))
     sweep.start_from(terminals)
     run([(sweep, sweep)], Goal(), tick)
     return sweep

@@ -1,19 +1,21 @@
 """A corridor from each site to its cheapest target."""
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
 import shapely
 
 from corridor_db import notes
+from corridor_db.arrays import Ints
 from corridor_db.geometry.sites import Site
-from corridor_db.machine import require_memory, search_bytes
+from corridor_db.machine import require_memory, search_bytes, threads
 from corridor_db.progress import Reporter
 from corridor_db.routing import route
 from corridor_db.routing.problem import Problem
-from corridor_db.routing.regions import listed, region_of, usable_region
-from corridor_db.routing.result import Ground
+from corridor_db.routing.regions import Region, listed, region_of, usable_region
+from corridor_db.routing.result import Ground, Result
 from corridor_db.routing.sites.found import RouteSet
 from corridor_db.routing.stops import Stop
 from corridor_db.routing.tolerance import note_if_swamped
@@ -45,16 +47,7 @@ def connect(problem: Problem, sites: Sequence[Site], targets: Sequence[Site], pr
         else:
             starts.append(region)
 
-    corridors, last = {}, Stop((0, 0), None, ends.terminals, 0, region=ends)
-    routes = nearest(graph, [start.terminals for start in starts], ends.terminals, progress) if starts else ()
-    for place, edges, weighed in routes:
-        start = starts[place]
-        with notes.collecting(apart=True, quietly=True) as noted:
-            note_if_swamped(graph, edges.tolist())
-            stops = Stop((0, 0), None, start.terminals, 0, region=start), last
-            found = route.result_of(problem, stops, route.Solved(edges.tolist(), edges_given=weighed))
-        corridors[start.sites[0].number] = replace(found, notes=noted)
-        progress("Drawing the corridors", len(corridors) / len(starts))
+    corridors = _corridors(problem, starts, ends, progress) if starts else {}
     reasons = {site.number: reasons.get(site.number, _NO_WAY) for site in sites if site.number not in corridors}
 
     if without := [site for site in sites if site.number in reasons]:
@@ -73,3 +66,28 @@ def connect(problem: Problem, sites: Sequence[Site], targets: Sequence[Site], pr
         others=targets,
     )
     return replace(found_set, lower_bound=found_set.cost)
+
+
+def _corridors(problem: Problem, starts: Sequence[Region], ends: Region, progress: Reporter) -> dict[int, Result]:
+    """Drawing takes longer than searching, so other threads do it meanwhile."""
+
+    def drawn(start: Region, edges: Ints, weighed: int) -> Result:
+        with notes.collecting(apart=True, quietly=True) as noted:
+            note_if_swamped(problem.graph, edges.tolist())
+            stops = [Stop((0, 0), None, region.terminals, 0, region=region) for region in (start, ends)]
+            found = route.result_of(problem, stops, route.Solved(edges.tolist(), edges_given=weighed))
+        return replace(found, notes=noted)
+
+    pool, corridors = ThreadPoolExecutor(threads()), {}
+    try:
+        routes = nearest(problem.graph, [start.terminals for start in starts], ends.terminals, progress)
+        jobs = {
+            starts[place].sites[0].number: pool.submit(drawn, starts[place], edges, weighed)
+            for place, edges, weighed in routes
+        }
+        for number, job in jobs.items():
+            corridors[number] = job.result()
+            progress("Drawing the corridors", len(corridors) / len(jobs))
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return corridors

@@ -7,6 +7,7 @@ Distances are whole numbers of a small cost, the quantum, and weights are rounde
 exact, and the bounds hold without a margin.
 """
 
+import math
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
@@ -53,6 +54,12 @@ def cached_tiles(rows: int, columns: int, reach: int) -> int:
     return min(down * across, reach * (down + across) + 8 + threads())
 
 
+def fronts_from(graph: Graph, terminals: Ints) -> int:
+    """On how many tiles they lie."""
+    rows, columns = np.divmod(terminals // len(graph.kit.headings), graph.columns)
+    return len(np.unique(rows // LANES * graph.columns + columns // LANES))
+
+
 class Sweep:
     def __init__(
         self,
@@ -63,8 +70,12 @@ class Sweep:
         tie_weight: float = 0,
         cache_all: bool = False,
         cache_of: "Sweep | None" = None,
+        fronts: int = 1,
     ) -> None:
-        """`cache_of` is a sweep the same way that has ended, whose cache of weights this one takes over."""
+        """`cache_of` is a sweep the same way that has ended, whose cache of weights this one takes over.
+
+        A sweep from many places has as many `fronts`. Together they are longer than one, and need a larger cache.
+        """
         self.graph, self._quantum, self._backward, self._joined = graph, quantum, backward, joined(graph.kit)
         self._starts: Ints = np.empty(0, np.int64)
         self.moves = moves_of(self._joined.kit, backward)
@@ -79,6 +90,9 @@ class Sweep:
         self.places = values[LANES:-LANES].reshape(places, LANES, headings, LANES)
         pieces = len(self.moves.tail)
         slots = tiles if cache_all else cached_tiles(graph.rows, graph.columns, 2 * self.moves.reach - 1)
+        if fronts > 1:
+            room = free_memory(held=graph.costs.nbytes) // (8 * 4 * LANES * pieces * LANES)
+            slots = max(slots, min(int(slots * math.sqrt(fronts)), tiles, room))
         if cache_of:
             cache_of.queue.slot_used[:] = 0
         self.queue: Queue = Queue(

@@ -7,7 +7,7 @@ import numpy as np
 
 from corridor_db.arrays import Floats, Ints
 from corridor_db.progress import Reporter
-from corridor_db.search.bounds.sweep import Sweep, run
+from corridor_db.search.bounds.sweep import Sweep, fronts_from, run
 from corridor_db.search.bounds.tile_queue import Goal
 from corridor_db.search.bounds.tile_weights import FAR
 from corridor_db.search.exact import Exact, LocalWeights
@@ -60,7 +60,8 @@ def _swept(
     graph: Graph, quantum: float, targets: Ints, sites: Sequence[Ints], progress: Reporter
 ) -> tuple[Sweep, Ints, int]:
     """A sweep that has gone a little past every site that it can reach, their bounds, and how far it holds."""
-    sweep, nothing, limit = Sweep(graph, quantum, backward=True), Sweep(graph, quantum, backward=False), FAR // 32
+    sweep = Sweep(graph, quantum, backward=True, fronts=fronts_from(graph, targets))
+    nothing, limit = Sweep(graph, quantum, backward=False), FAR // 32
     sweep.start_from(targets)
     while True:
         run([(sweep, nothing)], Goal(limit=limit), lambda: progress("Searching", min(sweep.reached, 0.99)))

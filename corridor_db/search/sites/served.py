@@ -16,7 +16,7 @@ from corridor_db.search.bounds.guide import Guide
 from corridor_db.search.bounds.joined import joined
 from corridor_db.search.bounds.lanes import LANES
 from corridor_db.search.bounds.relax import Moves, index_of
-from corridor_db.search.bounds.sweep import Sweep, moves_of, run
+from corridor_db.search.bounds.sweep import Sweep, fronts_from, moves_of, run
 from corridor_db.search.bounds.tile_queue import Goal
 from corridor_db.search.bounds.tile_weights import FAR
 from corridor_db.search.edges import weight
@@ -58,7 +58,7 @@ def served(graph: Graph, terminals: Ints, sources: Ints, progress: Reporter) -> 
     reachable = _count_reached(flood(graph, terminals, progress.tick, backward=False))
     quantum = first_quantum(graph, math.hypot(*shape))
     while True:
-        sweep = Sweep(graph, quantum, backward=False)
+        sweep = Sweep(graph, quantum, backward=False, fronts=fronts_from(graph, terminals))
         # With one quantum more for each edge, distances fall all the way back, even over ground that costs nothing.
         sweep.recipe = sweep.recipe._replace(other_terms=sweep.recipe.other_terms + np.float32(1))
         sweep.start_from(terminals)
