@@ -26,7 +26,8 @@ def reach() -> str:
     """Neighbouring numbers of sources differ in colour."""
     count = 7
     entries = {
-        number: (f"Sources {number}, {number + count} …", colour_of(number - 1)) for number in range(1, count + 1)
+        number: (f"Sources {number}, {number + count} and so on", colour_of(number - 1))
+        for number in range(1, count + 1)
     }
     return categories(f'("source" - 1) % {count} + 1', entries, opacity=0.6)
 

@@ -56,7 +56,10 @@ def _place(context: click.Context, option: click.Parameter, text: str | None) ->
 
 
 def feature(text: str) -> dict[str, Any]:
-    numbered = re.fullmatch(r"(.+)#(\d+)", text)
+    """A file, with #N for one of its features or #NAME for one of its layers."""
+    numbered, (path, _, layer) = re.fullmatch(r"(.+)#(\d+)", text), text.rpartition("#")
+    if path and not numbered and Path(path).exists() and not Path(text).exists():
+        return {"file": path, "layer": layer}
     return {"file": numbered[1], "number": int(numbered[2])} if numbered else {"file": text}
 
 
@@ -122,8 +125,12 @@ study = _all_of(
 
 origin = click.option("--from", "origin", callback=_place, metavar="X,Y|FILE[#N]", help="The origin.")
 destination = click.option("--to", "destination", callback=_place, metavar="X,Y|FILE[#N]", help="The destination.")
-from_any = click.option("--from-any", metavar="FILE", help="Start on the cheapest of a layer's features.")
-to_any = click.option("--to-any", metavar="FILE", help="End on the cheapest of a layer's features.")
+from_any = click.option(
+    "--from-any", type=feature, metavar="FILE[#LAYER]", help="Start on the cheapest of a layer's features."
+)
+to_any = click.option(
+    "--to-any", type=feature, metavar="FILE[#LAYER]", help="End on the cheapest of a layer's features."
+)
 crs = click.option("--crs", metavar="CRS", help="The CRS of the points.  [default: that of the first raster]")
 ends = _all_of(origin, destination, crs)
 any_ends = _all_of(origin, destination, from_any, to_any, crs)

@@ -29,7 +29,9 @@ def price(
     """
     if layer and not line:
         raise InputError("--layer goes with --line. In a study file, write line = { file = ..., layer = ... }.")
-    runner, settings = gather(flags | {"line": line and options.feature(line) | {"layer": layer}}, "pricing")
+    runner, settings = gather(
+        flags | {"line": line and options.feature(line) | ({"layer": layer} if layer else {})}, "pricing"
+    )
     outputs = Outputs(settings, out, plot)
     with terminal.progress() as progress:
         corridor = runner.price(settings, progress)

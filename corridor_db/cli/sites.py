@@ -18,7 +18,7 @@ _MOST_ROWS = 60
 
 
 def _sites(text: str) -> Callable[[options.Command], options.Command]:
-    return click.option("--sites", metavar="FILE", help=text)
+    return click.option("--sites", type=options.feature, metavar="FILE[#LAYER]", help=text)
 
 
 @click.command()
@@ -104,7 +104,7 @@ def _run(task: str, section: str, flags: dict[str, Any], as_json: bool) -> None:
             files.write(found, path)
             terminal.note(f"Wrote {path}")
     if is_empty:
-        raise NoRouteError("No site has a corridor. Run route for one of them to see what closes its way.")
+        raise NoRouteError("No site has a corridor. Each has its reason, and route says more of a way that is closed.")
 
 
 def _summarise(found: "RouteSet | Served") -> None:

@@ -1,6 +1,8 @@
 """Ends that are lines, polygons or whole layers, as users give them and as sites on the grid."""
 
 import math
+import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -25,13 +27,17 @@ End = list[float] | Place | Shape
 Layer = Place | Sequence[list[float] | Shape]
 
 MAX_FEATURES, MAX_VERTICES = 10_000, 1_000_000
-_NAME_LIKE = ("label", "title", "nom", "nombre", "nome", "site", "id", "code")
+_NAME_LIKE = ("label", "title", "nom", "nombre", "nome", "site", "id", "code", "ref")
 
 
 def as_layer(end: End | None, layer: Layer | None, named: pyproj.CRS | None, label: str) -> Layer | None:
     """The features of an end, unless it is one point. `layer` is what --from-any or --to-any gave."""
+    if isinstance(end, Shape):
+        return [
+            Shape(wkt=wkt) for wkt in shapely.to_wkt(shapely.get_parts(_shape_of(end, label)), rounding_precision=-1)
+        ]
     if not isinstance(end, Place):
-        return [end] if isinstance(end, Shape) else layer
+        return layer
     shapes = read_features(end.file, end.layer, end.where, crs=end.crs, usual_crs=named).shapes
     if not shapely.get_dimensions(shapes).any():
         return None
@@ -81,10 +87,11 @@ def sites_on(locator: Locator, layer: Layer, label: str, most: int = MAX_FEATURE
     # Much further off, a projection may not hold.
     far = 5 * (grid.columns + grid.rows) * grid.dx
     first = (layer.number or 1) if isinstance(layer, Place) else 1
+    names = _names(list(records), first)
     return tuple(
         Site(
             number=first + index,
-            name=_name_in(record) or f"#{first + index}",
+            name=names[index],
             attributes=record,
             shape=inside.get(index, shapely.Point(point) if math.dist(point, grid.middle) < far else shapely.Point()),
         )
@@ -130,9 +137,19 @@ def _shape_of(item: list[float] | Shape, label: str) -> shapely.Geometry:
     return shape
 
 
-def _name_in(attributes: Mapping[str, Value]) -> str:
-    filled = {key.casefold(): value for key, value in attributes.items() if value is not None and str(value).strip()}
-    for key in "name", *(key for key in filled if "name" in key), *_NAME_LIKE:
-        if key in filled:
-            return " ".join(str(filled[key]).split())[:200]
-    return ""
+def _names(records: Sequence[Mapping[str, Value]], first: int) -> list[str]:
+    """From the attribute `name`, or else from the likeliest that tells the features apart. No two are the same."""
+    keys = list(records[0])
+    likely = [key for key in keys if "name" in key.casefold()]
+    likely += [key for word in _NAME_LIKE for key in keys if word in re.split(r"[\W_]+", key.casefold())]
+    columns = {
+        key: [" ".join(str("" if own[key] is None else own[key]).split())[:200] for own in records] for key in likely
+    }
+    likely.sort(
+        key=lambda key: (not any(columns[key]), key.casefold() != "name", len(set(columns[key])) < len(records))
+    )
+    names = columns[likely[0]] if likely else [""] * len(records)
+    counts = Counter(names)
+    return [
+        name if name and counts[name] == 1 else f"{name} #{number}".lstrip() for number, name in enumerate(names, first)
+    ]

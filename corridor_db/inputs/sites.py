@@ -22,6 +22,7 @@ _MAP_UNITS = (
     {"x", "easting", "eastings", "east", "e", "xcoord", "xcoordinate", "utme", "utmx", "rechtswert"},
     {"y", "northing", "northings", "north", "n", "ycoord", "ycoordinate", "utmn", "utmy", "hochwert"},
 )
+_CODES = {"id", "code", "name", "ref", "no"}
 _SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average"}
 _HEMISPHERES = ("ew", "ns")
 _PART = r"(\d+(?:[.,]\d+)?)"
@@ -40,7 +41,7 @@ class Sites(NamedTuple):
     """Whether the columns are named as longitude and latitude, or their cells are written as angles."""
     columns: dict[str, list[float | None] | list[str]]
     records: list[dict[str, float | str | None]]
-    """Each site's cells. A column of codes such as 007 stays text."""
+    """Each site's cells. A column of codes such as 007, or an id of 1.10, stays text."""
     source: str
     """Says which columns gave the points, if the table has others that could have."""
 
@@ -71,7 +72,8 @@ def read_sites(path: str, options: Tabled, *, prefer_map_units: bool) -> Sites:
     columns = {name: _values(sheet, place) for place, name in enumerate(sheet.header) if name}
     shown = dict(columns)
     for place, name in enumerate(sheet.header):
-        if name and any(re.match(r"0\d|\d{16}", cell) for cell in sheet.cells(place)):
+        is_code = bool(set(name_in(name).split()) & _CODES) and not all(map(str.isdigit, sheet.cells(place)))
+        if name and (is_code or any(re.match(r"0\d|\d{16}", cell) for cell in sheet.cells(place))):
             shown[name] = list(map(str, sheet.cells(place)))
     records = [{name: cells[row] for name, cells in shown.items()} for row in range(len(points))]
     return Sites(np.array(points), are_degrees, columns, records, source)

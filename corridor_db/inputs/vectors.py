@@ -1,11 +1,12 @@
 """Reading features from a vector file, from one in a zip, or from a table of sites."""
 
 import difflib
+import json
 import math
 import re
 import tempfile
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
@@ -68,7 +69,11 @@ def read_features(
         if layer not in layers and (layer is not None or len(layers) != 1):
             raise InputError(
                 f"{path} has the layers {list(layers)}. "
-                + ('Choose one with layer = "NAME" in a study file.' if layers else "Give a file with geometries.")
+                + (
+                    'Choose one with layer = "NAME" in a study file, or for an end or sites as FILE#NAME.'
+                    if layers
+                    else "Give a file with geometries."
+                )
             )
         chosen = layers[layer or next(iter(layers))]
         shapes, values, own = _read_layer(path, chosen, where, attribute)
@@ -126,7 +131,9 @@ def _read_layer(path: str, layer: _Layer, where: str | None, attribute: str | No
     with warnings.catch_warnings(action="ignore"):
         try:
             encoding = _encoding_of(path, layer) if wanted is None else None
-            about, _, geometries, columns = raw.read(layer.address, encoding=encoding, **options)
+            about, _, geometries, columns = raw.read(
+                layer.address, encoding=encoding, datetime_as_string=attribute == EVERY, **options
+            )
         except errors.CRSError:
             if suffix_of(layer.address) != ".shp":
                 raise
@@ -136,7 +143,12 @@ def _read_layer(path: str, layer: _Layer, where: str | None, attribute: str | No
     shapes = shapely.from_wkb(geometries, on_invalid="fix")
     values: NDArray[Any] = np.ones(len(shapes))
     if attribute == EVERY:
-        values = _records(list(about["fields"]), [column.tolist() for column in columns], len(shapes))
+        read = partial(raw.read, layer.address, layer=layer.name, encoding=encoding, read_geometry=False)
+        table = {
+            name: _cells(name, kind, column, where, read)
+            for name, kind, column in zip(about["fields"], about["dtypes"], columns, strict=True)
+        }
+        values = np.array([{name: cells[row] for name, cells in table.items()} for row in range(len(shapes))])
     elif attribute is not None:
         fields = dict(zip(map(str.casefold, about["fields"]), columns, strict=True))
         if attribute.casefold() not in fields:
@@ -153,18 +165,25 @@ def _read_layer(path: str, layer: _Layer, where: str | None, attribute: str | No
     return shapes[present], values[present], about["crs"]
 
 
-def _records(names: list[str], columns: list[list[Any]], count: int) -> NDArray[np.object_]:
-    return np.array(
-        [{name: _plain(cells[row]) for name, cells in zip(names, columns, strict=True)} for row in range(count)]
-    )
+def _cells(name: str, kind: str, column: NDArray[Any], where: str | None, read: Callable[..., Any]) -> list[Value]:
+    """A column of whole numbers or of booleans comes as floats if it has gaps, which spoils long ids."""
+    cells = list(map(_plain, column.tolist()))
+    if column.dtype.kind == "f" and kind == "int64" and np.nanmax(np.abs(column), initial=0) >= 2**53:
+        quoted = name.replace('"', '""')
+        about, _, _, columns = read(where=f'"{quoted}" IS NOT NULL' + f" AND ({where})" * bool(where))
+        filled = iter(columns[list(about["fields"]).index(name)].tolist())
+        return [None if cell is None else next(filled) for cell in cells]
+    return [None if cell is None else bool(cell) for cell in cells] if kind == "bool" else cells
 
 
 def _plain(value: Any) -> Value:
-    """As JSON, CSV and PostgreSQL can all hold it. Whole numbers come as floats from a column with gaps."""
+    """As JSON, CSV and PostgreSQL can all hold it."""
     if isinstance(value, float):
         return None if not math.isfinite(value) else int(value) if value.is_integer() and abs(value) < 2**53 else value
     if value is None or isinstance(value, int):
         return value
+    if isinstance(value, np.ndarray):
+        return json.dumps(value.tolist(), ensure_ascii=False)
     return (value.hex() if isinstance(value, bytes) else str(value).replace("\0", "")) or None
 
 
@@ -196,6 +215,8 @@ def _read_sites(
     from pyogrio import raw
 
     crs = crs_of(path, path, None, named)
+    if named is None and crs is not None and Path(path).with_suffix(".shp").exists():
+        warn(f"{path} is taken to be in {crs.name}, like the shapefile of the same name. If it is not, rename it.")
     found = sites.read_sites(path, Tabled(sheet=sheet), prefer_map_units=crs is not None and crs.is_projected)
     if found.source:
         warn(found.source)

@@ -10,6 +10,7 @@ from matplotlib import colormaps, colors, patches
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator
 from matplotlib.transforms import ScaledTranslation
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 from numpy.typing import NDArray
@@ -42,10 +43,8 @@ def base_map(
     image = draw_surface(axes, ground, view, units)
     label = f"Cost of {ground.cost_unit}{', mean of the modes' * (len(ground.rasters) > 1)}"
     label = f"Height ({units.width.symbol})" if ground.surface.terrain else label
-    values = image.get_array().compressed()
-    ticks = values[:1] if values.size and np.ptp(values) <= 1e-6 * values[0] else None
     if has_scale_of_costs:
-        axes.figure.colorbar(image, shrink=0.7, format="%g", ticks=ticks).set_label(label)
+        _add_colour_bar(axes, image, label)
     limits = axes.axis()
     handles: list[Any] = []
     if np.ma.is_masked(image.get_array()):
@@ -55,6 +54,17 @@ def base_map(
     handles += _outlines(axes, ground, view)
     axes.axis(limits)
     return figure, axes, handles
+
+
+def _add_colour_bar(axes: Axes, image: Any, label: str) -> None:
+    values = image.get_array().compressed()
+    ticks = values[:1] if values.size and np.ptp(values) <= 1e-6 * values[0] else None
+    low, high = image.get_clim()
+    if isinstance(image.norm, colors.LogNorm) and high < 1000 * low:
+        ticks = LogLocator(subs=(1, 2, 5))
+    bar = axes.figure.colorbar(image, shrink=0.7, format="%g", ticks=ticks, label=label)
+    # Their labels would be formulas, which these maps show as typed.
+    bar.minorticks_off()
 
 
 def draw_surface(axes: Axes, ground: Ground, view: Bounds, units: Units = METRIC) -> Any:

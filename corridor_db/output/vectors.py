@@ -91,24 +91,14 @@ def _write_layer(path: Path, name: str, layer: Layer, crs: pyproj.CRS | None, dr
     kinds = {shape.geom_type + " Z" * shape.has_z for shape in layer.shapes} or {layer.kind}
     rows = layer.rows or [layer.like or {}]
     fields = list(rows[0])
-    columns = [
-        np.array([np.nan if row[field] is None else row[field] for row in rows])[: len(layer.rows)] for field in fields
-    ]
+    columns, gaps = map(
+        list, zip(*(_column([row[field] for row in rows], len(layer.rows)) for field in fields), strict=True)
+    )
     options = _OPTIONS.get(driver, {})
     if driver == "GeoJSON":
         options = {"layer_options": {"RFC7946": bool(crs), "COORDINATE_PRECISION": 10}}
     elif driver == "KML" and "mode" in fields:
-        fields, columns = [*fields, "Name"], [*columns, columns[fields.index("mode")]]
-    # Whole numbers with gaps stay whole numbers.
-    gaps = [
-        np.isnan(column) if _has_gaps([row[field] for row in rows]) else None
-        for field, column in zip(rows[0], columns, strict=False)
-    ]
-    gaps += [None] * (len(columns) - len(gaps))
-    columns = [
-        column if gap is None else np.where(gap, 0, column).astype(np.int64)
-        for column, gap in zip(columns, gaps, strict=True)
-    ]
+        fields, columns, gaps = [*fields, "Name"], [*columns, columns[fields.index("mode")]], [*gaps, None]
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "'crs' was not provided")
         raw.write(
@@ -126,5 +116,8 @@ def _write_layer(path: Path, name: str, layer: Layer, crs: pyproj.CRS | None, dr
         )
 
 
-def _has_gaps(cells: list[Any]) -> bool:
-    return {type(cell) for cell in cells} == {int, type(None)}
+def _column(cells: list[Any], count: int) -> tuple[Any, Any]:
+    """The first `count` values, and for whole numbers or booleans with gaps, where those are."""
+    if {type(cell) for cell in cells} in ({int, type(None)}, {bool, type(None)}):
+        return np.array([False if cell is None else cell for cell in cells]), np.array([cell is None for cell in cells])
+    return np.array([np.nan if cell is None else cell for cell in cells])[:count], None

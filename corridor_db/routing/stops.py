@@ -79,18 +79,18 @@ def stops_of(problem: Problem, query: GridQuery, progress: Reporter) -> list[Sto
 
 
 def _check_apart(problem: Problem, first: Stop, second: Stop) -> None:
-    here, there = (
-        [site.shape for site in stop.region.sites]
-        if stop.region
-        else [problem.surface.grid.to_map(shapely.Point(stop.point))]
+    usable = [
+        [site for site in stop.region.sites if site.number not in stop.region.unusable] if stop.region else []
         for stop in (first, second)
+    ]
+    here, there = (
+        [site.shape for site in own] or [problem.surface.grid.to_map(shapely.Point(stop.point))]
+        for stop, own in zip((first, second), usable, strict=True)
     )
     if len(shared := np.intersect1d(first.terminals, second.terminals)):
         sites = [stop.region.spot_at(shared[0]).site for stop in (first, second) if stop.region]
     elif (pairs := shapely.STRtree(there).query(here, "intersects")).size:
-        sites = [
-            stop.region.sites[index] for stop, index in zip((first, second), pairs[:, 0], strict=True) if stop.region
-        ]
+        sites = [own[index] for own, index in zip(usable, pairs[:, 0], strict=True) if own]
     else:
         return
     points = [problem.describe(stop.point) for stop in (first, second) if not stop.region]

@@ -59,7 +59,9 @@ class Settings:
     @property
     def inputs(self) -> tuple[str, ...]:
         """Every file that a run may read."""
-        return tuple(dict.fromkeys(_files_in([self.study, self.query, self.pricing, self.connecting, self.joining])))
+        return tuple(
+            dict.fromkeys(_files_in([self.study, self.query, self.pricing, self.connecting.sites, self.joining.sites]))
+        )
 
 
 SECTIONS: dict[str, type[Strict]] = {

@@ -20,7 +20,7 @@ from tests.crossings.reference import ONE_WAY, SLOPES, angles_between, random_li
 from tests.support import GROUNDS, at, ground, integral, study_of, write_vector
 from tests.terrain.reference import RAIL, STRUCTURES, grades, hills, study_on
 
-pytestmark = pytest.mark.filterwarnings("ignore::corridor_db.CorridorWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::corridor_db.CorridorWarning")]
 
 
 def both(study, *ends, **query):

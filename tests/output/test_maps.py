@@ -60,3 +60,12 @@ def test_plot_of_no_route_shows_the_ground_that_each_end_reaches(tmp_path):
     tints = (0.6 * np.array(colors.to_rgb(colour_of(number))) + 0.4 * 0.98 for number in (4, 3))
     first, second = (np.count_nonzero(np.abs(pixels - tint).max(axis=2) < 0.03) for tint in tints)
     assert first / second == pytest.approx(15 / 44, rel=0.1)
+
+
+def test_scale_of_costs_has_plain_numbers():
+    costs = np.geomspace(12, 380, 1600).reshape(40, 40)
+    figure = maps.corridor_map(Study([Mode("a", costs, 2)]).route((2, 2), (38, 38))._result)
+    FigureCanvasAgg(figure).draw()
+    labels = {label.get_text() for label in figure.axes[1].get_yticklabels(which="both")}
+    assert labels >= {"20", "50", "100", "200"}
+    assert not any("$" in label for label in labels)

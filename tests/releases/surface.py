@@ -71,6 +71,10 @@ def python(url):
     owners = {"Mode": mode, "Study": study, "Database": corridor_db.Database(url), "Corridor": corridor}
     owners |= {"a corridor's mode": corridor.modes["rail"], "an impact": corridor.impacts[0]}
     owners |= {"a zone": study.zone(*ends), "a mode's weights": study.weights["rail"]}
+    if hasattr(study, "tree"):
+        found = study.connect(ends[:1], ends[1])
+        owners |= {"connections": found, "a connection": found.sites[0], "a site": found.sites[0].site}
+        owners |= {"a tree": study.tree(ends), "a reach": study.reach(ends[0])}
     for label, owner in owners.items():
         yield from members(label, owner)
 

@@ -2,6 +2,7 @@
 
 import json
 import re
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -42,12 +43,24 @@ def examples(release, page, language):
     return found
 
 
-def test_no_public_name_argument_flag_json_key_sql_column_or_layer_is_missing(release, server_url, tmp_path_factory):
-    def promises(version):
+@pytest.fixture(scope="session")
+def promises(server_url, tmp_path_factory):
+    @cache
+    def of(version):
         with new_database(server_url) as url:
             script = f'python "{Path(__file__).with_name("surface.py")}" "$URL"'
             return set(version.shell(script, tmp_path_factory.mktemp("surface"), URL=url).splitlines())
 
+    return of
+
+
+@pytest.fixture(scope="session")
+def has_run():
+    """The examples that have worked. Most releases share theirs, and they are slow."""
+    return set()
+
+
+def test_no_public_name_argument_flag_json_key_sql_column_or_layer_is_missing(release, promises):
     released = promises(release)
     assert released >= {
         "Study.route takes via",
@@ -80,22 +93,34 @@ def test_no_key_of_the_study_file_is_missing(release, tmp_path):
     assert [way for way in ways if not is_unknown([*way[:-1], "nonsense"])] == []
 
 
-def test_examples_of_the_tutorial_and_the_manual_still_run(release, tmp_path):
-    assert CURRENT.shell("".join(examples(release, "docs/tutorial.md", "sh")), tmp_path).count("Proven optimal") >= 2
-    CURRENT.shell("".join(examples(release, "docs/what-if.md", "sh")), tmp_path)
+def test_examples_of_the_tutorial_and_the_manual_still_run(release, has_run, tmp_path):
+    tutorial, what_if = ("".join(examples(release, f"docs/{page}.md", "sh")) for page in ("tutorial", "what-if"))
+    program = examples(release, "docs/commands.md", "python")[0]
+    if (tutorial, what_if, program) in has_run:
+        return
+    assert CURRENT.shell(tutorial, tmp_path).count("Proven optimal") >= 2
+    CURRENT.shell(what_if, tmp_path)
     for name in "map.png", "corridor.gpkg", "costs/rail_cost.tif", "compare.png", "zone.tif", "use.png", "report.html":
         assert (tmp_path / name).stat().st_size > 1000
-    assert CURRENT.python(examples(release, "docs/commands.md", "python")[0], tmp_path)
+    assert CURRENT.python(program, tmp_path)
+    has_run.add((tutorial, what_if, program))
 
 
-def test_examples_of_the_readme_and_of_sql_still_run(release, empty_db, tmp_path):
+def test_examples_of_the_readme_and_of_sql_still_run(release, has_run, empty_db, tmp_path):
+    (query, *_), (_, command, *_), (program, *_) = (
+        examples(release, "README.md", kind) for kind in ("sql", "sh", "python")
+    )
+    statements, export = tuple(examples(release, "docs/sql.md", "sql")), examples(release, "docs/clients.md", "sh")[0]
+    if (query, command, program, statements, export) in has_run:
+        return
     CURRENT.shell("corridor-db migrate; corridor-db demo", tmp_path, CORRIDOR_DB_URL=empty_db)
     with session(empty_db) as ask:
-        assert [row.proven_optimal for row in ask(examples(release, "README.md", "sql")[0])] == [True] * 3
-        assert all(map(ask, examples(release, "docs/sql.md", "sql")))
-    CURRENT.shell(examples(release, "docs/clients.md", "sh")[0], tmp_path, CORRIDOR_DB_URL=empty_db)
-    assert "Proven optimal" in CURRENT.shell(examples(release, "README.md", "sh")[1], tmp_path)
-    assert CURRENT.python(examples(release, "README.md", "python")[0], tmp_path)
+        assert [row.proven_optimal for row in ask(query)] == [True] * 3
+        assert all(map(ask, statements))
+    CURRENT.shell(export, tmp_path, CORRIDOR_DB_URL=empty_db)
+    assert "Proven optimal" in CURRENT.shell(command, tmp_path)
+    assert CURRENT.python(program, tmp_path)
+    has_run.add((query, command, program, statements, export))
 
 
 @pytest.mark.parametrize("options", ["", "on"])

@@ -4,6 +4,8 @@ import csv
 import html
 import json
 import re
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import psycopg
@@ -98,9 +100,10 @@ def test_every_format_has_every_corridor(run, line, parts):
 
 @pytest.mark.parametrize("line", [CONNECT, TREE, REACH])
 def test_report_keeps_names_as_text_and_repeats_the_work(run, line):
-    found = json.loads(run(f"{line} --json --out a.html").stdout)
+    found = json.loads(run(f"{line} --json --out own.csv --out a.html").stdout)
     page = Path("a.html").read_text("utf-8")
     assert "<b>" not in page
+    assert "own.csv" not in page.partition("<pre>")[0]
     Path("study.toml").write_text(html.unescape(re.search("(?s)<pre>(.*)</pre>", page)[1]))
     again = json.loads(run(re.search("run: corridor-db (.*?)<", page)[1] + " --json").stdout)
     key = "sources" if line == REACH else "cost"
@@ -178,5 +181,41 @@ def test_pgr_dijkstra_and_requests_choose_the_same_end(run, own_db, worker):
         routes = ask("SELECT cost, proven_optimal, origin_no, destination_no FROM corridor.routes ORDER BY request_id")
         assert routes[:2] == [(pytest.approx(expected["cost"]), True, number, 2) for number in (None, 1)]
         assert routes[2].cost < expected["cost"]
-        with pytest.raises(psycopg.errors.InvalidParameterValue, match="destination is outside the study"):
-            ask(f"SELECT corridor.submit('s', {start}, 'LINESTRING(0 0, 9 9)')")
+        for end, message in (
+            ("'LINESTRING(0 0, 9 9)'", "destination is outside the study"),
+            (f"ST_Collect('POINT EMPTY', {start})", "has an empty part"),
+            (f"ST_Buffer({start}, 90)", "no corridor is needed"),
+        ):
+            with pytest.raises(psycopg.errors.InvalidParameterValue, match=message):
+                ask(f"SELECT corridor.submit('s', {start}, {end})")
+
+
+def test_attributes_keep_their_values(run):
+    rows = [
+        {
+            "owner_name": "Smith",
+            "site id": "A",
+            "big": 2**53 + 1,
+            "ok": True,
+            "at": "2020-01-01T10:00:00+02:00",
+            "tags": ["a", "é"],
+        },
+        {"owner_name": "Smith", "site id": "B", "big": None, "ok": None, "at": None, "tags": None},
+    ]
+    points = (converted(shapely.Point(at(15, row)), 32610, 4326).__geo_interface__ for row in (10, 30))
+    features = [
+        {"type": "Feature", "properties": row, "geometry": point} for row, point in zip(rows, points, strict=True)
+    ]
+    Path("wells.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+    found = json.loads(
+        run(f"connect {MODES} --sites wells.geojson --to-any lines.gpkg#lines --json --out a.gpkg").stdout
+    )
+    assert [site["name"] for site in found["sites"]] == ["A", "B"]
+    assert [site["attributes"] for site in found["sites"]] == [rows[0] | {"tags": '["a", "é"]'}, rows[1]]
+    with closing(sqlite3.connect("a.gpkg")) as file:
+        assert file.execute("SELECT big, ok FROM site_costs").fetchall() == [(2**53 + 1, 1), (None, None)]
+    Path("ids.csv").write_text(
+        "id,x,y\n" + "".join("{},{},{}\n".format(name, *at(15, 9)) for name in ("1.10", "1.1", "1.1"))
+    )
+    found = json.loads(run(f"connect {MODES} --sites ids.csv --to-any lines.gpkg --json").stdout)
+    assert [site["name"] for site in found["sites"]] == ["1.10", "1.1 #2", "1.1 #3"]

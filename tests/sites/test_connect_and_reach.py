@@ -87,3 +87,11 @@ def test_study_of_vectors_alone_takes_its_grid_from_the_sites(tmp_path):
     sites = [at(-60, 20), at(20, 90), at(100, 25)]
     assert all(connection.corridor for connection in study.connect(sites[:2], sites[2]).sites)
     assert study.tree([*sites, at(20, -80)]).proven_optimal
+
+
+def test_loops_near_a_site_are_noted():
+    study, sites = study_of(np.ones((1, 90, 90)), [2], min_radius=20), [(45.5, 45.5), (46.5, 55.5)]
+    (note,) = (note for note in study.route(*sites).notes if "may loop" in note)
+    assert note in study.connect(sites[:1], sites[1]).sites[0].corridor.notes
+    assert note in study.tree(sites).branches[0].notes
+    assert "without a loop" in study.reach(sites[0]).notes[-1]

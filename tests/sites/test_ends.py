@@ -59,6 +59,8 @@ def test_any_of_several_is_the_least_of_the_separate_routes(options):
     corridor = study.route(from_any=origins, to_any=targets, **options)
     assert (corridor.origin_feature.number, corridor.destination_feature.number) == best
     assert corridor.centerline == separate[best].centerline
+    as_one = shapely.GeometryCollection([shapely.Point(targets[0]), targets[1], shapely.Point(targets[2])])
+    assert study.route(origins[best[0] - 1], as_one, **options).destination_feature.number == best[1]
 
 
 @pytest.fixture

@@ -124,6 +124,15 @@ def test_junction_opens_a_lane_that_no_corridor_can_turn_into():
     assert (tree.proven_optimal, tree.spanning_cost, tree.saving) == (True, None, None)
 
 
+def test_exact_tree_may_fork_far_from_all_ground_that_one_site_can_be_reached_from():
+    costs = np.full((1, 300, 300), np.inf)
+    costs[0, 6:13, :], costs[0, 6:, 282:289], costs[0, 6:, 12:19] = 1, 1, 1
+    sites = [(3.5, 290.5), (285.5, 3.5), (15.5, 3.5), (296.5, 290.5)]
+    tree = study_of(costs, [7]).tree(sites)
+    assert tree.proven_optimal
+    assert 0.99 < tree.cost / (7 * (293 + 2 * 287)) <= 1
+
+
 def test_site_behind_a_wall_is_named():
     costs = np.ones((1, 40, 60))
     costs[0, :, 30] = np.inf
@@ -138,7 +147,7 @@ def test_site_behind_a_wall_is_named():
         ([(n / 4 + 2, 5) for n in range(101)], {}, "the limit here is 100"),
         ([(5, 5), shapely.box(20, 20, 25, 25)], {}, "one point, and these are not: #2"),
         ([(5.2, 5.2), (20, 20), (5.4, 5.4)], {}, "#1 and #3 coincide"),
-        ([(5, 5), (50, 20)], {}, "cannot reach #2. It is outside the grid"),
+        ([(5, 5), (50, 20), (5, 5)], {}, "cannot reach #2. It is outside the grid. The sites #1 and #3"),
         ([(5, 5), (20, 20)], {"geometry": "paper"}, "the paper geometry"),
     ],
 )

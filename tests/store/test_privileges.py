@@ -174,7 +174,7 @@ def test_nothing_inherits_write_access_from_default_privileges(empty, tmp_path):
         assert root("SELECT has_function_privilege(%s, 'corridor._create_partition'::regproc, 'EXECUTE')", name) == [
             (False,)
         ]
-        assert len(root("TABLE public.layer_styles")) == 4
+        assert len(root("TABLE public.layer_styles")) == 5
 
         root(f"GRANT INSERT ON public.layer_styles TO {name}")
         Database(empty["root"]).migrate()

@@ -20,7 +20,7 @@ from corridor_db.palette import amount, colour_of
 from corridor_db.routing.sites.found import RouteSet, Served
 
 _MOST_NAMED = 25
-_TARGET = "#7b2d8e"
+_TARGET = "#08519c"
 
 
 def map_of(found: RouteSet | Served) -> Figure:

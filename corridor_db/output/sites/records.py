@@ -90,7 +90,7 @@ def _with_attributes(rows: Sequence[Row], sites: Sequence[Site]) -> list[Row]:
     """An attribute whose name is taken gets site_ before it. A column of mixed types becomes text."""
     taken, names = {"fid", "geom", *rows[0]}, {}
     for key in dict.fromkeys(key for site in sites for key in site.attributes):
-        if key.casefold() == "name" and all(site.attributes.get(key, site.name) == site.name for site in sites):
+        if key.casefold() == "name" and all(site.attributes.get(key) in (None, site.name) for site in sites):
             continue
         name = key
         while name.casefold() in taken:

@@ -22,7 +22,7 @@ def summary(found: RouteSet | Served) -> str:
         return f"A corridor can reach {np.mean(found.sources > 0):.1%} of the grid.{stored}"
     size = f"{units.length.with_symbol(found.length)} long"
     if found.kind == "connect":
-        counted = f"{len(found.corridors):,} of {len(found.sites):,} sites have a corridor"
+        counted = f"Sites with a corridor: {len(found.corridors):,} of {len(found.sites):,}"
         return (
             f"{counted}, each proven optimal. Together they are {size} and cost {amount(found.cost)}, "
             f"where each pays for its own ground.{stored}"
@@ -47,7 +47,12 @@ def listing(found: RouteSet | Served) -> Table:
     _, length, area, _ = units_for(found)
     if isinstance(found, Served):
         rows = [
-            [str(row["source"]), row["name"], area.of(row["area"], ",.1f"), amount(row["highest_cost"] or 0)]
+            [
+                str(row["source"]),
+                row["name"],
+                area.of(row["area"], ",.1f"),
+                "none" if row["highest_cost"] is None else amount(row["highest_cost"]),
+            ]
             for row in site_rows(found)
         ]
         return [["Source", "Name", f"Serves ({area.symbol})", "Highest cost"], *rows]

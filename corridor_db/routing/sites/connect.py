@@ -13,6 +13,7 @@ from corridor_db.geometry.sites import Site
 from corridor_db.machine import require_memory, search_bytes, threads
 from corridor_db.progress import Reporter
 from corridor_db.routing import route
+from corridor_db.routing.loops import note_if_looping
 from corridor_db.routing.problem import Problem
 from corridor_db.routing.regions import Region, listed, region_of, usable_region
 from corridor_db.routing.result import Ground, Result
@@ -75,6 +76,8 @@ def _corridors(problem: Problem, starts: Sequence[Region], ends: Region, progres
         with notes.collecting(apart=True, quietly=True) as noted:
             note_if_swamped(problem.graph, edges.tolist())
             stops = [Stop((0, 0), None, region.terminals, 0, region=region) for region in (start, ends)]
+            ends_of_route = zip((start, ends), problem.graph.ends_of(edges), strict=True)
+            note_if_looping(problem, [region.spot_at(terminal).point for region, terminal in ends_of_route], edges)
             found = route.result_of(problem, stops, route.Solved(edges.tolist(), edges_given=weighed))
         return replace(found, notes=noted)
 

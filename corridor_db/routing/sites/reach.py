@@ -7,6 +7,7 @@ from rasterio import features
 
 from corridor_db.geometry.sites import Site, simple_parts
 from corridor_db.machine import require_memory
+from corridor_db.notes import warn
 from corridor_db.progress import Reporter
 from corridor_db.routing.problem import Problem
 from corridor_db.routing.regions import usable_region
@@ -23,6 +24,11 @@ def reach(problem: Problem, sources: Sequence[Site], progress: Reporter) -> Serv
     needed = (BYTES_A_TERMINAL * problem.kit.directions + 16) * grid.rows * grid.columns
     require_memory(needed, "reach", held=graph.costs.nbytes)
     region = usable_region(problem, sources, range(problem.kit.directions), "source", progress)
+    if problem.layout.min_radius > 4 * grid.cell_size and not all(site.shape.length for site in sources):
+        warn(
+            "Near a point, few cells can be reached without a loop at this min_radius. So costs there are patchy, and "
+            "many are far higher than those of a line drawn freely."
+        )
     # Here the sources count from 1 in their order. A chosen feature's own number may not fit in 16 bits.
     owners = region.spots[region.spot_of, 0].astype(np.int64) + 1
     costs, found = served(graph, region.terminals, owners, progress)

@@ -13,6 +13,7 @@ from corridor_db.palette import amount
 from corridor_db.progress import Reporter
 from corridor_db.routing import route
 from corridor_db.routing.grid_query import GridQuery
+from corridor_db.routing.loops import note_if_looping
 from corridor_db.routing.problem import Problem
 from corridor_db.routing.regions import Spot, listed, region_of
 from corridor_db.routing.result import Ground
@@ -59,7 +60,9 @@ def tree(problem: Problem, sites: Sequence[Site], query: GridQuery, progress: Re
         start, end = spots[branch.start], spots[branch.end]
         stops = [Stop(spot.point, None, branch.edges[:0], spot.moved) for spot in (start, end)]
         found = route.result_of(problem, stops, route.Solved(branch.edges.tolist(), proven_optimal=bound is None))
-        corridors[number] = replace(found, origin_feature=start.site, destination_feature=end.site)
+        with notes.collecting(apart=True, quietly=True) as noted:
+            note_if_looping(problem, [start.point, end.point], branch.edges)
+        corridors[number] = replace(found, notes=noted, origin_feature=start.site, destination_feature=end.site)
     note_if_swamped(problem.graph, [edge for branch in branches for edge in branch.edges.tolist()])
     if grown.spanning_cost is None:
         notes.warn("Separate corridors cannot join these sites, since some ways are only open from a junction.")
@@ -110,22 +113,19 @@ def _best(
 def _placed(problem: Problem, sites: Sequence[Site], progress: Reporter) -> dict[int, Spot]:
     """By the number of the cell on which the tree meets each."""
     spots: dict[int, Spot] = {}
-    for site in sites:
-        region = region_of(problem, [site], range(problem.kit.directions), progress, leaving=not spots)
+    size, faults = problem.surface.grid.cell_size, []
+    for place, site in enumerate(sites):
+        region = region_of(problem, [site], range(problem.kit.directions), progress, leaving=not place)
         if region.unusable:
-            raise InputError(
-                f"The tree cannot reach {site.name}. {region.unusable[site.number]} Move it, or leave it out."
-            )
+            faults.append(f"The tree cannot reach {site.name}. {region.unusable[site.number]}")
+            continue
         cell, spot = int(region.terminals[0]) // len(problem.kit.headings), region.spot_at(region.terminals[0])
-        if cell in spots:
-            raise InputError(
-                f"The sites {spots[cell].site.name} and {site.name} coincide on cells of "
-                f"{problem.surface.grid.cell_size:g} m. Leave one of them out."
-            )
-        if spot.moved:
-            metres = spot.moved * problem.surface.grid.cell_size
-            notes.warn(f"The corridor does not fit at {site.name}, which was moved {metres:,.0f} m.")
-        spots[cell] = spot
+        if spots.setdefault(cell, spot) is not spot:
+            faults.append(f"The sites {spots[cell].site.name} and {site.name} coincide on cells of {size:g} m.")
+        elif spot.moved:
+            notes.warn(f"The corridor does not fit at {site.name}, which was moved {spot.moved * size:,.0f} m.")
+    if faults:
+        raise InputError(f"{' '.join(faults)} Move each such site, or leave it out.")
     return spots
 
 

@@ -68,7 +68,9 @@ class _Band:
         order = np.lexsort((weights, pairs))
         self._pairs, firsts = np.unique(pairs[order], return_index=True)
         self._edge_of = order[firsts]
-        matrix = sparse.csr_array((weights[self._edge_of], np.divmod(self._pairs, count + 1)), (count + 1,) * 2)
+        # Older versions of scipy take only indices of 32 bits.
+        places = tuple(part.astype(np.int32) for part in np.divmod(self._pairs, count + 1))
+        matrix = sparse.csr_array((weights[self._edge_of], places), (count + 1,) * 2)
         self._costs, self._next = dijkstra(matrix, indices=count, return_predecessors=True)
         least = np.full(len(self.cells), np.inf)
         np.minimum.at(least, self._cell_of, self._costs[self._centres])
@@ -98,11 +100,12 @@ class ExactTree:
         self._graph, self._progress, (self._root, *self._sites) = graph, progress, cells
         self._quantum, self._all = quantum_for(2 * known), 2 ** len(self._sites) - 1
         self._sweep = CellSweep(graph, self._quantum, progress.tick, backward=True)
-        self._most = int(known * (1 + 1e-6) / self._quantum) + 1
+        most = int(known * (1 + 1e-6) / self._quantum) + 1
+        whole = Patch(0, 0, np.empty([-(-size // LANES) * LANES for size in (graph.rows, graph.columns)], np.uint32))
         self._bounds: dict[int, Patch] = {}
         for sites in range(1, self._all + 1):
             progress(_STAGE, (sites - 1) / (self._all + len(cells)))
-            self._bounds[sites] = self._sweep.spread(self._starts(sites), self._most)
+            self._bounds[sites] = Patch(0, 0, self._sweep.spread(self._starts(sites), most).over(whole))
         bound = int(self._bound_on(self._all, np.array([self._root]))[0])
         self.lower_bound = bound * self._quantum
         self.branches: list[Branch] | None = None
@@ -124,13 +127,11 @@ class ExactTree:
         """The least cost of a tree that splits at once on each cell."""
         if sites.bit_count() == 1:
             return Patch.zero_on(*divmod(self._sites[sites.bit_length() - 1], self._graph.columns))
-        # Each split has a part with the first site, whose tree costs no less than the way to that site alone.
-        frame = self._bounds[sites & -sites]
-        least, both = np.full_like(frame.values, FAR), np.empty_like(frame.values)
+        least, both = np.full_like(self._bounds[1].values, FAR), np.empty_like(self._bounds[1].values)
         for first, second in _splits(sites):
-            np.add(self._bounds[first].over(frame), self._bounds[second].over(frame), out=both)
+            np.add(self._bounds[first].values, self._bounds[second].values, out=both)
             np.minimum(least, both, out=least)
-        return frame._replace(values=least)
+        return Patch(0, 0, least)
 
     def _within(self, limit: float) -> list[Branch] | None:
         bands = self._bands(limit)

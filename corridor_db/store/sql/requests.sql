@@ -20,20 +20,24 @@ BEGIN
     RETURN coalesce(align, has_options);
 END $$;
 
--- An end that is not one point, as a collection of its parts in the study's CRS. For one point, or none, it is NULL.
+-- An end that is not one point, as a collection of its parts in the study's CRS. For one point, it is NULL.
 CREATE OR REPLACE FUNCTION corridor._parts_of_end(s corridor.study, shape geometry, label text) RETURNS geometry
-LANGUAGE plpgsql STABLE STRICT SET search_path FROM CURRENT AS $$
+LANGUAGE plpgsql STABLE SET search_path FROM CURRENT AS $$
 DECLARE
     parts geometry[];
 BEGIN
-    IF ST_NPoints(shape) < 2 THEN
+    IF shape IS NULL OR ST_IsEmpty(shape) OR EXISTS (SELECT FROM ST_Dump(shape) WHERE ST_IsEmpty(geom)) THEN
+        RAISE invalid_parameter_value USING
+            MESSAGE = format('The %s is NULL or empty, or has an empty part', label),
+            HINT = 'Check that its query finds rows, and leave out those for which ST_IsEmpty holds.';
+    ELSIF ST_NPoints(shape) = 1 THEN
         RETURN NULL;
     ELSIF corridor._is_graded(s) THEN
         RAISE invalid_parameter_value USING
             MESSAGE = format('The %s is not one point, which cannot be combined with a profile', label), HINT = 'Give a point.';
     END IF;
     shape := ST_CurveToLine(shape);
-    parts := ARRAY(SELECT geom FROM ST_Dump(shape) WHERE NOT ST_IsEmpty(geom) ORDER BY path LIMIT 10001);
+    parts := ARRAY(SELECT geom FROM ST_Dump(shape) ORDER BY path LIMIT 10001);
     IF ST_NPoints(shape) > 100000 OR cardinality(parts) > 10000 THEN
         RAISE program_limit_exceeded USING
             MESSAGE = format('The %s has over 100,000 vertices or over 10,000 parts', label),
@@ -58,8 +62,11 @@ BEGIN
         RAISE invalid_parameter_value USING
             MESSAGE = format('The %s is outside the study %L', label, s.name),
             HINT = format('The study covers %s in SRID %s. Check the SRID, and that x or the longitude comes first.', Box2D(s.extent), s.srid);
+    ELSIF ST_Distance(inside, other) = 0 THEN
+        RAISE invalid_parameter_value USING
+            MESSAGE = 'The origin and the destination meet, so no corridor is needed between them', HINT = 'Give places that lie apart.';
     END IF;
-    RETURN ST_ClosestPoint(inside, corridor._in_crs(s, other, 'other end'));
+    RETURN ST_ClosestPoint(inside, other);
 END $$;
 
 -- Planners can call this directly, so it checks everything itself. Like every function with raised rights, it takes
@@ -76,8 +83,8 @@ BEGIN
         s corridor.study := corridor._study(study);
         origins geometry := corridor._parts_of_end(s, origin, 'origin');
         destinations geometry := corridor._parts_of_end(s, destination, 'destination');
-        first geometry := coalesce(corridor._nearest_on(s, origins, coalesce(destinations, destination, s.extent), 'origin'), origin);
-        places geometry := corridor._places(s, first, coalesce(corridor._nearest_on(s, destinations, first, 'destination'), destination), via);
+        first geometry := coalesce(corridor._nearest_on(s, origins, coalesce(destinations, corridor._in_crs(s, destination, 'destination')), 'origin'), origin);
+        places geometry := corridor._places(s, first, coalesce(corridor._nearest_on(s, destinations, corridor._in_crs(s, first, 'origin'), 'destination'), destination), via);
         area geometry := corridor._area(s, avoid);
         is_first boolean;
         number integer;
