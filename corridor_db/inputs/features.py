@@ -120,8 +120,13 @@ def _features_in(layer: Layer, named: pyproj.CRS | None, label: str, most: int =
             f"{source} has {len(found.shapes):,} features, and the limit here is {most:,}. "
             "Choose some of them, as with `where` in a study file, or merge the parts of a line."
         )
-    if shapely.get_num_coordinates(found.shapes).sum() > MAX_VERTICES:
+    points, owners = shapely.get_coordinates(found.shapes, return_index=True)
+    if len(points) > MAX_VERTICES:
         raise InputError(f"{source} has over {MAX_VERTICES:,} vertices. Clip it to the study, or simplify it.")
+    if len(faulty := owners[~np.isfinite(points).all(axis=1)]):
+        raise InputError(
+            f"Feature {faulty[0] + 1} of {source} has a coordinate that is not finite. Correct or remove it."
+        )
     return found
 
 

@@ -82,7 +82,8 @@ def region_of(
 
     every, rows = np.concatenate(terminals), np.concatenate(spot_of)
     for index in set(range(len(sites))) - set(np.unique(table[rows, 0]).astype(int).tolist()):
-        unusable.setdefault(sites[index].number, _why_blocked(problem, sites[index]))
+        if sites[index].number not in unusable:
+            unusable[sites[index].number] = _why_blocked(problem, sites[index])
     # A terminal that two sites share goes to the first.
     order = np.lexsort((table[rows, 0], every))
     ordered, firsts = np.unique(every[order], return_index=True)

@@ -219,3 +219,21 @@ def test_attributes_keep_their_values(run):
     )
     found = json.loads(run(f"connect {MODES} --sites ids.csv --to-any lines.gpkg --json").stdout)
     assert [site["name"] for site in found["sites"]] == ["1.10", "1.1 #2", "1.1 #3"]
+
+
+@pytest.mark.parametrize(
+    "task",
+    ["connect --to-any lines.gpkg --sites", "reach --from-any", f"route --max-edges 500 --from {START} --to-any"],
+)
+def test_site_on_the_other_side_of_the_world_is_only_left_out(run, own_db, task):
+    near = converted(shapely.Point(at(15, 10)), 32610, 4326)
+    Path("typo.csv").write_text(f"name,lon,lat\nTypo,0,0\nReal,{near.x},{near.y}\n")
+    done = run(f"{task} typo.csv {MODES} --out a.gpkg --out a.html", CORRIDOR_DB_URL=own_db)
+    assert ("Real" in done.stdout, ": Typo." in done.stderr) == (True, True)
+    with session(own_db) as ask:
+        assert len(ask("SELECT geom FROM corridor.sites WHERE name = 'Typo'")) == ("route" not in task)
+    Path("typo.csv").write_text("x,y\ninf,5\n")
+    assert (
+        "Feature 1 of typo.csv has a coordinate that is not finite"
+        in run(f"{task} typo.csv {MODES} --json", status=2).stderr
+    )

@@ -147,9 +147,8 @@ def relax_tile(
 ) -> None:
     """Clear `todo`, and set in `changed` a bit for each terminal whose distance fell.
 
-    `tails` are the tile's, and its weights start at `weights_at`, by row, piece and column.
-    Indices are unsigned wherever they are hot,
-    which spares numba its test for a negative one.
+    `tails` are the tile's, and its weights start at `weights_at`, by row, piece and column. Indices are unsigned
+    wherever they are hot, which spares numba its test for a negative one.
     """
     values, headings, pieces = field.values, field.headings, len(moves.tail)
     into, out_of, head, dy = moves.into, moves.out_of, moves.head, moves.dy

@@ -72,7 +72,7 @@ class Recipe(NamedTuple):
     boxes: Ints
     """(pieces, 4): the least and greatest column, then row, that each covers in the window, for the first cell."""
     can_wait: NDArray[np.bool_]
-    """(pieces,): whether it always ends on another tile than it starts on, and may be weighed on its own."""
+    """(pieces,): whether it always ends on another tile than it starts on, and may be weighed later."""
     look_ahead: int
     """In quanta. Such a piece is weighed once the front is this near to one of its tails."""
     gauges: Gauges
