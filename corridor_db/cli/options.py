@@ -199,3 +199,7 @@ def db(*, required: bool) -> Callable[[Command], Command]:
         metavar="URL",
         help="A PostgreSQL URL, or `local` for a private cluster that starts by itself.",
     )
+
+
+of_a_set = _all_of(crs, avoid, impacts, outputs, as_json, db(required=False), name)
+"""For the commands that find a set of corridors."""

@@ -26,13 +26,7 @@ def _sites(text: str) -> Callable[[options.Command], options.Command]:
 @_sites("A layer of points, lines or polygons, or a table of sites.")
 @options.destination
 @options.to_any
-@options.crs
-@options.avoid
-@options.impacts
-@options.outputs
-@options.as_json
-@options.db(required=False)
-@options.name
+@options.of_a_set
 def connect(as_json: bool, **flags: Any) -> None:
     """Find a corridor from each site to its cheapest target.
 
@@ -65,13 +59,7 @@ def reach(as_json: bool, **flags: Any) -> None:
 @click.command()
 @options.study
 @_sites("From 2 to 100 points. The modes run from left to right, looking away from the first.")
-@options.crs
-@options.avoid
-@options.impacts
-@options.outputs
-@options.as_json
-@options.db(required=False)
-@options.name
+@options.of_a_set
 def tree(as_json: bool, **flags: Any) -> None:
     """Find the cheapest network that joins all the sites, with junctions anywhere.
 

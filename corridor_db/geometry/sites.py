@@ -27,7 +27,7 @@ class Site:
 def cells_of(shape: shapely.Geometry, depth: float) -> Ints:
     """Rows of (column, row) for a line or a polygon in grid units. A polygon is taken only to `depth` cells."""
     if shape.area:
-        rim = shape.difference(shape.buffer(-depth, quad_segs=2)) if depth < np.inf else shape
+        rim = shape.difference(shape.buffer(-depth, quad_segs=2))
         return np.vstack([np.empty((0, 2), np.int64), *(np.column_stack(part[:2]) for part in stencils_over(rim))])
     points = cut_at_grid_lines(shapely.get_coordinates(shape))
     return np.unique(np.floor((points[:-1] + points[1:]) / 2).astype(np.int64), axis=0)

@@ -11,9 +11,11 @@ import shapely
 from corridor_db import costs
 from corridor_db.arrays import Ints, Point
 from corridor_db.costs.term import Term
+from corridor_db.errors import InputError
 from corridor_db.geometry.grid import Surface, describe
 from corridor_db.geometry.kit import Kit
 from corridor_db.geometry.kits import kit_for
+from corridor_db.geometry.sites import Site
 from corridor_db.machine import free_memory, require_memory, search_bytes
 from corridor_db.routing.grid_query import AvoidedArea, GridQuery
 from corridor_db.search.avoid import Avoided
@@ -60,17 +62,18 @@ class Problem:
         return describe(self.surface.grid.to_map(shapely.Point(point)).coords[0])
 
     def describe_ends(self, query: GridQuery) -> str:
-        return " and ".join(
-            self.describe(point)
-            if not sites
-            else f"the {label} {sites[0].name}"
-            if len(sites) == 1
-            else f"any of the {len(sites):,} {label}s"
-            for point, sites, label in (
-                (query.origin, query.origins, "origin"),
-                (query.destination, query.destinations, "destination"),
-            )
-        )
+        def end(point: Point, sites: Sequence[Site], label: str) -> str:
+            if not sites:
+                return self.describe(point)
+            return f"the {label} {sites[0].name}" if len(sites) == 1 else f"any of the {len(sites):,} {label}s"
+
+        origin = end(query.origin, query.origins, "origin")
+        return f"{origin} and {end(query.destination, query.destinations, 'destination')}"
+
+    def refuse_local_terms(self, task: str) -> None:
+        """For a task that reads costs off the sweeps, which know only a lower bound for such a term."""
+        if local := self.graph.local_terms:
+            raise InputError(f"{task} cannot be combined with the cost term {local[0].name!r}. Leave that out.")
 
     def require_room(self, task: str, extra_bytes: int, *, whole: bool = False) -> None:
         """Refuse a task that keeps so many bytes beside the rasters and one search, unless they all fit.

@@ -39,6 +39,10 @@ class Region(NamedTuple):
     unusable: dict[int, str]
     """By their numbers, the sites on which no corridor can end, with the reason."""
 
+    @property
+    def usable(self) -> list[Site]:
+        return [site for site in self.sites if site.number not in self.unusable]
+
     def spot_at(self, terminal: int) -> Spot:
         index, x, y, moved = self.spots[self.spot_of[np.searchsorted(self.terminals, terminal)]].tolist()
         return Spot(self.sites[int(index)], (x, y), moved)

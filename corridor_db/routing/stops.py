@@ -79,10 +79,7 @@ def stops_of(problem: Problem, query: GridQuery, progress: Reporter) -> list[Sto
 
 
 def _check_apart(problem: Problem, first: Stop, second: Stop) -> None:
-    usable = [
-        [site for site in stop.region.sites if site.number not in stop.region.unusable] if stop.region else []
-        for stop in (first, second)
-    ]
+    usable = [stop.region.usable if stop.region else [] for stop in (first, second)]
     here, there = (
         [site.shape for site in own] or [problem.surface.grid.to_map(shapely.Point(stop.point))]
         for stop, own in zip((first, second), usable, strict=True)

@@ -18,9 +18,7 @@ ZONE_LIMIT = 1000
 def zone(problem: Problem, query: GridQuery, progress: Reporter) -> CellValues:
     if query.via:
         raise InputError("The zone cannot be combined with via points. Leave them out.")
-    # It is read off the sweeps, which know only a lower bound for such a term.
-    if local := [term.name for term in problem.graph.local_terms]:
-        raise InputError(f"The zone cannot be combined with the cost term {local[0]!r}. Leave that out.")
+    problem.refuse_local_terms("The zone")
     if problem.layout.graded:
         name = problem.layout.graded[0].name
         raise InputError(

@@ -2,7 +2,6 @@
 
 from corridor_db.errors import InputError
 from corridor_db.notes import warn
-from corridor_db.routing.problem import Problem
 from corridor_db.spec.layout import Layout
 from corridor_db.spec.query import RouteQuery
 
@@ -24,9 +23,3 @@ def check_study(task: str, layout: Layout, query: RouteQuery) -> None:
     }
     if names := [name for name, is_set in unused.items() if is_set]:
         warn(f"{task} leaves out the study file's {', '.join(names)}.")
-
-
-def check_terms(task: str, problem: Problem) -> None:
-    """For a task that reads costs off the sweeps, which know only a lower bound for a local term."""
-    if local := problem.graph.local_terms:
-        raise InputError(f"{task} cannot be combined with the cost term {local[0].name!r}. Leave that out.")

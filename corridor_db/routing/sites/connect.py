@@ -31,7 +31,7 @@ def connect(problem: Problem, sites: Sequence[Site], targets: Sequence[Site], pr
     require_memory(one_sweep, "connect", held=graph.costs.nbytes)
     progress("Placing the sites", 0)
     ends = usable_region(problem, targets, headings, "target", progress)
-    usable = [target for target in targets if target.number not in ends.unusable]
+    usable = ends.usable
     index, starts, reasons = shapely.STRtree([target.shape for target in usable]), [], {}
     for done, site in enumerate(sites, 1):
         progress("Placing the sites", done / len(sites))

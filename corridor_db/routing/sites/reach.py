@@ -12,7 +12,6 @@ from corridor_db.progress import Reporter
 from corridor_db.routing.problem import Problem
 from corridor_db.routing.regions import usable_region
 from corridor_db.routing.result import Ground
-from corridor_db.routing.sites.checks import check_terms
 from corridor_db.routing.sites.found import Served
 from corridor_db.search.ends import shifts_of
 from corridor_db.search.sites.served import BYTES_A_TERMINAL, served
@@ -20,7 +19,7 @@ from corridor_db.search.sites.served import BYTES_A_TERMINAL, served
 
 def reach(problem: Problem, sources: Sequence[Site], progress: Reporter) -> Served:
     graph, grid = problem.graph, problem.surface.grid
-    check_terms("reach", problem)
+    problem.refuse_local_terms("reach")
     needed = (BYTES_A_TERMINAL * problem.kit.directions + 16) * grid.rows * grid.columns
     require_memory(needed, "reach", held=graph.costs.nbytes)
     region = usable_region(problem, sources, range(problem.kit.directions), "source", progress)

@@ -17,7 +17,6 @@ from corridor_db.routing.loops import note_if_looping
 from corridor_db.routing.problem import Problem
 from corridor_db.routing.regions import Spot, listed, region_of
 from corridor_db.routing.result import Ground
-from corridor_db.routing.sites.checks import check_terms
 from corridor_db.routing.sites.found import RouteSet
 from corridor_db.routing.stops import Stop, stops_of
 from corridor_db.routing.tolerance import note_if_swamped
@@ -42,7 +41,7 @@ def check_sites(sites: Sequence[Site]) -> None:
 
 def tree(problem: Problem, sites: Sequence[Site], query: GridQuery, progress: Reporter) -> RouteSet:
     """`query` has the areas to avoid, for saying why there is no route."""
-    check_terms("tree", problem)
+    problem.refuse_local_terms("tree")
     problem.require_room("A tree", 0, whole=True)
     spots = _placed(problem, sites, progress)
     grown = GrownTree(problem.graph, list(spots), progress)
