@@ -1,4 +1,4 @@
-"""Libraries that only the extra `cad` installs."""
+"""Libraries that only the extras `cad` and `web` install."""
 
 from importlib import import_module
 
@@ -14,6 +14,15 @@ def is_installed(library: str) -> bool:
     except ImportError:
         return False
     return True
+
+
+def require_web() -> None:
+    for library in "fastapi", "uvicorn", "xstatic.pkg.leaflet":
+        if not is_installed(library):
+            raise InputError(
+                f"The web map needs {library}, which is not installed. "
+                "Install the extra web: pip install 'corridor-db[web]', or in a checkout pip install '.[web]'."
+            )
 
 
 def require_cad(suffix: str, path: object) -> None:

@@ -21,7 +21,7 @@ from corridor_db.notes import warn
 from corridor_db.output import rasters, target
 from corridor_db.progress import Progress, Reporter, silent
 from corridor_db.routing import arrangement, pricing, route, sensitivity, zone
-from corridor_db.routing.afterwards import check_options, completed
+from corridor_db.routing.afterwards import answered
 from corridor_db.routing.grid_query import GridQuery, check_heights, on_grid
 from corridor_db.routing.impacts import with_impacts
 from corridor_db.routing.no_route.explain import ClosedWayError, explaining
@@ -54,6 +54,28 @@ class Runner:
     def weights(self) -> dict[str, Weights]:
         with self._reading():
             return self._inputs.weights
+
+    @property
+    def follows_stops(self) -> bool:
+        """Whether its grid depends on where a route is to go."""
+        return self._inputs.follows_stops
+
+    def varied(self, spec: StudySpec) -> "Runner":
+        """For the same study with other widths, grades or radius. It shares the rasters, unless they would change."""
+        other, own = Runner(spec), self._inputs.spec
+        # A cost for each kilometre is spread over the mode's width.
+        if spec.widths != own.widths and any(mode.unit in ("km", "mile") for mode in spec.modes):
+            return other
+        other._inputs, other._notes = self._inputs, self._notes
+        other._problem, other._in_parts = (
+            problem and Problem.of(spec.layout, problem.surface) for problem in (self._problem, self._in_parts)
+        )
+        return other
+
+    def ground(self, progress: Progress) -> Ground:
+        """For a map. The costs of a large grid are not read yet."""
+        with self._problem_in_parts(progress) as problem:
+            return self.for_maps(Ground.of(problem))
 
     def problem(self, progress: Progress = silent, *, is_plain: bool = False) -> Problem:
         """The rasters are read only after it is clear that a search on them fits in memory."""
@@ -207,10 +229,7 @@ class Runner:
     ) -> Result:
         if query.options.method != "mltg":
             return baselines.cheapest(problem, query, solve_composite, progress)
-        check_options(problem, query)
-        searched = route.search(problem, query, progress)
-        best = route.result_of(searched.problem, searched.stops, solve(searched))
-        return completed(best, searched, progress)
+        return answered(problem, query, solve, progress)
 
     def _origins(self) -> tuple[list[str], list[BarrierLayer]]:
         """What a stored study keeps of the files that it came from."""

@@ -18,6 +18,7 @@ from corridor_db.cli import (
     load,
     price,
     route,
+    serve,
     server,
     sites,
     worker,
@@ -61,6 +62,7 @@ def main() -> None:
 for command in (
     init.init,
     route.route,
+    serve.serve,
     price.price,
     compare.compare,
     arrange.arrange,

@@ -77,7 +77,8 @@ def progress() -> Iterator[Progress]:
 def _announce_compiling() -> None:
     from corridor_db.search.jit import when_compiling
 
-    when_compiling(lambda: note("Compiling the kernels that this needs. It takes up to a minute, and is done once."))
+    message = "Compiling the kernels that this needs. It takes up to a minute, and is done once."
+    when_compiling(cache(lambda: note(message)))
 
 
 def summarise(corridor: "Result") -> None:

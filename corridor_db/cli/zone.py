@@ -66,10 +66,7 @@ def _make(
     with terminal.progress() as progress:
         found = task(settings, progress)
     grid, area = found.best.grid, units_of(found.best).area
-    rows = [
-        [f"{level:g}%", area.of(grid.to_grid(shape).area * grid.cell_size**2, ",.1f")]
-        for level, shape in cell_maps.outlines(found).items()
-    ]
+    rows = [[f"{level:g}%", area.of(grid.area_of(shape), ",.1f")] for level, shape in cell_maps.outlines(found).items()]
     terminal.print_table([[header, f"Area ({area.symbol})"], *rows])
     for path in paths:
         cell_maps.write(found, path)

@@ -42,6 +42,10 @@ class Grid:
     def to_map(self, shape: shapely.Geometry) -> shapely.Geometry:
         return shapely.transform(shape, lambda xy: xy * (self.dx, -self.dy) + (self.left, self.top))
 
+    def area_of(self, shape: shapely.Geometry) -> float:
+        """Of a shape on the map, in square metres on the ground."""
+        return float(self.to_grid(shape).area * self.cell_size**2)
+
     def to_grid(self, shape: shapely.Geometry) -> shapely.Geometry:
         return shapely.transform(shape, lambda xy: (xy - (self.left, self.top)) / (self.dx, -self.dy))
 

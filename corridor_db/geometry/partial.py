@@ -69,6 +69,17 @@ class PartialCosts:
             self.require(self.blocks_around(rows, columns, 0))
             return np.asarray(self.cells[modes, rows, columns])
 
+    def block(self, row: int, column: int) -> Costs:
+        """A copy that is read anew. It is not kept, and does not wait for a task to end."""
+        return self._fill(*self._cells_of(row, column))
+
+    def _cells_of(self, row: int, column: int) -> tuple[slice, slice]:
+        rows, columns = (
+            slice(at * BLOCK, min((at + 1) * BLOCK, size))
+            for at, size in zip((row, column), self.shape[1:], strict=True)
+        )
+        return rows, columns
+
     def blocks_around(self, rows: Ints, columns: Ints, reach: int) -> NDArray[np.bool_]:
         """Those with a cell within `reach` rows and columns of one of these."""
         blocks, steps = np.zeros(self.is_read.shape, np.bool_), np.unique([*range(-reach, reach, BLOCK), reach])
@@ -82,10 +93,7 @@ class PartialCosts:
         for row, column in np.argwhere(blocks & (self.is_read == 0)).tolist():
             with self._reading[row * self.is_read.shape[1] + column]:
                 if not self.is_read[row, column]:
-                    rows, columns = (
-                        slice(at * BLOCK, min((at + 1) * BLOCK, size))
-                        for at, size in zip((row, column), self.shape[1:], strict=True)
-                    )
+                    rows, columns = self._cells_of(row, column)
                     self.cells[:, rows, columns] = self._fill(rows, columns)
                     self.is_read[row, column] = 1
 

@@ -24,8 +24,11 @@ from corridor_db.routing.result import Ground
 PIXELS = 1400
 # Sand and browns, which no reader takes for water or for a mode.
 BARRIER, _OUTLINE, _AVOID, _PASSED = "#e3cfb4", "#6b3e12", "#7b2d8e", "#a9743a"
-_LINES = ("#2166ac", "#4d4d4d", "#1b7837", "#b2182b")
-_HEIGHT_TINTS = ["#c4dfb8", "#f3f2d8", "#ffffff"]
+LINES = ("#2166ac", "#4d4d4d", "#1b7837", "#b2182b")
+GREYS = colors.ListedColormap(colormaps["Greys"](np.linspace(0.03, 0.75, 256))).with_extremes(bad=BARRIER)
+TINTS = colors.LinearSegmentedColormap.from_list("heights", ["#c4dfb8", "#f3f2d8", "#ffffff"]).with_extremes(
+    bad=BARRIER
+)
 _DASHES: tuple[Any, ...] = ("solid", "dashed", "dotted", "dashdot")
 _MOST_OUTLINES = 8
 
@@ -76,18 +79,16 @@ def draw_surface(axes: Axes, ground: Ground, view: Bounds, units: Units = METRIC
         for name, raster in ground.rasters.items()
     )
     mean = np.ma.masked_invalid(sum(shown) / len(ground.rasters))
-    low, high = np.percentile(mean.compressed(), [1, 99]) if mean.count() else (0, 1)
-    # Ground of one cost is drawn light.
-    high = high if high > low * (1 + 1e-6) else 2 * low or 1
-    scale = colors.LogNorm(low, high, clip=True) if 0 < 20 * low < high else colors.Normalize(low, high)
-    greys = colors.ListedColormap(colormaps["Greys"](np.linspace(0.03, 0.75, 256))).with_extremes(bad=BARRIER)
     if terrain := ground.surface.terrain:
         heights = terrain.heights[rows, columns][::step, ::step]
         image = _hillshade(
             axes, heights / units.width.size, np.ma.getmaskarray(mean), grid.cell_size * step / units.width.size, extent
         )
     else:
-        image = axes.imshow(mean.clip(low, high), greys, scale, extent=extent, interpolation="nearest")
+        scale = scale_of_costs(mean.compressed())
+        image = axes.imshow(
+            np.ma.clip(mean, scale.vmin, scale.vmax), GREYS, scale, extent=extent, interpolation="nearest"
+        )
     _add_scale(axes, grid, extent, units)
     axes.ticklabel_format(style="plain", useOffset=False)
     axes.tick_params(labelsize=8)
@@ -96,17 +97,29 @@ def draw_surface(axes: Axes, ground: Ground, view: Bounds, units: Units = METRIC
     return image
 
 
+def scale_of_costs(costs: NDArray[Any]) -> colors.Normalize:
+    """From the cheapest to the most expensive of these, but for a few extremes."""
+    low, high = np.percentile(costs, [1, 99]) if costs.size else (0, 1)
+    # Ground of one cost is drawn light.
+    high = high if high > low * (1 + 1e-6) else 2 * low or 1
+    return colors.LogNorm(low, high, clip=True) if 0 < 20 * low < high else colors.Normalize(low, high)
+
+
+def shadows(heights: NDArray[Any], cell: float) -> NDArray[np.float64]:
+    """How dark each cell is in light from the north-west, from 0 to 1. There must be two rows and two columns."""
+    south, east = np.nan_to_num(np.gradient(heights, cell))
+    lit = (1 + (south + east) / math.sqrt(2)) / np.sqrt(2 + 2 * south**2 + 2 * east**2)
+    return np.asarray(np.clip(0.9 - lit, 0, 0.6))
+
+
 def _hillshade(axes: Axes, heights: NDArray[Any], barred: NDArray[np.bool_], cell: float, extent: Bounds) -> Any:
     """Tinted by height, and lit from the north-west."""
-    tints = colors.LinearSegmentedColormap.from_list("heights", _HEIGHT_TINTS).with_extremes(bad=BARRIER)
     image = axes.imshow(
-        np.ma.masked_where(barred | np.isnan(heights), heights), tints, extent=extent, interpolation="nearest"
+        np.ma.masked_where(barred | np.isnan(heights), heights), TINTS, extent=extent, interpolation="nearest"
     )
     if min(heights.shape) > 1:
-        south, east = np.nan_to_num(np.gradient(heights, cell))
-        lit = (1 + (south + east) / math.sqrt(2)) / np.sqrt(2 + 2 * south**2 + 2 * east**2)
         shadow = np.zeros((*heights.shape, 4))
-        shadow[..., 3] = np.clip(0.9 - lit, 0, 0.6) * ~(barred | np.isnan(heights))
+        shadow[..., 3] = shadows(heights, cell) * ~(barred | np.isnan(heights))
         axes.imshow(shadow, extent=extent, interpolation="bilinear")
     return image
 
@@ -114,10 +127,13 @@ def _hillshade(axes: Axes, heights: NDArray[Any], barred: NDArray[np.bool_], cel
 def pooled(grid: Grid, view: Bounds, cells: NDArray[np.bool_]) -> tuple[NDArray[np.bool_], Bounds]:
     """The view's cells in blocks the size of a pixel, each set if any of its cells is, and their extent for imshow."""
     rows, columns, step, extent = _window(grid, view)
-    part = cells[rows, columns]
+    return greatest_in_blocks(cells[rows, columns], step), extent
+
+
+def greatest_in_blocks(cells: NDArray[Any], step: int) -> NDArray[Any]:
     for axis in (0, 1) if step > 1 else ():
-        part = np.logical_or.reduceat(part, np.arange(0, part.shape[axis], step), axis)
-    return part, extent
+        cells = np.maximum.reduceat(cells, np.arange(0, cells.shape[axis], step), axis)
+    return cells
 
 
 def _outlines(axes: Axes, ground: Ground, view: Bounds) -> list[Line2D]:
@@ -157,7 +173,7 @@ def _outlines(axes: Axes, ground: Ground, view: Bounds) -> list[Line2D]:
                 Line2D([], [], color=_PASSED, alpha=0.5, linewidth=6, label=f"{name} passes only in a structure")
             )
     for crossed, colour in zip(
-        ground.surface.lines.layers[:_MOST_OUTLINES] if ground.surface.lines else (), cycle(_LINES), strict=False
+        ground.surface.lines.layers[:_MOST_OUTLINES] if ground.surface.lines else (), cycle(LINES), strict=False
     ):
         drawn = {"color": colour, "linewidth": 0.6, "zorder": 0.55, "label": labelled(crossed.name, crossed.modes)}
         handles += axes.plot(*broken(grid.to_map(crossed.shapes)), **drawn)

@@ -11,7 +11,7 @@ from corridor_db.output import rasters, target
 from corridor_db.output.vectors import Layer, write_layers
 from corridor_db.routing.result import CellValues
 
-_COLOURS = ("#fde725", "#5ec962", "#21918c", "#3b528b")
+COLOURS = ("#fde725", "#5ec962", "#21918c", "#3b528b")
 
 
 def outlines(found: CellValues) -> dict[float, shapely.Geometry]:
@@ -36,7 +36,7 @@ def write(found: CellValues, path: Path) -> None:
     else:
         # The widest goes first, so that it is drawn underneath.
         shapes = dict(reversed(outlines(found).items()))
-        legend = {level: (f"{level:g}%", colour) for level, colour in zip(found.levels, _COLOURS, strict=True)}
+        legend = {level: (f"{level:g}%", colour) for level, colour in zip(found.levels, COLOURS, strict=True)}
         rows = [{"percent": level} for level in shapes]
         layer = Layer(list(shapes.values()), rows, styles.categories("percent", legend, opacity=0.6))
         write_layers({found.layer: layer}, best.crs, path)

@@ -85,7 +85,7 @@ def write(result: Result, path: Path) -> None:
     elif kind != ".gpkg" and result.alternatives:
         write_all(dict(enumerate([result, *result.alternatives], 1)), "rank", path)
     else:
-        named = _layers(result)
+        named = layers_of(result)
         if result.alternatives:
             others = dict(enumerate(result.alternatives, 2))
             style = styles.categories("rank", {n: (f"Alternative {n}", colour_of(n + 1)) for n in others}, opacity=0.6)
@@ -119,7 +119,7 @@ def write_all(results: Mapping[Any, Result], kind: str, path: Path) -> None:
     write_layers(merged(results, kind), next(iter(results.values())).crs, path)
 
 
-def _layers(result: Result) -> dict[str, Layer]:
+def layers_of(result: Result) -> dict[str, Layer]:
     strips = list(result.modes.values())
     rows = [
         {"mode_no": number, "mode": strip.name}
@@ -164,7 +164,7 @@ def _on_terrain(result: Result, strip: Strip) -> dict[str, Any]:
 
 
 def merged(results: Mapping[Any, Result], kind: str) -> dict[str, Layer]:
-    each = {key: _layers(result) for key, result in results.items()}
+    each = {key: layers_of(result) for key, result in results.items()}
     return {
         name: first._replace(
             shapes=[shape for layers in each.values() for shape in layers[name].shapes],

@@ -41,16 +41,17 @@ def inputs_section(grid: Grid, units: Units, inputs: Sequence[str]) -> Iterator[
 
 def how_to_repeat(command: str, content: Mapping[str, object]) -> Iterator[str]:
     yield tag("p", f"To repeat the work, save this as study.toml and run: corridor-db {command} study.toml")
-    if (shareable := _shareable(content)) != content:
+    if (shown := shareable(content)) != content:
         yield tag("p", f"Passwords and tokens are shown as {HIDDEN}. Put yours in their place.")
-    yield tag("pre", tomli_w.dumps(shareable))
+    yield tag("pre", tomli_w.dumps(shown))
 
 
-def _shareable(value: Any) -> Any:
+def shareable(value: Any) -> Any:
+    """The content of a study file, without passwords and tokens."""
     if isinstance(value, dict):
-        return {key: _shareable(item) for key, item in value.items()}
+        return {key: shareable(item) for key, item in value.items()}
     if isinstance(value, list):
-        return [_shareable(item) for item in value]
+        return [shareable(item) for item in value]
     return without_credentials(value) if isinstance(value, str) else value
 
 

@@ -21,19 +21,19 @@ def cost_paths(folder: Path, names: Sequence[str]) -> list[Path]:
     return [folder / f"{'' if plain else f'{number}_'}{name}_cost.tif" for number, name in enumerate(safe, 1)]
 
 
-def write_raster(grid: Grid, values: Costs, path: Path) -> None:
-    write_bands(grid, {"": values}, path)
+def write_raster(grid: Grid, values: Costs, path: Path, *, nodata: float = -1) -> None:
+    write_bands(grid, {"": values}, path, nodata=nodata)
 
 
-def write_bands(grid: Grid, bands: Mapping[str, NDArray[Any]], path: Path) -> None:
+def write_bands(grid: Grid, bands: Mapping[str, NDArray[Any]], path: Path, *, nodata: float = -1) -> None:
     """All take the type of the first, and are NoData where that is infinite."""
     first = next(iter(bands.values()))
-    profile = {"crs": grid.crs and grid.crs.to_wkt(), "transform": grid.transform, "dtype": first.dtype, "nodata": -1}
-    layout = {"tiled": True, "compress": "deflate", "bigtiff": "if_safer"}
+    profile = {"crs": grid.crs and grid.crs.to_wkt(), "transform": grid.transform, "dtype": first.dtype}
+    layout = {"nodata": nodata, "tiled": True, "compress": "deflate", "bigtiff": "if_safer"}
     with (
         target.replacing(path) as scratch,
         rasterio.open(scratch, "w", "GTiff", grid.columns, grid.rows, len(bands), **profile, **layout) as raster,
     ):
         for band, (name, values) in enumerate(bands.items(), 1):
-            raster.write(np.where(np.isfinite(first), values, -1).astype(first.dtype, copy=False), band)
+            raster.write(np.where(np.isfinite(first), values, nodata).astype(first.dtype, copy=False), band)
             raster.set_band_description(band, name)

@@ -3,11 +3,18 @@
 from corridor_db.errors import InputError
 from corridor_db.notes import warn
 from corridor_db.progress import Reporter
-from corridor_db.routing import alternatives
+from corridor_db.routing import alternatives, route
 from corridor_db.routing.grid_query import GridQuery
 from corridor_db.routing.problem import Problem
 from corridor_db.routing.result import Result
-from corridor_db.routing.route import Searched
+from corridor_db.routing.route import Searched, Solver
+
+
+def answered(problem: Problem, query: GridQuery, solve: Solver, progress: Reporter) -> Result:
+    """The best route, with all that the query asks for."""
+    check_options(problem, query)
+    searched = route.search(problem, query, progress)
+    return completed(route.result_of(searched.problem, searched.stops, solve(searched)), searched, progress)
 
 
 def check_options(problem: Problem, query: GridQuery) -> None:

@@ -59,15 +59,11 @@ def _load_without_compiler(stored: Any) -> None:
 
 
 def when_compiling(tell: Callable[[], None]) -> None:
-    """Call `tell` once, if a kernel is not on disk yet."""
+    """Call `tell` for each kernel that is not on disk yet."""
 
     class Listener(event.Listener):  # type: ignore[misc]
-        has_told = False
-
         def on_start(self, _: Any) -> None:
-            if not self.has_told:
-                self.has_told = True
-                tell()
+            tell()
 
         def on_end(self, _: Any) -> None:
             pass

@@ -155,7 +155,7 @@ class Strict(BaseModel):
     def _check_keys(cls, given: Any) -> Any:
         if not isinstance(given, Mapping):
             return given
-        if problem := unknown_key(given, cls.model_fields):
+        if problem := unknown_key(given, [field.alias or name for name, field in cls.model_fields.items()]):
             raise ValueError(problem)
         return _as_toml(given)
 

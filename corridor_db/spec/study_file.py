@@ -63,8 +63,12 @@ def settings_from(content: Mapping[str, object], path: Path) -> Settings:
 
 def content_of(settings: Settings, *sections: str) -> dict[str, object]:
     """The content of a study file that says what those sections do, with absolute paths and without defaults."""
+    return content_of_sections({section: getattr(settings, section) for section in sections})
+
+
+def content_of_sections(sections: Mapping[str, Strict]) -> dict[str, object]:
     tables: dict[str, dict[str, object]] = {"": {}}
-    changed = {section: _changed(getattr(settings, section)) for section in sections}
+    changed = {name: _changed(section) for name, section in sections.items()}
     for option in options():
         if option.field in changed.get(option.section, ()):
             tables.setdefault(option.table, {})[option.key] = changed[option.section][option.field]

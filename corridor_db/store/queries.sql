@@ -131,6 +131,11 @@ SELECT corridor._save(
 FROM corridor.study AS s
 WHERE s.id = :study;
 
+-- name: save_drawn
+SELECT corridor._save(s, '{}', '{}', CAST(:works AS jsonb), :proven, :name, CAST(:settings AS jsonb), NULL, :rank)
+FROM corridor.study AS s
+WHERE s.id = :study AND s.fingerprint = :fingerprint;
+
 -- name: refresh_qgis
 NOTIFY qgis;
 
@@ -162,6 +167,11 @@ SELECT s.name, s.version, s.settings ->> 'geometry' AS geometry, s.srid, s.n_col
        (SELECT count(*) FROM corridor.saved_route WHERE study_id = s.id) AS saved_routes
 FROM corridor.study AS s
 ORDER BY s.name;
+
+-- name: study_version
+SELECT s.id, s.name, s.version, s.fingerprint, s.notes, r.auth_name, r.auth_srid, r.srtext,
+       EXISTS (SELECT FROM corridor.elevation_tile WHERE study_id = s.id) AS has_heights
+FROM corridor._study(:study) AS s LEFT JOIN spatial_ref_sys AS r USING (srid);
 
 -- name: study_id
 SELECT id FROM corridor._study(:study);

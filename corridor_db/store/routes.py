@@ -3,7 +3,7 @@
 All the searching is done first, so that each transaction only writes and asks.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import NamedTuple, Self
 
@@ -14,12 +14,13 @@ from corridor_db.progress import Reporter
 from corridor_db.routing import route
 from corridor_db.routing.grid_query import GridQuery
 from corridor_db.routing.problem import Problem
+from corridor_db.routing.result import Result
 from corridor_db.routing.route import Drawing, Searched, Solved
 from corridor_db.routing.sites.found import RouteSet, Served
 from corridor_db.search.solve import Band
 from corridor_db.spec.base import checked_name
 from corridor_db.spec.tasks import Storage
-from corridor_db.store import networks, partitions, sets, studies, tables
+from corridor_db.store import drawn, networks, partitions, sets, studies, tables
 from corridor_db.store.connection import engine_for, transaction
 from corridor_db.store.queries import query
 from corridor_db.store.terrain import works_of
@@ -127,6 +128,15 @@ class Router:
         with transaction(self._engine, tidy=True) as connection:
             study = studies.store_study(connection, prepared, self._progress)
             return prepared.name, sets.save_set(connection, study, problem, found, self._progress)
+
+    def save_drawn(
+        self, problem: Problem, best: Result, name: str, settings: Mapping[str, object]
+    ) -> tuple[str, list[int]]:
+        """Store the study, and save a corridor as `drawn.save_drawn` does. Return the study's name, and the ids."""
+        prepared = studies.prepare(self._name, problem, self._origins())
+        with transaction(self._engine, tidy=True) as connection:
+            study = studies.store_study(connection, prepared, self._progress)
+            return prepared.name, drawn.save_drawn(connection, study, prepared.fingerprint, best, name, settings)
 
     def solve(self, searched: Searched) -> Solved:
         return self._solve(self._name, searched, draws=True)

@@ -42,7 +42,7 @@ def read_terrain(connection: Connection, study: int, grid: Grid, progress: Progr
 
 def works_of(result: Result, edge_costs: Sequence[float]) -> dict[str, Any]:
     """As `corridor._save` takes it. The edges and their total tell SQL which route it holds for."""
-    return (_shapes_of(result) if result.plan else {}) | {
+    return (shapes_of(result) if result.plan else {}) | {
         "edges": list(result.edge_ids),
         "total": sum(edge_costs),
         "costs": result.costs,
@@ -53,14 +53,14 @@ def works_of(result: Result, edge_costs: Sequence[float]) -> dict[str, Any]:
     }
 
 
-def _shapes_of(alignment: Result) -> dict[str, Any]:
-    """As rows of `saved_route` and `saved_mode`."""
+def shapes_of(result: Result) -> dict[str, Any]:
+    """As rows of `saved_route` and `saved_mode`, for a corridor that SQL does not draw from edges."""
     figures = "cost", "length", "bends", "bend_cost", "length_cost", "overlap_area", "grid_cost"
-    whole = {name: getattr(alignment, name) for name in figures}
+    whole = {name: getattr(result, name) for name in figures}
     modes = [
         {"mode_no": number, "mode": strip.name, "geom": strip.polygon.wkb_hex, "centerline": strip.centerline.wkb_hex}
         | {name: getattr(strip, name) for name in ("width", "cost", "area", "length")}
-        for number, strip in enumerate(alignment.modes.values(), 1)
+        for number, strip in enumerate(result.modes.values(), 1)
     ]
-    shape = {"curves": len(alignment.curves), "centerline": alignment.centerline.wkb_hex}
+    shape = {"curves": len(result.curves) if result.plan else None, "centerline": result.centerline.wkb_hex}
     return {"alignment": whole | shape, "modes": modes}

@@ -12,7 +12,7 @@ import pytest
 from tests.conftest import skip_outside_ci
 
 ROOT = Path(__file__).parents[2]
-RELEASES = {"0.1.0": "2b463ff", "0.2.0": "5f28c6f", "0.3.0": "1841463", "0.4.0": "4c7b99f"}
+RELEASES = {"0.1.0": "2b463ff", "0.2.0": "5f28c6f", "0.3.0": "1841463", "0.4.0": "4c7b99f", "0.5.0": "9e3a7a6"}
 
 
 class Version(NamedTuple):

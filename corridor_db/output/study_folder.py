@@ -1,0 +1,52 @@
+"""A study that has no files, such as a stored one, as a study file with the files that it names."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from corridor_db.geometry.grid import Surface
+from corridor_db.geometry.lines import LineLayer
+from corridor_db.geometry.terrain import ANY_WORKS, BRIDGE, TUNNEL
+from corridor_db.output import rasters
+from corridor_db.output.vectors import Layer, write_layers
+from corridor_db.spec.layout import Layout
+
+# For each barrier that a mode passes in some structures, the values of `Terrain.allowed` under it.
+_PASSED_BY = {("bridge",): [0, BRIDGE], ("tunnel",): [0, TUNNEL], ("bridge", "tunnel"): [BRIDGE | TUNNEL]}
+
+
+def write_inputs(layout: Layout, surface: Surface, folder: Path) -> dict[str, Any]:
+    """Write the files, and return the content of the study file that is to lie beside them."""
+    grid, costs, terrain, lines = surface
+    content = layout.model_dump(mode="json", exclude_defaults=True)
+    content["clearances"] = [each for each in content.get("clearances", []) if each["distance"]]
+    for mode, raster, path in zip(content["modes"], costs, rasters.cost_paths(folder, layout.names), strict=True):
+        rasters.write_raster(grid, raster, path)
+        mode["raster"] = path.name
+        if terrain and (allowed := terrain.allowed.get(mode["name"])) is not None:
+            path = path.with_name(path.name.removesuffix("_cost.tif") + "_structures.tif")
+            rasters.write_raster(grid, allowed.astype(np.float32), path)
+            present = set(np.unique(allowed).tolist()) - {ANY_WORKS}
+            mode["barriers"] = [
+                {"raster": path.name, "values": values, "by": list(kinds)}
+                for kinds, values in _PASSED_BY.items()
+                if present.intersection(values)
+            ]
+    if terrain:
+        rasters.write_raster(grid, terrain.heights, folder / "elevation.tif", nodata=math.nan)
+        content["terrain"] = {"elevation": "elevation.tif", "height_unit": "m"}
+    for number, layer in enumerate(lines.layers if lines else (), 1):
+        if len(layer.shapes):
+            content.setdefault("crossings", []).append(_crossing(layer, surface, folder / f"crossings_{number}.gpkg"))
+    return content
+
+
+def _crossing(layer: LineLayer, surface: Surface, path: Path) -> dict[str, Any]:
+    prices, kinds = np.unique(layer.costs, return_inverse=True)
+    rows = [{"price": f"price {kind + 1}"} for kind in kinds.tolist()]
+    write_layers({"lines": Layer(list(surface.grid.to_map(layer.shapes)), rows)}, surface.grid.crs, path)
+    classes = {f"price {kind}": "barrier" if math.isinf(cost) else cost for kind, cost in enumerate(prices.tolist(), 1)}
+    rules = {"name": layer.name, "modes": list(layer.modes), "min_angle": layer.min_angle, "headroom": layer.headroom}
+    return {"vector": path.name, "attribute": "price", "classes": classes} | rules

@@ -1,0 +1,1 @@
+"""The live web map, and its JSON API. `static/` has the page."""

@@ -1,0 +1,79 @@
+"""The studies that one server shows."""
+
+from abc import ABC, abstractmethod
+
+from corridor_db.errors import InputError
+from corridor_db.progress import Progress
+from corridor_db.spec.base import checked_name
+from corridor_db.store import drawn
+from corridor_db.store.connection import engine_for, transaction
+from corridor_db.web.served import Served
+from corridor_db.web.stored_study import StoredStudy
+
+KEPT_STUDIES = 3
+
+
+class Catalogue(ABC):
+    """Where a name is None, the first study is meant."""
+
+    @abstractmethod
+    def names(self) -> list[str]: ...
+
+    @abstractmethod
+    def at_hand(self, name: str | None) -> Served | None:
+        """The study, unless it would have to be read."""
+
+    @abstractmethod
+    def read(self, name: str | None, progress: Progress) -> Served:
+        """Only a job may call this."""
+
+
+class OneStudy(Catalogue):
+    def __init__(self, study: Served) -> None:
+        self._study = study
+        # An end of the study's own that is off the grid is an error before the server starts.
+        assert study.description
+
+    def names(self) -> list[str]:
+        return [self._study.name]
+
+    def at_hand(self, name: str | None) -> Served:
+        if name not in (None, self._study.name):
+            raise InputError(f"There is no study named {name!r}. This server has only {self._study.name!r}.")
+        return self._study
+
+    def read(self, name: str | None, progress: Progress) -> Served:
+        return self.at_hand(name)
+
+
+class StoredStudies(Catalogue):
+    """A study that is loaded again is read again."""
+
+    def __init__(self, url: str, first: str | None) -> None:
+        self._engine = engine_for(url, pooled=True)
+        self._kept: dict[str, StoredStudy] = {}
+        if not (names := self.names()):
+            raise InputError("The database has no studies. Store one with corridor-db load, or give a study file.")
+        self._first = names[0] if first is None else first
+        self._version(None)
+
+    def names(self) -> list[str]:
+        with transaction(self._engine) as connection:
+            return drawn.study_names(connection)
+
+    def at_hand(self, name: str | None) -> StoredStudy | None:
+        version = self._version(name)
+        study = self._kept.get(version.name)
+        return study if study and study.version == version else None
+
+    def read(self, name: str | None, progress: Progress) -> Served:
+        if (study := self.at_hand(name)) is None:
+            version = self._version(name)
+            others = [item for item in self._kept.items() if item[0] != version.name]
+            self._kept = dict(others[1 - KEPT_STUDIES :])
+            self._kept[version.name] = study = StoredStudy(self._engine, version, progress)
+        return study
+
+    def _version(self, name: str | None) -> drawn.Version:
+        with transaction(self._engine) as connection:
+            return drawn.version_of(connection, checked_name(self._first if name is None else name, "study"))

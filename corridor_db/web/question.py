@@ -1,0 +1,210 @@
+"""What a request may ask. It holds only numbers, words and shapes, so the server opens nothing that a request names."""
+
+import json
+import re
+from collections.abc import Mapping
+from itertools import accumulate
+from typing import Annotated, Any, TypeVar
+
+import numpy as np
+import pyproj
+import shapely
+from pydantic import AfterValidator, Field, model_validator
+
+from corridor_db.errors import InputError
+from corridor_db.inputs.ground import convert
+from corridor_db.inputs.places import Locator
+from corridor_db.spec.base import Strict, checked, parse_crs
+from corridor_db.spec.layout import Lane, Layout
+from corridor_db.spec.query import MAX_VIA, RouteQuery
+
+MAX_BYTES, MAX_AREAS, MAX_SITES = 1_000_000, 100, 1000
+GRID = "grid"
+"""As a question's CRS, it stands for that of the study's grid."""
+# GEOS reads nested collections by recursion.
+_DEEPEST_WKT = 6
+_CHANGES = {"widths", "max_grades", "min_radius"}
+_ENDS = {"origin": "from_any", "destination": "to_any"}
+
+
+def _crs_code(value: str | int) -> str | int:
+    """PROJ opens the files that a longer definition names."""
+    if isinstance(value, str) and not re.fullmatch(rf"{GRID}|\d+|(?i:EPSG|ESRI|OGC|IGNF):\w+", value):
+        raise ValueError(f'is {value[:40]!r}. Give a code such as EPSG:4326, or "{GRID}" for that of the grid')
+    return value
+
+
+def _wkt(text: str) -> str:
+    if max(accumulate(1 if mark == "(" else -1 for mark in re.findall("[()]", text)), default=0) > _DEEPEST_WKT:
+        raise ValueError("has too many collections inside one another. Give plain lines and polygons")
+    try:
+        with np.errstate(invalid="ignore"):
+            shape = shapely.from_wkt(text)
+    except (shapely.errors.ShapelyError, NotImplementedError, UnicodeError) as error:
+        raise ValueError(f"is not WKT: {error}. Write it as POLYGON ((x y, x y, …))") from None
+    if not (np.abs(shapely.get_coordinates(shape)) < 1e12).all():
+        raise ValueError("has coordinates that lie on no map. Give finite numbers under 1e12")
+    return text
+
+
+_Point = Annotated[list[Annotated[float, Field(gt=-1e12, lt=1e12)]], Field(min_length=2, max_length=2)]
+_Distance = Annotated[float | str, Field(description='Metres, or text such as "200 ft".')]
+
+
+class Shape(Strict):
+    """A line or a polygon."""
+
+    wkt: Annotated[str, AfterValidator(_wkt)]
+
+
+class Area(Shape):
+    """Ground that the modes may not enter. By default, that holds for all of them."""
+
+    buffer: _Distance | None = None
+    modes: list[str] | None = None
+
+
+class Question(Strict):
+    """The keys of a study file's [route] table, and a few more. Any that is left out has the study's own value."""
+
+    origin: Annotated[_Point | Shape | None, Field(alias="from")] = None
+    destination: Annotated[_Point | Shape | None, Field(alias="to")] = None
+    from_any: Annotated[list[_Point | Shape], Field(min_length=1, max_length=MAX_SITES)] | None = None
+    to_any: Annotated[list[_Point | Shape], Field(min_length=1, max_length=MAX_SITES)] | None = None
+    via: Annotated[list[_Point], Field(max_length=MAX_VIA)] | None = None
+    crs: Annotated[
+        Annotated[str | int, AfterValidator(_crs_code)] | None,
+        Field(description=f'Of this question\'s coordinates. With "{GRID}", the shapes of the answer are in it too.'),
+    ] = None
+    start_heading: float | str | None = None
+    end_heading: float | str | None = None
+    start_height: _Distance | None = None
+    end_height: _Distance | None = None
+    avoid: Annotated[list[Area], Field(max_length=MAX_AREAS, description="Added to the study's own.")] = []  # noqa: RUF012
+    alternatives: Annotated[int | None, Field(description="How many corridors to find, with the best.")] = None
+    max_shared: float | None = None
+    max_extra: float | None = None
+    min_separation: _Distance | None = None
+    align: bool | None = None
+    curve_cost: float | None = None
+    min_tangent: _Distance | None = None
+    widths: Annotated[dict[str, _Distance], Field(description="By the mode's name.")] = {}  # noqa: RUF012
+    max_grades: Annotated[dict[str, float], Field(description="In percent, by the mode's name.")] = {}  # noqa: RUF012
+    min_radius: _Distance | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_files(cls, given: Any) -> Any:
+        for key in ("from", "to", "from_any", "to_any", "via", "avoid") if isinstance(given, Mapping) else ():
+            for item in given[key] if isinstance(given.get(key), list) else [given.get(key)]:
+                is_number = isinstance(item, str) and re.fullmatch(r"[-\d.]+", item)
+                if (isinstance(item, str) and not is_number) or (
+                    isinstance(item, Mapping) and item.keys() & {"file", "vector", "raster"}
+                ):
+                    raise InputError(
+                        f"{key} has text or a file's name, and a request cannot name a file or an address. "
+                        'Give a point as [x, y], and a shape as {"wkt": "POLYGON ((x y, x y, …))"}.'
+                    )
+        return given
+
+
+def read_question(body: bytes) -> Question:
+    try:
+        given = json.loads(body, object_pairs_hook=_without_repeats)
+        # JSON can spell half of a character, which no message could then quote.
+        json.dumps(given, ensure_ascii=False).encode()
+        return checked(Question, given, "The request")
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        reason = "it is nested too deeply" if isinstance(error, RecursionError) else error
+        raise InputError(
+            f'The request is not JSON: {reason}. Send UTF-8 text such as {{"from": [x, y], "to": [x, y]}}.'
+        ) from None
+
+
+def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
+    found: dict[str, object] = {}
+    for key, value in pairs:
+        if key in found:
+            raise InputError(f"The request has the key {key!r} twice. Give it once.")
+        found[key] = value
+    return found
+
+
+Spec = TypeVar("Spec", bound=Layout)
+
+
+def with_changes(study: Spec, question: Question) -> Spec:
+    """The study with the question's widths, grades and radius. If those are its own, it is the same object."""
+    if unknown := (question.widths.keys() | question.max_grades.keys()) - set(study.names):
+        raise InputError(f"The study has no mode named {unknown.pop()!r}. Its modes are {list(study.names)}.")
+    if not (question.widths or question.max_grades or question.min_radius is not None):
+        return study
+    modes = [_changed_mode(mode, question) for mode in study.modes]
+    radius = {} if question.min_radius is None else {"min_radius": question.min_radius}
+    changed = checked(type(study), _given(study) | radius | {"modes": modes}, "")
+    return study if changes_in(changed) == changes_in(study) else changed
+
+
+def changes_in(study: Layout) -> tuple[object, ...]:
+    """All that a question can change in a study."""
+    return study.widths, study.min_radius, tuple(mode.profile and mode.profile.max_grade for mode in study.modes)
+
+
+def _changed_mode(mode: Lane, question: Question) -> Lane:
+    values = _given(mode) | {"width": question.widths.get(mode.name, mode.width)}
+    if mode.name in question.max_grades:
+        if mode.profile is None:
+            raise InputError(f"{mode.name!r} has no profile, and so no grade limit. Give it a profile in the study.")
+        values["profile"] = _given(mode.profile) | {"max_grade": question.max_grades[mode.name]}
+    return checked(type(mode), values, mode.name)
+
+
+def _given(model: Strict) -> dict[str, Any]:
+    return {name: getattr(model, name) for name in model.model_fields_set}
+
+
+def options_of(question: Question, own: RouteQuery, locator: Locator) -> dict[str, Any]:
+    """The question as options to lay over the study's `own` query, for which `locator` finds points."""
+    options = question.model_dump(exclude=_CHANGES | {"crs"}, exclude_none=True)
+    for (end, layer), label in zip(_ENDS.items(), ("from", "to"), strict=True):
+        if not (options.keys() & {end, layer} or getattr(own, end) or getattr(own, layer)):
+            raise InputError(f'A route needs two ends, and the {end} is missing. Give "{label}": [x, y].')
+    grid, usual = locator.grid, locator.named_crs or locator.default_crs
+    asked = usual if question.crs is None else grid.crs if question.crs == GRID else parse_crs(question.crs)
+    if asked is None or asked == usual:
+        return options
+    if grid.crs is None or not _keeps_coordinates(own, options):
+        return options | {"crs": _name_of(asked)}
+
+    # A query has one CRS, and the study's own points are in it. So those of the question are brought into it.
+    def moved(place: Any, label: str = "") -> Any:
+        if isinstance(place, Mapping):
+            shape = shapely.transform(shapely.from_wkt(place["wkt"]), lambda xy: _converted(xy, asked, usual))
+            return {"wkt": shapely.to_wkt(shape, rounding_precision=-1)}
+        if label:
+            locator.point_on_grid((place[0], place[1]), asked, label)
+        return _converted(np.array([place]), asked, usual)[0].tolist()
+
+    for key in options.keys() & _ENDS.keys():
+        options[key] = moved(options[key], key)
+    for key in options.keys() & {"via", *_ENDS.values()}:
+        options[key] = [moved(place, "via point" * (key == "via")) for place in options[key]]
+    return options | {"avoid": [area | {"crs": _name_of(asked)} for area in options["avoid"]]}
+
+
+def _keeps_coordinates(own: RouteQuery, options: Mapping[str, object]) -> bool:
+    """Whether any of the study's own places is left, once the options have replaced theirs."""
+    ends = (
+        (getattr(own, end) or getattr(own, layer)) and not options.keys() & {end, layer} for end, layer in _ENDS.items()
+    )
+    return any(ends) or bool(own.via and "via" not in options) or any(area.wkt and not area.crs for area in own.avoid)
+
+
+def _converted(points: Any, source: pyproj.CRS | None, target: pyproj.CRS | None) -> Any:
+    return np.column_stack(convert(source, target, *points.T))
+
+
+def _name_of(crs: pyproj.CRS) -> str:
+    return ":".join(crs.to_authority(min_confidence=100) or [crs.to_wkt()])

@@ -1,0 +1,120 @@
+"""The answers of the API, for its OpenAPI schema. Lengths are in metres, and areas in square metres."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+
+class _Closed(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+
+class FeatureCollection(_Closed):
+    """GeoJSON, in longitude and latitude. It is in the grid's CRS if the question is "grid", or if there is no CRS.
+
+    Each feature's property `layer` says what it is.
+    """
+
+    type: Literal["FeatureCollection"]
+    features: list[dict[str, Any]]
+
+
+class Section(_Closed):
+    """A mode's long section, at up to 2,000 stations along its middle line. A void is null."""
+
+    mode: str
+    stations: list[float]
+    ground: list[float | None]
+    formation: list[float] | None
+
+
+class Table(_Closed):
+    """Figures as text in the study's units, with the headers first. It is for people, and may change."""
+
+    title: str
+    rows: list[list[str]]
+
+
+class Corridor(BaseModel):
+    """What `corridor-db route --json` prints, of which the main keys are listed, and the corridor's shapes."""
+
+    model_config = ConfigDict(extra="allow")
+
+    cost: float
+    costs: Annotated[dict[str, float], Field(description="Each term by name. They add up to the cost.")]
+    length: float
+    area: float
+    bends: int
+    proven_optimal: bool
+    lower_bound: float | None
+    notes: list[str]
+    modes: list[dict[str, Any]]
+    alternatives: list["Corridor"] = []
+    geojson: FeatureCollection
+    sections: list[Section]
+    summary: str
+    tables: list[Table]
+    downloads: Annotated[dict[str, str], Field(description="A title for each file of /download.")] = {}
+
+
+class Zone(_Closed):
+    """The ground of the corridors that cost at most 1, 2, 5 and 10 percent more than the best."""
+
+    cost: Annotated[float, Field(description="Of the best corridor.")]
+    notes: list[str]
+    geojson: FeatureCollection
+    downloads: dict[str, str]
+
+
+class Saved(_Closed):
+    study: str
+    ids: Annotated[list[int], Field(description="In corridor.saved_route: the best, and then its alternatives.")]
+    notes: list[str]
+
+
+class Grid(_Closed):
+    crs: Annotated[str | None, Field(description="Its name.")]
+    bounds: Annotated[list[float], Field(description="Left, bottom, right and top.")]
+    cell_size: float
+    columns: int
+    rows: int
+
+
+class Mode(_Closed):
+    name: str
+    width: float
+    max_grade: float | None
+    colour: str
+
+
+class Layer(_Closed):
+    """One of /tiles. It has a legend if it covers the ground, and keys if it lies over it."""
+
+    id: str
+    title: str
+    legend: dict[str, Any] | None = None
+    keys: dict[str, str] | None = None
+
+
+class Study(_Closed):
+    """Its coordinates are in the grid's CRS."""
+
+    name: str
+    studies: Annotated[list[str], Field(description="All that this server has.")]
+    grid: Grid
+    modes: list[Mode]
+    question: Annotated[dict[str, Any], Field(description="The study's own.")]
+    geojson: Annotated[FeatureCollection, Field(description="Its areas to avoid, and ends that are not one point.")]
+    layers: list[Layer]
+    colours: dict[str, str]
+    units: dict[str, dict[str, str | float]]
+    is_stored: bool
+    can_save: bool
+    base_map: dict[str, str]
+
+
+class Failure(_Closed):
+    error: Annotated[str, Field(description="The cause and the remedy.")]
+    geojson: Annotated[
+        FeatureCollection | None, Field(description="With no route: the ground on each side, and the gap between.")
+    ] = None

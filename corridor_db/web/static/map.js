@@ -1,0 +1,118 @@
+// The map and its layers. It is in the grid's own CRS, so Leaflet's "latitude" is y and its "longitude" is x.
+// At zoom 0 a pixel is one cell.
+
+import { address } from "./api.js";
+import { baseMap } from "./base_map.js";
+import { byId, element, key } from "./dom.js";
+
+const LEAST_ZOOM = -12;
+const GREATEST_ZOOM = 6;
+
+export const toLeaflet = ([x, y]) => L.latLng(y, x);
+
+export class StudyMap {
+  #study;
+  #shown = new Set();
+  #keys = new Map();
+
+  constructor(study) {
+    const {
+      bounds: [left, bottom, right, top],
+      columns,
+      rows,
+      cell_size: metres,
+    } = study.grid;
+    const [dx, dy] = [(right - left) / columns, (top - bottom) / rows];
+    const crs = L.extend({}, L.CRS.Simple, {
+      transformation: new L.Transformation(1 / dx, -left / dx, -1 / dy, top / dy),
+      distance: (from, to) => (L.CRS.Simple.distance(from, to) * metres) / dx,
+    });
+    this.#study = study;
+    this.cell = dx;
+    // A hair inside the grid, or rounding would ask for the tiles beyond it.
+    this.bounds = L.latLngBounds([bottom, left], [top, right]).pad(-1e-6);
+    const minZoom = Math.max(LEAST_ZOOM, Math.min(0, Math.floor(Math.log2(128 / Math.max(columns, rows)))));
+    this.leaflet = L.map("map", { crs, minZoom, maxZoom: GREATEST_ZOOM, zoomSnap: 0.25, doubleClickZoom: false });
+    this.leaflet.attributionControl.setPrefix("Leaflet");
+    const isMetric = study.units.width.symbol === "m";
+    L.control.scale({ metric: isMetric, imperial: !isMetric }).addTo(this.leaflet);
+    this.leaflet.fitBounds(this.bounds, { animate: false });
+    this.leaflet.on("mousemove", ({ latlng }) => (byId("cursor").textContent = this.pointOf(latlng).join(", ")));
+    this.leaflet.on("mouseout", () => (byId("cursor").textContent = ""));
+    new ResizeObserver(() => this.leaflet.invalidateSize({ animate: false })).observe(byId("map"));
+    this.#addLayers();
+  }
+
+  /** As [x, y], to a tenth of a cell or better, which keeps the address short. */
+  pointOf({ lng, lat }) {
+    const decimals = Math.max(0, Math.ceil(1 - Math.log10(this.cell)));
+    return [lng, lat].map((value) => Number(value.toFixed(decimals)));
+  }
+
+  /** Show a group of [colour, label] in the legend, in place of what that group had. */
+  setKeys(group, keys) {
+    this.#keys.set(group, keys);
+    this.#drawLegend();
+  }
+
+  #addLayers() {
+    const { layers, grid, base_map: base } = this.#study;
+    const grounds = layers.filter((layer) => layer.legend).map((layer) => ({ ...layer, tiles: this.#tiles(layer, 1) }));
+    if (grid.crs) {
+      const title = `Base map, from ${new URL(base.url).hostname}`;
+      grounds.push({ id: "base-map", title, tiles: baseMap(this.#study, this.bounds) });
+    }
+    const overlays = layers.filter((layer) => layer.keys).map((layer) => ({ ...layer, tiles: this.#tiles(layer, 2) }));
+    const inputs = new Map();
+    const follow = () => {
+      for (const [layer, { checked }] of inputs) {
+        this.leaflet[checked ? "addLayer" : "removeLayer"](layer.tiles);
+        this.#shown[checked ? "add" : "delete"](layer);
+      }
+      this.#drawLegend();
+    };
+    for (const layer of [...grounds, ...overlays]) {
+      const kind = layer.keys
+        ? { type: "checkbox", checked: true }
+        : { type: "radio", name: "ground", checked: layer === grounds[0] };
+      // A browser that restored the choice of the base map after a reload would ask its host unbidden.
+      inputs.set(layer, element("input", { ...kind, id: `layer-${layer.id}`, autocomplete: "off", change: follow }));
+      byId("layers").append(element("label", { class: "choice" }, inputs.get(layer), layer.title));
+    }
+    follow();
+  }
+
+  #tiles({ id }, zIndex) {
+    const options = { bounds: this.bounds, minZoom: LEAST_ZOOM, maxZoom: GREATEST_ZOOM, maxNativeZoom: 0, zIndex };
+    const tiles = L.tileLayer("", { ...options, className: id === "hillshade" ? "" : "cells" });
+    tiles.getTileUrl = ({ x, y, z }) => address(`tiles/${id}/${-z}/${x}/${y}.png`, { study: this.#study.name });
+    // Leaflet places tiles in 3D, so the browser scales them one by one, and between two zooms their seams show.
+    tiles.on(
+      "tileloadstart",
+      ({ tile }) => (tile.style.transform = tile.style.transform.replace(/3d\((.*),[^,]*\)/, "($1)")),
+    );
+    return tiles;
+  }
+
+  #drawLegend() {
+    const shown = [...this.#shown];
+    const ofLayers = shown.flatMap((layer) =>
+      Object.entries(layer.keys ?? {}).map(([label, colour]) => [colour, label]),
+    );
+    const keys = [...[...this.#keys.values()].flat(), ...ofLayers].map(([colour, label]) =>
+      element("div", {}, key(colour, label)),
+    );
+    const ramps = shown
+      .filter((layer) => layer.legend)
+      .flatMap(({ legend: { title, colours, ends } }) => {
+        const ramp = element("div", { class: "ramp" });
+        ramp.style.background = `linear-gradient(to right, ${colours})`;
+        return [
+          element("div", {}, title),
+          ramp,
+          element("div", { class: "row" }, ...ends.map((end) => element("span", {}, end))),
+        ];
+      });
+    byId("legend").replaceChildren(...keys, ...ramps);
+  }
+}
