@@ -3,7 +3,7 @@ BIN := .venv/bin
 
 .PHONY: demo test test-slow lint bench figures
 
-demo: .venv/.installed
+demo: .venv/.installed-web
 	@.ci/install database
 	$(BIN)/corridor-db demo --graded
 
@@ -12,7 +12,7 @@ test: .venv/.installed-test
 	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not slow" $(ARGS)
 
 test-slow: .venv/.installed-test
-	@.ci/install database gdal-bin pgbouncer
+	@.ci/install database gdal-bin pgbouncer chromium
 	$(BIN)/pytest --numprocesses 2 --dist loadfile -m slow $(ARGS)
 
 lint: .venv/.installed-test
@@ -21,11 +21,12 @@ lint: .venv/.installed-test
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/.installed-bench
-	@.ci/install database
+bench: .venv/.installed-bench .venv/.installed-web
+	@.ci/install database chromium
 	$(BIN)/python -m benchmarks $(ARGS)
 
-figures: .venv/.installed
+figures: .venv/.installed-test
+	@.ci/install chromium
 	$(BIN)/python -m docs.figures
 
 .venv/.installed: pyproject.toml

@@ -15,6 +15,7 @@ for part in sys.argv[1:] or [
     "sites",
     "database",
     "service",
+    "web",
     "cancelling",
 ]:
     print(f"\n## {part}\n", flush=True)

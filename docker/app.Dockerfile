@@ -10,7 +10,7 @@ COPY pyproject.toml README.md LICENSE /source/
 COPY corridor_db /source/corridor_db
 COPY migrations /source/migrations
 RUN python3 -m venv /opt/corridor-db \
-    && /opt/corridor-db/bin/pip install --no-cache-dir /source \
+    && /opt/corridor-db/bin/pip install --no-cache-dir '/source[web]' \
     && useradd --create-home corridor
 
 ENV PATH=/opt/corridor-db/bin:/usr/bin:/bin

@@ -15,6 +15,7 @@ from PIL import Image
 
 from benchmarks.alignments import mount_hood, pairs_on
 from benchmarks.terrain import built_cases
+from benchmarks.web import ANSWERED, page_at, serving
 from corridor_db import Mode, Study
 from corridor_db.cli.main import main
 from corridor_db.geometry.paper import paper_kit
@@ -100,13 +101,26 @@ def before_and_after(data: Path) -> Figure:
     return figure
 
 
-def keep(source: Path, name: str) -> None:
-    Image.open(source).convert("RGB").quantize(128, Image.Quantize.FASTOCTREE).save(IMAGES / name, optimize=True)
+def web_map(study: Path, picture: Path) -> None:
+    """The demo's railway with a higher grade limit, against the pinned one of the study."""
+    with serving(study) as (url, _), page_at(url) as page:
+        page.click("#pin")
+        page.fill("#grade-1", "3")
+        page.keyboard.press("Enter")
+        page.wait_for_selector(ANSWERED)
+        page.hover("#chart", position={"x": 150, "y": 60})
+        page.screenshot(path=picture)
+
+
+def keep(source: Path, name: str, colours: int = 128) -> None:
+    Image.open(source).convert("RGB").quantize(colours, Image.Quantize.FASTOCTREE).save(IMAGES / name, optimize=True)
 
 
 with tempfile.TemporaryDirectory() as scratch:
     work = Path(scratch)
     main(["demo", "--graded", "--no-db", "--out", scratch], standalone_mode=False)
+    web_map(work / "terrain.toml", work / "web.png")
+    keep(work / "web.png", "web.png", 256)
     keep(work / "map.png", "demo.png")
     for name, drawn in ("pieces.png", pieces()), ("geometries.png", geometries(work)):
         maps.save(drawn, work / name)

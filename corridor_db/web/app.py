@@ -50,9 +50,16 @@ _Place = Annotated[int, Part(ge=0, lt=1 << 24, description="In tiles of 256 pixe
 _Task = Callable[[Served, Question, Progress], Reply]
 
 
+class _App(FastAPI):
+    def openapi(self) -> dict[str, Any]:
+        schema, question = super().openapi(), Question.model_json_schema(ref_template="#/components/schemas/{model}")
+        schema["components"]["schemas"] |= question.pop("$defs") | {"Question": question}
+        return schema
+
+
 def app_for(catalogue: Catalogue, jobs: Jobs[Reply], base_map: dict[str, str]) -> FastAPI:
     # FastAPI's pages of documentation would load their scripts from elsewhere.
-    app = FastAPI(
+    app = _App(
         title="corridor-db",
         version=version("corridor-db"),
         description=_ABOUT,
@@ -147,8 +154,6 @@ def app_for(catalogue: Catalogue, jobs: Jobs[Reply], base_map: dict[str, str]) -
 
     for kind in CorridorError, ReloadedError, RequestValidationError, HTTPException, ClientDisconnect:
         app.add_exception_handler(kind, _refused)
-    described = Question.model_json_schema(ref_template="#/components/schemas/{model}")
-    app.openapi()["components"]["schemas"] |= described.pop("$defs") | {"Question": described}
     # On Windows, the registry may give scripts a type that browsers refuse.
     mimetypes.add_type("text/javascript", ".js")
     app.mount("/leaflet", StaticFiles(directory=leaflet.BASE_DIR))

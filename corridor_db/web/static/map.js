@@ -40,6 +40,7 @@ export class StudyMap {
     this.leaflet.on("mousemove", ({ latlng }) => (byId("cursor").textContent = this.pointOf(latlng).join(", ")));
     this.leaflet.on("mouseout", () => (byId("cursor").textContent = ""));
     new ResizeObserver(() => this.leaflet.invalidateSize({ animate: false })).observe(byId("map"));
+    L.rectangle(this.bounds, { color: "#59636e", weight: 1, fill: false, interactive: false }).addTo(this.leaflet);
     this.#addLayers();
   }
 

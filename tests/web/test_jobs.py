@@ -1,0 +1,66 @@
+"""Waiting, progress and cancelling, on a search that takes seconds."""
+
+import json
+from contextlib import ExitStack, closing
+
+import pytest
+
+from corridor_db.web.jobs import MAX_WAITING
+from tests.support import at, ground, write_raster
+from tests.web.conftest import serving
+
+pytestmark = pytest.mark.slow
+SHORT = {"from": at(10, 10), "to": at(40, 30)}
+LONG = {"from": at(10, 10), "to": at(1490, 1490), "via": [at(*[(1490, 20), (20, 1490)][n % 2]) for n in range(20)]}
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    path = write_raster(
+        tmp_path_factory.mktemp("large") / "a.tif", ground("noise", 1, 1, 1500, 1500)[0].astype("float32")
+    )
+    with serving("--mode", "a", path, "200") as server:
+        server.ask("/route", SHORT)
+        yield server
+
+
+def lines_of(connection, question):
+    connection.request("POST", "/route", json.dumps(question), {"Accept": "application/x-ndjson"})
+    return map(json.loads, connection.getresponse())
+
+
+def until_searching(lines):
+    assert any(line["stage"].startswith("Searching") for line in lines)
+
+
+@pytest.mark.parametrize("as_lines", [True, False])
+def test_closing_the_connection_cancels_the_search(server, as_lines):
+    with closing(server.connect()) as first, closing(server.connect()) as second:
+        if as_lines:
+            until_searching(lines_of(first, LONG))
+        else:
+            first.request("POST", "/route", json.dumps(LONG))
+            server.ask("/study")
+        waiting = lines_of(second, SHORT)
+        assert next(waiting)["stage"] == "Waiting for another search"
+        assert server.send("/tiles/cost-1/2/0/0.png").status == 200
+        first.close()
+        assert list(waiting)[-1]["status"] == 200
+    # Had the first search gone on to its end, its answer would be kept, and would come with no search.
+    with closing(server.connect()) as again:
+        until_searching(lines_of(again, LONG))
+
+
+def test_questions_beyond_the_limit_are_refused_until_one_leaves(server):
+    with ExitStack() as stack:
+        running, *others, last = (stack.enter_context(closing(server.connect())) for _ in range(MAX_WAITING + 2))
+        until_searching(lines_of(running, LONG))
+        queue = [lines_of(connection, SHORT) for connection in others]
+        assert {next(lines)["stage"] for lines in queue} == {"Waiting for another search"}
+        refused = server.send("/route", SHORT)
+        assert (refused.status, "busy" in refused.json["error"]) == (503, True)
+        others[0].close()
+        server.ask("/study")
+        assert next(lines_of(last, SHORT))["stage"] == "Waiting for another search"
+        running.close()
+        assert [list(lines)[-1]["status"] for lines in queue[1:]] == [200] * (MAX_WAITING - 1)

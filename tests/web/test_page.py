@@ -1,0 +1,352 @@
+"""The page in real Chromium. Every test also fails on a console error, or on a request to another host."""
+
+import io
+import math
+import re
+import shutil
+import threading
+from contextlib import contextmanager
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import parse_qs, urlsplit
+
+import numpy as np
+import pyogrio
+import pytest
+import shapely
+from PIL import Image
+from playwright.sync_api import expect, sync_playwright
+
+from corridor_db.palette import amount
+from tests.conftest import session, skip_outside_ci
+from tests.support import at, converted, write_vector
+from tests.web.conftest import END, MARKUP, START, flags_for, routed, serving
+
+pytestmark = pytest.mark.slow
+ADDRESS = "#from={},{}&to={},{}".format(*START, *END)
+DESKTOP, TABLET = {"width": 1400, "height": 900}, {"width": 820, "height": 1180}
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (program := shutil.which("chromium") or shutil.which("google-chrome")):
+        skip_outside_ci("Chromium is not installed")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program)
+
+
+@contextmanager
+def visiting(browser, url, *, viewport=DESKTOP, also=(), **options):
+    faults, hosts = [], set()
+    with browser.new_context(viewport=viewport, **options) as context:
+        page = context.new_page()
+        # The first search may have to compile.
+        page.set_default_timeout(300_000)
+        page.on("console", lambda message: message.type in ("error", "warning") and faults.append(message.text))
+        page.on("pageerror", faults.append)
+        page.on("dialog", faults.append)
+        context.on("request", lambda request: hosts.add(urlsplit(request.url).netloc))
+        page.goto(url)
+        settle(page)
+        yield page
+    assert faults == []
+    assert hosts - {""} == {urlsplit(url).netloc, *also}
+
+
+def settle(page):
+    page.wait_for_selector("#results[aria-busy=false]")
+
+
+def cost_on(page):
+    settle(page)
+    expect(page.locator("#cost")).to_be_visible()
+    return page.inner_text("#cost")
+
+
+def points_in(page, key):
+    values = parse_qs(urlsplit(page.url).fragment).get(key, [])
+    return [np.array(text.split(","), float).reshape(-1, 2).tolist() for text in values]
+
+
+def cost_by_command(page, study, scratch):
+    """For the places in the page's address."""
+    flags = [*flags_for(*(points_in(page, end)[0][0] for end in ("from", "to")))]
+    flags += ["--via={},{}".format(*point) for points in points_in(page, "via") for point in points]
+    if areas := points_in(page, "avoid"):
+        flags += ["--avoid", write_vector(scratch / "areas.gpkg", list(map(shapely.Polygon, areas)))]
+    return amount(routed(study, *flags)["cost"])
+
+
+def middle(page, selector):
+    box = page.locator(selector).bounding_box()
+    return np.array([box["x"] + box["width"] / 2, box["y"] + box["height"] / 2])
+
+
+def on_line(page, share):
+    """The place on the screen of that share of the centre line."""
+    script = (
+        """(path, share) => path.getPointAtLength(share * path.getTotalLength()).matrixTransform(path.getScreenCTM())"""
+    )
+    point = page.locator(".grip").evaluate(
+        f"(path, share) => {{ const p = ({script})(path, share); return [p.x, p.y]; }}", share
+    )
+    return np.array(point)
+
+
+def drag(page, source, shift):
+    page.mouse.move(*source)
+    page.mouse.down()
+    page.mouse.move(*source + shift, steps=6)
+    page.mouse.up()
+
+
+def type_in(page, label, text):
+    page.get_by_label(label, exact=True).fill(text)
+    page.keyboard.press("Enter")
+
+
+def downloaded(page, title, folder):
+    page.get_by_label("File to download").select_option(label=title)
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Download").click()
+    download.value.save_as(path := folder / download.value.suggested_filename)
+    return path
+
+
+def test_place_drag_avoid_compare_download_and_share(browser, flat, folder, tmp_path):
+    def checked_cost():
+        cost = cost_on(page)
+        assert cost == cost_by_command(page, folder / "flat.toml", tmp_path)
+        assert cost not in costs
+        costs.append(cost)
+
+    costs = []
+    with visiting(browser, flat.url) as page:
+        centre = middle(page, "#map")
+        for shift in (-280, -190), (270, 170):
+            page.mouse.click(*centre + shift)
+        checked_cost()
+        assert middle(page, ".stop.from") == pytest.approx(centre + np.array([-280, -190]), abs=1.5)
+        assert on_line(page, 1) == pytest.approx(middle(page, ".stop.to"), abs=6)
+
+        drag(page, middle(page, ".stop.to"), (0, -120))
+        checked_cost()
+        page.get_by_role("button", name="Pin", exact=True).click()
+
+        for share, shift in (0.7, (10, -70)), (0.25, (-10, 60)):
+            drag(page, on_line(page, share), shift)
+            checked_cost()
+        (first, second), *_ = points_in(page, "via")
+        assert first[0] < second[0]
+
+        page.get_by_role("button", name="Draw area to avoid").click()
+        place = on_line(page, 0.5)
+        for corner in (-25, -25), (25, -25), (25, 25):
+            page.mouse.click(*place + corner)
+        page.mouse.dblclick(*place + np.array([-25, 25]))
+        checked_cost()
+        assert page.locator("#comparison tbody tr").first.locator("td").all_inner_texts()[:2] == [costs[1], costs[4]]
+
+        polygons = shapely.from_wkb(pyogrio.raw.read(downloaded(page, "GeoPackage", tmp_path), layer="modes")[2])
+        assert shapely.intersection(shapely.union_all(polygons), shapely.Polygon(*points_in(page, "avoid"))).area < 1e-3
+
+        type_in(page, f"{MARKUP}: width (m)", "150 ft")
+        type_in(page, "__proto__: width (m)", "55")
+        type_in(page, "Least radius (m)", "90")
+        changed, shared = cost_on(page), page.url
+        again = routed(downloaded(page, "Study file", tmp_path))
+        assert (amount(again["cost"]), [mode["width"] for mode in again["modes"]]) == (changed, [45.72, 55])
+
+        for _ in range(4):
+            page.get_by_role("button", name="Undo").click()
+        assert (cost_on(page), points_in(page, "avoid")) == (costs[3], [])
+        page.get_by_role("button", name="Redo").click()
+        assert cost_on(page) == costs[4]
+        page.reload()
+        assert cost_on(page) == costs[4]
+
+    with visiting(browser, shared) as page:
+        assert (cost_on(page), page.url) == (changed, shared)
+        assert page.get_by_label("Least radius (m)").input_value() == "90"
+        assert page.locator("#tables tbody th").first.inner_text() == MARKUP
+        assert page.locator("img:not(.leaflet-tile)").count() == 0
+
+
+def test_corridor_follows_a_point_before_it_is_released(browser, flat):
+    with visiting(browser, flat.url + ADDRESS) as page:
+        # The first answer may have been too slow for that.
+        type_in(page, "End", "{}, {}".format(*at(100, 70)))
+        before, place = cost_on(page), middle(page, ".stop.to")
+        page.mouse.move(*place)
+        page.mouse.down()
+        page.mouse.move(*place - 60, steps=3)
+        expect(page.locator("#cost")).not_to_have_text(before, timeout=60_000)
+        page.mouse.up()
+        page.keyboard.press("Control+z")
+        assert cost_on(page) == before
+
+
+def test_everything_can_be_done_from_the_keyboard(browser, flat, folder, tmp_path):
+    def tab_to(selector):
+        for _ in range(80):
+            if page.evaluate("selector => document.activeElement.matches(selector)", selector):
+                return
+            page.keyboard.press("Tab")
+        pytest.fail(f"Tab does not reach {selector}")
+
+    def press(*keys):
+        for key in keys:
+            page.keyboard.press(key)
+            page.wait_for_function("() => !document.querySelector('.leaflet-pan-anim')")
+
+    with visiting(browser, flat.url) as page:
+        tab_to("#map")
+        press("ArrowLeft", "ArrowLeft", "ArrowLeft", "Enter", *["ArrowRight"] * 6, "Enter")
+        first = cost_on(page)
+        tab_to(".stop.to")
+        press("ArrowUp", "Shift+ArrowUp")
+        assert first != cost_on(page) == cost_by_command(page, folder / "flat.toml", tmp_path)
+        press("Control+z")
+        assert cost_on(page) == first
+
+        tab_to("[data-tool=via]")
+        press("Enter", "ArrowLeft", "ArrowDown", "Enter")
+        tab_to("[data-tool=avoid]")
+        press("Enter", "ArrowLeft", "Enter", "ArrowUp", "ArrowUp", "Enter", "ArrowLeft", "Enter", "Enter")
+        assert [len(points_in(page, key)[0]) for key in ("via", "avoid")] == [1, 3]
+        assert cost_on(page) == cost_by_command(page, folder / "flat.toml", tmp_path)
+        tab_to(".stop.via")
+        press("Delete")
+        assert points_in(page, "via") == []
+        settle(page)
+        tab_to("#pin")
+        press("Enter")
+        expect(page.locator("#comparison")).to_be_visible()
+        tab_to("#download")
+        with page.expect_download():
+            press("Enter")
+
+
+def test_finger_drags_a_point_and_the_line_on_a_tablet(browser, flat, folder, tmp_path):
+    def swipe(source, shift):
+        for kind, share in ("touchStart", 0), ("touchMove", 0.5), ("touchMove", 1), ("touchEnd", None):
+            points = [] if share is None else [dict(zip("xy", source + share * np.array(shift), strict=True))]
+            touch.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+
+    with visiting(browser, flat.url + ADDRESS, viewport=TABLET, has_touch=True, is_mobile=True) as page:
+        touch, start = page.context.new_cdp_session(page), middle(page, ".stop.from")
+        assert page.evaluate("document.documentElement.scrollWidth") == TABLET["width"]
+        swipe(middle(page, ".stop.to"), (-40, -90))
+        expect(page).not_to_have_url(flat.url + ADDRESS)
+        settle(page)
+        swipe(on_line(page, 0.5), (40, -70))
+        expect(page).to_have_url(re.compile("via="))
+        assert cost_on(page) == cost_by_command(page, folder / "flat.toml", tmp_path)
+        assert middle(page, ".stop.from") == pytest.approx(start)
+
+
+def test_alternatives_zone_and_alignment(browser, flat, folder):
+    with visiting(browser, flat.url + ADDRESS) as page:
+        page.get_by_label("Near-optimal zone").check()
+        page.get_by_label("Alternatives", exact=True).select_option(label="1")
+        settle(page)
+        assert page.locator(".leaflet-zone-pane path").count() == 4
+        page.locator("#rank-2").check()
+        line = folder / "flat.toml", *flags_for(START, END)
+        assert cost_on(page) == amount(routed(*line, "--alternatives", 2)["alternatives"][0]["cost"])
+        page.get_by_label("Alternatives", exact=True).select_option(label="None")
+        page.get_by_label("Tangents and arcs").check()
+        assert cost_on(page) == amount(routed(*line, "--align")["cost"])
+        assert "Not proven optimal" in page.inner_text("#summary")
+
+
+def test_errors_and_the_lack_of_a_route_show_on_the_map(browser, flat):
+    wall = ",".join(str(value) for corner in ((58, -5), (62, -5), (62, 95), (58, 95)) for value in at(*corner))
+    with visiting(browser, f"{flat.url}{ADDRESS}&avoid={wall}&via=nonsense") as page:
+        error = page.locator("#map-frame").get_by_role("alert")
+        expect(error).to_contain_text(re.compile(f"left out: via.*No corridor joins.*{re.escape(MARKUP)}"))
+        expect(page.locator(".gap")).to_be_visible()
+        expect(page.locator("#cost")).to_be_hidden()
+        page.get_by_role("button", name="Remove Area 1").click()
+        cost = cost_on(page)
+        expect(error).to_be_hidden()
+        type_in(page, "Least radius (m)", "tight")
+        expect(error).to_contain_text("min_radius is 'tight'")
+        type_in(page, "Least radius (m)", "")
+        assert cost_on(page) == cost
+        type_in(page, "Start", "here")
+        expect(error).to_contain_text("Give two numbers")
+
+
+def test_newer_question_cancels_the_older_whose_progress_shows(browser, flat, folder, tmp_path):
+    with visiting(browser, flat.url + ADDRESS) as page:
+        page.get_by_label("Alternatives", exact=True).select_option(label="19")
+        page.get_by_label("Tangents and arcs").check()
+        expect(page.locator("#stage")).to_have_text("Aligning", timeout=300_000)
+        with page.expect_event("requestfailed", lambda request: '"align":true' in request.post_data):
+            page.goto(f"{flat.url}{ADDRESS}&via={'{},{}'.format(*at(90, 15))}")
+        assert cost_on(page) == cost_by_command(page, folder / "flat.toml", tmp_path)
+        expect(page.locator("#working")).to_be_hidden()
+
+
+def test_section_marks_the_map_and_a_route_in_feet_is_saved(browser, folder, own_db):
+    line = folder / "graded.toml", *flags_for(START, END), "--units", "us", "--db", own_db, "--name", "hills"
+    with serving(*line) as server, visiting(browser, server.url) as page:
+        assert cost_on(page) == amount(routed(*line[:3])["cost"])
+        page.locator("#chart").focus()
+        for key, stop in ("End", ".stop.to"), ("Home", ".stop.from"):
+            page.keyboard.press(key)
+            assert middle(page, ".mark") == pytest.approx(middle(page, stop), abs=8)
+        page.locator("#chart").hover()
+        assert middle(page, ".mark") == pytest.approx(on_line(page, 0.47), abs=20)
+        expect(page.locator("#reading")).to_have_text(re.compile(r"At [\d.]+ mi: ground -?[\d.]+ ft, formation"))
+
+        type_in(page, "rail: max grade (%)", "1.5")
+        type_in(page, "rail: width (ft)", "150")
+        cost = cost_on(page)
+        page.get_by_label("Name to save the route under").fill("Plan A")
+        page.get_by_role("button", name="Save for QGIS").click()
+        expect(page.locator("#kept")).to_contain_text('Saved as route 1 of the study "hills"', timeout=60_000)
+    with session(own_db) as sql:
+        assert [(row.name, amount(row.cost)) for row in sql("SELECT name, cost FROM corridor.routes")] == [
+            ("Plan A", cost)
+        ]
+        assert sql("SELECT width FROM corridor_layers.hills_modes WHERE mode = 'rail'")[0].width == 45.72
+        assert 1 < sql("SELECT steepest_grade FROM corridor_layers.hills_profiles")[0].steepest_grade <= 1.5
+
+
+class Dotted(BaseHTTPRequestHandler):
+    """White tiles in Web Mercator, with a red dot on the destination."""
+
+    def do_GET(self):
+        zoom, x, y = map(int, re.findall(r"\d+", self.path))
+        east, north = np.array(converted(shapely.Point(END), 32610, 3857).coords[0]) / (2 * math.pi * 6378137)
+        rows, columns = np.indices((256, 256)) + 0.5
+        is_dot = np.hypot(256 * (2**zoom * (0.5 + east) - x) - columns, 256 * (2**zoom * (0.5 - north) - y) - rows) < 30
+        self.send_response(200)
+        self.end_headers()
+        Image.fromarray(np.where(is_dot[..., None], (255, 0, 0), 255).astype(np.uint8)).save(self.wfile, "PNG")
+
+    def log_message(self, *_):
+        pass
+
+
+def test_base_map_is_fetched_only_when_chosen_and_lies_in_its_place(browser, folder):
+    with ThreadingHTTPServer(("127.0.0.1", 0), Dotted) as tiles:
+        threading.Thread(target=tiles.serve_forever, daemon=True).start()
+        host = f"127.0.0.1:{tiles.server_port}"
+        with serving(folder / "flat.toml", "--base-map", f"http://{host}/{{z}}/{{x}}/{{y}}.png") as server:
+            with visiting(browser, f"{server.url}#to={END[0]},{END[1]}", also=[host]) as page:
+                page.get_by_label("Base map").check()
+                page.wait_for_selector("canvas.leaflet-tile")
+                expect(page.locator(".leaflet-tile:not(.leaflet-tile-loaded)")).to_have_count(0, timeout=60_000)
+                page.wait_for_function(
+                    "() => [...document.querySelectorAll('canvas')].every(tile => tile.style.opacity == 1)"
+                )
+                red, green, _ = np.array(Image.open(io.BytesIO(page.screenshot())).convert("RGB"), int).T
+                assert np.argwhere((red > 100) & (green < 20)).mean(axis=0) == pytest.approx(
+                    middle(page, ".stop.to"), abs=1.5
+                )
+                shared = page.url
+            with visiting(browser, shared) as page:
+                expect(page.get_by_label("Base map")).not_to_be_checked()
+        tiles.shutdown()
