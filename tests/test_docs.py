@@ -13,6 +13,7 @@ from corridor_db.cli.main import main
 from corridor_db.spec.base import Strict
 from corridor_db.spec.settings import SECTIONS
 from corridor_db.spec.study_file import options
+from corridor_db.web.question import Question
 
 ROOT = Path(__file__).parents[1]
 
@@ -75,13 +76,25 @@ def test_study_file_reference_has_every_key():
         (ROOT / "docs" / name).read_text("utf-8")
         for name in ("study-file.md", "terrain.md", "crossings.md", "alignments.md", "sites.md")
     )
-    keys = {name for model in models(Strict) if model not in SECTIONS.values() for name in model.model_fields}
+    own = [model for model in models(Strict) if model not in SECTIONS.values() and ".web." not in model.__module__]
+    keys = {name for model in own for name in model.model_fields}
     keys |= {word for option in options() for word in (option.table, option.key) if word}
     assert {"rings", "from", "grid"} <= keys
     assert {key for key in keys if not re.search(rf"[`\[]{key}\b|\b{key} =", page)} == set()
 
 
+def test_web_reference_has_every_key_of_a_question():
+    page = (ROOT / "docs/web.md").read_text("utf-8")
+    assert [key for key in Question.model_json_schema()["properties"] if f"`{key}`" not in page] == []
+
+
 def test_links_lead_somewhere():
     for page in ROOT / "README.md", *(ROOT / "docs").glob("*.md"):
-        for link in re.findall(r'(?:\]\(|src=")(?!https:|#)([^)"#]+)', page.read_text("utf-8")):
-            assert (page.parent / link).exists(), f"{page.name}: {link}"
+        for link, anchor in re.findall(r'(?:\]\(|src=")(?!https:)([^)"#]*)#?([^)"]*)', page.read_text("utf-8")):
+            target = page.parent / (link or page.name)
+            assert target.exists(), f"{page.name}: {link}"
+            if anchor:
+                headings = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8").lower())
+                assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings], (
+                    f"{page.name}: {anchor}"
+                )
