@@ -135,7 +135,7 @@ class Router:
         """Store the study, and save a corridor as `drawn.save_drawn` does. Return the study's name, and the ids."""
         prepared = studies.prepare(self._name, problem, self._origins())
         with transaction(self._engine, tidy=True) as connection:
-            study = studies.store_study(connection, prepared, self._progress)
+            study = studies.store_study(connection, prepared, self._progress, may_replace=False)
             return prepared.name, drawn.save_drawn(connection, study, prepared.fingerprint, best, name, settings)
 
     def solve(self, searched: Searched) -> Solved:

@@ -57,7 +57,7 @@ def find_study(connection: Connection, prepared: Prepared) -> int | None:
     return found
 
 
-def store_study(connection: Connection, prepared: Prepared, progress: Progress) -> int:
+def store_study(connection: Connection, prepared: Prepared, progress: Progress, *, may_replace: bool = True) -> int:
     """Store the study unless it is there already, and return its id. Other loads of the name wait for this one."""
     name, problem, fingerprint, (notes, barrier_layers), crs = prepared
     connection.execute(query("lock"), {"key": f"study {name}"})
@@ -65,6 +65,11 @@ def store_study(connection: Connection, prepared: Prepared, progress: Progress) 
     if earlier is not None and earlier.fingerprint == fingerprint:
         return int(earlier.id)
 
+    if earlier is not None and not may_replace:
+        raise InputError(
+            f"The database has a different study named {name!r}. "
+            "Replace it with corridor-db load, or give another name with --name."
+        )
     if earlier is not None:
         warn(f"This replaces a different study named {name!r}, and its networks. Its saved routes stay.")
     grid, kit, layout = problem.surface.grid, problem.kit, problem.layout

@@ -12,6 +12,7 @@ from fastapi import Path as Part
 from fastapi.concurrency import run_in_threadpool
 from fastapi.exceptions import RequestValidationError
 from fastapi.staticfiles import StaticFiles
+from pydantic import FiniteFloat
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from xstatic.pkg import leaflet
@@ -135,6 +136,11 @@ def app_for(catalogue: Catalogue, jobs: Jobs[Reply], base_map: dict[str, str]) -
             return as_json(served.description | {"studies": catalogue.names(), "base_map": base_map})
 
         return await reading(request, study, read, wants_lines(request))
+
+    @app.get("/point", response_model=list[float])
+    async def point(request: Request, x: FiniteFloat, y: FiniteFloat, study: _Study = None) -> Response:
+        """Convert a point to the grid's CRS, from the first that puts it on the grid: that, the study's, or degrees."""
+        return await reading(request, study, lambda served: as_json(served.located((x, y))), wants_lines(request))
 
     @app.get("/tiles/{layer}/{level}/{x}/{y}.png", **_FILE)
     async def tile(request: Request, layer: str, level: _Level, x: _Place, y: _Place, study: _Study = None) -> Response:

@@ -16,7 +16,7 @@ from corridor_db.routing.result import CellValues, Result
 from corridor_db.spec.settings import Settings
 from corridor_db.spec.study_file import content_of
 from corridor_db.spec.tasks import Storage
-from corridor_db.web.question import Question, changes_in, options_of, with_changes
+from corridor_db.web.question import Question, changes_in, freed, options_of, with_changes
 from corridor_db.web.served import Served
 
 
@@ -59,6 +59,11 @@ class FileStudy(Served):
         if not self.can_save:
             raise InputError("There is no database to save to. Start corridor-db serve with --db.")
         result = self.route(question, progress)
+        if self.query.avoid:
+            notes.warn(
+                "This route keeps out of the study file's areas to avoid, but they are not stored with the study. "
+                "For later routes on it, make them barriers."
+            )
         with self._runner.database(self._settings, Reporter(progress)) as database:
             problem = self._runner.problem(progress, is_plain=True)
             return database.save_drawn(problem, result, name, self._saved_settings(question))
@@ -70,7 +75,7 @@ class FileStudy(Served):
                 self._varied = changes_in(study), runner.varied(study)
             runner = self._varied[1]
         # Every question is solved in process. Only `save` uses the database.
-        settings = replace(self._settings, study=study, storage=Storage())
+        settings = replace(self._settings, study=study, query=freed(self.query, question), storage=Storage())
         return runner, settings.merged(options_of(question, self.query, self.locator), "query", as_flags=True)
 
 

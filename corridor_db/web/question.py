@@ -24,6 +24,8 @@ GRID = "grid"
 # GEOS reads nested collections by recursion.
 _DEEPEST_WKT = 6
 _CHANGES = {"widths", "max_grades", "min_radius"}
+AT_THE_ENDS = ("start_heading", "end_heading", "start_height", "end_height")
+"""For these, null takes the study's own value away."""
 _ENDS = {"origin": "from_any", "destination": "to_any"}
 
 
@@ -163,6 +165,11 @@ def _changed_mode(mode: Lane, question: Question) -> Lane:
 
 def _given(model: Strict) -> dict[str, Any]:
     return {name: getattr(model, name) for name in model.model_fields_set}
+
+
+def freed(own: RouteQuery, question: Question) -> RouteQuery:
+    """The study's query, without the headings and heights that the question replaces or takes away."""
+    return own.model_copy(update=dict.fromkeys(question.model_fields_set.intersection(AT_THE_ENDS)))
 
 
 def options_of(question: Question, own: RouteQuery, locator: Locator) -> dict[str, Any]:

@@ -67,7 +67,9 @@ def failure(error: Exception, **more: Any) -> Reply:
         _log.error("A request failed", exc_info=error)
         return as_json({"error": f"The server failed with {type(error).__name__}. Its terminal says where."}, 500)
     status = next((status for kind, status in _STATUSES.items() if isinstance(error, kind)), 500)
-    return as_json({"error": str(error)} | more, status)
+    # The advice on a point names the command's flag.
+    message = str(error).replace("--crs EPSG:4326", '"crs": "EPSG:4326"').replace("with --crs", 'with "crs"')
+    return as_json({"error": message} | more, status)
 
 
 def wants_lines(request: Request) -> bool:

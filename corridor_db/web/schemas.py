@@ -103,6 +103,7 @@ class Study(_Closed):
     studies: Annotated[list[str], Field(description="All that this server has.")]
     grid: Grid
     modes: list[Mode]
+    geometry: str
     question: Annotated[dict[str, Any], Field(description="The study's own.")]
     geojson: Annotated[FeatureCollection, Field(description="Its areas to avoid, and ends that are not one point.")]
     layers: list[Layer]

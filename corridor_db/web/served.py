@@ -5,6 +5,7 @@ Only the thread of `jobs.py` searches, writes and saves. Other threads only read
 
 from abc import ABC, abstractmethod
 from collections import OrderedDict
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,10 @@ from typing import Any
 import numpy as np
 import shapely
 
-from corridor_db.geometry.grid import name_of
+from corridor_db.arrays import Point
+from corridor_db.errors import InputError
+from corridor_db.geometry.grid import describe, name_of
+from corridor_db.inputs.ground import WGS84
 from corridor_db.inputs.places import Locator
 from corridor_db.notes import collecting
 from corridor_db.output.units import units_named
@@ -24,7 +28,7 @@ from corridor_db.routing.result import CellValues, Ground, Result
 from corridor_db.spec.layout import Layout
 from corridor_db.spec.query import RouteQuery
 from corridor_db.web.geojson import collection, feature
-from corridor_db.web.question import Question, changes_in, with_changes
+from corridor_db.web.question import AT_THE_ENDS, Question, changes_in, with_changes
 from corridor_db.web.tiles import Tiles
 
 _KEPT_ANSWERS = 16
@@ -55,7 +59,7 @@ class Served(ABC):
             self._changes = changes
             for key in [key for key, old in self._answers.items() if old.ground.surface is not self.ground.surface]:
                 del self._answers[key]
-        key = question.model_dump_json()
+        key = question.model_dump_json(exclude_unset=True)
         if key not in self._answers:
             self._answers[key] = self._route(question, progress)
         self._answers.move_to_end(key)
@@ -85,7 +89,7 @@ class Served(ABC):
         """What a saved route's row says beside the study's own settings."""
         layout = with_changes(self.layout, question)
         changed = layout.model_dump(mode="json", exclude_defaults=True, include={"modes"})
-        asked = {"question": question.model_dump(mode="json", by_alias=True, exclude_defaults=True)}
+        asked = {"question": question.model_dump(mode="json", by_alias=True, exclude_unset=True)}
         return asked | changed | {"gaps": layout.gaps, "min_radius": layout.min_radius}
 
     @cached_property
@@ -103,6 +107,7 @@ class Served(ABC):
                 | {"colour": colour_of(number)}
                 for number, mode in enumerate(self.layout.modes)
             ],
+            "geometry": self.layout.geometry,
             "question": start,
             "geojson": collection(shapes, None),
             "layers": self.tiles.layers(units),
@@ -112,17 +117,28 @@ class Served(ABC):
             "can_save": self.can_save,
         }
 
+    def located(self, typed: Point) -> list[float]:
+        """In the grid's CRS, a point that is in that, in the CRS of the study's points, or in degrees."""
+        locator, grid = self.locator, self.locator.grid
+        for crs in grid.crs, locator.named_crs, locator.default_crs, WGS84:
+            with suppress(InputError):
+                return self._on_map(locator.point_on_grid(typed, crs, "point"))
+        corners = describe(grid.bounds[:2]), describe(grid.bounds[2:])
+        degrees = ", or its longitude and then its latitude" * (grid.crs is not None)
+        raise InputError(f"That is off the grid, which runs from {' to '.join(corners)}. Give a point on it{degrees}.")
+
+    def _on_map(self, point: Point) -> list[float]:
+        """From grid units. It has two decimals, unless that would move it into another cell."""
+        grid = self.locator.grid
+        exact = shapely.get_coordinates(grid.to_map(shapely.Point(point)))[0]
+        is_same = (np.floor(grid.to_grid(shapely.Point(exact.round(2))).coords[0]) == np.floor(point)).all()
+        return list((exact.round(2) if is_same else exact).tolist())
+
     def _start(self) -> tuple[dict[str, Any], list[Any]]:
         """The study's own question in the grid's CRS, and its shapes that are no single points."""
         query, locator, grid = self.query, self.locator, self.locator.grid
 
-        def on_map(point: tuple[float, float]) -> list[float]:
-            """To two decimals, unless that would move it into another cell."""
-            exact = shapely.get_coordinates(grid.to_map(shapely.Point(point)))[0]
-            is_same = (np.floor(grid.to_grid(shapely.Point(exact.round(2))).coords[0]) == np.floor(point)).all()
-            return list((exact.round(2) if is_same else exact).tolist())
-
-        via = [on_map(point) for place in query.via for point in locator.points(place, "via point")]
+        via = [self._on_map(point) for place in query.via for point in locator.points(place, "via point")]
         start: dict[str, Any] = {"via": via, "alternatives": query.alternatives, "align": query.is_aligned}
         shapes = [
             feature(grid.to_map(area.shape), {"layer": "avoid", "name": area.name})
@@ -134,6 +150,7 @@ class Served(ABC):
         ):
             if end is not None or layer is not None:
                 point, sites = end_on(locator, end, layer, label)
-                start |= {} if sites else {key: on_map(point)}
+                start |= {} if sites else {key: self._on_map(point)}
                 shapes += [feature(site.shape, {"layer": key, "name": site.name}) for site in sites]
+        start |= {name: getattr(query, name) for name in AT_THE_ENDS}
         return start | {"min_radius": self.layout.min_radius}, shapes

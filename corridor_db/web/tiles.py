@@ -34,7 +34,7 @@ PIXELS, MAX_LEVEL = 256, 12
 _OVERVIEW_STEP = 16
 _KEPT_BLOCKS, _SAMPLES_A_SIDE, _LATTICE = 8, 500, 5
 _BARRIERS = {
-    "passed only in a bridge or a tunnel": "#a9743a80",
+    "passed only in a structure": "#a9743a80",
     "barrier to some modes": "#d9a05b99",
     "barrier to every mode": "#6b3e12b3",
 }

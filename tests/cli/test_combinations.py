@@ -47,7 +47,7 @@ def study_with(feature):
 @pytest.mark.parametrize("row", ROWS, ids=lambda row: row[0])
 def test_task_uses_refuses_or_notes_each_option_as_the_table_says(run, row, request):
     write_raster("hills.tif", (8 * np.sin(np.indices((50, 60))[1] / 6)).astype(np.float32))
-    lines = {"west": [(12, 3), (12, 20)], "east": [(47, 25), (55, 35)], "lane": [(15, -1), (40, 51)]}
+    lines = {"west": [(12, 3), (12, 20)], "east": [(47, 25), (55, 35)], "lane": [(10, -1), (50, 28), (30, 51)]}
     for name, corners in (lines | {"design": [(6, 6), (52, 42)]}).items():
         write_vector(f"{name}.gpkg", [shapely.LineString([at(*corner) for corner in corners])])
     write_vector("sites.gpkg", shapely.points([at(6, 6), at(8, 40), at(45, 30)]))

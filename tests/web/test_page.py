@@ -257,6 +257,11 @@ def test_alternatives_zone_and_alignment(browser, flat, folder):
         page.get_by_label("Tangents and arcs").check()
         assert cost_on(page) == amount(routed(*line, "--align")["cost"])
         assert "Not proven optimal" in page.inner_text("#summary")
+        drag(page, on_line(page, 0.5), (30, -60))
+        cost_on(page)
+        expect(page.get_by_label("Near-optimal zone")).to_be_disabled()
+        expect(page.locator("#hindered")).to_contain_text("With a via point")
+        expect(page.locator("#error")).to_be_hidden()
 
 
 def test_errors_and_the_lack_of_a_route_show_on_the_map(browser, flat):
@@ -269,12 +274,34 @@ def test_errors_and_the_lack_of_a_route_show_on_the_map(browser, flat):
         page.get_by_role("button", name="Remove Area 1").click()
         cost = cost_on(page)
         expect(error).to_be_hidden()
-        type_in(page, "Least radius (m)", "tight")
-        expect(error).to_contain_text("min_radius is 'tight'")
+        type_in(page, "Least radius (m)", "1,5")
+        expect(error).to_contain_text('Least radius is "1,5"')
+        assert cost_on(page) == cost
+        type_in(page, "Least radius (m)", "5 furlongs")
+        expect(error).to_contain_text("is '5 furlongs'. Give metres")
         type_in(page, "Least radius (m)", "")
         assert cost_on(page) == cost
         type_in(page, "Start", "here")
         expect(error).to_contain_text("Give two numbers")
+        type_in(page, "Start", "45.1, -123")
+        expect(error).to_contain_text("its longitude and then its latitude")
+        drag(page, middle(page, ".stop.to"), (0, 130))
+        expect(error).to_contain_text("End lies off the study's grid")
+
+
+def test_typing_degrees_a_heading_and_a_size_and_undoing_them_in_their_boxes(browser, flat, folder):
+    with visiting(browser, f"{flat.url}#to={END[0]},{END[1]}") as page:
+        type_in(page, "Start", "{}, {}".format(*converted(shapely.Point(START), 32610, 4326).coords[0]))
+        expect(page).to_have_url(flat.url + ADDRESS.replace(".0", ""))
+        plain = cost_on(page)
+        page.get_by_text("Rules at the ends").click()
+        type_in(page, "Start heading", "NE")
+        type_in(page, "Least radius (m)", "1,000 ft")
+        flags = "--start-heading", "NE", "--min-radius", 304.8
+        assert cost_on(page) == amount(routed(folder / "flat.toml", *flags_for(START, END), *flags)["cost"])
+        for _ in range(2):
+            page.keyboard.press("Control+z")
+        assert (cost_on(page), page.input_value("#radius"), page.input_value("#start_heading")) == (plain, "0", "")
 
 
 def test_newer_question_cancels_the_older_whose_progress_shows(browser, flat, folder, tmp_path):
@@ -286,6 +313,10 @@ def test_newer_question_cancels_the_older_whose_progress_shows(browser, flat, fo
             page.goto(f"{flat.url}{ADDRESS}&via={'{},{}'.format(*at(90, 15))}")
         assert cost_on(page) == cost_by_command(page, folder / "flat.toml", tmp_path)
         expect(page.locator("#working")).to_be_hidden()
+        page.get_by_role("button", name="Undo").click()
+        with page.expect_event("requestfailed"):
+            page.get_by_role("button", name="Stop").click()
+        expect(page.locator("#error")).to_contain_text("stopped")
 
 
 def test_section_marks_the_map_and_a_route_in_feet_is_saved(browser, folder, own_db):

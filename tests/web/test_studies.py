@@ -6,6 +6,7 @@ import zipfile
 import pytest
 import shapely
 
+from corridor_db import CorridorWarning, InputError
 from corridor_db.api.runner import Runner
 from corridor_db.geometry import partial
 from corridor_db.inputs.study_file import read_study_file
@@ -76,6 +77,26 @@ modes = [{{ name = "a", width = 90, unit = "ha", criteria = [{{ vector = "park.g
     assert moved.grid == study.ground.surface.grid
     assert any("the grid stays" in note for note in moved.notes)
     assert moved.cost == repeated(study, question, tmp_path)
+
+
+def test_null_takes_the_study_files_heading_away(folder, tmp_path):
+    (folder / "heading.toml").write_text(f"{FLAT}\n[route]\nstart_heading = 'NE'")
+    study, free = opened(folder / "heading.toml"), asked(**ENDS, start_heading=None)
+    plain = routed(folder / "flat.toml", *flags_for(START, END))["cost"]
+    assert study.route(asked(**ENDS), silent).cost > study.route(free, silent).cost == plain
+    assert repeated(study, free, tmp_path) == plain
+
+
+def test_saving_replaces_no_study_and_says_that_areas_to_avoid_are_not_stored(folder, own_db):
+    own = f"[[avoid]]\nwkt = '{BLOCK.wkt}'\n[database]\nurl = {own_db!r}\nname = 'plan'"
+    (folder / "avoiding.toml").write_text(f"{FLAT}\n{own}")
+    command("load", "plan", folder / "flat.toml", "--no-network", "--db", own_db, "--bend-cost", 5)
+    study = opened(folder / "avoiding.toml")
+    with pytest.raises(InputError, match="has a different study named 'plan'"):
+        study.save(asked(**ENDS), "A", silent)
+    command("drop", "plan", "--db", own_db)
+    with pytest.warns(CorridorWarning, match="not stored with the study"):
+        study.save(asked(**ENDS), "A", silent)
 
 
 def test_other_grade_limit_is_kept_and_repeated(folder, tmp_path):

@@ -5,8 +5,9 @@ const UNREACHABLE = "The server does not answer. Check that corridor-db serve is
 
 /** What the server said is wrong. `geojson` is there if it found no route. */
 export class Refusal extends Error {
-  constructor({ error, geojson }) {
+  constructor({ error, geojson }, status) {
     super(error);
+    this.status = status;
     this.geojson = geojson;
   }
 }
@@ -31,7 +32,7 @@ export function ask(path, { body, signal, onProgress } = {}) {
         if (last.stage) onProgress?.(last);
       }
     }
-    if (last?.status !== 200) throw new Refusal(last?.body ?? { error: UNREACHABLE });
+    if (last?.status !== 200) throw new Refusal(last?.body ?? { error: UNREACHABLE }, last?.status);
     return last.body;
   });
 }
@@ -50,7 +51,7 @@ async function sending(path, body, accept, signal, read) {
   const headers = { Accept: accept, "Content-Type": "application/json" };
   try {
     const response = await fetch(path, { method: body ? "POST" : "GET", body, headers, signal });
-    if (!response.ok) throw new Refusal(await response.json());
+    if (!response.ok) throw new Refusal(await response.json(), response.status);
     return await read(response);
   } catch (error) {
     throw error instanceof Refusal ? error : new Refusal({ error: UNREACHABLE });

@@ -1,7 +1,8 @@
 // Asking the server. One question is open at a time, and a newer one cancels it.
 
-import { address, ask } from "./api.js";
-import { hasEnd, toBody } from "./question.js";
+import { Refusal, address, ask } from "./api.js";
+import { hasEnd, hindrances, isOnGrid, toBody } from "./question.js";
+import { nameOfStop, stopsOf } from "./stops.js";
 
 // The corridor follows a point while it is dragged, unless an answer takes longer than this many milliseconds.
 const QUICK = 700;
@@ -26,12 +27,21 @@ export class Asker {
     else if (this.#isQuick) this.ask({ ...question, zone: false });
   }
 
+  stop() {
+    this.#open?.abort();
+    this.#open = this.#key = this.#waiting = null;
+    this.#view.answer(null);
+    this.#view.error({ message: "The search was stopped. Change the question, or undo." });
+    this.#view.working(false);
+  }
+
   async ask(question) {
     const [study, view] = [this.#study, this.#view];
     const body = toBody(question, study);
     this.#waiting = null;
-    if (this.#key === body + question.zone) return;
-    this.#key = body + question.zone;
+    const wantsZone = question.zone && !hindrances(question, study).zone;
+    if (this.#key === body + wantsZone) return;
+    this.#key = body + wantsZone;
     this.#open?.abort();
     const open = (this.#open = new AbortController());
     const post = (path) =>
@@ -40,12 +50,16 @@ export class Asker {
     let hasRoute = false;
     view.working(true);
     try {
+      for (const [stop, point] of stopsOf(question)) {
+        if (!isOnGrid(point, study))
+          throw new Refusal({ error: `${nameOfStop(stop)} lies off the study's grid. Move it inside the frame.` });
+      }
       const answer = ["from", "to"].every((end) => hasEnd(question, end, study)) ? await post("route") : null;
       if (open.signal.aborted) return;
       hasRoute = true;
       this.#isQuick = performance.now() - started < QUICK;
       view.answer(answer);
-      if (answer && question.zone) {
+      if (answer && wantsZone) {
         const zone = await post("zone");
         if (open.signal.aborted) return;
         view.zone(zone);
@@ -54,7 +68,7 @@ export class Asker {
       if (open.signal.aborted) return;
       this.#key = null;
       if (!hasRoute) view.answer(null);
-      view.error(error.message, error.geojson);
+      view.error(error);
     }
     this.#open = null;
     view.working(false);

@@ -12,11 +12,14 @@ const LAST_LATITUDE = 85.05;
 // A square that needs more of their tiles than this lies too far from the grid for its CRS to hold.
 const MOST_TILES = 16;
 
-export function baseMap(study, bounds) {
+export function baseMap(study, options, complain) {
   const { url, credit } = study.base_map;
-  const layer = L.gridLayer({ bounds, minZoom: -12, zIndex: 1, attribution: credit });
+  const layer = L.gridLayer({ ...options, zIndex: 1, attribution: credit });
   layer.createTile = ({ x, y, z }, done) => {
-    const canvas = Object.assign(document.createElement("canvas"), { width: PIXELS, height: PIXELS });
+    const canvas = Object.assign(document.createElement("canvas"), {
+      width: options.tileSize,
+      height: options.tileSize,
+    });
     ask(address(`lattice/${-z}/${x}/${y}`, { study: study.name }))
       .then((lattice) => paint(canvas.getContext("2d"), lattice, url))
       .then(
@@ -25,12 +28,13 @@ export function baseMap(study, bounds) {
       );
     return canvas;
   };
+  layer.on("tileerror", ({ error }) => complain(error.message));
   return layer;
 }
 
 async function paint(pen, degrees, url) {
   const squares = degrees.length - 1;
-  const side = PIXELS / squares;
+  const side = pen.canvas.width / squares;
   const lattice = inMercator(degrees);
   const [[x0, y0], [x1, y1]] = lattice[squares / 2].slice(squares / 2);
   const zoom = Math.max(
@@ -71,6 +75,9 @@ async function paint(pen, degrees, url) {
     }
   }
   await Promise.all(drawn);
+  if (pictures.size && !(await Promise.all(pictures.values())).some(Boolean)) {
+    throw new Error(`The base map could not be fetched from ${new URL(url).host}. Choose another layer.`);
+  }
 }
 
 /** As shares of the world's width and height. Across 180°, x runs on past 1. */
@@ -108,7 +115,7 @@ function load(source) {
 function draw(pen, image, square, toOurs, x, y) {
   pen.save();
   pen.beginPath();
-  pen.rect(...square);
+  pen.rect(...square.map((value, place) => value + (place < 2 ? -0.5 : 1)));
   pen.clip();
   pen.setTransform(toOurs.translate(x, y).scale(1 / PIXELS));
   // A little over its size, so that no seam shows between two.

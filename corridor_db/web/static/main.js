@@ -13,6 +13,8 @@ import { Shapes, centreLineOf } from "./shapes.js";
 import { Stops } from "./stops.js";
 import { Tools } from "./tools.js";
 
+const [BAD_INPUT, NO_ROUTE] = [400, 422];
+
 function complain(message) {
   byId("error-box").hidden = !message;
   byId("error").textContent = message;
@@ -28,7 +30,7 @@ function showProgress({ stage, done }) {
 function start(study) {
   // It takes its room before the map is fitted.
   byId("section").hidden = !study.layers.some(({ id }) => id === "hillshade");
-  const map = new StudyMap(study);
+  const map = new StudyMap(study, complain);
   const shapes = new Shapes(map, study);
   const section = new LongSection(study, (point) => shapes.mark(point));
   const past = new History();
@@ -62,6 +64,8 @@ function start(study) {
     progress(step) {
       showProgress(step);
       fade(!shown.isCurrent);
+      shapes.sides(null);
+      if (!shown.ranked.length) byId("no-result").textContent = "Searching…";
     },
     answer(found) {
       shown.isCurrent = true;
@@ -78,10 +82,10 @@ function start(study) {
       shapes.zone(found);
       offerFiles({ ...shown.ranked[0].downloads, ...found.downloads });
     },
-    error(message, sides) {
+    error({ message, geojson: sides, status }) {
       complain(`${shown.aboutAddress} ${message}`.trim());
       shapes.sides(sides);
-      byId("no-result").textContent = `There is no corridor. ${message}`;
+      byId("no-result").textContent = status === NO_ROUTE ? "No corridor joins the ends." : "There is no result.";
     },
   });
 
@@ -122,10 +126,16 @@ function start(study) {
   }
 
   function step(isBack) {
+    if (isBack && tools.undoCorner()) return;
     const hash = past.step(toAddress(editor.question, study), isBack);
     if (hash !== undefined) follow(hash);
   }
 
+  byId("stop").hidden = false;
+  byId("stop").addEventListener("click", () => {
+    asker.stop();
+    byId("map").focus();
+  });
   byId("undo").addEventListener("click", () => step(true));
   byId("redo").addEventListener("click", () => step(false));
   byId("clear").addEventListener("click", () =>
@@ -138,14 +148,18 @@ function start(study) {
   });
   addEventListener("keydown", (event) => {
     const letter = event.key?.toLowerCase();
-    // A box of text has an undo of its own.
-    if (!(event.ctrlKey || event.metaKey) || !["z", "y"].includes(letter) || event.target.matches("input:not([type])"))
+    // A box that is being typed in has an undo of its own.
+    if (
+      !(event.ctrlKey || event.metaKey) ||
+      !["z", "y"].includes(letter) ||
+      event.target.matches("input:not([type], [data-settled])")
+    )
       return;
     event.preventDefault();
     step(letter === "z" && !event.shiftKey);
   });
   addEventListener("hashchange", () => {
-    if ((studyIn(location.hash) ?? study.name) !== study.name) return location.reload();
+    if ((studyIn(location) ?? study.name) !== study.name) return location.reload();
     past.record(toAddress(editor.question, study));
     follow(location.hash);
   });
@@ -170,16 +184,18 @@ function nameStudy({ name, studies, is_stored: isStored }) {
 }
 
 byId("dismiss").addEventListener("click", () => {
+  byId("no-result").textContent = byId("error").textContent;
   complain("");
   byId("map").focus();
 });
-ask(address("study", { study: studyIn(location.hash) }), { onProgress: showProgress }).then(
+ask(address("study", { study: studyIn(location) }), { onProgress: showProgress }).then(
   (study) => {
     nameStudy(study);
     start(study);
   },
   (error) => {
-    complain(`${error.message} To open the first study, remove the end of the address from #.`);
+    const remedy = error.status === BAD_INPUT && studyIn(location) ? "Correct the study's name in the address." : "";
+    complain(`${error.message} ${remedy}`);
     byId("working").hidden = byId("hint-box").hidden = true;
     byId("results").setAttribute("aria-busy", false);
     addEventListener("hashchange", () => location.reload());

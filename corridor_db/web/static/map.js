@@ -1,10 +1,11 @@
 // The map and its layers. It is in the grid's own CRS, so Leaflet's "latitude" is y and its "longitude" is x.
-// At zoom 0 a pixel is one cell.
+// At zoom 0 it shows the tiles of level 0, in which a pixel is one cell.
 
 import { address } from "./api.js";
 import { baseMap } from "./base_map.js";
 import { byId, element, key } from "./dom.js";
 
+const PIXELS = 256;
 const LEAST_ZOOM = -12;
 const GREATEST_ZOOM = 6;
 
@@ -12,10 +13,11 @@ export const toLeaflet = ([x, y]) => L.latLng(y, x);
 
 export class StudyMap {
   #study;
+  #tileSize;
   #shown = new Set();
   #keys = new Map();
 
-  constructor(study) {
+  constructor(study, complain) {
     const {
       bounds: [left, bottom, right, top],
       columns,
@@ -23,8 +25,12 @@ export class StudyMap {
       cell_size: metres,
     } = study.grid;
     const [dx, dy] = [(right - left) / columns, (top - bottom) / rows];
+    // Between two zooms, tiles would show their seams. So they are stretched to make the grid fit at a whole one.
+    const fit = 0.95 * Math.min(byId("map").clientWidth / columns, byId("map").clientHeight / rows) || 1;
+    this.#tileSize = Math.floor((PIXELS * fit) / 2 ** Math.floor(Math.log2(fit)));
+    const stretch = this.#tileSize / PIXELS;
     const crs = L.extend({}, L.CRS.Simple, {
-      transformation: new L.Transformation(1 / dx, -left / dx, -1 / dy, top / dy),
+      transformation: new L.Transformation(...[1 / dx, -left / dx, -1 / dy, top / dy].map((term) => term * stretch)),
       distance: (from, to) => (L.CRS.Simple.distance(from, to) * metres) / dx,
     });
     this.#study = study;
@@ -32,7 +38,7 @@ export class StudyMap {
     // A hair inside the grid, or rounding would ask for the tiles beyond it.
     this.bounds = L.latLngBounds([bottom, left], [top, right]).pad(-1e-6);
     const minZoom = Math.max(LEAST_ZOOM, Math.min(0, Math.floor(Math.log2(128 / Math.max(columns, rows)))));
-    this.leaflet = L.map("map", { crs, minZoom, maxZoom: GREATEST_ZOOM, zoomSnap: 0.25, doubleClickZoom: false });
+    this.leaflet = L.map("map", { crs, minZoom, maxZoom: GREATEST_ZOOM, doubleClickZoom: false });
     this.leaflet.attributionControl.setPrefix("Leaflet");
     const isMetric = study.units.width.symbol === "m";
     L.control.scale({ metric: isMetric, imperial: !isMetric }).addTo(this.leaflet);
@@ -41,7 +47,8 @@ export class StudyMap {
     this.leaflet.on("mouseout", () => (byId("cursor").textContent = ""));
     new ResizeObserver(() => this.leaflet.invalidateSize({ animate: false })).observe(byId("map"));
     L.rectangle(this.bounds, { color: "#59636e", weight: 1, fill: false, interactive: false }).addTo(this.leaflet);
-    this.#addLayers();
+    byId("legend").open = byId("map").clientHeight > 650;
+    this.#addLayers(complain);
   }
 
   /** As [x, y], to a tenth of a cell or better, which keeps the address short. */
@@ -56,12 +63,12 @@ export class StudyMap {
     this.#drawLegend();
   }
 
-  #addLayers() {
+  #addLayers(complain) {
     const { layers, grid, base_map: base } = this.#study;
     const grounds = layers.filter((layer) => layer.legend).map((layer) => ({ ...layer, tiles: this.#tiles(layer, 1) }));
     if (grid.crs) {
       const title = `Base map, from ${new URL(base.url).hostname}`;
-      grounds.push({ id: "base-map", title, tiles: baseMap(this.#study, this.bounds) });
+      grounds.push({ id: "base-map", title, tiles: baseMap(this.#study, this.#tileOptions, complain) });
     }
     const overlays = layers.filter((layer) => layer.keys).map((layer) => ({ ...layer, tiles: this.#tiles(layer, 2) }));
     const inputs = new Map();
@@ -83,15 +90,14 @@ export class StudyMap {
     follow();
   }
 
+  get #tileOptions() {
+    return { bounds: this.bounds, minZoom: LEAST_ZOOM, maxZoom: GREATEST_ZOOM, tileSize: this.#tileSize };
+  }
+
   #tiles({ id }, zIndex) {
-    const options = { bounds: this.bounds, minZoom: LEAST_ZOOM, maxZoom: GREATEST_ZOOM, maxNativeZoom: 0, zIndex };
+    const options = { ...this.#tileOptions, maxNativeZoom: 0, zIndex };
     const tiles = L.tileLayer("", { ...options, className: id === "hillshade" ? "" : "cells" });
     tiles.getTileUrl = ({ x, y, z }) => address(`tiles/${id}/${-z}/${x}/${y}.png`, { study: this.#study.name });
-    // Leaflet places tiles in 3D, so the browser scales them one by one, and between two zooms their seams show.
-    tiles.on(
-      "tileloadstart",
-      ({ tile }) => (tile.style.transform = tile.style.transform.replace(/3d\((.*),[^,]*\)/, "($1)")),
-    );
     return tiles;
   }
 
@@ -114,6 +120,6 @@ export class StudyMap {
           element("div", { class: "row" }, ...ends.map((end) => element("span", {}, end))),
         ];
       });
-    byId("legend").replaceChildren(...keys, ...ramps);
+    byId("keys").replaceChildren(...keys, ...ramps);
   }
 }

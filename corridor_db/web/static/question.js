@@ -4,6 +4,8 @@
 // stands for the study's own value. A question is never changed: each edit makes a new one.
 
 const NUMBER = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i;
+// For these, empty text stands for no value at all.
+const AT_THE_ENDS = ["start_heading", "end_heading", "start_height", "end_height"];
 
 export function ownQuestion(study) {
   const { from = null, to = null, via, alternatives, align } = study.question;
@@ -16,6 +18,7 @@ export function ownQuestion(study) {
     widths: unchanged(),
     grades: unchanged(),
     radius: null,
+    ...Object.fromEntries(AT_THE_ENDS.map((name) => [name, null])),
     alternatives,
     align,
     zone: false,
@@ -29,8 +32,8 @@ export function pointsIn(text) {
   return Array.from({ length: parts.length / 2 }, (_, index) => parts.slice(2 * index, 2 * index + 2).map(Number));
 }
 
-export function studyIn(hash) {
-  return new URLSearchParams(hash.slice(1)).get("study");
+export function studyIn({ hash, search }) {
+  return new URLSearchParams(hash.slice(1)).get("study") ?? new URLSearchParams(search).get("study");
 }
 
 /** A key that the address lacks has the study's own value. */
@@ -47,6 +50,7 @@ export function fromAddress(hash, study) {
     else if (place >= 0 && (size === "width" || study.modes[place].max_grade))
       question[`${size}s`][place] = text || null;
     else if (name === "radius") question.radius = text || null;
+    else if (AT_THE_ENDS.includes(name) && (name.endsWith("heading") || isGraded(study))) question[name] = text;
     else if (name === "alternatives" && /^([1-9]|1\d|20)$/.test(text)) question.alternatives = Number(text);
     else if ((name === "align" || name === "zone") && /^[01]$/.test(text)) question[name] = text === "1";
     else if (name !== "study") unread.push(name);
@@ -65,7 +69,7 @@ export function toAddress(question, study) {
       [`width.${name}`, question.widths[place]],
       [`grade.${name}`, question.grades[place]],
     ]),
-    ["radius", question.radius],
+    ...["radius", ...AT_THE_ENDS].map((name) => [name, question[name]]),
     ...["alternatives", "align", "zone"].map((name) => [
       name,
       question[name] === own[name] ? null : Number(question[name]),
@@ -79,8 +83,27 @@ export function hasEnd(question, end, study) {
   return Boolean(question[end]) || study.geojson.features.some((feature) => feature.properties.layer === end);
 }
 
+export function isOnGrid([x, y], study) {
+  const [left, bottom, right, top] = study.grid.bounds;
+  return left <= x && x < right && bottom < y && y <= top;
+}
+
+export const isGraded = (study) => study.modes.some((mode) => mode.max_grade);
+
+/** Why alternatives, the zone or an alignment cannot be had. They are then switched off, until that has passed. */
+export function hindrances(question, study) {
+  const ofVia = question.via.length > 0 && "With a via point, there are no alternatives and no zone.";
+  return {
+    alternatives: ofVia,
+    zone: isGraded(study) ? "A study with a graded mode has no zone." : ofVia,
+    align: study.geometry !== "true-width" && "Tangents and arcs need the true-width geometry.",
+  };
+}
+
 export function toBody(question, study) {
   const { from, to, via, alternatives, align } = question;
+  const hindered = hindrances(question, study);
+  const atTheEnds = AT_THE_ENDS.filter((name) => question[name] !== null);
   // Text with a unit is left for the server to read, and so is text that it will refuse with a reason.
   const read = (text) => (NUMBER.test(text) && Number.isFinite(Number(text)) ? Number(text) : text);
   const byMode = (texts) =>
@@ -98,8 +121,9 @@ export function toBody(question, study) {
     widths: byMode(question.widths),
     max_grades: byMode(question.grades),
     min_radius: question.radius === null ? null : read(question.radius),
-    alternatives,
-    align,
+    ...Object.fromEntries(atTheEnds.map((name) => [name, question[name] ? read(question[name]) : null])),
+    alternatives: hindered.alternatives ? 1 : alternatives,
+    align: align && !hindered.align,
   });
 }
 

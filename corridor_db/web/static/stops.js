@@ -15,6 +15,8 @@ export function withStop(question, stop, point) {
   return { ...question, via: question.via.toSpliced(stop, 1, ...(point ? [point] : [])) };
 }
 
+export const stopsOf = ({ from, via, to }) =>
+  new Map([["from", from], ...via.entries(), ["to", to]].filter(([, point]) => point));
 export const nameOfStop = (stop) => ({ from: "Start", to: "End" })[stop] ?? `Via ${stop + 1}`;
 
 export class Stops {
@@ -34,9 +36,7 @@ export class Stops {
 
   /** Markers are moved and not made anew, so that one keeps the keyboard's focus. */
   show(question) {
-    const wanted = new Map(
-      [["from", question.from], ...question.via.entries(), ["to", question.to]].filter(([, point]) => point),
-    );
+    const wanted = stopsOf(question);
     for (const [stop, marker] of this.#markers) {
       if (wanted.has(stop)) continue;
       marker.remove();

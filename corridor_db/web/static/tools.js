@@ -10,7 +10,7 @@ const HINTS = {
   to: "Click to place the end.",
   via: "Click to add a via point.",
   avoid: "Click each corner of the area, and the last one twice.",
-  none: "Drag A or B to move it. Drag the line to add a via point.",
+  none: "Drag a point to move it, or the line to add a via point.",
 };
 const FOR_KEYS = " Or pan with the arrow keys, and press Enter.";
 // In pixels. A click this near the first or the last corner closes the area.
@@ -61,6 +61,13 @@ export class Tools {
     byId("finish").hidden = this.#corners.length < 3;
     byId("cancel").hidden = !this.#chosen;
     this.#drawSketch();
+  }
+
+  /** Whether there was a corner of an unfinished area to take back. */
+  undoCorner() {
+    const corner = this.#corners.pop();
+    this.show();
+    return Boolean(corner);
   }
 
   #choose(tool) {
