@@ -16,9 +16,8 @@ class Reporter:
     Work that has nothing new to say calls `tick` every so often all the same. That is when it can be cancelled.
     """
 
-    def __init__(self, progress: Progress = silent) -> None:
-        self._progress = progress
-        self._last: tuple[str, float] | None = None
+    def __init__(self, progress: Progress = silent, last: tuple[str, float] | None = None) -> None:
+        self._progress, self._last = progress, last
 
     def __call__(self, stage: str, done: float) -> None:
         self._last = stage, done
@@ -30,4 +29,4 @@ class Reporter:
 
     def muted(self) -> "Reporter":
         """For a step within the current stage: whatever it reports is only a tick."""
-        return Reporter(lambda stage, done: self.tick())
+        return Reporter(lambda stage, done: self.tick(), self._last)

@@ -44,17 +44,17 @@ def test_tutorial_goes_from_raw_files_to_a_map_and_the_what_ifs_follow(tmp_path)
 
 
 @pytest.mark.slow
-def test_readme_and_sql_examples_work_after_the_demo(tmp_path, db, sql):
+def test_quick_start_and_sql_examples_work_after_the_demo(tmp_path, db, sql):
     shell(f'corridor-db demo --graded --db "{db}"', tmp_path)
     assert all(sql(statement) for statement in blocks("docs/terrain.md", "sql")[0].splitlines())
     assert "Proven optimal" in shell(blocks("docs/terrain.md", "sh")[0], tmp_path)
     assert shell(f"python - <<'END'\n{blocks('docs/terrain.md', 'python')[0]}END", tmp_path)
-    assert [row.proven_optimal for row in sql(blocks("README.md", "sql")[0])] == [True] * 3
+    assert [row.proven_optimal for row in sql(blocks("docs/quick-start.md", "sql")[0])] == [True] * 3
     assert all(map(sql, blocks("docs/sql.md", "sql")))
     sql("SELECT corridor.cancel(id) FROM corridor.requests WHERE study = 'demo'")
     shell(f'CORRIDOR_DB_URL="{db}"; {blocks("docs/clients.md", "sh")[0]}', tmp_path)
-    assert "Proven optimal" in shell(blocks("README.md", "sh")[1], tmp_path)
-    assert shell(f"python - <<'END'\n{blocks('README.md', 'python')[0]}END", tmp_path)
+    assert "Proven optimal" in shell(blocks("docs/quick-start.md", "sh")[0], tmp_path)
+    assert shell(f"python - <<'END'\n{blocks('docs/quick-start.md', 'python')[0]}END", tmp_path)
     totals = re.findall(r"Total.*", shell(blocks("docs/alignments.md", "sh")[0], tmp_path))
     assert totals == totals[:1] * 2
     assert "It is proven optimal" in shell(blocks("docs/sites.md", "sh")[0], tmp_path)

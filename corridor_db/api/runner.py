@@ -239,7 +239,7 @@ class Runner:
     def explaining(self, progress: Progress) -> Iterator[None]:
         try:
             # A study of vectors alone gets other inputs once its stops are known, so they are looked up late.
-            with explaining(lambda: self._origins()[1], lambda size, part: self._inputs.reread(size, part), progress):
+            with explaining(lambda: self._origins()[1], lambda *asked: self._inputs.reread(*asked), progress):
                 yield
         except ClosedWayError as error:
             error.ground = self.for_maps(error.ground)

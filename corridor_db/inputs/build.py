@@ -170,7 +170,7 @@ class Inputs:
         self._bar(self.barriers, self.modes, part, kept, costs, allowed)
         return costs
 
-    def reread(self, cell_size: float, window: Grid | None) -> Surface | None:
+    def reread(self, cell_size: float, window: Grid | None, progress: Progress) -> Surface | None:
         """The ground at another cell size, and perhaps on a part of its grid. An array cannot be read again."""
         if self._arrays:
             return None
@@ -180,7 +180,7 @@ class Inputs:
             changes |= {"grid_crs": crs, "extent_crs": crs, "extent": list(window.bounds)}
         inputs = Inputs(self.spec.model_copy(update=changes), self.stops)
         inputs.check_memory(*kit_for(self.spec.layout, cell_size).swept_size)
-        return inputs.read(silent)
+        return inputs.read(progress)
 
     @cached_property
     def cost_unit(self) -> tuple[str, dict[str, float]]:

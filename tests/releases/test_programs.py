@@ -107,9 +107,9 @@ def test_examples_of_the_tutorial_and_the_manual_still_run(release, has_run, tmp
 
 
 def test_examples_of_the_readme_and_of_sql_still_run(release, has_run, empty_db, tmp_path):
-    (query, *_), (_, command, *_), (program, *_) = (
-        examples(release, "README.md", kind) for kind in ("sql", "sh", "python")
-    )
+    page = "docs/quick-start.md" if (release.source / "docs/quick-start.md").exists() else "README.md"
+    (query, *_), scripts, (program, *_) = (examples(release, page, kind) for kind in ("sql", "sh", "python"))
+    command = next(script for script in scripts if script.startswith("corridor-db route"))
     statements, export = tuple(examples(release, "docs/sql.md", "sql")), examples(release, "docs/clients.md", "sh")[0]
     if (query, command, program, statements, export) in has_run:
         return

@@ -1,6 +1,7 @@
 """When there is no route, the error says why, and what it says gets through does."""
 
 import re
+import traceback
 
 import numpy as np
 import pytest
@@ -32,6 +33,16 @@ def box(left, top, right, bottom):
 @pytest.fixture
 def flat(tmp_path):
     return write_raster(tmp_path / "flat.tif", np.ones((60, 60)))
+
+
+def test_finding_why_can_be_cancelled_while_it_tries_changes_and_reads_again(tmp_path, flat):
+    wall = write_vector(tmp_path / "wall.gpkg", [box(20, -1, 40, 61)])
+    callers = set()
+    why(
+        Study([Mode("rail", flat, 30)], barriers=[{"vector": wall}]),
+        progress=lambda *_: callers.update(frame.name for frame in traceback.extract_stack()),
+    )
+    assert {"gets_through", "reread"} <= callers
 
 
 def test_modes_layers_and_the_closest_place_are_named(tmp_path, flat):

@@ -13,7 +13,7 @@ from corridor_db.errors import InputError
 from corridor_db.geometry.grid import Grid, Surface
 from corridor_db.geometry.kits import MIN_WIDTH, kit_for
 from corridor_db.notes import collecting
-from corridor_db.progress import Reporter
+from corridor_db.progress import Progress, Reporter
 from corridor_db.routing.grid_query import GridQuery
 from corridor_db.routing.no_route.sides import Sides
 from corridor_db.routing.problem import Problem
@@ -21,7 +21,7 @@ from corridor_db.routing.stops import prepared
 from corridor_db.search.reach import joins
 from corridor_db.spec.layout import Layout
 
-Reread = Callable[[float, Grid | None], Surface | None]
+Reread = Callable[[float, Grid | None, Progress], Surface | None]
 """The study from its files again, at a cell size, and only over a grid if one is given. None if it has no files."""
 
 MOST_CELLS = 4_000_000
@@ -136,7 +136,7 @@ def _changes(trial: Trial, reread: Reread | None, is_local: bool) -> Iterator[tu
         size = float(f"{grid.cell_size / factor:.6g}")
         try:
             with collecting(apart=True, quietly=True):
-                finer = reread and reread(size, grid if is_local else None)
+                finer = reread and reread(size, grid if is_local else None, trial.progress)
         except InputError:
             return
         gets_through = trial.on(finer or _split(trial.surface, factor)).gets_through()

@@ -14,6 +14,7 @@ export class Asker {
   /** What is being asked or is shown, so that it is not asked again. */
   #key = null;
   #waiting = null;
+  #started = 0;
   #isQuick = true;
 
   /** The `view` takes `working`, `progress`, `answer`, `zone` and `error`. */
@@ -23,7 +24,8 @@ export class Asker {
 
   /** Of the places that a point is dragged through during one search, only the last is asked for. */
   preview(question) {
-    if (this.#open) this.#waiting = question;
+    // One that drags on, as in finding why there is no route, is not waited for.
+    if (this.#open && performance.now() - this.#started < QUICK) this.#waiting = question;
     else if (this.#isQuick) this.ask({ ...question, zone: false });
   }
 
@@ -46,7 +48,7 @@ export class Asker {
     const open = (this.#open = new AbortController());
     const post = (path) =>
       ask(address(path, { study: study.name }), { body, signal: open.signal, onProgress: view.progress });
-    const started = performance.now();
+    this.#started = performance.now();
     let hasRoute = false;
     view.working(true);
     try {
@@ -57,7 +59,7 @@ export class Asker {
       const answer = ["from", "to"].every((end) => hasEnd(question, end, study)) ? await post("route") : null;
       if (open.signal.aborted) return;
       hasRoute = true;
-      this.#isQuick = performance.now() - started < QUICK;
+      this.#isQuick = performance.now() - this.#started < QUICK;
       view.answer(answer);
       if (answer && wantsZone) {
         const zone = await post("zone");
