@@ -13,11 +13,7 @@ from corridor_db.output import target
 
 @click.command()
 @options.study
-@options.any_ends
-@options.headings
-@options.heights
-@options.via
-@options.avoid
+@options.query
 @click.option(
     "--pin",
     "pins",

@@ -160,6 +160,8 @@ avoid = _all_of(
     click.option("--avoid-for", type=(str, str), multiple=True, metavar="MODE FILE", help="The same, for one mode."),
 )
 
+query = _all_of(any_ends, headings, heights, via, avoid)
+
 impacts = click.option(
     "--impact",
     "impacts",

@@ -12,11 +12,7 @@ from corridor_db.cli.settings import gather
 
 @click.command()
 @options.study
-@options.any_ends
-@options.headings
-@options.heights
-@options.via
-@options.avoid
+@options.query
 @click.option("--alternatives", type=int, metavar="K", help="Find up to K corridors that differ, with the best.")
 @click.option("--max-shared", type=float, metavar="PERCENT", help="The area that two may share.  [default: 50]")
 @click.option("--max-extra", type=float, metavar="PERCENT", help="How much more one may cost.  [default: 20]")

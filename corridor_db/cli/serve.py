@@ -14,11 +14,7 @@ from corridor_db.extras import require_web
 
 @click.command()
 @options.study
-@options.any_ends
-@options.headings
-@options.heights
-@options.via
-@options.avoid
+@options.query
 @options.impacts
 @options.db(required=False)
 @options.name

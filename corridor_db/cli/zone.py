@@ -39,11 +39,7 @@ def zone(**flags: Any) -> None:
 
 @click.command()
 @options.study
-@options.any_ends
-@options.headings
-@options.heights
-@options.via
-@options.avoid
+@options.query
 @click.option("--runs", type=int, metavar="N", help="[default: 50]")
 @click.option("--spread", type=float, metavar="PERCENT", help="How far each weight may stray.  [default: 30]")
 @click.option("--seed", type=int, metavar="N", help="[default: 0]")

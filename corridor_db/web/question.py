@@ -37,6 +37,8 @@ def _crs_code(value: str | int) -> str | int:
 
 
 def _wkt(text: str) -> str:
+    # Text that is copied from a web page has no-break spaces.
+    text = text.replace("\xa0", " ")
     if max(accumulate(1 if mark == "(" else -1 for mark in re.findall("[()]", text)), default=0) > _DEEPEST_WKT:
         raise ValueError("has too many collections inside one another. Give plain lines and polygons")
     try:

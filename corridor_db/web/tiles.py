@@ -30,8 +30,8 @@ from corridor_db.progress import Progress
 from corridor_db.routing.result import Ground
 
 PIXELS, MAX_LEVEL = 256, 12
-# A tile whose pixels are this many cells wide, or more, is made from the overview. So none reads over four blocks.
-_OVERVIEW_STEP = 16
+# How many cells wide a pixel of the overview may be. The least is used that gives no more than so many pixels.
+_OVERVIEW_STEPS, _OVERVIEW_PIXELS = (4, 8, 16), 1 << 22
 _KEPT_BLOCKS, _SAMPLES_A_SIDE, _LATTICE = 8, 500, 5
 _BARRIERS = {
     "passed only in a structure": "#a9743a80",
@@ -52,7 +52,10 @@ class Tiles:
         self._block: Callable[[int, int], Costs] = (
             lru_cache(_KEPT_BLOCKS)(in_parts.block) if in_parts else lambda row, column: costs[:, *_cells(row, column)]
         )
-        self._overview = self._window(range(grid.rows), range(grid.columns), _OVERVIEW_STEP, progress)
+        fitting = (step for step in _OVERVIEW_STEPS if grid.rows * grid.columns <= _OVERVIEW_PIXELS * step**2)
+        self._overview_step = next(fitting, _OVERVIEW_STEPS[-1])
+        """Tiles with pixels this wide, or wider, are made from the overview. So none reads over four blocks."""
+        self._overview = self._window(range(grid.rows), range(grid.columns), self._overview_step, progress)
         step = 1 + max(grid.rows, grid.columns) // _SAMPLES_A_SIDE
         sample = self._overview[0] if in_parts else costs[:, ::step, ::step]
         self._scales = [base_map.scale_of_costs(layer[np.isfinite(layer)]) for layer in sample]
@@ -109,12 +112,10 @@ class Tiles:
         return list(np.stack(degrees, axis=-1).tolist())
 
     def _sampled(self, rows: range, columns: range, step: int) -> tuple[Costs, NDArray[np.uint8]]:
-        if step < _OVERVIEW_STEP:
+        if step < (coarse := self._overview_step):
             return self._window(rows, columns, step)
-        down, across = (
-            slice(part.start // _OVERVIEW_STEP, -(-part.stop // _OVERVIEW_STEP)) for part in (rows, columns)
-        )
-        (costs, codes), step = self._overview, step // _OVERVIEW_STEP
+        down, across = (slice(part.start // coarse, -(-part.stop // coarse)) for part in (rows, columns))
+        (costs, codes), step = self._overview, step // coarse
         return costs[:, down, across][:, ::step, ::step], greatest_in_blocks(codes[down, across], step)
 
     def _window(

@@ -48,7 +48,7 @@ def test_points_may_be_in_another_crs(flat):
     "change",
     [
         {"via": [at(90, 15)]},
-        {"avoid": [{"wkt": BLOCK.wkt, "buffer": "100 ft", "modes": ["__proto__"]}]},
+        {"avoid": [{"wkt": BLOCK.wkt.replace(" ", "\xa0"), "buffer": "100 ft", "modes": ["__proto__"]}]},
         {"widths": {MARKUP: "300 ft"}},
         {"widths": {"__proto__": 75}, "min_radius": 400},
         {"start_heading": "SW", "end_heading": 0},

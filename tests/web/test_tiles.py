@@ -32,6 +32,7 @@ def test_each_pixel_shows_its_own_cells_and_no_thin_barrier_vanishes(tmp_path, m
     road[1031, 5:2001] = rail[1031, 5:2001] = rail[3:700, 1025] = np.nan
     if in_parts:
         monkeypatch.setattr(partial, "MANY_CELLS", 0)
+        monkeypatch.setattr("corridor_db.web.tiles._OVERVIEW_PIXELS", 0)
     study = Study([Mode(name, write_raster(tmp_path / f"{name}.tif", v), 30) for name, v in (("a", road), ("b", rail))])
     tiles = tiles_of(study)
     assert (study._runner._problem is None) == in_parts

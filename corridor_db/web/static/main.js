@@ -168,7 +168,7 @@ function start(study) {
   follow(location.hash);
   // On a large study, a short route would be a speck.
   const { from, to, via } = editor.question;
-  const around = from && to && L.latLngBounds([from, ...via, to].map(toLeaflet)).pad(1);
+  const around = from && to && L.latLngBounds([from, ...via, to].map(toLeaflet)).pad(0.4);
   if (around && map.bounds.contains(around)) map.leaflet.fitBounds(around, { maxZoom: 2, animate: false });
 }
 
