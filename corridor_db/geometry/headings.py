@@ -46,7 +46,7 @@ def heading_for(kit: Kit, wanted: str | float) -> tuple[int, float]:
     if not 0 <= bearing <= 360:
         raise InputError(
             f"{wanted!r} is not a heading. Give a compass bearing from 0 to 360, "
-            f"or one of {', '.join([*COMPASS, *names])}."
+            f"or one of {', '.join(dict.fromkeys([*COMPASS, *names]))}."
         )
     off, index = min((round(turn_between(h.bearing, bearing), 9), i) for i, h in enumerate(kit.headings))
     return index, off

@@ -104,6 +104,7 @@ class Study(_Closed):
     grid: Grid
     modes: list[Mode]
     geometry: str
+    method: str
     question: Annotated[dict[str, Any], Field(description="The study's own.")]
     geojson: Annotated[FeatureCollection, Field(description="Its areas to avoid, and ends that are not one point.")]
     layers: list[Layer]

@@ -90,7 +90,7 @@ class Served(ABC):
         layout = with_changes(self.layout, question)
         changed = layout.model_dump(mode="json", exclude_defaults=True, include={"modes"})
         asked = {"question": question.model_dump(mode="json", by_alias=True, exclude_unset=True)}
-        return asked | changed | {"gaps": layout.gaps, "min_radius": layout.min_radius}
+        return asked | changed | {"method": self.query.method, "gaps": layout.gaps, "min_radius": layout.min_radius}
 
     @cached_property
     def description(self) -> dict[str, Any]:
@@ -108,6 +108,7 @@ class Served(ABC):
                 for number, mode in enumerate(self.layout.modes)
             ],
             "geometry": self.layout.geometry,
+            "method": self.query.method,
             "question": start,
             "geojson": collection(shapes, None),
             "layers": self.tiles.layers(units),

@@ -9,6 +9,7 @@ import subprocess
 import sys
 from importlib import import_module
 from importlib.metadata import entry_points
+from urllib.request import urlopen
 
 import click
 import psycopg
@@ -125,6 +126,20 @@ def outputs(url):
             yield from (f"{file} has {layer}.{field}" for field in pyogrio.read_info(file, layer=layer)["fields"])
 
 
+def web_api():
+    line = ["corridor-db", "serve", *STUDY.split(), "--port", "0"]
+    with subprocess.Popen(line, stdout=subprocess.PIPE, text=True) as server:
+        try:
+            described = json.load(urlopen(server.stdout.readline().strip() + "openapi.json"))
+        finally:
+            server.terminate()
+    for path, methods in described["paths"].items():
+        for method, own in methods.items():
+            yield from (f"{method} {path} takes {parameter['name']}" for parameter in own["parameters"])
+    for name, schema in described["components"]["schemas"].items():
+        yield from (f"the web's {name} has {key}" for key in schema["properties"])
+
+
 def main(url):
     subprocess.run(["corridor-db", "demo", "--no-db"], check=True, stdout=subprocess.DEVNULL)
     with open("park.geojson", "w") as park:  # noqa: PTH123
@@ -134,6 +149,8 @@ def main(url):
     # The script is click's group, or a function that starts it.
     group = script.load() if hasattr(script.load(), "params") else import_module("corridor_db.cli.main").main
     print(*python(url), *flags("corridor-db", group), *outputs(url), sep="\n")
+    if "serve" in group.commands:
+        print(*web_api(), sep="\n")
     with psycopg.connect(url) as connection:
         print(*(promise for (promise,) in connection.execute(SQL)), sep="\n")
 

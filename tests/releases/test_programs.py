@@ -70,6 +70,7 @@ def test_no_public_name_argument_flag_json_key_sql_column_or_layer_is_missing(re
         "corridor_layers.s_modes has the column rank integer",
         "a.gpkg has alternatives.rank",
     }
+    assert promises(CURRENT) >= {"post /route takes study", "the web's Question has from"}
     assert sorted(released - promises(CURRENT)) == []
 
 

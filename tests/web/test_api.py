@@ -125,6 +125,10 @@ def test_no_route_says_why_and_gives_the_ground_on_each_side(flat):
         (ENDS | {"form": START}, "Did you mean 'from'?"),
         (ENDS | {"to": [0, 0]}, "outside the grid"),
         (ENDS | {"to": [-122.99, 45.14]}, 'add "crs": "EPSG:4326"'),
+        (
+            ENDS | {"end_heading": 400},
+            "NW, LR, ESE, LURD, SSE, UD, SSW, RULD, WSW, RL, WNW, RDLU, NNW, DU, NNE, LDRU, ENE.",
+        ),
         (ENDS | {"to": START}, "coincide"),
         (ENDS | {"to_any": [END]}, "Both to and to_any"),
         (ENDS | {"via": [START] * 21}, "at most 20"),

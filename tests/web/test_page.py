@@ -304,6 +304,26 @@ def test_typing_degrees_a_heading_and_a_size_and_undoing_them_in_their_boxes(bro
         assert (cost_on(page), page.input_value("#radius"), page.input_value("#start_heading")) == (plain, "0", "")
 
 
+def test_point_that_is_still_being_converted_is_waited_for_and_spoils_no_typing(browser, flat, tmp_path):
+    def in_degrees(point):
+        return "{}, {}".format(*converted(shapely.Point(point), 32610, 4326).coords[0])
+
+    with visiting(browser, flat.url + ADDRESS) as page:
+        held, before = [], cost_on(page)
+        page.get_by_label("File to download").select_option(label="Study file")
+        page.route("**/point?*", lambda request: held.append(request))
+        with page.expect_request("**/point?*"):
+            type_in(page, "End", in_degrees(at(90, 30)))
+        with page.expect_download() as download:
+            page.get_by_role("button", name="Download").click()
+            page.get_by_label("Start", exact=True).fill("5002")
+            held.pop().continue_()
+        download.value.save_as(tmp_path / "study.toml")
+        assert before != cost_on(page) == amount(routed(tmp_path / "study.toml")["cost"])
+        assert page.input_value("#stop-from") == "5002"
+        expect(page.locator("#kept")).to_have_text("Downloaded study.toml.")
+
+
 def test_newer_question_cancels_the_older_whose_progress_shows(browser, flat, folder, tmp_path):
     with visiting(browser, flat.url + ADDRESS) as page:
         page.get_by_label("Alternatives", exact=True).select_option(label="19")

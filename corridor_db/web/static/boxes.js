@@ -19,7 +19,7 @@ function kindsFor({ symbol, size }) {
     symbol,
     parse: numeric(isAllowed, /^[^%]*$/, suffix),
     remedy: `Give ${wanted}, such as 12.5, or one with its unit, such as 200 ft.`,
-    written: (metres) => Number((metres / size).toPrecision(7)) + suffix,
+    written: (metres) => Number((metres / size).toPrecision(6)) + suffix,
     shown: (text) => (suffix && text.endsWith(suffix) ? text.slice(0, -suffix.length) : text),
   });
   return {
@@ -32,8 +32,11 @@ function kindsFor({ symbol, size }) {
       remedy: "Give a percentage from 0.1 to 100, such as 1.25. 1 in 50 is 2.",
     },
     heading: {
-      parse: (text) => text.match(/^([-+]?\d+(?:\.\d*)?|[a-z]+)\s*°?$/i)?.[1] ?? null,
-      remedy: "Give a bearing in degrees, such as 67.5, or a name, such as NE.",
+      parse(text) {
+        const [, bearing, name] = text.match(/^(?:(\d+(?:\.\d*)?)\s*°?|([a-z]+))$/i) ?? [];
+        return name ?? (bearing <= 360 ? bearing : null);
+      },
+      remedy: "Give a bearing from 0 to 360, such as 67.5, or a name, such as NE.",
     },
   };
 }
@@ -61,6 +64,7 @@ export class Boxes {
       if (grade) this.#add("sizes", `grade-${place + 1}`, `${name}: max grade`, kinds.grade, ofMode("grades", grade));
     });
     this.#add("sizes", "radius", "Least radius", kinds.radius, ofQuestion("radius"));
+    byId("radius").disabled = study.geometry !== "true-width";
 
     for (const [kind, placeholder] of [["heading", "any"], ...(isGraded(study) ? [["height", "ground"]] : [])]) {
       for (const end of ["Start", "End"]) {
@@ -93,18 +97,25 @@ export class Boxes {
   }
 }
 
-/** While it holds what the question has, it is `data-settled`, and Ctrl+Z undoes the question and not the typing. */
-export function box(attributes) {
-  return element("input", { ...attributes, autocomplete: "off", input: ({ target }) => delete target.dataset.settled });
+/** From the first key until its text is taken, it is `data-typing`. Ctrl+Z then undoes the typing, not the question. */
+export function box({ change, ...attributes }) {
+  const taken = (event) => {
+    delete event.target.dataset.typing;
+    change(event);
+  };
+  const input = ({ target }) => (target.dataset.typing = "");
+  return element("input", { ...attributes, autocomplete: "off", input, change: taken });
 }
 
 export function setText(input, text) {
+  if ("typing" in input.dataset && input === document.activeElement) return;
   input.value = text;
-  input.dataset.settled = "";
+  delete input.dataset.typing;
   input.removeAttribute("aria-invalid");
 }
 
 export function refuse(input, editor, message) {
+  input.dataset.typing = "";
   input.setAttribute("aria-invalid", "true");
   editor.complain(message);
 }

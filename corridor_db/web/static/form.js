@@ -57,7 +57,7 @@ export class Form {
   #stop(stop) {
     const editor = this.#editor;
     const set = (point) => editor.commit(withStop(editor.question, stop, point));
-    const change = async ({ target }) => {
+    const change = ({ target }) => {
       const [typed, points] = [target.value, pointsIn(target.value)];
       const wrong = (remedy) => refuse(target, editor, `${nameOfStop(stop)} is "${typed}". ${remedy}`);
       if (!(points?.length <= 1))
@@ -65,7 +65,8 @@ export class Form {
       const [point] = points;
       if (!point || isOnGrid(point, this.#study)) return set(point ?? null);
       const [x, y] = point.map(String);
-      await ask(address("point", { x, y, study: this.#study.name })).then(set, (error) => wrong(error.message));
+      const path = address("point", { x, y, study: this.#study.name });
+      editor.pending = editor.pending.then(() => ask(path)).then(set, (error) => wrong(error.message));
     };
     const input = box({ id: `stop-${stop}`, change });
     const remove = typeof stop === "number" ? [removing(nameOfStop(stop), () => set(null))] : [];

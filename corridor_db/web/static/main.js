@@ -39,7 +39,7 @@ function start(study) {
   function showRank(rank) {
     const corridor = shown.ranked[(shown.rank = rank)];
     shapes.corridors(shown.ranked, rank);
-    stops.setLine(corridor ? centreLineOf(corridor) : null);
+    stops.setLine(corridor && study.method === "mltg" ? centreLineOf(corridor) : null);
     section.show(corridor);
     showResult(study, shown.ranked, rank, showRank);
     showComparison(study, shown.pinned, corridor);
@@ -69,13 +69,19 @@ function start(study) {
     },
     answer(found) {
       shown.isCurrent = true;
+      const before = shown.ranked[shown.rank];
       shown.ranked = found ? [found, ...(found.alternatives ?? [])] : [];
       fade(false);
-      complain(shown.aboutAddress);
+      if (!document.querySelector("[aria-invalid]")) complain(shown.aboutAddress);
       byId("no-result").textContent = "Place both ends to get a corridor.";
       shapes.sides(null);
       shapes.zone(null);
-      showRank(0);
+      showRank(
+        Math.max(
+          0,
+          shown.ranked.findIndex(({ cost }) => cost === before?.cost),
+        ),
+      );
       offerFiles(found?.downloads ?? {});
     },
     zone(found) {
@@ -91,6 +97,8 @@ function start(study) {
 
   const editor = {
     question: null,
+    /** Edits that wait for the server to convert a typed point. */
+    pending: Promise.resolve(),
     complain,
     preview: (question) => asker.preview(question),
     /** `run` is as for `History.record`. */
@@ -106,6 +114,7 @@ function start(study) {
 
   function setQuestion(question, unread = []) {
     editor.question = question;
+    byId("kept").textContent = "";
     shown.aboutAddress = unread.length
       ? `The address has parts that cannot be read, and they are left out: ${unread.join(", ")}.`
       : "";
@@ -152,7 +161,7 @@ function start(study) {
     if (
       !(event.ctrlKey || event.metaKey) ||
       !["z", "y"].includes(letter) ||
-      event.target.matches("input:not([type], [data-settled])")
+      event.target.matches("[data-typing], #route-name")
     )
       return;
     event.preventDefault();
@@ -163,7 +172,7 @@ function start(study) {
     past.record(toAddress(editor.question, study));
     follow(location.hash);
   });
-  setUpKeeping(study, () => toBody(editor.question, study), complain);
+  setUpKeeping(study, () => editor.pending.then(() => toBody(editor.question, study)), complain);
 
   follow(location.hash);
   // On a large study, a short route would be a speck.

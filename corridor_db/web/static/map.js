@@ -6,6 +6,7 @@ import { baseMap } from "./base_map.js";
 import { byId, element, key } from "./dom.js";
 
 const PIXELS = 256;
+const UNDER_HINT = 40;
 const LEAST_ZOOM = -12;
 const GREATEST_ZOOM = 6;
 
@@ -26,7 +27,9 @@ export class StudyMap {
     } = study.grid;
     const [dx, dy] = [(right - left) / columns, (top - bottom) / rows];
     // Between two zooms, tiles would show their seams. So they are stretched to make the grid fit at a whole one.
-    const fit = 0.95 * Math.min(byId("map").clientWidth / columns, byId("map").clientHeight / rows) || 1;
+    const fit =
+      0.95 * Math.max(0, Math.min(byId("map").clientWidth / columns, (byId("map").clientHeight - UNDER_HINT) / rows)) ||
+      1;
     this.#tileSize = Math.floor((PIXELS * fit) / 2 ** Math.floor(Math.log2(fit)));
     const stretch = this.#tileSize / PIXELS;
     const crs = L.extend({}, L.CRS.Simple, {
@@ -42,12 +45,12 @@ export class StudyMap {
     this.leaflet.attributionControl.setPrefix("Leaflet");
     const isMetric = study.units.width.symbol === "m";
     L.control.scale({ metric: isMetric, imperial: !isMetric }).addTo(this.leaflet);
-    this.leaflet.fitBounds(this.bounds, { animate: false });
+    this.leaflet.fitBounds(this.bounds, { paddingTopLeft: [0, UNDER_HINT], animate: false });
     this.leaflet.on("mousemove", ({ latlng }) => (byId("cursor").textContent = this.pointOf(latlng).join(", ")));
     this.leaflet.on("mouseout", () => (byId("cursor").textContent = ""));
     new ResizeObserver(() => this.leaflet.invalidateSize({ animate: false })).observe(byId("map"));
     L.rectangle(this.bounds, { color: "#59636e", weight: 1, fill: false, interactive: false }).addTo(this.leaflet);
-    byId("legend").open = byId("map").clientHeight > 650;
+    byId("legend").open = byId("map").clientHeight > 600;
     this.#addLayers(complain);
   }
 

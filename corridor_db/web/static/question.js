@@ -93,10 +93,12 @@ export const isGraded = (study) => study.modes.some((mode) => mode.max_grade);
 /** Why alternatives, the zone or an alignment cannot be had. They are then switched off, until that has passed. */
 export function hindrances(question, study) {
   const ofVia = question.via.length > 0 && "With a via point, there are no alternatives and no zone.";
+  const ofMethod =
+    study.method !== "mltg" && `The ${study.method} method has no via points, areas to avoid, alternatives or arcs.`;
   return {
-    alternatives: ofVia,
+    alternatives: ofMethod || ofVia,
     zone: isGraded(study) ? "A study with a graded mode has no zone." : ofVia,
-    align: study.geometry !== "true-width" && "Tangents and arcs need the true-width geometry.",
+    align: ofMethod || (study.geometry !== "true-width" && "A radius and arcs need the true-width geometry."),
   };
 }
 

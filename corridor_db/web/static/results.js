@@ -10,6 +10,7 @@ export function showResult(study, ranked, rank, onRank) {
   byId("no-result").hidden = Boolean(corridor);
   if (!corridor) return;
   const { symbol, size } = study.units.length;
+  byId("all-ranks").hidden = ranked.length < 2;
   byId("cost").textContent = amount(corridor.cost);
   byId("summary").textContent = `${number(corridor.length / size)} ${symbol}. ${corridor.summary}`;
 

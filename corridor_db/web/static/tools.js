@@ -32,6 +32,7 @@ export class Tools {
     const container = leaflet.getContainer();
     this.#sketch = L.layerGroup().addTo(leaflet);
     for (const button of this.#buttons) {
+      button.disabled = study.method !== "mltg" && ["via", "avoid"].includes(button.dataset.tool);
       button.addEventListener("click", () => {
         this.#choose(this.#chosen === button.dataset.tool ? null : button.dataset.tool);
         container.focus();
