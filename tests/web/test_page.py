@@ -173,7 +173,8 @@ def test_place_drag_avoid_compare_download_and_share(browser, flat, folder, tmp_
 
 def test_corridor_follows_a_point_before_it_is_released(browser, flat):
     with visiting(browser, flat.url + ADDRESS) as page:
-        # The first answer may have been too slow for that.
+        # It follows only after a quick answer. With the page's clock stopped, the next is quick on any machine.
+        page.evaluate("() => { performance.now = () => 0; }")
         type_in(page, "End", "{}, {}".format(*at(100, 70)))
         before, place = cost_on(page), middle(page, ".stop.to")
         page.mouse.move(*place)
