@@ -67,6 +67,7 @@ class Heartbeat:
         self._engine, self._stop = engine, threading.Event()
         self._interval = min(timeout.total_seconds() / 4, _BEAT_EVERY)
         self._row = {"name": self.name, "version": version("corridor-db"), "timeout": timeout}
+        self._milliseconds = round(1000 * timeout.total_seconds())
         self._started = datetime.now(UTC)
 
     @contextmanager
@@ -95,14 +96,21 @@ class Heartbeat:
                 if str(error) != last_error:
                     _log.warning("No heartbeat was written. %s", last_error := str(error))
 
-    def _beat(self) -> None:
+    @contextmanager
+    def _briefly(self) -> Iterator[Connection]:
+        """A worker that froze in here would keep its request's row locked, so the server ends it after the timeout."""
         with transaction(self._engine) as connection:
+            connection.execute(query("limit_idling"), {"milliseconds": str(self._milliseconds)})
+            yield connection
+
+    def _beat(self) -> None:
+        with self._briefly() as connection:
             connection.execute(query("heartbeat"), self._row | {"running_for": datetime.now(UTC) - self._started})
 
     def _look_at(self, claim: Claim) -> None:
         if not claim.is_withdrawn:
             stage, done = claim.progress or (None, None)
-            with transaction(self._engine) as connection:
+            with self._briefly() as connection:
                 report = update(tables.request).where(claim.row).values(stage=stage, progress=done)
                 claim.is_withdrawn = not connection.execute(report).rowcount
         if claim.is_withdrawn:

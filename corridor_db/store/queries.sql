@@ -136,6 +136,9 @@ SELECT corridor._save(s, '{}', '{}', CAST(:works AS jsonb), :proven, :name, CAST
 FROM corridor.study AS s
 WHERE s.id = :study AND s.fingerprint = :fingerprint;
 
+-- name: limit_idling
+SELECT set_config('idle_in_transaction_session_timeout', :milliseconds, true);
+
 -- name: refresh_qgis
 NOTIFY qgis;
 

@@ -3,6 +3,7 @@
 import signal
 import socket
 
+import psutil
 import psycopg
 import pytest
 import shapely
@@ -116,6 +117,21 @@ def test_worker_that_was_only_frozen_does_not_answer_a_second_time(own_db, ask, 
     assert ended(ask, number).tries == 2
     frozen.send_signal(signal.SIGCONT)
     eventually(lambda: "withdrawn" in (tmp_path / "worker.log").read_text())
+    assert_whole(ask, routes=1)
+
+
+def test_request_is_taken_over_from_a_worker_that_froze_while_it_wrote_its_progress(own_db, ask, worker):
+    freeze = "event.listen(Engine, 'commit', lambda _: is_looking() and (os.kill(os.getpid(), 19), time.sleep(1)))"
+    first = """
+import traceback
+from sqlalchemy import Engine, event
+is_looking = lambda: any(frame.name == "_look_at" for frame in traceback.extract_stack())
+"""
+    number = ask(SUBMIT)[0].id
+    frozen = worker(own_db, stage="Searching", act="time.sleep(1)", first=first + freeze)
+    eventually(lambda: psutil.Process(frozen.pid).status() == psutil.STATUS_STOPPED)
+    worker(own_db)
+    assert ended(ask, number).tries == 2
     assert_whole(ask, routes=1)
 
 
