@@ -32,7 +32,7 @@ class OneStudy(Catalogue):
     def __init__(self, study: Served) -> None:
         self._study = study
         # An end of the study's own that is off the grid is an error before the server starts.
-        assert study.description
+        _ = study.description
 
     def names(self) -> list[str]:
         return [self._study.name]
@@ -62,17 +62,19 @@ class StoredStudies(Catalogue):
             return drawn.study_names(connection)
 
     def at_hand(self, name: str | None) -> StoredStudy | None:
-        version = self._version(name)
-        study = self._kept.get(version.name)
-        return study if study and study.version == version else None
+        return self._kept_as(self._version(name))
 
     def read(self, name: str | None, progress: Progress) -> Served:
-        if (study := self.at_hand(name)) is None:
-            version = self._version(name)
+        version = self._version(name)
+        if (study := self._kept_as(version)) is None:
             others = [item for item in self._kept.items() if item[0] != version.name]
             self._kept = dict(others[1 - KEPT_STUDIES :])
             self._kept[version.name] = study = StoredStudy(self._engine, version, progress)
         return study
+
+    def _kept_as(self, version: drawn.Version) -> StoredStudy | None:
+        study = self._kept.get(version.name)
+        return study if study and study.version == version else None
 
     def _version(self, name: str | None) -> drawn.Version:
         with transaction(self._engine) as connection:
