@@ -41,16 +41,23 @@ class StencilTable(NamedTuple):
 
 
 def stencil_table(kit: Kit, rows: int, columns: int) -> StencilTable:
-    offsets, shares, boxes = [], [], []
-    for piece in kit.pieces:
-        x, y, share = (np.concatenate(part) for part in zip(*piece.stencils, strict=True))
-        modes = np.concatenate([np.full(len(stencil.rows), mode) for mode, stencil in enumerate(piece.stencils)])
-        offsets.append((modes * rows + y) * columns + x)
-        shares.append(share)
-        across, down = np.append(x, (0, piece.shift[0])), np.append(y, (0, piece.shift[1]))
-        boxes.append((across.min(), across.max(), down.min(), down.max()))
-    first = np.cumsum([0, *map(len, shares)])
-    return StencilTable(first, np.concatenate(offsets), np.concatenate(shares), np.array(boxes))
+    first, modes, (x, y, shares), boxes = _by_piece(kit)
+    return StencilTable(first, (modes * rows + y) * columns + x, shares, boxes)
+
+
+@lru_cache(maxsize=4)
+def _by_piece(kit: Kit) -> tuple[Ints, Ints, Stencil, Ints]:
+    """What a `StencilTable` has on any grid: `first`, the mode of each entry, all stencils as one, and `box`."""
+    stencils = [stencil for piece in kit.pieces for stencil in piece.stencils]
+    whole = Stencil(*map(np.concatenate, zip(*stencils, strict=True)))
+    counts = [len(stencil.rows) for stencil in stencils]
+    first, boxes = np.cumsum([0, *counts])[:: kit.modes].copy(), []
+    for piece, start, end in zip(kit.pieces, first[:-1], first[1:], strict=True):
+        across, down = (
+            [0, shift, *cells[start:end].tolist()] for shift, cells in zip(piece.shift, whole[:2], strict=True)
+        )
+        boxes.append((min(across), max(across), min(down), max(down)))
+    return first, np.repeat(np.arange(len(stencils)) % kit.modes, counts), whole, np.array(boxes)
 
 
 def mode_weights(kit: Kit, costs: Costs, edges: Placements) -> Floats:

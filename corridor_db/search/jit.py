@@ -1,61 +1,27 @@
 """How kernels are compiled."""
 
-import zlib
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, NoReturn, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.registry import CPUDispatcher
+
+from corridor_db.search.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-_HERE = Path(__file__).parent
-_WITH_CONSTANTS = "geometry/terrain.py", "geometry/lines.py", "geometry/partial.py", "costs/slopes.py"
-
-
-@cache
-def _checksum(folder: str) -> int:
-    """Of all that a kernel in that folder may be built from. No other kernel uses those of alignments or of sites."""
-    paths = [path for path in sorted(_HERE.rglob("*.py")) if path.parent.name not in {"align", "sites"} - {folder}]
-    return zlib.crc32(b"".join(path.read_bytes() for path in [*paths, *map(_HERE.parent.joinpath, _WITH_CONSTANTS)]))
 
 
 def kernel(function: Function, **options: Any) -> Function:
     """Compile `function` to run without the GIL, and keep the result on disk."""
-    # Numba notices a change to a kernel's own file, but not to those of the kernels that it calls.
-    function.__qualname__ += f"_{_checksum(function.__module__.split('.')[-2])}"
-    try:
-        # For a read-only install, numba falls back on the user's cache folder.
-        compiled = numba.njit(function, nogil=True, cache=True, error_model="numpy", **options)
-    except RuntimeError:
-        return cast(Function, numba.njit(function, nogil=True, error_model="numpy", **options))
-    _load_without_compiler(getattr(compiled, "_cache", None))
+    compiled = numba.njit(function, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
+    compiled._cache = KernelCache(compiled)  # noqa: SLF001
     return cast(Function, compiled)
 
 
 def lean(function: Function) -> Function:
     """A `kernel` that neither makes nor returns an array. Like `bare`, it counts no references."""
     return kernel(function, _nrt=False)
-
-
-def _load_without_compiler(stored: Any) -> None:
-    """Before it loads a kernel, numba sets up its whole compiler, which takes longer than a usual route.
-
-    Machine code needs only the runtime. A numba that no longer has these parts is left as it is.
-    """
-    load, guard = (getattr(stored, name, None) for name in ("_load_overload", "_guard_against_spurious_io_errors"))
-    if load is None or guard is None:
-        return
-
-    def load_overload(signature: Any, context: Any) -> Any:
-        from numba.core.runtime import rtsys
-
-        rtsys.initialize(context)
-        with guard():
-            return load(signature, context)
-
-    stored.load_overload = load_overload
 
 
 def when_compiling(tell: Callable[[], None]) -> None:
@@ -76,14 +42,27 @@ def bare(function: Function) -> Function:
 
     With tuples of many arrays and several threads, counting references can take most of a kernel's time.
     """
-    return cast(Function, numba.njit(function, forceinline=True, error_model="numpy", _nrt=False))
+    return _helper(function, forceinline=True, _nrt=False)
 
 
 def called(function: Function) -> Function:
     """Like `bare`, for a large helper that many kernels call and few studies need. It is compiled only once."""
-    return cast(Function, numba.njit(function, error_model="numpy", _nrt=False))
+    return _helper(function, _nrt=False)
 
 
 def inline(function: Function) -> Function:
     """Compile a helper of kernels into its callers."""
-    return cast(Function, numba.njit(function, forceinline=True, error_model="numpy"))
+    return _helper(function, forceinline=True)
+
+
+class _Helper(CPUDispatcher):  # type: ignore[misc]
+    def __call__(self, *_: object, **__: object) -> NoReturn:
+        # There is no entry from Python to jump to, so numba's own call would crash the process.
+        raise TypeError(f"Only a kernel can call {self.__name__}. To call it from Python, make it a @kernel.")
+
+
+def _helper(function: Function, **options: Any) -> Function:
+    """Leave out the wrappers through which Python and C would call it. They are over a quarter of the compile time."""
+    compiled = numba.njit(function, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)
+    compiled.__class__ = _Helper
+    return cast(Function, compiled)

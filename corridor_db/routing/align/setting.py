@@ -79,7 +79,7 @@ def setting_for(problem: Problem, query: GridQuery, route: Result, caution: floa
         most_radius=max(_LARGEST_RADIUS / size, 4 * least),
         # A straight that is only just there would be lost inside the mitres of its neighbours.
         least_tangent=max(options.min_tangent / size, 0.02 + half_width / 100),
-        unit=grid.dx,
+        unit=float(grid.dx),
         headings=ways / np.hypot(*ways.T)[:, None] * is_fixed,
         via=via_points(problem, query, route),
     )

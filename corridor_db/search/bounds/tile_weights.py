@@ -105,7 +105,8 @@ def recipe_for(graph: Graph, quantum: float, *, at_head: bool, tie_weight: float
         gauges=gauges,
         readings=readings_of(gauges, piece_of, shifts, margin, side, quantum),
         crossable=graph.tables.crossable,
-        costs=graph.cells,
+        # These are contiguous. Any other layout would compile the sweeps again.
+        costs=graph.tables.costs.reshape(graph.cells.shape),
         is_read=graph.partial.is_read if graph.partial else np.empty((0, 0), np.uint8),
         scale=1 / quantum,
         margin=margin,

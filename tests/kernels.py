@@ -1,0 +1,46 @@
+"""Compile the kernels before the tests start, on two cores: `python -m tests.kernels`.
+
+Left alone, both workers of pytest would compile the same kernels at the same time. Most kernels have one form for
+float32 costs and another for float64, so here each process takes one. A kernel that is missed compiles on first use.
+"""
+
+import gc
+import multiprocessing
+import warnings
+
+import numpy as np
+import shapely
+
+from corridor_db import CorridorWarning, Mode, Study
+from corridor_db.search.bounds.landmarks import potentials
+
+ENDS = (3.5, 3.5), (20.5, 12.5)
+SITES = [*ENDS, (4.5, 12.5)]
+
+
+def compile_kernels(kind):
+    # The compiler makes millions of objects, and searching them for garbage takes longer than it is worth.
+    gc.disable()
+    warnings.simplefilter("ignore", CorridorWarning)
+    costs = np.random.default_rng(0).uniform(1, 2, (16, 24)).astype(kind)
+    flat = Study([Mode("flat", costs, 1)], headings=8)
+    profile = {"max_grade": 20, "vertical_radius": 10}
+    graded = Study([Mode("graded", costs, 1, profile=profile)], terrain=costs / 100, min_radius=4)
+
+    flat.route(*ENDS, avoid=shapely.Point(12, 1), alternatives=2)
+    # The kernels that have only one form are shared out.
+    if kind == np.float32:
+        flat.route(*ENDS, align=True)
+    else:
+        flat.zone(*ENDS)
+        potentials(flat._runner.problem().graph, lambda *_: None)
+        graded.price(ENDS)
+    graded.route(*ENDS)
+    flat.connect(SITES[1:], SITES[0])
+    flat.reach(SITES[0])
+    flat.tree(SITES)
+
+
+if __name__ == "__main__":
+    with multiprocessing.Pool(2) as pool:
+        pool.map(compile_kernels, [np.float32, np.float64])
