@@ -2,27 +2,27 @@
 
 import math
 import os
-from contextlib import suppress
-from pathlib import Path
 
 import psutil
 
+from corridor_db import cgroups
 from corridor_db.errors import InputError
 
 
 def threads() -> int:
-    """One thread a usable core, unless NUMBA_NUM_THREADS says otherwise."""
+    """One thread a usable core, within a container's quota, unless NUMBA_NUM_THREADS says otherwise."""
+    if setting := os.environ.get("NUMBA_NUM_THREADS"):
+        try:
+            return max(1, int(setting))
+        except ValueError:
+            raise InputError(f"NUMBA_NUM_THREADS is {setting!r}. Set it to a whole number of threads.") from None
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return max(1, int(os.environ.get("NUMBA_NUM_THREADS") or cores or 1))
+    return math.ceil(min(cores or 1, cgroups.core_quota()))
 
 
 def free_memory(held: int = 0) -> int:
     """Free bytes, within a container's limit and CORRIDOR_DB_MEMORY_GB. The job already has `held` of the latter."""
-    limits = [psutil.virtual_memory().available]
-    used = psutil.Process().memory_info().rss
-    for name in "memory.max", "memory/memory.limit_in_bytes":
-        with suppress(OSError, ValueError):
-            limits.append(int(Path("/sys/fs/cgroup", name).read_text()) - used)
+    limits = [psutil.virtual_memory().available, cgroups.memory_left()]
     if setting := os.environ.get("CORRIDOR_DB_MEMORY_GB"):
         try:
             limits.append(int(float(setting) * 1e9) - held)

@@ -44,7 +44,7 @@ def print_table(content: Sequence[Sequence[str]], *, text_columns: int = 1) -> N
 
 @contextmanager
 def progress() -> Iterator[Progress]:
-    """A bar for each stage on a terminal. In a log, a line for each stage that takes a while."""
+    """A bar for each stage on a terminal. In a log, a line every two seconds at most, and only if it has changed."""
     console = Console(stderr=True)
     columns = (
         bars.TextColumn("{task.description}"),
@@ -54,16 +54,17 @@ def progress() -> Iterator[Progress]:
     )
     display = bars.Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
     tasks: dict[str, bars.TaskID] = {}
-    logged = time.monotonic()
+    logged_at, logged_line = time.monotonic(), ""
 
     def report(stage: str, done: float) -> None:
-        nonlocal logged
+        nonlocal logged_at, logged_line
         if stage not in tasks:
             tasks[stage] = display.add_task(stage, total=1)
         display.update(tasks[stage], completed=done)
-        if not console.is_terminal and time.monotonic() - logged > 2:
-            logged = time.monotonic()
-            note(f"{stage}: {done:.0%}")
+        line = f"{stage}: {done:.0%}"
+        if not console.is_terminal and line != logged_line and time.monotonic() - logged_at > 2:
+            logged_at, logged_line = time.monotonic(), line
+            note(line)
 
     _announce_compiling()
     if console.is_terminal:
