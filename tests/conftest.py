@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import secrets
@@ -25,6 +26,13 @@ settings.register_profile(
 settings.register_profile("long", settings.get_profile("seeded"), derandomize=False, max_examples=200)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "seeded"))
 
+# Beside tests/search/, these check the other code that has threads: heights, many sites, and loading edges.
+ON_TWO_THREADS = {"test_search.py", "test_connect_and_reach.py", "test_loading.py", "test_expected_routes.py"}
+# No test cuts the power, so no cluster need wait for the disk.
+NO_SYNC = "fsync=off", "synchronous_commit=off", "full_page_writes=off"
+# Each new connection would load these, and GDAL with them.
+PRELOAD = "shared_preload_libraries=postgis-3,postgis_raster-3"
+
 
 def skip_outside_ci(reason):
     """CI installs all that the tests need, so there a missing part is a failure."""
@@ -42,8 +50,13 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "server_url" in item.fixturenames:
             item.add_marker(pytest.mark.database)
-        if "release" in item.fixturenames:
+        if "worker" in item.fixturenames:
             item.add_marker(pytest.mark.slow)
+
+
+def pytest_collection_finish():
+    # What the imports made will stay, so the garbage collector need not look through it again and again.
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True, scope="session")
@@ -51,8 +64,18 @@ def _away_from_the_users_database(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.delenv("CORRIDOR_DB_URL", raising=False)
         patch.setenv("CORRIDOR_DB_HOME", str(tmp_path_factory.mktemp("home")))
+        patch.setattr(server, "_SETTINGS", "\n".join([server._SETTINGS, *NO_SYNC, ""]))
         yield
         remove_local_cluster()
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _threads(request):
+    """pytest's workers fill the cores, where a search's threads would only spin. The searches' own tests keep two."""
+    with pytest.MonkeyPatch.context() as patch:
+        is_of_a_search = request.path.parent.name == "search" or request.path.name in ON_TWO_THREADS
+        patch.setenv("NUMBA_NUM_THREADS", os.environ.get("NUMBA_NUM_THREADS") or ("2" if is_of_a_search else "1"))
+        yield
 
 
 def remove_local_cluster():
@@ -73,11 +96,15 @@ def server_url(request):
             engine.images.build(
                 path=str(Path(__file__).parents[1] / "docker"), dockerfile="database.Dockerfile", tag=image
             )
-        with PostgresContainer(image, driver="psycopg", password=secrets.token_hex(12)) as container:
+        container = PostgresContainer(image, driver="psycopg", password=secrets.token_hex(12))
+        with container.with_command([f"--{setting}" for setting in (*NO_SYNC, PRELOAD)]):
             yield container.get_connection_url(driver=None)
     else:
         assert not request.config.getoption("--require-container"), "no container engine answers"
-        yield server.start()
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(server, "_SETTINGS", server._SETTINGS + PRELOAD.replace("=", "='") + "'\n")
+            url = server.start()
+        yield url
 
 
 def container_engine():
@@ -137,7 +164,7 @@ def own_cluster(tmp_path, monkeypatch):
     try:
         server.binaries()
     except InputError:
-        pytest.skip("PostgreSQL is not installed here, so there can be no local cluster")
+        skip_outside_ci("PostgreSQL is not installed here, so there can be no local cluster")
     monkeypatch.setenv("CORRIDOR_DB_HOME", str(tmp_path / "a folder's name" / ("long" * 20)))
     yield server.home()
     remove_local_cluster()

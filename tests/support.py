@@ -1,5 +1,7 @@
 """Test inputs, and references that share no code with the search."""
 
+from functools import cache
+
 import numpy as np
 import openpyxl
 import pyogrio
@@ -83,12 +85,17 @@ def all_weights(graph):
     return [np.concatenate(column) for column in zip(*parts, strict=True)]
 
 
-def distances(graph, terminals, *, backward=False, edges=None):
-    """A plain Dijkstra on every edge."""
+def distances(graph, terminals, *, backward=False, edges=None, spent=None):
+    """A plain Dijkstra on every edge. `spent` is what it has cost to get to each of the terminals."""
     _, source, target, cost = edges or all_weights(graph)
+    source, target = (target, source) if backward else (source, target)
     size = graph.rows * graph.columns * len(graph.kit.headings)
-    matrix = sparse.csr_array((cost, (target, source) if backward else (source, target)), shape=(size, size))
-    return dijkstra(matrix, indices=terminals, min_only=True)
+    if spent is not None:
+        # One more node leads to each of them at that cost.
+        source, target = np.append(source, np.full(len(terminals), size)), np.append(target, terminals)
+        cost, terminals = np.append(cost, spent), size
+    matrix = sparse.csr_array((cost, (source, target)), shape=(size + 1, size + 1))
+    return dijkstra(matrix, indices=terminals, min_only=True)[:size]
 
 
 def ground(kind, seed, modes, rows, columns):
@@ -161,8 +168,12 @@ def write_vector(path, shapes, crs="EPSG:32610", layer=None, **columns):
 
 def converted(shape, source, target):
     """By pyproj alone, vertex by vertex."""
-    convert = pyproj.Transformer.from_crs(source, target, always_xy=True).transform
-    return shapely.transform(shape, lambda xy: np.column_stack(convert(*xy.T)))
+    return shapely.transform(shape, lambda xy: np.column_stack(transformer(source, target).transform(*xy.T)))
+
+
+@cache
+def transformer(source, target):
+    return pyproj.Transformer.from_crs(source, target, always_xy=True)
 
 
 def costs_of(criteria, study=None, **options):

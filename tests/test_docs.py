@@ -1,10 +1,6 @@
 """The docs' commands work as written, and the references leave nothing out."""
 
-import os
 import re
-import subprocess
-import sys
-from pathlib import Path
 
 import click
 import pytest
@@ -14,51 +10,25 @@ from corridor_db.spec.base import Strict
 from corridor_db.spec.settings import SECTIONS
 from corridor_db.spec.study_file import options
 from corridor_db.web.question import Question
+from tests.manual import ROOT, Manual, run_after_demo, run_tutorial
 
-ROOT = Path(__file__).parents[1]
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
-
-
-def shell(script, folder):
-    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    done = subprocess.run(["bash", "-ec", script], cwd=folder, env=environment, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    return done.stdout
+MANUAL = Manual.read(ROOT)
 
 
 @pytest.mark.slow
 def test_tutorial_goes_from_raw_files_to_a_map_and_the_what_ifs_follow(tmp_path):
-    printed = shell("exec 2>&1\n" + "".join(blocks("docs/tutorial.md", "sh")), tmp_path)
-    assert printed.count("Proven optimal") >= 2
+    printed = run_tutorial(tmp_path, **MANUAL.tutorial)
     # How many edges are weighed depends on the timing of the threads.
-    shown = blocks("docs/tutorial.md", "text")[0].partition(" Solver")[0]
+    shown = MANUAL.blocks("tutorial", "text")[0].partition(" Solver")[0]
     assert [line for line in shown.splitlines() if line not in printed] == []
-    for name in "map.png", "corridor.gpkg", "costs/rail_cost.tif", "compare.png", "pipeline.png":
-        assert (tmp_path / name).stat().st_size > 1000
+    assert (tmp_path / "pipeline.png").stat().st_size > 1000
     assert all(kind in (tmp_path / "crossings.csv").read_text("utf-8") for kind in ("highway", "lane", "river"))
-    shell("".join(blocks("docs/what-if.md", "sh")), tmp_path)
-    assert shell(f"python - <<'END'\n{blocks('docs/commands.md', 'python')[0]}END", tmp_path)
 
 
 @pytest.mark.slow
-def test_quick_start_and_sql_examples_work_after_the_demo(tmp_path, db, sql):
-    shell(f'corridor-db demo --graded --db "{db}"', tmp_path)
-    assert all(sql(statement) for statement in blocks("docs/terrain.md", "sql")[0].splitlines())
-    assert "Proven optimal" in shell(blocks("docs/terrain.md", "sh")[0], tmp_path)
-    assert shell(f"python - <<'END'\n{blocks('docs/terrain.md', 'python')[0]}END", tmp_path)
-    assert [row.proven_optimal for row in sql(blocks("docs/quick-start.md", "sql")[0])] == [True] * 3
-    assert all(map(sql, blocks("docs/sql.md", "sql")))
-    sql("SELECT corridor.cancel(id) FROM corridor.requests WHERE study = 'demo'")
-    shell(f'CORRIDOR_DB_URL="{db}"; {blocks("docs/clients.md", "sh")[0]}', tmp_path)
-    assert "Proven optimal" in shell(blocks("docs/quick-start.md", "sh")[0], tmp_path)
-    assert shell(f"python - <<'END'\n{blocks('docs/quick-start.md', 'python')[0]}END", tmp_path)
-    totals = re.findall(r"Total.*", shell(blocks("docs/alignments.md", "sh")[0], tmp_path))
-    assert totals == totals[:1] * 2
-    assert "It is proven optimal" in shell(blocks("docs/sites.md", "sh")[0], tmp_path)
-    assert shell(f"python - <<'END'\n{blocks('docs/sites.md', 'python')[0]}END", tmp_path)
+def test_quick_start_and_sql_examples_work_after_the_demo(tmp_path, empty_db):
+    assert "terrain.sql" in MANUAL.after_demo
+    run_after_demo(tmp_path, empty_db, MANUAL.after_demo)
 
 
 @pytest.mark.parametrize("name", main.commands)

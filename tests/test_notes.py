@@ -18,7 +18,6 @@ from tests.conftest import session
 from tests.store.conftest import ended, worker  # noqa: F401
 from tests.support import at, study_of, write_raster, write_vector
 
-pytestmark = pytest.mark.filterwarnings("ignore::corridor_db.CorridorWarning")
 STUDY = """# Straße
     route = { from = [500165, 4999805], to = [501575, 4998755], start_heading = 100 }
     modes = [{ name = "road", width = 60, raster = "road.tif" }]

@@ -21,7 +21,6 @@ from corridor_db import InputError
 from tests.alignment.reference import ENDS, apart, heights_of, landxml_alignments, two_modes
 from tests.support import converted, study_of
 
-pytestmark = pytest.mark.filterwarnings("ignore::corridor_db.CorridorWarning")
 FOOT = 1200 / 3937
 IN_FEET = Affine(30 / FOOT, 0, 1_200_000, 0, -30 / FOOT, 250_000)
 

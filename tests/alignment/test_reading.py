@@ -14,7 +14,6 @@ from corridor_db import InputError, Mode, Study
 from tests.alignment.reference import apart, arc_points
 from tests.support import LEFT, TOP, write_raster
 
-pytestmark = pytest.mark.filterwarnings("ignore::corridor_db.CorridorWarning")
 START = np.array([LEFT + 300.0, TOP - 2000.0])
 # East for 400 m, a quarter of a circle to the left, and north for 300 m.
 A, B, CENTRE, C, D = START + np.array([[0, 0], [400, 0], [400, 500], [900, 500], [900, 800]])

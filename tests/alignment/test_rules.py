@@ -20,7 +20,13 @@ from tests.crossings.reference import ONE_WAY, SLOPES, angles_between, random_li
 from tests.support import GROUNDS, at, ground, integral, study_of, write_vector
 from tests.terrain.reference import RAIL, STRUCTURES, grades, hills, study_on
 
-pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::corridor_db.CorridorWarning")]
+pytestmark = pytest.mark.slow
+
+
+def rules_broken_by(found, grid, study, ends, query):
+    asked = study._runner._on_grid(RouteQuery(origin=ends[0], destination=ends[1], **query))
+    problem = prepared(study._runner.problem(), asked, Reporter())[0]
+    return list(broken_rules(problem, asked, grid._result, found._result))
 
 
 def both(study, *ends, **query):
@@ -31,7 +37,7 @@ def both(study, *ends, **query):
     assert shapely.get_coordinates(found.centerline)[[0, -1]] == pytest.approx(
         shapely.get_coordinates(grid.centerline)[[0, -1]], abs=1e-6
     )
-    assert not [note for note in found.notes if "past it" in note]
+    assert rules_broken_by(found, grid, study, ends, query) == []
     heights = {name: value for name, value in query.items() if name.endswith("height")}
     assert study.price(found.centerline, **heights).costs == pytest.approx(found.costs, rel=1e-7, abs=1e-6)
     return grid, found
@@ -42,11 +48,7 @@ def both(study, *ends, **query):
 def test_alignment_costs_the_integral_of_its_polygons_and_touches_no_barrier(kind, widths, radius):
     costs = ground(kind, 1, len(widths), 60, 70)
     costs[:, 2:14, 2:14] = costs[:, -14:-2, -14:-2] = np.min(costs)
-    try:
-        grid, found = both(study_of(costs, widths, min_radius=radius), (8.5, 52.5), (62.5, 7.5))
-    except NoRouteError:
-        assert kind in ("islands", "maze", "spiral")
-        return
+    grid, found = both(study_of(costs, widths, min_radius=radius), (8.5, 52.5), (62.5, 7.5))
     for raster, strip in zip(costs, found.modes.values(), strict=True):
         assert strip.cost == pytest.approx(integral(raster, strip.polygon), rel=1e-5, abs=1e-6)
         assert integral(np.isinf(raster), strip.polygon) == 0
@@ -148,7 +150,7 @@ def test_crossing_angles_and_slope_barriers_hold(tmp_path, seed, angle):
     angles = angles_between([strip.centerline for strip in found.modes.values()], lines)[2]
     assert (angles > angle - 1e-3).all()
     assert found.costs["crossings"] == 9000 * len(angles)
-    assert "barriers" not in " ".join(study.price(found.centerline).notes)
+    assert study.price(found.centerline).notes == []
     assert len(found.curves) < grid.bends
 
 

@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import pytest
@@ -37,7 +38,8 @@ def test_arrange_ranks_the_orders(run):
     found = json.loads(run(f"arrange {MODES} {ENDS} --json").stdout)
     assert {row["order"] for row in found} == {"road | rail", "rail | road"}
     assert found[0]["cost"] < found[1]["cost"]
-    assert "road | rail" not in run(f"arrange {MODES} {ENDS} --pin road -1").stdout
+    assert re.findall(r"\w+ \| \w+", run(f"arrange {MODES} {ENDS} --pin road -1").stdout)[:1] == ["rail | road"]
+    assert len(json.loads(run(f"arrange {MODES} {ENDS} --pin road -1 --json").stdout)) == 1
 
 
 def test_experiments_count_every_seed_and_draw_their_figures(run):

@@ -21,7 +21,7 @@ def test_json_is_one_object_with_the_promised_keys(run):
 
 
 def test_summary_shows_built_widths_only_where_they_differ(run):
-    assert "Built" not in run(f"route {MODES} {ENDS}").stdout
+    assert " ".join(run(f"route {MODES} {ENDS}").stdout.split()).startswith("Mode Width (m) Length (km) ")
     assert "rail 40 60.0 to 84.9" in " ".join(run(f"route {MODES} {ENDS} --geometry paper").stdout.split())
 
 
@@ -132,7 +132,9 @@ def test_help_imports_no_heavy_library():
 
 def test_ctrl_c_stops_a_search_that_has_barely_begun():
     script = """if True:
-        import os, threading, numpy, corridor_db as c
+        import os, signal, threading, numpy, corridor_db as c
+        # Under a shell's background job, Ctrl-C starts out ignored.
+        signal.signal(signal.SIGINT, signal.default_int_handler)
         seen = []
         def report(stage, done):
             if stage == "Searching":

@@ -40,7 +40,6 @@ def cost(run, line):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
-@pytest.mark.filterwarnings("ignore:.*read as Windows-1252")
 def test_file_does_what_the_flags_do_with_paths_from_its_own_folder(run, encoding):
     path = save(STUDY.replace("\n", "\r\n").replace(" = ", "\xa0= "), encoding)
     assert cost(run, path) == cost(run, f"{MODES} {ENDS} --min-radius 90") == Study.from_file(path).route().cost

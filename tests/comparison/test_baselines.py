@@ -15,7 +15,6 @@ from corridor_db import InputError, Mode, NoRouteError, Study
 from corridor_db.comparison import experiments
 from tests.support import ground, layouts, seeds, study_of
 
-pytestmark = pytest.mark.filterwarnings("ignore::corridor_db.CorridorWarning")
 STEPS = [step for step in itertools.product((-1, 0, 1), repeat=2) if any(step)]
 
 
@@ -144,11 +143,14 @@ def test_thin_path_matches_the_small_cases_of_grass_scikit_image_and_revrt(share
             )
         if case["end"]:
             corridor = thin_route(raster, case["start"], case["end"])
-            assert corridor.objective == pytest.approx(
-                case.get("expected_cost", corridor.objective), abs=case.get("tolerance")
-            )
-            assert corridor.length == pytest.approx(case.get("expected_length_cells", corridor.length), abs=1e-3)
-            assert "expected_path" not in case or cells_along(corridor, len(raster)) == case["expected_path"]
+            found = {
+                "expected_cost": pytest.approx(corridor.objective, abs=case.get("tolerance")),
+                "expected_length_cells": pytest.approx(corridor.length, abs=1e-3),
+                "expected_path": cells_along(corridor, len(raster)),
+            }
+            expected = {key: value for key, value in case.items() if key.startswith("expected")}
+            assert expected
+            assert expected == {key: found[key] for key in expected}
 
 
 @pytest.mark.parametrize(("routes", "costs"), [("100MW", "102MW"), ("400MW", "400MW")])

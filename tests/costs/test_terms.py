@@ -18,7 +18,6 @@ from tests.costs.toll import Toll, toll_along
 from tests.store.conftest import DESTINATION, ENDS, ORIGIN, SUBMIT, ended, hills, worker  # noqa: F401
 from tests.support import all_weights, at, distances, ground, layouts, seeds, study_of
 
-pytestmark = pytest.mark.filterwarnings("ignore::corridor_db.CorridorWarning")
 WITH_TOLL = f"sys.path.insert(0, {__file__.split('tests/')[0]!r}); from corridor_db import costs; from tests.costs.toll import Toll; costs.TERMS.append(Toll)"
 
 

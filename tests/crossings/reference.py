@@ -101,9 +101,10 @@ def plain_edges(study, layers):
                 costs[own] += slope_costs(problem.surface.terrain.heights, mode.slopes, stretches_of(middle), corners)
             for crossing, lines in zip(spec.crossings, layers, strict=True):
                 if mode.name in (crossing.modes or spec.names):
-                    placed = problem.surface.grid.to_map(shapely.linestrings(corners[:, None] + middle))
-                    edge, _, angles = angles_between(placed, lines)
-                    np.add.at(costs, own[edge], np.where(angles >= crossing.min_angle, crossing.cost, INF))
+                    placed = shapely.linestrings((corners[:, None] + middle) * (CELL, -CELL) + (LEFT, TOP))
+                    meeting = np.unique(shapely.STRtree(placed).query(lines, "intersects")[1])
+                    edge, _, angles = angles_between(placed[meeting], lines)
+                    np.add.at(costs, own[meeting[edge]], np.where(angles >= crossing.min_angle, crossing.cost, INF))
     return tuple(part[np.isfinite(costs)] for part in (ids, tails, heads, costs))
 
 

@@ -15,7 +15,6 @@ from tests.crossings.reference import SLOPES, angles_between, middle_of, random_
 from tests.support import at, write_raster, write_vector
 from tests.terrain.reference import RAIL, study_on
 
-pytestmark = pytest.mark.filterwarnings("ignore::corridor_db.CorridorWarning")
 LEVEL = np.full((21, 41), 100.0)
 
 

@@ -9,7 +9,6 @@ import shapely
 from corridor_db import InputError, Mode, Study
 from tests.support import CELL, at, write_raster, write_vector
 
-pytestmark = pytest.mark.filterwarnings("ignore::corridor_db.CorridorWarning")
 ENDS = at(3, 20), at(56, 20)
 
 

@@ -1,5 +1,9 @@
 """With crossings and slopes, the route is still the cheapest: in process, from SQL and from a worker."""
 
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
 import numpy as np
 import pytest
 import shapely
@@ -11,7 +15,6 @@ from corridor_db.search.edges import edges_among
 from tests.crossings.reference import ONE_WAY, SLOPES, plain_optimum, random_lines, study_with
 from tests.support import at, write_vector
 
-pytestmark = pytest.mark.filterwarnings("ignore::corridor_db.CorridorWarning")
 SHAPE, ENDS = (26, 34), {"origin": at(4, 5), "destination": at(29, 20)}
 CASES = [
     (0, (SLOPES, None), {}),
@@ -29,12 +32,17 @@ def crossed(tmp_path, seed, slopes, options, shape=SHAPE):
     return study_with(seed, shape, slopes, crossings=crossings, **options), layers
 
 
+@cache
+def optimum_of(seed):
+    with TemporaryDirectory() as folder:
+        return plain_optimum(*crossed(Path(folder), *CASES[seed]), **ENDS)
+
+
 @pytest.mark.parametrize(("seed", "slopes", "options"), CASES)
 def test_optimum_equals_a_plain_dijkstra(tmp_path, seed, slopes, options):
-    study, layers = crossed(tmp_path, seed, slopes, options)
-    found = study.route(**ENDS)
+    found = crossed(tmp_path, seed, slopes, options)[0].route(**ENDS)
     assert found.proven_optimal
-    assert found.cost == pytest.approx(plain_optimum(study, layers, **ENDS), rel=1e-7)
+    assert found.cost == pytest.approx(optimum_of(seed), rel=1e-7)
     assert sum(crossing.cost for crossing in found.crossings) == found.costs["crossings"]
 
 
@@ -81,7 +89,8 @@ def test_what_ifs_pay_for_crossings_and_slopes(tmp_path):
     passing, zone = study.route(**ENDS, via=[point]), study.zone(**ENDS)
     assert 100 * (passing.cost / best.cost - 1) == pytest.approx(zone.values[18, 12], abs=0.02)
     avoiding = study.route(**ENDS, avoid=best.centerline.interpolate(0.5, normalized=True).buffer(50))
-    for other in passing, avoiding, *best.alternatives:
+    (alternative,) = best.alternatives
+    for other in passing, avoiding, alternative:
         assert other.cost > best.cost
         assert study.price(other.centerline).costs == pytest.approx(other.costs, rel=0.15)
         assert min(crossing.angle for crossing in other.crossings if crossing.layer == "0") >= 50
@@ -92,8 +101,7 @@ def test_what_ifs_pay_for_crossings_and_slopes(tmp_path):
 
 @pytest.mark.parametrize(("seed", "slopes", "options"), CASES[:3])
 def test_sql_finds_the_same_optimum_on_a_whole_network_and_on_a_band(tmp_path, db, sql, seed, slopes, options):
-    study, layers = crossed(tmp_path, seed, slopes, options)
-    expected = plain_optimum(study, layers, **ENDS)
+    study, expected = crossed(tmp_path, seed, slopes, options)[0], optimum_of(seed)
     study.load(f"crossed_whole_{seed}", db)
     assert study.route(**ENDS, db=db, name=f"crossed_band_{seed}").cost == pytest.approx(expected, rel=1e-7)
     for kind in "whole", "band":

@@ -9,7 +9,6 @@ from tests.crossings.reference import INF, SLOPES
 from tests.support import CELL, at
 from tests.terrain.reference import RAIL, hills, study_on
 
-pytestmark = pytest.mark.filterwarnings("ignore::corridor_db.CorridorWarning")
 RISING = np.tile(500 + 0.2 * CELL * np.arange(41.0), (41, 1))
 RULES = {
     "uphill": [[0, 20, 1], [20, INF, 10]],

@@ -17,7 +17,6 @@ from corridor_db.routing.grid_query import GridQuery
 from tests.geometry.test_true_width import radii
 from tests.support import ground, integral, seeds, study_of
 
-pytestmark = pytest.mark.filterwarnings("ignore::corridor_db.CorridorWarning")
 narrow = st.lists(st.sampled_from([0.2, 0.5, 0.7, 1, 1.5]), min_size=1, max_size=3)
 shapes = st.fixed_dictionaries(
     {"headings": st.sampled_from([16, 16, 8]), "min_radius": st.sampled_from([0, 0, 0.4, 2.5])}

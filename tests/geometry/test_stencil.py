@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import shapely
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from corridor_db.geometry.stencil import stencil_of
@@ -12,8 +12,7 @@ coordinates = st.integers(-4000, 4000).map(lambda n: n / 1000) | st.integers(-8,
 @given(st.lists(st.tuples(coordinates, coordinates), min_size=3, max_size=8))
 def test_shares_are_the_areas_that_shapely_cuts_from_each_cell(points):
     hull = shapely.MultiPoint(points).convex_hull
-    if hull.area < 1e-6:
-        return
+    assume(hull.area >= 1e-6)
     stencil = stencil_of(np.array(shapely.orient_polygons(hull).exterior.coords))
     found = np.zeros((10, 10))
     found[stencil.rows + 5, stencil.columns + 5] = stencil.shares

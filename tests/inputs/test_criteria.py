@@ -70,7 +70,6 @@ def test_slope_equals_gdaldem(tmp_path):
         np.testing.assert_allclose(found[1:-1, 1:-1], expected.read(1)[1:-1, 1:-1], atol=1e-3)
 
 
-@pytest.mark.filterwarnings("ignore::corridor_db.CorridorWarning")
 def test_slope_of_a_plane_in_degrees_of_longitude_and_feet(tmp_path):
     metres = pyproj.Geod(ellps="WGS84").inv(10, 60, 10.001, 60)[2]
     heights = np.tile(np.arange(40) * metres * 0.08 / 0.3048, (40, 1))

@@ -189,6 +189,9 @@ def test_file_that_cannot_be_decoded_is_named_and_not_called_missing(name, conte
         with pytest.raises(InputError, match=name) as refusal:
             costs_of([base, criterion])
         assert "not exist" not in str(refusal.value)
+    Path(name).unlink()
+    with pytest.raises(InputError, match=f"{name} does not exist"):
+        costs_of([base, {"raster": name}])
 
 
 def test_raster_with_a_label_in_another_code_page_is_read():

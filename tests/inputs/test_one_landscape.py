@@ -18,9 +18,8 @@ from affine import Affine
 from hypothesis import given, settings
 
 from corridor_db import Mode, Study
-from tests.support import converted, seeds, write_raster, write_vector
+from tests.support import converted, seeds, transformer, write_raster, write_vector
 
-pytestmark = pytest.mark.filterwarnings("ignore::corridor_db.CorridorWarning")
 COST_TOLERANCE, METRES_APART, CELL = 0.04, 75, 20
 ENDS = (-1200, -100), (1200, 100)
 HOMES = {
@@ -73,7 +72,7 @@ def save_raster(path, values_at, crs, local, longitude, unit=None):
         placed = Affine(step, 0, outline[:, 0].min(), 0, -step, outline[:, 1].max())
         shape = np.ceil(np.ptp(outline, axis=0)[::-1] / step).astype(int)
     centres = placed @ np.meshgrid(np.arange(shape[1]) + 0.5, np.arange(shape[0]) + 0.5)
-    values = values_at(*pyproj.Transformer.from_crs(crs, local, always_xy=True).transform(*centres))
+    values = values_at(*transformer(crs, local).transform(*centres))
     write_raster(path, (values / {None: 1, "ft": 0.3048, "cm": 0.01}[unit]).astype("f4"), crs=crs, transform=placed)
     with rasterio.open(path, "r+") as raster:
         raster.units = [unit or "m"]

@@ -18,8 +18,6 @@ from scipy import ndimage
 from corridor_db import CorridorWarning, InputError, Mode, NoRouteError, Study
 from tests.support import LEFT, TOP, at, ground, seeds, write_raster
 
-pytestmark = pytest.mark.filterwarnings("ignore::corridor_db.CorridorWarning")
-
 
 def surface_of(*costs, **options):
     return Study([Mode(f"m{n}", cost, 30) for n, cost in enumerate(costs)], **options)._runner.problem().surface

@@ -35,7 +35,6 @@ def table(tmp_path, data, key="classes", **options):
         ";;;;\n" + "".join(f";{line};\n" for line in CLEAN.replace(",", ";").replace(".", ",").splitlines()),
     ],
 )
-@pytest.mark.filterwarnings("ignore:.*read as Windows-1252")
 def test_any_ordinary_spelling_gives_the_same_table(tmp_path, data):
     assert table(tmp_path, data).costs == EXPECTED
 

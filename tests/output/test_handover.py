@@ -20,7 +20,6 @@ from corridor_db.output import maps
 from tests.cli.conftest import ENDS, MODES, run  # noqa: F401
 from tests.support import LEFT, TOP, at, ground, write_raster, write_vector
 
-pytestmark = pytest.mark.filterwarnings("ignore::corridor_db.CorridorWarning")
 NASTY = ["=1+1", "+SUM(A1)", " @cmd", "-2+3", "\t=x", "<script>alert(1)</script>"]
 
 

@@ -14,8 +14,6 @@ from corridor_db.palette import colour_of
 from tests.routing.test_no_route import box
 from tests.support import at, write_raster, write_vector
 
-pytestmark = pytest.mark.filterwarnings("ignore::corridor_db.CorridorWarning")
-
 
 @pytest.mark.parametrize(
     ("unit", "cell_size", "label"),

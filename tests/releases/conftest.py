@@ -1,62 +1,60 @@
-"""Each release, installed from git history beside the current code and sharing its libraries."""
+"""The recordings of the releases. CORRIDOR_DB_TEST_RELEASES names a folder of others to test in their place."""
 
+import json
 import os
 import subprocess
-import sys
-import tempfile
+import tarfile
 from pathlib import Path
 from typing import NamedTuple
 
 import pytest
 
-from tests.conftest import skip_outside_ci
+from corridor_db.store import server
+from tests.releases.record import FOLDER, RECORDED, TEXTS
+from tests.releases.versions import COMMITS, RELEASES, has_web_map
 
-ROOT = Path(__file__).parents[2]
-RELEASES = {"0.1.0": "2b463ff", "0.2.0": "5f28c6f", "0.3.0": "1841463", "0.4.0": "4c7b99f", "0.5.0": "9e3a7a6"}
-
-
-class Version(NamedTuple):
-    """A version of corridor-db that runs in processes of its own."""
-
-    source: Path
-    packages: Path | None = None
-    """Where it is installed, unless it is the current code."""
-
-    def shell(self, script, folder, **variables):
-        variables["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-        if self.packages:
-            variables |= {"PYTHONPATH": str(self.packages), "PATH": f"{self.packages / 'bin'}:{variables['PATH']}"}
-        done = subprocess.run(
-            ["bash", "-ec", script], cwd=folder, env=os.environ | variables, capture_output=True, text=True
-        )
-        assert done.returncode == 0, done.stderr
-        return done.stdout
-
-    def python(self, program, folder, **variables):
-        return self.shell(f"python - <<'END_OF_PROGRAM'\n{program}\nEND_OF_PROGRAM", folder, **variables)
+OTHERS = os.environ.get("CORRIDOR_DB_TEST_RELEASES")
+VERSIONS = sorted(COMMITS if OTHERS else RELEASES)
+with_web_map = pytest.mark.parametrize("version", [*filter(has_web_map, VERSIONS)], indirect=True)
 
 
-CURRENT = Version(ROOT)
+class Recording(NamedTuple):
+    """record.py says what it holds."""
+
+    folder: Path
+    answers: dict
+
+    @property
+    def files(self):
+        return self.folder / "files"
+
+    def read(self, name):
+        return (self.folder / name).read_text("utf-8")
 
 
-@pytest.fixture(scope="session", params=RELEASES)
-def release(request, tmp_path_factory):
-    commit = RELEASES[request.param]
-    archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True)
-    if archive.returncode:
-        skip_outside_ci(f"the git history here lacks the release {commit}")
-    # It is kept between runs, with the kernels that it has compiled.
-    folder = request.config.cache.mkdir("releases") / commit
-    if not folder.exists():
-        with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
-            source = Path(scratch, "new", "source")
-            source.mkdir(parents=True)
-            subprocess.run(["tar", "-x"], cwd=source, input=archive.stdout, check=True)
-            install = "-m pip install --quiet --no-deps --no-build-isolation --target ../packages ."
-            subprocess.run([sys.executable, *install.split()], cwd=source, check=True)
-            if not folder.exists():
-                source.parent.rename(folder)
-    installed = Version(folder / "source", folder / "packages")
-    imported = installed.python("import corridor_db; print(corridor_db.__file__)", tmp_path_factory.mktemp("import"))
-    assert imported.startswith(str(installed.packages))
-    return installed
+@pytest.fixture(params=VERSIONS)
+def version(request):
+    return request.param
+
+
+@pytest.fixture
+def release(version, tmp_path):
+    folder = tmp_path / "release"
+    (folder / "files").mkdir(parents=True)
+    with tarfile.open(Path(OTHERS or RECORDED, f"{version}.tar.xz")) as archive:
+        for member in archive:
+            content = archive.extractfile(member).read()
+            if member.name.endswith(TEXTS):
+                content = content.replace(FOLDER.encode(), bytes(folder / "files"))
+            (folder / member.name).write_bytes(content)
+    return Recording(folder, json.loads((folder / "answers.json").read_bytes()))
+
+
+@pytest.fixture
+def released_db(release, own_cluster):
+    """The URL of the database as the release left it, on a server that has only the roles that it made."""
+    url = server.start()
+    restore = [server.binaries() / "psql", "-Xq", "-v", "ON_ERROR_STOP=1", "-f", release.folder / "database.sql"]
+    done = subprocess.run([*restore, url.replace("/corridor?", "/postgres?")], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return url

@@ -5,20 +5,34 @@ It runs under each release and under the current code, in an empty folder, so it
 
 import inspect
 import json
+import shlex
 import subprocess
 import sys
 from importlib import import_module
 from importlib.metadata import entry_points
+from pathlib import Path
 from urllib.request import urlopen
 
 import click
+import click.testing
 import psycopg
 import pyogrio
 
 import corridor_db
 
 STUDY = "--mode highway demo/highway.tif 180 --mode rail demo/rail.tif 120 --cell-size 360"
+HAS_DESIGNS = hasattr(corridor_db.Study, "tree")
 ENDS = "--from 735000,4064000 --to 758000,4041000"
+DESIGN = """
+min_radius = 1000
+cost_per_km = 3e6
+grid = { cell_size = 360 }
+route = { from = [-84.385, 36.70], to = [-84.35, 36.64] }
+terrain = { elevation = "demo/elevation.tif" }
+crossings = [{ vector = "lane.geojson", cost = 1e5 }]
+modes = [{ name = "rail", width = 30, cost = 0, profile = { preset = "fast-railway", max_cut = 5, max_fill = 5, min_cover = 5 }, slopes = { across = [[0, inf, 10]] } }]
+"""
+SITES = "name,x,y\nAshby,735000,4064000\nBrook,741000,4062000\nCedar,738000,4057000\n"
 SQL = r"""
     SELECT format('%s.%s %s', pronamespace::regnamespace, proname, promise)
     FROM pg_proc, unnest(coalesce(proallargtypes, proargtypes), proargnames, proargmodes) WITH ORDINALITY AS a (type, name, mode, place),
@@ -72,10 +86,14 @@ def python(url):
     owners = {"Mode": mode, "Study": study, "Database": corridor_db.Database(url), "Corridor": corridor}
     owners |= {"a corridor's mode": corridor.modes["rail"], "an impact": corridor.impacts[0]}
     owners |= {"a zone": study.zone(*ends), "a mode's weights": study.weights["rail"]}
-    if hasattr(study, "tree"):
+    if HAS_DESIGNS:
         found = study.connect(ends[:1], ends[1])
         owners |= {"connections": found, "a connection": found.sites[0], "a site": found.sites[0].site}
         owners |= {"a tree": study.tree(ends), "a reach": study.reach(ends[0])}
+        design = corridor_db.Study.from_file("design.toml").route(align=True, curve_cost=0)
+        profile = design.modes["rail"].profile
+        owners |= {"a profile": profile, "a structure": profile.structures[0]}
+        owners |= {"a curve": design.curves[0], "a crossing": design.crossings[0]}
     for label, owner in owners.items():
         yield from members(label, owner)
 
@@ -103,10 +121,19 @@ def keys(label, value):
             yield from keys(f"{label}[]", item)
 
 
-def outputs(url):
-    def run(line, *more):
-        return subprocess.run(["corridor-db", *line.split(), *more], check=True, stdout=subprocess.PIPE).stdout
+def run(line, *more):
+    result = click.testing.CliRunner().invoke(command_group(), [*shlex.split(line), *more], catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result.stdout
 
+
+def command_group():
+    (script,) = [*entry_points(group="console_scripts", name="corridor-db")][:1]
+    # The script is click's group, or a function that starts it.
+    return script.load() if hasattr(script.load(), "params") else import_module("corridor_db.cli.main").main
+
+
+def outputs(url):
     files = ["a.gpkg", "a.shp", "a.geojson", "a.fgb", "a.kml"]
     what_if = "--alternatives 2 --impact park.geojson --out impacts.csv --max-edges 500"
     printed = {
@@ -117,6 +144,23 @@ def outputs(url):
         "load": run(f"load s {STUDY} {ENDS} --max-edges 500 --json --db", url),
         "list": run("list --json --db", url),
     }
+    if HAS_DESIGNS:
+        tasks = {
+            "design": "route design.toml --align --curve-cost 0 --out curves.csv --out crossings.csv",
+            "connect": f"connect {STUDY} --sites sites.csv --to 745000,4058000 --out connect.csv",
+            "tree": f"tree {STUDY} --sites sites.csv --out tree.csv",
+            "reach": f"reach {STUDY} --from-any sites.csv --out reach.csv",
+        }
+        printed |= {name: run(f"{line} --json --out {name}.gpkg") for name, line in tasks.items()}
+        files += [
+            *(f"{name}.gpkg" for name in tasks),
+            "curves.csv",
+            "crossings.csv",
+            "connect.csv",
+            "tree.csv",
+            "reach.csv",
+        ]
+        run("load graded design.toml --no-network --db", url)
     for command, text in printed.items():
         yield from keys(f"the JSON of {command}", json.loads(text))
     run(f"zone {STUDY} {ENDS} --out zone.gpkg")
@@ -141,13 +185,19 @@ def web_api():
 
 
 def main(url):
-    subprocess.run(["corridor-db", "demo", "--no-db"], check=True, stdout=subprocess.DEVNULL)
-    with open("park.geojson", "w") as park:  # noqa: PTH123
-        json.dump({"type": "Polygon", "coordinates": [[[-84.4, 36.6], [-84, 36.6], [-84, 36.5], [-84.4, 36.6]]]}, park)
+    run("demo --no-db")
+    park = {"type": "Polygon", "coordinates": [[[-84.4, 36.6], [-84, 36.6], [-84, 36.5], [-84.4, 36.6]]]}
+    lane = {"type": "LineString", "coordinates": [[-84.45, 36.66], [-84.0, 36.71]]}
+    inputs = {
+        "park.geojson": json.dumps(park),
+        "lane.geojson": json.dumps(lane),
+        "design.toml": DESIGN,
+        "sites.csv": SITES,
+    }
+    for name, text in inputs.items():
+        Path(name).write_text(text)
     corridor_db.Database(url).migrate()
-    (script,) = [*entry_points(group="console_scripts", name="corridor-db")][:1]
-    # The script is click's group, or a function that starts it.
-    group = script.load() if hasattr(script.load(), "params") else import_module("corridor_db.cli.main").main
+    group = command_group()
     print(*python(url), *flags("corridor-db", group), *outputs(url), sep="\n")
     if "serve" in group.commands:
         print(*web_api(), sep="\n")

@@ -11,7 +11,6 @@ from corridor_db import CorridorWarning, Mode, NoRouteError, Study
 from corridor_db.routing.no_route import trials
 from tests.support import LEFT, TOP, at, study_of, write_raster, write_vector
 
-pytestmark = pytest.mark.filterwarnings("ignore::corridor_db.CorridorWarning")
 ENDS = at(5, 10), at(55, 10)
 
 

@@ -8,8 +8,6 @@ from hypothesis import strategies as st
 from corridor_db import InputError
 from tests.support import ground, integral, layouts, seeds, study_of
 
-pytestmark = pytest.mark.filterwarnings("ignore::corridor_db.CorridorWarning")
-
 
 def scribble(seed):
     """A line drawn by hand, with bends of any angle and segments shorter than the corridor is wide."""

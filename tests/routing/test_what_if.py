@@ -15,7 +15,6 @@ from corridor_db.routing.grid_query import GridQuery
 from corridor_db.routing.stops import stops_of
 from tests.support import all_weights, at, distances, ground, integral, layouts, seeds, study_of, write_raster
 
-pytestmark = pytest.mark.filterwarnings("ignore::corridor_db.CorridorWarning")
 ORIGIN, DESTINATION = (7.3, 8.6), (43.8, 33.2)
 fewer = settings(max_examples=settings().max_examples // 2)
 
@@ -46,7 +45,10 @@ def edges_outside(problem, area, modes):
             shapely.make_valid(shapely.Polygon([*piece.sides[m][0], *piece.sides[m][1][::-1]])).buffer(0) for m in modes
         ]
         footprint = shapely.union_all(sides).buffer(-1e-6)
+        # Only where their bounding boxes meet can the shapes.
+        (low, high), (area_low, area_high) = np.reshape([footprint.bounds, area.bounds], (2, 2, 2))
         which = np.flatnonzero(pieces == number)
+        which = which[((corners[which] + low <= area_high) & (corners[which] + high >= area_low)).all(axis=1)]
         shifts = np.repeat(corners[which], shapely.get_num_coordinates(footprint), axis=0)
         placed = shapely.transform(np.full(len(which), footprint), shifts.__add__)
         keep[which] = ~shapely.intersects(area, placed)
@@ -54,19 +56,13 @@ def edges_outside(problem, area, modes):
 
 
 def cheapest(problem, points, edges=None):
-    """Dijkstra over every edge from each terminal of each stop, joined by dynamic programming."""
+    """Dijkstra over every edge, from stop to stop."""
     grid, edges = problem.surface.grid, edges or all_weights(problem.graph)
     origin, *via, destination = (grid.to_grid(shapely.Point(point)).coords[0] for point in points)
     stops = [stop.terminals for stop in stops_of(problem, GridQuery(origin, destination, via), Reporter())]
     best = np.zeros(len(stops[0]))
     for sources, targets in pairwise(stops):
-        best = np.min(
-            [
-                cost + distances(problem.graph, source, edges=edges)[targets]
-                for source, cost in zip(sources, best, strict=True)
-            ],
-            axis=0,
-        )
+        best = distances(problem.graph, sources, edges=edges, spent=best)[targets]
     return best.min()
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import shapely
 from affine import Affine
+from scipy import ndimage
 
 from corridor_db import InputError, Mode, NoRouteError, Study
 from corridor_db.geometry import partial
@@ -14,33 +15,46 @@ from corridor_db.search.bounds import sweep
 from corridor_db.spec.query import RouteQuery
 from tests.support import GROUNDS, LEFT, TOP, at, ground, study_of, write_raster, write_vector
 
-pytestmark = pytest.mark.filterwarnings("ignore::corridor_db.CorridorWarning")
-
 
 def searched(study, **query):
     runner = study._runner
     return route.search(runner.problem(), runner._on_grid(RouteQuery(**query)), Reporter()).search
 
 
+def corner_to_corner(kind):
+    costs = ground(kind, 5, 2, 330, 400)
+    costs[:, :24, :24] = costs[:, -24:, -24:] = np.min(costs)
+    return costs, {"origin": (12.5, 317.5), "destination": (387.5, 12.5)}
+
+
 @pytest.mark.parametrize("kind", [kind for kind in GROUNDS if kind != "zero"])
 @pytest.mark.parametrize(("widths", "radius"), [((2, 1), 0), ((4, 2.5), 6)])
 def test_sweeps_that_let_go_of_tiles_find_the_same_route_and_band(monkeypatch, kind, widths, radius):
-    costs = ground(kind, 5, 2, 330, 400)
-    costs[:, :24, :24] = costs[:, -24:, -24:] = np.min(costs)
-    study, found = study_of(costs, widths, min_radius=radius), []
+    costs, ends = corner_to_corner(kind)
+    # Along two sides, the barriers are only expensive. So there is a route, even among islands or in a narrow maze.
+    for side in costs[:, :, :24], costs[:, -24:]:
+        side[np.isinf(side)] = 500
+    study, routes, optima = study_of(costs, widths, min_radius=radius), [], []
     for most_held in solve._MOST_HELD, 1:
         monkeypatch.setattr(solve, "_MOST_HELD", most_held)
-        try:
-            search = searched(study, origin=(12.5, 317.5), destination=(387.5, 12.5))
-        except NoRouteError:
-            found.append(None)
-            continue
+        search = searched(study, **ends)
         if kind in ("noise", "smooth", "flat"):
             assert search._sweeps.backward.is_whole == (most_held > 1)
-        found.append((search.route.tolist(), pytest.approx(search.optimum)))
-        band = search.band(3000)
-        assert np.isin(search.route, band.edges["id"]).all()
-    assert found[0] == found[1]
+        routes.append(search.route.tolist())
+        optima.append(search.optimum)
+        assert np.isin(search.route, search.band(3000).edges["id"]).all()
+    assert routes[0]
+    assert (routes[1], optima[1]) == (routes[0], pytest.approx(optima[0]))
+
+
+@pytest.mark.parametrize("most_held", [solve._MOST_HELD, 1])
+def test_sweeps_that_let_go_of_tiles_find_no_way_between_two_islands(monkeypatch, most_held):
+    costs, ends = corner_to_corner("islands")
+    islands, _ = ndimage.label(np.isfinite(costs[0]), np.ones((3, 3)))
+    assert islands[12, 12] != islands[-13, -13]
+    monkeypatch.setattr(solve, "_MOST_HELD", most_held)
+    with pytest.raises(NoRouteError):
+        searched(study_of(costs, (2, 1)), **ends)
 
 
 def test_tile_that_was_let_go_is_reached_again_behind_a_wall(monkeypatch):

@@ -81,5 +81,7 @@ def test_inner_loops_are_vector_instructions(kernel, instructions):
     }[kernel]
     # Code from the cache cannot be inspected.
     signature = tuple(map(numba.typeof, arguments))
-    fresh = numba.njit(signature, error_model="numpy")(kernel.py_func)
+    fresh = numba.njit(signature, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)(
+        kernel.py_func
+    )
     assert len(re.findall(instructions, fresh.inspect_asm(signature))) >= 4

@@ -23,6 +23,7 @@ from tests.support import at, converted, write_vector
 CONNECT, TREE = f"connect {MODES} --sites sites.csv --to-any lines.gpkg", f"tree {MODES} --sites towns.gpkg"
 REACH = f"reach {MODES} --from-any lines.gpkg"
 LINES = [shapely.LineString([at(5, 3), at(5, 45)]), shapely.LineString([at(55, 3), at(52, 45)])]
+TOWNS = [shapely.Point(at(*cell)) for cell in [(6, 6), (52, 8), (30, 44)]]
 START = "{},{}".format(*at(45, 20))
 
 
@@ -32,8 +33,7 @@ def _files(run):
     with Path("sites.csv").open("w", newline="") as file:
         csv.writer(file).writerows([("Name", "x", "y", "code", "cost"), *rows])
     write_vector("lines.gpkg", LINES, name=["West", "East"])
-    towns = [shapely.Point(at(*cell)) for cell in [(6, 6), (52, 8), (30, 44)]]
-    write_vector("towns.gpkg", towns, name=["A", "B", "C"], people=[10, 20, 30])
+    write_vector("towns.gpkg", TOWNS, name=["A", "B", "C"], people=[10, 20, 30])
 
 
 def rows_of(path, layer):
@@ -100,9 +100,11 @@ def test_every_format_has_every_corridor(run, line, parts):
 
 @pytest.mark.parametrize("line", [CONNECT, TREE, REACH])
 def test_report_keeps_names_as_text_and_repeats_the_work(run, line):
+    write_vector("lines.gpkg", LINES, name=["<b>Hill</b>", "East"])
+    write_vector("towns.gpkg", TOWNS, name=["A", "<b>Hill</b>", "C"])
     found = json.loads(run(f"{line} --json --out own.csv --out a.html").stdout)
     page = Path("a.html").read_text("utf-8")
-    assert "<b>" not in page
+    assert ("&lt;b&gt;Hill" in page, "<b>" in page) == (True, False)
     assert "own.csv" not in page.partition("<pre>")[0]
     Path("study.toml").write_text(html.unescape(re.search("(?s)<pre>(.*)</pre>", page)[1]))
     again = json.loads(run(re.search("run: corridor-db (.*?)<", page)[1] + " --json").stdout)

@@ -8,8 +8,6 @@ from corridor_db import InputError, Mode, NoRouteError, Study
 from tests.sites.reference import centre, costs_from, graph_of
 from tests.support import GROUNDS, all_weights, at, ground, layouts, seeds, study_of, write_vector
 
-pytestmark = pytest.mark.filterwarnings("ignore::corridor_db.CorridorWarning")
-
 
 @pytest.mark.parametrize("kind", GROUNDS)
 @settings(max_examples=2)

@@ -9,8 +9,6 @@ from corridor_db import InputError, Mode, NoRouteError, Study
 from tests.sites.reference import centre, costs_from, graph_of
 from tests.support import at, converted, ground, layouts, seeds, study_of, write_raster, write_vector
 
-pytestmark = pytest.mark.filterwarnings("ignore::corridor_db.CorridorWarning")
-
 
 def cells_under(shape, graph):
     return [

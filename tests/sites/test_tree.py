@@ -10,8 +10,6 @@ from corridor_db.search.sites import exact_tree
 from tests.sites.reference import between_all_cells, centre, cheapest_tree, graph_of
 from tests.support import ground, study_of
 
-pytestmark = pytest.mark.filterwarnings("ignore::corridor_db.CorridorWarning")
-
 
 def assert_is_a_tree(tree, sites):
     reached = {1}

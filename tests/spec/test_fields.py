@@ -27,7 +27,6 @@ from corridor_db.store.fingerprint import fingerprint_of
 from corridor_db.store.networks import band_key
 from tests.support import LEFT, TOP, at, ground, write_raster, write_vector
 
-pytestmark = pytest.mark.filterwarnings("ignore::corridor_db.CorridorWarning")
 ROAD = {"name": "road", "width": 60, "raster": "two.tif", "band": 1}
 RAIL = {"name": "rail", "width": 40, "criteria": [{"raster": "a.tif"}, {"raster": "b.tif"}]}
 STUDY = {"modes": [ROAD, RAIL], "extent": [LEFT, TOP - 1200, LEFT + 1200, TOP]}

@@ -9,7 +9,6 @@ from tests.alignment.reference import ENDS, two_modes
 from tests.conftest import session
 from tests.store.conftest import ended
 
-pytestmark = pytest.mark.filterwarnings("ignore::corridor_db.CorridorWarning")
 POINTS = ", ".join(f"ST_Point({x}, {y}, 32610)" for x, y in ENDS)
 
 

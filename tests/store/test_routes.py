@@ -2,7 +2,6 @@
 
 import re
 import subprocess
-import warnings
 
 import numpy as np
 import psycopg
@@ -58,18 +57,17 @@ def test_sql_gives_the_answer_of_the_search_in_process(db, sql, whole, kind, lay
     study = study_of(ground(kind, seed, len(widths), 45, 67), widths, **options)
     origin, destination = np.random.default_rng(seed).uniform(0, (67, 45), (2, 2))
     query = f"SELECT * FROM corridor.route('random {whole}', {point(origin)}, {point(destination)})"
-    with warnings.catch_warnings(action="ignore"):
-        try:
-            expected = study.route(origin, destination)
-        except (InputError, NoRouteError) as error:
-            assume(whole)
-            study.load(f"random {whole}", db)
-            with pytest.raises(errors.NoDataFound if isinstance(error, NoRouteError) else errors.InvalidParameterValue):
-                sql(query)
-            return
-        study.load(
-            f"random {whole}", db, **{} if whole else {"origin": origin, "destination": destination, "max_edges": 500}
-        )
+    try:
+        expected = study.route(origin, destination)
+    except (InputError, NoRouteError) as error:
+        assume(whole)
+        study.load(f"random {whole}", db)
+        with pytest.raises(errors.NoDataFound if isinstance(error, NoRouteError) else errors.InvalidParameterValue):
+            sql(query)
+        return
+    study.load(
+        f"random {whole}", db, **{} if whole else {"origin": origin, "destination": destination, "max_edges": 500}
+    )
     for row, strip in zip(sql(query), expected.modes.values(), strict=True):
         assert row.proven_optimal
         assert (row.total_cost, row.bend_cost, row.length_cost) == pytest.approx(
@@ -101,10 +99,9 @@ def test_points_may_be_in_any_srid(sql, study):
 @pytest.mark.parametrize(("start", "end"), [("LR", "180"), ("ne", None), (None, "26")])
 def test_headings_give_the_same_cost_as_in_process(sql, study, start, end):
     rows = sql(f"SELECT * FROM corridor.route('valley', {ENDS}, start_heading => %s, end_heading => %s)", start, end)
-    with warnings.catch_warnings(action="ignore"):
-        assert rows[0].total_cost == pytest.approx(
-            study.route(ORIGIN, DESTINATION, start_heading=start, end_heading=end).cost
-        )
+    assert rows[0].total_cost == pytest.approx(
+        study.route(ORIGIN, DESTINATION, start_heading=start, end_heading=end).cost
+    )
 
 
 def test_bearings_may_be_numbers(sql, study):

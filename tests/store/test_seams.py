@@ -10,7 +10,6 @@ from affine import Affine
 from corridor_db import Mode, Study
 from tests.support import converted, write_raster
 
-pytestmark = pytest.mark.filterwarnings("ignore::corridor_db.CorridorWarning")
 ACROSS_180 = (179.99, -17), (-179.99, -17)
 WALL = shapely.Polygon([(179.999, -17.5), (-179.999, -17.5), (-179.999, -16.995), (179.999, -16.995)])
 

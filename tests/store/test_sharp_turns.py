@@ -14,7 +14,6 @@ from tests.geometry.test_sharp_turns import rough
 from tests.routing.test_no_route import box
 from tests.support import at, write_raster, write_vector
 
-pytestmark = pytest.mark.filterwarnings("ignore::corridor_db.CorridorWarning")
 ENDS = at(4, 5), at(35, 28)
 POINTS = "ST_Point{}, ST_Point{}".format(*ENDS)
 

@@ -162,9 +162,8 @@ def test_identical_calls_give_identical_numbers_whatever_the_plan(own_db, tmp_pa
 def test_failed_clean_up_after_a_load_is_a_note_and_the_load_stands(own_db, ask, tmp_path):
     ask("""CREATE FUNCTION refuse() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN RAISE 'the audit failed'; END $$;
            CREATE TRIGGER refuse BEFORE DELETE ON corridor.retired_network EXECUTE FUNCTION refuse()""")
-    with pytest.warns(CorridorWarning, match="done and stored.*the audit failed") as notes:
+    with pytest.warns(CorridorWarning, match=r"done and stored.*the audit failed\.$"):
         hills(tmp_path).load("hills", own_db, origin=ORIGIN, destination=DESTINATION, max_edges=99)
-    assert "Nothing was changed" not in str(notes[-1].message)
     assert ask(ROUTE)
 
 

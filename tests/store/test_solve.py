@@ -14,7 +14,6 @@ from tests.conftest import session
 from tests.store.conftest import eventually
 from tests.support import at, ground, write_raster
 
-pytestmark = pytest.mark.filterwarnings("ignore::corridor_db.CorridorWarning")
 ENDS = at(5, 6), at(52, 41)
 POINTS = ", ".join(f"ST_Point({x}, {y})" for x, y in ENDS)
 ALIVE = "SELECT FROM corridor.workers WHERE alive"

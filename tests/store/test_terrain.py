@@ -10,7 +10,6 @@ from tests.store.conftest import ended
 from tests.support import at, ground, write_vector
 from tests.terrain.reference import LOW_LIMITS, RAIL, hills, plain_optimum, study_on
 
-pytestmark = pytest.mark.filterwarnings("ignore::corridor_db.CorridorWarning")
 ENDS = {"origin": at(2, 3), "destination": at(14, 10)}
 POINTS = "ST_Point({}, {}), ST_Point({}, {})".format(*ENDS["origin"], *ENDS["destination"])
 PROFILE = RAIL | LOW_LIMITS | {"bridge_per_km": 2e5, "tunnel_per_km": 3e5}

@@ -8,7 +8,6 @@ from corridor_db import InputError, Mode, Study
 from tests.support import CELL, LEFT, TOP, at, write_raster
 from tests.terrain.reference import RAIL, hills, study_on
 
-pytestmark = pytest.mark.filterwarnings("ignore::corridor_db.CorridorWarning")
 HEIGHTS, ENDS = hills(1, 24, 30, 15, 3), (at(3, 4), at(26, 19))
 
 

@@ -17,7 +17,6 @@ from corridor_db.output import maps
 from tests.support import at, write_raster
 from tests.terrain.reference import RAIL, STRUCTURES, study_on
 
-pytestmark = pytest.mark.filterwarnings("ignore::corridor_db.CorridorWarning")
 ENDS = at(3, 10), at(56, 10)
 
 

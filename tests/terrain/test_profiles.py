@@ -10,7 +10,6 @@ from corridor_db import InputError, Mode, NoRouteError
 from tests.support import CELL, at, write_vector
 from tests.terrain.reference import RAIL, STRUCTURES, grades, hills, integrated, study_on
 
-pytestmark = pytest.mark.filterwarnings("ignore::corridor_db.CorridorWarning")
 LEVEL, LINE = np.full((21, 41), 100.0), [at(5, 10), at(35, 10)]
 
 

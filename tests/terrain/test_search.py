@@ -12,7 +12,6 @@ from tests.costs.toll import Toll
 from tests.support import CELL, LEFT, TOP, at, ground
 from tests.terrain.reference import LOW_LIMITS, RAIL, STRUCTURES, grades, hills, integrated, plain_optimum, study_on
 
-pytestmark = pytest.mark.filterwarnings("ignore::corridor_db.CorridorWarning")
 PLACED = Affine(CELL, 0, LEFT, 0, -CELL, TOP)
 ENDS = {"origin": at(2, 3), "destination": at(14, 10)}
 CHEAP = {"bridge_per_km": 5e5, "tunnel_per_km": 7e5}

@@ -3,6 +3,7 @@
 import http.client
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -17,6 +18,7 @@ import shapely
 from click.testing import CliRunner
 
 from corridor_db.cli.main import main
+from tests.conftest import skip_outside_ci
 from tests.support import at, ground, write_raster, write_vector
 
 ROWS, COLUMNS = 90, 120
@@ -99,7 +101,8 @@ class Server(NamedTuple):
 
 @contextmanager
 def serving(*arguments, **variables):
-    line = [Path(sys.executable).with_name("corridor-db"), "serve", *arguments, "--port", "0"]
+    program = shutil.which("corridor-db", path=variables.get("PATH", Path(sys.executable).parent))
+    line = [program, "serve", *arguments, "--port", "0"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen(line, env=os.environ | variables, **pipes) as process:
         try:
@@ -110,6 +113,20 @@ def serving(*arguments, **variables):
             process.send_signal(signal.SIGTERM)
             logged = process.communicate(timeout=60)[1]
         assert "Traceback" not in logged, logged
+
+
+@contextmanager
+def chromium():
+    from playwright.sync_api import sync_playwright
+
+    if not (program := shutil.which("chromium") or shutil.which("google-chrome")):
+        skip_outside_ci("Chromium is not installed")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program)
+
+
+def settle(page):
+    page.wait_for_selector("#results[aria-busy=false]")
 
 
 def command(*arguments, status=0):

@@ -3,7 +3,6 @@
 import io
 import math
 import re
-import shutil
 import threading
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -14,12 +13,12 @@ import pyogrio
 import pytest
 import shapely
 from PIL import Image
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from corridor_db.palette import amount
-from tests.conftest import session, skip_outside_ci
+from tests.conftest import session
 from tests.support import at, converted, write_vector
-from tests.web.conftest import END, MARKUP, START, flags_for, routed, serving
+from tests.web.conftest import END, MARKUP, START, chromium, flags_for, routed, serving, settle
 
 pytestmark = pytest.mark.slow
 ADDRESS = "#from={},{}&to={},{}".format(*START, *END)
@@ -28,10 +27,8 @@ DESKTOP, TABLET = {"width": 1400, "height": 900}, {"width": 820, "height": 1180}
 
 @pytest.fixture(scope="module")
 def browser():
-    if not (program := shutil.which("chromium") or shutil.which("google-chrome")):
-        skip_outside_ci("Chromium is not installed")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program)
+    with chromium() as launched:
+        yield launched
 
 
 @contextmanager
@@ -50,10 +47,6 @@ def visiting(browser, url, *, viewport=DESKTOP, also=(), **options):
         yield page
     assert faults == []
     assert hosts - {""} == {urlsplit(url).netloc, *also}
-
-
-def settle(page):
-    page.wait_for_selector("#results[aria-busy=false]")
 
 
 def cost_on(page):

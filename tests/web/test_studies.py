@@ -19,7 +19,6 @@ from tests.conftest import session
 from tests.support import at, converted, write_vector
 from tests.web.conftest import END, ENDS, FLAT, START, command, flags_for, routed, serving
 
-pytestmark = pytest.mark.filterwarnings("ignore::corridor_db.CorridorWarning")
 BLOCK = shapely.box(*at(45, 75), *at(65, 15))
 
 
