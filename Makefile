@@ -1,19 +1,29 @@
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL := $(BIN)/pip install --quiet --no-compile --editable
+# pytest's workers fill the cores, so OpenBLAS needs no threads. And glibc keeps freed memory for the next array.
+PYTEST := OPENBLAS_NUM_THREADS=1 MALLOC_MMAP_THRESHOLD_=33554432 MALLOC_TRIM_THRESHOLD_=268435456 $(BIN)/pytest --dist loadfile
 
-.PHONY: demo test test-slow lint bench figures
+# With this set, each process that a test starts would compile every module that it imports.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo kernels test test-slow lint bench figures
 
 demo: .venv/.installed-web
 	@.ci/install database
 	$(BIN)/corridor-db demo --graded
 
-test: .venv/.installed-test
-	@.ci/install database gdal-bin
-	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not slow" $(ARGS)
+kernels: .venv/.installed-test
+	$(BIN)/python -m tests.kernels
 
-test-slow: .venv/.installed-test
+test: kernels
+	@.ci/install database gdal-bin
+	$(PYTEST) --numprocesses 2 -m "not slow" $(ARGS)
+
+# Many of these wait for a server or a timeout, so a third worker has room on two cores.
+test-slow: kernels
 	@.ci/install database gdal-bin pgbouncer chromium
-	$(BIN)/pytest --numprocesses 2 --dist loadfile -m slow $(ARGS)
+	$(PYTEST) --numprocesses 3 -m slow $(ARGS)
 
 lint: .venv/.installed-test
 	$(BIN)/ruff check .
@@ -29,13 +39,8 @@ figures: .venv/.installed-test
 	@.ci/install chromium
 	$(BIN)/python -m docs.figures
 
-.venv/.installed: pyproject.toml
+.venv/.installed-%: pyproject.toml
 	@PYTHON="$(PYTHON)" .ci/install python
-	@echo "Installing corridor-db and its Python packages into .venv"
-	$(BIN)/pip install --quiet --editable .
-	@touch $@
-
-.venv/.installed-%: .venv/.installed
-	@echo "Installing the $* packages into .venv"
-	$(BIN)/pip install --quiet --editable '.[$*]'
+	@echo "Installing corridor-db and its $* packages into .venv"
+	$(INSTALL) '.[$*]'
 	@touch $@
