@@ -3,6 +3,7 @@ import json
 import os
 import secrets
 import shutil
+from collections import Counter
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -47,7 +48,12 @@ def pytest_addoption(parser):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
+    cases = Counter()
     for item in items:
+        if mostly_slow := item.get_closest_marker("mostly_slow"):
+            cases[item.path, item.originalname] += 1
+            if cases[item.path, item.originalname] > mostly_slow.args[0]:
+                item.add_marker(pytest.mark.slow)
         if "server_url" in item.fixturenames:
             item.add_marker(pytest.mark.database)
         if "worker" in item.fixturenames:

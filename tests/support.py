@@ -16,6 +16,9 @@ from scipy import ndimage, sparse
 from scipy.sparse.csgraph import dijkstra
 
 from corridor_db import Mode, Study
+from corridor_db.progress import Reporter
+from corridor_db.routing import route
+from corridor_db.spec.query import RouteQuery
 
 LEFT, TOP, CELL = 500_000, 5_000_000, 30
 seeds = st.integers(0, 2**32 - 1)
@@ -40,6 +43,12 @@ def study_of(costs, widths, **options):
     return Study(
         [Mode(f"m{m}", layer, width) for m, (layer, width) in enumerate(zip(costs, widths, strict=True))], **options
     )
+
+
+def searched(study, **query):
+    """The search alone. With no route, it does not go on to find out why."""
+    runner = study._runner
+    return route.search(runner.problem(), runner._on_grid(RouteQuery(**query)), Reporter()).search
 
 
 def integral(raster, polygon):

@@ -42,6 +42,7 @@ def test_cost_matches_in_process_and_through_sql_with_the_same_polygons(shared, 
         assert shapely.hausdorff_distance(strip.polygon, there.modes[name].polygon) < 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [0, 7])
 def test_cost_matches_on_a_whole_network(shared, expected_routes, db, sql, number):
     case = expected_routes[number]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -58,7 +59,7 @@ def avoided(kit: Kit, areas: Sequence[Area], rows: int, columns: int, tick: Call
     blocked, footprints = np.zeros((rows, columns, words_for(kit)), np.uint64), []
     for area in areas:
         shapely.prepare(area.shape)
-        footprints.append(np.array([_footprint(piece, area.modes) for piece in kit.pieces]))
+        footprints.append(_footprints(kit, tuple(area.modes)))
         triangles, pieces = shapely.get_parts(shapely.constrained_delaunay_triangles(footprints[-1]), return_index=True)
         corners = shapely.get_coordinates(triangles).reshape(-1, 4, 2)
         segments = boundary_of(area.shape)
@@ -70,6 +71,11 @@ def avoided(kit: Kit, areas: Sequence[Area], rows: int, columns: int, tick: Call
             tick()
             _mark(segments[first : first + 256], corners, pieces, blocked)
     return Avoided(areas, footprints, blocked)
+
+
+@lru_cache(maxsize=8)
+def _footprints(kit: Kit, modes: tuple[int, ...]) -> NDArray[np.object_]:
+    return np.array([_footprint(piece, modes) for piece in kit.pieces])
 
 
 def _footprint(piece: Piece, modes: Sequence[int]) -> shapely.Geometry:

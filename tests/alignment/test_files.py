@@ -22,6 +22,7 @@ from tests.alignment.reference import ENDS, apart, heights_of, landxml_alignment
 from tests.support import converted, study_of
 
 FOOT = 1200 / 3937
+pytestmark = pytest.mark.slow
 IN_FEET = Affine(30 / FOOT, 0, 1_200_000, 0, -30 / FOOT, 250_000)
 
 

@@ -152,6 +152,8 @@ def test_task_uses_refuses_or_notes_each_option_as_the_table_says(run, row, requ
         write_vector(f"{name}.gpkg", [shape])
     write_vector("sites.gpkg", shapely.points([ORIGIN, at(8, 40), at(53, 18)]))
     command, *flags = row[0].split("`")[1].split()
+    # With a cost for each curve, an alignment is annealed only once.
+    flags += ["--curve-cost=0.1"] if "--align" in flags else []
     line = f"{command} study.toml {' '.join(flags)} {MORE_FLAGS.get(command, '--json --out out.gpkg')}"
 
     def outcome(option, status=0):

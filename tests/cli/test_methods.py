@@ -42,6 +42,7 @@ def test_arrange_ranks_the_orders(run):
     assert len(json.loads(run(f"arrange {MODES} {ENDS} --pin road -1 --json").stdout)) == 1
 
 
+@pytest.mark.slow
 def test_experiments_count_every_seed_and_draw_their_figures(run):
     found = json.loads(run("experiments --seeds 3 --json").stdout)
     assert [row["wins"] + row["ties"] + row["losses"] for row in found[:4]] == [1, 3, 3, 3]

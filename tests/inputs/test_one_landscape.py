@@ -109,6 +109,7 @@ def reference(seed):
         return route_in(Path(folder), seed, "EPSG:32631", 3, 10, None, None, 30.48)
 
 
+@pytest.mark.mostly_slow(3)
 @pytest.mark.parametrize("home", HOMES)
 @settings(max_examples=2)
 @given(seeds)

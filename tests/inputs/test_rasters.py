@@ -16,7 +16,7 @@ from rasterio.warp import Resampling, calculate_default_transform, reproject
 from scipy import ndimage
 
 from corridor_db import CorridorWarning, InputError, Mode, NoRouteError, Study
-from tests.support import LEFT, TOP, at, ground, seeds, write_raster
+from tests.support import LEFT, TOP, at, ground, searched, seeds, write_raster
 
 
 def surface_of(*costs, **options):
@@ -45,6 +45,7 @@ def test_every_other_format_routes(shared):
         assert corridor.length > 5 * grid.cell_size, path
 
 
+@pytest.mark.slow
 def test_extent_routes_on_a_huge_tile_without_reading_it_whole(shared):
     cover = shared / "data/sao_tome/ESA_WorldCover_10m_2021_v200_N00E006_Map.tif"
     mode = Mode("road", [{"raster": cover, "classes": {50: 20, 80: "barrier"}, "default": 2}], 30)
@@ -157,8 +158,9 @@ def test_thin_barrier_survives_turning_and_coarsening(tmp_path_factory, angle, c
     values[np.arange(90), np.rint(44.5 + offset / 3 + slant * (np.arange(90) - 44.5) * 0.98).astype(int)] = np.nan
     placed = Affine.translation(LEFT, TOP) @ Affine.rotation(angle) @ Affine.scale(30, -30)
     raster = write_raster(tmp_path_factory.mktemp("turned") / "a.tif", values, transform=placed)
+    study = Study([Mode("a", raster, 1)], cell_size=cell_size)
     with pytest.raises(NoRouteError):
-        Study([Mode("a", raster, 1)], cell_size=cell_size).route(placed @ (20, 45), placed @ (70, 45))
+        searched(study, origin=placed @ (20, 45), destination=placed @ (70, 45))
 
 
 @pytest.mark.parametrize(

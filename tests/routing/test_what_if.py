@@ -66,6 +66,7 @@ def cheapest(problem, points, edges=None):
     return best.min()
 
 
+@pytest.mark.slow
 @fewer
 @given(layouts(), seeds, st.booleans())
 @example(([2], {"geometry": "paper"}), 12319, False)
@@ -91,6 +92,7 @@ def test_avoiding_equals_a_search_on_every_edge_that_stays_out(db, sql, layout, 
             assert not polygon.buffer(-1e-5).intersects(area)
 
 
+@pytest.mark.slow
 @fewer
 @given(layouts(), st.sampled_from(["smooth", "noise", "flat", "zero", "islands"]), seeds, st.integers(1, 2))
 def test_via_points_give_the_optimum_of_the_whole_route(db, sql, layout, kind, seed, count):
@@ -163,6 +165,7 @@ def valley(db):
     return study
 
 
+@pytest.mark.slow
 def test_band_proves_a_what_if_that_stays_within_it_and_says_when_one_leaves(sql, valley):
     middle = valley.route((6, 8), (83, 61)).centerline.interpolate(0.5, normalized=True)
     query = "SELECT * FROM corridor.route('what if band', ST_Point(6, 8), ST_Point(83, 61), avoid => %s::geometry)"
@@ -236,6 +239,7 @@ def test_two_passes_give_two_corridors_and_the_reason_for_no_third(db, sql):
     assert "Found 2 of 3 corridors" in best.alternatives_note
 
 
+@pytest.mark.slow
 def test_sql_alternatives_keep_their_limits_and_stay_out_of_an_area(sql, valley):
     query = (
         "SELECT * FROM corridor.alternatives(%s, ST_Point(6, 8), ST_Point(83, 61), %s, 30, 25, avoid => %s::geometry)"

@@ -8,17 +8,9 @@ from scipy import ndimage
 
 from corridor_db import InputError, Mode, NoRouteError, Study
 from corridor_db.geometry import partial
-from corridor_db.progress import Reporter
-from corridor_db.routing import route
 from corridor_db.search import solve
 from corridor_db.search.bounds import sweep
-from corridor_db.spec.query import RouteQuery
-from tests.support import GROUNDS, LEFT, TOP, at, ground, study_of, write_raster, write_vector
-
-
-def searched(study, **query):
-    runner = study._runner
-    return route.search(runner.problem(), runner._on_grid(RouteQuery(**query)), Reporter()).search
+from tests.support import GROUNDS, LEFT, TOP, at, ground, searched, study_of, write_raster, write_vector
 
 
 def corner_to_corner(kind):

@@ -36,6 +36,7 @@ def test_sweep_gives_tight_lower_bounds_everywhere(layout, kind, seed, backward)
     np.testing.assert_allclose(found, true, rtol=2e-5, atol=500 * quantum)
 
 
+@pytest.mark.mostly_slow(2)
 @pytest.mark.parametrize("most_held", [FAR, 2])
 @pytest.mark.parametrize("kind", ["smooth", "noise", "patches of zero"])
 def test_turns_that_wait_to_be_weighed_give_the_same_bounds_and_route(kind, most_held, monkeypatch):
@@ -68,6 +69,7 @@ def test_landmarks_never_overstate_the_cost_between_two_tiles(layout, kind, seed
         assert (bounds[tile] <= distances(graph, np.flatnonzero(tile == start), edges=edges)).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kernel", "instructions"),
     [(relax.relax_tile, r"pminud|umin\s+v\d+\.4s"), (tile_weights.weigh_tile, r"fmadd\d+ps|mulps|fmla\s+v\d+\.4s")],

@@ -11,12 +11,9 @@ from tests.support import at, converted, ground, layouts, seeds, study_of, write
 
 
 def cells_under(shape, graph):
-    return [
-        (column, row)
-        for column in range(graph.columns)
-        for row in range(graph.rows)
-        if shapely.Point(centre(graph, column, row)).buffer(0.5 - 1e-7, cap_style="square").intersects(shape)
-    ]
+    cells = np.array(list(np.ndindex(graph.columns, graph.rows)))
+    (x, y), half = centre(graph, *cells.T), 0.5 - 1e-7
+    return cells[shapely.intersects(shapely.box(x - half, y - half, x + half, y + half), shape)].tolist()
 
 
 @settings(max_examples=10)

@@ -41,6 +41,7 @@ def test_tree_on_flat_ground_is_near_the_steiner_tree(corners, steiner, turned, 
     assert tree.saving == tree.spanning_cost - tree.cost
 
 
+@pytest.mark.mostly_slow(2)
 @pytest.mark.parametrize(
     ("kind", "widths", "options"),
     [
@@ -71,6 +72,7 @@ def test_exact_tree_equals_brute_force_and_no_bound_exceeds_it(kind, widths, opt
         assert_is_a_tree(good, sites)
 
 
+@pytest.mark.slow
 def test_tree_of_many_sites_is_near_the_best_and_says_how_near(monkeypatch):
     study, sites = (
         study_of(ground("smooth", 1, 2, 150, 200), [1, 2]),

@@ -1,8 +1,11 @@
+import multiprocessing
+import os
 import secrets
 import subprocess
 import sys
 import time
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 
 import pytest
 from psycopg.conninfo import make_conninfo
@@ -85,24 +88,47 @@ def ask(own_db, study):
         yield run
 
 
+class Forked(multiprocessing.context.ForkServerProcess):
+    """A process that is forked from warm_worker.py, with the methods of a Popen."""
+
+    def __init__(self, *arguments):
+        multiprocessing.set_forkserver_preload(["tests.store.warm_worker"])
+        super().__init__(args=arguments)
+        with pytest.MonkeyPatch.context() as patch:
+            # The server that forks starts with the first of them, and finds its module only from here.
+            patch.chdir(Path(__file__).parents[2])
+            self.start()
+
+    def run(self):
+        from tests.store import warm_worker
+
+        warm_worker.run(*self._args)
+
+    def poll(self):
+        return self.exitcode
+
+    def wait(self, timeout=None):
+        self.join(timeout)
+        assert self.exitcode is not None, "the worker is still running"
+        return self.exitcode
+
+    def send_signal(self, number):
+        os.kill(self.pid, number)
+
+
 @pytest.fixture
 def worker(tmp_path):
-    """Start a worker process. Its log is in worker.log."""
+    """Start a worker process. Its log is in worker.log. With code to run `first`, it starts from nothing."""
     started = []
 
     def start(url, *flags, stage=None, act="os.kill(os.getpid(), 9)", first=""):
-        command = [
-            sys.executable,
-            "-c",
-            WORKER.format(stage=stage, act=act, first=first),
-            "worker",
-            "--db",
-            url,
-            "--timeout=2",
-            "--max-edges=500",
-        ]
+        program = WORKER.format(stage=stage, act=act, first=first)
+        arguments = ["worker", "--db", url, "--timeout=2", "--max-edges=500", *flags]
         with (tmp_path / "worker.log").open("a") as log:
-            started.append(subprocess.Popen([*command, *flags], stderr=log, cwd=tmp_path))
+            if first:
+                started.append(subprocess.Popen([sys.executable, "-c", program, *arguments], stderr=log, cwd=tmp_path))
+            else:
+                started.append(Forked(program, arguments, tmp_path, dict(os.environ)))
         return started[-1]
 
     yield start

@@ -11,6 +11,8 @@ from corridor_db import CorridorWarning, Database, InputError
 from tests.conftest import session
 from tests.store.conftest import DESTINATION, ENDS, ORIGIN, ROUTE, SUBMIT, database_with_logins, eventually, hills
 
+pytestmark = pytest.mark.slow
+
 # The body of a user's function. It leaves the name of the role that ran it in a setting.
 RECORD = "PERFORM pg_catalog.set_config('test.ran_as', pg_catalog.current_setting('test.ran_as') || ' ' || current_user, false)"
 LOGINS = {"planner": "IN ROLE corridor_planner", "admin": "IN ROLE corridor_admin"}

@@ -49,7 +49,8 @@ def test_route_has_the_promised_columns_and_one_row_a_mode(sql, study):
         assert (row.cost, row.area, row.length) == pytest.approx((strip.cost, strip.area, strip.length))
 
 
-@pytest.mark.parametrize("whole", [True, False])
+@pytest.mark.mostly_slow(1)
+@pytest.mark.parametrize("whole", [False, True])
 @settings(max_examples=settings().max_examples // 2)
 @given(st.sampled_from(sorted(GROUNDS)), layouts(), seeds)
 def test_sql_gives_the_answer_of_the_search_in_process(db, sql, whole, kind, layout, seed):
@@ -112,6 +113,7 @@ def test_bearings_may_be_numbers(sql, study):
     )
 
 
+@pytest.mark.slow
 def test_band_claims_a_proof_only_when_it_has_one(sql, study):
     outcomes = set()
     for bearing in range(0, 360, 15):

@@ -27,6 +27,7 @@ def narrow(tmp_path, **options):
     return Study([Mode("pipe", rasters[0], 12), Mode("power", rasters[1], 18)], bend_cost=0.5, **options)
 
 
+@pytest.mark.mostly_slow(1)
 @pytest.mark.parametrize("options", [{}, {"headings": 8}, {"min_radius": 90}])
 def test_sql_turns_counts_and_draws_as_python_does(db, sql, tmp_path, options):
     study, name = narrow(tmp_path, **options), tmp_path.name

@@ -21,6 +21,7 @@ def small(seed, *, road=None, **options):
     return study_on(hills(seed, 14, 17, 12), modes, **(options or {"min_radius": 120}))
 
 
+@pytest.mark.mostly_slow(1)
 @pytest.mark.parametrize(
     ("seed", "options", "query", "arguments"),
     [

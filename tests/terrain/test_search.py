@@ -17,6 +17,7 @@ ENDS = {"origin": at(2, 3), "destination": at(14, 10)}
 CHEAP = {"bridge_per_km": 5e5, "tunnel_per_km": 7e5}
 
 
+@pytest.mark.mostly_slow(2)
 @pytest.mark.parametrize(
     ("seed", "profile", "options", "query"),
     [
