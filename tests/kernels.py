@@ -18,27 +18,32 @@ ENDS = (3.5, 3.5), (20.5, 12.5)
 SITES = [*ENDS, (4.5, 12.5)]
 
 
+def studies_of(kind):
+    """Return a flat study and a graded one, with costs of this type."""
+    costs = np.random.default_rng(0).uniform(1, 2, (16, 24)).astype(kind)
+    graded = Mode("graded", costs, 1, profile={"max_grade": 20, "vertical_radius": 10})
+    return Study([Mode("flat", costs, 1)], headings=8), Study([graded], terrain=costs / 100, min_radius=4)
+
+
 def compile_kernels(kind):
     # The compiler makes millions of objects, and searching them for garbage takes longer than it is worth.
     gc.disable()
     warnings.simplefilter("ignore", CorridorWarning)
-    costs = np.random.default_rng(0).uniform(1, 2, (16, 24)).astype(kind)
-    flat = Study([Mode("flat", costs, 1)], headings=8)
-    profile = {"max_grade": 20, "vertical_radius": 10}
-    graded = Study([Mode("graded", costs, 1, profile=profile)], terrain=costs / 100, min_radius=4)
-
+    flat, graded = studies_of(kind)
     flat.route(*ENDS, avoid=shapely.Point(12, 1), alternatives=2)
-    # The kernels that have only one form are shared out.
+    graded.route(*ENDS)
+
+    # Annealing has only one form, and takes as long as all the rest.
     if kind == np.float32:
         flat.route(*ENDS, align=True)
-    else:
-        flat.zone(*ENDS)
-        potentials(flat._runner.problem().graph, lambda *_: None)
-        graded.price(ENDS)
-    graded.route(*ENDS)
-    flat.connect(SITES[1:], SITES[0])
-    flat.reach(SITES[0])
-    flat.tree(SITES)
+        return
+    flat.zone(*ENDS)
+    potentials(flat._runner.problem().graph, lambda *_: None)
+    graded.price(ENDS)
+    for study in flat, studies_of(np.float32)[0]:
+        study.connect(SITES[1:], SITES[0])
+        study.reach(SITES[0])
+        study.tree(SITES)
 
 
 if __name__ == "__main__":

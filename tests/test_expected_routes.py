@@ -22,6 +22,7 @@ def test_every_case_is_run(expected_routes):
     assert len(expected_routes) == len(CASES)
 
 
+@pytest.mark.mostly_slow(4)
 @pytest.mark.parametrize("number", CASES)
 def test_cost_matches_in_process_and_through_sql_with_the_same_polygons(shared, expected_routes, db, number):
     case = expected_routes[number]

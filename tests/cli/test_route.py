@@ -31,6 +31,7 @@ def test_names_are_not_markup(run):
     )
 
 
+@pytest.mark.slow
 def test_load_list_route_and_drop(run, empty_db):
     assert "not migrated" in run("list", 2, CORRIDOR_DB_URL=empty_db).stderr
     db = f'--db "{empty_db}"'

@@ -96,6 +96,7 @@ def test_init_writes_a_file_whose_every_setting_is_valid_and_never_overwrites(ru
     assert Path("study.toml").read_text() == everything
 
 
+@pytest.mark.slow
 def test_power_and_rail_cross_rhode_island_from_the_raw_files(run, shared):
     folder = shared / "data/rhode_island"
     study = f"""

@@ -32,6 +32,7 @@ def toll(monkeypatch):
     monkeypatch.setattr(costs, "TERMS", [*costs.TERMS, Toll])
 
 
+@pytest.mark.mostly_slow(1)
 @pytest.mark.parametrize("kind", [Toll, BoundedToll])
 @settings(max_examples=settings().max_examples // 4)
 @given(layouts(), st.sampled_from(["smooth", "zero", "noise"]), seeds)

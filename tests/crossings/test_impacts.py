@@ -82,6 +82,7 @@ def test_alternatives_keep_their_separation_and_are_compared_side_by_side(study,
     assert "<th>Area (ha) #1</th><th>Area (ha) #2</th><th>Area (ha) #3</th>" in (tmp_path / "a.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_sql_alternatives_keep_their_separation(study, db, sql):
     study.load("separated", db)
     query = "SELECT geom FROM corridor.alternatives('separated', ST_Point(%s, %s), ST_Point(%s, %s), 2, 50, 30, min_separation => 150)"

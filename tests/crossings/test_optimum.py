@@ -38,6 +38,7 @@ def optimum_of(seed):
         return plain_optimum(*crossed(Path(folder), *CASES[seed]), **ENDS)
 
 
+@pytest.mark.mostly_slow(2)
 @pytest.mark.parametrize(("seed", "slopes", "options"), CASES)
 def test_optimum_equals_a_plain_dijkstra(tmp_path, seed, slopes, options):
     found = crossed(tmp_path, seed, slopes, options)[0].route(**ENDS)
@@ -99,6 +100,7 @@ def test_what_ifs_pay_for_crossings_and_slopes(tmp_path):
     assert all(other.costs["slopes"] > ours.costs["slopes"] for other in theirs)
 
 
+@pytest.mark.mostly_slow(1)
 @pytest.mark.parametrize(("seed", "slopes", "options"), CASES[:3])
 def test_sql_finds_the_same_optimum_on_a_whole_network_and_on_a_band(tmp_path, db, sql, seed, slopes, options):
     study, expected = crossed(tmp_path, seed, slopes, options)[0], optimum_of(seed)

@@ -87,6 +87,7 @@ def test_cost_is_the_integral_over_valid_polygons_that_lie_in_order(widths, opti
         assert found.min() >= options["min_radius"] * (1 - 1e-6)
 
 
+@pytest.mark.slow
 @given(narrow, shapes, seeds)
 def test_cost_is_the_same_backwards_turned_and_mirrored(widths, options, seed):
     costs, ((x0, y0), (x1, y1)) = rough(seed, len(widths)), ENDS
@@ -115,6 +116,7 @@ def test_no_mode_enters_a_barrier_or_slips_between_two_of_its_cells(widths, opti
         assert strip.polygon.buffer(-1e-4).geom_type == "Polygon"
 
 
+@pytest.mark.slow
 @given(
     st.lists(st.floats(0.1, 1.95), min_size=1, max_size=3),
     st.sampled_from([16, 8]),

@@ -47,6 +47,7 @@ def test_each_mode_has_its_width_and_place_along_every_straight(layout, seed):
             offset += widths[number] + gap * (number == 0)
 
 
+@pytest.mark.slow
 @given(seeds, st.sampled_from([3, 7.3, 20]), st.sampled_from([8, 16]))
 def test_no_bend_is_tighter_than_the_radius(seed, radius, headings):
     study = study_of(ground("smooth", seed, 2, 80, 90), [2, 1], min_radius=radius, headings=headings)

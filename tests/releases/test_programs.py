@@ -75,14 +75,19 @@ def manual_of(version):
         return Manual.read(Path(folder))
 
 
+def are_among(examples, others):
+    """Whether each is the same as one of the others, or is how that one begins."""
+    return all(others.get(name, "")[: len(example)] == example for name, example in examples.items())
+
+
 def examples_of(version, part):
-    """They are slow, so the test is skipped if another runs the very same."""
+    """They are slow, so the test is skipped if another runs them all."""
     examples = getattr(manual_of(version), part)
-    if examples == getattr(Manual.read(ROOT), part):
+    if are_among(examples, getattr(Manual.read(ROOT), part)):
         pytest.skip(f"the manual still has these examples of {version}, and tests/test_docs.py runs them")
-    for earlier in VERSIONS[: VERSIONS.index(version)]:
-        if examples == getattr(manual_of(earlier), part):
-            pytest.skip(f"{version} has the examples of {earlier}, whose test runs them")
+    for later in VERSIONS[VERSIONS.index(version) + 1 :]:
+        if are_among(examples, getattr(manual_of(later), part)):
+            pytest.skip(f"{later} still has these examples of {version}, and its test runs them")
     return examples
 
 

@@ -182,6 +182,7 @@ def test_band_proves_a_what_if_that_stays_within_it_and_says_when_one_leaves(sql
     assert (outcomes[0], outcomes[-1]) == (True, "ran out")
 
 
+@pytest.mark.slow
 def test_what_if_through_the_database_is_proven_and_leaves_plain_questions_alone(db, sql, valley):
     area = shapely.box(30, 10, 60, 60)
     found = valley.route((6, 8), (83, 61), avoid=area, db=db, name="what if band", max_edges=50)
@@ -190,6 +191,7 @@ def test_what_if_through_the_database_is_proven_and_leaves_plain_questions_alone
     assert plain.total_cost == pytest.approx(valley.route((6, 8), (83, 61)).cost)
 
 
+@pytest.mark.slow
 def test_band_of_a_narrower_question_proves_only_that_question(db, sql, valley):
     found = valley.route((6, 8), (83, 61), via=[(30, 55)], start_heading="N", db=db, name="narrow", max_edges=900)
     query = "SELECT total_cost, proven_optimal FROM corridor.route('narrow', ST_Point(6, 8), ST_Point(83, 61), %s::geometry, start_heading => %s)"

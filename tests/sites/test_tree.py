@@ -41,7 +41,7 @@ def test_tree_on_flat_ground_is_near_the_steiner_tree(corners, steiner, turned, 
     assert tree.saving == tree.spanning_cost - tree.cost
 
 
-@pytest.mark.mostly_slow(2)
+@pytest.mark.mostly_slow(1)
 @pytest.mark.parametrize(
     ("kind", "widths", "options"),
     [

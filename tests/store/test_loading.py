@@ -62,6 +62,7 @@ def test_other_content_replaces_a_study_and_the_same_content_adds_a_network(db, 
     assert not orphans(sql)
 
 
+@pytest.mark.slow
 def test_load_killed_halfway_leaves_the_earlier_study_whole(db, sql):
     flat(1).load("killed", db)
     before = cost_of(sql, "killed")

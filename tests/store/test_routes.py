@@ -105,6 +105,7 @@ def test_headings_give_the_same_cost_as_in_process(sql, study, start, end):
     )
 
 
+@pytest.mark.slow
 def test_bearings_may_be_numbers(sql, study):
     query = f"SELECT cost FROM corridor.route('valley', {ENDS}, {{}})"
     assert sql(query.format("end_heading => 180")) == sql(query.format("end_heading => 'S'"))

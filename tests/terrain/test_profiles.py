@@ -126,6 +126,7 @@ def test_other_methods_and_orders_pay_for_their_works():
         study.zone(*ends)
 
 
+@pytest.mark.slow
 def test_found_lines_come_close_to_the_built_ones_near_bayreuth(shared):
     with rasterio.open(shared / "data/bayreuth/elevation_60m.tif") as raster:
         heights, placed = raster.read(1), raster.transform

@@ -98,6 +98,7 @@ def test_saving_replaces_no_study_and_says_that_areas_to_avoid_are_not_stored(fo
         study.save(asked(**ENDS), "A", silent)
 
 
+@pytest.mark.slow
 def test_other_grade_limit_is_kept_and_repeated(folder, tmp_path):
     study, question = opened(folder / "graded.toml"), asked(**ENDS, max_grades={"rail": 1.5})
     assert study.route(question, silent).modes["rail"].steepest_grade <= 1.5
