@@ -115,9 +115,9 @@ class Corridors(NamedTuple):
             return paid == [500 * len(record.get("crossings", [])) for record in self.records] and sum(paid) > 0
         if option in ("profile", "slopes"):
             return all(cost.get({"profile": "earthworks"}.get(option, option), 0) > 0 for cost in costs)
-        # Both geometries build whole cells, and each in its own widths on a diagonal.
-        built = {mode["name"]: mode["built_widths"] for mode in self.records[0]["modes"]}
-        return built == {name: pytest.approx(strip.built_widths) for name, strip in route_with(option).modes.items()}
+        # The rail takes two whole cells. On a diagonal, the paper has two blocks across, and cell-count two cells a row.
+        (built,) = (mode["built_widths"] for mode in self.records[0]["modes"] if mode["name"] == "rail")
+        return built == pytest.approx({"paper": [60, 60 * 2**0.5], "cell-count": [60 / 2**0.5, 60]}[option])
 
 
 @cache

@@ -11,10 +11,10 @@ import pytest
 
 from corridor_db.store import server
 from tests.releases.record import FOLDER, RECORDED, TEXTS
-from tests.releases.versions import COMMITS, RELEASES, has_web_map
+from tests.releases.versions import RELEASES, has_web_map
 
-OTHERS = os.environ.get("CORRIDOR_DB_TEST_RELEASES")
-VERSIONS = sorted(COMMITS if OTHERS else RELEASES)
+RECORDINGS = Path(os.environ.get("CORRIDOR_DB_TEST_RELEASES") or RECORDED)
+VERSIONS = list(RELEASES)
 with_web_map = pytest.mark.parametrize("version", [*filter(has_web_map, VERSIONS)], indirect=True)
 
 
@@ -41,7 +41,7 @@ def version(request):
 def release(version, tmp_path):
     folder = tmp_path / "release"
     (folder / "files").mkdir(parents=True)
-    with tarfile.open(Path(OTHERS or RECORDED, f"{version}.tar.xz")) as archive:
+    with tarfile.open(RECORDINGS / f"{version}.tar.xz") as archive:
         for member in archive:
             content = archive.extractfile(member).read()
             if member.name.endswith(TEXTS):

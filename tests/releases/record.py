@@ -24,7 +24,7 @@ from corridor_db.store import server
 from tests.conftest import new_database, remove_local_cluster
 from tests.manual import python, shell
 from tests.releases import stored, web
-from tests.releases.versions import COMMITS, RELEASES, has_web_map, install
+from tests.releases.versions import RELEASES, has_web_map, install
 from tests.web.conftest import chromium, serving
 
 RECORDED = Path(__file__).with_name("recorded")
@@ -112,17 +112,16 @@ def write_archive(path, contents):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("versions", nargs="*", default=list(RELEASES), help="by default, the releases")
-    parser.add_argument("--all", action="store_true", help="the versions between the releases too")
+    parser.add_argument("versions", nargs="*", default=list(RELEASES), help="by default, all")
     parser.add_argument("--out", type=Path, default=RECORDED, help="by default, where the tests read them")
     arguments = parser.parse_args()
-    if unknown := set(arguments.versions) - COMMITS.keys():
+    if unknown := set(arguments.versions) - RELEASES.keys():
         parser.error(
-            f"There is no version {unknown.pop()}. Choose from {', '.join(COMMITS)}, or add it to versions.py."
+            f"There is no release {unknown.pop()}. Choose from {', '.join(RELEASES)}, or add it to versions.py."
         )
     arguments.out.mkdir(parents=True, exist_ok=True)
     os.environ.pop("CORRIDOR_DB_URL", None)
-    for version in sorted(COMMITS) if arguments.all else arguments.versions:
+    for version in arguments.versions:
         with tempfile.TemporaryDirectory() as work:
             os.environ["CORRIDOR_DB_HOME"] = f"{work}/home"
             try:

@@ -8,9 +8,6 @@ from tests.manual import ROOT, python
 
 RELEASES = {"0.1.0": "2b463ff", "0.6.0": "86a35ff"}
 """Each has a recording in `recorded/`. Add a new release here, and run `python -m tests.releases.record VERSION`."""
-BETWEEN = {"0.2.0": "5f28c6f", "0.3.0": "1841463", "0.4.0": "4c7b99f", "0.5.0": "9e3a7a6"}
-"""Versions that were no releases. Only `.ci/full` records and tests them."""
-COMMITS = RELEASES | BETWEEN
 
 
 def has_web_map(version):
@@ -20,7 +17,7 @@ def has_web_map(version):
 
 def check_out(version, folder, *paths):
     """Write the version's files, or only these, into an empty folder. Return False if the history lacks it."""
-    archive = subprocess.run(["git", "archive", COMMITS[version], *paths], cwd=ROOT, capture_output=True)
+    archive = subprocess.run(["git", "archive", RELEASES[version], *paths], cwd=ROOT, capture_output=True)
     if not archive.returncode:
         subprocess.run(["tar", "-x"], cwd=folder, input=archive.stdout, check=True)
     return not archive.returncode
