@@ -5,6 +5,7 @@ tree for each controller, and other names for the files. Where there is no limit
 """
 
 import math
+import re
 from contextlib import suppress
 from functools import cache
 from itertools import product
@@ -54,7 +55,10 @@ def _memory_groups() -> list[tuple[Path, tuple[str, str, str]]]:
 
 def _cached_bytes(group: Path, prefix: str) -> int:
     """Files in the page cache count as used, but Linux gives their memory back when it is needed."""
-    totals = dict(line.split() for line in (group / "memory.stat").read_text().splitlines())
+    try:
+        totals = dict(line.split() for line in (group / "memory.stat").read_text().splitlines())
+    except OSError:
+        return 0
     return sum(int(totals.get(f"{prefix}{state}_file", 0)) for state in ("active", "inactive"))
 
 
@@ -70,10 +74,16 @@ def _groups(controller: str) -> list[Path]:
     paths = {name: path for _, names, path in (line.split(":", 2) for line in memberships) for name in names.split(",")}
     groups = []
     for fields in map(str.split, mounts):
-        root, mount_point, kind, options = fields[3], fields[4], fields[-3], fields[-1].split(",")
+        root, mount_point, kind, options = _unescape(fields[3]), _unescape(fields[4]), fields[-3], fields[-1].split(",")
         if kind == "cgroup2" or (kind == "cgroup" and controller in options):
             path = PurePosixPath(paths.get("" if kind == "cgroup2" else controller, "/"))
             # A container may mount only its own part of the tree, from `root` down.
-            inner = path.relative_to(root) if path.is_relative_to(root) else PurePosixPath()
-            groups += [Path(mount_point, part) for part in (inner, *inner.parents)]
+            if path.is_relative_to(root):
+                inner = path.relative_to(root)
+                groups += [Path(mount_point, part) for part in (inner, *inner.parents)]
     return groups
+
+
+def _unescape(field: str) -> str:
+    """In the list of mounts, a space or a backslash is written as a backslash and three octal digits."""
+    return re.sub(r"\\([0-7]{3})", lambda code: chr(int(code[1], 8)), field)

@@ -77,6 +77,13 @@ def test_version_1_is_read_in_a_container_and_on_its_host(inside, root, group):
     assert (machine.threads(), machine.free_memory()) == (4, 2 * GB)
 
 
+@pytest.mark.parametrize(("membership", "expected"), [(r"0::/a\x2db c/job", (2, GB)), ("0::/other", (64, 100 * GB))])
+def test_mounted_part_of_the_tree_binds_only_the_groups_in_it(inside, membership, expected):
+    files = {"cpu.max": "200000 100000", "memory.max": 3 * GB, "memory.current": 2 * GB}
+    inside(VERSION_2, membership, files, root=r"/a\134x2db\040c")
+    assert (machine.threads(), machine.free_memory()) == expected
+
+
 def test_without_limits_or_without_linux_the_whole_machine_counts(inside):
     assert (machine.threads(), machine.free_memory()) == (64, 100 * GB)
     files = {"cpu,cpuacct/cpu.cfs_quota_us": -1, "cpu,cpuacct/cpu.cfs_period_us": 100_000}

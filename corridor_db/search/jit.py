@@ -64,5 +64,7 @@ class _Helper(CPUDispatcher):  # type: ignore[misc]
 def _helper(function: Function, **options: Any) -> Function:
     """Leave out the wrappers through which Python and C would call it. They are over a quarter of the compile time."""
     compiled = numba.njit(function, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)
-    compiled.__class__ = _Helper
+    # With NUMBA_DISABLE_JIT, it is the plain function.
+    if isinstance(compiled, CPUDispatcher):
+        compiled.__class__ = _Helper
     return cast(Function, compiled)

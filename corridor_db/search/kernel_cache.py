@@ -5,6 +5,7 @@ installs, can share a folder. This takes the place of numba's own cache and uses
 pyproject.toml caps numba's version.
 """
 
+import hashlib
 import pickle
 import secrets
 from contextlib import suppress
@@ -36,12 +37,15 @@ class KernelCache(NullCache):  # type: ignore[misc]
         name = self._file_name(signature)
         for folder in cache_folders():
             try:
-                parts = pickle.loads((folder / name).read_bytes())
-            except (OSError, EOFError, pickle.UnpicklingError):
+                checksum, _, content = (folder / name).read_bytes().partition(b"\n")
+            except OSError:
+                continue
+            # Damaged machine code would crash the process. It is compiled again, which replaces the file.
+            if checksum != _checksum_of(content):
                 continue
             # Machine code needs only the runtime. Setting up the whole compiler takes longer than a usual route.
             rtsys.initialize(context)
-            return CompileResult._rebuild(context, *parts)  # noqa: SLF001
+            return CompileResult._rebuild(context, *pickle.loads(content))  # noqa: SLF001
         return None
 
     def save_overload(self, signature: Any, compiled: CompileResult) -> None:
@@ -53,7 +57,7 @@ class KernelCache(NullCache):  # type: ignore[misc]
             draft = folder / f"{secrets.token_hex(8)}.draft"
             try:
                 folder.mkdir(parents=True, exist_ok=True)
-                draft.write_bytes(content)
+                draft.write_bytes(_checksum_of(content) + b"\n" + content)
                 draft.replace(folder / name)
             except OSError:
                 with suppress(OSError):
@@ -64,3 +68,7 @@ class KernelCache(NullCache):  # type: ignore[misc]
     def _file_name(self, signature: Any) -> str:
         arguments, _ = sigutils.normalize_signature(signature)
         return f"{self._kernel.__name__}-{digest_kernel(self._kernel, tuple(arguments))}.kernel"
+
+
+def _checksum_of(content: bytes) -> bytes:
+    return hashlib.sha256(content).hexdigest().encode()

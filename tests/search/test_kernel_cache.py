@@ -99,10 +99,19 @@ def test_change_to_anything_that_it_is_built_from_compiles_it_again(run, old, ne
     assert run(old, new) == (AS_WRITTEN + change, True)
 
 
-@pytest.mark.parametrize("kept", [0, 0.5])
-def test_file_that_was_cut_short_is_replaced(run, tmp_path, kept):
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda _: b"",
+        lambda good: good[:5000],
+        lambda good: good[:4096] + bytes(4096) + good[8192:],
+        lambda _: b"garbage\n",
+    ],
+    ids=["empty", "cut short", "with a hole", "other text"],
+)
+def test_damaged_file_is_replaced(run, tmp_path, damage):
     (file,) = (tmp_path / "cache" / "kernels").iterdir()
-    os.truncate(file, int(file.stat().st_size * kept))
+    file.write_bytes(damage(file.read_bytes()))
     assert [run(), run()] == [(AS_WRITTEN, True), (AS_WRITTEN, False)]
 
 
