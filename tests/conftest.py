@@ -30,7 +30,7 @@ settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "seeded"))
 # Beside tests/search/, these check the other code that has threads: heights, many sites, and loading edges.
 ON_TWO_THREADS = {"test_search.py", "test_connect_and_reach.py", "test_loading.py", "test_expected_routes.py"}
 # No test cuts the power, so no cluster need wait for the disk.
-NO_SYNC = "fsync=off", "synchronous_commit=off", "full_page_writes=off"
+NO_SYNC = "fsync=off", "full_page_writes=off"
 # Each new connection would load these, and GDAL with them.
 PRELOAD = "shared_preload_libraries=postgis-3,postgis_raster-3"
 

@@ -89,7 +89,8 @@ def record(version, work):
             # A report's pictures would be most of the archive.
             content = re.sub(rb'src="data:[^"]*"', b"", content).replace(bytes(files), FOLDER.encode())
         contents[f"files/{path.name}"] = content
-    assert [name for name, content in contents.items() if bytes(work) in content] == []
+    with_paths = [name for name, content in contents.items() if bytes(work) in content]
+    assert not with_paths, f"{with_paths} would hold a path of this machine"
     return contents
 
 
