@@ -167,6 +167,8 @@ def work_as_planner(url, folder, variables, *, with_designs):
         run(["worker --drain --max-edges 500"], folder, **variables, CORRIDOR_DB_URL=url)
         queued = {name: planner(f"SELECT corridor.submit({call})")[0].submit for name, call in requests.items()}
         planner(OWN_VIEWS)
+        # The queue logs a traceback, with this machine's paths, for a request that had to wait its turn.
+        owner("UPDATE corridor_queue.pgqueuer_log SET traceback = NULL")
         # A worker is named after its machine. The first release kept no such name.
         with suppress(psycopg.errors.UndefinedColumn):
             owner("UPDATE corridor.request SET worker = 'host:1' WHERE worker IS NOT NULL")
