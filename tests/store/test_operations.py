@@ -200,7 +200,9 @@ def test_route_answers_on_a_streaming_standby(own_cluster, tmp_path):
     url, folder = server.start(), (own_cluster / "cluster").resolve()
     sockets = conninfo_to_dict(url)["host"]
     server._pg(folder, "pg_basebackup", "-d", url, "-D", "standby", "--write-recovery-conf", "--checkpoint=fast")
-    server._pg(folder, "pg_ctl", "start", "-w", "-l", "standby.log", "-o", f"-k {sockets} -p 5433", data="standby")
+    # Otherwise the primary's vacuum cancels a query that takes over 30 s, as one may on a busy machine.
+    options = f"-k {sockets} -p 5433 -c hot_standby_feedback=on -c max_standby_streaming_delay=-1"
+    server._pg(folder, "pg_ctl", "start", "-w", "-l", "standby.log", "-o", options, data="standby")
     try:
         study = hills(tmp_path)
         study.load("hills", "local")
