@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, TypeVar
 from corridor_db import notes
 from corridor_db.comparison import baselines
 from corridor_db.errors import CorridorError, InputError
-from corridor_db.geometry.barrier_layers import BarrierLayer
 from corridor_db.geometry.grid import Grid
 from corridor_db.geometry.kits import kit_for
 from corridor_db.inputs.build import Inputs
@@ -22,7 +21,7 @@ from corridor_db.output import rasters, target
 from corridor_db.progress import Progress, Reporter, silent
 from corridor_db.routing import arrangement, pricing, route, sensitivity, zone
 from corridor_db.routing.afterwards import answered
-from corridor_db.routing.grid_query import GridQuery, check_heights, on_grid
+from corridor_db.routing.grid_query import GridQuery, avoided_on, check_heights, on_grid
 from corridor_db.routing.impacts import with_impacts
 from corridor_db.routing.no_route.explain import ClosedWayError, explaining
 from corridor_db.routing.problem import Problem
@@ -31,20 +30,22 @@ from corridor_db.routing.route import Solver
 from corridor_db.spec.base import optional_crs
 from corridor_db.spec.query import RouteQuery
 from corridor_db.spec.settings import Settings
+from corridor_db.spec.stamps import Stamps
 from corridor_db.spec.study import StudySpec
 from corridor_db.spec.tasks import Pricing
 
 if TYPE_CHECKING:
     from corridor_db.store.routes import Router
+    from corridor_db.store.studies import Origins
 
 Name = TypeVar("Name")
 
 
 class Runner:
-    """Reads a study's rasters once, on first use. The settings given to each task must be for that study."""
+    """Reads a study's rasters on first use, and again if they change. Each task's settings must be for that study."""
 
     def __init__(self, spec: StudySpec) -> None:
-        self._layout, self._inputs = spec.layout, Inputs(spec)
+        self._spec, self._layout, self._inputs = spec, spec.layout, Inputs(spec)
         self._problem: Problem | None = None
         self._in_parts: Problem | None = None
         self._notes: list[str] = []
@@ -63,8 +64,8 @@ class Runner:
     def varied(self, spec: StudySpec) -> "Runner":
         """For the same study with other widths, grades or radius. It shares the rasters, unless they would change."""
         other, own = Runner(spec), self._inputs.spec
-        # A cost for each kilometre is spread over the mode's width.
-        if spec.widths != own.widths and any(mode.unit in ("km", "mile") for mode in spec.modes):
+        # A cost for each kilometre is spread over the mode's width, and a narrow mode fits through gaps in lines.
+        if spec.widths != own.widths and (spec.crossings or any(mode.unit in ("km", "mile") for mode in spec.modes)):
             return other
         other._inputs, other._notes = self._inputs, self._notes
         other._problem, other._in_parts = (
@@ -100,7 +101,17 @@ class Runner:
             yield self._in_parts
         self._inputs.say_of_parts()
 
+    def begin(self, settings: Settings) -> Settings:
+        """Start a task. Forget what was read from files that have changed, and record the state of all its inputs."""
+        with notes.collecting() as noted:
+            if name := self._inputs.stamps.changed_file(or_new=True):
+                if self._problem or self._in_parts:
+                    warn(f"{name} has changed, so the study is read again.")
+                self._forget(self._inputs.stops)
+        return replace(settings, notes=(*settings.notes, *noted), stamps=Stamps.of(settings.input_names))
+
     def route(self, settings: Settings, progress: Progress) -> Result:
+        settings = self.begin(settings)
         with notes.collecting() as noted, self.explaining(progress):
             query, reporter = self._on_grid(settings.query), Reporter(progress)
             _check_route(settings, query)
@@ -115,6 +126,7 @@ class Runner:
         return self._finished(result, replace(settings, pricing=Pricing()), noted)
 
     def price(self, settings: Settings, progress: Progress) -> Result:
+        settings = self.begin(settings)
         if settings.pricing.line is None:
             raise InputError("There is no line to price. Give --line FILE, or line under [price] in the study file.")
         if self._inputs.follows_stops:
@@ -136,6 +148,7 @@ class Runner:
         return self._finished(result, settings, noted)
 
     def compare(self, settings: Settings, progress: Progress) -> dict[str, Result | CorridorError]:
+        settings = self.begin(settings)
         with notes.collecting() as noted, self.explaining(progress):
             query = self._on_grid(settings.query)
             _refuse_sites("compare", query, "Give two points.")
@@ -144,6 +157,7 @@ class Runner:
         return self._all_finished(found, settings, noted)
 
     def arrange(self, settings: Settings, progress: Progress) -> dict[arrangement.Order, Result | CorridorError]:
+        settings = self.begin(settings)
         with notes.collecting() as noted, self.explaining(progress):
             query = self._on_grid(settings.query)
             orders = arrangement.orders(self._layout.names, settings.arranging.pins, settings.arranging.apart)
@@ -151,19 +165,21 @@ class Runner:
         return self._all_finished(found, settings, noted)
 
     def zone(self, settings: Settings, progress: Progress) -> CellValues:
+        settings = self.begin(settings)
         with notes.collecting() as noted, self.explaining(progress):
             query = self._on_grid(settings.query)
             found = zone.zone(self.problem(progress), query, Reporter(progress))
         return found._replace(best=self._finished(found.best, settings, noted))
 
     def sensitivity(self, settings: Settings, progress: Progress) -> CellValues:
+        settings = self.begin(settings)
         with notes.collecting() as noted, self.explaining(progress):
             query, problem = self._on_grid(settings.query), self.problem(progress)
             reporter, elsewhere = Reporter(progress), None
             if url := settings.sensitivity.workers:
                 from corridor_db.store.batches import routes_by_workers
 
-                elsewhere = partial(routes_by_workers, url, problem, self._origins(), query, progress=reporter)
+                elsewhere = partial(routes_by_workers, url, problem, self._origins(settings), query, progress=reporter)
             found = sensitivity.use_of_cells(self._inputs, problem, query, settings.sensitivity, reporter, elsewhere)
         return found._replace(best=self._finished(found.best, settings, noted))
 
@@ -171,8 +187,14 @@ class Runner:
         """Store the study. Its `network`, if it is to have one, is the `band` between the query's ends or the whole."""
         from corridor_db.store import networks
 
-        if settings.query.via or settings.query.avoid:
-            warn("Via points and areas to avoid are not stored with a study. Pass them to corridor.submit.")
+        settings = self.begin(settings)
+        if settings.query.via:
+            warn("Via points are not stored with a study. Pass them to corridor.submit.")
+        if settings.study_areas:
+            warn(
+                "The areas to avoid are stored, and the web map keeps out of them. SQL and workers do so only if they "
+                "are passed as avoid, and say when a route enters one."
+            )
         if not band and settings.given & {"start_height", "end_height"}:
             raise InputError("Heights belong to a band. Give both ends too, or leave the heights out.")
         self._follow_query(settings.query)
@@ -191,6 +213,7 @@ class Runner:
             return database.load(self.problem(progress, is_plain=not network), ends, network=network)
 
     def write_costs(self, settings: Settings, folder: Path, progress: Progress) -> list[Path]:
+        settings = self.begin(settings)
         paths = rasters.cost_paths(folder, self._layout.names)
         target.make_folder(folder)
         for path in paths:
@@ -204,7 +227,7 @@ class Runner:
     def database(self, settings: Settings, progress: Reporter) -> "Router":
         from corridor_db.store.routes import Router
 
-        return Router(settings.storage, self._origins, progress)
+        return Router(settings.storage, partial(self._origins, settings), progress)
 
     def locator(self, query: RouteQuery, sites: Layer | None) -> Locator:
         self._follow_query(query, sites)
@@ -231,15 +254,18 @@ class Runner:
             return baselines.cheapest(problem, query, solve_composite, progress)
         return answered(problem, query, solve, progress)
 
-    def _origins(self) -> tuple[list[str], list[BarrierLayer]]:
-        """What a stored study keeps of the files that it came from."""
-        return self._notes, self._inputs.barrier_layers
+    def _origins(self, settings: Settings) -> "Origins":
+        from corridor_db.store.studies import Origins
+
+        locator = Locator(self._grid(), None, self._inputs.points_crs)
+        areas = avoided_on(locator, RouteQuery(avoid=list(settings.study_areas)), self._layout)
+        return Origins(self._notes, self._inputs.barrier_layers, areas)
 
     @contextmanager
     def explaining(self, progress: Progress) -> Iterator[None]:
         try:
             # A study of vectors alone gets other inputs once its stops are known, so they are looked up late.
-            with explaining(lambda: self._origins()[1], lambda *asked: self._inputs.reread(*asked), progress):
+            with explaining(lambda: self._inputs.barrier_layers, lambda *asked: self._inputs.reread(*asked), progress):
                 yield
         except ClosedWayError as error:
             error.ground = self.for_maps(error.ground)
@@ -264,8 +290,11 @@ class Runner:
     def _follow(self, stops: tuple[Given, ...]) -> None:
         """A study of vectors alone gets a new grid for new stops."""
         if stops != self._inputs.stops:
-            self._inputs, self._notes = Inputs(self._inputs.spec, stops), []
-            self._problem = self._in_parts = None
+            self._forget(stops)
+
+    def _forget(self, stops: tuple[Given, ...]) -> None:
+        self._inputs, self._notes = Inputs(self._spec, stops), []
+        self._problem = self._in_parts = None
 
     def _on_grid(self, query: RouteQuery) -> GridQuery:
         if query.has_origin and query.has_destination:

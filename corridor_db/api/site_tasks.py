@@ -99,7 +99,7 @@ def _run(
     progress: Progress,
 ) -> Found:
     """`prepare` reads the sites, so that anything wrong with them is refused before the rasters are read."""
-    reporter = Reporter(progress)
+    reporter, settings = Reporter(progress), runner.begin(settings)
     with notes.collecting() as noted, runner.explaining(progress):
         check_study(name, settings.study.layout, settings.query)
         locator = runner.locator(query, sites)

@@ -24,11 +24,15 @@ from corridor_db.cli import (
     worker,
     zone,
 )
-from corridor_db.cli.terminal import note
+from corridor_db.cli.terminal import escape_unprintable, note
 from corridor_db.errors import CorridorError, CorridorWarning, InputError, NoRouteError
 
 
 class _Commands(click.Group):
+    def main(self, *arguments: Any, **options: Any) -> Any:
+        escape_unprintable()
+        return super().main(*arguments, **options)
+
     def invoke(self, ctx: click.Context) -> Any:
         """Turn errors into one message and an exit status."""
         note_once = cache(partial(note, label="Note"))

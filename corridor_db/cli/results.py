@@ -1,6 +1,6 @@
 """Printing and writing the corridors that commands find."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -60,31 +60,43 @@ class Outputs:
     def show(self, corridor: "Result", *, as_json: bool) -> None:
         from corridor_db.output import files
 
-        if as_json:
-            terminal.print_json(files.figures(corridor))
-        else:
-            terminal.summarise(corridor)
-        for path in self.files:
-            files.write(corridor, path)
-        if self.plot:
-            from corridor_db.output import maps
+        def write(path: Path) -> None:
+            if path == self.plot:
+                from corridor_db.output import maps
 
-            maps.plot(corridor, self.plot)
-        self._say_written()
+                maps.plot(corridor, path)
+            else:
+                files.write(corridor, path)
+
+        with writing_first(self.paths, write):
+            if as_json:
+                terminal.print_json(files.figures(corridor))
+            else:
+                terminal.summarise(corridor)
 
     def show_all(self, found: Mapping[str, "Result | CorridorError"], kind: str, *, as_json: bool) -> None:
         """Several corridors, each against the first. `kind` says what sets them apart."""
         from corridor_db.output import files
 
         routed = {name: item for name, item in found.items() if not isinstance(item, CorridorError)}
-        if as_json:
-            terminal.print_json(
-                [
-                    {kind: name} | (files.figures(routed[name]) if name in routed else {"error": str(item)})
-                    for name, item in found.items()
-                ]
-            )
-        else:
+
+        def write(path: Path) -> None:
+            if path == self.plot:
+                from corridor_db.output import maps
+
+                maps.save(maps.comparison_map(routed), path)
+            else:
+                files.write_all(routed, kind, path)
+
+        with writing_first(self.paths, write):
+            if as_json:
+                terminal.print_json(
+                    [
+                        {kind: name} | (files.figures(routed[name]) if name in routed else {"error": str(item)})
+                        for name, item in found.items()
+                    ]
+                )
+                return
             terminal.print_table(tables.compared(routed, kind.capitalize()))
             for name in found.keys() - routed.keys():
                 click.echo(f"{name}: {found[name]}")
@@ -93,14 +105,33 @@ class Outputs:
                 for note in result.notes:
                     if note not in result.remarks and not all(note in other.notes for other in routed.values()):
                         terminal.note(note, label=name)
-        for path in self.files:
-            files.write_all(routed, kind, path)
-        if self.plot:
-            from corridor_db.output import maps
 
-            maps.save(maps.comparison_map(routed), self.plot)
-        self._say_written()
+    @property
+    def paths(self) -> list[Path]:
+        return [*self.files, self.plot] if self.plot else self.files
 
-    def _say_written(self) -> None:
-        for path in filter(None, [*self.files, self.plot]):
-            terminal.note(f"Wrote {path}")
+
+@contextmanager
+def writing_first(paths: Sequence[Path], write: Callable[[Path], None]) -> Iterator[None]:
+    """Write the files before the block prints the result, so that nothing that befalls the printing can lose them.
+
+    A file that fails stops neither the others nor the printing. Its error is raised at the end.
+    """
+    failures: dict[Path, CorridorError] = {}
+    # A GeoPackage may hold the inputs too, so it is changed only after a report has taken their checksums.
+    for path in sorted(paths, key=lambda path: path.suffix.lower() == ".gpkg"):
+        try:
+            write(path)
+        except CorridorError as error:
+            failures[path] = error
+    try:
+        yield
+    finally:
+        for path in paths:
+            if path not in failures:
+                terminal.note(f"Wrote {path}")
+        if failures:
+            *others, last = failures.values()
+            for other in others:
+                terminal.note(str(other), label="Error")
+            raise last

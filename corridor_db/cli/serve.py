@@ -24,8 +24,18 @@ from corridor_db.extras import require_web
 @click.option("--host", default="127.0.0.1", show_default=True, metavar="ADDRESS", help="Any other needs a token.")
 @click.option("--token", envvar="CORRIDOR_DB_TOKEN", show_envvar=True, help="A secret that every request must have.")
 @click.option("--base-map", metavar="URL", help="Tiles with {z}, {x} and {y}.  [default: OpenStreetMap's]")
+@click.option(
+    "--time-limit",
+    type=click.FloatRange(0, min_open=True),
+    default=600,
+    show_default=True,
+    metavar="SECONDS",
+    help="How long one question may take.",
+)
 @click.option("--no-browser", is_flag=True, help="Only print the address.")
-def serve(port: int, host: str, token: str | None, base_map: str | None, no_browser: bool, **flags: Any) -> None:
+def serve(
+    port: int, host: str, token: str | None, base_map: str | None, time_limit: float, no_browser: bool, **flags: Any
+) -> None:
     """Open a live map: drag a point, and watch the corridor and its cost follow.
 
     It shows the study of a file or of the flags. With --db alone, it shows the studies that are stored there.
@@ -52,7 +62,7 @@ def serve(port: int, host: str, token: str | None, base_map: str | None, no_brow
             if sys.stdout.isatty() and not no_browser:
                 webbrowser.open(site.address)
 
-        site.run(catalogue, when_listening)
+        site.run(catalogue, time_limit, when_listening)
 
 
 def _refuse_others(flags: dict[str, Any]) -> None:

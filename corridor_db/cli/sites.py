@@ -1,12 +1,13 @@
 """`corridor-db connect`, `reach` and `tree`."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from corridor_db.cli import options, terminal
-from corridor_db.cli.results import Outputs
+from corridor_db.cli.results import Outputs, writing_first
 from corridor_db.cli.settings import gather
 from corridor_db.errors import InputError, NoRouteError
 from corridor_db.output import target
@@ -75,22 +76,20 @@ def _run(task: str, section: str, flags: dict[str, Any], as_json: bool) -> None:
     runner, settings = gather(flags, section, "storage")
     wanted, kinds = getattr(settings, section), target.SERVED if task == "reach" else target.SETS
     outputs = Outputs(settings, wanted.out, wanted.plot, kinds)
-    paths = list(filter(None, [*outputs.files, outputs.plot]))
-    if task == "reach" and not (paths or as_json or settings.storage.db):
+    if task == "reach" and not (outputs.paths or as_json or settings.storage.db):
         raise InputError("There is nowhere to write the costs. Give --out cost.tif, or --plot map.png.")
     with outputs.mapping_no_route(), terminal.progress() as progress:
         found = getattr(site_tasks, task)(runner, settings, progress)
-    if as_json:
-        terminal.print_json(records.figures(found))
-    else:
-        _summarise(found)
     is_empty = task == "connect" and not found.corridors
-    for path in paths:
-        if is_empty and path.suffix.lower() not in (".gpkg", ".csv", ".html", *target.PICTURES):
-            terminal.note(f"Did not write {path}, which would be empty")
+    with_reasons = (".gpkg", ".csv", ".html", *target.PICTURES)
+    skipped = [path for path in outputs.paths if is_empty and path.suffix.lower() not in with_reasons]
+    with writing_first([path for path in outputs.paths if path not in skipped], partial(files.write, found)):
+        if as_json:
+            terminal.print_json(records.figures(found))
         else:
-            files.write(found, path)
-            terminal.note(f"Wrote {path}")
+            _summarise(found)
+    for path in skipped:
+        terminal.note(f"Did not write {path}, which would be empty")
     if is_empty:
         raise NoRouteError("No site has a corridor. Each has its reason, and route says more of a way that is closed.")
 

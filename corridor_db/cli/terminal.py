@@ -1,6 +1,9 @@
 """What the commands print. Results go to standard output, and everything else to standard error."""
 
+import io
 import json
+import os
+import sys
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -21,8 +24,24 @@ if TYPE_CHECKING:
     from corridor_db.routing.result import Result
 
 
+def escape_unprintable() -> None:
+    """Print a character that the terminal's code page lacks as its escape, such as \\u0141, and do not fail on it."""
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+
+class _NoteConsole(Console):
+    def on_broken_pipe(self) -> None:
+        raise BrokenPipeError
+
+
 def note(message: str, *, label: str = "") -> None:
-    Console(stderr=True, soft_wrap=True).print(Text.assemble((f"{label}: " if label else "", "bold"), message))
+    try:
+        _NoteConsole(stderr=True, soft_wrap=True).print(Text.assemble((f"{label}: " if label else "", "bold"), message))
+    except OSError:
+        # The log's disk is full or its reader has gone. The work goes on, and what is still unwritten is dropped.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
 
 
 def print_json(value: object) -> None:

@@ -1,12 +1,13 @@
 """`corridor-db zone` and `corridor-db sensitivity`."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from corridor_db.cli import options, terminal
-from corridor_db.cli.results import Outputs
+from corridor_db.cli.results import Outputs, writing_first
 from corridor_db.cli.settings import gather
 from corridor_db.errors import InputError
 from corridor_db.output import target
@@ -63,7 +64,5 @@ def _make(
         found = task(settings, progress)
     grid, area = found.best.grid, units_of(found.best).area
     rows = [[f"{level:g}%", area.of(grid.area_of(shape), ",.1f")] for level, shape in cell_maps.outlines(found).items()]
-    terminal.print_table([[header, f"Area ({area.symbol})"], *rows])
-    for path in paths:
-        cell_maps.write(found, path)
-        terminal.note(f"Wrote {path}")
+    with writing_first(paths, partial(cell_maps.write, found)):
+        terminal.print_table([[header, f"Area ({area.symbol})"], *rows])

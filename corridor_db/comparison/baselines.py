@@ -21,6 +21,7 @@ from corridor_db.routing.attempts import attempts
 from corridor_db.routing.grid_query import GridQuery
 from corridor_db.routing.problem import Problem
 from corridor_db.routing.result import Result
+from corridor_db.routing.stops import distances_moved
 from corridor_db.spec.layout import Lane, Layout, plain_layout
 from corridor_db.spec.query import RouteQuery
 
@@ -119,11 +120,13 @@ def _along_centre_line(
         line = np.array(shapely.segmentize(shapely.LineString(line), 1.5 * factor).coords)
         for end, stop, point in (0, first, query.origin), (-1, last, query.destination):
             line[end] = line[end] if stop.moved else np.floor(point) + 0.5
+    priced = pricing.price_line(problem, line, query.options.end_heights, progress.tick)
+    origin_moved, destination_moved = distances_moved(priced.grid, priced.centerline, [query.origin, query.destination])
     return replace(
-        pricing.price_line(problem, line, query.options.end_heights, progress.tick),
+        priced,
         objective=sum(coarse.costs_of(solved.edges).values()),
         solver=solved.solver,
         edges=solved.edges_given,
-        origin_moved=first.moved * grid.cell_size,
-        destination_moved=last.moved * grid.cell_size,
+        origin_moved=origin_moved,
+        destination_moved=destination_moved,
     )

@@ -4,8 +4,8 @@ import numpy as np
 
 from corridor_db.arrays import Floats
 from corridor_db.costs.term import LaidLine, PieceTerm
+from corridor_db.geometry.deflections import deflections_of
 from corridor_db.geometry.kit import Kit, Polyline
-from corridor_db.geometry.strips import segments_of
 
 
 class Bends(PieceTerm):
@@ -16,13 +16,13 @@ class Bends(PieceTerm):
         return np.array([self.layout.bend_cost * piece.bends for piece in self.kit.pieces], float)
 
     def price(self, line: LaidLine) -> float:
-        return self.layout.bend_cost * bends_along(self.kit, line.centerline)
+        return self.layout.bend_cost * bends_along(self.kit, line.centerline, self.surface.grid.cell_size)
 
 
-def bends_along(kit: Kit, line: Polyline) -> int:
-    """How many times the nearest of the kit's headings changes to its neighbour."""
-    steps = np.array([heading.step for heading in kit.headings[: kit.directions]])
-    # The slight turn makes a direction halfway between two headings go the same way every time.
-    closeness = segments_of(line)[1] @ np.array([[1, 1e-7], [-1e-7, 1]]) @ (steps.T / np.hypot(*steps.T))
-    changes = np.abs(np.diff(closeness.argmax(axis=1)))
-    return int(np.minimum(changes, len(steps) - changes).sum())
+def bends_along(kit: Kit, line: Polyline, cell_size: float) -> int:
+    """Count the bends of any line. Each angle point or curve is one, or as many as the headings that it turns through.
+
+    That goes by the average angle between two headings, so turning the line cannot change the count.
+    """
+    headings = deflections_of(line, cell_size) * kit.directions / (2 * np.pi)
+    return int(np.maximum(np.floor(headings + 0.5 + 1e-6), 1).sum())

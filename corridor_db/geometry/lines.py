@@ -35,6 +35,11 @@ class LineLayer(NamedTuple):
     categories: NDArray[np.object_]
     costs: Floats
 
+    @property
+    def is_obstacle(self) -> NDArray[np.bool_]:
+        """For each line, whether a route has reason to avoid it. The others are only counted."""
+        return np.asarray((self.costs > 0) | bool(self.min_angle or self.headroom))
+
 
 class Segments(NamedTuple):
     starts: Polyline

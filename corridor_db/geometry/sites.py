@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import shapely
 
-from corridor_db.arrays import Ints
+from corridor_db.arrays import Floats, Ints
 from corridor_db.geometry.stencil import cut_at_grid_lines, stencils_over
 
 Value = str | int | float | bool | None
@@ -24,13 +24,21 @@ class Site:
     """In the study's CRS, and cut off at the border of the grid. Of one off the grid, at most a point is left."""
 
 
-def cells_of(shape: shapely.Geometry, depth: float) -> Ints:
-    """Rows of (column, row) for a line or a polygon in grid units. A polygon is taken only to `depth` cells."""
+def cells_of(shape: shapely.Geometry, depth: float | None) -> Ints:
+    """Rows of (column, row) for a line or a polygon in grid units. A polygon is taken only to any `depth` in cells."""
     if shape.area:
-        rim = shape.difference(shape.buffer(-depth, quad_segs=2))
+        rim = shape if depth is None else shape.difference(shape.buffer(-depth, quad_segs=2))
         return np.vstack([np.empty((0, 2), np.int64), *(np.column_stack(part[:2]) for part in stencils_over(rim))])
-    points = cut_at_grid_lines(shapely.get_coordinates(shape))
-    return np.unique(np.floor((points[:-1] + points[1:]) / 2).astype(np.int64), axis=0)
+    return np.unique(np.floor(points_along(shape)).astype(np.int64), axis=0)
+
+
+def points_along(shape: shapely.Geometry) -> Floats:
+    """A point in each cell that a line, or a polygon's outline, passes through."""
+    cut = [
+        cut_at_grid_lines(shapely.get_coordinates(line))
+        for line in (shapely.get_rings(shape) if shape.area else [shape])
+    ]
+    return np.vstack([(points[:-1] + points[1:]) / 2 for points in cut])
 
 
 def simple_parts(shape: shapely.Geometry) -> list[shapely.Geometry]:

@@ -40,7 +40,9 @@ from corridor_db.machine import free_memory, require_memory, search_bytes
 from corridor_db.notes import collecting, warn
 from corridor_db.progress import Progress, silent
 from corridor_db.spec.base import optional_crs
+from corridor_db.spec.settings import file_names_in
 from corridor_db.spec.sources import Barrier, Criterion, Source, short_name
+from corridor_db.spec.stamps import Stamps
 from corridor_db.spec.study import ModeSpec, StudySpec, TerrainSpec
 from corridor_db.spec.units import COST_UNIT_WORDS, METRES_IN, SQUARE_METRES_IN
 
@@ -59,6 +61,8 @@ class Inputs:
         """They are known once the inputs have been read whole."""
         self._kept = Kept()
         self._notes_of_parts: dict[str, None] = {}
+        self.stamps = Stamps.of(file_names_in(spec))
+        """The state of the files before any was read."""
 
     @property
     def follows_stops(self) -> bool:
@@ -116,6 +120,7 @@ class Inputs:
         costs = self._costs(align.whole(self.grid), Kept(), progress, varied, allowed)
         terrain = Terrain(self._heights(self.spec.terrain), allowed) if self.spec.terrain else None
         surface = Surface(self.grid, costs, terrain, self._lines())
+        self._refuse_if_changed()
         progress("Reading rasters", 1)
         return surface
 
@@ -126,6 +131,7 @@ class Inputs:
         def fill(rows: slice, columns: slice) -> Costs:
             with collecting(apart=True, quietly=True) as noted:
                 costs = self._costs(Window.from_slices(rows, columns), self._kept, silent, None, {})
+            self._refuse_if_changed()
             self._notes_of_parts.update(dict.fromkeys(noted))
             return costs
 
@@ -139,9 +145,12 @@ class Inputs:
             defaults.say(in_part=True)
 
     def _lines(self) -> Lines | None:
-        if not self.spec.crossings:
-            return None
-        return lines_of(self.spec.crossings, self.spec.names, self.grid, kit_for(self.spec.layout, self.grid.cell_size))
+        return lines_of(self.spec.crossings, self.spec.layout, self.grid) if self.spec.crossings else None
+
+    def _refuse_if_changed(self) -> None:
+        """What has been read may be a mix of two versions of a file."""
+        if name := self.stamps.changed_file():
+            raise InputError(f"{name} has changed since the study began to read it. Ask again once it is written.")
 
     def _costs(
         self, part: Window, kept: Kept, progress: Progress, varied: Mapping[str, list[float]] | None, allowed: Allowed

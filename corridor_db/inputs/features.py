@@ -20,13 +20,13 @@ from corridor_db.inputs.vectors import EVERY, Features, read_features
 from corridor_db.notes import warn
 from corridor_db.spec.base import optional_crs
 from corridor_db.spec.query import RouteQuery
-from corridor_db.spec.shapes import coordinates
+from corridor_db.spec.shapes import MAX_FEATURES, coordinates, too_many_features
 from corridor_db.spec.sources import Place, Shape
 
 End = list[float] | Place | Shape
 Layer = Place | Sequence[list[float] | Shape]
 
-MAX_FEATURES, MAX_VERTICES = 10_000, 1_000_000
+MAX_VERTICES = 1_000_000
 _NAME_LIKE = ("label", "title", "nom", "nombre", "nome", "site", "id", "code", "ref")
 
 
@@ -38,7 +38,8 @@ def as_layer(end: End | None, layer: Layer | None, named: pyproj.CRS | None, lab
         ]
     if not isinstance(end, Place):
         return layer
-    shapes = read_features(end.file, end.layer, end.where, crs=end.crs, usual_crs=named).shapes
+    most = None if end.number else MAX_FEATURES
+    shapes = read_features(end.file, end.layer, end.where, crs=end.crs, usual_crs=named, most=most).shapes
     if not shapely.get_dimensions(shapes).any():
         return None
     if end.number is None and len(shapes) > 1:
@@ -104,7 +105,13 @@ def _features_in(layer: Layer, named: pyproj.CRS | None, label: str, most: int =
     if isinstance(layer, Place):
         source = layer.file
         shapes, records, crs = read_features(
-            layer.file, layer.layer, layer.where, EVERY, crs=layer.crs, usual_crs=named
+            layer.file,
+            layer.layer,
+            layer.where,
+            EVERY,
+            crs=layer.crs,
+            usual_crs=named,
+            most=None if layer.number else most,
         )
         if (layer.number or 0) > len(shapes):
             raise InputError(f"{source} has {len(shapes):,} features, and so no number {layer.number}. Choose another.")
@@ -116,10 +123,7 @@ def _features_in(layer: Layer, named: pyproj.CRS | None, label: str, most: int =
     if not len(found.shapes):
         raise InputError(f"{source} has no features. Give at least one {label}, and check any `where`.")
     if len(found.shapes) > most:
-        raise InputError(
-            f"{source} has {len(found.shapes):,} features, and the limit here is {most:,}. "
-            "Choose some of them, as with `where` in a study file, or merge the parts of a line."
-        )
+        raise too_many_features(source, f"{len(found.shapes):,}", most)
     points, owners = shapely.get_coordinates(found.shapes, return_index=True)
     if len(points) > MAX_VERTICES:
         raise InputError(f"{source} has over {MAX_VERTICES:,} vertices. Clip it to the study, or simplify it.")

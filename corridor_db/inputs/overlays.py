@@ -24,6 +24,7 @@ from corridor_db.inputs.projecting import on_grid
 from corridor_db.inputs.raster import Raster
 from corridor_db.inputs.seams import convert_near, period_of
 from corridor_db.inputs.tables import key_of
+from corridor_db.inputs.tangles import refuse_tangled_together
 from corridor_db.inputs.tiles import Opener
 from corridor_db.spec.base import optional_crs
 from corridor_db.spec.sources import Avoid, Criterion, Overlay
@@ -46,6 +47,7 @@ def area_to_avoid(avoid: Avoid, grid: Grid, crs: pyproj.CRS | None) -> shapely.G
             raise InputError(f"An area to avoid is not WKT: {error}. Write it as POLYGON ((x y, x y, …)).") from None
     buffer, name = avoid.buffer / grid.cell_size, avoid.vector or "An area to avoid"
     shapes = on_grid(found, grid, name, buffer).shapes
+    refuse_tangled_together(shapes, name)
     area = shapely.union_all(buffered(shapes, buffer))
     area = area.intersection(shapely.box(-1, -1, grid.columns + 1, grid.rows + 1))
     if shapely.get_num_coordinates(area) > MAX_AVOIDED_VERTICES:

@@ -17,11 +17,13 @@ from corridor_db.geometry.sites import Site
 from corridor_db.inputs.cad.drawn import MAX_VERTICES, Drawn, too_many_vertices
 from corridor_db.inputs.ground import metres_in_unit
 from corridor_db.inputs.seams import convert_bounds, convert_near
+from corridor_db.inputs.tangles import refuse_tangled
 from corridor_db.inputs.text import require_readable
 from corridor_db.inputs.vectors import read_features
 from corridor_db.notes import warn
 from corridor_db.spec.base import optional_crs
 from corridor_db.spec.paths import is_address, suffix_of
+from corridor_db.spec.query import MAX_VIA
 from corridor_db.spec.shapes import coordinates, single_line
 from corridor_db.spec.sources import Place
 from corridor_db.spec.units import FOOT
@@ -70,6 +72,7 @@ def line_in(line: list[list[float]] | Place, named: pyproj.CRS | None, usual: py
         shape = single_line(shapely.LineString(line if len(line) > 1 else None), name)
     if shapely.get_num_points(shape) > MAX_VERTICES:
         raise too_many_vertices(name)
+    refuse_tangled(np.array([shape]), name)
     return GivenLine(shapely.get_coordinates(shape), crs, name, doubtful_scale)
 
 
@@ -105,7 +108,8 @@ def points_in(place: list[float] | Place, named: pyproj.CRS | None, label: str) 
     """Coordinates, or a file's points for a via. For an end, its only point, or of two the first or the second."""
     if not isinstance(place, Place):
         return [Given(coordinates(place, label), named)]
-    shapes, _, crs = read_features(place.file, place.layer, place.where, crs=place.crs, usual_crs=named)
+    limit = MAX_VIA if label == "via point" and place.number is None else None
+    shapes, _, crs = read_features(place.file, place.layer, place.where, crs=place.crs, usual_crs=named, most=limit)
     if (shapely.get_dimensions(shapes) > 0).any():
         raise InputError(f"{place.file} has lines or polygons. Give the {label} a file of points.")
     points = [Given((x, y), crs or named) for x, y in shapely.get_coordinates(shapes).tolist()]

@@ -11,6 +11,7 @@ from corridor_db.errors import InputError
 from corridor_db.geometry.grid import Grid
 from corridor_db.inputs import seams
 from corridor_db.inputs.ground import WGS84
+from corridor_db.inputs.tangles import refuse_tangled
 from corridor_db.inputs.vectors import Features, Shapes
 from corridor_db.notes import warn
 
@@ -56,6 +57,7 @@ def near_grid(features: Features, grid: Grid, path: str, reach: float) -> Featur
     clipped, owners = [shapes[:0]], [np.empty(0, np.int64)]
     for box in (patch.bounds for patch in seams.patches(grid.crs, grid.transform @ around, crs)):
         chosen = np.flatnonzero((left <= box[2]) & (right >= box[0]) & (bottom <= box[3]) & (top >= box[1]))
+        refuse_tangled(shapes[chosen], path)
         parts = shapely.make_valid(shapes[chosen], method="structure")
         sticks_out = ((left < box[0]) | (right > box[2]) | (bottom < box[1]) | (top > box[3]))[chosen]
         parts[sticks_out] = shapely.intersection(parts[sticks_out], shapely.box(*box))

@@ -11,6 +11,7 @@ from corridor_db.arrays import Floats
 from corridor_db.errors import InputError
 from corridor_db.inputs.sheets import Sheet, folded, name_in, number_in, read_sheet
 from corridor_db.notes import warn
+from corridor_db.spec.shapes import too_many_features
 from corridor_db.spec.sources import Tabled
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
@@ -46,7 +47,7 @@ class Sites(NamedTuple):
     """Says which columns gave the points, if the table has others that could have."""
 
 
-def read_sites(path: str, options: Tabled, *, prefer_map_units: bool) -> Sites:
+def read_sites(path: str, options: Tabled, *, prefer_map_units: bool, most: int | None = None) -> Sites:
     def is_header(row: Sequence[str], _: Sequence[str]) -> bool:
         return any(
             all(found) and found[0] != found[1] for found in (_columns(row, kind) for kind in (_DEGREES, _MAP_UNITS))
@@ -57,6 +58,8 @@ def read_sites(path: str, options: Tabled, *, prefer_map_units: bool) -> Sites:
     if len(sheet.rows) > 1 and {folded(cell).rstrip(":") for cell in sheet.rows[last]} & _SUMMARIES:
         warn(f"{sheet.path}, line {last} sums up the table, and is not taken for a site.")
         sheet = replace(sheet, rows={line: row for line, row in sheet.rows.items() if line != last})
+    if most is not None and len(sheet.rows) > most:
+        raise too_many_features(path, f"{len(sheet.rows):,}", most)
     pairs = {
         named: found
         for named, kind in ((True, _DEGREES), (False, _MAP_UNITS))

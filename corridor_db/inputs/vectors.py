@@ -25,6 +25,7 @@ from corridor_db.inputs.sidecars import copy_without_crs, crs_of
 from corridor_db.inputs.text import require_readable
 from corridor_db.notes import warn
 from corridor_db.spec.paths import is_address, members_of, suffix_of
+from corridor_db.spec.shapes import too_many_features
 from corridor_db.spec.sources import Avoid, Crossing, Overlay, Source, Tabled
 
 Shapes = NDArray[np.object_]
@@ -59,11 +60,15 @@ def read_features(
     prefer: str = "",
     crs: str | int | None = None,
     usual_crs: pyproj.CRS | None = None,
+    most: int | None = None,
 ) -> Features:
-    """`crs` takes the place of the file's own. `usual_crs` may give the datum of a table's longitudes."""
+    """`crs` takes the place of the file's own. `usual_crs` may give the datum of a table's longitudes.
+
+    More than the `most` features are refused, without reading the rest.
+    """
     with _explained(path, where):
         if suffix_of(path) in sites.SUFFIXES and not _has_shapes(path):
-            return _read_sites(path, layer, where, attribute, crs, usual_crs)
+            return _read_sites(path, layer, where, attribute, crs, usual_crs, most)
         layers = _layers_in(path)
         layer = prefer if layer is None and prefer in layers else layer
         if layer not in layers and (layer is not None or len(layers) != 1):
@@ -76,7 +81,9 @@ def read_features(
                 )
             )
         chosen = layers[layer or next(iter(layers))]
-        shapes, values, own = _read_layer(path, chosen, where, attribute)
+        if most is not None and where is None:
+            _refuse_long_layer(path, chosen, most)
+        shapes, values, own = _read_layer(path, chosen, where, attribute, most)
         return Features(shapes, values, crs_of(path, chosen.address, own, crs))
 
 
@@ -122,12 +129,29 @@ def _layers_in(path: str) -> dict[str, _Layer]:
     }
 
 
-def _read_layer(path: str, layer: _Layer, where: str | None, attribute: str | None) -> tuple[Shapes, Any, str | None]:
+def _refuse_long_layer(path: str, layer: _Layer, most: int) -> None:
+    """Most formats have their count in a header."""
+    from pyogrio import errors, read_info
+
+    with warnings.catch_warnings(action="ignore"), suppress(errors.CRSError, UnicodeError):
+        if (count := read_info(layer.address, layer=layer.name)["features"]) > _most_rows(most):
+            raise too_many_features(path, f"{count:,}", most)
+
+
+def _most_rows(most: int) -> int:
+    """Rows with no shape do not count, so a few more are read. The caller counts those that are left."""
+    return 2 * most + 1000
+
+
+def _read_layer(
+    path: str, layer: _Layer, where: str | None, attribute: str | None, most: int | None = None
+) -> tuple[Shapes, Any, str | None]:
     from pyogrio import errors, raw
 
     # Attributes that are not needed are not read, so that their encoding cannot matter.
     wanted: list[str] | None = None if attribute or where else []
-    options = {"layer": layer.name, "where": where, "force_2d": True, "columns": wanted}
+    options: dict[str, Any] = {"layer": layer.name, "where": where, "force_2d": True, "columns": wanted}
+    options["max_features"] = None if most is None else _most_rows(most) + 1
     with warnings.catch_warnings(action="ignore"):
         try:
             encoding = _encoding_of(path, layer) if wanted is None else None
@@ -139,7 +163,9 @@ def _read_layer(path: str, layer: _Layer, where: str | None, attribute: str | No
                 raise
             with tempfile.TemporaryDirectory() as folder:
                 copy = layer._replace(address=copy_without_crs(layer.address, folder))
-                return _read_layer(path, copy, where, attribute)
+                return _read_layer(path, copy, where, attribute, most)
+    if most is not None and len(geometries) > _most_rows(most):
+        raise too_many_features(path, f"over {_most_rows(most):,}", most)
     shapes = shapely.from_wkb(geometries, on_invalid="fix")
     values: NDArray[Any] = np.ones(len(shapes))
     if attribute == EVERY:
@@ -211,13 +237,15 @@ def _read_sites(
     attribute: str | None,
     named: str | int | None,
     usual_crs: pyproj.CRS | None,
+    most: int | None,
 ) -> Features:
     from pyogrio import raw
 
     crs = crs_of(path, path, None, named)
     if named is None and crs is not None and Path(path).with_suffix(".shp").exists():
         warn(f"{path} is taken to be in {crs.name}, like the shapefile of the same name. If it is not, rename it.")
-    found = sites.read_sites(path, Tabled(sheet=sheet), prefer_map_units=crs is not None and crs.is_projected)
+    is_projected, limit = crs is not None and crs.is_projected, most if where is None else None
+    found = sites.read_sites(path, Tabled(sheet=sheet), prefer_map_units=is_projected, most=limit)
     if found.source:
         warn(found.source)
     if found.are_degrees and not (crs and crs.is_geographic):

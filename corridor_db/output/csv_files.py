@@ -6,7 +6,9 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from corridor_db.output import tables, target
+from corridor_db.output import saving, tables, target
+from corridor_db.output.cad.axes import plan_of
+from corridor_db.routing.curves import curves_of
 from corridor_db.routing.result import Crossing, Impact, Result
 
 CROSSING = {"mode": "", "layer": "", "feature": 0, "category": "", "station": 0.0, "angle": 0.0, "cost": 0.0}
@@ -17,9 +19,11 @@ CURVE = {"pi": 0} | dict.fromkeys(
 
 
 def curve_rows(result: Result) -> list[dict[str, Any]]:
+    """List an alignment's curves, or else the arcs and the angle points of the centre line, as CAD files have them."""
+    curves = result.curves if result.plan else curves_of(plan_of(result), result.grid.cell_size / result.grid.dx)
     rows = (
         (number, *each.point.coords[0], each.deflection, each.radius, each.tangent, each.length, each.start, each.end)
-        for number, each in enumerate(result.curves, 1)
+        for number, each in enumerate(curves, 1)
     )
     return [dict(zip(CURVE, row, strict=True)) for row in rows]
 
@@ -56,5 +60,5 @@ def write_rows(rows: Iterable[Sequence[object]], path: Path) -> None:
         risky = isinstance(cell, str) and unicodedata.normalize("NFKC", cell).lstrip(' "').startswith((*"=+-@\t\r\n",))
         return f"'{cell}" if risky else cell
 
-    with target.replacing(path) as scratch, scratch.open("w", newline="", encoding="utf-8-sig") as file:
+    with saving.replacing(path) as scratch, scratch.open("w", newline="", encoding="utf-8-sig") as file:
         csv.writer(file, quoting=csv.QUOTE_NONNUMERIC).writerows(map(inert, row) for row in rows)

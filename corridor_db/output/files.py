@@ -8,7 +8,7 @@ from typing import Any
 from corridor_db import styles
 from corridor_db.costs import BASIC_TERMS
 from corridor_db.geometry.sites import Site
-from corridor_db.output import csv_files, target
+from corridor_db.output import csv_files, saving, target
 from corridor_db.output.vectors import Layer, require_crs, write_layers
 from corridor_db.palette import colour_of
 from corridor_db.routing.result import Result, Strip
@@ -102,7 +102,7 @@ def write_drawing(labelled: Mapping[str, Result], path: Path) -> None:
     kind = path.suffix.lower()
     if kind == ".kmz":
         require_crs(next(iter(labelled.values())).crs, path)
-    with target.replacing(path) as scratch:
+    with saving.replacing(path) as scratch:
         import_module(f"corridor_db.output.{_WRITERS[kind]}").write(labelled, scratch)
 
 

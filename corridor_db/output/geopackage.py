@@ -1,13 +1,16 @@
 """Writing into a GeoPackage that may hold the user's own layers."""
 
 import json
-import re
 import sqlite3
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import closing, suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from corridor_db.errors import InputError
+
+if TYPE_CHECKING:
+    import shapely
 
 _PROFILE = {
     "mode_no",
@@ -44,15 +47,28 @@ _OUR_FIELDS = {
     "sensitivity": {"percent"},
 }
 """The layers that we write. One of the same name that lacks these fields is the user's."""
-_OTHER_FIELDS = re.compile(
-    r"fid|geom|rank|method|order|site|branch|width|length|steepest_grade|lower_bound|(origin|destination)(_no)?"
-    r"|(\w+_)?(cost|area)"
-)
-"""What else we may write in them. Any other field is the user's."""
+_RECORD = "corridor-db wrote the fields "
+"""A layer's description starts with this, and then lists them. Any other field is the user's."""
+_KEYS = {"rank", "method", "order", "site", "branch"}
+"""Where a layer holds several corridors, its first field is one of these."""
+_ENDS = "origin_no origin destination_no destination"
+_MODE = f"width cost area length barrier_area overlap_area steepest_grade {_ENDS}"
+_WORKS = "earthworks_cost bridges_cost tunnels_cost"
+_UNRECORDED = {
+    "modes": _MODE,
+    "alternatives": _MODE,
+    "centerline": "cost bend_cost length_cost length area barrier_area overlap_area slopes_cost crossings_cost "
+    f"grid_cost lower_bound {_WORKS} {_ENDS}",
+    "profiles": _WORKS,
+    "structures": "length cost",
+    "crossings": "cost",
+    "curves": "length",
+    "site_costs": "cost length",
+    "tree_nodes": "cost length",
+}
+"""What else we wrote in each layer, for a file of a release that kept no record, or whose description was changed."""
 _OF_ONE_CORRIDOR = [name for name in _OUR_FIELDS if name not in ("modes", "centerline", "reach", "zone", "sensitivity")]
 """Layers that not every corridor has. They go when the corridor that they belong to is replaced."""
-_WITH_ATTRIBUTES, _RECORD = ("site_costs", "tree_nodes"), "corridor-db wrote the fields "
-"""These layers have the attributes of the user's sites, so their descriptions record which fields are ours."""
 _REGISTERS = {"gpkg_extensions", "gpkg_geometry_columns", "gpkg_ogr_contents", "gpkg_contents"}
 _STYLE_COLUMNS = """
     id INTEGER PRIMARY KEY AUTOINCREMENT, f_table_catalog TEXT, f_table_schema TEXT, f_table_name TEXT,
@@ -70,17 +86,15 @@ def check(path: Path, layers: Collection[str]) -> set[str]:
     try:
         with closing(sqlite3.connect(path)) as file:
             file.execute("SELECT count(*) FROM gpkg_contents")
-            query = "SELECT name FROM pragma_table_info(?)"
-            fields = {layer: {name for (name,) in file.execute(query, [layer])} for layer in _OUR_FIELDS}
-            for layer, text in file.execute("SELECT table_name, description FROM gpkg_contents"):
-                if layer in _WITH_ATTRIBUTES and str(text).startswith(_RECORD):
-                    with suppress(ValueError, TypeError):
-                        fields[layer] -= set(json.loads(text.removeprefix(_RECORD))) - _OUR_FIELDS[layer]
-    except sqlite3.Error:
+            fields = {layer: _fields_of(file, layer) for layer in _OUR_FIELDS}
+            descriptions = dict(file.execute("SELECT table_name, description FROM gpkg_contents"))
+    except sqlite3.Error as error:
+        if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
+            raise InputError(f"Another program is writing to {path}. Try again when it has finished.") from None
         raise InputError(f"{path} exists and is not a GeoPackage. Remove it, or write to another file.") from None
-    ours = {layer for layer, found in fields.items() if found >= _OUR_FIELDS[layer]}
+    ours = {layer for layer, names in fields.items() if set(names) >= _OUR_FIELDS[layer]}
     for layer in sorted(ours.intersection([*layers, *_OF_ONE_CORRIDOR] if "modes" in layers else layers)):
-        if added := sorted(name for name in fields[layer] - _OUR_FIELDS[layer] if not _OTHER_FIELDS.fullmatch(name)):
+        if added := _added_by_user(layer, fields[layer], str(descriptions.get(layer))):
             raise InputError(
                 f"The layer {layer!r} of {path} has the field {added[0]!r}, which corridor-db did not write, and it "
                 "would be lost. Rename the layer, or write to another file."
@@ -91,6 +105,20 @@ def check(path: Path, layers: Collection[str]) -> set[str]:
             "Rename it, or write to another file."
         )
     return ours
+
+
+def _fields_of(file: sqlite3.Connection, layer: str) -> list[str]:
+    return [name for (name,) in file.execute("SELECT name FROM pragma_table_info(?) ORDER BY cid", [layer])]
+
+
+def _added_by_user(layer: str, fields: Sequence[str], description: str) -> list[str]:
+    if description.startswith(_RECORD):
+        with suppress(ValueError, TypeError):
+            recorded = set(json.loads(description.removeprefix(_RECORD)))
+            return [name for name in fields if name not in recorded]
+    attributes = [name for name in fields if name not in ("fid", "geom")]
+    known = _OUR_FIELDS[layer].union(_UNRECORDED.get(layer.removeprefix("alternative_"), "").split())
+    return [name for name in attributes[attributes[0] in _KEYS :] if name not in known]
 
 
 def copy(path: Path, scratch: Path, layers: Collection[str]) -> None:
@@ -106,13 +134,21 @@ def copy(path: Path, scratch: Path, layers: Collection[str]) -> None:
             new.executescript(f"DROP TABLE {layer}; DROP TABLE IF EXISTS rtree_{layer}_geom")
 
 
+def check_written(path: Path, layers: Mapping[str, Sequence["shapely.Geometry"]]) -> None:
+    """Raise an error of SQLite's unless each layer has all its shapes. GDAL ignores a failure as it closes a file."""
+    with closing(sqlite3.connect(path)) as file:
+        for layer, shapes in layers.items():
+            (rows,) = file.execute(f"SELECT count(*) FROM {layer}").fetchone()
+            (indexed,) = file.execute(f"SELECT count(*) FROM rtree_{layer}_geom_rowid").fetchone()
+            if (rows, indexed) != (len(shapes), sum(not shape.is_empty for shape in shapes)):
+                raise sqlite3.DatabaseError(f"its layer {layer} came out incomplete")
+
+
 def record_fields(path: Path, layers: Collection[str]) -> None:
     with closing(sqlite3.connect(path)) as file, file:
-        for layer in set(layers).intersection(_WITH_ATTRIBUTES):
-            names = [name for (name,) in file.execute("SELECT name FROM pragma_table_info(?)", [layer])]
-            file.execute(
-                "UPDATE gpkg_contents SET description = ? WHERE table_name = ?", [_RECORD + json.dumps(names), layer]
-            )
+        for layer in layers:
+            record = _RECORD + json.dumps(_fields_of(file, layer))
+            file.execute("UPDATE gpkg_contents SET description = ? WHERE table_name = ?", [record, layer])
 
 
 def store_styles(path: Path, styles: Mapping[str, str]) -> None:

@@ -1,10 +1,11 @@
 """Maps of a corridor over its cost surface."""
 
+import io
 import math
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 import shapely
@@ -15,7 +16,7 @@ from matplotlib.lines import Line2D
 from matplotlib.path import Path as Outline
 from matplotlib.patheffects import withStroke
 
-from corridor_db.output import sections, target
+from corridor_db.output import saving, sections, target
 from corridor_db.output.base_map import PIXELS, base_map, pooled
 from corridor_db.output.units import Units, units_of
 from corridor_db.palette import STRUCTURE_COLOURS, amount, colour_of
@@ -43,14 +44,17 @@ def corridor_map(result: Result) -> Figure:
                 axes,
                 strip.polygon,
                 color=colour_of(number),
-                label=f"{strip.name}, {units.width.with_symbol(strip.width, 'g')}: {amount(strip.cost)}"
+                label=f"{strip.name}, {units.width.with_symbol(strip.width, 'g')}: land {amount(strip.cost)}"
                 + (f", and works {amount(sum(strip.profile.costs.values()))}" if strip.profile else ""),
             )
             for number, strip in enumerate(result.modes.values())
         ]
+        if result.alternatives:
+            handles.append(patches.Patch(color="none", label=f"best corridor: total {amount(result.cost)}"))
         for rank, other in enumerate(result.alternatives, 2):
             style = {"color": colour_of(len(result.modes) + rank - 2), "zorder": 0.9}
-            handles.append(fill(axes, other.footprint, label=f"alternative {rank}: {amount(other.cost)}", **style))
+            label = f"alternative {rank}: total {amount(other.cost)}"
+            handles.append(fill(axes, other.footprint, label=label, **style))
         handles += _mark_structures(axes, result)
         if result.crossings:
             ring: dict[str, Any] = {"markersize": 5, "markerfacecolor": "white", "color": "black", "zorder": 4}
@@ -185,11 +189,12 @@ def add_legend(figure: FigureBase, handles: list[Any]) -> None:
 
 
 def save(figure: Figure, path: Path) -> None:
-    with target.replacing(path) as scratch:
-        render(figure, scratch)
+    saving.save_bytes(path, render(figure, path.suffix.lower().removeprefix(".")))
 
 
-def render(figure: Figure, into: Path | BinaryIO) -> None:
+def render(figure: Figure, kind: str = "png") -> bytes:
+    content = io.BytesIO()
     with warnings.catch_warnings(), rc_context({"text.parse_math": False}):
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure.savefig(into, dpi=130, bbox_inches="tight")
+        figure.savefig(content, format=kind, dpi=130, bbox_inches="tight")
+    return content.getvalue()

@@ -2,8 +2,8 @@
 
 import base64
 import hashlib
-import io
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from html import escape
 from importlib.metadata import version
 from pathlib import Path
@@ -15,27 +15,32 @@ from matplotlib.figure import Figure
 
 from corridor_db.credentials import HIDDEN, without_credentials
 from corridor_db.geometry.grid import Grid, name_of
-from corridor_db.output import maps, target
+from corridor_db.output import maps, saving
 from corridor_db.output.units import Units
+from corridor_db.spec.paths import files_named
+from corridor_db.spec.settings import Settings
+from corridor_db.spec.stamps import Stamps
 
 
 def write_page(modes: Iterable[str], parts: Iterable[str], path: Path) -> None:
     page = Template(Path(__file__).with_name("report.html").read_text("utf-8")).substitute(
         title=escape(", ".join(modes)), body="\n".join(parts), version=version("corridor-db")
     )
-    with target.replacing(path) as scratch:
-        scratch.write_text(page, "utf-8")
+    saving.save_bytes(path, page.encode(errors="backslashreplace"))
 
 
-def inputs_section(grid: Grid, units: Units, inputs: Sequence[str]) -> Iterator[str]:
+def inputs_section(grid: Grid, units: Units, settings: Settings | None) -> Iterator[str]:
     yield tag("h2", "Inputs and settings")
     yield tag(
         "p",
         f"The grid has {grid.columns:,} × {grid.rows:,} cells of {units.width.with_symbol(grid.cell_size, '.4g')}, "
         f"in {name_of(grid.crs) if grid.crs else 'map units'}.",
     )
-    if files := [path for path in map(Path, inputs) if path.is_file()]:
-        rows = ([file.name, f"{file.stat().st_size:,}", _digest(file)] for file in files)
+    stamps = settings.stamps if settings else Stamps()
+    files = (file for name in stamps.names for file in files_named(name) if file in stamps.files)
+    if rows := [
+        [Path(file).name, f"{stamps.files[file].size:,}", _digest(file, stamps)] for file in dict.fromkeys(files)
+    ]:
         yield table([["File", "Bytes", "SHA-256, first 16 digits"], *rows])
 
 
@@ -65,11 +70,13 @@ def table(rows: Sequence[Iterable[str]]) -> str:
 
 
 def picture(figure: Figure, description: str) -> str:
-    data = io.BytesIO()
-    maps.render(figure, data)
-    return f'<img alt="{description}" src="data:image/png;base64,{base64.b64encode(data.getvalue()).decode()}">'
+    return f'<img alt="{description}" src="data:image/png;base64,{base64.b64encode(maps.render(figure)).decode()}">'
 
 
-def _digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()[:16]
+def _digest(path: str, stamps: Stamps) -> str:
+    """Take the checksum of a file, if it still is the one that was read."""
+    with suppress(OSError), Path(path).open("rb") as file:
+        digest = hashlib.file_digest(file, "sha256").hexdigest()[:16]
+        if stamps.is_current(path):
+            return digest
+    return "unknown: the file has changed since it was read"

@@ -1,17 +1,18 @@
 """GeoTIFFs on a study's grid."""
 
 import re
+import uuid
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import rasterio
 from numpy.typing import NDArray
+from rasterio.io import MemoryFile
 
 from corridor_db.arrays import Costs
 from corridor_db.geometry.grid import Grid
-from corridor_db.output import target
+from corridor_db.output import saving
 
 
 def cost_paths(folder: Path, names: Sequence[str]) -> list[Path]:
@@ -30,10 +31,17 @@ def write_bands(grid: Grid, bands: Mapping[str, NDArray[Any]], path: Path, *, no
     first = next(iter(bands.values()))
     profile = {"crs": grid.crs and grid.crs.to_wkt(), "transform": grid.transform, "dtype": first.dtype}
     layout = {"nodata": nodata, "tiled": True, "compress": "deflate", "bigtiff": "if_safer"}
+    # GDAL puts a CRS that GeoTIFF cannot express in a file beside it, so that one is caught in memory too.
+    folder = uuid.uuid4().hex
     with (
-        target.replacing(path) as scratch,
-        rasterio.open(scratch, "w", "GTiff", grid.columns, grid.rows, len(bands), **profile, **layout) as raster,
+        MemoryFile(dirname=folder, filename="raster.tif") as image,
+        MemoryFile(dirname=folder, filename="raster.tif.aux.xml") as sidecar,
     ):
-        for band, (name, values) in enumerate(bands.items(), 1):
-            raster.write(np.where(np.isfinite(first), values, nodata).astype(first.dtype, copy=False), band)
-            raster.set_band_description(band, name)
+        with image.open("GTiff", grid.columns, grid.rows, len(bands), **profile, **layout) as raster:
+            for band, (name, values) in enumerate(bands.items(), 1):
+                raster.write(np.where(np.isfinite(first), values, nodata).astype(first.dtype, copy=False), band)
+                raster.set_band_description(band, name)
+        with saving.replacing(path) as scratch:
+            scratch.write_bytes(image.getbuffer())
+            if len(sidecar):
+                scratch.with_name(f"{path.name}.aux.xml").write_bytes(sidecar.getbuffer())

@@ -55,7 +55,7 @@ def _sections(result: Result) -> Iterator[str]:
         for layer, rows in tables.impacts(result).items():
             yield tag("h3", layer) + table(rows)
 
-    yield from inputs_section(result.grid, units, result.inputs)
+    yield from inputs_section(result.grid, units, result.settings)
     command = "price" if result.solver == "none" else "route"
     # One of a set of corridors has no origin in its settings. The set's own report says how to repeat it.
     if result.settings is not None and (command == "price" or result.settings.query.has_origin):

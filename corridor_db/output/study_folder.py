@@ -1,16 +1,20 @@
 """A study that has no files, such as a stored one, as a study file with the files that it names."""
 
 import math
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import shapely
 
-from corridor_db.geometry.grid import Surface
+from corridor_db.geometry.grid import Grid, Surface
 from corridor_db.geometry.lines import LineLayer
+from corridor_db.geometry.sites import simple_parts
 from corridor_db.geometry.terrain import ANY_WORKS, BRIDGE, TUNNEL
 from corridor_db.output import rasters
 from corridor_db.output.vectors import Layer, write_layers
+from corridor_db.routing.grid_query import AvoidedArea
 from corridor_db.spec.layout import Layout
 
 # For each barrier that a mode passes in some structures, the values of `Terrain.allowed` under it.
@@ -41,6 +45,14 @@ def write_inputs(layout: Layout, surface: Surface, folder: Path) -> dict[str, An
         if len(layer.shapes):
             content.setdefault("crossings", []).append(_crossing(layer, surface, folder / f"crossings_{number}.gpkg"))
     return content
+
+
+def write_areas(areas: Sequence[AvoidedArea], grid: Grid, folder: Path) -> Iterator[dict[str, Any]]:
+    """Write each area to avoid, and give its table of the study file. An area may have parts of several types."""
+    for number, area in enumerate(areas, 1):
+        shape, path = shapely.GeometryCollection(simple_parts(grid.to_map(area.shape))), folder / f"avoid_{number}.gpkg"
+        write_layers({"area": Layer([shape], [{"name": area.name}])}, grid.crs, path)
+        yield {"vector": path.name, "modes": list(area.modes)}
 
 
 def _crossing(layer: LineLayer, surface: Surface, path: Path) -> dict[str, Any]:

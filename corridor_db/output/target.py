@@ -2,13 +2,12 @@
 
 import os
 import re
-import tempfile
-from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from corridor_db.errors import InputError
 from corridor_db.extras import require_cad
+from corridor_db.notes import warn
 
 VECTORS = {
     ".gpkg": "GPKG",
@@ -22,7 +21,13 @@ PICTURES = (".png", ".jpg", ".jpeg", ".svg", ".pdf")
 RASTERS = (".tif", ".tiff")
 CAD = (".xml", ".dxf", ".ifc")
 CORRIDORS = (*VECTORS, ".kmz", *CAD, ".html", ".csv")
-_TABLE_WORDS = {"curves": r"curve|(?<![a-z])pis?(?![a-z])", "crossings": "crossing|schedule"}
+_TABLE_WORDS = {"curves": r"curve|(?<![a-z])pis?(?![a-z])", "crossings": "crossing|schedule", "impacts": "impact"}
+_TITLES = {
+    "curves": "the table of curves",
+    "crossings": "the crossing schedule",
+    "impacts": "the impact table",
+    "sites": "the table of sites or branches",
+}
 CELL_MAPS = (*RASTERS, *VECTORS, *PICTURES)
 SETS = (*CORRIDORS, *PICTURES)
 SERVED = (*CELL_MAPS, ".html", ".csv")
@@ -44,15 +49,30 @@ def check(path: Path, extensions: Collection[str], inputs: Iterable[str | Path] 
 
 
 def table_for(path: Path, *, has_impacts: bool, has_crossings: bool, has_curves: bool) -> str:
-    """Which a CSV file gets, of "impacts", "crossings" and "curves". Where there are several, its name tells."""
+    """Choose a route's table for a CSV file, of "impacts", "crossings" and "curves". The file's name tells which."""
     held = {"impacts": has_impacts, "crossings": has_crossings, "curves": has_curves}
-    if not (tables := [name for name, is_held in held.items() if is_held]):
+    tables, named = [name for name, is_held in held.items() if is_held], _tables_named(path)
+    if chosen := [name for name in named if held[name]]:
+        return chosen[0]
+    # A line that is no alignment still has its angle points.
+    if "curves" in named:
+        return "curves"
+    if not tables:
         raise InputError(
             f"{path} would hold the impact table or that of curves, and there is none. "
             "Name a layer with --impact, or for route add --align."
         )
-    named = (name for name in _TABLE_WORDS if name in tables and re.search(_TABLE_WORDS[name], path.stem.lower()))
-    return next(named, tables[0])
+    note_if_misnamed(path, tables[0])
+    return tables[0]
+
+
+def note_if_misnamed(path: Path, table: str) -> None:
+    if (named := _tables_named(path)) and table not in named:
+        warn(f"{path} holds {_TITLES[table]}, and not {_TITLES[named[0]]}, as its name might suggest.")
+
+
+def _tables_named(path: Path) -> list[str]:
+    return [table for table, words in _TABLE_WORDS.items() if re.search(words, path.stem.lower())]
 
 
 def make_folder(folder: Path) -> None:
@@ -60,12 +80,3 @@ def make_folder(folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"Cannot create {folder}: {error.strerror}. Choose another folder.") from None
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A scratch path. What is written there takes the place of `path` only once it is whole."""
-    with tempfile.TemporaryDirectory(prefix=".corridor-db-", dir=path.parent) as folder:
-        yield Path(folder, path.name)
-        for written in Path(folder).iterdir():
-            written.replace(path.with_name(written.name))

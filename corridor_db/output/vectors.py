@@ -1,7 +1,10 @@
 """Layers as vector files."""
 
+import io
+import sqlite3
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,7 +15,7 @@ import shapely
 from corridor_db.errors import InputError
 from corridor_db.inputs import seams
 from corridor_db.inputs.ground import WGS84, convert
-from corridor_db.output import geopackage, target
+from corridor_db.output import geopackage, saving, shapefile, shared_file, target
 
 # A shapefile's field names have ten letters at most.
 _SHORT = {
@@ -46,17 +49,49 @@ def write_layers(named: Mapping[str, Layer], crs: pyproj.CRS | None, path: Path)
     driver = target.VECTORS[path.suffix.lower()]
     if driver == "KML":
         require_crs(crs, path)
-    with target.replacing(path) as scratch:
-        if driver == "GPKG":
+    name, layer = next(iter(named.items()))
+    if driver == "GPKG":
+        _write_geopackage(named, crs, path)
+    elif driver == "ESRI Shapefile":
+        _write_shapefile(name, layer, crs, path)
+    else:
+        content = io.BytesIO()
+        _write_layer(content, name, layer, crs, driver)
+        saving.save_bytes(path, content.getbuffer())
+
+
+def _write_geopackage(named: Mapping[str, Layer], crs: pyproj.CRS | None, path: Path) -> None:
+    def add_layers(scratch: Path) -> None:
+        with _blaming_the_disk(scratch):
             geopackage.copy(path, scratch, named)
             for name, layer in named.items():
-                _write_layer(scratch, name, layer, crs, driver)
+                _write_layer(str(scratch), name, layer, crs, "GPKG")
+            geopackage.check_written(scratch, {name: layer.shapes for name, layer in named.items()})
             geopackage.record_fields(scratch, named)
             geopackage.store_styles(scratch, {name: layer.style for name, layer in named.items() if layer.style})
-        else:
-            _write_layer(scratch, *next(iter(named.items())), crs, driver)
-        for outdated in (".qix", ".sbn", ".sbx", ".prj") if driver == "ESRI Shapefile" else ():
-            path.with_suffix(outdated).unlink(missing_ok=True)
+
+    shared_file.update(path, add_layers)
+
+
+def _write_shapefile(name: str, layer: Layer, crs: pyproj.CRS | None, path: Path) -> None:
+    with saving.replacing(path) as scratch, _blaming_the_disk(scratch):
+        _write_layer(str(scratch), name, layer, crs, "ESRI Shapefile")
+        if not shapefile.is_whole(scratch, np.array(layer.shapes, object), has_crs=crs is not None):
+            raise saving.cause_of_failure(scratch, "it came out incomplete")
+    for outdated in ".qix", ".sbn", ".sbx", *([] if crs else [".prj"]):
+        path.with_suffix(outdated).unlink(missing_ok=True)
+
+
+@contextmanager
+def _blaming_the_disk(scratch: Path) -> Iterator[None]:
+    """On a full disk, GDAL and SQLite report only a symptom, such as a table that is missing."""
+    from pyogrio import errors
+
+    try:
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+            yield
+    except (errors.DataSourceError, errors.DataLayerError, sqlite3.Error) as error:
+        raise saving.cause_of_failure(scratch, error) from None
 
 
 def require_crs(crs: pyproj.CRS | None, path: Path) -> None:
@@ -83,7 +118,7 @@ def _cut_at_seam(shapes: Sequence[shapely.Geometry], crs: pyproj.CRS) -> list[sh
     return [shape if shape.is_empty else seams.cut_at_seam(_converted(shape, crs)) for shape in dense]
 
 
-def _write_layer(path: Path, name: str, layer: Layer, crs: pyproj.CRS | None, driver: str) -> None:
+def _write_layer(into: str | io.BytesIO, name: str, layer: Layer, crs: pyproj.CRS | None, driver: str) -> None:
     from pyogrio import raw
 
     if driver in ("GeoJSON", "KML") and crs is not None and (cut := _cut_at_seam(layer.shapes, crs)):
@@ -102,7 +137,7 @@ def _write_layer(path: Path, name: str, layer: Layer, crs: pyproj.CRS | None, dr
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "'crs' was not provided")
         raw.write(
-            str(path),
+            into,
             shapely.to_wkb(np.array(layer.shapes, object)),
             [column.astype(object) if column.dtype.kind == "U" else column for column in columns],
             [_SHORT.get(field, field) for field in fields] if driver == "ESRI Shapefile" else fields,

@@ -2,12 +2,14 @@
 
 from corridor_db.errors import InputError
 from corridor_db.notes import warn
+from corridor_db.palette import amount
 from corridor_db.progress import Reporter
 from corridor_db.routing import alternatives, route
 from corridor_db.routing.grid_query import GridQuery
 from corridor_db.routing.problem import Problem
 from corridor_db.routing.result import Result
 from corridor_db.routing.route import Searched, Solver
+from corridor_db.routing.terrain.profiles import NoProfileError
 
 
 def answered(problem: Problem, query: GridQuery, solve: Solver, progress: Reporter) -> Result:
@@ -38,5 +40,13 @@ def completed(best: Result, searched: Searched, progress: Reporter) -> Result:
         return best
     from corridor_db.routing.align.aligned import aligned
 
-    first, *others = (aligned(searched.problem, searched.query, each, progress) for each in (best, *best.alternatives))
+    first, others = aligned(searched.problem, searched.query, best, progress), []
+    for other in best.alternatives:
+        try:
+            others.append(aligned(searched.problem, searched.query, other, progress))
+        except NoProfileError:
+            warn(
+                f"The alternative that costs {amount(other.cost)} on the grid is left out: no alignment of it with "
+                "vertical curves was found. Without --align, you get it."
+            )
     return alternatives.compared_again(first, others, options)

@@ -9,9 +9,9 @@ import shapely
 
 from corridor_db.arrays import Floats, Ints
 from corridor_db.costs.term import KernelTerm
-from corridor_db.errors import InputError
+from corridor_db.errors import InputError, NoRouteError
 from corridor_db.geometry.stencil import stencils_over
-from corridor_db.notes import warn
+from corridor_db.notes import collecting, warn
 from corridor_db.progress import Reporter
 from corridor_db.routing import route
 from corridor_db.routing.grid_query import GridQuery
@@ -139,9 +139,15 @@ def _pushed_aside(
             edges = Search(replace(graph, costs=costs), search.sources, search.targets, progress).route
             cost = sum(problem.costs_of(edges).values())
         else:
-            edges = GradedSearch(
-                replace(problem, surface=problem.surface._replace(costs=costs)), query, stops, progress
-            ).route
+            surcharged = replace(problem, surface=problem.surface._replace(costs=costs))
+            try:
+                # What this search would note is about its own route, and not about the best one.
+                with collecting(apart=True, quietly=True):
+                    edges = GradedSearch(surcharged, query, stops, progress).route
+            except (NoRouteError, InputError):
+                # With several graded modes, or short of memory, the search may fail where the first did not.
+                surcharges = surcharges[1:]
+                continue
             cost = search.edge_costs(edges).sum()
         if cost > limit:
             return

@@ -57,7 +57,7 @@ def price_line(
         modes=modes,
         costs={term.name: term.price(laid) for term in problem.terms},
         length=length_of(line) * size,
-        bends=bends_along(problem.kit, line),
+        bends=bends_along(problem.kit, line, size),
         overlap_area=0.0,
         proven_optimal=False,
         solver="none",

@@ -8,13 +8,15 @@ import shapely
 
 from corridor_db.arrays import Floats, Ints, Point
 from corridor_db.errors import InputError
-from corridor_db.geometry.sites import Site, cells_of, simple_parts
+from corridor_db.geometry.sites import Site, cells_of, points_along, simple_parts
 from corridor_db.notes import warn
 from corridor_db.progress import Reporter
 from corridor_db.routing.problem import Problem
-from corridor_db.search.ends import blocked_modes, end_at, ends_on
+from corridor_db.search.ends import are_usable, blocked_modes, end_at, ends_on
+from corridor_db.search.graph import Graph
+from corridor_db.search.sides import Role, are_undisturbed, cells_under, has_lines, picks_beside_lines
 
-MAX_CELLS = 1_000_000
+MAX_CELLS, _MAX_CELLS_ON_ONE_HEADING = 1_000_000, 10_000_000
 _CELLS_AT_ONCE, _MOST_NAMED = 20_000, 5
 
 
@@ -25,7 +27,7 @@ class Spot(NamedTuple):
     point: Point
     """In grid units."""
     moved: float
-    """How far, in cells, the corridor is from it."""
+    """How far, in cells, it had to move to find room for the corridor."""
 
 
 class Region(NamedTuple):
@@ -49,13 +51,28 @@ class Region(NamedTuple):
 
 
 def region_of(
-    problem: Problem, sites: Sequence[Site], headings: Sequence[int], progress: Reporter, *, leaving: bool
+    problem: Problem,
+    sites: Sequence[Site],
+    headings: Sequence[int],
+    progress: Reporter,
+    *,
+    leaving: bool,
+    role: Role = "end",
 ) -> Region:
-    graph, grid, unusable = problem.graph, problem.surface.grid, {}
+    graph, grid, unusable, count_of_cells = problem.graph, problem.surface.grid, {}, 0
     terminals, spot_of, spots, count = [np.arange(0)], [np.arange(0)], [np.empty((0, 4))], 0
-    # A route from deeper inside a polygon passes a terminal this near to its outline.
-    depth = 2 * max(piece.length for piece in problem.kit.pieces) + 2
-    cells = [np.empty((0, 3), np.int64)]
+    # A route from deeper inside a polygon passes a terminal this near to its outline, but on any heading.
+    is_free = len(headings) > 1
+    depth = 2 * max(piece.length for piece in problem.kit.pieces) + 2 if is_free else None
+    cells, most_cells = [np.empty((0, 3), np.int64)], MAX_CELLS if is_free else _MAX_CELLS_ON_ONE_HEADING
+
+    def add(index: int, points: Floats, moved: float, own_terminals: Ints, point_of: Ints) -> None:
+        nonlocal count
+        terminals.append(own_terminals)
+        spot_of.append(count + point_of)
+        spots.append(np.column_stack([np.full(len(points), index), points, np.full(len(points), moved)]))
+        count += len(points)
+
     for index, site in enumerate(sites):
         progress.tick()
         parts = simple_parts(grid.to_grid(site.shape))
@@ -66,17 +83,25 @@ def region_of(
             continue
         for part in parts:
             if part.geom_type != "Point":
-                cells.append(np.insert(cells_of(part, depth), 0, index, axis=1))
-            elif end := end_at(graph, point := (part.x, part.y), headings, leaving=leaving, tick=progress.tick):
-                terminals.append(end.terminals)
-                spot_of.append(np.full(len(end.terminals), count))
-                spots.append(np.array([[index, *point, end.moved]]))
-                count += 1
-    if len(along := np.vstack(cells)) > MAX_CELLS:
-        raise InputError(
-            f"The lines and polygons of an end take {len(along):,} cells, and the limit is {MAX_CELLS:,}. "
-            "Clip them, or use a larger cell size."
-        )
+                if (needed := max(part.area * (not is_free), count_of_cells)) > most_cells:
+                    raise _too_many_cells(round(needed), most_cells)
+                own = cells_of(part, depth)
+                count_of_cells += len(own)
+                if has_lines(graph):
+                    own, points = _beside_lines(graph, part, own, np.array(headings))
+                    picks, point_of = picks_beside_lines(graph, points, np.array(headings), "end")
+                    is_usable = are_usable(graph, picks, leaving=leaving)
+                    add(index, points, 0, picks[is_usable], point_of[is_usable])
+                cells.append(np.insert(own, 0, index, axis=1))
+            elif end := end_at(
+                graph, point := (part.x, part.y), headings, leaving=leaving, role=role, tick=progress.tick
+            ):
+                add(index, np.array([point]), end.moved, end.terminals, np.zeros(len(end.terminals), np.int64))
+                if end.is_across_a_line:
+                    note_across_a_line(problem, point, site.name)
+    if count_of_cells > most_cells:
+        raise _too_many_cells(count_of_cells, most_cells)
+    along = np.vstack(cells)
     for first in range(0, len(along), _CELLS_AT_ONCE):
         progress.tick()
         usable, places = ends_on(graph, along[first : first + _CELLS_AT_ONCE, 1:], headings, leaving=leaving)
@@ -92,6 +117,41 @@ def region_of(
     order = np.lexsort((table[rows, 0], every))
     ordered, firsts = np.unique(every[order], return_index=True)
     return Region(sites, ordered, rows[order][firsts], table, unusable)
+
+
+def _too_many_cells(count: int, most: int) -> InputError:
+    return InputError(
+        f"The lines and polygons of an end take {count:,} cells or more, and the limit is {most:,}. "
+        "Clip them, or use a larger cell size."
+    )
+
+
+def _beside_lines(graph: Graph, shape: shapely.Geometry, cells: Ints, headings: Ints) -> tuple[Ints, Floats]:
+    """Split a line's or a polygon's `cells` into those that no line cuts off from it, and points on it for the rest.
+
+    Each of those points then picks its terminals as an end of its own would.
+    """
+    points = points_along(shape)
+    if shape.area:
+        shapely.prepare(shape)
+        points = np.vstack([points, cells[shapely.contains_xy(shape, *(cells.T + 0.5))] + 0.5])
+    is_plain = are_undisturbed(graph, points, headings)
+    return cells[np.isin(cells @ (1, graph.columns), cells_under(points[is_plain]) @ (1, graph.columns))], points[
+        ~is_plain
+    ]
+
+
+def note_across_a_line(problem: Problem, point: Point, name: str) -> None:
+    assert problem.surface.lines is not None
+    distances = {
+        layer.name: shapely.distance(layer.shapes[layer.is_obstacle], shapely.Point(point)).min()
+        for layer in problem.surface.lines.layers
+        if layer.is_obstacle.any()
+    }
+    warn(
+        f"The corridor has no cell to use on the same side of {min(distances, key=distances.__getitem__)} as {name}. "
+        "So it stops on the other side, and that last crossing is neither made nor charged. Use a smaller cell size."
+    )
 
 
 def usable_region(

@@ -105,6 +105,7 @@ class Figures:
     objective: float | None = None
     """What a method minimised, if not the true cost."""
     origin_moved: float = 0.0
+    """How far the centre line starts from the origin that was asked for."""
     destination_moved: float = 0.0
     origin_feature: Site | None = None
     """The one that it starts on, if it was to start anywhere on a line, a polygon or a layer."""

@@ -17,7 +17,7 @@ from corridor_db.routing.loops import note_if_looping
 from corridor_db.routing.problem import Problem
 from corridor_db.routing.result import Ground, Result, Strip
 from corridor_db.routing.schedule import with_crossings
-from corridor_db.routing.stops import Stop, prepared, settled
+from corridor_db.routing.stops import Stop, distances_moved, prepared, settled
 from corridor_db.routing.terrain.ends import graded_modes
 from corridor_db.routing.terrain.graded import GradedSearch
 from corridor_db.routing.terrain.outcome import on_terrain
@@ -145,6 +145,11 @@ def result_of(problem: Problem, stops: Sequence[Stop], solved: Solved) -> Result
         stop.region.spot_at(terminal) if stop.region else None
         for stop, terminal in zip((stops[0], stops[-1]), problem.graph.ends_of(solved.edges), strict=True)
     )
+    origin_moved, destination_moved = distances_moved(
+        problem.surface.grid,
+        drawing.centerline,
+        [spot.site.shape if spot else stop.point for spot, stop in ((origin, stops[0]), (destination, stops[-1]))],
+    )
     result = Result(
         ground=Ground.of(problem),
         modes=modes,
@@ -156,8 +161,8 @@ def result_of(problem: Problem, stops: Sequence[Stop], solved: Solved) -> Result
         solver=solved.solver,
         edges=solved.edges_given,
         study=solved.study,
-        origin_moved=(origin or stops[0]).moved * size,
-        destination_moved=(destination or stops[-1]).moved * size,
+        origin_moved=origin_moved,
+        destination_moved=destination_moved,
         origin_feature=origin.site if origin else None,
         destination_feature=destination.site if destination else None,
         centerline=drawing.centerline,

@@ -11,15 +11,17 @@ import shapely
 from corridor_db.arrays import Ints, Point
 from corridor_db.costs.term import KernelTerm
 from corridor_db.errors import InputError
+from corridor_db.geometry.grid import Grid
 from corridor_db.geometry.headings import heading_for
 from corridor_db.geometry.sites import Site
 from corridor_db.notes import warn
 from corridor_db.progress import Reporter
 from corridor_db.routing.grid_query import AvoidedArea, GridQuery
 from corridor_db.routing.problem import Problem
-from corridor_db.routing.regions import Region, usable_region
+from corridor_db.routing.regions import Region, note_across_a_line, usable_region
 from corridor_db.search.avoid import Area, avoided, words_for
 from corridor_db.search.ends import blocked_modes, end_at, passing
+from corridor_db.search.sides import Role
 
 # In degrees. A bearing given to one decimal is the heading itself. `store/sql/ends.sql` has the same rule.
 _SAME_BEARING = 0.05
@@ -75,7 +77,8 @@ def stops_of(problem: Problem, query: GridQuery, progress: Reporter) -> list[Sto
                 f"The points {problem.describe(first.point)} and {problem.describe(second.point)} coincide on cells of "
                 f"{problem.surface.grid.cell_size:g} m. Give points that are further apart."
             )
-    return [origin, *(stop._replace(terminals=passing(problem.graph, stop.terminals)) for stop in via), destination]
+    passed = passing(problem.graph, [stop.terminals for stop in via])
+    return [origin, *(stop._replace(terminals=own) for stop, own in zip(via, passed, strict=True)), destination]
 
 
 def _check_apart(problem: Problem, first: Stop, second: Stop) -> None:
@@ -109,6 +112,15 @@ def settled(problem: Problem, stops: Sequence[Stop], edges: Ints, progress: Repo
     return found
 
 
+def distances_moved(
+    grid: Grid, centerline: shapely.LineString, ends: Sequence[Point | shapely.Geometry]
+) -> list[float]:
+    """Measure the metres from each end that was asked for, a point in grid units or a shape, to the corridor's own."""
+    wanted = [shapely.Point(end) if isinstance(end, tuple) else grid.to_grid(end) for end in ends]
+    cells = shapely.distance(wanted, grid.to_grid(shapely.get_point(centerline, [0, -1])))
+    return [distance * grid.cell_size if distance > 1e-6 else 0.0 for distance in cells.tolist()]
+
+
 def _stop(
     problem: Problem, point: Point, wanted: str | None, label: str, progress: Reporter, sites: Sequence[Site] = ()
 ) -> Stop:
@@ -123,7 +135,8 @@ def _stop(
     if sites:
         region = usable_region(problem, sites, headings, label, progress)
         return Stop(point, heading, region.terminals, 0.0, region=region)
-    end = end_at(problem.graph, point, headings, leaving=not is_last or kit.openings > 0, tick=progress.tick)
+    role: Role = "end" if label in ("origin", "destination") else "via"
+    end = end_at(problem.graph, point, headings, leaving=not is_last or kit.openings > 0, role=role, tick=progress.tick)
     if end is None:
         blocked = ", ".join(repr(problem.layout.names[mode]) for mode in blocked_modes(problem.graph, point))
         rules = [term.name for term in problem.terms if isinstance(term, KernelTerm)]
@@ -135,4 +148,6 @@ def _stop(
         )
     if end.moved:
         warn(f"The corridor does not fit at the {label}, which was moved {end.moved * size:,.0f} m.")
+    if end.is_across_a_line:
+        note_across_a_line(problem, point, f"the {label}")
     return Stop(point, heading, end.terminals + kit.openings * is_last, end.moved)

@@ -148,7 +148,7 @@ def _price_of(lines: Crossable, segment: np.void, vertex: int) -> float:
 
 
 @bare
-def _buckets_between(low: float, high: float, count: int) -> tuple[int, int]:
+def buckets_between(low: float, high: float, count: int) -> tuple[int, int]:
     """The first that may hold a segment between two coordinates, and the one after the last."""
     first, last = math.floor((low - _REACH) / _BUCKET), math.floor((high + _REACH) / _BUCKET)
     return min(max(first, 0), count - 1), min(max(last, 0), count - 1) + 1
@@ -161,8 +161,8 @@ def crossings_of(lines: Crossable, row: int, column: int, piece: int, mode: int,
     For each of those, a row of `out` gets the share of the piece before it, its x and y in the cell, and the headroom.
     """
     total, count, box = 0.0, 0, lines.box
-    left, right = _buckets_between(column + box[piece, 0], column + box[piece, 1], lines.across)
-    top, bottom = _buckets_between(row + box[piece, 2], row + box[piece, 3], lines.down)
+    left, right = buckets_between(column + box[piece, 0], column + box[piece, 1], lines.across)
+    top, bottom = buckets_between(row + box[piece, 2], row + box[piece, 3], lines.down)
     for buckets in range(top * lines.across, bottom * lines.across, lines.across):
         for number in range(lines.first_segment[buckets + left], lines.first_segment[buckets + right]):
             segment = lines.segments[number]
@@ -202,8 +202,8 @@ def add_crossings(
     out: NDArray[np.uint32],
 ) -> None:
     """Add each crossing's cost in quanta to a tile's weights, up to `most`. They are filed as `Recipe` says."""
-    first, last = _buckets_between(left - margin, left + LANES + margin, lines.across)
-    upper, lower = _buckets_between(top - margin, top + LANES + margin, lines.down)
+    first, last = buckets_between(left - margin, left + LANES + margin, lines.across)
+    upper, lower = buckets_between(top - margin, top + LANES + margin, lines.down)
     for buckets in range(upper * lines.across, lower * lines.across, lines.across):
         for number in range(lines.first_segment[buckets + first], lines.first_segment[buckets + last]):
             segment = lines.segments[number]

@@ -25,13 +25,16 @@ _TURN_FACTOR, _TURN_QUANTA = 1 + 1e-4, 16
 def through_each_cell(graph: Graph, search: Search, limit: float) -> NDArray[np.float32]:
     """The cost of the best route with a via point on each cell. It is infinite where that is over `limit`."""
     forward, backward, quantum = search.both_ways(limit)
-    shifts = shifts_of(graph, range(graph.kit.directions))
+    kit, shifts = graph.kit, shifts_of(graph, range(graph.kit.directions))
+    if kit.has_halfway:
+        # A halfway terminal counts for the cell before it too, as it does for a via point.
+        behind = [
+            kit.headings[own].step if own != number else (0, 0) for number, own in enumerate(kit.turning_headings)
+        ]
+        shifts = np.vstack([shifts, behind])
     costs = np.full((graph.rows, graph.columns), np.inf, np.float32)
     for top in range(0, graph.rows, LANES):
         _through(forward.field, backward.field, shifts, int(limit / quantum), top, costs)
-    if graph.kit.has_halfway:
-        # A halfway terminal lies before its cell, so the route has none on its first.
-        costs.flat[search.route[0] // len(graph.kit.pieces)] = costs.min()
     return np.asarray(costs * np.float32(quantum))
 
 
@@ -60,16 +63,19 @@ def detours(graph: Graph, search: Search, limit: float, tick: Callable[[], None]
 
 @kernel
 def _through(forward: Field, backward: Field, shifts: Ints, limit: int, top: int, out: NDArray[np.float32]) -> None:
-    """Over 64 rows from `top`, lower `out` to each terminal's route. `shifts` (headings, 2) gives its cell."""
+    """Over 64 rows from `top`, lower `out` to each terminal's route.
+
+    `shifts` lead from a cell to its terminals. They have a row for each heading, and may then start again.
+    """
     rows, columns = out.shape
     for row in range(top, min(top + LANES, rows)):
-        for heading in range(forward.headings):
-            y = row - shifts[heading, 1]
+        for shift in range(len(shifts)):
+            y, heading = row - shifts[shift, 1], shift % forward.headings
             for left in range(0, columns if 0 <= y < rows else 0, LANES):
                 here, there = index_of(forward, row, left, heading), index_of(backward, row, left, heading)
                 for lane in range(min(LANES, columns - left)):
                     total = np.int64(forward.values[here + lane]) + np.int64(backward.values[there + lane])
-                    x = left + lane - shifts[heading, 0]
+                    x = left + lane - shifts[shift, 0]
                     if total <= limit and 0 <= x < columns:
                         out[y, x] = min(out[y, x], total)
 

@@ -6,41 +6,72 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 
 from corridor_db.arrays import Ints, Point
 from corridor_db.search.edges import Edges, edges_among
 from corridor_db.search.graph import Graph
+from corridor_db.search.sides import Role, cells_under, has_lines, on_its_side, picks_beside_lines
 
 
 class End(NamedTuple):
     terminals: Ints
     moved: float
     """How far, in cells, the point had to move to find room for the corridor."""
+    is_across_a_line: bool = False
+    """Whether there was no room on its own side of a line that modes pay to cross."""
 
 
 def end_at(
-    graph: Graph, point: Point, headings: Sequence[int], *, leaving: bool, tick: Callable[[], None] = lambda: None
+    graph: Graph,
+    point: Point,
+    headings: Sequence[int],
+    *,
+    leaving: bool,
+    role: Role = "end",
+    tick: Callable[[], None] = lambda: None,
 ) -> End | None:
     """The terminals at `point`, or else at the nearest cell that has a usable one within the corridor's width."""
-    if len(here := _usable(graph, point, headings, leaving)):
-        return End(here, 0.0)
+
+    def usable(terminals: Ints) -> Ints:
+        found = _usable(graph, terminals, leaving)
+        # A route may turn on a via point's cell where it could not go straight on.
+        return terminals if len(found) and role == "via" and graph.kit.has_halfway else found
+
+    def is_across(terminals: Ints) -> bool:
+        return has_lines(graph) and not len(on_its_side(graph, point, terminals, role))
+
+    if len(here := usable(picked(graph, point, headings, role))):
+        return End(here, 0.0, is_across(here))
     reach = math.ceil(graph.kit.width) + 1
     dx, dy = np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1)
     distances = np.round(np.hypot(dx + 0.5 - point[0] % 1, dy + 0.5 - point[1] % 1), 6)
     order = np.argsort(distances, kind="stable")[: np.count_nonzero(distances <= graph.kit.width + 1e-6)]
-    # Cells that are equally near are all taken, so that turning the map cannot change the cost.
-    for ring in np.split(order, np.flatnonzero(np.diff(distances[order])) + 1):
-        tick()
-        found = [_usable(graph, (point[0] + dx[i], point[1] + dy[i]), headings, leaving) for i in ring]
-        if any(map(len, found)):
-            return End(np.unique(np.concatenate(found)), float(distances[ring[0]]))
+    for keeps_side in (True, False) if has_lines(graph) else (False,):
+        # Cells that are equally near are all taken, so that turning the map cannot change the cost.
+        for ring in np.split(order, np.flatnonzero(np.diff(distances[order])) + 1):
+            tick()
+            cells = (_nearest(graph, (point[0] + dx[i], point[1] + dy[i]), headings) for i in ring)
+            found = [usable(on_its_side(graph, point, own, role) if keeps_side else own) for own in cells]
+            if any(map(len, found)):
+                terminals = np.unique(np.concatenate(found))
+                return End(terminals, float(distances[ring[0]]), is_across(terminals))
     return None
 
 
-def picked(graph: Graph, point: Point, headings: Sequence[int]) -> Ints:
+def picked(graph: Graph, point: Point, headings: Sequence[int], role: Role = "end") -> Ints:
+    """For each of `headings`, the nearest terminal to `point`. If it can be, that is on its side of every line."""
+    if has_lines(graph):
+        terminals, _ = picks_beside_lines(graph, np.array([point], float), np.array(headings), role)
+        if len(terminals):
+            return np.unique(terminals)
+    return _nearest(graph, point, headings)
+
+
+def _nearest(graph: Graph, point: Point, headings: Sequence[int]) -> Ints:
     """For each of `headings`, the terminal whose cross-section is centred nearest `point`, if it is on the grid."""
     offsets = np.array([graph.kit.headings[heading].offset for heading in headings])
-    columns, rows = np.floor(np.array(point) - offsets + 1e-6).astype(np.int64).T
+    columns, rows = cells_under(np.array(point) - offsets).T
     inside = (columns >= 0) & (columns < graph.columns) & (rows >= 0) & (rows < graph.rows)
     return np.asarray(((rows * graph.columns + columns) * len(graph.kit.headings) + headings)[inside])
 
@@ -56,20 +87,35 @@ def ends_on(graph: Graph, cells: Ints, headings: Sequence[int], *, leaving: bool
     columns, rows = np.moveaxis(cells[:, None] + shifts_of(graph, headings), 2, 0)
     inside = (columns >= 0) & (columns < graph.columns) & (rows >= 0) & (rows < graph.rows)
     terminals = ((rows * graph.columns + columns) * len(graph.kit.headings) + headings)[inside]
-    edges = _edges_onward(graph, terminals, leaving)
-    if graph.avoided:
-        edges = edges[~graph.avoided.holds(graph.placements(edges["id"]))]
-    is_usable = np.isin(terminals, edges["source" if leaving else "target"])
+    is_usable = are_usable(graph, terminals, leaving=leaving)
     return terminals[is_usable], np.nonzero(inside)[0][is_usable]
 
 
-def passing(graph: Graph, terminals: Ints) -> Ints:
-    """Those for a via point. Halfway terminals take the place of the others, so that the route may bend on the cell."""
-    kit = graph.kit
-    if not kit.has_halfway:
-        return terminals
-    cells = np.unique(terminals // len(kit.headings))
-    return np.unique(cells[:, None] * len(kit.headings) + kit.turning_headings)
+def are_usable(graph: Graph, terminals: Ints, *, leaving: bool) -> NDArray[np.bool_]:
+    """Whether a route can start on each terminal, or end on it."""
+    edges = _edges_onward(graph, np.unique(terminals), leaving)
+    if graph.avoided:
+        edges = edges[~graph.avoided.holds(graph.placements(edges["id"]))]
+    return np.isin(terminals, edges["source" if leaving else "target"])
+
+
+def passing(graph: Graph, via_points: Sequence[Ints]) -> list[Ints]:
+    """Give each via point the halfway terminals in place of those on its cell's centre, so that it may bend there.
+
+    Those before the cell and those after it both count, so that swapping the ends changes nothing.
+    """
+    kit, found = graph.kit, []
+    steps, turning = np.array([heading.step for heading in kit.headings]), np.array(kit.turning_headings)
+    for terminals in via_points if kit.has_halfway else ():
+        cells, headings = np.divmod(terminals, len(kit.headings))
+        rows, columns = np.divmod(cells, graph.columns) + steps[headings].T[::-1]
+        has_next = (turning[headings] != headings) & (columns >= 0) & (columns < graph.columns)
+        has_next &= (rows >= 0) & (rows < graph.rows)
+        after = ((rows * graph.columns + columns) * len(kit.headings) + turning[headings])[has_next]
+        found.append(np.union1d(cells * len(kit.headings) + turning[headings], after))
+    # The terminal between two neighbouring points stands for neither, or a route could skip both.
+    around = [np.arange(0), *found, np.arange(0)]
+    return [np.setdiff1d(own, np.r_[around[n], around[n + 2]]) for n, own in enumerate(found)] or list(via_points)
 
 
 def blocked_modes(graph: Graph, point: Point) -> list[int]:
@@ -82,9 +128,9 @@ def blocked_modes(graph: Graph, point: Point) -> list[int]:
     return [mode for mode, cells in enumerate(near) if mode in kept_out or np.isinf(cells).any()]
 
 
-def _usable(graph: Graph, point: Point, headings: Sequence[int], leaving: bool) -> Ints:
-    """The point's terminals, if an edge that covers some ground leaves or reaches one of them."""
-    terminals, near = picked(graph, point, headings), "source" if leaving else "target"
+def _usable(graph: Graph, terminals: Ints, leaving: bool) -> Ints:
+    """A point's terminals, if an edge that covers some ground leaves or reaches one of them."""
+    near = "source" if leaving else "target"
     edges = _edges_onward(graph, terminals, leaving)
     if graph.avoided:
         outside = [not graph.avoided.entered_by(step) for step in graph.placed(edges["id"])]

@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from corridor_db.arrays import Ints
+from corridor_db.errors import InputError
 from corridor_db.machine import free_memory
 from corridor_db.progress import Reporter
 from corridor_db.search.bounds.sweep import Sweep, out_of_room, run
@@ -40,6 +41,8 @@ _LATER_HEADROOM = 8
 WANTED_PRECISION = 200
 # If the route does not fit, the quantum grows by this factor. On ground that costs nothing, it shrinks only this far.
 COARSENING, _FINEST = 64, 2.0**-80
+# Below the first, float64 loses digits. Below the second, the quantum could not be fine enough to tell routes apart.
+_LEAST_QUANTUM, _LEAST_STEP = 2.0**-1022, 1e-303
 # The sweeps go this far past their meeting, and the exact search's first limit less far. Both cover what the
 # float32 weights lose, which is about a millionth for each summand.
 _OVERSHOOT, FIRST_SLACK = 1e-4, 2e-5
@@ -71,17 +74,22 @@ class _Sweeps(NamedTuple):
 
 def quantum_for(cost: float) -> float:
     """The least power of two in which `cost` counts to under 2³¹."""
-    return float(2.0 ** (math.ceil(math.log2(cost)) - 31))
+    return max(float(2.0 ** (math.ceil(math.log2(cost)) - 31)), _LEAST_QUANTUM)
 
 
 def first_quantum(graph: Graph, span: float) -> float:
     """For routes whose ends are about so many cells apart."""
+    if graph.typical_step < _LEAST_STEP:
+        raise InputError(
+            f"A cell's length of corridor costs about {graph.typical_step:.0e}, which is too little to compute with. "
+            "Multiply every cost by the same large number."
+        )
     return quantum_for((_LONG_HEADROOM if span > _LONG else _FIRST_HEADROOM) * span * graph.typical_step)
 
 
 def tie_weight_for(cost: float) -> float:
     """What a bend weighs among routes of about this cost. `store/sql/solve.sql` has the same rule."""
-    return float(2.0 ** (math.floor(math.log2(max(cost, 1e-100))) - 30))
+    return float(2.0 ** (math.floor(math.log2(max(cost, _LEAST_STEP) if cost else 1e-100)) - 30))
 
 
 class Search:
@@ -165,7 +173,7 @@ class Search:
         self._progress("Searching", 0)
         quantum, too_fine = first_quantum(self._graph, self._span), 0.0
         coarsening = 8 if self._span > _LONG else COARSENING
-        finest = quantum * _FINEST
+        finest = max(quantum * _FINEST, _LEAST_QUANTUM)
         may_be_free = not self._graph.local_terms and not self._graph.tables.piece_weight.any()
         while True:
             meeting = 0 if may_be_free and self._graph.looks_free else self._meet(quantum)

@@ -256,3 +256,4 @@ def _save(
         values = {"id": number, "rank": rank, "edges": list(result.edge_ids), "edge_costs": edge_costs}
         described = {"works": json.dumps(works_of(result, edge_costs)), "options": json.dumps(request.options)}
         connection.execute(query("save_answer"), values | described | {"proven": result.proven_optimal})
+    connection.execute(query("note_areas_of_request"), {"id": number})

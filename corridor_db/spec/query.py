@@ -12,6 +12,7 @@ from pydantic import BeforeValidator, model_validator
 from corridor_db.errors import InputError
 from corridor_db.spec.base import Amount, Crs, FlagsAdd, Key, Rival, Strict, only_if
 from corridor_db.spec.shapes import Areas, End, Layer, Locations, Overlays
+from corridor_db.spec.sources import Avoid
 from corridor_db.spec.units import Distance, Height
 
 MAX_VIA, MAX_ALTERNATIVES = 20, 20
@@ -81,6 +82,11 @@ class RouteQuery(Strict):
     @property
     def is_aligned(self) -> bool:
         return bool(self.model_fields_set & {"curve_cost", "min_tangent"}) if self.align is None else self.align
+
+    @property
+    def areas_with_crs(self) -> tuple[Avoid, ...]:
+        """Its areas to avoid, in a form that keeps its place whichever CRS another query names."""
+        return tuple(area.model_copy(update={"crs": area.crs or self.crs}) if area.wkt else area for area in self.avoid)
 
     @property
     def end_heights(self) -> tuple[float | None, float | None]:

@@ -10,6 +10,7 @@ from corridor_db.spec.base import FileName, FlagsAdd, Rival, Strict, checked, ma
 from corridor_db.spec.paths import files_named, is_address
 from corridor_db.spec.query import RouteQuery
 from corridor_db.spec.sources import Avoid
+from corridor_db.spec.stamps import Stamps
 from corridor_db.spec.study import StudySpec
 from corridor_db.spec.tasks import (
     Arranging,
@@ -41,6 +42,10 @@ class Settings:
     """The options that this call named. A study file may hold options that a run does not use, but a call may not."""
     notes: tuple[str, ...] = ()
     """From reading and merging them."""
+    study_areas: tuple[Avoid, ...] = ()
+    """The study file's own areas to avoid. They are stored with the study, and those of one call are not."""
+    stamps: Stamps = field(default_factory=Stamps)
+    """The state of the inputs when the run began."""
 
     def merged(self, options: Mapping[str, object], *sections: str, as_flags: bool = False) -> Self:
         """With `options` over those of the named sections. One that is None is not given."""
@@ -59,9 +64,11 @@ class Settings:
     @property
     def inputs(self) -> tuple[str, ...]:
         """Every file that a run may read."""
-        return tuple(
-            dict.fromkeys(_files_in([self.study, self.query, self.pricing, self.connecting.sites, self.joining.sites]))
-        )
+        return tuple(dict.fromkeys(file for name in self.input_names for file in files_named(name)))
+
+    @property
+    def input_names(self) -> list[str]:
+        return list(file_names_in([self.study, self.query, self.pricing, self.connecting.sites, self.joining.sites]))
 
 
 SECTIONS: dict[str, type[Strict]] = {
@@ -93,9 +100,10 @@ def _note_if_dropped(area: Avoid, kept: Sequence[Avoid], modes: Sequence[str]) -
         )
 
 
-def _files_in(value: object) -> Iterator[str]:
+def file_names_in(value: object) -> Iterator[str]:
+    """Each file, folder, pattern or address that some options name."""
     if isinstance(value, FileName):
-        yield from files_named(str(value))
+        yield str(value)
     elif isinstance(value, Strict | list | tuple):
         for item in vars(value).values() if isinstance(value, Strict) else value:
-            yield from _files_in(item)
+            yield from file_names_in(item)

@@ -16,6 +16,7 @@ from corridor_db.spec.base import is_from_file
 from corridor_db.spec.paths import suffix_of, zipped_rasters
 from corridor_db.spec.sources import Avoid, Overlay, Place, Shape
 
+MAX_FEATURES = 10_000
 _VECTORS = (
     ".gpkg",
     ".shp",
@@ -32,6 +33,13 @@ _VECTORS = (
     ".ods",
 )
 _LABELS = {"via": "via point", "line": "vertex", "from_any": "origin", "to_any": "destination", "sites": "site"}
+
+
+def too_many_features(source: str, count: str, most: int) -> InputError:
+    return InputError(
+        f"{source} has {count} features, and the limit here is {most:,}. "
+        "Choose some of them, as with `where` in a study file, or merge the parts of a line."
+    )
 
 
 def coordinates(value: Any, label: str) -> Point:
@@ -79,6 +87,8 @@ def _layer(value: Any, info: ValidationInfo) -> Any:
     items = list(value) if isinstance(value, Iterable) else value
     if not isinstance(items, list) or (items and isinstance(items[0], Real)):
         items = [items]
+    if len(items) > MAX_FEATURES:
+        raise too_many_features(f"The list of {_LABELS[info.field_name or 'sites']}s", f"{len(items):,}", MAX_FEATURES)
     if any(isinstance(item, str | PathLike) for item in items):
         raise ValueError("is a list with text in it. Give one file, or a list of points and shapes")
     return [_end(item, info) for item in items]

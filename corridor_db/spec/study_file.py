@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from corridor_db.errors import InputError
 from corridor_db.spec.base import FileName, Key, Strict, checked, marker_of, unknown_key
 from corridor_db.spec.paths import is_address
 from corridor_db.spec.profile import ProfileSpec
+from corridor_db.spec.query import RouteQuery
 from corridor_db.spec.settings import SECTIONS, Settings
 
 
@@ -58,7 +60,8 @@ def settings_from(content: Mapping[str, object], path: Path) -> Settings:
         }
         spelled = {option.field: f"{option.table}.{option.key}".lstrip(".") for option in own}
         sections[section] = checked(model, values, str(path), path.parent, spelled)
-    return Settings(**sections)  # type: ignore[arg-type]
+    settings = Settings(**sections)  # type: ignore[arg-type]
+    return replace(settings, study_areas=settings.query.areas_with_crs)
 
 
 def content_of(settings: Settings, *sections: str) -> dict[str, object]:
@@ -77,11 +80,13 @@ def content_of_sections(sections: Mapping[str, Strict]) -> dict[str, object]:
 
 def _changed(model: Strict) -> dict[str, object]:
     fields = type(model).model_fields
-    return {
+    changed = {
         name: _as_toml(value)
         for name, value in vars(model).items()
         if isinstance(value, np.ndarray) or value != fields[name].default
     }
+    # A min_tangent asks for an alignment even where it is the default, and so is left out.
+    return changed | ({"align": True} if isinstance(model, RouteQuery) and model.is_aligned else {})
 
 
 def _as_toml(value: object) -> object:

@@ -29,6 +29,8 @@ class Version(NamedTuple):
     code: int | None
     wkt: str | None
     has_heights: bool
+    areas: list[int]
+    """The ids of its areas to avoid, which can be replaced without the rest."""
 
     @property
     def crs(self) -> pyproj.CRS | None:

@@ -19,6 +19,7 @@ from corridor_db.search.components import Components
 from corridor_db.search.edges import Edges, all_edges
 from corridor_db.search.ends import picked
 from corridor_db.search.graph import Graph
+from corridor_db.search.sides import Role
 from corridor_db.search.solve import Band
 from corridor_db.spec.base import marker_of
 from corridor_db.spec.query import KeepsBand
@@ -100,9 +101,11 @@ _PLACED = {"origin", "destination", "from_any", "to_any", "via", "crs", "start_h
 
 def band_key(searched: Searched) -> BandKey:
     graph, options = searched.problem.graph, searched.query.options
+    roles: list[Role] = ["end", "end"]
+    roles[1:1] = ["via"] * len(searched.query.via)
     origin, *via, destination = (
-        sorted(stored_ids(graph, picked(graph, stop.point, range(graph.kit.directions))).tolist())
-        for stop in searched.stops
+        sorted(stored_ids(graph, picked(graph, stop.point, range(graph.kit.directions), role)).tolist())
+        for stop, role in zip(searched.stops, roles, strict=True)
     )
     others = {name for name in type(options).model_fields if not marker_of(type(options), name, KeepsBand)} - _PLACED
     return BandKey(

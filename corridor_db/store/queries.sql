@@ -125,6 +125,22 @@ FROM corridor.request AS r
 JOIN corridor.study AS s ON s.id = r.study_id
 WHERE r.id = :id;
 
+-- name: note_areas_of_request
+UPDATE corridor.request AS q SET note = concat_ws(' ', q.note, r.note)
+FROM corridor.saved_route AS r
+WHERE q.id = :id AND r.request_id = q.id AND r.rank = 1 AND r.note IS NOT NULL;
+
+-- name: note_areas_of_routes
+WITH noted AS MATERIALIZED (
+    SELECT r.id, corridor._areas_entered(s, array_agg(m.mode), array_agg(m.geom)) AS note
+    FROM corridor.study AS s
+    JOIN corridor.saved_route AS r ON r.study_id = s.id
+    JOIN corridor.saved_mode AS m ON m.route_id = r.id
+    WHERE s.id = :study
+    GROUP BY s.id, r.id
+)
+UPDATE corridor.saved_route AS r SET note = noted.note FROM noted WHERE r.id = noted.id AND r.note IS DISTINCT FROM noted.note;
+
 -- name: save_in_set
 SELECT corridor._save(
     s, CAST(:edges AS bigint[]), CAST(:edge_costs AS float8[]), CAST(:works AS jsonb), :proven, :name, '{}', NULL, 1)
@@ -173,7 +189,8 @@ ORDER BY s.name;
 
 -- name: study_version
 SELECT s.id, s.name, s.version, s.fingerprint, s.notes, r.auth_name, r.auth_srid, r.srtext,
-       EXISTS (SELECT FROM corridor.elevation_tile WHERE study_id = s.id) AS has_heights
+       EXISTS (SELECT FROM corridor.elevation_tile WHERE study_id = s.id) AS has_heights,
+       ARRAY(SELECT id FROM corridor.avoided_area WHERE study_id = s.id ORDER BY id) AS areas
 FROM corridor._study(:study) AS s LEFT JOIN spatial_ref_sys AS r USING (srid);
 
 -- name: study_id

@@ -112,7 +112,7 @@ class Router:
         bounds = networks.bounds_of_whole(problem, progress) if network and not ends else None
         prepared = studies.prepare(self._name, problem, self._origins())
         with transaction(self._engine, tidy=True) as connection:
-            study = studies.store_study(connection, prepared, progress)
+            study = studies.store_study(connection, prepared, progress, is_load=True)
             if searched and band:
                 number = networks.load_band(connection, study, searched, band, progress, expires=False)
                 if problem.layout.graded:
@@ -146,7 +146,9 @@ class Router:
         return self._solve(self._name and f"{self._name} (composite)", searched, draws=False)
 
     def _solve(self, name: str | None, searched: Searched, *, draws: bool) -> Solved:
-        prepared = studies.prepare(name, searched.problem, self._origins())
+        origins = self._origins()
+        # The study of a composite raster has other modes, and perhaps another grid.
+        prepared = studies.prepare(name, searched.problem, origins if draws else origins._replace(areas=()))
         with transaction(self._engine) as connection:
             stored = studies.find_study(connection, prepared)
         band = band_unless_stored(self._engine, stored, searched, self._budget)

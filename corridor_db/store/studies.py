@@ -19,8 +19,10 @@ from corridor_db.geometry.partial import PartialCosts, is_read_in_parts
 from corridor_db.machine import require_memory, search_bytes
 from corridor_db.notes import warn
 from corridor_db.progress import Progress, silent
+from corridor_db.routing.grid_query import AvoidedArea
 from corridor_db.routing.problem import Problem
 from corridor_db.store import kits, layers, tables
+from corridor_db.store.areas import are_same_areas, read_areas, store_areas
 from corridor_db.store.connection import transaction
 from corridor_db.store.fingerprint import fingerprint_of, layout_from, settings_of, term_kinds_from
 from corridor_db.store.lines import read_lines, store_lines
@@ -28,8 +30,13 @@ from corridor_db.store.queries import driver, query
 from corridor_db.store.rasters import COSTS, RASTER_TILE, rasters_from, tiles_of
 from corridor_db.store.terrain import read_terrain, store_terrain
 
-Origins = tuple[Sequence[str], Sequence[BarrierLayer]]
-"""The notes from reading a study's files, and those of them that bar some ground."""
+
+class Origins(NamedTuple):
+    """What a stored study keeps of the files that it came from, beside its surface."""
+
+    notes: Sequence[str]
+    barrier_layers: Sequence[BarrierLayer]
+    areas: Sequence[AvoidedArea]
 
 
 class Prepared(NamedTuple):
@@ -57,22 +64,33 @@ def find_study(connection: Connection, prepared: Prepared) -> int | None:
     return found
 
 
-def store_study(connection: Connection, prepared: Prepared, progress: Progress, *, may_replace: bool = True) -> int:
+def store_study(
+    connection: Connection, prepared: Prepared, progress: Progress, *, may_replace: bool = True, is_load: bool = False
+) -> int:
     """Store the study unless it is there already, and return its id. Other loads of the name wait for this one."""
-    name, problem, fingerprint, (notes, barrier_layers), crs = prepared
+    name, problem, fingerprint, (notes, barrier_layers, areas), crs = prepared
     connection.execute(query("lock"), {"key": f"study {name}"})
     earlier = connection.execute(select(tables.study).where(tables.study.c.name == name)).first()
-    if earlier is not None and earlier.fingerprint == fingerprint:
-        return int(earlier.id)
-
-    if earlier is not None and not may_replace:
+    grid, kit, layout = problem.surface.grid, problem.kit, problem.layout
+    is_same = earlier is not None and earlier.fingerprint == fingerprint
+    stored_areas = read_areas(connection, earlier.id, grid) if earlier is not None else ()
+    # A route that is asked for without the study file must not clear the file's areas.
+    has_other_areas = bool(areas or is_load) and not are_same_areas(areas, stored_areas)
+    if earlier is not None and not may_replace and (not is_same or (stored_areas and has_other_areas)):
         raise InputError(
             f"The database has a different study named {name!r}. "
             "Replace it with corridor-db load, or give another name with --name."
         )
+    if earlier is not None and is_same:
+        if has_other_areas and stored_areas:
+            warn(f"This {'replaces' if areas else 'removes'} the areas to avoid that were stored with {name!r}.")
+        if has_other_areas:
+            store_areas(connection, earlier.id, grid, earlier.srid, areas)
+        return int(earlier.id)
+
     if earlier is not None:
-        warn(f"This replaces a different study named {name!r}, and its networks. Its saved routes stay.")
-    grid, kit, layout = problem.surface.grid, problem.kit, problem.layout
+        parts = "its networks and its areas to avoid" if stored_areas else "its networks"
+        warn(f"This replaces a different study named {name!r}, and {parts}. Its saved routes stay.")
     srid = _srid_of(connection, crs)
     values = {
         "name": name,
@@ -119,6 +137,7 @@ def store_study(connection: Connection, prepared: Prepared, progress: Progress, 
         store_terrain(connection, study, grid, problem.surface.terrain, srid, progress)
     if problem.surface.lines:
         store_lines(connection, study, problem.surface.lines)
+    store_areas(connection, study, grid, srid, areas)
     layers.publish(connection, study, problem.layout.names)
     return study
 

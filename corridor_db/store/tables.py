@@ -152,6 +152,18 @@ crossing_layer = Table(
     _child_of("study", "study_id"),
 )
 
+avoided_area = Table(
+    "avoided_area",
+    metadata,
+    Column("id", Integer, Identity(), primary_key=True),
+    *_required(Integer, "study_id"),
+    *_required(Text, "name"),
+    *_required(ARRAY(Text), "modes"),
+    *_shapes("GEOMETRY", "geom"),
+    _child_of("study", "study_id"),
+    Index("avoided_area_of_study", "study_id"),
+)
+
 network = Table(
     "network",
     metadata,
@@ -301,7 +313,7 @@ saved_route = Table(
     Column("lower_bound", Double),
     Column("grid_cost", Double),
     *(Column(name, Integer) for name in ("curves", "set_id", "origin_no", "destination_no")),
-    *(Column(name, Text) for name in ("origin", "destination")),
+    *(Column(name, Text) for name in ("origin", "destination", "note")),
     _child_of("saved_set", "set_id"),
     Index("saved_route_of_set", "set_id"),
     Index("saved_route_of_study", "study_id"),

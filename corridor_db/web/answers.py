@@ -25,7 +25,8 @@ def corridor(result: Result, crs: pyproj.CRS | None) -> dict[str, Any]:
     found = files.figures(result)
     for figures, each in zip((found, *found.get("alternatives", ())), (result, *result.alternatives), strict=True):
         shapes = [
-            feature(shape, {"layer": name} | row)
+            # A crossing has a field of that name too.
+            feature(shape, row | ({"crossed_layer": row["layer"]} if "layer" in row else {}) | {"layer": name})
             for name, layer in files.layers_of(each).items()
             if name != "profiles"
             for shape, row in zip(layer.shapes, layer.rows, strict=True)

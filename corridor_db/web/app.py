@@ -37,7 +37,11 @@ With `Accept: {LINES}`, an answer comes as lines: `{{"stage", "done"}}` while th
 `{{"status", "body"}}`. Closing the connection cancels the work."""
 _FAILURES: dict[int | str, dict[str, Any]] = {
     status: {"model": schemas.Failure, "description": meaning}
-    for status, meaning in ((400, "Bad input"), (422, "No route"), ("default", "Refused, too large, busy or failed"))
+    for status, meaning in (
+        (400, "Bad input"),
+        (422, "No route"),
+        ("default", "Refused, too large, too slow, busy or failed"),
+    )
 }
 # Bodies are read here and not by FastAPI, so that their size is limited and their errors name a remedy.
 _ASKS = {
@@ -111,7 +115,7 @@ def app_for(catalogue: Catalogue, jobs: Jobs[Reply], base_map: dict[str, str]) -
         headers = {"Content-Disposition": f'attachment; filename="{file}"'}
 
         def task(*asked: Any) -> Reply:
-            return Reply(downloads.content_of(file, *asked), kind=kind, headers=headers)
+            return Reply(downloads.content_of(file, *asked), kind=kind, headers=headers, is_file=True)
 
         return await asking(request, study, task, is_file=True)
 

@@ -7,6 +7,7 @@ from corridor_db.progress import Progress
 from corridor_db.spec.base import checked_name
 from corridor_db.store import drawn
 from corridor_db.store.connection import engine_for, transaction
+from corridor_db.web.file_study import FileStudy
 from corridor_db.web.served import Served
 from corridor_db.web.stored_study import StoredStudy
 
@@ -29,7 +30,9 @@ class Catalogue(ABC):
 
 
 class OneStudy(Catalogue):
-    def __init__(self, study: Served) -> None:
+    """A study whose files change is read again."""
+
+    def __init__(self, study: FileStudy) -> None:
         self._study = study
         # An end of the study's own that is off the grid is an error before the server starts.
         _ = study.description
@@ -37,13 +40,19 @@ class OneStudy(Catalogue):
     def names(self) -> list[str]:
         return [self._study.name]
 
-    def at_hand(self, name: str | None) -> Served:
-        if name not in (None, self._study.name):
-            raise InputError(f"There is no study named {name!r}. This server has only {self._study.name!r}.")
-        return self._study
+    def at_hand(self, name: str | None) -> Served | None:
+        self._check_name(name)
+        return None if self._study.changed_file(or_new=False) else self._study
 
     def read(self, name: str | None, progress: Progress) -> Served:
-        return self.at_hand(name)
+        self._check_name(name)
+        if changed := self._study.changed_file(or_new=True):
+            self._study = self._study.read_again(changed, progress)
+        return self._study
+
+    def _check_name(self, name: str | None) -> None:
+        if name not in (None, self._study.name):
+            raise InputError(f"There is no study named {name!r}. This server has only {self._study.name!r}.")
 
 
 class StoredStudies(Catalogue):

@@ -1,5 +1,6 @@
 """The study of a study file or of flags. It answers with the same code as the commands."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from corridor_db.credentials import HIDDEN
 from corridor_db.errors import InputError
 from corridor_db.output.page import shareable
 from corridor_db.progress import Progress, Reporter
+from corridor_db.routing.grid_query import AvoidedArea, avoided_on
 from corridor_db.routing.problem import Problem
 from corridor_db.routing.result import CellValues, Result
 from corridor_db.spec.settings import Settings
@@ -19,9 +21,13 @@ from corridor_db.spec.tasks import Storage
 from corridor_db.web.question import Question, changes_in, freed, options_of, with_changes
 from corridor_db.web.served import Served
 
+_READ_AGAIN = " has changed since the server started, so the study was read again."
+
 
 class FileStudy(Served):
     def __init__(self, name: str, runner: Runner, settings: Settings, progress: Progress) -> None:
+        # The areas of flags hold for every question too, so they are stored like the file's.
+        settings = replace(runner.begin(settings), study_areas=settings.query.areas_with_crs)
         if runner.follows_stops:
             settings = _with_fixed_grid(runner, settings)
             runner = Runner(settings.study)
@@ -36,6 +42,18 @@ class FileStudy(Served):
             notes.warn(f"Nothing can be saved under {settings.storage.name!r}, because no database is given.")
         locator = runner.locator(settings.query, None)
         super().__init__(name, settings.study.layout, settings.query, locator, runner.ground(progress), progress)
+
+    def changed_file(self, *, or_new: bool) -> str | None:
+        return self._settings.stamps.changed_file(or_new=or_new)
+
+    def read_again(self, changed: str, progress: Progress) -> "FileStudy":
+        """With new tiles and no kept answers. Each of its answers says which file `changed`."""
+        notes_before = (note for note in self._settings.notes if not note.endswith(_READ_AGAIN))
+        settings = replace(self._settings, notes=(*notes_before, changed + _READ_AGAIN))
+        return FileStudy(self.name, Runner(settings.study), settings, progress)
+
+    def _own_areas(self) -> Sequence[AvoidedArea]:
+        return avoided_on(self.locator, self.query, self.layout)
 
     def _route(self, question: Question, progress: Progress) -> Result:
         runner, settings = self._asked(question)
@@ -59,11 +77,6 @@ class FileStudy(Served):
         if not self.can_save:
             raise InputError("There is no database to save to. Start corridor-db serve with --db.")
         result = self.route(question, progress)
-        if self.query.avoid:
-            notes.warn(
-                "This route keeps out of the study file's areas to avoid, but they are not stored with the study. "
-                "For later routes on it, make them barriers."
-            )
         with self._runner.database(self._settings, Reporter(progress)) as database:
             problem = self._runner.problem(progress, is_plain=True)
             return database.save_drawn(problem, result, name, self._saved_settings(question))

@@ -1,6 +1,8 @@
 """Running the long work of requests, one job at a time. A search uses every core, so two at once would gain nothing."""
 
+import math
 import threading
+import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -20,6 +22,10 @@ class BusyError(CorridorError):
     """Too many jobs are waiting."""
 
 
+class TooSlowError(CorridorError):
+    """A job has run past the server's time limit."""
+
+
 class CancelledError(BaseException):
     """Nobody waits for the answer any more. Like Ctrl-C, it passes all code that handles errors."""
 
@@ -30,6 +36,7 @@ class Job(Generic[Outcome]):
         self.outcome: Future[Outcome] = Future()
         self.progress = "Waiting for another search", 0.0
         self.is_cancelled = False
+        self.started_at: float | None = None
 
     def report(self, stage: str, done: float) -> None:
         if self.is_cancelled:
@@ -38,7 +45,8 @@ class Job(Generic[Outcome]):
 
 
 class Jobs(Generic[Outcome]):
-    def __init__(self) -> None:
+    def __init__(self, time_limit: float = math.inf) -> None:
+        self._time_limit = time_limit
         self._waiting: deque[Job[Outcome]] = deque()
         self._running: Job[Outcome] | None = None
         self._changed = threading.Condition()
@@ -55,6 +63,15 @@ class Jobs(Generic[Outcome]):
             self._waiting.append(job := Job(work))
             self._changed.notify()
         return job
+
+    def overtime_of(self, job: Job[Outcome]) -> TooSlowError | None:
+        """The error for a job that has run for too long. Waiting for its turn does not count."""
+        if job.started_at is None or time.monotonic() - job.started_at < self._time_limit:
+            return None
+        return TooSlowError(
+            f"The question was stopped after {self._time_limit:g} s, this server's time limit. Ask a simpler one, "
+            "use corridor-db route, or start the server with a longer --time-limit."
+        )
 
     def cancel(self, job: Job[Outcome]) -> None:
         """It does nothing to a job that has ended."""
@@ -90,6 +107,7 @@ def _do(job: Job[Outcome]) -> None:
     if not job.outcome.set_running_or_notify_cancel():
         return
     try:
+        job.started_at = time.monotonic()
         job.report("Starting", 0)
         # Each answer has its own notes. The terminal would only fill with them.
         with collecting(quietly=True):

@@ -14,7 +14,7 @@ from corridor_db.errors import CorridorError, InputError, NoRouteError
 from corridor_db.progress import Progress
 from corridor_db.store.failures import UnavailableError, UnreachableError
 from corridor_db.store.studies import ReloadedError
-from corridor_db.web.jobs import BusyError, Jobs
+from corridor_db.web.jobs import BusyError, Jobs, TooSlowError
 
 JSON, LINES = "application/json", "application/x-ndjson"
 _SECONDS_BETWEEN_LINES = 0.2
@@ -30,6 +30,7 @@ class TooLargeError(InputError):
 _STATUSES: dict[type[Exception], int] = {
     TooLargeError: 413,
     BusyError: 503,
+    TooSlowError: 504,
     UnavailableError: 503,
     UnreachableError: 503,
     NoRouteError: 422,
@@ -42,13 +43,15 @@ class Reply(NamedTuple):
     status: int = 200
     kind: str = JSON
     headers: Mapping[str, str] | None = None
+    is_file: bool = False
+    """A download is sent as it is, even one of JSON to a client that asks for lines."""
 
     @property
     def last_line(self) -> bytes:
         return b'{"status":%d,"body":%b}\n' % (self.status, self.body)
 
     def response(self, request: Request) -> Response:
-        if self.kind == JSON and wants_lines(request):
+        if self.kind == JSON and wants_lines(request) and not self.is_file:
             return Response(self.last_line, media_type=LINES)
         return Response(self.body, self.status, self.headers, self.kind)
 
@@ -112,6 +115,10 @@ async def _watched(request: Request, jobs: Jobs[Reply], work: Work) -> AsyncGene
     ends: list[asyncio.Future[Any]] = [asyncio.wrap_future(job.outcome), asyncio.create_task(until_gone())]
     try:
         while not (await asyncio.wait(ends, timeout=_SECONDS_BETWEEN_LINES, return_when=asyncio.FIRST_COMPLETED))[0]:
+            # The answer does not wait for the job to stop, since some steps cannot be interrupted.
+            if error_of_time := jobs.overtime_of(job):
+                yield failure(error_of_time)
+                return
             yield dict(zip(("stage", "done"), job.progress, strict=True))
         if ends[0].done():
             yield ends[0].result()

@@ -5,6 +5,7 @@ Only the thread of `jobs.py` searches, writes and saves. Other threads only read
 
 from abc import ABC, abstractmethod
 from collections import OrderedDict
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
@@ -22,7 +23,7 @@ from corridor_db.notes import collecting
 from corridor_db.output.units import units_named
 from corridor_db.palette import STRUCTURE_COLOURS, colour_of
 from corridor_db.progress import Progress
-from corridor_db.routing.grid_query import avoided_on, end_on
+from corridor_db.routing.grid_query import AvoidedArea, end_on
 from corridor_db.routing.problem import Problem
 from corridor_db.routing.result import CellValues, Ground, Result
 from corridor_db.spec.layout import Layout
@@ -66,6 +67,10 @@ class Served(ABC):
         if len(self._answers) > _KEPT_ANSWERS:
             self._answers.popitem(last=False)
         return self._answers[key]
+
+    @abstractmethod
+    def _own_areas(self) -> Sequence[AvoidedArea]:
+        """The areas that every question avoids."""
 
     @abstractmethod
     def _route(self, question: Question, progress: Progress) -> Result: ...
@@ -141,10 +146,7 @@ class Served(ABC):
 
         via = [self._on_map(point) for place in query.via for point in locator.points(place, "via point")]
         start: dict[str, Any] = {"via": via, "alternatives": query.alternatives, "align": query.is_aligned}
-        shapes = [
-            feature(grid.to_map(area.shape), {"layer": "avoid", "name": area.name})
-            for area in avoided_on(locator, query, self.layout)
-        ]
+        shapes = [feature(grid.to_map(area.shape), {"layer": "avoid", "name": area.name}) for area in self._own_areas()]
         for key, label, end, layer in (
             ("from", "origin", query.origin, query.from_any),
             ("to", "destination", query.destination, query.to_any),

@@ -8,13 +8,15 @@ from typing import Self
 from urllib.parse import quote
 
 import uvicorn
+from starlette.requests import Request
+from starlette.types import Receive, Scope, Send
 
 from corridor_db.errors import InputError
 from corridor_db.web.app import app_for
 from corridor_db.web.catalogue import Catalogue
 from corridor_db.web.guard import Guard, is_loopback
-from corridor_db.web.jobs import Jobs
-from corridor_db.web.replies import Reply
+from corridor_db.web.jobs import BusyError, Jobs
+from corridor_db.web.replies import Reply, failure
 
 MAX_CONNECTIONS = 200
 _OPENSTREETMAP = {"url": "https://tile.openstreetmap.org/{z}/{x}/{y}.png", "credit": "© OpenStreetMap contributors"}
@@ -58,10 +60,20 @@ class Site:
     def __exit__(self, *failure: object) -> None:
         self._socket.close()
 
-    def run(self, catalogue: Catalogue, when_listening: Callable[[], None]) -> None:
-        """Until Ctrl-C or SIGTERM."""
-        jobs = Jobs[Reply]()
-        guarded = Guard(app_for(catalogue, jobs, self._base_map), self._token, self._pictures_from)
+    def run(self, catalogue: Catalogue, time_limit: float, when_listening: Callable[[], None]) -> None:
+        """Serve until Ctrl-C or SIGTERM. A question may take `time_limit` seconds."""
+        jobs = Jobs[Reply](time_limit)
+        app = app_for(catalogue, jobs, self._base_map)
+
+        # Uvicorn's own limit would answer in plain text.
+        async def unless_busy(scope: Scope, receive: Receive, send: Send) -> None:
+            if len(server.server_state.connections) < MAX_CONNECTIONS:
+                await app(scope, receive, send)
+                return
+            busy = BusyError(f"The server is busy: it has {MAX_CONNECTIONS} connections open. Ask again soon.")
+            await failure(busy)._replace(headers={"Connection": "close"}).response(Request(scope))(scope, receive, send)
+
+        guarded = Guard(unless_busy, self._token, self._pictures_from)
         # A log of requests would hold the token.
         quiet = {"access_log": False, "log_level": "warning", "server_header": False}
         config = uvicorn.Config(
@@ -70,7 +82,6 @@ class Site:
             lifespan="off",
             ws="none",
             proxy_headers=False,
-            limit_concurrency=MAX_CONNECTIONS,
             timeout_graceful_shutdown=2,
             **quiet,  # type: ignore[arg-type]
         )
@@ -84,4 +95,5 @@ class Site:
                 jobs.stop()
                 await super().shutdown(sockets)
 
-        Server(config).run([self._socket])
+        server = Server(config)
+        server.run([self._socket])

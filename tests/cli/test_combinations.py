@@ -112,7 +112,10 @@ class Corridors(NamedTuple):
             return max(gaps) < 0.71 * CELL
         if option == "crossings":
             paid = [cost.get("crossings", 0) for cost in costs]
-            return paid == [500 * len(record.get("crossings", [])) for record in self.records] and sum(paid) > 0
+            # The lane parts the first site from the others, so each mode must cross it somewhere.
+            crossing = {each["mode"] for record in self.records for each in record.get("crossings", [])}
+            is_paid = paid == [500 * len(record.get("crossings", [])) for record in self.records]
+            return is_paid and crossing == {"road", "rail"}
         if option in ("profile", "slopes"):
             return all(cost.get({"profile": "earthworks"}.get(option, option), 0) > 0 for cost in costs)
         # The rail takes two whole cells. On a diagonal, the paper has two blocks across, and cell-count two cells a row.

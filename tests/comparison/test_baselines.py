@@ -43,7 +43,7 @@ def objective(raster, width, origin, destination, **method):
         return math.inf
     except InputError:
         assume(False)
-    assume(corridor.origin_moved == corridor.destination_moved == 0)
+    assume(not any("was moved" in note for note in corridor.notes))
     return corridor.objective
 
 

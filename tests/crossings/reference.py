@@ -35,6 +35,18 @@ def study_with(seed, shape, slopes=(None, None), *, swapped=False, widths=(20, 3
     return Study(modes[:: -1 if swapped else 1], terrain=hills(seed, *shape, 45, 2.5), **grid, **options)
 
 
+def with_gaps_closed(study, lines, name, mode):
+    """The lines of one layer and those that the study put across their gaps for a mode, with each one's feature."""
+    surface = study._runner.problem().surface
+    (layer,) = (layer for layer in surface.lines.layers if layer.name == name and mode in layer.modes)
+    added, width = surface.grid.to_map(layer.shapes), next(own.width for own in study.modes if own.name == mode)
+    given = shapely.multilinestrings(lines)
+    is_added = ~shapely.covers(given.buffer(1e-6), added)
+    assert (shapely.length(added[is_added]) < width + 0.01).all()
+    assert shapely.dwithin(given, shapely.points(shapely.get_coordinates(added[is_added])), 0.01).all()
+    return [*lines, *added[is_added]], np.r_[1 : len(lines) + 1, layer.features[is_added]]
+
+
 def middle_of(corridor, mode):
     offset = corridor._result.ground.offsets[mode]
     return (
@@ -92,6 +104,11 @@ def plain_edges(study, layers):
     graph, spec = problem.graph, study._settings.study
     ids, tails, heads, costs = all_weights(graph)
     columns, rows, pieces = graph.placements(ids)
+    closed = {
+        (number, mode): with_gaps_closed(study, layers[number], crossing.label, mode)[0]
+        for number, crossing in enumerate(spec.crossings)
+        for mode in crossing.modes or spec.names
+    }
     for number, piece in enumerate(graph.kit.pieces):
         own = np.flatnonzero(pieces == number)
         corners = np.column_stack([columns[own], rows[own]])
@@ -99,8 +116,8 @@ def plain_edges(study, layers):
             middle = (left + right) / 2
             if mode.slopes:
                 costs[own] += slope_costs(problem.surface.terrain.heights, mode.slopes, stretches_of(middle), corners)
-            for crossing, lines in zip(spec.crossings, layers, strict=True):
-                if mode.name in (crossing.modes or spec.names):
+            for table, crossing in enumerate(spec.crossings):
+                if lines := closed.get((table, mode.name)):
                     placed = shapely.linestrings((corners[:, None] + middle) * (CELL, -CELL) + (LEFT, TOP))
                     meeting = np.unique(shapely.STRtree(placed).query(lines, "intersects")[1])
                     edge, _, angles = angles_between(placed[meeting], lines)

@@ -11,7 +11,7 @@ from click.testing import CliRunner
 
 from corridor_db import InputError, Mode, NoRouteError, Study
 from corridor_db.cli.main import main
-from tests.crossings.reference import SLOPES, angles_between, middle_of, random_lines, study_with
+from tests.crossings.reference import SLOPES, angles_between, middle_of, random_lines, study_with, with_gaps_closed
 from tests.support import at, write_raster, write_vector
 from tests.terrain.reference import RAIL, study_on
 
@@ -43,8 +43,9 @@ def test_crossings_charged_are_those_that_shapely_finds(tmp_path, seed):
         assert found.costs["crossings"] == 10 * len(found.crossings) > 0
         for mode in found.modes:
             own, middle = [crossing for crossing in found.crossings if crossing.mode == mode], middle_of(found, mode)
-            _, features, angles = angles_between([middle], lines)
-            assert sorted(crossing.feature for crossing in own) == sorted(features + 1)
+            closed, features = with_gaps_closed(study, lines, "a", mode)
+            _, crossed, angles = angles_between([middle], closed)
+            assert sorted(crossing.feature for crossing in own) == sorted(features[crossed])
             assert sorted(crossing.angle for crossing in own) == pytest.approx(sorted(angles), abs=0.6)
             assert [crossing.station for crossing in own] == pytest.approx(
                 [middle.project(each.point) for each in own], abs=0.05

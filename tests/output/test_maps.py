@@ -67,3 +67,11 @@ def test_scale_of_costs_has_plain_numbers():
     labels = {label.get_text() for label in figure.axes[1].get_yticklabels(which="both")}
     assert labels >= {"20", "50", "100", "200"}
     assert not any("$" in label for label in labels)
+
+
+def test_legend_gives_the_best_corridor_its_total_beside_those_of_the_alternatives():
+    study = Study([Mode("a", np.ones((40, 40)), 2)], cost_per_km=9000)
+    found = study.route((2.5, 20.5), (37.5, 20.5), alternatives=2)
+    labels = [text.get_text().strip() for text in maps.corridor_map(found._result).legends[0].get_texts()]
+    other = f"alternative 2: total {found.alternatives[0].cost:.1f}"
+    assert labels == ["a, 2 m: land 70", "best corridor: total 385.0", other]

@@ -28,6 +28,12 @@ def types_in(answer):
     }
 
 
+def grown_zone(before):
+    """0.6.0 left out a few cells at the rim, which its via points reached from one end only. A cell is 4e-4° wide."""
+    areas = {path: pytest.approx(1.015 * old, rel=0.015) for path, old in before.items() if path.endswith(".area")}
+    return areas | {path: pytest.approx(old, abs=4e-4) for path, old in before.items() if ".bounds[" in path}
+
+
 def test_requests_keep_their_answers(release, site):
     released, answers = release.answers["api"], web.ask_api(site)
     assert {name: answer["status"] for name, answer in released.items() if answer.get("status", 200) != 200} == {
@@ -44,6 +50,8 @@ def test_requests_keep_their_answers(release, site):
                 path: pytest.approx(old, rel=1e-9, abs=1e-9) if type(old) is float else old
                 for path, old in before.items()
             }
+            if name == "zone":
+                expected |= grown_zone(before)
             assert {path: answers[name].get(path, "missing") for path in before} == expected, name
 
 

@@ -293,3 +293,8 @@ def test_work_before_and_after_the_search_can_be_stopped_through_progress():
     study.zone(ORIGIN, DESTINATION, avoid=shapely.box(20, 14, 27, 29), progress=lambda *report: reports.append(report))
     assert reports.count(("Marking areas to avoid", 0)) >= 2
     assert reports.count(("Searching", 1)) >= 3
+
+
+def test_zone_is_the_same_with_the_ends_swapped():
+    study, ends = study_of(ground("smooth", 4, 1, 40, 50), [1], min_radius=4), ((8.5, 8.5), (41.5, 30.5))
+    np.testing.assert_allclose(study.zone(*ends).values, study.zone(*ends[::-1]).values, atol=0.02)

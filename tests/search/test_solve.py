@@ -5,6 +5,7 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
+from corridor_db import InputError
 from corridor_db.progress import Reporter
 from corridor_db.routing.grid_query import GridQuery
 from corridor_db.routing.stops import stops_of
@@ -110,3 +111,18 @@ def test_streamed_edges_are_all_the_edges(layout, seed):
     order = np.argsort(expected[0])
     for name, values in zip(("id", "source", "target", "cost"), expected, strict=True):
         np.testing.assert_allclose(streamed[name], values[order], rtol=1e-12)
+
+
+@pytest.mark.parametrize("scale", [1e-60, 1e-150, 1e-300])
+def test_tiny_costs_give_the_same_route(scale):
+    costs, ends = ground("noise", 1, 1, 30, 40).astype(float), ((3.5, 3.5), (36.5, 25.5))
+    usual, tiny = (study_of(costs * factor, [1]) for factor in (1, scale))
+    for ask in (
+        lambda study: study.route(*ends),
+        lambda study: study.route(*ends, via=[(9, 22)]),
+        lambda study: study.connect([ends[0]], ends[1]),
+        lambda study: study.tree([*ends, (9, 22)]),
+    ):
+        assert ask(tiny).cost / scale == pytest.approx(ask(usual).cost, rel=1e-7)
+    with pytest.raises(InputError, match="too little to compute with"):
+        study_of(costs * 1e-310, [1]).route(*ends)

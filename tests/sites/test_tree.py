@@ -21,7 +21,7 @@ def assert_is_a_tree(tree, sites):
             (0, branch.origin_feature, branch.origin_moved),
             (-1, branch.destination_feature, branch.destination_moved),
         ):
-            assert shapely.get_point(branch.centerline, place).distance(feature.shape) < moved + 0.71
+            assert shapely.get_point(branch.centerline, place).distance(feature.shape) == pytest.approx(moved, abs=1e-6)
     assert reached == set(range(1, len(sites) + len(tree.junctions) + 1))
     starts = [branch.origin_feature for branch in tree.branches]
     assert all(starts.count(junction) > 1 for junction in tree.junctions)

@@ -11,6 +11,7 @@ from corridor_db.spec.tasks import Storage
 from corridor_db.store import studies
 from corridor_db.store.connection import transaction
 from corridor_db.store.routes import Router
+from corridor_db.store.studies import Origins
 from tests.store.conftest import DESTINATION, ORIGIN, SUBMIT, ended
 
 # As a later version might, this worker has other pieces under the geometry's name.
@@ -22,7 +23,7 @@ def test_kit_comes_back_from_the_database_as_it_went_in(db, sql, geometry):
     widths = {"a": 2.3, "b": 1} if "-" in geometry or geometry == "paper" else {"a": 3}
     surface = Surface(Grid(None, 0, 9, 1, 1, 9, 9, 1), np.ones((len(widths), 9, 9), np.float32))
     stored = Problem.of(plain_layout(widths, geometry), surface)
-    with Router(Storage(db=db, name=f"kit {geometry}"), lambda: ([], []), Reporter()) as router:
+    with Router(Storage(db=db, name=f"kit {geometry}"), lambda: Origins([], [], []), Reporter()) as router:
         router.load(stored, None, network=False)
     with transaction(db) as connection:
         read = studies.read_study(
@@ -42,5 +43,8 @@ def test_kit_comes_back_from_the_database_as_it_went_in(db, sql, geometry):
 
 def test_worker_searches_with_the_stored_kit_and_not_its_own(own_db, study, ask, worker):
     number = ask(SUBMIT)[0].id
-    worker(own_db, first=OTHER_PIECES)
+    # Those pieces are no true-width ones, so the warm-up's graded query could not run on them.
+    worker(
+        own_db, first=f"{OTHER_PIECES}\nfrom corridor_db.service import worker\nworker.compile_kernels = lambda: None"
+    )
     assert ended(ask, number).cost == pytest.approx(study.route(ORIGIN, DESTINATION).cost)

@@ -7,7 +7,10 @@ from affine import Affine
 
 from corridor_db import InputError, Mode, NoRouteError
 from corridor_db.costs import TERMS
+from corridor_db.routing.align import aligned
 from corridor_db.routing.terrain import fitting
+from corridor_db.routing.terrain.graded import GradedSearch
+from corridor_db.routing.terrain.profiles import NoProfileError
 from tests.costs.toll import Toll
 from tests.support import CELL, LEFT, TOP, at, ground
 from tests.terrain.reference import LOW_LIMITS, RAIL, STRUCTURES, grades, hills, integrated, plain_optimum, study_on
@@ -193,3 +196,34 @@ def test_cliff_that_no_works_can_climb_is_explained():
         NoRouteError, match=r"if heights are left out\. The ends differ by 100 m .* give a bridge_per_km"
     ):
         study_on(heights, RAIL | LOW_LIMITS, min_radius=120).route(at(3, 10), at(26, 10))
+
+
+def test_alternative_that_finds_no_route_leaves_the_best_one(monkeypatch):
+    study, solve, searches = (
+        study_on(hills(1, 24, 30, 10, 3), [Mode("rail", 1, 20, profile=RAIL)]),
+        GradedSearch._solve,
+        [],
+    )
+    best = study.route(at(4, 4), at(25, 19))
+
+    def solve_only_the_first(search):
+        searches.append(search)
+        if len(searches) > 1:
+            raise NoRouteError("No line was found that suits all modes.")
+        solve(search)
+
+    monkeypatch.setattr(GradedSearch, "_solve", solve_only_the_first)
+    found = study.route(at(4, 4), at(25, 19), alternatives=2)
+    assert (found.cost, found.alternatives, found.alternatives_note[:22]) == (best.cost, (), "Found 1 of 2 corridors")
+
+
+def test_alternative_that_cannot_be_aligned_is_left_out(monkeypatch):
+    def align_only_the_best(problem, query, route, progress):
+        if route.shared is not None:
+            raise NoProfileError("No profile fits.")
+        return route
+
+    monkeypatch.setattr(aligned, "aligned", align_only_the_best)
+    study = study_on(hills(1, 24, 30, 10, 3), [Mode("rail", 1, 20, profile=RAIL)])
+    found = study.route(at(4, 4), at(25, 19), alternatives=2, max_extra=1000, align=True)
+    assert (found.alternatives, "is left out: no alignment of it" in found.notes[-1]) == ((), True)

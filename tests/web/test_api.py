@@ -187,3 +187,11 @@ def test_wrong_addresses_get_errors_of_the_same_form(flat):
         (status, ["error"]) for status in (405, 404, 400, 400)
     ]
     assert "--db" in flat.send("/save", ENDS).json["error"]
+
+
+def test_download_of_json_is_a_file_even_for_a_client_that_asks_for_lines(flat):
+    reply = flat.send("/download/figures.json", ENDS, Accept=LINES)
+    assert (reply.headers.get_content_type(), reply.json["cost"]) == (
+        "application/json",
+        flat.ask("/route", ENDS)["cost"],
+    )

@@ -1,11 +1,14 @@
 """Waiting, progress and cancelling, on a search that takes seconds."""
 
 import json
+import socket
 from contextlib import ExitStack, closing
+from urllib.parse import urlsplit
 
 import pytest
 
 from corridor_db.web.jobs import MAX_WAITING
+from corridor_db.web.server import MAX_CONNECTIONS
 from tests.support import at, ground, write_raster
 from tests.web.conftest import serving
 
@@ -15,10 +18,14 @@ LONG = {"from": at(10, 10), "to": at(1490, 1490), "via": [at(*[(1490, 20), (20, 
 
 
 @pytest.fixture(scope="module")
-def server(tmp_path_factory):
-    path = write_raster(
+def path(tmp_path_factory):
+    return write_raster(
         tmp_path_factory.mktemp("large") / "a.tif", ground("noise", 1, 1, 1500, 1500)[0].astype("float32")
     )
+
+
+@pytest.fixture(scope="module")
+def server(path):
     with serving("--mode", "a", path, "200") as server:
         server.ask("/route", SHORT)
         yield server
@@ -64,3 +71,20 @@ def test_questions_beyond_the_limit_are_refused_until_one_leaves(server):
         assert next(lines_of(last, SHORT))["stage"] == "Waiting for another search"
         running.close()
         assert [list(lines)[-1]["status"] for lines in queue[1:]] == [200] * (MAX_WAITING - 1)
+
+
+def test_server_with_too_many_connections_says_so_in_json(server):
+    address = urlsplit(server.url)
+    with ExitStack() as stack:
+        for _ in range(MAX_CONNECTIONS):
+            stack.enter_context(socket.create_connection((address.hostname, address.port)))
+        refused = server.send("/study")
+    assert (refused.status, "busy" in refused.json["error"]) == (503, True)
+
+
+def test_question_past_the_time_limit_is_stopped_and_the_next_is_answered(path):
+    with serving("--mode", "a", path, "200", "--time-limit", "0.3") as server:
+        stopped = server.send("/route", LONG)
+        assert (stopped.status, "stopped after 0.3 s" in stopped.json["error"]) == (504, True)
+        # On a busy machine, even a short question can take that long now and then.
+        assert any(server.send("/route", SHORT).status == 200 for _ in range(20))

@@ -3,20 +3,21 @@
 import io
 import zipfile
 
+import numpy as np
 import pytest
 import shapely
 
-from corridor_db import CorridorWarning, InputError
+from corridor_db import InputError
 from corridor_db.api.runner import Runner
 from corridor_db.geometry import partial
 from corridor_db.inputs.study_file import read_study_file
 from corridor_db.progress import silent
-from corridor_db.web import downloads, schemas
-from corridor_db.web.catalogue import StoredStudies
+from corridor_db.web import answers, downloads, schemas
+from corridor_db.web.catalogue import OneStudy, StoredStudies
 from corridor_db.web.file_study import FileStudy
 from corridor_db.web.question import Question
 from tests.conftest import session
-from tests.support import at, converted, write_vector
+from tests.support import at, converted, write_raster, write_vector
 from tests.web.conftest import END, ENDS, FLAT, START, command, flags_for, routed, serving
 
 BLOCK = shapely.box(*at(45, 75), *at(65, 15))
@@ -86,7 +87,7 @@ def test_null_takes_the_study_files_heading_away(folder, tmp_path):
     assert repeated(study, free, tmp_path) == plain
 
 
-def test_saving_replaces_no_study_and_says_that_areas_to_avoid_are_not_stored(folder, own_db):
+def test_saving_replaces_no_study_and_stores_the_areas_to_avoid(folder, own_db):
     own = f"[[avoid]]\nwkt = '{BLOCK.wkt}'\n[database]\nurl = {own_db!r}\nname = 'plan'"
     (folder / "avoiding.toml").write_text(f"{FLAT}\n{own}")
     command("load", "plan", folder / "flat.toml", "--no-network", "--db", own_db, "--bend-cost", 5)
@@ -94,8 +95,51 @@ def test_saving_replaces_no_study_and_says_that_areas_to_avoid_are_not_stored(fo
     with pytest.raises(InputError, match="has a different study named 'plan'"):
         study.save(asked(**ENDS), "A", silent)
     command("drop", "plan", "--db", own_db)
-    with pytest.warns(CorridorWarning, match="not stored with the study"):
-        study.save(asked(**ENDS), "A", silent)
+    study.save(asked(**ENDS), "A", silent)
+    stored = StoredStudies(own_db, None).read(None, silent)
+    assert stored.route(asked(**ENDS), silent).cost == pytest.approx(study.route(asked(**ENDS), silent).cost)
+
+
+def test_stored_study_keeps_its_areas_to_avoid_as_its_file_does(folder, own_db, tmp_path):
+    write_vector(folder / "park.gpkg", [BLOCK, shapely.Point(at(30, 30))])
+    fence = converted(shapely.LineString([at(80, 50), at(85, 89)]), 32610, 4326)
+    own = f"[[avoid]]\nvector = 'park.gpkg'\n[[avoid]]\nwkt = '{fence.wkt}'\ncrs = 4326\nmodes = ['__proto__']"
+    (folder / "parks.toml").write_text(f"{FLAT}\n{own}")
+    free, kept_out = (routed(folder / name, *flags_for(START, END))["cost"] for name in ("flat.toml", "parks.toml"))
+    assert kept_out > 1.01 * free
+
+    command("load", "plan", folder / "parks.toml", "--no-network", "--db", own_db)
+    studies, question = StoredStudies(own_db, None), asked(**ENDS)
+    stored = studies.read(None, silent)
+    assert stored.route(question, silent).cost == pytest.approx(kept_out)
+    assert stored.zone(question, silent).best.cost == pytest.approx(kept_out)
+    assert stored.description["geojson"]["features"][0]["properties"] == {
+        "layer": "avoid",
+        "name": "the avoided park.gpkg",
+    }
+    zipfile.ZipFile(io.BytesIO(downloads.content_of("study.zip", stored, question, silent))).extractall(tmp_path)
+    assert routed(tmp_path / "study.toml")["cost"] == pytest.approx(kept_out)
+
+    # A route on the same rasters leaves them, and loading the study without them removes them.
+    routed(folder / "flat.toml", *flags_for(START, END), "--db", own_db, "--name", "plan", "--max-edges", 100)
+    assert studies.read(None, silent).route(question, silent).cost == pytest.approx(kept_out)
+    loaded = command("load", "plan", folder / "flat.toml", "--no-network", "--db", own_db)
+    assert "removes the areas to avoid" in loaded.stderr
+    assert studies.read(None, silent).route(question, silent).cost == pytest.approx(free)
+
+
+def test_served_study_is_read_again_when_a_file_changes(tmp_path):
+    write_raster(tmp_path / "land.tif", np.ones((20, 30), np.float32))
+    (tmp_path / "a.toml").write_text('modes = [{ name = "a", width = 30, raster = "land.tif" }]')
+    studies, question = OneStudy(opened(tmp_path / "a.toml")), asked(**{"from": list(at(2, 9)), "to": list(at(22, 9))})
+    assert studies.read(None, silent).route(question, silent).cost == pytest.approx(20)
+    write_raster(tmp_path / "land.tif", np.full((25, 30), 5, np.float32))
+    assert studies.at_hand(None) is None
+    again = studies.read(None, silent)
+    assert (again.route(question, silent).cost, again.description["grid"]["rows"]) == (pytest.approx(100), 25)
+    assert again.route(question, silent).notes == [
+        "land.tif has changed since the server started, so the study was read again."
+    ]
 
 
 @pytest.mark.slow
@@ -187,3 +231,12 @@ def test_stored_studies_refuse_flags_that_they_would_ignore(folder, own_db):
     command("load", "flat", folder / "flat.toml", "--no-network", "--db", own_db)
     assert "--min-radius cannot be combined" in command(*line, "--min-radius", 5, status=2).stderr
     assert "The studies are 'flat'" in command(*line, "--name", "other", status=2).stderr
+
+
+def test_crossing_is_a_feature_of_the_layer_of_crossings_and_names_what_it_crosses(folder):
+    (folder / "crossing.toml").write_text(f"{FLAT}\n[[crossings]]\nvector = 'roads.gpkg'")
+    features = answers.corridor(opened(folder / "crossing.toml").route(asked(**ENDS), silent), None)["geojson"][
+        "features"
+    ]
+    points = [feature["properties"] for feature in features if feature["geometry"]["type"] == "Point"]
+    assert [(own["layer"], own["crossed_layer"]) for own in points] == [("crossings", "roads")] * 4

@@ -47,7 +47,8 @@ def write(labelled: Mapping[str, Result], path: Path) -> None:
         for segment in _vertical(model, axis.vertical.scaled(metres, metres)) if axis.vertical else ():
             alignments.create_layout_segment(model, alignments.get_vertical_layout(alignment), segment)
         alignments.add_stationing_referent(model, name="0+000", alignment=alignment, distance_along=0.0, station=0.0)
-    model.write(str(path))
+    # IfcOpenShell's own writer does not notice a full disk.
+    path.write_bytes(model.to_string().encode())
 
 
 def _horizontal(model: Any, plan: Plan) -> Iterator[Any]:

@@ -1,4 +1,4 @@
-"""The same as files."""
+"""Write the results of connect, reach and tree."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -61,7 +61,7 @@ def _points(sites: Sequence[Site]) -> list[shapely.Geometry]:
 
 
 def _write_table(found: RouteSet | Served, path: Path) -> None:
-    """Its name tells which."""
+    """Write the table that the file's name asks for."""
     name, corridors = path.stem.lower(), found.corridors.items() if isinstance(found, RouteSet) else ()
     if isinstance(found, RouteSet) and "impact" in name and found.settings and found.settings.query.impacts:
         rows = [[number, *impact] for number, own in corridors for impact in own.impacts]
@@ -70,5 +70,6 @@ def _write_table(found: RouteSet | Served, path: Path) -> None:
         rows = [[number, *csv_files.row_of(each).values()] for number, own in corridors for each in own.crossings]
         csv_files.write_rows([[found.key, *csv_files.CROSSING, "x", "y"], *rows], path)
     else:
+        target.note_if_misnamed(path, "sites")
         records = branch_rows(found) if isinstance(found, RouteSet) and found.kind == "tree" else site_rows(found)
         csv_files.write_rows([list(records[0]), *(list(record.values()) for record in records)], path)

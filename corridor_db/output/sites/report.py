@@ -1,4 +1,4 @@
-"""The same as one HTML page."""
+"""The report of connect, reach or tree, as one HTML page."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -32,7 +32,7 @@ def _sections(found: RouteSet | Served) -> Iterator[str]:
         if len(impacts := tables.impacts(found)) > 1:
             yield tag("h2", "Impacts") + table(impacts)
     if settings := found.settings:
-        yield from inputs_section(found.ground.surface.grid, tables.units_for(found), settings.inputs)
+        yield from inputs_section(found.ground.surface.grid, tables.units_for(found), settings)
         content = content_of(settings, "study", "query", "connecting", "joining")
         for name in "connect", "tree":
             if isinstance(own := content.pop(name, None), dict) and name == found.kind:

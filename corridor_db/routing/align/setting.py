@@ -91,7 +91,6 @@ def setting_for(problem: Problem, query: GridQuery, route: Result, caution: floa
         dearest=1e4 * (route.cost or 1),
     )
     areas = problem.avoided.areas if problem.avoided else ()
-    angles = np.sort([math.atan2(*heading.step[::-1]) for heading in problem.kit.headings[: problem.kit.directions]])
     graded = [lane.name for lane in layout.graded]
     site = Site(
         tiles=tiles,
@@ -108,7 +107,7 @@ def setting_for(problem: Problem, query: GridQuery, route: Result, caution: floa
         # A trace of cost keeps the line short where the ground is free.
         length_cost=cost_of_a_cells_length(layout, size) + 1e-4 * (route.cost or 1) / (route.length / size),
         bend_cost=float(layout.bend_cost),
-        between_headings=angles + np.diff(angles, append=angles[0] + 2 * np.pi) / 2,
+        bend_angle=2 * math.pi / problem.kit.directions,
     )
     return Setting(site, rules, _start(problem, route, corners, site, rules))
 

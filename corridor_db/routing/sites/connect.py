@@ -53,7 +53,12 @@ def connect(problem: Problem, sites: Sequence[Site], targets: Sequence[Site], pr
 
     if without := [site for site in sites if site.number in reasons]:
         notes.warn(f"There is no corridor for {len(without):,} of the {len(sites):,} sites: {listed(without)}.")
-    moved = {number: max(own.origin_moved, own.destination_moved) for number, own in corridors.items()}
+    moved = {}
+    for start in starts:
+        if own := corridors.get(start.sites[0].number):
+            first, last = graph.ends_of(own.edge_ids)
+            cells = max(start.spot_at(first).moved, ends.spot_at(last).moved)
+            moved[start.sites[0].number] = cells * problem.surface.grid.cell_size
     if cramped := [site for site in sites if moved.get(site.number)]:
         notes.warn(
             f"To fit the corridor, an end was moved by up to {max(moved.values()):,.0f} m for {listed(cramped)}."

@@ -20,8 +20,9 @@ from corridor_db.routing.result import Ground
 from corridor_db.routing.sites.found import RouteSet
 from corridor_db.routing.stops import Stop, stops_of
 from corridor_db.routing.tolerance import note_if_swamped
+from corridor_db.search.sides import closed_headings
 from corridor_db.search.sites import exact_tree
-from corridor_db.search.sites.cells import all_weights_bytes
+from corridor_db.search.sites.cells import Closed, all_weights_bytes
 from corridor_db.search.sites.exact_tree import Branch, ExactTree
 from corridor_db.search.sites.grown_tree import GrownTree
 from corridor_db.search.sites.tree_bound import tree_bound
@@ -44,10 +45,11 @@ def tree(problem: Problem, sites: Sequence[Site], query: GridQuery, progress: Re
     problem.refuse_local_terms("tree")
     problem.require_room("A tree", 0, whole=True)
     spots = _placed(problem, sites, progress)
-    grown = GrownTree(problem.graph, list(spots), progress)
+    closed = closed_headings(problem.graph)
+    grown = GrownTree(problem.graph, list(spots), closed, progress)
     if grown.unjoined:
         raise _no_tree(problem, spots, grown.unjoined, query, progress)
-    branches, bound = _best(problem, list(spots), grown, progress)
+    branches, bound = _best(problem, list(spots), closed, grown, progress)
 
     grid, junctions, corridors = problem.surface.grid, list[Site](), {}
     for number, branch in enumerate(branches, 1):
@@ -63,6 +65,11 @@ def tree(problem: Problem, sites: Sequence[Site], query: GridQuery, progress: Re
             note_if_looping(problem, [start.point, end.point], branch.edges)
         corridors[number] = replace(found, notes=noted, origin_feature=start.site, destination_feature=end.site)
     note_if_swamped(problem.graph, [edge for branch in branches for edge in branch.edges.tolist()])
+    if len(branches) > 1 and (problem.layout.min_radius or problem.layout.bend_cost):
+        notes.warn(
+            "Branches meet at any heading. Their corners at sites and junctions keep no min_radius, "
+            "and pay no bend_cost."
+        )
     if grown.spanning_cost is None:
         notes.warn("Separate corridors cannot join these sites, since some ways are only open from a junction.")
     cost = sum(corridor.cost for corridor in corridors.values())
@@ -79,7 +86,7 @@ def tree(problem: Problem, sites: Sequence[Site], query: GridQuery, progress: Re
 
 
 def _best(
-    problem: Problem, cells: list[int], grown: GrownTree, progress: Reporter
+    problem: Problem, cells: list[int], closed: Closed, grown: GrownTree, progress: Reporter
 ) -> tuple[list[Branch], float | None]:
     """Its branches, and a lower bound unless it is proven."""
     graph = problem.graph
@@ -92,7 +99,7 @@ def _best(
     elif needed > 0.7 * room:
         why = f"The exact search would need {needed / 0.7e9:,.2f} GB more memory. A larger cell size would allow it"
     else:
-        exact = ExactTree(graph, cells, grown.cost, progress)
+        exact = ExactTree(graph, cells, closed, grown.cost, progress)
         if exact.branches is not None:
             return exact.branches, None
         why, bound = "Too many trees cost nearly the same to tell them apart", exact.lower_bound
@@ -114,7 +121,7 @@ def _placed(problem: Problem, sites: Sequence[Site], progress: Reporter) -> dict
     spots: dict[int, Spot] = {}
     size, faults = problem.surface.grid.cell_size, []
     for place, site in enumerate(sites):
-        region = region_of(problem, [site], range(problem.kit.directions), progress, leaving=not place)
+        region = region_of(problem, [site], range(problem.kit.directions), progress, leaving=not place, role="node")
         if region.unusable:
             faults.append(f"The tree cannot reach {site.name}. {region.unusable[site.number]}")
             continue

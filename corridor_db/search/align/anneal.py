@@ -49,8 +49,8 @@ class Site(NamedTuple):
     """The width of a cell over its height. Lines are in widths both ways, so that arcs are circles on the map."""
     length_cost: float
     bend_cost: float
-    between_headings: Floats
-    """The angles halfway between the kit's headings, at each of which a curve counts a bend."""
+    bend_angle: float
+    """The average angle between two of the kit's headings."""
 
 
 class State(NamedTuple):
@@ -269,12 +269,8 @@ def _price_legs(
 
 @bare
 def _bends(site: Site, leg: Leg) -> int:
-    bends = 0
-    if site.bend_cost:
-        start = math.atan2(leg.way_y, leg.way_x)
-        for angle in site.between_headings:
-            bends += (math.copysign(1.0, leg.turn) * (angle - start)) % (2 * math.pi) < abs(leg.turn)
-    return bends
+    """As `costs.bends` counts them, but even the slightest curve is one. So the line gains nothing by many of those."""
+    return max(math.floor(abs(leg.turn) / site.bend_angle + 0.5 + 1e-5), 1) if leg.turn else 0
 
 
 @called

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from corridor_db.arrays import Ints
 from corridor_db.machine import free_memory
@@ -16,7 +17,11 @@ from corridor_db.search.bounds.tile_queue import Goal
 from corridor_db.search.bounds.tile_weights import FAR, Counts
 from corridor_db.search.edges import weight
 from corridor_db.search.graph import Graph, Tables
-from corridor_db.search.jit import lean
+from corridor_db.search.jit import bare, lean
+
+Closed = NDArray[np.uint16]
+"""For each cell, a bit for each direction on which branches may not meet there. See `sides.closed_headings`."""
+ALL_OPEN: Closed = np.empty((0, 0), np.uint16)
 
 
 class Patch(NamedTuple):
@@ -54,6 +59,12 @@ def terminals_on(graph: Graph, cells: Ints) -> Ints:
     return np.asarray(cells[:, None] * len(graph.kit.headings) + np.arange(graph.kit.directions))
 
 
+def are_open(graph: Graph, closed: Closed, terminals: Ints) -> NDArray[np.bool_]:
+    """Whether branches may meet on each of these terminals on cells' centres."""
+    cells, headings = np.divmod(terminals, len(graph.kit.headings))
+    return np.asarray(closed.flat[cells] >> headings & 1 == 0) if closed.size else np.ones(terminals.shape, np.bool_)
+
+
 def all_weights_bytes(graph: Graph) -> int:
     return 4 * len(graph.kit.pieces) * (graph.rows + LANES) * (graph.columns + LANES)
 
@@ -69,8 +80,8 @@ class CellSweep:
         halves, self._shifts = joined(graph.kit), np.array([piece.shift for piece in graph.kit.pieces])
         self._first_halves = halves.arriving_half if backward else halves.leaving_half
 
-    def guide(self, starts: Patch, limit: int) -> Guide:
-        """Sweep from cells that each start at a cost. Only distances of up to `limit` hold."""
+    def guide(self, starts: Patch, limit: int, closed: Closed) -> Guide:
+        """Sweep from cells that each start at a cost, on headings not `closed`. Distances hold up to `limit`."""
         sweep, graph, (height, width) = self._sweep, self._graph, starts.values.shape
         lowest = starts.values.reshape(height // LANES, LANES, width).min(axis=1).reshape(-1, width // LANES, LANES)
         keys, (down, across) = np.full(sweep.held.shape, FAR), (starts.top // LANES, starts.left // LANES)
@@ -81,14 +92,14 @@ class CellSweep:
         guide = sweep.guide._replace(on_cells=starts.values, top=starts.top, left=starts.left)
         for top in range(0, height, LANES):
             self._tick()
-            _start(graph.tables, guide, self._first_halves, top, limit)
+            _start(graph.tables, guide, self._first_halves, closed, top, limit)
         sweep.revisit(sweep.least_around(keys))
         run([(sweep, self._nothing)], Goal(limit=limit), self._tick)
         return guide
 
-    def spread(self, starts: Patch, limit: int) -> Patch:
+    def spread(self, starts: Patch, limit: int, closed_at_starts: Closed, closed_at_cells: Closed) -> Patch:
         """A lower bound on the cost between each cell and the starts. It is FAR where that is over `limit`."""
-        guide = self.guide(starts, limit)
+        guide = self.guide(starts, limit, closed_at_starts)
         rows, columns = np.nonzero(self._sweep.least_around(np.where(self._sweep.held, 0, FAR)) < FAR)
         if not len(rows):
             return starts
@@ -97,12 +108,26 @@ class CellSweep:
         found = Patch(top, left, np.array(starts.over(Patch(top, left, np.empty(shape, np.uint32)))))
         for first in range(top, top + shape[0], LANES):
             self._tick()
-            _lower_to_field(self._graph.tables, guide, self._shifts, found, first, limit)
+            _lower_to_field(self._graph.tables, guide, self._shifts, closed_at_cells, found, first, limit)
         return found
 
 
+@bare
+def _closed_in_run(closed: Closed, row: int, left: int) -> int:
+    """The bits of the directions that are closed on any of 64 cells of a row."""
+    bits = 0
+    for column in range(left, min(left + LANES, closed.shape[1]) if row < len(closed) else left):
+        bits |= closed[row, column]
+    return bits
+
+
+@bare
+def _is_closed(closed: Closed, row: int, column: int, direction: int) -> bool:
+    return row < len(closed) and column < closed.shape[1] and closed[row, column] >> direction & 1 == 1
+
+
 @lean
-def _start(graph: Tables, guide: Guide, halves: Ints, top: int, limit: int) -> None:
+def _start(graph: Tables, guide: Guide, halves: Ints, closed: Closed, top: int, limit: int) -> None:
     """Write the starts of 64 rows into the field. `halves` lead from each centre to its halfway terminals."""
     field = guide.field
     for y in range(top, top + LANES):
@@ -110,13 +135,17 @@ def _start(graph: Tables, guide: Guide, halves: Ints, top: int, limit: int) -> N
             row, left = guide.top + y, guide.left + x
             if not field.place[row // LANES * field.across + left // LANES]:
                 continue
+            partly_closed = _closed_in_run(closed, row, left)
             for direction in range(field.headings):
                 half = halves[direction]
                 if half < 0:
                     starts = load(guide.on_cells, y * guide.on_cells.shape[1] + x)
                     store(field.values, index_of(field, row, left, direction), starts)
+                    for lane in range(LANES if partly_closed >> direction & 1 else 0):
+                        if _is_closed(closed, row, left + lane, direction):
+                            field.values[index_of(field, row, left + lane, direction)] = FAR
                 for lane in range(LANES if half >= 0 else 0):
-                    if guide.on_cells[y, x + lane] > limit:
+                    if guide.on_cells[y, x + lane] > limit or _is_closed(closed, row, left + lane, direction):
                         continue
                     total = guide.on_cells[y, x + lane] + weight(graph, row, left + lane, half) / guide.quantum
                     if total < FAR:
@@ -125,28 +154,32 @@ def _start(graph: Tables, guide: Guide, halves: Ints, top: int, limit: int) -> N
 
 
 @lean
-def _lower_to_field(graph: Tables, guide: Guide, shifts: Ints, patch: Patch, top: int, limit: int) -> None:
+def _lower_to_field(
+    graph: Tables, guide: Guide, shifts: Ints, closed: Closed, patch: Patch, top: int, limit: int
+) -> None:
     """Over 64 rows, lower each cell of the patch to the least distance of its terminals. `shifts` are the pieces'."""
     field, width = guide.field, patch.values.shape[1]
     for row in range(top, min(top + LANES, graph.rows)):
         y = row - patch.top
         for x in range(0, width, LANES):
             left, best = patch.left + x, splat(np.uint32(FAR))
+            # Whole runs go at once, but for the directions that have half a move to weigh or cells to leave out.
+            partly_closed = _closed_in_run(closed, row, left)
             for direction in range(field.headings):
-                if guide.half[direction] < 0:
+                if guide.half[direction] < 0 and not partly_closed >> direction & 1:
                     best = lesser(best, load(field.values, index_of(field, row, left, direction)))
             store(patch.values, y * width + x, lesser(best, load(patch.values, y * width + x)))
             for direction in range(field.headings):
                 half = guide.half[direction]
-                if half < 0:
+                if half < 0 and not partly_closed >> direction & 1:
                     continue
+                dx, dy = (shifts[half, 0], shifts[half, 1]) if half >= 0 else (0, 0)
                 for lane in range(min(LANES, graph.columns - left)):
-                    value = field.values[
-                        index_of(field, row + shifts[half, 1], left + lane + shifts[half, 0], direction)
-                    ]
+                    value = field.values[index_of(field, row + dy, left + lane + dx, direction)]
                     # Most directions lose without their half being weighed.
-                    if value < patch.values[y, x + lane] and value <= limit:
-                        total = value + weight(graph, row, left + lane, half) / guide.quantum
+                    is_lower = value < patch.values[y, x + lane] and value <= limit
+                    if is_lower and not _is_closed(closed, row, left + lane, direction):
+                        total = value + (weight(graph, row, left + lane, half) / guide.quantum if half >= 0 else 0.0)
                         patch.values[y, x + lane] = np.uint32(min(total, patch.values[y, x + lane]))
         for x in range(width):
             patch.values[y, x] = patch.values[y, x] if patch.values[y, x] <= limit else FAR

@@ -8,6 +8,9 @@ Sweeps round down, so they only give bounds. The tree itself comes from true wei
 
 1. From the whole set down, find the edges and the junctions that can belong to a tree within a limit. They are few.
 2. From single sites up, work the recurrence again on those alone.
+
+Where branches meet, each must use a heading that is not closed there, so that no mode jumps a line. That holds for all
+their ends but two kinds: the end of a single site's branch, and the start of the whole set's.
 """
 
 from collections.abc import Iterator, Sequence
@@ -25,7 +28,7 @@ from corridor_db.search.bounds.tile_weights import FAR
 from corridor_db.search.edges import Edges, edges_among
 from corridor_db.search.exact import Exact, LocalWeights
 from corridor_db.search.graph import Graph
-from corridor_db.search.sites.cells import CellSweep, Patch, terminals_on
+from corridor_db.search.sites.cells import ALL_OPEN, CellSweep, Closed, Patch, are_open, terminals_on
 from corridor_db.search.solve import FIRST_SLACK, SLACK_GROWTH, quantum_for, tie_weight_for
 
 # Where more edges than this tie for a place in the tree, it is left unproven.
@@ -48,7 +51,10 @@ class _TooManyTiesError(Exception):
 class _Band:
     """The edges on which the first branch of a set's tree can run, from any of some cells."""
 
-    def __init__(self, graph: Graph, edges: Edges, starts: Ints, tie_weight: float) -> None:
+    def __init__(
+        self, graph: Graph, edges: Edges, starts: Ints, tie_weight: float, closed: tuple[Closed, Closed]
+    ) -> None:
+        """`closed` has the headings on which the branch may not start, and those on which it may not end."""
         self._graph, self._edges, self._weights = graph, edges, edges["cost"] + tie_weight * edges["tie"].astype(float)
         self._terminals = np.unique(np.r_[edges["source"], edges["target"], terminals_on(graph, starts).ravel()])
         self._tails, self._heads = (np.searchsorted(self._terminals, edges[end]) for end in ("source", "target"))
@@ -56,10 +62,12 @@ class _Band:
         self._centres = np.flatnonzero(headings < graph.kit.directions)
         self.cells, self._cell_of = np.unique(cells[self._centres], return_inverse=True)
         """Those on which it can start or end."""
+        self._may_start, self._may_end = (are_open(graph, own, self._terminals[self._centres]) for own in closed)
 
     def spread(self, starts: Floats, *, backward: bool) -> Floats:
         """Given the cost at which each of its cells starts, their cheapest costs. Backward, the way is kept too."""
-        count, offsets = len(self._terminals), starts[self._cell_of]
+        is_first, is_last = (self._may_end, self._may_start) if backward else (self._may_start, self._may_end)
+        count, offsets = len(self._terminals), np.where(is_first, starts[self._cell_of], np.inf)
         first = self._centres[offsets < np.inf]
         tails, heads = (self._heads, self._tails) if backward else (self._tails, self._heads)
         weights = np.r_[self._weights if backward else self._edges["cost"], offsets[offsets < np.inf]]
@@ -73,12 +81,12 @@ class _Band:
         matrix = sparse.csr_array((weights[self._edge_of], places), (count + 1,) * 2)
         self._costs, self._next = dijkstra(matrix, indices=count, return_predecessors=True)
         least = np.full(len(self.cells), np.inf)
-        np.minimum.at(least, self._cell_of, self._costs[self._centres])
+        np.minimum.at(least, self._cell_of[is_last], self._costs[self._centres[is_last]])
         return least
 
     def branch_from(self, cell: int) -> Branch:
         """After a backward `spread`."""
-        own, count = self._centres[self.cells[self._cell_of] == cell], len(self._terminals)
+        own, count = self._centres[(self.cells[self._cell_of] == cell) & self._may_start], len(self._terminals)
         nodes = [int(own[self._costs[own].argmin()])]
         while self._next[nodes[-1]] != count:
             nodes.append(int(self._next[nodes[-1]]))
@@ -96,7 +104,8 @@ def bytes_for(graph: Graph, sites: int) -> int:
 class ExactTree:
     """Making one finds it. `known` is what some tree costs, and must be above 0."""
 
-    def __init__(self, graph: Graph, cells: Sequence[int], known: float, progress: Reporter) -> None:
+    def __init__(self, graph: Graph, cells: Sequence[int], closed: Closed, known: float, progress: Reporter) -> None:
+        self._closed = closed
         self._graph, self._progress, (self._root, *self._sites) = graph, progress, cells
         self._quantum, self._all = quantum_for(2 * known), 2 ** len(self._sites) - 1
         self._sweep = CellSweep(graph, self._quantum, progress.tick, backward=True)
@@ -105,7 +114,10 @@ class ExactTree:
         self._bounds: dict[int, Patch] = {}
         for sites in range(1, self._all + 1):
             progress(_STAGE, (sites - 1) / (self._all + len(cells)))
-            self._bounds[sites] = Patch(0, 0, self._sweep.spread(self._starts(sites), most).over(whole))
+            at_start, at_end = self._closed_to(sites)
+            self._bounds[sites] = Patch(
+                0, 0, self._sweep.spread(self._starts(sites), most, at_end, at_start).over(whole)
+            )
         bound = int(self._bound_on(self._all, np.array([self._root]))[0])
         self.lower_bound = bound * self._quantum
         self.branches: list[Branch] | None = None
@@ -119,6 +131,10 @@ class ExactTree:
         except _TooManyTiesError:
             pass
         progress(_STAGE, 1)
+
+    def _closed_to(self, sites: int) -> tuple[Closed, Closed]:
+        """The headings on which the first branch of a set's tree may not start, and those on which it may not end."""
+        return ALL_OPEN if sites == self._all else self._closed, ALL_OPEN if sites.bit_count() == 1 else self._closed
 
     def _bound_on(self, sites: int, cells: Ints) -> Ints:
         return self._bounds[sites].at(*np.divmod(cells, self._graph.columns))
@@ -176,13 +192,16 @@ class ExactTree:
             cells, firsts = np.unique(cells[order], return_index=True)
             rest = rest[order][firsts]
 
-            guide = self._sweep.guide(self._starts(sites), min(int((limit - rest.min()) / quantum) + 1, FAR - 1))
+            closed, most = self._closed_to(sites), min(int((limit - rest.min()) / quantum) + 1, FAR - 1)
+            guide = self._sweep.guide(self._starts(sites), most, closed[1])
             exact = Exact(graph, LocalWeights(graph), guide, limit, self._progress.tick)
-            ids = exact.all_edges(terminals_on(graph, cells).ravel(), rest.repeat(graph.kit.directions), budget)
+            sources = terminals_on(graph, cells).ravel()
+            is_open = are_open(graph, closed[0], sources)
+            ids = exact.all_edges(sources[is_open], rest.repeat(graph.kit.directions)[is_open], budget)
             if ids is None:
                 raise _TooManyTiesError
             budget -= len(ids)
-            band = bands[sites] = _Band(graph, edges_among(graph, ids), cells, tie_weight_for(limit))
+            band = bands[sites] = _Band(graph, edges_among(graph, ids), cells, tie_weight_for(limit), closed)
 
             starts = np.full(len(band.cells), np.inf)
             starts[np.searchsorted(band.cells, cells)] = rest

@@ -9,6 +9,7 @@ Sweeps propose each change. It is kept only if the true routes of the whole tree
 import math
 from collections.abc import Iterator, Sequence
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from corridor_db.progress import Reporter
 from corridor_db.search.bounds.tile_weights import FAR
 from corridor_db.search.edges import edges_among
 from corridor_db.search.graph import Graph
-from corridor_db.search.sites.cells import CellSweep, Patch, terminals_on
+from corridor_db.search.sites.cells import ALL_OPEN, CellSweep, Closed, Patch, are_open, terminals_on
 from corridor_db.search.sites.exact_tree import Branch
 from corridor_db.search.solve import Search, quantum_for
 
@@ -31,31 +32,43 @@ _MOST_ROUNDS, _KEPT_PATCHES = 12, 24
 _LONGEST_ARM = 0.8
 
 
+class _Node(NamedTuple):
+    """A cell on which a branch starts or ends."""
+
+    cell: int
+    closed: int
+    """A bit for each direction that the branch may not use there, because it meets another."""
+
+
 class GrownTree:
     """Making one joins the sites, each time by the cheapest corridor from one that is joined to one that is not."""
 
-    def __init__(self, graph: Graph, cells: Sequence[int], progress: Reporter) -> None:
-        self._graph, self._sites, self._progress = graph, list(cells), progress
-        self._routes: dict[tuple[int, int], Branch] = {}
+    def __init__(self, graph: Graph, cells: Sequence[int], closed: Closed, progress: Reporter) -> None:
+        self._graph, self._sites, self._closed, self._progress = graph, list(cells), closed, progress
+        self._routes: dict[tuple[_Node, _Node], Branch] = {}
         self._parents: Parents = {}
         self.unjoined = self._sites[1:]
         """Those that it found no way to."""
-        is_spanning = True
+        is_spanning, no_joints = True, list[int]()
         while self.unjoined:
             progress("Joining the sites", 1 - len(self.unjoined) / len(cells))
-            branch = self._search([site for site in cells if site not in self.unjoined], self.unjoined)
+            ends = [_Node(site, 0) for site in self.unjoined]
+            joined = [site for site in cells if site not in self.unjoined and site not in no_joints]
+            branch = self._search([self._node(site, is_joint=bool(self._parents)) for site in joined], ends)
+            parents = self._parents | {branch.end: branch.start} if branch else None
             # A lane may leave a branch at an angle that no corridor can turn through.
             if branch is None and self._parents:
-                is_spanning, branch = False, self._search(self._along(self._parents)[0].tolist(), self.unjoined)
-            if branch is None:
+                is_spanning, (along, owners) = False, self._along(self._parents)
+                starts = [self._node(cell, is_joint=True) for cell in np.setdiff1d(along, no_joints).tolist()]
+                if branch := self._search(starts, ends):
+                    parents = _attached(self._parents, branch.end, branch.start, int(owners[along == branch.start][0]))
+            if branch is None or parents is None:
                 break
-            if is_spanning:
-                self._parents[branch.end] = branch.start
-            else:
-                along, owners = self._along(self._parents)
-                self._parents = _attached(
-                    self._parents, branch.end, branch.start, int(owners[along == branch.start][0])
-                )
+            if self._cost_of(parents) == math.inf:
+                # The branch that is there already cannot come in on a heading on which it could meet another.
+                no_joints.append(branch.start)
+                continue
+            self._parents = parents
             self.unjoined.remove(branch.end)
         progress("Joining the sites", 1)
         self.spanning_cost = self.cost if is_spanning else None
@@ -68,7 +81,7 @@ class GrownTree:
     @property
     def branches(self) -> list[Branch]:
         """From the root outwards."""
-        return [self._route(self._parents[end], end) for end in _below(self._parents, self._sites[0])]
+        return [self._route(self._parents, end) for end in _below(self._parents, self._sites[0])]
 
     def improve(self) -> None:
         self._quantum = quantum_for(2 * self.cost)
@@ -96,7 +109,7 @@ class GrownTree:
         rest = {end: start for end, start in self._parents.items() if end not in moving}
         if not rest:
             return
-        now, (cells, owners) = self._route(self._parents[node], node).cost, self._along(rest)
+        now, (cells, owners) = self._route(self._parents, node).cost, self._along(rest)
         costs = self._patch(node, now, backward=True).at(*np.divmod(cells, self._graph.columns))
         best = int(costs.argmin())
         if costs[best] * self._quantum < now * (1 - _WORTHWHILE) and cells[best] not in moving:
@@ -112,7 +125,7 @@ class GrownTree:
         yield from ((self._parents[node], node, child) for child in children if node in self._parents)
 
     def _join_in_one(self, node: int, start: int, *ends: int) -> None:
-        now = sum(self._route(self._parents[end], end).cost for end in {*ends, node} - {start})
+        now = sum(self._route(self._parents, end).cost for end in {*ends, node} - {start})
         frame = self._patch(start, now * _LONGEST_ARM, backward=False)
         total = frame.values.astype(np.int64)
         for end in ends:
@@ -136,36 +149,54 @@ class GrownTree:
         """The costs to a cell, or from it, at least as far as `cost`."""
         limit, kept = min(int(cost / self._quantum) + 1, FAR - 1), self._patches.pop((cell, backward), None)
         if kept is None or kept[0] < limit:
-            kept = limit, self._sweeps[backward].spread(Patch.zero_on(*divmod(cell, self._graph.columns)), limit)
+            start = Patch.zero_on(*divmod(cell, self._graph.columns))
+            kept = limit, self._sweeps[backward].spread(start, limit, ALL_OPEN, self._closed)
         self._patches = dict([*list(self._patches.items())[-_KEPT_PATCHES:], ((cell, backward), kept)])
         return kept[1]
 
     def _along(self, parents: Parents) -> tuple[Ints, Ints]:
         """The cells on whose centres the branches can be cut, each with the end of its branch."""
         graph, found = self._graph, []
-        for end, start in parents.items():
-            terminals = edges_among(graph, self._route(start, end).edges)["source"]
-            cells, headings = np.divmod(terminals, len(graph.kit.headings))
-            found.append(np.append(cells[headings < graph.kit.directions], end))
+        for end in parents:
+            terminals = edges_among(graph, self._route(parents, end).edges)["source"]
+            terminals = terminals[terminals % len(graph.kit.headings) < graph.kit.directions]
+            found.append(np.append(terminals[are_open(graph, self._closed, terminals)] // len(graph.kit.headings), end))
         return np.concatenate(found), np.repeat(list(parents), list(map(len, found)))
 
     def _cost_of(self, parents: Parents) -> float:
-        return sum(self._route(start, end).cost for end, start in parents.items())
+        return sum(self._route(parents, end).cost for end in parents)
 
-    def _route(self, start: int, end: int) -> Branch:
-        if (start, end) not in self._routes:
-            self._routes[start, end] = self._search([start], [end]) or Branch(start, end, np.arange(0), math.inf)
-        return self._routes[start, end]
+    def _node(self, cell: int, *, is_joint: bool) -> _Node:
+        return _Node(cell, int(self._closed.flat[cell]) if is_joint and self._closed.size else 0)
 
-    def _search(self, starts: Sequence[int], ends: Sequence[int]) -> Branch | None:
+    def _route(self, parents: Parents, end: int) -> Branch:
+        """The branch of a tree that leads to `end`."""
+        start, forks = parents[end], list(parents.values())
+        key = (
+            self._node(start, is_joint=start in parents or forks.count(start) > 1),
+            self._node(end, is_joint=end in forks),
+        )
+        if key not in self._routes:
+            self._routes[key] = self._search([key[0]], [key[1]]) or Branch(start, end, np.arange(0), math.inf)
+        return self._routes[key]
+
+    def _search(self, starts: Sequence[_Node], ends: Sequence[_Node]) -> Branch | None:
         graph = self._graph
-        sources, targets = (terminals_on(graph, np.unique(own)).ravel() for own in (starts, ends))
+
+        def terminals_of(nodes: Sequence[_Node]) -> Ints:
+            cells, closed = np.array(sorted(nodes), np.int64).reshape(-1, 2).T
+            return np.asarray(terminals_on(graph, cells)[closed[:, None] >> np.arange(graph.kit.directions) & 1 == 0])
+
+        sources, targets = terminals_of(starts), terminals_of(ends)
+        if not len(sources) or not len(targets):
+            return None
         found = Search(graph, sources, targets, self._progress.muted())
         if not len(found.route):
             return None
         start, end = (terminal // len(graph.kit.headings) for terminal in graph.ends_of(found.route))
-        self._routes[start, end] = Branch(start, end, found.route, found.optimum)
-        return self._routes[start, end]
+        key = _Node(start, dict(starts)[start]), _Node(end, dict(ends)[end])
+        self._routes[key] = Branch(start, end, found.route, found.optimum)
+        return self._routes[key]
 
 
 def _below(parents: Parents, node: int) -> Iterator[int]:

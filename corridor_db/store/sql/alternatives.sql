@@ -14,16 +14,27 @@ BEGIN
     END IF;
 END $$;
 
+-- The nodes that the edges of a graph lead to, without the destination's own.
+CREATE OR REPLACE FUNCTION corridor._nodes_of(graph text, OUT nodes bigint[])
+LANGUAGE plpgsql STABLE SET search_path FROM CURRENT AS $$
+BEGIN
+    EXECUTE format('SELECT array_agg(DISTINCT target) FROM (%s) AS g WHERE target > 1', graph) INTO nodes;
+END $$;
+
 -- From the cheapest, the edges of the best route through each of a few hundred blocks of cells.
 CREATE OR REPLACE FUNCTION corridor._detours(s corridor.study, graph text, up_to float8) RETURNS SETOF bigint[]
 LANGUAGE sql STABLE SET search_path FROM CURRENT SET jit = off SET random_page_cost = 1.1 AS $$
     WITH reversed AS (
         SELECT format('SELECT id, target AS source, source AS target, cost FROM (%s) AS g', graph) AS graph
+    ), here AS MATERIALIZED (
+        -- pgr_drivingDistance gives the same, but from pgRouting 3.6 its time grows with the square of the nodes.
+        SELECT end_vid AS node, agg_cost
+        FROM pgr_dijkstraCost(graph, ARRAY[0::bigint], corridor._nodes_of(graph), directed => true) WHERE agg_cost <= up_to
     ), near AS MATERIALIZED (
         SELECT node, (node - (1::bigint << 48)) / s.n_headings % (s.n_rows::bigint * s.n_columns) AS cell, here.agg_cost + there.agg_cost AS cost
-        FROM pgr_drivingDistance(graph, 0, up_to, directed => true) AS here
-        JOIN pgr_drivingDistance((SELECT graph FROM reversed), 1, up_to, directed => true) AS there USING (node)
-        WHERE node > 1 AND here.agg_cost + there.agg_cost <= up_to
+        FROM pgr_dijkstraCost((SELECT graph FROM reversed), ARRAY[1::bigint], ARRAY(SELECT node FROM here), directed => true) AS there
+        JOIN here ON node = there.end_vid
+        WHERE here.agg_cost + there.agg_cost <= up_to
     ), chosen AS MATERIALIZED (
         SELECT DISTINCT ON (cell / s.n_columns / side, cell % s.n_columns / side) node, cost
         FROM near, (SELECT ceil(sqrt(count(DISTINCT cell) / 500.0))::integer FROM near) AS block (side)

@@ -26,7 +26,7 @@ BEGIN
             SELECT * INTO here, moved FROM corridor._end(
                 s, net.id, place, heading, CASE stop WHEN 0 THEN 'origin' WHEN last THEN 'destination' ELSE 'via point' END);
         ELSE
-            here := CASE stop WHEN 0 THEN net.sources WHEN last THEN net.targets ELSE corridor._picks(s, place) END;
+            here := CASE stop WHEN 0 THEN net.sources WHEN last THEN net.targets ELSE corridor._picked(s, place, false) END;
             here := ARRAY(SELECT t FROM unnest(here) AS t WHERE t % s.n_headings = heading IS NOT FALSE);
             moved := CASE stop WHEN 0 THEN net.origin_moved WHEN last THEN net.destination_moved ELSE 0 END;
         END IF;
@@ -35,10 +35,36 @@ BEGIN
         END IF;
         -- A stop with no terminal gets one that no edge has.
         before := CASE cardinality(here) WHEN 0 THEN ARRAY[(1::bigint << 47) + stop] ELSE here END;
-        terminals := terminals || CASE WHEN stop IN (0, last) THEN before ELSE corridor._passing(s, before) END;
-        stops := stops || array_fill(stop, ARRAY[cardinality(before)]);
+        here := CASE WHEN stop IN (0, last) THEN before ELSE corridor._passing(s, before) END;
+        terminals := terminals || here;
+        stops := stops || array_fill(stop, ARRAY[cardinality(here)]);
         moves := moves || moved * s.cell_size;
     END LOOP;
+    IF last > 2 THEN
+        -- The halfway terminal between two neighbouring via points stands for neither, or a route could skip both.
+        WITH given AS (SELECT * FROM unnest(terminals, stops) AS e (terminal, number))
+        SELECT array_agg(terminal ORDER BY number, terminal), array_agg(number ORDER BY number, terminal) INTO terminals, stops
+        FROM given AS a WHERE NOT EXISTS (SELECT FROM given AS b WHERE b.terminal = a.terminal AND abs(b.number - a.number) = 1);
+    END IF;
+END $$;
+
+-- How many metres from a point a route's first edge starts, or its last edge ends. It says so if a line lies between.
+CREATE OR REPLACE FUNCTION corridor._moved(s corridor.study, edge bigint, place float8[], is_start boolean) RETURNS float8
+LANGUAGE plpgsql STABLE SET search_path FROM CURRENT AS $$
+DECLARE
+    tip record;
+BEGIN
+    SELECT ST_Distance(ST_Translate(ST_PointN(k.centerline, CASE WHEN is_start THEN 1 ELSE -1 END), p.x, p.y), ST_MakePoint(place[1], place[2])) AS cells,
+           (p.y::bigint * s.n_columns + p.x) * s.n_headings
+               + CASE WHEN is_start THEN k.heading_in ELSE (k.dy * s.n_columns + k.dx) * s.n_headings + k.heading_out END AS terminal
+    INTO tip FROM corridor._placed(s, ARRAY[edge]) AS p JOIN corridor.piece AS k ON k.study_id = s.id AND k.piece_no = p.piece_no;
+    IF EXISTS (SELECT FROM corridor.crossing_layer WHERE study_id = s.id) THEN
+        IF NOT EXISTS (SELECT FROM corridor._on_its_side(s, place, ARRAY[tip.terminal], true)) THEN
+            RAISE NOTICE 'The corridor has no cell to use on the same side of a line as %. So it stops on the other side, and that last crossing is neither made nor charged.',
+                corridor._describe(s, place);
+        END IF;
+    END IF;
+    RETURN CASE WHEN tip.cells > 1e-6 THEN tip.cells * s.cell_size ELSE 0 END;
 END $$;
 
 -- The band for these ends goes first, then the whole network, until one gives a proof.
@@ -52,13 +78,15 @@ DECLARE
     places geometry := corridor._places(s, origin, destination, via);
     first float8[] := corridor._locate(s, origin, 'origin');
     last float8[] := corridor._locate(s, destination, 'destination');
+    first_picks bigint[] := corridor._picked(s, first, true);
+    last_picks bigint[] := corridor._picked(s, last, true);
     ends text := format('%s and %s', corridor._describe(s, first), corridor._describe(s, last));
     leaving integer := corridor._heading(s, start_heading);
     arriving integer := corridor._heading(s, end_heading);
     area geometry := corridor._area(s, avoid);
     modes integer[] := corridor._modes(s, avoid, avoid_modes);
     passing bigint[] := ARRAY(
-        SELECT unnest(corridor._picks(s, ARRAY[ST_X(geom), ST_Y(geom)]))
+        SELECT unnest(corridor._picked(s, ARRAY[ST_X(geom), ST_Y(geom)], false))
         FROM ST_DumpPoints(places) WHERE path[1] BETWEEN 2 AND ST_NPoints(places) - 1);
     heights jsonb := corridor._heights(s, start_height, end_height);
     candidate record;
@@ -66,6 +94,7 @@ DECLARE
     here record;
     answer record;
     moves float8[];
+    entered text;
 BEGIN
     IF avoid_modes IS NULL AND ST_Intersects(ST_Buffer(ST_CollectionExtract(area, 3), -s.kit_width), ST_Points(places)) THEN
         RAISE invalid_parameter_value USING
@@ -82,7 +111,7 @@ BEGIN
           -- A band with levels holds little more than its best route, so it serves only the very same question.
           AND (n.works IS NULL OR proves AND area IS NULL AND via_picks = passing
                                   AND (n.start_heading, n.end_heading) IS NOT DISTINCT FROM (leaving, arriving))
-          AND (kind = 'whole' OR origin_picks = corridor._picks(s, first) AND destination_picks = corridor._picks(s, last))
+          AND (kind = 'whole' OR origin_picks = first_picks AND destination_picks = last_picks)
         ORDER BY NOT proves, (kind = 'whole') <> prefer_whole, via_picks <> passing,
                  num_nulls(n.start_heading, n.end_heading), n.id DESC
         LIMIT 8
@@ -121,8 +150,8 @@ BEGIN
             DETAIL = 'A band serves only the ends and headings that it was loaded for, and routes near their best.',
             HINT = 'Ask a worker with CALL corridor.solve or corridor.submit, or load a wider band or the whole network with corridor-db load.';
     END IF;
-    origin_moved := moves[1];
-    destination_moved := moves[cardinality(moves)];
+    origin_moved := corridor._moved(s, edges[1], first, is_start => true);
+    destination_moved := corridor._moved(s, edges[cardinality(edges)], last, is_start => false);
     IF corridor._is_graded(s) AND NOT proven_optimal THEN
         RAISE NOTICE 'This corridor is not proven optimal. %', coalesce(
             'None costs less than ' || round((works ->> 'lower_bound')::numeric, 2) || '.', 'It has no lower bound.');
@@ -138,6 +167,12 @@ BEGIN
                    > 1.5 * sum(leg) + 1
         FROM generate_series(2, ST_NPoints(places)) AS n, ST_Distance(ST_PointN(places, n - 1), ST_PointN(places, n)) AS leg) THEN
         RAISE NOTICE 'Two of the points are close together for the turns that this corridor can make, and it takes a long way round. Price the straight line, or use smaller cells.';
+    END IF;
+    IF EXISTS (SELECT FROM corridor.avoided_area WHERE study_id = s.id) THEN
+        SELECT corridor._areas_entered(s, array_agg(d.mode), array_agg(d.geom)) INTO entered FROM corridor._draw(s, edges, edge_costs) AS d;
+        IF entered IS NOT NULL THEN
+            RAISE NOTICE '% To keep out, pass it from corridor.avoided_area as avoid.', entered;
+        END IF;
     END IF;
     IF 0 < ANY (moves) THEN
         RAISE NOTICE 'To fit the corridor, its points were moved by % m.', ARRAY(SELECT round(unnest(moves)));

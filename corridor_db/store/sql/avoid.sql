@@ -14,6 +14,7 @@ BEGIN
             MESSAGE = format('The area to avoid has %s vertices, and the limit is 10,000', ST_NPoints(area)),
             HINT = 'Thin it with ST_Simplify, or make it a barrier of the study.';
     END IF;
+    PERFORM corridor._refuse_tangles(area, 'area to avoid');
     IF ST_SRID(area) NOT IN (0, s.srid) AND s.srid <> 0 THEN
         area := corridor._clipped(ST_Force2D(area), ST_Expand(s.extent, (2 + greatest(s.n_columns, s.n_rows) / 100) * s.dx));
         -- A long straight side bends when it changes projection.
@@ -36,9 +37,9 @@ LANGUAGE plpgsql STABLE SET search_path FROM CURRENT AS $$
 DECLARE
     known text[] := ARRAY(SELECT name FROM corridor.mode WHERE study_id = s.id ORDER BY mode_no);
 BEGIN
-    IF NOT names <@ known OR cardinality(names) = 0 THEN
+    IF NOT names <@ known OR cardinality(names) NOT BETWEEN 1 AND 200 THEN
         RAISE invalid_parameter_value USING
-            MESSAGE = format('avoid_modes is %s, which is not a list of the study''s modes', names),
+            MESSAGE = format('avoid_modes is %s, which is not a list of the study''s modes', left(names::text, 200)),
             HINT = format('Choose from %s, or give NULL for all.', known);
     ELSIF names IS NOT NULL AND avoid IS NULL THEN
         RAISE invalid_parameter_value USING
@@ -46,6 +47,20 @@ BEGIN
     END IF;
     RETURN ARRAY(SELECT array_position(known, name) FROM unnest(coalesce(names, known)) AS name);
 END $$;
+
+-- A sentence on each of the study's stored areas that a corridor enters, or NULL. It has these modes, with these polygons.
+CREATE OR REPLACE FUNCTION corridor._areas_entered(s corridor.study, modes text[], polygons geometry[]) RETURNS text
+LANGUAGE sql STABLE SET search_path FROM CURRENT AS $$
+    SELECT string_agg(format('This route enters %s, which %s must keep out of.', name, entering), ' ' ORDER BY id)
+    FROM (
+        SELECT a.id, a.name, string_agg(m.mode, ', ' ORDER BY array_position(a.modes, m.mode)) AS entering
+        FROM corridor.avoided_area AS a JOIN unnest(_areas_entered.modes, polygons) AS m (mode, geom) ON m.mode = ANY (a.modes)
+        -- A mode may touch an area. A route of an earlier version of the study may be in another CRS.
+        WHERE a.study_id = s.id AND CASE WHEN ST_SRID(m.geom) = s.srid THEN EXISTS (
+            SELECT FROM ST_Buffer(m.geom, -1e-5 * s.dx, 'join=mitre') AS inside, ST_Dump(a.geom) AS part WHERE ST_Intersects(inside, part.geom)) END
+        GROUP BY a.id
+    ) AS entered
+$$;
 
 -- A little narrower than a piece's modes, so that they may touch an area, and a little longer, so that nothing fits
 -- in the seam between two pieces. The seams stop short of the sides, which may turn inwards right there.

@@ -7,8 +7,8 @@ BEGIN
     FOR command IN
         SELECT format('COMMENT ON COLUMN corridor.%I.%I IS %L', table_name, column_name, meaning)
         FROM (VALUES
-            ('mode heading piece stencil cost_tile elevation_tile barrier_layer crossing_layer network batch request saved_set saved_route', 'study_id', 'The study that it belongs to'),
-            ('study network batch request saved_route saved_mode saved_profile saved_structure saved_set saved_site saved_area', 'id', 'Its own number'),
+            ('mode heading piece stencil cost_tile elevation_tile barrier_layer crossing_layer avoided_area network batch request saved_set saved_route', 'study_id', 'The study that it belongs to'),
+            ('study avoided_area network batch request saved_route saved_mode saved_profile saved_structure saved_set saved_site saved_area', 'id', 'Its own number'),
             ('mode stencil cost_tile batch_tile saved_mode saved_profile saved_structure', 'mode_no', 'The mode''s place, from 1 on the left'),
             ('mode heading piece', 'name', 'Its name within the study'),
             ('mode saved_mode', 'width', 'The mode''s width in metres'),
@@ -59,6 +59,9 @@ BEGIN
             ('crossing_layer', 'headroom', 'How many metres above or below the ground a graded mode must pass'),
             ('crossing_layer', 'lines', 'Its lines and the outlines of its polygons, in grid units'),
             ('crossing_layer', 'features categories costs', 'For each of those: its feature''s place from 1, its attribute, or the cost of crossing it'),
+            ('avoided_area', 'name', 'What messages call it. The web map keeps out of it, and SQL only says when a route enters it'),
+            ('avoided_area', 'modes', 'The modes that may not enter it'),
+            ('avoided_area', 'geom', 'Its polygons, lines and points, with any buffer, in the study''s CRS'),
 
             ('network', 'kind', 'whole for every edge of the study, or band for those near one best route'),
             ('network network_tile', 'edges', 'How many edges it has'),
@@ -137,6 +140,7 @@ BEGIN
             ('saved_route', 'centerline', 'In the study''s CRS'),
             ('saved_route saved_mode', 'geom', 'The ground that it covers, in the study''s CRS'),
             ('saved_route', 'saved_by saved_at', 'Who asked for it, and when it was saved'),
+            ('saved_route', 'note', 'Which of the study''s areas to avoid it enters, if any'),
             ('saved_route', 'lower_bound', 'No corridor costs less, if that is known'),
             ('saved_mode saved_profile saved_structure', 'route_id', 'The route that it is part of'),
             ('saved_mode saved_profile saved_structure', 'mode', 'The mode''s name'),

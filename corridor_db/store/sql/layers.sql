@@ -16,7 +16,7 @@ LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT AS $$
         SELECT 'r.id, s.name AS study, r.name, r.request_id, r.rank, r.cost, r.length, r.bends, r.proven_optimal, '
                'r.overlap_area, r.study_version, r.saved_by, r.saved_at',
                'JOIN corridor.saved_route AS r ON r.study_id = s.id',
-               'r.lower_bound, r.grid_cost, r.curves, r.set_id, r.origin_no, r.origin, r.destination_no, r.destination'
+               'r.lower_bound, r.grid_cost, r.curves, r.set_id, r.origin_no, r.origin, r.destination_no, r.destination, r.note'
     ) AS route (route_fields, route_join, later_route_fields),
     LATERAL (VALUES
         ('extents', 's.id, s.name AS study, s.version, s.cell_size, s.loaded_at', 'ST_Segmentize(s.extent, 100 * s.dx)', 'Polygon', '', NULL),
@@ -24,7 +24,7 @@ LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT AS $$
         ('centerlines', route_fields, 'r.centerline', 'LineString', route_join, later_route_fields),
         ('modes', 'm.id, s.name AS study, m.route_id, r.name, r.request_id, r.rank, m.mode_no, m.mode, m.width, m.cost, m.area, '
                   'm.length, r.proven_optimal, r.overlap_area',
-         'm.geom', 'MultiPolygon', route_join || ' JOIN corridor.saved_mode AS m ON m.route_id = r.id', 'r.set_id'),
+         'm.geom', 'MultiPolygon', route_join || ' JOIN corridor.saved_mode AS m ON m.route_id = r.id', 'r.set_id, r.note'),
         ('mode_centerlines', 'm.id, s.name AS study, m.route_id, r.name, r.request_id, r.rank, m.mode_no, m.mode, m.width, m.length',
          'm.centerline', 'LineString', route_join || ' JOIN corridor.saved_mode AS m ON m.route_id = r.id AND m.centerline IS NOT NULL', NULL),
         ('profiles', 'p.id, s.name AS study, p.route_id, r.name, r.request_id, r.rank, p.mode_no, p.mode, p.steepest_grade, '
@@ -40,6 +40,12 @@ LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT AS $$
                             'LEFT JOIN corridor.saved_route AS r ON r.id = p.route_id', NULL),
         ('reach', 'a.id, s.name AS study, a.set_id, a.site_no AS source, a.name, a.from_cost, a.to_cost',
          'a.geom', 'MultiPolygon', 'JOIN corridor.saved_set AS t ON t.study_id = s.id JOIN corridor.saved_area AS a ON a.set_id = t.id', NULL),
+        -- A layer has one type of geometry, so lines and points are drawn a hundredth of a cell wide.
+        ('avoided_areas', 'a.id, s.name AS study, a.name, array_to_string(a.modes, '', '') AS modes',
+         'drawn.geom', 'MultiPolygon',
+         'JOIN corridor.avoided_area AS a ON a.study_id = s.id, LATERAL ('
+         'SELECT ST_Multi(ST_Union(CASE ST_Dimension(part.geom) WHEN 2 THEN part.geom ELSE ST_Buffer(part.geom, s.dx / 200, 2) END)) AS geom '
+         'FROM ST_Dump(a.geom) AS part) AS drawn', NULL),
         ('requests', 'q.id, s.name AS study, q.name, q.start_heading, q.end_heading, q.alternatives, q.state, q.stage, q.progress, '
                      'q.error, coalesce(CASE WHEN q.finished_at IS NULL THEN (SELECT corridor._no_worker_note()) END, q.note) AS note, '
                      'r.cost, r.id AS route_id, q.tries, q.submitted_by, q.submitted_at, q.finished_at',

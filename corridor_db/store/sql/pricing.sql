@@ -91,6 +91,32 @@ LANGUAGE sql STABLE SET search_path FROM CURRENT SET jit = off AS $$
          JOIN covered USING (seq)
 $$;
 
+-- The bends of a line in grid units. geometry/deflections.py explains the rule and its constants.
+CREATE OR REPLACE FUNCTION corridor._bends(s corridor.study, line geometry) RETURNS integer
+LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT AS $$
+    WITH noise AS (
+        SELECT least(0.02 / s.cell_size, 0.001) AS noise
+    ), sides AS (
+        SELECT path[1] AS n, ST_Length(geom) AS length, ST_Azimuth(ST_StartPoint(geom), ST_EndPoint(geom)) AS bearing
+        FROM noise, ST_DumpSegments(ST_RemoveRepeatedPoints(ST_Simplify(line, noise, true)))
+    ), vertices AS (
+        -- Each with the side that arrives at it.
+        SELECT n, length, atan2(sin(lead(bearing) OVER w - bearing), cos(lead(bearing) OVER w - bearing)) AS turn,
+               greatest(lag(length) OVER w, lead(length) OVER w) AS longer_neighbour
+        FROM sides WINDOW w AS (ORDER BY n)
+    ), paired AS (
+        SELECT *, lag(turn) OVER (ORDER BY n) AS before FROM vertices WHERE turn IS NOT NULL
+    ), numbered AS (
+        SELECT turn, count(*) FILTER (WHERE is_chord IS NOT TRUE) OVER (ORDER BY n) AS curve
+        FROM paired, noise, greatest(abs(turn), abs(before)) AS sharper,
+        LATERAL (SELECT turn * before > 0 AND length <= 3 * longer_neighbour
+                        AND length * sharper / 8 <= CASE WHEN sharper <= radians(5.01) THEN 1 / s.cell_size ELSE 4 * noise END) AS c (is_chord)
+    )
+    SELECT coalesce(sum(greatest(floor(deflection * s.n_headings / (2 * pi()) + 0.5 + 1e-6), 1)), 0)::integer
+    FROM (SELECT abs(sum(turn)) AS deflection FROM numbered GROUP BY curve) AS curves
+    WHERE deflection >= radians(1) - 1e-9
+$$;
+
 CREATE OR REPLACE FUNCTION corridor.price(study text, centerline geometry)
 RETURNS TABLE (
     mode_no integer, mode text, cost float8, area float8, length float8, barrier_area float8, geom geometry,
@@ -118,13 +144,8 @@ BEGIN
                              round((ST_Length(line) * s.cell_size / 1000)::numeric, 1), round((longest * s.cell_size / 1000)::numeric, 1)),
             HINT = 'Price it in parts with ST_LineSubstring, or whole with corridor-db price.';
     END IF;
-    SELECT coalesce(sum(least(change, s.n_headings - change)), 0) INTO bends
-    FROM (
-        SELECT abs(heading_no - lag(heading_no, 1, heading_no) OVER (ORDER BY seq))
-        FROM corridor._segments(line),
-        LATERAL (SELECT heading_no FROM corridor.heading WHERE study_id = s.id AND halfway_of IS NULL
-                 ORDER BY cos(radians(bearing - 90) - angle - 1e-7) DESC LIMIT 1) AS nearest
-    ) AS c (change);
+    PERFORM corridor._refuse_tangles(line, 'centre line');
+    bends := corridor._bends(s, line);
     bend_cost := bends * s.bend_cost;
     length_cost := ST_Length(line) * s.length_cost;
     RETURN QUERY

@@ -43,6 +43,7 @@ BEGIN
             MESSAGE = format('The %s has over 100,000 vertices or over 10,000 parts', label),
             HINT = 'Clip it to the study, or thin it with ST_Simplify or ST_LineMerge.';
     END IF;
+    PERFORM corridor._refuse_tangles(part, label) FROM unnest(parts) AS part WHERE ST_NPoints(part) > 64;
     -- A long straight side bends when it changes projection.
     RETURN ST_ForceCollection(corridor._in_crs(s, ST_Collect(ARRAY(
         SELECT CASE WHEN ST_SRID(part) IN (0, s.srid) THEN part
@@ -79,6 +80,7 @@ RETURNS integer
 LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT AS $$
 BEGIN
     PERFORM corridor._check_schemas(pg_catalog.current_schemas(false));
+    PERFORM corridor._check_length(name, 'name');
     DECLARE
         s corridor.study := corridor._study(study);
         origins geometry := corridor._parts_of_end(s, origin, 'origin');

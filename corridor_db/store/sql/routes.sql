@@ -88,7 +88,7 @@ LANGUAGE sql SET search_path FROM CURRENT AS $$
         INSERT INTO corridor.saved_route (
             study_id, study_version, name, request_id, rank, settings, cost, costs, bends, bend_cost, length_cost, length,
             overlap_area, proven_optimal, centerline, geom, saved_by, lower_bound, grid_cost, curves,
-            set_id, origin_no, origin, destination_no, destination)
+            set_id, origin_no, origin, destination_no, destination, note)
         SELECT s.id, s.version, route_name, request, place,
                s.settings || jsonb_build_object('fingerprint', s.fingerprint) || jsonb_strip_nulls(query),
                total_cost, coalesce(works -> 'costs', costs), bends, bend_cost, length_cost, total_length, overlap_area, proven,
@@ -98,7 +98,8 @@ LANGUAGE sql SET search_path FROM CURRENT AS $$
                CASE WHEN proven THEN total_cost ELSE (works ->> 'lower_bound')::float8 END,
                (works #>> '{alignment, grid_cost}')::float8, (works #>> '{alignment, curves}')::integer, (works ->> 'set_id')::integer,
                (works #>> '{ends, origin_no}')::integer, works #>> '{ends, origin}',
-               (works #>> '{ends, destination_no}')::integer, works #>> '{ends, destination}'
+               (works #>> '{ends, destination_no}')::integer, works #>> '{ends, destination}',
+               (SELECT corridor._areas_entered(s, array_agg(mode), array_agg(geom)) FROM drawn)
         FROM drawn WHERE mode_no = 1
         RETURNING id
     ), modes AS (
@@ -131,6 +132,7 @@ DECLARE
     answer record;
 BEGIN
     PERFORM corridor._check_schemas(pg_catalog.current_schemas(false));
+    PERFORM corridor._check_length(name, 'name');
     -- The lock holds a reload back until the route is saved.
     PERFORM FROM corridor.study AS t WHERE t.name = _save_route.study FOR SHARE;
     s := corridor._study(study);

@@ -135,7 +135,7 @@ $$;
 -- Bends and length settle ties. One bend weighs under a billionth of the route's cost.
 CREATE OR REPLACE FUNCTION corridor._tie_weight(cost float8) RETURNS float8
 LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT AS $$
-    SELECT 2::float8 ^ (floor(ln(greatest(cost, 1e-100)) / ln(2::float8)) - 30)
+    SELECT 2::float8 ^ (floor(ln(CASE WHEN cost > 0 THEN greatest(cost, 1e-303) ELSE 1e-100 END) / ln(2::float8)) - 30)
 $$;
 
 -- Whether a whole network's components show that no route passes every stop. search/components.py makes their labels.

@@ -9,13 +9,69 @@ BEGIN
     SELECT * INTO s FROM corridor.study WHERE name = study_name;
     IF NOT FOUND THEN
         RAISE undefined_object USING
-            MESSAGE = format('There is no study named %L', study_name),
+            MESSAGE = format('There is no study named %L', left(study_name, 200)),
             HINT = coalesce(
                 'The studies are ' || (SELECT string_agg(quote_literal(name), ', ')
                                        FROM (SELECT name FROM corridor.study ORDER BY name LIMIT 20) AS some_studies) || '.',
                 'Store one with corridor-db load.');
     END IF;
     RETURN s;
+END $$;
+
+-- A user's text is stored, or quoted in messages.
+CREATE OR REPLACE FUNCTION corridor._check_length(given text, label text) RETURNS void
+LANGUAGE plpgsql STABLE SET search_path FROM CURRENT AS $$
+BEGIN
+    IF length(given) > 200 THEN
+        RAISE program_limit_exceeded USING
+            MESSAGE = format('The %s has %s characters, and the limit is 200', label, length(given)), HINT = 'Shorten it.';
+    END IF;
+END $$;
+
+-- Whether lines cross more than so many times, and once more for each vertex. They are counted in runs of 32 segments,
+-- and only until there are too many.
+CREATE OR REPLACE FUNCTION corridor._crosses_more_than(most integer, lines geometry) RETURNS boolean
+LANGUAGE plpgsql IMMUTABLE STRICT SET search_path FROM CURRENT SET jit = off AS $$
+DECLARE
+    pair record;
+    crossings bigint := -ST_NPoints(lines);
+BEGIN
+    IF ST_NPoints(lines)::float8 ^ 2 < 2 * most OR ST_IsSimple(lines) THEN
+        RETURN false;
+    END IF;
+    FOR pair IN
+        WITH runs AS MATERIALIZED (
+            SELECT place / 32 AS n, ST_Collect(geom) AS run, ST_Extent(geom)::geometry AS box
+            FROM ST_DumpSegments(lines) WITH ORDINALITY AS segment (path, geom, place)
+            WHERE ST_Length(geom) > 0
+            GROUP BY 1)
+        SELECT a.run AS one, b.run AS other, a.n = b.n AS is_same FROM runs AS a JOIN runs AS b ON a.n <= b.n AND a.box && b.box
+    LOOP
+        -- Each crossing cuts two segments in two.
+        crossings := crossings + CASE WHEN pair.is_same THEN (ST_NumGeometries(ST_UnaryUnion(pair.one)) - ST_NumGeometries(pair.one)) / 2
+                                      ELSE ST_NumGeometries(ST_Intersection(pair.one, pair.other)) END;
+        IF crossings > most THEN
+            RETURN true;
+        END IF;
+    END LOOP;
+    RETURN false;
+END $$;
+
+-- Mending a scribble would take minutes and gigabytes. inputs/tangles.py has the same limits.
+CREATE OR REPLACE FUNCTION corridor._refuse_tangles(shape geometry, label text) RETURNS void
+LANGUAGE plpgsql STABLE STRICT SET search_path FROM CURRENT AS $$
+DECLARE
+    parts geometry[] := ARRAY(
+        SELECT CASE ST_Dimension(geom) WHEN 2 THEN ST_Boundary(geom) ELSE geom END FROM ST_Dump(ST_Force2D(shape)) WHERE ST_Dimension(geom) > 0);
+BEGIN
+    IF EXISTS (SELECT FROM unnest(parts) AS part WHERE corridor._crosses_more_than(2000, part)) THEN
+        RAISE program_limit_exceeded USING
+            MESSAGE = format('The %s has a line or a ring that crosses itself over 2,000 times', label),
+            HINT = 'Check the order of its vertices, or draw it again.';
+    ELSIF cardinality(parts) > 1 AND corridor._crosses_more_than(200000, (SELECT ST_Collect(geom) FROM unnest(parts) AS part, ST_Dump(part))) THEN
+        RAISE program_limit_exceeded USING
+            MESSAGE = format('The %s has shapes that cross one another over 200,000 times', label), HINT = 'Give fewer of them.';
+    END IF;
 END $$;
 
 CREATE OR REPLACE FUNCTION corridor._to_map(s corridor.study, shape geometry) RETURNS geometry
