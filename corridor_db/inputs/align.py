@@ -6,11 +6,11 @@ mean cost of the ground under it, and is a barrier if any of that ground is.
 
 import math
 from collections.abc import Callable, Iterator
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 from affine import Affine
-from rasterio.warp import Resampling, reproject
 from rasterio.windows import Window, intersect
 
 from corridor_db.arrays import Floats
@@ -18,7 +18,7 @@ from corridor_db.geometry.grid import Grid
 from corridor_db.inputs import seams
 from corridor_db.inputs.ground import convert
 from corridor_db.inputs.raster import Header
-from corridor_db.machine import threads
+from corridor_db.inputs.sampling import average_samples, place_samples, sample_bilinear, sample_nearest
 
 Reader = Callable[[Window], Floats]
 """The costs in a window of the raster."""
@@ -26,8 +26,6 @@ Reader = Callable[[Window], Floats]
 _SAMPLES_A_SIDE, _FEWEST_SAMPLES = 2048, 3
 # With more of its own cells than this in a working cell, a raster of heights is averaged.
 _MUCH_FINER = 3
-# GDAL needs some CRS to resample in, and any will do for both sides.
-_NO_CRS = "EPSG:3857"
 
 
 class Block(NamedTuple):
@@ -106,6 +104,9 @@ def blocks(
     lattice, wanted = lattice_of(raster, grid), part or whole(grid)
     samples = 1 if lattice else _samples_for(raster, grid)
     side = _SAMPLES_A_SIDE // samples
+    if smooth:
+        # Interpolating misses nothing, so one sample to each of the raster's cells will do.
+        samples = math.ceil(samples / 2) if cells_in_middle_cell(raster, grid) > _MUCH_FINER else 1
 
     def blocks_in(window: Window) -> Iterator[Block]:
         if not intersect(window, wanted):
@@ -120,11 +121,9 @@ def blocks(
         values = np.full((window.height, window.width), outside, dtype=np.float64)
         if parts and lattice:
             _paste(read(parts[0].window), parts[0].window, values, window, lattice)
-        elif parts and smooth and parts[0].patch.is_plain:
-            placed = grid.transform @ Affine.translation(window.col_off, window.row_off)
-            method = Resampling.average if cells_in_middle_cell(raster, grid) > _MUCH_FINER else Resampling.bilinear
+        elif parts and smooth:
             heights = [read(part.window) for part in parts]
-            values = np.fmax.reduce(list(_warped(raster, parts, heights, grid, placed, values.shape, method)))
+            values = average_samples(_sampled(raster, parts, heights, grid, window, samples, sample_bilinear), samples)
         elif parts:
             values = _resampled(raster, parts, read, grid, window, samples, outside)
         shared = window.intersection(wanted)
@@ -196,10 +195,8 @@ def _resampled(
     raster: Header, parts: list[Part], read: Reader, grid: Grid, window: Window, samples: int, outside: float
 ) -> Floats:
     placed = grid.transform @ Affine.translation(window.col_off, window.row_off)
-    shape = window.height * samples, window.width * samples
     costs = [read(part.window) for part in parts]
-    sample = _warped if parts[0].patch.is_plain else _converted
-    sampled = np.fmax.reduce(list(sample(raster, parts, costs, grid, placed @ Affine.scale(1 / samples), shape)))
+    sampled = _sampled(raster, parts, costs, grid, window, samples, sample_nearest)
     sampled[np.isnan(sampled)] = outside
     values: Floats = sampled.reshape(window.height, samples, -1).mean(axis=1)
     values = np.asarray(values.reshape(window.height, -1, samples).mean(axis=2))
@@ -212,53 +209,31 @@ def _resampled(
     return values
 
 
-def _warped(
+def _sampled(
     raster: Header,
     parts: list[Part],
-    costs: list[Floats],
+    values: list[Floats],
     grid: Grid,
-    placed: Affine,
-    shape: tuple[int, ...],
-    method: Resampling = Resampling.nearest,
-) -> Iterator[Floats]:
-    """Each part's samples by GDAL, which is quick, but unsure at a seam or a pole."""
-    known = raster.crs is not None and grid.crs is not None
-    source_crs, target_crs = (crs.to_wkt() if known and crs else _NO_CRS for crs in (raster.crs, grid.crs))
-    for (source, patch), cells in zip(parts, costs, strict=True):
-        sampled = np.full(shape, np.nan)
-        own = raster.transform @ Affine.translation(source.col_off, source.row_off)
-        reproject(
-            cells,
-            sampled,
-            src_transform=Affine.translation(-patch.shift, 0) @ own,
-            src_crs=source_crs,
-            dst_transform=placed,
-            dst_crs=target_crs,
-            dst_nodata=np.nan,
-            src_nodata=None if method == Resampling.nearest else np.nan,
-            resampling=method,
-            num_threads=min(threads(), 2),
-            # Left to itself, GDAL widens the bilinear kernel for a coarser grid, and puts ripples on an even slope.
-            **({"XSCALE": 1, "YSCALE": 1} if method == Resampling.bilinear else {}),
-        )
-        yield sampled
+    window: Window,
+    samples: int,
+    look_up: Callable[[Floats, Floats, Floats], Floats],
+) -> Floats:
+    """So many samples to each side of each cell of a window, from the `values` of the parts under it."""
+    placed = grid.transform @ Affine.translation(window.col_off, window.row_off) @ Affine.scale(1 / samples)
 
-
-def _converted(
-    raster: Header, parts: list[Part], costs: list[Floats], grid: Grid, placed: Affine, shape: tuple[int, int]
-) -> Iterator[Floats]:
-    """Each part's samples, by converting every one."""
-    x, y = convert(grid.crs, raster.crs, *placed @ np.meshgrid(np.arange(shape[1]) + 0.5, np.arange(shape[0]) + 0.5))
-    for (source, _), cells in zip(parts, costs, strict=True):
+    def sampled(source: Window, cells: Floats) -> Floats:
         own = raster.transform @ Affine.translation(source.col_off, source.row_off)
         middle, _ = own @ (source.width / 2, source.height / 2)
-        with np.errstate(invalid="ignore"):
-            columns, rows = ~own @ (seams.nearest_to(middle, x, seams.period_of(raster.crs)), y)
-        inside = (columns >= 0) & (columns <= source.width) & (rows >= 0) & (rows <= source.height)
-        sampled = np.full(shape, np.nan)
-        # A sample right on the pole or on the seam lies on the raster's last edge.
-        sampled[inside] = np.pad(cells, (0, 1), "edge")[rows[inside].astype(np.int64), columns[inside].astype(np.int64)]
-        yield sampled
+
+        def to_source(columns: Floats, rows: Floats) -> Floats:
+            with np.errstate(invalid="ignore"):
+                return np.array(
+                    ~own @ seams.convert_near(grid.crs, raster.crs, *placed @ (columns, rows), middle=middle)
+                )
+
+        return look_up(cells, *place_samples(to_source, (window.height * samples, window.width * samples)))
+
+    return reduce(np.fmax, map(sampled, (part.window for part in parts), values))
 
 
 def _mark_barriers(raster: Header, source: Window, costs: Floats, grid: Grid, placed: Affine, values: Floats) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property, partial
+from itertools import chain
 from typing import Any, cast
 
 import numpy as np
@@ -32,7 +33,7 @@ from corridor_db.inputs.raster import Header, Raster, matches
 from corridor_db.inputs.tables import Data, table_of
 from corridor_db.inputs.tiles import Opener
 from corridor_db.inputs.unlisted import Defaults
-from corridor_db.inputs.vector_grid import grid_for_vectors
+from corridor_db.inputs.vector_grid import grid_for_vectors, other_layers_of
 from corridor_db.inputs.vectors import features_of
 from corridor_db.inputs.voids import is_sentinel
 from corridor_db.inputs.weights import Weights, weights_of
@@ -84,7 +85,12 @@ class Inputs:
             return self.frame.crs
         if self._first_raster is not None:
             return self._first_raster.crs
-        return next(filter(None, (features_of(c).crs for mode in self.modes for c in mode.criteria)), None)
+        if criteria := [criterion for mode in self.modes for criterion in mode.criteria]:
+            return next(filter(None, (features_of(criterion).crs for criterion in criteria)), None)
+        if not self.follows_stops:
+            return None
+        layers = (features_of(layer).crs for layer in other_layers_of(self.spec))
+        return next(filter(None, chain(layers, (stop.crs for stop in self.stops))), None)
 
     @cached_property
     def weights(self) -> dict[str, Weights]:
@@ -231,7 +237,7 @@ class Inputs:
         if terrain.source is None:
             assert terrain.array is not None
             return heights_of_array(upright(terrain.array, self.frame, self.grid.crs), terrain, self.grid)
-        with self._open(terrain.source) as raster:
+        with self._open(terrain.source, smooth=True) as raster:
             return heights_of_raster(raster, terrain, self.grid)
 
     def _others(self, mode: ModeSpec) -> list[str]:
@@ -359,9 +365,9 @@ class Inputs:
             add_layer(self.barrier_layers, BarrierLayer(name, tuple(modes), packed(barred), is_outlined))
 
     @contextmanager
-    def _open(self, source: Source) -> Iterator[Raster]:
+    def _open(self, source: Source, *, smooth: bool = False) -> Iterator[Raster]:
         grid, first = self.grid, self._first_raster
-        with self._opener.open(source) as raster:
+        with self._opener.open(source, smooth=smooth) as raster:
             if raster.crs is None or grid.crs is None:
                 crs = self.frame.crs if raster.crs is None and self.frame.crs else grid.crs
                 taken = f"is taken to be in {name_of(crs)}" if crs else "its map units count as metres"

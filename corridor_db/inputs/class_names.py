@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from corridor_db.errors import InputError
 from corridor_db.inputs.sheets import Sheet, folded, name_in, number_in, read_sheet
 from corridor_db.inputs.tables import key_of
+from corridor_db.inputs.tiles import Opener
 from corridor_db.notes import warn
 from corridor_db.spec.sources import Overlay
 
@@ -15,6 +16,11 @@ _CLASSES = ("class", "code", "gridcode", "value", "dn", "id")
 
 def names_of(overlay: Overlay) -> dict[float | str, str]:
     """By each class's `key_of`."""
+    if overlay.names is True:
+        with Opener().open(overlay) as raster:
+            if not (listed := raster.class_names()):
+                raise InputError(f"{overlay.path} has no attribute table with names. Give names a table of its own.")
+        return {number: names[0] for number, names in listed.items()}
     if not isinstance(overlay.names, str):
         return {key_of(key): name for key, name in (overlay.names or {}).items()}
     own = [name for name in (overlay.column, overlay.class_column, overlay.attribute) if name]

@@ -1,7 +1,7 @@
 """One criterion or barrier as values on the working grid."""
 
 from collections.abc import Callable, Iterator
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
@@ -19,6 +19,7 @@ from corridor_db.inputs.parts import shapes_near
 from corridor_db.inputs.projecting import on_grid
 from corridor_db.inputs.ranges import Ranges
 from corridor_db.inputs.raster import Raster, matches
+from corridor_db.inputs.relief import heights_reader, relief_of, voids_of
 from corridor_db.inputs.slope import slope_in
 from corridor_db.inputs.tables import Classes, Data
 from corridor_db.inputs.unlisted import Defaults, refuse_unlisted, thinned
@@ -58,6 +59,8 @@ def raster_costs(
 
     own_values = reader_of(raster, criterion, grid, []) if criterion.slope else _stored(raster, criterion)
     table = table_for(cache(lambda: _survey(raster, grid, own_values, real).values), raster.unit)
+    if isinstance(table, Classes) and table.has_names and not criterion.slope:
+        table = table.with_numbers(raster.class_names())
     listed = [key for key in table.costs if isinstance(key, float)] if isinstance(table, Classes) else []
     values_in = own_values if criterion.slope else reader_of(raster, criterion, grid, listed)
 
@@ -75,7 +78,7 @@ def raster_costs(
             found = _survey(raster, grid, values_in, unusable)
             if table is None:
                 refuse_negative(raster.path, *found[:3])
-            refuse_unlisted(criterion, found.values)
+            refuse_unlisted(criterion, found.values, {} if criterion.slope else raster.class_names())
         costs[missing] = criterion.nodata
         return costs
 
@@ -168,7 +171,11 @@ def _stored(raster: Raster, source: Source) -> Reader:
 
 def reader_of(raster: Raster, source: Source, grid: Grid, meant: list[float]) -> Reader:
     """Reads the values or their slope, and refuses undeclared NoData unless the study names that value."""
-    stored = _stored(raster, source)
+    stored, relief = _stored(raster, source), None
+    if source.slope:
+        relief = relief_of(raster, source, metres_in_height(raster, source.height_unit), grid, is_terrain=False)
+        if voids := voids_of(raster, relief, grid, source.barrier):
+            stored = partial(_without, voids, stored)
     if isinstance(source, Barrier):
         are_measures = source.above is not None or source.below is not None
     else:
@@ -187,10 +194,16 @@ def reader_of(raster: Raster, source: Source, grid: Grid, meant: list[float]) ->
                 warn(f"{raster.path} has the cost {void:g}, which is often undeclared NoData. {_barrier_hint(void)}")
         return values
 
-    if not source.slope:
+    if relief is None:
         return checked
-    metres = metres_in_height(raster, source.height_unit)
-    return lambda window: slope_in(raster, source, metres, window, checked)
+    # Horn's slope spans two cells.
+    heights_in = heights_reader(raster, relief, checked, 2 * min(relief.cell))
+    return lambda window: slope_in(raster, source, relief.metres, window, heights_in)
+
+
+def _without(voids: list[float], read: Reader, window: Window) -> Floats:
+    values = read(window)
+    return np.where(matches(values, voids), np.nan, values)
 
 
 def _survey(raster: Raster, grid: Grid, read: Reader, test: Test, margin: int = 2) -> _Survey:

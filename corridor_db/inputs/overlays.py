@@ -27,7 +27,7 @@ from corridor_db.inputs.tables import key_of
 from corridor_db.inputs.tangles import refuse_tangled_together
 from corridor_db.inputs.tiles import Opener
 from corridor_db.spec.base import optional_crs
-from corridor_db.spec.sources import Avoid, Criterion, Overlay
+from corridor_db.spec.sources import Avoid, Criterion, HeightOptions, Overlay
 
 MAX_AVOIDED_VERTICES, MAX_CLASSES, MAX_FRACTIONS = 200_000, 500, 30
 _BLOCK = 64
@@ -123,7 +123,9 @@ def _raster_shapes(
             raise InputError(f"{overlay.path} does not overlap the study's grid. Check its CRS.")
 
         if overlay.slope:
-            source = Criterion(slope=overlay.slope, slope_unit=overlay.slope_unit, height_unit=overlay.height_unit)
+            source = Criterion(
+                **{key: getattr(overlay, key) for key in ("slope", "slope_unit", *HeightOptions.model_fields)}
+            )
             slopes = reader_of(raster, source, grid, [])
             raster = replace(raster, read=lambda window, _: slopes(window))
         left, top, right, bottom = np.floor(footprint.bounds).astype(int)

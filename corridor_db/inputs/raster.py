@@ -3,9 +3,9 @@
 import math
 import re
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import partial
 from typing import Any
 
@@ -14,12 +14,13 @@ import pyproj
 import rasterio
 from affine import Affine
 from numpy.typing import NDArray
-from rasterio.enums import ColorInterp
+from rasterio.enums import ColorInterp, Resampling
 from rasterio.vrt import WarpedVRT
 from rasterio.windows import Window
 
 from corridor_db.arrays import Floats
 from corridor_db.errors import InputError
+from corridor_db.inputs.attribute_table import ClassNames, read_class_names
 from corridor_db.inputs.ground import WGS84
 from corridor_db.inputs.sidecars import crs_of, sidecars_of
 from corridor_db.inputs.text import require_readable
@@ -27,6 +28,8 @@ from corridor_db.inputs.voids import is_sentinel
 from corridor_db.notes import warn
 
 _UNIT_TAG = re.compile(r"((z|vertical|elevation|height|data|value)[ _]?)?unit(s|_?type)?", re.IGNORECASE)
+# Left to itself, GDAL may widen the bilinear kernel, which puts ripples on an even slope.
+_INTERPOLATED = {"resampling": Resampling.bilinear, "XSCALE": 1, "YSCALE": 1}
 _CF_AXIS = re.compile(r"degrees?_?([en])(ast|orth)?|(lon|lat)(g?itude)", re.IGNORECASE)
 
 
@@ -49,10 +52,14 @@ class Header:
 class Raster(Header):
     read: Callable[[Window, Sequence[float]], Floats]
     """The true values in a window. NoData is NaN, and any of the given barrier values is infinite."""
+    class_names: Callable[[], ClassNames]
+    """Reads its attribute table. Most rasters have none."""
+    findings: dict[Hashable, bool] = field(default_factory=dict)
+    """What took reading it to find out. It outlasts the open file."""
 
     @property
     def header(self) -> Header:
-        return Header(**{field.name: getattr(self, field.name) for field in fields(Header)})
+        return Header(**{each.name: getattr(self, each.name) for each in fields(Header)})
 
 
 def matches(values: NDArray[Any], wanted: Sequence[float]) -> NDArray[np.bool_]:
@@ -65,14 +72,18 @@ def matches(values: NDArray[Any], wanted: Sequence[float]) -> NDArray[np.bool_]:
 
 
 @contextmanager
-def open_file(path: str, address: str, band: int | str | None, crs: str | int | None) -> Iterator[Raster]:
-    """`path` is the file's name for messages, and `address` is where GDAL finds it."""
+def open_file(
+    path: str, address: str, band: int | str | None, crs: str | int | None, *, smooth: bool = False
+) -> Iterator[Raster]:
+    """`path` is the file's name for messages, and `address` is where GDAL finds it. Heights are `smooth`."""
     with ExitStack() as stack:
         dataset = stack.enter_context(_open(path, address))
         if not dataset.count:
             dataset, band = stack.enter_context(_open(path, _variable(path, dataset, band))), None
         if dataset.transform.is_identity and dataset.gcps[0]:
-            dataset = stack.enter_context(WarpedVRT(dataset, add_alpha=dataset.nodata is None))
+            # By default, GDAL places a cell only to an eighth of its side.
+            exact: dict[str, Any] = {"tolerance": 1e-4} | (_INTERPOLATED if smooth else {})
+            dataset = stack.enter_context(WarpedVRT(dataset, add_alpha=dataset.nodata is None, **exact))
         try:
             raster = _described(path, address, dataset, band, crs)
         except (UnicodeError, rasterio.errors.RasterioError) as error:
@@ -110,6 +121,7 @@ def _described(path: str, address: str, dataset: Any, band: int | str | None, na
         unit=_unit_of(dataset, number, address),
         packing=(dataset.scales[number - 1], dataset.offsets[number - 1]),
         read=partial(_read, path, dataset, number, alpha if alpha != number else None),
+        class_names=partial(read_class_names, dataset, number, address),
     )
 
 

@@ -42,7 +42,7 @@ def crs_of(path: str, address: str, own: str | None, named: str | int | None) ->
 def sidecars_of(address: str) -> dict[str, str]:
     """The text of each file such as dem.prj or dem.tif.prj, by name."""
     found = {}
-    for place in _files_beside(address, _SUFFIXES):
+    for place in files_beside(address, _SUFFIXES):
         with suppress(OSError, InputError), place.open("rb") as opened, collecting(apart=True, quietly=True):
             found[place.name] = decoded(opened.read(_MAX_BYTES), place.name).strip()
     return found
@@ -50,13 +50,13 @@ def sidecars_of(address: str) -> dict[str, str]:
 
 def copy_without_crs(address: str, folder: str) -> str:
     """Copy a shapefile into `folder` without its .prj, and return the copy's path."""
-    for place in _files_beside(address, (".shp", ".shx", ".dbf", ".cpg")):
+    for place in files_beside(address, (".shp", ".shx", ".dbf", ".cpg")):
         with place.open("rb") as source, Path(folder, place.name).open("wb") as copy:
             shutil.copyfileobj(source, copy)
     return str(Path(folder, Path(address).name))
 
 
-def _files_beside(address: str, suffixes: Sequence[str]) -> list[Path | zipfile.Path]:
+def files_beside(address: str, suffixes: Sequence[str]) -> list[Path | zipfile.Path]:
     zipped = re.fullmatch(r"/vsizip/\{(.*)\}/(.*)", address)
     file = zipped[2] if zipped else address.removeprefix("/vsigzip/")
     if is_address(file):

@@ -9,12 +9,9 @@ from corridor_db.arrays import Floats
 from corridor_db.inputs.align import Reader
 from corridor_db.inputs.ground import cell_sides
 from corridor_db.inputs.raster import Raster
-from corridor_db.notes import warn
 from corridor_db.spec.sources import Source
 
 _PLACES_A_SIDE = 33
-# A rise this steep is more often the rim of a hole in the data than real ground.
-_CLIFF = 10
 
 
 def slope_in(raster: Raster, source: Source, metres_in_height: float, window: Window, heights_in: Reader) -> Floats:
@@ -40,11 +37,6 @@ def slope_in(raster: Raster, source: Source, metres_in_height: float, window: Wi
     across, down = across / width, down / height
     # Where a cell is sheared, part of the rise down it comes from moving across.
     gradient = np.hypot(across, (down - cosine * across) / np.sqrt(1 - cosine**2)) * metres_in_height
-    if (gradient[np.isfinite(middle)] > _CLIFF).any():
-        warn(
-            f"{raster.path} has slopes of over {_CLIFF:.0%}. If they are no cliffs, check its height_unit, or whether "
-            "a height such as 0 stands for missing data, and name that with the key barrier."
-        )
     slope = 100 * gradient if source.slope_unit == "percent" else np.degrees(np.arctan(gradient))
     return np.where(np.isfinite(middle), slope, middle)
 

@@ -59,6 +59,20 @@ class Classes:
             numbers = np.array([key if isinstance(key := key_of(value), float) else np.nan for value in values])
         return found if self.ranges is None else np.where(np.isnan(found), self.ranges.look_up(numbers), found)
 
+    @property
+    def has_names(self) -> bool:
+        return any(isinstance(key, str) and number_in(key) is None for key in self.costs)
+
+    def with_numbers(self, names: Mapping[float, Sequence[str]]) -> "Classes":
+        """Add the number of each class that is listed by one of its `names`. One that is listed by number stays."""
+        named: dict[float | str, float] = {
+            number: self.costs[name]
+            for number, own in names.items()
+            for name in map(folded, reversed(own))
+            if name in self.costs
+        }
+        return Classes(named | self.costs, self.ranges)
+
     def _of_numbers(self, values: NDArray[Any]) -> Floats:
         keys = np.array([*sorted(key for key in self.costs if isinstance(key, float)), np.inf])
         costs = np.array([*(self.costs[key] for key in keys[:-1]), np.nan])

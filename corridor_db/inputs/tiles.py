@@ -1,7 +1,7 @@
 """Opening whatever a study names as a raster: a file, an archive, or tiles that make one raster together."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
@@ -17,7 +17,10 @@ from corridor_db.arrays import Floats
 from corridor_db.errors import InputError
 from corridor_db.geometry.grid import name_of
 from corridor_db.inputs import seams
+from corridor_db.inputs.attribute_table import ClassNames
 from corridor_db.inputs.raster import Header, Raster, open_file, opens_whole
+from corridor_db.inputs.sampling import sample_bilinear, sample_nearest
+from corridor_db.inputs.voids import is_sentinel
 from corridor_db.notes import collecting, warn
 from corridor_db.spec.paths import files_named, is_address, suffix_of, zipped_rasters
 from corridor_db.spec.sources import Overlay, Source, name_for
@@ -25,6 +28,8 @@ from corridor_db.spec.units import length_unit
 
 MAX_TILES = 10_000
 _MOST_OPEN = 16
+# GDAL's usual cache of 5% of memory would crowd out the search. With none, a VRT decodes each block many times.
+_CACHE_BYTES = 128 * 2**20
 
 
 class _Tile(NamedTuple):
@@ -33,13 +38,12 @@ class _Tile(NamedTuple):
     shape: tuple[int, int]
     from_mosaic: Affine
     """From the mosaic's columns and rows to the tile's."""
+    has_same_cells: bool
 
 
 class _Mosaic(NamedTuple):
     whole: Header
     tiles: list[_Tile]
-    resampled: str | None
-    """A tile whose cells are not those of the mosaic."""
 
 
 class Opener:
@@ -47,30 +51,28 @@ class Opener:
 
     def __init__(self) -> None:
         self._mosaics: dict[object, _Mosaic] = {}
+        self._findings: dict[object, dict[Hashable, bool]] = {}
 
     @contextmanager
-    def open(self, source: Source | Overlay) -> Iterator[Raster]:
+    def open(self, source: Source | Overlay, *, smooth: bool = False) -> Iterator[Raster]:
+        """Heights are `smooth`: where they have to be resampled, they are interpolated."""
         named = [source.files] if isinstance(source.files, str) else source.files
-        files = dict(file for path in named for file in _files_in(path))
-        # Blocks are read once, so GDAL's usual cache of 5% of memory would only crowd out the search.
-        with rasterio.Env(GDAL_CACHEMAX=128):
+        files, smooth = dict(file for path in named for file in _files_in(path)), smooth or bool(source.slope)
+        key = tuple(files), source.band, source.crs
+        findings = self._findings.setdefault(key, {})
+        with rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES):
             if len(files) == 1:
-                with open_file(*files.popitem(), source.band, source.crs) as raster:
-                    yield raster
+                with open_file(*files.popitem(), source.band, source.crs, smooth=smooth) as raster:
+                    yield replace(raster, findings=findings)
                 return
-            key = tuple(files), source.band, source.crs
             if key not in self._mosaics:
                 self._mosaics[key] = _mosaic_of(name_for(source.files), files, source)
-            mosaic, opened = self._mosaics[key], _OpenTiles(source)
-            if mosaic.resampled and isinstance(source, Source) and source.slope:
-                raise InputError(
-                    f"{mosaic.resampled} is not on the same cells as the other tiles, which would make steps in the "
-                    "slope. Join them with gdalwarp -r bilinear."
-                )
-            if mosaic.resampled:
-                warn(f"{mosaic.resampled} is not on the same cells as the other tiles, and is resampled onto theirs.")
+            (whole, tiles), opened = self._mosaics[key], _OpenTiles(source, smooth)
+            if resampled := [tile.path for tile in tiles if not tile.has_same_cells]:
+                warn(f"{resampled[-1]} is not on the same cells as the other tiles, and is resampled onto theirs.")
             try:
-                yield Raster(**vars(mosaic.whole), read=partial(_read, mosaic.tiles, opened))
+                read, names = partial(_read, tiles, opened, smooth), partial(_class_names, tiles, opened)
+                yield Raster(**vars(whole), read=read, class_names=names, findings=findings)
             finally:
                 opened.close(keep=0)
 
@@ -78,8 +80,8 @@ class Opener:
 class _OpenTiles:
     """The tiles that were opened last. A process may hold only so many files."""
 
-    def __init__(self, source: Source | Overlay) -> None:
-        self._source = source
+    def __init__(self, source: Source | Overlay, smooth: bool) -> None:
+        self._open_file = partial(open_file, band=source.band, crs=source.crs, smooth=smooth)
         self._open: dict[str, tuple[ExitStack, Raster]] = {}
 
     def get(self, tile: _Tile) -> Raster:
@@ -87,7 +89,7 @@ class _OpenTiles:
             self.close(keep=_MOST_OPEN - 1)
             stack = ExitStack()
             with collecting(apart=True, quietly=True):
-                raster = stack.enter_context(open_file(tile.path, tile.address, self._source.band, self._source.crs))
+                raster = stack.enter_context(self._open_file(tile.path, tile.address))
             self._open[tile.address] = stack, raster
         return self._open[tile.address][1]
 
@@ -138,12 +140,11 @@ def _mosaic_of(name: str, files: dict[str, str], source: Source | Overlay) -> _M
     _refuse_twins(name, rasters, boxes)
     left, top = np.floor(boxes[:, :2].min(axis=0) + 0.01)
     right, bottom = np.ceil(boxes[:, 2:].max(axis=0) - 0.01)
-    corner, tiles, resampled = Affine.translation(left, top), [], None
+    corner, tiles = Affine.translation(left, top), []
     for raster, placed, points in zip(rasters, to_finest, corners, strict=True):
-        tiles.append(_Tile(raster.path, files[raster.path], raster.shape, ~placed @ corner))
         has_same_cells = np.allclose(np.ptp(points, axis=1), raster.shape[::-1], rtol=0, atol=0.02)
-        if not (has_same_cells and np.allclose(points, points.round(), rtol=0, atol=0.02)):
-            resampled = raster.path
+        has_same_cells &= np.allclose(points, points.round(), rtol=0, atol=0.02)
+        tiles.append(_Tile(raster.path, files[raster.path], raster.shape, ~placed @ corner, has_same_cells))
     whole = replace(
         finest,
         path=name,
@@ -152,7 +153,7 @@ def _mosaic_of(name: str, files: dict[str, str], source: Source | Overlay) -> _M
         needs_float64=any(raster.needs_float64 for raster in rasters),
         unit=next((raster.unit for raster in rasters if raster.unit), ""),
     )
-    return _Mosaic(whole, tiles, resampled)
+    return _Mosaic(whole, tiles)
 
 
 def _check_alike(first: Header, other: Header) -> None:
@@ -184,9 +185,11 @@ def _corners(placed: Affine, shape: tuple[int, int]) -> Floats:
     return np.array(placed @ (np.array([0, 1, 0, 1]) * shape[1], np.array([0, 0, 1, 1]) * shape[0]))
 
 
-def _read(tiles: list[_Tile], opened: _OpenTiles, window: Window, barriers: Sequence[float]) -> Floats:
+def _read(tiles: list[_Tile], opened: _OpenTiles, smooth: bool, window: Window, barriers: Sequence[float]) -> Floats:
     """Where tiles overlap, the first that has a value gives it."""
     values = np.full((window.height, window.width), np.nan)
+    # A barrier in a model of heights, or one such as -9999, marks a void. Any other is a value like the rest.
+    are_voids = smooth or bool(is_sentinel(np.array(barriers)).all())
     for tile in tiles:
         placed = tile.from_mosaic @ Affine.translation(window.col_off, window.row_off)
         x, y = _corners(~placed, tile.shape)
@@ -195,11 +198,21 @@ def _read(tiles: list[_Tile], opened: _OpenTiles, window: Window, barriers: Sequ
         if not (columns.size and rows.size):
             continue
         centres: Any = np.meshgrid(columns + 0.5, rows + 0.5)
-        x, y = np.floor(placed @ centres).astype(np.int64)
+        x, y = placed @ centres
         part = values[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
-        wanted = np.isnan(part) & (x >= 0) & (x < tile.shape[1]) & (y >= 0) & (y < tile.shape[0])
+        # A height of 0 may be a tile's collar. If it is the sea, the next tile has 0 there too.
+        wanted = np.isnan(part) | (np.isinf(part) & are_voids) | ((part == 0) & smooth)
+        wanted &= (x >= 0) & (x < tile.shape[1]) & (y >= 0) & (y < tile.shape[0])
         if wanted.any():
-            x, y = x[wanted], y[wanted]
-            own = Window(int(x.min()), int(y.min()), int(np.ptp(x)) + 1, int(np.ptp(y)) + 1)
-            part[wanted] = opened.get(tile).read(own, barriers)[y - own.row_off, x - own.col_off]
+            x, y, known = x[wanted], y[wanted], part[wanted]
+            own = Window(int(x.min()) - 2, int(y.min()) - 2, int(np.ptp(x)) + 6, int(np.ptp(y)) + 6)
+            own = own.intersection(Window(0, 0, *tile.shape[::-1]))
+            look_up = sample_bilinear if smooth and not tile.has_same_cells else sample_nearest
+            found = look_up(opened.get(tile).read(own, barriers), x - own.col_off, y - own.row_off)
+            part[wanted] = np.where(np.isfinite(found) | np.isnan(known), found, known)
     return values
+
+
+def _class_names(tiles: list[_Tile], opened: _OpenTiles) -> ClassNames:
+    """A tile's table may list only the classes that it has."""
+    return {number: names for tile in reversed(tiles) for number, names in opened.get(tile).class_names().items()}

@@ -1,5 +1,6 @@
 """Values that a criterion's table lacks. They are an error, or take the default with a note."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any, NoReturn
 
 import numpy as np
@@ -44,8 +45,13 @@ class Defaults:
         )
 
 
-def refuse_unlisted(criterion: Criterion, values: NDArray[Any]) -> NoReturn:
-    raise InputError(f"{_lack(criterion, values, 40)} Add them, or set a default.")
+def refuse_unlisted(
+    criterion: Criterion, values: NDArray[Any], names: Mapping[float, Sequence[str]] | None = None
+) -> NoReturn:
+    """`names` are those of a raster's attribute table."""
+    named = [f"{value:.9g} is {names[value][0]!r}" for value in values[:40].tolist() if names and value in names]
+    known = f" In its attribute table, {', '.join(named)}." if named and criterion.classes is not None else ""
+    raise InputError(f"{_lack(criterion, values, 40)}{known} Add them, or set a default.")
 
 
 def thinned(ordered: NDArray[Any]) -> NDArray[Any]:

@@ -57,20 +57,34 @@ def grid_for_vectors(frame: Frame, spec: StudySpec, stops: Sequence[Given], own:
     return grid
 
 
+def other_layers_of(spec: StudySpec) -> list[Source]:
+    """List the vector layers that are no criteria: the barriers, and the lines to cross."""
+    keys = {"vector", "crs", "layer", "where"}
+    return [*_barriers_of(spec), *(Source(**each.model_dump(include=keys)) for each in spec.crossings)]
+
+
+def _barriers_of(spec: StudySpec) -> list[Source]:
+    return [each for each in (*spec.barriers, *(each for mode in spec.modes for each in mode.barriers)) if each.vector]
+
+
 def _around(
     frame: Frame, spec: StudySpec, stops: Sequence[Given], own: pyproj.CRS | None
 ) -> tuple[pyproj.CRS | None, Bounds]:
     layers: list[Source] = [criterion for mode in spec.modes for criterion in mode.criteria]
-    if not layers:
+    # Where there are criteria, they say how far a route may stray, and lines to cross do not.
+    others = _barriers_of(spec) if layers else other_layers_of(spec)
+    layers = layers or others
+    if not (layers or stops):
         raise InputError(
-            "Every mode has one cost for all ground, so the study has nothing to take a grid from. "
-            "Add a terrain, or set the grid's extent."
+            "Every mode has one cost for all ground, and there are no ends or layers to take a grid from. "
+            "Give the ends, add a terrain, or set the grid's extent."
         )
-    barriers = [b for b in (*spec.barriers, *(b for mode in spec.modes for b in mode.barriers)) if b.vector]
     with collecting(apart=True, quietly=True):
-        found = [(source, features_of(source)) for source in [*layers, *barriers]]
-    if own is None and all(are_degrees(features.shapes) for _, features in found):
+        found = [(source, features_of(source)) for source in (layers if layers is others else [*layers, *others])]
+    if own is None and found and all(are_degrees(features.shapes) for _, features in found):
         warn(f"{layers[0].path} has no CRS. Its coordinates could be degrees, but count as metres. Set its crs key.")
+    elif own is None and not found:
+        warn("The study and its ends have no CRS, so their coordinates count as metres. If they are not, add --crs.")
 
     # The stops, or without any the criteria, are in the grid whatever else is.
     groups = [(np.array([stop.point]), stop.crs) for stop in stops] or [
@@ -85,7 +99,7 @@ def _around(
 
     limit = _grown(core, max(_REACH_IN_SPREADS * _spread(core), _REACH_IN_WIDTHS * width))
     near = [bounds for source, features in found if (bounds := _within(limit, crs, metres, source, features))]
-    if not near:
+    if not near and layers is not others:
         raise InputError(
             f"The study's layers have no features near its ends, around {describe(middle_of(core))} in "
             f"{name_of(crs) if crs else 'map units'}. Name the ends' CRS with --crs, and check that x comes first."

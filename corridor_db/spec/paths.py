@@ -4,6 +4,7 @@ import glob
 import os
 import re
 import zipfile
+import zlib
 from pathlib import Path
 
 RASTER_SUFFIXES = (
@@ -39,7 +40,8 @@ def files_named(path: str) -> list[str]:
     if os.path.isdir(path):  # noqa: PTH112
         inside = [str(file) for file in Path(path).rglob("*") if not is_hidden(str(file.relative_to(path)))]
         loose = [file for file in inside if suffix_of(file) in RASTER_SUFFIXES]
-        return sorted(loose or [file for file in inside if suffix_of(file) in (".zip", ".gz")]) or [path]
+        packed = [file for file in inside if suffix_of(file) in (".zip", ".gz")]
+        return sorted(loose or packed or [file for file in inside if _is_xyz(Path(file))]) or [path]
     if os.path.exists(path) or not re.search(r"[*?[]", path):  # noqa: PTH110
         return [path]
     # A folder that exists is no pattern, even with brackets in its name.
@@ -62,7 +64,25 @@ def members_of(path: str) -> list[str]:
 
 def zipped_rasters(path: str) -> list[str]:
     """An ArcInfo grid is a folder, which GDAL opens by its hdr.adf."""
-    return [name for name in members_of(path) if name.lower().endswith((*RASTER_SUFFIXES, "hdr.adf"))]
+    members = members_of(path)
+    if found := [name for name in members if name.lower().endswith((*RASTER_SUFFIXES, "hdr.adf"))]:
+        return found
+    if not members or any(suffix_of(name) in (".shp", ".gpkg") for name in members):
+        return []
+    with zipfile.ZipFile(path) as archive:
+        return [name for name in members if _is_xyz(zipfile.Path(archive, name))]
+
+
+def _is_xyz(file: Path | zipfile.Path) -> bool:
+    """Whether a text file is a grid, and no readme: past any header, each of its first lines is three numbers."""
+    if suffix_of(file.name) not in (".txt", ".csv", ".dat"):
+        return False
+    try:
+        with file.open("rb") as opened:
+            lines = opened.read(2000).splitlines()[1:-1]
+    except (OSError, RuntimeError, zipfile.BadZipFile, zlib.error):
+        return False
+    return len(lines) > 1 and all(re.fullmatch(rb"\s*(?:[-+\d.eE]+[\s,;]+){2}[-+\d.eE]+\s*", line) for line in lines)
 
 
 def with_backslashes(path: str) -> str:

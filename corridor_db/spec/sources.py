@@ -42,7 +42,17 @@ def short_name(path: str, layer: str | None = None) -> str:
     return f"{name} ({layer})" if layer else name
 
 
-class Source(Strict):
+class HeightOptions(Strict):
+    """How to read an elevation model."""
+
+    height_unit: HeightUnit | None = None
+    smoothing: Distance = 0
+    """The distance over which a step in the heights is spread."""
+    zero_is_ground: bool = False
+    """Whether a border of zeros is real, and no void."""
+
+
+class Source(HeightOptions):
     """A raster, the slope of an elevation model, or vector features."""
 
     raster: File | Tiles | None = None
@@ -53,7 +63,6 @@ class Source(Strict):
     band: int | str | None = None
     barrier: Numbers = []
     slope_unit: SlopeUnit = "percent"
-    height_unit: HeightUnit | None = None
     layer: str | None = None
     where: str | None = None
     buffer: Distance = 0
@@ -70,7 +79,7 @@ class Source(Strict):
     def _check_source(self) -> Self:
         self._one_of("raster", "slope", "vector", required=True)
         self._only_with(self.vector is None, "raster or slope", "band", "barrier", "values", "above", "below", "nodata")
-        self._only_with(self.slope is not None, "slope", "slope_unit", "height_unit")
+        self._only_with(self.slope is not None, "slope", "slope_unit", *HeightOptions.model_fields)
         self._only_with(
             self.vector is not None, "vector", "layer", "where", "buffer", "value", "rings", "attribute", "outside"
         )
@@ -213,7 +222,7 @@ class Avoid(Strict):
         return self
 
 
-class Overlay(Tabled):
+class Overlay(Tabled, HeightOptions):
     """A layer for the impact table."""
 
     raster: File | Tiles | None = None
@@ -226,10 +235,10 @@ class Overlay(Tabled):
     where: str | None = None
     attribute: str | None = None
     breaks: list[float] = []
-    names: File | dict[str, str] | None = None
+    names: File | dict[str, str] | Literal[True] | None = None
+    """True takes them from the raster's own attribute table."""
     buffer: Distance = 0
     slope_unit: SlopeUnit = "percent"
-    height_unit: HeightUnit | None = None
 
     @property
     def files(self) -> str | list[str]:
@@ -249,10 +258,12 @@ class Overlay(Tabled):
     def _check_source(self) -> Self:
         self._one_of("raster", "slope", "vector", required=True)
         self._only_with(self.vector is None, "raster or slope", "band")
-        self._only_with(self.slope is not None, "slope", "slope_unit", "height_unit")
+        self._only_with(self.slope is not None, "slope", "slope_unit", *HeightOptions.model_fields)
         self._only_with(self.vector is not None, "vector", "layer", "where", "attribute", "buffer")
         self._only_with(
             bool(self.raster or self.attribute) and not self.breaks, "the classes of a raster or an attribute", "names"
         )
+        if self.names is True and not self.raster:
+            raise ValueError("has names = true, which only goes with a raster. Give a table of names")
         self._only_with(isinstance(self.names, str), "names in a file", *Tabled.model_fields)
         return self

@@ -18,11 +18,11 @@ from pydantic import (
 )
 
 from corridor_db.errors import InputError
-from corridor_db.spec.base import Amount, Crs, File, Filed, Key, Numbers, OnlyShown, Strict, Tiles
+from corridor_db.spec.base import Amount, Crs, File, Filed, Key, Numbers, OnlyShown, Tiles
 from corridor_db.spec.layout import Lane, Layout
 from corridor_db.spec.profile import ProfileSpec
-from corridor_db.spec.sources import Barrier, Criterion, Crossing, Source, TableFile
-from corridor_db.spec.units import MILE, CostUnit, HeightUnit, PositiveDistance, UnitSystem
+from corridor_db.spec.sources import Barrier, Criterion, Crossing, HeightOptions, Source, TableFile
+from corridor_db.spec.units import MILE, CostUnit, PositiveDistance, UnitSystem
 
 
 def _array_or_file(value: Any, as_file: ValidatorFunctionWrapHandler) -> Any:
@@ -36,11 +36,10 @@ _FileOrArray = Annotated[
 ]
 
 
-class TerrainSpec(Strict):
+class TerrainSpec(HeightOptions):
     elevation: _FileOrArray
     crs: Crs | None = None
     band: int | str | None = None
-    height_unit: HeightUnit | None = None
     nodata: Numbers = []
     """Values that stand for voids, beside the file's own."""
 

@@ -1,0 +1,102 @@
+"""An elevation model's heights on its own cells, made fit to take slopes from: without a collar, and smoothed."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from rasterio.windows import Window
+
+from corridor_db.arrays import Floats
+from corridor_db.geometry.grid import Grid
+from corridor_db.inputs import align, terraces
+from corridor_db.inputs.collars import has_collar
+from corridor_db.inputs.ground import cell_shape
+from corridor_db.inputs.raster import Raster
+from corridor_db.inputs.voids import stored_numbers
+from corridor_db.notes import warn
+from corridor_db.spec.sources import HeightOptions
+
+# A rise this steep from one cell to the next is more often the rim of a hole in the data than real ground.
+_CLIFF = 10
+# So is a fall this steep to a height of 0, though some coasts have one.
+_SHORE = 2
+
+
+@dataclass(frozen=True)
+class Relief:
+    """How the heights of one model are to be read."""
+
+    name: str
+    options: HeightOptions
+    metres: float
+    """In a unit of height."""
+    cell: tuple[float, float]
+    """Its width and its height on the ground, in metres."""
+    is_terrain: bool
+    """Whether it is the study's terrain, and not the source of a slope. Their keys differ."""
+
+    def check(self, heights: Floats, packing: tuple[float, float], run: float) -> None:
+        """Note what makes false slopes. They are measured over `run` metres."""
+        key, place = ("nodata", "under [terrain]") if self.is_terrain else ("barrier", "beside its slope key")
+        with np.errstate(invalid="ignore"):
+            slopes = [np.abs(np.diff(heights, axis=axis)) * self.metres / self.cell[1 - axis] for axis in (0, 1)]
+        slopes = [np.nan_to_num(slope, posinf=0, copy=False) for slope in slopes]
+        shores = (slope[np.diff(heights == 0, axis=axis)] for axis, slope in enumerate(slopes))
+        if not self.options.zero_is_ground and any((shore > _SHORE).any() for shore in shores):
+            warn(
+                f"{self.name} drops to a height of exactly 0 at a slope of over {_SHORE:.0%}. "
+                f"If 0 marks a void, set {key} = 0."
+            )
+        elif any((slope > _CLIFF).any() for slope in slopes):
+            warn(
+                f"{self.name} has slopes of over {_CLIFF:.0%}. If they are no cliffs, check its height_unit, or "
+                f"whether a height such as 0 stands for missing data, and name that with the key {key}."
+            )
+        if not self.options.smoothing:
+            step = self.metres * abs(packing[0])
+            terraces.note_terraces(self.name, stored_numbers(heights, packing), step, run, place)
+
+    def smoothed(self, heights: Floats) -> Floats:
+        if not (metres := self.options.smoothing):
+            return heights
+        warn(f"The heights of {self.name} are smoothed over {metres:g} m. Real banks that are narrower flatten too.")
+        return terraces.smooth(self.name, heights, metres / self.cell[0], metres / self.cell[1])
+
+
+def relief_of(raster: Raster, options: HeightOptions, metres: float, grid: Grid, *, is_terrain: bool) -> Relief:
+    parts = align.parts_under(raster, grid, align.whole(grid))
+    left, top, width, height = parts[0].window.flatten() if parts else (0, 0, *raster.shape[::-1])
+    cell = cell_shape(raster.crs, raster.transform, left + width // 2, top + height // 2)
+    return Relief(raster.path, options, metres, (cell.width, cell.height), is_terrain)
+
+
+def voids_of(raster: Raster, relief: Relief, grid: Grid, named: Sequence[float]) -> list[float]:
+    """The values that stand for voids, beside those that the study has `named`: 0, if the model has a collar."""
+    if relief.options.zero_is_ground or 0 in named:
+        return []
+    for window, _ in align.parts_under(raster, grid, align.whole(grid), 3):
+        key = "collar", window.flatten(), tuple(named), relief.metres
+        if key not in raster.findings:
+            raster.findings[key] = has_collar(raster, window, named, relief.metres)
+        if raster.findings[key]:
+            warn(
+                f"{raster.path} has a border of zeros, as reprojecting leaves, so a height of 0 is taken for a void. "
+                "If it is the sea or real ground, set zero_is_ground = true."
+            )
+            return [0.0]
+    return []
+
+
+def heights_reader(raster: Raster, relief: Relief, read: Callable[[Window], Floats], run: float) -> align.Reader:
+    """Check and smooth what `read` gives. A window is read with enough around it to come out as in any other."""
+    reach = terraces.reach_of(raster.path, relief.options.smoothing / min(relief.cell))
+
+    def heights_in(window: Window) -> Floats:
+        left, top, width, height = window.flatten()
+        wider = Window(left - reach, top - reach, width + 2 * reach, height + 2 * reach)
+        wider = wider.intersection(Window(0, 0, *raster.shape[::-1]))
+        heights = read(wider)
+        relief.check(heights, raster.packing, run)
+        return relief.smoothed(heights)[top - wider.row_off :, left - wider.col_off :][:height, :width]
+
+    return heights_in
