@@ -6,6 +6,7 @@ import click
 
 from corridor_db.cli import options
 from corridor_db.errors import InputError
+from corridor_db.output import saving
 
 
 @click.command()
@@ -13,8 +14,12 @@ from corridor_db.errors import InputError
 def init(path: Path) -> None:
     """Write a commented study file to PATH (study.toml by default), to fill in."""
     try:
-        with path.open("x", encoding="utf-8") as file:
-            file.write(Path(__file__).with_name("template.toml").read_text("utf-8"))
+        path.touch(exist_ok=False)
     except OSError as error:
         raise InputError(f"Cannot create {path}: {error.strerror}. Give another path.") from None
+    try:
+        saving.save_bytes(path, Path(__file__).with_name("template.toml").read_bytes())
+    except saving.WriteError:
+        path.unlink()
+        raise
     click.echo(f"Wrote {path}. Fill it in, then run: corridor-db route {path}")

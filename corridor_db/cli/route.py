@@ -8,6 +8,7 @@ import click
 from corridor_db.cli import options, terminal
 from corridor_db.cli.results import Outputs
 from corridor_db.cli.settings import gather
+from corridor_db.output.saving import WriteError
 
 
 @click.command()
@@ -38,10 +39,15 @@ def route(as_json: bool, **flags: Any) -> None:
     """
     runner, settings = gather(flags, "storage", "output")
     outputs = Outputs(settings, settings.output.out, settings.output.plot, is_aligned=settings.query.is_aligned)
-    costs = settings.output.costs
+    costs, failure = settings.output.costs, None
     with outputs.mapping_no_route(), terminal.progress() as progress:
         # The rasters come first, because they help most when there turns out to be no route.
-        for path in runner.write_costs(settings, Path(costs), progress) if costs else ():
-            terminal.note(f"Wrote {path}")
+        try:
+            for path in runner.write_costs(settings, Path(costs), progress) if costs else ():
+                terminal.note(f"Wrote {path}")
+        except WriteError as error:
+            failure = error
         corridor = runner.route(settings, progress)
     outputs.show(corridor, as_json=as_json)
+    if failure:
+        raise failure

@@ -22,6 +22,8 @@ class Site:
     attributes: dict[str, Value] = field(default_factory=dict, repr=False, hash=False)
     shape: shapely.Geometry = field(repr=False)
     """In the study's CRS, and cut off at the border of the grid. Of one off the grid, at most a point is left."""
+    has_coordinates: bool = field(default=True, repr=False)
+    """A row of a table may have none yet. Its shape is then empty."""
 
 
 def cells_of(shape: shapely.Geometry, depth: float | None) -> Ints:

@@ -22,6 +22,8 @@ _OVERSHOOT = 5 * HAIR
 _TOUCHING = 3 * _OVERSHOOT
 # Cosines. A gap lies ahead of a loose end or beside it, and two gaps of one end lie well apart.
 _BEHIND, _SAME_WAY = -0.17, 0.17
+# Likewise: the lines at a sharp tip all lie within 50° of their mean direction.
+_SHARP = 0.64
 _TIPS_AT_ONCE = 2000
 
 
@@ -93,23 +95,34 @@ class _Network:
         self._tree = shapely.STRtree(shapely.linestrings(np.stack([self._starts, self._ends], axis=1)))
 
     def gaps_at_loose_ends(self, widest: float) -> list[_Gaps]:
-        """From each end of a line that no other has a vertex on, to whatever it nearly reaches."""
-        # A vertex is loose if only one segment has it.
+        """From each end of a line that none carries on from, to whatever it nearly reaches.
+
+        Other lines may end there too, as a tributary or a second copy does, if together they make a sharp tip.
+        """
         points = np.concatenate([self._starts, self._ends])
-        _, firsts, counts = np.unique(points[:, 0] + 1j * points[:, 1], return_index=True, return_counts=True)
-        loose, joined = firsts[counts == 1], set[tuple[complex, ...]]()
+        outwards = _unit(np.concatenate([self._starts - self._ends, self._ends - self._starts]))
+        _, firsts, vertex = np.unique(points[:, 0] + 1j * points[:, 1], return_index=True, return_inverse=True)
+        onward = _unit(np.column_stack([np.bincount(vertex, part) for part in outwards.T]))
+        is_blunt = np.bincount(vertex, (outwards * onward[vertex]).sum(axis=1) < _SHARP) > 0
+        # Each line's first segment and its last, counted as in `points`.
+        changes = np.diff(self._line_of, prepend=-1, append=-1) != 0
+        is_tip = np.concatenate([changes[:-1], changes[1:]]) & ~np.tile(
+            shapely.is_closed(self._shapes)[self._line_of], 2
+        )
+        loose, joined = np.flatnonzero((np.bincount(vertex, ~is_tip) == 0) & ~is_blunt), set[tuple[complex, ...]]()
+        batches = (loose[first : first + _TIPS_AT_ONCE] for first in range(0, len(loose), _TIPS_AT_ONCE))
         return [
-            self._gaps_at(loose[first : first + _TIPS_AT_ONCE], widest, joined)
-            for first in range(0, len(loose), _TIPS_AT_ONCE)
+            self._gaps_at(points[firsts[own]], onward[own], firsts[own] % len(self._starts), widest, joined)
+            for own in batches
         ]
 
-    def _gaps_at(self, loose: Ints, widest: float, joined: set[tuple[complex, ...]]) -> _Gaps:
-        """`loose` counts the segments' starts and then their ends. `joined` has the ends of the gaps found so far."""
-        is_end, own = np.divmod(loose, len(self._starts))
-        tips = np.where(is_end[:, None], self._ends[own], self._starts[own])
-        onward = _unit((self._ends[own] - self._starts[own]) * (2 * is_end[:, None] - 1))
+    def _gaps_at(
+        self, tips: Floats, onward: Floats, own: Ints, widest: float, joined: set[tuple[complex, ...]]
+    ) -> _Gaps:
+        """Each tip points `onward`, and ends its `own` segment. `joined` has the ends of the gaps found so far."""
         tip, segment = self._tree.query(shapely.points(tips), "dwithin", widest)
-        tip, segment = tip[segment != own[tip]], segment[segment != own[tip]]
+        is_other = (self._starts[segment] != tips[tip]).any(axis=1) & (self._ends[segment] != tips[tip]).any(axis=1)
+        tip, segment = tip[is_other], segment[is_other]
         feet, is_vertex = self._nearest_on(segment, tips[tip])
         widths = np.hypot(*(feet - tips[tip]).T)
         ways = np.where(widths[:, None] > 1e-9, _unit(feet - tips[tip]), onward[tip])

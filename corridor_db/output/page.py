@@ -37,7 +37,8 @@ def inputs_section(grid: Grid, units: Units, settings: Settings | None) -> Itera
         f"in {name_of(grid.crs) if grid.crs else 'map units'}.",
     )
     stamps = settings.stamps if settings else Stamps()
-    files = (file for name in stamps.names for file in files_named(name) if file in stamps.files)
+    # After those that the study names come their parts, such as a shapefile's table and a VRT's sources.
+    files = [*(file for name in stamps.names for file in files_named(name) if file in stamps.files), *stamps.files]
     if rows := [
         [Path(file).name, f"{stamps.files[file].size:,}", _digest(file, stamps)] for file in dict.fromkeys(files)
     ]:

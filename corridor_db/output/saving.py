@@ -47,6 +47,11 @@ def replacing(path: Path) -> Iterator[Path]:
         )
         failure.errno = error.errno
         raise failure from None
+    except UnicodeEncodeError:
+        raise WriteError(
+            f"Cannot write {path}: its name has letters that this system or this format cannot spell. "
+            "Give it a plainer name, or use a UTF-8 locale."
+        ) from None
 
 
 def flush_to_disk(file: Path) -> None:

@@ -1,10 +1,11 @@
 """An end that may lie anywhere on some sites, with the terminals that it may use."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import shapely
+from shapely.affinity import translate
 
 from corridor_db.arrays import Floats, Ints, Point
 from corridor_db.errors import InputError
@@ -18,6 +19,7 @@ from corridor_db.search.sides import Role, are_undisturbed, cells_under, has_lin
 
 MAX_CELLS, _MAX_CELLS_ON_ONE_HEADING = 1_000_000, 10_000_000
 _CELLS_AT_ONCE, _MOST_NAMED = 20_000, 5
+NO_COORDINATES = "It has no coordinates."
 
 
 class Spot(NamedTuple):
@@ -79,7 +81,7 @@ def region_of(
         if not parts or not (
             0 <= parts[0].centroid.x + 1e-7 < grid.columns and 0 <= parts[0].centroid.y + 1e-7 < grid.rows
         ):
-            unusable[site.number] = "It is outside the grid."
+            unusable[site.number] = "It is outside the grid." if site.has_coordinates else NO_COORDINATES
             continue
         for part in parts:
             if part.geom_type != "Point":
@@ -93,6 +95,9 @@ def region_of(
                     is_usable = are_usable(graph, picks, leaving=leaving)
                     add(index, points, 0, picks[is_usable], point_of[is_usable])
                 cells.append(np.insert(own, 0, index, axis=1))
+                for points, own_terminals in _off_centre(graph, part, headings, depth) if part.area else ():
+                    is_usable = are_usable(graph, own_terminals, leaving=leaving)
+                    add(index, points, 0, own_terminals[is_usable], np.flatnonzero(is_usable))
             elif end := end_at(
                 graph, point := (part.x, part.y), headings, leaving=leaving, role=role, tick=progress.tick
             ):
@@ -124,6 +129,20 @@ def _too_many_cells(count: int, most: int) -> InputError:
         f"The lines and polygons of an end take {count:,} cells or more, and the limit is {most:,}. "
         "Clip them, or use a larger cell size."
     )
+
+
+def _off_centre(
+    graph: Graph, polygon: shapely.Geometry, headings: Sequence[int], depth: float | None
+) -> Iterator[tuple[Floats, Ints]]:
+    """For each heading whose cross-section is not centred on a cell, what the polygon's own points would pick.
+
+    Give the middles of those cross-sections, and their terminals. Only the paper's geometry has such headings.
+    """
+    for heading in headings:
+        if ((offset := np.array(graph.kit.headings[heading].offset)) % 1).any():
+            cells = cells_of(translate(polygon, *-offset), depth)
+            cells = cells[((cells >= 0) & (cells < (graph.columns, graph.rows))).all(axis=1)]
+            yield cells + 0.5 + offset, cells @ (1, graph.columns) * len(graph.kit.headings) + heading
 
 
 def _beside_lines(graph: Graph, shape: shapely.Geometry, cells: Ints, headings: Ints) -> tuple[Ints, Floats]:

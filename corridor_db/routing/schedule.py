@@ -9,6 +9,7 @@ import shapely
 
 from corridor_db.geometry.grid import describe
 from corridor_db.geometry.kit import Polyline
+from corridor_db.geometry.lines import Lines
 from corridor_db.geometry.stations import points_at
 from corridor_db.notes import warn
 from corridor_db.routing.result import Crossing, Result
@@ -48,6 +49,25 @@ def with_crossings(result: Result, middles: Mapping[str, Polyline]) -> Result:
                     point=points[number],
                 )
             )
+    if result.edge_ids:
+        _note_split_ends(result, lines, middles)
     for fault, count in (+faults).items():
         warn(f"{fault}, in {count:,} place{'s' * (count > 1)}.")
     return replace(result, crossings=tuple(listed))
+
+
+def _note_split_ends(result: Result, lines: Lines, middles: Mapping[str, Polyline]) -> None:
+    """An end with a free heading may turn so that a line passes between its modes, and only some cross that."""
+    tips = shapely.get_coordinates(result.centerline)[[0, -1]]
+    centres = shapely.get_coordinates(result.grid.to_grid(shapely.multipoints(tips)))
+    for mode, middle in middles.items():
+        if abs(result.ground.offsets[mode]) < 1e-6:
+            continue
+        found = lines.crossed_by(mode, centres, middle[[0, -1]])
+        for end, line in zip(found.chord, found.line, strict=True):
+            if lines.each("costs")[line] > 0:
+                warn(
+                    f"{lines.layers[lines.layer_of[line]].name} runs through the corridor's end at "
+                    f"{describe(tuple(tips[end]))}, so its modes may stop on different sides. Each pays only for "
+                    "the crossings that it makes. To bring all across, move that end further on, or fix its heading."
+                )

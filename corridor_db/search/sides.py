@@ -68,6 +68,11 @@ def are_undisturbed(graph: Graph, points: Floats, headings: Ints) -> NDArray[np.
     return np.asarray(chosen.all(axis=(1, 2)) & ~is_on_line)
 
 
+def is_on_a_line(graph: Graph, point: tuple[float, float]) -> bool:
+    points = np.array([point], float)
+    return bool(_choose(graph, points, cells_under(points)[:, None], np.zeros((1, 1)), np.arange(1), "end")[1][0])
+
+
 def on_its_side(graph: Graph, point: tuple[float, float], terminals: Ints, role: Role) -> Ints:
     """Keep those of some terminals that have no line between them and the point."""
     cells, heading = np.divmod(terminals, len(graph.kit.headings))

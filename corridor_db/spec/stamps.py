@@ -32,7 +32,9 @@ def stamp_of(path: str) -> Stamp | None:
         status = os.stat(path)  # noqa: PTH116
     except (OSError, ValueError):
         return None
-    return Stamp(status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino)
+    # When root opens a GeoPackage, SQLite sets the owner of its log again, which counts as a change.
+    changed = 0 if path.endswith("-wal") else status.st_ctime_ns
+    return Stamp(status.st_size, status.st_mtime_ns, changed, status.st_ino)
 
 
 @dataclass(frozen=True)

@@ -35,6 +35,7 @@ def aligned(problem: Problem, query: GridQuery, route: Result, progress: Reporte
                 f"{lane.name} has no vertical_radius, so its alignment takes {vertical_radius_of(lane):,.0f} m. "
                 "Set one in its profile, and `price` will fit the same vertical curves."
             )
+    query = _with_ends_held(problem, query, route)
     found, cause = _annealed(problem, query, route, progress)
     if found is None:
         try:
@@ -69,6 +70,19 @@ def aligned(problem: Problem, query: GridQuery, route: Result, progress: Reporte
         destination_feature=route.destination_feature,
         alternatives_note=route.alternatives_note,
     )
+
+
+def _with_ends_held(problem: Problem, query: GridQuery, route: Result) -> GridQuery:
+    """Fix the heading of an end that could swing a mode across a line, to spare it a crossing that it has to make."""
+    grid, layers = problem.surface.grid, problem.surface.lines.layers if problem.surface.lines else ()
+    tips, held = shapely.get_point(grid.to_grid(route.centerline), [0, -1]), {}
+    for layer in layers:
+        swing = max(abs(problem.layout.offsets[mode]) for mode in layer.modes) / grid.cell_size
+        for key, tip in zip(("start_heading", "end_heading"), tips, strict=True):
+            if swing and shapely.dwithin(layer.shapes[layer.is_obstacle], tip, swing).any():
+                # An alignment takes a fixed heading from the route, whatever its name.
+                held[key] = "held"
+    return query._replace(options=query.options.model_copy(update=held))
 
 
 def _annealed(problem: Problem, query: GridQuery, route: Result, progress: Reporter) -> tuple[Result | None, str]:

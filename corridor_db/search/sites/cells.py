@@ -1,6 +1,6 @@
 """Sweeps that start and end on cells, at any heading. They are for the true-width geometry."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,8 @@ from corridor_db.search.edges import weight
 from corridor_db.search.graph import Graph, Tables
 from corridor_db.search.jit import bare, lean
 
+Choices = Sequence[Sequence[int]]
+"""For each site of a tree, the cells on any one of which it may be met. A site on a line has some on each side."""
 Closed = NDArray[np.uint16]
 """For each cell, a bit for each direction on which branches may not meet there. See `sides.closed_headings`."""
 ALL_OPEN: Closed = np.empty((0, 0), np.uint16)
@@ -32,10 +34,12 @@ class Patch(NamedTuple):
     values: Counts
 
     @classmethod
-    def zero_on(cls, row: int, column: int) -> "Patch":
-        values = np.full((LANES, LANES), FAR, np.uint32)
-        values[row % LANES, column % LANES] = 0
-        return cls(row - row % LANES, column - column % LANES, values)
+    def zero_on(cls, cells: Sequence[int], graph: Graph) -> "Patch":
+        places = np.array(np.divmod(cells, graph.columns))
+        corner = places.min(axis=1) // LANES * LANES
+        values = np.full((places.max(axis=1) // LANES + 1) * LANES - corner, FAR, np.uint32)
+        values[tuple(places - corner[:, None])] = 0
+        return cls(int(corner[0]), int(corner[1]), values)
 
     def at(self, rows: Ints, columns: Ints) -> Ints:
         y, x, (height, width) = rows - self.top, columns - self.left, self.values.shape

@@ -13,7 +13,7 @@ Where branches meet, each must use a heading that is not closed there, so that n
 their ends but two kinds: the end of a single site's branch, and the start of the whole set's.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +28,7 @@ from corridor_db.search.bounds.tile_weights import FAR
 from corridor_db.search.edges import Edges, edges_among
 from corridor_db.search.exact import Exact, LocalWeights
 from corridor_db.search.graph import Graph
-from corridor_db.search.sites.cells import ALL_OPEN, CellSweep, Closed, Patch, are_open, terminals_on
+from corridor_db.search.sites.cells import ALL_OPEN, CellSweep, Choices, Closed, Patch, are_open, terminals_on
 from corridor_db.search.solve import FIRST_SLACK, SLACK_GROWTH, quantum_for, tie_weight_for
 
 # Where more edges than this tie for a place in the tree, it is left unproven.
@@ -104,9 +104,9 @@ def bytes_for(graph: Graph, sites: int) -> int:
 class ExactTree:
     """Making one finds it. `known` is what some tree costs, and must be above 0."""
 
-    def __init__(self, graph: Graph, cells: Sequence[int], closed: Closed, known: float, progress: Reporter) -> None:
+    def __init__(self, graph: Graph, cells: Choices, closed: Closed, known: float, progress: Reporter) -> None:
         self._closed = closed
-        self._graph, self._progress, (self._root, *self._sites) = graph, progress, cells
+        self._graph, self._progress, self._roots, self._sites = graph, progress, np.array(cells[0]), cells[1:]
         self._quantum, self._all = quantum_for(2 * known), 2 ** len(self._sites) - 1
         self._sweep = CellSweep(graph, self._quantum, progress.tick, backward=True)
         most = int(known * (1 + 1e-6) / self._quantum) + 1
@@ -118,7 +118,7 @@ class ExactTree:
             self._bounds[sites] = Patch(
                 0, 0, self._sweep.spread(self._starts(sites), most, at_end, at_start).over(whole)
             )
-        bound = int(self._bound_on(self._all, np.array([self._root]))[0])
+        bound = int(self._bound_on(self._all, self._roots).min())
         self.lower_bound = bound * self._quantum
         self.branches: list[Branch] | None = None
         """From the root outwards. None if too many trees tie."""
@@ -142,7 +142,7 @@ class ExactTree:
     def _starts(self, sites: int) -> Patch:
         """The least cost of a tree that splits at once on each cell."""
         if sites.bit_count() == 1:
-            return Patch.zero_on(*divmod(self._sites[sites.bit_length() - 1], self._graph.columns))
+            return Patch.zero_on(self._sites[sites.bit_length() - 1], self._graph)
         least, both = np.full_like(self._bounds[1].values, FAR), np.empty_like(self._bounds[1].values)
         for first, second in _splits(sites):
             np.add(self._bounds[first].values, self._bounds[second].values, out=both)
@@ -171,19 +171,21 @@ class ExactTree:
 
         for sites, band in sorted(bands.items()):
             self._progress.tick()
-            ends = np.where((sites.bit_count() == 1) & (band.cells == self._sites[sites.bit_length() - 1]), 0, np.inf)
+            ends = np.where(
+                (sites.bit_count() == 1) & np.isin(band.cells, self._sites[sites.bit_length() - 1]), 0, np.inf
+            )
             for each in split_costs(sites, band.cells):
                 ends = np.minimum(ends, each)
             costs[sites] = band.spread(ends, backward=True)
-        if cost_of(self._all, np.array([self._root]))[0] > limit:
+        if (totals := cost_of(self._all, self._roots)).min() > limit:
             return None
-        return list(branches(self._all, self._root))
+        return list(branches(self._all, int(self._roots[totals.argmin()])))
 
     def _bands(self, limit: float) -> dict[int, _Band]:
         graph, quantum, bands = self._graph, self._quantum, {}
         budget = min(_MOST_EDGES, free_memory(held=graph.costs.nbytes) // _BYTES_AN_EDGE)
         # For each set, the cells on which its tree can start, each with a bound on the cost of all the rest.
-        offers: dict[int, list[tuple[Ints, Floats]]] = {self._all: [(np.array([self._root]), np.zeros(1))]}
+        offers: dict[int, list[tuple[Ints, Floats]]] = {self._all: [(self._roots, np.zeros(len(self._roots)))]}
         for sites in range(self._all, 0, -1):
             if sites not in offers:
                 continue

@@ -18,7 +18,7 @@ from corridor_db.progress import Reporter
 from corridor_db.search.bounds.tile_weights import FAR
 from corridor_db.search.edges import edges_among
 from corridor_db.search.graph import Graph
-from corridor_db.search.sites.cells import ALL_OPEN, CellSweep, Closed, Patch, are_open, terminals_on
+from corridor_db.search.sites.cells import ALL_OPEN, CellSweep, Choices, Closed, Patch, are_open, terminals_on
 from corridor_db.search.sites.exact_tree import Branch
 from corridor_db.search.solve import Search, quantum_for
 
@@ -43,17 +43,19 @@ class _Node(NamedTuple):
 class GrownTree:
     """Making one joins the sites, each time by the cheapest corridor from one that is joined to one that is not."""
 
-    def __init__(self, graph: Graph, cells: Sequence[int], closed: Closed, progress: Reporter) -> None:
-        self._graph, self._sites, self._closed, self._progress = graph, list(cells), closed, progress
+    def __init__(self, graph: Graph, cells: Choices, closed: Closed, progress: Reporter) -> None:
+        self._graph, self._closed, self._progress = graph, closed, progress
+        self._sites: list[int] = []
+        """The cell on which each site was first met, from the root."""
         self._routes: dict[tuple[_Node, _Node], Branch] = {}
         self._parents: Parents = {}
-        self.unjoined = self._sites[1:]
+        self.unjoined = list(cells[1:])
         """Those that it found no way to."""
         is_spanning, no_joints = True, list[int]()
         while self.unjoined:
             progress("Joining the sites", 1 - len(self.unjoined) / len(cells))
-            ends = [_Node(site, 0) for site in self.unjoined]
-            joined = [site for site in cells if site not in self.unjoined and site not in no_joints]
+            ends = [_Node(cell, 0) for choices in self.unjoined for cell in choices]
+            joined = [site for site in self._sites or cells[0] if site not in no_joints]
             branch = self._search([self._node(site, is_joint=bool(self._parents)) for site in joined], ends)
             parents = self._parents | {branch.end: branch.start} if branch else None
             # A lane may leave a branch at an angle that no corridor can turn through.
@@ -68,8 +70,8 @@ class GrownTree:
                 # The branch that is there already cannot come in on a heading on which it could meet another.
                 no_joints.append(branch.start)
                 continue
-            self._parents = parents
-            self.unjoined.remove(branch.end)
+            self._parents, self._sites = parents, [*(self._sites or [branch.start]), branch.end]
+            self.unjoined = [choices for choices in self.unjoined if branch.end not in choices]
         progress("Joining the sites", 1)
         self.spanning_cost = self.cost if is_spanning else None
         """None if separate corridors cannot join them."""
@@ -149,7 +151,7 @@ class GrownTree:
         """The costs to a cell, or from it, at least as far as `cost`."""
         limit, kept = min(int(cost / self._quantum) + 1, FAR - 1), self._patches.pop((cell, backward), None)
         if kept is None or kept[0] < limit:
-            start = Patch.zero_on(*divmod(cell, self._graph.columns))
+            start = Patch.zero_on([cell], self._graph)
             kept = limit, self._sweeps[backward].spread(start, limit, ALL_OPEN, self._closed)
         self._patches = dict([*list(self._patches.items())[-_KEPT_PATCHES:], ((cell, backward), kept)])
         return kept[1]

@@ -7,7 +7,6 @@ measured on what the edges have left, and so nothing is counted twice.
 Branches may meet at any heading, so the bound lets a route turn freely on the centre of every cell.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -20,6 +19,7 @@ from corridor_db.search.bounds.tile_queue import Goal
 from corridor_db.search.bounds.tile_weights import FAR, Counts
 from corridor_db.search.graph import Graph
 from corridor_db.search.jit import lean
+from corridor_db.search.sites.cells import Choices
 from corridor_db.search.solve import quantum_for
 
 # The sites take turns, so that none uses up the edges of its neighbours. In each round a site may rise by this share
@@ -27,10 +27,10 @@ from corridor_db.search.solve import quantum_for
 _RISES = (0.25, 0.25, 0.25, 0.25, 0.5, 1, np.inf)
 
 
-def tree_bound(graph: Graph, cells: Sequence[int], known: float, progress: Reporter) -> float:
+def tree_bound(graph: Graph, cells: Choices, known: float, progress: Reporter) -> float:
     """The first of `cells` is the root. `known` is what some tree costs, and must be above 0."""
     free, quantum, total = _turning_freely(graph), quantum_for(2 * known), 0
-    root, *sites = (np.array([cell * len(free.kit.headings)]) for cell in cells)
+    root, *sites = (np.array(choices) * len(free.kit.headings) for choices in cells)
     # Its cache of weights is never refilled, and so holds what the edges have left.
     sweep, at_root = Sweep(free, quantum, backward=True, cache_all=True), Sweep(free, quantum, backward=False)
     sweep.recipe.can_wait[:] = False
