@@ -1,4 +1,4 @@
-"""Libraries that only the extras `cad` and `web` install."""
+"""Libraries that only the extras `cad`, `parquet` and `web` install."""
 
 from importlib import import_module
 

@@ -9,7 +9,7 @@ from corridor_db import notes
 from corridor_db.api.runner import Runner
 from corridor_db.errors import InputError
 from corridor_db.geometry.sites import Site
-from corridor_db.inputs.features import End, Layer, as_layer, sites_on
+from corridor_db.inputs.features import End, Layer, as_layer, site_at, sites_on
 from corridor_db.inputs.places import Locator
 from corridor_db.progress import Progress, Reporter
 from corridor_db.routing.grid_query import GridQuery, avoided_on
@@ -86,7 +86,7 @@ def _end(locator: Locator, end: End | None, others: Layer | None, label: str) ->
     if (layer := as_layer(end, others, locator.named_crs, label)) is not None:
         return sites_on(locator, layer, label)
     assert isinstance(end, list | Place)
-    return (locator.site(end, label),)
+    return (site_at(locator, end, label),)
 
 
 def _run(

@@ -4,6 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +12,9 @@ import pyproj
 import shapely
 
 from corridor_db.errors import InputError
-from corridor_db.geometry.grid import name_of
+from corridor_db.geometry.grid import describe, name_of
 from corridor_db.geometry.sites import Site, Value
-from corridor_db.inputs.places import Given, Locator, points_in
+from corridor_db.inputs.places import Given, Locator, counts_rows, points_in
 from corridor_db.inputs.projecting import near_grid
 from corridor_db.inputs.seams import convert_near
 from corridor_db.inputs.vectors import EVERY, Features, read_features
@@ -39,7 +40,9 @@ def as_layer(end: End | None, layer: Layer | None, named: pyproj.CRS | None, lab
     if not isinstance(end, Place):
         return layer
     most = None if end.number else MAX_FEATURES
-    shapes = read_features(end.file, end.layer, end.where, crs=end.crs, usual_crs=named, most=most).shapes
+    shapes = read_features(
+        end.file, end.layer, end.where, crs=end.crs, usual_crs=named, most=most, keep_empty=counts_rows(end)
+    ).shapes
     if not shapely.get_dimensions(shapes).any():
         return None
     if end.number is None and len(shapes) > 1:
@@ -65,6 +68,28 @@ def stops_in(query: RouteQuery, sites: Layer | None = None) -> tuple[Given, ...]
     return tuple(found)
 
 
+def site_at(locator: Locator, place: list[float] | Place, label: str) -> Site:
+    """One point. It keeps the name that its file gives it, and is otherwise named by its coordinates."""
+    point = locator.grid.to_map(shapely.Point(locator.points(place, label)[0]))
+    site = Site(number=1, name=describe(point.coords[0]), shape=point)
+    if not isinstance(place, Place):
+        return site
+    shapes, records, _ = read_features(
+        place.file,
+        place.layer,
+        place.where,
+        EVERY,
+        crs=place.crs,
+        usual_crs=locator.named_crs,
+        keep_empty=counts_rows(place),
+    )
+    # The points are counted as in `points_in`, where a feature may have several.
+    owners = np.repeat(np.arange(len(shapes)), np.maximum(shapely.get_num_coordinates(shapes), 1))
+    index = owners[place.number - 1 if place.number else -(label == "destination")]
+    name = _names(list(records), 1)[index]
+    return replace(site, name=site.name if name == f"#{index + 1}" else name, attributes=records[index])
+
+
 def sites_on(locator: Locator, layer: Layer, label: str, most: int = MAX_FEATURES) -> tuple[Site, ...]:
     grid, source = locator.grid, layer.file if isinstance(layer, Place) else f"The list of {label}s"
     shapes, records, own = _features_in(layer, locator.named_crs, label, most)
@@ -74,16 +99,18 @@ def sites_on(locator: Locator, layer: Layer, label: str, most: int = MAX_FEATURE
     if isinstance(layer, Place) and crs is not None and not (own or locator.named_crs):
         warn(f"{source} has no CRS, and is taken to be in {name_of(crs)}.")
 
-    near = near_grid(Features(shapes, np.arange(len(shapes)), crs), grid, source, 0)
+    placed = np.flatnonzero(~shapely.is_empty(shapes))
+    near = near_grid(Features(shapes[placed], placed, crs), grid, source, 0)
     # The far sides of the grid belong to no cell.
     parts = shapely.intersection(near.shapes, shapely.box(0, 0, grid.columns - 1e-6, grid.rows - 1e-6))
     inside: dict[int, shapely.Geometry] = {}
     for index, part in zip(near.values.tolist(), grid.to_map(parts), strict=True):
         if not part.is_empty:
             inside[index] = shapely.GeometryCollection([inside[index], part]) if index in inside else part
-    firsts = np.array([shapely.get_coordinates(shape)[0] for shape in shapes])
+    firsts = np.full((len(shapes), 2), np.nan)
+    firsts[placed] = [shapely.get_coordinates(shape)[0] for shape in shapes[placed]]
     if not inside:
-        locator.point_on_grid(tuple(firsts[0]), grid.crs and (own or locator.named_crs), label)
+        locator.point_on_grid(tuple(firsts[placed[0]]), grid.crs and (own or locator.named_crs), label)
     outside = np.column_stack(convert_near(crs, grid.crs, *firsts.T, middle=grid.middle[0]))
     # Much further off, a projection may not hold.
     far = 5 * (grid.columns + grid.rows) * grid.dx
@@ -94,6 +121,7 @@ def sites_on(locator: Locator, layer: Layer, label: str, most: int = MAX_FEATURE
             number=first + index,
             name=names[index],
             attributes=record,
+            has_coordinates=not shapes[index].is_empty,
             shape=inside.get(index, shapely.Point(point) if math.dist(point, grid.middle) < far else shapely.Point()),
         )
         for index, (record, point) in enumerate(zip(records, outside, strict=True))
@@ -112,6 +140,7 @@ def _features_in(layer: Layer, named: pyproj.CRS | None, label: str, most: int =
             crs=layer.crs,
             usual_crs=named,
             most=None if layer.number else most,
+            keep_empty=counts_rows(layer) or (label == "site" and not layer.number),
         )
         if (layer.number or 0) > len(shapes):
             raise InputError(f"{source} has {len(shapes):,} features, and so no number {layer.number}. Choose another.")
@@ -120,8 +149,10 @@ def _features_in(layer: Layer, named: pyproj.CRS | None, label: str, most: int =
     else:
         source = f"The list of {label}s"
         found = Features(np.array([_shape_of(item, label) for item in layer]), np.array([{} for _ in layer]), None)
-    if not len(found.shapes):
-        raise InputError(f"{source} has no features. Give at least one {label}, and check any `where`.")
+    if shapely.is_empty(found.shapes).all():
+        raise InputError(
+            f"{source} has no features{' with coordinates' * bool(len(found.shapes))}. Give at least one {label}, and check any `where`."
+        )
     if len(found.shapes) > most:
         raise too_many_features(source, f"{len(found.shapes):,}", most)
     points, owners = shapely.get_coordinates(found.shapes, return_index=True)

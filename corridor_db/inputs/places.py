@@ -13,7 +13,7 @@ from corridor_db.errors import InputError
 from corridor_db.extras import CAD_REMEDY, is_installed
 from corridor_db.geometry.grid import Grid, describe, name_of
 from corridor_db.geometry.kit import Polyline
-from corridor_db.geometry.sites import Site
+from corridor_db.inputs import sites
 from corridor_db.inputs.cad.drawn import MAX_VERTICES, Drawn, too_many_vertices
 from corridor_db.inputs.ground import metres_in_unit
 from corridor_db.inputs.seams import convert_bounds, convert_near
@@ -109,19 +109,34 @@ def points_in(place: list[float] | Place, named: pyproj.CRS | None, label: str) 
     if not isinstance(place, Place):
         return [Given(coordinates(place, label), named)]
     limit = MAX_VIA if label == "via point" and place.number is None else None
-    shapes, _, crs = read_features(place.file, place.layer, place.where, crs=place.crs, usual_crs=named, most=limit)
+    shapes, _, crs = read_features(
+        place.file, place.layer, place.where, crs=place.crs, usual_crs=named, most=limit, keep_empty=counts_rows(place)
+    )
     if (shapely.get_dimensions(shapes) > 0).any():
         raise InputError(f"{place.file} has lines or polygons. Give the {label} a file of points.")
-    points = [Given((x, y), crs or named) for x, y in shapely.get_coordinates(shapes).tolist()]
+    points = [point for shape in shapes for point in shapely.get_coordinates(shape).tolist() or [None]]
+
+    def given(number: int) -> Given:
+        if (point := points[number - 1]) is None:
+            raise InputError(
+                f"Point {number} of {place.file} has no coordinates. Fill them in, or choose another {label}."
+            )
+        return Given((point[0], point[1]), crs or named)
+
     if points and place.number is None and label not in ("origin", "destination"):
-        return points
+        return list(map(given, range(1, len(points) + 1)))
     number = place.number or ((1 if label == "origin" else len(points)) if len(points) <= 2 else 0)
     if not 1 <= number <= len(points):
         raise InputError(
             f"{place.file} has {len(points)} points{' that match' if place.where else ''}. Choose the {label} by its "
             f"number, as {Path(place.file).name}#1, or in a study file by `number` or `where`."
         )
-    return [points[number - 1]]
+    return [given(number)]
+
+
+def counts_rows(place: Place) -> bool:
+    """Whether features with no shape count. They do in a table, so that FILE#3 is its third row."""
+    return suffix_of(place.file) in sites.SUFFIXES
 
 
 @dataclass(frozen=True)
@@ -139,11 +154,6 @@ class Locator:
         elif isinstance(place, Place) and found[0].crs is None and self.default_crs is not None:
             warn(f"{place.file} has no CRS, and is taken to be in {name_of(self.default_crs)}.")
         return [self.point_on_grid(*given, label) for given in found]
-
-    def site(self, place: list[float] | Place, label: str) -> Site:
-        """One point."""
-        point = self.grid.to_map(shapely.Point(self.points(place, label)[0]))
-        return Site(number=1, name=describe(point.coords[0]), shape=point)
 
     def line(self, line: list[list[float]] | Place) -> Polyline:
         """In grid units."""

@@ -11,7 +11,8 @@ from itertools import islice, pairwise
 
 from corridor_db.errors import InputError
 from corridor_db.inputs.text import decoded, read_bytes
-from corridor_db.inputs.workbooks import Rows, Stored, sheets_in
+from corridor_db.inputs.workbooks import Hidden, Rows, Stored, sheets_in
+from corridor_db.notes import warn
 from corridor_db.spec.sources import Tabled
 from corridor_db.spec.units import length_unit, slope_unit
 
@@ -191,6 +192,11 @@ def _sheet(path: str, rows: Rows, start: int, delimiter: str, options: Tabled) -
     }
     if not body:
         raise InputError(f"{path} has a header and no rows. Fill it in.")
+    if hidden := [str(line) for line in body if isinstance(rows[line], Hidden)]:
+        warn(
+            f"{path} has rows that are hidden or filtered out, and they are read too: {', '.join(hidden[:10])}"
+            f"{' and more' * (len(hidden) > 10)}. To leave them out, delete them."
+        )
     title = " ".join(cell for line, row in rows.items() if line < start for cell in row)
     typed = [cell for row in body.values() for cell in row if not isinstance(cell, Stored)]
     return Sheet(path, title, header, body, options.decimal or _decimals(typed, delimiter))

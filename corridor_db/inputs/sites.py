@@ -25,6 +25,11 @@ _MAP_UNITS = (
 )
 _CODES = {"id", "code", "name", "ref", "no"}
 _SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average"}
+_FOOTNOTE = re.compile(
+    r"(?i)[*†‡¹²³©]|\(?\w\) |\[\d\]|(?:notes?|nb|n\.b\.|sources?|remarks?|quelle|hinweis|nota|fuente) ?:"
+)
+# In words.
+_LONGEST_NAME = 5
 _HEMISPHERES = ("ew", "ns")
 _PART = r"(\d+(?:[.,]\d+)?)"
 # After folding, a double prime is two primes. The groups: a sign or a letter, degrees, minutes, seconds, a letter.
@@ -37,7 +42,7 @@ _ANGLE = re.compile(
 
 class Sites(NamedTuple):
     points: Floats
-    """A row of x and y for each site."""
+    """A row of x and y for each site. They are NaN if it has none yet."""
     are_degrees: bool
     """Whether the columns are named as longitude and latitude, or their cells are written as angles."""
     columns: dict[str, list[float | None] | list[str]]
@@ -67,9 +72,15 @@ def read_sites(path: str, options: Tabled, *, prefer_map_units: bool, most: int 
     }
     are_degrees = True in pairs and not (prefer_map_units and False in pairs)
     axes = [_one_of(sheet, found) for found in pairs[are_degrees]]
-    are_degrees |= all(re.search("°|[nsew]$|^[nsew]", folded(cell)) for axis in axes for cell in sheet.cells(axis))
+    sheet, placed = _without_footnotes(sheet, axes)
+    are_degrees |= all(
+        re.search("°|[nsew]$|^[nsew]", folded(sheet.rows[line][axis])) for axis in axes for line in placed
+    )
     read = _angle if are_degrees else lambda sheet, line, column, _: sheet.number(line, column)
-    points = [[read(sheet, line, column, axis) for axis, column in enumerate(axes)] for line in sheet.rows]
+    points = [
+        [read(sheet, line, column, axis) if line in placed else np.nan for axis, column in enumerate(axes)]
+        for line in sheet.rows
+    ]
     had_choice = sum(len(found) for pair in pairs.values() for found in pair) > 2 or ", sheet " in sheet.path
     source = f"{sheet.path}: the sites are taken from {sheet.quoted(axes)}." * had_choice
     columns = {name: _values(sheet, place) for place, name in enumerate(sheet.header) if name}
@@ -80,6 +91,32 @@ def read_sites(path: str, options: Tabled, *, prefer_map_units: bool, most: int 
             shown[name] = list(map(str, sheet.cells(place)))
     records = [{name: cells[row] for name, cells in shown.items()} for row in range(len(points))]
     return Sites(np.array(points), are_degrees, columns, records, source)
+
+
+def _without_footnotes(sheet: Sheet, axes: Sequence[int]) -> tuple[Sheet, set[int]]:
+    """Return the table without the remarks among and under its sites, and the lines that have coordinates.
+
+    A cell with no digit, such as a blank, a dash or "TBD", is no coordinate. One with a digit has to be read as one.
+    """
+
+    def is_remark(line: int) -> bool:
+        texts = [cell for cell in sheet.rows[line] if cell]
+        is_prose = _FOOTNOTE.match(texts[0]) or (len(texts) == 1 and len(texts[0].split()) > _LONGEST_NAME)
+        # Below the last site, a blank line ends the table.
+        is_apart = line > max(placed, default=line) and any(
+            above not in sheet.rows for above in range(max(placed), line)
+        )
+        return bool(is_prose or (is_apart and len(texts) == 1 and not is_spaced))
+
+    placed = {line for line, row in sheet.rows.items() if all(re.search(r"\d|^=", row[axis]) for axis in axes)}
+    if not placed:
+        raise InputError(f"No row of {sheet.path} has coordinates in {sheet.quoted(axes)}. Fill them in.")
+    is_spaced = len(placed) > 1 and not any(line + 1 in sheet.rows for line in placed)
+    remarks = [line for line in sheet.rows if line not in placed and is_remark(line)]
+    if remarks:
+        lines = f"line{'s' * (len(remarks) > 1)} {', '.join(map(str, remarks[:10]))}{' and more' * (len(remarks) > 10)}"
+        warn(f"{sheet.path} has a remark on {lines}, which is not taken for a site.")
+    return replace(sheet, rows={line: row for line, row in sheet.rows.items() if line not in remarks}), placed
 
 
 def _columns(header: Sequence[str], kind: Sequence[set[str]]) -> list[list[int]]:

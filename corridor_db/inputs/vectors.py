@@ -19,12 +19,13 @@ from numpy.typing import NDArray
 
 from corridor_db.errors import InputError
 from corridor_db.geometry.sites import Value
-from corridor_db.inputs import sites
+from corridor_db.inputs import filters, sites
 from corridor_db.inputs.ground import WGS84
+from corridor_db.inputs.layers import Layer, fields_of, layers_in, open_layer
 from corridor_db.inputs.sidecars import copy_without_crs, crs_of
 from corridor_db.inputs.text import require_readable
 from corridor_db.notes import warn
-from corridor_db.spec.paths import is_address, members_of, suffix_of
+from corridor_db.spec.paths import is_address, suffix_of
 from corridor_db.spec.shapes import too_many_features
 from corridor_db.spec.sources import Avoid, Crossing, Overlay, Source, Tabled
 
@@ -33,18 +34,12 @@ Shapes = NDArray[np.object_]
 EVERY = "\0every"
 """In place of the name of an attribute. Each value is then a dictionary of them all."""
 _ROW = "corridor_db_row"
-_ZIPPED = re.compile(r"(?i)(.*\.gdb)/.*|(.*\.(?:shp|gpkg|geojson|fgb|kml|gml|tab|mif|sqlite))")
 
 
 class Features(NamedTuple):
     shapes: Shapes
     values: NDArray[Any]
     crs: pyproj.CRS | None
-
-
-class _Layer(NamedTuple):
-    address: str
-    name: str
 
 
 def features_of(source: Source | Avoid | Overlay | Crossing, attribute: str | None = None) -> Features:
@@ -61,30 +56,33 @@ def read_features(
     crs: str | int | None = None,
     usual_crs: pyproj.CRS | None = None,
     most: int | None = None,
+    keep_empty: bool = False,
 ) -> Features:
     """`crs` takes the place of the file's own. `usual_crs` may give the datum of a table's longitudes.
 
-    More than the `most` features are refused, without reading the rest.
+    More than the `most` features are refused, without reading the rest. Those with no shape are left out, unless
+    they are to be kept as empty points.
     """
     with _explained(path, where):
         if suffix_of(path) in sites.SUFFIXES and not _has_shapes(path):
-            return _read_sites(path, layer, where, attribute, crs, usual_crs, most)
-        layers = _layers_in(path)
-        layer = prefer if layer is None and prefer in layers else layer
-        if layer not in layers and (layer is not None or len(layers) != 1):
-            raise InputError(
-                f"{path} has the layers {list(layers)}. "
-                + (
-                    'Choose one with layer = "NAME" in a study file, or for an end or sites as FILE#NAME.'
-                    if layers
-                    else "Give a file with geometries."
-                )
-            )
-        chosen = layers[layer or next(iter(layers))]
-        if most is not None and where is None:
-            _refuse_long_layer(path, chosen, most)
-        shapes, values, own = _read_layer(path, chosen, where, attribute, most)
-        return Features(shapes, values, crs_of(path, chosen.address, own, crs))
+            found = _read_sites(path, layer, where, attribute, crs, usual_crs, most)
+            return found if keep_empty else _with_shapes(found, path)
+        with open_layer(path, layer, prefer, where, None if attribute == EVERY else attribute) as chosen:
+            if most is not None and where is None:
+                _refuse_long_layer(path, chosen, most)
+            shapes, values, own = _read_layer(path, chosen, where, attribute, most)
+            found = Features(shapes, values, crs_of(path, chosen.address, own, crs))
+    return found if keep_empty else _with_shapes(found, path)
+
+
+def _with_shapes(found: Features, path: str) -> Features:
+    present = ~shapely.is_empty(found.shapes)
+    if not present.all():
+        warn(
+            f"{np.count_nonzero(~present):,} of the {len(present):,} features in {path} have no shape, and are left "
+            "out. If they should have one, correct them, or copy the file again."
+        )
+    return Features(found.shapes[present], found.values[present], found.crs)
 
 
 @contextmanager
@@ -108,33 +106,17 @@ def _has_shapes(path: str) -> bool:
     from pyogrio import errors
 
     try:
-        return is_address(path) or (suffix_of(path) in (".csv", ".tsv") and bool(_layers_in(path)))
+        return is_address(path) or (suffix_of(path) in (".csv", ".tsv") and bool(layers_in(path)))
     except (errors.DataSourceError, errors.DataLayerError, ValueError):
         return False
 
 
-def _layers_in(path: str) -> dict[str, _Layer]:
-    """By name. In a zip, shapefiles go before other formats, and a name that two layers have gets its folder."""
-    from pyogrio import list_layers
-
-    members = dict.fromkeys(hit[1] or hit[2] for name in members_of(path) if (hit := _ZIPPED.fullmatch(name)))
-    members = dict.fromkeys([name for name in members if suffix_of(name) == ".shp"] or members)
-    addresses = {f"/vsizip/{{{Path(path).resolve()}}}/{name}": name for name in members} or {path: ""}
-    with warnings.catch_warnings(action="ignore"):
-        found = [_Layer(address, name) for address in addresses for name, kind in list_layers(address) if kind]
-    names = [layer.name for layer in found]
-    return {
-        layer.name if names.count(layer.name) == 1 else f"{Path(addresses[layer.address]).parent}/{layer.name}": layer
-        for layer in found
-    }
-
-
-def _refuse_long_layer(path: str, layer: _Layer, most: int) -> None:
+def _refuse_long_layer(path: str, layer: Layer, most: int) -> None:
     """Most formats have their count in a header."""
     from pyogrio import errors, read_info
 
     with warnings.catch_warnings(action="ignore"), suppress(errors.CRSError, UnicodeError):
-        if (count := read_info(layer.address, layer=layer.name)["features"]) > _most_rows(most):
+        if (count := read_info(layer.address, layer=layer.name, **layer.options)["features"]) > _most_rows(most):
             raise too_many_features(path, f"{count:,}", most)
 
 
@@ -144,13 +126,14 @@ def _most_rows(most: int) -> int:
 
 
 def _read_layer(
-    path: str, layer: _Layer, where: str | None, attribute: str | None, most: int | None = None
+    path: str, layer: Layer, where: str | None, attribute: str | None, most: int | None = None
 ) -> tuple[Shapes, Any, str | None]:
     from pyogrio import errors, raw
 
     # Attributes that are not needed are not read, so that their encoding cannot matter.
     wanted: list[str] | None = None if attribute or where else []
     options: dict[str, Any] = {"layer": layer.name, "where": where, "force_2d": True, "columns": wanted}
+    options |= layer.options
     options["max_features"] = None if most is None else _most_rows(most) + 1
     with warnings.catch_warnings(action="ignore"):
         try:
@@ -158,18 +141,27 @@ def _read_layer(
             about, _, geometries, columns = raw.read(
                 layer.address, encoding=encoding, datetime_as_string=attribute == EVERY, **options
             )
+        except (ValueError, errors.FeatureError) as error:
+            if where is None or not re.search("SQL|no such column|syntax error", str(error)):
+                raise
+            raise filters.bad_filter(path, where, [name for name in fields_of(layer) if name != _ROW]) from None
         except errors.CRSError:
             if suffix_of(layer.address) != ".shp":
                 raise
             with tempfile.TemporaryDirectory() as folder:
                 copy = layer._replace(address=copy_without_crs(layer.address, folder))
                 return _read_layer(path, copy, where, attribute, most)
+    # SQLite takes an unknown name in double quotes for text, and so finds no fault.
+    if where and any(f'"{name}"' in where for name in filters.unknown_fields(where, about["fields"])):
+        raise filters.bad_filter(path, where, list(about["fields"]))
     if most is not None and len(geometries) > _most_rows(most):
         raise too_many_features(path, f"over {_most_rows(most):,}", most)
     shapes = shapely.from_wkb(geometries, on_invalid="fix")
     values: NDArray[Any] = np.ones(len(shapes))
     if attribute == EVERY:
-        read = partial(raw.read, layer.address, layer=layer.name, encoding=encoding, read_geometry=False)
+        read = partial(
+            raw.read, layer.address, layer=layer.name, encoding=encoding, read_geometry=False, **layer.options
+        )
         table = {
             name: _cells(name, kind, column, where, read)
             for name, kind, column in zip(about["fields"], about["dtypes"], columns, strict=True)
@@ -182,13 +174,8 @@ def _read_layer(
             advice = f"Did you mean {close[0]!r}?" if close else f"Choose from {list(about['fields'])}."
             raise InputError(f"{path} has no attribute {attribute!r}. {advice}")
         values = fields[attribute.casefold()]
-    present = ~(shapely.is_missing(shapes) | shapely.is_empty(shapes))
-    if not present.all():
-        warn(
-            f"{np.count_nonzero(~present):,} of the {len(shapes):,} features in {path} have no shape, and are left "
-            "out. If they should have one, the file is damaged: copy it again."
-        )
-    return shapes[present], values[present], about["crs"]
+    shapes[shapely.is_missing(shapes)] = shapely.Point()
+    return shapes, values, about["crs"]
 
 
 def _cells(name: str, kind: str, column: NDArray[Any], where: str | None, read: Callable[..., Any]) -> list[Value]:
@@ -213,7 +200,7 @@ def _plain(value: Any) -> Value:
     return (value.hex() if isinstance(value, bytes) else str(value).replace("\0", "")) or None
 
 
-def _encoding_of(path: str, layer: _Layer) -> str | None:
+def _encoding_of(path: str, layer: Layer) -> str | None:
     """That of a file which may name none, or a wrong one. GDAL must know it before `where` is compared with text."""
     from pyogrio import raw
 
@@ -253,7 +240,7 @@ def _read_sites(
         if crs is None:
             warn(f"The longitudes and latitudes in {path} are taken to be in WGS 84.")
     crs = crs or (WGS84 if found.are_degrees else None)
-    shapes = shapely.points(found.points)
+    shapes = np.where(np.isnan(found.points[:, 0]), shapely.Point(), shapely.points(found.points))
     records = np.array([{name: _plain(value) for name, value in record.items()} for record in found.records])
     if where is None and attribute in (None, EVERY):
         return Features(shapes, records if attribute else np.ones(len(shapes)), crs)
@@ -261,11 +248,10 @@ def _read_sites(
     # As a layer, the table takes the same `where` as any other.
     columns = [np.array(cells, object if isinstance(cells[0], str) else float) for cells in found.columns.values()]
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
-        layer = _Layer(str(Path(folder, "sites.fgb")), "sites")
+        layer = Layer(str(Path(folder, "sites.fgb")), "sites")
         options = {"geometry_type": "Point", "layer_options": {"SPATIAL_INDEX": "NO"}}
-        raw.write(
-            layer.address, shapely.to_wkb(shapes), [*columns, np.arange(len(shapes))], [*found.columns, _ROW], **options
-        )
+        written = np.where(shapely.is_empty(shapes), None, shapely.to_wkb(shapes))
+        raw.write(layer.address, written, [*columns, np.arange(len(shapes))], [*found.columns, _ROW], **options)
         if attribute == EVERY:
             shapes, rows, _ = _read_layer(path, layer, where, _ROW)
             return Features(shapes, records[rows], crs)

@@ -26,6 +26,10 @@ class Stored(str):
     """A number that the workbook stores as one, so that its decimal mark is a point."""
 
 
+class Hidden(list[str]):
+    """The cells of a row that the workbook does not show, as under a filter."""
+
+
 def sheets_in(data: bytes, path: str) -> dict[str, Rows]:
     sheets: dict[str, Rows] = {}
     try:
@@ -65,8 +69,13 @@ def _xlsx_rows(data: bytes) -> Iterator[tuple[str, int, list[str]]]:
         # The size that a sheet states is often wrong.
         sheet.reset_dimensions()
         typed.reset_dimensions()
+        # In its quick mode, openpyxl drops the rows' own attributes.
+        with sheet._get_source() as source:  # noqa: SLF001
+            tags = re.findall(rb"""<(?:\w+:)?row\s[^>]*hidden=["'](?:1|true)[^>]*>""", source.read())
+        hidden = {int(found[1]) for tag in tags if (found := re.search(rb"""\sr=["'](\d+)""", tag))}
         for number, cells in enumerate(zip(sheet.rows, typed.values, strict=True), 1):
-            yield sheet.title, number, [_xlsx_text(*pair) for pair in zip(*cells, strict=True)]
+            texts = [_xlsx_text(*pair) for pair in zip(*cells, strict=True)]
+            yield sheet.title, number, Hidden(texts) if number in hidden else texts
 
 
 def _xlsx_text(cell: Any, typed: object) -> str:
@@ -95,6 +104,7 @@ def _ods_rows(content: bytes, path: str) -> Iterator[tuple[str, int, list[str]]]
                     cells += [""] * (column - len(cells)) + [text] * repeats
                 column += repeats
             repeats = int(row.get(f"{_TABLE}number-rows-repeated", 1))
+            cells = cells if row.get(f"{_TABLE}visibility", "visible") == "visible" else Hidden(cells)
             for line in range(number, number + repeats) if cells else ():
                 yield table.get(f"{_TABLE}name", ""), line, cells
             number += repeats

@@ -191,7 +191,7 @@ def usable_region(
     if left_out := [site for site in sites if site.number in region.unusable]:
         warn(
             f"{len(left_out):,} of the {len(sites):,} {label}s {'is' if len(left_out) == 1 else 'are'} blocked or "
-            f"outside the grid, and left out: {listed(left_out)}."
+            f"outside the grid{' or without coordinates' * any(not site.has_coordinates for site in left_out)}, and left out: {listed(left_out)}."
         )
     return region
 

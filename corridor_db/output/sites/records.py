@@ -48,7 +48,8 @@ def site_rows(found: RouteSet | Served) -> list[Row]:
         return _with_attributes(rows, found.sites)
     if found.kind == "tree":
         nodes = [*found.sites, *found.others]
-        kinds = ["root", *["site"] * (len(found.sites) - 1), *["junction"] * len(found.others)]
+        root = next(site for site in found.sites if site.number not in found.reasons)
+        kinds = ["root" if site is root else "site" for site in found.sites] + ["junction"] * len(found.others)
         rows = [{"site": site.number, "name": site.name, "kind": kind} for site, kind in zip(nodes, kinds, strict=True)]
         return _with_attributes(rows, nodes)
     rows = []

@@ -37,7 +37,7 @@ def summary(found: RouteSet | Served) -> str:
         )
     junctions = f"{len(found.others)} junction{'s' * (len(found.others) != 1)}"
     return (
-        f"The tree joins {len(found.sites)} sites with {junctions}. It is {size} and costs {amount(found.cost)}. "
+        f"The tree joins {len(found.sites) - len(found.reasons)} sites with {junctions}. It is {size} and costs {amount(found.cost)}. "
         f"{proof}{saving}{stored}"
     )
 
