@@ -1,6 +1,6 @@
 """A routed corridor, as users meet it."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -27,9 +27,10 @@ class Corridor(Figures):
     def crs(self) -> pyproj.CRS | None:
         return self._result.crs
 
-    def to_file(self, path: str | PathLike[str]) -> None:
-        """Write the corridor in the format that the extension names."""
-        files.write(self._result, Path(path))
+    def to_file(self, path: str | PathLike[str], *, cad_crs: Any = None) -> None:
+        """Write the corridor in the format that the extension names. A file for CAD is drawn in any `cad_crs`."""
+        settings = self._result.settings and self._result.settings.merged({"cad_crs": cad_crs}, "output")
+        files.write(replace(self._result, settings=settings), Path(path))
 
     def plot(self, path: str | PathLike[str]) -> None:
         """Draw the modes over the cost surface, as PNG, JPEG, SVG or PDF."""

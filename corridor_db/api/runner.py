@@ -12,6 +12,7 @@ from corridor_db.comparison import baselines
 from corridor_db.errors import CorridorError, InputError
 from corridor_db.geometry.grid import Grid
 from corridor_db.geometry.kits import kit_for
+from corridor_db.geometry.stationing import Stationing
 from corridor_db.inputs.build import Inputs
 from corridor_db.inputs.features import Layer, stops_in
 from corridor_db.inputs.places import Given, Locator, line_in
@@ -27,6 +28,8 @@ from corridor_db.routing.no_route.explain import ClosedWayError, explaining
 from corridor_db.routing.problem import Problem
 from corridor_db.routing.result import CellValues, Ground, Result
 from corridor_db.routing.route import Solver
+from corridor_db.routing.stationed import with_stations
+from corridor_db.routing.terrain.profiles import NoProfileError
 from corridor_db.spec.base import optional_crs
 from corridor_db.spec.query import RouteQuery
 from corridor_db.spec.settings import Settings
@@ -136,16 +139,24 @@ class Runner:
             if settings.query.avoid:
                 warn("A line is priced wherever it runs, areas to avoid included. Add them as impacts to measure that.")
             locator = Locator(self._grid(), optional_crs(settings.pricing.line_crs), self._inputs.points_crs)
-            line = locator.line(settings.pricing.line)
+            line, stationing = locator.line(settings.pricing.line)
+            stationing = _stationing_for(stationing, settings)
             check_heights(settings.query, self._layout)
             reporter = Reporter(progress)
             with self._problem_in_parts(progress) as problem:
                 if self._layout.graded:
                     reporter("Fitting profiles", 0)
                 pricing.note_if_too_tight(problem, line)
-                result = pricing.price_line(problem, line, settings.query.end_heights, reporter.tick)
+                try:
+                    result = pricing.price_line(problem, line, settings.query.end_heights, reporter.tick)
+                except NoProfileError as error:
+                    if stationing:
+                        error.args = (
+                            f"{error} Those stations count from 0, and not from the line's {stationing.start:,.0f} m.",
+                        )
+                    raise
             result = with_impacts(result, settings.query.impacts)
-        return self._finished(result, settings, noted)
+        return self._finished(result, settings, noted, stationing)
 
     def compare(self, settings: Settings, progress: Progress) -> dict[str, Result | CorridorError]:
         settings = self.begin(settings)
@@ -301,8 +312,11 @@ class Runner:
             self._follow_query(query)
         return on_grid(query, self._layout, self._grid(), self._inputs.points_crs)
 
-    def _finished(self, result: Result, settings: Settings, noted: list[str]) -> Result:
-        result = replace(result, ground=self.for_maps(result.ground))
+    def _finished(
+        self, result: Result, settings: Settings, noted: list[str], stationing: Stationing | None = None
+    ) -> Result:
+        stationing = stationing or Stationing(settings.query.start_station or 0.0)
+        result = with_stations(replace(result, ground=self.for_maps(result.ground)), stationing)
         return result.finished(self.all_notes(settings, noted), settings)
 
     def for_maps(self, ground: Ground) -> Ground:
@@ -316,6 +330,16 @@ class Runner:
             name: self._finished(item, settings, noted) if isinstance(item, Result) else item
             for name, item in found.items()
         }
+
+
+def _stationing_for(own: Stationing, settings: Settings) -> Stationing:
+    """A design's own stations go before the study file's, and a flag or an argument goes before both."""
+    start = settings.query.start_station
+    if start is None or (own and "start_station" not in settings.given):
+        if start not in (None, own.start):
+            warn(f"The line keeps its own stations from {own.start:,.2f} m, and not the study file's start_station.")
+        return own
+    return replace(own, start=start)
 
 
 def _refuse_sites(task: str, query: GridQuery, remedy: str) -> None:

@@ -143,6 +143,7 @@ class Study:
         end_heading: Heading = None,
         start_height: Height = None,
         end_height: Height = None,
+        start_station: float | str | None = None,
         via: Sequence[Place] | None = None,
         avoid: Any = None,
         alternatives: int | None = None,
@@ -177,6 +178,8 @@ class Study:
             A compass bearing or a name such as "NE" or "LR". The nearest heading is used.
         start_height, end_height
             Where modes with a profile start and end, in metres on the elevation model's datum. By default, the ground.
+        start_station
+            The station of the origin: metres, or text such as "12+345" in metres and "123+45" in feet.
         via
             Points to pass, in order.
         avoid
@@ -220,6 +223,7 @@ class Study:
             end_heading=end_heading,
             start_height=start_height,
             end_height=end_height,
+            start_station=start_station,
             via=via,
             avoid=avoid,
             alternatives=alternatives,
@@ -246,6 +250,7 @@ class Study:
         crs: Any = None,
         start_height: Height = None,
         end_height: Height = None,
+        start_station: float | str | None = None,
         impacts: Any = None,
         progress: Progress = silent,
     ) -> Corridor:
@@ -255,7 +260,14 @@ class Study:
         LandXML or DXF. A mode with a profile gets the best one along it. If none fits, `NoRouteError`
         gives the stations where it fails.
         """
-        options = dict(line=line, line_crs=crs, start_height=start_height, end_height=end_height, impacts=impacts)
+        options = dict(
+            line=line,
+            line_crs=crs,
+            start_height=start_height,
+            end_height=end_height,
+            start_station=start_station,
+            impacts=impacts,
+        )
         settings = self._settings.merged(options, "query", "pricing")
         return corridor_of(self._runner.price(settings, progress))
 

@@ -147,6 +147,13 @@ heights = _all_of(
     click.option("--end-height", type=distance, metavar="HEIGHT", help="Where they end."),
 )
 
+for_cad = _all_of(
+    click.option("--start-station", metavar="STATION", help="The first station: 12+345 in metres, or 123+45 in feet."),
+    click.option(
+        "--cad-crs", metavar="CRS", help="The projection of LandXML, DXF and IFC files.  [default: the grid's]"
+    ),
+)
+
 via = click.option(
     "--via",
     multiple=True,

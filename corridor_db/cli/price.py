@@ -19,6 +19,7 @@ from corridor_db.errors import InputError
 @options.heights
 @options.impacts
 @options.outputs
+@options.for_cad
 @options.as_json
 def price(
     line: str | None, layer: str | None, as_json: bool, out: tuple[Path, ...], plot: Path | None, **flags: Any
@@ -30,7 +31,7 @@ def price(
     if layer and not line:
         raise InputError("--layer goes with --line. In a study file, write line = { file = ..., layer = ... }.")
     runner, settings = gather(
-        flags | {"line": line and options.feature(line) | ({"layer": layer} if layer else {})}, "pricing"
+        flags | {"line": line and options.feature(line) | ({"layer": layer} if layer else {})}, "pricing", "output"
     )
     outputs = Outputs(settings, out, plot)
     with terminal.progress() as progress:

@@ -26,6 +26,7 @@ from corridor_db.output.saving import WriteError
 @click.option("--wide-path", metavar="mltg|shirabe|goncalves|resample", help="FWLA's search.  [default: mltg]")
 @options.composite
 @options.outputs
+@options.for_cad
 @click.option("--costs", type=options.FILE, metavar="FOLDER", help="Write each mode's cost raster there.")
 @options.as_json
 @options.db(required=False)

@@ -112,7 +112,12 @@ def summarise(corridor: "Result") -> None:
     proof = "Proven optimal" if corridor.proven_optimal else "Not proven optimal"
     solver = f" Solver: {corridor.solver}, on {corridor.edges:,} edges." if corridor.edges else ""
     solver += f" Stored as {corridor.study!r}." if corridor.study else ""
-    remarks = [*tables.chosen_ends(corridor), *tables.against_grid(corridor), *corridor.remarks]
+    remarks = [
+        *tables.chosen_ends(corridor),
+        *tables.against_grid(corridor),
+        *tables.stations(corridor),
+        *corridor.remarks,
+    ]
     click.echo("\n".join([f"\n{proof}. {tables.shape_of(corridor)}.{solver}", *remarks]))
     if corridor.alternatives:
         click.echo()

@@ -12,7 +12,7 @@ from corridor_db.geometry.kit import Polyline
 
 SAGITTA = 0.005
 """In metres: how far the chords that stand for an arc may lie from it."""
-_CHORD = math.radians(0.5)
+_CHORD, _SPLIT_TURN = math.radians(0.5), math.radians(120)
 # In radians. A smaller change of direction at a joint is rounding.
 _SMOOTH = 1e-5
 
@@ -96,6 +96,11 @@ class Plan:
         changes = np.pad(_wrapped(np.diff(self.angles) - self.turns[:-1]), 1)
         return np.where(np.abs(changes) > _SMOOTH, changes, 0)
 
+    def split_at(self, widest: float) -> Self:
+        """The same line, with each arc that turns by more than `widest` radians as several equal ones."""
+        counts = np.where(np.abs(self.turns) > widest, np.ceil(np.abs(self.turns) / _SPLIT_TURN), 1).astype(np.int64)
+        return type(self)(self._divided(counts), np.repeat(self.turns / counts, counts))
+
     def beside(self, left: float) -> Self:
         """The plan that runs this far to the left, with the same centres. It is mitred where there is no curve."""
         arriving = np.concatenate([self.angles[:1], self.angles + self.turns])
@@ -112,6 +117,10 @@ class Plan:
         # The small allowance gives an arc that was written to a file and read again the same chords.
         fine = np.maximum(np.abs(self.turns) / _CHORD, np.sqrt(np.abs(self.turns) * self.lengths / (8 * sagitta)))
         counts = np.where(self.turns == 0, 1, np.maximum(np.ceil(fine - 1e-4), 2)).astype(np.int64)
+        return self._divided(counts)
+
+    def _divided(self, counts: Ints) -> Polyline:
+        """The points that cut each element into so many equal parts."""
         elements = np.repeat(np.arange(len(counts)), counts)
         steps = np.arange(len(elements)) - np.repeat(np.cumsum(counts) - counts, counts)
         return np.vstack([self._within(elements, steps / counts[elements])[0], self.points[-1]])

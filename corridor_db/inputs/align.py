@@ -225,7 +225,7 @@ def _sampled(
         own = raster.transform @ Affine.translation(source.col_off, source.row_off)
         middle, _ = own @ (source.width / 2, source.height / 2)
 
-        def to_source(columns: Floats, rows: Floats) -> Floats:
+        def to_source(columns: Any, rows: Any) -> Floats:
             with np.errstate(invalid="ignore"):
                 return np.array(
                     ~own @ seams.convert_near(grid.crs, raster.crs, *placed @ (columns, rows), middle=middle)

@@ -150,9 +150,8 @@ def _features_in(layer: Layer, named: pyproj.CRS | None, label: str, most: int =
         source = f"The list of {label}s"
         found = Features(np.array([_shape_of(item, label) for item in layer]), np.array([{} for _ in layer]), None)
     if shapely.is_empty(found.shapes).all():
-        raise InputError(
-            f"{source} has no features{' with coordinates' * bool(len(found.shapes))}. Give at least one {label}, and check any `where`."
-        )
+        lack = "features with coordinates" if len(found.shapes) else "features"
+        raise InputError(f"{source} has no {lack}. Give at least one {label}, and check any `where`.")
     if len(found.shapes) > most:
         raise too_many_features(source, f"{len(found.shapes):,}", most)
     points, owners = shapely.get_coordinates(found.shapes, return_index=True)

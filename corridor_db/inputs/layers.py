@@ -110,7 +110,7 @@ def _kml_folder(path: str, name: str, layers: Mapping[str, Layer], folder: Path)
         if len(layers) > 1:
             warn(f"Any subfolders of {name!r} in {path} are left out, since {error}. Save it again in Google Earth.")
         return None
-    return copy and next(iter(layers_in(str(copy)).values()))
+    return None if copy is None else next(iter(layers_in(str(copy)).values()))
 
 
 def _with_tags(path: str, layer: Layer, where: str | None, attribute: str | None, folder: Path) -> Layer:

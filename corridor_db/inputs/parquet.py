@@ -15,7 +15,8 @@ def copy_as_geopackage(path: str, folder: Path) -> Path:
     """A field of a nested record gets a name such as names.primary, and a list becomes text."""
     if not is_installed("pyarrow"):
         raise InputError(
-            f"Reading Parquet, as {path} is, needs pyarrow. Install the extra parquet: pip install 'corridor-db[parquet]'."
+            f"Reading Parquet, as {path} is, needs pyarrow. "
+            "Install the extra parquet: pip install 'corridor-db[parquet]'."
         )
     import pyarrow as arrow
     from pyarrow import parquet

@@ -1,6 +1,8 @@
 """Points and lines as users give them, found on the grid."""
 
 from dataclasses import dataclass
+from functools import partial
+from operator import mul
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,7 +14,8 @@ from corridor_db.arrays import Point
 from corridor_db.errors import InputError
 from corridor_db.extras import CAD_REMEDY, is_installed
 from corridor_db.geometry.grid import Grid, describe, name_of
-from corridor_db.geometry.kit import Polyline
+from corridor_db.geometry.kit import Polyline, length_of
+from corridor_db.geometry.stationing import Stationing
 from corridor_db.inputs import sites
 from corridor_db.inputs.cad.drawn import MAX_VERTICES, Drawn, too_many_vertices
 from corridor_db.inputs.ground import metres_in_unit
@@ -43,11 +46,14 @@ class GivenLine(NamedTuple):
     """For messages."""
     doubtful_scale: float = 1
     """What the vertices would be multiplied by, if a drawing were in the unit that it names."""
+    stationing: Stationing = Stationing()
+    """In metres, but with each equation's distance as a share of the line's length."""
 
 
 def line_in(line: list[list[float]] | Place, named: pyproj.CRS | None, usual: pyproj.CRS | None = None) -> GivenLine:
     """A GIS file's own CRS goes before the `named` one. That of a CAD file is less sure, and goes after it."""
     name, crs, doubtful_scale = "The centre line", named or usual, 1.0
+    stationing = Stationing()
     if isinstance(line, Place) and (drawn := _from_cad(line)):
         own = drawn.crs if drawn.crs and (drawn.crs.is_projected or drawn.crs.is_geographic) else None
         named, name = optional_crs(line.crs) or named, line.file
@@ -59,6 +65,10 @@ def line_in(line: list[list[float]] | Place, named: pyproj.CRS | None, usual: py
         scale = drawn.metres / metres_in_unit(crs) if drawn.metres and not (crs and crs.is_geographic) else 1
         # Programs say "foot" for either foot. Scaling by the difference would move map coordinates by metres.
         scale = 1 if abs(scale - 1) < 1e-5 else scale
+        unit = drawn.metres if drawn.metres and scale != 1 else metres_in_unit(crs)
+        stationing = drawn.stationing.moved(
+            lambda at: at / (length_of(drawn.vertices) or 1), lambda station: station * unit
+        )
         if drawn.metres == FOOT and scale != 1 and suffix_of(name) != ".dxf":
             _note_foot(name, drawn.vertices * scale)
         scale, doubtful_scale = (1, scale) if suffix_of(name) == ".dxf" else (scale, 1)
@@ -73,7 +83,7 @@ def line_in(line: list[list[float]] | Place, named: pyproj.CRS | None, usual: py
     if shapely.get_num_points(shape) > MAX_VERTICES:
         raise too_many_vertices(name)
     refuse_tangled(np.array([shape]), name)
-    return GivenLine(shapely.get_coordinates(shape), crs, name, doubtful_scale)
+    return GivenLine(shapely.get_coordinates(shape), crs, name, doubtful_scale, stationing)
 
 
 def _note_foot(name: str, vertices: Polyline) -> None:
@@ -155,10 +165,10 @@ class Locator:
             warn(f"{place.file} has no CRS, and is taken to be in {name_of(self.default_crs)}.")
         return [self.point_on_grid(*given, label) for given in found]
 
-    def line(self, line: list[list[float]] | Place) -> Polyline:
-        """In grid units."""
+    def line(self, line: list[list[float]] | Place) -> tuple[Polyline, Stationing]:
+        """Its vertices in grid units, and a design's own stations in metres."""
         grid = self.grid
-        vertices, crs, name, doubtful_scale = line_in(line, self.named_crs, self.default_crs)
+        vertices, crs, name, doubtful_scale, stationing = line_in(line, self.named_crs, self.default_crs)
         size = np.array([grid.columns, grid.rows])
         for scale in 1, doubtful_scale:
             x, y = convert_near(crs, grid.crs, *vertices.T * scale, middle=grid.middle[0])
@@ -169,7 +179,7 @@ class Locator:
                     warn(f"{name} is taken to be in the unit that it names, and is scaled by {scale:g}.")
                 if scale == FOOT:
                     _note_foot(name, vertices * scale)
-                return points
+                return points, stationing.moved(partial(mul, length_of(points) * grid.cell_size))
         first = "northings come" if suffix_of(name) in (".xml", ".landxml") else "x comes"
         raise InputError(f"{name} lies off the grid. Name its CRS with --crs, and check that {first} first.")
 

@@ -11,7 +11,7 @@ from pyproj.crs import ProjectedCRS
 
 from corridor_db.arrays import Bounds, Point
 from corridor_db.errors import InputError
-from corridor_db.inputs.ground import WGS84, CellShape, cell_shape, convert
+from corridor_db.inputs.ground import WGS84, CellShape, cell_shape, convert, metres_in_unit
 from corridor_db.inputs.seams import convert_bounds, nearest_to
 
 _POLAR_NORTH, _POLAR_SOUTH = 5041, 5042
@@ -23,6 +23,14 @@ def middle_of(area: Bounds) -> Point:
 
 def is_mirrored(crs: pyproj.CRS, point: Point) -> bool:
     return _unit_square(crs, point).is_mirrored
+
+
+def is_true_at(crs: pyproj.CRS, point: Point) -> bool:
+    """Whether lengths on its map are those on the ground there, to 1%, and left is left."""
+    if not (crs.is_projected and math.isfinite(sum(point))):
+        return False
+    square = _unit_square(crs, point)
+    return not square.is_mirrored and square.is_square and np.allclose(square[:2], metres_in_unit(crs), rtol=0.01)
 
 
 def flaw_of(crs: pyproj.CRS, area: Bounds) -> str:

@@ -22,7 +22,7 @@ _NUDGE = 1e-7
 
 def place_samples(mapping: Mapping, shape: tuple[int, int]) -> Floats:
     """Map the centre of every sample. Converting is slow, so a lattice is converted and the rest interpolated."""
-    rows, columns = np.arange(shape[0]) + 0.5, np.arange(shape[1]) + 0.5
+    rows, columns = (np.arange(0.5, size, dtype=np.float64) for size in shape)
     for step in 128, 32, 8:
         # Half steps, so that every other point can check the interpolation of its neighbours.
         down, across = (np.linspace(0, size, 2 * (size // step + 1) + 1) for size in shape)
@@ -53,7 +53,7 @@ def sample_nearest(cells: Floats, columns: Floats, rows: Floats) -> Floats:
         index = np.fmin(np.fmax(places + (1 + _NUDGE), 0), size + 1).astype(np.intp)
         index[places == size] = size
         indices.append(index)
-    return framed.take(indices[0] * framed.shape[1] + indices[1])
+    return np.asarray(framed.take(indices[0] * framed.shape[1] + indices[1]))
 
 
 def sample_bilinear(heights: Floats, columns: Floats, rows: Floats) -> Floats:
@@ -89,5 +89,5 @@ def average_samples(heights: Floats, samples: int) -> Floats:
     means: Floats = squares.mean(axis=(2, 3))
     partly = np.ma.masked_invalid(squares[np.isnan(means)])
     paired = (partly + partly[:, ::-1, ::-1]).mean(axis=(1, 2)) / 2
-    means[np.isnan(means)] = np.ma.where(np.ma.getmaskarray(paired), partly.mean(axis=(1, 2)), paired).filled(np.nan)
+    means[np.isnan(means)] = paired.filled(partly.mean(axis=(1, 2)).filled(np.nan))
     return means

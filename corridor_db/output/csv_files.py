@@ -10,6 +10,7 @@ from corridor_db.output import saving, tables, target
 from corridor_db.output.cad.axes import plan_of
 from corridor_db.routing.curves import curves_of
 from corridor_db.routing.result import Crossing, Impact, Result
+from corridor_db.routing.stationed import restationed
 
 CROSSING = {"mode": "", "layer": "", "feature": 0, "category": "", "station": 0.0, "angle": 0.0, "cost": 0.0}
 """The fields of a crossing, each with a value of its type."""
@@ -21,6 +22,7 @@ CURVE = {"pi": 0} | dict.fromkeys(
 def curve_rows(result: Result) -> list[dict[str, Any]]:
     """List an alignment's curves, or else the arcs and the angle points of the centre line, as CAD files have them."""
     curves = result.curves if result.plan else curves_of(plan_of(result), result.grid.cell_size / result.grid.dx)
+    curves = tuple(restationed(curve, result.stationing) for curve in curves)
     rows = (
         (number, *each.point.coords[0], each.deflection, each.radius, each.tangent, each.length, each.start, each.end)
         for number, each in enumerate(curves, 1)

@@ -58,6 +58,17 @@ def figures(result: Result) -> dict[str, Any]:
         }
     if result.ground.surface.lines:
         found["crossings"] = list(map(csv_files.row_of, result.crossings))
+    if stationing := result.stationing:
+        found |= _end_stations(result)
+        found["station_equations"] = [
+            {
+                "distance": each.distance,
+                "back": stationing.at(each.distance, back=True),
+                "ahead": each.ahead,
+                "increasing": each.sense > 0,
+            }
+            for each in stationing.equations
+        ]
     if result.plan:
         found |= {"grid_cost": result.grid_cost, "curves": csv_files.curve_rows(result)}
     if result.impacts:
@@ -132,6 +143,7 @@ def layers_of(result: Result) -> dict[str, Layer]:
     other_terms = {f"{term}_cost": cost for term, cost in result.costs.items() if term not in _TERMS_WITH_FIELDS}
     profiles, whole = profile_records(result), _fields(result, _WHOLE) | other_terms | result.end_fields
     whole |= {"grid_cost": result.grid_cost} if result.plan else {}
+    whole |= _end_stations(result) if result.stationing else {}
     named = {
         "modes": Layer([strip.polygon for strip in strips], rows, styles.modes(list(result.modes))),
         "centerline": Layer(
@@ -157,6 +169,10 @@ def layers_of(result: Result) -> dict[str, Layer]:
             [crossing.point for crossing in result.crossings], rows, "", csv_files.CROSSING, "Point"
         )
     return named
+
+
+def _end_stations(result: Result) -> dict[str, float]:
+    return {"start_station": result.stationing.start, "end_station": result.stationing.at(result.length, back=True)}
 
 
 def _on_terrain(result: Result, strip: Strip) -> dict[str, Any]:

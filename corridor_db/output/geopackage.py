@@ -58,7 +58,7 @@ _UNRECORDED = {
     "modes": _MODE,
     "alternatives": _MODE,
     "centerline": "cost bend_cost length_cost length area barrier_area overlap_area slopes_cost crossings_cost "
-    f"grid_cost lower_bound {_WORKS} {_ENDS}",
+    f"grid_cost lower_bound start_station end_station {_WORKS} {_ENDS}",
     "profiles": _WORKS,
     "structures": "length cost",
     "crossings": "cost",

@@ -2,13 +2,16 @@
 
 import zipfile
 from collections.abc import Mapping
+from functools import partial
 from html import escape
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, tostring
 
 import shapely
 
-from corridor_db.output.cad.axes import CENTERLINE, is_in_feet, marked_stations, plan_of, station_text
+from corridor_db.geometry.stationing import station_text
+from corridor_db.output.cad.axes import CENTERLINE, mark_spacing
+from corridor_db.output.units import units_of
 from corridor_db.output.vectors import in_degrees
 from corridor_db.output.xml_text import xml_text
 from corridor_db.palette import amount, colour_of
@@ -38,20 +41,34 @@ def _add_corridor(parent: Element, result: Result) -> None:
         for part in parts:
             _add_shape(holder, part)
 
+    # All is in one unit, which is the one that the study shows.
+    unit, stationing = units_of(result).width, result.stationing
+    size = partial(unit.with_symbol, form=",.0f")
+
+    def station(metres: float) -> str:
+        return station_text(metres / unit.size, in_feet=unit.symbol == "ft")
+
+    def point_at(metres: float) -> shapely.Geometry:
+        return shapely.line_interpolate_point(result.centerline, metres / result.length, normalized=True)
+
     modes, lines = (_named(parent, "Folder", name) for name in ("modes", "centerlines"))
-    add(lines, CENTERLINE, f"{result.length:,.0f} m long, costing {amount(result.cost)}", result.centerline)
+    add(lines, CENTERLINE, f"{size(result.length)} long, costing {amount(result.cost)}", result.centerline)
     for number, strip in enumerate(result.modes.values()):
-        about = f"{strip.width:g} m wide and {strip.length:,.0f} m long, on land costing {amount(strip.cost)}"
+        about = f"{unit.with_symbol(strip.width, 'g')} wide and {size(strip.length)} long"
+        about += f", on land costing {amount(strip.cost)}"
         add(modes, strip.name, about, strip.polygon, colour_of(number))
         add(lines, strip.name, about, strip.centerline, colour_of(number))
-    plan, folder = plan_of(result), _named(parent, "Folder", "stations")
-    stations = marked_stations(plan)[::10]
-    for station, point in zip(stations, plan.at(stations)[0], strict=True):
-        add(folder, station_text(station, in_feet=is_in_feet(result)), "", shapely.Point(point))
+    folder, step = _named(parent, "Folder", "stations"), 10 * mark_spacing(result.length / unit.size) * unit.size
+    marks = {distance: station(at) for distance, at in stationing.round_stations(result.length, step)}
+    marks = ({} if min(marks, default=1) < 0.5 else {0.0: station(stationing.start)}) | marks
+    for each in stationing.equations:
+        marks[each.distance] = f"{station(stationing.at(each.distance, back=True))} back = {station(each.ahead)} ahead"
+    for distance, name in sorted(marks.items()):
+        add(folder, name, "", point_at(max(distance, 0)))
     if result.curves:
         folder = _named(parent, "Folder", "curves")
         for number, curve in enumerate(result.curves, 1):
-            about = f"Radius {curve.radius:,.0f} m, from station {curve.start:,.0f} to {curve.end:,.0f} m"
+            about = f"Radius {size(curve.radius)}, from station {station(curve.start)} to {station(curve.end)}"
             add(folder, f"PI {number}", about, curve.point)
 
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from scipy.spatial import KDTree
 
 from corridor_db.geometry.stencil import stencils_over
-from corridor_db.output import maps, tables
+from corridor_db.output import maps, sections, tables
 from corridor_db.output.page import how_to_repeat, inputs_section, picture, table, tag, write_page
 from corridor_db.output.units import units_of
 from corridor_db.palette import amount, colour_of
@@ -25,7 +25,7 @@ def write(result: Result, path: Path) -> None:
 def _sections(result: Result) -> Iterator[str]:
     proof = "It is proven optimal for its geometry." if result.proven_optimal else "It is not proven optimal."
     units = units_of(result)
-    more = [proof, *tables.chosen_ends(result), *tables.against_grid(result)]
+    more = [proof, *tables.chosen_ends(result), *tables.against_grid(result), *tables.stations(result)]
     yield tag(
         "p",
         f"The corridor is {units.length.with_symbol(result.length)} long, has {tables.shape_of(result)} "
@@ -73,7 +73,7 @@ def _land_along(result: Result) -> Figure:
     with rc_context({"text.parse_math": False}):
         figure = Figure(figsize=(9, 3.2), layout="constrained")
         axes = figure.add_subplot(
-            xlabel=f"{unit.word.capitalize()}s from the origin", ylabel=f"Land cost a {unit.word}", xlim=(0, along[-1])
+            xlabel=sections.label_of_axis(result), ylabel=f"Land cost a {unit.word}", xlim=(0, along[-1])
         )
         for number, strip in enumerate(result.modes.values()):
             top = below.copy()
@@ -83,5 +83,6 @@ def _land_along(result: Result) -> Figure:
                 top += np.histogram(places, ends, weights=paid)[0] / ends[1]
             axes.stairs(top, ends, baseline=below, fill=True, color=colour_of(number), label=f" {strip.name}")
             below = top
+        sections.mark_stations(axes, result.stationing, unit)
         figure.legend(loc="outside upper center", ncols=4, frameon=False)
     return figure

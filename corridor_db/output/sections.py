@@ -6,9 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 
-from corridor_db.output.units import units_of
+from corridor_db.geometry.stationing import Stationing
+from corridor_db.output.units import Unit, units_of
 from corridor_db.palette import STRUCTURE_COLOURS, colour_of
 from corridor_db.routing.result import Result, Strip
+from corridor_db.routing.stationed import stationing_of
 
 INCHES = 2.3
 """The height of one chart."""
@@ -28,11 +30,32 @@ def draw(figure: FigureBase, result: Result) -> None:
     for axes, strip in zip(figure.subplots(len(strips), squeeze=False)[:, 0], strips, strict=True):
         _chart(axes, result, strip)
         handles |= {label: handle for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
-    axes.set_xlabel(f"{units_of(result).length.word.capitalize()}s from the origin")
+    axes.set_xlabel(label_of_axis(result))
     if len(handles) > 1:
         figure.legend(
             list(handles.values()), list(handles), loc="outside lower center", ncols=len(handles), frameon=False
         )
+
+
+def label_of_axis(result: Result) -> str:
+    unit = units_of(result).length
+    return f"Station ({unit.symbol})" if result.stationing else f"{unit.word.capitalize()}s from the origin"
+
+
+def mark_stations(axes: Axes, stationing: Stationing, unit: Unit) -> None:
+    """On an axis of distances, put the ticks on round stations, and a dotted line on each equation."""
+    if not stationing:
+        return
+    length = axes.get_xlim()[1] * unit.size
+    step = float(np.diff(axes.get_xticks())[0]) * unit.size
+    marks = list(stationing.round_stations(length, step))
+    # Beside an equation, two could run into each other.
+    marks = [
+        mark for mark, before in zip(marks, [(-np.inf, 0), *marks], strict=False) if mark[0] - before[0] > 0.6 * step
+    ]
+    axes.set_xticks([distance / unit.size for distance, _ in marks], [unit.of(station, ",.9g") for _, station in marks])
+    for each in stationing.equations:
+        axes.axvline(each.distance / unit.size, color="#6b6257", linestyle=":", linewidth=1)
 
 
 def _chart(axes: Axes, result: Result, strip: Strip) -> None:
@@ -44,8 +67,9 @@ def _chart(axes: Axes, result: Result, strip: Strip) -> None:
         colour = colour_of(list(result.modes).index(strip.name))
         axes.plot(along, formation, color=colour, linewidth=1.4, label="formation", zorder=3)
         for structure in strip.profile.structures:
-            is_earth &= (section.stations <= structure.start) | (section.stations >= structure.end)
-            stations = np.linspace(structure.start, structure.end, 50) / units.length.size
+            start, end = structure.distance, structure.distance + structure.length
+            is_earth &= (section.stations <= start) | (section.stations >= end)
+            stations = np.linspace(start, end, 50) / units.length.size
             style: dict[str, Any] = {"color": STRUCTURE_COLOURS[structure.kind], "solid_capstyle": "butt", "zorder": 4}
             axes.plot(stations, np.interp(stations, along, formation), linewidth=3.5, label=structure.kind, **style)
         for label, tint, side in ("cut", _CUT, formation <= ground), ("fill", _FILL, formation >= ground):
@@ -59,4 +83,5 @@ def _chart(axes: Axes, result: Result, strip: Strip) -> None:
     )
     axes.set(xlim=(0, along[-1]), ylim=(low, high), ylabel=f"Height ({units.width.symbol})")
     axes.ticklabel_format(style="plain", useOffset=False)
+    mark_stations(axes, stationing_of(result, strip), units.length)
     axes.tick_params(labelsize=8)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from itertools import chain
 from typing import TYPE_CHECKING
 
+from corridor_db.geometry.stationing import station_text
 from corridor_db.output.units import Units, units_of
 from corridor_db.palette import amount
 
@@ -79,6 +80,9 @@ def curves(result: "Result") -> Table:
 
 def vertical_curves(result: "Result") -> Table:
     """The points of vertical intersection of each graded mode, with its ends."""
+    # It imports numpy, which `corridor-db --help` should not wait for.
+    from corridor_db.routing.stationed import stationing_of
+
     size = units_of(result).width
     station, height, length, radius = (f"{name} ({size.symbol})" for name in ("Station", "Height", "Curve", "Radius"))
     table = [["Mode", station, height, length, radius, "Grade ahead"]]
@@ -89,7 +93,8 @@ def vertical_curves(result: "Result") -> Table:
             curve = own.lengths[number]
             sizes = [size.of(curve, ",.1f"), size.of(curve / abs(own.changes[number]), ",.0f")] if curve else ["", ""]
             grade = f"{100 * own.grades[number]:+z.2f}%" if number < len(own.grades) else ""
-            table.append([name, size.of(own.stations[number], ",.1f"), size.of(own.heights[number]), *sizes, grade])
+            at = stationing_of(result, result.modes[name]).at(own.stations[number])
+            table.append([name, size.of(at, ",.1f"), size.of(own.heights[number]), *sizes, grade])
     return table
 
 
@@ -108,6 +113,21 @@ def chosen_ends(result: "Result") -> list[str]:
         if site
     ]
     return [f"It {', and '.join(named)}."] if named else []
+
+
+def stations(result: "Result") -> list[str]:
+    """If they do not simply count from 0, one sentence."""
+    unit, stationing = units_of(result).width, result.stationing
+
+    def text(metres: float) -> str:
+        return station_text(metres / unit.size, in_feet=unit.symbol == "ft", decimals=2)
+
+    equations = [
+        f"{text(stationing.at(each.distance, back=True))} back = {text(each.ahead)} ahead"
+        for each in stationing.equations
+    ]
+    ends = f"Its stations run from {text(stationing.start)} to {text(stationing.at(result.length, back=True))}"
+    return [f"{ends}{', with ' * bool(equations)}{', and '.join(equations)}."] if stationing else []
 
 
 def against_grid(result: "Result") -> list[str]:

@@ -14,15 +14,14 @@ class Curve:
 
     start: float
     end: float
+    distance: float
+    """From the start of the line to its own. Unlike a station, this counts from 0."""
+    length: float
     radius: float
     deflection: float
     """In degrees, and positive to the right."""
     point: shapely.Point = field(repr=False)
     """Its PI, where the tangents before and after it meet."""
-
-    @property
-    def length(self) -> float:
-        return self.end - self.start
 
     @property
     def tangent(self) -> float:
@@ -37,9 +36,29 @@ def curves_of(plan: Plan, metres: float) -> tuple[Curve, ...]:
         start, end = stations[number : number + 2]
         if kink:
             corner = shapely.Point(plan.points[number])
-            found.append(Curve(start=start, end=start, radius=0.0, deflection=-math.degrees(kink), point=corner))
+            found.append(
+                Curve(
+                    start=start,
+                    end=start,
+                    distance=start,
+                    length=0.0,
+                    radius=0.0,
+                    deflection=-math.degrees(kink),
+                    point=corner,
+                )
+            )
         if turn:
             # Rounding must not take a radius below the least that was asked for.
             radius, point = round(abs(float(plan.radii[number])) * metres, 4), shapely.Point(plan.intersections[number])
-            found.append(Curve(start=start, end=end, radius=radius, deflection=-math.degrees(turn), point=point))
+            found.append(
+                Curve(
+                    start=start,
+                    end=end,
+                    distance=start,
+                    length=end - start,
+                    radius=radius,
+                    deflection=-math.degrees(turn),
+                    point=point,
+                )
+            )
     return tuple(found)

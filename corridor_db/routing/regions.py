@@ -189,9 +189,10 @@ def usable_region(
             f"No corridor can end on {which}. {region.unusable[sites[0].number]} Move it, or narrow the corridor."
         )
     if left_out := [site for site in sites if site.number in region.unusable]:
+        placeless = " or without coordinates" * any(not site.has_coordinates for site in left_out)
         warn(
             f"{len(left_out):,} of the {len(sites):,} {label}s {'is' if len(left_out) == 1 else 'are'} blocked or "
-            f"outside the grid{' or without coordinates' * any(not site.has_coordinates for site in left_out)}, and left out: {listed(left_out)}."
+            f"outside the grid{placeless}, and left out: {listed(left_out)}."
         )
     return region
 

@@ -18,6 +18,7 @@ from corridor_db.geometry.barrier_layers import BarrierLayer
 from corridor_db.geometry.grid import Grid, Surface
 from corridor_db.geometry.plan import Plan
 from corridor_db.geometry.sites import Site
+from corridor_db.geometry.stationing import Stationing
 from corridor_db.palette import amount
 from corridor_db.routing.curves import Curve
 from corridor_db.routing.grid_query import AvoidedArea
@@ -71,7 +72,7 @@ class Crossing:
     category: str
     """The value of the attribute that gives its cost, if one does."""
     station: float
-    """Metres along the mode's middle line."""
+    """In metres, along the mode's middle line."""
     angle: float
     """In degrees, up to 90."""
     cost: float
@@ -182,6 +183,8 @@ class Result(Figures):
     """For each mode, if the study has a terrain."""
     plan: Plan | None = field(default=None, repr=False, compare=False)
     """An alignment's tangents and arcs."""
+    stationing: Stationing = field(default=Stationing(), repr=False, compare=False)
+    """Of its centre line."""
     settings: Settings | None = field(default=None, repr=False, compare=False)
     """What repeats it, if a user asked for it."""
 

@@ -13,7 +13,7 @@ from corridor_db.errors import InputError
 from corridor_db.spec.base import Amount, Crs, FlagsAdd, Key, Rival, Strict, only_if
 from corridor_db.spec.shapes import Areas, End, Layer, Locations, Overlays
 from corridor_db.spec.sources import Avoid
-from corridor_db.spec.units import Distance, Height
+from corridor_db.spec.units import Distance, Height, Station
 
 MAX_VIA, MAX_ALTERNATIVES = 20, 20
 
@@ -44,6 +44,7 @@ class RouteQuery(Strict):
     end_heading: _Heading | None = None
     start_height: Height | None = None
     end_height: Height | None = None
+    start_station: Annotated[Station | None, _AFTERWARDS] = None
     # Dropping one of the file's areas unasked could send a route through a park.
     avoid: Annotated[Areas, Key(""), FlagsAdd()] = []
     impacts: Annotated[Overlays, Key(""), FlagsAdd(), _AFTERWARDS] = []

@@ -1,10 +1,11 @@
 """The options that belong to one command, and where results go."""
 
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from corridor_db.spec.base import Crs, File, Key, Listed, NamePair, Strict, only_if
+from corridor_db.errors import InputError
+from corridor_db.spec.base import Crs, File, Key, Listed, NamePair, Strict, only_if, optional_crs
 from corridor_db.spec.shapes import Layer, Line
 
 _Files = Annotated[list[File], Listed]
@@ -74,3 +75,12 @@ class Output(Strict):
     out: _Files = []
     plot: File | None = None
     costs: File | None = None
+    cad_crs: Crs | None = None
+
+    @model_validator(mode="after")
+    def _check_output(self) -> Self:
+        if (crs := optional_crs(self.cad_crs)) is not None and not crs.is_projected:
+            raise InputError(
+                f"cad_crs is {crs.name}, which is not projected. CAD needs a projection, such as a UTM zone."
+            )
+        return self

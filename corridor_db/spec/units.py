@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
@@ -88,12 +89,27 @@ def in_metres(value: Any) -> Any:
     return round(float(found[1].replace(",", "")) * METRES_IN[unit], 9)
 
 
+def _station(value: Any) -> Any:
+    """Engineers write 12+345 for metres, and 123+45 for feet."""
+    if isinstance(value, str) and (found := re.fullmatch(r"\s*(-?\d+)\s*\+\s*(\d{2,3})(\.\d*)?\s*", value)):
+        return float("".join(found.groups(""))) * (FOOT if len(found[2]) == 2 else 1)
+    with suppress(TypeError, ValueError):
+        return float(value) if isinstance(value, str) else value
+    try:
+        return in_metres(value)
+    except ValueError:
+        raise ValueError(
+            f'is {value!r}. Give metres, "12+345" in metres, "123+45" in feet, or such as "2 mi"'
+        ) from None
+
+
 def _spelled(spellings: Mapping[str, str]) -> BeforeValidator:
     return BeforeValidator(lambda value: (isinstance(value, str) and _unit_named(value, spellings)) or value)
 
 
 Distance = Annotated[Amount, BeforeValidator(in_metres)]
 Height = Annotated[float, Field(ge=-12_000, le=12_000), BeforeValidator(in_metres)]
+Station = Annotated[float, Field(ge=-1e8, le=1e8), BeforeValidator(_station)]
 PositiveDistance = Annotated[Positive, BeforeValidator(in_metres)]
 CostUnit = Annotated[Literal["cell", "m2", "ha", "ft2", "acre", "km", "mile"], _spelled(_COST_UNITS)]
 SlopeUnit = Annotated[Literal["percent", "degrees"], _spelled(_SLOPE_UNITS)]

@@ -32,7 +32,12 @@ def corridor(result: Result, crs: pyproj.CRS | None) -> dict[str, Any]:
             for shape, row in zip(layer.shapes, layer.rows, strict=True)
         ]
         proof = "Proven optimal" if each.proven_optimal else "Not proven optimal"
-        summary = [f"{proof}. {tables.shape_of(each)}.", *tables.chosen_ends(each), *tables.against_grid(each)]
+        summary = [
+            f"{proof}. {tables.shape_of(each)}.",
+            *tables.chosen_ends(each),
+            *tables.against_grid(each),
+            *tables.stations(each),
+        ]
         figures |= {"geojson": collection(shapes, crs), "sections": _sections(each)}
         figures |= {"summary": " ".join(summary), "tables": _tables(each)}
     return found
@@ -43,7 +48,11 @@ def _sections(result: Result) -> list[dict[str, Any]]:
     for strip in sections.charted(result):
         section = result.sections[strip.name]
         kept = np.unique(np.linspace(0, len(section.stations) - 1, _SECTION_POINTS).round().astype(int))
-        lines = {"stations": section.stations, "ground": section.ground, "formation": section.formation}
+        lines = {
+            "stations": section.stations + result.stationing.start,
+            "ground": section.ground,
+            "formation": section.formation,
+        }
         found.append(
             {"mode": strip.name}
             | {name: None if line is None else line[kept].round(2).tolist() for name, line in lines.items()}

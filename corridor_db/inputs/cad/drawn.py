@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ import pyproj
 from corridor_db.errors import InputError
 from corridor_db.geometry.kit import Polyline
 from corridor_db.geometry.plan import SAGITTA, Plan
+from corridor_db.geometry.stationing import Stationing
 from corridor_db.spec.sources import Place
 
 MAX_BYTES, MAX_VERTICES = 200_000_000, 100_000
@@ -23,6 +25,15 @@ class Drawn(NamedTuple):
     crs: pyproj.CRS | None
     metres: float | None
     """In the unit that the file names."""
+    stationing: Stationing = Stationing()
+    """In that unit too."""
+
+
+def crs_in(text: str | None) -> pyproj.CRS | None:
+    """Read a code or WKT. Other text could name a file for PROJ to open."""
+    with suppress(pyproj.exceptions.CRSError):
+        return pyproj.CRS(text).to_2d() if text and "=" not in text.partition("[")[0] else None
+    return None
 
 
 def check_size(path: str) -> None:

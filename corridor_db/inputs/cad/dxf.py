@@ -4,14 +4,12 @@ import codecs
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from io import BytesIO
 from itertools import islice, pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyproj
 from ezdxf import recover
 from ezdxf.filemanagement import readfile
 from ezdxf.lldxf.const import VTX_SPLINE_FRAME_CONTROL_POINT, DXFError
@@ -22,6 +20,7 @@ from corridor_db.errors import InputError
 from corridor_db.geometry.kit import Polyline, length_of
 from corridor_db.geometry.plan import SAGITTA
 from corridor_db.inputs.cad.drawn import GAP, MAX_VERTICES, Drawn, arc, check_size, chosen, too_many_vertices
+from corridor_db.inputs.cad.geodata import place_drawing
 from corridor_db.notes import warn
 from corridor_db.spec.sources import Place
 
@@ -63,9 +62,8 @@ def read(place: Place) -> Drawn:
         if isinstance(error, InputError):
             raise
         raise InputError(f"{path} cannot be read as DXF. Save it again from the CAD program, as DXF.") from None
-    return Drawn(
-        _joined([part for part in parts if length_of(part[0]) > 0], GAP / unit, path), _crs_of(drawing), metres
-    )
+    vertices = _joined([part for part in parts if length_of(part[0]) > 0], GAP / unit, path)
+    return place_drawing(drawing, vertices, metres, path)
 
 
 def _tidied(path: str) -> BytesIO:
@@ -74,14 +72,6 @@ def _tidied(path: str) -> BytesIO:
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         content = content.decode("utf-16").encode()
     return BytesIO(b"\n".join(line.rstrip(b" \t") for line in content.splitlines()))
-
-
-def _crs_of(drawing: Any) -> pyproj.CRS | None:
-    """As we write it. DXF has no place of its own for a CRS that all programs use."""
-    text = "".join(value for name, value in drawing.header.custom_vars if name.startswith("CRS "))
-    with suppress(pyproj.exceptions.CRSError):
-        return pyproj.CRS(text) if text and "=" not in text.partition("[")[0] else None
-    return None
 
 
 class _Blocks:

@@ -2,27 +2,32 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
 import shapely
 
-from corridor_db.arrays import Floats
 from corridor_db.geometry.plan import SAGITTA, Plan
+from corridor_db.geometry.stationing import Stationing
 from corridor_db.geometry.vertical import Vertical
 from corridor_db.inputs.ground import metres_in_unit
+from corridor_db.output.cad.frame import Frame
 from corridor_db.routing.result import Result, Strip
+from corridor_db.routing.stationed import stationing_of
 
 CENTERLINE = "centerline"
 _MOST_MARKS = 2000
+# The PI of a wider curve lies very far off, and that of a half circle nowhere.
+_WIDEST_CURVE = math.radians(170)
 
 
 class Axis(NamedTuple):
-    """Lengths and heights are in map units."""
+    """Lengths and heights are in the file's units."""
 
     name: str
     """Unlike that of any other in the file, whatever the case of its letters."""
     plan: Plan
+    stationing: Stationing
     vertical: Vertical | None = None
     strip: Strip | None = None
     """The mode that it is the middle of."""
@@ -32,10 +37,10 @@ class Axis(NamedTuple):
 
 def plan_of(result: Result) -> Plan:
     """A line that is no alignment is written as it is. Its curves are chords, which become arcs again."""
-    return result.plan or Plan.recovered(shapely.get_coordinates(result.centerline), _tolerance(result))
+    return result.plan or _recovered(result.centerline, result)
 
 
-def axes_of(labelled: Mapping[str, Result]) -> Iterator[Axis]:
+def axes_of(labelled: Mapping[str, Result], frame: Frame, path: Path) -> Iterator[Axis]:
     taken: set[str] = set()
 
     def named(name: str, label: str) -> str:
@@ -46,40 +51,36 @@ def axes_of(labelled: Mapping[str, Result]) -> Iterator[Axis]:
         return name
 
     for rank, (label, result) in enumerate(labelled.items(), 1):
-        plan, grid = plan_of(result), result.grid
-        yield Axis(named(CENTERLINE, label), plan)
+        plan, metres = plan_of(result), result.grid.cell_size / result.grid.dx
+        centre = frame.plan(plan)
+        frame.note_drift(plan, centre, path)
+        # The file's units in a metre of the study's figures.
+        stretch = centre.length / result.length
+        yield Axis(named(CENTERLINE, label), centre, frame.stationing(result.stationing, stretch))
         for number, strip in enumerate(result.modes.values()):
-            own = plan.beside(-result.ground.offsets[strip.name] * grid.dx / grid.cell_size)
-            if result.plan is None and not _is_same(own, strip.centerline, _tolerance(result)):
-                own = Plan.recovered(shapely.get_coordinates(strip.centerline), _tolerance(result))
+            offset = -result.ground.offsets[strip.name]
+            own = centre.beside(offset / frame.metres)
+            if result.plan is None and not _is_same(plan.beside(offset / metres), strip.centerline, _tolerance(result)):
+                own = frame.plan(_recovered(strip.centerline, result))
             if vertical := strip.name in result.sections and result.sections[strip.name].vertical:
-                vertical = vertical.scaled(own.length / vertical.stations[-1], 1 / metres_in_unit(result.crs))
+                vertical = vertical.scaled(own.length / vertical.stations[-1], 1 / frame.metres)
             yield Axis(
                 named(strip.name, label),
                 own,
+                frame.stationing(stationing_of(result, strip), stretch),
                 vertical or None,
                 strip,
                 number if result.shared is None else len(result.modes) + rank - 2,
             )
 
 
-def is_in_feet(result: Result) -> bool:
-    return abs(metres_in_unit(result.crs) / 0.3048 - 1) < 1e-4
+def mark_spacing(length: float) -> float:
+    """Stations are marked every 100 units, or on a very short or long line at another power of ten."""
+    return float(10.0 ** max(min(2, math.floor(math.log10(length / 4))), math.ceil(math.log10(length / _MOST_MARKS))))
 
 
-def marked_stations(plan: Plan) -> Floats:
-    """Every 100 map units, or on a very short or long line another power of ten."""
-    step = 10.0 ** max(
-        min(2, math.floor(math.log10(plan.length / 4))), math.ceil(math.log10(plan.length / _MOST_MARKS))
-    )
-    return np.arange(0, plan.length + 1e-9, step)
-
-
-def station_text(station: float, *, in_feet: bool, decimals: int = 0) -> str:
-    """As 12+345 for metres, and as 123+45 for feet."""
-    digits = 2 if in_feet else 3
-    whole, rest = divmod(round(station, decimals), 10**digits)
-    return f"{whole:.0f}+{rest:0{digits + decimals + bool(decimals)}.{decimals}f}"
+def _recovered(line: shapely.LineString, result: Result) -> Plan:
+    return Plan.recovered(shapely.get_coordinates(line), _tolerance(result)).split_at(_WIDEST_CURVE)
 
 
 def _tolerance(result: Result) -> float:

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,13 +14,18 @@ from ezdxf.filemanagement import new
 from ezdxf.layouts.layout import Modelspace
 
 from corridor_db.geometry.plan import Plan, way_of
+from corridor_db.geometry.stationing import station_text
 from corridor_db.inputs.ground import metres_in_unit
-from corridor_db.output.cad.axes import CENTERLINE, axes_of, is_in_feet, marked_stations, station_text
+from corridor_db.output.cad.axes import CENTERLINE, Axis, axes_of, mark_spacing
+from corridor_db.output.cad.frame import frame_for
 from corridor_db.palette import colour_of
 from corridor_db.routing.curves import curves_of
 from corridor_db.routing.result import Result
+from corridor_db.spec.units import METRES_IN
 
-_METRES, _FEET, _NO_UNIT = 6, 2, 0
+_SURVEY_FEET = 21
+_UNITS = {6: 1.0, 2: METRES_IN["ft"], _SURVEY_FEET: METRES_IN["us-ft"]}
+"""The metres in each of DXF's units that a map may have."""
 # A custom property holds only so many characters.
 _PROPERTY = 200
 _LABELLED = 5
@@ -28,10 +34,15 @@ _LABELLED = 5
 
 def write(labelled: Mapping[str, Result], path: Path) -> None:
     result = next(iter(labelled.values()))
-    metres, in_feet = metres_in_unit(result.crs), is_in_feet(result)
-    drawing = new("R2010", units=_FEET if in_feet else _METRES if metres == 1 else _NO_UNIT)
+    frame = frame_for(labelled, path)
+    metres = frame.metres
+    unit = next((code for code, size in _UNITS.items() if abs(size / metres - 1) < 1e-8), 0)
+    # The survey foot came with AutoCAD 2017, whose format is R2013.
+    drawing = new("R2013" if unit == _SURVEY_FEET else "R2010", units=unit)
+    if frame.is_in_feet:
+        drawing.header["$MEASUREMENT"] = 0
     space = drawing.modelspace()
-    if crs := result.crs:
+    if crs := frame.crs:
         text = ":".join(crs.to_authority(min_confidence=100) or [re.sub(r"[\r\n^]", " ", crs.to_wkt())])
         for first in range(0, len(text), _PROPERTY):
             drawing.header.custom_vars.append(f"CRS {first // _PROPERTY + 1}", text[first : first + _PROPERTY])
@@ -45,27 +56,30 @@ def write(labelled: Mapping[str, Result], path: Path) -> None:
             added.rgb = RGB.from_hex(colour)
         return {"layer": name}
 
-    axes = list(axes_of(labelled))
+    axes = list(axes_of(labelled, frame, path))
     for axis in axes:
         _add_plan(space, axis.plan, layer(axis.name, colour_of(axis.number) if axis.strip else None))
     for axis in axes:
         if strip := axis.strip:
             edges = layer(f"{axis.name} edges", colour_of(axis.number))
             for ring in shapely.get_rings(shapely.get_parts(strip.polygon)):
-                outline = Plan.recovered(shapely.get_coordinates(ring), 0.01 / metres)
-                vertices = np.column_stack([outline.points[:-1], np.tan(outline.turns / 4)])
+                outline = Plan.recovered(shapely.get_coordinates(ring), 0.01 / metres_in_unit(result.crs))
+                vertices = np.column_stack([frame.points(outline.points[:-1]), np.tan(outline.turns / 4)])
                 space.add_lwpolyline(vertices.tolist(), "xyb", close=True, dxfattribs=edges)
         if strip and strip.profile:
             points = shapely.get_coordinates(strip.profile.line, include_z=True) / (1, 1, metres)
+            points[:, :2] = frame.points(points[:, :2])
             space.add_polyline3d(points.tolist(), dxfattribs=layer(f"{axis.name} profile", colour_of(axis.number)))
     half_width = (
         max(abs(result.ground.offsets[name]) + strip.width / 2 for name, strip in result.modes.items()) / metres
     )
     for axis in (axis for axis in axes if axis.strip is None):
         marks, curves = (layer(axis.name.replace(CENTERLINE, name)) for name in ("stations", "curves"))
-        _add_marks(space, axis.plan, half_width, in_feet, marks, curves)
+        _add_marks(space, axis, half_width, frame.is_in_feet, marks, curves)
 
-    left, bottom, right, top = shapely.total_bounds([each.footprint for each in labelled.values()]).tolist()
+    left, bottom, right, top = shapely.total_bounds(
+        shapely.transform([each.footprint for each in labelled.values()], frame.points)
+    ).tolist()
     space.reset_extents((left, bottom, 0), (right, top, 0))
     drawing.set_modelspace_vport(1.1 * max(top - bottom, right - left), ((left + right) / 2, (bottom + top) / 2))
     drawing.saveas(path)
@@ -83,21 +97,29 @@ def _add_plan(space: Modelspace, plan: Plan, layer: dict[str, str]) -> None:
 
 
 def _add_marks(
-    space: Modelspace, plan: Plan, half_width: float, in_feet: bool, marks: dict[str, str], curves: dict[str, str]
+    space: Modelspace, axis: Axis, half_width: float, in_feet: bool, marks: dict[str, str], curves: dict[str, str]
 ) -> None:
-    stations = marked_stations(plan)
-    size, (points, angles) = float(stations[1]) / 5, plan.at(stations)
-    for number, (station, point, angle) in enumerate(zip(stations, points, angles, strict=True)):
-        left, is_labelled = way_of(angle + math.pi / 2), number % _LABELLED == 0
-        reach = half_width + size if is_labelled else size / 2
+    plan, stationing, step = axis.plan, axis.stationing, mark_spacing(axis.plan.length)
+    size, as_text = step / 5, partial(station_text, in_feet=in_feet, decimals=max(0, -math.floor(math.log10(step))))
+    labels = [
+        (distance, as_text(station) * (round(station / step) % _LABELLED == 0))
+        for distance, station in stationing.round_stations(plan.length, step)
+    ]
+    if stationing and not any(label and distance < size for distance, label in labels):
+        labels.append((0, as_text(stationing.start, decimals=2)))
+    for each in stationing.equations:
+        back, ahead = (as_text(stationing.at(each.distance, back=side), decimals=2) for side in (True, False))
+        labels = [(distance, label * (abs(distance - each.distance) > size)) for distance, label in labels]
+        labels.append((each.distance, f"{back} back = {ahead} ahead"))
+    for (_, label), point, angle in zip(labels, *plan.at(np.array([distance for distance, _ in labels])), strict=True):
+        left, reach = way_of(angle + math.pi / 2), half_width + size if label else size / 2
         space.add_line((point - left * reach).tolist(), (point + left * reach).tolist(), dxfattribs=marks)
-        if is_labelled:
-            label = station_text(station, in_feet=in_feet, decimals=max(0, -math.floor(math.log10(stations[1]))))
+        if label:
             text = space.add_text(label, height=size, rotation=math.degrees(angle) + 90, dxfattribs=marks)
             text.set_placement((point + left * (reach + size / 2)).tolist(), align=TextEntityAlignment.MIDDLE_LEFT)
     for number, curve in enumerate(curves_of(plan, 1), 1):
         space.add_point(curve.point.coords[0], dxfattribs=curves)
-        text = space.add_text(f"PI {number}  R {curve.radius:g}", height=size, dxfattribs=curves)
+        text = space.add_text(f"PI {number}  R {round(curve.radius, 3):.10g}", height=size, dxfattribs=curves)
         # To the right of the line, since the stations are on its left.
         (middle,), (angle,) = plan.at(np.array([(curve.start + curve.end) / 2]))
         right = way_of(angle - math.pi / 2)

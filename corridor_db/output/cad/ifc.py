@@ -13,42 +13,63 @@ import numpy as np
 
 from corridor_db.geometry.grid import name_of
 from corridor_db.geometry.plan import Plan
+from corridor_db.geometry.stationing import Equation, Stationing, station_text
 from corridor_db.geometry.vertical import Vertical
-from corridor_db.inputs.ground import metres_in_unit
 from corridor_db.output.cad.axes import axes_of
+from corridor_db.output.cad.frame import Frame, frame_for
 from corridor_db.routing.result import Result
 
 
 def write(labelled: Mapping[str, Result], path: Path) -> None:
-    result = next(iter(labelled.values()))
-    model, metres = ifcopenshell.api.project.create_file("IFC4X3"), metres_in_unit(result.crs)
+    frame = frame_for(labelled, path)
+    model, metres = ifcopenshell.api.project.create_file("IFC4X3"), frame.metres
     model.header.file_name.name = path.name
     model.header.file_description.description = ("ViewDefinition [Alignment-basedView]",)
     ifcopenshell.api.root.create_entity(model, "IfcProject", name="corridor")
     units = [ifcopenshell.api.unit.add_si_unit(model, kind) for kind in ("LENGTHUNIT", "PLANEANGLEUNIT")]
     ifcopenshell.api.unit.assign_unit(model, units)
     context = ifcopenshell.api.context.add_context(model, "Model")
-    if crs := result.crs:
-        code, unit = crs.to_authority(min_confidence=100), units[0]
+    # Without this, IfcOpenShell puts the shapes into a second context, which has no map conversion.
+    ifcopenshell.api.context.add_context(model, "Model", "Axis", "MODEL_VIEW", parent=context)
+    if crs := frame.crs:
+        code, unit = crs.to_epsg(100), units[0]
         if metres != 1:
             size = model.createIfcMeasureWithUnit(model.createIfcLengthMeasure(metres), unit)
             length = model.createIfcDimensionalExponents(1, 0, 0, 0, 0, 0, 0)
             unit = model.createIfcConversionBasedUnit(length, "LENGTHUNIT", crs.axis_info[0].unit_name, size)
-        target = model.createIfcProjectedCRS(":".join(code) if code else "WKT", name_of(crs), MapUnit=unit)
+        # IFC knows no other authority than EPSG.
+        target = model.createIfcProjectedCRS(f"EPSG:{code}" if code else "WKT", name_of(crs), MapUnit=unit)
         if not code:
             model.createIfcWellKnownText(crs.to_wkt(), target)
         # The model's origin is the map's, so a program that ignores this still has the right place.
         model.createIfcMapConversion(context, target, 0.0, 0.0, 0.0, 1.0, 0.0, 1 / metres)
 
-    for axis in axes_of(labelled):
+    for axis in axes_of(labelled, frame, path):
         alignment = alignments.create(model, axis.name, include_vertical=axis.vertical is not None)
+        layout = alignments.get_horizontal_layout(alignment)
         for segment in _horizontal(model, Plan(axis.plan.points * metres, axis.plan.turns)):
-            alignments.create_layout_segment(model, alignments.get_horizontal_layout(alignment), segment)
+            alignments.create_layout_segment(model, layout, segment)
+        # IfcOpenShell closes the layout with a segment of no length, which it always points to the east.
+        closing = alignments.get_layout_segments(layout)[-1].DesignParameters
+        closing.StartDirection = float(axis.plan.angles[-1] + axis.plan.turns[-1])
         for segment in _vertical(model, axis.vertical.scaled(metres, metres)) if axis.vertical else ():
             alignments.create_layout_segment(model, alignments.get_vertical_layout(alignment), segment)
-        alignments.add_stationing_referent(model, name="0+000", alignment=alignment, distance_along=0.0, station=0.0)
+        _add_stations(model, alignment, axis.stationing, frame)
     # IfcOpenShell's own writer does not notice a full disk.
     path.write_bytes(model.to_string().encode())
+
+
+def _add_stations(model: Any, alignment: Any, stationing: Stationing, frame: Frame) -> None:
+    for number, each in enumerate([Equation(0, stationing.start), *stationing.equations]):
+        alignments.add_stationing_referent(
+            model,
+            name=station_text(each.ahead, in_feet=frame.is_in_feet, decimals=2 * (round(each.ahead, 2) % 1 > 0)),
+            alignment=alignment,
+            distance_along=float(each.distance * frame.metres),
+            station=float(each.ahead * frame.metres),
+            incoming_station=float(stationing.at(each.distance, back=True) * frame.metres) if number else None,
+            has_increasing_station=each.sense > 0 if number else None,
+        )
 
 
 def _horizontal(model: Any, plan: Plan) -> Iterator[Any]:

@@ -37,8 +37,8 @@ def summary(found: RouteSet | Served) -> str:
         )
     junctions = f"{len(found.others)} junction{'s' * (len(found.others) != 1)}"
     return (
-        f"The tree joins {len(found.sites) - len(found.reasons)} sites with {junctions}. It is {size} and costs {amount(found.cost)}. "
-        f"{proof}{saving}{stored}"
+        f"The tree joins {len(found.sites) - len(found.reasons)} sites with {junctions}. "
+        f"It is {size} and costs {amount(found.cost)}. {proof}{saving}{stored}"
     )
 
 

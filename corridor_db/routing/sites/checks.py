@@ -19,6 +19,7 @@ def check_study(task: str, layout: Layout, query: RouteQuery) -> None:
         "headings": query.start_heading is not None or query.end_heading is not None,
         "alternatives": query.alternatives > 1,
         "alignment": query.is_aligned,
+        "start_station": query.start_station is not None,
         "method": query.method != "mltg",
     }
     if names := [name for name, is_set in unused.items() if is_set]:

@@ -28,14 +28,13 @@ class Structure:
     kind: str
     start: float
     end: float
+    distance: float
+    """From the start of that line to its own. Unlike a station, this counts from 0."""
+    length: float
     cost: float
     height: float
     """A bridge's greatest height above the ground, or a tunnel's greatest depth below it."""
     line: shapely.LineString = field(repr=False)
-
-    @property
-    def length(self) -> float:
-        return self.end - self.start
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -108,6 +107,8 @@ def profile_of(grid: Grid, fitted: Fitted) -> ModeProfile:
             kind=names[works.kinds[first]],
             start=float(bounds[first]),
             end=float(bounds[last]),
+            distance=float(bounds[first]),
+            length=float(bounds[last] - bounds[first]),
             cost=float(costs[first:last].sum()),
             height=float(np.abs(works.heights[first:last]).max() * fitted.step),
             line=line_between(bounds[first], bounds[last]),

@@ -70,7 +70,7 @@ export class LongSection {
     const [least, most] = [Math.min(...heights), Math.max(...heights)];
     const room = (most - least) * 0.08 + 1;
     const [low, high, floor] = [least - room, most + room, this.#chart.clientHeight - MARGIN.bottom];
-    const x = (station) => MARGIN.left + (this.#width * station) / stations.at(-1);
+    const x = (station) => MARGIN.left + (this.#width * (station - stations[0])) / (stations.at(-1) - stations[0]);
     const y = (height) => floor - ((floor - MARGIN.top) * (height - low)) / (high - low);
     const through = (run, height) =>
       run.map((index) => `${x(stations[index]).toFixed(1)},${y(height(index)).toFixed(1)}`).join(" ");
@@ -91,7 +91,7 @@ export class LongSection {
         ),
       );
     }
-    for (const station of ticks(0, stations.at(-1) / units.length.size, this.#width / 90)) {
+    for (const station of ticks(stations[0] / units.length.size, stations.at(-1) / units.length.size, this.#width / 90)) {
       parts.push(
         svg(
           "text",
@@ -147,6 +147,7 @@ export class LongSection {
       byId("section-keys").append(key(CUT, "cut"), key(FILL, "fill"), ...kinds.map((kind) => key(colours[kind], kind)));
     }
     this.#cursor.setAttribute("y2", floor);
+    this.#chart.setAttribute("aria-valuemin", stations[0]);
     this.#chart.setAttribute("aria-valuemax", stations.at(-1));
     this.#chart.replaceChildren(svg("svg", { "aria-hidden": "true" }, ...parts, this.#cursor));
   }

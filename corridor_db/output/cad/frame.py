@@ -1,0 +1,121 @@
+"""The map that a CAD file is drawn on. CAD measures in map units, so those must be true on the ground."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pyproj
+import shapely
+
+from corridor_db.arrays import Floats
+from corridor_db.errors import InputError
+from corridor_db.geometry.grid import name_of
+from corridor_db.geometry.kit import Polyline
+from corridor_db.geometry.plan import SAGITTA, Plan
+from corridor_db.geometry.stationing import Stationing
+from corridor_db.inputs.ground import convert, metres_in_unit
+from corridor_db.inputs.projections import is_true_at, middle_of, projection_for
+from corridor_db.notes import warn
+from corridor_db.routing.result import Result
+from corridor_db.spec.base import optional_crs
+from corridor_db.spec.units import FOOT
+
+# In metres. A line that is drawn further than this from the priced one gets a note.
+_NOTABLE = 0.1
+
+
+@dataclass(frozen=True)
+class Frame:
+    source: pyproj.CRS | None
+    """The study's CRS."""
+    crs: pyproj.CRS | None
+    """The file's."""
+
+    @property
+    def metres(self) -> float:
+        """In one of the file's units."""
+        return metres_in_unit(self.crs)
+
+    @property
+    def is_in_feet(self) -> bool:
+        return abs(self.metres / FOOT - 1) < 1e-4
+
+    def points(self, points: Polyline) -> Polyline:
+        return np.column_stack(convert(self.source, self.crs, *points.T))
+
+    def plan(self, plan: Plan) -> Plan:
+        """Another projection bends tangents a little. So the PIs are converted, and the arcs are laid again."""
+        if self.source is self.crs:
+            return plan
+        plan = plan.split_at(math.radians(120))
+        corners, radii = [plan.points[0]], [0.0]
+        for number, turn in enumerate(plan.turns):
+            if plan.kinks[number] or (number and not turn and not plan.turns[number - 1]):
+                corners.append(plan.points[number])
+                radii.append(0.0)
+            if turn:
+                corners.append(plan.intersections[number])
+                ends = self.points(plan.points[number : number + 2])
+                radii.append(abs(plan.radii[number]) * math.dist(*ends) / math.dist(*plan.points[number : number + 2]))
+        converted = self.points(np.array([*corners, plan.points[-1]]))
+        return Plan.through(converted, _fitted(converted, np.array([*radii, 0.0])))
+
+    def stationing(self, stationing: Stationing, stretch: float) -> Stationing:
+        """In the file's unit. The line has `stretch` of those for each metre."""
+
+        def in_units(station: float) -> float:
+            # A station is a name, so 100+00 stays 100+00 whichever of the two feet it was given in.
+            values = [station / self.metres, *[station / FOOT] * self.is_in_feet]
+            return min(values, key=lambda value: abs(value - round(value, 2)) > 1e-6)
+
+        return stationing.moved(lambda distance: distance * stretch, in_units)
+
+    def note_drift(self, plan: Plan, drawn: Plan, path: Path) -> None:
+        if self.source is self.crs:
+            return
+        places = np.concatenate([plan.stations, plan.stations[:-1] + plan.lengths / 2])
+        line = shapely.LineString(drawn.chords(SAGITTA / self.metres))
+        apart = shapely.distance(line, shapely.points(self.points(plan.at(places)[0]))).max() * self.metres
+        if apart > _NOTABLE:
+            warn(
+                f"{path.name} has tangents and arcs that are true in its own CRS. They lie up to {apart:,.2f} m from "
+                "those that were priced. To close that gap, make its CRS the grid's."
+            )
+
+
+def frame_for(labelled: Mapping[str, Result], path: Path) -> Frame:
+    """Take the CRS that was asked for, or else the study's if it is true to 1%, or else the UTM zone."""
+    result = next(iter(labelled.values()))
+    own, asked = result.crs, optional_crs(result.settings.output.cad_crs if result.settings else None)
+    if own is None:
+        if asked is not None:
+            raise InputError(f"The study has no CRS, so {path.name} cannot be in {name_of(asked)}. Set the grid's CRS.")
+        return Frame(None, None)
+    area = tuple(
+        shapely.total_bounds([strip.polygon for each in labelled.values() for strip in each.modes.values()]).tolist()
+    )
+    if asked is not None:
+        if not is_true_at(asked, convert(own, asked, *middle_of(area))):
+            raise InputError(
+                f"{path.name} cannot be drawn in {name_of(asked)}, which is not true to 1% on the ground there. "
+                "Give cad_crs a projection of this area, or leave it out."
+            )
+        return Frame(own, own if asked == own else asked)
+    if is_true_at(own, middle_of(area)):
+        return Frame(own, own)
+    crs = projection_for(own, area)
+    warn(
+        f"{name_of(own)} is not true to scale here, so {path.name} is drawn in {crs.name}. "
+        "To choose another, set cad_crs under [output], or pass --cad-crs."
+    )
+    return Frame(own, crs)
+
+
+def _fitted(corners: Polyline, radii: Floats) -> Floats:
+    """Shrink the radii of curves that met exactly, and would now overlap by a hair."""
+    legs = np.diff(corners, axis=0) @ (1, 1j)
+    rooms = radii * np.pad(np.tan(np.abs(np.angle(legs[1:] / legs[:-1])) / 2), 1)
+    shares = np.pad(np.minimum(np.abs(legs) / np.maximum(rooms[:-1] + rooms[1:], 1e-300), 1), 1, constant_values=1)
+    return np.asarray(radii * np.minimum(shares[:-1], shares[1:]))
