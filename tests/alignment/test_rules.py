@@ -150,7 +150,8 @@ def test_crossing_angles_and_slope_barriers_hold(tmp_path, seed, angle):
     angles = angles_between([strip.centerline for strip in found.modes.values()], lines)[2]
     assert (angles > angle - 1e-3).all()
     assert found.costs["crossings"] == 9000 * len(angles)
-    assert study.price(found.centerline).notes == []
+    # Some of the random lines end close to one another, which the study itself has a note on.
+    assert [note for note in study.price(found.centerline).notes if "too narrow for" not in note] == []
     assert len(found.curves) < grid.bends
 
 

@@ -97,3 +97,25 @@ def test_band_serves_only_the_side_that_it_was_made_for(study, db):
     for east, fee in (13, 1000), (-3, 0), (12, 1000):
         found = lines.route(START, (X + east, Y), db=db, name="one side", max_edges=200)
         assert (found.costs["crossings"], found.proven_optimal) == (fee, True)
+
+
+@pytest.mark.parametrize("widths", [(30,), (30, 60)])
+@pytest.mark.parametrize("count", [1, 3, 9])
+@pytest.mark.parametrize("side", [-1, 1])
+def test_tree_meets_a_site_on_a_road_from_its_own_side(study, widths, count, side):
+    """With ten sites, the tree is grown and not proven."""
+    on_road, others = (X - 4, Y), [at(30 + side * (6 + n % 2 * 2), 4 + 3 * n) for n in range(count)]
+    for sites in [on_road, *others], [*others, on_road]:
+        found = study(river(-4), widths=widths, cost=1e6).tree(sites)
+        assert found.lower_bound <= found.cost < 1e3
+
+
+def test_site_on_a_road_is_no_free_way_across_it(study):
+    assert 1000 < study(river(-4)).tree([START, (X - 4, Y), at(37, 15)]).cost < 1100
+
+
+def test_alignment_does_not_swing_an_end_clear_of_a_line(study):
+    fee = study(river(4), widths=(30, 30), cost=1e6)
+    grid, aligned = (fee.route(at(5, 2), (X + 11, Y), align=align) for align in (False, True))
+    assert len(aligned.crossings) == len(grid.crossings) == 1
+    assert any("its modes may stop on different sides" in note for note in aligned.notes)

@@ -39,6 +39,13 @@ def study(tmp_path):
 
 GAPS = {
     "end to end": [line((0, -999), (0, -0.1)), line((0, 0.1), (0, 999))],
+    "where tributaries join": [
+        line((0, -999), (0, -5)),
+        line((0, 5), (0, 999)),
+        line((0, 5), (90, 95)),
+        line((-90, -5), (0, -5)),
+    ],
+    "in a river that is there twice": [line((0, -999), (0, -5)), line((0, 5), (0, 999))] * 2,
     "of a nanometre": [line((0, -999), (0, -1e-9)), line((0, 1e-9), (0, 999))],
     "nearly as wide as the mode": [line((0, -999), (0, -14)), line((0, 14), (0, 999))],
     "with a step aside": [line((-3, -999), (-3, -1)), line((4, 999), (4, 1))],

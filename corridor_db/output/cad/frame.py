@@ -68,7 +68,7 @@ class Frame:
         def in_units(station: float) -> float:
             # A station is a name, so 100+00 stays 100+00 whichever of the two feet it was given in.
             values = [station / self.metres, *[station / FOOT] * self.is_in_feet]
-            return min(values, key=lambda value: abs(value - round(value, 2)) > 1e-6)
+            return min(values, key=lambda value: [abs(value - round(value, decimals)) > 1e-6 for decimals in (0, 2)])
 
         return stationing.moved(lambda distance: distance * stretch, in_units)
 
