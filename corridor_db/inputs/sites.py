@@ -108,7 +108,9 @@ def _without_footnotes(sheet: Sheet, axes: Sequence[int]) -> tuple[Sheet, set[in
         )
         return bool(is_prose or (is_apart and len(texts) == 1 and not is_spaced))
 
-    placed = {line for line, row in sheet.rows.items() if all(re.search(r"(?i)\d|^=|^.?inf$", row[axis]) for axis in axes)}
+    placed = {
+        line for line, row in sheet.rows.items() if all(re.search(r"(?i)\d|^=|^.?inf$", row[axis]) for axis in axes)
+    }
     if not placed:
         raise InputError(f"No row of {sheet.path} has coordinates in {sheet.quoted(axes)}. Fill them in.")
     is_spaced = len(placed) > 1 and not any(line + 1 in sheet.rows for line in placed)

@@ -84,6 +84,7 @@ class Question(Strict):
     end_heading: float | str | None = None
     start_height: _Distance | None = None
     end_height: _Distance | None = None
+    start_station: _Distance | None = None
     avoid: Annotated[list[Area], Field(max_length=MAX_AREAS, description="Added to the study's own.")] = []  # noqa: RUF012
     alternatives: Annotated[int | None, Field(description="How many corridors to find, with the best.")] = None
     max_shared: float | None = None

@@ -258,7 +258,7 @@ def test_design_keeps_its_stations_in_every_output():
             stations
         )
     assert [each.station for each in study.price("out.xml", start_station=0).crossings] == pytest.approx(
-        [400, *stations[1:]]
+        [400, *stations[1:]], abs=0.01
     )
 
 

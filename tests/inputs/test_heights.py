@@ -99,4 +99,4 @@ def test_slope_on_sheared_cells_does_not_depend_on_its_direction(bearing):
 
 def test_collar_of_zeros_gets_a_note(said):
     assert slope_of(write_raster("dem.tif", np.pad(RAMP + 1500, 2))) == pytest.approx(10)
-    assert "dem.tif has slopes of over 1000%" in said()
+    assert "dem.tif has a border of zeros" in said()

@@ -164,9 +164,10 @@ def test_terraces_get_a_note_whose_remedy_works(said, bearing, unit, metres):
     found = route(smoothing=metres)
     assert found.modes["road"].steepest_grade < 1.5
     assert not [note for note in found.notes if "terraces" in note]
+    # In a corner of the model there is ground on only one side, and a step can still add 1.3%.
     for smoothing, is_gentle in (0, False), (metres, True):
         costs = costs_of(
-            [{"slope": dem, "height_unit": unit, "smoothing": smoothing, "ranges": [[0, 2, 1], [2, np.inf, 9]]}]
+            [{"slope": dem, "height_unit": unit, "smoothing": smoothing, "ranges": [[0, 2.5, 1], [2.5, np.inf, 9]]}]
         )
         assert (costs[levels > 0] == 1).all() == is_gentle
     assert f"set smoothing = {metres} beside its slope key" in said()

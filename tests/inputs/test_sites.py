@@ -46,7 +46,7 @@ def test_every_spelling_of_a_place_gives_the_same_point(text):
         ("lat,lon\n-110.9,37", "line 2, column 'lat': '-110.9' is not a latitude"),
         ("lat,lon\n37 W,10 N", "'10 N' is not a longitude"),
         ("lat,lon\n37°61',10", "is not a latitude"),
-        ("name,lat,lon\nA,1,2\nB,,", "line 3, column 'lon'"),
+        ("name,lat,lon\nA,1,\nB,,", "No row of .* has coordinates"),
         ("lat deg,lat min,lon deg,lon min\n1,2,3,4", "each of 'lon deg' and 'lon min'"),
         ("name,place\nA,B", "no header row with columns of coordinates"),
     ],

@@ -146,8 +146,8 @@ def test_site_behind_a_wall_is_named():
         ([(5, 5)], {}, "at least two"),
         ([(n / 4 + 2, 5) for n in range(101)], {}, "the limit here is 100"),
         ([(5, 5), shapely.box(20, 20, 25, 25)], {}, "one point, and these are not: #2"),
-        ([(5.2, 5.2), (20, 20), (5.4, 5.4)], {}, "#1 and #3 coincide"),
-        ([(5, 5), (50, 20), (5, 5)], {}, "cannot reach #2. It is outside the grid. The sites #1 and #3"),
+        ([(5.2, 5.2), (5.4, 5.4)], {}, "The sites all coincide"),
+        ([(5, 5), (50, 20), (5, 5)], {}, "cannot reach #2. It is outside the grid. Move"),
         ([(5, 5), (20, 20)], {"geometry": "paper"}, "the paper geometry"),
     ],
 )

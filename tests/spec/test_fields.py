@@ -77,6 +77,7 @@ OF_QUERY = {
     "start_heading": "S",
     "end_heading": 90,
     "start_height": 5,
+    "start_station": 1000,
     "end_height": "20 ft",
     "avoid": [{"vector": "pond.gpkg"}],
     "impacts": [{"raster": "a.tif"}],

@@ -102,7 +102,7 @@ def void_at_the_origin():
         (lambda: study_on(HEIGHTS, RAIL | {"max_fill": np.inf}), "max_fill is inf. Give a finite number"),
         (lambda: routed(None), "'rail' has a profile, and the study has no heights"),
         (lambda: Mode("a", 0, 20, barriers=[{"vector": "a.gpkg", "by": "bridge"}]), "barrier with by, and no profile"),
-        (lambda: Study([Mode("a", 5, 20)]).route(*ENDS), "nothing to take a grid from"),
+        (lambda: Study([Mode("a", 5, 20)])._runner.problem(), "no ends or layers to take a grid from"),
         (lambda: study_on(void_at_the_origin(), RAIL).route(*ENDS), "void under 'rail' at the origin 500105,4999865"),
         (lambda: study_on(HEIGHTS * 100, RAIL).route(*ENDS), "which no ground has. Set height_unit"),
         (
