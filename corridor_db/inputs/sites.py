@@ -26,7 +26,7 @@ _MAP_UNITS = (
 _CODES = {"id", "code", "name", "ref", "no"}
 _SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average"}
 _FOOTNOTE = re.compile(
-    r"(?i)[*†‡¹²³©]|\(?\w\) |\[\d\]|(?:notes?|nb|n\.b\.|sources?|remarks?|quelle|hinweis|nota|fuente) ?:"
+    r"(?i)\W+$|[*†‡¹²³©]|\(?\w\) |\[\d\]|(?:notes?|nb|n\.b\.|sources?|remarks?|quelle|hinweis|nota|fuente) ?:"
 )
 # In words.
 _LONGEST_NAME = 5

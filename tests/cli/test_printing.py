@@ -63,3 +63,20 @@ def test_report_repeats_an_alignment_that_only_a_min_tangent_of_0_asked_for(run)
     first = json.loads(run(f"route {MODES} {ENDS} --min-tangent 0 --out a.html --json").stdout)
     Path("again.toml").write_text(html.unescape(re.search("(?s)<pre>(.*)</pre>", Path("a.html").read_text())[1]))
     assert json.loads(run("route again.toml --json").stdout)["curves"] == first["curves"]
+
+
+def test_full_disk_under_the_cost_rasters_or_a_new_study_file_loses_nothing_else(run, monkeypatch):
+    def flush(file, flush=saving.flush_to_disk):
+        if file.suffix in (".tif", ".toml"):
+            raise OSError(28, "No space left on device")
+        flush(file)
+
+    monkeypatch.setattr(saving, "flush_to_disk", flush)
+    run(f"route {MODES} {ENDS} --costs costs --out a.geojson", status=1)
+    run("init new.toml", status=1)
+    assert [Path(name).exists() for name in ("a.geojson", "new.toml")] == [True, False]
+
+
+def test_file_name_that_gdal_cannot_spell_stops_no_other_file(run):
+    done = command(f"route {MODES} {ENDS} --out caf\udce9.gpkg --out a.geojson", capture_output=True)
+    assert (done.returncode, b"cannot spell" in done.stderr, Path("a.geojson").exists()) == (1, True, True)

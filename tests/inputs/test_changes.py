@@ -2,6 +2,8 @@
 
 import hashlib
 import shutil
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -70,3 +72,35 @@ def test_report_has_the_checksum_of_the_file_that_was_read_or_none(tmp_path):
     write_raster(path, 5 * ONES)
     corridor.to_file(report)
     assert "<td>unknown: the file has changed since it was read</td>" in report.read_text("utf-8")
+
+
+def test_geopackage_that_an_editor_keeps_open_is_read_with_its_saved_edits(tmp_path):
+    river = write_vector(tmp_path / "river.gpkg", [shapely.LineString([at(12.3, -2), at(12.3, 25)])], fee=[5])
+    study = Study(
+        [Mode("a", write_raster(tmp_path / "land.tif", ONES), 30)], crossings=[{"vector": river, "attribute": "fee"}]
+    )
+    assert study.route(*ENDS).cost == pytest.approx(25)
+    script = (
+        "import sqlite3, sys; file = sqlite3.connect(sys.argv[1]); file.executescript("
+        '\'PRAGMA journal_mode = wal; PRAGMA writable_schema = on; DELETE FROM sqlite_master WHERE type = "trigger"; '
+        "PRAGMA writable_schema = reset; UPDATE river SET fee = 7'); print(flush=True); input()"
+    )
+    with subprocess.Popen(
+        [sys.executable, "-c", script, river], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+    ) as editor:
+        editor.stdout.readline()
+        costs = [study.route(*ENDS).cost for _ in range(2)]
+        editor.communicate(b"\n")
+    assert costs == pytest.approx([27, 27])
+
+
+def test_report_has_the_checksums_of_the_files_that_hold_the_data(tmp_path):
+    (tmp_path / "tiles").mkdir()
+    (tmp_path / "land.vrt").write_text(VRT)
+    land = write_raster(tmp_path / "tiles/land.tif", ONES)
+    river = write_vector(tmp_path / "river.shp", [shapely.LineString([at(12.3, -2), at(12.3, 25)])], fee=[5])
+    Study([Mode("a", tmp_path / "land.vrt", 30)], crossings=[{"vector": river}]).route(*ENDS).to_file(
+        tmp_path / "a.html"
+    )
+    for file in land, river.with_suffix(".dbf"):
+        assert hashlib.sha256(file.read_bytes()).hexdigest()[:16] in (tmp_path / "a.html").read_text("utf-8")

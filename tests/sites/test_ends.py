@@ -157,3 +157,15 @@ def test_profile_is_refused_by_name():
     ):
         with pytest.raises(InputError, match="cannot be combined with the profile of 'rail'"):
             task()
+
+
+@pytest.mark.parametrize("heading", [None, 45, 90])
+def test_small_polygon_costs_no_more_than_a_point_in_it_in_the_papers_geometry(heading):
+    study = study_of(np.ones((2, 40, 40)), [1, 3], geometry="paper")
+    for point in (20.1, 20.1), (20.9, 20.9), (20.1, 20.9), (20.9, 20.1):
+        for end in (35.5, 35.5), (5.5, 35.5):
+            costs = [
+                study.route(start, end, start_heading=heading).cost
+                for start in (shapely.Point(point).buffer(0.09), point)
+            ]
+            assert costs[0] <= costs[1] + 1e-6

@@ -57,6 +57,7 @@ def test_feature_without_a_shape_gets_a_reason_too(study):
     "under",
     [
         [["* Approximate"]],
+        [["-----"]],
         [["Source: the survey of 2024"]],
         [[], ["Draft"]],
         [["These places were read off the county map"]],
