@@ -33,6 +33,7 @@ from corridor_db.routing.terrain.profiles import NoProfileError
 from corridor_db.spec.base import optional_crs
 from corridor_db.spec.query import RouteQuery
 from corridor_db.spec.settings import Settings
+from corridor_db.spec.sources import Avoid
 from corridor_db.spec.stamps import Stamps
 from corridor_db.spec.study import StudySpec
 from corridor_db.spec.tasks import Pricing
@@ -110,7 +111,7 @@ class Runner:
             if name := self._inputs.stamps.changed_file(or_new=True):
                 if self._problem or self._in_parts:
                     warn(f"{name} has changed, so the study is read again.")
-                self._forget(self._inputs.stops)
+                self._forget(self._inputs.stops, self._inputs.areas)
         return replace(settings, notes=(*settings.notes, *noted), stamps=Stamps.of(settings.input_names))
 
     def route(self, settings: Settings, progress: Progress) -> Result:
@@ -296,15 +297,17 @@ class Runner:
 
     def _follow_query(self, query: RouteQuery, sites: Layer | None = None) -> None:
         if self._inputs.follows_stops:
-            self._follow(stops_in(query, sites))
+            # Criteria say how far a route may stray. Without any, what it must go round does.
+            has_criteria = any(mode.criteria for mode in self._spec.modes)
+            self._follow(stops_in(query, sites), () if has_criteria else query.areas_with_crs)
 
-    def _follow(self, stops: tuple[Given, ...]) -> None:
+    def _follow(self, stops: tuple[Given, ...], areas: tuple[Avoid, ...] = ()) -> None:
         """A study of vectors alone gets a new grid for new stops."""
-        if stops != self._inputs.stops:
-            self._forget(stops)
+        if (stops, areas) != (self._inputs.stops, self._inputs.areas):
+            self._forget(stops, areas)
 
-    def _forget(self, stops: tuple[Given, ...]) -> None:
-        self._inputs, self._notes = Inputs(self._spec, stops), []
+    def _forget(self, stops: tuple[Given, ...], areas: tuple[Avoid, ...]) -> None:
+        self._inputs, self._notes = Inputs(self._spec, stops, areas), []
         self._problem = self._in_parts = None
 
     def _on_grid(self, query: RouteQuery) -> GridQuery:

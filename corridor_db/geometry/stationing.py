@@ -6,7 +6,7 @@ add those so that a change to one part of a line does not renumber all the rest.
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 # In metres. A place this near to an equation is on it.
@@ -27,6 +27,8 @@ class Stationing:
     start: float = 0.0
     equations: tuple[Equation, ...] = ()
     """In the order of their distances."""
+    foot: float = 0.3048
+    """The metres in the foot that it is written in. A design may be in US survey feet."""
 
     def __bool__(self) -> bool:
         """Whether any station differs from its distance."""
@@ -43,7 +45,7 @@ class Stationing:
         equations = (
             Equation(to_distance(each.distance), to_station(each.ahead), each.sense) for each in self.equations
         )
-        return type(self)(to_station(self.start), tuple(equations))
+        return replace(self, start=to_station(self.start), equations=tuple(equations))
 
     def round_stations(self, length: float, step: float) -> Iterator[tuple[float, float]]:
         """Yield the distance and the station of each multiple of `step`."""

@@ -42,7 +42,7 @@ from corridor_db.notes import collecting, warn
 from corridor_db.progress import Progress, silent
 from corridor_db.spec.base import optional_crs
 from corridor_db.spec.settings import file_names_in
-from corridor_db.spec.sources import Barrier, Criterion, Source, short_name
+from corridor_db.spec.sources import Avoid, Barrier, Criterion, Source, short_name
 from corridor_db.spec.stamps import Stamps
 from corridor_db.spec.study import ModeSpec, StudySpec, TerrainSpec
 from corridor_db.spec.units import COST_UNIT_WORDS, METRES_IN, SQUARE_METRES_IN
@@ -53,7 +53,9 @@ _MUCH_FINER = 1.25
 class Inputs:
     """The inputs of a study, before they are read. If it has a raster, its grid comes from that one's header alone."""
 
-    def __init__(self, spec: StudySpec, stops: tuple[Given, ...] = ()) -> None:
+    def __init__(self, spec: StudySpec, stops: tuple[Given, ...] = (), areas: tuple[Avoid, ...] = ()) -> None:
+        """A grid that follows the `stops` leaves room to go round the `areas`."""
+        self.areas = areas
         self.spec, self.modes, self.barriers, self.stops = spec, spec.modes, spec.barriers, stops
         extent = None if spec.extent is None else tuple(spec.extent)
         self.frame = Frame(optional_crs(spec.grid_crs), spec.cell_size, extent, optional_crs(spec.extent_crs))
@@ -76,7 +78,7 @@ class Inputs:
             return grid_for(self.frame, self._first_raster)
         if self._arrays:
             return grid_for_array(self.frame, self._arrays[0].shape)
-        return grid_for_vectors(self.frame, self.spec, self.stops, self.points_crs)
+        return grid_for_vectors(self.frame, self.spec, self.stops, self.areas, self.points_crs)
 
     @cached_property
     def points_crs(self) -> pyproj.CRS | None:
@@ -193,7 +195,7 @@ class Inputs:
         if window is not None:
             crs = window.crs and window.crs.to_wkt()
             changes |= {"grid_crs": crs, "extent_crs": crs, "extent": list(window.bounds)}
-        inputs = Inputs(self.spec.model_copy(update=changes), self.stops)
+        inputs = Inputs(self.spec.model_copy(update=changes), self.stops, self.areas)
         inputs.check_memory(*kit_for(self.spec.layout, cell_size).swept_size)
         return inputs.read(progress)
 
@@ -221,7 +223,8 @@ class Inputs:
     def _first_raster(self) -> Header | None:
         if self._first is None:
             return None
-        with self._opener.open(self._first) as raster:
+        is_terrain = self.spec.terrain is not None and self._first == self.spec.terrain.source
+        with self._opener.open(self._first, smooth=is_terrain) as raster:
             return raster.header
 
     @property

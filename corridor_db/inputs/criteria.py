@@ -1,7 +1,7 @@
 """One criterion or barrier as values on the working grid."""
 
 from collections.abc import Callable, Iterator
-from functools import cache, partial
+from functools import cache
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
@@ -19,7 +19,7 @@ from corridor_db.inputs.parts import shapes_near
 from corridor_db.inputs.projecting import on_grid
 from corridor_db.inputs.ranges import Ranges
 from corridor_db.inputs.raster import Raster, matches
-from corridor_db.inputs.relief import heights_reader, relief_of, voids_of
+from corridor_db.inputs.relief import heights_reader, relief_of
 from corridor_db.inputs.slope import slope_in
 from corridor_db.inputs.tables import Classes, Data
 from corridor_db.inputs.unlisted import Defaults, refuse_unlisted, thinned
@@ -171,11 +171,7 @@ def _stored(raster: Raster, source: Source) -> Reader:
 
 def reader_of(raster: Raster, source: Source, grid: Grid, meant: list[float]) -> Reader:
     """Reads the values or their slope, and refuses undeclared NoData unless the study names that value."""
-    stored, relief = _stored(raster, source), None
-    if source.slope:
-        relief = relief_of(raster, source, metres_in_height(raster, source.height_unit), grid, is_terrain=False)
-        if voids := voids_of(raster, relief, grid, source.barrier):
-            stored = partial(_without, voids, stored)
+    stored = _stored(raster, source)
     if isinstance(source, Barrier):
         are_measures = source.above is not None or source.below is not None
     else:
@@ -194,16 +190,12 @@ def reader_of(raster: Raster, source: Source, grid: Grid, meant: list[float]) ->
                 warn(f"{raster.path} has the cost {void:g}, which is often undeclared NoData. {_barrier_hint(void)}")
         return values
 
-    if relief is None:
+    if not source.slope:
         return checked
+    relief = relief_of(raster, source, metres_in_height(raster, source.height_unit), grid, is_terrain=False)
     # Horn's slope spans two cells.
-    heights_in = heights_reader(raster, relief, checked, 2 * min(relief.cell))
+    heights_in = heights_reader(raster, relief, grid, source.barrier, checked, 2 * min(relief.cell))
     return lambda window: slope_in(raster, source, relief.metres, window, heights_in)
-
-
-def _without(voids: list[float], read: Reader, window: Window) -> Floats:
-    values = read(window)
-    return np.where(matches(values, voids), np.nan, values)
 
 
 def _survey(raster: Raster, grid: Grid, read: Reader, test: Test, margin: int = 2) -> _Survey:

@@ -12,7 +12,7 @@ from corridor_db.geometry.grid import Grid
 from corridor_db.inputs import align
 from corridor_db.inputs.heights import metres_in_height
 from corridor_db.inputs.raster import Raster, matches
-from corridor_db.inputs.relief import Relief, heights_reader, relief_of, voids_of
+from corridor_db.inputs.relief import Relief, heights_reader, relief_of
 from corridor_db.inputs.voids import is_sentinel, is_void, stored_numbers
 from corridor_db.notes import warn
 from corridor_db.spec.study import TerrainSpec
@@ -29,12 +29,11 @@ def heights_of_raster(raster: Raster, terrain: TerrainSpec, grid: Grid) -> Heigh
         raise InputError(f"{raster.path} does not overlap the study's grid. Check its CRS, or use one of this area.")
     metres = metres_in_height(raster, terrain.height_unit)
     relief = relief_of(raster, terrain, metres, grid, is_terrain=True)
-    voids = [*terrain.nodata, *voids_of(raster, relief, grid, terrain.nodata)]
 
     def stored(window: Window) -> Floats:
-        return _real(raster.read(window, voids), raster.path, raster.packing, metres)
+        return _real(raster.read(window, terrain.nodata), raster.path, raster.packing, metres)
 
-    read = heights_reader(raster, relief, stored, max(grid.cell_size, min(relief.cell)))
+    read = heights_reader(raster, relief, grid, terrain.nodata, stored, max(grid.cell_size, min(relief.cell)))
     heights = np.empty((grid.rows, grid.columns), np.float32)
     for rows, columns, values, _ in align.blocks(raster, grid, read, np.nan, smooth=True):
         heights[rows, columns] = values * metres

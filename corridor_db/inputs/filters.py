@@ -39,7 +39,7 @@ def bad_filter(path: str, where: str, fields: Sequence[str]) -> InputError:
     if not (unknown := unknown_fields(where, fields)):
         return InputError(
             f"The filter {where!r} cannot be used on {path}. {listed} Check its SQL: text goes in single quotes, as "
-            "in kind = 'river', and is compared only with text."
+            "in kind = 'river', and a field of text is compared only with text. Functions differ between formats."
         )
     close = difflib.get_close_matches(unknown[0].casefold(), fields, 1)
     remedy = f"Did you mean {close[0]!r}?" if close else "Use one of those in `where`."

@@ -90,11 +90,11 @@ def _choose(path: str, layers: Mapping[str, Layer], name: str | None) -> Layer:
     raise InputError(f"{path} has the layers {list(layers)}. {remedy if layers else 'Give a file with geometries.'}")
 
 
-def _has_features(layer: Layer, where: str | None = None) -> bool:
+def _has_features(layer: Layer) -> bool:
     from pyogrio import errors, raw
 
     with warnings.catch_warnings(action="ignore"), suppress(errors.CRSError, UnicodeError):
-        return len(raw.read(layer.address, layer=layer.name, where=where, max_features=1, **layer.options)[2]) > 0
+        return len(raw.read(layer.address, layer=layer.name, max_features=1, **layer.options)[2]) > 0
     return True
 
 
@@ -114,13 +114,25 @@ def _kml_folder(path: str, name: str, layers: Mapping[str, Layer], folder: Path)
 
 
 def _with_tags(path: str, layer: Layer, where: str | None, attribute: str | None, folder: Path) -> Layer:
+    from pyogrio import raw
+
     named = filters.fields_in(where)
     tags = [*(each.field for each in named), *filter(None, [attribute])]
-    settings, added = osm.configure_tags(layer.name, tags, [each.field for each in named if each.is_number], folder)
+    settings, added = osm.configure_tags(layer.name, tags, [], folder)
     if settings is None:
         return layer
     layer = layer._replace(options={**layer.options, "CONFIG_FILE": str(settings)})
-    for tag in added:
-        if not _has_features(layer, f'"{tag}" IS NOT NULL'):
+    numbers = [each.field for each in named if each.is_number]
+    about, _, _, columns = raw.read(
+        layer.address, layer=layer.name, columns=added, read_geometry=False, **layer.options
+    )
+    for tag, cells in zip(about["fields"], columns, strict=True):
+        if not (values := set(cells) - {None}):
             warn(f"None of the {layer.name} in {path} has the tag {tag!r}. Check its spelling and its case.")
+        elif tag in numbers and (odd := sorted(value for value in values if not re.fullmatch(r"-?[\d.]+", value))):
+            warn(
+                f"In {path}, {tag} is not always one number, as in {', '.join(map(repr, odd[:5]))}. The filter goes by "
+                "the number that each starts with, or else by 0. To match such values, compare text, as with LIKE."
+            )
+    osm.configure_tags(layer.name, tags, numbers, folder)
     return layer

@@ -26,7 +26,6 @@ from corridor_db.inputs.seams import convert_near, period_of
 from corridor_db.inputs.tables import key_of
 from corridor_db.inputs.tangles import refuse_tangled_together
 from corridor_db.inputs.tiles import Opener
-from corridor_db.spec.base import optional_crs
 from corridor_db.spec.sources import Avoid, Criterion, HeightOptions, Overlay
 
 MAX_AVOIDED_VERTICES, MAX_CLASSES, MAX_FRACTIONS = 200_000, 500, 30
@@ -36,15 +35,7 @@ _USUAL_SLOPES = {"percent": [5.0, 10.0, 15.0, 30.0, 50.0], "degrees": [3.0, 5.0,
 
 def area_to_avoid(avoid: Avoid, grid: Grid, crs: pyproj.CRS | None) -> shapely.Geometry:
     """In grid units, and cut off a little way outside the grid."""
-    if avoid.vector:
-        found = vectors.features_of(avoid)
-    else:
-        try:
-            found = vectors.Features(
-                np.array([shapely.from_wkt(avoid.wkt)]), np.ones(1), optional_crs(avoid.crs) or crs
-            )
-        except shapely.errors.ShapelyError as error:
-            raise InputError(f"An area to avoid is not WKT: {error}. Write it as POLYGON ((x y, x y, …)).") from None
+    found = vectors.features_to_avoid(avoid, crs)
     buffer, name = avoid.buffer / grid.cell_size, avoid.vector or "An area to avoid"
     shapes = on_grid(found, grid, name, buffer).shapes
     refuse_tangled_together(shapes, name)

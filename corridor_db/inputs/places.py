@@ -1,6 +1,6 @@
 """Points and lines as users give them, found on the grid."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from operator import mul
 from pathlib import Path
@@ -69,6 +69,7 @@ def line_in(line: list[list[float]] | Place, named: pyproj.CRS | None, usual: py
         stationing = drawn.stationing.moved(
             lambda at: at / (length_of(drawn.vertices) or 1), lambda station: station * unit
         )
+        stationing = replace(stationing, foot=unit) if abs(unit / FOOT - 1) < 1e-4 else stationing
         if drawn.metres == FOOT and scale != 1 and suffix_of(name) != ".dxf":
             _note_foot(name, drawn.vertices * scale)
         scale, doubtful_scale = (1, scale) if suffix_of(name) == ".dxf" else (scale, 1)

@@ -54,7 +54,7 @@ class Raster(Header):
     """The true values in a window. NoData is NaN, and any of the given barrier values is infinite."""
     class_names: Callable[[], ClassNames]
     """Reads its attribute table. Most rasters have none."""
-    findings: dict[Hashable, bool] = field(default_factory=dict)
+    findings: dict[Hashable, Any] = field(default_factory=dict)
     """What took reading it to find out. It outlasts the open file."""
 
     @property

@@ -1,15 +1,16 @@
 """An elevation model's heights on its own cells, made fit to take slopes from: without a collar, and smoothed."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from rasterio.windows import Window
+from scipy import ndimage
 
 from corridor_db.arrays import Floats
 from corridor_db.geometry.grid import Grid
 from corridor_db.inputs import align, terraces
-from corridor_db.inputs.collars import has_collar
+from corridor_db.inputs.collars import Collar, find_collar
 from corridor_db.inputs.ground import cell_shape
 from corridor_db.inputs.raster import Raster
 from corridor_db.inputs.voids import stored_numbers
@@ -20,6 +21,8 @@ from corridor_db.spec.sources import HeightOptions
 _CLIFF = 10
 # So is a fall this steep to a height of 0, though some coasts have one.
 _SHORE = 2
+# A small grid shows too little of a collar, so this many cells around it are looked at too.
+_AROUND = 200
 
 
 @dataclass(frozen=True)
@@ -70,33 +73,58 @@ def relief_of(raster: Raster, options: HeightOptions, metres: float, grid: Grid,
     return Relief(raster.path, options, metres, (cell.width, cell.height), is_terrain)
 
 
-def voids_of(raster: Raster, relief: Relief, grid: Grid, named: Sequence[float]) -> list[float]:
-    """The values that stand for voids, beside those that the study has `named`: 0, if the model has a collar."""
-    if relief.options.zero_is_ground or 0 in named:
-        return []
-    for window, _ in align.parts_under(raster, grid, align.whole(grid), 3):
-        key = "collar", window.flatten(), tuple(named), relief.metres
-        if key not in raster.findings:
-            raster.findings[key] = has_collar(raster, window, named, relief.metres)
-        if raster.findings[key]:
-            warn(
-                f"{raster.path} has a border of zeros, as reprojecting leaves, so a height of 0 is taken for a void. "
-                "If it is the sea or real ground, set zero_is_ground = true."
-            )
-            return [0.0]
-    return []
+def heights_reader(
+    raster: Raster, relief: Relief, grid: Grid, voids: Sequence[float], read: align.Reader, run: float
+) -> align.Reader:
+    """Mend what `read` gives. A window is read with enough around it to come out as in any other.
 
-
-def heights_reader(raster: Raster, relief: Relief, read: Callable[[Window], Floats], run: float) -> align.Reader:
-    """Check and smooth what `read` gives. A window is read with enough around it to come out as in any other."""
-    reach = terraces.reach_of(raster.path, relief.options.smoothing / min(relief.cell))
+    `voids` are the values that the study names as such.
+    """
+    collar = _collar_of(raster, relief, grid, voids)
+    reach = terraces.reach_of(raster.path, relief.options.smoothing / min(relief.cell)) + (
+        collar.blend if collar else 0
+    )
 
     def heights_in(window: Window) -> Floats:
         left, top, width, height = window.flatten()
         wider = Window(left - reach, top - reach, width + 2 * reach, height + 2 * reach)
         wider = wider.intersection(Window(0, 0, *raster.shape[::-1]))
         heights = read(wider)
+        if collar:
+            zeros = raster.read(wider, ()) == 0 if 0 in voids else heights == 0
+            heights[ndimage.maximum_filter(zeros, 2 * collar.blend + 1) & np.isfinite(heights)] = np.nan
         relief.check(heights, raster.packing, run)
         return relief.smoothed(heights)[top - wider.row_off :, left - wider.col_off :][:height, :width]
 
     return heights_in
+
+
+def _collar_of(raster: Raster, relief: Relief, grid: Grid, voids: Sequence[float]) -> Collar | None:
+    others = [void for void in voids if void]
+    for window, _ in (
+        () if relief.options.zero_is_ground else align.parts_under(raster, grid, align.whole(grid), _AROUND)
+    ):
+        key = window.flatten(), tuple(others), relief.metres
+        if key not in raster.findings:
+            raster.findings[key] = find_collar(raster, window, others, relief.metres)
+        collar: Collar | None = raster.findings[key]
+        if collar is None:
+            continue
+        if collar.blend and (collar.is_sure or 0 in voids):
+            warn(
+                f"The rim of the zeros in {raster.path} is blended with the ground, "
+                f"so {collar.blend} more cells are voids too."
+            )
+        if 0 in voids:
+            return collar if collar.blend else None
+        if collar.is_sure:
+            warn(
+                f"{raster.path} has a border of zeros, as reprojecting leaves, so a height of 0 is taken for a void. "
+                "If it is the sea or real ground, set zero_is_ground = true."
+            )
+            return collar
+        warn(
+            f"{raster.path} has a border of zeros beside low ground. It is taken for the sea, at a height of 0. "
+            f"If it marks a void, set {'nodata' if relief.is_terrain else 'barrier'} = 0."
+        )
+    return None

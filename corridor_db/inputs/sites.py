@@ -101,12 +101,12 @@ def _without_footnotes(sheet: Sheet, axes: Sequence[int]) -> tuple[Sheet, set[in
 
     def is_remark(line: int) -> bool:
         texts = [cell for cell in sheet.rows[line] if cell]
-        is_prose = _FOOTNOTE.match(texts[0]) or (len(texts) == 1 and len(texts[0].split()) > _LONGEST_NAME)
+        is_long = len(texts) == 1 and len(texts[0].split()) > _LONGEST_NAME and not min(placed) < line < max(placed)
         # Below the last site, a blank line ends the table.
         is_apart = line > max(placed, default=line) and any(
             above not in sheet.rows for above in range(max(placed), line)
         )
-        return bool(is_prose or (is_apart and len(texts) == 1 and not is_spaced))
+        return bool(_FOOTNOTE.match(texts[0]) or is_long or (is_apart and len(texts) == 1 and not is_spaced))
 
     placed = {
         line for line, row in sheet.rows.items() if all(re.search(r"(?i)\d|^=|^.?inf$", row[axis]) for axis in axes)
@@ -118,7 +118,15 @@ def _without_footnotes(sheet: Sheet, axes: Sequence[int]) -> tuple[Sheet, set[in
     if remarks:
         lines = f"line{'s' * (len(remarks) > 1)} {', '.join(map(str, remarks[:10]))}{' and more' * (len(remarks) > 10)}"
         warn(f"{sheet.path} has a remark on {lines}, which is not taken for a site.")
-    return replace(sheet, rows={line: row for line, row in sheet.rows.items() if line not in remarks}), placed
+    # A word in place of a coordinate must not turn its whole column into text.
+    rows = {
+        line: row
+        if line in placed
+        else [cell if place not in axes or re.search(r"\d", cell) else "" for place, cell in enumerate(row)]
+        for line, row in sheet.rows.items()
+        if line not in remarks
+    }
+    return replace(sheet, rows=rows), placed
 
 
 def _columns(header: Sequence[str], kind: Sequence[set[str]]) -> list[list[int]]:

@@ -51,7 +51,7 @@ class Opener:
 
     def __init__(self) -> None:
         self._mosaics: dict[object, _Mosaic] = {}
-        self._findings: dict[object, dict[Hashable, bool]] = {}
+        self._findings: dict[object, dict[Hashable, Any]] = {}
 
     @contextmanager
     def open(self, source: Source | Overlay, *, smooth: bool = False) -> Iterator[Raster]:
@@ -66,7 +66,7 @@ class Opener:
                     yield replace(raster, findings=findings)
                 return
             if key not in self._mosaics:
-                self._mosaics[key] = _mosaic_of(name_for(source.files), files, source)
+                self._mosaics[key] = _mosaic_of(name_for(source.files), files, source, smooth)
             (whole, tiles), opened = self._mosaics[key], _OpenTiles(source, smooth)
             if resampled := [tile.path for tile in tiles if not tile.has_same_cells]:
                 warn(f"{resampled[-1]} is not on the same cells as the other tiles, and is resampled onto theirs.")
@@ -115,7 +115,7 @@ def _files_in(path: str) -> Iterator[tuple[str, str]]:
             yield file, file
 
 
-def _mosaic_of(name: str, files: dict[str, str], source: Source | Overlay) -> _Mosaic:
+def _mosaic_of(name: str, files: dict[str, str], source: Source | Overlay, smooth: bool) -> _Mosaic:
     """The tiles on the cells of the finest one."""
     if len(files) > MAX_TILES:
         raise InputError(f"{name} has {len(files):,} tiles, and the limit is {MAX_TILES:,}. Use those of the area.")
@@ -137,7 +137,9 @@ def _mosaic_of(name: str, files: dict[str, str], source: Source | Overlay) -> _M
     ]
     corners = np.array([_corners(placed, raster.shape) for placed, raster in zip(to_finest, rasters, strict=True)])
     boxes = np.hstack([corners.min(axis=2), corners.max(axis=2)])
-    _refuse_twins(name, rasters, boxes)
+    # A second model of heights that is listed by name is there to fill the voids of the first.
+    if not (smooth and list(files) == source.files):
+        _refuse_twins(name, rasters, boxes)
     left, top = np.floor(boxes[:, :2].min(axis=0) + 0.01)
     right, bottom = np.ceil(boxes[:, 2:].max(axis=0) - 0.01)
     corner, tiles = Affine.translation(left, top), []

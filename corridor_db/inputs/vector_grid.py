@@ -15,9 +15,9 @@ from corridor_db.inputs.places import Given
 from corridor_db.inputs.projecting import are_degrees, on_grid, rejoined
 from corridor_db.inputs.projections import middle_of
 from corridor_db.inputs.seams import around, convert_bounds, convert_near, joined_over_seam, period_of
-from corridor_db.inputs.vectors import Features, features_of
+from corridor_db.inputs.vectors import Features, features_of, features_to_avoid
 from corridor_db.notes import collecting, warn
-from corridor_db.spec.sources import Criterion, Source
+from corridor_db.spec.sources import Avoid, Criterion, Source
 from corridor_db.spec.study import StudySpec
 
 _MOST_CELLS_A_SIDE = 1500
@@ -27,14 +27,16 @@ _REACH_IN_SPREADS, _REACH_IN_WIDTHS = 1.5, 300
 _MARGIN_IN_SPREADS, _MARGIN_IN_WIDTHS = 0.1, 10
 
 
-def grid_for_vectors(frame: Frame, spec: StudySpec, stops: Sequence[Given], own: pyproj.CRS | None) -> Grid:
+def grid_for_vectors(
+    frame: Frame, spec: StudySpec, stops: Sequence[Given], areas: Sequence[Avoid], own: pyproj.CRS | None
+) -> Grid:
     """`own` is the CRS of coordinates that name none."""
     if frame.extent:
         extent_crs = frame.extent_crs or own
         crs = frame.crs_for(extent_crs, frame.box(extent_crs))
         area = convert_bounds(extent_crs, crs, frame.box(extent_crs))
     else:
-        crs, area = _around(frame, spec, stops, own)
+        crs, area = _around(frame, spec, stops, areas, own)
     size = frame.cell_size or _cell_size(spec, crs, area)
     grid = grid_over(crs, area, size)
     if not (frame.crs and frame.cell_size and frame.extent):
@@ -68,7 +70,7 @@ def _barriers_of(spec: StudySpec) -> list[Source]:
 
 
 def _around(
-    frame: Frame, spec: StudySpec, stops: Sequence[Given], own: pyproj.CRS | None
+    frame: Frame, spec: StudySpec, stops: Sequence[Given], areas: Sequence[Avoid], own: pyproj.CRS | None
 ) -> tuple[pyproj.CRS | None, Bounds]:
     layers: list[Source] = [criterion for mode in spec.modes for criterion in mode.criteria]
     # Where there are criteria, they say how far a route may stray, and lines to cross do not.
@@ -104,6 +106,12 @@ def _around(
             f"The study's layers have no features near its ends, around {describe(middle_of(core))} in "
             f"{name_of(crs) if crs else 'map units'}. Name the ends' CRS with --crs, and check that x comes first."
         )
+    with collecting(apart=True, quietly=True):
+        avoided = [
+            (Source(vector=area.vector or "An area to avoid", buffer=area.buffer), features_to_avoid(area, own))
+            for area in areas
+        ]
+    near += [bounds for source, features in avoided if (bounds := _within(limit, crs, metres, source, features))]
     area = around([core, *near])
     return crs, _grown(area, max(_MARGIN_IN_SPREADS * _spread(area), _MARGIN_IN_WIDTHS * width) + 2 * radius)
 

@@ -25,6 +25,7 @@ from corridor_db.inputs.layers import Layer, fields_of, layers_in, open_layer
 from corridor_db.inputs.sidecars import copy_without_crs, crs_of
 from corridor_db.inputs.text import require_readable
 from corridor_db.notes import warn
+from corridor_db.spec.base import optional_crs
 from corridor_db.spec.paths import is_address, suffix_of
 from corridor_db.spec.shapes import too_many_features
 from corridor_db.spec.sources import Avoid, Crossing, Overlay, Source, Tabled
@@ -44,6 +45,16 @@ class Features(NamedTuple):
 
 def features_of(source: Source | Avoid | Overlay | Crossing, attribute: str | None = None) -> Features:
     return read_features(source.vector or "", source.layer, source.where, attribute, crs=source.crs)
+
+
+def features_to_avoid(avoid: Avoid, crs: pyproj.CRS | None) -> Features:
+    """WKT that names no CRS is in `crs`."""
+    if avoid.vector:
+        return features_of(avoid)
+    try:
+        return Features(np.array([shapely.from_wkt(avoid.wkt)]), np.ones(1), optional_crs(avoid.crs) or crs)
+    except shapely.errors.ShapelyError as error:
+        raise InputError(f"An area to avoid is not WKT: {error}. Write it as POLYGON ((x y, x y, …)).") from None
 
 
 def read_features(

@@ -9,9 +9,8 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 import shapely
 
-from corridor_db.geometry.stationing import station_text
 from corridor_db.output.cad.axes import CENTERLINE, mark_spacing
-from corridor_db.output.units import units_of
+from corridor_db.output.units import station_in, unit_of_stations
 from corridor_db.output.vectors import in_degrees
 from corridor_db.output.xml_text import xml_text
 from corridor_db.palette import amount, colour_of
@@ -42,11 +41,8 @@ def _add_corridor(parent: Element, result: Result) -> None:
             _add_shape(holder, part)
 
     # All is in one unit, which is the one that the study shows.
-    unit, stationing = units_of(result).width, result.stationing
-    size = partial(unit.with_symbol, form=",.0f")
-
-    def station(metres: float) -> str:
-        return station_text(metres / unit.size, in_feet=unit.symbol == "ft")
+    unit, stationing = unit_of_stations(result), result.stationing
+    size, station = partial(unit.with_symbol, form=",.0f"), partial(station_in, unit)
 
     def point_at(metres: float) -> shapely.Geometry:
         return shapely.line_interpolate_point(result.centerline, metres / result.length, normalized=True)
@@ -54,7 +50,7 @@ def _add_corridor(parent: Element, result: Result) -> None:
     modes, lines = (_named(parent, "Folder", name) for name in ("modes", "centerlines"))
     add(lines, CENTERLINE, f"{size(result.length)} long, costing {amount(result.cost)}", result.centerline)
     for number, strip in enumerate(result.modes.values()):
-        about = f"{unit.with_symbol(strip.width, 'g')} wide and {size(strip.length)} long"
+        about = f"{unit.with_symbol(strip.width, '.5g')} wide and {size(strip.length)} long"
         about += f", on land costing {amount(strip.cost)}"
         add(modes, strip.name, about, strip.polygon, colour_of(number))
         add(lines, strip.name, about, strip.centerline, colour_of(number))

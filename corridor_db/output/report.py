@@ -83,6 +83,6 @@ def _land_along(result: Result) -> Figure:
                 top += np.histogram(places, ends, weights=paid)[0] / ends[1]
             axes.stairs(top, ends, baseline=below, fill=True, color=colour_of(number), label=f" {strip.name}")
             below = top
-        sections.mark_stations(axes, result.stationing, unit)
+        sections.mark_stations(axes, result, result.stationing)
         figure.legend(loc="outside upper center", ncols=4, frameon=False)
     return figure

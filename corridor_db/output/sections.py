@@ -1,13 +1,15 @@
 """Long sections: the ground under each mode, and a graded mode's formation with its works."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
+from matplotlib.ticker import MaxNLocator
 
 from corridor_db.geometry.stationing import Stationing
-from corridor_db.output.units import Unit, units_of
+from corridor_db.output.units import station_in, unit_of_stations, units_of
 from corridor_db.palette import STRUCTURE_COLOURS, colour_of
 from corridor_db.routing.result import Result, Strip
 from corridor_db.routing.stationed import stationing_of
@@ -38,24 +40,26 @@ def draw(figure: FigureBase, result: Result) -> None:
 
 
 def label_of_axis(result: Result) -> str:
-    unit = units_of(result).length
-    return f"Station ({unit.symbol})" if result.stationing else f"{unit.word.capitalize()}s from the origin"
+    return "Station" if result.stationing else f"{units_of(result).length.word.capitalize()}s from the origin"
 
 
-def mark_stations(axes: Axes, stationing: Stationing, unit: Unit) -> None:
+def mark_stations(axes: Axes, result: Result, stationing: Stationing) -> None:
     """On an axis of distances, put the ticks on round stations, and a dotted line on each equation."""
     if not stationing:
         return
-    length = axes.get_xlim()[1] * unit.size
-    step = float(np.diff(axes.get_xticks())[0]) * unit.size
+    unit, size = unit_of_stations(result), units_of(result).length.size
+    length, text = axes.get_xlim()[1] * size, partial(station_in, unit)
+    step = max(float(np.diff(MaxNLocator(8, steps=[1, 2, 5]).tick_values(0, length / unit.size))[0]), 1) * unit.size
     marks = list(stationing.round_stations(length, step))
     # Beside an equation, two could run into each other.
     marks = [
         mark for mark, before in zip(marks, [(-np.inf, 0), *marks], strict=False) if mark[0] - before[0] > 0.6 * step
     ]
-    axes.set_xticks([distance / unit.size for distance, _ in marks], [unit.of(station, ",.9g") for _, station in marks])
+    axes.set_xticks([distance / size for distance, _ in marks], [text(station) for _, station in marks])
     for each in stationing.equations:
-        axes.axvline(each.distance / unit.size, color="#6b6257", linestyle=":", linewidth=1)
+        axes.axvline(each.distance / size, color="#6b6257", linestyle=":", linewidth=1)
+        label = f" {text(stationing.at(each.distance, back=True))} = {text(each.ahead)}"
+        axes.text(each.distance / size, 0.02, label, transform=axes.get_xaxis_transform(), rotation=90, fontsize=7)
 
 
 def _chart(axes: Axes, result: Result, strip: Strip) -> None:
@@ -83,5 +87,5 @@ def _chart(axes: Axes, result: Result, strip: Strip) -> None:
     )
     axes.set(xlim=(0, along[-1]), ylim=(low, high), ylabel=f"Height ({units.width.symbol})")
     axes.ticklabel_format(style="plain", useOffset=False)
-    mark_stations(axes, stationing_of(result, strip), units.length)
+    mark_stations(axes, result, stationing_of(result, strip))
     axes.tick_params(labelsize=8)

@@ -1,11 +1,11 @@
 """A corridor's figures as rows of text, headers first, for the terminal and the report."""
 
 from collections.abc import Mapping
+from functools import partial
 from itertools import chain
 from typing import TYPE_CHECKING
 
-from corridor_db.geometry.stationing import station_text
-from corridor_db.output.units import Units, units_of
+from corridor_db.output.units import Units, station_in, unit_of_stations, units_of
 from corridor_db.palette import amount
 
 if TYPE_CHECKING:
@@ -73,7 +73,8 @@ def curves(result: "Result") -> Table:
     table = [["PI", "x", "y", "Deflection", *lengths]]
     for number, each in enumerate(result.curves, 1):
         turn = f"{abs(each.deflection):.2f}° {'right' if each.deflection > 0 else 'left'}"
-        sizes = (size.of(metres, ",.1f") for metres in (each.radius, each.tangent, each.length, each.start, each.end))
+        sizes = [size.of(metres, ",.1f") for metres in (each.radius, each.tangent, each.length)]
+        sizes += [unit_of_stations(result).of(metres, ",.1f") for metres in (each.start, each.end)]
         table.append([str(number), f"{each.point.x:.2f}", f"{each.point.y:.2f}", turn, *sizes])
     return table
 
@@ -94,7 +95,7 @@ def vertical_curves(result: "Result") -> Table:
             sizes = [size.of(curve, ",.1f"), size.of(curve / abs(own.changes[number]), ",.0f")] if curve else ["", ""]
             grade = f"{100 * own.grades[number]:+z.2f}%" if number < len(own.grades) else ""
             at = stationing_of(result, result.modes[name]).at(own.stations[number])
-            table.append([name, size.of(at, ",.1f"), size.of(own.heights[number]), *sizes, grade])
+            table.append([name, unit_of_stations(result).of(at, ",.1f"), size.of(own.heights[number]), *sizes, grade])
     return table
 
 
@@ -117,11 +118,7 @@ def chosen_ends(result: "Result") -> list[str]:
 
 def stations(result: "Result") -> list[str]:
     """If they do not simply count from 0, one sentence."""
-    unit, stationing = units_of(result).width, result.stationing
-
-    def text(metres: float) -> str:
-        return station_text(metres / unit.size, in_feet=unit.symbol == "ft", decimals=2)
-
+    text, stationing = partial(station_in, unit_of_stations(result), decimals=2), result.stationing
     equations = [
         f"{text(stationing.at(each.distance, back=True))} back = {text(each.ahead)} ahead"
         for each in stationing.equations

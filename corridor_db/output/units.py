@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING, NamedTuple
 
+from corridor_db.geometry.stationing import station_text
+
 if TYPE_CHECKING:
     from corridor_db.routing.result import Result
 
@@ -32,6 +34,15 @@ METRIC = Units(Unit("m", 1), Unit("km", 1000, "kilometre"), Unit("ha", 10_000), 
 
 def units_of(result: "Result") -> Units:
     return units_named(result.settings.study.units if result.settings else "metric")
+
+
+def unit_of_stations(result: "Result") -> Unit:
+    unit = units_of(result).width
+    return unit._replace(size=result.stationing.foot) if unit.symbol == "ft" else unit
+
+
+def station_in(unit: Unit, metres: float, decimals: int = 0) -> str:
+    return station_text(metres / unit.size, in_feet=unit.symbol == "ft", decimals=decimals)
 
 
 def units_named(system: str) -> Units:

@@ -80,7 +80,7 @@ def test_dxf_passes_its_audit_and_holds_each_line_as_lines_and_arcs(case, tmp_pa
     corridor.to_file(tmp_path / "a.dxf")
     drawing = ezdxf.readfile(tmp_path / "a.dxf")
     audit = drawing.audit()
-    assert (audit.errors, audit.fixes, drawing.units) == ([], [], 6 if metres == 1 else 2)
+    assert (audit.errors, audit.fixes, drawing.units) == ([], [], 6 if metres == 1 else 21)
     layers = drawing.modelspace().groupby("layer")
     for name, line in lines_of(corridor).items():
         parts = [

@@ -19,6 +19,8 @@ from affine import Affine
 from corridor_db import CorridorWarning, InputError, Mode, Study
 from tests.support import at, converted, transformer, write_raster, write_vector
 
+pytestmark = pytest.mark.slow
+
 X, Y = at(5, 40)
 ONES = np.ones((81, 100), np.float32)
 
@@ -280,3 +282,23 @@ def test_route_starts_at_its_start_station(given, metres):
     hundreds, feet = re.search(r"Radius [\d,]+ ft, from station (-?\d+)\+(\d\d) ", text).groups()
     assert int(hundreds + feet) == round(found.curves[0].start / 0.3048)
     assert not re.search(r"\d m\b", text)
+
+
+def test_design_keeps_its_arcs_through_a_web_mercator_grid():
+    curve = f'<Curve rot="ccw">{point("Start", 700, 0)}{point("Center", 700, 300)}{point("End", 700 + 150 * 2**0.5, 300 + 150 * 2**0.5)}</Curve>'
+    write_raster("land.tif", ONES)
+    found = Study([Mode("road", "land.tif", 30)], crs=3857, cell_size=30).price(landxml(line((0, 0), (700, 0)) + curve))
+    alignment, _ = written(found, cad_crs=2913)
+    assert [each.tag for each in alignment.find("CoordGeom")] == ["Line", "Curve"]
+    assert float(alignment.find(".//Curve").get("radius")) * 0.3048 == pytest.approx(300, rel=1e-3)
+
+
+def test_stations_in_survey_feet_are_shown_as_the_design_has_them():
+    Path("design.xml").write_text(
+        '<LandXML><Units><Imperial linearUnit="USSurveyFoot"/></Units><Alignments><Alignment name="a" staStart="1000000">'
+        "<CoordGeom><Line><Start>2105000 6001000</Start><End>2105000 6009000</End></Line></CoordGeom></Alignment></Alignments></LandXML>"
+    )
+    found = study_in("EPSG:2227", (6_000_000, 2_110_000), 100, units="us").price("design.xml")
+    found.to_file("out.html")
+    assert "from 10000+00.00 to 10080+00.00" in Path("out.html").read_text("utf-8")
+    assert written(found)[0].get("staStart") == "1000000"

@@ -183,3 +183,9 @@ def test_geoparquet(said, monkeypatch):
     monkeypatch.setattr(reader, "is_installed", lambda _: False)
     with pytest.raises(InputError, match=r"corridor-db\[parquet\]"):
         read_features("a.parquet")
+
+
+def test_tag_with_several_numbers_gets_a_note(said):
+    path = write_osm(node(1, 3, 1), node(2, 3, 2), way(1, [1, 2], power="line", voltage="110000;380000"))
+    assert longitudes(path, "lines", "voltage > 200000") == []
+    assert "voltage is not always one number, as in '110000;380000'" in said()

@@ -118,6 +118,34 @@ def test_other_zeros_stay_ground(said, heights):
     assert "border of zeros" not in said()
 
 
+def test_collar_beside_low_ground_gets_a_note_and_stays(said):
+    heights = np.where(COLLARS["band"], 0, 4 + EAST / 3000)
+    assert not np.isnan(ground_of(write_raster("dem.tif", heights))[0]).any()
+    assert "beside low ground. It is taken for the sea, at a height of 0. If it marks a void, set nodata = 0" in said()
+
+
+@pytest.mark.parametrize("named", [[], [0]])
+def test_blended_rim_of_a_collar_leaves_no_cliff(said, named):
+    bare = np.where(COLLARS["corners"], 0, 300 + EAST / 100)
+    blended = write_raster("dem.tif", 0.4 * bare[1:] + 0.6 * bare[:-1])
+    costs = costs_of([{"slope": blended, "barrier": named, "ranges": STEEP}])
+    assert (set(costs[np.isfinite(costs)]), np.isfinite(costs).mean() > 0.55) == ({1}, True)
+    assert "is blended with the ground" in said()
+
+
+def test_collar_is_found_from_a_small_extent(said):
+    dem = write_raster("dem.tif", np.where(COLLARS["band"], 0, RIDGE))
+    heights, _ = ground_of(dem, extent=(LEFT, TOP - 960, LEFT + 150, TOP - 810))
+    assert np.isnan(heights).all(axis=1).tolist() == [True] * 3 + [False] * 2
+
+
+def test_listed_model_of_the_same_ground_fills_voids(tmp_path):
+    holed = write_raster(tmp_path / "a.tif", np.where(EAST == 915, -1, RIDGE))
+    np.testing.assert_array_equal(
+        ground_of({"elevation": [holed, write_raster(tmp_path / "b.tif", RIDGE)], "nodata": -1})[0], RIDGE
+    )
+
+
 def test_zeros_that_may_be_holes_get_a_note_in_a_slope_too(said):
     holed = np.where(np.hypot(EAST - 600, SOUTH - 600) < 100, 0, RIDGE)
     costs_of([{"slope": write_raster("dem.tif", holed), "ranges": STEEP}])

@@ -43,7 +43,7 @@ def test_site_without_coordinates_gets_a_reason_and_keeps_its_number(study, cell
         found.to_file(name)
         tree.to_file(name)
     assert study.route({"file": "sites.csv", "number": rows.index(B) + 1}, C[1:]).cost == pytest.approx(20)
-    assert study.route(C[1:], to_any={"file": "sites.csv", "where": "name <> 'B'"}).cost == pytest.approx(30)
+    assert study.route(C[1:], to_any={"file": "sites.csv", "where": f"x < {B[1]}"}).cost == pytest.approx(30)
     with pytest.raises(InputError, match=f"Point {place + 1} of sites.csv has no coordinates"):
         study.route({"file": "sites.csv", "number": place + 1}, C[1:])
 
@@ -128,5 +128,8 @@ def test_one_cost_for_all_ground_takes_its_grid_from_the_stops_and_layers(tmp_pa
     assert Study(**level).route(sites, sites).cost == pytest.approx(1200, abs=15)
     # The way round its end lies far outside the stops.
     wall = written("wall.gpkg", [shapely.LineString([at(20, -40), at(20, 40)])])
+    assert Study(**level).route(sites, sites, avoid={"vector": wall, "buffer": 1}).cost == pytest.approx(
+        2 * np.hypot(600, 1200), rel=0.04
+    )
     for layers in {"barriers": [{"vector": wall}]}, {"crossings": [{"vector": wall, "cost": 1e6}]}:
         assert Study(**level, **layers).route(sites, sites).cost == pytest.approx(2 * np.hypot(600, 1200), rel=0.04)

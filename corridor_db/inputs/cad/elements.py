@@ -114,7 +114,10 @@ class ElementReader:
             # The tangents of a curve of over 180° meet behind it. Only its length tells that from a wrong rot.
             turn += _side_of(curve) * math.tau
             if not float(curve.get("length", 0)) > math.pi / 2 * abs(end - start):
-                raise InputError(f"{where} bends the other way than its rot says. Check that northings come first.")
+                raise InputError(
+                    f"{where} bends the other way than its rot says. Check that northings come first, or if it turns "
+                    "by over 180°, give its length."
+                )
         return arc(np.array([start.real, start.imag]), np.array([end.real, end.imag]), turn, self._metres, self._path)
 
     def _between_intersections(self, alignment: Element) -> list[Element]:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from pathlib import Path
 from typing import NamedTuple
 
 import shapely
@@ -40,7 +39,7 @@ def plan_of(result: Result) -> Plan:
     return result.plan or _recovered(result.centerline, result)
 
 
-def axes_of(labelled: Mapping[str, Result], frame: Frame, path: Path) -> Iterator[Axis]:
+def axes_of(labelled: Mapping[str, Result], frame: Frame) -> Iterator[Axis]:
     taken: set[str] = set()
 
     def named(name: str, label: str) -> str:
@@ -52,16 +51,16 @@ def axes_of(labelled: Mapping[str, Result], frame: Frame, path: Path) -> Iterato
 
     for rank, (label, result) in enumerate(labelled.items(), 1):
         plan, metres = plan_of(result), result.grid.cell_size / result.grid.dx
-        centre = frame.plan(plan)
-        frame.note_drift(plan, centre, path)
+        centre = frame.plan(plan) if result.plan else _drawn(result.centerline, result, frame)
+        frame.note_changes(plan, centre, result.settings.study.min_radius if result.settings else 0)
         # The file's units in a metre of the study's figures.
-        stretch = centre.length / result.length
+        stretch = centre.length / (plan.length * metres)
         yield Axis(named(CENTERLINE, label), centre, frame.stationing(result.stationing, stretch))
         for number, strip in enumerate(result.modes.values()):
             offset = -result.ground.offsets[strip.name]
             own = centre.beside(offset / frame.metres)
             if result.plan is None and not _is_same(plan.beside(offset / metres), strip.centerline, _tolerance(result)):
-                own = frame.plan(_recovered(strip.centerline, result))
+                own = _drawn(strip.centerline, result, frame)
             if vertical := strip.name in result.sections and result.sections[strip.name].vertical:
                 vertical = vertical.scaled(own.length / vertical.stations[-1], 1 / frame.metres)
             yield Axis(
@@ -77,6 +76,15 @@ def axes_of(labelled: Mapping[str, Result], frame: Frame, path: Path) -> Iterato
 def mark_spacing(length: float) -> float:
     """Stations are marked every 100 units, or on a very short or long line at another power of ten."""
     return float(10.0 ** max(min(2, math.floor(math.log10(length / 4))), math.ceil(math.log10(length / _MOST_MARKS))))
+
+
+def _drawn(line: shapely.LineString, result: Result, frame: Frame) -> Plan:
+    """A route's arcs are round on the grid. A design's are round on the ground, and so in the file's CRS."""
+    plans = [frame.plan(_recovered(line, result))]
+    if frame.crs is not frame.source:
+        converted = frame.points(shapely.get_coordinates(line))
+        plans.append(Plan.recovered(converted, 1.5 * SAGITTA / frame.metres).split_at(_WIDEST_CURVE))
+    return min(plans, key=lambda plan: len(plan.turns))
 
 
 def _recovered(line: shapely.LineString, result: Result) -> Plan:

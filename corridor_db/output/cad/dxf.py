@@ -43,7 +43,7 @@ def write(labelled: Mapping[str, Result], path: Path) -> None:
         drawing.header["$MEASUREMENT"] = 0
     space = drawing.modelspace()
     if crs := frame.crs:
-        text = ":".join(crs.to_authority(min_confidence=100) or [re.sub(r"[\r\n^]", " ", crs.to_wkt())])
+        text = f"EPSG:{frame.epsg}" if frame.epsg else re.sub(r"[\r\n^]", " ", crs.to_wkt())
         for first in range(0, len(text), _PROPERTY):
             drawing.header.custom_vars.append(f"CRS {first // _PROPERTY + 1}", text[first : first + _PROPERTY])
 
@@ -56,7 +56,7 @@ def write(labelled: Mapping[str, Result], path: Path) -> None:
             added.rgb = RGB.from_hex(colour)
         return {"layer": name}
 
-    axes = list(axes_of(labelled, frame, path))
+    axes = list(axes_of(labelled, frame))
     for axis in axes:
         _add_plan(space, axis.plan, layer(axis.name, colour_of(axis.number) if axis.strip else None))
     for axis in axes:

@@ -15,6 +15,7 @@ from corridor_db.geometry.grid import name_of
 from corridor_db.geometry.kit import Polyline
 from corridor_db.geometry.plan import SAGITTA, Plan
 from corridor_db.geometry.stationing import Stationing
+from corridor_db.inputs.cad.drawn import crs_in
 from corridor_db.inputs.ground import convert, metres_in_unit
 from corridor_db.inputs.projections import is_true_at, middle_of, projection_for
 from corridor_db.notes import warn
@@ -49,7 +50,6 @@ class Frame:
         """Another projection bends tangents a little. So the PIs are converted, and the arcs are laid again."""
         if self.source is self.crs:
             return plan
-        plan = plan.split_at(math.radians(120))
         corners, radii = [plan.points[0]], [0.0]
         for number, turn in enumerate(plan.turns):
             if plan.kinks[number] or (number and not turn and not plan.turns[number - 1]):
@@ -72,17 +72,34 @@ class Frame:
 
         return stationing.moved(lambda distance: distance * stretch, in_units)
 
-    def note_drift(self, plan: Plan, drawn: Plan, path: Path) -> None:
+    @property
+    def epsg(self) -> int | None:
+        """The file's CRS as a code. One that PROJ doubts counts if the projection is that code's."""
+        if self.crs is None:
+            return None
+        if code := self.crs.to_epsg(100):
+            return code
+        named = self.crs.to_json_dict().get("id", {})
+        listed = crs_in(f"EPSG:{named['code']}") if named.get("authority") == "EPSG" else None
+        is_same = (
+            listed
+            and listed.coordinate_operation == self.crs.coordinate_operation
+            and metres_in_unit(listed) == self.metres
+        )
+        return int(named["code"]) if is_same else None
+
+    def note_changes(self, priced: Plan, drawn: Plan, min_radius: float) -> None:
         if self.source is self.crs:
             return
-        places = np.concatenate([plan.stations, plan.stations[:-1] + plan.lengths / 2])
+        places = np.concatenate([priced.stations, priced.stations[:-1] + priced.lengths / 2])
         line = shapely.LineString(drawn.chords(SAGITTA / self.metres))
-        apart = shapely.distance(line, shapely.points(self.points(plan.at(places)[0]))).max() * self.metres
-        if apart > _NOTABLE:
-            warn(
-                f"{path.name} has tangents and arcs that are true in its own CRS. They lie up to {apart:,.2f} m from "
-                "those that were priced. To close that gap, make its CRS the grid's."
-            )
+        apart = shapely.distance(line, shapely.points(self.points(priced.at(places)[0]))).max() * self.metres
+        tightest = np.abs(drawn.radii[drawn.turns != 0]).min(initial=np.inf) * self.metres
+        changes = [f"lie up to {apart:,.2f} m from those that were priced"] * bool(apart > _NOTABLE)
+        if 0.99 * min_radius < tightest < min_radius - 0.005:
+            changes.append(f"have a radius of {tightest:,.2f} m, just under the min_radius")
+        if changes:
+            warn(f"In CAD files, the tangents and arcs {' and '.join(changes)}. To avoid that, route in their CRS.")
 
 
 def frame_for(labelled: Mapping[str, Result], path: Path) -> Frame:
@@ -107,7 +124,7 @@ def frame_for(labelled: Mapping[str, Result], path: Path) -> Frame:
         return Frame(own, own)
     crs = projection_for(own, area)
     warn(
-        f"{name_of(own)} is not true to scale here, so {path.name} is drawn in {crs.name}. "
+        f"{name_of(own)} is not true to scale here, so CAD files are drawn in {crs.name}. "
         "To choose another, set cad_crs under [output], or pass --cad-crs."
     )
     return Frame(own, crs)

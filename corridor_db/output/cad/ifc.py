@@ -32,7 +32,7 @@ def write(labelled: Mapping[str, Result], path: Path) -> None:
     # Without this, IfcOpenShell puts the shapes into a second context, which has no map conversion.
     ifcopenshell.api.context.add_context(model, "Model", "Axis", "MODEL_VIEW", parent=context)
     if crs := frame.crs:
-        code, unit = crs.to_epsg(100), units[0]
+        code, unit = frame.epsg, units[0]
         if metres != 1:
             size = model.createIfcMeasureWithUnit(model.createIfcLengthMeasure(metres), unit)
             length = model.createIfcDimensionalExponents(1, 0, 0, 0, 0, 0, 0)
@@ -44,7 +44,7 @@ def write(labelled: Mapping[str, Result], path: Path) -> None:
         # The model's origin is the map's, so a program that ignores this still has the right place.
         model.createIfcMapConversion(context, target, 0.0, 0.0, 0.0, 1.0, 0.0, 1 / metres)
 
-    for axis in axes_of(labelled, frame, path):
+    for axis in axes_of(labelled, frame):
         alignment = alignments.create(model, axis.name, include_vertical=axis.vertical is not None)
         layout = alignments.get_horizontal_layout(alignment)
         for segment in _horizontal(model, Plan(axis.plan.points * metres, axis.plan.turns)):

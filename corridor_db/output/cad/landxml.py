@@ -33,12 +33,12 @@ def write(labelled: Mapping[str, Result], path: Path) -> None:
     SubElement(SubElement(root, "Units"), "Imperial" if foot else "Metric", units)
     if crs := frame.crs:
         system = SubElement(root, "CoordinateSystem", name=xml_text(name_of(crs)))
-        if (code := crs.to_epsg(100)) is not None:
+        if (code := frame.epsg) is not None:
             system.set("epsgCode", str(code))
         system.set("ogcWktCode", xml_text(crs.to_wkt()))
     SubElement(root, "Application", name="corridor-db", version=version("corridor-db"))
     alignments, scale = SubElement(root, "Alignments", name="corridor"), 1.0 if foot else metres
-    for axis in axes_of(labelled, frame, path):
+    for axis in axes_of(labelled, frame):
         plan, name = Plan(axis.plan.points * scale, axis.plan.turns), xml_text(axis.name)
         stationing = axis.stationing.moved(partial(mul, scale), partial(mul, scale))
         alignment = SubElement(
