@@ -27,6 +27,7 @@ def table(*rows):
     return "sites.csv"
 
 
+@pytest.mark.mostly_slow(2)
 @pytest.mark.parametrize("cells", [["", ""], ["TBD", "n/a"], [at(1, 1)[0], ""], ["-", "-"]])
 @pytest.mark.parametrize("place", [0, 1, 2])
 def test_site_without_coordinates_gets_a_reason_and_keeps_its_number(study, cells, place):
