@@ -120,6 +120,16 @@ class Lines:
         angle = np.degrees(np.arctan2(np.abs(_cross(*ways)), np.abs(np.multiply(*ways).sum(axis=1))))
         return Crossed(chord, share, segments.line[segment], angle).where(np.lexsort([share, chord]))
 
+    @property
+    def by_name(self) -> dict[str, tuple[tuple[str, ...], NDArray[np.object_]]]:
+        """For maps, the modes and the shapes of each name. Modes that fit through different gaps have a layer each."""
+        found = {}
+        for name in dict.fromkeys(layer.name for layer in self.layers):
+            own = [layer for layer in self.layers if layer.name == name]
+            modes = tuple(dict.fromkeys(mode for layer in own for mode in layer.modes))
+            found[name] = modes, np.concatenate([layer.shapes for layer in own])
+        return found
+
     def along(self, mode: str, middle: Polyline) -> tuple[Crossed, Floats]:
         """The crossings of a whole middle line, and how many cells along it each lies."""
         found, along = self.crossed_by(mode, middle[:-1], middle[1:]), distances_along(middle)

@@ -172,11 +172,10 @@ def _outlines(axes: Axes, ground: Ground, view: Bounds) -> list[Line2D]:
             handles.append(
                 Line2D([], [], color=_PASSED, alpha=0.5, linewidth=6, label=f"{name} passes only in a structure")
             )
-    for crossed, colour in zip(
-        ground.surface.lines.layers[:_MOST_OUTLINES] if ground.surface.lines else (), cycle(LINES), strict=False
-    ):
-        drawn = {"color": colour, "linewidth": 0.6, "zorder": 0.55, "label": labelled(crossed.name, crossed.modes)}
-        handles += axes.plot(*broken(grid.to_map(crossed.shapes)), **drawn)
+    crossed = list(ground.surface.lines.by_name.items()) if ground.surface.lines else []
+    for (name, (modes, shapes)), colour in zip(crossed[:_MOST_OUTLINES], cycle(LINES), strict=False):
+        drawn = {"color": colour, "linewidth": 0.6, "zorder": 0.55, "label": labelled(name, modes)}
+        handles += axes.plot(*broken(grid.to_map(shapes)), **drawn)
     for area, style in zip(ground.avoided[:_MOST_OUTLINES], cycle(_DASHES), strict=False):
         parts = shapely.get_parts(shapely.get_parts(grid.to_map(area.shape)))
         lines = np.concatenate([shapely.get_rings(parts), parts[shapely.get_dimensions(parts) == 1]])

@@ -75,7 +75,7 @@ class Tiles:
         keys = {label: colour for code, (label, colour) in enumerate(_BARRIERS.items(), 1) if code in present}
         found.append({"id": "barriers", "title": "Barriers", "keys": keys})
         if lines:
-            keys = {layer.name: _line_colour(number) for number, layer in enumerate(lines.layers)}
+            keys = {name: _line_colour(number) for number, name in enumerate(lines.by_name)}
             found.append({"id": "crossings", "title": "Lines to cross", "keys": keys})
         return found
 
@@ -178,7 +178,7 @@ class Tiles:
     @cached_property
     def _line_trees(self) -> list[shapely.STRtree]:
         lines = self._ground.surface.lines
-        return [shapely.STRtree(layer.shapes) for layer in lines.layers] if lines else []
+        return [shapely.STRtree(shapes) for _, shapes in lines.by_name.values()] if lines else []
 
 
 def _cells(row: int, column: int) -> tuple[slice, slice]:

@@ -128,3 +128,11 @@ def test_islands_and_lines_that_are_only_counted_have_no_gaps(study):
     lake = box(-200, -999, 200, 999).difference(box(-190, 20, 190, 200)).difference(box(-190, -200, 190, -5))
     assert study([lake]).price(ENDS).costs["crossings"] == 2000
     assert not study({"shapes": GAPS["end to end"], "cost": 0}).price(ENDS).crossings
+
+
+def test_map_shows_a_river_once_though_its_gaps_differ_by_mode(study):
+    from corridor_db.output import maps
+
+    found = study([line((0, -999), (0, -14)), line((0, 14), (0, 999))], widths=(20, 40)).route(*ENDS)
+    (legend,) = maps.corridor_map(found._result).findobj(lambda part: hasattr(part, "legend_handles"))
+    assert sum("river0" in text.get_text() for text in legend.get_texts()) == 1
