@@ -29,8 +29,7 @@ class Plan:
         """With an arc of each radius at each point of intersection. The first and the last point are the ends."""
         legs = np.diff(corners, axis=0)
         lengths = np.hypot(*legs.T)
-        ways, turns = legs / lengths[:, None], np.pad(_wrapped(np.diff(_angles(legs))), 1)
-        rooms = radii * np.tan(np.abs(turns) / 2)
+        ways, turns, rooms = legs / lengths[:, None], _turns_at(corners), tangent_lengths(corners, radii)
         points, angles = [corners[0]], []
         for leg, way in enumerate(ways):
             if lengths[leg] - rooms[leg] - rooms[leg + 1] > 1e-6:
@@ -129,6 +128,15 @@ class Plan:
         turned, angles = self.turns[elements] * shares, self.angles[elements]
         chords = self.lengths[elements] * shares * np.sinc(turned / (2 * np.pi))
         return self.points[elements] + chords[:, None] * way_of(angles + turned / 2), angles + turned
+
+
+def tangent_lengths(corners: Polyline, radii: Floats) -> Floats:
+    """Measure how far along each leg the arc at each point of intersection reaches. It is 0 at the two ends."""
+    return np.asarray(radii * np.tan(np.abs(_turns_at(corners)) / 2))
+
+
+def _turns_at(corners: Polyline) -> Floats:
+    return np.pad(_wrapped(np.diff(_angles(np.diff(corners, axis=0)))), 1)
 
 
 def way_of(angles: Floats) -> Polyline:

@@ -14,10 +14,10 @@ import shapely
 from corridor_db.errors import InputError
 from corridor_db.geometry.grid import describe, name_of
 from corridor_db.geometry.sites import Site, Value
-from corridor_db.inputs.places import Given, Locator, counts_rows, points_in
+from corridor_db.inputs.places import Given, Locator, points_in, read_place
 from corridor_db.inputs.projecting import near_grid
 from corridor_db.inputs.seams import convert_near
-from corridor_db.inputs.vectors import EVERY, Features, read_features
+from corridor_db.inputs.vectors import EVERY, Features
 from corridor_db.notes import warn
 from corridor_db.spec.base import optional_crs
 from corridor_db.spec.query import RouteQuery
@@ -40,9 +40,7 @@ def as_layer(end: End | None, layer: Layer | None, named: pyproj.CRS | None, lab
     if not isinstance(end, Place):
         return layer
     most = None if end.number else MAX_FEATURES
-    shapes = read_features(
-        end.file, end.layer, end.where, crs=end.crs, usual_crs=named, most=most, keep_empty=counts_rows(end)
-    ).shapes
+    shapes = read_place(end, named, most=most).shapes
     if not shapely.get_dimensions(shapes).any():
         return None
     if end.number is None and len(shapes) > 1:
@@ -74,15 +72,7 @@ def site_at(locator: Locator, place: list[float] | Place, label: str) -> Site:
     site = Site(number=1, name=describe(point.coords[0]), shape=point)
     if not isinstance(place, Place):
         return site
-    shapes, records, _ = read_features(
-        place.file,
-        place.layer,
-        place.where,
-        EVERY,
-        crs=place.crs,
-        usual_crs=locator.named_crs,
-        keep_empty=counts_rows(place),
-    )
+    shapes, records, _ = read_place(place, locator.named_crs, EVERY)
     # The points are counted as in `points_in`, where a feature may have several.
     owners = np.repeat(np.arange(len(shapes)), np.maximum(shapely.get_num_coordinates(shapes), 1))
     index = owners[place.number - 1 if place.number else -(label == "destination")]
@@ -132,15 +122,8 @@ def _features_in(layer: Layer, named: pyproj.CRS | None, label: str, most: int =
     """Their values are their attributes."""
     if isinstance(layer, Place):
         source = layer.file
-        shapes, records, crs = read_features(
-            layer.file,
-            layer.layer,
-            layer.where,
-            EVERY,
-            crs=layer.crs,
-            usual_crs=named,
-            most=None if layer.number else most,
-            keep_empty=counts_rows(layer) or (label == "site" and not layer.number),
+        shapes, records, crs = read_place(
+            layer, named, EVERY, most=None if layer.number else most, keep_empty=label == "site" and not layer.number
         )
         if (layer.number or 0) > len(shapes):
             raise InputError(f"{source} has {len(shapes):,} features, and so no number {layer.number}. Choose another.")

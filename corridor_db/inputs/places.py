@@ -22,7 +22,7 @@ from corridor_db.inputs.ground import metres_in_unit
 from corridor_db.inputs.seams import convert_bounds, convert_near
 from corridor_db.inputs.tangles import refuse_tangled
 from corridor_db.inputs.text import require_readable
-from corridor_db.inputs.vectors import read_features
+from corridor_db.inputs.vectors import Features, read_features
 from corridor_db.notes import warn
 from corridor_db.spec.base import optional_crs
 from corridor_db.spec.paths import is_address, suffix_of
@@ -120,9 +120,7 @@ def points_in(place: list[float] | Place, named: pyproj.CRS | None, label: str) 
     if not isinstance(place, Place):
         return [Given(coordinates(place, label), named)]
     limit = MAX_VIA if label == "via point" and place.number is None else None
-    shapes, _, crs = read_features(
-        place.file, place.layer, place.where, crs=place.crs, usual_crs=named, most=limit, keep_empty=counts_rows(place)
-    )
+    shapes, _, crs = read_place(place, named, most=limit)
     if (shapely.get_dimensions(shapes) > 0).any():
         raise InputError(f"{place.file} has lines or polygons. Give the {label} a file of points.")
     points = [point for shape in shapes for point in shapely.get_coordinates(shape).tolist() or [None]]
@@ -145,9 +143,26 @@ def points_in(place: list[float] | Place, named: pyproj.CRS | None, label: str) 
     return [given(number)]
 
 
-def counts_rows(place: Place) -> bool:
-    """Whether features with no shape count. They do in a table, so that FILE#3 is its third row."""
-    return suffix_of(place.file) in sites.SUFFIXES
+def read_place(
+    place: Place,
+    named: pyproj.CRS | None,
+    attribute: str | None = None,
+    *,
+    most: int | None = None,
+    keep_empty: bool = False,
+) -> Features:
+    """Read all its file's features. A table always keeps its rows with no shape, so that FILE#3 is its third row."""
+    keep_empty |= suffix_of(place.file) in sites.SUFFIXES
+    return read_features(
+        place.file,
+        place.layer,
+        place.where,
+        attribute,
+        crs=place.crs,
+        usual_crs=named,
+        most=most,
+        keep_empty=keep_empty,
+    )
 
 
 @dataclass(frozen=True)

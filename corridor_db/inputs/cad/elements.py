@@ -13,7 +13,7 @@ from scipy.integrate import cumulative_trapezoid
 from corridor_db.arrays import Floats
 from corridor_db.errors import InputError
 from corridor_db.geometry.kit import Polyline
-from corridor_db.geometry.plan import SAGITTA, Plan
+from corridor_db.geometry.plan import SAGITTA, Plan, tangent_lengths
 from corridor_db.inputs.cad.drawn import GAP, MAX_VERTICES, arc, too_many_vertices
 from corridor_db.notes import warn
 
@@ -139,9 +139,8 @@ class ElementReader:
             )
         except (ValueError, KeyError, IndexError):
             raise InputError(f"{name} has a PI without its place or its radius. Export it again.") from None
-        legs = np.diff(corners, axis=0) @ (1, 1j)
-        rooms = radii * np.pad(np.tan(np.abs(np.angle(legs[1:] * legs[:-1].conjugate())) / 2), 1)
-        if len(short := np.flatnonzero((rooms[:-1] + rooms[1:] > np.abs(legs) + GAP / self._metres) | (legs == 0))):
+        legs, rooms = np.hypot(*np.diff(corners, axis=0).T), tangent_lengths(corners, radii)
+        if len(short := np.flatnonzero((rooms[:-1] + rooms[1:] > legs + GAP / self._metres) | (legs == 0))):
             raise InputError(
                 f"{name} has no room for its curves between PIs {short[0] + 1} and {short[0] + 2}. Correct it in CAD."
             )

@@ -13,7 +13,7 @@ from corridor_db.arrays import Floats
 from corridor_db.errors import InputError
 from corridor_db.geometry.grid import name_of
 from corridor_db.geometry.kit import Polyline
-from corridor_db.geometry.plan import SAGITTA, Plan
+from corridor_db.geometry.plan import SAGITTA, Plan, tangent_lengths
 from corridor_db.geometry.stationing import Stationing
 from corridor_db.inputs.cad.drawn import crs_in
 from corridor_db.inputs.ground import convert, metres_in_unit
@@ -132,7 +132,6 @@ def frame_for(labelled: Mapping[str, Result], path: Path) -> Frame:
 
 def _fitted(corners: Polyline, radii: Floats) -> Floats:
     """Shrink the radii of curves that met exactly, and would now overlap by a hair."""
-    legs = np.diff(corners, axis=0) @ (1, 1j)
-    rooms = radii * np.pad(np.tan(np.abs(np.angle(legs[1:] / legs[:-1])) / 2), 1)
-    shares = np.pad(np.minimum(np.abs(legs) / np.maximum(rooms[:-1] + rooms[1:], 1e-300), 1), 1, constant_values=1)
+    legs, rooms = np.hypot(*np.diff(corners, axis=0).T), tangent_lengths(corners, radii)
+    shares = np.pad(np.minimum(legs / np.maximum(rooms[:-1] + rooms[1:], 1e-300), 1), 1, constant_values=1)
     return np.asarray(radii * np.minimum(shares[:-1], shares[1:]))
