@@ -3,6 +3,8 @@ BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --no-compile --editable
 # pytest's workers fill the cores, so OpenBLAS needs no threads. And glibc keeps freed memory for the next array.
 PYTEST := OPENBLAS_NUM_THREADS=1 MALLOC_MMAP_THRESHOLD_=33554432 MALLOC_TRIM_THRESHOLD_=268435456 $(BIN)/pytest --dist loadfile
+# Add a script of the web map here once it has types.
+CHECKED_SCRIPTS := corridor_db/web/static/capabilities.js
 
 # With this set, each process that a test starts would compile every module that it imports.
 unexport PYTHONDONTWRITEBYTECODE
@@ -25,11 +27,13 @@ test-slow: kernels
 	@.ci/install database gdal-bin pgbouncer chromium
 	$(PYTEST) --numprocesses 3 -m slow $(ARGS)
 
-lint: .venv/.installed-test
+lint: .venv/.installed-test node_modules/.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	node_modules/.bin/eslint $(CHECKED_SCRIPTS)
+	node_modules/.bin/tsc --noEmit --allowJs --checkJs --strict --target es2022 $(CHECKED_SCRIPTS)
 
 bench: .venv/.installed-bench .venv/.installed-web
 	@.ci/install database chromium
@@ -38,6 +42,11 @@ bench: .venv/.installed-bench .venv/.installed-web
 figures: .venv/.installed-test
 	@.ci/install chromium
 	$(BIN)/python -m docs.figures
+
+node_modules/.installed: package.json
+	@.ci/install npm
+	npm install --no-package-lock --no-audit --no-fund --loglevel error
+	@touch $@
 
 .venv/.installed-%: pyproject.toml
 	@PYTHON="$(PYTHON)" .ci/install python

@@ -61,7 +61,7 @@ def far_ends() -> list[tuple[float, float]]:
 
 def load_rate(url: str) -> float:
     """Print our rate over that of a COPY of ready bytes into a bare table, and return our seconds."""
-    graph = real_study()[0]._runner.problem().graph
+    graph = real_study()[0]._source.problem().graph
     ready = [
         bytes(partitions.encoded(edges[at : at + 4096]))
         for edges, _ in all_edges(graph)

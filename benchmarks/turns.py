@@ -11,10 +11,10 @@ from benchmarks.database import seconds
 from corridor_db.costs import BASIC_TERMS
 from corridor_db.geometry.grid import Grid, Surface
 from corridor_db.geometry.true_width import true_width_kit
+from corridor_db.problem.grid_query import GridQuery
+from corridor_db.problem.problem import Problem
 from corridor_db.progress import Reporter
 from corridor_db.routing import route
-from corridor_db.routing.grid_query import GridQuery
-from corridor_db.routing.problem import Problem
 from corridor_db.spec.layout import Lane, Layout
 
 # By NLCD class. Forest costs 1, open land 20, towns 200, water and wetland 1,000, and the rest 100.

@@ -21,6 +21,7 @@ from corridor_db import Study
 from corridor_db.progress import Reporter
 from corridor_db.routing import route
 from corridor_db.spec.query import RouteQuery
+from corridor_db.spec.settings import Request
 
 ANSWERED = "#results[aria-busy=false]"
 _DRAGS, _QUESTIONS = 20, 500
@@ -56,8 +57,11 @@ def page_at(url: str) -> Iterator[Page]:
 
 def search_seconds(study: Study, origin: list[float], destination: list[float]) -> float:
     """The search alone: no drawing, pricing or checking of inputs."""
-    problem, query = study._runner.problem(), study._runner._on_grid(RouteQuery(origin=origin, destination=destination))
-    return float(np.median([seconds(lambda: route.search(problem, query, Reporter())) for _ in range(3)]))
+    problem, query = (
+        study._source.problem(),
+        study._source.place(Request(query=RouteQuery(origin=origin, destination=destination))),
+    )
+    return float(np.median([seconds(lambda: route.search_query(problem, query, Reporter())) for _ in range(3)]))
 
 
 def dragging(url: str, study: Study, label: str, ends: list[tuple[float, float]]) -> None:

@@ -20,7 +20,6 @@ _ADDRESS = re.compile(r"://|/vsi|(?<![\w.])[A-Za-z]\w+:\w")
 
 def without_credentials(text: str) -> str:
     """`text` with the secret parts of any address in it hidden."""
-    if _ADDRESS.search(text):
-        for pattern, replacement in _SECRETS:
-            text = pattern.sub(replacement, text)
+    for pattern, replacement in _SECRETS if _ADDRESS.search(text) else ():
+        text = pattern.sub(replacement, text) if pattern.search(text) else text
     return text

@@ -47,4 +47,4 @@ def require_memory(
     size: int, task: str, remedy: str = "Use a larger cell size or a smaller extent.", *, held: int = 0
 ) -> None:
     if size > (free := free_memory(held)):
-        raise InputError(f"{task} needs {size / 1e9:,.2f} GB of memory, and {free / 1e9:,.2f} GB is free. {remedy}")
+        raise InputError(f"{task} needs {size / 1e9:,.2f} GB of memory, and {free / 1e9:,.2f} GB is free. " + remedy)

@@ -11,3 +11,7 @@ def colour_of(number: int) -> str:
 
 def amount(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 1e6 else f"{value:,.1f}" if abs(value) >= 100 else f"{value:.4g}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

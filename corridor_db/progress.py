@@ -4,6 +4,8 @@ from collections.abc import Callable
 
 Progress = Callable[[str, float], None]
 """Called with the name of a stage and the share of it that is done, from 0 to 1. By raising, it stops the work."""
+Tick = Callable[[], None]
+"""Called every so often by long work that has nothing to report. By raising, it stops the work."""
 
 
 def silent(stage: str, done: float) -> None:

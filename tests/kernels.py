@@ -38,7 +38,7 @@ def compile_kernels(kind):
         flat.route(*ENDS, align=True)
         return
     flat.zone(*ENDS)
-    potentials(flat._runner.problem().graph, lambda *_: None)
+    potentials(flat._source.problem().graph, lambda *_: None)
     graded.price(ENDS)
     for study in flat, studies_of(np.float32)[0]:
         study.connect(SITES[1:], SITES[0])

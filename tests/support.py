@@ -19,6 +19,7 @@ from corridor_db import Mode, Study
 from corridor_db.progress import Reporter
 from corridor_db.routing import route
 from corridor_db.spec.query import RouteQuery
+from corridor_db.spec.settings import Request
 
 LEFT, TOP, CELL = 500_000, 5_000_000, 30
 seeds = st.integers(0, 2**32 - 1)
@@ -47,8 +48,8 @@ def study_of(costs, widths, **options):
 
 def searched(study, **query):
     """The search alone. With no route, it does not go on to find out why."""
-    runner = study._runner
-    return route.search(runner.problem(), runner._on_grid(RouteQuery(**query)), Reporter()).search
+    source = study._source
+    return route.search_query(source.problem(), source.place(Request(query=RouteQuery(**query))), Reporter()).search
 
 
 def integral(raster, polygon):
@@ -187,7 +188,7 @@ def transformer(source, target):
 
 def costs_of(criteria, study=None, **options):
     """The cost raster of one mode."""
-    return Study([Mode("rail", criteria, 30, **options)], **study or {})._runner.problem().surface.costs[0]
+    return Study([Mode("rail", criteria, 30, **options)], **study or {})._source.problem().surface.costs[0]
 
 
 def write_workbook(path, formats=None, **sheets):

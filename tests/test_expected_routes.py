@@ -7,9 +7,9 @@ import shapely
 
 from corridor_db import Mode, Study
 from corridor_db.geometry.true_width import true_width_kit
+from corridor_db.problem.grid_query import GridQuery
 from corridor_db.progress import Reporter
 from corridor_db.routing import route
-from corridor_db.routing.grid_query import GridQuery
 
 CASES = range(14)
 
@@ -31,7 +31,7 @@ def test_cost_matches_in_process_and_through_sql_with_the_same_polygons(shared, 
     there = study.route(case["origin"], case["destination"], db=db, max_edges=20_000)
     assert (here.solver, there.solver) == ("in-process", "pgr_dijkstra")
     assert (there.cost, here.proven_optimal, there.proven_optimal) == (pytest.approx(here.cost), True, True)
-    cost, problem = here.cost, study._runner.problem()
+    cost, problem = here.cost, study._source.problem()
     if problem.kit.is_sharp:
         # The other implementation has only gentle turns.
         assert cost < case["cost"]

@@ -1,4 +1,4 @@
-"""A routed corridor, as users meet it."""
+"""A routed corridor, and a map of percentages around one, as users meet them."""
 
 from dataclasses import dataclass, field, fields, replace
 from os import PathLike
@@ -6,9 +6,17 @@ from pathlib import Path
 from typing import Any
 
 import pyproj
+import shapely
+from affine import Affine
 
-from corridor_db.output import files
-from corridor_db.routing.result import Figures, Result
+from corridor_db.design.crossings import Crossing
+from corridor_db.design.impacts import Impact
+from corridor_db.output import cell_maps, files
+from corridor_db.output.figures import figures_of
+from corridor_db.results.curves import Curve
+from corridor_db.results.result import CellValues, Figures, Result
+from corridor_db.spec.base import checked
+from corridor_db.spec.tasks import Output
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,6 +29,11 @@ class Corridor(Figures):
     >>> corridor.to_file("corridor.gpkg")
     """
 
+    curves: tuple[Curve, ...] = field(repr=False)
+    """Of an alignment's centre line."""
+    crossings: tuple[Crossing, ...] = field(repr=False)
+    """By mode, and then by station."""
+    impacts: tuple[Impact, ...] = field(repr=False)
     _result: Result = field(repr=False, compare=False)
 
     @property
@@ -29,8 +42,8 @@ class Corridor(Figures):
 
     def to_file(self, path: str | PathLike[str], *, cad_crs: Any = None) -> None:
         """Write the corridor in the format that the extension names. A file for CAD is drawn in any `cad_crs`."""
-        settings = self._result.settings and self._result.settings.merged({"cad_crs": cad_crs}, "output")
-        files.write(replace(self._result, settings=settings), Path(path))
+        cad_crs = checked(Output, {"cad_crs": cad_crs}, "").cad_crs if cad_crs else self._result.provenance.cad_crs
+        files.write(replace(self._result, provenance=replace(self._result.provenance, cad_crs=cad_crs)), Path(path))
 
     def plot(self, path: str | PathLike[str]) -> None:
         """Draw the modes over the cost surface, as PNG, JPEG, SVG or PDF."""
@@ -40,10 +53,38 @@ class Corridor(Figures):
 
     def to_dict(self) -> dict[str, Any]:
         """The figures without the shapes, as `--json` prints them."""
-        return files.figures(self._result)
+        return figures_of(self._result)
 
 
 def corridor_of(result: Result) -> Corridor:
     figures = {figure.name: getattr(result, figure.name) for figure in fields(Figures)}
     figures["alternatives"] = tuple(map(corridor_of, result.alternatives))
+    figures |= {name: result.records.get(name, ()) for name in ("curves", "crossings", "impacts")}
     return Corridor(**figures, _result=result)
+
+
+class CellMap:
+    """The near-optimal zone, or how often each cell is used. `values` is infinite where there is none."""
+
+    def __init__(self, cells: CellValues) -> None:
+        self._outcome = cells
+        self.values, self.title, self.notes = cells.values, cells.title, cells.best.notes
+
+    def __repr__(self) -> str:
+        return f"CellMap(title={self.title!r})"
+
+    @property
+    def transform(self) -> Affine:
+        return self._outcome.best.grid.transform
+
+    @property
+    def crs(self) -> pyproj.CRS | None:
+        return self._outcome.best.crs
+
+    def outlines(self) -> dict[float, shapely.Geometry]:
+        """For each of a few percentages, the cells that are within it (the zone) or reach it (the use)."""
+        return cell_maps.outlines(self._outcome)
+
+    def to_file(self, path: str | PathLike[str]) -> None:
+        """Write the values as a GeoTIFF, the outlines as vectors, or a picture, by the extension."""
+        cell_maps.write(self._outcome, Path(path))

@@ -1,9 +1,13 @@
 """Looking after a database of studies."""
 
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 from corridor_db.store import studies
 from corridor_db.store.connection import migrate, transaction
+
+if TYPE_CHECKING:
+    from corridor_db.api.corridor import Corridor
 
 
 class Database:
@@ -20,6 +24,13 @@ class Database:
         """Each stored study, with its modes and networks."""
         with transaction(self._url) as connection:
             return studies.list_studies(connection)
+
+    def saved_route(self, number: int) -> "Corridor":
+        """Read back the corridor with this id in `corridor.saved_route`. It writes any output, with no new search."""
+        from corridor_db.api.corridor import corridor_of
+        from corridor_db.tasks.stored_source import read_saved_route
+
+        return corridor_of(read_saved_route(partial(transaction, self._url), number))
 
     def drop(self, name: str, *, saved_routes: bool = False) -> None:
         """Remove a study and its networks. If it has saved routes, `saved_routes` must allow removing them too."""

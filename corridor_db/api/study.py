@@ -1,28 +1,30 @@
 """A study: modes side by side on one grid, ready to be routed or stored."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Self, TypeAlias, TypeVar
 
 import shapely
 from numpy.typing import NDArray
 
-from corridor_db.api import site_tasks
-from corridor_db.api.cellmap import CellMap
-from corridor_db.api.corridor import Corridor, corridor_of
+from corridor_db.api.corridor import CellMap, Corridor, corridor_of
 from corridor_db.api.mode import File, Mode, mode_from, spec_of
-from corridor_db.api.runner import Runner
 from corridor_db.api.sites import Connections, Reach, Tree
 from corridor_db.errors import CorridorError, InputError
 from corridor_db.inputs.study_file import read_study_file
-from corridor_db.inputs.weights import Weights
+from corridor_db.inputs.tables.weights import Weights
 from corridor_db.progress import Progress, silent
-from corridor_db.routing.result import Result
+from corridor_db.results.result import Result
 from corridor_db.spec.base import checked, checked_name
 from corridor_db.spec.settings import Settings
 from corridor_db.spec.study import StudySpec
 from corridor_db.spec.tasks import Storage
+from corridor_db.tasks import routes
+from corridor_db.tasks import sites as site_tasks
+from corridor_db.tasks.file_source import FileSource
+from corridor_db.tasks.job import Job, Outcome, run_task
 
 Name = TypeVar("Name")
 Heading = str | float | None
@@ -91,28 +93,14 @@ class Study:
         extent_crs: Any = None,
         units: str = "metric",
     ) -> None:
+        given = {name: value for name, value in locals().items() if name not in ("self", "crs")}
         self.modes = (modes,) if isinstance(modes, Mode) else tuple(modes)
         if not all(isinstance(mode, Mode) for mode in self.modes):
             raise InputError("A study takes a list of Mode objects. For a study file, use Study.from_file.")
-        spec = dict(
-            modes=[spec_of(mode) for mode in self.modes],
-            geometry=geometry,
-            headings=headings,
-            min_radius=min_radius,
-            clearances=[{"between": pair, "distance": distance} for pair, distance in dict(clearances or {}).items()],
-            bend_cost=bend_cost,
-            cost_per_km=cost_per_km,
-            cost_per_mile=cost_per_mile,
-            barriers=barriers,
-            crossings=crossings,
-            terrain=terrain,
-            grid_crs=crs,
-            cell_size=cell_size,
-            extent=None if extent is None else list(map(float, extent)),
-            extent_crs=extent_crs,
-            units=units,
-        )
-        self._start(Settings(checked(StudySpec, spec, "The study", spelled={"grid_crs": "crs"})))
+        given["modes"], given["grid_crs"] = [spec_of(mode) for mode in self.modes], crs
+        given["clearances"] = [{"between": pair, "distance": apart} for pair, apart in dict(clearances or {}).items()]
+        given["extent"] = None if extent is None else list(map(float, extent))
+        self._start(Settings(checked(StudySpec, given, "The study", spelled={"grid_crs": "crs"})))
 
     @classmethod
     def from_file(cls, path: File) -> Self:
@@ -124,12 +112,12 @@ class Study:
         return study
 
     def _start(self, settings: Settings) -> None:
-        self._settings, self._runner = settings, Runner(settings.study)
+        self._settings, self._source = settings, FileSource(settings.study, settings.study_query)
 
     @property
     def weights(self) -> dict[str, Weights]:
         """For each mode, its `criteria`, their weights as `values`, and any AHP `consistency_ratio`."""
-        return self._runner.weights
+        return self._source.weights
 
     def route(
         self,
@@ -194,8 +182,8 @@ class Study:
         align
             Turn the corridor into tangents and arcs, and its profiles into grades and vertical curves.
         curve_cost, min_tangent
-            What one curve less is worth, which is not charged, and the shortest straight between two curves.
-            Either one implies `align`.
+            The penalty for each curve while optimising, which is not charged, and the shortest straight between two
+            curves. Either one implies `align`.
         impacts
             Raster or vector files to measure the modes by, or their tables as a study file gives them.
         method
@@ -213,35 +201,7 @@ class Study:
         progress
             Called with the name of each stage and the share of it that is done.
         """
-        options = dict(
-            origin=origin,
-            destination=destination,
-            from_any=from_any,
-            to_any=to_any,
-            crs=crs,
-            start_heading=start_heading,
-            end_heading=end_heading,
-            start_height=start_height,
-            end_height=end_height,
-            start_station=start_station,
-            via=via,
-            avoid=avoid,
-            alternatives=alternatives,
-            max_shared=max_shared,
-            max_extra=max_extra,
-            min_separation=min_separation,
-            align=align,
-            curve_cost=curve_cost,
-            min_tangent=min_tangent,
-            impacts=impacts,
-            method=method,
-            wide_path=wide_path,
-            composite_weights=composite_weights,
-            db=db,
-            name=name,
-            max_edges=max_edges,
-        )
-        return corridor_of(self._runner.route(self._settings.merged(options, "query", "storage"), progress))
+        return corridor_of(self._run(routes.route, locals(), "storage"))
 
     def price(
         self,
@@ -260,16 +220,7 @@ class Study:
         LandXML or DXF. A mode with a profile gets the best one along it. If none fits, `NoRouteError`
         gives the stations where it fails.
         """
-        options = dict(
-            line=line,
-            line_crs=crs,
-            start_height=start_height,
-            end_height=end_height,
-            start_station=start_station,
-            impacts=impacts,
-        )
-        settings = self._settings.merged(options, "query", "pricing")
-        return corridor_of(self._runner.price(settings, progress))
+        return corridor_of(self._run(routes.price, locals() | {"crs": None, "line_crs": crs}, "pricing"))
 
     def compare(
         self,
@@ -281,8 +232,7 @@ class Study:
         progress: Progress = silent,
     ) -> dict[str, Corridor | CorridorError]:
         """Route by every method between the ends alone, and price all alike. A method that fails gives its error."""
-        options = dict(origin=origin, destination=destination, crs=crs, composite_weights=composite_weights)
-        return _corridors(self._runner.compare(self._settings.merged(options, "query"), progress))
+        return _corridors(self._run(routes.compare, locals()))
 
     def arrange(
         self,
@@ -307,23 +257,7 @@ class Study:
         `pins` fixes modes at places, counted from 1 on the left or from -1 on the right. `apart` lists pairs of
         modes that may not be neighbours.
         """
-        ends = dict(
-            origin=origin, destination=destination, crs=crs, start_heading=start_heading, end_heading=end_heading
-        )
-        pairs = None if apart is None else [pair if isinstance(pair, str) else list(pair) for pair in apart]
-        options = dict(
-            ends,
-            from_any=from_any,
-            to_any=to_any,
-            start_height=start_height,
-            end_height=end_height,
-            via=via,
-            avoid=avoid,
-            pins=pins,
-            apart=pairs,
-        )
-        settings = self._settings.merged(options, "query", "arranging")
-        return _corridors(self._runner.arrange(settings, progress))
+        return _corridors(self._run(routes.arrange, locals(), "arranging"))
 
     def zone(
         self,
@@ -339,11 +273,7 @@ class Study:
         progress: Progress = silent,
     ) -> CellMap:
         """By how many percent the best corridor with its centre on each cell costs more than the best of all."""
-        ends = dict(
-            origin=origin, destination=destination, crs=crs, start_heading=start_heading, end_heading=end_heading
-        )
-        options = dict(ends, from_any=from_any, to_any=to_any, avoid=avoid)
-        return CellMap(self._runner.zone(self._settings.merged(options, "query"), progress))
+        return CellMap(self._run(routes.zone, locals()))
 
     def sensitivity(
         self,
@@ -370,23 +300,7 @@ class Study:
         By default there are 50 runs, with a spread of 30 and the seed 0. A mode with a plain raster is one criterion.
         With `workers`, a PostgreSQL URL or "local", the study is stored there and its workers share the runs.
         """
-        ends = dict(
-            origin=origin, destination=destination, crs=crs, start_heading=start_heading, end_heading=end_heading
-        )
-        options = dict(
-            ends,
-            from_any=from_any,
-            to_any=to_any,
-            start_height=start_height,
-            end_height=end_height,
-            via=via,
-            avoid=avoid,
-            runs=runs,
-            spread=spread,
-            seed=seed,
-            workers=workers,
-        )
-        return CellMap(self._runner.sensitivity(self._settings.merged(options, "query", "sensitivity"), progress))
+        return CellMap(self._run(routes.sensitivity, locals(), "sensitivity"))
 
     def connect(
         self,
@@ -405,9 +319,7 @@ class Study:
 
         Sites are a file, or a list of points and shapes. One with no corridor gets a reason. With `db`, all are saved.
         """
-        options = dict(sites=sites, destination=destination, to_any=to_any, crs=crs, avoid=avoid, impacts=impacts)
-        settings = self._settings.merged(dict(options, db=db, name=name), "query", "connecting", "storage")
-        return Connections(site_tasks.connect(self._runner, settings, progress))
+        return Connections(self._run(site_tasks.connect, locals(), "connecting", "storage"))
 
     def reach(
         self,
@@ -421,8 +333,7 @@ class Study:
         progress: Progress = silent,
     ) -> Reach:
         """Find the cost of a corridor to every cell, from the origin or from the cheapest of `from_any`."""
-        options = dict(origin=origin, from_any=from_any, crs=crs, avoid=avoid, db=db, name=name)
-        return Reach(site_tasks.reach(self._runner, self._settings.merged(options, "query", "storage"), progress))
+        return Reach(self._run(site_tasks.reach, locals(), "storage"))
 
     def tree(
         self,
@@ -440,9 +351,7 @@ class Study:
         It is proven for up to 8, and otherwise has a `lower_bound`. The modes run from left to right, looking away
         from the first site.
         """
-        options = dict(sites=sites, crs=crs, avoid=avoid, impacts=impacts, db=db, name=name)
-        settings = self._settings.merged(options, "query", "joining", "storage")
-        return Tree(site_tasks.tree(self._runner, settings, progress))
+        return Tree(self._run(site_tasks.tree, locals(), "joining", "storage"))
 
     def load(
         self,
@@ -465,27 +374,21 @@ class Study:
         With two ends the network is the band between them, and otherwise the whole graph. A study that only
         workers will route needs no `network`. A different study of the same name is replaced.
         """
+        arguments = locals() | {"name": checked_name(name, "study"), "network": None}
         has_ends = origin is not None or destination is not None
         if not has_ends and (start_heading is not None or end_heading is not None):
             raise InputError("Headings belong to a band. Give both ends too, or leave the headings out.")
-        ends = dict(
-            origin=origin, destination=destination, crs=crs, start_heading=start_heading, end_heading=end_heading
-        )
-        options = dict(
-            ends,
-            start_height=start_height,
-            end_height=end_height,
-            db=db,
-            name=checked_name(name, "study"),
-            max_edges=max_edges,
-        )
-        settings = self._settings.merged(options, "query", "storage")
-        return self._runner.load(settings, progress, band=has_ends, network=network)
+        return self._run(partial(routes.load, band=has_ends, network=network), arguments, "storage")[0]
 
     def write_costs(self, folder: File, *, progress: Progress = silent) -> list[Path]:
         """Write each mode's cost of a working cell to `folder` as NAME_cost.tif, and return the paths."""
-        return self._runner.write_costs(self._settings, Path(folder), progress)
+        return run_task(partial(routes.write_costs, folder=Path(folder)), self._source, self._settings, progress)
+
+    def _run(self, task: Callable[[Job[FileSource]], Outcome], arguments: Mapping[str, Any], *sections: str) -> Outcome:
+        """Run a task with a method's `arguments`. Each is named like its option, in the query or in the `sections`."""
+        options = {name: value for name, value in arguments.items() if name not in ("self", "progress")}
+        return run_task(task, self._source, self._settings.merged(options, "query", *sections), arguments["progress"])
 
 
-def _corridors(found: Mapping[Name, Result | CorridorError]) -> dict[Name, Corridor | CorridorError]:
-    return {name: corridor_of(item) if isinstance(item, Result) else item for name, item in found.items()}
+def _corridors(tried: Mapping[Name, Result | CorridorError]) -> dict[Name, Corridor | CorridorError]:
+    return {name: corridor_of(item) if isinstance(item, Result) else item for name, item in tried.items()}

@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from corridor_db.cli import options
-from corridor_db.cli.load import load
+from corridor_db.cli.database import load
 from corridor_db.cli.route import route
 from corridor_db.cli.terminal import note
 from corridor_db.output import target

@@ -29,13 +29,7 @@ def experiments(folder: Path, seeds: int, as_json: bool) -> None:
         terminal.print_json([duel.figures() for duel in duels] + [{"experiment": "4.3", "cost": landscape.cost}])
     else:
         rows = [
-            [
-                duel.name,
-                duel.rival,
-                *(str(duel.figures()[key]) for key in ("wins", "ties", "losses")),
-                "{:.1f} vs {:.1f}".format(*duel.means),
-                duel.paper,
-            ]
+            [duel.name, duel.rival, *map(str, duel.tally.values()), "{:.1f} vs {:.1f}".format(*duel.means), duel.paper]
             for duel in duels
         ]
         terminal.print_table(

@@ -8,24 +8,17 @@ from typing import Any
 
 import click
 
-from corridor_db.cli import (
-    arrange,
-    compare,
-    database,
-    demo,
-    experiments,
-    init,
-    load,
-    price,
-    route,
-    serve,
-    server,
-    sites,
-    worker,
-    zone,
-)
+from corridor_db.cli import database, demo, experiments, init, ranking, route, serve, sites, zone
 from corridor_db.cli.terminal import escape_unprintable, note
 from corridor_db.errors import CorridorError, CorridorWarning, InputError, NoRouteError
+from corridor_db.messages import wording
+
+_FLAGS = {"origin": "from", "destination": "to", "pins": "pin", "impacts": "impact"}
+"""Those that are not named like their options."""
+
+
+def _as_flag(option: str, value: str) -> str:
+    return f"--{_FLAGS.get(option, option).replace('_', '-')} {'' if value == 'true' else value}".strip()
 
 
 class _Commands(click.Group):
@@ -37,7 +30,7 @@ class _Commands(click.Group):
         """Turn errors into one message and an exit status."""
         note_once = cache(partial(note, label="Note"))
         try:
-            with warnings.catch_warnings(action="ignore"):
+            with warnings.catch_warnings(action="ignore"), wording(_as_flag):
                 warnings.simplefilter("always", CorridorWarning)
                 warnings.showwarning = lambda message, *_, **__: note_once(str(message))
                 return super().invoke(ctx)
@@ -63,25 +56,6 @@ def main() -> None:
     """
 
 
-for command in (
-    init.init,
-    route.route,
-    serve.serve,
-    price.price,
-    compare.compare,
-    arrange.arrange,
-    zone.zone,
-    zone.sensitivity,
-    sites.connect,
-    sites.reach,
-    sites.tree,
-    experiments.experiments,
-    load.load,
-    demo.demo,
-    server.server,
-    worker.worker,
-    database.migrate,
-    database.list_,
-    database.drop,
-):
+_OTHERS = init.init, serve.serve, demo.demo, experiments.experiments
+for command in *route.COMMANDS, *ranking.COMMANDS, *zone.COMMANDS, *sites.COMMANDS, *database.COMMANDS, *_OTHERS:
     main.add_command(command)

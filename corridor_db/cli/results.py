@@ -9,12 +9,14 @@ import click
 
 from corridor_db.cli import terminal
 from corridor_db.errors import CorridorError
-from corridor_db.output import geopackage, tables, target
-from corridor_db.output.units import units_named
+from corridor_db.output import target
+from corridor_db.units import UNIT_SYSTEMS
 
 if TYPE_CHECKING:
-    from corridor_db.routing.result import Result
+    from corridor_db.results.result import Result
     from corridor_db.spec.settings import Settings
+
+_File = str | Path
 
 
 class Outputs:
@@ -23,22 +25,31 @@ class Outputs:
     def __init__(
         self,
         settings: "Settings",
-        files: Sequence[str | Path],
-        plot: str | Path | None,
-        kinds: Collection[str] = target.CORRIDORS,
+        files: Sequence[_File],
+        plot: _File | None,
+        kinds: Collection[str],
         *,
         is_aligned: bool = False,
     ) -> None:
+        from corridor_db.design import TABLES
+        from corridor_db.output import csv_files, geopackage
+
         self.files, self.plot = list(map(Path, files)), None if plot is None else Path(plot)
         self._units = settings.study.units
-        layers = ["modes", "centerline", *(["profiles", "structures"] if settings.study.graded else [])]
-        layers += ["crossings"] * bool(settings.study.crossings) + ["mode_centerlines"] + ["curves"] * is_aligned
+        held = {"impacts": settings.query.impacts, "crossings": settings.study.crossings, "curves": is_aligned}
+        held |= dict.fromkeys(("profiles", "structures"), settings.study.graded)
+        layers = [
+            "modes",
+            "centerline",
+            "mode_centerlines",
+            *(name for name in held if held[name] and name != "impacts"),
+        ]
         for path in self.files:
             target.check(path, kinds, settings.inputs)
             geopackage.check(path, () if kinds in (target.CELL_MAPS, target.SERVED) else layers)
             if path.suffix.lower() == ".csv" and kinds not in (target.SETS, target.SERVED):
-                has_impacts, has_crossings = bool(settings.query.impacts), bool(settings.study.crossings)
-                target.table_for(path, has_impacts=has_impacts, has_crossings=has_crossings, has_curves=is_aligned)
+                # Whether it will have a table that is not listed here is known only afterwards.
+                csv_files.table_for(path, [name for name in TABLES if held.get(name, True)])
         if self.plot:
             target.check(self.plot, target.PICTURES, settings.inputs)
 
@@ -53,12 +64,13 @@ class Outputs:
             if self.plot:
                 from corridor_db.output import maps
 
-                maps.save(maps.no_route_map(error.ground, error.sides, units_named(self._units)), self.plot)
+                maps.save(maps.no_route_map(error.ground, error.sides, UNIT_SYSTEMS[self._units]), self.plot)
                 terminal.note(f"Wrote {self.plot}, with the ground that each end can reach")
             raise
 
     def show(self, corridor: "Result", *, as_json: bool) -> None:
         from corridor_db.output import files
+        from corridor_db.output.figures import figures_of
 
         def write(path: Path) -> None:
             if path == self.plot:
@@ -70,15 +82,16 @@ class Outputs:
 
         with writing_first(self.paths, write):
             if as_json:
-                terminal.print_json(files.figures(corridor))
+                terminal.print_json(figures_of(corridor))
             else:
                 terminal.summarise(corridor)
 
-    def show_all(self, found: Mapping[str, "Result | CorridorError"], kind: str, *, as_json: bool) -> None:
+    def show_all(self, tried: Mapping[str, "Result | CorridorError"], kind: str, *, as_json: bool) -> None:
         """Several corridors, each against the first. `kind` says what sets them apart."""
-        from corridor_db.output import files
+        from corridor_db.output import files, tables
+        from corridor_db.output.figures import figures_of
 
-        routed = {name: item for name, item in found.items() if not isinstance(item, CorridorError)}
+        routed = {name: item for name, item in tried.items() if not isinstance(item, CorridorError)}
 
         def write(path: Path) -> None:
             if path == self.plot:
@@ -92,14 +105,14 @@ class Outputs:
             if as_json:
                 terminal.print_json(
                     [
-                        {kind: name} | (files.figures(routed[name]) if name in routed else {"error": str(item)})
-                        for name, item in found.items()
+                        {kind: name} | (figures_of(routed[name]) if name in routed else {"error": str(item)})
+                        for name, item in tried.items()
                     ]
                 )
                 return
             terminal.print_table(tables.compared(routed, kind.capitalize()))
-            for name in found.keys() - routed.keys():
-                click.echo(f"{name}: {found[name]}")
+            for name in tried.keys() - routed.keys():
+                click.echo(f"{name}: {tried[name]}")
             for name, result in routed.items():
                 # The table has the remarks, and notes that hold for all were shown as they arose.
                 for note in result.notes:

@@ -1,4 +1,4 @@
-"""`corridor-db route`."""
+"""`corridor-db route` and `price`, which each give one corridor."""
 
 from pathlib import Path
 from typing import Any
@@ -7,7 +7,9 @@ import click
 
 from corridor_db.cli import options, terminal
 from corridor_db.cli.results import Outputs
-from corridor_db.cli.settings import gather
+from corridor_db.cli.settings import gather, run
+from corridor_db.errors import InputError
+from corridor_db.output import target
 from corridor_db.output.saving import WriteError
 
 
@@ -19,7 +21,7 @@ from corridor_db.output.saving import WriteError
 @click.option("--max-extra", type=float, metavar="PERCENT", help="How much more one may cost.  [default: 20]")
 @click.option("--min-separation", type=options.distance, metavar="DISTANCE", help="Nearer ground counts as shared.")
 @click.option("--align/--no-align", default=None, help="Turn the corridor into tangents and arcs.")
-@click.option("--curve-cost", type=float, metavar="COST", help="What one curve less is worth. It is not charged.")
+@click.option("--curve-cost", type=float, metavar="COST", help="The penalty for each curve. It is not charged.")
 @click.option("--min-tangent", type=options.distance, metavar="DISTANCE", help="The least straight between curves.")
 @options.impacts
 @click.option("--method", metavar="mltg|fwla|thin", help="Only mltg minimises the true cost.  [default: mltg]")
@@ -38,17 +40,48 @@ def route(as_json: bool, **flags: Any) -> None:
     Flags go over the settings of a study file. With --db, the study is stored, pgr_dijkstra solves it and SQL draws
     it. Without, the same corridor is found in process.
     """
-    runner, settings = gather(flags, "storage", "output")
-    outputs = Outputs(settings, settings.output.out, settings.output.plot, is_aligned=settings.query.is_aligned)
+    source, settings = gather(flags, "storage", "output")
+    outputs = Outputs(
+        settings, settings.output.out, settings.output.plot, target.CORRIDORS, is_aligned=settings.query.is_aligned
+    )
     costs, failure = settings.output.costs, None
-    with outputs.mapping_no_route(), terminal.progress() as progress:
+    with outputs.mapping_no_route():
         # The rasters come first, because they help most when there turns out to be no route.
         try:
-            for path in runner.write_costs(settings, Path(costs), progress) if costs else ():
+            for path in run("write_costs", source, settings, folder=Path(costs)) if costs else ():
                 terminal.note(f"Wrote {path}")
         except WriteError as error:
             failure = error
-        corridor = runner.route(settings, progress)
+        corridor = run("route", source, settings)
     outputs.show(corridor, as_json=as_json)
     if failure:
         raise failure
+
+
+@click.command()
+@options.study
+@click.option("--line", metavar="FILE[#N]", help="A vector, LandXML or DXF file with the centre line.")
+@click.option("--layer", help="Its layer or alignment.  [default: its only one, or centerline]")
+@click.option("--crs", "line_crs", metavar="CRS", help="The CRS of the line, if its file has none.")
+@options.heights
+@options.impacts
+@options.outputs
+@options.for_cad
+@options.as_json
+def price(
+    line: str | None, layer: str | None, as_json: bool, out: tuple[Path, ...], plot: Path | None, **flags: Any
+) -> None:
+    """Lay the modes along any centre line, and price each on its own raster.
+
+    The first mode goes on the left, looking along the line.
+    """
+    if layer and not line:
+        raise InputError("--layer goes with --line. In a study file, write line = { file = ..., layer = ... }.")
+    source, settings = gather(
+        flags | {"line": line and options.feature(line) | ({"layer": layer} if layer else {})}, "pricing", "output"
+    )
+    outputs = Outputs(settings, out, plot, target.CORRIDORS)
+    outputs.show(run("price", source, settings), as_json=as_json)
+
+
+COMMANDS = route, price

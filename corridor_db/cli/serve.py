@@ -45,24 +45,24 @@ def serve(
     from corridor_db.web.catalogue import Catalogue, OneStudy, StoredStudies
     from corridor_db.web.file_study import FileStudy
 
-    with server.Site(host, port, token, base_map) as site:
+    with server.Listener(host, port, token, base_map) as listener:
         catalogue: Catalogue
         if flags["study_file"] or flags["modes"] or not flags["db"]:
-            runner, settings = gather(flags, "storage")
+            _, settings = gather(flags, "storage")
             name = flags["study_file"].name if flags["study_file"] else ", ".join(settings.study.names)
             with terminal.progress() as progress:
-                catalogue = OneStudy(FileStudy(name, runner, settings, progress))
+                catalogue = OneStudy(FileStudy(name, settings, progress))
         else:
             _refuse_others(flags)
             catalogue = StoredStudies(flags["db"], flags["name"])
 
         def when_listening() -> None:
-            click.echo(site.address)
+            click.echo(listener.address)
             terminal.note("The map is at that address. Press Ctrl-C to stop.")
             if sys.stdout.isatty() and not no_browser:
-                webbrowser.open(site.address)
+                webbrowser.open(listener.address)
 
-        site.run(catalogue, time_limit, when_listening)
+        listener.run(catalogue, time_limit, when_listening)
 
 
 def _refuse_others(flags: dict[str, Any]) -> None:

@@ -8,12 +8,12 @@ import click
 
 from corridor_db.cli import options, terminal
 from corridor_db.cli.results import Outputs, writing_first
-from corridor_db.cli.settings import gather
+from corridor_db.cli.settings import gather, run
 from corridor_db.errors import InputError, NoRouteError
 from corridor_db.output import target
 
 if TYPE_CHECKING:
-    from corridor_db.routing.sites.found import RouteSet, Served
+    from corridor_db.results.sets import RouteSet, ServedGround
 
 _MOST_ROWS = 60
 
@@ -70,40 +70,42 @@ def tree(as_json: bool, **flags: Any) -> None:
 
 
 def _run(task: str, section: str, flags: dict[str, Any], as_json: bool) -> None:
-    from corridor_db.api import site_tasks
     from corridor_db.output.sites import files, records
 
-    runner, settings = gather(flags, section, "storage")
+    source, settings = gather(flags, section, "storage")
     wanted, kinds = getattr(settings, section), target.SERVED if task == "reach" else target.SETS
     outputs = Outputs(settings, wanted.out, wanted.plot, kinds)
     if task == "reach" and not (outputs.paths or as_json or settings.storage.db):
         raise InputError("There is nowhere to write the costs. Give --out cost.tif, or --plot map.png.")
-    with outputs.mapping_no_route(), terminal.progress() as progress:
-        found = getattr(site_tasks, task)(runner, settings, progress)
-    is_empty = task == "connect" and not found.corridors
+    with outputs.mapping_no_route():
+        outcome = run(task, source, settings)
+    is_empty = task == "connect" and not outcome.corridors
     with_reasons = (".gpkg", ".csv", ".html", *target.PICTURES)
     skipped = [path for path in outputs.paths if is_empty and path.suffix.lower() not in with_reasons]
-    with writing_first([path for path in outputs.paths if path not in skipped], partial(files.write, found)):
+    with writing_first([path for path in outputs.paths if path not in skipped], partial(files.write, outcome)):
         if as_json:
-            terminal.print_json(records.figures(found))
+            terminal.print_json(records.figures_of_set(outcome))
         else:
-            _summarise(found)
+            _summarise(outcome)
     for path in skipped:
         terminal.note(f"Did not write {path}, which would be empty")
     if is_empty:
         raise NoRouteError("No site has a corridor. Each has its reason, and route says more of a way that is closed.")
 
 
-def _summarise(found: "RouteSet | Served") -> None:
+def _summarise(outcome: "RouteSet | ServedGround") -> None:
     from corridor_db.output.sites import tables
-    from corridor_db.routing.sites.found import RouteSet
+    from corridor_db.results.sets import RouteSet
 
-    header, *rows = tables.listing(found)
+    header, *rows = tables.listing(outcome)
     terminal.print_table([header, *rows[:_MOST_ROWS]], text_columns=len(header) - 2)
     if len(rows) > _MOST_ROWS:
         click.echo(f"… and {len(rows) - _MOST_ROWS:,} more. For all of them, add --out sites.csv.")
-    lines = [*tables.reasons(found), *tables.remarks(found)] if isinstance(found, RouteSet) else []
-    click.echo("\n".join(["", *lines[:_MOST_ROWS], tables.summary(found)]))
-    if isinstance(found, RouteSet) and len(impacts := tables.impacts(found)) > 1:
+    lines = [*tables.reasons(outcome), *tables.remarks(outcome)] if isinstance(outcome, RouteSet) else []
+    click.echo("\n".join(["", *lines[:_MOST_ROWS], tables.summary(outcome)]))
+    if isinstance(outcome, RouteSet) and len(impacts := tables.impacts(outcome)) > 1:
         click.echo()
         terminal.print_table(impacts, text_columns=3)
+
+
+COMMANDS = connect, reach, tree

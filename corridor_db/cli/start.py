@@ -45,5 +45,5 @@ def _interrupt(_: int, frame: FrameType | None) -> None:
     if any(function == "_Commands.invoke" for _, function in files) and not is_importing:
         raise KeyboardInterrupt
     # A progress bar hides the cursor.
-    os.write(2, b"\x1b[?25h\n" * sys.stderr.isatty() + b"Interrupted.\n")
+    os.write(2, (b"\x1b[?25h\n" if sys.stderr.isatty() else b"") + b"Interrupted.\n")
     os._exit(130)

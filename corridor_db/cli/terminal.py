@@ -17,11 +17,10 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
-from corridor_db.output import tables
 from corridor_db.progress import Progress
 
 if TYPE_CHECKING:
-    from corridor_db.routing.result import Result
+    from corridor_db.results.result import Result
 
 
 def escape_unprintable() -> None:
@@ -102,22 +101,19 @@ def _announce_compiling() -> None:
 
 
 def summarise(corridor: "Result") -> None:
+    from corridor_db.output import tables
+
     print_table(tables.modes(corridor))
     if corridor.sections:
         click.echo()
         print_table(tables.terrain(corridor))
-    if corridor.crossings:
+    if corridor.records.get("crossings"):
         click.echo()
         print_table(tables.crossing_totals(corridor), text_columns=2)
     proof = "Proven optimal" if corridor.proven_optimal else "Not proven optimal"
     solver = f" Solver: {corridor.solver}, on {corridor.edges:,} edges." if corridor.edges else ""
     solver += f" Stored as {corridor.study!r}." if corridor.study else ""
-    remarks = [
-        *tables.chosen_ends(corridor),
-        *tables.against_grid(corridor),
-        *tables.stations(corridor),
-        *corridor.remarks,
-    ]
+    remarks = [*tables.sentences(corridor), *corridor.remarks]
     click.echo("\n".join([f"\n{proof}. {tables.shape_of(corridor)}.{solver}", *remarks]))
     if corridor.alternatives:
         click.echo()

@@ -1,22 +1,16 @@
 """`corridor-db zone` and `corridor-db sensitivity`."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from corridor_db.cli import options, terminal
 from corridor_db.cli.results import Outputs, writing_first
-from corridor_db.cli.settings import gather
+from corridor_db.cli.settings import gather, run
 from corridor_db.errors import InputError
 from corridor_db.output import target
-from corridor_db.output.units import units_of
-
-if TYPE_CHECKING:
-    from corridor_db.progress import Progress
-    from corridor_db.routing.result import CellValues
-    from corridor_db.spec.settings import Settings
 
 _out = click.option(
     "--out",
@@ -34,8 +28,7 @@ _out = click.option(
 @_out
 def zone(**flags: Any) -> None:
     """Map how much more the best corridor through each cell costs, with outlines at 1, 2, 5 and 10%."""
-    runner, settings = gather(flags, "zoning")
-    _make(runner.zone, settings, settings.zoning.out, "Extra cost of at most")
+    _make("zone", "zoning", flags, "Extra cost of at most")
 
 
 @click.command()
@@ -48,21 +41,21 @@ def zone(**flags: Any) -> None:
 @_out
 def sensitivity(**flags: Any) -> None:
     """Vary the weights of the criteria over seeded runs, and map how often each cell is used."""
-    runner, settings = gather(flags, "sensitivity")
-    _make(runner.sensitivity, settings, settings.sensitivity.out, "Used in at least")
+    _make("sensitivity", "sensitivity", flags, "Used in at least")
 
 
-def _make(
-    task: Callable[["Settings", "Progress"], "CellValues"], settings: "Settings", out: list[str], header: str
-) -> None:
+def _make(task: str, section: str, flags: Mapping[str, object], header: str) -> None:
     from corridor_db.output import cell_maps
 
-    paths = Outputs(settings, out, None, target.CELL_MAPS).files
+    source, settings = gather(flags, section)
+    paths = Outputs(settings, getattr(settings, section).out, None, target.CELL_MAPS).files
     if not paths:
         raise InputError("There is nowhere to write the map. Give --out, such as map.tif, outlines.gpkg or map.png.")
-    with terminal.progress() as progress:
-        found = task(settings, progress)
-    grid, area = found.best.grid, units_of(found.best).area
-    rows = [[f"{level:g}%", area.of(grid.area_of(shape), ",.1f")] for level, shape in cell_maps.outlines(found).items()]
-    with writing_first(paths, partial(cell_maps.write, found)):
+    cells = run(task, source, settings)
+    grid, area = cells.best.grid, cells.best.units.area
+    rows = [[f"{level:g}%", area.of(grid.area_of(shape), ",.1f")] for level, shape in cell_maps.outlines(cells).items()]
+    with writing_first(paths, partial(cell_maps.write, cells)):
         terminal.print_table([[header, f"Area ({area.symbol})"], *rows])
+
+
+COMMANDS = zone, sensitivity

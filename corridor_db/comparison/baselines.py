@@ -9,19 +9,22 @@ import shapely
 
 from corridor_db.arrays import Costs
 from corridor_db.costs import BASIC_TERMS
+from corridor_db.design.stage import Brief
 from corridor_db.errors import CorridorError, InputError
 from corridor_db.geometry import outline
+from corridor_db.geometry.axis import Axis
 from corridor_db.geometry.coarse import coarsened, coarser_grid
 from corridor_db.geometry.grid import Surface
 from corridor_db.geometry.kit import whole_cells
-from corridor_db.notes import warn
+from corridor_db.geometry.stationing import Stationing
+from corridor_db.problem.grid_query import GridQuery
+from corridor_db.problem.problem import Problem
+from corridor_db.problem.stops import distances_moved
 from corridor_db.progress import Reporter
+from corridor_db.results.result import Result
 from corridor_db.routing import pricing, route
-from corridor_db.routing.attempts import attempts
-from corridor_db.routing.grid_query import GridQuery
-from corridor_db.routing.problem import Problem
-from corridor_db.routing.result import Result
-from corridor_db.routing.stops import distances_moved
+from corridor_db.routing.what_if.attempts import attempts
+from corridor_db.spec.capabilities import check_combination
 from corridor_db.spec.layout import Lane, Layout, plain_layout
 from corridor_db.spec.query import RouteQuery
 
@@ -53,7 +56,9 @@ def cheapest(problem: Problem, query: GridQuery, solve: route.Solver, progress: 
     flat = problem.layout.model_copy(
         update={"modes": [Lane(name=mode.name, width=mode.width) for mode in problem.layout.modes]}
     )
-    searched = route.search(replace(problem, layout=flat, surface=surface, term_kinds=BASIC_TERMS), query, progress)
+    searched = route.search_query(
+        replace(problem, layout=flat, surface=surface, term_kinds=BASIC_TERMS), query, progress
+    )
     solved = solve(searched)
     result = route.result_of(
         problem, searched.stops, solved._replace(proven_optimal=False, study=None, lower_bound=None)
@@ -65,22 +70,16 @@ def compare(problem: Problem, query: GridQuery, progress: Reporter) -> dict[str,
     """Every method between the query's ends alone, all priced alike."""
 
     def priced(method: str, wide_path: str = "mltg") -> Result:
-        chosen: dict[str, object] = {
-            "method": method,
-            "wide_path": wide_path,
-            "composite_weights": query.options.composite_weights,
-        }
-        chosen |= {"start_height": query.options.start_height, "end_height": query.options.end_height}
-        ends = GridQuery(query.origin, query.destination, options=RouteQuery.model_validate(chosen))
-        found = (
+        kept = query.options.model_dump(include={"composite_weights", "start_height", "end_height", "start_station"})
+        options = RouteQuery.model_validate(kept | {"method": method, "wide_path": wide_path})
+        ends = GridQuery(query.origin, query.destination, options=options)
+        result = (
             route.cheapest(problem, ends, progress)
             if method == "mltg"
             else cheapest(problem, ends, route.in_process, progress)
         )
-        return pricing.repriced(pricing.refitted(problem, found, query.options.end_heights, progress.tick))
+        return pricing.repriced(pricing.refitted(problem, result, query.options.end_heights, progress.tick))
 
-    if query.via or query.avoid or query.has_headings:
-        warn("compare leaves out the study's headings, via points and areas to avoid.")
     jobs = {"mltg": partial(priced, "mltg")}
     jobs |= {f"fwla/{path}": partial(priced, "fwla", path) for path in _WIDE_PATHS}
     return attempts(jobs | {"thin": partial(priced, "thin")}, "Comparing methods", progress)
@@ -99,10 +98,7 @@ def composite(costs: Costs, weights: list[float]) -> Costs:
 def _along_centre_line(
     problem: Problem, query: GridQuery, mean: Costs, kind: str, solve: route.Solver, progress: Reporter
 ) -> Result:
-    if query.has_headings:
-        raise InputError(f"The {kind} path has no headings to fix. Leave them out, or use the mltg method.")
-    if problem.layout.min_radius:
-        warn(f"The {kind} path takes no account of the minimum radius.")
+    check_combination({"thin_path": kind, **problem.layout.features, **query.options.features})
     grid, width, factor = problem.surface.grid, problem.layout.width, 1
     if kind == "resample":
         factor = whole_cells(width / grid.cell_size)
@@ -111,7 +107,7 @@ def _along_centre_line(
     layout = plain_layout({"composite": width}, "thin" if kind == "resample" else kind)
     coarse = Problem.of(layout, Surface(grid, mean[None]), BASIC_TERMS)
     origin, destination = ((x / factor, y / factor) for x, y in (query.origin, query.destination))
-    searched = route.search(coarse, GridQuery(origin, destination), progress)
+    searched = route.search_query(coarse, GridQuery(origin, destination), progress)
     solved, (first, last) = solve(searched), searched.stops
 
     line = np.array(outline.centerline(coarse.kit, coarse.graph.placed(solved.edges)).coords) * factor
@@ -120,7 +116,8 @@ def _along_centre_line(
         line = np.array(shapely.segmentize(shapely.LineString(line), 1.5 * factor).coords)
         for end, stop, point in (0, first, query.origin), (-1, last, query.destination):
             line[end] = line[end] if stop.moved else np.floor(point) + 0.5
-    priced = pricing.price_line(problem, line, query.options.end_heights, progress.tick)
+    centre = Axis.fitted_to(problem.surface.grid, line, Stationing(query.options.start_station or 0.0))
+    priced = pricing.price_line(Brief(problem, centre, query.options.end_heights, progress.tick))
     origin_moved, destination_moved = distances_moved(priced.grid, priced.centerline, [query.origin, query.destination])
     return replace(
         priced,

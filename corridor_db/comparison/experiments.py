@@ -1,7 +1,7 @@
 """The experiments of Salamati et al. (2022), on seeded rasters made to the paper's recipes."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -13,11 +13,12 @@ from corridor_db.costs.land import price_shape
 from corridor_db.geometry import outline
 from corridor_db.geometry.grid import Grid, Surface
 from corridor_db.geometry.strips import strips_along
+from corridor_db.problem.grid_query import GridQuery
+from corridor_db.problem.problem import Problem
 from corridor_db.progress import Progress, Reporter
+from corridor_db.results.records import Json
+from corridor_db.results.result import Result
 from corridor_db.routing import route
-from corridor_db.routing.grid_query import GridQuery
-from corridor_db.routing.problem import Problem
-from corridor_db.routing.result import Result
 from corridor_db.spec.layout import plain_layout
 from corridor_db.spec.query import RouteQuery
 
@@ -42,10 +43,14 @@ class Duel(NamedTuple):
     def means(self) -> list[float]:
         return list(np.mean(self.costs, axis=0).tolist())
 
-    def figures(self) -> dict[str, Any]:
+    @property
+    def tally(self) -> dict[str, int]:
         saved = np.diff(self.costs).ravel().round(6)
-        counts = {"wins": int((saved > 0).sum()), "ties": int((saved == 0).sum()), "losses": int((saved < 0).sum())}
-        return {"experiment": self.name, "rival": self.rival, **counts, "mean_costs": self.means, "paper": self.paper}
+        return {"wins": int((saved > 0).sum()), "ties": int((saved == 0).sum()), "losses": int((saved < 0).sum())}
+
+    def figures(self) -> dict[str, Json]:
+        whole = {"experiment": self.name, "rival": self.rival}
+        return {**whole, **self.tally, "mean_costs": self.means, "paper": self.paper}
 
 
 def counter_example() -> Duel:
@@ -58,7 +63,7 @@ def counter_example() -> Duel:
     queries = [GridQuery((0.5, y), (6.5, y), options=eastwards) for y in (1, 2, 3)]
     ours = [route.cheapest(problem, query, Reporter()) for query in queries]
     theirs = [baselines.cheapest(problem, query, route.in_process, Reporter()) for query in queries]
-    mltg, fwla = (min(found, key=lambda result: result.objective or result.cost) for found in (ours, theirs))
+    mltg, fwla = (min(results, key=lambda result: result.objective or result.cost) for results in (ours, theirs))
     shapes = _shapes(mltg), _shapes(fwla)
     return Duel("Figure 2", "FWLA", "", [(_cost(rasters, shapes[0]), _cost(rasters, shapes[1]))], rasters, shapes)
 
@@ -69,16 +74,16 @@ def duels(seeds: int, progress: Progress) -> list[Duel]:
         ("4.1, fixed width", "Shirabe", "55 vs 57.5", 1, _fixed_width),
         ("4.2, two modes", "FWLA with Shirabe", "65 vs 70", 2, _fixed_width),
     ]
-    found: list[Duel] = []
+    played: list[Duel] = []
     for name, rival, paper, modes, contest in contests:
         for seed in range(seeds):
             progress(f"Experiment {name}", (seed + 1) / seeds)
             rasters = np.random.default_rng(seed).integers(1, 5, (modes, 10, 10)).astype(float)
             ours, theirs = contest(rasters)
             if not seed:
-                found.append(Duel(name, rival, paper, [], rasters, (ours, theirs)))
-            found[-1].costs.append((_cost(rasters, ours), _cost(rasters, theirs)))
-    return found
+                played.append(Duel(name, rival, paper, [], rasters, (ours, theirs)))
+            played[-1].costs.append((_cost(rasters, ours), _cost(rasters, theirs)))
+    return played
 
 
 def landscape(progress: Progress) -> Result:
@@ -102,7 +107,7 @@ def _problem(rasters: Costs, widths: Sequence[float], geometry: str) -> Problem:
 
 
 def _path(problem: Problem) -> list[outline.Placed]:
-    return problem.graph.placed(route.search(problem, GridQuery(*_CORNERS), Reporter()).search.route)
+    return problem.graph.placed(route.search_query(problem, GridQuery(*_CORNERS), Reporter()).search.route)
 
 
 def _shapes(result: Result) -> Shapes:

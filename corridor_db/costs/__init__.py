@@ -4,11 +4,11 @@ from corridor_db.costs.bends import Bends
 from corridor_db.costs.crossings import Crossings
 from corridor_db.costs.land import Land
 from corridor_db.costs.length import Length
-from corridor_db.costs.slopes import Slopes
+from corridor_db.costs.slopes import SlopeTerm
 from corridor_db.costs.term import Term
 
 BASIC_TERMS: tuple[type[Term], ...] = (Land, Bends, Length)
 """Every study has these, and SQL can compute them for any shape."""
 
-TERMS: list[type[Term]] = [*BASIC_TERMS, Crossings, Slopes]
+TERMS: list[type[Term]] = [*BASIC_TERMS, Crossings, SlopeTerm]
 """All the terms, in the order in which results list them."""

@@ -5,7 +5,6 @@ import numpy as np
 from corridor_db.arrays import Floats
 from corridor_db.costs.term import KernelTerm, LaidLine, Placements
 from corridor_db.geometry.lines import Lines
-from corridor_db.geometry.strips import parallel_to
 
 
 class Crossings(KernelTerm):
@@ -26,16 +25,15 @@ class Crossings(KernelTerm):
             middles = [self.kit.pieces[piece].middles[number] for piece in edges.pieces]
             edge = np.repeat(np.arange(len(middles)), [len(middle) - 1 for middle in middles])
             starts, ends = (np.concatenate([middle[part] for middle in middles]) for part in (np.s_[:-1], np.s_[1:]))
-            found = self.lines.crossed_by(name, starts + corners[edge], ends + corners[edge])
-            total += np.bincount(edge[found.chord], self._prices[found.line], len(total))
+            crossed = self.lines.crossed_by(name, starts + corners[edge], ends + corners[edge])
+            total += np.bincount(edge[crossed.chord], self._prices[crossed.line], len(total))
         return total
 
     def price(self, line: LaidLine) -> float:
         total = 0.0
-        for name, offset in self.layout.offsets.items():
-            middle = parallel_to(line.centerline, offset / self.surface.grid.cell_size)
-            found, along = self.lines.along(name, middle)
-            total += float(self._prices[found.line[self.lines.are_real(middle, found, along)]].sum())
+        for name, middle in zip(self.layout.names, line.middles, strict=True):
+            crossed, along = self.lines.along(name, middle)
+            total += float(self._prices[crossed.line[self.lines.are_real(middle, crossed, along)]].sum())
         return total
 
     @property

@@ -76,8 +76,11 @@ def mode_weights(kit: Kit, costs: Costs, edges: Placements) -> Floats:
 def _end_to_end(kit: Kit) -> list[tuple[Ints, Stencil]]:
     """For each mode, where each piece's stencil starts, and all of them as one."""
     return [
-        (np.cumsum([0, *(len(stencil.rows) for stencil in own)]), Stencil(*map(np.concatenate, zip(*own, strict=True))))
-        for own in zip(*(piece.stencils for piece in kit.pieces), strict=True)
+        (
+            np.cumsum([0, *(len(stencil.rows) for stencil in of_mode)]),
+            Stencil(*map(np.concatenate, zip(*of_mode, strict=True))),
+        )
+        for of_mode in zip(*(piece.stencils for piece in kit.pieces), strict=True)
     ]
 
 

@@ -19,8 +19,7 @@ from corridor_db.arrays import Floats, Ints
 from corridor_db.costs.term import KernelTerm, LaidLine, Placements
 from corridor_db.geometry.gauges import Stretches, stretches_of
 from corridor_db.geometry.kit import Polyline
-from corridor_db.geometry.strips import parallel_to
-from corridor_db.geometry.terrain import corners_of
+from corridor_db.geometry.terrain import cells_around
 from corridor_db.notes import warn
 from corridor_db.spec.layout import Lane
 from corridor_db.spec.slopes import Range
@@ -87,8 +86,8 @@ class _Table(NamedTuple):
     prices: Floats
 
     def look_up(self, slopes: NDArray[Any]) -> Floats:
-        found = np.searchsorted(self.limits, slopes if self.is_signed else np.abs(slopes), "right")
-        return np.where(np.isnan(slopes), np.inf, self.prices[found])
+        ranges = np.searchsorted(self.limits, slopes if self.is_signed else np.abs(slopes), "right")
+        return np.where(np.isnan(slopes), np.inf, self.prices[ranges])
 
 
 _FREE = _Table(False, np.empty(0), np.zeros(1))
@@ -96,7 +95,7 @@ _Stencil = tuple[tuple[int, int, float], ...]
 """The row, column and share of each cell."""
 
 
-class Slopes(KernelTerm):
+class SlopeTerm(KernelTerm):
     name = "slopes"
 
     @property
@@ -160,25 +159,25 @@ class Slopes(KernelTerm):
             slopes = np.where(cell < gauges.cell_count[gauge], total, slopes).astype(np.float32)
         costs = np.zeros(len(edge))
         for mode, tables in self._tables.items():
-            own = gauges.mode[gauge] == mode
-            costs[own] = _passable(self.layout.modes[mode], tables, slopes[own].T, uses["metres"][own])
+            of_mode = gauges.mode[gauge] == mode
+            costs[of_mode] = _passable(self.layout.modes[mode], tables, slopes[of_mode].T, uses["metres"][of_mode])
         return np.asarray(np.bincount(edge, costs, len(counts)), np.float64)
 
     def price(self, line: LaidLine) -> float:
-        return sum((float(_passable(*each).sum()) for each in self._measured(line.centerline)), 0.0)
+        return sum((float(_passable(*each).sum()) for each in self._measured(line.middles)), 0.0)
 
-    def barred_length(self, centerline: Polyline) -> float:
+    def barred_length(self, middles: Sequence[Polyline]) -> float:
         """For how many metres the modes run on slopes that are barriers to them."""
-        measured = self._measured(centerline)
+        measured = self._measured(middles)
         return sum(float(metres[np.isinf(_prices(tables, slopes))].sum()) for _, tables, slopes, metres in measured)
 
-    def _measured(self, centerline: Polyline) -> Iterator[tuple[Lane, list[_Table], Floats, Floats]]:
+    def _measured(self, middles: Sequence[Polyline]) -> Iterator[tuple[Lane, list[_Table], Floats, Floats]]:
         """Each mode with its tables, and the two slopes and the metres of each of its stretches."""
         terrain, size = self.surface.terrain, self.surface.grid.cell_size
         assert terrain is not None
         for mode, tables in self._tables.items():
             lane = self.layout.modes[mode]
-            stretches = stretches_of(parallel_to(centerline, self.layout.offsets[lane.name] / size))
+            stretches = stretches_of(middles[mode])
             slopes = np.zeros((2, len(stretches.lengths)))
             for across in (kind for kind, table in enumerate(tables) if table is not _FREE):
                 behind, ahead, spans = stretches.bases(across=bool(across))
@@ -208,7 +207,7 @@ class Slopes(KernelTerm):
         kinds = []
         for across, table in enumerate(tables):
             behind, ahead, spans = stretches.bases(across=bool(across))
-            corners = zip(*corners_of(np.stack([behind, ahead], axis=1) - anchors[:, None]), spans, strict=True)
+            corners = zip(*cells_around(np.stack([behind, ahead], axis=1) - anchors[:, None]), spans, strict=True)
             size = self.surface.grid.cell_size
             kinds.append(
                 [() if table is _FREE else _stencil(x, y, parts, 100 / (span * size)) for x, y, parts, span in corners]
@@ -257,7 +256,7 @@ def _in_pairs(arrays: Sequence[NDArray[Any]]) -> Floats:
 
 
 def _prices(tables: list[_Table], slopes: NDArray[Any]) -> Floats:
-    return np.asarray(np.add(*(table.look_up(own) for table, own in zip(tables, slopes, strict=True))))
+    return np.asarray(np.add(*(table.look_up(percents) for table, percents in zip(tables, slopes, strict=True))))
 
 
 def _passable(lane: Lane, tables: list[_Table], slopes: NDArray[Any], metres: Floats) -> Floats:

@@ -29,6 +29,7 @@ class LaidLine(NamedTuple):
 
     centerline: Polyline
     polygons: Sequence[shapely.Geometry]
+    middles: Sequence[Polyline]
 
 
 @dataclass(frozen=True, eq=False)

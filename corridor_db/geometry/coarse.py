@@ -26,7 +26,9 @@ def halved(surface: Surface, *, lenient: bool) -> Surface:
     """On cells twice as large. One is a barrier if any part of it is, or if `lenient`, only if all of it is."""
     grid, costs, terrain, lines = surface
     assert terrain is not None
-    rasters = [4 * np.nan_to_num(_mean_of_finite(own), nan=np.inf) if lenient else coarsened(own, 2) for own in costs]
+    rasters = [
+        4 * np.nan_to_num(_mean_of_finite(raster), nan=np.inf) if lenient else coarsened(raster, 2) for raster in costs
+    ]
     merge = np.bitwise_or if lenient else np.bitwise_and
     allowed = {name: _over_blocks(merge, cells, 2) for name, cells in terrain.allowed.items()}
     return Surface(

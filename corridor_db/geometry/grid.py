@@ -36,6 +36,11 @@ class Grid:
         return self.left, self.top - self.rows * self.dy, self.left + self.columns * self.dx, self.top
 
     @property
+    def metres(self) -> float:
+        """On the ground, in one map unit."""
+        return self.cell_size / self.dx
+
+    @property
     def middle(self) -> Point:
         return self.left + self.columns * self.dx / 2, self.top - self.rows * self.dy / 2
 

@@ -6,24 +6,9 @@ from corridor_db.errors import InputError
 from corridor_db.geometry.kit import Kit
 
 # Clockwise from east. The paper names eight; the knight's steps take the name of the nearest compass point.
-STEPS = {
-    "LR": (1, 0),
-    "ESE": (2, 1),
-    "LURD": (1, 1),
-    "SSE": (1, 2),
-    "UD": (0, 1),
-    "SSW": (-1, 2),
-    "RULD": (-1, 1),
-    "WSW": (-2, 1),
-    "RL": (-1, 0),
-    "WNW": (-2, -1),
-    "RDLU": (-1, -1),
-    "NNW": (-1, -2),
-    "DU": (0, -1),
-    "NNE": (1, -2),
-    "LDRU": (1, -1),
-    "ENE": (2, -1),
-}
+_NAMES = "LR ESE LURD SSE UD SSW RULD WSW RL WNW RDLU NNW DU NNE LDRU ENE"
+_HALF_TURN = [(1, 0), (2, 1), (1, 1), (1, 2), (0, 1), (-1, 2), (-1, 1), (-2, 1)]
+STEPS = dict(zip(_NAMES.split(), _HALF_TURN + [(-x, -y) for x, y in _HALF_TURN], strict=True))
 PAPER_STEPS = dict(list(STEPS.items())[::2])
 COMPASS = {"N": 0, "NE": 45, "E": 90, "SE": 135, "S": 180, "SW": 225, "W": 270, "NW": 315}
 

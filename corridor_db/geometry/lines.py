@@ -5,7 +5,7 @@ such tie is ever left to rounding, every vertex is first moved by a hair. A cros
 once, and a mode that runs along a line lies beside it. `search/crossed.py` finds the same crossings in kernels.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -67,6 +67,7 @@ class Crossed(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Lines:
     layers: tuple[LineLayer, ...]
+    _joined: dict[str, NDArray[Any]] = field(default_factory=dict, init=False, repr=False)
 
     def scaled(self, factor: float) -> Self:
         def moved(layer: LineLayer) -> LineLayer:
@@ -78,13 +79,15 @@ class Lines:
     def layer_of(self) -> Ints:
         return np.repeat(np.arange(len(self.layers)), [len(layer.shapes) for layer in self.layers])
 
-    def each(self, field: str) -> NDArray[Any]:
-        """A field of the layers, for each line."""
-        parts = [np.broadcast_to(getattr(layer, field), len(layer.shapes)) for layer in self.layers]
-        return np.concatenate(parts)
+    def each(self, name: str) -> NDArray[Any]:
+        """Give a field of the layers for each line. Every corridor of a set asks, so it is joined only once."""
+        if name not in self._joined:
+            parts = [np.broadcast_to(getattr(layer, name), len(layer.shapes)) for layer in self.layers]
+            self._joined[name] = np.concatenate(parts)
+        return self._joined[name]
 
-    def applying_to(self, mode: str) -> NDArray[np.bool_]:
-        return np.asarray(np.array([mode in layer.modes for layer in self.layers])[self.layer_of])
+    def applying_to(self, mode: str, lines: Ints | slice = slice(None)) -> NDArray[np.bool_]:
+        return np.asarray(np.array([mode in layer.modes for layer in self.layers])[self.layer_of[lines]])
 
     @cached_property
     def segments(self) -> Segments:
@@ -95,13 +98,13 @@ class Lines:
         directions = steps / lengths[:, None]
         moved = points + HAIR * _nudges(points, line, first, right_of(directions))
         counts = np.ceil(lengths / LONGEST).astype(np.int64)
-        own = np.repeat(np.arange(len(first)), counts)
-        part = np.arange(len(own)) - np.repeat(np.cumsum(counts) - counts, counts)
+        whole = np.repeat(np.arange(len(first)), counts)
+        part = np.arange(len(whole)) - np.repeat(np.cumsum(counts) - counts, counts)
         starts, ends = (
-            (1 - share[:, None]) * moved[first[own]] + share[:, None] * moved[first[own] + 1]
-            for share in (part / counts[own], (part + 1) / counts[own])
+            (1 - share[:, None]) * moved[first[whole]] + share[:, None] * moved[first[whole] + 1]
+            for share in (part / counts[whole], (part + 1) / counts[whole])
         )
-        return Segments(starts, ends, directions[own], line[first[own]])
+        return Segments(starts, ends, directions[whole], line[first[whole]])
 
     def crossed_by(self, mode: str, starts: Polyline, ends: Polyline) -> Crossed:
         """Where these chords of a mode's middle line cross, by chord and then along it."""
@@ -113,7 +116,7 @@ class Lines:
         before, after = (_cross(last - first, points[chord] - first) for points in (starts, ends))
         left, right = (_cross(steps[chord], points - starts[chord]) for points in (first, last))
         hit = (
-            ((before > 0) != (after > 0)) & ((left > 0) != (right > 0)) & self.applying_to(mode)[segments.line[segment]]
+            ((before > 0) != (after > 0)) & ((left > 0) != (right > 0)) & self.applying_to(mode, segments.line[segment])
         )
         chord, segment, share = chord[hit], segment[hit], before[hit] / (before - after)[hit]
         ways = steps[chord], segments.directions[segment]
@@ -123,25 +126,25 @@ class Lines:
     @property
     def by_name(self) -> dict[str, tuple[tuple[str, ...], NDArray[np.object_]]]:
         """For maps, the modes and the shapes of each name. Modes that fit through different gaps have a layer each."""
-        found = {}
+        named = {}
         for name in dict.fromkeys(layer.name for layer in self.layers):
-            own = [layer for layer in self.layers if layer.name == name]
-            modes = tuple(dict.fromkeys(mode for layer in own for mode in layer.modes))
-            found[name] = modes, np.concatenate([layer.shapes for layer in own])
-        return found
+            layers = [layer for layer in self.layers if layer.name == name]
+            modes = tuple(dict.fromkeys(mode for layer in layers for mode in layer.modes))
+            named[name] = modes, np.concatenate([layer.shapes for layer in layers])
+        return named
 
     def along(self, mode: str, middle: Polyline) -> tuple[Crossed, Floats]:
         """The crossings of a whole middle line, and how many cells along it each lies."""
-        found, along = self.crossed_by(mode, middle[:-1], middle[1:]), distances_along(middle)
-        return found, along[found.chord] + found.share * np.diff(along)[found.chord]
+        crossed, along = self.crossed_by(mode, middle[:-1], middle[1:]), distances_along(middle)
+        return crossed, along[crossed.chord] + crossed.share * np.diff(along)[crossed.chord]
 
-    def are_real(self, middle: Polyline, found: Crossed, along: Floats) -> NDArray[np.bool_]:
+    def are_real(self, middle: Polyline, crossed: Crossed, along: Floats) -> NDArray[np.bool_]:
         """Which crossings take the mode from one side to the other. Moving a line by a hair makes some that do not.
 
         Those are the two of a mode that touches a line and turns back, and the one of a mode that starts or ends on it.
         """
         real, vertices = np.ones(len(along), np.bool_), distances_along(middle)
-        chains, shapes = self._chain_of[found.line], self.each("shapes")
+        chains, shapes = self._chain_of[crossed.line], self.each("shapes")
         axes = middle.T.copy()
 
         def stays_on(chain: shapely.Geometry, start: float, end: float) -> bool:

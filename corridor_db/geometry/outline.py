@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from corridor_db.arrays import Ints
-from corridor_db.geometry.kit import Kit, Piece, Polyline
+from corridor_db.geometry.kit import Kit, Piece, Polyline, mitre
 
 
 class Placed(NamedTuple):
@@ -46,6 +46,24 @@ def _straights(kit: Kit) -> Ints:
         return known.setdefault(tuple(steps[0].round(9).tolist()), len(known))
 
     return np.array(list(map(number_of, kit.pieces)))
+
+
+def intersections(kit: Kit, path: Sequence[Placed]) -> Polyline:
+    """Find the start of a path's centre line, the point of intersection of each of its bends, and its end."""
+    steps = np.array(path)
+    bends = _intersections(kit)[steps[:, 2]] + steps[:, :2]
+    first, last = (kit.pieces[path[end].piece].centerline[end] + path[end][:2] for end in (0, -1))
+    return np.vstack([first, bends[np.isfinite(bends[:, 0])], last])
+
+
+@lru_cache(maxsize=4)
+def _intersections(kit: Kit) -> Polyline:
+    points = np.full((len(kit.pieces), 2), np.nan)
+    for point, piece in zip(points, kit.pieces, strict=True):
+        if piece.bends:
+            way_in, way_out = (np.array(kit.headings[number].step) for number in (piece.heading_in, piece.heading_out))
+            point[:] = mitre(piece.centerline[0], way_in, piece.centerline[-1], way_out)[1]
+    return points
 
 
 def polygons(kit: Kit, path: Sequence[Placed]) -> list[shapely.Geometry]:

@@ -57,8 +57,8 @@ class PartialCosts:
     def __len__(self) -> int:
         return self.shape[0]
 
-    def __iter__(self) -> Iterator["Layer"]:
-        return (Layer(self, mode) for mode in range(len(self)))
+    def __iter__(self) -> Iterator["PartialRaster"]:
+        return (PartialRaster(self, mode) for mode in range(len(self)))
 
     def __getitem__(self, index: tuple[Any, Any, Any]) -> Costs:
         """Takes any modes, with rows and columns that are both slices or both arrays."""
@@ -130,7 +130,7 @@ class PartialCosts:
         return out
 
 
-class Layer:
+class PartialRaster:
     """One mode's raster."""
 
     def __init__(self, costs: PartialCosts, mode: int) -> None:
@@ -142,5 +142,5 @@ class Layer:
 
 def partial_of(costs: Costs) -> PartialCosts | None:
     """A surface's costs are typed as the array that they usually are. This gives them back if they are in parts."""
-    found: object = costs
-    return found if isinstance(found, PartialCosts) else None
+    rasters: object = costs
+    return rasters if isinstance(rasters, PartialCosts) else None

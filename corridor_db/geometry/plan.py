@@ -13,6 +13,8 @@ from corridor_db.geometry.kit import Polyline
 SAGITTA = 0.005
 """In metres: how far the chords that stand for an arc may lie from it."""
 _CHORD, _SPLIT_TURN = math.radians(0.5), math.radians(120)
+# The PI of a wider curve lies very far off, and that of a half circle nowhere.
+_WIDEST_CURVE = math.radians(170)
 # In radians. A smaller change of direction at a joint is rounding.
 _SMOOTH = 1e-5
 
@@ -44,7 +46,8 @@ class Plan:
     def recovered(cls, line: Polyline, sagitta: float) -> Self:
         """The same line, with each run of equal chords that lie within `sagitta` of one circle as an arc again."""
         line = line[np.concatenate([[True], np.hypot(*np.diff(line, axis=0).T) > 1e-6])]
-        steps = np.diff(line, axis=0)
+        # A line of no length is one tangent.
+        steps = np.diff(line := line if len(line) > 1 else line[[0, 0]], axis=0)
         lengths, bends = np.hypot(*steps.T), _wrapped(np.diff(_angles(steps)))
         is_inside = (np.abs(np.diff(lengths)) < 1e-5 * lengths[1:]) & (np.abs(bends) > 1e-7)
         is_inside &= (np.abs(bends) < 1.01 * _CHORD) & (lengths[1:] * np.abs(bends) / 8 < sagitta)
@@ -55,7 +58,7 @@ class Plan:
                 last += 1
             joints.append(last + 1)
             turns.append(bends[first:last].mean() * (last + 1 - first) if last > first else 0.0)
-        return cls(line[joints], np.array(turns))
+        return cls(line[joints], np.array(turns)).split_at(_WIDEST_CURVE)
 
     @cached_property
     def lengths(self) -> Floats:

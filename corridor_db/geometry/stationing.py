@@ -9,6 +9,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
+from corridor_db.units import FOOT, Unit
+
 # In metres. A place this near to an equation is on it.
 _SAME_PLACE = 1e-6
 
@@ -27,7 +29,7 @@ class Stationing:
     start: float = 0.0
     equations: tuple[Equation, ...] = ()
     """In the order of their distances."""
-    foot: float = 0.3048
+    foot: float = FOOT
     """The metres in the foot that it is written in. A design may be in US survey feet."""
 
     def __bool__(self) -> bool:
@@ -64,4 +66,8 @@ def station_text(station: float, *, in_feet: bool, decimals: int = 0) -> str:
     """As 12+345 for metres, and as 123+45 for feet."""
     digits, rounded = 2 if in_feet else 3, round(station, decimals)
     whole, rest = divmod(abs(rounded), 10**digits)
-    return f"{'-' * (rounded < 0)}{whole:.0f}+{rest:0{digits + decimals + bool(decimals)}.{decimals}f}"
+    return f"{'-' if rounded < 0 else ''}{whole:.0f}+{rest:0{digits + decimals + bool(decimals)}.{decimals}f}"
+
+
+def station_in(unit: Unit, metres: float, decimals: int = 0) -> str:
+    return station_text(metres / unit.size, in_feet=unit.symbol == "ft", decimals=decimals)

@@ -33,14 +33,14 @@ class Terrain:
 
     def at(self, points: Floats, *, clipped: bool = False) -> Floats:
         """The height at points in grid units. Off the grid is a void, unless points are `clipped` to it."""
-        columns, rows, shares = corners_of(points)
+        columns, rows, shares = cells_around(points)
         last_row, last_column = np.subtract(self.heights.shape, 1)
-        found = (self.heights[rows.clip(0, last_row), columns.clip(0, last_column)] * shares).sum(axis=-1)
+        heights = (self.heights[rows.clip(0, last_row), columns.clip(0, last_column)] * shares).sum(axis=-1)
         is_inside = ((points > -1e-6) & (points < np.add(self.heights.shape[::-1], 1e-6))).all(axis=-1)
-        return np.where(is_inside | clipped, found, np.nan)
+        return np.where(is_inside | clipped, heights, np.nan)
 
 
-def corners_of(points: Floats) -> tuple[Ints, Ints, Floats]:
+def cells_around(points: Floats) -> tuple[Ints, Ints, Floats]:
     """For each point, the columns and rows of the four cells around it, and each one's share in its height.
 
     A cell with no share is replaced by one that has some, so that a void beside the point does not spread to it.

@@ -30,7 +30,7 @@ def lay_barrier(
 
 
 def layer_name(source: Source) -> str:
-    return f"{'the slope of ' * bool(source.slope)}{short_name(source.path, source.layer)}"
+    return f"{'the slope of ' if source.slope else ''}{short_name(source.path, source.layer)}"
 
 
 def _structures_passing(barrier: Barrier, mode: ModeSpec) -> int:

@@ -21,33 +21,36 @@ from corridor_db.geometry.kits import kit_for
 from corridor_db.geometry.lines import Lines
 from corridor_db.geometry.partial import PartialCosts, is_read_in_parts
 from corridor_db.geometry.terrain import Terrain
-from corridor_db.inputs import align, criteria
-from corridor_db.inputs.align import Block
+from corridor_db.inputs import criteria
 from corridor_db.inputs.barriers import Allowed, lay_barrier, layer_name
-from corridor_db.inputs.crossings import lines_of
-from corridor_db.inputs.elevation import Heights, heights_of_array, heights_of_raster
+from corridor_db.inputs.crossings.line_layers import lines_of
 from corridor_db.inputs.framing import Frame, grid_for, grid_for_array, upright
 from corridor_db.inputs.parts import Kept
-from corridor_db.inputs.places import Given
-from corridor_db.inputs.raster import Header, Raster, matches
-from corridor_db.inputs.tables import Data, table_of
-from corridor_db.inputs.tiles import Opener
-from corridor_db.inputs.unlisted import Defaults
+from corridor_db.inputs.places.locator import Given
+from corridor_db.inputs.rasters import resampling
+from corridor_db.inputs.rasters.raster import Header, Raster, matches
+from corridor_db.inputs.rasters.resampling import Block
+from corridor_db.inputs.rasters.tiles import Opener
+from corridor_db.inputs.rasters.voids import is_sentinel
+from corridor_db.inputs.tables.cost_tables import Data, table_of
+from corridor_db.inputs.tables.unlisted import Defaults
+from corridor_db.inputs.tables.weights import Weights, weights_of
+from corridor_db.inputs.terrain.elevation import Heights, heights_of_array, heights_of_raster
 from corridor_db.inputs.vector_grid import grid_for_vectors, other_layers_of
-from corridor_db.inputs.vectors import features_of
-from corridor_db.inputs.voids import is_sentinel
-from corridor_db.inputs.weights import Weights, weights_of
+from corridor_db.inputs.vectors.vector_files import features_of
 from corridor_db.machine import free_memory, require_memory, search_bytes
+from corridor_db.messages import Message
 from corridor_db.notes import collecting, warn
 from corridor_db.progress import Progress, silent
 from corridor_db.spec.base import optional_crs
 from corridor_db.spec.settings import file_names_in
-from corridor_db.spec.sources import Avoid, Barrier, Criterion, Source, short_name
+from corridor_db.spec.sources import Avoid, Criterion, Source, short_name
 from corridor_db.spec.stamps import Stamps
 from corridor_db.spec.study import ModeSpec, StudySpec, TerrainSpec
 from corridor_db.spec.units import COST_UNIT_WORDS, METRES_IN, SQUARE_METRES_IN
 
 _MUCH_FINER = 1.25
+_Report = Callable[[float], None]
 
 
 class Inputs:
@@ -56,7 +59,7 @@ class Inputs:
     def __init__(self, spec: StudySpec, stops: tuple[Given, ...] = (), areas: tuple[Avoid, ...] = ()) -> None:
         """A grid that follows the `stops` leaves room to go round the `areas`."""
         self.areas = areas
-        self.spec, self.modes, self.barriers, self.stops = spec, spec.modes, spec.barriers, stops
+        self.spec, self.modes, self.stops = spec, spec.modes, stops
         extent = None if spec.extent is None else tuple(spec.extent)
         self.frame = Frame(optional_crs(spec.grid_crs), spec.cell_size, extent, optional_crs(spec.extent_crs))
         self._opener = Opener()
@@ -115,22 +118,27 @@ class Inputs:
         free, shrink = free_memory(), 1.0
         while needs(shrink) > free and shrink < max(grid.rows, grid.columns):
             shrink *= 1.05
-        across, down = (math.floor(cells / shrink) * grid.cell_size / 1000 for cells in (grid.columns, grid.rows))
-        require_memory(
-            needs(1),
-            f"A study of {grid.columns:,} × {grid.rows:,} cells",
-            f"It would fit with --cell-size {math.ceil(grid.cell_size * shrink * 100) / 100:g}, "
-            f"or with an --extent of about {across:,.3g} km by {down:,.3g} km.",
+        across, down = (math.floor(cells / shrink) * grid.cell_size for cells in (grid.columns, grid.rows))
+        text = (
+            "It would fit with {cell_size:{size:g}}, or with an {extent} of about {across:,.3g km} by {down:,.3g km}."
         )
+        remedy = Message(text, size=math.ceil(grid.cell_size * shrink * 100) / 100, across=across, down=down)
+        require_memory(needs(1), f"A study of {grid.columns:,} × {grid.rows:,} cells", remedy)
 
-    def read(self, progress: Progress, varied: Mapping[str, list[float]] | None = None) -> Surface:
+    def read(self, progress: Progress) -> Surface:
         allowed: Allowed = {}
-        costs = self._costs(align.whole(self.grid), Kept(), progress, varied, allowed)
+        costs = self._costs(resampling.whole(self.grid), Kept(), progress, None, allowed)
         terrain = Terrain(self._heights(self.spec.terrain), allowed) if self.spec.terrain else None
-        surface = Surface(self.grid, costs, terrain, self._lines())
+        surface = Surface(self.grid, costs, terrain, self._lines)
         self._refuse_if_changed()
         progress("Reading rasters", 1)
         return surface
+
+    def read_costs(self, progress: Progress, weights: Mapping[str, list[float]]) -> Costs:
+        """Read the rasters alone, with other weights for each mode's criteria."""
+        costs = self._costs(resampling.whole(self.grid), Kept(), progress, weights, {})
+        self._refuse_if_changed()
+        return costs
 
     def read_in_parts(self) -> Surface:
         """Its costs are read as they are needed. `say_of_parts` then gives the notes on what has been."""
@@ -144,7 +152,7 @@ class Inputs:
             return costs
 
         costs = PartialCosts((len(self.modes), grid.rows, grid.columns), self._dtype, fill)
-        return Surface(grid, cast(Costs, costs), None, self._lines())
+        return Surface(grid, cast(Costs, costs), None, self._lines)
 
     def say_of_parts(self) -> None:
         for note in list(self._notes_of_parts):
@@ -152,6 +160,7 @@ class Inputs:
         for defaults in self._kept.all_of(Defaults):
             defaults.say(in_part=True)
 
+    @cached_property
     def _lines(self) -> Lines | None:
         return lines_of(self.spec.crossings, self.spec.layout, self.grid) if self.spec.crossings else None
 
@@ -183,8 +192,8 @@ class Inputs:
             else:
                 weights = varied[mode.name] if varied else self.weights[mode.name].values
                 self._combine(mode, weights, part, kept, out, report)
-            self._bar(mode.barriers, [mode], part, kept, out[None], allowed)
-        self._bar(self.barriers, self.modes, part, kept, costs, allowed)
+            self._bar(mode, part, kept, out[None], allowed)
+        self._bar(self.spec, part, kept, costs, allowed)
         return costs
 
     def reread(self, cell_size: float, window: Grid | None, progress: Progress) -> Surface | None:
@@ -206,9 +215,9 @@ class Inputs:
         if unit != "cell":
             counts = {mode.name: self._units_in_a_cell(mode.model_copy(update={"unit": unit})) for mode in self.modes}
             return COST_UNIT_WORDS[unit], counts
-        if first is None or align.lattice_of(first, grid) is not None:
+        if first is None or resampling.lattice_of(first, grid) is not None:
             return "a cell", {}
-        count = align.cells_in_middle_cell(first, grid)
+        count = resampling.cells_in_middle_cell(first, grid)
         return f"a cell of {short_name(first.path)}", dict.fromkeys(self.spec.names, count)
 
     @cached_property
@@ -278,13 +287,7 @@ class Inputs:
             out *= self._units_in_a_cell(mode)
 
     def _combine(
-        self,
-        mode: ModeSpec,
-        weights: list[float],
-        part: Window,
-        kept: Kept,
-        out: Costs,
-        report: Callable[[float], None],
+        self, mode: ModeSpec, weights: list[float], part: Window, kept: Kept, out: Costs, report: _Report
     ) -> None:
         """The weighted sum, then the multipliers. A barrier in any criterion stays one, even at a weight of 0."""
         ordered = sorted(mode.sources, key=lambda criterion: criterion.multiply)
@@ -318,40 +321,33 @@ class Inputs:
         with self._open(criterion) as raster:
             as_it_is = criterion.raster and not criterion.has_table
             for block in criteria.raster_costs(raster, criterion, table_for, grid, part, defaults):
-                own = raster if as_it_is else None
-                yield block if criterion.multiply else self._in_working_cells(block, part, mode, own)
+                counted_on = raster if as_it_is else None
+                yield block if criterion.multiply else self._in_working_cells(block, part, mode, counted_on)
         if kept is not self._kept:
             defaults.say()
 
     def _one_block(self, part: Window, values: Floats) -> Block:
-        return Block(slice(0, part.height), slice(0, part.width), values, align.whole(self.grid))
+        return Block(slice(0, part.height), slice(0, part.width), values, resampling.whole(self.grid))
 
-    def _in_working_cells(self, block: Block, part: Window, mode: ModeSpec, own: Raster | None) -> Block:
-        """A cost per cell counts the cells of its `own` raster, or else those of the study's first."""
+    def _in_working_cells(self, block: Block, part: Window, mode: ModeSpec, counted_on: Raster | None) -> Block:
+        """A cost per cell counts the cells of its `counted_on` raster, or else those of the study's first."""
         units: Floats | float = 1.0
         if mode.unit != "cell":
             units = self._units_in_a_cell(mode)
-        elif (counted := own or self._first_raster) is not None:
+        elif (counted := counted_on or self._first_raster) is not None:
             top, left = block.rows.start + part.row_off, block.columns.start + part.col_off
             own_cells = Window(left, top, block.columns.stop - block.columns.start, block.rows.stop - block.rows.start)
-            units = align.cells_per_cell(counted, self.grid, block.window, own_cells)
+            units = resampling.cells_per_cell(counted, self.grid, block.window, own_cells)
         return block if np.size(units) == 1 and units == 1 else block._replace(values=block.values * units)
 
     def _units_in_a_cell(self, mode: ModeSpec) -> float:
         lengths = {"km": METRES_IN["km"] * mode.width, "mile": METRES_IN["mi"] * mode.width}
         return self.grid.cell_size**2 / (SQUARE_METRES_IN | lengths)[mode.unit]
 
-    def _bar(
-        self,
-        barriers: Sequence[Barrier],
-        modes: Sequence[ModeSpec],
-        part: Window,
-        kept: Kept,
-        out: Costs,
-        allowed: Allowed,
-    ) -> None:
-        """`out` has a raster for each of the `modes`."""
-        for barrier in barriers:
+    def _bar(self, owner: ModeSpec | StudySpec, part: Window, kept: Kept, out: Costs, allowed: Allowed) -> None:
+        """Lay the barriers of one mode, or those of the study. `out` has a raster for each mode that they bar."""
+        modes = [owner] if isinstance(owner, ModeSpec) else owner.modes
+        for barrier in owner.barriers:
             if barrier.vector:
                 shapes = kept.get(id(barrier), partial(criteria.barrier_shapes, barrier, self.grid))
                 barred = criteria.barred_by(barrier, shapes, self.grid, part)
@@ -378,15 +374,15 @@ class Inputs:
                 warn(f"{lacking.path} has no CRS, and {taken}. If that is wrong, set its crs key.")
                 # A mirrored CRS is not the grid's.
                 raster = raster if crs is grid.crs else replace(raster, crs=crs)
-            if first and raster.path != first.path and align.lattice_of(raster, grid) is None:
+            if first and raster.path != first.path and resampling.lattice_of(raster, grid) is None:
                 self._say_resampled(raster, first)
             yield raster
 
     def _say_resampled(self, raster: Header, first: Header) -> None:
         grid = self.grid
         warn(f"{raster.path} is on another grid, and is resampled onto the study's.")
-        if self.frame.cell_size is None and align.parts_under(raster, grid, align.whole(grid)):
-            finer = math.sqrt(align.cells_in_middle_cell(raster, grid))
+        if self.frame.cell_size is None and resampling.parts_under(raster, grid, resampling.whole(grid)):
+            finer = math.sqrt(resampling.cells_in_middle_cell(raster, grid))
             if finer > _MUCH_FINER:
                 coarse, size = (f"{float(f'{metres:.3g}'):g}" for metres in (grid.cell_size, grid.cell_size / finer))
                 warn(

@@ -11,21 +11,23 @@ from rasterio.windows import Window
 from corridor_db.arrays import Floats
 from corridor_db.errors import InputError
 from corridor_db.geometry.grid import Grid
-from corridor_db.inputs import align
-from corridor_db.inputs.align import Block, Reader
-from corridor_db.inputs.coverage import cover_of, touched_by
-from corridor_db.inputs.heights import metres_in_height
 from corridor_db.inputs.parts import shapes_near
-from corridor_db.inputs.projecting import on_grid
-from corridor_db.inputs.ranges import Ranges
-from corridor_db.inputs.raster import Raster, matches
-from corridor_db.inputs.relief import heights_reader, relief_of
-from corridor_db.inputs.slope import slope_in
-from corridor_db.inputs.tables import Classes, Data
-from corridor_db.inputs.unlisted import Defaults, refuse_unlisted, thinned
-from corridor_db.inputs.vectors import Shapes, features_of
-from corridor_db.inputs.voids import is_sentinel, is_void, stored_numbers
+from corridor_db.inputs.rasters import resampling
+from corridor_db.inputs.rasters.raster import Raster, matches
+from corridor_db.inputs.rasters.resampling import Block, Reader
+from corridor_db.inputs.rasters.voids import is_sentinel, is_void, stored_numbers
+from corridor_db.inputs.tables.cost_tables import Classes, Data
+from corridor_db.inputs.tables.ranges import Ranges
+from corridor_db.inputs.tables.unlisted import Defaults, refuse_unlisted, thinned
+from corridor_db.inputs.terrain.heights import metres_in_height
+from corridor_db.inputs.terrain.relief import heights_reader, relief_of
+from corridor_db.inputs.terrain.slope import slope_in
+from corridor_db.inputs.vectors.coverage import cover_of, touched_by
+from corridor_db.inputs.vectors.projecting import on_grid
+from corridor_db.inputs.vectors.vector_files import Shapes, features_of
+from corridor_db.messages import Message
 from corridor_db.notes import warn
+from corridor_db.palette import counted
 from corridor_db.spec.sources import Barrier, Criterion, Source
 
 Table = Classes | Ranges | None
@@ -49,7 +51,7 @@ class _Survey(NamedTuple):
 def raster_costs(
     raster: Raster, criterion: Criterion, table_for: TableFor, grid: Grid, part: Window, defaults: Defaults
 ) -> Iterator[Block]:
-    if not align.parts_under(raster, grid, align.whole(grid)):
+    if not resampling.parts_under(raster, grid, resampling.whole(grid)):
         raise InputError(
             f"{raster.path} does not overlap the study's grid. Check its CRS, or use a raster of this area."
         )
@@ -75,14 +77,14 @@ def raster_costs(
         values = values_in(window)
         costs, missing = defaults.filled(looked_up(values), values), np.isnan(values)
         if not ((costs >= 0) | missing).all():
-            found = _survey(raster, grid, values_in, unusable)
+            survey = _survey(raster, grid, values_in, unusable)
             if table is None:
-                refuse_negative(raster.path, *found[:3])
-            refuse_unlisted(criterion, found.values, {} if criterion.slope else raster.class_names())
+                refuse_negative(raster.path, *survey[:3])
+            refuse_unlisted(criterion, survey.values, {} if criterion.slope else raster.class_names())
         costs[missing] = criterion.nodata
         return costs
 
-    return align.blocks(raster, grid, read, criterion.nodata, part=part)
+    return resampling.blocks(raster, grid, read, criterion.nodata, part=part)
 
 
 def raster_barriers(raster: Raster, barrier: Barrier, grid: Grid, part: Window) -> Iterator[Block]:
@@ -99,9 +101,9 @@ def raster_barriers(raster: Raster, barrier: Barrier, grid: Grid, part: Window) 
             barred = np.abs(values) > 0
         return np.where(barred, np.inf, 0)
 
-    if not align.parts_under(raster, grid, align.whole(grid)):
+    if not resampling.parts_under(raster, grid, resampling.whole(grid)):
         warn(f"{raster.path} does not overlap the study's grid, so it bars nothing. Check its CRS.")
-    return align.blocks(raster, grid, read, 0, part=part)
+    return resampling.blocks(raster, grid, read, 0, part=part)
 
 
 def priced_features(criterion: Criterion, table_for: TableFor, grid: Grid) -> tuple[Shapes, Floats]:
@@ -145,24 +147,21 @@ def barred_by(barrier: Barrier, shapes: Shapes, grid: Grid, part: Window) -> NDA
 
 def refuse_negative(name: str, count: int, first: float, where: str) -> NoReturn:
     raise InputError(
-        f"{name} has {_cells(count)} with a negative cost (the first is {first:g} at {where}). {_barrier_hint(first)}"
+        f"{name} has {counted(count, 'cell')} with a negative cost (the first is {first:g} at {where}). "
+        + _barrier_hint(first)
     )
 
 
 def refuse_sentinel(name: str, count: int, first: float, where: str) -> NoReturn:
     raise InputError(
-        f"{name} has {_cells(count)} with a value that looks like undeclared NoData "
-        f"(the first is {first:g} at {where}). {_barrier_hint(first)}"
+        f"{name} has {counted(count, 'cell')} with a value that looks like undeclared NoData "
+        f"(the first is {first:g} at {where}). " + _barrier_hint(first)
     )
 
 
-def _cells(count: int) -> str:
-    return f"{count:,} cell{'s' * (count != 1)}"
-
-
 def _barrier_hint(value: float) -> str:
-    typed = f"{value:.9g}"
-    return f"If {value:g} marks ground that cannot be crossed, pass --barrier {typed}, or set barrier = {typed}."
+    text = "If {value:g} marks ground that cannot be crossed, pass {barrier:{value:.9g}}, or set barrier = {value:.9g}."
+    return Message(text, value=value)
 
 
 def _stored(raster: Raster, source: Source) -> Reader:
@@ -178,16 +177,16 @@ def reader_of(raster: Raster, source: Source, grid: Grid, meant: list[float]) ->
         are_measures = isinstance(source, Criterion) and bool(source.slope or source.has_table)
 
     def undeclared(values: Floats) -> NDArray[np.bool_]:
-        found = is_sentinel(values) | is_void(values, raster.packing) if are_measures else is_sentinel(values)
-        return found & ~matches(values, meant) if found.any() else found
+        voids = is_sentinel(values) | is_void(values, raster.packing) if are_measures else is_sentinel(values)
+        return voids & ~matches(values, meant) if voids.any() else voids
 
     def checked(window: Window) -> Floats:
         values = stored(window)
-        if undeclared(values).any() and (found := _survey(raster, grid, stored, undeclared, margin=3)).cells:
-            refuse_sentinel(raster.path, found.cells, float(stored_numbers(found.first, raster.packing)), found.where)
+        if undeclared(values).any() and (voids := _survey(raster, grid, stored, undeclared, margin=3)).cells:
+            refuse_sentinel(raster.path, voids.cells, float(stored_numbers(voids.first, raster.packing)), voids.where)
         if isinstance(source, Criterion) and not are_measures:
             for void in np.unique(values[is_void(values, raster.packing) & (values > 0)]):
-                warn(f"{raster.path} has the cost {void:g}, which is often undeclared NoData. {_barrier_hint(void)}")
+                warn(f"{raster.path} has the cost {void:g}, which is often undeclared NoData. " + _barrier_hint(void))
         return values
 
     if not source.slope:
@@ -199,8 +198,8 @@ def reader_of(raster: Raster, source: Source, grid: Grid, meant: list[float]) ->
 
 
 def _survey(raster: Raster, grid: Grid, read: Reader, test: Test, margin: int = 2) -> _Survey:
-    count, first, where, found = 0, np.nan, "", np.empty(0)
-    for area, _ in align.parts_under(raster, grid, align.whole(grid), margin):
+    count, first, where, distinct = 0, np.nan, "", np.empty(0)
+    for area, _ in resampling.parts_under(raster, grid, resampling.whole(grid), margin):
         step = max(1, 2**22 // area.width)
         for top in range(area.row_off, area.row_off + area.height, step):
             values = read(Window(area.col_off, top, area.width, min(step, area.row_off + area.height - top)))
@@ -209,8 +208,8 @@ def _survey(raster: Raster, grid: Grid, read: Reader, test: Test, margin: int = 
                 row, column = np.unravel_index(failed.argmax(), failed.shape)
                 first, where = values[row, column], f"row {top + row}, column {area.col_off + column}"
             count += int(failed.sum())
-            found = thinned(np.union1d(found, values[failed]))
-    return _Survey(count, first, where, found)
+            distinct = thinned(np.union1d(distinct, values[failed]))
+    return _Survey(count, first, where, distinct)
 
 
 def attribute_costs(criterion: Criterion, table_for: TableFor, values: NDArray[Any]) -> Floats:

@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from corridor_db.arrays import Bounds, Point
 from corridor_db.errors import InputError
 from corridor_db.geometry.grid import Grid, describe, name_of
-from corridor_db.inputs.ground import cell_shape, convert
-from corridor_db.inputs.projections import flaw_of, is_mirrored, middle_of, projection_for, unmirrored
-from corridor_db.inputs.raster import Header
-from corridor_db.inputs.seams import convert_bounds, nearest_to, period_of
+from corridor_db.inputs.crs.conversion import cell_shape, convert
+from corridor_db.inputs.crs.projections import flaw_of, is_mirrored, middle_of, projection_for, unmirrored
+from corridor_db.inputs.crs.seams import convert_bounds, nearest_to, period_of
+from corridor_db.inputs.rasters.raster import Header
 from corridor_db.notes import warn
 
 
@@ -46,11 +46,11 @@ class Frame:
             )
         return left, bottom, right, top
 
-    def crs_for(self, own: pyproj.CRS | None, area: Bounds) -> pyproj.CRS | None:
-        """The CRS to work in, for an area that is given in its `own`."""
+    def crs_for(self, source: pyproj.CRS | None, area: Bounds) -> pyproj.CRS | None:
+        """The CRS to work in, for an area that is given in its `source`."""
         if self.crs is None:
-            return own if own is None or not flaw_of(own, area) else projection_for(own, area)
-        area = convert_bounds(own, self.crs, area)
+            return source if source is None or not flaw_of(source, area) else projection_for(source, area)
+        area = convert_bounds(source, self.crs, area)
         if not (math.isfinite(sum(area)) and is_mirrored(self.crs, middle_of(area))):
             return self.crs
         crs = projection_for(self.crs, area)
@@ -92,34 +92,34 @@ def upright(array: NDArray[Any], frame: Frame, crs: pyproj.CRS | None) -> NDArra
 
 def grid_for(frame: Frame, first: Header) -> Grid:
     """The first raster's own grid where it will do, and else a square one in a projected CRS."""
-    own, placed = first.crs or frame.crs, first.transform
+    source, placed = first.crs or frame.crs, first.transform
     x, y = placed @ (np.array([0, 1, 0, 1]) * first.shape[1], np.array([0, 0, 1, 1]) * first.shape[0])
     part = whole = float(x.min()), float(y.min()), float(x.max()), float(y.max())
-    extent_crs = frame.extent_crs or frame.crs or own
+    extent_crs = frame.extent_crs or frame.crs or source
     if frame.extent:
-        part = _overlap(whole, convert_bounds(extent_crs, own, frame.box(extent_crs)), own, first.path)
-    cell = cell_shape(own, placed, *(~placed @ middle_of(part)))
-    crs = frame.crs_for(own, part)
+        part = _overlap(whole, convert_bounds(extent_crs, source, frame.box(extent_crs)), source, first.path)
+    cell = cell_shape(source, placed, *(~placed @ middle_of(part)))
+    crs = frame.crs_for(source, part)
 
     side = math.sqrt(abs(placed.determinant))
     square = abs(placed.b) + abs(placed.d) < 1e-9 * side and abs(abs(placed.a / placed.e) - 1) <= 1e-3
     same_size = frame.cell_size is None or math.isclose(frame.cell_size, math.sqrt(cell.area), rel_tol=1e-6)
-    if crs == own and square and same_size:
-        return _snapped(own, part, (whole[0], whole[3]), abs(placed.a), abs(placed.e))
+    if crs == source and square and same_size:
+        return _snapped(source, part, (whole[0], whole[3]), abs(placed.a), abs(placed.e))
 
     size = frame.cell_size or float(f"{math.sqrt(cell.area):.3g}")
-    bounds = convert_bounds(own, crs, part)
+    bounds = convert_bounds(source, crs, part)
     if frame.extent and extent_crs == crs:
         bounds = _overlap(bounds, frame.box(crs), crs, first.path)
-    if square and same_size and own is not None and crs == unmirrored(own, middle_of(part)):
+    if square and same_size and source is not None and crs == unmirrored(source, middle_of(part)):
         # The same cells, with their rows and columns in another order.
-        grid = _snapped(crs, bounds, convert(own, crs, whole[0], whole[3]), side, side)
+        grid = _snapped(crs, bounds, convert(source, crs, whole[0], whole[3]), side, side)
     else:
-        grid = grid_over(crs, bounds, size, (whole[0], whole[3]) if crs == own else (0, 0))
-    if (frame.crs is None and crs != own) or frame.cell_size is None:
+        grid = grid_over(crs, bounds, size, (whole[0], whole[3]) if crs == source else (0, 0))
+    if (frame.crs is None and crs != source) or frame.cell_size is None:
         why = "has no square, north-up cells on the ground"
-        if own is not None and crs != own and (frame.crs or own.is_projected):
-            why = "is in another CRS" if frame.crs else f"is in {name_of(own)}, which {flaw_of(own, part)}"
+        if source is not None and crs != source and (frame.crs or source.is_projected):
+            why = "is in another CRS" if frame.crs else f"is in {name_of(source)}, which {flaw_of(source, part)}"
         warn(
             f"{first.path} {why}, so the study uses {grid.columns:,} × {grid.rows:,} cells "
             f"of {size:g} m{f' in {crs.name}' if crs else ''}."

@@ -9,7 +9,7 @@ import shapely
 from rasterio.windows import Window
 
 from corridor_db.arrays import Ints
-from corridor_db.inputs.vectors import Shapes
+from corridor_db.inputs.vectors.vector_files import Shapes
 
 Value = TypeVar("Value")
 

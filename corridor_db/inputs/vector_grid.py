@@ -10,12 +10,13 @@ import shapely
 from corridor_db.arrays import Bounds, Floats
 from corridor_db.errors import InputError
 from corridor_db.geometry.grid import Grid, describe, name_of
+from corridor_db.inputs.crs.projections import middle_of
+from corridor_db.inputs.crs.seams import around, convert_bounds, convert_near, joined_over_seam, period_of
 from corridor_db.inputs.framing import Frame, grid_over, metres_at
-from corridor_db.inputs.places import Given
-from corridor_db.inputs.projecting import are_degrees, on_grid, rejoined
-from corridor_db.inputs.projections import middle_of
-from corridor_db.inputs.seams import around, convert_bounds, convert_near, joined_over_seam, period_of
-from corridor_db.inputs.vectors import Features, features_of, features_to_avoid
+from corridor_db.inputs.places.locator import Given
+from corridor_db.inputs.vectors.projecting import are_degrees, on_grid, rejoined
+from corridor_db.inputs.vectors.vector_files import Features, features_of, features_to_avoid
+from corridor_db.messages import Message
 from corridor_db.notes import collecting, warn
 from corridor_db.spec.sources import Avoid, Criterion, Source
 from corridor_db.spec.study import StudySpec
@@ -25,22 +26,23 @@ _MOST_CELLS_A_SIDE = 1500
 _REACH_IN_SPREADS, _REACH_IN_WIDTHS = 1.5, 300
 # The room that is left around the layers and the stops: a share of their spread, or if more, in corridor widths.
 _MARGIN_IN_SPREADS, _MARGIN_IN_WIDTHS = 0.1, 10
+_CHECK_THE_ENDS = "Name the ends' CRS with {crs}, and check that x comes first."
 
 
 def grid_for_vectors(
-    frame: Frame, spec: StudySpec, stops: Sequence[Given], areas: Sequence[Avoid], own: pyproj.CRS | None
+    frame: Frame, spec: StudySpec, stops: Sequence[Given], areas: Sequence[Avoid], usual: pyproj.CRS | None
 ) -> Grid:
-    """`own` is the CRS of coordinates that name none."""
+    """`usual` is the CRS of coordinates that name none."""
     if frame.extent:
-        extent_crs = frame.extent_crs or own
+        extent_crs = frame.extent_crs or usual
         crs = frame.crs_for(extent_crs, frame.box(extent_crs))
         area = convert_bounds(extent_crs, crs, frame.box(extent_crs))
     else:
-        crs, area = _around(frame, spec, stops, areas, own)
+        crs, area = _around(frame, spec, stops, areas, usual)
     size = frame.cell_size or _cell_size(spec, crs, area)
     grid = grid_over(crs, area, size)
     if not (frame.crs and frame.cell_size and frame.extent):
-        place = "" if frame.extent else f" around its layers{' and ends' * bool(stops)}, which no route can leave"
+        place = "" if frame.extent else f" around its layers{' and ends' if stops else ''}, which no route can leave"
         warn(
             f"The study has no raster, so it uses {grid.columns:,} × {grid.rows:,} cells of {size:g} m "
             f"in {name_of(crs) if crs else 'map units'}{place}. To choose, set the grid's CRS, cell size and extent."
@@ -70,7 +72,7 @@ def _barriers_of(spec: StudySpec) -> list[Source]:
 
 
 def _around(
-    frame: Frame, spec: StudySpec, stops: Sequence[Given], areas: Sequence[Avoid], own: pyproj.CRS | None
+    frame: Frame, spec: StudySpec, stops: Sequence[Given], areas: Sequence[Avoid], usual: pyproj.CRS | None
 ) -> tuple[pyproj.CRS | None, Bounds]:
     layers: list[Source] = [criterion for mode in spec.modes for criterion in mode.criteria]
     # Where there are criteria, they say how far a route may stray, and lines to cross do not.
@@ -82,33 +84,33 @@ def _around(
             "Give the ends, add a terrain, or set the grid's extent."
         )
     with collecting(apart=True, quietly=True):
-        found = [(source, features_of(source)) for source in (layers if layers is others else [*layers, *others])]
-    if own is None and found and all(are_degrees(features.shapes) for _, features in found):
+        sources = [(source, features_of(source)) for source in (layers if layers is others else [*layers, *others])]
+    if usual is None and sources and all(are_degrees(features.shapes) for _, features in sources):
         warn(f"{layers[0].path} has no CRS. Its coordinates could be degrees, but count as metres. Set its crs key.")
-    elif own is None and not found:
-        warn("The study and its ends have no CRS, so their coordinates count as metres. If they are not, add --crs.")
+    elif usual is None and not sources:
+        warn(Message("The study and its ends have no CRS, so coordinates count as metres. If they are not, add {crs}."))
 
     # The stops, or without any the criteria, are in the grid whatever else is.
     groups = [(np.array([stop.point]), stop.crs) for stop in stops] or [
         (shapely.get_coordinates(rejoined(features.shapes, features.crs, source.path)), features.crs)
-        for source, features in found[: len(layers)]
+        for source, features in sources[: len(layers)]
     ]
-    core = _bounds_of(groups, own)
-    crs = frame.crs_for(own, core)
-    core = _bounds_of([(points, given or own) for points, given in groups], crs)
+    core = _bounds_of(groups, usual)
+    crs = frame.crs_for(usual, core)
+    core = _bounds_of([(points, given or usual) for points, given in groups], crs)
     metres = metres_at(crs, middle_of(core))
     width, radius = spec.width / metres, spec.min_radius / metres
 
     limit = _grown(core, max(_REACH_IN_SPREADS * _spread(core), _REACH_IN_WIDTHS * width))
-    near = [bounds for source, features in found if (bounds := _within(limit, crs, metres, source, features))]
+    near = [bounds for source, features in sources if (bounds := _within(limit, crs, metres, source, features))]
     if not near and layers is not others:
         raise InputError(
             f"The study's layers have no features near its ends, around {describe(middle_of(core))} in "
-            f"{name_of(crs) if crs else 'map units'}. Name the ends' CRS with --crs, and check that x comes first."
+            f"{name_of(crs) if crs else 'map units'}. " + Message(_CHECK_THE_ENDS)
         )
     with collecting(apart=True, quietly=True):
         avoided = [
-            (Source(vector=area.vector or "An area to avoid", buffer=area.buffer), features_to_avoid(area, own))
+            (Source(vector=area.vector or "An area to avoid", buffer=area.buffer), features_to_avoid(area, usual))
             for area in areas
         ]
     near += [bounds for source, features in avoided if (bounds := _within(limit, crs, metres, source, features))]
@@ -124,7 +126,7 @@ def _bounds_of(groups: Sequence[tuple[Floats, pyproj.CRS | None]], crs: pyproj.C
     if not np.isfinite(x + y).all() or (is_degrees and np.abs(y).max() > period_of(crs) / 4):
         raise InputError(
             f"The study's ends or layers lie outside the world in {name_of(crs) if crs else 'map units'}. "
-            "Name the ends' CRS with --crs, and check that x comes first."
+            + Message(_CHECK_THE_ENDS)
         )
     x = joined_over_seam(x, period_of(crs))
     return _grown((float(x.min()), float(y.min()), float(x.max()), float(y.max())), 1e-6)

@@ -18,8 +18,8 @@ from numpy.typing import NDArray
 from corridor_db.arrays import Bounds
 from corridor_db.geometry.grid import Grid, name_of
 from corridor_db.geometry.terrain import ANY_WORKS
-from corridor_db.output.units import METRIC, Units
-from corridor_db.routing.result import Ground
+from corridor_db.results.result import Ground
+from corridor_db.units import METRIC, Units
 
 PIXELS = 1400
 # Sand and browns, which no reader takes for water or for a mode.
@@ -44,7 +44,7 @@ def base_map(
         figure.subfigures(2, height_ratios=[height + 1.4, below])
     axes = (figure.subfigs[0] if below else figure).subplots()
     image = draw_surface(axes, ground, view, units)
-    label = f"Cost of {ground.cost_unit}{', mean of the modes' * (len(ground.rasters) > 1)}"
+    label = f"Cost of {ground.cost_unit}{', mean of the modes' if len(ground.rasters) > 1 else ''}"
     label = f"Height ({units.width.symbol})" if ground.surface.terrain else label
     if has_scale_of_costs:
         _add_colour_bar(axes, image, label)
@@ -52,7 +52,7 @@ def base_map(
     handles: list[Any] = []
     if np.ma.is_masked(image.get_array()):
         handles.append(
-            patches.Patch(color=BARRIER, label="barrier to a mode" + ", or void" * bool(ground.surface.terrain))
+            patches.Patch(color=BARRIER, label="barrier to a mode" + (", or void" if ground.surface.terrain else ""))
         )
     handles += _outlines(axes, ground, view)
     axes.axis(limits)
@@ -194,25 +194,15 @@ def broken(lines: NDArray[np.object_]) -> NDArray[np.float64]:
 def _add_scale(axes: Axes, grid: Grid, extent: Bounds, units: Units) -> None:
     """Under the map, where it covers nothing."""
     left, right, bottom, top = extent
-    metres_per_unit = grid.cell_size / grid.dx
-    quarter = (right - left) * metres_per_unit / 4
+    quarter = (right - left) * grid.metres / 4
     unit = units.length if quarter >= units.length.size else units.width
     power = math.log10(quarter / unit.size)
     metres = unit.size * max(n * 10 ** math.floor(power) for n in (1, 2, 5) if n <= 10 ** (power % 1))
     label = f"{metres:g} map units" if grid.crs is None else unit.with_symbol(metres, "g")
-    bar = AnchoredSizeBar(
-        axes.transData,
-        metres / metres_per_unit,
-        label,
-        "upper left",
-        pad=0,
-        borderpad=0,
-        sep=3,
-        frameon=False,
-        size_vertical=(top - bottom) / 200,
-        bbox_to_anchor=(0, 0),
-        bbox_transform=axes.transAxes + ScaledTranslation(0, -0.3, axes.figure.dpi_scale_trans),
-    )
+    below = axes.transAxes + ScaledTranslation(0, -0.3, axes.figure.dpi_scale_trans)
+    place = {"loc": "upper left", "bbox_to_anchor": (0, 0), "bbox_transform": below, "pad": 0, "borderpad": 0}
+    look = {"sep": 3, "frameon": False, "size_vertical": (top - bottom) / 200}
+    bar = AnchoredSizeBar(axes.transData, metres / grid.metres, label, **place, **look)
     axes.add_artist(bar).set_clip_on(False)
 
 

@@ -1,59 +1,62 @@
-"""The impact table, the crossing schedule and the table of curves as CSV files."""
+"""A table of records as a CSV file."""
 
 import csv
+import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
-from typing import Any
 
-from corridor_db.output import saving, tables, target
-from corridor_db.output.cad.axes import plan_of
-from corridor_db.routing.curves import curves_of
-from corridor_db.routing.result import Crossing, Impact, Result
-from corridor_db.routing.stationed import restationed
+from corridor_db.design import TABLES
+from corridor_db.design.impacts import Impact
+from corridor_db.errors import InputError
+from corridor_db.messages import Message
+from corridor_db.notes import warn
+from corridor_db.output import saving
+from corridor_db.output.tables import side_by_side
+from corridor_db.results.records import columns_of, row_of
+from corridor_db.results.result import Result
 
-CROSSING = {"mode": "", "layer": "", "feature": 0, "category": "", "station": 0.0, "angle": 0.0, "cost": 0.0}
-"""The fields of a crossing, each with a value of its type."""
-CURVE = {"pi": 0} | dict.fromkeys(
-    ("x", "y", "deflection", "radius", "tangent", "length", "start_station", "end_station"), 0.0
-)
-
-
-def curve_rows(result: Result) -> list[dict[str, Any]]:
-    """List an alignment's curves, or else the arcs and the angle points of the centre line, as CAD files have them."""
-    curves = result.curves if result.plan else curves_of(plan_of(result), result.grid.cell_size / result.grid.dx)
-    curves = tuple(restationed(curve, result.stationing) for curve in curves)
-    rows = (
-        (number, *each.point.coords[0], each.deflection, each.radius, each.tangent, each.length, each.start, each.end)
-        for number, each in enumerate(curves, 1)
-    )
-    return [dict(zip(CURVE, row, strict=True)) for row in rows]
-
-
-def row_of(crossing: Crossing) -> dict[str, Any]:
-    return {name: getattr(crossing, name) for name in CROSSING} | {"x": crossing.point.x, "y": crossing.point.y}
+USUAL_TABLES = "impacts", "crossings", "curves"
+"""The first of these that a corridor has goes into a file whose name tells nothing."""
 
 
 def write(result: Result, path: Path) -> None:
-    has_lines, corridors = result.ground.surface.lines is not None, enumerate([result, *result.alternatives], 1)
-    table = target.table_for(
-        path, has_impacts=bool(result.impacts), has_crossings=has_lines, has_curves=bool(result.plan)
-    )
-    if table == "curves":
-        rows = [[*row.values(), rank] for rank, each in corridors for row in curve_rows(each)]
-        write_rows([[*CURVE, "rank"], *rows], path)
-        return
-    if table == "crossings":
-        rows = [[*row_of(crossing).values(), rank] for rank, each in corridors for crossing in each.crossings]
-        write_rows([[*CROSSING, "x", "y", "rank"], *rows], path)
+    name, corridors = table_for(path, result.records), [result, *result.alternatives]
+    if name != "impacts":
+        each = (corridor.centre_curves() if name == "curves" else corridor.records[name] for corridor in corridors)
+        rows = [[*row_of(item).values(), rank] for rank, records in enumerate(each, 1) for item in records]
+        write_rows([[*headers_of(name), "rank"], *rows], path)
         return
     # Each alternative has columns of its own, so that the best corridor's still add up as they do without any.
-    others = [f"{name}_{rank}" for rank in range(2, len(result.alternatives) + 2) for name in Impact._fields[3:]]
-    rows = [
-        [*key, *(figure for impact in each for figure in impact[3:])]
-        for key, each in tables.side_by_side(result).items()
-    ]
+    others = [f"{name}_{rank}" for rank in range(2, len(corridors) + 1) for name in Impact._fields[3:]]
+    rows = [[*key, *(figure for impact in each for figure in impact[3:])] for key, each in side_by_side(result).items()]
     write_rows([[*Impact._fields, *others], *rows], path)
+
+
+def headers_of(table: str) -> list[str]:
+    return [column.name for column in columns_of(TABLES[table].kind).values()]
+
+
+def table_for(path: Path, held: Collection[str]) -> str:
+    """Choose which of the tables that a corridor holds goes into a CSV file. The file's name tells which."""
+    named = tables_named(path)
+    # A line that is no alignment still has its angle points.
+    if chosen := [name for name in named if name in held] or [name for name in named if name == "curves"]:
+        return chosen[0]
+    if not (usual := [name for name in USUAL_TABLES if name in held]):
+        text = "{path} would hold impacts or curves, and there are none. Name a layer with {impacts}, or {align:true}."
+        raise InputError(Message(text, path=str(path)))
+    note_if_misnamed(path, usual[0])
+    return usual[0]
+
+
+def tables_named(path: Path) -> list[str]:
+    return [name for name, table in TABLES.items() if table.csv_name and re.search(table.csv_name, path.stem.lower())]
+
+
+def note_if_misnamed(path: Path, table: str) -> None:
+    if named := tables_named(path):
+        warn(f"{path} holds the table of {table}, and not that of {named[0]}, as its name might suggest.")
 
 
 def write_rows(rows: Iterable[Sequence[object]], path: Path) -> None:

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from corridor_db.comparison.experiments import Duel
 from corridor_db.output import maps
 from corridor_db.palette import colour_of
-from corridor_db.routing.result import Result
+from corridor_db.results.result import Result
 
 
 def draw(duels: Sequence[Duel], landscape: Result, folder: Path) -> list[Path]:
@@ -40,5 +40,5 @@ def _duel(duel: Duel) -> Figure:
         axes = figure.add_subplot(places[:, 2], xlabel="Cost that MLTG saves", ylabel="Seeds")
         saved = np.diff(duel.costs).ravel()
         axes.hist(saved, np.arange(np.floor(saved.min()) - 0.5, saved.max() + 1.5).tolist(), color=colour_of(2))
-        axes.set_title("{wins} wins, {ties} ties, {losses} losses".format(**duel.figures()))
+        axes.set_title("{wins} wins, {ties} ties, {losses} losses".format(**duel.tally))
     return figure

@@ -5,48 +5,29 @@ import sqlite3
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import closing, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+import shapely
+
+from corridor_db.design import TABLES
 from corridor_db.errors import InputError
+from corridor_db.results.records import columns_of
 
-if TYPE_CHECKING:
-    import shapely
-
-_PROFILE = {
-    "mode_no",
-    "mode",
-    "steepest_grade",
-    "cut_volume",
-    "fill_volume",
-    "balance",
-    "bridge_length",
-    "tunnel_length",
-}
-_STRUCTURE = {"mode_no", "mode", "kind", "start_station", "end_station", "height"}
-_CROSSING = {"mode", "layer", "feature", "category", "station", "angle"}
-_MIDDLE = {"mode_no", "mode", "width", "length"}
-_CURVE = {"pi", "x", "y", "deflection", "radius", "tangent", "start_station", "end_station"}
 _OUR_FIELDS = {
-    "modes": {"mode_no", "mode", "proven_optimal"},
-    "alternatives": {"rank", "mode_no", "mode", "proven_optimal"},
-    "centerline": {"land_cost", "bends", "proven_optimal"},
-    "profiles": _PROFILE,
-    "structures": _STRUCTURE,
-    "alternative_profiles": _PROFILE,
-    "alternative_structures": _STRUCTURE,
-    "crossings": _CROSSING,
-    "alternative_crossings": _CROSSING,
-    "mode_centerlines": _MIDDLE,
-    "alternative_mode_centerlines": _MIDDLE,
-    "curves": _CURVE,
-    "alternative_curves": _CURVE,
-    "site_costs": {"site", "name", "target", "target_name", "reason"},
-    "tree_nodes": {"site", "name", "kind"},
-    "reach": {"source", "name", "from_cost", "to_cost"},
-    "zone": {"percent"},
-    "sensitivity": {"percent"},
+    "modes": "mode_no mode proven_optimal",
+    "alternatives": "rank mode_no mode proven_optimal",
+    "centerline": "land_cost bends proven_optimal",
+    "profiles": "mode_no mode steepest_grade cut_volume fill_volume balance bridge_length tunnel_length",
+    "structures": "mode_no mode kind start_station end_station height",
+    "crossings": "mode layer feature category station angle",
+    "mode_centerlines": "mode_no mode width length",
+    "curves": "pi x y deflection radius tangent start_station end_station",
+    "site_costs": "site name target target_name reason",
+    "tree_nodes": "site name kind",
+    "reach": "source name from_cost to_cost",
+    "zone": "percent",
+    "sensitivity": "percent",
 }
-"""The layers that we write. One of the same name that lacks these fields is the user's."""
+"""What every release wrote in each layer. One of the same name that lacks these fields is the user's."""
 _RECORD = "corridor-db wrote the fields "
 """A layer's description starts with this, and then lists them. Any other field is the user's."""
 _KEYS = {"rank", "method", "order", "site", "branch"}
@@ -67,8 +48,8 @@ _UNRECORDED = {
     "tree_nodes": "cost length",
 }
 """What else we wrote in each layer, for a file of a release that kept no record, or whose description was changed."""
-_OF_ONE_CORRIDOR = [name for name in _OUR_FIELDS if name not in ("modes", "centerline", "reach", "zone", "sensitivity")]
-"""Layers that not every corridor has. They go when the corridor that they belong to is replaced."""
+_LASTING = {"modes", "centerline", "reach", "zone", "sensitivity"}
+"""Our other layers go when the corridor that they belong to is replaced, since not every corridor has them."""
 _REGISTERS = {"gpkg_extensions", "gpkg_geometry_columns", "gpkg_ogr_contents", "gpkg_contents"}
 _STYLE_COLUMNS = """
     id INTEGER PRIMARY KEY AUTOINCREMENT, f_table_catalog TEXT, f_table_schema TEXT, f_table_name TEXT,
@@ -83,17 +64,18 @@ def check(path: Path, layers: Collection[str]) -> set[str]:
         return set()
     if path.with_name(f"{path.name}-wal").exists():
         raise InputError(f"{path} is open in another program. Close it there, or write to another file.")
+    signatures = _signatures()
     try:
         with closing(sqlite3.connect(path)) as file:
             file.execute("SELECT count(*) FROM gpkg_contents")
-            fields = {layer: _fields_of(file, layer) for layer in _OUR_FIELDS}
+            fields = {layer: _fields_of(file, layer) for layer in signatures}
             descriptions = dict(file.execute("SELECT table_name, description FROM gpkg_contents"))
     except sqlite3.Error as error:
         if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
             raise InputError(f"Another program is writing to {path}. Try again when it has finished.") from None
         raise InputError(f"{path} exists and is not a GeoPackage. Remove it, or write to another file.") from None
-    ours = {layer for layer, names in fields.items() if set(names) >= _OUR_FIELDS[layer]}
-    for layer in sorted(ours.intersection([*layers, *_OF_ONE_CORRIDOR] if "modes" in layers else layers)):
+    ours = {layer for layer, names in fields.items() if set(names) >= signatures[layer]}
+    for layer in sorted(ours & {*layers, *(ours - _LASTING if "modes" in layers else ())}):
         if added := _added_by_user(layer, fields[layer], str(descriptions.get(layer))):
             raise InputError(
                 f"The layer {layer!r} of {path} has the field {added[0]!r}, which corridor-db did not write, and it "
@@ -107,6 +89,14 @@ def check(path: Path, layers: Collection[str]) -> set[str]:
     return ours
 
 
+def _signatures() -> dict[str, set[str]]:
+    """Give each layer that we may write, with the fields that tell ours from one of the user's."""
+    declared = {name: columns_of(table.kind).values() for name, table in TABLES.items() if table.shape}
+    fields = {name: {column.name for column in columns if column.in_layers} for name, columns in declared.items()}
+    fields |= {name: set(names.split()) for name, names in _OUR_FIELDS.items()}
+    return fields | {f"alternative_{name}": fields[name] for name in (*declared, "mode_centerlines")}
+
+
 def _fields_of(file: sqlite3.Connection, layer: str) -> list[str]:
     return [name for (name,) in file.execute("SELECT name FROM pragma_table_info(?) ORDER BY cid", [layer])]
 
@@ -117,7 +107,7 @@ def _added_by_user(layer: str, fields: Sequence[str], description: str) -> list[
             recorded = set(json.loads(description.removeprefix(_RECORD)))
             return [name for name in fields if name not in recorded]
     attributes = [name for name in fields if name not in ("fid", "geom")]
-    known = _OUR_FIELDS[layer].union(_UNRECORDED.get(layer.removeprefix("alternative_"), "").split())
+    known = _signatures()[layer].union(_UNRECORDED.get(layer.removeprefix("alternative_"), "").split())
     return [name for name in attributes[attributes[0] in _KEYS :] if name not in known]
 
 
@@ -128,13 +118,13 @@ def copy(path: Path, scratch: Path, layers: Collection[str]) -> None:
         return
     with closing(sqlite3.connect(path)) as old, closing(sqlite3.connect(scratch)) as new:
         old.backup(new)
-        for layer in ours.intersection(_OF_ONE_CORRIDOR) if "modes" in layers else ():
+        for layer in ours - _LASTING if "modes" in layers else ():
             for register in _REGISTERS.intersection(name for (name,) in new.execute("SELECT name FROM sqlite_master")):
                 new.execute(f"DELETE FROM {register} WHERE table_name = ?", [layer])
             new.executescript(f"DROP TABLE {layer}; DROP TABLE IF EXISTS rtree_{layer}_geom")
 
 
-def check_written(path: Path, layers: Mapping[str, Sequence["shapely.Geometry"]]) -> None:
+def check_written(path: Path, layers: Mapping[str, Sequence[shapely.Geometry]]) -> None:
     """Raise an error of SQLite's unless each layer has all its shapes. GDAL ignores a failure as it closes a file."""
     with closing(sqlite3.connect(path)) as file:
         for layer, shapes in layers.items():

@@ -9,12 +9,13 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 import shapely
 
+from corridor_db.geometry.stationing import station_in
 from corridor_db.output.cad.axes import CENTERLINE, mark_spacing
-from corridor_db.output.units import station_in, unit_of_stations
 from corridor_db.output.vectors import in_degrees
 from corridor_db.output.xml_text import xml_text
 from corridor_db.palette import amount, colour_of
-from corridor_db.routing.result import Result
+from corridor_db.results.curves import Curve
+from corridor_db.results.result import Result
 
 _WHITE = "#ffffff"
 
@@ -41,7 +42,7 @@ def _add_corridor(parent: Element, result: Result) -> None:
             _add_shape(holder, part)
 
     # All is in one unit, which is the one that the study shows.
-    unit, stationing = unit_of_stations(result), result.stationing
+    unit, stationing = result.station_unit, result.centre.stationing
     size, station = partial(unit.with_symbol, form=",.0f"), partial(station_in, unit)
 
     def point_at(metres: float) -> shapely.Geometry:
@@ -61,11 +62,11 @@ def _add_corridor(parent: Element, result: Result) -> None:
         marks[each.distance] = f"{station(stationing.at(each.distance, back=True))} back = {station(each.ahead)} ahead"
     for distance, name in sorted(marks.items()):
         add(folder, name, "", point_at(max(distance, 0)))
-    if result.curves:
+    if result.rows(Curve):
         folder = _named(parent, "Folder", "curves")
-        for number, curve in enumerate(result.curves, 1):
+        for curve in result.rows(Curve):
             about = f"Radius {size(curve.radius)}, from station {station(curve.start)} to {station(curve.end)}"
-            add(folder, f"PI {number}", about, curve.point)
+            add(folder, f"PI {curve.pi}", about, curve.point)
 
 
 def _named(parent: Element, tag: str, name: str) -> Element:

@@ -16,22 +16,23 @@ from matplotlib.lines import Line2D
 from matplotlib.path import Path as Outline
 from matplotlib.patheffects import withStroke
 
+from corridor_db.design.crossings import Crossing
 from corridor_db.output import saving, sections, target
 from corridor_db.output.base_map import PIXELS, base_map, pooled
-from corridor_db.output.units import Units, units_of
 from corridor_db.palette import STRUCTURE_COLOURS, amount, colour_of
+from corridor_db.results.profiles import Structure
+from corridor_db.results.result import Ground, Result
 from corridor_db.routing.no_route.sides import Sides
-from corridor_db.routing.result import Ground, Result
-from corridor_db.routing.terrain.records import structure_records
+from corridor_db.units import Units
 
 
 def plot(result: Result, path: Path) -> None:
-    target.check(path, target.PICTURES, result.inputs)
+    target.check(path, target.PICTURES, result.provenance.stamps.files)
     save(corridor_map(result), path)
 
 
 def corridor_map(result: Result) -> Figure:
-    units = units_of(result)
+    units = result.units
     # Names are text, even with a dollar sign in them.
     with rc_context({"text.parse_math": False}):
         footprints = [each.footprint for each in (result, *result.alternatives)]
@@ -56,9 +57,9 @@ def corridor_map(result: Result) -> Figure:
             label = f"alternative {rank}: total {amount(other.cost)}"
             handles.append(fill(axes, other.footprint, label=label, **style))
         handles += _mark_structures(axes, result)
-        if result.crossings:
+        if result.rows(Crossing):
             ring: dict[str, Any] = {"markersize": 5, "markerfacecolor": "white", "color": "black", "zorder": 4}
-            places = shapely.get_coordinates([crossing.point for crossing in result.crossings]).T
+            places = shapely.get_coordinates([crossing.point for crossing in result.rows(Crossing)]).T
             handles += axes.plot(*places, "o", label="crossing", scalex=False, scaley=False, **ring)
         mark_ends(axes, result.centerline)
         notes = ["proven optimal" if result.proven_optimal else "not proven optimal"]
@@ -75,15 +76,11 @@ def corridor_map(result: Result) -> Figure:
 
 def _mark_structures(axes: Axes, result: Result) -> list[Line2D]:
     handles = {}
-    for row, line in structure_records(result):
-        kind, halo = row["kind"], [withStroke(linewidth=6, foreground="white")]
-        style: dict[str, Any] = {
-            "color": STRUCTURE_COLOURS[kind],
-            "linewidth": 4,
-            "solid_capstyle": "butt",
-            "label": kind,
-        }
-        (handles[kind],) = axes.plot(*line.xy, path_effects=halo, scalex=False, scaley=False, zorder=3, **style)
+    for structure in result.rows(Structure):
+        kind, line, halo = structure.kind, structure.line, [withStroke(linewidth=6, foreground="white")]
+        style: dict[str, Any] = {"color": STRUCTURE_COLOURS[kind], "linewidth": 4, "solid_capstyle": "butt"}
+        style |= {"label": kind, "path_effects": halo, "zorder": 3}
+        (handles[kind],) = axes.plot(*line.xy, scalex=False, scaley=False, **style)
     return [handles[kind] for kind in sorted(handles)]
 
 
@@ -93,13 +90,13 @@ def comparison_map(results: Mapping[str, Result]) -> Figure:
     footprints = [result.footprint for result in shown.values()]
     first = next(iter(shown.values()))
     with rc_context({"text.parse_math": False}):
-        figure, axes, under = base_map(first.ground, footprints, units_of(first))
+        figure, axes, under = base_map(first.ground, footprints, first.units)
         handles = []
         for number, (name, result) in enumerate(shown.items()):
             label = f"{name}: {amount(result.cost)}"
-            barred = units_of(result).area.with_symbol(result.barrier_area, ".3g")
-            label += f", crosses {barred} of barrier" * bool(result.barrier_area)
-            label += ", overlaps itself" * bool(result.overlap_area)
+            barred = result.units.area.with_symbol(result.barrier_area, ".3g")
+            label += f", crosses {barred} of barrier" if result.barrier_area else ""
+            label += ", overlaps itself" if result.overlap_area else ""
             # Later corridors lie lower and have wider outlines, so that shared stretches show them all.
             style = {
                 "color": colour_of(2 * number + number // 4),
@@ -117,7 +114,7 @@ def cell_map(best: Result, values: np.ma.MaskedArray[Any, Any], title: str, *, r
     grid = best.grid
     rows, columns = (np.flatnonzero((~np.ma.getmaskarray(values)).any(axis=axis)) for axis in (1, 0))
     area = grid.to_map(shapely.box(columns[0], rows[0], columns[-1] + 1, rows[-1] + 1))
-    figure, axes, _ = base_map(best.ground, [area], units_of(best))
+    figure, axes, _ = base_map(best.ground, [area], best.units)
     limits, (left, bottom, right, top) = axes.axis(), area.bounds
     step = math.ceil(max(int(np.ptp(rows)), int(np.ptp(columns)), 1) / PIXELS)
     part = values[rows[0] : rows[-1] + 1 : step, columns[0] : columns[-1] + 1 : step]

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from rasterio.io import MemoryFile
 
 from corridor_db.arrays import Costs
-from corridor_db.geometry.grid import Grid
+from corridor_db.geometry.grid import Grid, Surface
 from corridor_db.output import saving
 
 
@@ -20,6 +20,12 @@ def cost_paths(folder: Path, names: Sequence[str]) -> list[Path]:
     safe = [re.sub(r"[^\w-]+", "_", name)[:50] for name in names]
     plain = safe == list(names) and len({name.casefold() for name in safe}) == len(safe)
     return [folder / f"{'' if plain else f'{number}_'}{name}_cost.tif" for number, name in enumerate(safe, 1)]
+
+
+def write_costs(surface: Surface, paths: list[Path]) -> list[Path]:
+    for path, raster in zip(paths, surface.costs, strict=True):
+        write_raster(surface.grid, raster, path)
+    return paths
 
 
 def write_raster(grid: Grid, values: Costs, path: Path, *, nodata: float = -1) -> None:

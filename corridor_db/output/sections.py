@@ -8,11 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 from matplotlib.ticker import MaxNLocator
 
-from corridor_db.geometry.stationing import Stationing
-from corridor_db.output.units import station_in, unit_of_stations, units_of
+from corridor_db.geometry.stationing import Stationing, station_in
 from corridor_db.palette import STRUCTURE_COLOURS, colour_of
-from corridor_db.routing.result import Result, Strip
-from corridor_db.routing.stationed import stationing_of
+from corridor_db.results.result import Result, Strip
 
 INCHES = 2.3
 """The height of one chart."""
@@ -40,14 +38,14 @@ def draw(figure: FigureBase, result: Result) -> None:
 
 
 def label_of_axis(result: Result) -> str:
-    return "Station" if result.stationing else f"{units_of(result).length.word.capitalize()}s from the origin"
+    return "Station" if result.centre.stationing else f"{result.units.length.word.capitalize()}s from the origin"
 
 
 def mark_stations(axes: Axes, result: Result, stationing: Stationing) -> None:
     """On an axis of distances, put the ticks on round stations, and a dotted line on each equation."""
     if not stationing:
         return
-    unit, size = unit_of_stations(result), units_of(result).length.size
+    unit, size = result.station_unit, result.units.length.size
     length, text = axes.get_xlim()[1] * size, partial(station_in, unit)
     step = max(float(np.diff(MaxNLocator(8, steps=[1, 2, 5]).tick_values(0, length / unit.size))[0]), 1) * unit.size
     marks = list(stationing.round_stations(length, step))
@@ -63,7 +61,7 @@ def mark_stations(axes: Axes, result: Result, stationing: Stationing) -> None:
 
 
 def _chart(axes: Axes, result: Result, strip: Strip) -> None:
-    units, section = units_of(result), result.sections[strip.name]
+    units, section = result.units, result.sections[strip.name]
     along, ground = section.stations / units.length.size, section.ground / units.width.size
     axes.plot(along, ground, color="#6b6257", linewidth=0.7, label="ground")
     if strip.profile and section.formation is not None:
@@ -87,5 +85,5 @@ def _chart(axes: Axes, result: Result, strip: Strip) -> None:
     )
     axes.set(xlim=(0, along[-1]), ylim=(low, high), ylabel=f"Height ({units.width.symbol})")
     axes.ticklabel_format(style="plain", useOffset=False)
-    mark_stations(axes, result, stationing_of(result, strip))
+    mark_stations(axes, result, result.axes[strip.name].stationing)
     axes.tick_params(labelsize=8)

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import shapely
@@ -13,21 +12,22 @@ from corridor_db.geometry.lines import LineLayer
 from corridor_db.geometry.sites import simple_parts
 from corridor_db.geometry.terrain import ANY_WORKS, BRIDGE, TUNNEL
 from corridor_db.output import rasters
-from corridor_db.output.vectors import Layer, write_layers
-from corridor_db.routing.grid_query import AvoidedArea
+from corridor_db.output.vectors import VectorLayer, write_layers
+from corridor_db.problem.grid_query import AvoidedArea
 from corridor_db.spec.layout import Layout
 
 # For each barrier that a mode passes in some structures, the values of `Terrain.allowed` under it.
 _PASSED_BY = {("bridge",): [0, BRIDGE], ("tunnel",): [0, TUNNEL], ("bridge", "tunnel"): [BRIDGE | TUNNEL]}
 
 
-def write_inputs(layout: Layout, surface: Surface, folder: Path) -> dict[str, Any]:
+def write_inputs(layout: Layout, surface: Surface, folder: Path) -> dict[str, object]:
     """Write the files, and return the content of the study file that is to lie beside them."""
-    grid, costs, terrain, lines = surface
+    grid, _, terrain, lines = surface
     content = layout.model_dump(mode="json", exclude_defaults=True)
     content["clearances"] = [each for each in content.get("clearances", []) if each["distance"]]
-    for mode, raster, path in zip(content["modes"], costs, rasters.cost_paths(folder, layout.names), strict=True):
-        rasters.write_raster(grid, raster, path)
+    for mode, path in zip(
+        content["modes"], rasters.write_costs(surface, rasters.cost_paths(folder, layout.names)), strict=True
+    ):
         mode["raster"] = path.name
         if terrain and (allowed := terrain.allowed.get(mode["name"])) is not None:
             path = path.with_name(path.name.removesuffix("_cost.tif") + "_structures.tif")
@@ -47,18 +47,18 @@ def write_inputs(layout: Layout, surface: Surface, folder: Path) -> dict[str, An
     return content
 
 
-def write_areas(areas: Sequence[AvoidedArea], grid: Grid, folder: Path) -> Iterator[dict[str, Any]]:
+def write_areas(areas: Sequence[AvoidedArea], grid: Grid, folder: Path) -> Iterator[dict[str, object]]:
     """Write each area to avoid, and give its table of the study file. An area may have parts of several types."""
     for number, area in enumerate(areas, 1):
         shape, path = shapely.GeometryCollection(simple_parts(grid.to_map(area.shape))), folder / f"avoid_{number}.gpkg"
-        write_layers({"area": Layer([shape], [{"name": area.name}])}, grid.crs, path)
+        write_layers({"area": VectorLayer([shape], [{"name": area.name}])}, grid.crs, path)
         yield {"vector": path.name, "modes": list(area.modes)}
 
 
-def _crossing(layer: LineLayer, surface: Surface, path: Path) -> dict[str, Any]:
+def _crossing(layer: LineLayer, surface: Surface, path: Path) -> dict[str, object]:
     prices, kinds = np.unique(layer.costs, return_inverse=True)
     rows = [{"price": f"price {kind + 1}"} for kind in kinds.tolist()]
-    write_layers({"lines": Layer(list(surface.grid.to_map(layer.shapes)), rows)}, surface.grid.crs, path)
+    write_layers({"lines": VectorLayer(list(surface.grid.to_map(layer.shapes)), rows)}, surface.grid.crs, path)
     classes = {f"price {kind}": "barrier" if math.isinf(cost) else cost for kind, cost in enumerate(prices.tolist(), 1)}
     rules = {"name": layer.name, "modes": list(layer.modes), "min_angle": layer.min_angle, "headroom": layer.headroom}
     return {"vector": path.name, "attribute": "price", "classes": classes} | rules

@@ -13,9 +13,10 @@ import pyproj
 import shapely
 
 from corridor_db.errors import InputError
-from corridor_db.inputs import seams
-from corridor_db.inputs.ground import WGS84, convert
+from corridor_db.inputs.crs import seams
+from corridor_db.inputs.crs.conversion import WGS84, convert
 from corridor_db.output import geopackage, saving, shapefile, shared_file, target
+from corridor_db.results.records import Cell, Row
 
 # A shapefile's field names have ten letters at most.
 _SHORT = {
@@ -26,6 +27,7 @@ _SHORT = {
     "destination": "dest",
     "destination_no": "dest_no",
 }
+_EXAMPLES: dict[object, Cell] = {int: 0, str: "", bool: False}
 _OPTIONS: dict[str, dict[str, Any]] = {
     # Version 1.4 makes the GDAL of current QGIS and Debian releases warn.
     "GPKG": {"dataset_options": {"VERSION": "1.2"}},
@@ -34,16 +36,16 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 }
 
 
-class Layer(NamedTuple):
+class VectorLayer(NamedTuple):
     shapes: Sequence[shapely.Geometry]
-    rows: Sequence[dict[str, Any]]
+    rows: Sequence[Row]
     style: str = ""
-    like: dict[str, Any] | None = None
-    """For a layer that may be empty, a row that gives its fields and their types, and the type of its shapes."""
+    types: Mapping[str, object] | None = None
+    """For a layer that may be empty, its fields with their types, and then the type of its shapes."""
     kind: str = "LineString Z"
 
 
-def write_layers(named: Mapping[str, Layer], crs: pyproj.CRS | None, path: Path) -> None:
+def write_layers(named: Mapping[str, VectorLayer], crs: pyproj.CRS | None, path: Path) -> None:
     """A GeoPackage takes every layer, and keeps its others. Other formats take one."""
     target.check(path, target.VECTORS)
     driver = target.VECTORS[path.suffix.lower()]
@@ -60,7 +62,7 @@ def write_layers(named: Mapping[str, Layer], crs: pyproj.CRS | None, path: Path)
         saving.save_bytes(path, content.getbuffer())
 
 
-def _write_geopackage(named: Mapping[str, Layer], crs: pyproj.CRS | None, path: Path) -> None:
+def _write_geopackage(named: Mapping[str, VectorLayer], crs: pyproj.CRS | None, path: Path) -> None:
     def add_layers(scratch: Path) -> None:
         with _blaming_the_disk(scratch):
             geopackage.copy(path, scratch, named)
@@ -73,7 +75,7 @@ def _write_geopackage(named: Mapping[str, Layer], crs: pyproj.CRS | None, path: 
     shared_file.update(path, add_layers)
 
 
-def _write_shapefile(name: str, layer: Layer, crs: pyproj.CRS | None, path: Path) -> None:
+def _write_shapefile(name: str, layer: VectorLayer, crs: pyproj.CRS | None, path: Path) -> None:
     with saving.replacing(path) as scratch, _blaming_the_disk(scratch):
         _write_layer(str(scratch), name, layer, crs, "ESRI Shapefile")
         if not shapefile.is_whole(scratch, np.array(layer.shapes, object), has_crs=crs is not None):
@@ -118,13 +120,13 @@ def _cut_at_seam(shapes: Sequence[shapely.Geometry], crs: pyproj.CRS) -> list[sh
     return [shape if shape.is_empty else seams.cut_at_seam(_converted(shape, crs)) for shape in dense]
 
 
-def _write_layer(into: str | io.BytesIO, name: str, layer: Layer, crs: pyproj.CRS | None, driver: str) -> None:
+def _write_layer(into: str | io.BytesIO, name: str, layer: VectorLayer, crs: pyproj.CRS | None, driver: str) -> None:
     from pyogrio import raw
 
     if driver in ("GeoJSON", "KML") and crs is not None and (cut := _cut_at_seam(layer.shapes, crs)):
         layer, crs = layer._replace(shapes=cut), WGS84
-    kinds = {shape.geom_type + " Z" * shape.has_z for shape in layer.shapes} or {layer.kind}
-    rows = layer.rows or [layer.like or {}]
+    kinds = {shape.geom_type + (" Z" if shape.has_z else "") for shape in layer.shapes} or {layer.kind}
+    rows = layer.rows or [{name: _EXAMPLES.get(kind, 0.0) for name, kind in (layer.types or {}).items()}]
     fields = list(rows[0])
     columns, gaps = map(
         list, zip(*(_column([row[field] for row in rows], len(layer.rows)) for field in fields), strict=True)

@@ -7,25 +7,26 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from corridor_db.arrays import Ints
+from corridor_db.arrays import Floats, Ints
+from corridor_db.design.builder import LaidMode, build_result
+from corridor_db.design.stage import Brief
 from corridor_db.errors import NoRouteError
 from corridor_db.geometry import outline
+from corridor_db.geometry.axis import Axis, plan_through
+from corridor_db.geometry.stationing import Stationing
+from corridor_db.geometry.true_width import radius_for
 from corridor_db.notes import warn
+from corridor_db.problem.grid_query import GridQuery
+from corridor_db.problem.problem import Problem
+from corridor_db.problem.stops import Stop, distances_moved, pin_ends_to_route, prepared
 from corridor_db.progress import Reporter
-from corridor_db.routing.grid_query import GridQuery
-from corridor_db.routing.loops import note_if_looping
-from corridor_db.routing.problem import Problem
-from corridor_db.routing.result import Ground, Result, Strip
-from corridor_db.routing.schedule import with_crossings
-from corridor_db.routing.stops import Stop, distances_moved, prepared, settled
-from corridor_db.routing.terrain.ends import graded_modes
+from corridor_db.results.result import Result
+from corridor_db.routing.route_notes import note_if_looping, note_if_swamped
 from corridor_db.routing.terrain.graded import GradedSearch
-from corridor_db.routing.terrain.outcome import on_terrain
-from corridor_db.routing.terrain.profiles import along_route
-from corridor_db.routing.tolerance import note_if_swamped
 from corridor_db.search.edges import edges_among
-from corridor_db.search.legs import Legs
-from corridor_db.search.solve import Search
+from corridor_db.search.legs import ViaSearch
+from corridor_db.search.protocol import RouteSearch
+from corridor_db.search.solve import find_route
 
 
 class Searched(NamedTuple):
@@ -35,7 +36,7 @@ class Searched(NamedTuple):
     """With the query's areas to avoid."""
     query: GridQuery
     stops: list[Stop]
-    search: Search | Legs | GradedSearch
+    search: RouteSearch
 
 
 class Drawing(NamedTuple):
@@ -43,7 +44,6 @@ class Drawing(NamedTuple):
 
     polygons: list[shapely.Geometry]
     areas: list[float]
-    centerline: shapely.LineString
     overlap_area: float
 
 
@@ -54,11 +54,11 @@ class Solved(NamedTuple):
     solver: str = "in-process"
     edges_given: int = 0
     proven_optimal: bool = True
+    lower_bound: float | None = None
+    """Of a route that is not proven, if it has one."""
     study: str | None = None
     drawing: Drawing | None = None
     """If the solver has drawn them too."""
-    lower_bound: float | None = None
-    """Of a route that is not proven, if it has one."""
 
 
 Solver = Callable[[Searched], Solved]
@@ -77,100 +77,93 @@ class UnexplainedError(NoRouteError):
         return bool(self.asked[0].graph.partial and self.asked[0].fits_whole)
 
 
-def search(problem: Problem, query: GridQuery, progress: Reporter) -> Searched:
+def search_query(problem: Problem, query: GridQuery, progress: Reporter) -> Searched:
     problem, stops = prepared(problem, query, progress)
-    terminals = [stop.terminals for stop in stops]
-    graph = problem.graph
-    found: Search | Legs | GradedSearch
+    terminals, graph = [stop.terminals for stop in stops], problem.graph
+    search: RouteSearch
     if problem.layout.graded:
-        found = GradedSearch(problem, query, stops, progress)
+        search = GradedSearch(problem, query, stops, progress).run()
     else:
-        found = Legs(graph, terminals, progress) if query.via else Search(graph, terminals[0], terminals[1], progress)
-    if not len(found.route):
+        search = (
+            ViaSearch(graph, terminals, progress).run()
+            if query.via
+            else find_route(graph, terminals[0], terminals[1], progress)
+        )
+    if not len(search.route):
         error = UnexplainedError(
-            f"No corridor joins {problem.describe_ends(query)}"
-            f"{' through the via points' * bool(query.via)}: barriers{', avoided areas' * bool(query.avoid)} or the "
-            "border leave no way wide enough. "
+            f"No corridor joins {problem.describe_ends(query)}{' through the via points' if query.via else ''}: "
+            f"barriers{', avoided areas' if query.avoid else ''} or the border leave no way wide enough. "
             "Narrow the corridor, relax its headings or radius, or open a crossing in the barriers."
         )
         error.asked = problem, query, stops
         # Whoever keeps the error must not keep the sweeps.
-        del found
+        del search
         raise error
     if not problem.layout.graded:
-        stops = settled(problem, stops, found.route, progress)
+        stops = pin_ends_to_route(problem, stops, search.route, progress)
         if not query.options.is_aligned:
-            note_if_looping(problem, [stop.point for stop in stops], found.route)
-        note_if_swamped(graph, found.route.tolist())
-    elif not edges_among(graph, found.route)["cost"].any():
+            note_if_looping(problem, [stop.point for stop in stops], search.route)
+        note_if_swamped(graph, search.route.tolist())
+    elif not edges_among(graph, search.route)["cost"].any():
         warn("Land and length cost nothing here, so the route goes any distance to save works. Add a cost_per_km.")
-    return Searched(problem, query, stops, found)
+    return Searched(problem, query, stops, search)
 
 
 def in_process(searched: Searched) -> Solved:
-    found = searched.search
-    solved = Solved(found.route.tolist(), edges_given=found.weighed)
-    if isinstance(found, GradedSearch):
-        return solved._replace(proven_optimal=found.proven_optimal, lower_bound=found.lower_bound)
-    return solved
+    search = searched.search
+    return Solved(search.route.tolist(), "in-process", search.weighed, search.proven_optimal, search.lower_bound)
 
 
 def cheapest(problem: Problem, query: GridQuery, progress: Reporter) -> Result:
-    searched = search(problem, query, progress)
+    searched = search_query(problem, query, progress)
     return result_of(searched.problem, searched.stops, in_process(searched))
 
 
 def result_of(problem: Problem, stops: Sequence[Stop], solved: Solved) -> Result:
-    kit, size, layout = problem.kit, problem.surface.grid.cell_size, problem.layout
-    edges = np.array(solved.edges)
+    """Lay the modes along a route's pieces, price them by its edges, and design them."""
+    kit, grid, size = problem.kit, problem.surface.grid, problem.surface.grid.cell_size
+    edges, is_exact = np.array(solved.edges), problem.layout.geometry == "true-width"
     placements = problem.graph.placements(edges)
-    counts = np.bincount(placements.pieces, minlength=len(kit.pieces))
-    path, is_exact = outline.corners(kit, *placements), layout.geometry == "true-width"
-    drawing, mode_costs = solved.drawing or _draw(problem, path, placements.pieces), problem.graph.mode_costs(edges)
-    middles = {name: outline.middle(kit, path, mode, is_exact=is_exact) for mode, name in enumerate(layout.names)}
-    modes = {}
-    for number, (mode, polygon) in enumerate(zip(layout.modes, drawing.polygons, strict=True)):
-        built = [heading.widths[number] * size for heading in kit.headings]
-        modes[mode.name] = Strip(
-            name=mode.name,
-            width=mode.width,
-            built_widths=(round(min(built), 9), round(max(built), 9)),
-            cost=mode_costs[number],
-            area=drawing.areas[number],
-            length=float(counts @ [piece.mode_lengths[number] for piece in kit.pieces]) * size,
-            polygon=polygon,
-            centerline=problem.surface.grid.to_map(shapely.LineString(middles[mode.name])),
-        )
-    origin, destination = (
-        stop.region.spot_at(terminal) if stop.region else None
-        for stop, terminal in zip((stops[0], stops[-1]), problem.graph.ends_of(solved.edges), strict=True)
-    )
-    origin_moved, destination_moved = distances_moved(
-        problem.surface.grid,
-        drawing.centerline,
-        [spot.site.shape if spot else stop.point for spot, stop in ((origin, stops[0]), (destination, stops[-1]))],
-    )
-    result = Result(
-        ground=Ground.of(problem),
-        modes=modes,
-        costs=problem.costs_of(edges),
-        length=float(counts @ [piece.length for piece in kit.pieces]) * size,
-        bends=int(counts @ [piece.bends for piece in kit.pieces]),
+    counts, path = np.bincount(placements.pieces, minlength=len(kit.pieces)), outline.corners(kit, *placements)
+    drawing, laid = solved.drawing or _draw(problem, path, placements.pieces), []
+    for mode, cost in enumerate(problem.graph.mode_costs(edges)):
+        length = float(counts @ [piece.mode_lengths[mode] for piece in kit.pieces]) * size
+        widths = [round(heading.widths[mode] * size, 9) for heading in kit.headings]
+        shapes = outline.middle(kit, path, mode, is_exact=is_exact), drawing.polygons[mode]
+        laid.append(LaidMode(*shapes, drawing.areas[mode], length, cost, (min(widths), max(widths))))
+    chords, stationing = shapely.get_coordinates(outline.centerline(kit, path)), Stationing(stops[0].station)
+    if is_exact:
+        centre = Axis(plan_through(grid, corners_of(problem, path)), chords, stationing)
+    else:
+        centre = Axis.fitted_to(grid, chords, stationing)
+    brief = Brief(problem, centre, (stops[0].height, stops[-1].height), edges=solved.edges, stops=stops)
+    length, bends = np.array([(piece.length, piece.bends) for piece in kit.pieces]).T
+    result = build_result(brief, laid, problem.costs_of(edges), float(counts @ length) * size, int(counts @ bends))
+    ends = zip((stops[0], stops[-1]), problem.graph.ends_of(solved.edges), strict=True)
+    origin, destination = (stop.region.spot_at(terminal).site if stop.region else None for stop, terminal in ends)
+    wanted = [origin.shape if origin else stops[0].point, destination.shape if destination else stops[-1].point]
+    origin_moved, destination_moved = distances_moved(grid, result.centerline, wanted)
+    return replace(
+        result,
         overlap_area=drawing.overlap_area,
         proven_optimal=solved.proven_optimal,
+        lower_bound=result.cost if solved.proven_optimal else solved.lower_bound,
         solver=solved.solver,
         edges=solved.edges_given,
         study=solved.study,
         origin_moved=origin_moved,
         destination_moved=destination_moved,
-        origin_feature=origin.site if origin else None,
-        destination_feature=destination.site if destination else None,
-        centerline=drawing.centerline,
-        edge_ids=tuple(solved.edges),
+        origin_feature=origin,
+        destination_feature=destination,
     )
-    fitted = {mode.lane.name: along_route(problem, mode, solved.edges) for mode in graded_modes(problem, stops)}
-    result = with_crossings(on_terrain(result, fitted, (stops[0].height, stops[-1].height)), middles)
-    return replace(result, lower_bound=result.cost if solved.proven_optimal else solved.lower_bound)
+
+
+def corners_of(problem: Problem, path: Sequence[outline.Placed]) -> Floats:
+    """Give a true-width route's ends and PIs, as rows of x, y and the radius. All are in widths of a cell."""
+    grid, points = problem.surface.grid, outline.intersections(problem.kit, path)
+    least = problem.layout.min_radius / grid.cell_size
+    radii = np.pad(np.full(len(points) - 2, radius_for(problem.kit.width, least) if least else 0.0), 1)
+    return np.column_stack([points * (1, grid.dy / grid.dx), radii])
 
 
 def _draw(problem: Problem, path: Sequence[outline.Placed], pieces: Ints) -> Drawing:
@@ -178,4 +171,4 @@ def _draw(problem: Problem, path: Sequence[outline.Placed], pieces: Ints) -> Dra
     shapes = outline.polygons(kit, path)
     overlap_area = outline.overlap(kit, pieces, shapes) * grid.cell_size**2
     areas = [shape.area * grid.cell_size**2 for shape in shapes]
-    return Drawing(list(map(grid.to_map, shapes)), areas, grid.to_map(outline.centerline(kit, path)), overlap_area)
+    return Drawing(list(map(grid.to_map, shapes)), areas, overlap_area)

@@ -44,9 +44,9 @@ class Avoided:
         inside = np.zeros(len(edges.pieces), np.bool_)
         for area, footprints in zip(self.areas, self.footprints, strict=True):
             for part, piece in zip(*shapely.get_parts(footprints, return_index=True), strict=True):
-                if len(own := np.flatnonzero(edges.pieces == piece)) and not part.is_empty:
+                if len(chosen := np.flatnonzero(edges.pieces == piece)) and not part.is_empty:
                     x, y = part.point_on_surface().coords[0]
-                    inside[own] |= shapely.contains_xy(area.shape, edges.columns[own] + x, edges.rows[own] + y)
+                    inside[chosen] |= shapely.contains_xy(area.shape, edges.columns[chosen] + x, edges.rows[chosen] + y)
         return inside
 
 
@@ -100,7 +100,7 @@ def boundary_of(shape: shapely.Geometry) -> NDArray[np.float64]:
     return np.vstack([np.hstack([points[:-1], points[1:]])[owner[:-1] == owner[1:]], np.tile(points[alone], 2)])
 
 
-@kernel
+@kernel()
 def _mark(
     segments: NDArray[np.float64],
     triangles: NDArray[np.float64],

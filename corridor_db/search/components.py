@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from corridor_db.search.edges import TILE, Edges
 from corridor_db.search.graph import Graph
-from corridor_db.search.jit import inline, kernel
+from corridor_db.search.jit import helper, kernel
 
 _LABELS = 2**16 - 1
 
@@ -31,7 +31,7 @@ class Components:
         return tiles.reshape(-1, TILE * TILE * headings)
 
 
-@inline
+@helper(inline=True, refcount=True)
 def _root(parents: NDArray[np.int32], terminal: int) -> int:
     if parents[terminal] < 0:
         parents[terminal] = terminal
@@ -42,14 +42,14 @@ def _root(parents: NDArray[np.int32], terminal: int) -> int:
     return terminal
 
 
-@kernel
+@kernel()
 def _join(parents: NDArray[np.int32], sources: NDArray[np.int32], targets: NDArray[np.int32]) -> None:
     for edge in range(len(sources)):
         first, second = _root(parents, sources[edge]), _root(parents, targets[edge])
         parents[max(first, second)] = min(first, second)
 
 
-@kernel
+@kernel()
 def _labels(parents: NDArray[np.int32]) -> NDArray[np.uint16]:
     labels, count = np.zeros(len(parents), np.uint16), 0
     for terminal in range(len(parents)):

@@ -14,7 +14,7 @@ from corridor_db.geometry.lines import LONGEST, Lines
 from corridor_db.geometry.stations import distances_along
 from corridor_db.search.bounds.lanes import LANES, lowest_bit
 from corridor_db.search.bounds.vectors import RUN, add_where_above, load, magnitude, minus, plus, smaller, times_plus
-from corridor_db.search.jit import bare, called
+from corridor_db.search.jit import helper
 
 # Segments are filed by their middles, in square buckets of this many cells a side. None reaches further from there.
 _BUCKET, _REACH = 8, LONGEST / 2 + 0.01
@@ -120,7 +120,7 @@ def _legs_of(middle: Polyline) -> list[tuple[float, ...]]:
     return legs
 
 
-@bare
+@helper(inline=True)
 def _share_at(lines: Crossable, segment: np.void, vertex: int, x: float, y: float) -> float:
     """How far along the chord from this vertex it crosses a segment that starts at x, y. It is -1 if it does not."""
     at, to = np.uint64(vertex), np.uint64(vertex + 1)
@@ -139,7 +139,7 @@ def _share_at(lines: Crossable, segment: np.void, vertex: int, x: float, y: floa
     return before / (before - after)  # type: ignore[no-any-return]
 
 
-@bare
+@helper(inline=True)
 def _price_of(lines: Crossable, segment: np.void, vertex: int) -> float:
     at, to = np.uint64(vertex), np.uint64(vertex + 1)
     dx, dy = lines.vertices[to, 0] - lines.vertices[at, 0], lines.vertices[to, 1] - lines.vertices[at, 1]
@@ -147,14 +147,14 @@ def _price_of(lines: Crossable, segment: np.void, vertex: int) -> float:
     return segment["cost"] if is_allowed else np.inf
 
 
-@bare
+@helper(inline=True)
 def buckets_between(low: float, high: float, count: int) -> tuple[int, int]:
     """The first that may hold a segment between two coordinates, and the one after the last."""
     first, last = math.floor((low - _REACH) / _BUCKET), math.floor((high + _REACH) / _BUCKET)
     return min(max(first, 0), count - 1), min(max(last, 0), count - 1) + 1
 
 
-@called
+@helper(inline=False)
 def crossings_of(lines: Crossable, row: int, column: int, piece: int, mode: int, out: Floats) -> tuple[float, int]:
     """What an edge's crossings cost, and how many of one mode's have a headroom.
 
@@ -189,7 +189,7 @@ def crossings_of(lines: Crossable, row: int, column: int, piece: int, mode: int,
     return total, count
 
 
-@called
+@helper(inline=False)
 def add_crossings(
     lines: Crossable,
     top: int,
@@ -221,7 +221,7 @@ def add_crossings(
                     _add_along(lines, segment, (dx / length, dy / length), leg, corner, quanta, most, out, filed)
 
 
-@bare
+@helper(inline=True)
 def _add_along(
     lines: Crossable,
     segment: np.void,
@@ -270,7 +270,7 @@ def _add_along(
             off, leg_off = plus(off, way[0]), plus(leg_off, leg["way_x"])
 
 
-@bare
+@helper(inline=True)
 def _angles_of(segment: np.void, leg: np.void) -> tuple[bool, bool]:
     """Whether the leg's first chord may cross the segment, and whether all its chords are surely alike in that."""
     x, y, least = segment["way_x"], segment["way_y"], segment["least_sine"]

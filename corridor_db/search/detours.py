@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,21 +16,24 @@ from corridor_db.search.edges import weight
 from corridor_db.search.ends import shifts_of
 from corridor_db.search.graph import Graph, Tables
 from corridor_db.search.jit import kernel
-from corridor_db.search.solve import Search
+
+if TYPE_CHECKING:
+    from corridor_db.search.solve import FlatSearch
 
 _BLOCKS = 1000
 # In following a sweep's distances, a turn counts as a little more than its weight, so that rounding causes no zigzag.
 _TURN_FACTOR, _TURN_QUANTA = 1 + 1e-4, 16
 
 
-def through_each_cell(graph: Graph, search: Search, limit: float) -> NDArray[np.float32]:
+def through_each_cell(graph: Graph, search: "FlatSearch", limit: float) -> NDArray[np.float32]:
     """The cost of the best route with a via point on each cell. It is infinite where that is over `limit`."""
     forward, backward, quantum = search.both_ways(limit)
     kit, shifts = graph.kit, shifts_of(graph, range(graph.kit.directions))
     if kit.has_halfway:
         # A halfway terminal counts for the cell before it too, as it does for a via point.
         behind = [
-            kit.headings[own].step if own != number else (0, 0) for number, own in enumerate(kit.turning_headings)
+            kit.headings[onward].step if onward != number else (0, 0)
+            for number, onward in enumerate(kit.turning_headings)
         ]
         shifts = np.vstack([shifts, behind])
     costs = np.full((graph.rows, graph.columns), np.inf, np.float32)
@@ -38,7 +42,7 @@ def through_each_cell(graph: Graph, search: Search, limit: float) -> NDArray[np.
     return np.asarray(costs * np.float32(quantum))
 
 
-def detours(graph: Graph, search: Search, limit: float, tick: Callable[[], None]) -> Iterator[Ints]:
+def detours(graph: Graph, search: "FlatSearch", limit: float, tick: Callable[[], None]) -> Iterator[Ints]:
     """From the cheapest, the edges of the best route through each of about a thousand blocks of cells."""
     forward, backward, quantum = search.both_ways(limit)
     side = max(2, math.ceil(math.sqrt(graph.rows * graph.columns / _BLOCKS)))
@@ -61,7 +65,7 @@ def detours(graph: Graph, search: Search, limit: float, tick: Callable[[], None]
             yield np.concatenate([halves[0, :before][::-1], halves[1, :after]])
 
 
-@kernel
+@kernel()
 def _through(forward: Field, backward: Field, shifts: Ints, limit: int, top: int, out: NDArray[np.float32]) -> None:
     """Over 64 rows from `top`, lower `out` to each terminal's route.
 
@@ -80,7 +84,7 @@ def _through(forward: Field, backward: Field, shifts: Ints, limit: int, top: int
                         out[y, x] = min(out[y, x], total)
 
 
-@kernel
+@kernel()
 def _best_in_blocks(
     forward: Field, backward: Field, rows: int, columns: int, side: int, top: int, costs: Ints, terminals: Ints
 ) -> None:
@@ -99,7 +103,7 @@ def _best_in_blocks(
                         terminals[row // side, block] = (row * columns + left + lane) * forward.headings + heading
 
 
-@kernel
+@kernel()
 def _descend(graph: Tables, moves: Moves, guide: Guide, terminal: int, back: bool, out: Ints) -> int:
     """Follow falling distances to the sweep's start, straight on where that is as good. Returns the steps, or -1."""
     cell, heading = divmod(terminal, graph.headings)

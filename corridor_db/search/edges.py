@@ -11,7 +11,7 @@ from corridor_db.arrays import Ints
 from corridor_db.machine import threads
 from corridor_db.search.crossed import crossings_of
 from corridor_db.search.graph import Graph, Tables
-from corridor_db.search.jit import bare, kernel
+from corridor_db.search.jit import helper, kernel
 from corridor_db.search.sloped import slope_cost
 
 TILE = 8
@@ -26,7 +26,7 @@ Edges = NDArray[np.void]
 _CHUNK_EDGES = 1 << 17
 
 
-@bare
+@helper(inline=True)
 def weight(graph: Tables, row: int, column: int, piece: int) -> float:
     """The cost of a piece on a cell, without any local terms. It is infinite where there is no such edge."""
     box = graph.box
@@ -48,7 +48,7 @@ def weight(graph: Tables, row: int, column: int, piece: int) -> float:
     return total
 
 
-@bare
+@helper(inline=True)
 def tie(graph: Tables, cell: int, piece: int) -> np.float32:
     """What an edge counts for among routes of one cost: bends first, then length.
 
@@ -64,7 +64,7 @@ def tie(graph: Tables, cell: int, piece: int) -> np.float32:
     return np.float32(value)
 
 
-@kernel
+@kernel()
 def fill_edges(graph: Tables, ids: Ints, out: Edges) -> int:
     """Write a row for each of `ids` that is an edge, and return how many there were."""
     count = 0

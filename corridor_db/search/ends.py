@@ -14,7 +14,7 @@ from corridor_db.search.graph import Graph
 from corridor_db.search.sides import Role, cells_under, has_lines, on_its_side, picks_beside_lines
 
 
-class End(NamedTuple):
+class PlacedEnd(NamedTuple):
     terminals: Ints
     moved: float
     """How far, in cells, the point had to move to find room for the corridor."""
@@ -30,19 +30,19 @@ def end_at(
     leaving: bool,
     role: Role = "end",
     tick: Callable[[], None] = lambda: None,
-) -> End | None:
+) -> PlacedEnd | None:
     """The terminals at `point`, or else at the nearest cell that has a usable one within the corridor's width."""
 
     def usable(terminals: Ints) -> Ints:
-        found = _usable(graph, terminals, leaving)
+        fitting = _usable(graph, terminals, leaving)
         # A route may turn on a via point's cell where it could not go straight on.
-        return terminals if len(found) and role == "via" and graph.kit.has_halfway else found
+        return terminals if len(fitting) and role == "via" and graph.kit.has_halfway else fitting
 
     def is_across(terminals: Ints) -> bool:
         return has_lines(graph) and not len(on_its_side(graph, point, terminals, role))
 
     if len(here := usable(picked(graph, point, headings, role))):
-        return End(here, 0.0, is_across(here))
+        return PlacedEnd(here, 0.0, is_across(here))
     reach = math.ceil(graph.kit.width) + 1
     dx, dy = np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1)
     distances = np.round(np.hypot(dx + 0.5 - point[0] % 1, dy + 0.5 - point[1] % 1), 6)
@@ -52,10 +52,10 @@ def end_at(
         for ring in np.split(order, np.flatnonzero(np.diff(distances[order])) + 1):
             tick()
             cells = (_nearest(graph, (point[0] + dx[i], point[1] + dy[i]), headings) for i in ring)
-            found = [usable(on_its_side(graph, point, own, role) if keeps_side else own) for own in cells]
-            if any(map(len, found)):
-                terminals = np.unique(np.concatenate(found))
-                return End(terminals, float(distances[ring[0]]), is_across(terminals))
+            fitting = [usable(on_its_side(graph, point, picks, role) if keeps_side else picks) for picks in cells]
+            if any(map(len, fitting)):
+                terminals = np.unique(np.concatenate(fitting))
+                return PlacedEnd(terminals, float(distances[ring[0]]), is_across(terminals))
     return None
 
 
@@ -104,7 +104,7 @@ def passing(graph: Graph, via_points: Sequence[Ints]) -> list[Ints]:
 
     Those before the cell and those after it both count, so that swapping the ends changes nothing.
     """
-    kit, found = graph.kit, []
+    kit, passed = graph.kit, []
     steps, turning = np.array([heading.step for heading in kit.headings]), np.array(kit.turning_headings)
     for terminals in via_points if kit.has_halfway else ():
         cells, headings = np.divmod(terminals, len(kit.headings))
@@ -112,10 +112,10 @@ def passing(graph: Graph, via_points: Sequence[Ints]) -> list[Ints]:
         has_next = (turning[headings] != headings) & (columns >= 0) & (columns < graph.columns)
         has_next &= (rows >= 0) & (rows < graph.rows)
         after = ((rows * graph.columns + columns) * len(kit.headings) + turning[headings])[has_next]
-        found.append(np.union1d(cells * len(kit.headings) + turning[headings], after))
+        passed.append(np.union1d(cells * len(kit.headings) + turning[headings], after))
     # The terminal between two neighbouring points stands for neither, or a route could skip both.
-    around = [np.arange(0), *found, np.arange(0)]
-    return [np.setdiff1d(own, np.r_[around[n], around[n + 2]]) for n, own in enumerate(found)] or list(via_points)
+    around = [np.arange(0), *passed, np.arange(0)]
+    return [np.setdiff1d(ids, np.r_[around[n], around[n + 2]]) for n, ids in enumerate(passed)] or list(via_points)
 
 
 def blocked_modes(graph: Graph, point: Point) -> list[int]:

@@ -17,7 +17,7 @@ from corridor_db.search.bounds.lanes import LANES
 from corridor_db.search.edges import tie, weight
 from corridor_db.search.graph import Graph, Tables
 from corridor_db.search.heap import pop, push
-from corridor_db.search.jit import bare, lean
+from corridor_db.search.jit import helper, kernel
 
 # Terminals get their memory in square pages of one heading, as the search reaches them.
 _PAGE = 8
@@ -95,8 +95,8 @@ class Exact:
     def route(self, sources: Ints, targets: Ints, tie_weight: float) -> Ints | None:
         """The edges of the cheapest route, if there is one within the limit."""
         state = self._search(sources, np.zeros(len(sources)), targets, tie_weight, keep=0)
-        found = int(state.counts[_FOUND])
-        return self._trace(state, found).edges if found >= 0 else None
+        last = int(state.counts[_FOUND])
+        return self._trace(state, last).edges if last >= 0 else None
 
     def arrivals(self, sources: Mapping[int, float], targets: Ints, tie_weight: float) -> dict[int, Arrival]:
         """The cheapest route to each target within the limit, from sources that each start at a cost."""
@@ -185,7 +185,7 @@ def _grown(array: NDArray[Any], size: int) -> NDArray[Any]:
     return larger
 
 
-@lean
+@kernel(refcount=False)
 def _advance(
     graph: Tables,
     task: _Task,
@@ -258,7 +258,7 @@ def _advance(
     return _PAUSED
 
 
-@lean
+@kernel(refcount=False)
 def _costs_of(graph: Tables, state: _State, terminals: Ints, out: Floats) -> None:
     for number, terminal in enumerate(terminals):
         cell, heading = divmod(terminal, graph.headings)
@@ -267,7 +267,7 @@ def _costs_of(graph: Tables, state: _State, terminals: Ints, out: Floats) -> Non
         out[number] = state.cost[_place(graph, state, row, column, heading)] if is_reached else np.inf
 
 
-@lean
+@kernel(refcount=False)
 def _trace_back(graph: Tables, state: _State, terminal: int, edges: Ints) -> tuple[float, int, int]:
     """Write the edges of the route to a terminal, from the last. Return its cost, its source and their number."""
     cost, count = 0.0, 0
@@ -282,12 +282,12 @@ def _trace_back(graph: Tables, state: _State, terminal: int, edges: Ints) -> tup
         count += 1
 
 
-@bare
+@helper(inline=True)
 def _page_entry(graph: Tables, row: int, column: int, heading: int) -> int:
     return (row // _PAGE * -(-graph.columns // _PAGE) + column // _PAGE) * graph.headings + heading
 
 
-@bare
+@helper(inline=True)
 def _place(graph: Tables, state: _State, row: int, column: int, heading: int) -> int:
     """A terminal's index in `cost` and `came_by`. Its page is made if it has none."""
     entry = _page_entry(graph, row, column, heading)
@@ -299,6 +299,6 @@ def _place(graph: Tables, state: _State, row: int, column: int, heading: int) ->
     return int((state.page[entry] * _PAGE + row % _PAGE) * _PAGE + column % _PAGE)
 
 
-@bare
+@helper(inline=True)
 def _push(state: _State, bound: float, terminal: int) -> None:
     state.counts[_HEAP] = push(state.heap_bound, state.heap_terminal, state.counts[_HEAP], bound, terminal)

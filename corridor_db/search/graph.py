@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from corridor_db.arrays import Costs, Floats, Ints
 from corridor_db.costs.crossings import Crossings
 from corridor_db.costs.land import Land, mode_weights, stencil_table
-from corridor_db.costs.slopes import Gauges, Slopes, no_gauges
+from corridor_db.costs.slopes import Gauges, SlopeTerm, no_gauges
 from corridor_db.costs.term import KernelTerm, PieceTerm, Placements, Term
 from corridor_db.errors import CorridorError
 from corridor_db.geometry.kit import Kit
@@ -104,7 +104,7 @@ class Graph:
         constants = (term.piece_weights for term in self.terms if isinstance(term, PieceTerm))
         gauges, lines = no_gauges(len(pieces)), nothing_to_cross()
         for term in self.terms:
-            if isinstance(term, Slopes):
+            if isinstance(term, SlopeTerm):
                 gauges = term.gauges
             elif isinstance(term, Crossings):
                 lines = crossable(term.lines, term.layout.names, self.kit, self.rows, self.columns)

@@ -1,10 +1,10 @@
 """A binary heap in two arrays, for kernels. The caller keeps its size, and makes sure that there is room."""
 
 from corridor_db.arrays import Floats, Ints
-from corridor_db.search.jit import bare
+from corridor_db.search.jit import helper
 
 
-@bare
+@helper(inline=True)
 def push(keys: Floats, items: Ints, size: int, key: float, item: int) -> int:
     """Add an item, and return the new size."""
     at = size
@@ -15,7 +15,7 @@ def push(keys: Floats, items: Ints, size: int, key: float, item: int) -> int:
     return size + 1
 
 
-@bare
+@helper(inline=True)
 def pop(keys: Floats, items: Ints, size: int) -> int:
     """Remove the first item, which has the least key, and return the new size."""
     size -= 1

@@ -1,4 +1,8 @@
-"""How kernels are compiled."""
+"""How kernels are compiled.
+
+With tuples of many arrays and several threads, counting references can take most of a kernel's time. Only code that
+makes or returns an array needs that, and says so with `refcount`.
+"""
 
 from collections.abc import Callable
 from typing import Any, NoReturn, TypeVar, cast
@@ -10,18 +14,32 @@ from numba.core.registry import CPUDispatcher
 from corridor_db.search.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_SHARED = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
-def kernel(function: Function, **options: Any) -> Function:
-    """Compile `function` to run without the GIL, and keep the result on disk."""
-    compiled = numba.njit(function, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
-    compiled._cache = KernelCache(compiled)  # noqa: SLF001
-    return cast(Function, compiled)
+def kernel(*, refcount: bool = True) -> Callable[[Function], Function]:
+    """Compile a function that Python calls. It runs without the GIL, and its machine code is kept on disk."""
+
+    def decorate(function: Function) -> Function:
+        compiled = numba.njit(function, nogil=True, _nrt=refcount, **_SHARED)
+        compiled._cache = KernelCache(compiled)  # noqa: SLF001
+        return cast(Function, compiled)
+
+    return decorate
 
 
-def lean(function: Function) -> Function:
-    """A `kernel` that neither makes nor returns an array. Like `bare`, it counts no references."""
-    return kernel(function, _nrt=False)
+def helper(*, inline: bool, refcount: bool = False) -> Callable[[Function], Function]:
+    """Compile a function that only kernels call. A large one that few studies need should not be `inline`."""
+
+    def decorate(function: Function) -> Function:
+        # The wrappers through which Python and C would call it are over a quarter of the compile time.
+        compiled = numba.njit(function, no_cpython_wrapper=True, forceinline=inline, _nrt=refcount, **_SHARED)
+        # With NUMBA_DISABLE_JIT, it is the plain function.
+        if isinstance(compiled, CPUDispatcher):
+            compiled.__class__ = _Helper
+        return cast(Function, compiled)
+
+    return decorate
 
 
 def when_compiling(tell: Callable[[], None]) -> None:
@@ -37,34 +55,7 @@ def when_compiling(tell: Callable[[], None]) -> None:
     event.register("numba:compile", Listener())
 
 
-def bare(function: Function) -> Function:
-    """Like `inline`, for a helper that neither makes nor returns an array, and so needs no reference counts.
-
-    With tuples of many arrays and several threads, counting references can take most of a kernel's time.
-    """
-    return _helper(function, forceinline=True, _nrt=False)
-
-
-def called(function: Function) -> Function:
-    """Like `bare`, for a large helper that many kernels call and few studies need. It is compiled only once."""
-    return _helper(function, _nrt=False)
-
-
-def inline(function: Function) -> Function:
-    """Compile a helper of kernels into its callers."""
-    return _helper(function, forceinline=True)
-
-
 class _Helper(CPUDispatcher):  # type: ignore[misc]
     def __call__(self, *_: object, **__: object) -> NoReturn:
         # There is no entry from Python to jump to, so numba's own call would crash the process.
         raise TypeError(f"Only a kernel can call {self.__name__}. To call it from Python, make it a @kernel.")
-
-
-def _helper(function: Function, **options: Any) -> Function:
-    """Leave out the wrappers through which Python and C would call it. They are over a quarter of the compile time."""
-    compiled = numba.njit(function, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)
-    # With NUMBA_DISABLE_JIT, it is the plain function.
-    if isinstance(compiled, CPUDispatcher):
-        compiled.__class__ = _Helper
-    return cast(Function, compiled)

@@ -6,6 +6,7 @@ its own optimum by more, so only those edges are searched, and the slack grows u
 
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import Self
 
 import numpy as np
 
@@ -15,22 +16,27 @@ from corridor_db.progress import Reporter
 from corridor_db.search.edges import edges_among
 from corridor_db.search.exact import Arrival
 from corridor_db.search.graph import Graph
+from corridor_db.search.protocol import Band, RouteSearch
 from corridor_db.search.reach import joins
-from corridor_db.search.solve import Band, Search, tie_weight_for
+from corridor_db.search.solve import FlatSearch, find_route, tie_weight_for
 
 
-class Legs:
+class ViaSearch(RouteSearch):
     def __init__(self, graph: Graph, stops: Sequence[Ints], progress: Reporter) -> None:
         self._graph, self._stops, self._progress = graph, stops, progress
         self._memory = free_memory(held=graph.costs.nbytes)
-        self._legs: list[Search] = []
-        for sources, targets in pairwise(stops):
+        self._legs: list[FlatSearch] = []
+        self.weighed = 0
+
+    def run(self) -> Self:
+        for sources, targets in pairwise(self._stops):
             self._make_room()
-            self._legs.append(Search(graph, sources, targets, progress))
+            self._legs.append(find_route(self._graph, sources, targets, self._progress))
         self._floor = sum(leg.optimum for leg in self._legs)
         self._tie_weight = tie_weight_for(self._floor)
-        self.weighed = 0
         self.route = self._solve() if all(len(leg.route) for leg in self._legs) else np.empty(0, np.int64)
+        self.optimum = float(edges_among(self._graph, self.route)["cost"].sum())
+        return self
 
     def band(self, budget: int) -> Band:
         """The route, and the cheapest edges of each leg."""
@@ -42,11 +48,10 @@ class Legs:
         edges = np.concatenate(parts)
         edges = edges[np.unique(edges["id"], return_index=True)[1]]
         # The route's own edges go first, which is all that a proof needs once the optimum is known.
-        optimum = float(best["cost"].sum())
-        edges["bound"] = np.where(np.isin(edges["id"], self.route), 0, min(optimum * (1 + 1e-6), 1e38))
-        return Band(edges, optimum, optimum, self._tie_weight)
+        edges["bound"] = np.where(np.isin(edges["id"], self.route), 0, min(self.optimum * (1 + 1e-6), 1e38))
+        return Band(edges, self.optimum, self.optimum, self._tie_weight)
 
-    def _make_room(self, leg: Search | None = None) -> None:
+    def _make_room(self, leg: FlatSearch | None = None) -> None:
         """Let the other legs forget their sweeps, as far as is needed for one more search to fit."""
         needed = search_bytes(self._graph.rows, self._graph.columns, *self._graph.kit.swept_size)
         others = [other for other in self._legs if other is not leg]

@@ -1,19 +1,18 @@
 """Where a corridor can get to, whatever it costs. With an infinite quantum, a sweep takes every edge as free."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from corridor_db.arrays import Ints
+from corridor_db.progress import Tick
 from corridor_db.search.bounds.lanes import LANES
 from corridor_db.search.bounds.sweep import Sweep, fronts_from, run
 from corridor_db.search.bounds.tile_queue import Goal
 from corridor_db.search.bounds.tile_weights import FAR
 from corridor_db.search.graph import Graph
-
-Tick = Callable[[], None]
 
 
 def joins(graph: Graph, stops: Sequence[Ints], tick: Tick) -> bool:
@@ -54,10 +53,10 @@ def cells_reached(graph: Graph, terminals: Ints, tick: Tick, *, backward: bool) 
     for tile_row, places in enumerate(sweep.held):
         tick()
         if places.any():
-            found = sweep.places[places] < FAR
+            reached = sweep.places[places] < FAR
             for direction, (dx, dy) in enumerate(behind):
                 strip = cells[tile_row * LANES + margin - dy :, margin - dx :][:LANES, : across * LANES]
-                strip |= found[:, :, direction].swapaxes(0, 1).reshape(LANES, -1)
+                strip |= reached[:, :, direction].swapaxes(0, 1).reshape(LANES, -1)
     cells = cells[margin : margin + graph.rows, margin : margin + graph.columns]
     cells[np.divmod(terminals // len(kit.headings), graph.columns)] = True
     return cells

@@ -17,7 +17,7 @@ from corridor_db.geometry.kit import Kit
 from corridor_db.geometry.lines import HAIR
 from corridor_db.search.crossed import Crossable, buckets_between
 from corridor_db.search.graph import Graph
-from corridor_db.search.jit import bare, called, lean
+from corridor_db.search.jit import helper, kernel
 
 Role = Literal["end", "via", "node"]
 """What a point is to its corridor. A node is a site of a tree, whose branches must all meet on one cell."""
@@ -47,13 +47,13 @@ def picks_beside_lines(graph: Graph, points: Floats, headings: Ints, role: Role)
     terminals, owners = [np.empty(0, np.int64)], [np.empty(0, np.int64)]
     batch = max(_CHOICES_AT_ONCE // (len(steps) * len(headings)), 1)
     for first in range(0, len(points), batch):
-        own = points[first : first + batch]
-        cells = cells_under(own)[:, None] + steps
-        distances = np.where(steps.any(axis=1), np.linalg.norm(cells + 0.5 - own[:, None], axis=2).round(6), 0)
+        chunk = points[first : first + batch]
+        cells = cells_under(chunk)[:, None] + steps
+        distances = np.where(steps.any(axis=1), np.linalg.norm(cells + 0.5 - chunk[:, None], axis=2).round(6), 0)
         distances[(distances > reach) | ((cells < 0) | (cells >= (graph.columns, graph.rows))).any(axis=2)] = np.inf
         order = np.argsort(distances, axis=1, kind="stable")
         cells, distances = np.take_along_axis(cells, order[..., None], 1), np.take_along_axis(distances, order, 1)
-        point, choice, heading = np.nonzero(_choose(graph, own, cells, distances, headings, role)[0])
+        point, choice, heading = np.nonzero(_choose(graph, chunk, cells, distances, headings, role)[0])
         columns, rows = cells[point, choice].T
         terminals.append((rows * graph.columns + columns) * len(graph.kit.headings) + headings[heading])
         owners.append(first + point)
@@ -122,7 +122,7 @@ def _choose(
     return chosen, is_on_line
 
 
-@lean
+@kernel(refcount=False)
 def _choose_cells(
     lines: Crossable,
     points: Floats,
@@ -167,7 +167,7 @@ def _choose_cells(
                         chosen[point, choice, heading], nearest = True, distances[point, choice]
 
 
-@called
+@helper(inline=False)
 def _comes_near(lines: Crossable, modes: np.uint64, x: float, y: float, to_x: float, to_y: float, near: float) -> bool:
     """Whether a step comes within `near` of a line that is an obstacle to any of some modes, given as bits."""
     left, right = buckets_between(min(x, to_x) - near, max(x, to_x) + near, lines.across)
@@ -189,7 +189,7 @@ def _comes_near(lines: Crossable, modes: np.uint64, x: float, y: float, to_x: fl
     return False
 
 
-@lean
+@kernel(refcount=False)
 def _close_headings(segments: NDArray[np.void], offsets: Floats, closed: NDArray[np.uint16]) -> None:
     rows, columns = closed.shape
     for segment in segments:
@@ -206,13 +206,13 @@ def _close_headings(segments: NDArray[np.void], offsets: Floats, closed: NDArray
                             closed[row, column] |= np.uint16(1 << heading)
 
 
-@bare
+@helper(inline=True)
 def _is_obstacle(segment: np.void) -> bool:
     """As `LineLayer.is_obstacle`. A line that is only counted moves no end."""
     return bool(segment["cost"] > 0 or segment["least_sine"] > 0 or segment["headroom"] > 0)
 
 
-@bare
+@helper(inline=True)
 def _crosses(x: float, y: float, dx: float, dy: float, ex: float, ey: float) -> bool:
     """Whether the segment from x, y by dx, dy crosses the one from 0, 0 to ex, ey."""
     start, tip = dy * x - dx * y, ex * y - ey * x
@@ -220,7 +220,7 @@ def _crosses(x: float, y: float, dx: float, dy: float, ex: float, ey: float) -> 
     return (start > 0) != (start + across > 0) and (tip > 0) != (tip - across > 0)
 
 
-@bare
+@helper(inline=True)
 def _squared_distance(x: float, y: float, dx: float, dy: float) -> float:
     """From a point to the segment from 0, 0 to dx, dy."""
     share = min(max((x * dx + y * dy) / max(dx * dx + dy * dy, 1e-300), 0.0), 1.0)

@@ -8,7 +8,7 @@ from corridor_db.arrays import Ints
 from corridor_db.costs.slopes import Gauges, Singles
 from corridor_db.search.bounds.lanes import LANES, load, splat, store
 from corridor_db.search.bounds.vectors import fused, fused_once, if_less, magnitude, times_plus
-from corridor_db.search.jit import bare, called
+from corridor_db.search.jit import helper
 
 
 class Readings(NamedTuple):
@@ -62,7 +62,7 @@ def readings_of(gauges: Gauges, piece_of: Ints, shifts: Ints, margin: int, side:
     )
 
 
-@called
+@helper(inline=False)
 def slope_cost(gauges: Gauges, row: int, column: int, piece: int) -> float:
     total = 0.0
     for number in range(gauges.first_use[piece], gauges.first_use[piece + 1]):
@@ -82,7 +82,7 @@ def slope_cost(gauges: Gauges, row: int, column: int, piece: int) -> float:
     return total
 
 
-@bare
+@helper(inline=True)
 def copy_heights(gauges: Gauges, top: int, left: int, side: int, out: Singles) -> None:
     """A square window. Off the grid it holds whatever it did, since no edge there is used."""
     rows, columns = gauges.heights.shape
@@ -93,7 +93,7 @@ def copy_heights(gauges: Gauges, top: int, left: int, side: int, out: Singles) -
             target[x] = source[x]
 
 
-@bare
+@helper(inline=True)
 def read_gauge(gauges: Gauges, readings: Readings, gauge: int, scratch: Singles, window: int, plane: int) -> None:
     """Write a metre's price on each cell. `window` and `plane` are where the heights and the prices start."""
     mode = gauges.mode[gauge]
@@ -110,7 +110,7 @@ def read_gauge(gauges: Gauges, readings: Readings, gauge: int, scratch: Singles,
             store(scratch, plane + at, times_plus(price, 1, load(scratch, plane + at)) if is_second else price)
 
 
-@bare
+@helper(inline=True)
 def _looked_up(slopes: Any, limits: Singles, prices: Singles) -> Any:
     price = splat(prices[len(limits)])
     for limit in range(len(limits)):

@@ -12,20 +12,25 @@ No constant here can change an answer. A poor one only costs time.
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
-from corridor_db.arrays import Ints
+from corridor_db.arrays import Costs, Ints
 from corridor_db.errors import InputError
 from corridor_db.machine import free_memory
 from corridor_db.progress import Reporter
+from corridor_db.search import detours
 from corridor_db.search.bounds.sweep import Sweep, out_of_room, run
 from corridor_db.search.bounds.tile_queue import Goal
 from corridor_db.search.bounds.tile_weights import FAR
-from corridor_db.search.edges import Edges, edges_among
+from corridor_db.search.edges import edges_among
 from corridor_db.search.exact import Exact, LocalWeights
 from corridor_db.search.graph import Graph
+from corridor_db.search.protocol import Band, RouteSearch
 from corridor_db.search.reach import joins
 
 # The first quantum fits a route this many times as expensive as a straight line over typical ground.
@@ -56,15 +61,6 @@ _MOST_HELD = 200
 _WIDEST_BAND, _BAND_STEPS = 0.25, 5
 
 
-class Band(NamedTuple):
-    edges: Edges
-    """In order of their bounds, with one optimal route among them."""
-    optimum: float
-    complete_to: float
-    """No cheaper route uses an edge that is left out."""
-    tie_weight: float
-
-
 class _Sweeps(NamedTuple):
     forward: Sweep
     backward: Sweep
@@ -92,15 +88,19 @@ def tie_weight_for(cost: float) -> float:
     return float(2.0 ** (math.floor(math.log2(max(cost, _LEAST_STEP) if cost else 1e-100)) - 30))
 
 
-class Search:
-    """Making one finds the route. Its sweeps stay, for a band, alternatives or the zone."""
+def find_route(graph: Graph, sources: Ints, targets: Ints, progress: Reporter | None = None) -> "FlatSearch":
+    return FlatSearch(graph, sources, targets, progress or Reporter()).run()
 
-    def __init__(self, graph: Graph, sources: Ints, targets: Ints, progress: Reporter | None = None) -> None:
+
+class FlatSearch(RouteSearch):
+    """The search between two stops, without heights. Its sweeps stay, for a band, alternatives or the zone."""
+
+    def __init__(self, graph: Graph, sources: Ints, targets: Ints, progress: Reporter) -> None:
         self._graph, self.sources, self.targets = graph, sources, targets
-        self._progress, self._local = progress or Reporter(), LocalWeights(graph)
+        self._progress, self._local = progress, LocalWeights(graph)
         here, there = (
-            np.array(np.divmod(own[:: 1 + len(own) // _SAMPLED_ENDS] // len(graph.kit.headings), graph.columns))
-            for own in (sources, targets)
+            np.array(np.divmod(ids[:: 1 + len(ids) // _SAMPLED_ENDS] // len(graph.kit.headings), graph.columns))
+            for ids in (sources, targets)
         )
         # In cells: the straight line, and a few turns for ends that are close together.
         self._span = float(np.hypot(*(here[:, :, None] - there[:, None])).min()) + 4 * max(
@@ -112,12 +112,25 @@ class Search:
         self._sweeps: _Sweeps | None = None
         self._most_held, self._memory = _MOST_HELD, free_memory(held=graph.costs.nbytes)
         self.weighed = 0
-        """How many edges the exact search weighed."""
+
+    def run(self) -> Self:
         self.route = self._solve()
-        """The edges of the cheapest route. It is empty if there is none."""
         self._is_solved = True
-        self.optimum = float(edges_among(graph, self.route)["cost"].sum())
+        self.optimum = float(edges_among(self._graph, self.route)["cost"].sum())
         self._progress("Searching", 1)
+        return self
+
+    def detours(self, limit: float) -> Iterator[Ints]:
+        return detours.detours(self._graph, self, limit, self._progress.tick)
+
+    def costs_through_cells(self, limit: float) -> NDArray[np.float32]:
+        return detours.through_each_cell(self._graph, self, limit)
+
+    def reroute(self, costs: Costs, progress: Reporter) -> tuple[Ints, float]:
+        # Only one search's sweeps are alive at a time.
+        self.forget_sweeps()
+        edges = find_route(replace(self._graph, costs=costs), self.sources, self.targets, progress).route
+        return edges, float(edges_among(self._graph, edges)["cost"].sum())
 
     @property
     def nbytes(self) -> int:

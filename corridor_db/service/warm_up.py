@@ -7,11 +7,11 @@ from corridor_db.geometry.grid import Grid, Surface
 from corridor_db.geometry.lines import LineLayer, Lines
 from corridor_db.geometry.terrain import Terrain
 from corridor_db.notes import collecting
+from corridor_db.problem.grid_query import AvoidedArea, GridQuery
+from corridor_db.problem.problem import Problem
 from corridor_db.progress import Reporter
 from corridor_db.routing import route
-from corridor_db.routing.afterwards import completed
-from corridor_db.routing.grid_query import AvoidedArea, GridQuery
-from corridor_db.routing.problem import Problem
+from corridor_db.routing.query import solve_query
 from corridor_db.spec.layout import Lane, Layout
 from corridor_db.spec.profile import Profile
 from corridor_db.spec.query import RouteQuery
@@ -39,6 +39,8 @@ def compile_kernels() -> None:
 
 
 def _answer(problem: Problem, query: GridQuery) -> None:
-    searched = route.search(problem, query, Reporter())
-    searched.search.band(100)
-    completed(route.result_of(searched.problem, searched.stops, route.in_process(searched)), searched, Reporter())
+    def solve(searched: route.Searched) -> route.Solved:
+        searched.search.band(100)
+        return route.in_process(searched)
+
+    solve_query(problem, query, solve, Reporter())

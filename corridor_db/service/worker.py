@@ -14,7 +14,7 @@ from corridor_db.service.heartbeat import Heartbeat
 from corridor_db.service.requests import Answerer, StoppedError
 from corridor_db.service.warm_up import compile_kernels
 from corridor_db.store import failures, networks, queue, server
-from corridor_db.store.connection import engine_for, options_of, transaction
+from corridor_db.store.connection import connection_options, engine_for, transaction
 from corridor_db.store.queries import query
 
 _log = logging.getLogger("corridor_db.worker")
@@ -60,7 +60,9 @@ class Worker:
                 await asyncio.sleep(2)
 
     async def _listen(self) -> None:
-        async with await psycopg.AsyncConnection.connect(autocommit=True, **options_of(self._url)) as connection:
+        async with await psycopg.AsyncConnection.connect(
+            autocommit=True, **connection_options(self._url)
+        ) as connection:
             self._manager = QueueManager(queue.queries(connection), channel=queue.SETTINGS.channel)
             self._manager.entrypoint("route")(self._take)
             if self._stop.is_set():

@@ -11,17 +11,9 @@ from pathlib import Path
 from typing import Annotated, Any, ClassVar, TypeVar
 
 import numpy as np
+import pydantic
 import pyproj
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    ValidationError,
-    ValidationInfo,
-    model_validator,
-)
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
 from corridor_db.errors import InputError
 from corridor_db.notes import warn
@@ -145,8 +137,8 @@ def unknown_key(given: Collection[str], known: Collection[str]) -> str | None:
     return None
 
 
-class Strict(BaseModel):
-    model_config = ConfigDict(strict=True, frozen=True, extra="forbid")
+class Strict(pydantic.BaseModel):
+    model_config = pydantic.ConfigDict(strict=True, frozen=True, extra="forbid")
     table: ClassVar[str] = ""
     """For a whole section of the settings, its table in the study file. The top level is ""."""
 
@@ -196,7 +188,7 @@ def checked(
     """`given` as a `model`, or an error that names the key at fault, as it is `spelled` in a study file."""
     try:
         return model.model_validate(given, context=folder)
-    except ValidationError as failure:
+    except pydantic.ValidationError as failure:
         errors = [(_key_of(error["loc"], given, error["type"]), error) for error in failure.errors()]
     # A misspelt key is the likeliest cause of any other error.
     errors.sort(key=lambda entry: _UNKNOWN not in entry[1]["msg"])

@@ -12,6 +12,7 @@ from pydantic import AfterValidator, model_validator
 
 from corridor_db.errors import InputError
 from corridor_db.spec.base import Amount, FlagsAdd, NamePair, Strict, checked_name
+from corridor_db.spec.capabilities import UsedFeatures, check_combination
 from corridor_db.spec.profile import Profile
 from corridor_db.spec.slopes import Slopes
 from corridor_db.spec.units import Distance, PositiveDistance
@@ -63,24 +64,20 @@ class Layout(Strict):
             raise InputError(f"The study has {len(names)} modes. Give from 1 to {MAX_MODES}.")
         if repeated := [name for name in names if names.count(name) > 1]:
             raise InputError(f"Two modes are named {repeated[0]!r}. Give each mode its own name.")
-        if self.geometry != "true-width" and (self.headings == 16 or self.min_radius):
-            raise InputError(
-                f"The {self.geometry} geometry has 8 headings and no curves. "
-                "Use the true-width geometry, or leave out the headings and the minimum radius."
-            )
-        for mode in self.modes:
-            if mode.profile or mode.slopes:
-                self._require_true_width(f"the {'profile' if mode.profile else 'slopes'} of {mode.name!r}")
+        check_combination(self.features)
         for pair in (tuple(clearance.between) for clearance in self.clearances):
             if len(set(pair) & set(names)) != 2:
                 raise InputError(f"A clearance is set for {pair!r}. Name two of the modes {list(names)}.")
         return self
 
-    def _require_true_width(self, what: str) -> None:
-        if self.geometry != "true-width":
-            raise InputError(
-                f"The {self.geometry} geometry cannot be combined with {what}. Use the true-width geometry."
-            )
+    @property
+    def features(self) -> UsedFeatures:
+        """What it uses of the table of capabilities."""
+        used = {"geometry": self.geometry != "true-width", "sixteen": self.headings == 16, "radius": self.min_radius}
+        features: UsedFeatures = {name: self.geometry for name, is_used in used.items() if is_used}
+        for mode in reversed(self.modes):
+            features |= {name: repr(mode.name) for name in ("profile", "slopes") if getattr(mode, name)}
+        return features
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -46,8 +46,8 @@ def files_named(path: str) -> list[str]:
         return [path]
     # A folder that exists is no pattern, even with brackets in its name.
     folder = next((parent for parent in Path(path).parents if os.path.isdir(parent)), Path())  # noqa: PTH112
-    found = glob.glob(str(Path(path).relative_to(folder)), root_dir=folder, recursive=True)  # noqa: PTH207
-    return sorted(str(folder / name) for name in found if suffix_of(name) not in _COMPANIONS) or [path]
+    matched = glob.glob(str(Path(path).relative_to(folder)), root_dir=folder, recursive=True)  # noqa: PTH207
+    return sorted(str(folder / name) for name in matched if suffix_of(name) not in _COMPANIONS) or [path]
 
 
 def members_of(path: str) -> list[str]:
@@ -65,8 +65,8 @@ def members_of(path: str) -> list[str]:
 def zipped_rasters(path: str) -> list[str]:
     """An ArcInfo grid is a folder, which GDAL opens by its hdr.adf."""
     members = members_of(path)
-    if found := [name for name in members if name.lower().endswith((*RASTER_SUFFIXES, "hdr.adf"))]:
-        return found
+    if matched := [name for name in members if name.lower().endswith((*RASTER_SUFFIXES, "hdr.adf"))]:
+        return matched
     if not members or any(suffix_of(name) in (".shp", ".gpkg") for name in members):
         return []
     with zipfile.ZipFile(path) as archive:

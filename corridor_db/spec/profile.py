@@ -94,13 +94,13 @@ class ProfileSpec(Profile):
 
     def assumptions(self, mode: str) -> list[str]:
         """Notes on the prices that the user did not give, and on limits that do nothing."""
-        found = []
+        notes = []
         if self.preset:
-            found.append(f"{mode} uses the preset {self.preset}, whose prices are illustrative. Give your own.")
+            notes.append(f"{mode} uses the preset {self.preset}, whose prices are illustrative. Give your own.")
         elif unset := [key for key in ("cut_per_m3", "fill_per_m3") if key not in self.model_fields_set]:
             prices = " and ".join(f"{key} = {getattr(self, key):g}" for key in unset)
-            found.append(f"{mode} uses the illustrative {prices}. Give your own in its profile.")
+            notes.append(f"{mode} uses the illustrative {prices}. Give your own in its profile.")
         for limit, kind in ("max_bridge_height", "bridge"), ("min_cover", "tunnel"):
             if limit in self.model_fields_set and getattr(self, f"{kind}_per_km") is None:
-                found.append(f"{mode} has {limit} and no {kind}_per_km, so it builds no {kind}s.")
-        return found
+                notes.append(f"{mode} has {limit} and no {kind}_per_km, so it builds no {kind}s.")
+        return notes

@@ -11,6 +11,7 @@ from pydantic import BeforeValidator, model_validator
 
 from corridor_db.errors import InputError
 from corridor_db.spec.base import Amount, Crs, FlagsAdd, Key, Rival, Strict, only_if
+from corridor_db.spec.capabilities import UsedFeatures
 from corridor_db.spec.shapes import Areas, End, Layer, Locations, Overlays
 from corridor_db.spec.sources import Avoid
 from corridor_db.spec.units import Distance, Height, Station
@@ -83,6 +84,14 @@ class RouteQuery(Strict):
     @property
     def is_aligned(self) -> bool:
         return bool(self.model_fields_set & {"curve_cost", "min_tangent"}) if self.align is None else self.align
+
+    @property
+    def features(self) -> UsedFeatures:
+        """What it uses of the table of capabilities. Whether its ends are sites is known only once they are read."""
+        used = {"via": self.via, "avoid": self.avoid, "alternatives": self.alternatives > 1, "align": self.is_aligned}
+        used |= {"headings": self.start_heading is not None or self.end_heading is not None}
+        used |= {"start_station": self.start_station is not None, "method": self.method != "mltg"}
+        return {name: self.method for name, is_used in used.items() if is_used}
 
     @property
     def areas_with_crs(self) -> tuple[Avoid, ...]:

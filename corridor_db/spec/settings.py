@@ -6,46 +6,32 @@ from pathlib import Path
 from typing import Self, get_type_hints
 
 from corridor_db import notes
+from corridor_db.spec import tasks
 from corridor_db.spec.base import FileName, FlagsAdd, Rival, Strict, checked, marker_of
 from corridor_db.spec.paths import files_named, is_address
 from corridor_db.spec.query import RouteQuery
 from corridor_db.spec.sources import Avoid
-from corridor_db.spec.stamps import Stamps
 from corridor_db.spec.study import StudySpec
-from corridor_db.spec.tasks import (
-    Arranging,
-    Connecting,
-    Joining,
-    Output,
-    Pricing,
-    Reaching,
-    Sensitivity,
-    Storage,
-    Zoning,
-)
 
 
-@dataclass(frozen=True)
-class Settings:
-    study: StudySpec
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """The checked options of one task, whichever study it is asked of."""
+
     query: RouteQuery = field(default_factory=RouteQuery)
-    pricing: Pricing = field(default_factory=Pricing)
-    arranging: Arranging = field(default_factory=Arranging)
-    zoning: Zoning = field(default_factory=Zoning)
-    sensitivity: Sensitivity = field(default_factory=Sensitivity)
-    connecting: Connecting = field(default_factory=Connecting)
-    reaching: Reaching = field(default_factory=Reaching)
-    joining: Joining = field(default_factory=Joining)
-    storage: Storage = field(default_factory=Storage)
-    output: Output = field(default_factory=Output)
+    pricing: tasks.Pricing = field(default_factory=tasks.Pricing)
+    arranging: tasks.Arranging = field(default_factory=tasks.Arranging)
+    zoning: tasks.Zoning = field(default_factory=tasks.Zoning)
+    sensitivity: tasks.Sensitivity = field(default_factory=tasks.Sensitivity)
+    connecting: tasks.Connecting = field(default_factory=tasks.Connecting)
+    reaching: tasks.Reaching = field(default_factory=tasks.Reaching)
+    joining: tasks.Joining = field(default_factory=tasks.Joining)
+    storage: tasks.Storage = field(default_factory=tasks.Storage)
+    output: tasks.Output = field(default_factory=tasks.Output)
     given: frozenset[str] = frozenset()
     """The options that this call named. A study file may hold options that a run does not use, but a call may not."""
     notes: tuple[str, ...] = ()
     """From reading and merging them."""
-    study_areas: tuple[Avoid, ...] = ()
-    """The study file's own areas to avoid. They are stored with the study, and those of one call are not."""
-    stamps: Stamps = field(default_factory=Stamps)
-    """The state of the inputs when the run began."""
 
     def merged(self, options: Mapping[str, object], *sections: str, as_flags: bool = False) -> Self:
         """With `options` over those of the named sections. One that is None is not given."""
@@ -56,6 +42,23 @@ class Settings:
             if given := {name: left.pop(name) for name in type(old).model_fields if name in left}:
                 result = replace(result, **{section: _merged(old, given, as_flags)})  # type: ignore[arg-type]
         assert not left, f"No section of {sections} declares {list(left)}"
+        return result
+
+    @property
+    def input_names(self) -> list[str]:
+        return list(file_names_in([self.query, self.pricing, self.connecting.sites, self.joining.sites]))
+
+
+@dataclass(frozen=True)
+class Settings(Request):
+    """A request with its study, as a study file, flags or Python's arguments give both."""
+
+    study: StudySpec
+    study_query: RouteQuery = field(default_factory=RouteQuery)
+    """The study file's own. Its areas to avoid and its impacts are stored with the study, and a call's are not."""
+
+    def merged(self, options: Mapping[str, object], *sections: str, as_flags: bool = False) -> Self:
+        result = super().merged(options, *sections, as_flags=as_flags)
         with notes.collecting() as noted:
             for area in self.query.avoid:
                 _note_if_dropped(area, result.query.avoid, result.study.names)
@@ -64,15 +67,11 @@ class Settings:
     @property
     def inputs(self) -> tuple[str, ...]:
         """Every file that a run may read."""
-        return tuple(dict.fromkeys(file for name in self.input_names for file in files_named(name)))
-
-    @property
-    def input_names(self) -> list[str]:
-        return list(file_names_in([self.study, self.query, self.pricing, self.connecting.sites, self.joining.sites]))
+        return tuple(file for name in (*file_names_in(self.study), *self.input_names) for file in files_named(name))
 
 
-SECTIONS: dict[str, type[Strict]] = {
-    name: kind for name, kind in get_type_hints(Settings).items() if isinstance(kind, type) and issubclass(kind, Strict)
+SECTIONS: dict[str, type[Strict]] = {"study": StudySpec} | {
+    name: kind for name, kind in get_type_hints(Request).items() if isinstance(kind, type) and issubclass(kind, Strict)
 }
 
 

@@ -18,24 +18,8 @@ from corridor_db.spec.sources import Avoid, Overlay, Place, Shape
 
 MAX_FEATURES = 10_000
 _VECTORS = (
-    ".gpkg",
-    ".shp",
-    ".geojson",
-    ".json",
-    ".fgb",
-    ".kml",
-    ".kmz",
-    ".gml",
-    ".gdb",
-    ".gpx",
-    ".osm",
-    ".pbf",
-    ".parquet",
-    ".geoparquet",
-    ".zip",
-    ".csv",
-    ".xlsx",
-    ".ods",
+    *(".gpkg", ".shp", ".geojson", ".json", ".fgb", ".kml", ".kmz", ".gml", ".gdb", ".gpx", ".osm", ".pbf"),
+    *(".parquet", ".geoparquet", ".zip", ".csv", ".xlsx", ".ods"),
 )
 _LABELS = {"via": "via point", "line": "vertex", "from_any": "origin", "to_any": "destination", "sites": "site"}
 

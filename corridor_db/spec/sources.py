@@ -8,19 +8,8 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from corridor_db.credentials import HIDDEN, without_credentials
-from corridor_db.spec.base import (
-    Amount,
-    AsTuple,
-    Cost,
-    Crs,
-    File,
-    Listed,
-    Numbers,
-    Strict,
-    Tiles,
-    checked_name,
-    only_if,
-)
+from corridor_db.spec import base
+from corridor_db.spec.base import Amount, AsTuple, Cost, Crs, File, Listed, Numbers, Strict, Tiles, only_if
 from corridor_db.spec.units import Distance, HeightUnit, PositiveDistance, SlopeUnit
 
 
@@ -33,7 +22,7 @@ def name_for(files: str | list[str]) -> str:
     """One name for a file or for a list of tiles, such as dem/N45W12*."""
     if isinstance(files, str):
         return files
-    return os.path.commonprefix(files) + "*" * (len(set(files)) > 1)  # noqa: RUF071
+    return os.path.commonprefix(files) + ("*" if len(set(files)) > 1 else "")  # noqa: RUF071
 
 
 def short_name(path: str, layer: str | None = None) -> str:
@@ -52,7 +41,7 @@ class HeightOptions(Strict):
     """Whether a border of zeros is real, and no void."""
 
 
-class Source(HeightOptions):
+class _Layer(HeightOptions):
     """A raster, the slope of an elevation model, or vector features."""
 
     raster: File | Tiles | None = None
@@ -61,7 +50,6 @@ class Source(HeightOptions):
     crs: Crs | None = None
     """In place of the file's own."""
     band: int | str | None = None
-    barrier: Numbers = []
     slope_unit: SlopeUnit = "percent"
     layer: str | None = None
     where: str | None = None
@@ -80,10 +68,13 @@ class Source(HeightOptions):
         self._one_of("raster", "slope", "vector", required=True)
         self._only_with(self.vector is None, "raster or slope", "band", "barrier", "values", "above", "below", "nodata")
         self._only_with(self.slope is not None, "slope", "slope_unit", *HeightOptions.model_fields)
-        self._only_with(
-            self.vector is not None, "vector", "layer", "where", "buffer", "value", "rings", "attribute", "outside"
-        )
+        of_features = "layer", "where", "buffer", "value", "rings", "attribute", "outside"
+        self._only_with(self.vector is not None, "vector", *of_features)
         return self
+
+
+class Source(_Layer):
+    barrier: Numbers = []
 
 
 class Barrier(Source):
@@ -147,7 +138,7 @@ class Criterion(Source, Tabled):
         return self
 
 
-class Crossing(Tabled):
+class CrossingSpec(Tabled):
     """Lines that modes pay to cross. A polygon counts by its outline."""
 
     vector: File
@@ -180,7 +171,7 @@ class Crossing(Tabled):
         self._only_with(isinstance(self.classes, str), "a table in a file", *Tabled.model_fields)
         if 1e30 <= self.cost < math.inf:
             raise ValueError(f'has the cost {self.cost:g}. Give one under 1e30, or "barrier"')
-        checked_name(self.label, "layer of crossings")
+        base.checked_name(self.label, "layer of crossings")
         return self
 
 
@@ -222,44 +213,23 @@ class Avoid(Strict):
         return self
 
 
-class Overlay(Tabled, HeightOptions):
+class Overlay(_Layer, Tabled):
     """A layer for the impact table."""
 
-    raster: File | Tiles | None = None
-    slope: File | Tiles | None = None
-    vector: File | None = None
-    crs: Crs | None = None
     name: str | None = None
-    band: int | str | None = None
-    layer: str | None = None
-    where: str | None = None
     attribute: str | None = None
     breaks: list[float] = []
     names: File | dict[str, str] | Literal[True] | None = None
     """True takes them from the raster's own attribute table."""
-    buffer: Distance = 0
-    slope_unit: SlopeUnit = "percent"
-
-    @property
-    def files(self) -> str | list[str]:
-        return self.raster or self.slope or self.vector or ""
-
-    @property
-    def path(self) -> str:
-        return name_for(self.files)
 
     @property
     def label(self) -> str:
-        near = f"within {self.buffer:,g} m" * bool(self.buffer)
-        slope = f"slope in {self.slope_unit}" * bool(self.slope)
+        near = f"within {self.buffer:,g} m" if self.buffer else ""
+        slope = f"slope in {self.slope_unit}" if self.slope else ""
         return self.name or " ".join(filter(None, [_stem(self.path), self.layer, self.attribute, slope, near]))
 
     @model_validator(mode="after")
-    def _check_source(self) -> Self:
-        self._one_of("raster", "slope", "vector", required=True)
-        self._only_with(self.vector is None, "raster or slope", "band")
-        self._only_with(self.slope is not None, "slope", "slope_unit", *HeightOptions.model_fields)
-        self._only_with(self.vector is not None, "vector", "layer", "where", "attribute", "buffer")
+    def _check_names(self) -> Self:
         self._only_with(
             bool(self.raster or self.attribute) and not self.breaks, "the classes of a raster or an attribute", "names"
         )

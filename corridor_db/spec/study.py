@@ -3,29 +3,25 @@
 The fields that this adds to the layout reach the fingerprint through the grid and the rasters that they make.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Annotated, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import (
-    BeforeValidator,
-    Field,
-    GetPydanticSchema,
-    ValidatorFunctionWrapHandler,
-    WrapValidator,
-    model_validator,
-)
+from pydantic import BeforeValidator, Field, GetPydanticSchema, WrapValidator, model_validator
 
 from corridor_db.errors import InputError
+from corridor_db.messages import Message
 from corridor_db.spec.base import Amount, Crs, File, Filed, Key, Numbers, OnlyShown, Tiles
+from corridor_db.spec.capabilities import check_combination
 from corridor_db.spec.layout import Lane, Layout
 from corridor_db.spec.profile import ProfileSpec
-from corridor_db.spec.sources import Barrier, Criterion, Crossing, HeightOptions, Source, TableFile
-from corridor_db.spec.units import MILE, CostUnit, PositiveDistance, UnitSystem
+from corridor_db.spec.sources import Barrier, Criterion, CrossingSpec, HeightOptions, Source, TableFile
+from corridor_db.spec.units import CostUnit, PositiveDistance, UnitSystem
+from corridor_db.units import MILE
 
 
-def _array_or_file(value: Any, as_file: ValidatorFunctionWrapHandler) -> Any:
+def _array_or_file(value: Any, as_file: Callable[[Any], Any]) -> Any:
     return value if isinstance(value, np.ndarray) else as_file(value)
 
 
@@ -122,7 +118,7 @@ class ModeSpec(Lane):
 class StudySpec(Layout):
     modes: Sequence[ModeSpec]
     barriers: list[Barrier] = []
-    crossings: list[Crossing] = []
+    crossings: list[CrossingSpec] = []
     terrain: Annotated[TerrainSpec | None, BeforeValidator(_terrain)] = None
     grid_crs: Annotated[Crs | None, Key("grid", "crs")] = None
     cell_size: Annotated[PositiveDistance | None, Key("grid")] = None
@@ -139,8 +135,11 @@ class StudySpec(Layout):
             self._check_crossing(crossing)
         if self.terrain is None and (needing := [mode for mode in self.modes if mode.profile or mode.slopes]):
             raise InputError(
-                f"{needing[0].name!r} has {'a profile' if needing[0].profile else 'slopes'}, and the study has no "
-                'heights. Add elevation = "FILE" under [terrain], or pass --terrain, or terrain in Python.'
+                Message(
+                    "{mode!r} has {what}, and the study has no heights. Give {terrain}, or elevation under [terrain].",
+                    mode=needing[0].name,
+                    what="a profile" if needing[0].profile else "slopes",
+                )
             )
         if not self.graded and any(barrier.by for barrier in self.barriers):
             raise InputError(
@@ -148,8 +147,8 @@ class StudySpec(Layout):
             )
         return self
 
-    def _check_crossing(self, crossing: Crossing) -> None:
-        self._require_true_width("crossings")
+    def _check_crossing(self, crossing: CrossingSpec) -> None:
+        check_combination({**self.features, "crossings": ""})
         if unknown := set(crossing.modes or ()) - set(self.names):
             raise InputError(
                 f"The crossings of {crossing.label} name the mode {unknown.pop()!r}. The modes are {list(self.names)}."
@@ -163,5 +162,5 @@ class StudySpec(Layout):
     @property
     def layout(self) -> Layout:
         lanes = [mode.lane for mode in self.modes]
-        own = {"modes": lanes, "cost_per_km": self.cost_per_km or self.cost_per_mile * 1000 / MILE}
-        return Layout.model_validate({name: getattr(self, name) for name in Layout.model_fields} | own)
+        changed = {"modes": lanes, "cost_per_km": self.cost_per_km or self.cost_per_mile * 1000 / MILE}
+        return Layout.model_validate({name: getattr(self, name) for name in Layout.model_fields} | changed)

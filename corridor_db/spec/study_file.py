@@ -4,10 +4,12 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import tomli_w
 
+from corridor_db.credentials import HIDDEN, without_credentials
 from corridor_db.errors import InputError
 from corridor_db.spec.base import FileName, Key, Strict, checked, marker_of, unknown_key
 from corridor_db.spec.paths import is_address
@@ -54,22 +56,32 @@ def settings_from(content: Mapping[str, object], path: Path) -> Settings:
 
     sections = {}
     for section, model in SECTIONS.items():
-        own = [option for option in options() if option.section == section]
+        declared = [option for option in options() if option.section == section]
         values = {
-            option.field: tables[option.table][option.key] for option in own if option.key in tables[option.table]
+            option.field: tables[option.table][option.key] for option in declared if option.key in tables[option.table]
         }
-        spelled = {option.field: f"{option.table}.{option.key}".lstrip(".") for option in own}
+        spelled = {option.field: f"{option.table}.{option.key}".lstrip(".") for option in declared}
         sections[section] = checked(model, values, str(path), path.parent, spelled)
     settings = Settings(**sections)  # type: ignore[arg-type]
-    return replace(settings, study_areas=settings.query.areas_with_crs)
+    return replace(settings, study_query=settings.query)
 
 
-def content_of(settings: Settings, *sections: str) -> dict[str, object]:
+def toml_of(content: Mapping[str, object]) -> str:
+    """Write a study file's content, without passwords and tokens."""
+
+    def shareable(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: shareable(item) for key, item in value.items()}
+        if isinstance(value, list):
+            return [shareable(item) for item in value]
+        return without_credentials(value) if isinstance(value, str) else value
+
+    remark = f"# Passwords and tokens are shown as {HIDDEN}. Put yours in their place.\n"
+    return ("" if (shown := shareable(content)) == content else remark) + tomli_w.dumps(shown)
+
+
+def content_of(**sections: Strict) -> dict[str, object]:
     """The content of a study file that says what those sections do, with absolute paths and without defaults."""
-    return content_of_sections({section: getattr(settings, section) for section in sections})
-
-
-def content_of_sections(sections: Mapping[str, Strict]) -> dict[str, object]:
     tables: dict[str, dict[str, object]] = {"": {}}
     changed = {name: _changed(section) for name, section in sections.items()}
     for option in options():

@@ -8,21 +8,10 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from corridor_db.spec.base import Amount, Positive
+from corridor_db.units import ACRE, FOOT, MILE
 
-FOOT, MILE, ACRE = 0.3048, 1609.344, 4046.8564224
-METRES_IN = {
-    "mm": 0.001,
-    "cm": 0.01,
-    "dm": 0.1,
-    "m": 1.0,
-    "km": 1000.0,
-    "in": 0.0254,
-    "ft": FOOT,
-    "us-ft": 1200 / 3937,
-    "yd": 0.9144,
-    "fathom": 1.8288,
-    "mi": MILE,
-}
+METRES_IN = {"mm": 0.001, "cm": 0.01, "dm": 0.1, "m": 1.0, "km": 1000.0}
+METRES_IN |= {"in": 0.0254, "ft": FOOT, "us-ft": 1200 / 3937, "yd": 0.9144, "fathom": 1.8288, "mi": MILE}
 SQUARE_METRES_IN = {"m2": 1.0, "ha": 10_000.0, "ft2": FOOT**2, "acre": ACRE}
 COST_UNIT_WORDS = {
     "m2": "a square metre",
@@ -83,16 +72,16 @@ def in_metres(value: Any) -> Any:
     """A distance such as "200 ft" as a number. What is no text is left for its own type to check."""
     if not isinstance(value, str) or re.fullmatch(r"[-\d.]+", value):
         return value
-    found = _DISTANCE.fullmatch(value)
-    if found is None or (unit := length_unit(found[2])) is None:
+    match = _DISTANCE.fullmatch(value)
+    if match is None or (unit := length_unit(match[2])) is None:
         raise ValueError(f'is {value!r}. Give metres, or a number and its unit, such as "200 ft", "1.5 km" or "2 mi"')
-    return round(float(found[1].replace(",", "")) * METRES_IN[unit], 9)
+    return round(float(match[1].replace(",", "")) * METRES_IN[unit], 9)
 
 
 def _station(value: Any) -> Any:
     """Engineers write 12+345 for metres, and 123+45 for feet."""
-    if isinstance(value, str) and (found := re.fullmatch(r"\s*(-?\d+)\s*\+\s*(\d{2,3})(\.\d*)?\s*", value)):
-        return float("".join(found.groups(""))) * (FOOT if len(found[2]) == 2 else 1)
+    if isinstance(value, str) and (match := re.fullmatch(r"\s*(-?\d+)\s*\+\s*(\d{2,3})(\.\d*)?\s*", value)):
+        return float("".join(match.groups(""))) * (FOOT if len(match[2]) == 2 else 1)
     with suppress(TypeError, ValueError):
         return float(value) if isinstance(value, str) else value
     try:

@@ -15,23 +15,24 @@ from sqlalchemy import Connection, Engine, delete, insert, select, text
 from corridor_db.arrays import Costs, Floats, Point
 from corridor_db.errors import CorridorError, InputError
 from corridor_db.geometry.sites import Site
+from corridor_db.messages import Message
 from corridor_db.notes import warn
+from corridor_db.problem.grid_query import GridQuery
+from corridor_db.problem.problem import Problem
 from corridor_db.progress import Reporter, silent
-from corridor_db.routing.grid_query import GridQuery
-from corridor_db.routing.problem import Problem
 from corridor_db.store import studies, tables
 from corridor_db.store.connection import engine_for, transaction
 from corridor_db.store.queries import driver, query
 from corridor_db.store.rasters import COSTS, rasters_from, tiles_of
 
 _POLL_SECONDS = 0.2
-_NO_WORKER = "No worker is alive to share the runs. Start some with corridor-db worker, or leave --workers out."
+_NO_WORKER = "No worker is alive to share the runs. Start some with corridor-db worker, or leave {workers} out."
 
 
 def routes_by_workers(
     url: str,
     problem: Problem,
-    origins: studies.Origins,
+    extras: studies.Extras,
     asked: GridQuery,
     parts: Iterable[Costs],
     weights: Sequence[Floats],
@@ -43,7 +44,7 @@ def routes_by_workers(
         with transaction(engine) as connection:
             _require_worker(connection)
             connection.execute(query("tidy_batches"))
-            prepared = studies.prepare(None, problem, origins)
+            prepared = studies.prepare(None, problem, extras)
             study = studies.store_study(connection, prepared, progress)
             batch = connection.scalar(insert(tables.batch).values(study_id=study).returning(tables.batch.c.id))
             with driver(connection).cursor() as cursor:
@@ -52,9 +53,9 @@ def routes_by_workers(
                         "INSERT INTO corridor.batch_tile VALUES (%s, %s, %s, %s, %s, ST_RastFromWKB(%b))",
                         ((batch, number, *tile) for tile in tiles_of(problem.surface.grid, part, COSTS, 0, progress)),
                     )
-            for own in weights:
+            for of_run in weights:
                 number = connection.scalar(query("submit_run"), values | {"study": prepared.name})
-                connection.execute(query("weigh_run"), {"id": number, "batch": batch, "weights": own.tolist()})
+                connection.execute(query("weigh_run"), {"id": number, "batch": batch, "weights": of_run.tolist()})
         warn(f"The study is stored as {prepared.name!r} for the workers. `corridor-db drop` removes it.")
         try:
             return _answers(engine, batch, len(weights), progress)
@@ -65,15 +66,15 @@ def routes_by_workers(
 
 def read_parts(connection: Connection, batch: int, count: int, shape: tuple[int, int, int]) -> list[Costs]:
     tiles = (connection.execute(query("batch_tiles"), {"batch": batch, "part": part}) for part in range(count))
-    return [rasters_from(own, shape, COSTS, silent) for own in tiles]
+    return [rasters_from(part_tiles, shape, COSTS, silent) for part_tiles in tiles]
 
 
 def weighted(parts: Sequence[Costs], weights: Floats) -> Costs:
     """A barrier stays one, even at a weight of 0."""
     total = np.zeros_like(parts[0])
-    for part, own in zip(parts, weights, strict=True):
+    for part, of_part in zip(parts, weights, strict=True):
         with np.errstate(invalid="ignore"):
-            total += part * own[:, None, None]
+            total += part * of_part[:, None, None]
     total[np.isnan(total)] = np.inf
     return total
 
@@ -89,14 +90,14 @@ def _connected(url: str) -> Iterator[Engine]:
 
 def _require_worker(connection: Connection) -> None:
     if connection.scalar(text("SELECT corridor._no_worker_note()")):
-        raise InputError(_NO_WORKER)
+        raise InputError(Message(_NO_WORKER))
 
 
 def _request_of(problem: Problem, asked: GridQuery) -> dict[str, object]:
     """The arguments of `corridor.submit`. Shapes have no SRID, and so count as being in the study's."""
     grid, options = problem.surface.grid, asked.options
     if len({frozenset(area.modes) for area in asked.avoid}) > 1:
-        raise InputError("Workers cannot avoid different areas with different modes. Leave --workers out.")
+        raise InputError(Message("Workers cannot avoid different areas with different modes. Leave {workers} out."))
 
     def end(point: Point, sites: Sequence[Site]) -> shapely.Geometry:
         return (

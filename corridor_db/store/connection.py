@@ -65,7 +65,7 @@ def engine_for(db: str, *, pooled: bool = False) -> Engine:
     return engine
 
 
-def options_of(url: str) -> dict[str, Any]:
+def connection_options(url: str) -> dict[str, Any]:
     """The arguments of psycopg's `connect`."""
     try:
         options: dict[str, Any] = conninfo_to_dict(url.replace("postgresql+psycopg://", "postgresql://", 1))
@@ -111,7 +111,7 @@ def _begin(engine: Engine, outcome: str = "Nothing was changed.") -> Iterator[Co
 
 
 def _connect(url: str) -> psycopg.Connection[Any]:
-    options = options_of(url)
+    options = connection_options(url)
     try:
         connection = psycopg.connect(**options)
     except psycopg.Error as error:

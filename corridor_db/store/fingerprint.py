@@ -15,8 +15,8 @@ from pydantic import JsonValue
 from corridor_db import costs
 from corridor_db.costs.term import Term
 from corridor_db.errors import InputError
-from corridor_db.routing.problem import Problem
-from corridor_db.routing.terrain.figures import WORKS_TERMS
+from corridor_db.problem.problem import Problem
+from corridor_db.results.profiles import WORKS_TERMS
 from corridor_db.spec.layout import Layout
 
 StoredSettings = Mapping[str, JsonValue]

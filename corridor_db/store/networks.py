@@ -11,16 +11,16 @@ from sqlalchemy import ColumnElement, Connection, and_, delete, insert, select, 
 from corridor_db.arrays import Ints
 from corridor_db.errors import InputError
 from corridor_db.geometry.kit import Kit
+from corridor_db.messages import Message
+from corridor_db.problem.problem import Problem
 from corridor_db.progress import Progress
-from corridor_db.routing.problem import Problem
 from corridor_db.routing.route import Searched
-from corridor_db.routing.terrain.graded import GradedSearch
 from corridor_db.search.components import Components
 from corridor_db.search.edges import Edges, all_edges
 from corridor_db.search.ends import picked
 from corridor_db.search.graph import Graph
+from corridor_db.search.protocol import Band
 from corridor_db.search.sides import Role
-from corridor_db.search.solve import Band
 from corridor_db.spec.base import marker_of
 from corridor_db.spec.query import KeepsBand
 from corridor_db.store import partitions
@@ -45,9 +45,11 @@ def check_budget(edges: int) -> None:
 def check_whole(cells: int, kit: Kit) -> None:
     if cells * kit.directions > MAX_WHOLE_TERMINALS:
         raise InputError(
-            f"The whole network would have {cells * len(kit.pieces):,} edges, too many for pgRouting: the limit is "
-            f"{MAX_WHOLE_TERMINALS // kit.directions:,} cells. "
-            "Pass --from and --to to load only the band between two ends, or use a larger cell size."
+            Message(
+                f"The whole network would have {cells * len(kit.pieces):,} edges, too many for pgRouting: the limit is "
+                f"{MAX_WHOLE_TERMINALS // kit.directions:,} cells. "
+                "Pass {origin} and {destination} to load only the band between two ends, or use a larger cell size."
+            )
         )
 
 
@@ -135,9 +137,7 @@ def load_band(
     graph = searched.problem.graph
     if not expires:
         _delete(connection, _is_band(study, key))
-    terminals = [stop.terminals for stop in searched.stops]
-    if isinstance(searched.search, GradedSearch):
-        terminals = searched.search.terminals_of(band.edges["source"])
+    terminals = searched.search.stored_terminals([stop.terminals for stop in searched.stops], band)
     number = _insert(
         connection,
         study_id=study,

@@ -75,7 +75,7 @@ corridor._solve_in(s, n, CAST(:terminals AS bigint[]), CAST(:stops AS integer[])
 WHERE n.id = :network;
 
 -- name: draw
-SELECT d.area, d.overlap_area, ST_AsBinary(d.geom) AS polygon, ST_AsBinary(corridor._centerline(s, CAST(:edges AS bigint[]))) AS centerline
+SELECT d.area, d.overlap_area, ST_AsBinary(d.geom) AS polygon
 FROM corridor.study AS s, corridor._draw(s, CAST(:edges AS bigint[]), NULL) AS d
 WHERE s.id = :study
 ORDER BY d.mode_no;
@@ -101,7 +101,8 @@ SET (version, timeout, login, heartbeat_at) = (excluded.version, excluded.timeou
 
 -- name: request
 -- Its shapes come in the study's map units. A column of the request that is named like a field of RouteQuery is that field.
-SELECT s.id AS study, s.version, s.notes AS study_notes, r.note, r.avoid_modes,
+SELECT s.name AS study, s.version, r.name, r.note, r.avoid_modes,
+       jsonb_build_object('line', ST_AsEWKT(r.line), 'avoid', ST_AsEWKT(r.avoid), 'avoid_modes', r.avoid_modes) AS places,
        to_jsonb(r) - '{line, avoid, origins, destinations, stage, progress}'::text[] AS options,
        ST_AsBinary(corridor._in_crs(s, r.line, 'line')) AS line,
        ST_AsBinary(corridor._to_map(s, corridor._area(s, r.avoid))) AS avoid,
@@ -116,13 +117,16 @@ FROM corridor.mode JOIN corridor.cost_tile USING (study_id, mode_no)
 WHERE study_id = :study AND tile_y BETWEEN :top AND :bottom AND tile_x BETWEEN :left AND :right
   AND EXISTS (SELECT FROM corridor.study WHERE id = :study AND version = :version);
 
--- name: save_answer
-SELECT corridor._save(
-    s, CAST(:edges AS bigint[]), CAST(:edge_costs AS float8[]), CAST(:works AS jsonb), :proven, r.name,
-    jsonb_build_object('line', ST_AsEWKT(r.line), 'avoid', ST_AsEWKT(r.avoid), 'avoid_modes', r.avoid_modes) || CAST(:options AS jsonb),
-    r.id, :rank)
-FROM corridor.request AS r
-JOIN corridor.study AS s ON s.id = r.study_id
+-- name: save
+INSERT INTO corridor.saved_result (route_id, document)
+SELECT corridor._save(s, '{}', '{}', CAST(:works AS jsonb), :proven, :name, CAST(:asked AS jsonb), :request, :rank), CAST(:document AS json)
+FROM corridor.study AS s
+WHERE s.id = :study
+RETURNING route_id;
+
+-- name: saved
+SELECT s.name, r.study_version, CAST(d.document AS text)
+FROM corridor.saved_route AS r JOIN corridor.study AS s ON s.id = r.study_id LEFT JOIN corridor.saved_result AS d ON d.route_id = r.id
 WHERE r.id = :id;
 
 -- name: note_areas_of_request
@@ -140,17 +144,6 @@ WITH noted AS MATERIALIZED (
     GROUP BY s.id, r.id
 )
 UPDATE corridor.saved_route AS r SET note = noted.note FROM noted WHERE r.id = noted.id AND r.note IS DISTINCT FROM noted.note;
-
--- name: save_in_set
-SELECT corridor._save(
-    s, CAST(:edges AS bigint[]), CAST(:edge_costs AS float8[]), CAST(:works AS jsonb), :proven, :name, '{}', NULL, 1)
-FROM corridor.study AS s
-WHERE s.id = :study;
-
--- name: save_drawn
-SELECT corridor._save(s, '{}', '{}', CAST(:works AS jsonb), :proven, :name, CAST(:settings AS jsonb), NULL, :rank)
-FROM corridor.study AS s
-WHERE s.id = :study AND s.fingerprint = :fingerprint;
 
 -- name: limit_idling
 SELECT set_config('idle_in_transaction_session_timeout', :milliseconds, true);
@@ -188,9 +181,11 @@ FROM corridor.study AS s
 ORDER BY s.name;
 
 -- name: study_version
-SELECT s.id, s.name, s.version, s.fingerprint, s.notes, r.auth_name, r.auth_srid, r.srtext,
+SELECT s.id, s.name, s.version, s.fingerprint, s.notes, CASE WHEN r.auth_name = 'EPSG' THEN 'EPSG:' || r.auth_srid ELSE r.srtext END,
+       json_build_array(s.x_min, s.y_max, s.dx, s.dy, s.n_columns, s.n_rows, s.cell_size),
        EXISTS (SELECT FROM corridor.elevation_tile WHERE study_id = s.id) AS has_heights,
-       ARRAY(SELECT id FROM corridor.avoided_area WHERE study_id = s.id ORDER BY id) AS areas
+       ARRAY(SELECT id FROM corridor.avoided_area WHERE study_id = s.id ORDER BY id) AS areas,
+       ARRAY(SELECT id FROM corridor.impact_layer WHERE study_id = s.id ORDER BY id) AS impact_layers
 FROM corridor._study(:study) AS s LEFT JOIN spatial_ref_sys AS r USING (srid);
 
 -- name: study_id

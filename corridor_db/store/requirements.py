@@ -22,23 +22,25 @@ def check_server(connection: Connection) -> None:
 
 def install_extensions(connection: Connection) -> None:
     """Create those that the database lacks, and leave their schemas as the search path."""
-    found = {row.name: row for row in connection.execute(query("extensions"))}
-    if missing := [name for name in _OLDEST_EXTENSIONS if name not in found]:
+    listed = {row.name: row for row in connection.execute(query("extensions"))}
+    if missing := [name for name in _OLDEST_EXTENSIONS if name not in listed]:
         raise InputError(
             f"The database server lacks {' and '.join(missing)}. Install PostGIS and pgRouting on it "
             "(on Debian or Ubuntu: postgresql-postgis and postgresql-pgrouting)."
         )
     for name, oldest in _OLDEST_EXTENSIONS.items():
-        installed = found[name].installed_version
-        remedy = "Install a newer package on the server" + f", and run ALTER EXTENSION {name} UPDATE" * bool(installed)
-        _require(name, installed or found[name].default_version, oldest, f"{remedy}.")
+        installed = listed[name].installed_version
+        remedy = "Install a newer package on the server" + (
+            f", and run ALTER EXTENSION {name} UPDATE" if installed else ""
+        )
+        _require(name, installed or listed[name].default_version, oldest, f"{remedy}.")
 
     if schema := connection.scalar(query("unusable_schemas")):
         raise InputError(
             f"This user may not use the schema {schema}, which holds PostGIS or pgRouting. "
             f"Have an administrator run: GRANT USAGE ON SCHEMA {schema} TO PUBLIC;"
         )
-    if absent := [name for name in _OLDEST_EXTENSIONS if not found[name].installed_version]:
+    if absent := [name for name in _OLDEST_EXTENSIONS if not listed[name].installed_version]:
         # They go where the user's own search path would put them. Their scripts must not meet planted code either.
         connection.execute(query("check_default_schema"))
         for name in absent:

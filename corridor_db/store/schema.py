@@ -1,6 +1,7 @@
 """Installing and upgrading the `corridor` schema."""
 
 import hashlib
+import json
 from functools import cache
 from pathlib import Path
 
@@ -8,6 +9,7 @@ from psycopg import sql
 from sqlalchemy import Connection
 
 from corridor_db.errors import InputError
+from corridor_db.spec.capabilities import REFUSALS
 from corridor_db.store import layers, requirements, signatures
 from corridor_db.store.queries import driver, query
 
@@ -16,26 +18,8 @@ _HERE = Path(__file__).parent
 _MIGRATIONS = _HERE / "migrations" if (_HERE / "migrations").is_dir() else _HERE.parents[1] / "migrations"
 # The files that define functions and views. Each may call those before it. `columns.sql` and `roles.sql` run last.
 _TOPICS = (
-    "trust",
-    "grants",
-    "seams",
-    "studies",
-    "ends",
-    "costs",
-    "terrain",
-    "polygons",
-    "avoid",
-    "solve",
-    "ask",
-    "routes",
-    "alternatives",
-    "pricing",
-    "partitions",
-    "workers",
-    "requests",
-    "styles",
-    "layers",
-    "web",
+    *("trust", "grants", "seams", "studies", "ends", "costs", "terrain", "polygons", "avoid", "solve", "ask"),
+    *("routes", "alternatives", "pricing", "partitions", "workers", "requests", "styles", "layers", "web"),
 )
 
 
@@ -84,7 +68,8 @@ class Migration:
 
 
 def _script(topic: str) -> bytes:
-    return (_HERE / "sql" / f"{topic}.sql").read_text("utf-8").encode()
+    refusals = json.dumps([(rule.first, rule.second, rule.message, rule.remedy) for rule in REFUSALS])
+    return (_HERE / "sql" / f"{topic}.sql").read_text("utf-8").replace("$REFUSALS$", f"${refusals}$").encode()
 
 
 @cache

@@ -196,7 +196,7 @@ def binaries(wanted: int | None = None) -> Path:
         if not Path(chosen, "initdb").exists():
             raise InputError(f"CORRIDOR_DB_PG_BIN is {chosen}, which has no initdb. {_INSTALL}")
         return Path(chosen)
-    found = []
+    installed = []
     candidates = [*Path("/usr/lib/postgresql").glob("*/bin/initdb"), *Path("/usr").glob("pgsql-*/bin/initdb")]
     for initdb in [*candidates, Path(shutil.which("initdb") or "/")]:
         programs = initdb.resolve().parent
@@ -204,7 +204,7 @@ def binaries(wanted: int | None = None) -> Path:
             answer = subprocess.run([programs / "pg_config", "--version", "--sharedir"], capture_output=True, text=True)
             version, share = answer.stdout.splitlines()
             if all(Path(share, "extension", f"{name}.control").exists() for name in ("postgis", "pgrouting")):
-                found.append((int(version.split()[1].split(".")[0]), programs))
-    if usable := [entry for entry in found if wanted in (None, entry[0])]:
+                installed.append((int(version.split()[1].split(".")[0]), programs))
+    if usable := [entry for entry in installed if wanted in (None, entry[0])]:
         return max(usable)[1]
     raise InputError(f"No PostgreSQL {f'{wanted} ' if wanted else ''}with PostGIS and pgRouting was found. {_INSTALL}")

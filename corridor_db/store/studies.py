@@ -1,9 +1,8 @@
 """Storing and dropping studies: the grid, the modes with their cost rasters, and the kit."""
 
-import math
 import warnings
 from collections.abc import Sequence
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple, cast
 
 import pyproj
 import shapely
@@ -17,26 +16,29 @@ from corridor_db.geometry.barrier_layers import BarrierLayer
 from corridor_db.geometry.grid import Grid, Surface
 from corridor_db.geometry.partial import PartialCosts, is_read_in_parts
 from corridor_db.machine import require_memory, search_bytes
+from corridor_db.messages import Message
 from corridor_db.notes import warn
+from corridor_db.problem.grid_query import AvoidedArea
+from corridor_db.problem.problem import Problem
 from corridor_db.progress import Progress, silent
-from corridor_db.routing.grid_query import AvoidedArea
-from corridor_db.routing.problem import Problem
+from corridor_db.results.records import Json
+from corridor_db.spec.base import optional_crs
 from corridor_db.store import kits, layers, tables
-from corridor_db.store.areas import are_same_areas, read_areas, store_areas
 from corridor_db.store.connection import transaction
+from corridor_db.store.extras import are_same_areas, read_areas, read_packed_layers, store_areas, store_impact_layers
 from corridor_db.store.fingerprint import fingerprint_of, layout_from, settings_of, term_kinds_from
-from corridor_db.store.lines import read_lines, store_lines
 from corridor_db.store.queries import driver, query
 from corridor_db.store.rasters import COSTS, RASTER_TILE, rasters_from, tiles_of
-from corridor_db.store.terrain import read_terrain, store_terrain
+from corridor_db.store.surface import read_lines, read_terrain, store_lines, store_terrain
 
 
-class Origins(NamedTuple):
+class Extras(NamedTuple):
     """What a stored study keeps of the files that it came from, beside its surface."""
 
     notes: Sequence[str]
     barrier_layers: Sequence[BarrierLayer]
     areas: Sequence[AvoidedArea]
+    impact_layers: Sequence[bytes]
 
 
 class Prepared(NamedTuple):
@@ -45,30 +47,30 @@ class Prepared(NamedTuple):
     name: str
     problem: Problem
     fingerprint: str
-    origins: Origins
+    extras: Extras
     crs: dict[str, str | int] | None
     """What finds or makes its row in `spatial_ref_sys`."""
 
 
-def prepare(name: str | None, problem: Problem, origins: Origins) -> Prepared:
+def prepare(name: str | None, problem: Problem, extras: Extras) -> Prepared:
     fingerprint, crs = fingerprint_of(problem), problem.surface.grid.crs
     return Prepared(
-        name or f"route_{fingerprint[:10]}", problem, fingerprint, origins, None if crs is None else _described(crs)
+        name or f"route_{fingerprint[:10]}", problem, fingerprint, extras, None if crs is None else _described(crs)
     )
 
 
 def find_study(connection: Connection, prepared: Prepared) -> int | None:
     columns = tables.study.c
     same = select(columns.id).where(columns.name == prepared.name, columns.fingerprint == prepared.fingerprint)
-    found: int | None = connection.scalar(same)
-    return found
+    study: int | None = connection.scalar(same)
+    return study
 
 
 def store_study(
     connection: Connection, prepared: Prepared, progress: Progress, *, may_replace: bool = True, is_load: bool = False
 ) -> int:
     """Store the study unless it is there already, and return its id. Other loads of the name wait for this one."""
-    name, problem, fingerprint, (notes, barrier_layers, areas), crs = prepared
+    name, problem, fingerprint, (notes, barrier_layers, areas, impact_layers), crs = prepared
     connection.execute(query("lock"), {"key": f"study {name}"})
     earlier = connection.execute(select(tables.study).where(tables.study.c.name == name)).first()
     grid, kit, layout = problem.surface.grid, problem.kit, problem.layout
@@ -78,14 +80,19 @@ def store_study(
     has_other_areas = bool(areas or is_load) and not are_same_areas(areas, stored_areas)
     if earlier is not None and not may_replace and (not is_same or (stored_areas and has_other_areas)):
         raise InputError(
-            f"The database has a different study named {name!r}. "
-            "Replace it with corridor-db load, or give another name with --name."
+            Message(
+                "The database has a different study named {study!r}. "
+                "Replace it with corridor-db load, or give another {name}.",
+                study=name,
+            )
         )
     if earlier is not None and is_same:
         if has_other_areas and stored_areas:
             warn(f"This {'replaces' if areas else 'removes'} the areas to avoid that were stored with {name!r}.")
         if has_other_areas:
             store_areas(connection, earlier.id, grid, earlier.srid, areas)
+        if impact_layers or is_load:
+            store_impact_layers(connection, earlier.id, impact_layers)
         return int(earlier.id)
 
     if earlier is not None:
@@ -103,11 +110,7 @@ def store_study(
         "n_rows": grid.rows,
         "n_headings": kit.directions,
         "n_pieces": len(kit.pieces),
-        "x_min": grid.left,
-        "y_max": grid.top,
-        "dx": grid.dx,
-        "dy": grid.dy,
-        "cell_size": grid.cell_size,
+        **{"x_min": grid.left, "y_max": grid.top, "dx": grid.dx, "dy": grid.dy, "cell_size": grid.cell_size},
         "kit_width": kit.width,
         "bend_cost": layout.bend_cost,
         "length_cost": cost_of_a_cells_length(layout, grid.cell_size),
@@ -138,6 +141,7 @@ def store_study(
     if problem.surface.lines:
         store_lines(connection, study, problem.surface.lines)
     store_areas(connection, study, grid, srid, areas)
+    store_impact_layers(connection, study, impact_layers)
     layers.publish(connection, study, problem.layout.names)
     return study
 
@@ -146,19 +150,53 @@ class ReloadedError(Exception):
     """The study was loaded again while its earlier version was being searched."""
 
 
-def read_study(connection: Connection, study: int, progress: Progress, *, in_parts: bool = False) -> Problem:
-    """A stored study as a worker needs it. It has no CRS: SQL does every conversion.
+class Version(NamedTuple):
+    """What a study's name stands for now."""
 
-    If it may be `in_parts`, a large one on flat ground is read only as it is needed, on other connections.
-    """
-    row = connection.execute(select(tables.study).where(tables.study.c.id == study)).one()
+    id: int
+    name: str
+    version: int
+    fingerprint: str
+    notes: list[str]
+    crs: str | None
+    frame: tuple[float, float, float, float, int, int, float]
+    """The fields of its `Grid` after the CRS."""
+    has_heights: bool
+    areas: list[int]
+    """The ids of its areas to avoid. They can be replaced without the rest, and so can its layers of impacts."""
+    impact_layers: list[int]
+
+    @property
+    def grid(self) -> Grid:
+        return Grid(optional_crs(self.crs), *self.frame)
+
+
+def study_names(connection: Connection) -> list[str]:
+    return list(connection.scalars(select(tables.study.c.name).order_by(tables.study.c.name)))
+
+
+def version_of(connection: Connection, name: str) -> Version:
+    return Version(*connection.execute(query("study_version"), {"study": name}).one())
+
+
+def hold_version(connection: Connection, stored: Version) -> None:
+    """Keep the study from being replaced until the transaction ends, or raise `ReloadedError` if it has been."""
+    version = select(tables.study.c.version).where(tables.study.c.id == stored.id)
+    if connection.scalar(version.with_for_update(read=True)) != stored.version:
+        raise ReloadedError
+
+
+def read_study(connection: Connection, stored: Version, progress: Progress, *, in_parts: bool) -> Problem:
+    """If it may be `in_parts`, a large study with no graded mode is read as it is needed, on other connections."""
+    study, grid = stored.id, stored.grid
+    row = connection.execute(select(tables.study).where(tables.study.c.id == study)).one_or_none()
+    if row is None or row.version != stored.version:
+        raise ReloadedError
     layout, term_kinds = layout_from(row.settings), term_kinds_from(row.settings)
-    grid = Grid(None, row.x_min, row.y_max, row.dx, row.dy, row.n_columns, row.n_rows, row.cell_size)
     shape = len(layout.modes), grid.rows, grid.columns
     kit = kits.read_kit(connection, study, row.kit_width)
-    has_terrain = any(mode.profile or mode.slopes for mode in layout.modes)
-    in_parts = in_parts and not has_terrain and is_read_in_parts(grid.rows, grid.columns)
-    held = 4 * math.prod(shape) * (not in_parts)
+    in_parts = in_parts and not {"profile", "slopes"} & layout.features.keys() and is_read_in_parts(*shape[1:])
+    held = 4 * grid.rows * grid.columns * ((0 if in_parts else len(layout.modes)) + stored.has_heights)
     require_memory(held + search_bytes(*shape[1:], *kit.swept_size), f"The study {row.name!r}")
 
     def fill(rows: slice, columns: slice) -> Costs:
@@ -171,8 +209,15 @@ def read_study(connection: Connection, study: int, progress: Progress, *, in_par
         costs = cast(Costs, PartialCosts(shape, corner.dtype.type, fill))
     else:
         costs = _costs_in(connection, study, row.version, shape[0], slice(0, shape[1]), slice(0, shape[2]), progress)
-    terrain = read_terrain(connection, study, grid, progress) if has_terrain else None
-    return Problem(layout, Surface(grid, costs, terrain, read_lines(connection, study)), kit, term_kinds)
+    terrain = read_terrain(connection, study, grid, progress) if stored.has_heights else None
+    surface = Surface(grid, costs, terrain, read_lines(connection, study))
+    _check_version(connection, study, stored.version)
+    return Problem(layout, surface, kit, term_kinds)
+
+
+def _check_version(connection: Connection, study: int, version: int) -> None:
+    if connection.scalar(select(tables.study.c.version).where(tables.study.c.id == study)) != version:
+        raise ReloadedError from None
 
 
 def _costs_in(
@@ -187,15 +232,17 @@ def _costs_in(
     try:
         return rasters_from(tiles, (modes, rows.stop - rows.start, columns.stop - columns.start), COSTS, progress)
     except InputError:
-        if connection.scalar(select(tables.study.c.version).where(tables.study.c.id == study)) != version:
-            raise ReloadedError from None
+        _check_version(connection, study, version)
         raise
 
 
-def read_barrier_layers(connection: Connection, study: int) -> list[BarrierLayer]:
-    table = tables.barrier_layer
+def read_extras(connection: Connection, stored: Version) -> Extras:
+    table, study = tables.barrier_layer, stored.id
     rows = connection.execute(select(table).where(table.c.study_id == study).order_by(table.c.layer_no))
-    return [BarrierLayer(row.name, tuple(row.modes), row.cells) for row in rows]
+    barriers = [BarrierLayer(row.name, tuple(row.modes), row.cells) for row in rows]
+    return Extras(
+        stored.notes, barriers, read_areas(connection, study, stored.grid), read_packed_layers(connection, study)
+    )
 
 
 def drop_study(connection: Connection, name: str, *, saved_routes: bool) -> None:
@@ -205,12 +252,16 @@ def drop_study(connection: Connection, name: str, *, saved_routes: bool) -> None
     sets = connection.execute(delete(tables.saved_set).where(tables.saved_set.c.study_id == study)).rowcount
     if (saved or sets) and not saved_routes:
         held = f"{saved:,} saved route(s)" if saved else f"{sets:,} saved set(s) of sites"
-        raise InputError(f"The study {name!r} has {held}. To drop them too, pass --saved-routes.")
+        raise InputError(
+            Message(
+                "The study {study!r} has {held}. To drop them too, pass {saved_routes:true}.", study=name, held=held
+            )
+        )
     connection.execute(query("withdraw"), {"study": study})
     connection.execute(delete(tables.study).where(tables.study.c.id == study))
 
 
-def list_studies(connection: Connection) -> list[dict[str, Any]]:
+def list_studies(connection: Connection) -> list[dict[str, Json]]:
     return [dict(row) for row in connection.execute(query("studies")).mappings()]
 
 

@@ -5,384 +5,238 @@
 
 from typing import Any
 
+import sqlalchemy as sa
 from geoalchemy2 import Geometry, Raster
-from sqlalchemy import (
-    REAL,
-    BigInteger,
-    Boolean,
-    CheckConstraint,
-    Column,
-    DateTime,
-    Double,
-    ForeignKey,
-    ForeignKeyConstraint,
-    Identity,
-    Index,
-    Integer,
-    Interval,
-    LargeBinary,
-    MetaData,
-    Table,
-    Text,
-    false,
-    func,
-    text,
-    true,
-)
-from sqlalchemy.dialects.postgresql import ARRAY, JSONB
+from sqlalchemy import BigInteger, Boolean, CheckConstraint, Column, Double, Index, Integer, LargeBinary, Text
+from sqlalchemy.dialects.postgresql import ARRAY, JSON, JSONB
 
-metadata = MetaData(schema="corridor")
+metadata = sa.MetaData(schema="corridor")
+_TIME, _RASTER = sa.DateTime(timezone=True), Raster(spatial_index=False)
 
 
-def _required(kind: Any, *names: str) -> list[Column[Any]]:
-    return [Column(name, kind, nullable=False) for name in names]
+def _table(name: str, *items: Any, **options: Any) -> sa.Table:
+    """Its items are columns, constraints and indexes, or lists of them."""
+    flat = (each for item in items for each in (item if isinstance(item, list) else [item]))
+    return sa.Table(name, metadata, *flat, **options)
 
 
-def _key(*names: str) -> list[Column[int]]:
-    return [Column(name, Integer, primary_key=True, autoincrement=False) for name in names]
+def _columns(kind: Any, names: str, default: Any = None) -> list[Column[Any]]:
+    """A name that ends in ? may be NULL."""
+    return [
+        Column(name.rstrip("?"), kind, nullable=name.endswith("?"), server_default=default) for name in names.split()
+    ]
 
 
-def _child_of(table: str, *names: str) -> ForeignKeyConstraint:
-    targets = ["id"] if len(names) == 1 else names
-    return ForeignKeyConstraint(names, [f"corridor.{table}.{name}" for name in targets], ondelete="CASCADE")
+def _shapes(names: str, kind: str = "GEOMETRY") -> list[Column[Any]]:
+    types = {name: Geometry(kind, spatial_index=False, nullable=name.endswith("?")) for name in names.split()}
+    return [column for name, shape in types.items() for column in _columns(shape, name)]
 
 
-def _shapes(kind: str, *names: str) -> list[Column[Any]]:
-    return [Column(name, Geometry(kind, spatial_index=False, nullable=False), nullable=False) for name in names]
+def _id() -> Column[int]:
+    return Column("id", Integer, sa.Identity(), primary_key=True)
 
 
-def _now(name: str) -> Column[Any]:
-    return Column(name, DateTime(timezone=True), nullable=False, server_default=func.now())
+def _key(names: str) -> list[Column[int]]:
+    return [Column(name, Integer, primary_key=True, autoincrement=False) for name in names.split()]
 
 
-study = Table(
+def _child_of(table: str, names: str) -> sa.ForeignKeyConstraint:
+    targets = [f"corridor.{table}.{name}" for name in (names.split() if " " in names else ["id"])]
+    return sa.ForeignKeyConstraint(names.split(), targets, ondelete="CASCADE")
+
+
+def _row_in(table: str, column: str) -> list[Any]:
+    """An id of its own, and the row of `table` that it belongs to."""
+    return [_id(), *_columns(Integer, column), _child_of(table, column)]
+
+
+def _part_of_study(key: str) -> list[Any]:
+    return [*_key(f"study_id {key}"), _child_of("study", "study_id")]
+
+
+def _reference(name: str, table: str, ondelete: str | None = None) -> Column[int]:
+    return Column(name, Integer, sa.ForeignKey(f"corridor.{table}.id", ondelete=ondelete), nullable=bool(ondelete))
+
+
+def _stamp(verb: str) -> list[Column[Any]]:
+    """Who did it, and when."""
+    return [*_columns(Text, f"{verb}_by", sa.text("SESSION_USER")), *_columns(_TIME, f"{verb}_at", sa.func.now())]
+
+
+study = _table(
     "study",
-    metadata,
-    Column("id", Integer, Identity(), primary_key=True),
-    Column("name", Text, nullable=False, unique=True),
-    *_required(Integer, "version", "srid", "n_columns", "n_rows", "n_headings", "n_pieces"),
-    *_required(Text, "fingerprint"),
-    *_required(JSONB, "settings"),
-    Column("notes", ARRAY(Text), nullable=False, server_default="{}"),
-    *_required(Double, "x_min", "y_max", "dx", "dy", "cell_size", "kit_width", "bend_cost", "length_cost"),
-    *_shapes("GEOMETRY", "extent"),
-    _now("loaded_at"),
+    [_id(), Column("name", Text, nullable=False, unique=True), *_columns(Text, "fingerprint")],
+    _columns(Integer, "version srid n_columns n_rows n_headings n_pieces"),
+    _columns(JSONB, "settings") + _columns(ARRAY(Text), "notes", "{}"),
+    _columns(Double, "x_min y_max dx dy cell_size kit_width bend_cost length_cost"),
+    _shapes("extent") + _columns(_TIME, "loaded_at", sa.func.now()),
 )
-
-mode = Table(
+mode = _table(
     "mode",
-    metadata,
-    *_key("study_id", "mode_no"),
-    *_required(Text, "name"),
-    *_required(Double, "width"),
-    Column("allowed_works", LargeBinary),
-    _child_of("study", "study_id"),
+    _part_of_study("mode_no"),
+    _columns(Text, "name"),
+    _columns(Double, "width"),
+    _columns(LargeBinary, "allowed_works?"),
 )
-
-heading = Table(
+heading = _table(
     "heading",
-    metadata,
-    *_key("study_id", "heading_no"),
-    *_required(Text, "name"),
-    *_required(Double, "bearing", "offset_x", "offset_y"),
-    Column("halfway_of", Integer),
-    _child_of("study", "study_id"),
+    _part_of_study("heading_no"),
+    _columns(Text, "name") + _columns(Double, "bearing offset_x offset_y") + _columns(Integer, "halfway_of?"),
 )
-
-piece = Table(
+piece = _table(
     "piece",
-    metadata,
-    *_key("study_id", "piece_no"),
-    *_required(Text, "name"),
-    *_required(Integer, "heading_in", "heading_out", "dx", "dy"),
-    *_required(Double, "length", "area"),
-    *_shapes("LINESTRING", "centerline"),
-    *_required(Integer, "bends"),
-    _child_of("study", "study_id"),
+    _part_of_study("piece_no"),
+    _columns(Text, "name") + _columns(Integer, "heading_in heading_out dx dy") + _columns(Double, "length area"),
+    _shapes("centerline", "LINESTRING") + _columns(Integer, "bends"),
 )
-
-stencil = Table(
+stencil = _table(
     "stencil",
-    metadata,
-    *_key("study_id", "piece_no", "mode_no"),
-    *_required(Double, "length"),
-    *_shapes("LINESTRING", "left_side", "right_side"),
-    *_required(ARRAY(Integer), "xs", "ys"),
-    *_required(ARRAY(Double), "shares"),
-    _child_of("piece", "study_id", "piece_no"),
-    _child_of("mode", "study_id", "mode_no"),
+    [
+        *_key("study_id piece_no mode_no"),
+        _child_of("piece", "study_id piece_no"),
+        _child_of("mode", "study_id mode_no"),
+    ],
+    _columns(Double, "length") + _shapes("left_side right_side", "LINESTRING"),
+    _columns(ARRAY(Integer), "xs ys") + _columns(ARRAY(Double), "shares"),
 )
-
-cost_tile = Table(
+cost_tile = _table(
     "cost_tile",
-    metadata,
-    *_key("study_id", "mode_no", "tile_y", "tile_x"),
-    Column("rast", Raster(spatial_index=False), nullable=False),
-    _child_of("mode", "study_id", "mode_no"),
+    _key("study_id mode_no tile_y tile_x"),
+    _child_of("mode", "study_id mode_no"),
+    _columns(_RASTER, "rast"),
 )
-
-elevation_tile = Table(
-    "elevation_tile",
-    metadata,
-    *_key("study_id", "tile_y", "tile_x"),
-    Column("rast", Raster(spatial_index=False), nullable=False),
-    _child_of("study", "study_id"),
-)
-
-barrier_layer = Table(
+elevation_tile = _table("elevation_tile", _part_of_study("tile_y tile_x"), _columns(_RASTER, "rast"))
+barrier_layer = _table(
     "barrier_layer",
-    metadata,
-    *_key("study_id", "layer_no"),
-    *_required(Text, "name"),
-    *_required(ARRAY(Text), "modes"),
-    *_required(LargeBinary, "cells"),
-    _child_of("study", "study_id"),
+    _part_of_study("layer_no"),
+    _columns(Text, "name") + _columns(ARRAY(Text), "modes") + _columns(LargeBinary, "cells"),
 )
-
-crossing_layer = Table(
+crossing_layer = _table(
     "crossing_layer",
-    metadata,
-    *_key("study_id", "layer_no"),
-    *_required(Text, "name"),
-    *_required(ARRAY(Text), "modes", "categories"),
-    *_required(Double, "min_angle", "headroom"),
-    *_shapes("GEOMETRY", "lines"),
-    *_required(ARRAY(BigInteger), "features"),
-    *_required(ARRAY(Double), "costs"),
-    _child_of("study", "study_id"),
+    _part_of_study("layer_no"),
+    _columns(Text, "name") + _columns(ARRAY(Text), "modes categories") + _columns(Double, "min_angle headroom"),
+    _shapes("lines") + _columns(ARRAY(BigInteger), "features") + _columns(ARRAY(Double), "costs"),
 )
-
-avoided_area = Table(
+avoided_area = _table(
     "avoided_area",
-    metadata,
-    Column("id", Integer, Identity(), primary_key=True),
-    *_required(Integer, "study_id"),
-    *_required(Text, "name"),
-    *_required(ARRAY(Text), "modes"),
-    *_shapes("GEOMETRY", "geom"),
-    _child_of("study", "study_id"),
+    _row_in("study", "study_id"),
+    _columns(Text, "name") + _columns(ARRAY(Text), "modes") + _shapes("geom"),
     Index("avoided_area_of_study", "study_id"),
 )
+impact_layer = _table("impact_layer", _row_in("study", "study_id"), _columns(LargeBinary, "classes"))
 
-network = Table(
+network = _table(
     "network",
-    metadata,
-    Column("id", Integer, Identity(), primary_key=True),
-    *_required(Integer, "study_id"),
-    *_required(Text, "kind"),
-    *_required(BigInteger, "edges"),
-    *_required(Double, "complete_to"),
-    *(Column(name, Double) for name in ("quantum", "optimum", "tie_weight", "origin_moved", "destination_moved")),
-    *(
-        Column(name, ARRAY(BigInteger))
-        for name in ("origin_picks", "destination_picks", "via_picks", "sources", "targets")
-    ),
-    *(Column(name, Integer) for name in ("start_heading", "end_heading")),
-    *(Column(name, Boolean, nullable=False, server_default=false()) for name in ("avoids", "expires")),
-    Column("options", JSONB, nullable=False, server_default="{}"),
-    Column("works", JSONB(none_as_null=True)),
-    _now("loaded_at"),
-    _child_of("study", "study_id"),
+    _row_in("study", "study_id"),
+    _columns(Text, "kind") + _columns(BigInteger, "edges") + _columns(Integer, "start_heading? end_heading?"),
+    _columns(Double, "complete_to quantum? optimum? tie_weight? origin_moved? destination_moved?"),
+    _columns(ARRAY(BigInteger), "origin_picks? destination_picks? via_picks? sources? targets?"),
+    _columns(Boolean, "avoids expires", sa.false()) + _columns(_TIME, "loaded_at", sa.func.now()),
+    _columns(JSONB, "options", "{}") + _columns(JSONB(none_as_null=True), "works?"),
     CheckConstraint(
         "kind = 'whole' AND quantum IS NOT NULL OR kind = 'band' "
         "AND num_nulls(optimum, tie_weight, origin_picks, destination_picks, sources, targets) = 0",
         name="network_has_its_bounds",
     ),
     Index("network_of_study", "study_id"),
-    Index("one_whole_network", "study_id", unique=True, postgresql_where=text("kind = 'whole'")),
+    Index("one_whole_network", "study_id", unique=True, postgresql_where=sa.text("kind = 'whole'")),
 )
-
-network_tile = Table(
+network_tile = _table(
     "network_tile",
-    metadata,
-    *_key("network_id", "tile"),
-    *_required(Integer, "edges"),
-    *_required(ARRAY(Integer), "low", "high"),
-    Column("components", LargeBinary),
-    _child_of("network", "network_id"),
+    [*_key("network_id tile"), _child_of("network", "network_id")],
+    _columns(Integer, "edges") + _columns(ARRAY(Integer), "low high") + _columns(LargeBinary, "components?"),
 )
-
-edge = Table(
+edge = _table(
     "edge",
-    metadata,
-    *_required(BigInteger, "id", "source", "target"),
-    *_required(Double, "cost"),
-    *_required(Integer, "network_id", "tile"),
-    *_required(REAL, "bound", "tie"),
+    _columns(BigInteger, "id source target") + _columns(Double, "cost"),
+    _columns(Integer, "network_id tile") + _columns(sa.REAL, "bound tie"),
     CheckConstraint("cost >= 0 AND cost < 'Infinity'", name="edge_cost_is_finite"),
     postgresql_partition_by="LIST (network_id)",
 )
+retired_network = _table("retired_network", _key("id"))
 
-retired_network = Table("retired_network", metadata, *_key("id"))
-
-batch = Table(
-    "batch",
-    metadata,
-    Column("id", Integer, Identity(), primary_key=True),
-    *_required(Integer, "study_id"),
-    _now("started_at"),
-    _child_of("study", "study_id"),
-)
-
-batch_tile = Table(
+batch = _table("batch", _row_in("study", "study_id"), _columns(_TIME, "started_at", sa.func.now()))
+batch_tile = _table(
     "batch_tile",
-    metadata,
-    *_key("batch_id", "part_no", "mode_no", "tile_y", "tile_x"),
-    Column("rast", Raster(spatial_index=False), nullable=False),
+    _key("batch_id part_no mode_no tile_y tile_x"),
     _child_of("batch", "batch_id"),
+    _columns(_RASTER, "rast"),
 )
-
-request = Table(
+request = _table(
     "request",
-    metadata,
-    Column("id", Integer, Identity(), primary_key=True),
-    *_required(Integer, "study_id", "alternatives"),
-    *_shapes("GEOMETRY", "line"),
-    Column("avoid", Geometry(spatial_index=False)),
-    Column("avoid_modes", ARRAY(Text)),
-    *_required(Double, "max_shared", "max_extra"),
-    *(Column(name, Text) for name in ("name", "start_heading", "end_heading", "stage", "error", "note")),
-    Column("state", Text, nullable=False, server_default="queued"),
-    Column("tries", Integer, nullable=False, server_default=text("0")),
-    Column("progress", Double),
-    Column("submitted_by", Text, nullable=False, server_default=text("SESSION_USER")),
-    _now("submitted_at"),
-    *(Column(name, DateTime(timezone=True)) for name in ("started_at", "finished_at")),
-    Column("worker", Text),
-    *(Column(name, Double) for name in ("start_height", "end_height", "min_separation", "curve_cost", "min_tangent")),
-    Column("align", Boolean),
-    Column("keeps_band", Boolean, nullable=False, server_default=true()),
-    Column("batch_id", Integer),
-    Column("weights", ARRAY(Double)),
-    Column("answer", ARRAY(BigInteger)),
-    *(Column(name, Geometry(spatial_index=False)) for name in ("origins", "destinations")),
-    _child_of("batch", "batch_id"),
-    Column("expires", Boolean, nullable=False, server_default=true()),
-    _child_of("study", "study_id"),
+    _row_in("study", "study_id"),
+    _shapes("line avoid? origins? destinations?") + _columns(ARRAY(Text), "avoid_modes?"),
+    _columns(Integer, "alternatives batch_id?") + _columns(Boolean, "align?"),
+    _columns(Double, "max_shared max_extra start_height? end_height? min_separation? curve_cost? min_tangent?"),
+    _columns(Text, "name? start_heading? end_heading? stage? error? note? worker?") + _columns(Double, "progress?"),
+    _columns(Text, "state", "queued") + _columns(Integer, "tries", sa.text("0")),
+    _stamp("submitted")
+    + _columns(_TIME, "started_at? finished_at?")
+    + _columns(Boolean, "keeps_band expires", sa.true()),
+    [*_columns(ARRAY(Double), "weights?"), *_columns(ARRAY(BigInteger), "answer?"), _child_of("batch", "batch_id")],
     CheckConstraint("state IN ('queued', 'running', 'done', 'failed', 'cancelled')", name="request_has_a_state"),
-    Index("waiting_request", "submitted_by", postgresql_where=text("state = 'queued'")),
-    Index("expiring_request", "finished_at", postgresql_where=text("expires")),
+    Index("waiting_request", "submitted_by", postgresql_where=sa.text("state = 'queued'")),
+    Index("expiring_request", "finished_at", postgresql_where=sa.text("expires")),
 )
-
-submitter = Table(
-    "submitter",
-    metadata,
-    Column("login", Text, primary_key=True),
-    *_required(DateTime(timezone=True), "submitted_at"),
-)
-
-worker = Table(
+submitter = _table("submitter", Column("login", Text, primary_key=True), _columns(_TIME, "submitted_at"))
+worker = _table(
     "worker",
-    metadata,
-    Column("name", Text, primary_key=True),
-    *_required(Text, "version"),
-    *_required(Interval, "timeout"),
-    Column("login", Text, nullable=False, server_default=text("SESSION_USER")),
-    *_required(DateTime(timezone=True), "started_at"),
-    _now("heartbeat_at"),
+    [Column("name", Text, primary_key=True), *_columns(Text, "version"), *_columns(sa.Interval, "timeout")],
+    _columns(Text, "login", sa.text("SESSION_USER")),
+    _columns(_TIME, "started_at") + _columns(_TIME, "heartbeat_at", sa.func.now()),
 )
 
-saved_set = Table(
+saved_set = _table(
     "saved_set",
-    metadata,
-    Column("id", Integer, Identity(), primary_key=True),
-    Column("study_id", Integer, ForeignKey("corridor.study.id"), nullable=False),
-    *_required(Integer, "study_version"),
-    *_required(Text, "kind"),
-    *(Column(name, Double) for name in ("cost", "lower_bound", "spanning_cost")),
-    Column("proven_optimal", Boolean),
-    *_required(ARRAY(Text), "notes"),
-    Column("saved_by", Text, nullable=False, server_default=text("SESSION_USER")),
-    _now("saved_at"),
+    [_id(), _reference("study_id", "study"), *_columns(Integer, "study_version"), *_stamp("saved")],
+    _columns(Text, "kind") + _columns(ARRAY(Text), "notes"),
+    _columns(Double, "cost? lower_bound? spanning_cost?") + _columns(Boolean, "proven_optimal?"),
 )
-
-saved_route = Table(
+saved_route = _table(
     "saved_route",
-    metadata,
-    Column("id", Integer, Identity(), primary_key=True),
-    Column("study_id", Integer, ForeignKey("corridor.study.id"), nullable=False),
-    Column("name", Text),
-    Column("request_id", Integer, ForeignKey("corridor.request.id", ondelete="SET NULL")),
-    *_required(Integer, "study_version", "rank", "bends"),
-    *_required(JSONB, "settings", "costs"),
-    *_required(Double, "cost", "bend_cost", "length_cost", "length", "overlap_area"),
-    *_required(Boolean, "proven_optimal"),
-    *_shapes("GEOMETRY", "centerline", "geom"),
-    Column("saved_by", Text, nullable=False, server_default=text("SESSION_USER")),
-    _now("saved_at"),
-    Column("lower_bound", Double),
-    Column("grid_cost", Double),
-    *(Column(name, Integer) for name in ("curves", "set_id", "origin_no", "destination_no")),
-    *(Column(name, Text) for name in ("origin", "destination", "note")),
+    [_id(), _reference("study_id", "study"), _reference("request_id", "request", "SET NULL"), *_stamp("saved")],
+    _columns(Integer, "study_version rank bends curves? set_id? origin_no? destination_no?"),
+    _columns(Text, "name? origin? destination? note?") + _columns(JSONB, "settings costs"),
+    _columns(Double, "cost bend_cost length_cost length overlap_area lower_bound? grid_cost?"),
+    _columns(Boolean, "proven_optimal") + _shapes("centerline geom"),
     _child_of("saved_set", "set_id"),
-    Index("saved_route_of_set", "set_id"),
-    Index("saved_route_of_study", "study_id"),
+    [Index("saved_route_of_set", "set_id"), Index("saved_route_of_study", "study_id")],
     Index("one_answer_to_a_request", "request_id", "rank", unique=True),
 )
+saved_result = _table(
+    "saved_result", _key("route_id"), _child_of("saved_route", "route_id"), _columns(JSON, "document")
+)
 
-saved_mode = Table(
+
+def _of_a_mode(name: str, *items: Any) -> sa.Table:
+    shared = _columns(Integer, "mode_no") + _columns(Text, "mode") + _shapes("geom")
+    return _table(name, _row_in("saved_route", "route_id"), shared, *items)
+
+
+def _of_a_site(name: str, *items: Any) -> sa.Table:
+    shared = _columns(Integer, "site_no") + _columns(Text, "name") + _shapes("geom")
+    return _table(name, _row_in("saved_set", "set_id"), shared, Index(f"{name}_of_set", "set_id"), *items)
+
+
+saved_mode = _of_a_mode(
     "saved_mode",
-    metadata,
-    Column("id", Integer, Identity(), primary_key=True),
-    *_required(Integer, "route_id", "mode_no"),
-    *_required(Text, "mode"),
-    *_required(Double, "width", "cost", "area", "length"),
-    *_shapes("GEOMETRY", "geom"),
-    Column("centerline", Geometry(spatial_index=False)),
-    _child_of("saved_route", "route_id"),
+    _columns(Double, "width cost area length") + _shapes("centerline?"),
     Index("saved_mode_of_route", "route_id", "mode_no", unique=True),
 )
-
-
-def _of_a_graded_mode(name: str, *items: Any) -> Table:
-    return Table(
-        name,
-        metadata,
-        Column("id", Integer, Identity(), primary_key=True),
-        *_required(Integer, "route_id", "mode_no"),
-        *_required(Text, "mode"),
-        *_shapes("GEOMETRY", "geom"),
-        _child_of("saved_route", "route_id"),
-        *items,
-    )
-
-
-saved_profile = _of_a_graded_mode(
+saved_profile = _of_a_mode(
     "saved_profile",
-    *_required(Double, "steepest_grade", "cut_volume", "fill_volume", "bridge_length", "tunnel_length"),
-    *_required(Double, "earthworks_cost", "bridges_cost", "tunnels_cost"),
+    _columns(Double, "steepest_grade cut_volume fill_volume bridge_length tunnel_length"),
+    _columns(Double, "earthworks_cost bridges_cost tunnels_cost"),
     Index("saved_profile_of_route", "route_id", "mode_no", unique=True),
 )
-
-saved_structure = _of_a_graded_mode(
+saved_structure = _of_a_mode(
     "saved_structure",
-    *_required(Text, "kind"),
-    *_required(Double, "start_station", "end_station", "length", "height", "cost"),
+    _columns(Text, "kind") + _columns(Double, "start_station end_station length height cost"),
     Index("saved_structure_of_route", "route_id"),
 )
-
-
-def _of_a_site(name: str, *items: Any) -> Table:
-    return Table(
-        name,
-        metadata,
-        Column("id", Integer, Identity(), primary_key=True),
-        *_required(Integer, "set_id", "site_no"),
-        *_required(Text, "name"),
-        *_shapes("GEOMETRY", "geom"),
-        _child_of("saved_set", "set_id"),
-        Index(f"{name}_of_set", "set_id"),
-        *items,
-    )
-
-
 saved_site = _of_a_site(
     "saved_site",
-    *_required(Text, "role"),
-    *_required(JSONB, "attributes"),
-    Column("route_id", Integer, ForeignKey("corridor.saved_route.id", ondelete="SET NULL")),
-    Column("reason", Text),
-    Index("saved_site_of_route", "route_id"),
+    _columns(Text, "role reason?") + _columns(JSONB, "attributes"),
+    [_reference("route_id", "saved_route", "SET NULL"), Index("saved_site_of_route", "route_id")],
 )
-
-saved_area = _of_a_site("saved_area", *_required(Double, "from_cost", "to_cost"))
+saved_area = _of_a_site("saved_area", _columns(Double, "from_cost to_cost"))

@@ -1,7 +1,6 @@
 """A corridor, a zone and the lack of a route as JSON. `schemas.py` describes each."""
 
 import math
-from typing import Any
 
 import numpy as np
 import pyproj
@@ -9,10 +8,13 @@ import shapely
 from affine import Affine
 from rasterio import features
 
-from corridor_db.output import cell_maps, files, sections, tables
+from corridor_db.output import cell_maps, sections, tables
 from corridor_db.output.base_map import greatest_in_blocks
+from corridor_db.output.figures import figures_of
+from corridor_db.output.layers import layers_of
+from corridor_db.results.records import TABLES, Json
+from corridor_db.results.result import CellValues, Result
 from corridor_db.routing.no_route.explain import ClosedWayError
-from corridor_db.routing.result import CellValues, Result
 from corridor_db.web.geojson import collection, feature
 
 _SECTION_POINTS = 2000
@@ -20,68 +22,63 @@ _SECTION_POINTS = 2000
 _SIDE_BLOCKS = 500
 
 
-def corridor(result: Result, crs: pyproj.CRS | None) -> dict[str, Any]:
-    """What `--json` prints, and more. `crs` is as for `collection`."""
-    found = files.figures(result)
-    for figures, each in zip((found, *found.get("alternatives", ())), (result, *result.alternatives), strict=True):
-        shapes = [
-            # A crossing has a field of that name too.
-            feature(shape, row | ({"crossed_layer": row["layer"]} if "layer" in row else {}) | {"layer": name})
-            for name, layer in files.layers_of(each).items()
-            if name != "profiles"
-            for shape, row in zip(layer.shapes, layer.rows, strict=True)
-        ]
-        proof = "Proven optimal" if each.proven_optimal else "Not proven optimal"
-        summary = [
-            f"{proof}. {tables.shape_of(each)}.",
-            *tables.chosen_ends(each),
-            *tables.against_grid(each),
-            *tables.stations(each),
-        ]
-        figures |= {"geojson": collection(shapes, crs), "sections": _sections(each)}
-        figures |= {"summary": " ".join(summary), "tables": _tables(each)}
-    return found
+def corridor(result: Result, crs: pyproj.CRS | None) -> dict[str, Json]:
+    """Give what `--json` prints, and more. `crs` is as for `collection`."""
+    shapes = [
+        # A crossing has a field of that name too.
+        feature(shape, {**row, **({"crossed_layer": row["layer"]} if "layer" in row else {}), "layer": name})
+        for name, layer in layers_of(result).items()
+        if name != "profiles"
+        for shape, row in zip(layer.shapes, layer.rows, strict=True)
+    ]
+    proof = "Proven optimal" if result.proven_optimal else "Not proven optimal"
+    answer = figures_of(result)
+    answer |= {"geojson": collection(shapes, crs), "sections": _sections(result), "tables": _tables(result)}
+    answer["summary"] = " ".join([f"{proof}. {tables.shape_of(result)}.", *tables.sentences(result)])
+    if result.alternatives:
+        answer["alternatives"] = [corridor(other, crs) for other in result.alternatives]
+    return answer
 
 
-def _sections(result: Result) -> list[dict[str, Any]]:
-    found = []
+def _sections(result: Result) -> list[Json]:
+    charts: list[Json] = []
     for strip in sections.charted(result):
         section = result.sections[strip.name]
         kept = np.unique(np.linspace(0, len(section.stations) - 1, _SECTION_POINTS).round().astype(int))
         lines = {
-            "stations": section.stations + result.stationing.start,
+            "stations": section.stations + result.centre.stationing.start,
             "ground": section.ground,
             "formation": section.formation,
         }
-        found.append(
+        charts.append(
             {"mode": strip.name}
             | {name: None if line is None else line[kept].round(2).tolist() for name, line in lines.items()}
         )
-    return found
+    return charts
 
 
-def _tables(result: Result) -> list[dict[str, Any]]:
-    named = [("Costs by mode and term", tables.modes(result))]
-    if result.sections:
-        # A panel is narrow, and there are fewer modes than figures.
-        by_figure = [list(column) for column in zip(*tables.terrain(result), strict=True)]
-        named += [("Grades and earthworks", by_figure), ("Bridges and tunnels", tables.structures(result))]
-    named += [("Crossings", tables.crossing_totals(result)), ("Curves", tables.curves(result))]
-    named += [(f"Impacts: {layer}", rows) for layer, rows in tables.impacts(result).items()]
-    return [{"title": title, "rows": rows} for title, rows in named if len(rows) > 1]
+def _tables(result: Result) -> list[dict[str, Json]]:
+    named = {"Costs by mode and term": tables.modes(result)} | tables.details(result)
+    # A panel is narrow. So it has the totals of the crossings, and a column for each mode's profile.
+    if (title := TABLES["crossings"].title) in named:
+        named[title] = tables.crossing_totals(result)
+    if (title := TABLES["profiles"].title) in named:
+        named[title] = [list(column) for column in zip(*named[title], strict=True)]
+    named |= {f"Impacts: {layer}": rows for layer, rows in tables.impacts(result).items()}
+    return [{"title": title, "rows": rows} for title, rows in named.items()]
 
 
-def zone(found: CellValues, crs: pyproj.CRS | None) -> dict[str, Any]:
-    grid, outlines = found.best.grid, cell_maps.outlines(found)
+def zone(cells: CellValues, crs: pyproj.CRS | None) -> dict[str, Json]:
+    grid, outlines = cells.best.grid, cell_maps.outlines(cells)
     shapes = [
         feature(shape, {"layer": "zone", "percent": level, "colour": colour, "area": grid.area_of(shape)})
         for (level, shape), colour in zip(outlines.items(), cell_maps.COLOURS, strict=True)
     ]
     # The widest goes first, so that it is drawn underneath.
-    return {"cost": found.best.cost, "notes": found.best.notes, "geojson": collection(shapes[::-1], crs)}
+    return {"cost": cells.best.cost, "notes": cells.best.notes, "geojson": collection(shapes[::-1], crs)}
 
 
-def no_route(error: ClosedWayError, crs: pyproj.CRS | None) -> dict[str, Any]:
+def no_route(error: ClosedWayError, crs: pyproj.CRS | None) -> dict[str, Json]:
     """The ground that a corridor can reach from each end, and the gap where the two come closest."""
     grid, sides = error.ground.surface.grid, error.sides
     step, shapes = math.ceil(max(grid.rows, grid.columns) / _SIDE_BLOCKS), []

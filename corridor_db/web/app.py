@@ -19,16 +19,18 @@ from xstatic.pkg import leaflet
 
 from corridor_db import notes
 from corridor_db.errors import CorridorError, InputError
+from corridor_db.messages import wording
 from corridor_db.progress import Progress
 from corridor_db.routing.no_route.explain import ClosedWayError
 from corridor_db.spec.base import checked_name
 from corridor_db.store.studies import ReloadedError
+from corridor_db.tasks import routes
 from corridor_db.web import answers, downloads, schemas
 from corridor_db.web.catalogue import Catalogue
 from corridor_db.web.jobs import Jobs
-from corridor_db.web.question import GRID, MAX_BYTES, Question, read_question
+from corridor_db.web.question import GRID, MAX_BYTES, Question, as_key, read_question
 from corridor_db.web.replies import JSON, LINES, Reply, TooLargeError, as_json, by_job, failure, wants_lines
-from corridor_db.web.served import Served
+from corridor_db.web.study import WebStudy
 from corridor_db.web.tiles import MAX_LEVEL
 
 _ABOUT = f"""The cheapest wide corridors on the studies of one `corridor-db serve`.
@@ -52,7 +54,7 @@ _FILE: dict[str, Any] = {"response_class": Response, "responses": {200: {"conten
 _Study = Annotated[str | None, Query(description="One of the `studies` of /study. By default, the first.")]
 _Level = Annotated[int, Part(ge=0, le=MAX_LEVEL, description="A pixel is 2^level cells wide.")]
 _Place = Annotated[int, Part(ge=0, lt=1 << 24, description="In tiles of 256 pixels, from the grid's top left.")]
-_Task = Callable[[Served, Question, Progress], Reply]
+_Task = Callable[[WebStudy, Question, Progress], Reply]
 
 
 class _App(FastAPI):
@@ -75,7 +77,8 @@ def app_for(catalogue: Catalogue, jobs: Jobs[Reply], base_map: dict[str, str]) -
     )
 
     async def asking(request: Request, name: str | None, task: _Task, *, is_file: bool = False) -> Response:
-        question = read_question(await _body(request))
+        with wording(as_key):
+            question = read_question(await _body(request))
 
         def work(progress: Progress) -> Reply:
             study = catalogue.read(name, progress)
@@ -86,7 +89,9 @@ def app_for(catalogue: Catalogue, jobs: Jobs[Reply], base_map: dict[str, str]) -
 
         return await by_job(request, jobs, work, as_lines=wants_lines(request) and not is_file)
 
-    async def reading(request: Request, name: str | None, read: Callable[[Served], Reply], as_lines: bool) -> Response:
+    async def reading(
+        request: Request, name: str | None, read: Callable[[WebStudy], Reply], as_lines: bool
+    ) -> Response:
         """It waits for a search only if the study has yet to be read."""
         if study := await run_in_threadpool(catalogue.at_hand, name):
             return (await run_in_threadpool(read, study)).response(request)
@@ -115,7 +120,7 @@ def app_for(catalogue: Catalogue, jobs: Jobs[Reply], base_map: dict[str, str]) -
         headers = {"Content-Disposition": f'attachment; filename="{file}"'}
 
         def task(*asked: Any) -> Reply:
-            return Reply(downloads.content_of(file, *asked), kind=kind, headers=headers, is_file=True)
+            return Reply(downloads.make_download(file, *asked), kind=kind, headers=headers, is_file=True)
 
         return await asking(request, study, task, is_file=True)
 
@@ -124,7 +129,7 @@ def app_for(catalogue: Catalogue, jobs: Jobs[Reply], base_map: dict[str, str]) -
         """Save the corridor and its alternatives in the database, where QGIS shows them."""
         checked_name(name, "route")
 
-        def task(served: Served, question: Question, progress: Progress) -> Reply:
+        def task(served: WebStudy, question: Question, progress: Progress) -> Reply:
             with notes.collecting() as noted:
                 stored, ids = served.save(question, name, progress)
             known = served.route(question, progress).notes
@@ -136,7 +141,7 @@ def app_for(catalogue: Catalogue, jobs: Jobs[Reply], base_map: dict[str, str]) -
     async def study(request: Request, study: _Study = None) -> Response:
         """Describe a study: its grid, its modes, its layers and its own question."""
 
-        def read(served: Served) -> Reply:
+        def read(served: WebStudy) -> Reply:
             return as_json(served.description | {"studies": catalogue.names(), "base_map": base_map})
 
         return await reading(request, study, read, wants_lines(request))
@@ -150,7 +155,7 @@ def app_for(catalogue: Catalogue, jobs: Jobs[Reply], base_map: dict[str, str]) -
     async def tile(request: Request, layer: str, level: _Level, x: _Place, y: _Place, study: _Study = None) -> Response:
         """Get a tile of one of the `layers` of /study."""
 
-        def read(served: Served) -> Reply:
+        def read(served: WebStudy) -> Reply:
             return Reply(served.tiles.png(layer, level, x, y), kind="image/png")
 
         return await reading(request, study, read, False)
@@ -173,18 +178,18 @@ def app_for(catalogue: Catalogue, jobs: Jobs[Reply], base_map: dict[str, str]) -
     return app
 
 
-def _route(study: Served, question: Question, progress: Progress) -> Reply:
+def _route(study: WebStudy, question: Question, progress: Progress) -> Reply:
     result = study.route(question, progress)
-    found = answers.corridor(result, _crs_to_leave(study, question))
-    return as_json(found | {"downloads": downloads.offered(study, result)})
+    answer = answers.corridor(result, _crs_to_leave(study, question))
+    return as_json(answer | {"downloads": downloads.offered(study, result)})
 
 
-def _zone(study: Served, question: Question, progress: Progress) -> Reply:
-    found = answers.zone(study.zone(question, progress), _crs_to_leave(study, question))
-    return as_json(found | {"downloads": downloads.OF_THE_ZONE})
+def _zone(study: WebStudy, question: Question, progress: Progress) -> Reply:
+    answer = answers.zone(study.run(routes.zone, question, progress), _crs_to_leave(study, question))
+    return as_json(answer | {"downloads": downloads.OF_THE_ZONE})
 
 
-def _crs_to_leave(study: Served, question: Question) -> pyproj.CRS | None:
+def _crs_to_leave(study: WebStudy, question: Question) -> pyproj.CRS | None:
     """The CRS from which the shapes of an answer are converted to degrees, if they are."""
     return None if question.crs == GRID else study.locator.grid.crs
 

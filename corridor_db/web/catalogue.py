@@ -1,35 +1,21 @@
-"""The studies that one server shows."""
+"""The studies that one server shows. Where a name is None, the first is meant.
 
-from abc import ABC, abstractmethod
+`at_hand` gives a study unless it would have to be read. Only a job may call `read`.
+"""
 
 from corridor_db.errors import InputError
 from corridor_db.progress import Progress
 from corridor_db.spec.base import checked_name
-from corridor_db.store import drawn
+from corridor_db.store import studies
 from corridor_db.store.connection import engine_for, transaction
 from corridor_db.web.file_study import FileStudy
-from corridor_db.web.served import Served
 from corridor_db.web.stored_study import StoredStudy
+from corridor_db.web.study import WebStudy
 
 KEPT_STUDIES = 3
 
 
-class Catalogue(ABC):
-    """Where a name is None, the first study is meant."""
-
-    @abstractmethod
-    def names(self) -> list[str]: ...
-
-    @abstractmethod
-    def at_hand(self, name: str | None) -> Served | None:
-        """The study, unless it would have to be read."""
-
-    @abstractmethod
-    def read(self, name: str | None, progress: Progress) -> Served:
-        """Only a job may call this."""
-
-
-class OneStudy(Catalogue):
+class OneStudy:
     """A study whose files change is read again."""
 
     def __init__(self, study: FileStudy) -> None:
@@ -40,11 +26,11 @@ class OneStudy(Catalogue):
     def names(self) -> list[str]:
         return [self._study.name]
 
-    def at_hand(self, name: str | None) -> Served | None:
+    def at_hand(self, name: str | None) -> WebStudy | None:
         self._check_name(name)
         return None if self._study.changed_file(or_new=False) else self._study
 
-    def read(self, name: str | None, progress: Progress) -> Served:
+    def read(self, name: str | None, progress: Progress) -> WebStudy:
         self._check_name(name)
         if changed := self._study.changed_file(or_new=True):
             self._study = self._study.read_again(changed, progress)
@@ -55,7 +41,7 @@ class OneStudy(Catalogue):
             raise InputError(f"There is no study named {name!r}. This server has only {self._study.name!r}.")
 
 
-class StoredStudies(Catalogue):
+class StoredStudies:
     """A study that is loaded again is read again."""
 
     def __init__(self, url: str, first: str | None) -> None:
@@ -68,12 +54,12 @@ class StoredStudies(Catalogue):
 
     def names(self) -> list[str]:
         with transaction(self._engine) as connection:
-            return drawn.study_names(connection)
+            return studies.study_names(connection)
 
     def at_hand(self, name: str | None) -> StoredStudy | None:
         return self._kept_as(self._version(name))
 
-    def read(self, name: str | None, progress: Progress) -> Served:
+    def read(self, name: str | None, progress: Progress) -> WebStudy:
         version = self._version(name)
         if (study := self._kept_as(version)) is None:
             others = [item for item in self._kept.items() if item[0] != version.name]
@@ -81,10 +67,13 @@ class StoredStudies(Catalogue):
             self._kept[version.name] = study = StoredStudy(self._engine, version, progress)
         return study
 
-    def _kept_as(self, version: drawn.Version) -> StoredStudy | None:
+    def _kept_as(self, version: studies.Version) -> StoredStudy | None:
         study = self._kept.get(version.name)
         return study if study and study.version == version else None
 
-    def _version(self, name: str | None) -> drawn.Version:
+    def _version(self, name: str | None) -> studies.Version:
         with transaction(self._engine) as connection:
-            return drawn.version_of(connection, checked_name(self._first if name is None else name, "study"))
+            return studies.version_of(connection, checked_name(self._first if name is None else name, "study"))
+
+
+Catalogue = OneStudy | StoredStudies

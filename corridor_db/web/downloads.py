@@ -4,53 +4,42 @@ import io
 import json
 import tempfile
 import zipfile
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
+from corridor_db.design import TABLES
 from corridor_db.errors import InputError
 from corridor_db.extras import CAD_LIBRARIES
-from corridor_db.output import cell_maps, files, maps, rasters
+from corridor_db.output import cell_maps, files, maps
+from corridor_db.output.figures import figures_of
 from corridor_db.progress import Progress
-from corridor_db.routing.result import Result
+from corridor_db.results.result import Result
+from corridor_db.tasks import routes
 from corridor_db.web.question import Question
-from corridor_db.web.served import Served
+from corridor_db.web.study import WebStudy
 
+_CORRIDORS = {"gpkg": "GeoPackage", "geojson": "GeoJSON", "shp.zip": "Shapefile", "fgb": "FlatGeobuf", "kml": "KML"}
+_CORRIDORS |= {"kmz": "KMZ", "xml": "LandXML", "dxf": "DXF", "ifc": "IFC"}
+_FORMATS = _CORRIDORS | {"png": "PNG", "jpg": "JPEG", "svg": "SVG", "pdf": "PDF", "tif": "GeoTIFF"}
+OF_THE_ZONE = {f"zone.{kind}": f"Zone as {_FORMATS[kind]}" for kind in ("gpkg", "geojson", "tif", "png")}
 TITLES = {
-    "corridor.gpkg": "GeoPackage",
-    "corridor.geojson": "GeoJSON",
-    "corridor.shp.zip": "Shapefile",
-    "corridor.fgb": "FlatGeobuf",
-    "corridor.kml": "KML",
-    "corridor.kmz": "KMZ",
-    "corridor.xml": "LandXML",
-    "corridor.dxf": "DXF",
-    "corridor.ifc": "IFC",
+    **{f"corridor.{kind}": title for kind, title in _CORRIDORS.items()},
     "report.html": "Report",
-    "map.png": "Map as PNG",
-    "map.jpg": "Map as JPEG",
-    "map.svg": "Map as SVG",
-    "map.pdf": "Map as PDF",
+    **{f"map.{kind}": f"Map as {_FORMATS[kind]}" for kind in ("png", "jpg", "svg", "pdf")},
     "figures.json": "Figures as JSON",
-    "impacts.csv": "Impact table",
-    "crossings.csv": "Crossing schedule",
-    "curves.csv": "Table of curves",
+    **{f"{name}.csv": f"Table of {name}" for name, table in TABLES.items() if table.csv_name},
     "costs.zip": "Cost rasters",
-    "zone.gpkg": "Zone as GeoPackage",
-    "zone.geojson": "Zone as GeoJSON",
-    "zone.tif": "Zone as GeoTIFF",
-    "zone.png": "Zone as PNG",
+    **OF_THE_ZONE,
     "study.toml": "Study file",
     "study.zip": "Study file with its data",
 }
-OF_THE_ZONE = {name: title for name, title in TITLES.items() if name.startswith("zone.")}
 
 
-def offered(study: Served, result: Result) -> dict[str, str]:
+def offered(study: WebStudy, result: Result) -> dict[str, str]:
     """Those that a corridor has."""
     held = {
-        "impacts.csv": bool(result.settings and result.settings.query.impacts),
-        "crossings.csv": result.ground.surface.lines is not None,
-        "curves.csv": result.plan is not None,
+        **{f"{name}.csv": name in result.records for name in TABLES},
         **dict.fromkeys(("corridor.kml", "corridor.kmz"), result.crs is not None),
         **{f"corridor{kind}": find_spec(library) is not None for kind, library in CAD_LIBRARIES.items()},
         **{name: name == study.study_file for name in ("study.toml", "study.zip")},
@@ -58,7 +47,7 @@ def offered(study: Served, result: Result) -> dict[str, str]:
     return {name: title for name, title in TITLES.items() if held.get(name, name not in OF_THE_ZONE)}
 
 
-def content_of(name: str, study: Served, question: Question, progress: Progress) -> bytes:
+def make_download(name: str, study: WebStudy, question: Question, progress: Progress) -> bytes:
     with tempfile.TemporaryDirectory(prefix="corridor-db-") as scratch:
         folder = Path(scratch)
         _write(folder / name.removesuffix(".zip"), name, study, question, progress)
@@ -71,20 +60,18 @@ def content_of(name: str, study: Served, question: Question, progress: Progress)
         return packed.getvalue()
 
 
-def _write(path: Path, name: str, study: Served, question: Question, progress: Progress) -> None:
+def _write(path: Path, name: str, study: WebStudy, question: Question, progress: Progress) -> None:
     if name in OF_THE_ZONE:
-        cell_maps.write(study.zone(question, progress), path)
+        cell_maps.write(study.run(routes.zone, question, progress), path)
     # A question that has no route has these too.
     elif name == study.study_file:
         study.write_study(question, path.parent, progress)
     elif name == "costs.zip":
-        grid, costs, *_ = study.problem(question, progress).surface
-        for own, raster in zip(rasters.cost_paths(path.parent, study.layout.names), costs, strict=True):
-            rasters.write_raster(grid, raster, own)
+        study.run(partial(routes.write_costs, folder=path.parent), question, progress)
     elif name not in (names := offered(study, result := study.route(question, progress))):
         raise InputError(f"This corridor has no {name}. It has {', '.join(names)}.")
     elif name == "figures.json":
-        path.write_text(json.dumps(files.figures(result), indent=2), "utf-8")
+        path.write_text(json.dumps(figures_of(result), indent=2), "utf-8")
     elif name.startswith("map."):
         maps.plot(result, path)
     else:

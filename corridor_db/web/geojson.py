@@ -1,22 +1,22 @@
 """Shapes as GeoJSON."""
 
 import json
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import pyproj
 import shapely
 
 from corridor_db.output.vectors import in_degrees
+from corridor_db.results.records import Json, Row
 
-Feature = tuple[shapely.Geometry, Mapping[str, object]]
+Feature = tuple[shapely.Geometry, Row]
 
 
-def feature(shape: shapely.Geometry, properties: Mapping[str, object]) -> Feature:
+def feature(shape: shapely.Geometry, properties: Row) -> Feature:
     return shapely.force_2d(shape), properties
 
 
-def collection(features: Sequence[Feature], crs: pyproj.CRS | None) -> dict[str, Any]:
+def collection(features: Sequence[Feature], crs: pyproj.CRS | None) -> dict[str, Json]:
     """Shapes in a `crs` are converted to longitude and latitude. With none, they stay as they are."""
     kept = [(shape, properties) for shape, properties in features if not shape.is_empty]
     shapes: Sequence[shapely.Geometry] = [shape for shape, _ in kept]

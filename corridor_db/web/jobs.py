@@ -15,7 +15,7 @@ from corridor_db.search.jit import when_compiling
 
 MAX_WAITING = 8
 _SECONDS_TO_STOP = 3
-Outcome = TypeVar("Outcome")
+Product = TypeVar("Product")
 
 
 class BusyError(CorridorError):
@@ -30,10 +30,10 @@ class CancelledError(BaseException):
     """Nobody waits for the answer any more. Like Ctrl-C, it passes all code that handles errors."""
 
 
-class Job(Generic[Outcome]):
-    def __init__(self, work: Callable[[Progress], Outcome]) -> None:
+class QueuedJob(Generic[Product]):
+    def __init__(self, work: Callable[[Progress], Product]) -> None:
         self.work = work
-        self.outcome: Future[Outcome] = Future()
+        self.outcome: Future[Product] = Future()
         self.progress = "Waiting for another search", 0.0
         self.is_cancelled = False
         self.started_at: float | None = None
@@ -44,11 +44,11 @@ class Job(Generic[Outcome]):
         self.progress = stage, done
 
 
-class Jobs(Generic[Outcome]):
+class Jobs(Generic[Product]):
     def __init__(self, time_limit: float = math.inf) -> None:
         self._time_limit = time_limit
-        self._waiting: deque[Job[Outcome]] = deque()
-        self._running: Job[Outcome] | None = None
+        self._waiting: deque[QueuedJob[Product]] = deque()
+        self._running: QueuedJob[Product] | None = None
         self._changed = threading.Condition()
         self._is_stopping = False
         when_compiling(self._say_compiling)
@@ -56,15 +56,15 @@ class Jobs(Generic[Outcome]):
         self._thread = threading.Thread(target=self._run, name="corridor-db jobs", daemon=True)
         self._thread.start()
 
-    def start(self, work: Callable[[Progress], Outcome]) -> Job[Outcome]:
+    def start(self, work: Callable[[Progress], Product]) -> QueuedJob[Product]:
         with self._changed:
             if len(self._waiting) >= MAX_WAITING:
                 raise BusyError(f"The server is busy: {MAX_WAITING} questions are waiting already. Ask again soon.")
-            self._waiting.append(job := Job(work))
+            self._waiting.append(job := QueuedJob(work))
             self._changed.notify()
         return job
 
-    def overtime_of(self, job: Job[Outcome]) -> TooSlowError | None:
+    def overtime_of(self, job: QueuedJob[Product]) -> TooSlowError | None:
         """The error for a job that has run for too long. Waiting for its turn does not count."""
         if job.started_at is None or time.monotonic() - job.started_at < self._time_limit:
             return None
@@ -73,7 +73,7 @@ class Jobs(Generic[Outcome]):
             "use corridor-db route, or start the server with a longer --time-limit."
         )
 
-    def cancel(self, job: Job[Outcome]) -> None:
+    def cancel(self, job: QueuedJob[Product]) -> None:
         """It does nothing to a job that has ended."""
         with self._changed:
             job.is_cancelled = True
@@ -103,7 +103,7 @@ class Jobs(Generic[Outcome]):
             job.progress = "Compiling the search. It takes a minute or so, and is done once", 0.0
 
 
-def _do(job: Job[Outcome]) -> None:
+def _do(job: QueuedJob[Product]) -> None:
     if not job.outcome.set_running_or_notify_cancel():
         return
     try:

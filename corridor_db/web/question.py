@@ -12,8 +12,9 @@ import shapely
 from pydantic import AfterValidator, Field, model_validator
 
 from corridor_db.errors import InputError
-from corridor_db.inputs.ground import convert
-from corridor_db.inputs.places import Locator
+from corridor_db.inputs.crs.conversion import convert
+from corridor_db.inputs.places.locator import Locator
+from corridor_db.messages import as_literal
 from corridor_db.spec.base import Strict, checked, parse_crs
 from corridor_db.spec.layout import Lane, Layout
 from corridor_db.spec.query import MAX_VIA, RouteQuery
@@ -85,7 +86,7 @@ class Question(Strict):
     start_height: _Distance | None = None
     end_height: _Distance | None = None
     start_station: _Distance | None = None
-    avoid: Annotated[list[Area], Field(max_length=MAX_AREAS, description="Added to the study's own.")] = []  # noqa: RUF012
+    avoid: Annotated[list[Area], Field(max_length=MAX_AREAS, description="Added to the study's own.")] = []
     alternatives: Annotated[int | None, Field(description="How many corridors to find, with the best.")] = None
     max_shared: float | None = None
     max_extra: float | None = None
@@ -93,8 +94,8 @@ class Question(Strict):
     align: bool | None = None
     curve_cost: float | None = None
     min_tangent: _Distance | None = None
-    widths: Annotated[dict[str, _Distance], Field(description="By the mode's name.")] = {}  # noqa: RUF012
-    max_grades: Annotated[dict[str, float], Field(description="In percent, by the mode's name.")] = {}  # noqa: RUF012
+    widths: Annotated[dict[str, _Distance], Field(description="By the mode's name.")] = {}
+    max_grades: Annotated[dict[str, float], Field(description="In percent, by the mode's name.")] = {}
     min_radius: _Distance | None = None
 
     @model_validator(mode="before")
@@ -113,6 +114,13 @@ class Question(Strict):
         return given
 
 
+def as_key(option: str, value: str) -> str:
+    """Spell an option as a key of a request, or else of the study file."""
+    if (field := Question.model_fields.get(option)) is None:
+        return f"{option} = {as_literal(value)}" if value else option
+    return f'"{field.alias or option}"' + (f": {as_literal(value)}" if value else "")
+
+
 def read_question(body: bytes) -> Question:
     try:
         given = json.loads(body, object_pairs_hook=_without_repeats)
@@ -129,12 +137,12 @@ def read_question(body: bytes) -> Question:
 
 
 def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
-    found: dict[str, object] = {}
+    table: dict[str, object] = {}
     for key, value in pairs:
-        if key in found:
+        if key in table:
             raise InputError(f"The request has the key {key!r} twice. Give it once.")
-        found[key] = value
-    return found
+        table[key] = value
+    return table
 
 
 Spec = TypeVar("Spec", bound=Layout)
@@ -170,22 +178,19 @@ def _given(model: Strict) -> dict[str, Any]:
     return {name: getattr(model, name) for name in model.model_fields_set}
 
 
-def freed(own: RouteQuery, question: Question) -> RouteQuery:
+def freed(study_query: RouteQuery, question: Question) -> RouteQuery:
     """The study's query, without the headings and heights that the question replaces or takes away."""
-    return own.model_copy(update=dict.fromkeys(question.model_fields_set.intersection(AT_THE_ENDS)))
+    return study_query.model_copy(update=dict.fromkeys(question.model_fields_set.intersection(AT_THE_ENDS)))
 
 
-def options_of(question: Question, own: RouteQuery, locator: Locator) -> dict[str, Any]:
-    """The question as options to lay over the study's `own` query, for which `locator` finds points."""
+def options_of(question: Question, study_query: RouteQuery, locator: Locator) -> Mapping[str, object]:
+    """The question as options to lay over the study's `study_query` query, for which `locator` finds points."""
     options = question.model_dump(exclude=_CHANGES | {"crs"}, exclude_none=True)
-    for (end, layer), label in zip(_ENDS.items(), ("from", "to"), strict=True):
-        if not (options.keys() & {end, layer} or getattr(own, end) or getattr(own, layer)):
-            raise InputError(f'A route needs two ends, and the {end} is missing. Give "{label}": [x, y].')
     grid, usual = locator.grid, locator.named_crs or locator.default_crs
     asked = usual if question.crs is None else grid.crs if question.crs == GRID else parse_crs(question.crs)
     if asked is None or asked == usual:
         return options
-    if grid.crs is None or not _keeps_coordinates(own, options):
+    if grid.crs is None or not _keeps_coordinates(study_query, options):
         return options | {"crs": _name_of(asked)}
 
     # A query has one CRS, and the study's own points are in it. So those of the question are brought into it.
@@ -200,16 +205,21 @@ def options_of(question: Question, own: RouteQuery, locator: Locator) -> dict[st
     for key in options.keys() & _ENDS.keys():
         options[key] = moved(options[key], key)
     for key in options.keys() & {"via", *_ENDS.values()}:
-        options[key] = [moved(place, "via point" * (key == "via")) for place in options[key]]
+        options[key] = [moved(place, "via point" if key == "via" else "") for place in options[key]]
     return options | {"avoid": [area | {"crs": _name_of(asked)} for area in options["avoid"]]}
 
 
-def _keeps_coordinates(own: RouteQuery, options: Mapping[str, object]) -> bool:
+def _keeps_coordinates(study_query: RouteQuery, options: Mapping[str, object]) -> bool:
     """Whether any of the study's own places is left, once the options have replaced theirs."""
     ends = (
-        (getattr(own, end) or getattr(own, layer)) and not options.keys() & {end, layer} for end, layer in _ENDS.items()
+        (getattr(study_query, end) or getattr(study_query, layer)) and not options.keys() & {end, layer}
+        for end, layer in _ENDS.items()
     )
-    return any(ends) or bool(own.via and "via" not in options) or any(area.wkt and not area.crs for area in own.avoid)
+    return (
+        any(ends)
+        or bool(study_query.via and "via" not in options)
+        or any(area.wkt and not area.crs for area in study_query.avoid)
+    )
 
 
 def _converted(points: Any, source: pyproj.CRS | None, target: pyproj.CRS | None) -> Any:

@@ -11,10 +11,12 @@ from fastapi.responses import StreamingResponse
 from pydantic_core import to_json
 
 from corridor_db.errors import CorridorError, InputError, NoRouteError
+from corridor_db.messages import wording
 from corridor_db.progress import Progress
 from corridor_db.store.failures import UnavailableError, UnreachableError
 from corridor_db.store.studies import ReloadedError
 from corridor_db.web.jobs import BusyError, Jobs, TooSlowError
+from corridor_db.web.question import as_key
 
 JSON, LINES = "application/json", "application/x-ndjson"
 _SECONDS_BETWEEN_LINES = 0.2
@@ -70,9 +72,8 @@ def failure(error: Exception, **more: Any) -> Reply:
         _log.error("A request failed", exc_info=error)
         return as_json({"error": f"The server failed with {type(error).__name__}. Its terminal says where."}, 500)
     status = next((status for kind, status in _STATUSES.items() if isinstance(error, kind)), 500)
-    # The advice on a point names the command's flag.
-    message = str(error).replace("--crs EPSG:4326", '"crs": "EPSG:4326"').replace("with --crs", 'with "crs"')
-    return as_json({"error": message} | more, status)
+    fields = [as_key(option, "").strip('"') for option in getattr(error.args[0], "fields", ())]
+    return as_json({"error": str(error)} | ({"fields": fields} if fields else {}) | more, status)
 
 
 def wants_lines(request: Request) -> bool:
@@ -99,7 +100,8 @@ async def _watched(request: Request, jobs: Jobs[Reply], work: Work) -> AsyncGene
     def safely(progress: Progress) -> Reply:
         # An error's traceback holds the memory of its search, so none leaves the job.
         try:
-            return work(progress)
+            with wording(as_key):
+                return work(progress)
         except Exception as error:
             return failure(error)
 

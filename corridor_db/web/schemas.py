@@ -2,7 +2,10 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, create_model
+
+from corridor_db.design import TABLES
+from corridor_db.results.records import columns_of
 
 
 class _Closed(BaseModel):
@@ -35,7 +38,19 @@ class Table(_Closed):
     rows: list[list[str]]
 
 
-class Corridor(BaseModel):
+def _describe_records(kind: type) -> Any:
+    fields: dict[str, Any] = {
+        column.name: (column.kind, Field(description=column.description)) for column in columns_of(kind).values()
+    }
+    return list[create_model(kind.__name__, __doc__=kind.__doc__, **fields)]  # type: ignore[misc]
+
+
+_RECORDS: dict[str, Any] = {
+    name: (_describe_records(table.kind), []) for name, table in TABLES.items() if name != "profiles"
+}
+
+
+class Corridor(create_model("Records", **_RECORDS)):  # type: ignore[misc]
     """What `corridor-db route --json` prints, of which the main keys are listed, and the corridor's shapes."""
 
     model_config = ConfigDict(extra="allow")
@@ -96,6 +111,13 @@ class Layer(_Closed):
     keys: dict[str, str] | None = None
 
 
+class Refusal(_Closed):
+    """What a question cannot have together on one study, or with one feature, not at all."""
+
+    features: list[str]
+    message: str
+
+
 class Study(_Closed):
     """Its coordinates are in the grid's CRS."""
 
@@ -105,6 +127,7 @@ class Study(_Closed):
     modes: list[Mode]
     geometry: str
     method: str
+    refusals: list[Refusal]
     question: Annotated[dict[str, Any], Field(description="The study's own.")]
     geojson: Annotated[FeatureCollection, Field(description="Its areas to avoid, and ends that are not one point.")]
     layers: list[Layer]
@@ -117,6 +140,7 @@ class Study(_Closed):
 
 class Failure(_Closed):
     error: Annotated[str, Field(description="The cause and the remedy.")]
+    fields: Annotated[list[str], Field(description="The keys that the remedy names, if any.")] = []
     geojson: Annotated[
         FeatureCollection | None, Field(description="With no route: the ground on each side, and the gap between.")
     ] = None

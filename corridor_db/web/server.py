@@ -23,7 +23,7 @@ _OPENSTREETMAP = {"url": "https://tile.openstreetmap.org/{z}/{x}/{y}.png", "cred
 _TOKEN_REMEDY = "Set CORRIDOR_DB_TOKEN or --token to a secret of at least 16 ASCII characters, with no spaces."
 
 
-class Site:
+class Listener:
     """It takes its port at once, so that one in use is an error before any raster is read."""
 
     def __init__(self, host: str, port: int, token: str | None, base_map: str | None) -> None:

@@ -1,7 +1,7 @@
 """Map tiles from a study's own data.
 
 Tiles lie on the study's grid, so nothing is warped. At level 0 a pixel is a cell, and at each next level it is twice
-as wide. Tiles count from the grid's top left corner.
+as wide. MapTiles count from the grid's top left corner.
 """
 
 import io
@@ -21,13 +21,14 @@ from corridor_db.arrays import Costs
 from corridor_db.errors import InputError
 from corridor_db.geometry.partial import BLOCK, partial_of
 from corridor_db.geometry.terrain import ANY_WORKS
-from corridor_db.inputs.ground import WGS84, convert
+from corridor_db.inputs.crs.conversion import WGS84, convert
 from corridor_db.output import base_map
 from corridor_db.output.base_map import greatest_in_blocks
-from corridor_db.output.units import Units
 from corridor_db.palette import amount
 from corridor_db.progress import Progress
-from corridor_db.routing.result import Ground
+from corridor_db.results.records import Json
+from corridor_db.results.result import Ground
+from corridor_db.units import Units
 
 PIXELS, MAX_LEVEL = 256, 12
 # How many cells wide a pixel of the overview may be. The least is used that gives no more than so many pixels.
@@ -43,7 +44,7 @@ Pixels = NDArray[np.uint8]
 """(rows, columns, 4): red, green, blue and opacity."""
 
 
-class Tiles:
+class MapTiles:
     def __init__(self, ground: Ground, progress: Progress) -> None:
         """It reads the whole grid once, for the overview."""
         self._ground, self._grid = ground, ground.surface.grid
@@ -60,24 +61,24 @@ class Tiles:
         sample = self._overview[0] if in_parts else costs[:, ::step, ::step]
         self._scales = [base_map.scale_of_costs(layer[np.isfinite(layer)]) for layer in sample]
 
-    def layers(self, units: Units) -> list[dict[str, Any]]:
+    def layers(self, units: Units) -> list[dict[str, Json]]:
         """As `schemas.Layer` has them."""
         ground, (_, _, terrain, lines) = self._ground, self._ground.surface
-        found = []
+        layers: list[dict[str, Json]] = []
         if terrain:
             ends = [units.width.with_symbol(height, ",.0f") for height in terrain.span]
-            found.append({"id": "hillshade", "title": "Hillshade", "legend": _ramp(base_map.TINTS, "Height", ends)})
+            layers.append({"id": "hillshade", "title": "Hillshade", "legend": _ramp(base_map.TINTS, "Height", ends)})
         for number, (name, scale) in enumerate(zip(ground.rasters, self._scales, strict=True), 1):
             ends = [amount(float(cost or 0) / ground.units_in_a_cell.get(name, 1)) for cost in (scale.vmin, scale.vmax)]
             legend = _ramp(base_map.GREYS, f"Cost of {ground.cost_unit}", ends)
-            found.append({"id": f"cost-{number}", "title": f"Cost of {name}", "legend": legend})
+            layers.append({"id": f"cost-{number}", "title": f"Cost of {name}", "legend": legend})
         present = np.unique(self._overview[1]).tolist()
         keys = {label: colour for code, (label, colour) in enumerate(_BARRIERS.items(), 1) if code in present}
-        found.append({"id": "barriers", "title": "Barriers", "keys": keys})
+        layers.append({"id": "barriers", "title": "Barriers", "keys": keys})
         if lines:
             keys = {name: _line_colour(number) for number, name in enumerate(lines.by_name)}
-            found.append({"id": "crossings", "title": "Lines to cross", "keys": keys})
-        return found
+            layers.append({"id": "crossings", "title": "Lines to cross", "keys": keys})
+        return layers
 
     def png(self, layer: str, level: int, x: int, y: int) -> bytes:
         """What lies off the grid is clear."""
@@ -194,5 +195,5 @@ def _line_colour(number: int) -> str:
     return base_map.LINES[number % len(base_map.LINES)]
 
 
-def _ramp(shades: colors.Colormap, title: str, ends: list[str]) -> dict[str, Any]:
+def _ramp(shades: colors.Colormap, title: str, ends: list[str]) -> dict[str, Json]:
     return {"title": title, "ends": ends, "colours": [colors.to_hex(shade) for shade in shades(np.linspace(0, 1, 5))]}

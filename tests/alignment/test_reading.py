@@ -105,7 +105,7 @@ def test_clothoid_follows_the_fresnel_integrals(study, tmp_path, is_leaving):
         ({"more": '<x:include xmlns:x="http://www.w3.org/2001/XInclude" href="other.xml"/>'}, "includes another file"),
         ({"more": "<Open>"}, "cannot be read as XML"),
         ({"names": []}, "has no alignment"),
-        ({"names": ["a", "b"]}, "has the alignments 'a', 'b'. Choose one with --layer"),
+        ({"names": ["a", "b"]}, "has the alignments 'a', 'b'. Choose one with layer"),
         ({"unit": "cubit"}, "unknown linearUnit 'cubit'"),
         ({"geometry": elements().replace(points(Start=C), points(Start=C + 2))}, "element 3 .* starts 2.83 m from"),
         ({"geometry": elements().replace(points(End=B), "<End>NaN 3</End>")}, "element 1 .* lacks a point"),

@@ -9,12 +9,16 @@ import shapely
 
 from benchmarks.alignments import mount_hood, pairs_on
 from corridor_db import InputError, Mode, NoRouteError, Study
+from corridor_db.design.stage import Brief
+from corridor_db.geometry.axis import Axis
+from corridor_db.geometry.stationing import Stationing
+from corridor_db.problem.stops import prepared
 from corridor_db.progress import Reporter
 from corridor_db.routing.align import aligned, annealing
 from corridor_db.routing.align.checks import broken_rules
 from corridor_db.routing.pricing import price_line
-from corridor_db.routing.stops import prepared
 from corridor_db.spec.query import RouteQuery
+from corridor_db.spec.settings import Request
 from tests.alignment.reference import ENDS, apart, bearings, least_radius, least_vertical_radius, two_modes
 from tests.crossings.reference import ONE_WAY, SLOPES, angles_between, random_lines, study_with
 from tests.support import GROUNDS, at, ground, integral, study_of, write_vector
@@ -24,8 +28,8 @@ pytestmark = pytest.mark.slow
 
 
 def rules_broken_by(found, grid, study, ends, query):
-    asked = study._runner._on_grid(RouteQuery(origin=ends[0], destination=ends[1], **query))
-    problem = prepared(study._runner.problem(), asked, Reporter())[0]
+    asked = study._source.place(Request(query=RouteQuery(origin=ends[0], destination=ends[1], **query)))
+    problem = prepared(study._source.problem(), asked, Reporter())[0]
     return list(broken_rules(problem, asked, grid._result, found._result))
 
 
@@ -191,7 +195,7 @@ def test_mode_without_a_vertical_radius_is_told_which_it_gets():
 def test_vertical_radius_that_no_line_can_keep_is_refused():
     ridge = np.tile(300 + 12 * np.sin(np.arange(60) / 5, dtype=np.float32), (12, 1))
     study = study_on(ridge, {"max_grade": 12, "max_cut": 2, "max_fill": 2, "vertical_radius": 50_000}, min_radius=120)
-    with pytest.raises(NoRouteError, match=r"no alignment of it .* lower vertical_radius.* Without --align"):
+    with pytest.raises(NoRouteError, match=r"no alignment of it .* lower vertical_radius.* Without an alignment"):
         study.route(at(3, 6), at(56, 6), align=True)
 
 
@@ -224,9 +228,11 @@ def test_exact_check_finds_each_broken_rule(tmp_path):
         crossings=[{"vector": write_vector(tmp_path / "river.gpkg", [river]), "min_angle": 80}],
     )
     asked = {"via": [at(30, 45)], "start_heading": "E", "avoid": [shapely.Point(at(60, 44)).buffer(30)]}
-    query = study._runner._on_grid(RouteQuery(origin=ENDS[0], destination=ENDS[1], **asked))
-    problem, route = prepared(study._runner.problem(), query, Reporter())[0], study.route(*ENDS, **asked)._result
-    straight = price_line(problem, np.array([[6.5, 7.5], [72.5, 52.5]]))
+    query = study._source.place(Request(query=RouteQuery(origin=ENDS[0], destination=ENDS[1], **asked)))
+    problem, route = prepared(study._source.problem(), query, Reporter())[0], study.route(*ENDS, **asked)._result
+    straight = price_line(
+        Brief(problem, Axis.fitted_to(route.grid, np.array([[6.5, 7.5], [72.5, 52.5]]), Stationing()), (None, None))
+    )
     assert set(broken_rules(problem, query, route, straight)) == {
         "ends",
         "via points",
@@ -234,7 +240,7 @@ def test_exact_check_finds_each_broken_rule(tmp_path):
         "areas to avoid",
         "crossings",
     }
-    looped = aligned._laid(
+    looped = aligned._price_alignment(
         problem, query, np.array([[6.5, 7.5, 0], [40, 7.5, 2], [40, 30, 2], [30, 30, 2], [30, 4, 0]]), Reporter()
     )
     assert {"radius", "overlap", "clearances"} <= set(broken_rules(problem, query, route, looped))

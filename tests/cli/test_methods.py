@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from corridor_db.inputs.vectors import read_features
+from corridor_db.inputs.vectors.vector_files import read_features
 from tests.cli.conftest import ENDS, MODES
 
 

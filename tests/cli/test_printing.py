@@ -55,7 +55,7 @@ def test_csv_named_for_curves_has_the_angle_points_of_a_line_that_is_no_alignmen
     result = run("price s.toml --out curves.csv --out crossings.csv")
     (row,) = csv.DictReader(Path("curves.csv").read_text("utf-8-sig").splitlines())
     assert [float(row[key]) for key in ("x", "deflection", "radius")] == pytest.approx([500500, 45, 0])
-    assert "crossings.csv holds the impact table, and not the crossing schedule" in result.stderr
+    assert "crossings.csv holds the table of impacts, and not that of crossings" in result.stderr
 
 
 @pytest.mark.slow

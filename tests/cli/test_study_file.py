@@ -10,7 +10,7 @@ import shapely
 
 from corridor_db import Study
 from corridor_db.inputs.study_file import read_study_file
-from corridor_db.inputs.vectors import read_features
+from corridor_db.inputs.vectors.vector_files import read_features
 from tests.cli.conftest import ENDS, MODES
 
 STUDY = """

@@ -9,10 +9,10 @@ from psycopg import errors
 
 from corridor_db import InputError, costs
 from corridor_db.costs.term import Placements
-from corridor_db.inputs.vectors import read_features
+from corridor_db.inputs.vectors.vector_files import read_features
+from corridor_db.problem.grid_query import GridQuery
+from corridor_db.problem.stops import stops_of
 from corridor_db.progress import Reporter
-from corridor_db.routing.grid_query import GridQuery
-from corridor_db.routing.stops import stops_of
 from tests.conftest import session
 from tests.costs.toll import Toll, toll_along
 from tests.store.conftest import DESTINATION, ENDS, ORIGIN, SUBMIT, ended, hills, worker  # noqa: F401
@@ -41,7 +41,7 @@ def test_route_with_a_new_term_equals_a_plain_dijkstra_on_every_edge(kind, layou
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(costs, "TERMS", [*costs.TERMS, kind])
         study = study_of(ground(land, seed, len(widths), 70, 140), widths, **options)
-        corridor, problem = study.route((125.5, 60.5), (120.5, 9.5)), study._runner.problem()
+        corridor, problem = study.route((125.5, 60.5), (120.5, 9.5)), study._source.problem()
     ids, source, target, weights = all_weights(problem.graph)
     cells, pieces = np.divmod(ids, len(problem.kit.pieces))
     for number, piece in enumerate(problem.kit.pieces):

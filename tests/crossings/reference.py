@@ -7,9 +7,10 @@ from scipy.sparse.csgraph import dijkstra
 
 from corridor_db import Mode, Study
 from corridor_db.geometry.gauges import stretches_of
+from corridor_db.problem.stops import prepared
 from corridor_db.progress import Reporter
-from corridor_db.routing.stops import prepared
 from corridor_db.spec.query import RouteQuery
+from corridor_db.spec.settings import Request
 from tests.support import CELL, LEFT, TOP, all_weights, at, ground
 from tests.terrain.reference import bilinear, hills
 
@@ -37,7 +38,7 @@ def study_with(seed, shape, slopes=(None, None), *, swapped=False, widths=(20, 3
 
 def with_gaps_closed(study, lines, name, mode):
     """The lines of one layer and those that the study put across their gaps for a mode, with each one's feature."""
-    surface = study._runner.problem().surface
+    surface = study._source.problem().surface
     (layer,) = (layer for layer in surface.lines.layers if layer.name == name and mode in layer.modes)
     added, width = surface.grid.to_map(layer.shapes), next(own.width for own in study.modes if own.name == mode)
     given = shapely.multilinestrings(lines)
@@ -48,7 +49,7 @@ def with_gaps_closed(study, lines, name, mode):
 
 
 def middle_of(corridor, mode):
-    offset = corridor._result.ground.offsets[mode]
+    offset = corridor._result.stretches[0].offsets[mode]
     return (
         corridor.centerline.offset_curve(-offset, join_style="mitre", mitre_limit=9) if offset else corridor.centerline
     )
@@ -100,7 +101,7 @@ def slope_costs(heights, rules, stretches, corners):
 
 def plain_edges(study, layers):
     """`layers` are the lines of each of the study's crossings, on the map."""
-    problem = study._runner.problem()
+    problem = study._source.problem()
     graph, spec = problem.graph, study._settings.study
     ids, tails, heads, costs = all_weights(graph)
     columns, rows, pieces = graph.placements(ids)
@@ -126,8 +127,10 @@ def plain_edges(study, layers):
 
 
 def plain_optimum(study, layers, **query):
-    runner = study._runner
-    problem, (origin, destination) = prepared(runner.problem(), runner._on_grid(RouteQuery(**query)), Reporter())
+    source = study._source
+    problem, (origin, destination) = prepared(
+        source.problem(), source.place(Request(query=RouteQuery(**query))), Reporter()
+    )
     _, tails, heads, costs = plain_edges(study, layers)
     matrix = sparse.csr_array(
         (costs, (tails, heads)), shape=(problem.surface.costs[0].size * len(problem.kit.headings),) * 2

@@ -49,7 +49,7 @@ def test_optimum_equals_a_plain_dijkstra(tmp_path, seed, slopes, options):
 
 @pytest.mark.parametrize(("seed", "slopes", "options"), CASES[:4])
 def test_sweeps_bar_the_same_edges_and_weigh_the_others_just_under(tmp_path, seed, slopes, options):
-    graph = crossed(tmp_path, seed, slopes, options, (70, 75))[0]._runner.problem().graph
+    graph = crossed(tmp_path, seed, slopes, options, (70, 75))[0]._source.problem().graph
     exact = np.full((graph.rows, graph.columns, len(graph.kit.pieces)), np.inf)
     edges = edges_among(graph, np.arange(exact.size))
     exact.flat[edges["id"]] = edges["cost"]

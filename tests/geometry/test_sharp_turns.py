@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from corridor_db import CorridorError, CorridorWarning, Mode, NoRouteError, Study
 from corridor_db.geometry.headings import turn_between
 from corridor_db.geometry.true_width import true_width_kit
+from corridor_db.problem.grid_query import GridQuery
 from corridor_db.progress import Reporter
 from corridor_db.routing import route
-from corridor_db.routing.grid_query import GridQuery
 from tests.geometry.test_true_width import radii
 from tests.support import ground, integral, seeds, study_of
 
@@ -126,7 +126,7 @@ def test_no_mode_enters_a_barrier_or_slips_between_two_of_its_cells(widths, opti
 )
 def test_no_route_is_more_expensive_than_without_sharp_turns(widths, headings, radius, kind, seed):
     costs = ground(kind, seed, len(widths), 50, 60)
-    problem = study_of(costs, widths, headings=headings, min_radius=radius, bend_cost=seed % 3)._runner.problem()
+    problem = study_of(costs, widths, headings=headings, min_radius=radius, bend_cost=seed % 3)._source.problem()
     gentle = replace(problem, kit=true_width_kit(widths, headings=headings, min_radius=radius))
     assert (problem.kit.is_sharp, gentle.kit.is_sharp) == (True, False)
     query = GridQuery((9.5, 9.5), (50.5, 40.5), via=((25.5, 30.5),) * (seed % 2))
@@ -150,7 +150,7 @@ def test_turn_counts_one_bend_for_each_heading(headings):
 
 def test_piece_beyond_the_64th_keeps_out_of_an_area_to_avoid():
     study = study_of(lane(1, np.inf), [0.5])
-    pieces = study._runner.problem().kit.pieces
+    pieces = study._source.problem().kit.pieces
     assert [piece.name for piece in pieces].index("DUtoLR") >= 64
     with pytest.raises(NoRouteError):
         study.route((10.5, 10.5), (90.5, 90.5), avoid=shapely.Point(10.3, 90.7))

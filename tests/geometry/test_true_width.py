@@ -90,7 +90,7 @@ def test_no_edge_slips_through_a_barrier_one_cell_thick(step, widths, geometry):
     ends = [(15.5 + sign * 5 * step[1], 15.5 + sign * 5 * step[0]) for sign in (1, -1)]
     with pytest.raises(NoRouteError):
         study.route(*ends)
-    assert len(all_weights(study._runner.problem().graph)[0]) > 1000
+    assert len(all_weights(study._source.problem().graph)[0]) > 1000
 
 
 def test_clearance_keeps_modes_apart_and_is_neither_charged_nor_blocked():

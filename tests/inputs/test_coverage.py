@@ -8,7 +8,7 @@ import shapely
 from hypothesis import example, given
 
 from corridor_db import Mode, Study
-from corridor_db.inputs.coverage import cover_of
+from corridor_db.inputs.vectors.coverage import cover_of
 from tests.support import LEFT, TOP, at, costs_of, seeds, write_vector
 
 

@@ -77,7 +77,7 @@ def test_slope_of_a_plane_in_degrees_of_longitude_and_feet(tmp_path):
         tmp_path / "dem.tif", heights, crs="EPSG:4326", transform=Affine(0.001, 0, 10, 0, -0.001, 60.02)
     )
     study = Study([Mode("a", [{"slope": raster, "height_unit": "ft"}], 30, unit="m2")])
-    grid, costs, *_ = study._runner.problem().surface
+    grid, costs, *_ = study._source.problem().surface
     assert np.median(costs[np.isfinite(costs)]) / grid.cell_size**2 == pytest.approx(8, rel=2e-3)
 
 
@@ -119,7 +119,7 @@ def test_barriers_for_one_mode_and_for_all(tmp_path, level):
     lakes = write_vector(tmp_path / "lakes.gpkg", [pond], crs="EPSG:4326")
     steep = write_raster(tmp_path / "steep.tif", np.diag(np.arange(30.0)))
     modes = [Mode("rail", [level], 30, barriers=[{"raster": steep, "above": 28}]), Mode("power", [level], 30)]
-    rail, power = Study(modes, barriers=[{"vector": lakes}])._runner.problem().surface.costs
+    rail, power = Study(modes, barriers=[{"vector": lakes}])._source.problem().surface.costs
     assert np.argwhere(np.isinf(rail)).tolist() == [[5, 5], [29, 29]]
     assert np.argwhere(np.isinf(power)).tolist() == [[5, 5]]
 

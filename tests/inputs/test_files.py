@@ -95,7 +95,7 @@ def test_zipped_raster_is_read_with_its_sidecar_and_measured():
     Path("a.prj").write_text(UTM.to_wkt("WKT1_ESRI"))
     Path("a.tif.gz").write_bytes(gzip.compress(Path("a.tif").read_bytes()))
     for name in zipped("a.zip", ["a.tif", "a.prj"], "deep/er/"), "a.tif.gz":
-        grid, costs, *_ = Study([Mode("a", name, 30)])._runner.problem().surface
+        grid, costs, *_ = Study([Mode("a", name, 30)])._source.problem().surface
         assert (grid.crs.to_epsg(), costs[0].tolist()) == (32610, VALUES.round().tolist())
     assert len(Study([Mode("a", "a.zip", 30)]).route(at(2, 2), at(25, 15), impacts="a.zip").impacts) > 3
 
@@ -129,7 +129,7 @@ def test_crs_comes_from_any_usual_sidecar(said, suffix, content):
     for stem, kind in ("a", "tif"), ("pond", "shp"):
         Path(stem + suffix.format(kind)).write_bytes(content)
     study = Study([Mode("a", "a.tif", 30)], barriers=[{"vector": "pond.shp"}])
-    grid, costs, *_ = study._runner.problem().surface
+    grid, costs, *_ = study._source.problem().surface
     assert (grid.crs.to_epsg(), np.argwhere(np.isinf(costs[0])).tolist(), said()) == (32610, [[2, 2]], "")
 
 

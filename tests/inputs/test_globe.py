@@ -9,7 +9,7 @@ import shapely
 from affine import Affine
 
 from corridor_db import InputError, Mode, NoRouteError, Study
-from corridor_db.inputs.vectors import read_features
+from corridor_db.inputs.vectors.vector_files import read_features
 from tests.support import at, converted, costs_of, ground, write_raster, write_vector
 
 pytestmark = pytest.mark.usefixtures("said")
@@ -66,7 +66,7 @@ def test_features_on_the_far_side_of_the_world_stay_there(said):
 def test_strip_along_180_is_the_same_however_it_is_written(shape, crs, grid_crs):
     strip = write_vector("strip.gpkg", [converted(shape, 4326, crs)], pyproj.CRS(crs).to_wkt())
     criteria = [{"raster": square_at(180, -17, grid_crs)}, {"vector": strip}]
-    grid, costs, *_ = Study([Mode("a", criteria, 30)])._runner.problem().surface
+    grid, costs, *_ = Study([Mode("a", criteria, 30)])._source.problem().surface
     distance = 180 - np.abs(centres_of(grid)[0])
     assert costs[0][distance < 0.009] == pytest.approx(2, abs=1e-5)
     assert (costs[0][distance > 0.011] == 1).all()
@@ -91,7 +91,7 @@ def test_world_raster_is_read_wherever_its_seam_is(west, longitude, latitude, cr
     values = truth(*placed @ np.meshgrid(np.arange(360) + 0.5, np.arange(180) + 0.5))
     world = {"raster": write_raster("world.tif", values, crs="EPSG:4326", transform=placed), "multiply": True}
     study = Study([Mode("a", [{"raster": square_at(longitude, latitude, crs, cell=8000)}, world], 30)])
-    grid, costs, *_ = study._runner.problem().surface
+    grid, costs, *_ = study._source.problem().surface
     np.testing.assert_allclose(costs[0], truth(*centres_of(grid)), atol=1)
 
 
@@ -162,13 +162,13 @@ def test_outputs_in_degrees_are_cut_at_180(suffix, place, ends):
 def test_mirrored_raster_keeps_its_cells(said, code, twin):
     values = ground("noise", 1, 1, 40, 50)[0]
     raster = square_at(15, 50, f"EPSG:{code}", values)
-    grid, costs, *_ = Study([Mode("a", raster, 30)])._runner.problem().surface
+    grid, costs, *_ = Study([Mode("a", raster, 30)])._source.problem().surface
     assert grid.crs.to_epsg() == twin
     np.testing.assert_allclose(costs[0], values.T[:, :], rtol=1e-5)
     assert "mirrors left and right" in said()
 
     extent = converted(shapely.box(*grid.bounds), twin, code).bounds
-    as_array = Study([Mode("a", values, 30)], crs=code, extent=extent)._runner.problem().surface
+    as_array = Study([Mode("a", values, 30)], crs=code, extent=extent)._source.problem().surface
     np.testing.assert_array_equal(as_array.costs[0], values.T)
     assert as_array.grid.bounds == pytest.approx(grid.bounds)
     np.testing.assert_allclose(costs_of(raster, {"crs": code}), values.T, rtol=1e-5)

@@ -17,7 +17,7 @@ RAMP = np.tile(np.arange(20.0) * 3, (20, 1))
 
 
 def slope_of(dem, **options):
-    grid, costs, *_ = Study([Mode("a", [{"slope": dem, **options}], 30, unit="m2")])._runner.problem().surface
+    grid, costs, *_ = Study([Mode("a", [{"slope": dem, **options}], 30, unit="m2")])._source.problem().surface
     return costs[0, grid.rows // 2, grid.columns // 2] / grid.cell_size**2
 
 

@@ -11,8 +11,8 @@ import shapely
 from pyarrow import parquet
 
 from corridor_db import InputError
-from corridor_db.inputs import parquet as reader
-from corridor_db.inputs.vectors import read_features
+from corridor_db.inputs.vectors import parquet as reader
+from corridor_db.inputs.vectors.vector_files import read_features
 from tests.support import write_vector
 
 

@@ -20,7 +20,7 @@ from tests.support import LEFT, TOP, at, ground, searched, seeds, write_raster
 
 
 def surface_of(*costs, **options):
-    return Study([Mode(f"m{n}", cost, 30) for n, cost in enumerate(costs)], **options)._runner.problem().surface
+    return Study([Mode(f"m{n}", cost, 30) for n, cost in enumerate(costs)], **options)._source.problem().surface
 
 
 def test_one_surface_saved_eight_ways_gives_one_corridor(shared):
@@ -49,7 +49,7 @@ def test_every_other_format_routes(shared):
 def test_extent_routes_on_a_huge_tile_without_reading_it_whole(shared):
     cover = shared / "data/sao_tome/ESA_WorldCover_10m_2021_v200_N00E006_Map.tif"
     mode = Mode("road", [{"raster": cover, "classes": {50: 20, 80: "barrier"}, "default": 2}], 30)
-    with pytest.raises(InputError, match=r"needs [\d,.]+ GB.*--cell-size [\d.]+, or with an --extent"):
+    with pytest.raises(InputError, match=r"needs [\d,.]+ GB.*cell_size=[\d.]+, or with an extent"):
         Study([mode]).route((6.62, 0.33), (6.70, 0.27), alternatives=2)
     assert 11_000 < Study([mode]).route((6.62, 0.33), (6.70, 0.27)).length < 12_500
     tracemalloc.start()
@@ -66,7 +66,7 @@ def test_job_that_cannot_fit_is_refused_with_a_cell_size_that_does(tmp_path, mon
     monkeypatch.setenv("CORRIDOR_DB_MEMORY_GB", "0.1")
     with pytest.raises(InputError, match="1,500 × 1,500 cells needs") as refusal:
         surface_of(raster)
-    size = float(str(refusal.value).split("--cell-size ")[1].split(",")[0])
+    size = float(str(refusal.value).split("cell_size=")[1].split(",")[0])
     assert 200 < surface_of(raster, cell_size=size).grid.rows < 1500
 
 
@@ -180,17 +180,17 @@ def test_undeclared_nodata_is_named_and_its_remedy_works(tmp_path, value, words)
         surface_of(raster)
     with pytest.raises(InputError, match=f"array of 'm0' has 3 cells with .*{words}"):
         surface_of(values)
-    barrier = float(str(refusal.value).split("--barrier ")[1].split(",")[0])
+    barrier = float(str(refusal.value).split("barrier=")[1].split(",")[0])
     for cost in raster, values:
         assert (
-            np.isinf(Study([Mode("a", cost, 1, barrier=barrier)])._runner.problem().surface.costs[0]) == (values != 1)
+            np.isinf(Study([Mode("a", cost, 1, barrier=barrier)])._source.problem().surface.costs[0]) == (values != 1)
         ).all()
 
 
 def test_band_is_chosen_by_number(tmp_path):
     raster = write_raster(tmp_path / "a.tif", np.stack([np.full((9, 9), n) for n in (1.0, 2.0)]))
     assert Study([Mode("a", raster, 30, band=2)]).route(at(1, 4), at(6, 4)).cost == pytest.approx(10)
-    with pytest.raises(InputError, match=r"2 bands\. Choose one with --band"):
+    with pytest.raises(InputError, match=r"2 bands\. Choose one with band"):
         surface_of(raster)
     with pytest.raises(InputError, match="2 bands, and no band 3"):
         Study([Mode("a", raster, 30, band=3)]).route(at(1, 4), at(6, 4))

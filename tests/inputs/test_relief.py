@@ -18,7 +18,7 @@ STEEP = [[0, 10, 1], [10, np.inf, 20]]
 
 
 def ground_of(terrain, **grid):
-    surface = Study([Mode("road", 0, 30)], terrain=terrain, **grid)._runner.problem().surface
+    surface = Study([Mode("road", 0, 30)], terrain=terrain, **grid)._source.problem().surface
     return surface.terrain.heights, surface.grid
 
 
@@ -75,7 +75,7 @@ def test_costs_in_degrees_change_where_the_raster_does(tmp_path):
     path = write_raster(
         tmp_path / "costs.tif", costs, crs="EPSG:4326", transform=Affine(1 / 1200, 0, 1, 0, -1 / 1200, 42.56)
     )
-    surface = Study([Mode("road", path, 30, unit="m2")], crs="EPSG:25831", cell_size=60)._runner.problem().surface
+    surface = Study([Mode("road", path, 30, unit="m2")], crs="EPSG:25831", cell_size=60)._source.problem().surface
     top = surface.grid.top
     for column in range(20, surface.grid.columns - 20, 7):
         own, x = surface.costs[0][:, column] / 3600, surface.grid.left + 60 * (column + 0.5)
@@ -223,7 +223,7 @@ def test_xyz_grid_in_a_zip(tmp_path, name, header, mark):
 
 
 def test_gdal_has_room_for_a_few_blocks(tmp_path):
-    from corridor_db.inputs.tiles import Opener
+    from corridor_db.inputs.rasters.tiles import Opener
     from corridor_db.spec.sources import Source
 
     with Opener().open(Source(raster=write_raster(tmp_path / "dem.tif", RIDGE))):

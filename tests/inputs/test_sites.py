@@ -7,7 +7,7 @@ import pytest
 import shapely
 
 from corridor_db import InputError, Mode, Study
-from corridor_db.inputs.vectors import read_features
+from corridor_db.inputs.vectors.vector_files import read_features
 from tests.support import LEFT, TOP, at, converted, costs_of, write_vector, write_workbook
 
 pytestmark = pytest.mark.usefixtures("said")
@@ -94,7 +94,7 @@ def test_study_of_vectors_alone_needs_no_ends_to_be_read_and_refuses_ends_elsewh
     assert len(study.write_costs("costs")) == 1
     assert "Ground outside the features costs a nothing" in said()
     assert study.price([(LEFT - 5000, TOP - 400), (LEFT + 5000, TOP - 400)]).cost == pytest.approx(50 * 300 * 40 / 1e4)
-    with pytest.raises(InputError, match=r"no features near its ends.*--crs"):
+    with pytest.raises(InputError, match=r"no features near its ends.*CRS with crs"):
         study.route((-123, 45.1), (-122.9, 45.1))
 
 

@@ -5,8 +5,8 @@ import math
 import pytest
 
 from corridor_db import CorridorWarning, InputError
-from corridor_db.inputs.tables import table_of
-from corridor_db.inputs.weights import weights_of
+from corridor_db.inputs.tables.cost_tables import table_of
+from corridor_db.inputs.tables.weights import weights_of
 from corridor_db.spec.base import checked
 from corridor_db.spec.sources import Criterion
 from corridor_db.spec.study import ModeSpec

@@ -98,7 +98,7 @@ def test_gap_of_an_even_number_of_cells_needs_finer_cells():
     costs = np.ones((1, 60, 60))
     costs[0, :30, 30] = costs[0, 32:, 30] = np.inf
     message = why(study_of(costs, [1.5]), (5, 30), (55, 30))
-    assert "A finer cell_size of 0.5 m, with the cells of its arrays split to match, gets through" in message
+    assert "A finer cell_size of 0.5 m, with its own cells split to match, gets through" in message
     with pytest.warns(CorridorWarning, match="cell_size does nothing"):
         why(study_of(costs, [1.5], extent=(0, 0, 60, 60), cell_size=0.5), (5, 30), (55, 30))
 

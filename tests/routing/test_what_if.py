@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from psycopg import errors
 
 from corridor_db import InputError, Mode, NoRouteError, Study
+from corridor_db.problem.grid_query import GridQuery
+from corridor_db.problem.stops import stops_of
 from corridor_db.progress import Reporter
-from corridor_db.routing.grid_query import GridQuery
-from corridor_db.routing.stops import stops_of
 from tests.support import all_weights, at, distances, ground, integral, layouts, seeds, study_of, write_raster
 
 ORIGIN, DESTINATION = (7.3, 8.6), (43.8, 33.2)
@@ -76,7 +76,7 @@ def test_avoiding_equals_a_search_on_every_edge_that_stays_out(db, sql, layout, 
     modes = [len(widths) - 1] if one_mode else range(len(widths))
     names = [f"m{mode}" for mode in modes]
     expected = cheapest(
-        study._runner.problem(), [ORIGIN, DESTINATION], edges_outside(study._runner.problem(), area, modes)
+        study._source.problem(), [ORIGIN, DESTINATION], edges_outside(study._source.problem(), area, modes)
     )
     assume(expected < np.inf)
     corridor = study.route(ORIGIN, DESTINATION, avoid={"geometry": area, "modes": names})
@@ -100,7 +100,7 @@ def test_via_points_give_the_optimum_of_the_whole_route(db, sql, layout, kind, s
     study = study_of(ground(kind, seed, len(widths), 42, 52), widths, **options)
     via = np.random.default_rng(seed).uniform(2, (50, 40), (count, 2)).tolist()
     try:
-        expected = cheapest(study._runner.problem(), [ORIGIN, *via, DESTINATION])
+        expected = cheapest(study._source.problem(), [ORIGIN, *via, DESTINATION])
     except InputError:
         assume(False)
     study.load("passing", db)

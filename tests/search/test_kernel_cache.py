@@ -25,7 +25,7 @@ TABLE = np.array([1000, 2000])
 """,
     "helpers": '''
 from typing import NamedTuple
-from corridor_db.search.jit import bare
+from corridor_db.search.jit import helper
 from toy import sizes
 from toy.sizes import FACTOR, TABLE
 
@@ -33,7 +33,7 @@ class Pair(NamedTuple):
     low: int
     high: int
 
-@bare
+@helper(inline=True)
 def scaled(value, extra=0):
     """Times a factor."""
     return value * FACTOR + sizes.OFFSET + TABLE[0] + extra
@@ -42,7 +42,7 @@ def scaled(value, extra=0):
 from corridor_db.search.jit import kernel
 from toy.helpers import scaled
 
-@kernel
+@kernel()
 def total(pair):
     return scaled(pair.high) - pair.low
 """,
@@ -92,7 +92,7 @@ def test_comments_docstrings_unused_constants_and_paths_do_not_matter(run):
         ("+ extra", "+ extra + 2", 2),
         ("- pair.low", "+ pair.low", 4),
         ("low: int\n    high: int", "high: int\n    low: int", 0),
-        ("import bare", "import inline as bare", 0),
+        ("inline=True", "inline=True, refcount=True", 0),
     ],
 )
 def test_change_to_anything_that_it_is_built_from_compiles_it_again(run, old, new, change):

@@ -73,7 +73,7 @@ def test_memory_follows_the_fronts(monkeypatch):
 
 def test_search_that_runs_out_of_memory_says_so(monkeypatch):
     study = study_of(ground("noise", 1, 1, 900, 900), [6])
-    study._runner.problem()
+    study._source.problem()
     monkeypatch.setenv("CORRIDOR_DB_MEMORY_GB", "0.005")
     with pytest.raises(InputError, match="needs more memory than is free"):
         study.route((9, 9), (890, 890))
@@ -115,8 +115,8 @@ def in_parts(monkeypatch, study):
 
 
 def test_costs_that_are_read_in_parts_are_those_of_the_whole(large, monkeypatch):
-    whole = large()._runner.problem().surface.costs
-    parts = in_parts(monkeypatch, large)._runner._inputs.read_in_parts().costs
+    whole = large()._source.problem().surface.costs
+    parts = in_parts(monkeypatch, large)._source.inputs.read_in_parts().costs
     assert np.isinf(whole).any()
     np.testing.assert_allclose(parts[:, :, :], whole, rtol=1e-6)
     parts.forget_all_but(np.eye(2, 3, dtype=bool))

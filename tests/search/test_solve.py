@@ -6,12 +6,12 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from corridor_db import InputError
+from corridor_db.problem.grid_query import GridQuery
+from corridor_db.problem.stops import stops_of
 from corridor_db.progress import Reporter
-from corridor_db.routing.grid_query import GridQuery
-from corridor_db.routing.stops import stops_of
 from corridor_db.search.edges import all_edges, edges_among
 from corridor_db.search.ends import end_at
-from corridor_db.search.solve import Search
+from corridor_db.search.solve import find_route
 from tests.support import GROUNDS, all_weights, distances, ground, layouts, seeds, study_of
 
 
@@ -19,7 +19,7 @@ def graph_and_ends(kind, layout, seed, largest=140):
     widths, options = layout
     random = np.random.default_rng(seed)
     rows, columns = random.integers(30, largest, 2)
-    graph = study_of(ground(kind, seed, len(widths), rows, columns), widths, **options)._runner.problem().graph
+    graph = study_of(ground(kind, seed, len(widths), rows, columns), widths, **options)._source.problem().graph
     headings = range(graph.kit.directions)
     ends = [end_at(graph, random.uniform(0, (columns, rows)), headings, leaving=leaving) for leaving in (True, False)]
     assume(all(ends) and not set(ends[0].terminals) & set(ends[1].terminals))
@@ -28,7 +28,7 @@ def graph_and_ends(kind, layout, seed, largest=140):
 
 def assert_optimal(graph, sources, targets):
     best = distances(graph, sources)[targets].min()
-    route = Search(graph, sources, targets).route
+    route = find_route(graph, sources, targets).route
     assert len(route) or best == np.inf
     if len(route):
         edges = edges_among(graph, route)
@@ -58,7 +58,7 @@ def test_any_number_of_threads_finds_the_same_route(monkeypatch, threads):
     ("widths", "options"), [([14, 9], {}), ([13, 8], {"geometry": "paper"}), ([0.5], {"min_radius": 170})]
 )
 def test_wide_kits_and_pieces_longer_than_a_tile_agree(widths, options):
-    problem = study_of(ground("smooth", 4, len(widths), 150, 210), widths, **options)._runner.problem()
+    problem = study_of(ground("smooth", 4, len(widths), 150, 210), widths, **options)._source.problem()
     origin, destination = stops_of(problem, GridQuery((25, 25), (190, 120)), Reporter())
     assert len(assert_optimal(problem.graph, origin.terminals, destination.terminals))
 
@@ -81,7 +81,7 @@ def test_wall_a_trillion_times_as_expensive_is_crossed_at_its_thinnest():
 @given(st.sampled_from(sorted(GROUNDS)), layouts(), seeds, st.sampled_from([1, 300, 20_000]))
 def test_band_holds_an_optimal_route_and_every_edge_below_its_bound(kind, layout, seed, budget):
     graph, sources, targets = graph_and_ends(kind, layout, seed, largest=90)
-    search = Search(graph, sources, targets)
+    search = find_route(graph, sources, targets)
     assume(len(search.route))
     band = search.band(budget)
     ids, source, target, cost = edges = all_weights(graph)
@@ -104,7 +104,7 @@ def test_band_holds_an_optimal_route_and_every_edge_below_its_bound(kind, layout
 @given(layouts(), seeds)
 def test_streamed_edges_are_all_the_edges(layout, seed):
     widths, options = layout
-    graph = study_of(ground("islands", seed, len(widths), 37, 83), widths, **options)._runner.problem().graph
+    graph = study_of(ground("islands", seed, len(widths), 37, 83), widths, **options)._source.problem().graph
     streamed = np.concatenate([chunk for chunk, _ in all_edges(graph)])
     assert (np.diff(streamed["tile"]) >= 0).all()
     streamed, expected = streamed[np.argsort(streamed["id"])], all_weights(graph)

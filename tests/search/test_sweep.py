@@ -21,7 +21,7 @@ from tests.support import all_weights, distances, ground, layouts, seeds, study_
 @given(layouts(), st.sampled_from(["smooth", "islands", "maze"]), seeds, st.booleans())
 def test_sweep_gives_tight_lower_bounds_everywhere(layout, kind, seed, backward):
     widths, options = layout
-    graph = study_of(ground(kind, seed, len(widths), 70, 131), widths, **options)._runner.problem().graph
+    graph = study_of(ground(kind, seed, len(widths), 70, 131), widths, **options)._source.problem().graph
     headings = len(graph.kit.headings)
     terminals = (35 * 131 + 63) * headings + np.arange(graph.kit.directions)
     true = distances(graph, terminals, backward=backward).reshape(70, 131, headings)
@@ -41,7 +41,7 @@ def test_sweep_gives_tight_lower_bounds_everywhere(layout, kind, seed, backward)
 @pytest.mark.parametrize("kind", ["smooth", "noise", "patches of zero"])
 def test_turns_that_wait_to_be_weighed_give_the_same_bounds_and_route(kind, most_held, monkeypatch):
     monkeypatch.setattr(solve, "_MOST_HELD", most_held)
-    graph = study_of(ground(kind, 5, 1, 330, 400), [0.8], headings=8, min_radius=95)._runner.problem().graph
+    graph = study_of(ground(kind, 5, 1, 330, 400), [0.8], headings=8, min_radius=95)._source.problem().graph
     sources, targets = ((row * 400 + column) * 8 + np.arange(8) for row, column in ((20, 30), (250, 310)))
     true = distances(graph, sources)
     sweep = Sweep(graph, quantum := quantum_for(2 * true[np.isfinite(true)].max()), backward=False)
@@ -52,14 +52,14 @@ def test_turns_that_wait_to_be_weighed_give_the_same_bounds_and_route(kind, most
     assert sweep.recipe.can_wait.sum() == 16
     assert not sweep.queue.is_weighed[sweep.queue.slot_tile >= 0].all()
     np.testing.assert_allclose(np.where(found < FAR, found * quantum, np.inf), true, rtol=5e-5, atol=500 * quantum)
-    assert solve.Search(graph, sources, targets).optimum == pytest.approx(true[targets].min(), rel=1e-9)
+    assert solve.find_route(graph, sources, targets).optimum == pytest.approx(true[targets].min(), rel=1e-9)
 
 
 @settings(max_examples=settings().max_examples // 4)
 @given(layouts(), st.sampled_from(["smooth", "islands", "maze", "nine orders"]), seeds)
 def test_landmarks_never_overstate_the_cost_between_two_tiles(layout, kind, seed):
     widths, options = layout
-    graph = study_of(ground(kind, seed, len(widths), 70, 90), widths, **options)._runner.problem().graph
+    graph = study_of(ground(kind, seed, len(widths), 70, 90), widths, **options)._source.problem().graph
     quantum, low, high = potentials(graph, lambda *_: None)
     rows, columns, _ = np.indices((70, 90, len(graph.kit.headings))).reshape(3, -1)
     tile = rows // TILE * -(-90 // TILE) + columns // TILE
@@ -75,7 +75,7 @@ def test_landmarks_never_overstate_the_cost_between_two_tiles(layout, kind, seed
     [(relax.relax_tile, r"pminud|umin\s+v\d+\.4s"), (tile_weights.weigh_tile, r"fmadd\d+ps|mulps|fmla\s+v\d+\.4s")],
 )
 def test_inner_loops_are_vector_instructions(kernel, instructions):
-    sweep = Sweep(study_of(np.ones((1, 9, 9)), [1])._runner.problem().graph, 1.0, backward=False)
+    sweep = Sweep(study_of(np.ones((1, 9, 9)), [1])._source.problem().graph, 1.0, backward=False)
     scratch, weights = sweep.scratch(0), sweep.queue.weights
     arguments = {
         relax.relax_tile: (sweep.moves, sweep.field, 0, weights, 0, scratch.todo, scratch.changed, scratch.tails),

@@ -8,7 +8,7 @@ from tests.support import all_weights, distances
 
 
 def graph_of(study):
-    return study._runner.problem().graph
+    return study._source.problem().graph
 
 
 def centre(graph, column, row):

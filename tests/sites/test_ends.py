@@ -99,7 +99,7 @@ def test_file_of_one_line_is_an_end_and_one_of_several_needs_a_choice(study, tmp
     one, two = write_vector(tmp_path / "one.gpkg", lines[:1]), write_vector(tmp_path / "two.gpkg", lines)
     assert study.route(at(5, 8), one).length == pytest.approx(45 * 30)
     assert study.route(at(5, 8), {"file": two, "number": 2}).destination_feature.number == 2
-    with pytest.raises(InputError, match="use --to-any"):
+    with pytest.raises(InputError, match="use to_any"):
         study.route(at(5, 8), two)
 
 
@@ -127,7 +127,7 @@ def test_end_inside_an_avoided_area_is_not_used():
         ({"destination": shapely.Point(at(5, 8)).buffer(900)}, "meet on cells of 30 m"),
         ({"to_any": [at(40, 8), at(5, 8)]}, "#2 and .* meet"),
         ({"to_any": [at(70, 55)]}, "No corridor can end on the destination #1. It is blocked for 'road'"),
-        ({"to_any": [(-122.99, 45.15)]}, "add --crs EPSG:4326"),
+        ({"to_any": [(-122.99, 45.15)]}, 'add crs="EPSG:4326"'),
         ({"to_any": []}, "has no features"),
         ({"to_any": [at(40, 8)] * 10_001}, "the limit here is 10,000"),
         ({"to_any": [at(40, 8)], "destination": at(40, 8)}, "Both to and to_any"),

@@ -53,7 +53,7 @@ def test_site_among_lines_that_cannot_be_a_junction_is_still_joined(tmp_path):
 
 def cheapest_without_jumps(study, lines, offset, cells):
     """Try every shape of tree, on costs between cells by a plain Dijkstra, with joints that shapely finds clear."""
-    graph = study._runner.problem().graph
+    graph = study._source.problem().graph
     _, tails, heads, costs = plain_edges(study, [lines])
     headings, directions = len(graph.kit.headings), graph.kit.directions
     steps = np.array([heading.step for heading in graph.kit.headings[:directions]]) * (1, -1)

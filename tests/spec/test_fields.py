@@ -12,7 +12,6 @@ import shapely
 import tomli_w
 
 from corridor_db import Mode, Study
-from corridor_db.api.runner import Runner
 from corridor_db.cli.main import main
 from corridor_db.geometry.true_width import true_width_kit
 from corridor_db.progress import Reporter
@@ -20,11 +19,12 @@ from corridor_db.routing import route
 from corridor_db.spec.base import OnlyShown, Rival, marker_of
 from corridor_db.spec.profile import Profile
 from corridor_db.spec.query import KeepsBand, RouteQuery
-from corridor_db.spec.settings import Settings
+from corridor_db.spec.settings import Request, Settings
 from corridor_db.spec.study import ModeSpec, StudySpec
 from corridor_db.spec.study_file import content_of, settings_from
 from corridor_db.store.fingerprint import fingerprint_of
 from corridor_db.store.networks import band_key
+from corridor_db.tasks.file_source import FileSource
 from tests.support import LEFT, TOP, at, ground, write_raster, write_vector
 
 ROAD = {"name": "road", "width": 60, "raster": "two.tif", "band": 1}
@@ -107,13 +107,15 @@ def _files(tmp_path, monkeypatch):
 
 
 def stored_as(study=STUDY, query=QUERY, model=RouteQuery):
-    runner = Runner(StudySpec.model_validate(study))
-    searched = route.search(runner.problem(), runner._on_grid(model.model_validate(query)), Reporter())
-    return fingerprint_of(runner.problem()), band_key(searched)
+    source = FileSource(StudySpec.model_validate(study))
+    searched = route.search_query(
+        source.problem(), source.place(Request(query=model.model_validate(query))), Reporter()
+    )
+    return fingerprint_of(source.problem()), band_key(searched)
 
 
 def fingerprint(study):
-    return fingerprint_of(Runner(StudySpec.model_validate(study)).problem())
+    return fingerprint_of(FileSource(StudySpec.model_validate(study)).problem())
 
 
 @pytest.mark.parametrize("field", StudySpec.model_fields)
@@ -157,8 +159,8 @@ def test_every_field_survives_the_study_file_of_a_report(tmp_path, left_out):
     query = {field: value for field, value in OF_QUERY.items() if field not in left_out}
     studies = [STUDY | {field: value} for field, value in OF_STUDY.items()]
     for study in studies + [GRADED | {"modes": [mode]} for mode in OF_MODE.values()]:
-        settings = Settings(StudySpec.model_validate(study), RouteQuery.model_validate(query))
-        text = tomli_w.dumps(content_of(settings, "study", "query"))
+        settings = Settings(StudySpec.model_validate(study), query=RouteQuery.model_validate(query))
+        text = tomli_w.dumps(content_of(study=settings.study, query=settings.query))
         again = settings_from(tomllib.loads(text), Path("/elsewhere/study.toml"))
         for section in "study", "query":
             dumped = (
@@ -182,7 +184,7 @@ def test_every_field_has_a_python_argument_and_each_single_value_a_flag():
 def test_fingerprint_is_the_one_that_the_first_release_gave():
     modes = [Mode(name, np.arange(400).reshape(20, 20) / 7, width) for name, width in (("a", 2), ("b", 1.5))]
     study = Study(modes, min_radius=3, clearances={("b", "a"): 0.5}, bend_cost=2, cost_per_km=5)
-    problem = study._runner.problem()
+    problem = study._source.problem()
     as_released = replace(problem, kit=true_width_kit([2, 1.5], [0.5], min_radius=3))
     assert fingerprint_of(as_released)[:16] == "4a7fa9f39684dc14" != fingerprint_of(problem)[:16]
 

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 from corridor_db.geometry.grid import Grid, Surface
+from corridor_db.problem.problem import Problem
 from corridor_db.progress import Reporter, silent
-from corridor_db.routing.problem import Problem
 from corridor_db.spec.layout import plain_layout
 from corridor_db.spec.tasks import Storage
 from corridor_db.store import studies
 from corridor_db.store.connection import transaction
 from corridor_db.store.routes import Router
-from corridor_db.store.studies import Origins
+from corridor_db.store.studies import Extras
 from tests.store.conftest import DESTINATION, ORIGIN, SUBMIT, ended
 
 # As a later version might, this worker has other pieces under the geometry's name.
@@ -19,16 +19,14 @@ OTHER_PIECES = "from corridor_db.geometry import kits; kits.true_width_kit = lam
 
 
 @pytest.mark.parametrize("geometry", ["true-width", "paper", "cell-count", "thin", "shirabe", "goncalves"])
-def test_kit_comes_back_from_the_database_as_it_went_in(db, sql, geometry):
+def test_kit_comes_back_from_the_database_as_it_went_in(db, geometry):
     widths = {"a": 2.3, "b": 1} if "-" in geometry or geometry == "paper" else {"a": 3}
     surface = Surface(Grid(None, 0, 9, 1, 1, 9, 9, 1), np.ones((len(widths), 9, 9), np.float32))
     stored = Problem.of(plain_layout(widths, geometry), surface)
-    with Router(Storage(db=db, name=f"kit {geometry}"), lambda: Origins([], [], []), Reporter()) as router:
+    with Router(Storage(db=db, name=f"kit {geometry}"), lambda: Extras([], [], [], []), Reporter()) as router:
         router.load(stored, None, network=False)
     with transaction(db) as connection:
-        read = studies.read_study(
-            connection, sql("SELECT id FROM corridor._study(%s)", f"kit {geometry}")[0].id, silent
-        )
+        read = studies.read_study(connection, studies.version_of(connection, f"kit {geometry}"), silent, in_parts=False)
 
     assert (read.kit.width, read.kit.openings) == (stored.kit.width, stored.kit.openings)
     for ours, theirs in zip(read.graph.tables, stored.graph.tables, strict=True):

@@ -31,7 +31,7 @@ def test_edge_table_holds_every_edge_with_its_exact_weight(db, sql):
     stored = np.array(
         sql("SELECT id, source, target, cost FROM corridor.edge WHERE network_id = %s ORDER BY id", network)
     )
-    expected = np.column_stack(all_weights(study._runner.problem().graph))
+    expected = np.column_stack(all_weights(study._source.problem().graph))
     # The search numbers 32 headings on each cell. The table has the 16 halfway ones in a range of their own.
     cells, headings = np.divmod(expected[:, 1:3], 32)
     expected[:, 1:3] = (cells + 30 * 41 * (headings >= 16)) * 16 + headings % 16
@@ -121,7 +121,7 @@ def test_saved_routes_outlive_a_reload_and_need_a_flag_to_drop(db, sql):
     number = sql(f"SELECT corridor.save('kept', {ENDS})")[0].save
     saved = sql("SELECT * FROM corridor.saved_route WHERE id = %s", number)
     flat(2).load("kept", db)
-    with pytest.raises(InputError, match=r"1 saved route.*--saved-routes"):
+    with pytest.raises(InputError, match=r"1 saved route.*saved_routes=True"):
         Database(db).drop("kept")
     assert sql("SELECT * FROM corridor.saved_route WHERE id = %s", number) == saved
     Database(db).drop("kept", saved_routes=True)
@@ -130,5 +130,5 @@ def test_saved_routes_outlive_a_reload_and_need_a_flag_to_drop(db, sql):
 
 
 def test_whole_network_past_the_limit_is_refused(db):
-    with pytest.raises(InputError, match=r"too many for pgRouting.*--from and --to"):
+    with pytest.raises(InputError, match=r"too many for pgRouting.*origin and destination"):
         study_of(np.ones((1, 1200, 1200), np.float32), [2]).load("vast", db)

@@ -82,7 +82,7 @@ def test_large_study_is_read_from_the_database_in_parts(own_db, monkeypatch):
     monkeypatch.setattr(partial, "MANY_CELLS", 0)
     engine = engine_for(own_db)
     with transaction(engine) as connection:
-        parts = studies.read_study(connection, 1, silent, in_parts=True).surface.costs
+        parts = studies.read_study(connection, studies.version_of(connection, "s"), silent, in_parts=True).surface.costs
     assert (parts[:, 10:90, 1100:] == costs[:, 10:90, 1100:]).all()
     assert parts.is_read.tolist() == [[0, 1]]
     Study([Mode("m0", costs[1], 2)]).load("s", own_db, network=False)

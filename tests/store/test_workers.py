@@ -51,9 +51,9 @@ def test_request_takes_every_option_and_refreshes_qgis(own_db, study, ask, worke
     assert second.cost == pytest.approx(
         study.route(ORIGIN, DESTINATION, via=[at(15, 35)], avoid={"geometry": park, "modes": ["rail"]}).cost
     )
-    assert (
-        ask(f"SELECT total_cost FROM corridor.route('hills', {ENDS}, end_heading => '90')")[0].total_cost == first.cost
-    )
+    assert ask(f"SELECT total_cost FROM corridor.route('hills', {ENDS}, end_heading => '90')")[
+        0
+    ].total_cost == pytest.approx(first.cost, rel=1e-14)
 
 
 def test_impossible_request_fails_once_with_a_readable_error(own_db, ask, worker):

@@ -6,11 +6,12 @@ from scipy import ndimage, sparse
 from scipy.sparse.csgraph import dijkstra
 
 from corridor_db import Mode, Study
+from corridor_db.design.profiles.ends import graded_modes
+from corridor_db.problem.stops import prepared
 from corridor_db.progress import Reporter
-from corridor_db.routing.stops import prepared
-from corridor_db.routing.terrain.ends import graded_modes
 from corridor_db.spec.profile import Profile
 from corridor_db.spec.query import RouteQuery
+from corridor_db.spec.settings import Request
 from tests.support import CELL, LEFT, TOP, all_weights
 
 RAIL = {"max_grade": 4, "formation": 12, "cut_per_m3": 15, "fill_per_m3": 10}
@@ -91,8 +92,8 @@ def grades(line):
 
 def plain_optimum(study, mode=0, share=1, **query):
     """SciPy's Dijkstra over every edge between terminals and levels. Only the choice of levels is the product's."""
-    runner = study._runner
-    problem, stops = prepared(runner.problem(), runner._on_grid(RouteQuery(**query)), Reporter())
+    source = study._source
+    problem, stops = prepared(source.problem(), source.place(Request(query=RouteQuery(**query))), Reporter())
     graded, graph = graded_modes(problem, stops)[mode], problem.graph
     lattice, headings = graded.lattice, len(graph.kit.headings)
     flat, (ids, _, _, weights) = np.full((graph.costs[0].size, len(graph.kit.pieces)), np.inf), all_weights(graph)

@@ -45,7 +45,7 @@ def test_plane_on_another_grid_stays_a_plane(tmp_path, size):
     )
     study = Study([Mode("a", write_raster(tmp_path / "a.tif", np.ones((24, 30))), 20)], terrain=tmp_path / "dem.tif")
     expected = plane(*at(*np.meshgrid(range(30), range(24))))
-    assert study._runner.problem().surface.terrain.heights == pytest.approx(expected, abs=0.03)
+    assert study._source.problem().surface.terrain.heights == pytest.approx(expected, abs=0.03)
 
 
 def test_undeclared_void_is_refused_until_it_is_named(tmp_path):
@@ -102,7 +102,7 @@ def void_at_the_origin():
         (lambda: study_on(HEIGHTS, RAIL | {"max_fill": np.inf}), "max_fill is inf. Give a finite number"),
         (lambda: routed(None), "'rail' has a profile, and the study has no heights"),
         (lambda: Mode("a", 0, 20, barriers=[{"vector": "a.gpkg", "by": "bridge"}]), "barrier with by, and no profile"),
-        (lambda: Study([Mode("a", 5, 20)])._runner.problem(), "no ends or layers to take a grid from"),
+        (lambda: Study([Mode("a", 5, 20)])._source.problem(), "no ends or layers to take a grid from"),
         (lambda: study_on(void_at_the_origin(), RAIL).route(*ENDS), "void under 'rail' at the origin 500105,4999865"),
         (lambda: study_on(HEIGHTS * 100, RAIL).route(*ENDS), "which no ground has. Set height_unit"),
         (

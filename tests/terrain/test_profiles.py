@@ -43,7 +43,7 @@ def test_line_that_no_profile_fits_is_reported_with_its_stations():
     heights[:, 12:14], heights[:, 26:29] = 300, np.nan
     with pytest.raises(
         NoRouteError,
-        match=r"stations 18\d to 2[56]\d m, where it lies up to 19\d\.\d m below the ground; 600 to 720 m, where the elevation model has no",
+        match=r"stations 18\d m to 2[56]\d m, where it lies up to 19\d\.\d m below the ground; 600 m to 720 m, where the elevation model has no",
     ):
         study_on(heights, RAIL).price(LINE)
     with pytest.raises(

@@ -7,10 +7,10 @@ from affine import Affine
 
 from corridor_db import InputError, Mode, NoRouteError
 from corridor_db.costs import TERMS
+from corridor_db.design.profiles.levels import NoProfileError
 from corridor_db.routing.align import aligned
-from corridor_db.routing.terrain import fitting
+from corridor_db.routing.terrain import memory
 from corridor_db.routing.terrain.graded import GradedSearch
-from corridor_db.routing.terrain.profiles import NoProfileError
 from tests.costs.toll import Toll
 from tests.support import CELL, LEFT, TOP, at, ground
 from tests.terrain.reference import LOW_LIMITS, RAIL, STRUCTURES, grades, hills, integrated, plain_optimum, study_on
@@ -162,14 +162,14 @@ def test_job_that_does_not_fit_searches_a_strip_and_says_that_it_is_not_proven(m
         (at(5, 5), at(114, 110)),
     )
     exact = study.route(*ends)
-    monkeypatch.setattr(fitting, "free_memory", lambda held: 40e6)
-    monkeypatch.setattr(fitting, "_MANY_CELLS", 5000 if is_large else 1e9)
+    monkeypatch.setattr(memory, "free_memory", lambda held: 40e6)
+    monkeypatch.setattr(memory, "_MANY_CELLS", 5000 if is_large else 1e9)
     found = study.route(*ends)
     assert (found.proven_optimal, found.lower_bound) == (False, None)
     assert "coarser grid, and then in a strip" in " ".join(found.notes)
     assert exact.cost * (1 - 1e-9) <= found.cost < 1.3 * exact.cost
-    monkeypatch.setattr(fitting, "free_memory", lambda held: 1e6)
-    with pytest.raises(InputError, match=r"needs more than the 0\.00 GB .* --cell-size 60"):
+    monkeypatch.setattr(memory, "free_memory", lambda held: 1e6)
+    with pytest.raises(InputError, match=r"needs more than the 0\.00 GB .* cell_size=60"):
         study.route(*ends)
 
 
@@ -223,7 +223,7 @@ def test_alternative_that_cannot_be_aligned_is_left_out(monkeypatch):
             raise NoProfileError("No profile fits.")
         return route
 
-    monkeypatch.setattr(aligned, "aligned", align_only_the_best)
+    monkeypatch.setattr(aligned, "align_route", align_only_the_best)
     study = study_on(hills(1, 24, 30, 10, 3), [Mode("rail", 1, 20, profile=RAIL)])
     found = study.route(at(4, 4), at(25, 19), alternatives=2, max_extra=1000, align=True)
     assert (found.alternatives, "is left out: no alignment of it" in found.notes[-1]) == ((), True)

@@ -121,7 +121,7 @@ def test_no_route_says_why_and_gives_the_ground_on_each_side(flat):
         (b'{"from": [1, 2], "from": [3, 4]}', "'from' twice"),
         (b'{"from": [NaN, 1e999]}', r"from[1] is nan"),
         ([], "should be a table"),
-        ({"from": START}, 'Give "to": [x, y]'),
+        ({"from": START}, 'the destination is missing. Give "to".'),
         (ENDS | {"form": START}, "Did you mean 'from'?"),
         (ENDS | {"to": [0, 0]}, "outside the grid"),
         (ENDS | {"to": [-122.99, 45.14]}, 'add "crs": "EPSG:4326"'),

@@ -254,7 +254,9 @@ def test_alternatives_zone_and_alignment(browser, flat, folder):
         drag(page, on_line(page, 0.5), (30, -60))
         cost_on(page)
         expect(page.get_by_label("Near-optimal zone")).to_be_disabled()
-        expect(page.locator("#hindered")).to_contain_text("With a via point")
+        expect(page.locator("#hindered")).to_contain_text(
+            "Alternatives cannot be combined with via points. The zone cannot"
+        )
         expect(page.locator("#error")).to_be_hidden()
 
 

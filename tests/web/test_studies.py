@@ -8,10 +8,10 @@ import pytest
 import shapely
 
 from corridor_db import InputError
-from corridor_db.api.runner import Runner
 from corridor_db.geometry import partial
 from corridor_db.inputs.study_file import read_study_file
 from corridor_db.progress import silent
+from corridor_db.tasks import routes
 from corridor_db.web import answers, downloads, schemas
 from corridor_db.web.catalogue import OneStudy, StoredStudies
 from corridor_db.web.file_study import FileStudy
@@ -25,7 +25,7 @@ BLOCK = shapely.box(*at(45, 75), *at(65, 15))
 
 def opened(path):
     settings = read_study_file(path)
-    return FileStudy(path.name, Runner(settings.study), settings, silent)
+    return FileStudy(path.name, settings, silent)
 
 
 def asked(**keys):
@@ -37,7 +37,7 @@ def in_degrees(point):
 
 
 def repeated(study, question, folder):
-    (folder / "again.toml").write_bytes(downloads.content_of("study.toml", study, question, silent))
+    (folder / "again.toml").write_bytes(downloads.make_download("study.toml", study, question, silent))
     return routed(folder / "again.toml")["cost"]
 
 
@@ -112,12 +112,12 @@ def test_stored_study_keeps_its_areas_to_avoid_as_its_file_does(folder, own_db, 
     studies, question = StoredStudies(own_db, None), asked(**ENDS)
     stored = studies.read(None, silent)
     assert stored.route(question, silent).cost == pytest.approx(kept_out)
-    assert stored.zone(question, silent).best.cost == pytest.approx(kept_out)
+    assert stored.run(routes.zone, question, silent).best.cost == pytest.approx(kept_out)
     assert stored.description["geojson"]["features"][0]["properties"] == {
         "layer": "avoid",
         "name": "the avoided park.gpkg",
     }
-    zipfile.ZipFile(io.BytesIO(downloads.content_of("study.zip", stored, question, silent))).extractall(tmp_path)
+    zipfile.ZipFile(io.BytesIO(downloads.make_download("study.zip", stored, question, silent))).extractall(tmp_path)
     assert routed(tmp_path / "study.toml")["cost"] == pytest.approx(kept_out)
 
     # A route on the same rasters leaves them, and loading the study without them removes them.
@@ -222,7 +222,7 @@ def test_large_stored_study_is_read_in_parts_until_a_question_needs_it_whole(fol
     study = StoredStudies(own_db, None).read(None, silent)
     found = study.route(asked(**ENDS), silent)
     assert partial.partial_of(found.ground.surface.costs)
-    assert found.cost == study.zone(asked(**ENDS), silent).best.cost == cost
+    assert found.cost == study.run(routes.zone, asked(**ENDS), silent).best.cost == cost
 
 
 def test_stored_studies_refuse_flags_that_they_would_ignore(folder, own_db):

@@ -8,12 +8,12 @@ from PIL import Image
 from corridor_db import Mode, Study
 from corridor_db.geometry import partial
 from corridor_db.progress import silent
-from corridor_db.web.tiles import Tiles
+from corridor_db.web.tiles import MapTiles
 from tests.support import at, converted, write_raster
 
 
 def tiles_of(study):
-    return Tiles(study._runner.ground(silent), silent)
+    return MapTiles(study._source.ground(silent), silent)
 
 
 def picture(tiles, layer, level, shape):
@@ -35,7 +35,7 @@ def test_each_pixel_shows_its_own_cells_and_no_thin_barrier_vanishes(tmp_path, m
         monkeypatch.setattr("corridor_db.web.tiles._OVERVIEW_PIXELS", 0)
     study = Study([Mode(name, write_raster(tmp_path / f"{name}.tif", v), 30) for name, v in (("a", road), ("b", rail))])
     tiles = tiles_of(study)
-    assert (study._runner._problem is None) == in_parts
+    assert (study._source._whole is None) == in_parts
 
     for level in 0, 1, 3, 4, 5:
         step = 1 << level

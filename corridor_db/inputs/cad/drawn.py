@@ -13,6 +13,7 @@ from corridor_db.errors import InputError
 from corridor_db.geometry.kit import Polyline
 from corridor_db.geometry.plan import SAGITTA, Plan
 from corridor_db.geometry.stationing import Stationing
+from corridor_db.messages import Message
 from corridor_db.spec.sources import Place
 
 MAX_BYTES, MAX_VERTICES = 200_000_000, 100_000
@@ -54,11 +55,9 @@ def chosen(names: Sequence[str], place: Place, what: str) -> int:
     elif place.layer is None and len(names) == 1:
         matches = [0]
     if not matches:
-        listed = ", ".join(map(repr, names[:20])) + ", ..." * (len(names) > 20)
+        listed = ", ".join(map(repr, names[:20])) + (", ..." if len(names) > 20 else "")
         lack = "" if place.layer is None else f", and no {place.layer!r}"
-        raise InputError(
-            f"{place.file} has the {what}s {listed}{lack}. Choose one with --layer, or with layer in a study file."
-        )
+        raise InputError(f"{place.file} has the {what}s {listed}{lack}. " + Message("Choose one with {layer}."))
     return matches[0]
 
 

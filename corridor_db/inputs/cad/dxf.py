@@ -21,6 +21,7 @@ from corridor_db.geometry.kit import Polyline, length_of
 from corridor_db.geometry.plan import SAGITTA
 from corridor_db.inputs.cad.drawn import GAP, MAX_VERTICES, Drawn, arc, check_size, chosen, too_many_vertices
 from corridor_db.inputs.cad.geodata import place_drawing
+from corridor_db.messages import Message
 from corridor_db.notes import warn
 from corridor_db.spec.sources import Place
 
@@ -47,7 +48,7 @@ def read(place: Place) -> Drawn:
         is_whole = place.layer == "entities" and place.layer not in layers
         is_counted = place.number is not None and place.layer in (None, "entities")
         if is_whole or is_counted:
-            entities = [entity for own in layers.values() for entity in own]
+            entities = [entity for drawn in layers.values() for entity in drawn]
         else:
             entities = list(layers.values())[chosen(list(layers), place, "layer")]
         entities = entities if place.number is None else entities[place.number - 1 : place.number]
@@ -95,12 +96,12 @@ class _Blocks:
 
     def _pass_over(self, name: str, layer: str) -> None:
         """An outside drawing is never opened, so it must be clear that the line is not in it."""
-        found = f"{self._path} refers to an outside drawing, {name!r}"
+        message = f"{self._path} refers to an outside drawing, {name!r}"
         if self._wanted is None or self._wanted.casefold() in (layer.casefold(), "entities"):
             raise InputError(
-                f"{found}, which is refused. Bind or detach it in CAD, or name another layer with --layer."
+                message + Message(", which is refused. Bind or detach it in CAD, or name another layer with {layer}.")
             )
-        warn(f"{found}, on another layer. It is not read.")
+        warn(f"{message}, on another layer. It is not read.")
 
 
 def _is_mesh(entity: Any) -> bool:
@@ -123,8 +124,8 @@ def _vertices(entity: Any, metres: float, path: str) -> Polyline:
         places, bulges = entity.vertices_in_wcs(), [bulge for (bulge,) in entity.get_points("b")]
     else:
         # One that was fitted to a spline also keeps the points of that spline's frame.
-        own = [vertex.dxf for vertex in entity.vertices if not vertex.dxf.flags & VTX_SPLINE_FRAME_CONTROL_POINT]
-        places, bulges = entity.ocs().points_to_wcs(each.location for each in own), [each.bulge for each in own]
+        listed = [vertex.dxf for vertex in entity.vertices if not vertex.dxf.flags & VTX_SPLINE_FRAME_CONTROL_POINT]
+        places, bulges = entity.ocs().points_to_wcs(each.location for each in listed), [each.bulge for each in listed]
     points = _checked([(point.x, point.y) for point in places])
     points = np.vstack([points, points[: entity.is_closed]])
     if not any(bulges):
@@ -136,10 +137,10 @@ def _vertices(entity: Any, metres: float, path: str) -> Polyline:
 
 
 def _checked(points: list[tuple[float, float]]) -> Polyline:
-    found = np.reshape(points, (-1, 2))
-    if not (np.abs(found) < 1e12).all():
+    array = np.reshape(points, (-1, 2))
+    if not (np.abs(array) < 1e12).all():
         raise ValueError(points)
-    return found
+    return array
 
 
 def _joined(parts: list[tuple[Polyline, bool]], gap: float, path: str) -> Polyline:

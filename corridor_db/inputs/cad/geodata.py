@@ -11,7 +11,7 @@ from ezdxf.lldxf.const import InvalidGeoDataException
 
 from corridor_db.geometry.kit import Polyline
 from corridor_db.inputs.cad.drawn import Drawn, crs_in
-from corridor_db.inputs.ground import WGS84, bearing_of_up, convert, metres_in_unit
+from corridor_db.inputs.crs.conversion import WGS84, bearing_of_up, convert, metres_in_unit
 from corridor_db.notes import warn
 
 

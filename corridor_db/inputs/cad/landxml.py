@@ -81,14 +81,14 @@ def _crs_of(root: Element, place: Place, vertices: Polyline) -> pyproj.CRS | Non
     if system is None or place.crs is not None:
         return None
     code = system.get("epsgCode", "").strip().upper().removeprefix("EPSG:")
-    found = [crs for text in (code and f"EPSG:{code}", system.get("ogcWktCode")) if (crs := crs_in(text))]
+    known = [crs for text in (code and f"EPSG:{code}", system.get("ogcWktCode")) if (crs := crs_in(text))]
     # Some programs give only the datum's code, and the projection in the WKT.
-    if projected := [crs for crs in found if crs.is_projected]:
+    if projected := [crs for crs in known if crs.is_projected]:
         return projected[0]
-    if found and (np.abs(vertices) > (360, 90)).any():
-        warn(f"{place.file} names only the datum {found[0].name}, and not the projection that its coordinates are in.")
+    if known and (np.abs(vertices) > (360, 90)).any():
+        warn(f"{place.file} names only the datum {known[0].name}, and not the projection that its coordinates are in.")
         return None
-    return next(iter(found), None)
+    return next(iter(known), None)
 
 
 def _stationing_of(alignment: Element, length: float, path: str) -> Stationing:

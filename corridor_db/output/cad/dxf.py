@@ -14,13 +14,13 @@ from ezdxf.filemanagement import new
 from ezdxf.layouts.layout import Modelspace
 
 from corridor_db.geometry.plan import Plan, way_of
-from corridor_db.geometry.stationing import station_text
-from corridor_db.inputs.ground import metres_in_unit
-from corridor_db.output.cad.axes import CENTERLINE, Axis, axes_of, mark_spacing
+from corridor_db.geometry.stationing import Stationing, station_text
+from corridor_db.inputs.crs.conversion import metres_in_unit
+from corridor_db.output.cad.axes import CENTERLINE, CadLine, axes_of, mark_spacing
 from corridor_db.output.cad.frame import frame_for
 from corridor_db.palette import colour_of
-from corridor_db.routing.curves import curves_of
-from corridor_db.routing.result import Result
+from corridor_db.results.curves import curves_of
+from corridor_db.results.result import Result
 from corridor_db.spec.units import METRES_IN
 
 _SURVEY_FEET = 21
@@ -70,9 +70,10 @@ def write(labelled: Mapping[str, Result], path: Path) -> None:
             points = shapely.get_coordinates(strip.profile.line, include_z=True) / (1, 1, metres)
             points[:, :2] = frame.points(points[:, :2])
             space.add_polyline3d(points.tolist(), dxfattribs=layer(f"{axis.name} profile", colour_of(axis.number)))
-    half_width = (
-        max(abs(result.ground.offsets[name]) + strip.width / 2 for name, strip in result.modes.items()) / metres
+    sides = (
+        abs(offset) + result.modes[name].width / 2 for each in result.stretches for name, offset in each.offsets.items()
     )
+    half_width = max(sides) / metres
     for axis in (axis for axis in axes if axis.strip is None):
         marks, curves = (layer(axis.name.replace(CENTERLINE, name)) for name in ("stations", "curves"))
         _add_marks(space, axis, half_width, frame.is_in_feet, marks, curves)
@@ -97,7 +98,7 @@ def _add_plan(space: Modelspace, plan: Plan, layer: dict[str, str]) -> None:
 
 
 def _add_marks(
-    space: Modelspace, axis: Axis, half_width: float, in_feet: bool, marks: dict[str, str], curves: dict[str, str]
+    space: Modelspace, axis: CadLine, half_width: float, in_feet: bool, marks: dict[str, str], curves: dict[str, str]
 ) -> None:
     plan, stationing, step = axis.plan, axis.stationing, mark_spacing(axis.plan.length)
     size, as_text = step / 5, partial(station_text, in_feet=in_feet, decimals=max(0, -math.floor(math.log10(step))))
@@ -117,9 +118,9 @@ def _add_marks(
         if label:
             text = space.add_text(label, height=size, rotation=math.degrees(angle) + 90, dxfattribs=marks)
             text.set_placement((point + left * (reach + size / 2)).tolist(), align=TextEntityAlignment.MIDDLE_LEFT)
-    for number, curve in enumerate(curves_of(plan, 1), 1):
+    for curve in curves_of(plan, 1, Stationing()):
         space.add_point(curve.point.coords[0], dxfattribs=curves)
-        text = space.add_text(f"PI {number}  R {round(curve.radius, 3):.10g}", height=size, dxfattribs=curves)
+        text = space.add_text(f"PI {curve.pi}  R {round(curve.radius, 3):.10g}", height=size, dxfattribs=curves)
         # To the right of the line, since the stations are on its left.
         (middle,), (angle,) = plan.at(np.array([(curve.start + curve.end) / 2]))
         right = way_of(angle - math.pi / 2)

@@ -16,19 +16,20 @@ from corridor_db.geometry.kit import Polyline
 from corridor_db.geometry.plan import SAGITTA, Plan, tangent_lengths
 from corridor_db.geometry.stationing import Stationing
 from corridor_db.inputs.cad.drawn import crs_in
-from corridor_db.inputs.ground import convert, metres_in_unit
-from corridor_db.inputs.projections import is_true_at, middle_of, projection_for
+from corridor_db.inputs.crs.conversion import convert, metres_in_unit
+from corridor_db.inputs.crs.projections import is_true_at, middle_of, projection_for
+from corridor_db.messages import Message
 from corridor_db.notes import warn
-from corridor_db.routing.result import Result
+from corridor_db.results.result import Result
 from corridor_db.spec.base import optional_crs
-from corridor_db.spec.units import FOOT
+from corridor_db.units import FOOT
 
 # In metres. A line that is drawn further than this from the priced one gets a note.
 _NOTABLE = 0.1
 
 
 @dataclass(frozen=True)
-class Frame:
+class CadFrame:
     source: pyproj.CRS | None
     """The study's CRS."""
     crs: pyproj.CRS | None
@@ -95,39 +96,37 @@ class Frame:
         line = shapely.LineString(drawn.chords(SAGITTA / self.metres))
         apart = shapely.distance(line, shapely.points(self.points(priced.at(places)[0]))).max() * self.metres
         tightest = np.abs(drawn.radii[drawn.turns != 0]).min(initial=np.inf) * self.metres
-        changes = [f"lie up to {apart:,.2f} m from those that were priced"] * bool(apart > _NOTABLE)
+        changes = [f"lie up to {apart:,.2f} m from those that were priced"] if apart > _NOTABLE else []
         if 0.99 * min_radius < tightest < min_radius - 0.005:
             changes.append(f"have a radius of {tightest:,.2f} m, just under the min_radius")
         if changes:
             warn(f"In CAD files, the tangents and arcs {' and '.join(changes)}. To avoid that, route in their CRS.")
 
 
-def frame_for(labelled: Mapping[str, Result], path: Path) -> Frame:
+def frame_for(labelled: Mapping[str, Result], path: Path) -> CadFrame:
     """Take the CRS that was asked for, or else the study's if it is true to 1%, or else the UTM zone."""
     result = next(iter(labelled.values()))
-    own, asked = result.crs, optional_crs(result.settings.output.cad_crs if result.settings else None)
-    if own is None:
+    source, asked = result.crs, optional_crs(result.provenance.cad_crs)
+    if source is None:
         if asked is not None:
             raise InputError(f"The study has no CRS, so {path.name} cannot be in {name_of(asked)}. Set the grid's CRS.")
-        return Frame(None, None)
+        return CadFrame(None, None)
     area = tuple(
         shapely.total_bounds([strip.polygon for each in labelled.values() for strip in each.modes.values()]).tolist()
     )
     if asked is not None:
-        if not is_true_at(asked, convert(own, asked, *middle_of(area))):
+        if not is_true_at(asked, convert(source, asked, *middle_of(area))):
             raise InputError(
                 f"{path.name} cannot be drawn in {name_of(asked)}, which is not true to 1% on the ground there. "
                 "Give cad_crs a projection of this area, or leave it out."
             )
-        return Frame(own, own if asked == own else asked)
-    if is_true_at(own, middle_of(area)):
-        return Frame(own, own)
-    crs = projection_for(own, area)
-    warn(
-        f"{name_of(own)} is not true to scale here, so CAD files are drawn in {crs.name}. "
-        "To choose another, set cad_crs under [output], or pass --cad-crs."
-    )
-    return Frame(own, crs)
+        return CadFrame(source, source if asked == source else asked)
+    if is_true_at(source, middle_of(area)):
+        return CadFrame(source, source)
+    crs = projection_for(source, area)
+    text = "{grid} is not true to scale here, so CAD files are drawn in {drawn}. To choose another, give {cad_crs}."
+    warn(Message(text, grid=name_of(source), drawn=crs.name))
+    return CadFrame(source, crs)
 
 
 def _fitted(corners: Polyline, radii: Floats) -> Floats:

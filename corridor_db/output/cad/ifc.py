@@ -16,8 +16,8 @@ from corridor_db.geometry.plan import Plan
 from corridor_db.geometry.stationing import Equation, Stationing, station_text
 from corridor_db.geometry.vertical import Vertical
 from corridor_db.output.cad.axes import axes_of
-from corridor_db.output.cad.frame import Frame, frame_for
-from corridor_db.routing.result import Result
+from corridor_db.output.cad.frame import CadFrame, frame_for
+from corridor_db.results.result import Result
 
 
 def write(labelled: Mapping[str, Result], path: Path) -> None:
@@ -59,7 +59,7 @@ def write(labelled: Mapping[str, Result], path: Path) -> None:
     path.write_bytes(model.to_string().encode())
 
 
-def _add_stations(model: Any, alignment: Any, stationing: Stationing, frame: Frame) -> None:
+def _add_stations(model: Any, alignment: Any, stationing: Stationing, frame: CadFrame) -> None:
     for number, each in enumerate([Equation(0, stationing.start), *stationing.equations]):
         alignments.add_stationing_referent(
             model,

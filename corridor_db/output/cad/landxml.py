@@ -15,7 +15,7 @@ from corridor_db.geometry.vertical import Vertical
 from corridor_db.output.cad.axes import axes_of
 from corridor_db.output.cad.frame import frame_for
 from corridor_db.output.xml_text import xml_text
-from corridor_db.routing.result import Result
+from corridor_db.results.result import Result
 
 _METRIC = {"areaUnit": "squareMeter", "volumeUnit": "cubicMeter", "temperatureUnit": "celsius", "pressureUnit": "HPA"}
 _US = {"areaUnit": "squareFoot", "volumeUnit": "cubicYard", "temperatureUnit": "fahrenheit", "pressureUnit": "inHG"}

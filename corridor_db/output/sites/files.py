@@ -9,67 +9,71 @@ from corridor_db import styles
 from corridor_db.errors import InputError
 from corridor_db.geometry.sites import Site
 from corridor_db.output import csv_files, files, rasters, target
+from corridor_db.output.layers import NO_LAYERS, merged_layers
 from corridor_db.output.sites.records import branch_rows, site_rows
-from corridor_db.output.vectors import Layer, write_layers
-from corridor_db.routing.result import Impact
-from corridor_db.routing.sites.areas import areas_of
-from corridor_db.routing.sites.found import RouteSet, Served
+from corridor_db.output.vectors import VectorLayer, write_layers
+from corridor_db.results.records import Row, row_of
+from corridor_db.results.sets import RouteSet, ServedGround, areas_of
 
 
-def write(found: RouteSet | Served, path: Path) -> None:
-    kinds = target.SERVED if isinstance(found, Served) else target.SETS
-    target.check(path, kinds, found.settings.inputs if found.settings else ())
-    kind, grid = path.suffix.lower(), found.ground.surface.grid
+def write(outcome: RouteSet | ServedGround, path: Path) -> None:
+    kinds = target.SERVED if isinstance(outcome, ServedGround) else target.SETS
+    target.check(path, kinds, outcome.provenance.stamps.files)
+    kind, grid = path.suffix.lower(), outcome.ground.surface.grid
     if kind == ".html":
         from corridor_db.output.sites import report
 
-        report.write(found, path)
+        report.write(outcome, path)
     elif kind in target.PICTURES:
         from corridor_db.output import maps
         from corridor_db.output.sites.maps import map_of
 
-        maps.save(map_of(found), path)
+        maps.save(map_of(outcome), path)
     elif kind == ".csv":
-        _write_table(found, path)
-    elif isinstance(found, RouteSet):
-        _write_corridors(found, path)
+        _write_table(outcome, path)
+    elif isinstance(outcome, RouteSet):
+        _write_corridors(outcome, path)
     elif kind in target.RASTERS:
-        rasters.write_bands(grid, {"cost": found.costs, "source": found.sources}, path)
+        rasters.write_bands(grid, {"cost": outcome.costs, "source": outcome.sources}, path)
     else:
-        areas, fields = areas_of(found), {"source": 0, "name": "", "from_cost": 0.0, "to_cost": 0.0}
-        rows = [dict(zip(fields, (own.site.number, own.site.name, own.low, own.high), strict=True)) for own in areas]
-        layer = Layer([own.shape for own in areas], rows, styles.reach(), fields, "MultiPolygon")
+        areas, fields = areas_of(outcome), {"source": int, "name": str, "from_cost": float, "to_cost": float}
+        rows: list[Row] = [
+            dict(zip(fields, (area.site.number, area.site.name, area.low, area.high), strict=True)) for area in areas
+        ]
+        layer = VectorLayer([area.shape for area in areas], rows, styles.reach(), fields, "MultiPolygon")
         write_layers({"reach": layer}, grid.crs, path)
 
 
-def _write_corridors(found: RouteSet, path: Path) -> None:
+def _write_corridors(routes: RouteSet, path: Path) -> None:
     kind = path.suffix.lower()
-    if not found.corridors and kind != ".gpkg":
+    if not routes.corridors and kind != ".gpkg":
         raise InputError(f"No site has a corridor, so {path} would be empty. A .gpkg or a .csv gives the reasons.")
     if kind not in target.VECTORS:
-        files.write_drawing({f"{found.key} {number}": own for number, own in found.corridors.items()}, path)
+        files.write_drawing({f"{routes.key} {number}": corridor for number, corridor in routes.corridors.items()}, path)
         return
-    named = files.merged(found.corridors, found.key) if found.corridors else files.no_layers()
-    is_tree = found.kind == "tree"
-    nodes = _points([*found.sites, *found.others] if is_tree else found.sites)
-    named["tree_nodes" if is_tree else "site_costs"] = Layer(nodes, site_rows(found))
-    write_layers(named, found.ground.surface.grid.crs, path)
+    named = merged_layers(routes.corridors, routes.key) if routes.corridors else dict(NO_LAYERS)
+    is_tree = routes.kind == "tree"
+    nodes = _points([*routes.sites, *routes.others] if is_tree else routes.sites)
+    named["tree_nodes" if is_tree else "site_costs"] = VectorLayer(nodes, site_rows(routes))
+    write_layers(named, routes.ground.surface.grid.crs, path)
 
 
 def _points(sites: Sequence[Site]) -> list[shapely.Geometry]:
     return list(shapely.point_on_surface([site.shape for site in sites]))
 
 
-def _write_table(found: RouteSet | Served, path: Path) -> None:
+def _write_table(outcome: RouteSet | ServedGround, path: Path) -> None:
     """Write the table that the file's name asks for."""
-    name, corridors = path.stem.lower(), found.corridors.items() if isinstance(found, RouteSet) else ()
-    if isinstance(found, RouteSet) and "impact" in name and found.settings and found.settings.query.impacts:
-        rows = [[number, *impact] for number, own in corridors for impact in own.impacts]
-        csv_files.write_rows([[found.key, *Impact._fields], *rows], path)
-    elif isinstance(found, RouteSet) and "crossing" in name and found.ground.surface.lines:
-        rows = [[number, *csv_files.row_of(each).values()] for number, own in corridors for each in own.crossings]
-        csv_files.write_rows([[found.key, *csv_files.CROSSING, "x", "y"], *rows], path)
+    corridors = outcome.corridors if isinstance(outcome, RouteSet) else {}
+    held = [name for name in csv_files.tables_named(path) if any(name in each.records for each in corridors.values())]
+    if held and isinstance(outcome, RouteSet):
+        rows = [
+            [number, *row_of(item).values()] for number, each in corridors.items() for item in each.records[held[0]]
+        ]
+        csv_files.write_rows([[outcome.key, *csv_files.headers_of(held[0])], *rows], path)
     else:
-        target.note_if_misnamed(path, "sites")
-        records = branch_rows(found) if isinstance(found, RouteSet) and found.kind == "tree" else site_rows(found)
+        csv_files.note_if_misnamed(path, "sites")
+        records = (
+            branch_rows(outcome) if isinstance(outcome, RouteSet) and outcome.kind == "tree" else site_rows(outcome)
+        )
         csv_files.write_rows([list(records[0]), *(list(record.values()) for record in records)], path)

@@ -1,4 +1,4 @@
-"""The same as maps."""
+"""Maps of the results of connect, reach and tree."""
 
 import math
 from collections.abc import Sequence
@@ -15,70 +15,63 @@ from matplotlib.patheffects import withStroke
 from corridor_db.geometry.sites import Site, simple_parts
 from corridor_db.output.base_map import PIXELS, base_map, broken
 from corridor_db.output.maps import add_legend, fill
-from corridor_db.output.sites.tables import units_for
 from corridor_db.palette import amount, colour_of
-from corridor_db.routing.sites.found import RouteSet, Served
+from corridor_db.results.sets import RouteSet, ServedGround
 
 _MOST_NAMED = 25
 _TARGET = "#08519c"
 
 
-def map_of(found: RouteSet | Served) -> Figure:
+def map_of(outcome: RouteSet | ServedGround) -> Figure:
     # Names are text, even with a dollar sign in them.
     with rc_context({"text.parse_math": False}):
-        return _served_map(found) if isinstance(found, Served) else _set_map(found)
+        return _served_map(outcome) if isinstance(outcome, ServedGround) else _set_map(outcome)
 
 
-def _set_map(found: RouteSet) -> Figure:
-    units, corridors, grid = units_for(found), found.corridors.values(), found.ground.surface.grid
+def _set_map(routes: RouteSet) -> Figure:
+    units, corridors, grid = routes.provenance.units, routes.corridors.values(), routes.ground.surface.grid
     whole = shapely.box(*grid.bounds)
     shapes = [
-        *(own.centerline for own in corridors),
-        *(site.shape for site in found.sites if site.shape.intersects(whole)),
+        *(route.centerline for route in corridors),
+        *(site.shape for site in routes.sites if site.shape.intersects(whole)),
     ]
-    figure, axes, under = base_map(found.ground, shapes if corridors else [whole], units)
+    figure, axes, under = base_map(routes.ground, shapes if corridors else [whole], units)
     handles: list[Any] = []
-    for number, name in enumerate(found.ground.rasters if corridors else ()):
-        label = f"{name}: {amount(sum(own.modes[name].cost for own in corridors))}"
+    for number, name in enumerate(routes.ground.rasters if corridors else ()):
+        label = f"{name}: {amount(sum(route.modes[name].cost for route in corridors))}"
         strips = shapely.GeometryCollection(
-            [part for own in corridors for part in simple_parts(own.modes[name].polygon)]
+            [part for route in corridors for part in simple_parts(route.modes[name].polygon)]
         )
         handles.append(fill(axes, strips, color=colour_of(number), label=label, linewidth=0.9))
-    is_named = len(found.sites) + len(found.others) * (found.kind == "connect") <= _MOST_NAMED
-    joined = [site for site in found.sites if site.number not in found.reasons]
+    is_named = len(routes.sites) + len(routes.others) * (routes.kind == "connect") <= _MOST_NAMED
+    joined = [site for site in routes.sites if site.number not in routes.reasons]
     handles += _mark(axes, joined, "site", is_named, marker="o", color="black")
-    handles += _mark(
-        axes,
-        [site for site in found.sites if site.number in found.reasons],
-        "site with no corridor",
-        is_named,
-        marker="X",
-        color="#b2182b",
-    )
-    if found.kind == "tree":
-        handles += _mark(axes, found.others, "junction", False, marker="D", color="black", markerfacecolor="white")
-        proof = "proven optimal" if found.proven_optimal else "not proven optimal"
-        axes.set_title(f"Cost {amount(found.cost)} over {units.length.with_symbol(found.length)}, {proof}")
+    unjoined = [site for site in routes.sites if site.number in routes.reasons]
+    handles += _mark(axes, unjoined, "site with no corridor", is_named, marker="X", color="#b2182b")
+    if routes.kind == "tree":
+        handles += _mark(axes, routes.others, "junction", False, marker="D", color="black", markerfacecolor="white")
+        proof = "proven optimal" if routes.proven_optimal else "not proven optimal"
+        axes.set_title(f"Cost {amount(routes.cost)} over {units.length.with_symbol(routes.length)}, {proof}")
     else:
-        handles += _mark(axes, found.others, "target", is_named, marker="s", color=_TARGET)
-        axes.set_title(f"{len(corridors):,} corridors for {len(found.sites):,} sites, costing {amount(found.cost)}")
+        handles += _mark(axes, routes.others, "target", is_named, marker="s", color=_TARGET)
+        axes.set_title(f"{len(corridors):,} corridors for {len(routes.sites):,} sites, costing {amount(routes.cost)}")
     add_legend(figure, handles + under)
     return figure
 
 
-def _served_map(found: Served) -> Figure:
-    grid = found.ground.surface.grid
+def _served_map(reach: ServedGround) -> Figure:
+    grid = reach.ground.surface.grid
     figure, axes, under = base_map(
-        found.ground, [shapely.box(*grid.bounds)], units_for(found), has_scale_of_costs=False
+        reach.ground, [shapely.box(*grid.bounds)], reach.provenance.units, has_scale_of_costs=False
     )
     step, (left, bottom, right, top) = math.ceil(max(grid.rows, grid.columns) / PIXELS), grid.bounds
-    costs, sources = np.ma.masked_invalid(found.costs[::step, ::step]), found.sources[::step, ::step]
+    costs, sources = np.ma.masked_invalid(reach.costs[::step, ::step]), reach.sources[::step, ::step]
     most = float(np.percentile(costs.compressed(), 99.5)) if costs.count() else 0
     placed: dict[str, Any] = {"extent": (left, right, bottom, top), "interpolation": "nearest"}
     image = axes.imshow(costs, "viridis_r", vmin=0, vmax=most or 1, alpha=0.9, **placed)
     figure.colorbar(image, shrink=0.7, label="Cost of a corridor from the cheapest source", extend="max")
     handles: list[Any] = []
-    if len(found.sites) > 1:
+    if len(reach.sites) > 1:
         borders = np.zeros((*sources.shape, 4))
         for here, there in (np.s_[1:], np.s_[:-1]), (np.s_[:, 1:], np.s_[:, :-1]):
             differs = (sources[here] != sources[there]) & (sources[here] > 0) & (sources[there] > 0)
@@ -86,7 +79,7 @@ def _served_map(found: Served) -> Figure:
         axes.imshow(borders, extent=placed["extent"])
         edge = [withStroke(linewidth=3, foreground="grey")]
         handles.append(Line2D([], [], color="white", path_effects=edge, label="where the source changes"))
-    handles += _mark(axes, found.sites, "source", len(found.sites) <= _MOST_NAMED, marker="o", color="black")
+    handles += _mark(axes, reach.sites, "source", len(reach.sites) <= _MOST_NAMED, marker="o", color="black")
     add_legend(figure, handles + under)
     return figure
 

@@ -1,107 +1,87 @@
 """A set of corridors, or the ground that sources serve, as plain figures."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from corridor_db.geometry.sites import Site
-from corridor_db.output import files
-from corridor_db.routing.result import Result
-from corridor_db.routing.sites.found import RouteSet, Served
-
-Row = dict[str, Any]
+from corridor_db.output.figures import figures_of, site_figures
+from corridor_db.results.records import Cell, Json, Row
+from corridor_db.results.sets import RouteSet, ServedGround
 
 
-def figures(found: RouteSet | Served) -> Row:
-    stored = {"study": found.study, "saved_as": found.saved_as} if found.study else {}
-    if isinstance(found, Served):
-        sources = [files.site_figures(site) | row for site, row in zip(found.sites, _served(found), strict=True)]
-        return {"sources": sources, "notes": found.notes} | stored
-    whole = {name: getattr(found, name) for name in ("cost", "length", "proven_optimal", "lower_bound", "notes")}
-    if found.kind == "tree":
-        whole |= {"spanning_cost": found.spanning_cost, "saving": found.saving}
-        whole["junctions"] = [files.site_figures(site) | _place(site) for site in found.others]
-        return whole | stored | {"branches": [_own_figures(found, branch) for branch in found.corridors.values()]}
-    rows = [
-        files.site_figures(site)
-        | {"reason": found.reasons.get(site.number)}
-        | {"corridor": _own_figures(found, found.corridors[site.number]) if site.number in found.corridors else None}
-        for site in found.sites
+def figures_of_set(outcome: RouteSet | ServedGround) -> dict[str, Json]:
+    whole: dict[str, Json] = {"notes": outcome.notes}
+    whole |= {"study": outcome.study, "saved_as": outcome.saved_as} if outcome.study else {}
+    if isinstance(outcome, ServedGround):
+        served = [{**site_figures(site), "area": area, "highest_cost": most} for site, area, most in served_by(outcome)]
+        return {"sources": served, **whole}
+    whole = {name: getattr(outcome, name) for name in ("cost", "length", "proven_optimal", "lower_bound")} | whole
+    # Each corridor's figures leave out the notes that hold for all.
+    corridors = {
+        number: figures_of(replace(corridor, notes=[note for note in corridor.notes if note not in outcome.notes]))
+        for number, corridor in outcome.corridors.items()
+    }
+    if outcome.kind == "tree":
+        whole |= {"spanning_cost": outcome.spanning_cost, "saving": outcome.saving}
+        whole["junctions"] = [{**site_figures(site), "x": site.shape.x, "y": site.shape.y} for site in outcome.others]
+        return {**whole, "branches": list(corridors.values())}
+    whole["sites"] = [
+        {**site_figures(site), "reason": outcome.reasons.get(site.number), "corridor": corridors.get(site.number)}
+        for site in outcome.sites
     ]
-    return whole | stored | {"sites": rows}
+    return whole
 
 
-def _own_figures(found: RouteSet, corridor: Result) -> Row:
-    """Without the notes that hold for all."""
-    return files.figures(replace(corridor, notes=[note for note in corridor.notes if note not in found.notes]))
-
-
-def site_rows(found: RouteSet | Served) -> list[Row]:
-    """For each site and junction, with its attributes."""
-    if isinstance(found, Served):
-        rows = [
-            {"source": site.number, "name": site.name} | row
-            for site, row in zip(found.sites, _served(found), strict=True)
-        ]
-        return _with_attributes(rows, found.sites)
-    if found.kind == "tree":
-        nodes = [*found.sites, *found.others]
-        root = next(site for site in found.sites if site.number not in found.reasons)
-        kinds = ["root" if site is root else "site" for site in found.sites] + ["junction"] * len(found.others)
+def site_rows(outcome: RouteSet | ServedGround) -> list[Row]:
+    """Give a row for each site and junction, with its attributes."""
+    rows: list[Row] = []
+    if isinstance(outcome, ServedGround):
+        for site, area, most in served_by(outcome):
+            rows.append({"source": site.number, "name": site.name, "area": area, "highest_cost": most})
+        return _with_attributes(rows, outcome.sites)
+    if outcome.kind == "tree":
+        nodes = [*outcome.sites, *outcome.others]
+        root = next(site for site in outcome.sites if site.number not in outcome.reasons)
+        kinds = ["root" if site is root else "site" for site in outcome.sites] + ["junction"] * len(outcome.others)
         rows = [{"site": site.number, "name": site.name, "kind": kind} for site, kind in zip(nodes, kinds, strict=True)]
         return _with_attributes(rows, nodes)
-    rows = []
-    for site in found.sites:
-        own = found.corridors.get(site.number)
-        target = own.destination_feature if own else None
-        rows.append(
-            {"site": site.number, "name": site.name}
-            | {"target": target and target.number, "target_name": target.name if target else ""}
-            | {"cost": own and own.cost, "length": own and own.length, "reason": found.reasons.get(site.number, "")}
-        )
-    return _with_attributes(rows, found.sites)
+    for site in outcome.sites:
+        row: Row = {"target": None, "target_name": "", "cost": None, "length": None}
+        if (corridor := outcome.corridors.get(site.number)) and (target := corridor.destination_feature):
+            row = dict(zip(row, (target.number, target.name, corridor.cost, corridor.length), strict=True))
+        rows.append({"site": site.number, "name": site.name, **row, "reason": outcome.reasons.get(site.number, "")})
+    return _with_attributes(rows, outcome.sites)
 
 
-def branch_rows(found: RouteSet) -> list[Row]:
+def branch_rows(tree: RouteSet) -> list[Row]:
     return [
-        {"branch": number} | own.end_fields | {"cost": own.cost, "length": own.length, "bends": own.bends}
-        for number, own in found.corridors.items()
+        {"branch": number, **branch.end_fields, "cost": branch.cost, "length": branch.length, "bends": branch.bends}
+        for number, branch in tree.corridors.items()
     ]
 
 
-def _served(found: Served) -> Iterator[Row]:
-    numbers = found.sources.ravel()
-    cells, most = (
-        np.bincount(numbers, minlength=found.sites[-1].number + 1),
-        np.zeros(found.sites[-1].number + 1, np.float32),
-    )
-    np.maximum.at(most, numbers, found.costs.ravel())
-    for site in found.sites:
-        area = float(cells[site.number]) * found.ground.surface.grid.cell_size**2
-        yield {"area": area, "highest_cost": float(most[site.number]) if area else None}
-
-
-def _place(site: Site) -> Row:
-    return {"x": site.shape.x, "y": site.shape.y}
+def served_by(reach: ServedGround) -> Iterator[tuple[Site, float, float | None]]:
+    """Yield each source with the area that it serves, and the highest cost there."""
+    numbers, count = reach.sources.ravel(), reach.sites[-1].number + 1
+    cells, most = np.bincount(numbers, minlength=count), np.zeros(count, np.float32)
+    np.maximum.at(most, numbers, reach.costs.ravel())
+    for site in reach.sites:
+        area = float(cells[site.number]) * reach.ground.surface.grid.cell_size**2
+        yield site, area, float(most[site.number]) if area else None
 
 
 def _with_attributes(rows: Sequence[Row], sites: Sequence[Site]) -> list[Row]:
     """An attribute whose name is taken gets site_ before it. A column of mixed types becomes text."""
-    taken, names = {"fid", "geom", *rows[0]}, {}
+    taken, columns = {"fid", "geom", *rows[0]}, dict[str, list[Cell]]()
     for key in dict.fromkeys(key for site in sites for key in site.attributes):
         if key.casefold() == "name" and all(site.attributes.get(key) in (None, site.name) for site in sites):
             continue
-        name = key
+        name, cells = key, [site.attributes.get(key) for site in sites]
         while name.casefold() in taken:
             name = f"site_{name}"
         taken.add(name.casefold())
-        names[key] = name
-    columns: Mapping[str, list[Any]] = {
-        name: [site.attributes.get(key) for site in sites] for key, name in names.items()
-    }
-    for cells in columns.values():
-        if any(isinstance(cell, str) for cell in cells):
-            cells[:] = ["" if cell is None else str(cell) for cell in cells]
-    return [row | {name: cells[place] for name, cells in columns.items()} for place, row in enumerate(rows)]
+        is_text = any(isinstance(cell, str) for cell in cells)
+        columns[name] = ["" if cell is None else str(cell) for cell in cells] if is_text else cells
+    return [{**row, **{name: cells[place] for name, cells in columns.items()}} for place, row in enumerate(rows)]

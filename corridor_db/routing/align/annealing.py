@@ -6,12 +6,13 @@ from copy import deepcopy
 import numpy as np
 
 from corridor_db.arrays import Floats
-from corridor_db.routing.align.setting import Setting
-from corridor_db.routing.result import Result
-from corridor_db.routing.terrain.figures import WORKS_TERMS
-from corridor_db.search.align.anneal import COST, FAULTS, FLAWS, State, Weights, anneal
-from corridor_db.search.align.dice import new_dice
+from corridor_db.results.profiles import WORKS_TERMS
+from corridor_db.results.result import Result
+from corridor_db.routing.align.arrays import AnnealingArrays
+from corridor_db.search.align.anneal import COST, HARD_VIOLATIONS, SOFT_VIOLATIONS, Penalties, State, anneal
+from corridor_db.search.align.random_state import new_random_state
 from corridor_db.search.align.smooth import point_cost
+from corridor_db.search.align.strips import MOST_SECTIONS
 from corridor_db.search.heights.works import Rates
 
 # By default a curve counts as this share of the cost, but all the grid's bends together as no more than the second.
@@ -35,13 +36,16 @@ def usual_curve_cost(route: Result, bends: int) -> float:
 
 
 class Annealing:
-    def __init__(self, setting: Setting, route: Result, report: Callable[[float], None], *, is_strict: bool) -> None:
-        self._site, self._rules, self._start = setting
+    def __init__(
+        self, arrays: AnnealingArrays, route: Result, report: Callable[[float], None], *, is_strict: bool
+    ) -> None:
+        self._scene, self._rules, self._start = arrays
         self._total, self._report, self._is_strict = route.cost or 1, report, is_strict
-        self._trial, self._dice = deepcopy(self._start), new_dice()
+        self._trial, self._rng = deepcopy(self._start), new_random_state()
+        self._room = np.empty((MOST_SECTIONS, 4)), np.empty(len(self._scene.limits))
         self._bends = _curves(self._start)
         self._usual = usual_curve_cost(route, self._bends)
-        hills = self._site.hills
+        hills = self._scene.hills
         works = sum(route.costs.get(term, 0) for term in WORKS_TERMS) / route.length / max(len(hills.rates), 1)
         self._vertical_curve = max((point_cost(works, Rates(*rates), 1) for rates in hills.rates), default=0.0)
         self._moves = max(_MOVES_A_POINT * int(self._start.counts.sum()), _FEWEST_MOVES)
@@ -62,44 +66,50 @@ class Annealing:
 
         def rank(state: State) -> tuple[float, ...]:
             cost = _sum(state, COST)
-            return _sum(state, FAULTS), _sum(state, FLAWS), max(cost, limit), max(_curves(state), few), cost
+            return (
+                _sum(state, HARD_VIOLATIONS),
+                _sum(state, SOFT_VIOLATIONS),
+                max(cost, limit),
+                max(_curves(state), few),
+                cost,
+            )
 
         for number, heat in enumerate(_LATER_HEATS[: max(3, _LATER_MOVES * 3 // self._moves)]):
             if _sum(best, COST) > limit:
                 curve /= 2
-                found = self._cooled(best, curve, heat * self._usual, share=1 / 3)
+                cooled = self._cooled(best, curve, heat * self._usual, share=1 / 3)
             elif _curves(best) > fewest:
                 # The whole step may cost too much, so every other try goes only halfway.
                 most = (fewest + _curves(best)) // 2 if number % 2 else fewest
-                found = self._cooled(
+                cooled = self._cooled(
                     best, curve, heat * self._total * _ALL_BENDS / max(self._bends, 1), most, share=1 / 3
                 )
-                if _curves(found) > most + 1 or _sum(found, COST) > limit * _OUT_OF_REACH:
+                if _curves(cooled) > most + 1 or _sum(cooled, COST) > limit * _OUT_OF_REACH:
                     fewest = most + 1
             else:
                 break
-            best = min(best, found, key=rank)
+            best = min(best, cooled, key=rank)
         return best
 
     def _cooled(self, start: State, curve: float, hot: float, most: int | None = None, share: float = 1) -> State:
         """With no more than the `most` curves, if that can be had. It makes a `share` of the usual moves."""
         state, moves, scale = deepcopy(start), int(share * self._moves / _STAGES), max(curve, self._usual)
         for done in np.linspace(0, 1, _STAGES):
-            weights = Weights(
+            penalties = Penalties(
                 temperature=hot * (_COLD * self._usual / hot) ** done,
                 curve=float(curve),
                 most_curves=len(state.points) if most is None else most,
                 curve_too_many=scale * 2 * (self._total / scale / 50) ** min(2 * done, 1),
                 vertical_curve=self._vertical_curve,
-                fault=100 * max(3 * self._usual, curve),
-                flaw=scale * 4 * max(self._total / scale / 4, 1) ** done,
+                hard_violation=100 * max(3 * self._usual, curve),
+                soft_violation=scale * 4 * max(self._total / scale / 4, 1) ** done,
                 excess=self._vertical_curve * 0.1 * 3000**done,
                 is_strict=self._is_strict,
             )
             for first in range(0, moves, _MOVES_A_CALL):
                 self._report(0.8 * float(done) if start is self._start else 0.9)
                 turns = min(_MOVES_A_CALL, moves - first)
-                anneal(self._site, self._rules, state, self._trial, weights, self._dice, turns)
+                anneal(self._scene, self._rules, state, self._trial, penalties, self._rng, turns, *self._room)
         return state
 
 

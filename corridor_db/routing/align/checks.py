@@ -6,54 +6,55 @@ from itertools import combinations
 import numpy as np
 import shapely
 
-from corridor_db.costs.slopes import Slopes
-from corridor_db.routing.align.setting import via_points
-from corridor_db.routing.grid_query import GridQuery
-from corridor_db.routing.problem import Problem
-from corridor_db.routing.result import Result
+from corridor_db.costs.slopes import SlopeTerm
+from corridor_db.problem.grid_query import GridQuery
+from corridor_db.problem.problem import Problem
+from corridor_db.results.curves import Curve
+from corridor_db.results.result import Result
+from corridor_db.routing.align.arrays import via_points
 from corridor_db.search.avoid import TOUCH
 
 
-def broken_rules(problem: Problem, query: GridQuery, route: Result, found: Result) -> Iterator[str]:
-    """The names of those that `found` breaks. `route` is the grid's corridor."""
+def broken_rules(problem: Problem, query: GridQuery, route: Result, aligned: Result) -> Iterator[str]:
+    """The names of those that `aligned` breaks. `route` is the grid's corridor."""
     layout, (grid, _, _, lines), options = problem.layout, problem.surface, query.options
-    ours, theirs = (shapely.get_coordinates(grid.to_grid(each.centerline)) for each in (found, route))
+    ours, theirs = aligned.centre.chords, route.centre.chords
     for (tip, inner), heading in ((0, 1), options.start_heading), ((-1, -2), options.end_heading):
         way, given = ((line[inner] - line[tip]) / np.hypot(*(line[inner] - line[tip])) for line in (ours, theirs))
         if np.hypot(*(ours[tip] - theirs[tip])) > 1e-6 or (heading is not None and np.hypot(*(way - given)) > 1e-5):
             yield "ends"
-    apart = shapely.distance(found.centerline, grid.to_map(shapely.points(np.reshape(query.via, (-1, 2)))))
+    apart = shapely.distance(aligned.centerline, grid.to_map(shapely.points(np.reshape(query.via, (-1, 2)))))
     if (apart / grid.dx > via_points(problem, query, route)[:, 2] + 0.006 / grid.cell_size).any():
         yield "via points"
-    if any(curve.radius < layout.min_radius - 1e-3 for curve in found.curves):
+    if any(curve.radius < layout.min_radius - 1e-3 for curve in aligned.rows(Curve)):
         yield "radius"
-    if found.barrier_area:
+    if aligned.barrier_area:
         yield "barriers"
 
-    polygons = [grid.to_grid(strip.polygon) for strip in found.modes.values()]
+    polygons = [grid.to_grid(strip.polygon) for strip in aligned.modes.values()]
     for area in problem.avoided.areas if problem.avoided else ():
         if any(area.shape.intersects(polygons[mode].buffer(-TOUCH, join_style="mitre")) for mode in area.modes):
             yield "areas to avoid"
     # Side by side, the modes keep their clearances by how they are laid. They can lose them only where the line loops.
-    if not is_clear_of_itself(found, layout.width) and is_clear_of_itself(route, layout.width):
+    if not is_clear_of_itself(aligned, layout.width) and is_clear_of_itself(route, layout.width):
         yield "overlap"
     for first, second in combinations(layout.modes, 2) if any(layout.gaps) else ():
         across = layout.offsets[second.name] - layout.offsets[first.name] - (first.width + second.width) / 2
         now, before = (
-            each.modes[first.name].polygon.distance(each.modes[second.name].polygon) for each in (found, route)
+            each.modes[first.name].polygon.distance(each.modes[second.name].polygon) for each in (aligned, route)
         )
         if now < min(before, across * min(grid.dx, grid.dy) / grid.cell_size) - 1e-6 * grid.dx:
             yield "clearances"
 
-    for name, strip in found.modes.items():
-        middle = shapely.get_coordinates(grid.to_grid(strip.centerline))
-        if lines:
+    middles = [axis.chords for axis in aligned.axes.values()]
+    if lines:
+        for name, middle in zip(aligned.axes, middles, strict=True):
             crossed, along = lines.along(name, middle)
             crossed = crossed.where(lines.are_real(middle, crossed, along))
             least, costs = (lines.each(rule)[crossed.line] for rule in ("min_angle", "costs"))
             if (crossed.angle < least - 1e-3).any() or np.isinf(costs).any():
                 yield "crossings"
-    if any(term.barred_length(ours) for term in problem.terms if isinstance(term, Slopes)):
+    if any(term.barred_length(middles) for term in problem.terms if isinstance(term, SlopeTerm)):
         yield "slopes"
 
 

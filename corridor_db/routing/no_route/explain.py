@@ -10,15 +10,16 @@ import shapely
 from corridor_db.errors import NoRouteError
 from corridor_db.geometry.barrier_layers import BarrierLayer
 from corridor_db.geometry.baselines import BASELINE_KITS
-from corridor_db.inputs.ground import WGS84, convert
+from corridor_db.inputs.crs.conversion import WGS84, convert
 from corridor_db.machine import free_memory, search_bytes
+from corridor_db.messages import Message
+from corridor_db.problem.grid_query import GridQuery
+from corridor_db.problem.problem import Problem
 from corridor_db.progress import Progress, Reporter
-from corridor_db.routing.grid_query import GridQuery
+from corridor_db.results.result import Ground
 from corridor_db.routing.no_route.rules import closing_rules, without_rules
 from corridor_db.routing.no_route.sides import Cells, Sides, sides_of
 from corridor_db.routing.no_route.trials import Reread, is_closed_without_barriers, remedies
-from corridor_db.routing.problem import Problem
-from corridor_db.routing.result import Ground
 from corridor_db.routing.route import UnexplainedError
 from corridor_db.search.reach import joins
 
@@ -37,9 +38,7 @@ class ClosedWayError(NoRouteError):
 
 
 @contextmanager
-def explaining(
-    layers: Callable[[], Sequence[BarrierLayer]], reread: Reread | None, progress: Progress
-) -> Iterator[None]:
+def explaining(layers: Callable[[], Sequence[BarrierLayer]], reread: Reread, progress: Progress) -> Iterator[None]:
     """If the block finds no route, say why. That takes several searches, so it is done once, around a whole task."""
     try:
         yield
@@ -85,13 +84,17 @@ def _stop_names(query: GridQuery) -> list[str]:
 def _where(problem: Problem, query: GridQuery, sides: Sides) -> Iterator[str]:
     start, end = _stop_names(query)[sides.leg :][:2]
     ends = problem.describe_ends(query)
-    yield f"No corridor joins {ends}{f': it cannot get from {start} to {end}' * bool(query.via)}."
+    yield f"No corridor joins {ends}{f': it cannot get from {start} to {end}' if query.via else ''}."
     place, gap = problem.describe(sides.place), sides.gap * problem.surface.grid.cell_size
     if (crs := problem.surface.grid.crs) is not None:
         longitude, latitude = convert(crs, WGS84, *problem.surface.grid.to_map(shapely.Point(sides.place)).coords[0])
         place += f" (longitude {longitude:.5f}, latitude {latitude:.5f})"
     if gap:
-        yield f"The ground that it can reach from each comes closest at {place}, with {gap:,.0f} m between."
+        yield Message(
+            "The ground that it can reach from each comes closest at {at}, with {gap:,.0f m} between.",
+            at=place,
+            gap=gap,
+        )
     else:
         yield f"It can reach the ground at {place} from each, but has no room to turn from one way into the other."
 
@@ -143,5 +146,5 @@ def _modes(modes: Sequence[str], names: Sequence[str]) -> str:
 
 
 def _listed(items: list[str]) -> str:
-    more = [f"by {len(items) - _MOST_NAMED} more layers"] * (len(items) > _MOST_NAMED)
+    more = [f"by {len(items) - _MOST_NAMED} more layers"] if len(items) > _MOST_NAMED else []
     return ", and ".join(items[:_MOST_NAMED] + more)

@@ -6,12 +6,12 @@ import numpy as np
 import shapely
 
 from corridor_db.costs.crossings import Crossings
-from corridor_db.costs.slopes import Slopes
+from corridor_db.costs.slopes import SlopeTerm
 from corridor_db.costs.term import KernelTerm
+from corridor_db.problem.problem import Problem
+from corridor_db.problem.stops import Stop
 from corridor_db.progress import Reporter
 from corridor_db.routing.no_route.sides import Sides
-from corridor_db.routing.problem import Problem
-from corridor_db.routing.stops import Stop
 from corridor_db.search.reach import joins
 
 
@@ -32,9 +32,9 @@ def closing_rules(problem: Problem, stops: list[Stop], sides: Sides, progress: R
         return joins(trial.graph, [stop.terminals for stop in stops], progress.tick)
 
     kinds, lines = [type(term) for term in problem.terms], problem.surface.lines
-    found = []
-    if Slopes in kinds and (lines is None or gets_through(replace(without_rules(problem), surface=problem.surface))):
-        found.append(_closing_slopes(problem))
+    sentences = []
+    if SlopeTerm in kinds and (lines is None or gets_through(replace(without_rules(problem), surface=problem.surface))):
+        sentences.append(_closing_slopes(problem))
     if lines is not None and Crossings in kinds:
         place = shapely.Point(sides.place)
         for number, layer in enumerate(lines.layers):
@@ -45,8 +45,10 @@ def closing_rules(problem: Problem, stops: list[Stop], sides: Sides, progress: R
                 why = "a barrier. Give it a cost"
                 if layer.costs[nearest] < np.inf:
                     why = f"one that the corridor cannot meet at {layer.min_angle:g}°. Lower its min_angle"
-                found.append(f"The way is closed by {layer.name}: its feature {layer.features[nearest]} is {why}.")
-    return found or ["The way is closed by several rules together. Relax the slopes' barriers and the least angles."]
+                sentences.append(f"The way is closed by {layer.name}: its feature {layer.features[nearest]} is {why}.")
+    return sentences or [
+        "The way is closed by several rules together. Relax the slopes' barriers and the least angles."
+    ]
 
 
 def _closing_slopes(problem: Problem) -> str:

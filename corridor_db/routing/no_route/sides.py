@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from corridor_db.arrays import Floats, Ints, Point
-from corridor_db.routing.problem import Problem
-from corridor_db.routing.stops import Stop
+from corridor_db.problem.problem import Problem
+from corridor_db.problem.stops import Stop
 from corridor_db.search import reach
 
 Cells = NDArray[np.bool_]
@@ -58,14 +58,14 @@ def sides_of(problem: Problem, stops: Sequence[Stop], tick: Callable[[], None]) 
     from scipy.spatial import KDTree
 
     tree, sample = KDTree(there), here[:: 1 + len(here) // _LINES]
-    distances, found = tree.query(sample)
-    lines = _points_along(np.stack([sample, there[found]], axis=1))
+    distances, nearest = tree.query(sample)
+    lines = _points_along(np.stack([sample, there[nearest]], axis=1))
     is_facing = ~(first[lines[..., 0], lines[..., 1]] & (np.abs(lines - lines[:, :1]).max(axis=2) > 1)).any(axis=1)
     slack = problem.kit.width + 2
-    distances, found = tree.query(here, distance_upper_bound=distances.min() + slack)
+    distances, nearest = tree.query(here, distance_upper_bound=distances.min() + slack)
     close = np.flatnonzero(distances <= distances.min() + slack - 1e-6)
     close = close[np.argsort(distances[close], kind="stable")[: 20 * _LINES]]
-    pairs = np.stack([here[close], there[found[close]]], axis=1)
+    pairs = np.stack([here[close], there[nearest[close]]], axis=1)
     tick()
     return Sides(leg, ends, first, second, _likeliest(problem, pairs, ends), lines[is_facing].reshape(-1, 2))
 

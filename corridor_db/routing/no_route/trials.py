@@ -13,11 +13,12 @@ from corridor_db.errors import InputError
 from corridor_db.geometry.grid import Grid, Surface
 from corridor_db.geometry.kits import MIN_WIDTH, kit_for
 from corridor_db.notes import collecting
+from corridor_db.palette import counted
+from corridor_db.problem.grid_query import GridQuery
+from corridor_db.problem.problem import Problem
+from corridor_db.problem.stops import prepared
 from corridor_db.progress import Progress, Reporter
-from corridor_db.routing.grid_query import GridQuery
 from corridor_db.routing.no_route.sides import Sides
-from corridor_db.routing.problem import Problem
-from corridor_db.routing.stops import prepared
 from corridor_db.search.reach import joins
 from corridor_db.spec.layout import Layout
 
@@ -84,7 +85,7 @@ def is_closed_without_barriers(problem: Problem, query: GridQuery, progress: Rep
     return not replace(_trial_of(problem, query._replace(avoid=()), progress), surface=open_ground).gets_through()
 
 
-def remedies(problem: Problem, query: GridQuery, sides: Sides, reread: Reread | None, progress: Reporter) -> list[str]:
+def remedies(problem: Problem, query: GridQuery, sides: Sides, reread: Reread, progress: Reporter) -> list[str]:
     """Sentences on what was tried."""
     layout, trial = problem.layout, _trial_of(problem, query, progress)
     if kit_for(trial.layout, trial.surface.grid.cell_size).is_sharp != problem.kit.is_sharp and trial.gets_through():
@@ -94,21 +95,21 @@ def remedies(problem: Problem, query: GridQuery, sides: Sides, reread: Reread | 
         return ["Relax the headings, the radius or the via points, or narrow the corridor."]
 
     tried = list(_changes(trial, reread, is_local))
-    where = " near there" * is_local
-    found = [f"{what[0].upper()}{what[1:]} gets through{where}." for what, works in tried if works]
+    where = " near there" if is_local else ""
+    sentences = [f"{what[0].upper()}{what[1:]} gets through{where}." for what, works in tried if works]
     failed = [what for what, works in tried if not works]
     if failed:
         listed = " or ".join(filter(None, [", ".join(failed[:-1]), failed[-1]]))
-        found.append(f"It does not help{where} to try {listed}.")
+        sentences.append(f"It does not help{where} to try {listed}.")
     if not any(works for _, works in tried):
         if layout.min_radius and trial.narrowed(_least_width(trial)).with_layout(min_radius=0).gets_through():
-            return [*found, f"A narrower corridor with a smaller radius as well gets through{where}."]
-        found += ["On a grid this large, they were not tried elsewhere."] * is_local
-        found.append("Move an end, or open a crossing in what closes the way.")
-    return found
+            return [*sentences, f"A narrower corridor with a smaller radius as well gets through{where}."]
+        sentences += ["On a grid this large, they were not tried elsewhere."] if is_local else []
+        sentences.append("Move an end, or open a crossing in what closes the way.")
+    return sentences
 
 
-def _changes(trial: Trial, reread: Reread | None, is_local: bool) -> Iterator[tuple[str, bool]]:
+def _changes(trial: Trial, reread: Reread, is_local: bool) -> Iterator[tuple[str, bool]]:
     layout, query, grid = trial.layout, trial.query, trial.surface.grid
     if (thinnest := _least_width(trial)) < layout.width:
         # A blocked end moves by at most the corridor's width, so the thinnest can fail where a wider one does not.
@@ -116,11 +117,7 @@ def _changes(trial: Trial, reread: Reread | None, is_local: bool) -> Iterator[tu
         firsts = sorted({thinnest, *(width for width in others if thinnest < width < layout.width)})
         width = next(filter(None, (_largest(first, layout.width, trial.narrowed) for first in firsts)), None)
         works = f"a narrower corridor, {width or 0:g} m wide in place of {layout.width:g} m,"
-        yield (
-            (f"a narrower corridor at {len(firsts)} width{'s' * (len(firsts) > 1)}", False)
-            if width is None
-            else (works, True)
-        )
+        yield ((f"a narrower corridor at {counted(len(firsts), 'width')}", False) if width is None else (works, True))
     if layout.min_radius:
         radius = _largest(0, layout.min_radius, lambda radius: trial.with_layout(min_radius=radius))
         works = f"a smaller radius, a min_radius of {radius or 0:g} m,"
@@ -136,12 +133,12 @@ def _changes(trial: Trial, reread: Reread | None, is_local: bool) -> Iterator[tu
         size = float(f"{grid.cell_size / factor:.6g}")
         try:
             with collecting(apart=True, quietly=True):
-                finer = reread and reread(size, grid if is_local else None, trial.progress)
+                finer = reread(size, grid if is_local else None, trial.progress)
         except InputError:
             return
         gets_through = trial.on(finer or _split(trial.surface, factor)).gets_through()
         if gets_through or factor == factors[-1]:
-            arrays = ", with the cells of its arrays split to match," * bool(gets_through and reread and not finer)
+            arrays = ", with its own cells split to match," if gets_through and not finer else ""
             yield f"a finer cell_size of {size:g} m{arrays}", gets_through
             return
 

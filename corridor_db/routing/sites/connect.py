@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from dataclasses import replace
 
 import numpy as np
@@ -11,21 +12,21 @@ from corridor_db import notes
 from corridor_db.arrays import Ints
 from corridor_db.geometry.sites import Site
 from corridor_db.machine import require_memory, search_bytes, threads
+from corridor_db.messages import Message
+from corridor_db.problem.problem import Problem
+from corridor_db.problem.regions import Region, listed, region_of, usable_region
+from corridor_db.problem.stops import Stop
 from corridor_db.progress import Reporter
+from corridor_db.results.result import Ground, Result
+from corridor_db.results.sets import RouteSet
 from corridor_db.routing import route
-from corridor_db.routing.loops import note_if_looping
-from corridor_db.routing.problem import Problem
-from corridor_db.routing.regions import Region, listed, region_of, usable_region
-from corridor_db.routing.result import Ground, Result
-from corridor_db.routing.sites.found import RouteSet
-from corridor_db.routing.stops import Stop
-from corridor_db.routing.tolerance import note_if_swamped
+from corridor_db.routing.route_notes import note_if_looping, note_if_swamped
 from corridor_db.search.sites.nearest import nearest
 
 _NO_WAY = "No corridor joins it to a target: barriers, avoided areas or the border leave no way wide enough."
 
 
-def connect(problem: Problem, sites: Sequence[Site], targets: Sequence[Site], progress: Reporter) -> RouteSet:
+def connect_sites(problem: Problem, sites: Sequence[Site], targets: Sequence[Site], progress: Reporter) -> RouteSet:
     graph, headings = problem.graph, range(problem.kit.directions)
     one_sweep = search_bytes(graph.rows, graph.columns, *problem.kit.swept_size, whole=True) // 2
     require_memory(one_sweep, "connect", held=graph.costs.nbytes)
@@ -55,15 +56,14 @@ def connect(problem: Problem, sites: Sequence[Site], targets: Sequence[Site], pr
         notes.warn(f"There is no corridor for {len(without):,} of the {len(sites):,} sites: {listed(without)}.")
     moved = {}
     for start in starts:
-        if own := corridors.get(start.sites[0].number):
-            first, last = graph.ends_of(own.edge_ids)
+        if corridor := corridors.get(start.sites[0].number):
+            first, last = graph.ends_of(corridor.edge_ids)
             cells = max(start.spot_at(first).moved, ends.spot_at(last).moved)
             moved[start.sites[0].number] = cells * problem.surface.grid.cell_size
     if cramped := [site for site in sites if moved.get(site.number)]:
-        notes.warn(
-            f"To fit the corridor, an end was moved by up to {max(moved.values()):,.0f} m for {listed(cramped)}."
-        )
-    found_set = RouteSet(
+        text = "To fit the corridor, an end was moved by up to {moved:,.0f m} for {sites}."
+        notes.warn(Message(text, moved=max(moved.values()), sites=listed(cramped)))
+    route_set = RouteSet(
         kind="connect",
         sites=sites,
         ground=Ground.of(problem),
@@ -71,7 +71,7 @@ def connect(problem: Problem, sites: Sequence[Site], targets: Sequence[Site], pr
         reasons=reasons,
         others=targets,
     )
-    return replace(found_set, lower_bound=found_set.cost)
+    return replace(route_set, lower_bound=route_set.cost)
 
 
 def _corridors(problem: Problem, starts: Sequence[Region], ends: Region, progress: Reporter) -> dict[int, Result]:
@@ -83,14 +83,14 @@ def _corridors(problem: Problem, starts: Sequence[Region], ends: Region, progres
             stops = [Stop((0, 0), None, region.terminals, 0, region=region) for region in (start, ends)]
             ends_of_route = zip((start, ends), problem.graph.ends_of(edges), strict=True)
             note_if_looping(problem, [region.spot_at(terminal).point for region, terminal in ends_of_route], edges)
-            found = route.result_of(problem, stops, route.Solved(edges.tolist(), edges_given=weighed))
-        return replace(found, notes=noted)
+            corridor = route.result_of(problem, stops, route.Solved(edges.tolist(), edges_given=weighed))
+        return replace(corridor, notes=noted)
 
     pool, corridors = ThreadPoolExecutor(threads()), {}
     try:
         routes = nearest(problem.graph, [start.terminals for start in starts], ends.terminals, progress)
         jobs = {
-            starts[place].sites[0].number: pool.submit(drawn, starts[place], edges, weighed)
+            starts[place].sites[0].number: pool.submit(copy_context().run, drawn, starts[place], edges, weighed)
             for place, edges, weighed in routes
         }
         for number, job in jobs.items():

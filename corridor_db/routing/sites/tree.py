@@ -11,16 +11,15 @@ from corridor_db.errors import InputError
 from corridor_db.geometry.sites import Site
 from corridor_db.machine import free_memory
 from corridor_db.palette import amount
+from corridor_db.problem.grid_query import GridQuery
+from corridor_db.problem.problem import Problem
+from corridor_db.problem.regions import NO_COORDINATES, Spot, listed, region_of
+from corridor_db.problem.stops import Stop, note_moved, stops_of
 from corridor_db.progress import Reporter
+from corridor_db.results.result import Ground
+from corridor_db.results.sets import RouteSet
 from corridor_db.routing import route
-from corridor_db.routing.grid_query import GridQuery
-from corridor_db.routing.loops import note_if_looping
-from corridor_db.routing.problem import Problem
-from corridor_db.routing.regions import NO_COORDINATES, Spot, listed, region_of
-from corridor_db.routing.result import Ground
-from corridor_db.routing.sites.found import RouteSet
-from corridor_db.routing.stops import Stop, stops_of
-from corridor_db.routing.tolerance import note_if_swamped
+from corridor_db.routing.route_notes import note_if_looping, note_if_swamped
 from corridor_db.search.ends import picked
 from corridor_db.search.sides import closed_headings, has_lines, is_on_a_line
 from corridor_db.search.sites import exact_tree
@@ -42,7 +41,7 @@ def check_sites(sites: Sequence[Site]) -> None:
         )
 
 
-def tree(problem: Problem, sites: Sequence[Site], query: GridQuery, progress: Reporter) -> RouteSet:
+def find_tree(problem: Problem, sites: Sequence[Site], query: GridQuery, progress: Reporter) -> RouteSet:
     """`query` has the areas to avoid, for saying why there is no route."""
     problem.refuse_local_terms("tree")
     problem.require_room("A tree", 0, whole=True)
@@ -67,10 +66,10 @@ def tree(problem: Problem, sites: Sequence[Site], query: GridQuery, progress: Re
             spots[branch.end] = Spot(junctions[-1], point, 0)
         start, end = spots[branch.start], spots[branch.end]
         stops = [Stop(spot.point, None, branch.edges[:0], spot.moved) for spot in (start, end)]
-        found = route.result_of(problem, stops, route.Solved(branch.edges.tolist(), proven_optimal=bound is None))
+        drawn = route.result_of(problem, stops, route.Solved(branch.edges.tolist(), proven_optimal=bound is None))
         with notes.collecting(apart=True, quietly=True) as noted:
             note_if_looping(problem, [start.point, end.point], branch.edges)
-        corridors[number] = replace(found, notes=noted, origin_feature=start.site, destination_feature=end.site)
+        corridors[number] = replace(drawn, notes=noted, origin_feature=start.site, destination_feature=end.site)
     note_if_swamped(problem.graph, [edge for branch in branches for edge in branch.edges.tolist()])
     if len(branches) > 1 and (problem.layout.min_radius or problem.layout.bend_cost):
         notes.warn(
@@ -152,7 +151,7 @@ def _placed(problem: Problem, sites: Sequence[Site], progress: Reporter) -> tupl
         spots |= dict.fromkeys(cells, spot)
         choices.append(cells)
         if spot.moved:
-            notes.warn(f"The corridor does not fit at {site.name}, which was moved {spot.moved * size:,.0f} m.")
+            note_moved(site.name, spot.moved * size)
     if faults:
         raise InputError(f"{' '.join(faults)} Move each such site, or leave it out.")
     if len(choices) < 2:

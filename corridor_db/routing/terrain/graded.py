@@ -9,56 +9,67 @@ import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
-from corridor_db.arrays import Floats, Ints, Point
+from corridor_db.arrays import Costs, Floats, Ints, Point
+from corridor_db.design.profiles.ends import Graded, graded_between, graded_modes
+from corridor_db.design.profiles.levels import NoProfileError, along_route
 from corridor_db.errors import InputError, NoRouteError
 from corridor_db.geometry.terrain import ANY_WORKS
-from corridor_db.notes import warn
+from corridor_db.messages import Message
+from corridor_db.notes import collecting, warn
+from corridor_db.problem.grid_query import GridQuery
+from corridor_db.problem.problem import Problem
+from corridor_db.problem.stops import Stop
 from corridor_db.progress import Reporter
-from corridor_db.routing.grid_query import GridQuery
 from corridor_db.routing.no_route.sides import sides_of
-from corridor_db.routing.problem import Problem
-from corridor_db.routing.stops import Stop
-from corridor_db.routing.terrain.ends import Graded, graded_between, graded_modes
-from corridor_db.routing.terrain.fitting import Found, fitting_search
-from corridor_db.routing.terrain.profiles import NoProfileError, along_route
+from corridor_db.routing.terrain.memory import Fitting, search_within_memory
 from corridor_db.search.edges import edges_among
 from corridor_db.search.heights.band import route_edges, with_levels
+from corridor_db.search.protocol import Band, RouteSearch
 from corridor_db.search.reach import joins
-from corridor_db.search.solve import Band, tie_weight_for
+from corridor_db.search.solve import tie_weight_for
 from corridor_db.spec.profile import Profile
 
 
-class GradedSearch:
-    """Making one finds the route. It is empty if there is none even on flat ground."""
+class GradedSearch(RouteSearch):
+    """Its route is empty if there is none even on flat ground."""
 
     def __init__(self, problem: Problem, query: GridQuery, stops: Sequence[Stop], progress: Reporter) -> None:
         self._problem, self._query, self._stops, self._progress = problem, query, stops, progress
         self._modes = graded_modes(problem, stops)
-        for mode in self._modes:
-            self._check_climb(mode)
         self.route: Ints = np.empty(0, np.int64)
         self.optimum, self.weighed = math.inf, 0
-        self.lower_bound: float | None = None
-        self._exact: Found | None = None
+        self._exact: Fitting | None = None
         """The search that proves the route by itself, if one does."""
-        progress("Searching with heights", 0)
-        if joins(problem.graph, [stop.terminals for stop in stops], progress.tick):
-            self._solve()
 
-    @property
-    def proven_optimal(self) -> bool:
-        return self.lower_bound is not None and self.optimum <= self.lower_bound * (1 + 1e-7)
+    def run(self) -> Self:
+        for mode in self._modes:
+            self._check_climb(mode)
+        self._progress("Searching with heights", 0)
+        if joins(self._problem.graph, [stop.terminals for stop in self._stops], self._progress.tick):
+            self._solve()
+        self.proven_optimal = self.lower_bound is not None and self.optimum <= self.lower_bound * (1 + 1e-7)
+        return self
 
     def edge_costs(self, edges: Ints) -> Floats:
         """With every mode's best profile along them. It raises `NoProfileError` if a mode has none."""
         works = (along_route(self._problem, mode, edges, self._progress.tick).span_costs for mode in self._modes)
         return np.asarray(sum(works, edges_among(self._problem.graph, edges)["cost"]))
 
-    def forget_sweeps(self) -> None:
+    def reroute(self, costs: Costs, progress: Reporter) -> tuple[Ints, float] | None:
         self._exact = None
+        problem = replace(self._problem, surface=self._problem.surface._replace(costs=costs))
+        try:
+            # What this search would note is about its own route, and not about the best one.
+            with collecting(apart=True, quietly=True):
+                edges = GradedSearch(problem, self._query, self._stops, progress).run().route
+        except (NoRouteError, InputError):
+            # With several graded modes, or short of memory, it may fail where the first search did not.
+            return None
+        return edges, float(self.edge_costs(edges).sum())
 
     def band(self, budget: int) -> Band:
         """Its terminals and edges carry levels. Unless one search proved the route, it holds that route alone."""
@@ -70,12 +81,12 @@ class GradedSearch:
         complete_to = self.optimum if self.proven_optimal else self.lower_bound or 0.0
         return Band(edges, self.optimum, complete_to, tie_weight_for(self.optimum))
 
-    def terminals_of(self, edges: Ints) -> list[Ints]:
-        """Each stop's terminals with their levels, as far as these are among the ends of a band's `edges`."""
-        graph, first = self._problem.graph, self._modes[0]
+    def stored_terminals(self, stops: Sequence[Ints], band: Band) -> list[Ints]:
+        """They carry levels. Of a via point, they are those that the band's edges start on."""
+        graph, first, edges = self._problem.graph, self._modes[0], band.edges["source"]
         count = graph.rows * graph.columns * len(graph.kit.headings)
-        origin, destination = (levels * count + own for own, levels in zip(first.terminals, first.levels, strict=True))
-        via = [np.unique(edges[np.isin(edges % count, stop.terminals)]) for stop in self._stops[1:-1]]
+        origin, destination = (levels * count + ids for ids, levels in zip(first.terminals, first.levels, strict=True))
+        via = [np.unique(edges[np.isin(edges % count, terminals)]) for terminals in stops[1:-1]]
         return [origin, *via, destination]
 
     def _solve(self) -> None:
@@ -83,16 +94,16 @@ class GradedSearch:
         for number, mode in enumerate(self._modes):
             # Only one search's memory is held at a time.
             self._exact = None
-            found = self._search(mode, share, number)
-            if not len(found.search.route):
-                raise self._no_route(mode, found)
-            optima.append(found.search.optimum if found.is_exact else None)
+            fitted = self._search(mode, share, number)
+            if not len(fitted.search.route):
+                raise self._no_route(mode, fitted)
+            optima.append(fitted.search.optimum if fitted.is_exact else None)
             try:
-                self._consider(found)
+                self._consider(fitted)
             except NoProfileError as error:
                 failure = failure or error
-            self._exact = found if found.is_exact and share == 1 else None
-            del found
+            self._exact = fitted if fitted.is_exact and share == 1 else None
+            del fitted
         if not len(self.route):
             with suppress(NoProfileError, InputError):
                 self._consider(self._search(self._strictest(), share, len(self._modes) - 1))
@@ -110,16 +121,16 @@ class GradedSearch:
         else:
             self.lower_bound = min(sum(filter(None, optima)), self.optimum)
 
-    def _search(self, mode: Graded, share: float, number: int) -> Found:
+    def _search(self, mode: Graded, share: float, number: int) -> Fitting:
         def report(stage: str, done: float) -> None:
             self._progress(stage, (number + done) / len(self._modes))
 
-        found = fitting_search(self._problem, self._query, self._stops, mode, share, Reporter(report))
-        self.weighed += found.search.weighed
-        return found
+        fitted = search_within_memory(self._problem, self._query, self._stops, mode, share, Reporter(report))
+        self.weighed += fitted.search.weighed
+        return fitted
 
-    def _consider(self, found: Found) -> None:
-        route = found.search.route
+    def _consider(self, fitted: Fitting) -> None:
+        route = fitted.search.route
         if len(route) and (cost := float(self.edge_costs(route).sum())) < self.optimum:
             self.route, self.optimum = route, cost
 
@@ -127,16 +138,16 @@ class GradedSearch:
         """The first graded mode, held to the limits of all."""
         profiles = [mode.lattice.profile for mode in self._modes]
         limits = {
-            key: min(getattr(own, key) for own in profiles)
+            key: min(getattr(each, key) for each in profiles)
             for key in ("max_grade", "max_cut", "max_fill", "max_bridge_height")
         }
         lacking = {
             key: None
             for key in ("bridge_per_km", "tunnel_per_km")
-            if any(getattr(own, key) is None for own in profiles)
+            if any(getattr(each, key) is None for each in profiles)
         }
         profile: Profile = profiles[0].model_copy(
-            update=limits | lacking | {"min_cover": max(own.min_cover for own in profiles)}
+            update=limits | lacking | {"min_cover": max(each.min_cover for each in profiles)}
         )
         return graded_between(self._problem, self._modes[0].lane.model_copy(update={"profile": profile}), self._stops)
 
@@ -145,15 +156,20 @@ class GradedSearch:
         rise = float(np.abs(np.subtract.outer(*mode.levels)).min()) * mode.lattice.step
         return rise, rise * 100 / mode.lattice.profile.max_grade
 
+    def _describe_climb(self, mode: Graded) -> Message:
+        text = "The ends differ by {rise:,.0f m} in height, which takes {needed:,.1f km} at the max_grade of {mode!r}, "
+        (rise, needed), grade = self._climb(mode), mode.lattice.profile.max_grade
+        return Message(text, rise=rise, needed=needed, mode=mode.lane.name) + f"{grade:g}%"
+
     def _check_climb(self, mode: Graded) -> None:
-        (rise, needed), grid = self._climb(mode), self._problem.surface.grid
+        needed, grid = self._climb(mode)[1], self._problem.surface.grid
         # Two passes of a corridor cannot lie closer together than its width, nor than the grid can tell apart.
         room = grid.rows * grid.columns * grid.cell_size**2 / max(self._problem.layout.width, grid.cell_size / 2)
         if needed > room:
             raise InputError(
-                f"The ends differ by {rise:,.0f} m in height, which takes {needed / 1000:,.1f} km at the max_grade of "
-                f"{mode.lane.name!r}, {mode.lattice.profile.max_grade:g}%. The whole grid has room for only "
-                f"{room / 1000:,.1f} km of corridor. Raise max_grade, widen the extent, or check the heights' unit."
+                self._describe_climb(mode)
+                + Message(". The whole grid has room for only {room:,.1f km} of corridor. ", room=room)
+                + "Raise max_grade, widen the extent, or check the heights' unit."
             )
 
     def _where_voids_close(self, mode: Graded) -> Point | None:
@@ -169,8 +185,8 @@ class GradedSearch:
             return None
         return sides_of(closed, self._stops, self._progress.tick).place
 
-    def _no_route(self, mode: Graded, found: Found) -> NoRouteError:
-        problem, profile, (rise, needed) = self._problem, mode.lattice.profile, self._climb(mode)
+    def _no_route(self, mode: Graded, fitted: Fitting) -> NoRouteError:
+        problem, profile, needed = self._problem, mode.lattice.profile, self._climb(mode)[1]
         if (place := self._where_voids_close(mode)) is not None:
             return NoRouteError(
                 f"Voids in the elevation model close the way to {mode.lane.name!r}, near {problem.describe(place)}. It "
@@ -178,15 +194,12 @@ class GradedSearch:
             )
         apart = math.dist(self._query.origin, self._query.destination) * problem.surface.grid.cell_size
         sentences = [
-            f"No corridor {'joins' if found.is_exact else 'was found, on a coarser grid and in a strip, that joins'} "
+            f"No corridor {'joins' if fitted.is_exact else 'was found, on a coarser grid and in a strip, that joins'} "
             f"{problem.describe(self._query.origin)} and {problem.describe(self._query.destination)} within the "
             f"limits of {mode.lane.name!r}, though one does if heights are left out."
         ]
         if needed > apart:
-            sentences.append(
-                f"The ends differ by {rise:,.0f} m in height, which takes {needed / 1000:,.1f} km at its max_grade of "
-                f"{profile.max_grade:g}%, and they are {apart / 1000:,.1f} km apart."
-            )
+            sentences.append(self._describe_climb(mode) + Message(", and they are {apart:,.1f km} apart.", apart=apart))
         if np.isnan(mode.lattice.terrain.heights).any():
             sentences.append("It cannot cross the voids in the elevation model.")
         if mode.lattice.allowed is not None and (mode.lattice.allowed != ANY_WORKS).any():

@@ -8,10 +8,10 @@ import numpy as np
 from corridor_db.arrays import Floats
 from corridor_db.geometry.terrain import BRIDGE, EARTH, TUNNEL
 from corridor_db.geometry.vertical import Vertical
-from corridor_db.search.align.dice import Dice, any_scale, around_zero, uniform
+from corridor_db.search.align.random_state import RandomState, any_scale, around_zero, uniform
 from corridor_db.search.align.rows import doubled, removed
 from corridor_db.search.heights.works import Rates, cheapest, fill_and_cut
-from corridor_db.search.jit import bare, called
+from corridor_db.search.jit import helper
 
 STATION, HEIGHT, RADIUS, GRADE, HALF = range(5)
 """The columns. `settle` fills in the last two: the grade that follows, and half the length of the curve."""
@@ -37,7 +37,7 @@ def vertical_of(rows: Floats) -> Vertical:
     return Vertical(rows[:, STATION].copy(), rows[:, HEIGHT].copy(), 2 * rows[:, HALF])
 
 
-@called
+@helper(inline=False)
 def settle(points: Floats, count: int, limits: Limits, anchor: int) -> bool:
     """Pull heights within the grade, outwards from the anchor, and shorten curves until they fit. Say if they do."""
     last = count - 1
@@ -76,7 +76,7 @@ def settle(points: Floats, count: int, limits: Limits, anchor: int) -> bool:
     return True
 
 
-@bare
+@helper(inline=True)
 def _pull(points: Floats, point: int, towards: int, grade: float) -> None:
     reach = grade * abs(points[point, STATION] - points[towards, STATION])
     off = points[point, HEIGHT] - points[towards, HEIGHT]
@@ -84,7 +84,7 @@ def _pull(points: Floats, point: int, towards: int, grade: float) -> None:
         points[point, HEIGHT] = points[towards, HEIGHT] + math.copysign(reach, off)
 
 
-@bare
+@helper(inline=True)
 def height_at(points: Floats, count: int, station: float, point: int) -> tuple[float, int]:
     """Also the last PVI before the station, which is looked for from `point` on."""
     while point < count - 2 and points[point + 1, STATION] < station:
@@ -100,7 +100,7 @@ def height_at(points: Floats, count: int, station: float, point: int) -> tuple[f
     return height, point
 
 
-@bare
+@helper(inline=True)
 def metre_of_works(rates: Rates, height: float, tilt: float, allowed: int) -> tuple[float, float]:
     """Its cost, and how far the height lies outside all that is allowed. If it does, the cost is that at the limit."""
     cost, kind = cheapest(rates, height, tilt, allowed)
@@ -118,24 +118,24 @@ def metre_of_works(rates: Rates, height: float, tilt: float, allowed: int) -> tu
     return cost, excess
 
 
-@called
-def vary(points: Floats, count: int, limits: Limits, dice: Dice) -> int:
+@helper(inline=False)
+def vary(points: Floats, count: int, limits: Limits, rng: RandomState) -> int:
     """Make one random move. Return the new count, or 0 if the profile no longer keeps its limits."""
-    kind, point = uniform(dice), 1 + int(uniform(dice) * (count - 2))
-    lift = around_zero(dice) * any_scale(dice, 0.01, 4.0)
+    kind, point = uniform(rng), 1 + int(uniform(rng) * (count - 2))
+    lift = around_zero(rng) * any_scale(rng, 0.01, 4.0)
     if kind < 0.12 or count == 2:
         if count + 2 > len(points):
             return 0
         # One new point, or two, which can raise or lower a stretch at the steepest grade.
-        point = int(uniform(dice) * (count - 1))
-        for _ in range(1 + (uniform(dice) < 0.4)):
-            run = uniform(dice) * (points[point + 1, STATION] - points[point, STATION])
+        point = int(uniform(rng) * (count - 1))
+        for _ in range(1 + (uniform(rng) < 0.4)):
+            run = uniform(rng) * (points[point + 1, STATION] - points[point, STATION])
             count, point = doubled(points, count, point), point + 1
             points[point, STATION] += run
-            points[point, HEIGHT] += points[point, GRADE] * run + lift * uniform(dice)
-            points[point, RADIUS] = limits.radius * any_scale(dice, 1.0, 8.0)
+            points[point, HEIGHT] += points[point, GRADE] * run + lift * uniform(rng)
+            points[point, RADIUS] = limits.radius * any_scale(rng, 1.0, 8.0)
     elif kind < 0.24:
-        if point < count - 2 and uniform(dice) < 0.6:
+        if point < count - 2 and uniform(rng) < 0.6:
             # Two points become one, where their outer grades meet if that is between them.
             run = points[point + 1, STATION] - points[point, STATION]
             before, after = points[point - 1, GRADE], points[point + 1, GRADE]
@@ -143,20 +143,20 @@ def vary(points: Floats, count: int, limits: Limits, dice: Dice) -> int:
             share, grade = (share, before) if 0 < share < 1 else (0.5, points[point, GRADE])
             points[point + 1, STATION] = points[point, STATION] + share * run
             points[point + 1, HEIGHT] = points[point, HEIGHT] + share * run * grade
-            points[point + 1, RADIUS] = min(points[point + 1, RADIUS] * any_scale(dice, 1.0, 8.0), _LARGEST_RADIUS)
+            points[point + 1, RADIUS] = min(points[point + 1, RADIUS] * any_scale(rng, 1.0, 8.0), _LARGEST_RADIUS)
         count = removed(points, count, point)
     elif kind < 0.36:
-        radius = points[point, RADIUS] * math.exp(around_zero(dice) * any_scale(dice, 0.05, 1.0))
+        radius = points[point, RADIUS] * math.exp(around_zero(rng) * any_scale(rng, 0.05, 1.0))
         points[point, RADIUS] = max(min(radius, _LARGEST_RADIUS), limits.radius)
     elif kind < 0.62:
-        for each in range(point, min(point + 1 + int(uniform(dice) ** 2 * 4), count - 1)):
+        for each in range(point, min(point + 1 + int(uniform(rng) ** 2 * 4), count - 1)):
             points[each, HEIGHT] += lift
     else:
         # Along the grade before or after, so that one that is at the limit stays there.
         room = min(
             points[point + 1, STATION] - points[point, STATION], points[point, STATION] - points[point - 1, STATION]
         )
-        run = around_zero(dice) * any_scale(dice, 0.01, 0.5) * room
+        run = around_zero(rng) * any_scale(rng, 0.01, 0.5) * room
         points[point, STATION] += run
-        points[point, HEIGHT] += run * points[point - (uniform(dice) < 0.5), GRADE] + (lift if kind > 0.9 else 0.0)
+        points[point, HEIGHT] += run * points[point - (uniform(rng) < 0.5), GRADE] + (lift if kind > 0.9 else 0.0)
     return count if settle(points, count, limits, point) else 0

@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from corridor_db.arrays import Floats
-from corridor_db.search.jit import bare, called
+from corridor_db.search.jit import helper
 
 X, Y, RADIUS = range(3)
 # The tangent of half the sharpest turn at one PI, which is about 170°.
@@ -29,7 +29,7 @@ class Leg(NamedTuple):
     """From where the curve starts to its PI."""
 
 
-@bare
+@helper(inline=True)
 def way_to(points: Floats, start: int, end: int) -> tuple[float, float, float]:
     """The unit direction, and the distance."""
     dx, dy = points[end, X] - points[start, X], points[end, Y] - points[start, Y]
@@ -37,7 +37,7 @@ def way_to(points: Floats, start: int, end: int) -> tuple[float, float, float]:
     return dx / length, dy / length, length
 
 
-@called
+@helper(inline=False)
 def half_turn(points: Floats, count: int, point: int) -> float:
     """The tangent of half the turn at a PI. It is NaN if that is too sharp."""
     if point <= 0 or point >= count - 1:
@@ -47,7 +47,7 @@ def half_turn(points: Floats, count: int, point: int) -> float:
     return half if abs(half) < _SHARPEST else math.nan
 
 
-@called
+@helper(inline=False)
 def leg_of(points: Floats, count: int, leg: int, half_width: float) -> Leg:
     way_x, way_y, length = way_to(points, leg, leg + 1)
     half = half_turn(points, count, leg + 1)
@@ -58,7 +58,7 @@ def leg_of(points: Floats, count: int, leg: int, half_width: float) -> Leg:
     return Leg(x, y, way_x, way_y, length - before - room, 2 * math.atan(half), points[leg + 1, RADIUS], room)
 
 
-@bare
+@helper(inline=True)
 def length_beside(leg: Leg, offset: float) -> float:
     """The length of a line that runs so far to the right of the leg."""
     if leg.radius:
@@ -66,7 +66,7 @@ def length_beside(leg: Leg, offset: float) -> float:
     return leg.tangent + 2 * leg.room - 2 * offset * math.tan(leg.turn / 2)
 
 
-@called
+@helper(inline=False)
 def way_from(leg: Leg, x: float, y: float) -> tuple[float, float, bool]:
     """The step to a point from the nearest place on the leg, and whether that place is on its curve."""
     along = (x - leg.x) * leg.way_x + (y - leg.y) * leg.way_y

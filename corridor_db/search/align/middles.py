@@ -12,24 +12,13 @@ from numpy.typing import NDArray
 
 from corridor_db.arrays import Floats, Ints
 from corridor_db.geometry.terrain import ANY_WORKS
+from corridor_db.search.align import nearby
 from corridor_db.search.align.grades import height_at, metre_of_works
-from corridor_db.search.align.site import (
-    HEADROOM,
-    IS_AREA,
-    LEAST_ANGLE,
-    PRICE,
-    X0,
-    X1,
-    Y0,
-    Y1,
-    Obstacles,
-    Tiles,
-    entries_near,
-)
+from corridor_db.search.align.nearby import HEADROOM, IS_AREA, LEAST_ANGLE, PRICE, X0, X1, Y0, Y1, Obstacles
 from corridor_db.search.align.smooth import LEAST_EXCESS
 from corridor_db.search.align.strips import beside
 from corridor_db.search.heights.works import Rates
-from corridor_db.search.jit import bare, called
+from corridor_db.search.jit import helper
 
 _STATIONS_A_CELL, _CLOSER = 3, 6
 # In radians: a little more than a chord of the final line can differ from its arc.
@@ -54,7 +43,7 @@ class Hills(NamedTuple):
     """(graded modes, rows, columns), as in `Terrain`, or empty if no mode has such barriers."""
 
 
-class Profile(NamedTuple):
+class ModePvis(NamedTuple):
     """A mode's PVIs, of which there are none if it is not graded, and its station where the strip starts."""
 
     points: Floats
@@ -62,7 +51,11 @@ class Profile(NamedTuple):
     station: float
 
 
-@bare
+_Middle = tuple[int, ModePvis, float, float, bool]
+"""A mode, its profile, its offset, the margin that it keeps, and whether it is on an arc."""
+
+
+@helper(inline=True)
 def ground_at(heights: NDArray[np.float32], x: float, y: float) -> float:
     x, y = min(max(x - 0.5, 0.0), heights.shape[1] - 1.0), min(max(y - 0.5, 0.0), heights.shape[0] - 1.0)
     column, row = np.uint64(x), np.uint64(y)
@@ -73,29 +66,22 @@ def ground_at(heights: NDArray[np.float32], x: float, y: float) -> float:
     return float(upper + (lower - upper) * (y - row))
 
 
-@called
+@helper(inline=False)
 def crossings_along(
-    tiles: Tiles,
-    obstacles: Obstacles,
-    heights: NDArray[np.float32],
-    cell_size: float,
-    mode: int,
-    profile: Profile,
-    sections: Floats,
-    count: int,
-    offset: float,
-    margin: float,
-    is_arc: bool,
+    tiles: nearby.NearbyTiles, obstacles: Obstacles, hills: Hills, middle: _Middle, sections: Floats, count: int
 ) -> tuple[float, float, float]:
-    """Their cost, how many are faults, and the metres of headroom that they lack."""
-    cost, faults, lacking, station = 0.0, 0.0, 0.0, profile.station
+    """Return the cost of a mode's crossings, how many break a rule, and the metres of headroom that they lack."""
+    (mode, profile, offset, margin, is_arc), heights, cell_size = middle, hills.heights, hills.cell_size
+    cost, violations, lacking, station = 0.0, 0.0, 0.0, profile.station
     for chord in range(count - 1):
         (x, y), (to_x, to_y) = beside(sections, chord, offset), beside(sections, chord + 1, offset)
         length = math.hypot(to_x - x, to_y - y)
         steps, way_x, way_y = math.ceil(length / 2.5), (to_x - x) / length, (to_y - y) / length
         for step in range(steps):
             start, end = length * step / steps, length * (step + 1) / steps
-            first, last = entries_near(tiles, obstacles, x + way_x * (start + end) / 2, y + way_y * (start + end) / 2)
+            first, last = nearby.entries_near(
+                tiles, obstacles, x + way_x * (start + end) / 2, y + way_y * (start + end) / 2
+            )
             for entry in range(first, last):
                 line = obstacles.segments[obstacles.entries[entry]]
                 if line[IS_AREA] or not obstacles.modes[obstacles.entries[entry]] >> np.uint64(mode) & 1:
@@ -104,7 +90,7 @@ def crossings_along(
                 ahead = (line[X0] - x) * way_x + (line[Y0] - y) * way_y, (line[X1] - x) * way_x + (line[Y1] - y) * way_y
                 aside = (line[Y0] - y) * way_x - (line[X0] - x) * way_y, (line[Y1] - y) * way_x - (line[X1] - x) * way_y
                 if is_arc:
-                    faults += _is_too_close(ahead, aside, start, end, margin)
+                    violations += _is_too_close(ahead, aside, start, end, margin)
                 if (aside[0] > 0) == (aside[1] > 0):
                     continue
                 along = ahead[0] + (ahead[1] - ahead[0]) * aside[0] / (aside[0] - aside[1])
@@ -116,20 +102,20 @@ def crossings_along(
                     direction -= turn * (along / length - 0.5)
                 angle = math.asin(abs(math.sin(direction))) - _ANGLE_TO_SPARE * is_arc
                 if line[PRICE] == np.inf:
-                    faults += 1
+                    violations += 1
                     continue
                 if line[LEAST_ANGLE] and angle < line[LEAST_ANGLE] - 1e-7:
-                    faults += 0.1 + line[LEAST_ANGLE] - angle
+                    violations += 0.1 + line[LEAST_ANGLE] - angle
                 cost += line[PRICE]
                 if line[HEADROOM] and profile.size:
                     height = height_at(profile.points, profile.size, station + along * cell_size, 0)[0]
                     short = line[HEADROOM] - abs(height - ground_at(heights, x + way_x * along, y + way_y * along))
                     lacking += short + LEAST_EXCESS if short > 0 else 0.0
         station += length * cell_size
-    return cost, faults, lacking
+    return cost, violations, lacking
 
 
-@bare
+@helper(inline=True)
 def _is_too_close(ahead: tuple[float, float], aside: tuple[float, float], start: float, end: float, by: float) -> bool:
     """Whether the arc could pass the other side of a segment's tip than its chord does, or graze the segment."""
     for tip in range(2):
@@ -140,7 +126,7 @@ def _is_too_close(ahead: tuple[float, float], aside: tuple[float, float], start:
     return gap < 4 * by and min(ahead) < end and max(ahead) > start
 
 
-@bare
+@helper(inline=True)
 def _station(sections: Floats, chord: int, share: float, offset: float) -> tuple[float, float, float, float]:
     """A point of the middle line, and the unit direction to its right."""
     (x, y), (to_x, to_y) = beside(sections, chord, offset), beside(sections, chord + 1, offset)
@@ -150,7 +136,7 @@ def _station(sections: Floats, chord: int, share: float, offset: float) -> tuple
     return x + (to_x - x) * share, y + (to_y - y) * share, right_x * size, right_y * size
 
 
-@bare
+@helper(inline=True)
 def _steps(sections: Floats, chord: int, offset: float) -> tuple[int, float]:
     """How many stations a chord gets, and the cells that each stands for."""
     (x, y), (to_x, to_y) = beside(sections, chord, offset), beside(sections, chord + 1, offset)
@@ -159,7 +145,7 @@ def _steps(sections: Floats, chord: int, offset: float) -> tuple[int, float]:
     return steps, length / max(steps, 1)
 
 
-@called
+@helper(inline=False)
 def slopes_along(hills: Hills, mode: int, sections: Floats, count: int, offset: float) -> tuple[float, float]:
     """Their cost, and for how many cells they are barriers."""
     cost, barred = 0.0, 0.0
@@ -180,28 +166,28 @@ def slopes_along(hills: Hills, mode: int, sections: Floats, count: int, offset: 
     return cost, barred
 
 
-@bare
+@helper(inline=True)
 def _slope(hills: Hills, kind: int, station: tuple[float, float, float, float]) -> float:
     x, y, right_x, right_y = station
     dx, dy = (right_x / 2, right_y / 2) if kind else (right_y / 2, -right_x / 2)
     return 100 * (ground_at(hills.heights, x + dx, y + dy) - ground_at(hills.heights, x - dx, y - dy)) / hills.cell_size
 
 
-@bare
+@helper(inline=True)
 def _price(hills: Hills, mode: int, kind: int, slope: float) -> float:
-    slope, found = slope if hills.is_signed[mode, kind] else abs(slope), 0
+    slope, band = slope if hills.is_signed[mode, kind] else abs(slope), 0
     for limit in range(hills.limit_count[mode, kind]):
-        found += slope >= hills.limits[mode, kind, limit]
-    return np.inf if math.isnan(slope) else hills.prices[mode, kind, found]
+        band += slope >= hills.limits[mode, kind, limit]
+    return np.inf if math.isnan(slope) else hills.prices[mode, kind, band]
 
 
-@called
+@helper(inline=False)
 def works_along(
-    hills: Hills, graded: int, profile: Profile, sections: Floats, count: int, left: float, right: float
+    hills: Hills, graded: int, profile: ModePvis, sections: Floats, count: int, left: float, right: float
 ) -> tuple[float, float]:
     """Their cost, and the square metres by which the profile is outside its limits."""
-    own, half, offset = hills.rates[graded], hills.half_formations[graded], (left + right) / 2
-    rates = Rates(own[0], own[1], own[2], own[3], own[4], own[5], own[6], own[7], own[8], own[9])
+    row, half, offset = hills.rates[graded], hills.half_formations[graded], (left + right) / 2
+    rates = Rates(row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7], row[8], row[9])
     cost, excess, station, point = 0.0, 0.0, profile.station, 0
     for chord in range(count - 1):
         steps, stretch = _steps(sections, chord, offset)
@@ -219,7 +205,7 @@ def works_along(
     return cost, excess
 
 
-@bare
+@helper(inline=True)
 def _allowed(cells: NDArray[np.uint8], station: tuple[float, float, float, float], half_width: float) -> int:
     """The works that all cells under a station's stretch allow."""
     (x, y, right_x, right_y), allowed, ahead = station, ANY_WORKS, 0.6 / _STATIONS_A_CELL

@@ -11,20 +11,12 @@ import shapely
 
 from corridor_db.arrays import Floats, Ints
 from corridor_db.geometry.vertical import Vertical
-from corridor_db.search.align.dice import Dice, allowance, new_dice
-from corridor_db.search.align.grades import (
-    STATION,
-    Limits,
-    height_at,
-    metre_of_works,
-    rows_of,
-    settle,
-    vary,
-    vertical_of,
-)
+from corridor_db.search.align import grades
+from corridor_db.search.align.grades import STATION, Limits, height_at, rows_of, settle, vary, vertical_of
+from corridor_db.search.align.random_state import RandomState, allowance, new_random_state
 from corridor_db.search.align.rows import copy_rows, unchanged
 from corridor_db.search.heights.works import Rates
-from corridor_db.search.jit import called, kernel
+from corridor_db.search.jit import helper, kernel
 
 # So that a profile has few points, each counts as much as this many metres of its average works. That is not charged.
 _POINT_IN_METRES = 24
@@ -35,7 +27,7 @@ LEAST_EXCESS = 0.05
 """In metres. Any breach of a limit counts as this much more, so that none is too small to mend."""
 
 
-class Stations(NamedTuple):
+class GroundAlong(NamedTuple):
     """The ground along the line. Heights are in levels, of `step` metres from `bottom`."""
 
     rates: Rates
@@ -73,10 +65,10 @@ def point_cost(works_a_metre: float, rates: Rates, step: float) -> float:
     return _POINT_IN_METRES * (works_a_metre + 0.05 * (rates.fill_top + rates.cut_top) / step + 1e-9)
 
 
-def smoothed(ground: Stations, start: Vertical, limits: Limits, tick: Callable[[], None]) -> Vertical | None:
+def smoothed(ground: GroundAlong, start: Vertical, limits: Limits, tick: Callable[[], None]) -> Vertical | None:
     """It breaks a limit of height if nothing better was found, and is None if `start` breaks the other limits."""
     count, length = len(start.stations), float(start.stations[-1])
-    points, dice = rows_of(start, limits.radius, 2 * count + 16 + int(length / 100)), new_dice()
+    points, rng = rows_of(start, limits.radius, 2 * count + 16 + int(length / 100)), new_random_state()
     if not settle_all(points, count, limits):
         return None
     cost, excess = priced(ground, points, count)
@@ -88,25 +80,25 @@ def smoothed(ground: Stations, start: Vertical, limits: Limits, tick: Callable[[
         for first in range(0, moves, _MOVES_A_CALL):
             tick()
             turns = min(_MOVES_A_CALL, moves - first)
-            count = _anneal(ground, points, count, limits, dice, turns, temperature, each, penalty)
+            count = _anneal(ground, points, count, limits, rng, turns, temperature, each, penalty)
         cost, excess = priced(ground, points, count)
         if (excess, cost + each * count) < best[0]:
             best = (excess, cost + each * count), points[:count].copy()
     return vertical_of(best[1])
 
 
-@kernel
+@kernel()
 def settle_all(points: Floats, count: int, limits: Limits) -> bool:
     return settle(points, count, limits, 0)
 
 
-@kernel
-def priced(ground: Stations, points: Floats, count: int) -> tuple[float, float]:
+@kernel()
+def priced(ground: GroundAlong, points: Floats, count: int) -> tuple[float, float]:
     return _between(ground, points, count, 0, count - 1)
 
 
-@called
-def _between(ground: Stations, points: Floats, count: int, first: int, last: int) -> tuple[float, float]:
+@helper(inline=False)
+def _between(ground: GroundAlong, points: Floats, count: int, first: int, last: int) -> tuple[float, float]:
     """The cost of works between two PVIs, and the square metres by which the profile is outside its limits there."""
     start, end = points[first, STATION], points[last, STATION]
     cost, excess, point = 0.0, 0.0, first
@@ -114,7 +106,7 @@ def _between(ground: Stations, points: Floats, count: int, first: int, last: int
         if start <= ground.stations[at] < end:
             height, point = height_at(points, count, ground.stations[at], point)
             above = (height - ground.bottom) / ground.step - ground.ground[at]
-            metre, off = metre_of_works(ground.rates, above, ground.tilt[at], ground.allowed[at])
+            metre, off = grades.metre_of_works(ground.rates, above, ground.tilt[at], ground.allowed[at])
             cost += metre
             excess += off * ground.step + LEAST_EXCESS if off else 0.0
     for crossing in range(len(ground.headrooms)):
@@ -125,13 +117,13 @@ def _between(ground: Stations, points: Floats, count: int, first: int, last: int
     return cost * ground.stretch, excess * ground.stretch
 
 
-@kernel
+@kernel()
 def _anneal(
-    ground: Stations,
+    ground: GroundAlong,
     points: Floats,
     count: int,
     limits: Limits,
-    dice: Dice,
+    rng: RandomState,
     moves: int,
     temperature: float,
     each_point: float,
@@ -140,7 +132,7 @@ def _anneal(
     trial = np.empty_like(points)
     for _ in range(moves):
         copy_rows(points, 0, count, trial, 0)
-        new_count = vary(trial, count, limits, dice)
+        new_count = vary(trial, count, limits, rng)
         if not new_count:
             continue
         # A point that moves changes the curves at its neighbours, which may reach as far as theirs.
@@ -149,7 +141,7 @@ def _anneal(
         old_cost, old_excess = _between(ground, points, count, first, count - kept)
         cost, excess = _between(ground, trial, new_count, first, new_count - kept)
         rise = cost - old_cost + penalty * (excess - old_excess) + each_point * (new_count - count)
-        if rise < allowance(dice, temperature):
+        if rise < allowance(rng, temperature):
             copy_rows(trial, 0, new_count, points, 0)
             count = new_count
     return count

@@ -5,22 +5,23 @@ import math
 import numpy as np
 
 from corridor_db.arrays import Floats
+from corridor_db.search.align import nearby
 from corridor_db.search.align.legs import Leg
-from corridor_db.search.align.site import IS_AREA, NEAR, X0, X1, Y0, Y1, Obstacles, Tiles, along_side, entries_near
-from corridor_db.search.jit import bare, called
+from corridor_db.search.align.nearby import IS_AREA, NEAR, X0, X1, Y0, Y1, NearbyTiles, Obstacles, along_side
+from corridor_db.search.jit import helper
 
 SAGITTA = 0.003
 """How far from an arc the chords between its cross-sections may lie."""
 MOST_SECTIONS = 4096
 
 
-@bare
+@helper(inline=True)
 def beside(sections: Floats, number: int, offset: float) -> tuple[float, float]:
     """A cross-section is a point of the centre line, and the step from there to a line one cell to its right."""
     return sections[number, 0] + offset * sections[number, 2], sections[number, 1] + offset * sections[number, 3]
 
 
-@called
+@helper(inline=False)
 def cut_across(leg: Leg, is_curve: bool, half_width: float, aspect: float, sections: Floats) -> int:
     """Fill in the cross-sections of a leg's tangent or curve, and count them. A row is `1 / aspect` cells high."""
     right_x, right_y, start = -leg.way_y, leg.way_x, leg.tangent * is_curve
@@ -46,8 +47,10 @@ def cut_across(leg: Leg, is_curve: bool, half_width: float, aspect: float, secti
     return count
 
 
-@called
-def land_under(tiles: Tiles, mode: int, sections: Floats, count: int, left: float, right: float) -> tuple[float, float]:
+@helper(inline=False)
+def land_under(
+    tiles: NearbyTiles, mode: int, sections: Floats, count: int, left: float, right: float
+) -> tuple[float, float]:
     """The cost of the strip between two offsets, and its area of barrier."""
     cost, barrier = 0.0, 0.0
     x, y = beside(sections, 0, right)
@@ -59,12 +62,12 @@ def land_under(tiles: Tiles, mode: int, sections: Floats, count: int, left: floa
     return cost, barrier
 
 
-@called
+@helper(inline=False)
 def areas_entered(
-    tiles: Tiles, obstacles: Obstacles, mode: int, sections: Floats, count: int, left: float, right: float
+    tiles: NearbyTiles, obstacles: Obstacles, mode: int, sections: Floats, count: int, left: float, right: float
 ) -> int:
     """In how many places a strip meets the outline of an area to avoid. It cannot get inside without that."""
-    found, patch = 0, NEAR * 1.3
+    entered, patch = 0, NEAR * 1.3
     for chord in range(count - 1):
         (ax, ay), (bx, by) = beside(sections, chord, left), beside(sections, chord + 1, left)
         (dx, dy), (cx, cy) = beside(sections, chord, right), beside(sections, chord + 1, right)
@@ -75,16 +78,16 @@ def areas_entered(
                 along, across = (step + 0.5) / steps, (lane + 0.5) / lanes
                 x = (ax + (bx - ax) * along) * (1 - across) + (dx + (cx - dx) * along) * across
                 y = (ay + (by - ay) * along) * (1 - across) + (dy + (cy - dy) * along) * across
-                first, end = entries_near(tiles, obstacles, x, y)
+                first, end = nearby.entries_near(tiles, obstacles, x, y)
                 for entry in range(first, end if first != last else first):
                     number = obstacles.entries[entry]
                     if obstacles.segments[number, IS_AREA] and obstacles.modes[number] >> np.uint64(mode) & 1:
-                        found += _meets(obstacles.segments[number], ((ax, ay), (bx, by), (cx, cy), (dx, dy)))
+                        entered += _meets(obstacles.segments[number], ((ax, ay), (bx, by), (cx, cy), (dx, dy)))
                 last = first if end > first else last
-    return found
+    return entered
 
 
-@bare
+@helper(inline=True)
 def _meets(segment: Floats, corners: tuple[tuple[float, float], ...]) -> bool:
     """Whether any of a segment is left when each side of a convex quadrilateral has cut off what lies outside it."""
     low, high = 0.0, 1.0

@@ -9,7 +9,7 @@ from corridor_db.search.bounds.relax import Field, index_of
 from corridor_db.search.bounds.tile_weights import FAR, Counts
 from corridor_db.search.edges import weight
 from corridor_db.search.graph import Tables
-from corridor_db.search.jit import bare
+from corridor_db.search.jit import helper
 
 
 class Guide(NamedTuple):
@@ -27,7 +27,7 @@ class Guide(NamedTuple):
     left: int = 0
 
 
-@bare
+@helper(inline=True)
 def holds(ordered: Ints, wanted: int) -> bool:
     low, high = 0, len(ordered)
     while low < high:
@@ -36,12 +36,12 @@ def holds(ordered: Ints, wanted: int) -> bool:
     return low < len(ordered) and bool(ordered[low] == wanted)
 
 
-@bare
+@helper(inline=True)
 def is_start(graph: Tables, guide: Guide, row: int, column: int, heading: int) -> bool:
     return holds(guide.starts, (row * graph.columns + column) * graph.headings + heading)
 
 
-@bare
+@helper(inline=True)
 def distance(graph: Tables, guide: Guide, row: int, column: int, heading: int) -> float:
     """No more than the cost between a terminal and the sweep's start. It is infinite if the sweep did not get there."""
     half, extra, at_once = guide.half[heading], 0.0, np.inf

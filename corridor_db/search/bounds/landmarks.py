@@ -124,7 +124,7 @@ def _fill_unreached(sweep: Sweep) -> None:
     sweep.revisit(sweep.least_around(np.where(sweep.held, 0, FAR)))
 
 
-@kernel
+@kernel()
 def _tile_ranges(field: Field, rows: int, columns: int, ceiling: int) -> tuple[Ints, Ints]:
     """Each tile's least distance, and its greatest one up to `ceiling`, or -1."""
     low = np.full((-(-rows // TILE), -(-columns // TILE)), FAR)
@@ -141,7 +141,7 @@ def _tile_ranges(field: Field, rows: int, columns: int, ceiling: int) -> tuple[I
     return low, high
 
 
-@kernel
+@kernel()
 def _widen(field: Field, rows: int, columns: int, heading: int, dx: int, dy: int, low: Ints, high: Ints) -> None:
     """Take into each tile's range the distances on one heading that lie a step on from its cells."""
     for row in range(max(-dy, 0), rows - max(dy, 0)):
@@ -152,7 +152,7 @@ def _widen(field: Field, rows: int, columns: int, heading: int, dx: int, dy: int
                 low[y, x], high[y, x] = min(low[y, x], value), max(high[y, x], value)
 
 
-@kernel
+@kernel()
 def _cap(field: Field, rows: int, columns: int, caps: Ints) -> None:
     for row in range(rows):
         for column in range(0, columns, TILE):

@@ -19,7 +19,6 @@ HAS_MANY_REGISTERS = "+avx512f" in get_host_cpu_features()
 PART = 16
 """The lanes in a part of a row. Several parts fit in the registers of any processor."""
 
-_MASK = ir.IntType(LANES)
 _FLAGS = ir.VectorType(ir.IntType(1), LANES)
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
 
@@ -146,87 +145,57 @@ def _splatting(lanes: int) -> Callable[..., Any]:
 splat, splat_part = _splatting(LANES), _splatting(PART)
 
 
-@operation
-def add(_: Any, first: Any, second: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.fadd(*args) if first.dtype == types.float32 else builder.add(*args)
-
-    return first(first, first), build
+def _emitting(signature: Any, emit: Callable[..., Any]) -> Any:
+    """Give what numba wants of an operation that is one expression. `emit` takes LLVM's builder and the arguments."""
+    return signature, lambda context, builder, _, args: emit(builder, *args)
 
 
 @operation
-def subtract(_: Any, first: Any, second: Any) -> Any:
+def add(_: Any, row: Any, other: Any) -> Any:
+    return _emitting(row(row, row), ir.IRBuilder.fadd if row.dtype == types.float32 else ir.IRBuilder.add)
+
+
+@operation
+def subtract(_: Any, row: Any, other: Any) -> Any:
     """Of whole numbers, which wrap around."""
-
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.sub(*args)
-
-    return first(first, first), build
+    return _emitting(row(row, row), ir.IRBuilder.sub)
 
 
 @operation
-def multiply_add(_: Any, first: Any, second: Any, third: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return call(builder, f"llvm.fmuladd.v{LANES}f32", args[0].type, args)
-
-    row = Row(types.float32)
-    return row(row, row, row), build
-
-
-@operation
-def lesser(_: Any, first: Any, second: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        compare = builder.fcmp_ordered if first.dtype == types.float32 else builder.icmp_unsigned
-        return builder.select(compare("<", *args), *args)
-
-    return first(first, first), build
+def lesser(_: Any, row: Any, other: Any) -> Any:
+    compare = ir.IRBuilder.fcmp_ordered if row.dtype == types.float32 else ir.IRBuilder.icmp_unsigned
+    return _emitting(row(row, row), lambda builder, a, b: builder.select(compare(builder, "<", a, b), a, b))
 
 
 @operation
 def truncate(_: Any, row: Any) -> Any:
     """Floats from 0 to below 2³¹, rounded down to whole numbers."""
-
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.fptosi(args[0], ir.VectorType(_I32, LANES))
-
-    return Row(types.uint32)(Row(types.float32)), build
+    return _emitting(Row(types.uint32)(row), lambda builder, a: builder.fptosi(a, ir.VectorType(_I32, LANES)))
 
 
 @operation
 def below(_: Any, first: Any, second: Any) -> Any:
     """A bit for each lane in which `first` is less than `second`."""
-
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.zext(builder.bitcast(builder.icmp_unsigned("<", *args), _MASK), _I64)
-
-    row = Row(types.uint32)
-    return types.uint64(row, row), build
+    signature = types.uint64(Row(types.uint32), Row(types.uint32))
+    return _emitting(signature, lambda builder, a, b: builder.bitcast(builder.icmp_unsigned("<", a, b), _I64))
 
 
 @operation
 def pick(_: Any, mask: Any, first: Any, second: Any) -> Any:
     """`first` in the lanes whose bit is set, and `second` in the others."""
-
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.select(builder.bitcast(builder.trunc(args[0], _MASK), _FLAGS), args[1], args[2])
-
-    return first(types.uint64, first, first), build
+    signature = first(types.uint64, first, first)
+    return _emitting(signature, lambda builder, bits, a, b: builder.select(builder.bitcast(bits, _FLAGS), a, b))
 
 
 @operation
 def least_of(_: Any, row: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.zext(call(builder, f"llvm.vector.reduce.umin.v{row.lanes}i32", _I32, args), _I64)
-
-    return types.int64(row), build
+    name = f"llvm.vector.reduce.umin.v{row.lanes}i32"
+    return _emitting(types.int64(row), lambda builder, a: builder.zext(call(builder, name, _I32, [a]), _I64))
 
 
 @operation
 def lowest_bit(_: Any, mask: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.cttz(args[0], ir.IntType(1)(1))
-
-    return types.int64(types.uint64), build
+    return _emitting(types.int64(types.uint64), lambda builder, bits: builder.cttz(bits, ir.IntType(1)(1)))
 
 
 @operation

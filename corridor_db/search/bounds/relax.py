@@ -28,7 +28,7 @@ from corridor_db.search.bounds.lanes import (
     store,
 )
 from corridor_db.search.bounds.tile_weights import FAR, Counts
-from corridor_db.search.jit import bare, lean
+from corridor_db.search.jit import helper, kernel
 
 Bits = NDArray[np.uint64]
 ALL = np.uint64(2**LANES - 1)
@@ -89,12 +89,12 @@ _UPPER_LEFT, _UPPER_RIGHT = 0, 1
 _FEW_LANES = 8
 
 
-@bare
+@helper(inline=True)
 def bit(number: int | np.uint64) -> np.uint64:
     return np.uint64(1) << np.uint64(number)
 
 
-@bare
+@helper(inline=True)
 def tile_start(field: Field, tile_row: int, tile_column: int) -> int:
     """The index of a tile's first distance. For one that is off the grid or not held, that of the stand-in."""
     tile = tile_row * field.across + tile_column
@@ -103,13 +103,13 @@ def tile_start(field: Field, tile_row: int, tile_column: int) -> int:
     return LANES
 
 
-@bare
+@helper(inline=True)
 def index_of(field: Field, row: int, column: int, heading: int) -> int:
     start = tile_start(field, row // LANES, column // LANES)
     return start + (row % LANES * field.headings + heading) * LANES + column % LANES
 
 
-@bare
+@helper(inline=True)
 def find_tails(moves: Moves, field: Field, tile: int, tails: Tails) -> None:
     """Done once for a visit, so that its loops only add a row's offset."""
     (tile_row, tile_column), stride = divmod(tile, field.across), field.headings * LANES
@@ -124,7 +124,7 @@ def find_tails(moves: Moves, field: Field, tile: int, tails: Tails) -> None:
         tails.rows_in_upper_tile[piece], tails.lanes_in_left_tile[piece] = LANES - rows, LANES - columns
 
 
-@bare
+@helper(inline=True)
 def tails_of(field: Field, tails: Tails, piece: np.uint64, y: int | np.int64) -> Any:
     """The distances on which the piece's edges into row `y` start."""
     half, line = np.uint64(2 * (y >= tails.rows_in_upper_tile[piece])), y * field.headings * LANES
@@ -132,7 +132,7 @@ def tails_of(field: Field, tails: Tails, piece: np.uint64, y: int | np.int64) ->
     return spliced(field.values, left, right, tails.lanes_in_left_tile[piece])
 
 
-@bare
+@helper(inline=True)
 def least_tail(field: Field, tails: Tails, piece: int) -> int:
     """The least distance on which one of the piece's edges into the tile starts."""
     lowest = splat(np.uint32(FAR))
@@ -141,7 +141,7 @@ def least_tail(field: Field, tails: Tails, piece: int) -> int:
     return int(least_of(lowest))
 
 
-@lean
+@kernel(refcount=False)
 def relax_tile(
     moves: Moves, field: Field, tile: int, weights: Counts, weights_at: int, todo: Bits, changed: Bits, tails: Tails
 ) -> None:
@@ -154,7 +154,7 @@ def relax_tile(
     into, out_of, head, dy = moves.into, moves.out_of, moves.head, moves.dy
     starts = tails.start
     tile_row, tile_column = divmod(tile, field.across)
-    own, stride = tile_start(field, tile_row, tile_column), headings * LANES
+    ours, stride = tile_start(field, tile_row, tile_column), headings * LANES
 
     # Pass down the rows and up again, until one pass each way has found nothing to do. Going the way that a heading
     # leads, a pass carries a change along the whole tile at once. Only a route that turns back needs another.
@@ -170,7 +170,7 @@ def relax_tile(
                 idle = 0
                 heading = np.uint64(lowest_bit(todo[y] & wanted))
                 todo[y] &= ~bit(heading)
-                at = int(own + line + np.int64(heading) * LANES)
+                at = int(ours + line + np.int64(heading) * LANES)
                 weights_row = weights_at + np.int64(y) * pieces * LANES
                 best = splat(np.uint32(FAR))
 
@@ -213,7 +213,7 @@ def relax_tile(
         upward = 1 - upward
 
 
-@bare
+@helper(inline=True)
 def _glide(values: Counts, at: int, weights: Counts, weights_at: int, outside: int, first: int, step: int) -> None:
     """Carry distances along a row, from the cell `outside` its end. Each depends on the one before: no vectors here."""
     carried = np.int64(values[np.uint64(outside)])
@@ -223,7 +223,7 @@ def _glide(values: Counts, at: int, weights: Counts, weights_at: int, outside: i
         values[np.uint64(at + x)] = carried
 
 
-@lean
+@kernel(refcount=False)
 def post_changes(
     moves: Moves, field: Field, tile: int, changed: Bits, other: Field, other_front: int, posts: Bits, least: Counts
 ) -> None:
@@ -233,7 +233,7 @@ def post_changes(
     that feeds it, and the least sum of that distance and a lower bound from the `other` end.
     """
     tile_row, tile_column = divmod(tile, field.across)
-    own, theirs = tile_start(field, tile_row, tile_column), tile_start(other, tile_row, tile_column)
+    ours, theirs = tile_start(field, tile_row, tile_column), tile_start(other, tile_row, tile_column)
     far, front = splat(np.uint32(FAR)), splat(np.uint32(other_front))
     around = 2 * moves.reach + 1
     middle = around * around // 2
@@ -259,7 +259,7 @@ def post_changes(
                     posts[neighbour, row] |= bit(moves.head[piece])
                     mark = 2 * neighbour * LANES
                     if (columns if right else LANES - columns) > _FEW_LANES:
-                        fresh = pick(lanes, load(field.values, own + at), far)
+                        fresh = pick(lanes, load(field.values, ours + at), far)
                         rest = lesser(load(other.values, theirs + at), lesser(load(other.floors, floor_at), front))
                         store(least, mark, lesser(load(least, mark), fresh))
                         store(least, mark + LANES, lesser(load(least, mark + LANES), add(fresh, rest)))
@@ -268,7 +268,7 @@ def post_changes(
                     while lanes:
                         x = lowest_bit(lanes)
                         lanes &= lanes - np.uint64(1)
-                        value = np.int64(field.values[np.uint64(own + at + x)])
+                        value = np.int64(field.values[np.uint64(ours + at + x)])
                         known = min(other.values[np.uint64(theirs + at + x)], other.floors[np.uint64(floor_at + x)])
                         through = value + min(np.int64(known), np.int64(other_front))
                         key, route_bound = min(key, value), min(route_bound, through)

@@ -39,8 +39,8 @@ def runs_of(kit: Kit) -> Runs:
     steps = np.array(sorted({h.step if h.step > (0, 0) else (-h.step[0], -h.step[1]) for h in kit.headings}))
     allowed = np.ones((kit.modes, len(steps), _LEVELS + 1), dtype=np.bool_)
     saved: Counter[tuple[int, int, int]] = Counter()
-    for _, mode, found, _ in _split_all(kit, steps, allowed):
-        for step, level in found[found[:, 1] > 0, :2].tolist():
+    for _, mode, parts, _ in _split_all(kit, steps, allowed):
+        for step, level in parts[parts[:, 1] > 0, :2].tolist():
             for lower in range(1, level + 1):
                 saved[mode, step, lower] += 1 << (level - lower)
     longest = max(max(map(abs, piece.shift)) for piece in kit.pieces)
@@ -57,10 +57,10 @@ def runs_of(kit: Kit) -> Runs:
 
     counts = np.zeros(len(kit.pieces) + 1, dtype=np.int64)
     summands, shares = [], []
-    for piece, mode, found, share in _split_all(kit, steps, allowed):
-        summands.append(np.column_stack([plane_of[mode, found[:, 0], found[:, 1]], found[:, 2:]]))
+    for piece, mode, parts, share in _split_all(kit, steps, allowed):
+        summands.append(np.column_stack([plane_of[mode, parts[:, 0], parts[:, 1]], parts[:, 2:]]))
         shares.append(share)
-        counts[piece + 1] += len(found)
+        counts[piece + 1] += len(parts)
     return Runs(
         np.array(planes, dtype=np.int64).reshape(-1, 3), counts.cumsum(), np.vstack(summands), np.hstack(shares)
     )
@@ -75,7 +75,7 @@ def _split_all(kit: Kit, steps: Ints, allowed: NDArray[np.bool_]) -> list[tuple[
     return parts
 
 
-@kernel
+@kernel()
 def _split(columns: Ints, rows: Ints, shares: Floats, steps: Ints, allowed: NDArray[np.bool_]) -> tuple[Ints, Floats]:
     """Cover a stencil with runs, longest first. Returns rows of (step, level, column, row), and their shares."""
     left, right, top, bottom = columns[0], columns[0], rows[0], rows[-1]
@@ -84,7 +84,7 @@ def _split(columns: Ints, rows: Ints, shares: Floats, steps: Ints, allowed: NDAr
     free = np.zeros((bottom - top + 1, right - left + 1))
     for entry in range(len(shares)):
         free[rows[entry] - top, columns[entry] - left] = shares[entry]
-    found, found_shares, count = np.empty((len(shares), 4), np.int64), np.empty(len(shares)), 0
+    parts, found_shares, count = np.empty((len(shares), 4), np.int64), np.empty(len(shares)), 0
 
     for level in range(_LEVELS, -1, -1):
         for step in range(len(steps) if level else 1):
@@ -104,8 +104,8 @@ def _split(columns: Ints, rows: Ints, shares: Floats, steps: Ints, allowed: NDAr
                     for _ in range(length):
                         x, y = x - dx, y - dy
                         free[y, x] = 0
-                    found[count, 0], found[count, 1] = step, level
-                    found[count, 2], found[count, 3] = columns[entry], rows[entry]
+                    parts[count, 0], parts[count, 1] = step, level
+                    parts[count, 2], parts[count, 3] = columns[entry], rows[entry]
                     found_shares[count] = smallest
                     count += 1
-    return found[:count], found_shares[:count]
+    return parts[:count], found_shares[:count]

@@ -19,24 +19,12 @@ from corridor_db.arrays import Ints
 from corridor_db.errors import InputError
 from corridor_db.geometry.kit import Kit
 from corridor_db.machine import free_memory, threads
+from corridor_db.search.bounds import tile_queue
 from corridor_db.search.bounds.guide import Guide
 from corridor_db.search.bounds.joined import joined
 from corridor_db.search.bounds.lanes import LANES
 from corridor_db.search.bounds.relax import FLOOR_SIZE, Field, Moves, Tails
-from corridor_db.search.bounds.tile_queue import (
-    DONE,
-    FRONT,
-    MEETING,
-    OUT_OF_ROOM,
-    REACHED,
-    STOP,
-    WAITING,
-    WAITING_FOR_OTHERS,
-    Goal,
-    Queue,
-    Scratch,
-    serve,
-)
+from corridor_db.search.bounds.tile_queue import DONE, FRONT, MEETING, REACHED, STOP, Goal, Queue, Scratch, serve
 from corridor_db.search.bounds.tile_weights import FAR, aligned, recipe_for, scratch_for
 from corridor_db.search.bounds.trail import MASKS, PLACES, RECORDS, clear, empty_trail, hold_first
 from corridor_db.search.edges import edges_among
@@ -184,7 +172,7 @@ class Sweep:
         tiles = np.flatnonzero(queue.key < FAR)
         queue.todo[tiles] = 2**self.field.headings - 1
         queue.waiting[: len(tiles)] = tiles
-        queue.state[WAITING] = len(tiles)
+        queue.state[tile_queue.WAITING] = len(tiles)
 
     def least_around(self, values: Ints) -> Ints:
         """For each tile, the least of `values` among the tiles within a piece's reach."""
@@ -244,18 +232,9 @@ class Sweep:
 def run(pairs: Sequence[tuple[Sweep, Sweep]], goal: Goal, tick: Callable[[], None]) -> None:
     """Advance the first sweep of each pair to `goal`, sharing the cores. The second is the one that it is to meet."""
     jobs = [
-        (
-            sweep.moves,
-            sweep.recipe,
-            sweep.field,
-            sweep.queue,
-            other.field,
-            other.queue.state,
-            goal,
-            sweep.scratch(thread),
-        )
+        (ours.moves, ours.recipe, ours.field, ours.queue, other.field, other.queue.state, goal, ours.scratch(thread))
         for thread in range(-(-threads() // len(pairs)))
-        for sweep, other in pairs
+        for ours, other in pairs
     ]
     workers, graph = min(threads(), len(jobs)), pairs[0][0].graph
 
@@ -264,15 +243,15 @@ def run(pairs: Sequence[tuple[Sweep, Sweep]], goal: Goal, tick: Callable[[], Non
             sweep.queue.state[STOP] = value
 
     def work(worker: int) -> None:
-        own = jobs[worker::workers]
-        while own:
-            reasons = [serve(*job, _VISITS_A_TURN if len(own) > 1 else FAR) for job in own]
-            own = [job for job, reason in zip(own, reasons, strict=True) if reason != DONE]
-            if OUT_OF_ROOM in reasons:
+        left = jobs[worker::workers]
+        while left:
+            reasons = [serve(*job, _VISITS_A_TURN if len(left) > 1 else FAR) for job in left]
+            left = [job for job, reason in zip(left, reasons, strict=True) if reason != DONE]
+            if tile_queue.OUT_OF_ROOM in reasons:
                 raise out_of_room(graph)
             if max(reasons) >= 0:
                 graph.require_near(*pairs[0][0].middles_of(np.array([max(reasons)])), LANES // 2)
-            if set(reasons) == {WAITING_FOR_OTHERS}:
+            if set(reasons) == {tile_queue.WAITING_FOR_OTHERS}:
                 time.sleep(1e-4)
 
     def until_paused() -> bool:

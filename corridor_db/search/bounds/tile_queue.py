@@ -23,19 +23,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from corridor_db.arrays import Ints
+from corridor_db.search.bounds import relax
 from corridor_db.search.bounds.lanes import LANES, add, exchange, least_of, lesser, load, peek, splat, store
-from corridor_db.search.bounds.relax import (
-    Bits,
-    Field,
-    Moves,
-    Tails,
-    bit,
-    find_tails,
-    least_tail,
-    post_changes,
-    relax_tile,
-    tile_start,
-)
+from corridor_db.search.bounds.relax import Bits, Field, Moves, Tails, bit, least_tail, relax_tile, tile_start
 from corridor_db.search.bounds.tile_weights import FAR, Counts, Recipe, can_weigh, weigh_tile
 from corridor_db.search.bounds.trail import (
     RECORDS,
@@ -49,7 +39,7 @@ from corridor_db.search.bounds.trail import (
     release,
     shut_final,
 )
-from corridor_db.search.jit import bare, called, lean
+from corridor_db.search.jit import helper, kernel
 
 # The counters in Queue.state.
 LOCK, STOP, WAITING, BUSY, FRONT, MEETING, VISITS, REACHED = range(8)
@@ -118,7 +108,7 @@ class Scratch(NamedTuple):
     """(neighbours × 2 × 64 columns,): each neighbour's new key and route bound, before the least of them is taken."""
 
 
-@lean
+@kernel(refcount=False)
 def serve(
     moves: Moves,
     recipe: Recipe,
@@ -146,27 +136,27 @@ def serve(
         exchange(state, LOCK, 0)
 
         tile_row, tile_column = divmod(tile, field.across)
-        own = LANES + place * size
+        held_at = LANES + place * size
         if not field.place[tile]:
-            for at in range(own, own + size, LANES):
+            for at in range(held_at, held_at + size, LANES):
                 store(field.values, at, splat(np.uint32(FAR)))
             exchange(field.place, tile, np.int32(place))
             state[REACHED] += not field.record[tile]
         weights_at = queue.slot[tile] * LANES * len(moves.tail) * LANES
-        find_tails(moves, field, tile, scratch.tails)
+        relax.find_tails(moves, field, tile, scratch.tails)
         if _choose_pieces(moves, recipe, field, queue, tile, needs_weights, scratch):
             top, left = tile_row * LANES, tile_column * LANES
             weigh_tile(recipe, tile, top, left, scratch.wanted, scratch.planes, queue.weights, weights_at)
             shut_final(queue.trail, moves, field.headings, tile, queue.weights, weights_at)
         relax_tile(moves, field, tile, queue.weights, weights_at, scratch.todo, scratch.changed, scratch.tails)
         other_front = peek(other_state, FRONT) if goal.limit < FAR else 0
-        post_changes(moves, field, tile, scratch.changed, other, other_front, scratch.posts, scratch.least)
+        relax.post_changes(moves, field, tile, scratch.changed, other, other_front, scratch.posts, scratch.least)
 
         # Where both sweeps have been, the sum of their distances is a whole route.
         meeting, theirs = splat(np.uint32(FAR)), tile_start(other, tile_row, tile_column)
         if goal.stretch and theirs != LANES:
             for at in range(0, size, LANES):
-                meeting = lesser(meeting, add(load(field.values, own + at), load(other.values, theirs + at)))
+                meeting = lesser(meeting, add(load(field.values, held_at + at), load(other.values, theirs + at)))
             # If the other sweep has let the tile go meanwhile, its place may hold another by now.
             if tile_start(other, tile_row, tile_column) != theirs:
                 meeting = splat(np.uint32(FAR))
@@ -179,14 +169,14 @@ def serve(
     return TURN_IS_OVER
 
 
-@bare
+@helper(inline=True)
 def _lock(state: Ints) -> None:
     while exchange(state, LOCK, 1):
         while peek(state, LOCK):
             pass
 
 
-@bare
+@helper(inline=True)
 def _choose(queue: Queue, other_state: Ints, goal: Goal) -> int:
     """Update the front, and return the entry of `waiting` to visit next, or else why there is none."""
     state = queue.state
@@ -211,7 +201,7 @@ def _choose(queue: Queue, other_state: Ints, goal: Goal) -> int:
     return best
 
 
-@bare
+@helper(inline=True)
 def _take(queue: Queue, best: int, scratch: Scratch) -> None:
     state, tile = queue.state, queue.waiting[best]
     state[WAITING] -= 1
@@ -225,7 +215,7 @@ def _take(queue: Queue, best: int, scratch: Scratch) -> None:
         scratch.todo[y], queue.todo[tile, y] = queue.todo[tile, y], 0
 
 
-@bare
+@helper(inline=True)
 def _claim_slot(queue: Queue, tile: int) -> bool:
     """Give `tile` a place in the cache of weights, and say whether they must be computed."""
     needs_weights = bool(queue.slot[tile] < 0)
@@ -242,7 +232,7 @@ def _claim_slot(queue: Queue, tile: int) -> bool:
     return needs_weights
 
 
-@called
+@helper(inline=False)
 def _choose_pieces(
     moves: Moves, recipe: Recipe, field: Field, queue: Queue, tile: int, is_new: bool, scratch: Scratch
 ) -> bool:
@@ -259,21 +249,22 @@ def _choose_pieces(
             tail = least_tail(field, scratch.tails, piece)
             is_wanted = tail <= min(queue.held[scratch.thread] + recipe.look_ahead, FAR - 1)
             later = later if is_wanted else min(later, tail)
-            for y in range(LANES if is_wanted or is_new else 0):
-                scratch.todo[y] |= bit(moves.head[piece])
-                store(queue.weights, ((slot * LANES + y) * pieces + piece) * LANES, splat(np.uint32(FAR)))
+            if is_wanted or is_new:
+                for y in range(LANES):
+                    scratch.todo[y] |= bit(moves.head[piece])
+                    store(queue.weights, ((slot * LANES + y) * pieces + piece) * LANES, splat(np.uint32(FAR)))
         scratch.wanted[piece], queue.is_weighed[slot, piece] = is_wanted, is_weighed or is_wanted
         is_needed |= is_wanted
     scratch.least[_own_mark(scratch)] = later
     return is_needed
 
 
-@bare
+@helper(inline=True)
 def _own_mark(scratch: Scratch) -> int:
     return len(scratch.posts) // 2 * 2 * LANES
 
 
-@bare
+@helper(inline=True)
 def _let_go(queue: Queue, field: Field, reach: int) -> None:
     trail, state = queue.trail, queue.state
     for _ in range(_LOOKS):
@@ -292,7 +283,7 @@ def _let_go(queue: Queue, field: Field, reach: int) -> None:
                 queue.slot[tile] = -1
 
 
-@bare
+@helper(inline=True)
 def _hand_in(queue: Queue, field: Field, reach: int, tile: int, scratch: Scratch) -> None:
     """Hand in a finished tile, and queue the work that it made for its neighbours."""
     state, around = queue.state, 2 * reach + 1

@@ -10,26 +10,14 @@ from corridor_db.arrays import Costs, Floats, Ints
 from corridor_db.costs.land import stencil_table
 from corridor_db.costs.slopes import MOST_IN_A_GROUP, Gauges
 from corridor_db.geometry.partial import BLOCK
+from corridor_db.search.bounds import lanes
 from corridor_db.search.bounds.joined import joined
-from corridor_db.search.bounds.lanes import (
-    HAS_MANY_REGISTERS,
-    LANES,
-    add,
-    below,
-    lesser,
-    load,
-    lowest_bit,
-    multiply_add,
-    peek,
-    pick,
-    splat,
-    store,
-    truncate,
-)
+from corridor_db.search.bounds.lanes import LANES, add, below, lesser, load, peek, pick, splat, store, truncate
 from corridor_db.search.bounds.runs import runs_of
+from corridor_db.search.bounds.vectors import times_plus
 from corridor_db.search.crossed import Crossable, add_crossings
 from corridor_db.search.graph import Graph
-from corridor_db.search.jit import bare, called, lean
+from corridor_db.search.jit import helper, kernel
 from corridor_db.search.sloped import Readings, copy_heights, read_gauge, readings_of
 
 FAR = 2**31 - 1
@@ -40,7 +28,7 @@ _LAST_FLOAT = 2**31 - 128
 """The greatest float32 below 2³¹. A weight that reaches it counts as a missing edge."""
 # So many summands read no more of the planes than the processor's first cache holds.
 _SUMMANDS_AT_ONCE = 96
-_ROWS_AT_ONCE = 2 if HAS_MANY_REGISTERS else 1
+_ROWS_AT_ONCE = 2 if lanes.HAS_MANY_REGISTERS else 1
 
 
 class Recipe(NamedTuple):
@@ -156,7 +144,7 @@ def scratch_for(recipe: Recipe) -> NDArray[np.float32]:
     return scratch
 
 
-@bare
+@helper(inline=True)
 def can_weigh(recipe: Recipe, top: int, left: int) -> bool:
     """Whether the costs under a tile's window have been read."""
     (down, across), margin = recipe.is_read.shape, recipe.margin
@@ -167,7 +155,7 @@ def can_weigh(recipe: Recipe, top: int, left: int) -> bool:
     return True
 
 
-@lean
+@kernel(refcount=False)
 def weigh_tile(
     recipe: Recipe,
     tile: int,
@@ -226,14 +214,14 @@ def weigh_tile(
             for word in range(recipe.blocked.shape[1]):
                 flags = recipe.blocked[row * columns + column, word]
                 while flags:
-                    piece = recipe.piece_of[64 * word + np.int64(lowest_bit(flags))]
+                    piece = recipe.piece_of[64 * word + np.int64(lanes.lowest_bit(flags))]
                     flags &= flags - np.uint64(1)
                     x, y = column + recipe.shifts[piece, 0] - left, row + recipe.shifts[piece, 1] - top
                     if 0 <= x < LANES and 0 <= y < LANES:
                         out[start + (y * pieces + piece) * LANES + x] = FAR
 
 
-@called
+@helper(inline=False)
 def _scale(source: Costs, scale: float, target: NDArray[np.float32]) -> None:
     for x in range(len(source)):
         cost = np.float64(source[x])
@@ -244,7 +232,7 @@ def _scale(source: Costs, scale: float, target: NDArray[np.float32]) -> None:
         target[x] = value if cost < np.inf else np.inf
 
 
-@bare
+@helper(inline=True)
 def _add_land(
     recipe: Recipe, piece: int, other_terms: np.float32, scratch: NDArray[np.float32], out: Counts, start: int
 ) -> None:
@@ -257,9 +245,9 @@ def _add_land(
             lower = upper if batch == first else load(scratch, sums + (y + _ROWS_AT_ONCE - 1) * LANES)
             for summand in range(np.uint64(batch), np.uint64(min(batch + _SUMMANDS_AT_ONCE, end))):
                 share, at = splat(shares[summand]), offsets[summand] + y * side
-                upper = multiply_add(share, load(scratch, at), upper)
+                upper = times_plus(share, load(scratch, at), upper)
                 if _ROWS_AT_ONCE == 2:
-                    lower = multiply_add(share, load(scratch, at + side), lower)
+                    lower = times_plus(share, load(scratch, at + side), lower)
             if batch + _SUMMANDS_AT_ONCE < end:
                 store(scratch, sums + y * LANES, upper)
                 if _ROWS_AT_ONCE == 2:
@@ -270,7 +258,7 @@ def _add_land(
                     store(out, start + (y + 1) * stride, _counted(lower))
 
 
-@bare
+@helper(inline=True)
 def _counted(weights: Any) -> Any:
     """Rounded down to whole numbers, or FAR for those that do not fit."""
     last = splat(np.float32(_LAST_FLOAT))
@@ -278,7 +266,7 @@ def _counted(weights: Any) -> Any:
     return pick(below(whole, truncate(last)), whole, splat(np.uint32(FAR)))
 
 
-@called
+@helper(inline=False)
 def _add_slopes(recipe: Recipe, top: int, left: int, scratch: NDArray[np.float32], out: Counts) -> None:
     gauges, readings, side, pieces = recipe.gauges, recipe.readings, recipe.side, len(recipe.shifts)
     window, planes = side * side, side * side + readings.plane_size
@@ -292,5 +280,5 @@ def _add_slopes(recipe: Recipe, top: int, left: int, scratch: NDArray[np.float32
             for y in range(LANES):
                 total, at = splat(np.float32(0)), (y * pieces + piece) * LANES
                 for use in range(len(offsets)):
-                    total = multiply_add(splat(metres[use]), load(scratch, planes + offsets[use] + y * side), total)
+                    total = times_plus(splat(metres[use]), load(scratch, planes + offsets[use] + y * side), total)
                 store(out, at, lesser(add(load(out, at), _counted(total)), splat(np.uint32(FAR))))

@@ -17,24 +17,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from corridor_db.arrays import Ints
-from corridor_db.search.bounds.lanes import (
-    LANES,
-    PART,
-    below,
-    exchange,
-    least_of,
-    lesser,
-    load,
-    load_part,
-    pick,
-    splat,
-    splat_part,
-    store,
-    subtract,
-)
+from corridor_db.search.bounds import lanes
+from corridor_db.search.bounds.lanes import LANES, least_of, lesser, load, pick, splat, splat_part, store, subtract
 from corridor_db.search.bounds.relax import FLOOR_ROWS, FLOOR_SIZE, Bits, Field, Moves
 from corridor_db.search.bounds.tile_weights import FAR, Counts
-from corridor_db.search.jit import bare, called
+from corridor_db.search.jit import helper
 
 # The counters in Trail.counts. Places, records and masks count those ever used.
 PLACES, FREE, RECORDS, MASKS, CURSOR = range(5)
@@ -83,17 +70,17 @@ def hold_first(trail: Trail, tiles: Ints) -> Ints:
     return places
 
 
-@bare
+@helper(inline=True)
 def held_count(trail: Trail) -> int:
     return int(trail.counts[PLACES] - trail.counts[FREE])
 
 
-@bare
+@helper(inline=True)
 def has_room(trail: Trail) -> bool:
     return held_count(trail) < len(trail.tile)
 
 
-@bare
+@helper(inline=True)
 def claim_place(trail: Trail, tile: int) -> int:
     if trail.counts[FREE]:
         trail.counts[FREE] -= 1
@@ -105,34 +92,34 @@ def claim_place(trail: Trail, tile: int) -> int:
     return int(place)
 
 
-@bare
+@helper(inline=True)
 def next_place(trail: Trail) -> int:
     """Each in turn."""
     trail.counts[CURSOR] = (trail.counts[CURSOR] + 1) % trail.counts[PLACES]
     return int(trail.counts[CURSOR])
 
 
-@bare
+@helper(inline=True)
 def can_fall(trail: Trail, field: Field, tile: int, feeding: int) -> bool:
     """Whether a distance that is no less than `feeding` could lower any of a tile's. Ceilings only fall."""
     return bool(trail.mask[tile] != _ALL_FINAL and feeding < trail.ceiling[field.place[tile]])
 
 
-@called
+@helper(inline=False)
 def measure(trail: Trail, field: Field, place: int) -> None:
     size = LANES * field.headings * LANES
     # There is only a vector minimum. Counted down from FAR, it finds the greatest. From one less, FAR wraps round.
     far, nearly = splat_part(np.uint32(FAR)), splat_part(np.uint32(FAR - 1))
     bottom, top, ceiling = far, far, far
-    for at in range(LANES + place * size, LANES + (place + 1) * size, PART):
-        part = load_part(field.values, at)
+    for at in range(LANES + place * size, LANES + (place + 1) * size, lanes.PART):
+        part = lanes.load_part(field.values, at)
         bottom, top = lesser(bottom, part), lesser(top, subtract(nearly, part))
         ceiling = lesser(ceiling, subtract(far, part))
     trail.bottom[place], trail.top[place] = least_of(bottom), FAR - 1 - least_of(top)
     trail.ceiling[place] = FAR - least_of(ceiling)
 
 
-@called
+@helper(inline=False)
 def release(trail: Trail, field: Field, place: int) -> None:
     tile, headings, far = trail.tile[place], field.headings, splat(np.uint32(FAR))
     start, record, mask = LANES + place * LANES * headings * LANES, np.int64(field.record[tile]), trail.mask[tile]
@@ -143,25 +130,25 @@ def release(trail: Trail, field: Field, place: int) -> None:
         for row in range(band * FLOOR_ROWS * headings, (band + 1) * FLOOR_ROWS * headings):
             values = load(field.values, start + row * LANES)
             floor = lesser(floor, values)
-            trail.final[new_mask, row] = below(values, far) | (trail.final[mask, row] if mask else np.uint64(0))
+            trail.final[new_mask, row] = lanes.below(values, far) | (trail.final[mask, row] if mask else np.uint64(0))
             is_all_final &= not ~trail.final[new_mask, row]
         store(field.floors, new_record * FLOOR_SIZE + band * LANES, floor)
     trail.counts[RECORDS] += not record
     trail.counts[MASKS] += not (mask or is_all_final)
     field.record[tile], trail.mask[tile] = new_record, _ALL_FINAL if is_all_final else new_mask
-    exchange(field.place, tile, np.int32(0))
+    lanes.exchange(field.place, tile, np.int32(0))
     trail.tile[place], trail.free[trail.counts[FREE]] = -1, place
     trail.counts[FREE] += 1
 
 
-@called
+@helper(inline=False)
 def shut_final(trail: Trail, moves: Moves, headings: int, tile: int, weights: Counts, start: int) -> None:
     """Take the edges that end on final terminals out of a tile's weights."""
     far, pieces = splat(np.uint32(FAR)), len(moves.head)
-    for y in range(LANES if trail.mask[tile] else 0):
+    if not trail.mask[tile]:
+        return
+    for y in range(LANES):
         for piece in range(pieces):
-            at, final = (
-                start + (y * pieces + piece) * LANES,
-                trail.final[trail.mask[tile], y * headings + moves.head[piece]],
-            )
+            at = start + (y * pieces + piece) * LANES
+            final = trail.final[trail.mask[tile], y * headings + moves.head[piece]]
             store(weights, at, pick(final, far, load(weights, at)))

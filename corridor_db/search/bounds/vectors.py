@@ -14,19 +14,39 @@ RUN = 16
 _VECTOR = Row(types.float32, RUN)
 
 
-def _lanewise(compute: Callable[..., Any], *kinds: Any) -> tuple[Any, Callable[..., Any]]:
-    vector = next((kind for kind in kinds if isinstance(kind, Row)), _VECTOR)
+def _lanewise(compute: Callable[..., Any], count: int) -> Callable[..., Any]:
+    """Make an operation of so many arguments. `compute` is given LLVM's builder, and each of them as a vector."""
 
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vectors = [
-            arg
-            if kind == vector
-            else in_every_lane(builder, context.cast(builder, arg, kind, types.float32), vector.lanes)
-            for arg, kind in zip(args, kinds, strict=True)
-        ]
-        return compute(builder, *vectors)
+    def typed(*kinds: Any) -> Any:
+        vector = next((kind for kind in kinds if isinstance(kind, Row)), _VECTOR)
 
-    return vector(*kinds), build
+        def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            def widened(arg: Any, kind: Any) -> Any:
+                return in_every_lane(builder, context.cast(builder, arg, kind, types.float32), vector.lanes)
+
+            pairs = zip(args, kinds, strict=True)
+            return compute(builder, *(arg if kind == vector else widened(arg, kind) for arg, kind in pairs))
+
+        return vector(*kinds), build
+
+    # Numba counts the arguments in the signature.
+    typers = lambda _, a: typed(a), lambda _, a, b: typed(a, b), lambda _, a, b, c: typed(a, b, c)
+    return operation((*typers, lambda _, a, b, c, d: typed(a, b, c, d))[count - 1])
+
+
+def _intrinsic(name: str) -> Callable[..., Any]:
+    return lambda builder, *args: call(builder, f"llvm.{name}.v{args[0].type.count}f32", args[0].type, args)
+
+
+spread, magnitude = _lanewise(lambda builder, a: a, 1), _lanewise(_intrinsic("fabs"), 1)
+plus = _lanewise(lambda builder, a, b: builder.fadd(a, b), 2)
+minus = _lanewise(lambda builder, a, b: builder.fsub(a, b), 2)
+times = _lanewise(lambda builder, a, b: builder.fmul(a, b), 2)
+smaller = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b), 2)
+larger = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b), 2)
+if_less = _lanewise(lambda builder, a, b, yes, no: builder.select(builder.fcmp_ordered("<", a, b), yes, no), 4)
+times_plus, fused = _lanewise(_intrinsic("fmuladd"), 3), _lanewise(_intrinsic("fma"), 3)
+"""Both multiply and then add. The second rounds only once on every processor."""
 
 
 @operation
@@ -50,54 +70,6 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
 
 
 @operation
-def spread(_: Any, value: Any) -> Any:
-    return _lanewise(lambda builder, vector: vector, value)
-
-
-@operation
-def plus(_: Any, first: Any, second: Any) -> Any:
-    return _lanewise(lambda builder, a, b: builder.fadd(a, b), first, second)
-
-
-@operation
-def minus(_: Any, first: Any, second: Any) -> Any:
-    return _lanewise(lambda builder, a, b: builder.fsub(a, b), first, second)
-
-
-@operation
-def times(_: Any, first: Any, second: Any) -> Any:
-    return _lanewise(lambda builder, a, b: builder.fmul(a, b), first, second)
-
-
-@operation
-def times_plus(_: Any, first: Any, second: Any, third: Any) -> Any:
-    return _lanewise(
-        lambda builder, *abc: call(builder, f"llvm.fmuladd.v{abc[0].type.count}f32", abc[0].type, abc),
-        first,
-        second,
-        third,
-    )
-
-
-@operation
-def smaller(_: Any, first: Any, second: Any) -> Any:
-    return _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b), first, second)
-
-
-@operation
-def larger(_: Any, first: Any, second: Any) -> Any:
-    return _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b), first, second)
-
-
-@operation
-def if_less(_: Any, first: Any, second: Any, then: Any, otherwise: Any) -> Any:
-    def compute(builder: Any, a: Any, b: Any, yes: Any, no: Any) -> Any:
-        return builder.select(builder.fcmp_ordered("<", a, b), yes, no)
-
-    return _lanewise(compute, first, second, then, otherwise)
-
-
-@operation
 def smallest(_: Any, vector: Any) -> Any:
     """The least lane. None may be negative, since they are compared by their bits."""
 
@@ -110,26 +82,13 @@ def smallest(_: Any, vector: Any) -> Any:
 
 
 @operation
-def fused(_: Any, first: Any, second: Any, third: Any) -> Any:
-    """As `times_plus`, but rounded only once on every processor."""
-    return _lanewise(
-        lambda builder, *abc: call(builder, f"llvm.fma.v{abc[0].type.count}f32", abc[0].type, abc), first, second, third
-    )
-
-
-@operation
 def fused_once(_: Any, first: Any, second: Any, third: Any) -> Any:
-    """The same for one number."""
+    """As `fused`, for one number."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return call(builder, "llvm.fma.f32", ir.FloatType(), args)
 
     return types.float32(types.float32, types.float32, types.float32), build
-
-
-@operation
-def magnitude(_: Any, vector: Any) -> Any:
-    return _lanewise(lambda builder, a: call(builder, f"llvm.fabs.v{a.type.count}f32", a.type, [a]), vector)
 
 
 @operation

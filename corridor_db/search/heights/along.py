@@ -14,7 +14,7 @@ from corridor_db.geometry.terrain import BRIDGE, EARTH, TUNNEL
 from corridor_db.machine import require_memory
 from corridor_db.search.heights.lattice import Pieces, station_at
 from corridor_db.search.heights.works import FINE, Rates, cheapest, fill_and_cut, least_clearance, rounded
-from corridor_db.search.jit import bare, kernel
+from corridor_db.search.jit import helper, kernel
 
 _SPANS_A_CALL = 32
 # Among profiles of one cost, as in a tunnel, the most even wins. For that, a metre that rises one level also counts
@@ -60,9 +60,9 @@ def course_of(pieces: Pieces, cells: Ints, numbers: Ints) -> Course:
     counts = np.diff(pieces.first_station)[numbers]
     first = np.concatenate([[0], np.cumsum(counts)])
     stations = np.repeat(pieces.first_station[numbers] - first[:-1], counts) + np.arange(first[-1])
-    found = _stations_at(pieces, np.repeat(cells, counts), stations)
+    placed = _stations_at(pieces, np.repeat(cells, counts), stations)
     return Course(
-        pieces.rates, first, pieces.stretch[numbers], pieces.climb_count[numbers], pieces.climbs[numbers], *found
+        pieces.rates, first, pieces.stretch[numbers], pieces.climb_count[numbers], pieces.climbs[numbers], *placed
     )
 
 
@@ -81,10 +81,12 @@ def best_levels(
         costs = _advance(course, lows, highs, first, choices, costs, span, min(span + _SPANS_A_CALL, spans), lenient)
     if costs[0] == np.inf:
         return None
-    found = np.full(spans + 1, end)
+    chosen = np.full(spans + 1, end)
     for span in reversed(range(spans)):
-        found[span] = found[span + 1] - course.climbs[span, choices[first[span + 1] + found[span + 1] - lows[span + 1]]]
-    return found
+        chosen[span] = (
+            chosen[span + 1] - course.climbs[span, choices[first[span + 1] + chosen[span + 1] - lows[span + 1]]]
+        )
+    return chosen
 
 
 def _windows(course: Course, start: int, end: int, levels: int, lenient: bool) -> tuple[Ints, Ints]:
@@ -107,12 +109,12 @@ def _windows(course: Course, start: int, end: int, levels: int, lenient: bool) -
     return -envelope(-lows), envelope(highs)
 
 
-@bare
+@helper(inline=True)
 def _rise(climb: int, station: int, count: int) -> float:
     return np.rint((station + 0.5) / count * climb * FINE) / FINE  # type: ignore[no-any-return]
 
 
-@kernel
+@kernel()
 def _advance(
     course: Course,
     lows: Ints,
@@ -143,9 +145,9 @@ def _advance(
                         if lenient
                         else cheapest(rates, above + at, tilt, allowed)[0]
                     )
-            for found in range(np.searchsorted(spans, span), np.searchsorted(spans, span + 1)):
+            for crossing in range(np.searchsorted(spans, span), np.searchsorted(spans, span + 1)):
                 for at in range(len(metres)):
-                    short = _short_of(course.headrooms[found], low + at, climb)
+                    short = _short_of(course.headrooms[crossing], low + at, climb)
                     metres[at] += short if lenient or not short else np.inf
             for at in range(len(metres)):
                 total, to = (
@@ -158,24 +160,24 @@ def _advance(
     return costs
 
 
-@bare
+@helper(inline=True)
 def _short_of(crossing: Floats, level: int, climb: int) -> float:
     """By how many levels a span that starts on this one is too near the ground at a crossing."""
     height, least = abs(level + rounded(crossing[1] * climb - crossing[2])), least_clearance(crossing[3])
     return least + 1 / FINE - height if height <= least else 0.0
 
 
-@kernel
+@kernel()
 def lack_headroom(course: Course, levels: Ints) -> NDArray[np.bool_]:
     """For each of the course's crossings."""
     lacking = np.empty(len(course.headrooms), np.bool_)
-    for found, crossing in enumerate(course.headrooms):
+    for number, crossing in enumerate(course.headrooms):
         span = int(crossing[0])
-        lacking[found] = _short_of(crossing, levels[span], levels[span + 1] - levels[span]) > 0
+        lacking[number] = _short_of(crossing, levels[span], levels[span + 1] - levels[span]) > 0
     return lacking
 
 
-@bare
+@helper(inline=True)
 def _excess(rates: Rates, height: float, allowed: int) -> float:
     """How many levels a height lies outside all that is allowed. Where nothing is, it does not matter."""
     least = np.inf
@@ -188,7 +190,7 @@ def _excess(rates: Rates, height: float, allowed: int) -> float:
     return least if least < np.inf and not np.isnan(height) else 0.0
 
 
-@kernel
+@kernel()
 def _stations_at(pieces: Pieces, cells: Ints, stations: Ints) -> tuple[Floats, Floats, Ints]:
     ground, tilt, allowed = np.empty(len(cells)), np.empty(len(cells)), np.empty(len(cells), np.int64)
     for number in range(len(cells)):
@@ -212,7 +214,7 @@ def works_at(course: Course, heights: Floats, volumes: Rates) -> Works:
     return works
 
 
-@kernel
+@kernel()
 def _fill_in(course: Course, volumes: Rates, works: Works) -> None:
     for station, height in enumerate(works.heights):
         tilt = course.tilt[station]

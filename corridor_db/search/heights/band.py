@@ -15,15 +15,15 @@ from corridor_db.search.heights.solve import HeightSearch
 
 def with_levels(search: HeightSearch, budget: int) -> Edges:
     """The route's own edges, with a bound of 0, and then up to `budget` in all of those that come closest to it."""
-    graph, lattice, own = search.graph, search.lattice, len(search.route)
-    states, moves, costs = search.edges_near(max(budget - own, 1))
+    graph, lattice, on_route = search.graph, search.lattice, len(search.route)
+    states, moves, costs = search.edges_near(max(budget - on_route, 1))
     pieces, numbers = np.divmod(moves, MOST_CLIMBS)
     levels = states % lattice.levels
     ends = levels + lattice.pieces.climbs[pieces, numbers]
     edges = _levelled(graph, search.in_plan(states, moves), levels, ends, numbers, costs)
     # The route's edges go first, which is all that a proof needs once the optimum is known.
-    edges["bound"][own:] = min(search.optimum * (1 - 1e-6), 1e38)
-    return edges[np.sort(np.unique(edges["id"], return_index=True)[1])[: max(budget, own)]]
+    edges["bound"][on_route:] = min(search.optimum * (1 - 1e-6), 1e38)
+    return edges[np.sort(np.unique(edges["id"], return_index=True)[1])[: max(budget, on_route)]]
 
 
 def route_edges(graph: Graph, route: Ints, levels: Ints, costs: Floats) -> Edges:

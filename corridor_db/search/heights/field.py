@@ -14,16 +14,16 @@ from corridor_db.arrays import Ints
 from corridor_db.search.bounds.lanes import exchange, peek, store
 from corridor_db.search.bounds.tile_weights import aligned
 from corridor_db.search.bounds.vectors import RUN, if_less, load, smaller, smallest, spread
-from corridor_db.search.jit import bare, kernel
+from corridor_db.search.jit import helper, kernel
 
 Singles = NDArray[np.float32]
 Numbers = NDArray[np.int32]
 
 BLOCKS, COLUMNS, IS_FULL, NEXT = 0, 1, 2, 3
-"""In `Field.state`: how many blocks and columns are used, whether one more was refused, and the next to relax."""
+"""In `LevelField.state`: how many blocks and columns are used, whether one more was refused, and the next to relax."""
 
 
-class Field(NamedTuple):
+class LevelField(NamedTuple):
     """Block 0 and column 0 stand for all that are not reached. Their costs are infinite."""
 
     headings: int
@@ -31,7 +31,7 @@ class Field(NamedTuple):
     """How many runs hold all the levels."""
     floor: Singles
     """(places,): the least cost from the place on to the other end."""
-    lean: Singles
+    potential: Singles
     """(places,): what is added to a cost to order it. It draws the sweep towards the other end."""
     column_of: Numbers
     """(places,)"""
@@ -41,7 +41,7 @@ class Field(NamedTuple):
     """(blocks,), as are the next three."""
     run: Ints
     key: Singles
-    """The least of its changed costs, plus the lean."""
+    """The least of its changed costs, plus the potential."""
     locks: Numbers
     """That of block 0 guards `state`."""
     changed: Singles
@@ -55,15 +55,15 @@ def block_bytes(headings: int) -> int:
     return 4 * headings * (RUN + 1) + 24
 
 
-def empty_field(headings: int, runs: int, floor: Singles, lean: Singles, size: int) -> Field:
+def empty_field(headings: int, runs: int, floor: Singles, potential: Singles, size: int) -> LevelField:
     """One that can grow to `size` bytes. The system gives it memory only as it does."""
     columns = min(len(floor), size // 4 // (4 * runs)) + 1
     blocks = min(max(size - 4 * runs * columns, 0) // block_bytes(headings), len(floor) * runs, 2**31 - 2) + 1
-    field = Field(
+    field = LevelField(
         headings=headings,
         runs=runs,
         floor=floor,
-        lean=lean,
+        potential=potential,
         column_of=np.zeros(len(floor), np.int32),
         block_of=np.zeros(columns * runs, np.int32),
         place=np.zeros(blocks, np.int64),
@@ -78,30 +78,30 @@ def empty_field(headings: int, runs: int, floor: Singles, lean: Singles, size: i
     return field
 
 
-@bare
-def lock(field: Field, block: int) -> None:
+@helper(inline=True)
+def lock(field: LevelField, block: int) -> None:
     while exchange(field.locks, block, 1):
         while peek(field.locks, block):
             pass
 
 
-@bare
-def unlock(field: Field, block: int) -> None:
+@helper(inline=True)
+def unlock(field: LevelField, block: int) -> None:
     exchange(field.locks, block, 0)
 
 
-@bare
-def block_at(field: Field, place: int, run: int) -> int:
+@helper(inline=True)
+def block_at(field: LevelField, place: int, run: int) -> int:
     return np.int64(peek(field.block_of, np.int64(peek(field.column_of, place)) * field.runs + run))  # type: ignore[return-value]
 
 
-@bare
-def cost_at(field: Field, place: int, heading: int, level: int) -> float:
+@helper(inline=True)
+def cost_at(field: LevelField, place: int, heading: int, level: int) -> float:
     return field.costs[(block_at(field, place, level // RUN) * field.headings + heading) * RUN + level % RUN]  # type: ignore[no-any-return]
 
 
-@bare
-def offer(field: Field, place: int, run: int, heading: int, offered: Any) -> None:
+@helper(inline=True)
+def offer(field: LevelField, place: int, run: int, heading: int, offered: Any) -> None:
     """Keep those of a vector of costs that are lower than the field's."""
     block = block_at(field, place, run)
     vector = block * field.headings + heading
@@ -115,12 +115,12 @@ def offer(field: Field, place: int, run: int, heading: int, offered: Any) -> Non
         lock(field, block)
         store(field.costs, vector * RUN, smaller(offered, load(field.costs, vector * RUN)))
         field.changed[vector] = min(field.changed[vector], least)
-        field.key[block] = min(field.key[block], least + field.lean[place])
+        field.key[block] = min(field.key[block], least + field.potential[place])
         unlock(field, block)
 
 
-@bare
-def _new_block(field: Field, place: int, run: int) -> int:
+@helper(inline=True)
+def _new_block(field: LevelField, place: int, run: int) -> int:
     """Its number, or 0 if the field is full. Other threads find it only once it is ready."""
     state = field.state
     lock(field, 0)
@@ -141,6 +141,6 @@ def _new_block(field: Field, place: int, run: int) -> int:
     return block
 
 
-@kernel
-def start_at(field: Field, place: int, run: int, heading: int, costs: Singles) -> None:
+@kernel()
+def start_at(field: LevelField, place: int, run: int, heading: int, costs: Singles) -> None:
     offer(field, place, run, heading, load(costs, 0))

@@ -11,7 +11,7 @@ from corridor_db.search.bounds.relax import Moves
 from corridor_db.search.edges import weight
 from corridor_db.search.graph import Tables
 from corridor_db.search.heap import pop, push
-from corridor_db.search.jit import bare, kernel
+from corridor_db.search.jit import helper, kernel
 
 _CELLS_A_CALL = 1 << 16
 
@@ -26,7 +26,7 @@ class Common(NamedTuple):
     """How much of all that this search pays."""
 
 
-@bare
+@helper(inline=True)
 def common_weight(common: Common, row: int, column: int, piece: int) -> float:
     total = weight(common.graph, row, column, piece)
     if len(common.local):
@@ -66,7 +66,7 @@ def flat_costs(
     return legs
 
 
-@kernel
+@kernel()
 def _spread(common: Common, moves: Moves, backward: bool, costs: Floats, keys: Floats, items: Ints, size: int) -> int:
     """Some steps of Dijkstra's search over cells. Returns the heap's new size."""
     rows, columns = common.graph.rows, common.graph.columns

@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from corridor_db.arrays import Floats, Ints
 from corridor_db.geometry.kit import Kit, Polyline, length_of
 from corridor_db.geometry.stations import Stations, count_for, stations_along, stations_over
-from corridor_db.geometry.terrain import ANY_WORKS, Terrain, corners_of
+from corridor_db.geometry.terrain import ANY_WORKS, Terrain, cells_around
 from corridor_db.search.heights.works import FINE, Rates, rates_of, rounded
-from corridor_db.search.jit import bare
+from corridor_db.search.jit import helper
 from corridor_db.spec.profile import Profile
 
 # With this many levels to a step's greatest climb, steps of 1, √2 and √5 cells climb 2, 3 and 5 of them, which is
@@ -109,10 +109,12 @@ class Lattice:
         counts = np.array([len(stations.points) for stations in self.stations])
         stretch = np.array([stations.stretch for stations in self.stations]) * self.cell_size
         edges = [np.stack(stations.edges(self.formation / self.cell_size), axis=1) for stations in self.stations]
-        columns, rows, shares = corners_of(np.concatenate(edges))
+        columns, rows, shares = cells_around(np.concatenate(edges))
         climbs = [self._climbs_over(metres) for metres in stretch * counts]
-        padded = np.array([np.pad(own, (0, MOST_CLIMBS - len(own))) for own in climbs])
-        rises = np.concatenate([np.outer((np.arange(n) + 0.5) / n, own) for n, own in zip(counts, padded, strict=True)])
+        padded = np.array([np.pad(steps, (0, MOST_CLIMBS - len(steps))) for steps in climbs])
+        rises = np.concatenate(
+            [np.outer((np.arange(n) + 0.5) / n, steps) for n, steps in zip(counts, padded, strict=True)]
+        )
         rises = np.rint(rises * FINE) / FINE
         first_covered, covered = self._covered(counts)
         return Pieces(
@@ -167,7 +169,7 @@ class Lattice:
         return np.cumsum(np.concatenate(sizes)), np.concatenate(cells)
 
 
-@bare
+@helper(inline=True)
 def station_at(pieces: Pieces, cell: int, station: int) -> tuple[float, float, int]:
     """The ground's level and tilt, and the works allowed, for a piece on this cell. Its rows have the border's two."""
     left = right = 0.0
@@ -186,7 +188,7 @@ def station_at(pieces: Pieces, cell: int, station: int) -> tuple[float, float, i
     )
 
 
-@bare
+@helper(inline=True)
 def ground_at(pieces: Pieces, cell: int, stride: int, x: float, y: float) -> float:
     """The ground's level at a point, from the corner of a cell that is numbered as for `station_at`."""
     x, y, total = x + 0.5, y + 0.5, 0.0

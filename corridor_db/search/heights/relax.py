@@ -6,35 +6,17 @@ import numpy as np
 
 from corridor_db.arrays import Floats, Ints
 from corridor_db.geometry.terrain import BRIDGE, EARTH, TUNNEL
+from corridor_db.search.bounds import vectors
 from corridor_db.search.bounds.lanes import store
 from corridor_db.search.bounds.relax import Moves
-from corridor_db.search.bounds.vectors import (
-    RUN,
-    if_less,
-    larger,
-    load,
-    minus,
-    plus,
-    prefetch,
-    smaller,
-    smallest,
-    spread,
-    times_plus,
-)
+from corridor_db.search.bounds.vectors import RUN, if_less, larger, load, minus, plus, smaller, smallest, spread
 from corridor_db.search.crossed import crossings_of
-from corridor_db.search.heights.field import BLOCKS, IS_FULL, NEXT, Field, Singles, block_at, lock, offer, unlock
+from corridor_db.search.heights import works
+from corridor_db.search.heights.field import BLOCKS, IS_FULL, NEXT, LevelField, Singles, block_at, lock, offer, unlock
 from corridor_db.search.heights.flat import Common, common_weight
 from corridor_db.search.heights.lattice import Pieces, ground_at, station_at
-from corridor_db.search.heights.works import (
-    LEAST_TILT,
-    above_ground,
-    below_ground,
-    earthworks,
-    least_clearance,
-    rounded,
-    within_limits,
-)
-from corridor_db.search.jit import bare, kernel
+from corridor_db.search.heights.works import LEAST_TILT, above_ground, below_ground, earthworks, rounded, within_limits
+from corridor_db.search.jit import helper, kernel
 
 # A thread takes this many blocks at a time. It stops after relaxing so many vectors, so that Ctrl-C is noticed.
 _STRIPE, _VECTORS_A_CALL = 128, 100_000
@@ -60,7 +42,7 @@ class Pass(NamedTuple):
     """The other sweep's least key. It has the final cost of every state below that."""
 
 
-class Scratch(NamedTuple):
+class LevelScratch(NamedTuple):
     """One thread's working memory."""
 
     lane_numbers: Singles
@@ -74,15 +56,15 @@ class Scratch(NamedTuple):
     """(1,): the cheapest whole route that the thread has seen."""
 
 
-def scratch_for(space: Space) -> Scratch:
+def scratch_for(space: Space) -> LevelScratch:
     pieces, headrooms = space.pieces, np.empty((space.common.graph.crossable.most_headrooms, 4))
     offers = np.empty(2 * int(pieces.climbs.max()) + 4 * RUN, np.float32)
-    return Scratch(
+    return LevelScratch(
         _LANE_NUMBERS, offers, np.empty(pieces.climbs.shape[1] * RUN, np.float32), headrooms, np.full(1, np.inf)
     )
 
 
-@bare
+@helper(inline=True)
 def is_gate(space: Space, terminal: int) -> bool:
     if not len(space.gates):
         return False
@@ -90,7 +72,7 @@ def is_gate(space: Space, terminal: int) -> bool:
     return at < len(space.gates) and space.gates[at] == terminal  # type: ignore[return-value]
 
 
-@bare
+@helper(inline=True)
 def headrooms_of(space: Space, row: int, column: int, piece: int, out: Floats) -> int:
     """How many of an edge's crossings the mode must pass at a distance from the ground.
 
@@ -100,17 +82,17 @@ def headrooms_of(space: Space, row: int, column: int, piece: int, out: Floats) -
         return 0
     graph, pieces = space.common.graph, space.pieces
     _, count = crossings_of(graph.crossable, row, column, piece, pieces.mode, out)
-    for found in range(count):
-        out[found, 1] = ground_at(
-            pieces, row * (graph.columns + 2) + column, graph.columns + 2, out[found, 1], out[found, 2]
+    for crossing in range(count):
+        out[crossing, 1] = ground_at(
+            pieces, row * (graph.columns + 2) + column, graph.columns + 2, out[crossing, 1], out[crossing, 2]
         )
-        out[found, 3] = least_clearance(out[found, 3] / pieces.step)
+        out[crossing, 3] = works.least_clearance(out[crossing, 3] / pieces.step)
     return count
 
 
-@kernel
+@kernel()
 def relax_blocks(
-    space: Space, moves: Moves, backward: bool, field: Field, other: Field, goal: Pass, scratch: Scratch
+    space: Space, moves: Moves, backward: bool, field: LevelField, other: LevelField, goal: Pass, scratch: LevelScratch
 ) -> int:
     """Take stripes of blocks until there are none left, and return how many vectors were relaxed.
 
@@ -130,16 +112,23 @@ def relax_blocks(
     return relaxed
 
 
-@bare
+@helper(inline=True)
 def _relax_block(
-    space: Space, moves: Moves, backward: bool, field: Field, other: Field, goal: Pass, scratch: Scratch, block: int
+    space: Space,
+    moves: Moves,
+    backward: bool,
+    field: LevelField,
+    other: LevelField,
+    goal: Pass,
+    scratch: LevelScratch,
+    block: int,
 ) -> int:
     place, run, headings = field.place[block], field.run[block], field.headings
     # Take the headings that are due, as bits. A cost that falls after this marks its heading again.
     due, waiting = 0, np.float32(np.inf)
     lock(field, block)
     for heading in range(headings):
-        key = field.changed[block * headings + heading] + field.lean[place]
+        key = field.changed[block * headings + heading] + field.potential[place]
         if key <= np.float32(goal.threshold):
             due |= 1 << heading
             field.changed[block * headings + heading] = np.inf
@@ -158,7 +147,7 @@ def _relax_block(
         onward = load(other.costs, (opposite * headings + heading) * RUN)
         scratch.meeting[0] = min(scratch.meeting[0], smallest(plus(costs, onward)))
         # The rest of a route costs what the other sweep found, or lies beyond that sweep's front.
-        rest = larger(smaller(onward, goal.other_front - other.lean[place]), field.floor[place])
+        rest = larger(smaller(onward, goal.other_front - other.potential[place]), field.floor[place])
         costs = if_less(goal.limit, plus(costs, rest), np.inf, costs)
         if smallest(costs) == np.inf:
             continue
@@ -172,13 +161,13 @@ def _relax_block(
     return relaxed
 
 
-@bare
+@helper(inline=True)
 def _relax_piece(
     space: Space,
     moves: Moves,
     backward: bool,
-    field: Field,
-    scratch: Scratch,
+    field: LevelField,
+    scratch: LevelScratch,
     place: int,
     row: int,
     column: int,
@@ -200,22 +189,22 @@ def _relax_piece(
     beside = -(-pieces.climbs[piece, pieces.climb_count[piece] - 1] // RUN)
     first, last = max(run - beside, 0), min(run + beside + 1, field.runs)
     for reached in range(first, last):
-        prefetch(field.costs, (block_at(field, there, reached) * field.headings + moves.head[piece]) * RUN)
+        vectors.prefetch(field.costs, (block_at(field, there, reached) * field.headings + moves.head[piece]) * RUN)
     fixed += _add_works(pieces, backward, scratch, row * (graph.columns + 2) + column, run * RUN, piece)
     if fixed == np.inf:
         return
 
-    for found in range(headrooms_of(space, row, column, piece, scratch.headrooms)):
+    for crossing in range(headrooms_of(space, row, column, piece, scratch.headrooms)):
         for number in range(pieces.climb_count[piece]):
             climb, at = pieces.climbs[piece, number], number * RUN
             lowest = (
                 run * RUN
                 - climb * backward
-                + rounded(scratch.headrooms[found, 0] * climb - scratch.headrooms[found, 1])
+                + rounded(scratch.headrooms[crossing, 0] * climb - scratch.headrooms[crossing, 1])
             )
             heights = plus(load(scratch.lane_numbers, 0), lowest)
             clear = larger(heights, minus(0, heights))
-            store(scratch.totals, at, if_less(scratch.headrooms[found, 3], clear, load(scratch.totals, at), np.inf))
+            store(scratch.totals, at, if_less(scratch.headrooms[crossing, 3], clear, load(scratch.totals, at), np.inf))
 
     # Each climb shifts the vector. Gather the least over all climbs, and then offer that run by run.
     for part in range(2 * beside + 1):
@@ -231,8 +220,8 @@ def _relax_piece(
         offer(field, there, reached, moves.head[piece], offered)
 
 
-@bare
-def _add_works(pieces: Pieces, backward: bool, scratch: Scratch, cell: int, level: int, piece: int) -> float:
+@helper(inline=True)
+def _add_works(pieces: Pieces, backward: bool, scratch: LevelScratch, cell: int, level: int, piece: int) -> float:
     """Price the piece's works for each climb, from the run that starts at `level`.
 
     What differs between levels goes into `scratch.totals`. What is the same for all is returned.
@@ -267,5 +256,7 @@ def _add_works(pieces: Pieces, backward: bool, scratch: Scratch, cell: int, leve
                 else:
                     earth = plus(earthworks(rates, heights, tilt, quarter), barred)
                     metre = within_limits(rates, heights, earth, bridge, tunnel)
-                store(scratch.totals, number * RUN, times_plus(metre, stretch, load(scratch.totals, number * RUN)))
+                store(
+                    scratch.totals, number * RUN, vectors.times_plus(metre, stretch, load(scratch.totals, number * RUN))
+                )
     return same * stretch  # type: ignore[no-any-return]

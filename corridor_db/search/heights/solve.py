@@ -28,7 +28,7 @@ from corridor_db.search.heights.field import empty_field
 from corridor_db.search.heights.flat import Common, flat_costs
 from corridor_db.search.heights.lattice import MOST_CLIMBS, Lattice
 from corridor_db.search.heights.relax import Space
-from corridor_db.search.heights.sweep import OutOfRoomError, Sweep
+from corridor_db.search.heights.sweep import LevelSweep, OutOfRoomError
 from corridor_db.search.solve import tie_weight_for
 
 # The sweeps keep the routes that cost up to this share more than the best. Half of it is the band, and half covers
@@ -37,7 +37,7 @@ _SLACK, _LOST_AN_EDGE, _LOST_IN_WEIGHTS = 2e-3, 2.0**-24, 1e-5
 # A pass moves a front on by what so many cells of the route cost. Longer passes relax a vector more often before its
 # costs are final, and shorter ones spend their time looking for work.
 _CELLS_A_PASS = 2
-# For each cell of each leg: both sweeps' floor, lean and column. And for each cell: the ground and the flat costs.
+# For each cell of each leg: both sweeps' floor, potential and column. And for each cell: the ground and the flat costs.
 _BYTES_A_PLACE, _BYTES_A_CELL, _BYTES_A_SLOT = 24, 24, 56
 # The sweeps have usually come this much further than the straight line, between them, when they stop.
 _OVERLAP = 1.3
@@ -106,26 +106,30 @@ class HeightSearch:
         cells = states // self.lattice.levels // len(kit.headings) % (self.graph.rows * self.graph.columns)
         return np.asarray(cells * len(kit.pieces) + moves // MOST_CLIMBS)
 
-    def _start(self, within: NDArray[np.bool_] | None) -> tuple[Sweep, Sweep, float]:
+    def _start(self, within: NDArray[np.bool_] | None) -> tuple[LevelSweep, LevelSweep, float]:
         """Both sweeps, and what the route would cost with no works."""
         space, headings, back = self._space, len(self.graph.kit.headings), moves_of(self.graph.kit, True)
         behind = flat_costs(space.common, self._moves, self._stops, False, within, self._progress.tick).ravel()
         ahead = flat_costs(space.common, back, self._stops, True, within, self._progress.tick).ravel()
         is_open = np.isfinite(ahead) & np.isfinite(behind)
-        lean = np.subtract(ahead, behind, where=is_open, out=np.zeros_like(ahead))
-        lean /= 2
+        potential = np.subtract(ahead, behind, where=is_open, out=np.zeros_like(ahead))
+        potential /= 2
         ahead[~is_open] = behind[~is_open] = np.inf
         least = float(ahead[self._stops[0] // headings].min())
         if 1e36 < least < math.inf:
             raise InputError("The route costs over 1e36, too much for the search with heights. Use a larger unit.")
         runs, size = -(-space.levels // RUN), self._memory // 2
         return (
-            Sweep(space, self._moves, empty_field(headings, runs, ahead, lean, size), self._sources, backward=False),
-            Sweep(space, back, empty_field(headings, runs, behind, -lean, size), self._targets, backward=True),
+            LevelSweep(
+                space, self._moves, empty_field(headings, runs, ahead, potential, size), self._sources, backward=False
+            ),
+            LevelSweep(
+                space, back, empty_field(headings, runs, behind, -potential, size), self._targets, backward=True
+            ),
             least,
         )
 
-    def _sweep(self, forward: Sweep, backward: Sweep, least: float, pool: ThreadPoolExecutor) -> float:
+    def _sweep(self, forward: LevelSweep, backward: LevelSweep, least: float, pool: ThreadPoolExecutor) -> float:
         """Leave the backward sweep with a cost for every state of the best routes, and return their cost."""
         meeting, tick, come = math.inf, self._progress.tick, {forward: 0.0, backward: 0.0}
         while (reached := forward.front + backward.front) <= meeting * (1 + _SLACK) and reached < math.inf:
@@ -164,12 +168,12 @@ class HeightSearch:
         self.route, self.weighed = self.in_plan(states, moves), int(trail.counts[trace.STATES])
         self.optimum = float(trace.costs_of(self._space, states, moves).sum())
 
-    def _trace(self, budget: int) -> tuple[trace.Trail, int]:
+    def _trace(self, budget: int) -> tuple[trace.StateTable, int]:
         """Search until a target is reached or, with a `budget`, until there are that many edges or no more."""
         trust = 1 - _LOST_IN_WEIGHTS - _LOST_AN_EDGE * self._most_edges
         # No edge counts as more than 8 bends.
         limit = self._meeting * (1 + _SLACK / 2) + 8 * self._most_edges * self.tie_weight
-        guide = trace.Guide(self._guide, trust, limit, self.tie_weight, self._targets)
+        guide = trace.LevelGuide(self._guide, trust, limit, self.tie_weight, self._targets)
         slots = 1 << max(14, (4 * len(self._sources)).bit_length())
         while True:
             trail, slot = trace.empty_trail(slots, budget), trace.PAUSED

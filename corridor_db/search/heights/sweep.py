@@ -9,7 +9,7 @@ from corridor_db.arrays import Ints
 from corridor_db.machine import threads
 from corridor_db.search.bounds.relax import Moves
 from corridor_db.search.bounds.vectors import RUN
-from corridor_db.search.heights.field import BLOCKS, IS_FULL, NEXT, Field, block_bytes, start_at
+from corridor_db.search.heights.field import BLOCKS, IS_FULL, NEXT, LevelField, block_bytes, start_at
 from corridor_db.search.heights.relax import Pass, Space, relax_blocks, scratch_for
 
 # Waking another thread takes as long as relaxing about this many vectors.
@@ -20,8 +20,8 @@ class OutOfRoomError(Exception):
     """The search needs more memory than it was given."""
 
 
-class Sweep:
-    def __init__(self, space: Space, moves: Moves, field: Field, starts: Ints, *, backward: bool) -> None:
+class LevelSweep:
+    def __init__(self, space: Space, moves: Moves, field: LevelField, starts: Ints, *, backward: bool) -> None:
         """`starts` are states, as `trace.py` numbers them."""
         self.field, self._shared = field, (space, moves, backward, field)
         self._scratch = [scratch_for(space) for _ in range(threads())]
@@ -31,7 +31,7 @@ class Sweep:
             if field.floor[place] < np.inf:
                 start_at(field, place, level // RUN, heading, costs)
         self.front = self._least_key()
-        """Every state whose cost and lean add up to less has its final cost."""
+        """Every state whose cost and potential add up to less has its final cost."""
         self.relaxed = 0
         """How many vectors its last pass relaxed."""
 
@@ -49,7 +49,7 @@ class Sweep:
         return min(float(scratch.meeting[0]) for scratch in self._scratch)
 
     def advance(
-        self, other: "Sweep", by: float, limit: float, pool: ThreadPoolExecutor, tick: Callable[[], None]
+        self, other: "LevelSweep", by: float, limit: float, pool: ThreadPoolExecutor, tick: Callable[[], None]
     ) -> None:
         """One pass over the vectors up to `by` beyond the front. `other` stands still meanwhile."""
         state, goal = self.field.state, Pass(min(self.front + by, 3e38), limit, other.front)

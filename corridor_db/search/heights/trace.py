@@ -11,22 +11,22 @@ from corridor_db.arrays import Floats, Ints
 from corridor_db.search.bounds.relax import Moves
 from corridor_db.search.edges import tie
 from corridor_db.search.heap import pop, push
-from corridor_db.search.heights.field import Field, cost_at
+from corridor_db.search.heights.field import LevelField, cost_at
 from corridor_db.search.heights.flat import common_weight
 from corridor_db.search.heights.lattice import MOST_CLIMBS, station_at
 from corridor_db.search.heights.relax import Space, headrooms_of, is_gate
 from corridor_db.search.heights.works import cheapest, rounded
-from corridor_db.search.jit import bare, kernel
+from corridor_db.search.jit import helper, kernel
 
 PAUSED, FULL, EXHAUSTED = -1, -2, -3
 """What `trace` returns, if not the slot of a target."""
 HEAP, STATES, EDGES = 0, 1, 2
-"""In `Trail.counts`."""
+"""In `StateTable.counts`."""
 _STATES_A_CALL = 50_000
 
 
-class Guide(NamedTuple):
-    field: Field
+class LevelGuide(NamedTuple):
+    field: LevelField
     trust: float
     """Times this, the field's rounded costs are lower bounds."""
     limit: float
@@ -35,7 +35,7 @@ class Guide(NamedTuple):
     """States, in order."""
 
 
-class Trail(NamedTuple):
+class StateTable(NamedTuple):
     """The states that the search has met, in a hash table, with the best way to each."""
 
     state: Ints
@@ -55,20 +55,22 @@ class Trail(NamedTuple):
     counts: Ints
 
 
-def empty_trail(slots: int, budget: int) -> Trail:
+def empty_trail(slots: int, budget: int) -> StateTable:
     state, parent, move, items = np.full((4, slots), -1)
     cost, bound, keys = np.empty((3, slots))
-    return Trail(state, cost, bound, parent, move, keys, items, np.empty((budget, 2), np.int64), np.zeros(3, np.int64))
+    return StateTable(
+        state, cost, bound, parent, move, keys, items, np.empty((budget, 2), np.int64), np.zeros(3, np.int64)
+    )
 
 
-@kernel
-def start_from(trail: Trail, sources: Ints) -> None:
+@kernel()
+def start_from(trail: StateTable, sources: Ints) -> None:
     for state in sources:
         _reach(trail, state, 0.0, 0.0, -1, -1)
 
 
-@kernel
-def trace(space: Space, moves: Moves, guide: Guide, trail: Trail) -> int:
+@kernel()
+def trace(space: Space, moves: Moves, guide: LevelGuide, trail: StateTable) -> int:
     """Go on until a target is reached, and return its slot."""
     graph, pieces, counts = space.common.graph, space.pieces, trail.counts
     cells, works = graph.rows * graph.columns, np.empty(MOST_CLIMBS)
@@ -114,14 +116,14 @@ def trace(space: Space, moves: Moves, guide: Guide, trail: Trail) -> int:
     return PAUSED
 
 
-@bare
+@helper(inline=True)
 def _price_climbs(space: Space, row: int, column: int, level: int, piece: int, headrooms: Floats, out: Floats) -> None:
     pieces, cell = space.pieces, row * (space.common.graph.columns + 2) + column
     out[:] = 0
-    for found in range(headrooms_of(space, row, column, piece, headrooms)):
+    for crossing in range(headrooms_of(space, row, column, piece, headrooms)):
         for number in range(pieces.climb_count[piece]):
-            height = level + rounded(headrooms[found, 0] * pieces.climbs[piece, number] - headrooms[found, 1])
-            out[number] += 0 if abs(height) > headrooms[found, 3] else np.inf
+            height = level + rounded(headrooms[crossing, 0] * pieces.climbs[piece, number] - headrooms[crossing, 1])
+            out[number] += 0 if abs(height) > headrooms[crossing, 3] else np.inf
     for station in range(pieces.first_station[piece], pieces.first_station[piece + 1]):
         ground, tilt, allowed = station_at(pieces, cell, station)
         for number in range(pieces.climb_count[piece]):
@@ -129,8 +131,8 @@ def _price_climbs(space: Space, row: int, column: int, level: int, piece: int, h
             out[number] += metre * pieces.stretch[piece]
 
 
-@bare
-def _reach(trail: Trail, state: int, cost: float, bound: float, parent: int, move: int) -> None:
+@helper(inline=True)
+def _reach(trail: StateTable, state: int, cost: float, bound: float, parent: int, move: int) -> None:
     # A multiplicative hash. The number of slots is a power of two.
     slot = np.int64(np.uint64(state) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(24)) & len(trail.state) - 1
     while trail.state[slot] >= 0 and trail.state[slot] != state:
@@ -144,7 +146,7 @@ def _reach(trail: Trail, state: int, cost: float, bound: float, parent: int, mov
     trail.counts[HEAP] = push(trail.keys, trail.items, trail.counts[HEAP], bound, slot)  # type: ignore[arg-type]
 
 
-@kernel
+@kernel()
 def costs_of(space: Space, states: Ints, moves: Ints) -> Floats:
     """The exact cost of each edge, given by the state that it starts from and its move."""
     graph, costs, works = space.common.graph, np.empty(len(states)), np.empty(MOST_CLIMBS)

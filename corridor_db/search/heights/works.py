@@ -17,7 +17,7 @@ import numpy as np
 
 from corridor_db.geometry.terrain import BRIDGE, EARTH, TUNNEL
 from corridor_db.search.bounds.vectors import if_less, larger, minus, plus, smaller, times, times_plus
-from corridor_db.search.jit import bare
+from corridor_db.search.jit import helper
 from corridor_db.spec.profile import Profile
 
 FINE = 1024
@@ -56,18 +56,18 @@ def rates_of(profile: Profile, formation: float, step: float) -> Rates:
     )
 
 
-@bare
+@helper(inline=True)
 def rounded(height: float) -> float:
     return np.floor(height * FINE + 0.5) / FINE  # type: ignore[no-any-return]
 
 
-@bare
+@helper(inline=True)
 def least_clearance(headroom: float) -> float:
     """A rounded height keeps this headroom if it is further from the ground than what is returned."""
     return rounded(headroom) - 1 / FINE
 
 
-@bare
+@helper(inline=True)
 def fill_and_cut(rates: Rates, height: float, tilt: float) -> tuple[float, float]:
     """What each costs. Where the ground crosses the formation, each takes a triangle on its own side."""
     high, low = max(height + tilt, 0.0), max(height - tilt, 0.0)
@@ -80,7 +80,7 @@ def fill_and_cut(rates: Rates, height: float, tilt: float) -> tuple[float, float
     )
 
 
-@bare
+@helper(inline=True)
 def cheapest(rates: Rates, height: float, tilt: float, allowed: int) -> tuple[float, int]:
     """The cost of a metre and its kind of works. If none fits, or the ground is a void, they are infinity and 0."""
     cost, kind = np.inf, 0
@@ -94,7 +94,7 @@ def cheapest(rates: Rates, height: float, tilt: float, allowed: int) -> tuple[fl
     return cost, kind
 
 
-@bare
+@helper(inline=True)
 def earthworks(rates: Rates, heights: Any, tilt: float, quarter_over_tilt: float) -> Any:
     """The sum of `fill_and_cut` for a vector of heights."""
     upper, lower = plus(heights, tilt), minus(heights, tilt)
@@ -109,7 +109,7 @@ def earthworks(rates: Rates, heights: Any, tilt: float, quarter_over_tilt: float
     return times_plus(deep, times_plus(deep, rates.cut_side, cut), dug)
 
 
-@bare
+@helper(inline=True)
 def within_limits(rates: Rates, heights: Any, earth: Any, bridge: float, tunnel: float) -> Any:
     """`cheapest` for a vector of heights, given what each kind of works would cost."""
     earth = if_less(heights, -rates.max_cut, np.inf, if_less(rates.max_fill, heights, np.inf, earth))
@@ -117,7 +117,7 @@ def within_limits(rates: Rates, heights: Any, earth: Any, bridge: float, tunnel:
     return smaller(smaller(earth, above), if_less(-rates.min_cover, heights, np.inf, tunnel))
 
 
-@bare
+@helper(inline=True)
 def above_ground(rates: Rates, heights: Any, tilt: float, barred: float, bridge: float) -> Any:
     """The same, and much quicker, where both edges are above the ground. `barred` is added to earthworks."""
     sides = 2 * rates.fill_side
@@ -125,7 +125,7 @@ def above_ground(rates: Rates, heights: Any, tilt: float, barred: float, bridge:
     return smaller(if_less(rates.max_fill, heights, np.inf, earth), if_less(rates.max_bridge, heights, np.inf, bridge))
 
 
-@bare
+@helper(inline=True)
 def below_ground(rates: Rates, heights: Any, tilt: float, barred: float, tunnel: float) -> Any:
     """Likewise, where both are below it."""
     sides = 2 * rates.cut_side

@@ -17,7 +17,7 @@ from corridor_db.search.bounds.tile_queue import Goal
 from corridor_db.search.bounds.tile_weights import FAR, Counts
 from corridor_db.search.edges import weight
 from corridor_db.search.graph import Graph, Tables
-from corridor_db.search.jit import bare, lean
+from corridor_db.search.jit import helper, kernel
 
 Choices = Sequence[Sequence[int]]
 """For each site of a tree, the cells on any one of which it may be met. A site on a line has some on each side."""
@@ -26,7 +26,7 @@ Closed = NDArray[np.uint16]
 ALL_OPEN: Closed = np.empty((0, 0), np.uint16)
 
 
-class Patch(NamedTuple):
+class TileCounts(NamedTuple):
     """A count of quanta for each cell of some whole tiles. It is FAR on all the other cells."""
 
     top: int
@@ -34,7 +34,7 @@ class Patch(NamedTuple):
     values: Counts
 
     @classmethod
-    def zero_on(cls, cells: Sequence[int], graph: Graph) -> "Patch":
+    def zero_on(cls, cells: Sequence[int], graph: Graph) -> "TileCounts":
         places = np.array(np.divmod(cells, graph.columns))
         corner = places.min(axis=1) // LANES * LANES
         values = np.full((places.max(axis=1) // LANES + 1) * LANES - corner, FAR, np.uint32)
@@ -43,18 +43,18 @@ class Patch(NamedTuple):
 
     def at(self, rows: Ints, columns: Ints) -> Ints:
         y, x, (height, width) = rows - self.top, columns - self.left, self.values.shape
-        found, inside = np.full(len(rows), FAR), (y >= 0) & (y < height) & (x >= 0) & (x < width)
-        found[inside] = self.values[y[inside], x[inside]]
-        return found
+        counts, inside = np.full(len(rows), FAR), (y >= 0) & (y < height) & (x >= 0) & (x < width)
+        counts[inside] = self.values[y[inside], x[inside]]
+        return counts
 
-    def over(self, other: "Patch") -> Counts:
+    def over(self, other: "TileCounts") -> Counts:
         """Its values on the cells of another."""
         if (self.top, self.left, self.values.shape) == (other.top, other.left, other.values.shape):
             return self.values
         values, y, x = np.full_like(other.values, FAR), self.top - other.top, self.left - other.left
-        own, target = self.values[max(-y, 0) :, max(-x, 0) :], values[max(y, 0) :, max(x, 0) :]
-        height, width = np.minimum(own.shape, target.shape)
-        target[:height, :width] = own[:height, :width]
+        source, target = self.values[max(-y, 0) :, max(-x, 0) :], values[max(y, 0) :, max(x, 0) :]
+        height, width = np.minimum(source.shape, target.shape)
+        target[:height, :width] = source[:height, :width]
         return values
 
 
@@ -84,7 +84,7 @@ class CellSweep:
         halves, self._shifts = joined(graph.kit), np.array([piece.shift for piece in graph.kit.pieces])
         self._first_halves = halves.arriving_half if backward else halves.leaving_half
 
-    def guide(self, starts: Patch, limit: int, closed: Closed) -> Guide:
+    def guide(self, starts: TileCounts, limit: int, closed: Closed) -> Guide:
         """Sweep from cells that each start at a cost, on headings not `closed`. Distances hold up to `limit`."""
         sweep, graph, (height, width) = self._sweep, self._graph, starts.values.shape
         lowest = starts.values.reshape(height // LANES, LANES, width).min(axis=1).reshape(-1, width // LANES, LANES)
@@ -101,7 +101,7 @@ class CellSweep:
         run([(sweep, self._nothing)], Goal(limit=limit), self._tick)
         return guide
 
-    def spread(self, starts: Patch, limit: int, closed_at_starts: Closed, closed_at_cells: Closed) -> Patch:
+    def spread(self, starts: TileCounts, limit: int, closed_at_starts: Closed, closed_at_cells: Closed) -> TileCounts:
         """A lower bound on the cost between each cell and the starts. It is FAR where that is over `limit`."""
         guide = self.guide(starts, limit, closed_at_starts)
         rows, columns = np.nonzero(self._sweep.least_around(np.where(self._sweep.held, 0, FAR)) < FAR)
@@ -109,14 +109,14 @@ class CellSweep:
             return starts
         top, left = int(rows.min()) * LANES, int(columns.min()) * LANES
         shape = (int(rows.max()) + 1) * LANES - top, (int(columns.max()) + 1) * LANES - left
-        found = Patch(top, left, np.array(starts.over(Patch(top, left, np.empty(shape, np.uint32)))))
+        patch = TileCounts(top, left, np.array(starts.over(TileCounts(top, left, np.empty(shape, np.uint32)))))
         for first in range(top, top + shape[0], LANES):
             self._tick()
-            _lower_to_field(self._graph.tables, guide, self._shifts, closed_at_cells, found, first, limit)
-        return found
+            _lower_to_field(self._graph.tables, guide, self._shifts, closed_at_cells, patch, first, limit)
+        return patch
 
 
-@bare
+@helper(inline=True)
 def _closed_in_run(closed: Closed, row: int, left: int) -> int:
     """The bits of the directions that are closed on any of 64 cells of a row."""
     bits = 0
@@ -125,12 +125,12 @@ def _closed_in_run(closed: Closed, row: int, left: int) -> int:
     return bits
 
 
-@bare
+@helper(inline=True)
 def _is_closed(closed: Closed, row: int, column: int, direction: int) -> bool:
     return row < len(closed) and column < closed.shape[1] and closed[row, column] >> direction & 1 == 1
 
 
-@lean
+@kernel(refcount=False)
 def _start(graph: Tables, guide: Guide, halves: Ints, closed: Closed, top: int, limit: int) -> None:
     """Write the starts of 64 rows into the field. `halves` lead from each centre to its halfway terminals."""
     field = guide.field
@@ -157,9 +157,9 @@ def _start(graph: Tables, guide: Guide, halves: Ints, closed: Closed, top: int, 
                         field.values[index_of(field, there[0], there[1], direction)] = np.uint32(total)
 
 
-@lean
+@kernel(refcount=False)
 def _lower_to_field(
-    graph: Tables, guide: Guide, shifts: Ints, closed: Closed, patch: Patch, top: int, limit: int
+    graph: Tables, guide: Guide, shifts: Ints, closed: Closed, patch: TileCounts, top: int, limit: int
 ) -> None:
     """Over 64 rows, lower each cell of the patch to the least distance of its terminals. `shifts` are the pieces'."""
     field, width = guide.field, patch.values.shape[1]

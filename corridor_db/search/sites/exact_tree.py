@@ -28,7 +28,7 @@ from corridor_db.search.bounds.tile_weights import FAR
 from corridor_db.search.edges import Edges, edges_among
 from corridor_db.search.exact import Exact, LocalWeights
 from corridor_db.search.graph import Graph
-from corridor_db.search.sites.cells import ALL_OPEN, CellSweep, Choices, Closed, Patch, are_open, terminals_on
+from corridor_db.search.sites.cells import ALL_OPEN, CellSweep, Choices, Closed, TileCounts, are_open, terminals_on
 from corridor_db.search.solve import FIRST_SLACK, SLACK_GROWTH, quantum_for, tie_weight_for
 
 # Where more edges than this tie for a place in the tree, it is left unproven.
@@ -62,7 +62,7 @@ class _Band:
         self._centres = np.flatnonzero(headings < graph.kit.directions)
         self.cells, self._cell_of = np.unique(cells[self._centres], return_inverse=True)
         """Those on which it can start or end."""
-        self._may_start, self._may_end = (are_open(graph, own, self._terminals[self._centres]) for own in closed)
+        self._may_start, self._may_end = (are_open(graph, mask, self._terminals[self._centres]) for mask in closed)
 
     def spread(self, starts: Floats, *, backward: bool) -> Floats:
         """Given the cost at which each of its cells starts, their cheapest costs. Backward, the way is kept too."""
@@ -86,8 +86,8 @@ class _Band:
 
     def branch_from(self, cell: int) -> Branch:
         """After a backward `spread`."""
-        own, count = self._centres[(self.cells[self._cell_of] == cell) & self._may_start], len(self._terminals)
-        nodes = [int(own[self._costs[own].argmin()])]
+        centres, count = self._centres[(self.cells[self._cell_of] == cell) & self._may_start], len(self._terminals)
+        nodes = [int(centres[self._costs[centres].argmin()])]
         while self._next[nodes[-1]] != count:
             nodes.append(int(self._next[nodes[-1]]))
         pairs = np.array(nodes[1:], np.int64) * (count + 1) + np.array(nodes[:-1], np.int64)
@@ -110,12 +110,14 @@ class ExactTree:
         self._quantum, self._all = quantum_for(2 * known), 2 ** len(self._sites) - 1
         self._sweep = CellSweep(graph, self._quantum, progress.tick, backward=True)
         most = int(known * (1 + 1e-6) / self._quantum) + 1
-        whole = Patch(0, 0, np.empty([-(-size // LANES) * LANES for size in (graph.rows, graph.columns)], np.uint32))
-        self._bounds: dict[int, Patch] = {}
+        whole = TileCounts(
+            0, 0, np.empty([-(-size // LANES) * LANES for size in (graph.rows, graph.columns)], np.uint32)
+        )
+        self._bounds: dict[int, TileCounts] = {}
         for sites in range(1, self._all + 1):
             progress(_STAGE, (sites - 1) / (self._all + len(cells)))
             at_start, at_end = self._closed_to(sites)
-            self._bounds[sites] = Patch(
+            self._bounds[sites] = TileCounts(
                 0, 0, self._sweep.spread(self._starts(sites), most, at_end, at_start).over(whole)
             )
         bound = int(self._bound_on(self._all, self._roots).min())
@@ -125,9 +127,9 @@ class ExactTree:
         # Each edge loses up to a quantum to rounding.
         slack = int(bound * FIRST_SLACK) + graph.rows + graph.columns
         try:
-            while (found := self._within((bound + slack) * self._quantum)) is None:
+            while (tree := self._within((bound + slack) * self._quantum)) is None:
                 slack *= SLACK_GROWTH
-            self.branches = found
+            self.branches = tree
         except _TooManyTiesError:
             pass
         progress(_STAGE, 1)
@@ -139,15 +141,15 @@ class ExactTree:
     def _bound_on(self, sites: int, cells: Ints) -> Ints:
         return self._bounds[sites].at(*np.divmod(cells, self._graph.columns))
 
-    def _starts(self, sites: int) -> Patch:
+    def _starts(self, sites: int) -> TileCounts:
         """The least cost of a tree that splits at once on each cell."""
         if sites.bit_count() == 1:
-            return Patch.zero_on(self._sites[sites.bit_length() - 1], self._graph)
+            return TileCounts.zero_on(self._sites[sites.bit_length() - 1], self._graph)
         least, both = np.full_like(self._bounds[1].values, FAR), np.empty_like(self._bounds[1].values)
         for first, second in _splits(sites):
             np.add(self._bounds[first].values, self._bounds[second].values, out=both)
             np.minimum(least, both, out=least)
-        return Patch(0, 0, least)
+        return TileCounts(0, 0, least)
 
     def _within(self, limit: float) -> list[Branch] | None:
         bands = self._bands(limit)

@@ -18,9 +18,9 @@ from corridor_db.progress import Reporter
 from corridor_db.search.bounds.tile_weights import FAR
 from corridor_db.search.edges import edges_among
 from corridor_db.search.graph import Graph
-from corridor_db.search.sites.cells import ALL_OPEN, CellSweep, Choices, Closed, Patch, are_open, terminals_on
+from corridor_db.search.sites.cells import ALL_OPEN, CellSweep, Choices, Closed, TileCounts, are_open, terminals_on
 from corridor_db.search.sites.exact_tree import Branch
-from corridor_db.search.solve import Search, quantum_for
+from corridor_db.search.solve import find_route, quantum_for
 
 Parents = dict[int, int]
 """For the cell on which each branch ends, the cell on which it starts."""
@@ -90,7 +90,7 @@ class GrownTree:
         self._sweeps = [
             CellSweep(self._graph, self._quantum, self._progress.tick, backward=way) for way in (False, True)
         ]
-        self._patches: dict[tuple[int, bool], tuple[int, Patch]] = {}
+        self._patches: dict[tuple[int, bool], tuple[int, TileCounts]] = {}
         tried: set[tuple[int, ...]] = set()
         for number in range(_MOST_ROUNDS):
             before, nodes = self.cost, list(_below(self._parents, self._sites[0]))
@@ -143,27 +143,27 @@ class GrownTree:
         """Keep a change if it is cheaper, without the junctions at which it no longer forks."""
         while spare := [end for end in parents if end not in self._sites and list(parents.values()).count(end) < 2]:
             start = parents.pop(spare[0])
-            parents = {end: start if own == spare[0] else own for end, own in parents.items()}
+            parents = {end: start if parent == spare[0] else parent for end, parent in parents.items()}
         if self._cost_of(parents) < self.cost:
             self._parents = parents
 
-    def _patch(self, cell: int, cost: float, *, backward: bool) -> Patch:
+    def _patch(self, cell: int, cost: float, *, backward: bool) -> TileCounts:
         """The costs to a cell, or from it, at least as far as `cost`."""
         limit, kept = min(int(cost / self._quantum) + 1, FAR - 1), self._patches.pop((cell, backward), None)
         if kept is None or kept[0] < limit:
-            start = Patch.zero_on([cell], self._graph)
+            start = TileCounts.zero_on([cell], self._graph)
             kept = limit, self._sweeps[backward].spread(start, limit, ALL_OPEN, self._closed)
         self._patches = dict([*list(self._patches.items())[-_KEPT_PATCHES:], ((cell, backward), kept)])
         return kept[1]
 
     def _along(self, parents: Parents) -> tuple[Ints, Ints]:
         """The cells on whose centres the branches can be cut, each with the end of its branch."""
-        graph, found = self._graph, []
+        graph, nodes = self._graph, []
         for end in parents:
             terminals = edges_among(graph, self._route(parents, end).edges)["source"]
             terminals = terminals[terminals % len(graph.kit.headings) < graph.kit.directions]
-            found.append(np.append(terminals[are_open(graph, self._closed, terminals)] // len(graph.kit.headings), end))
-        return np.concatenate(found), np.repeat(list(parents), list(map(len, found)))
+            nodes.append(np.append(terminals[are_open(graph, self._closed, terminals)] // len(graph.kit.headings), end))
+        return np.concatenate(nodes), np.repeat(list(parents), list(map(len, nodes)))
 
     def _cost_of(self, parents: Parents) -> float:
         return sum(self._route(parents, end).cost for end in parents)
@@ -192,12 +192,12 @@ class GrownTree:
         sources, targets = terminals_of(starts), terminals_of(ends)
         if not len(sources) or not len(targets):
             return None
-        found = Search(graph, sources, targets, self._progress.muted())
-        if not len(found.route):
+        search = find_route(graph, sources, targets, self._progress.muted())
+        if not len(search.route):
             return None
-        start, end = (terminal // len(graph.kit.headings) for terminal in graph.ends_of(found.route))
+        start, end = (terminal // len(graph.kit.headings) for terminal in graph.ends_of(search.route))
         key = _Node(start, dict(starts)[start]), _Node(end, dict(ends)[end])
-        self._routes[key] = Branch(start, end, found.route, found.optimum)
+        self._routes[key] = Branch(start, end, search.route, search.optimum)
         return self._routes[key]
 
 

@@ -13,7 +13,7 @@ from corridor_db.search.bounds.tile_weights import FAR
 from corridor_db.search.exact import Exact, LocalWeights
 from corridor_db.search.graph import Graph
 from corridor_db.search.reach import flood
-from corridor_db.search.solve import COARSENING, WANTED_PRECISION, Search, first_quantum, tie_weight_for
+from corridor_db.search.solve import COARSENING, WANTED_PRECISION, find_route, first_quantum, tie_weight_for
 
 
 def nearest(graph: Graph, sites: Sequence[Ints], targets: Ints, progress: Reporter) -> Iterator[tuple[int, Ints, int]]:
@@ -33,8 +33,8 @@ def nearest(graph: Graph, sites: Sequence[Ints], targets: Ints, progress: Report
             if route is not None:
                 yield site, route, exact.weighed - before
             # Its cost is too small for this quantum to guide a search, or it only just fits.
-            elif len((own := Search(graph, sites[site], targets, progress.muted())).route):
-                yield site, own.route, own.weighed
+            elif len((search := find_route(graph, sites[site], targets, progress.muted())).route):
+                yield site, search.route, search.weighed
         del sweep, exact
         left, quantum = left[~is_done], quantum * COARSENING
         # Tell an expensive route from none at all.
@@ -50,9 +50,9 @@ def _spans(graph: Graph, sites: Sequence[Ints], targets: Ints) -> Floats:
 
     cells = (
         np.unique(targets // len(graph.kit.headings)),
-        np.array([own[0] for own in sites]) // len(graph.kit.headings),
+        np.array([ids[0] for ids in sites]) // len(graph.kit.headings),
     )
-    there, here = (np.column_stack(np.divmod(own, graph.columns)) for own in cells)
+    there, here = (np.column_stack(np.divmod(ids, graph.columns)) for ids in cells)
     return np.asarray(KDTree(there).query(here)[0] + 4 * max(piece.length for piece in graph.kit.pieces))
 
 

@@ -22,7 +22,7 @@ from corridor_db.search.bounds.tile_weights import FAR
 from corridor_db.search.edges import weight
 from corridor_db.search.ends import shifts_of
 from corridor_db.search.graph import Graph, Tables
-from corridor_db.search.jit import bare, lean
+from corridor_db.search.jit import helper, kernel
 from corridor_db.search.reach import flood
 from corridor_db.search.solve import COARSENING, first_quantum
 
@@ -30,7 +30,7 @@ BYTES_A_TERMINAL = 10
 """A distance, a cost and a source."""
 
 
-class Served(NamedTuple):
+class NearestSources(NamedTuple):
     """For each cell, or for each of a field's terminals."""
 
     costs: NDArray[np.float32]
@@ -49,10 +49,10 @@ class _Way(NamedTuple):
     """(directions, 2): from a cell to its terminal's."""
 
 
-def served(graph: Graph, terminals: Ints, sources: Ints, progress: Reporter) -> Served:
+def served(graph: Graph, terminals: Ints, sources: Ints, progress: Reporter) -> NearestSources:
     """`sources` has a number from 1 for each of `terminals`. The cells of those themselves are left to the caller."""
     shape, kit = (graph.rows, graph.columns), joined(graph.kit)
-    found = Served(np.full(shape, np.inf, np.float32), np.zeros(shape, np.uint16))
+    nearest = NearestSources(np.full(shape, np.inf, np.float32), np.zeros(shape, np.uint16))
     parts = np.array([[*np.flatnonzero(kit.piece_of == piece), -1][:2] for piece in range(len(kit.kit.pieces))])
     progress("Searching", 0)
     reachable = _count_reached(flood(graph, terminals, progress.tick, backward=False))
@@ -64,15 +64,15 @@ def served(graph: Graph, terminals: Ints, sources: Ints, progress: Reporter) -> 
         sweep.start_from(terminals)
         run([(sweep, sweep)], Goal(), progress.tick)
         progress("Searching", 1)
-        known = Served(np.zeros(size := len(sweep.field.values), np.float32), np.zeros(size, np.uint16))
+        known = NearestSources(np.zeros(size := len(sweep.field.values), np.float32), np.zeros(size, np.uint16))
         way = _Way(sweep.guide, moves_of(kit.kit, True), parts, shifts_of(graph, range(graph.kit.directions)))
         _mark_starts(graph.tables, way.guide, kit.leaving_half, terminals, sources, known)
         for top in range(0, graph.rows, LANES):
             progress("Following routes", top / graph.rows)
-            _follow(graph.tables, way, known, top, found)
+            _follow(graph.tables, way, known, top, nearest)
         progress("Following routes", 1)
         if _count_reached(sweep) >= reachable:
-            return found
+            return nearest
         # The rest is too expensive for this quantum.
         del sweep, known, way
         quantum *= COARSENING
@@ -82,8 +82,10 @@ def _count_reached(sweep: Sweep) -> int:
     return sum(int(np.count_nonzero(sweep.places[place] < FAR)) for place in sweep.held[sweep.held > 0])
 
 
-@lean
-def _mark_starts(graph: Tables, guide: Guide, leaving: Ints, terminals: Ints, sources: Ints, known: Served) -> None:
+@kernel(refcount=False)
+def _mark_starts(
+    graph: Tables, guide: Guide, leaving: Ints, terminals: Ints, sources: Ints, known: NearestSources
+) -> None:
     for number, terminal in enumerate(terminals):
         cell, heading = divmod(terminal, graph.headings)
         (row, column), half, cost = divmod(cell, graph.columns), leaving[heading], 0.0
@@ -97,13 +99,13 @@ def _mark_starts(graph: Tables, guide: Guide, leaving: Ints, terminals: Ints, so
                 known.costs[at], known.sources[at] = cost, sources[number]
 
 
-@lean
-def _follow(graph: Tables, way: _Way, known: Served, top: int, found: Served) -> None:
+@kernel(refcount=False)
+def _follow(graph: Tables, way: _Way, known: NearestSources, top: int, sources: NearestSources) -> None:
     """Fill in the cells of 64 rows that have no source yet."""
     field = way.guide.field
     for y in range(top, min(top + LANES, graph.rows)):
         for x in range(graph.columns):
-            if found.sources[y, x]:
+            if sources.sources[y, x]:
                 continue
             direction, last_half = _best_arrival(graph, way, y, x)
             if direction < 0:
@@ -127,10 +129,10 @@ def _follow(graph: Tables, way: _Way, known: Served, top: int, found: Served) ->
                     row, column, heading = row + way.back.dy[piece], column + way.back.dx[piece], way.back.head[piece]
                     at, behind = index_of(field, row, column, heading), behind + cost
                 total, source = behind + known.costs[at], known.sources[at]
-            found.costs[y, x], found.sources[y, x] = total + last_half if source else np.inf, source
+            sources.costs[y, x], sources.sources[y, x] = total + last_half if source else np.inf, source
 
 
-@bare
+@helper(inline=True)
 def _best_arrival(graph: Tables, way: _Way, y: int, x: int) -> tuple[int, float]:
     """The cheapest direction in which to reach a cell, or -1, and the weight of any half move on to its centre."""
     guide, chosen, least, last_half = way.guide, -1, np.inf, 0.0
@@ -146,18 +148,18 @@ def _best_arrival(graph: Tables, way: _Way, y: int, x: int) -> tuple[int, float]
     return chosen, last_half
 
 
-@bare
+@helper(inline=True)
 def _step_back(graph: Tables, way: _Way, row: int, column: int, heading: int) -> tuple[int, float]:
     """The piece by which the sweep reached a terminal, and its true weight."""
     field, chosen, least, chosen_cost = way.guide.field, -1, np.inf, 0.0
-    own = field.values[index_of(field, row, column, heading)]
+    here = field.values[index_of(field, row, column, heading)]
     for slot in range(way.back.out_of.shape[1]):
         piece = way.back.out_of[heading, slot]
         if piece < 0:
             break
         y, x = row + way.back.dy[piece], column + way.back.dx[piece]
         value = field.values[index_of(field, y, x, way.back.head[piece])]
-        if value < own and value * way.guide.quantum < least:
+        if value < here and value * way.guide.quantum < least:
             cost = weight(graph, y, x, way.parts[piece, 0])
             cost += weight(graph, y, x, way.parts[piece, 1]) if way.parts[piece, 1] >= 0 else 0.0
             if value * way.guide.quantum + cost < least:

@@ -18,7 +18,7 @@ from corridor_db.search.bounds.sweep import Sweep, run
 from corridor_db.search.bounds.tile_queue import Goal
 from corridor_db.search.bounds.tile_weights import FAR, Counts
 from corridor_db.search.graph import Graph
-from corridor_db.search.jit import lean
+from corridor_db.search.jit import kernel
 from corridor_db.search.sites.cells import Choices
 from corridor_db.search.solve import quantum_for
 
@@ -65,17 +65,17 @@ def _turning_freely(graph: Graph) -> Graph:
     return replace(graph, kit=replace(kit, headings=headings, pieces=pieces))
 
 
-@lean
+@kernel(refcount=False)
 def _use_up(moves: Moves, field: Field, tile: int, weights: Counts, slot: int, tails: Tails, height: int) -> None:
     """Take from each edge of a tile what it descends below `height`. In a backward sweep, `tails` are its far ends."""
-    own, pieces = tile_start(field, tile // field.across, tile % field.across), len(moves.tail)
-    if own == LANES:
+    start, pieces = tile_start(field, tile // field.across, tile % field.across), len(moves.tail)
+    if start == LANES:
         return
     find_tails(moves, field, tile, tails)
     top, far = splat(np.uint32(height)), splat(np.uint32(FAR))
     for y in range(LANES):
         for piece in range(pieces):
-            before = lesser(load(field.values, own + (y * field.headings + moves.head[piece]) * LANES), top)
+            before = lesser(load(field.values, start + (y * field.headings + moves.head[piece]) * LANES), top)
             descent = subtract(before, lesser(tails_of(field, tails, np.uint64(piece), y), before))
             at = ((slot * LANES + y) * pieces + piece) * LANES
             weight = load(weights, at)

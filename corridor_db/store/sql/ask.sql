@@ -156,12 +156,12 @@ BEGIN
         RAISE NOTICE 'This corridor is not proven optimal. %', coalesce(
             'None costs less than ' || round((works ->> 'lower_bound')::numeric, 2) || '.', 'It has no lower bound.');
     END IF;
-    -- routing/tolerance.py explains the rule.
+    -- routing/route_notes.py explains the rule.
     IF NOT corridor._is_graded(s) AND (SELECT count(*) FILTER (WHERE cost > 0 AND cost < 1e-6 * total) > 0.1 * count(*)
         FROM corridor._total(edge_costs) AS total, unnest(edge_costs) AS cost) THEN
         RAISE NOTICE 'An enormous cost makes up nearly all of this route''s, so the rest of it falls within the proof''s tolerance, and may not be the best. Lower that cost.';
     END IF;
-    -- routing/loops.py has the same rule.
+    -- routing/route_notes.py has the same rule.
     IF NOT corridor._is_graded(s) AND (SELECT min(leg) < 4 * (SELECT max(length) FROM corridor.piece WHERE study_id = s.id)
                AND (SELECT sum(length) FROM corridor._placed(s, edges) JOIN corridor.piece USING (piece_no) WHERE study_id = s.id)
                    > 1.5 * sum(leg) + 1

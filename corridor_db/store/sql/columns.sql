@@ -7,8 +7,8 @@ BEGIN
     FOR command IN
         SELECT format('COMMENT ON COLUMN corridor.%I.%I IS %L', table_name, column_name, meaning)
         FROM (VALUES
-            ('mode heading piece stencil cost_tile elevation_tile barrier_layer crossing_layer avoided_area network batch request saved_set saved_route', 'study_id', 'The study that it belongs to'),
-            ('study avoided_area network batch request saved_route saved_mode saved_profile saved_structure saved_set saved_site saved_area', 'id', 'Its own number'),
+            ('mode heading piece stencil cost_tile elevation_tile barrier_layer crossing_layer avoided_area impact_layer network batch request saved_set saved_route', 'study_id', 'The study that it belongs to'),
+            ('study avoided_area impact_layer network batch request saved_route saved_mode saved_profile saved_structure saved_set saved_site saved_area', 'id', 'Its own number'),
             ('mode stencil cost_tile batch_tile saved_mode saved_profile saved_structure', 'mode_no', 'The mode''s place, from 1 on the left'),
             ('mode heading piece', 'name', 'Its name within the study'),
             ('mode saved_mode', 'width', 'The mode''s width in metres'),
@@ -142,7 +142,7 @@ BEGIN
             ('saved_route', 'saved_by saved_at', 'Who asked for it, and when it was saved'),
             ('saved_route', 'note', 'Which of the study''s areas to avoid it enters, if any'),
             ('saved_route', 'lower_bound', 'No corridor costs less, if that is known'),
-            ('saved_mode saved_profile saved_structure', 'route_id', 'The route that it is part of'),
+            ('saved_mode saved_profile saved_structure saved_result', 'route_id', 'The route that it is part of'),
             ('saved_mode saved_profile saved_structure', 'mode', 'The mode''s name'),
             ('saved_mode', 'cost', 'The mode''s cost of land'),
             ('saved_route', 'grid_cost curves', 'Of an alignment: the cost of the corridor on the grid, and its number of curves'),
@@ -153,6 +153,8 @@ BEGIN
             ('saved_profile', 'cut_volume fill_volume', 'In cubic metres'),
             ('saved_profile', 'bridge_length tunnel_length', 'In metres'),
             ('saved_profile', 'earthworks_cost bridges_cost tunnels_cost', 'The mode''s part of that term'),
+            ('saved_result', 'document', 'The whole result with its question, for Database.saved_route. Its form may change'),
+            ('impact_layer', 'classes', 'A layer of the study file''s impacts, cut to the grid, as numpy arrays'),
             ('saved_structure', 'kind', 'bridge or tunnel'),
             ('saved_structure', 'start_station end_station', 'Metres along the mode''s middle line'),
             ('saved_structure', 'height', 'Its greatest height above the ground, or depth below it, in metres'),

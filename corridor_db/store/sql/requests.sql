@@ -1,6 +1,22 @@
 -- Asking a worker for a route. Everything is checked and converted here, so a worker reads only numbers.
 
-CREATE OR REPLACE FUNCTION corridor._is_aligned(s corridor.study, align boolean, curve_cost float8, min_tangent float8) RETURNS boolean
+-- `asked` says which features of spec/capabilities.py a request uses. A migration writes in that table's refusals.
+CREATE OR REPLACE FUNCTION corridor._check_combination(s corridor.study, asked jsonb) RETURNS void
+LANGUAGE plpgsql STABLE SET search_path FROM CURRENT AS $$
+DECLARE
+    mode text := jsonb_path_query_first(s.settings, '$.modes[*] ? (exists(@.profile)).name') #>> '{}';
+    used jsonb := asked || jsonb_build_object('geometry', s.settings ->> 'geometry' <> 'true-width', 'profile', mode IS NOT NULL);
+    rule jsonb;
+BEGIN
+    FOR rule IN SELECT jsonb_array_elements($rules$REFUSALS$rules$) LOOP
+        IF (used ->> (rule ->> 0))::boolean AND (used ->> (rule ->> 1))::boolean THEN
+            RAISE invalid_parameter_value USING HINT = rule ->> 3,
+                MESSAGE = replace(replace(rule ->> 2, '{geometry}', s.settings ->> 'geometry'), '{profile}', quote_nullable(mode));
+        END IF;
+    END LOOP;
+END $$;
+
+CREATE OR REPLACE FUNCTION corridor._is_aligned(align boolean, curve_cost float8, min_tangent float8) RETURNS boolean
 LANGUAGE plpgsql STABLE SET search_path FROM CURRENT AS $$
 DECLARE
     has_options boolean := coalesce(curve_cost, min_tangent) IS NOT NULL;
@@ -12,10 +28,6 @@ BEGIN
     ELSIF has_options AND NOT align THEN
         RAISE invalid_parameter_value USING
             MESSAGE = 'curve_cost and min_tangent do nothing without an alignment', HINT = 'Pass align => true, or leave them out.';
-    ELSIF coalesce(align, has_options) AND s.settings ->> 'geometry' <> 'true-width' THEN
-        RAISE invalid_parameter_value USING
-            MESSAGE = format('The %s geometry cannot be combined with an alignment', s.settings ->> 'geometry'),
-            HINT = 'Load the study with the true-width geometry.';
     END IF;
     RETURN coalesce(align, has_options);
 END $$;
@@ -32,9 +44,6 @@ BEGIN
             HINT = 'Check that its query finds rows, and leave out those for which ST_IsEmpty holds.';
     ELSIF ST_NPoints(shape) = 1 THEN
         RETURN NULL;
-    ELSIF corridor._is_graded(s) THEN
-        RAISE invalid_parameter_value USING
-            MESSAGE = format('The %s is not one point, which cannot be combined with a profile', label), HINT = 'Give a point.';
     END IF;
     shape := ST_CurveToLine(shape);
     parts := ARRAY(SELECT geom FROM ST_Dump(shape) ORDER BY path LIMIT 10001);
@@ -93,11 +102,9 @@ BEGIN
     BEGIN
         PERFORM corridor._heading(s, start_heading), corridor._heading(s, end_heading), corridor._modes(s, avoid, avoid_modes),
                 corridor._check_alternatives(alternatives, max_shared, max_extra, min_separation), corridor._heights(s, start_height, end_height);
-        align := corridor._is_aligned(s, align, curve_cost, min_tangent);
-        IF alternatives > 1 AND ST_NPoints(places) > 2 THEN
-            RAISE invalid_parameter_value USING
-                MESSAGE = 'Alternatives cannot be combined with via points', HINT = 'Ask for one or the other.';
-        END IF;
+        align := corridor._is_aligned(align, curve_cost, min_tangent);
+        PERFORM corridor._check_combination(s, jsonb_build_object(
+            'alternatives', alternatives > 1, 'align', align, 'via', ST_NPoints(places) > 2, 'sites', coalesce(origins, destinations) IS NOT NULL));
 
         -- Writing the user's row makes their transactions take turns, so that no two count the same queue.
         -- One that could not see the other's requests, under REPEATABLE READ, fails here and can be run again.

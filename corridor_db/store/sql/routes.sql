@@ -69,7 +69,7 @@ $$;
 COMMENT ON FUNCTION corridor.mode_centerlines IS 'The line along the middle of each mode of the corridor that corridor.route gives.';
 
 -- `works` is what only Python knows of the route: each term apart, a lower bound, profiles, structures, its set and the
--- features at its ends. An alignment has no edges, and its `works` also hold what would be drawn from them.
+-- features at its ends. A route that Python has drawn and priced has no edges here, and its `works` hold its rows too.
 CREATE OR REPLACE FUNCTION corridor._save(
     s corridor.study, edges bigint[], edge_costs float8[], works jsonb, proven boolean, route_name text, query jsonb,
     request integer, place integer)
@@ -83,7 +83,7 @@ LANGUAGE sql SET search_path FROM CURRENT AS $$
         SELECT mode_no, mode, width, m.cost, area, m.length, ST_SetSRID(m.geom, s.srid), ST_SetSRID(m.centerline, s.srid),
                r.cost, r.length, bends, bend_cost, length_cost, overlap_area, costs
         FROM jsonb_populate_recordset(NULL::corridor.saved_mode, works -> 'modes') AS m,
-             jsonb_populate_record(NULL::corridor.saved_route, works -> 'alignment') AS r
+             jsonb_populate_record(NULL::corridor.saved_route, works -> 'whole') AS r
     ), saved AS (
         INSERT INTO corridor.saved_route (
             study_id, study_version, name, request_id, rank, settings, cost, costs, bends, bend_cost, length_cost, length,
@@ -92,11 +92,11 @@ LANGUAGE sql SET search_path FROM CURRENT AS $$
         SELECT s.id, s.version, route_name, request, place,
                s.settings || jsonb_build_object('fingerprint', s.fingerprint) || jsonb_strip_nulls(query),
                total_cost, coalesce(works -> 'costs', costs), bends, bend_cost, length_cost, total_length, overlap_area, proven,
-               coalesce(ST_SetSRID((works #>> '{alignment, centerline}')::geometry, s.srid), corridor._centerline(s, edges)),
+               coalesce(ST_SetSRID((works #>> '{whole, centerline}')::geometry, s.srid), corridor._centerline(s, edges)),
                (SELECT ST_Multi(ST_Union(geom ORDER BY mode_no)) FROM drawn),
                coalesce((SELECT submitted_by FROM corridor.request AS q WHERE q.id = request), session_user),
                CASE WHEN proven THEN total_cost ELSE (works ->> 'lower_bound')::float8 END,
-               (works #>> '{alignment, grid_cost}')::float8, (works #>> '{alignment, curves}')::integer, (works ->> 'set_id')::integer,
+               (works #>> '{whole, grid_cost}')::float8, (works #>> '{whole, curves}')::integer, (works ->> 'set_id')::integer,
                (works #>> '{ends, origin_no}')::integer, works #>> '{ends, origin}',
                (works #>> '{ends, destination_no}')::integer, works #>> '{ends, destination}',
                (SELECT corridor._areas_entered(s, array_agg(mode), array_agg(geom)) FROM drawn)

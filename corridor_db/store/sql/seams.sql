@@ -1,4 +1,4 @@
--- The seams of the globe: where a map's east edge meets its west edge, and the poles. inputs/seams.py has the same rules.
+-- The seams of the globe: where a map's east edge meets its west edge, and the poles. inputs/crs/seams.py has the same rules.
 
 -- The change in x on going once round the world, or NULL if x does not repeat.
 CREATE OR REPLACE FUNCTION corridor._period(system integer) RETURNS float8

@@ -57,7 +57,7 @@ BEGIN
     RETURN false;
 END $$;
 
--- Mending a scribble would take minutes and gigabytes. inputs/tangles.py has the same limits.
+-- Mending a scribble would take minutes and gigabytes. inputs/vectors/tangles.py has the same limits.
 CREATE OR REPLACE FUNCTION corridor._refuse_tangles(shape geometry, label text) RETURNS void
 LANGUAGE plpgsql STABLE STRICT SET search_path FROM CURRENT AS $$
 DECLARE

@@ -1,5 +1,5 @@
 -- Studies with graded modes. Their bands' ids carry levels, and each band keeps the works of its best route, since
--- SQL can add up the stored costs but cannot price earthworks. store/terrain.py writes those.
+-- SQL can add up the stored costs but cannot price earthworks. store/routes.py writes those.
 
 CREATE OR REPLACE FUNCTION corridor._is_graded(s corridor.study) RETURNS boolean
 LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT AS $$

@@ -1,7 +1,8 @@
 // Asking the server. One question is open at a time, and a newer one cancels it.
 
 import { Refusal, address, ask } from "./api.js";
-import { hasEnd, hindrances, isOnGrid, toBody } from "./question.js";
+import { hindrances } from "./capabilities.js";
+import { hasEnd, isOnGrid, toBody } from "./question.js";
 import { nameOfStop, stopsOf } from "./stops.js";
 
 // The corridor follows a point while it is dragged, unless an answer takes longer than this many milliseconds.

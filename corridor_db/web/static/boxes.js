@@ -1,6 +1,7 @@
 // The boxes for widths, grade limits, the radius, and the headings and heights at the ends.
 // A typing mistake is caught here, in the words of the box's label, and the last result stays.
 
+import { refusalOf } from "./capabilities.js";
 import { byId, element, key } from "./dom.js";
 import { isGraded } from "./question.js";
 
@@ -64,7 +65,7 @@ export class Boxes {
       if (grade) this.#add("sizes", `grade-${place + 1}`, `${name}: max grade`, kinds.grade, ofMode("grades", grade));
     });
     this.#add("sizes", "radius", "Least radius", kinds.radius, ofQuestion("radius"));
-    byId("radius").disabled = study.geometry !== "true-width";
+    byId("radius").disabled = Boolean(refusalOf("radius", study));
 
     for (const [kind, placeholder] of [["heading", "any"], ...(isGraded(study) ? [["height", "ground"]] : [])]) {
       for (const end of ["Start", "End"]) {

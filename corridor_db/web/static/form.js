@@ -3,7 +3,8 @@
 import { address, ask } from "./api.js";
 import { Boxes, box, refuse, setText } from "./boxes.js";
 import { byId, element, refill } from "./dom.js";
-import { hasEnd, hindrances, isOnGrid, pointsIn } from "./question.js";
+import { hindrances } from "./capabilities.js";
+import { hasEnd, isOnGrid, pointsIn } from "./question.js";
 import { nameOfStop, withStop } from "./stops.js";
 
 const MOST_CORRIDORS = 20;

@@ -3,6 +3,8 @@
 // Points are [x, y] in the grid's CRS. An area is a list of points. Sizes are the text that the user typed, and null
 // stands for the study's own value. A question is never changed: each edit makes a new one.
 
+import { hindrances } from "./capabilities.js";
+
 const NUMBER = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i;
 // For these, empty text stands for no value at all.
 const AT_THE_ENDS = ["start_heading", "end_heading", "start_height", "end_height"];
@@ -89,18 +91,6 @@ export function isOnGrid([x, y], study) {
 }
 
 export const isGraded = (study) => study.modes.some((mode) => mode.max_grade);
-
-/** Why alternatives, the zone or an alignment cannot be had. They are then switched off, until that has passed. */
-export function hindrances(question, study) {
-  const ofVia = question.via.length > 0 && "With a via point, there are no alternatives and no zone.";
-  const ofMethod =
-    study.method !== "mltg" && `The ${study.method} method has no via points, areas to avoid, alternatives or arcs.`;
-  return {
-    alternatives: ofMethod || ofVia,
-    zone: isGraded(study) ? "A study with a graded mode has no zone." : ofVia,
-    align: ofMethod || (study.geometry !== "true-width" && "A radius and arcs need the true-width geometry."),
-  };
-}
 
 export function toBody(question, study) {
   const { from, to, via, alternatives, align } = question;

@@ -1,5 +1,6 @@
 // What a click on the map does, or Enter at its middle: place an end, add a via point, or draw an area to avoid.
 
+import { refusalOf } from "./capabilities.js";
 import { byId } from "./dom.js";
 import { toLeaflet } from "./map.js";
 import { hasEnd } from "./question.js";
@@ -32,7 +33,7 @@ export class Tools {
     const container = leaflet.getContainer();
     this.#sketch = L.layerGroup().addTo(leaflet);
     for (const button of this.#buttons) {
-      button.disabled = study.method !== "mltg" && ["via", "avoid"].includes(button.dataset.tool);
+      button.disabled = Boolean(refusalOf(button.dataset.tool, study));
       button.addEventListener("click", () => {
         this.#choose(this.#chosen === button.dataset.tool ? null : button.dataset.tool);
         container.focus();

@@ -1,0 +1,88 @@
+"""The design stage that lists each place where a mode crosses a line."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Annotated
+
+import numpy as np
+import shapely
+
+from corridor_db.design.stage import Brief, ModeDesign
+from corridor_db.geometry.grid import Grid, describe
+from corridor_db.geometry.kit import Polyline
+from corridor_db.geometry.lines import Lines
+from corridor_db.geometry.stations import points_at
+from corridor_db.notes import warn
+from corridor_db.palette import counted
+from corridor_db.results.profiles import ModeName
+from corridor_db.results.records import Column, record
+
+
+@record("crossings", "Crossings", shape=("point", "Point"), csv_name="crossing|schedule")
+@dataclass(frozen=True, kw_only=True)
+class Crossing:
+    """One mode's crossing of one line."""
+
+    mode: ModeName
+    layer: Annotated[str, Column("The name of the layer of lines", "", "Layer")]
+    feature: Annotated[int, Column("Its place among the layer's features, from 1", "", "Feature")]
+    category: Annotated[str, Column("The value of the attribute that gives its cost, if one does", "", "Class")]
+    station: Annotated[float, Column("On the mode's middle line", "km", "Station", ",.3f")]
+    angle: Annotated[float, Column("Between the two, up to 90", "°", "Angle", ".1f")]
+    cost: Annotated[float, Column("What the mode pays for it", "cost", "Cost")]
+    x: Annotated[float, Column("In the study's CRS", in_layers=False)]
+    y: Annotated[float, Column("In the study's CRS", in_layers=False)]
+    point: shapely.Point = field(repr=False)
+
+
+def schedule_crossings(mode: ModeDesign, brief: Brief) -> ModeDesign:
+    """A route lists what its edges were charged for, and any other line only what it really crosses."""
+    (grid, _, _, lines), name, middle = brief.problem.surface, mode.lane.name, mode.axis.chords
+    if lines is None:
+        return mode
+    crossed, along = lines.along(name, middle)
+    real, points = lines.are_real(middle, crossed, along), grid.to_map(shapely.points(points_at(middle, along)))
+    if brief.edges and not real.all():
+        warn(
+            f"{name} lies exactly on a line at {describe(points[~real][0].coords[0])}, and pays for "
+            f"{np.count_nonzero(~real)} crossing(s) where it only touches one. `price` leaves those out."
+        )
+    schedule, faults = [], Counter[str]()
+    for number in np.flatnonzero(real | bool(brief.edges)):
+        line, angle, point = crossed.line[number], float(crossed.angle[number]), points[number]
+        layer, cost = lines.layers[lines.layer_of[line]], float(lines.each("costs")[line])
+        if angle < layer.min_angle - 1e-3:
+            faults[f"{name} crosses {layer.name} at under its min_angle of {layer.min_angle:g}°"] += 1
+        if cost == np.inf:
+            faults[f"{name} crosses {layer.name} where it is a barrier, which adds no cost"] += 1
+        crossing = Crossing(
+            mode=name,
+            layer=layer.name,
+            feature=int(lines.each("features")[line]),
+            category=lines.each("categories")[line],
+            station=mode.axis.stationing.at(float(along[number]) * grid.cell_size),
+            angle=angle,
+            cost=cost if cost < np.inf else 0.0,
+            x=point.x,
+            y=point.y,
+            point=point,
+        )
+        schedule.append(crossing)
+    if brief.edges and abs(brief.problem.layout.offsets[name]) > 1e-6:
+        _note_split_ends(mode, brief.centre.chords[[0, -1]], grid, lines)
+    for fault, count in faults.items():
+        warn(f"{fault}, in {counted(count, 'place')}.")
+    return mode.with_records(Crossing, schedule)
+
+
+def _note_split_ends(mode: ModeDesign, tips: Polyline, grid: Grid, lines: Lines) -> None:
+    """An end with a free heading may turn so that a line passes between its modes, and only some cross that."""
+    crossed = lines.crossed_by(mode.lane.name, tips, mode.axis.chords[[0, -1]])
+    for end, line in zip(crossed.chord, crossed.line, strict=True):
+        if lines.each("costs")[line] > 0:
+            warn(
+                f"{lines.layers[lines.layer_of[line]].name} runs through the corridor's end at "
+                f"{describe(grid.to_map(shapely.Point(tips[end])).coords[0])}, so its modes may stop on different "
+                "sides. Each pays only for the crossings that it makes. To bring all across, move that end further "
+                "on, or fix its heading."
+            )

@@ -1,0 +1,1 @@
+"""The lines that modes pay to cross."""

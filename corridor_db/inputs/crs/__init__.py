@@ -1,0 +1,1 @@
+"""Coordinate reference systems: finding one, choosing one, and converting between them."""

@@ -1,0 +1,1 @@
+"""The ends, via points, sites and lines that a user gives."""

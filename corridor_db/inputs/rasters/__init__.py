@@ -1,0 +1,1 @@
+"""Opening rasters, and resampling them onto the grid."""

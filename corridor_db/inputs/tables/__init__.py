@@ -1,0 +1,1 @@
+"""CSV files and workbooks of costs, class names and weights."""

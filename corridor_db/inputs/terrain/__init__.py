@@ -1,0 +1,1 @@
+"""Elevation models: their heights, their flaws and their slopes."""

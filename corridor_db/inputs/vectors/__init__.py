@@ -1,0 +1,1 @@
+"""Reading vector files, and laying their features on the grid."""

@@ -1,0 +1,49 @@
+"""A corridor's figures and records as JSON."""
+
+from corridor_db.geometry.sites import Site
+from corridor_db.results.records import Cell, Json, row_of
+from corridor_db.results.result import Result, Strip
+
+
+def figures_of(result: Result) -> dict[str, Json]:
+    figures: dict[str, Json] = {"cost": result.cost, "lower_bound": result.lower_bound}
+    figures |= {name: value for name, value in row_of(result).items() if value is not None}
+    figures |= {"costs": dict(result.costs), "notes": list(result.notes)}
+    figures["modes"] = [_figures_of_mode(result, strip) for strip in result.modes.values()]
+    # A mode's profile is among its own figures.
+    figures |= {name: list(map(row_of, rows)) for name, rows in result.records.items() if name != "profiles"}
+    if result.alternatives or result.alternatives_note:
+        figures |= {
+            "alternatives": list(map(figures_of, result.alternatives)),
+            "alternatives_note": result.alternatives_note,
+        }
+    if stationing := result.centre.stationing:
+        figures |= end_stations(result)
+        figures["station_equations"] = [
+            {"distance": distance, "back": stationing.at(distance, back=True), "ahead": ahead, "increasing": sense > 0}
+            for distance, ahead, sense in stationing.equations
+        ]
+    ends = {"origin_feature": result.origin_feature, "destination_feature": result.destination_feature}
+    return figures | {name: site_figures(site) for name, site in ends.items() if site}
+
+
+def site_figures(site: Site) -> dict[str, Json]:
+    return {"number": site.number, "name": site.name, "attributes": site.attributes}
+
+
+def end_stations(result: Result) -> dict[str, Cell]:
+    stationing = result.centre.stationing
+    return {"start_station": stationing.start, "end_station": stationing.at(result.length, back=True)}
+
+
+def mode_row(result: Result, strip: Strip) -> dict[str, Cell]:
+    return {name: value for name, value in row_of(strip).items() if name != "steepest_grade" or result.sections}
+
+
+def _figures_of_mode(result: Result, strip: Strip) -> dict[str, Json]:
+    works = (
+        {name: value for name, value in row_of(strip.profile).items() if name not in ("mode_no", "mode")}
+        if strip.profile
+        else {}
+    )
+    return {"name": strip.name, **mode_row(result, strip), "built_widths": list(strip.built_widths), **works}

@@ -1,0 +1,1 @@
+"""A study and a query on the grid, ready to be searched."""

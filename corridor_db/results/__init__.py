@@ -1,0 +1,1 @@
+"""What tasks find, each field declared once, and its stored form."""

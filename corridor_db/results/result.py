@@ -1,0 +1,258 @@
+"""A priced corridor: the figures that users see, and what the outputs need beside them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from types import MappingProxyType
+from typing import Annotated, NamedTuple, Self, cast
+
+import numpy as np
+import pyproj
+import shapely
+from numpy.typing import NDArray
+
+from corridor_db.arrays import Costs
+from corridor_db.costs.bends import Bends
+from corridor_db.costs.land import Land
+from corridor_db.costs.length import Length
+from corridor_db.geometry.axis import Axis, Stretch
+from corridor_db.geometry.barrier_layers import BarrierLayer
+from corridor_db.geometry.grid import Grid, Surface
+from corridor_db.geometry.sites import Site
+from corridor_db.palette import amount
+from corridor_db.problem.grid_query import AvoidedArea
+from corridor_db.problem.problem import Problem
+from corridor_db.results.curves import Curve, curves_of
+from corridor_db.results.profiles import LongSection, ModeProfile
+from corridor_db.results.records import Column, Record, table_of_kind
+from corridor_db.spec.stamps import Stamps
+from corridor_db.units import UNIT_SYSTEMS, Unit, Units
+
+_detail = partial(Column, in_layers=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Strip:
+    """One mode's part of a corridor. Lengths are in metres and areas in square metres."""
+
+    name: str
+    width: Annotated[float, Column("As it was asked for", "m")]
+    built_widths: tuple[float, float]
+    """The least and the greatest width at which the geometry builds it."""
+    cost: Annotated[float, Column("Of its land", "cost")]
+    area: Annotated[float, Column("Of its polygon", "ha")]
+    length: Annotated[float, Column("Of its middle line", "km")]
+    barrier_area: Annotated[float, Column("Barriers and ground off the grid that it covers, at no cost", "ha")] = 0.0
+    steepest_grade: Annotated[float | None, Column("Of its profile, or else of the ground under it", "%")] = None
+    profile: ModeProfile | None = field(default=None, repr=False)
+    polygon: shapely.Geometry = field(repr=False)
+    centerline: shapely.LineString = field(repr=False)
+    """Along its middle."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Figures:
+    """Every name here is public, as an attribute of `Corridor`."""
+
+    modes: Mapping[str, Strip]
+    """From left to right."""
+    costs: dict[str, float]
+    """Each term of the cost by name. They add up to `cost`."""
+    length: Annotated[float, Column("Of its centre line", "km")]
+    bends: Annotated[int, Column("How many it has")]
+    proven_optimal: Annotated[bool, Column("Whether no corridor of its geometry is cheaper")] = False
+    overlap_area: Annotated[float, Column("Ground that it crosses twice, and pays for twice", "ha")] = 0.0
+    solver: Annotated[str, _detail("What found it")] = "none"
+    edges: Annotated[int, _detail("How many edges the solver was given")] = 0
+    origin_moved: Annotated[float, _detail("How far it starts from the origin that was asked for", "m")] = 0.0
+    destination_moved: Annotated[float, _detail("How far it ends from the destination", "m")] = 0.0
+    lower_bound: Annotated[float | None, _detail("No corridor that the search can build costs less", "cost")] = None
+    grid_cost: Annotated[float | None, _detail("Of the corridor that an alignment was made from", "cost")] = None
+    study: Annotated[str | None, _detail("The name under which the database holds the study")] = None
+    objective: Annotated[float | None, _detail("What a method minimised, if not the true cost")] = None
+    shared: Annotated[float | None, _detail("The most of its area that it shares with an earlier one", "%")] = None
+    origin_feature: Site | None = None
+    """The one that it starts on, if it was to start anywhere on a line, a polygon or a layer."""
+    destination_feature: Site | None = None
+    alternatives: tuple[Self, ...] = field(default=(), repr=False)
+    """The next corridors by cost, if any were asked for."""
+    alternatives_note: str = ""
+    """Why there are fewer than were asked for."""
+    notes: list[str] = field(default_factory=list)
+    """What the user should know: each assumption that was made, and anything unusual about the corridor."""
+    centerline: shapely.LineString = field(repr=False)
+
+    @property
+    def footprint(self) -> shapely.Geometry:
+        return shapely.union_all([strip.polygon for strip in self.modes.values()])
+
+    @property
+    def land_cost(self) -> Annotated[float, Column("The term land", "cost")]:
+        return self.costs[Land.name]
+
+    @property
+    def bend_cost(self) -> Annotated[float, Column("The term bends", "cost")]:
+        return self.costs[Bends.name]
+
+    @property
+    def length_cost(self) -> Annotated[float, Column("The term length", "cost")]:
+        return self.costs[Length.name]
+
+    @property
+    def cost(self) -> Annotated[float, Column("The sum of all its terms", "cost")]:
+        return sum(self.costs.values())
+
+    @property
+    def area(self) -> Annotated[float, Column("Of all its modes", "ha")]:
+        return sum(strip.area for strip in self.modes.values())
+
+    @property
+    def barrier_area(self) -> Annotated[float, Column("Barriers that its modes cover", "ha")]:
+        return sum(strip.barrier_area for strip in self.modes.values())
+
+
+class Ground(NamedTuple):
+    """What a corridor was priced on."""
+
+    surface: Surface
+    rasters: Mapping[str, Costs]
+    """Each mode's layer of that surface."""
+    barrier_layers: Sequence[BarrierLayer] = ()
+    avoided: Sequence[AvoidedArea] = ()
+    cost_unit: str = "a cell"
+    """What the user gave costs for."""
+    units_in_a_cell: Mapping[str, float] = MappingProxyType({})
+    """For each mode, how many of those make a cell of the grid."""
+    is_known: bool = True
+    """The rasters are blank for a saved route whose study has been replaced."""
+
+    @classmethod
+    def of(cls, problem: Problem) -> Self:
+        rasters = dict(zip(problem.layout.names, problem.surface.costs, strict=True))
+        return cls(problem.surface, rasters, avoided=problem.avoided_areas)
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """What was asked, and of which inputs."""
+
+    command: str = ""
+    """What repeats it on its study file. It is empty for a stored study, whose data is in no file."""
+    study_file: str = ""
+    """As TOML, without passwords."""
+    stamps: Stamps = field(default_factory=Stamps)
+    """The state of the inputs when the task began."""
+    unit_system: str = "metric"
+    cad_crs: str | int | None = None
+
+    @property
+    def units(self) -> Units:
+        return UNIT_SYSTEMS[self.unit_system]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result(Figures):
+    """All but its ground is stored by `document.py`. So a new field needs a default, and an old one keeps its name."""
+
+    ground: Ground = field(repr=False, compare=False)
+    stretches: tuple[Stretch, ...] = field(repr=False, compare=False)
+    axes: Mapping[str, Axis] = field(repr=False, compare=False)
+    """For each mode."""
+    sections: Mapping[str, LongSection] = field(default_factory=dict, repr=False, compare=False)
+    """For each mode, if the study has a terrain."""
+    records: Mapping[str, tuple[object, ...]] = field(default_factory=dict, repr=False)
+    """The rows of each table that applies to it, by the table's name."""
+    edge_ids: tuple[int, ...] = field(default=(), repr=False, compare=False)
+    """Of its route. A priced line has none."""
+    buffered_impacts: tuple[str, ...] = ()
+    """The layers of impacts that count the features near a mode, and not its crossings."""
+    provenance: Provenance = field(default=Provenance(), repr=False, compare=False)
+
+    def rows(self, kind: type[Record]) -> tuple[Record, ...]:
+        return cast(tuple[Record, ...], self.records.get(table_of_kind(kind).name, ()))
+
+    def centre_curves(self) -> tuple[Curve, ...]:
+        """List the arcs and the corners of the centre line, whether or not it is an alignment."""
+        return curves_of(self.centre.plan, self.grid.metres, self.centre.stationing)
+
+    @property
+    def centre(self) -> Axis:
+        """Of a corridor whose modes all stay together."""
+        (stretch,) = self.stretches
+        return stretch.axis
+
+    @property
+    def is_aligned(self) -> bool:
+        return "curves" in self.records
+
+    @property
+    def units(self) -> Units:
+        return self.provenance.units
+
+    @property
+    def station_unit(self) -> Unit:
+        unit = self.units.width
+        return unit._replace(size=self.centre.stationing.foot) if unit.symbol == "ft" else unit
+
+    @property
+    def grid(self) -> Grid:
+        return self.ground.surface.grid
+
+    @property
+    def crs(self) -> pyproj.CRS | None:
+        return self.grid.crs
+
+    @property
+    def end_fields(self) -> dict[str, int | str]:
+        """The features that it starts and ends on, if it had a choice, as the columns of a table."""
+        fields: dict[str, int | str] = {}
+        for end, site in ("origin", self.origin_feature), ("destination", self.destination_feature):
+            fields |= {f"{end}_no": site.number, end: site.name} if site else {}
+        return fields
+
+    @property
+    def remarks(self) -> list[str]:
+        """What is unusual about the corridor itself."""
+
+        def area(square_metres: float) -> str:
+            return f"{amount(square_metres / self.units.width.size**2)} {self.units.width.symbol}²"
+
+        remarks = [
+            f"{strip.name} crosses {area(strip.barrier_area)} of barrier, which is not in its cost."
+            for strip in self.modes.values()
+            if strip.barrier_area
+        ]
+        if self.objective is not None:
+            remarks.append(f"The method minimised an objective of its own, which came to {amount(self.objective)}.")
+        if self.overlap_area:
+            remarks.append(
+                f"The corridor overlaps itself on {area(self.overlap_area)}, and pays for that ground twice."
+            )
+        if any(strip.profile and not strip.profile.line.is_simple for strip in self.modes.values()):
+            remarks.append("Where it crosses itself, nothing makes sure that one pass has room under the other.")
+        if self.lower_bound and not self.proven_optimal:
+            remarks.append(
+                "Several graded modes cannot share one exact search, so this corridor is not proven optimal. "
+                f"None costs less than {amount(self.lower_bound)}, "
+                f"which is {1 - self.lower_bound / self.cost:.1%} less."
+            )
+        return [*remarks, self.alternatives_note] if self.alternatives_note else remarks
+
+    def finished(self, notes: Sequence[str], provenance: Provenance, ground: Ground) -> Self:
+        """Add the notes of its task before its own, what was asked, and its ground, and likewise its alternatives."""
+        others = tuple(other.finished(notes, provenance, ground) for other in self.alternatives)
+        result = replace(self, provenance=provenance, ground=ground, alternatives=others)
+        return replace(result, notes=list(dict.fromkeys([*notes, *self.notes, *result.remarks])))
+
+
+class CellValues(NamedTuple):
+    """A percentage for each cell of the grid: the near-optimal zone, or how often each cell is used."""
+
+    values: NDArray[np.float32]
+    title: str
+    layer: str
+    """The name of its outlines in a vector file."""
+    levels: tuple[float, ...]
+    """The percentages to outline, from the smallest area."""
+    higher_is_better: bool
+    best: Result

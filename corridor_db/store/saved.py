@@ -1,0 +1,70 @@
+"""Saved routes: the rows that SQL and GIS clients read, and beside them the whole result."""
+
+import json
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from sqlalchemy import Connection
+
+from corridor_db.errors import InputError
+from corridor_db.results.curves import Curve
+from corridor_db.results.document import dump_result
+from corridor_db.results.records import TABLES, Json, row_of
+from corridor_db.results.result import Result
+from corridor_db.store.queries import query
+
+
+class Saved(NamedTuple):
+    study: str
+    study_version: int
+    document: str
+
+
+def works_of(result: Result) -> dict[str, Json]:
+    """Give what SQL cannot work out from a route's edges, as `corridor._save` takes it."""
+    works: dict[str, Json] = {"costs": result.costs, "ends": result.end_fields, "lower_bound": result.lower_bound}
+    for name in "profiles", "structures":
+        rows = result.records.get(name, ())
+        shapes = TABLES[name].shapes_of(rows)
+        works[name] = [row_of(row) | {"geom": shape.wkb_hex} for row, shape in zip(rows, shapes, strict=True)]
+    return works
+
+
+class Filing(NamedTuple):
+    """Where a route is saved, and under what."""
+
+    study: int
+    name: str | None
+    asked: Mapping[str, Json]
+    """It joins the study's settings in the route's row."""
+    request: int | None = None
+    set_id: int | None = None
+
+
+def save_routes(connection: Connection, best: Result, filing: Filing) -> list[int]:
+    """Save a corridor and then its alternatives, as they were drawn and priced, and return their ids."""
+    return [_save(connection, result, rank, filing) for rank, result in enumerate((best, *best.alternatives), 1)]
+
+
+def _save(connection: Connection, result: Result, rank: int, filing: Filing) -> int:
+    modes = [
+        {**row_of(strip), "mode_no": number, "mode": strip.name}
+        | {"geom": strip.polygon.wkb_hex, "centerline": strip.centerline.wkb_hex}
+        for number, strip in enumerate(result.modes.values(), 1)
+    ]
+    curves = len(result.rows(Curve)) if result.is_aligned else None
+    whole = row_of(result) | {"curves": curves, "centerline": result.centerline.wkb_hex}
+    works = json.dumps(works_of(result) | {"whole": whole, "modes": modes, "set_id": filing.set_id})
+    values = {"asked": json.dumps(filing.asked), "works": works, "proven": result.proven_optimal, "rank": rank}
+    return int(connection.scalar(query("save"), filing._asdict() | values | {"document": dump_result(result)}))
+
+
+def read_saved(connection: Connection, number: int) -> Saved:
+    if (row := connection.execute(query("saved"), {"id": number}).first()) is None:
+        raise InputError(f"There is no saved route {number}. The table corridor.saved_route lists them.")
+    if row.document is None:
+        raise InputError(
+            f"Route {number} was saved by corridor.save or by an earlier release, and has only its rows in the "
+            "database. Read those from SQL or QGIS, or ask for it again with corridor.solve."
+        )
+    return Saved(*row)

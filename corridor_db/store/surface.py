@@ -1,0 +1,58 @@
+"""A study's heights, and the lines that its modes pay to cross, in the database."""
+
+import zlib
+
+import numpy as np
+import shapely
+from geoalchemy2.shape import from_shape, to_shape
+from sqlalchemy import Connection, func, insert, select, update
+
+from corridor_db.geometry.grid import Grid
+from corridor_db.geometry.lines import LineLayer, Lines
+from corridor_db.geometry.terrain import Terrain
+from corridor_db.progress import Progress
+from corridor_db.store import tables
+from corridor_db.store.queries import driver
+from corridor_db.store.rasters import HEIGHTS, rasters_from, tiles_of
+from corridor_db.store.tables import crossing_layer
+
+
+def store_terrain(
+    connection: Connection, study: int, grid: Grid, terrain: Terrain, srid: int, progress: Progress
+) -> None:
+    """The study's modes must be there already."""
+    with driver(connection).cursor() as cursor:
+        cursor.executemany(
+            "INSERT INTO corridor.elevation_tile VALUES (%s, %s, %s, ST_RastFromWKB(%b))",
+            ((study, *tile) for _, *tile in tiles_of(grid, terrain.heights[None], HEIGHTS, srid, progress)),
+        )
+    for name, cells in terrain.allowed.items():
+        of_mode = update(tables.mode).where(tables.mode.c.study_id == study, tables.mode.c.name == name)
+        connection.execute(of_mode.values(allowed_works=zlib.compress(cells.tobytes(), 1)))
+
+
+def read_terrain(connection: Connection, study: int, grid: Grid, progress: Progress) -> Terrain:
+    tile, mode, shape = tables.elevation_tile.c, tables.mode.c, (grid.rows, grid.columns)
+    tiles = select(1, tile.tile_y, tile.tile_x, func.ST_AsBinary(tile.rast, type_=tables.mode.c.allowed_works.type))
+    heights = rasters_from(connection.execute(tiles.where(tile.study_id == study)), (1, *shape), HEIGHTS, progress)
+    packed = connection.execute(select(mode.name, mode.allowed_works).where(mode.study_id == study))
+    allowed = {name: np.frombuffer(zlib.decompress(cells), np.uint8).reshape(shape) for name, cells in packed if cells}
+    return Terrain(heights[0].astype(np.float32, copy=False), allowed)
+
+
+def store_lines(connection: Connection, study: int, lines: Lines) -> None:
+    for number, layer in enumerate(lines.layers):
+        rules = {"name": layer.name, "modes": [*layer.modes], "min_angle": layer.min_angle, "headroom": layer.headroom}
+        each = {name: getattr(layer, name).tolist() for name in ("features", "categories", "costs")}
+        shape = from_shape(shapely.MultiLineString(layer.shapes.tolist()), 0)
+        connection.execute(insert(crossing_layer).values(study_id=study, layer_no=number, lines=shape, **rules, **each))
+
+
+def read_lines(connection: Connection, study: int) -> Lines | None:
+    rows = select(crossing_layer).where(crossing_layer.c.study_id == study).order_by(crossing_layer.c.layer_no)
+    layers = []
+    for row in connection.execute(rows):
+        each = np.array(row.features, np.int64), np.array(row.categories, object), np.array(row.costs, np.float64)
+        rules = row.name, tuple(row.modes), row.min_angle, row.headroom
+        layers.append(LineLayer(*rules, shapely.get_parts(to_shape(row.lines)), *each))
+    return Lines(tuple(layers)) if layers else None

@@ -1,0 +1,1 @@
+"""Running each task on a study, whether of files or of the database, for every front end alike."""

@@ -1,0 +1,169 @@
+"""The tasks between two ends, and pricing a line. `job.run_task` runs each."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import TypeVar
+
+from corridor_db.comparison import baselines
+from corridor_db.design.profiles.levels import NoProfileError
+from corridor_db.design.stage import Brief
+from corridor_db.errors import CorridorError, InputError
+from corridor_db.geometry.axis import Axis
+from corridor_db.geometry.kits import kit_for
+from corridor_db.geometry.stationing import Stationing
+from corridor_db.messages import Message
+from corridor_db.notes import warn
+from corridor_db.output import rasters, target
+from corridor_db.problem.grid_query import check_heights
+from corridor_db.problem.problem import Problem
+from corridor_db.results.result import CellValues, Result
+from corridor_db.routing import pricing
+from corridor_db.routing.query import solve_query
+from corridor_db.routing.route import Solver, in_process
+from corridor_db.routing.what_if import arrangement
+from corridor_db.routing.what_if.sensitivity import use_of_cells
+from corridor_db.routing.what_if.zone import find_zone
+from corridor_db.spec.layout import Layout
+from corridor_db.spec.settings import Request
+from corridor_db.tasks.file_source import FileSource
+from corridor_db.tasks.job import Job
+from corridor_db.tasks.source import StudySource
+
+Name = TypeVar("Name")
+
+
+def route(job: Job[StudySource], solve: Solver = in_process) -> Result:
+    query, storage = job.place("route"), job.request.storage
+    _check_options(job.request, job.source.layout)
+
+    def find(problem: Problem, solve: Solver = solve, solve_composite: Solver = solve) -> Result:
+        if query.options.method != "mltg":
+            return baselines.cheapest(problem, query, solve_composite, job.progress)
+        return solve_query(problem, query, solve, job.progress)
+
+    if storage.db is not None:
+        with job.source.database(storage, job.progress) as database:
+            best = find(job.problem(), database.solve, database.solve_composite)
+    elif query.options.method == "mltg" and query.options.alternatives == 1:
+        best = job.in_parts_first(find)
+    else:
+        best = find(job.problem())
+    best, *others = job.measure([best, *best.alternatives])
+    return job.finish(replace(best, alternatives=tuple(others)))
+
+
+def price(job: Job[StudySource]) -> Result:
+    query, line = job.request.query, job.request.pricing.line
+    if line is None:
+        raise InputError(Message("There is no line to price. Give {line}, or line under [price] in the study file."))
+    job.check("price")
+    check_heights(query, job.source.layout)
+    locator = job.source.locator(job.request)
+    chords, stationing = locator.line(line)
+    centre = Axis.fitted_to(locator.grid, chords, _stationing_for(stationing, job.request))
+    with job.source.in_parts(job.progress) as problem:
+        if problem.layout.graded:
+            job.progress("Fitting profiles", 0)
+        pricing.note_if_too_tight(problem, chords)
+        try:
+            result = pricing.price_line(Brief(problem, centre, query.end_heights, job.progress.tick))
+        except NoProfileError as error:
+            if centre.stationing:
+                text = "{error} Those stations count from 0, and not from the line's {start:,.0f m}."
+                error.args = (Message(text, error=error.args[0], start=centre.stationing.start),)
+            raise
+    return job.finish(job.measure([result])[0])
+
+
+def compare(job: Job[StudySource]) -> dict[str, Result | CorridorError]:
+    query = job.place("compare")
+    baselines.composite_shares(job.source.layout, query.options.composite_weights)
+    return _finish_each(job, baselines.compare(job.problem(), query, job.progress))
+
+
+def arrange(job: Job[StudySource]) -> dict[arrangement.Order, Result | CorridorError]:
+    query, options = job.place("arrange"), job.request.arranging
+    orders = arrangement.orders(job.source.layout.names, options.pins, options.apart)
+    return _finish_each(job, arrangement.rank(job.problem(), query, orders, job.progress))
+
+
+def zone(job: Job[StudySource]) -> CellValues:
+    query = job.place("zone")
+    cells = find_zone(job.problem(), query, job.progress)
+    return cells._replace(best=job.finish(cells.best))
+
+
+def sensitivity(job: Job[FileSource]) -> CellValues:
+    query, options, workers = job.place("sensitivity"), job.request.sensitivity, None
+    problem = job.problem()
+    if options.workers:
+        from corridor_db.store.batches import routes_by_workers
+
+        workers = partial(
+            routes_by_workers, options.workers, problem, job.source.extras(), query, progress=job.progress
+        )
+    cells = use_of_cells(job.source.inputs, problem, query, options, job.progress, workers)
+    return cells._replace(best=job.finish(cells.best))
+
+
+def load(job: Job[StudySource], *, band: bool, network: bool) -> tuple[int | None, list[str]]:
+    """Store the study. Any `network` is the `band` between the ends, or the whole. Return its id, and the notes."""
+    from corridor_db.store import networks
+
+    ends, grid = None, job.source.locator(job.request).grid
+    if band:
+        ends = job.place("band")._replace(via=(), avoid=())
+    elif job.request.given & {"start_height", "end_height"}:
+        raise InputError("Heights belong to a band. Give both ends too, or leave the heights out.")
+    else:
+        job.check("whole" if network else "no_network")
+    if network and not band:
+        networks.check_whole(grid.rows * grid.columns, kit_for(job.source.layout, grid.cell_size))
+    with job.source.database(job.request.storage, job.progress) as database:
+        return database.load(job.problem(is_plain=not network), ends, network=network), job.notes
+
+
+def write_costs(job: Job[StudySource], folder: Path) -> list[Path]:
+    paths = rasters.cost_paths(folder, job.source.layout.names)
+    target.make_folder(folder)
+    for path in paths:
+        target.check(path, target.RASTERS, job.provenance.stamps.files)
+    job.source.locator(job.request)
+    return rasters.write_costs(job.problem(is_plain=True).surface, paths)
+
+
+def _finish_each(
+    job: Job[StudySource], tried: Mapping[Name, Result | CorridorError]
+) -> dict[Name, Result | CorridorError]:
+    return {name: job.finish(item) if isinstance(item, Result) else item for name, item in tried.items()}
+
+
+def _stationing_for(designed: Stationing, request: Request) -> Stationing:
+    """A design's own stations go before the study file's, and a flag or an argument goes before both."""
+    start = request.query.start_station
+    if start is None or (designed and "start_station" not in request.given):
+        if start not in (None, designed.start):
+            text = "The line keeps its own stations from {start:,.2f m}, and not the study file's start_station."
+            warn(Message(text, start=designed.start))
+        return designed
+    return replace(designed, start=start)
+
+
+def _check_options(request: Request, layout: Layout) -> None:
+    """Refuse the options of one method with another, and remark on those that do nothing."""
+    options, given, method = request.query, request.given, request.query.method
+    has_weights = "composite_weights" in given and options.composite_weights
+    if ("wide_path" in given and method != "fwla") or (has_weights and method == "mltg"):
+        unwanted = "wide path" if "wide_path" in given else "composite weights"
+        raise InputError(Message(f"The {method} method takes no {unwanted}. Add {{method:fwla}}."))
+    baselines.composite_shares(layout, options.composite_weights)
+    if given & {"curve_cost", "min_tangent"} and not options.is_aligned:
+        warn("curve_cost and min_tangent do nothing without an alignment.")
+    if given & {"max_shared", "max_extra"} and options.alternatives == 1:
+        warn("max_shared and max_extra do nothing without alternatives.")
+    if "min_separation" in given and options.alternatives == 1:
+        warn("min_separation does nothing without alternatives.")
+    if request.storage.db is None and request.storage.name is not None:
+        warn(f"Nothing is stored as {request.storage.name!r}, because no database is given.")

@@ -1,0 +1,100 @@
+"""A study in a database. It is searched with its stored kit, and opens no file."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from copy import copy
+from dataclasses import replace
+from typing import Self
+
+from sqlalchemy import Connection
+
+from corridor_db.geometry.barrier_layers import BarrierLayer
+from corridor_db.geometry.kits import kit_for
+from corridor_db.inputs.crossings.gaps import with_gaps_closed
+from corridor_db.inputs.impact_layers import ImpactLayer, unpack_impact_layer
+from corridor_db.inputs.places.locator import Locator
+from corridor_db.inputs.places.sites import SiteLayer
+from corridor_db.notes import warn
+from corridor_db.problem.problem import Problem
+from corridor_db.progress import Progress, silent
+from corridor_db.results.document import load_result
+from corridor_db.results.result import Provenance, Result
+from corridor_db.spec.base import optional_crs
+from corridor_db.spec.layout import Layout
+from corridor_db.spec.query import RouteQuery
+from corridor_db.spec.settings import Request
+from corridor_db.spec.study_file import content_of, toml_of
+from corridor_db.store import studies
+from corridor_db.store.saved import read_saved
+from corridor_db.store.studies import Version
+from corridor_db.tasks.source import StudySource
+
+Transaction = Callable[[], AbstractContextManager[Connection]]
+
+
+class StoredSource(StudySource):
+    """It stands for one version of the study. Once that is replaced, reading more of it raises `ReloadedError`."""
+
+    def __init__(self, transaction: Transaction, version: Version, progress: Progress, *, avoids_areas: bool) -> None:
+        self.version, self.notes, self._transaction = version, version.notes, transaction
+        with transaction() as connection:
+            self._extras = studies.read_extras(connection, version)
+            # Its varied copies share this list, so that only one of them has to read a large grid whole.
+            self._read = [problem := studies.read_study(connection, version, progress, in_parts=True)]
+        self._grid, self.areas = problem.surface.grid, self._extras.areas if avoids_areas else ()
+        self._stored = problem.layout.model_copy(update={"headings": problem.kit.directions})
+        self.spec = self.layout = self._stored
+
+    def begin(self, task: str, request: Request) -> Provenance:
+        content = self.layout.model_dump(mode="json", exclude_defaults=True) | content_of(query=request.query)
+        return Provenance(study_file=toml_of(content))
+
+    def locator(self, request: Request, sites: SiteLayer | None = None) -> Locator:
+        return Locator(self._grid, optional_crs(request.query.crs), self._grid.crs)
+
+    def problem(self, progress: Progress = silent, *, is_plain: bool = False) -> Problem:
+        if self._read[0].graph.partial:
+            with self._transaction() as connection:
+                self._read[0] = studies.read_study(connection, self.version, progress, in_parts=False)
+        return self._with_layout()
+
+    def in_parts(self, progress: Progress) -> AbstractContextManager[Problem]:
+        return nullcontext(self._with_layout())
+
+    def impact_layers(self, query: RouteQuery) -> Iterator[ImpactLayer]:
+        return (unpack_impact_layer(packed, self._grid) for packed in self._extras.impact_layers)
+
+    def barrier_layers(self) -> Sequence[BarrierLayer]:
+        return self._extras.barrier_layers
+
+    def varied(self, spec: Layout) -> Self:
+        other = copy(self)
+        other.spec = other.layout = spec
+        return other
+
+    def _with_layout(self) -> Problem:
+        problem, layout = self._read[0], self.layout
+        if layout is self._stored:
+            return problem
+        if layout.widths != self._stored.widths:
+            warn(
+                "A stored study keeps its gaps and the cost of each cell at any width. So a mode that was priced by "
+                "the kilometre costs more when it is wider. To avoid that, serve the study's file."
+            )
+            if lines := problem.surface.lines:
+                lines = with_gaps_closed(lines, layout, self._grid)
+                problem = replace(problem, surface=problem.surface._replace(lines=lines))
+        elif layout.min_radius == self._stored.min_radius:
+            return replace(problem, layout=layout)
+        return replace(problem, layout=layout, kit=kit_for(layout, self._grid.cell_size))
+
+
+def read_saved_route(transaction: Transaction, number: int) -> Result:
+    """Read a saved route back whole, on the ground of its study."""
+    with transaction() as connection:
+        saved = read_saved(connection, number)
+        version = studies.version_of(connection, saved.study)
+    if version.version != saved.study_version:
+        note = f"The study {saved.study!r} has been replaced since this route was saved, so its maps show no ground."
+        return load_result(saved.document, None, [note])
+    return load_result(saved.document, StoredSource(transaction, version, silent, avoids_areas=False).ground(silent))
