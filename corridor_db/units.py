@@ -34,3 +34,13 @@ class Units(NamedTuple):
 METRIC = Units(Unit("m", 1), Unit("km", 1000, "kilometre"), Unit("ha", 10_000), Unit("m³", 1))
 US = Units(Unit("ft", FOOT), Unit("mi", MILE, "mile"), Unit("acres", ACRE), Unit("yd³", (3 * FOOT) ** 3))
 UNIT_SYSTEMS = {"metric": METRIC, "us": US}
+
+
+class Display(NamedTuple):
+    """How a study's figures are shown."""
+
+    unit_system: str = "metric"
+    cost_unit: str = "a cell"
+    """What the user gave costs for."""
+    units_in_a_cell: dict[str, float] = {}  # noqa: RUF012
+    """For each mode, how many of those make a cell of the grid."""

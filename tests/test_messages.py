@@ -25,6 +25,15 @@ def test_message_keeps_its_fields_and_quantities_whatever_text_joins_it():
     assert str(pickle.loads(pickle.dumps(InputError(message)))) == message
 
 
+def test_wrong_value_is_named_by_its_flag_or_its_argument(tmp_path):
+    raster, ends = write_raster(tmp_path / "a.tif", np.ones((20, 20))), [at(3, 3), at(15, 15)]
+    flags = ["--mode", "a", str(raster), "30", "--from={},{}".format(*ends[0]), "--to={},{}".format(*ends[1])]
+    assert "--max-shared is 200" in CliRunner().invoke(main, ["route", *flags, "--max-shared", "200"]).output
+    with pytest.raises(InputError, match=r"^max_shared is 200") as refusal:
+        Study([Mode("a", raster, 30)]).route(*ends, max_shared=200)
+    assert refusal.value.args[0].fields == ["max_shared"]
+
+
 def test_each_front_end_names_an_option_in_its_own_way(tmp_path):
     raster = write_raster(tmp_path / "a.tif", np.ones((20, 20)))
     study, ends = Study([Mode("a", raster, 30)]), [at(3, 3), (-122.997, 45.15)]

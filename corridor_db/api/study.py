@@ -257,6 +257,7 @@ class Study:
         `pins` fixes modes at places, counted from 1 on the left or from -1 on the right. `apart` lists pairs of
         modes that may not be neighbours.
         """
+        apart = None if apart is None else [pair if isinstance(pair, str) else list(pair) for pair in apart]
         return _corridors(self._run(routes.arrange, locals(), "arranging"))
 
     def zone(

@@ -13,7 +13,8 @@ from corridor_db.cli.terminal import escape_unprintable, note
 from corridor_db.errors import CorridorError, CorridorWarning, InputError, NoRouteError
 from corridor_db.messages import wording
 
-_FLAGS = {"origin": "from", "destination": "to", "pins": "pin", "impacts": "impact"}
+_REPEATED = "pins", "impacts", "modes", "clearances", "barriers", "composite_weights"
+_FLAGS = {"origin": "from", "destination": "to", "line_crs": "crs"} | {name: name[:-1] for name in _REPEATED}
 """Those that are not named like their options."""
 
 

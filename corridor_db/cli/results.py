@@ -10,7 +10,6 @@ import click
 from corridor_db.cli import terminal
 from corridor_db.errors import CorridorError
 from corridor_db.output import target
-from corridor_db.units import UNIT_SYSTEMS
 
 if TYPE_CHECKING:
     from corridor_db.results.result import Result
@@ -35,15 +34,10 @@ class Outputs:
         from corridor_db.output import csv_files, geopackage
 
         self.files, self.plot = list(map(Path, files)), None if plot is None else Path(plot)
-        self._units = settings.study.units
         held = {"impacts": settings.query.impacts, "crossings": settings.study.crossings, "curves": is_aligned}
         held |= dict.fromkeys(("profiles", "structures"), settings.study.graded)
-        layers = [
-            "modes",
-            "centerline",
-            "mode_centerlines",
-            *(name for name in held if held[name] and name != "impacts"),
-        ]
+        layers = ["modes", "centerline", "mode_centerlines"]
+        layers += [name for name in held if held[name] and name != "impacts"]
         for path in self.files:
             target.check(path, kinds, settings.inputs)
             geopackage.check(path, () if kinds in (target.CELL_MAPS, target.SERVED) else layers)
@@ -64,7 +58,7 @@ class Outputs:
             if self.plot:
                 from corridor_db.output import maps
 
-                maps.save(maps.no_route_map(error.ground, error.sides, UNIT_SYSTEMS[self._units]), self.plot)
+                maps.save(maps.no_route_map(error.ground, error.sides), self.plot)
                 terminal.note(f"Wrote {self.plot}, with the ground that each end can reach")
             raise
 

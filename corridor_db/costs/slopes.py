@@ -147,10 +147,8 @@ class SlopeTerm(KernelTerm):
         uses = gauges.uses[
             np.repeat(gauges.first_use[edges.pieces] - np.cumsum(counts) + counts, counts) + np.arange(len(edge))
         ]
-        gauge, places = (
-            uses["gauge"],
-            np.column_stack([edges.columns[edge] + uses["dx"], edges.rows[edge] + uses["dy"]]),
-        )
+        gauge = uses["gauge"]
+        places = np.column_stack([edges.columns[edge] + uses["dx"], edges.rows[edge] + uses["dy"]])
         slopes = np.zeros((len(edge), 2), np.float32)
         for cell in range(gauges.shares.shape[2]):
             columns, rows = np.moveaxis(gauges.cells[gauge, :, cell] + places[:, None] + 2, -1, 0)
@@ -226,10 +224,8 @@ def _table(rising: list[Range] | None, falling: list[Range] | None) -> _Table:
     (limits, prices), (down, down_prices) = one_way(rising), one_way(falling)
     if rising != falling:
         # Level ground counts as uphill.
-        limits, prices = (
-            [*(-limit for limit in down[::-1]), -min([_LEEWAY, *down]) / 2, *limits],
-            down_prices[::-1] + prices,
-        )
+        limits = [*(-limit for limit in down[::-1]), -min([_LEEWAY, *down]) / 2, *limits]
+        prices = down_prices[::-1] + prices
     return _Table(rising != falling, np.array(limits, np.float32).astype(np.float64), np.array(prices))
 
 

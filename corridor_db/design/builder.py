@@ -54,13 +54,9 @@ def build_result(brief: Brief, laid: Sequence[LaidMode], costs: dict[str, float]
 
 
 def design_modes(result: Result, brief: Brief) -> Result:
-    """Run the design stages on each mode, and gather their costs and records."""
-    modes, sections, costs, records = (
-        {},
-        {},
-        defaultdict[str, float](float),
-        defaultdict[str, tuple[object, ...]](tuple),
-    )
+    """Run the design stages on each mode, and gather their costs and records, in place of any earlier ones."""
+    modes, sections, costs = {}, {}, dict[str, float]()
+    records = defaultdict[str, tuple[object, ...]](tuple)
     if brief.is_aligned:
         records["curves"] = result.centre_curves()
     for lane in brief.problem.layout.modes:
@@ -71,7 +67,7 @@ def design_modes(result: Result, brief: Brief) -> Result:
         if mode.section:
             sections[lane.name] = mode.section
         for term, cost in mode.costs.items():
-            costs[term] += cost
+            costs[term] = costs.get(term, 0.0) + cost
         for name, rows in mode.records.items():
             records[name] += rows
     return replace(result, modes=modes, sections=sections, costs=result.costs | costs, records=dict(records))

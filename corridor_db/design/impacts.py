@@ -9,8 +9,10 @@ import numpy as np
 import shapely
 
 from corridor_db.costs.land import price_shape
+from corridor_db.errors import InputError
 from corridor_db.inputs.impact_layers import ImpactLayer
 from corridor_db.inputs.vectors.coverage import buffered
+from corridor_db.notes import warn
 from corridor_db.progress import Reporter
 from corridor_db.results.profiles import ModeName
 from corridor_db.results.records import Column, record
@@ -43,11 +45,19 @@ def measure_impacts(corridors: Sequence[Result], layers: Iterable[ImpactLayer], 
     """Give each corridor its table of impacts, if there are any layers. Each layer is read once for all."""
     rows, with_buffers = defaultdict[int, list[Impact]](list), tuple[str, ...]()
     for layer in layers:
+        progress("Measuring impacts", 0)
+        try:
+            near = [layer.classes_near(corridor.grid.to_grid(corridor.footprint)) for corridor in corridors]
+        except InputError as error:
+            if not layer.is_stored:
+                raise
+            # Whoever asks a stored study cannot change its layers, and must not lose the route to one.
+            warn(f"There are no impacts on the layer {layer.label}. {error}")
+            continue
         with_buffers += (layer.label,) if layer.buffer else ()
         for number, corridor in enumerate(corridors):
             progress("Measuring impacts", number / len(corridors))
-            near = layer.classes_near(corridor.grid.to_grid(corridor.footprint))
-            classes = {name: _class_of(shapes, layer.buffer) for name, shapes in near.items()}
+            classes = {name: _class_of(shapes, layer.buffer) for name, shapes in near[number].items()}
             for strip in corridor.modes.values():
                 rows[number] += _of_mode(corridor, strip, layer.label, classes, layer.buffer)
     return [

@@ -6,6 +6,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import chain, product
 from typing import Any
 
@@ -26,6 +27,7 @@ from corridor_db.inputs.tables.class_names import names_of
 from corridor_db.inputs.tables.cost_tables import key_of
 from corridor_db.inputs.vectors.projecting import on_grid
 from corridor_db.inputs.vectors.vector_files import features_of
+from corridor_db.notes import warn
 from corridor_db.spec.base import optional_crs
 from corridor_db.spec.sources import Criterion, HeightOptions, Overlay
 
@@ -40,15 +42,15 @@ _Names = Mapping[str | float, str]
 class ImpactLayer:
     """It has either the `shapes` of features, or a `raster` of classes, whose own cells are never resampled."""
 
+    is_stored = False
+
     def __init__(
         self, overlay: Overlay, names: _Names, grid: Grid, shapes: Sequence[Classed], raster: Raster | None
     ) -> None:
         self.label, self.buffer = overlay.label, overlay.buffer / grid.cell_size
         self._overlay, self._names, self._grid, self._shapes, self._raster = overlay, names, grid, shapes, raster
-        self._tree, self._blocks = (
-            shapely.STRtree([shape for _, shape in shapes]),
-            dict[tuple[int, int], list[Classed]](),
-        )
+        self._tree = shapely.STRtree([shape for _, shape in shapes])
+        self._blocks: dict[tuple[int, int], list[Classed]] = {}
 
     def classes_near(self, footprint: shapely.Geometry) -> dict[str | float, list[shapely.Geometry]]:
         """Find each class's shapes on a footprint or within the buffer of it, in grid units."""
@@ -68,7 +70,7 @@ class ImpactLayer:
         return named
 
     def pack(self) -> bytes:
-        """Give its part on the grid as plain arrays, for the database. `unpack_impact_layer` reads them."""
+        """Give its part on the grid as plain arrays, for the database. `unpack_impact_layers` reads them."""
         label, raster, cells, placed = self.label, self._raster, np.empty((0, 0)), None
         if raster:
             window = union(
@@ -117,14 +119,34 @@ def read_impact_layers(overlays: Iterable[Overlay], grid: Grid) -> Iterator[Impa
             yield ImpactLayer(overlay, names_of(overlay), grid, (), _classes_in(raster, overlay, grid))
 
 
-def unpack_impact_layer(packed: bytes, grid: Grid) -> ImpactLayer:
-    arrays, raster = np.load(io.BytesIO(packed)), None
-    (overlay, names, values, placed), cells = json.loads(arrays["about"].item()), arrays["cells"]
-    if placed:
-        header = overlay["name"], optional_crs(placed[0]), Affine(*placed[1][:6]), cells.shape, False, "", (1, 0)
-        raster = Raster(*header, lambda window, _: cells[window.toslices()], dict)
-    shapes = shapely.get_parts(shapely.from_wkb(arrays["shapes"].tobytes()))
-    return ImpactLayer(Overlay(**overlay), dict(names), grid, list(zip(values, shapes, strict=True)), raster)
+def pack_impact_layer(overlay: Overlay, grid: Grid) -> bytes:
+    """A layer that cannot be stored leaves a note in its place, which every result of the stored study then has."""
+    try:
+        return b"".join(layer.pack() for layer in read_impact_layers([overlay], grid))
+    except InputError as error:
+        warn(note := f"The layer {overlay.label} is not stored, so a stored study gives no impacts on it. {error}")
+        np.savez(packed := io.BytesIO(), note=note)
+        return packed.getvalue()
+
+
+def unpack_impact_layers(stored: Iterable[bytes], grid: Grid) -> Iterator[ImpactLayer]:
+    for packed in stored:
+        arrays, raster = np.load(io.BytesIO(packed)), None
+        if "note" in arrays:
+            warn(arrays["note"].item())
+            continue
+        (overlay, names, values, placed), cells = json.loads(arrays["about"].item()), arrays["cells"]
+        if placed:
+            header = overlay["name"], optional_crs(placed[0]), Affine(*placed[1][:6]), cells.shape, False, "", (1, 0)
+            raster = Raster(*header, partial(_read_cells, cells), dict)
+        shapes = shapely.get_parts(shapely.from_wkb(arrays["shapes"].tobytes()))
+        layer = ImpactLayer(Overlay(**overlay), dict(names), grid, list(zip(values, shapes, strict=True)), raster)
+        layer.is_stored = True
+        yield layer
+
+
+def _read_cells(cells: Any, window: Window, _: object) -> Any:
+    return cells[window.toslices()]
 
 
 def _grouped(values: Any, overlay: Overlay) -> Any:
@@ -135,7 +157,7 @@ def _name_of(value: str | float, overlay: Overlay) -> str | float:
     if isinstance(value, str):
         return value
     if not overlay.breaks:
-        return int(value) if value.is_integer() else value
+        return int(value) if value.is_integer() else value if math.isfinite(value) else str(value)
     ends = [-math.inf, *sorted(overlay.breaks), math.inf]
     low, high = ends[int(value) : int(value) + 2]
     return (

@@ -19,7 +19,7 @@ from corridor_db.arrays import Bounds
 from corridor_db.geometry.grid import Grid, name_of
 from corridor_db.geometry.terrain import ANY_WORKS
 from corridor_db.results.result import Ground
-from corridor_db.units import METRIC, Units
+from corridor_db.units import Units
 
 PIXELS = 1400
 # Sand and browns, which no reader takes for water or for a mode.
@@ -34,7 +34,7 @@ _MOST_OUTLINES = 8
 
 
 def base_map(
-    ground: Ground, shapes: list[shapely.Geometry], units: Units, *, below: float = 0, has_scale_of_costs: bool = True
+    ground: Ground, shapes: list[shapely.Geometry], *, below: float = 0, has_scale_of_costs: bool = True
 ) -> tuple[Figure, Axes, list[Any]]:
     """The ground around `shapes`, and its entries for a legend. A second subfigure may take some inches `below` it."""
     left, bottom, right, top = view = _view(ground.surface.grid, shapes)
@@ -43,9 +43,9 @@ def base_map(
     if below:
         figure.subfigures(2, height_ratios=[height + 1.4, below])
     axes = (figure.subfigs[0] if below else figure).subplots()
-    image = draw_surface(axes, ground, view, units)
-    label = f"Cost of {ground.cost_unit}{', mean of the modes' if len(ground.rasters) > 1 else ''}"
-    label = f"Height ({units.width.symbol})" if ground.surface.terrain else label
+    image = draw_surface(axes, ground, view)
+    label = f"Cost of {ground.display.cost_unit}{', mean of the modes' if len(ground.rasters) > 1 else ''}"
+    label = f"Height ({ground.units.width.symbol})" if ground.surface.terrain else label
     if has_scale_of_costs:
         _add_colour_bar(axes, image, label)
     limits = axes.axis()
@@ -70,12 +70,12 @@ def _add_colour_bar(axes: Axes, image: Any, label: str) -> None:
     bar.minorticks_off()
 
 
-def draw_surface(axes: Axes, ground: Ground, view: Bounds, units: Units = METRIC) -> Any:
-    grid = ground.surface.grid
+def draw_surface(axes: Axes, ground: Ground, view: Bounds) -> Any:
+    grid, units = ground.surface.grid, ground.units
     rows, columns, step, extent = _window(grid, view)
     shown = (
         raster[rows.start : rows.stop : step, columns.start : columns.stop : step]
-        / np.float64(ground.units_in_a_cell.get(name, 1))
+        / np.float64(ground.display.units_in_a_cell.get(name, 1))
         for name, raster in ground.rasters.items()
     )
     mean = np.ma.masked_invalid(sum(shown) / len(ground.rasters))

@@ -23,7 +23,6 @@ from corridor_db.palette import STRUCTURE_COLOURS, amount, colour_of
 from corridor_db.results.profiles import Structure
 from corridor_db.results.result import Ground, Result
 from corridor_db.routing.no_route.sides import Sides
-from corridor_db.units import Units
 
 
 def plot(result: Result, path: Path) -> None:
@@ -37,9 +36,7 @@ def corridor_map(result: Result) -> Figure:
     with rc_context({"text.parse_math": False}):
         footprints = [each.footprint for each in (result, *result.alternatives)]
         charts = len(sections.charted(result))
-        figure, axes, under = base_map(
-            result.ground, footprints, units, below=charts and charts * sections.INCHES + 0.7
-        )
+        figure, axes, under = base_map(result.ground, footprints, below=charts and charts * sections.INCHES + 0.7)
         handles: list[Any] = [
             fill(
                 axes,
@@ -90,7 +87,7 @@ def comparison_map(results: Mapping[str, Result]) -> Figure:
     footprints = [result.footprint for result in shown.values()]
     first = next(iter(shown.values()))
     with rc_context({"text.parse_math": False}):
-        figure, axes, under = base_map(first.ground, footprints, first.units)
+        figure, axes, under = base_map(first.ground, footprints)
         handles = []
         for number, (name, result) in enumerate(shown.items()):
             label = f"{name}: {amount(result.cost)}"
@@ -114,7 +111,7 @@ def cell_map(best: Result, values: np.ma.MaskedArray[Any, Any], title: str, *, r
     grid = best.grid
     rows, columns = (np.flatnonzero((~np.ma.getmaskarray(values)).any(axis=axis)) for axis in (1, 0))
     area = grid.to_map(shapely.box(columns[0], rows[0], columns[-1] + 1, rows[-1] + 1))
-    figure, axes, _ = base_map(best.ground, [area], best.units)
+    figure, axes, _ = base_map(best.ground, [area])
     limits, (left, bottom, right, top) = axes.axis(), area.bounds
     step = math.ceil(max(int(np.ptp(rows)), int(np.ptp(columns)), 1) / PIXELS)
     part = values[rows[0] : rows[-1] + 1 : step, columns[0] : columns[-1] + 1 : step]
@@ -128,12 +125,12 @@ def cell_map(best: Result, values: np.ma.MaskedArray[Any, Any], title: str, *, r
     return figure
 
 
-def no_route_map(ground: Ground, sides: Sides, units: Units) -> Figure:
+def no_route_map(ground: Ground, sides: Sides) -> Figure:
     """The ground that a corridor can reach from each end, and where the two come closest."""
     grid = ground.surface.grid
     start, end, place = shapely.get_parts(grid.to_map(shapely.MultiPoint([*sides.ends, sides.place])))
     with rc_context({"text.parse_math": False}):
-        figure, axes, under = base_map(ground, [shapely.box(*grid.bounds)], units)
+        figure, axes, under = base_map(ground, [shapely.box(*grid.bounds)])
         handles: list[Any] = []
         for cells, colour, way in (
             (sides.first, colour_of(4), "from the start"),

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import jinja2
 from matplotlib.figure import Figure
 
-from corridor_db.geometry.grid import Grid, name_of
+from corridor_db.geometry.grid import name_of
 from corridor_db.output import maps, saving
 from corridor_db.output.tables import TextTable
-from corridor_db.results.result import Provenance
+from corridor_db.results.result import Ground, Provenance
 from corridor_db.spec.paths import files_named
 from corridor_db.spec.stamps import Stamps
 
@@ -39,8 +39,9 @@ def write_page(modes: Iterable[str], parts: Iterable[Part], path: Path) -> None:
     saving.save_bytes(path, page.encode(errors="backslashreplace"))
 
 
-def describe_inputs(grid: Grid, provenance: Provenance) -> Iterator[Part]:
-    cell, stamps = provenance.units.width.with_symbol(grid.cell_size, ".4g"), provenance.stamps
+def describe_inputs(ground: Ground, provenance: Provenance) -> Iterator[Part]:
+    grid, stamps = ground.surface.grid, provenance.stamps
+    cell = ground.units.width.with_symbol(grid.cell_size, ".4g")
     crs = name_of(grid.crs) if grid.crs else "map units"
     # After those that the study names come their parts, such as a shapefile's table and a VRT's sources.
     files = [*(file for name in stamps.names for file in files_named(name) if file in stamps.files), *stamps.files]

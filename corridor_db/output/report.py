@@ -37,7 +37,7 @@ def _parts(result: Result) -> Iterator[Part]:
     if impacts := tables.impacts(result):
         yield Part("Impacts")
         yield from (Part(layer, table=table, level=3) for layer, table in impacts.items())
-    yield from describe_inputs(result.grid, result.provenance)
+    yield from describe_inputs(result.ground, result.provenance)
 
 
 def _land_along(result: Result) -> Figure:

@@ -50,8 +50,8 @@ class GridQuery(NamedTuple):
 
 def check_heights(query: RouteQuery, layout: Layout) -> None:
     if query.end_heights != (None, None) and not layout.graded:
-        key = "end_height" if query.start_height is None else "start_height"
-        raise InputError(f"{key} is given, and no mode has a profile. Add one, or leave the height out.")
+        key = "{end_height}" if query.start_height is None else "{start_height}"
+        raise InputError(Message(key + " is given, and no mode has a profile. Add one, or leave the height out."))
 
 
 def check_ends(query: RouteQuery, layout: Layout) -> None:

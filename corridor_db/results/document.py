@@ -18,6 +18,7 @@ from corridor_db.geometry.grid import Grid, Surface
 from corridor_db.problem.grid_query import AvoidedArea
 from corridor_db.results.records import TABLES
 from corridor_db.results.result import Ground, Result
+from corridor_db.units import Display
 
 FORMAT = 1
 """It rises when a reader of the last one would misread a document. New fields with defaults need no new one."""
@@ -28,13 +29,11 @@ class _Document(NamedTuple):
     result: Result
     grid: Grid
     avoided: Sequence[AvoidedArea]
-    cost_unit: str
-    units_in_a_cell: dict[str, float]
+    display: Display
 
 
 def dump_result(result: Result) -> str:
-    ground = result.ground
-    document = _Document(result, result.grid, ground.avoided, ground.cost_unit, dict(ground.units_in_a_cell))
+    document = _Document(result, result.grid, result.ground.avoided, result.ground.display)
     return json.dumps({"format": FORMAT} | _converter.unstructure(document), default=lambda number: number.item())
 
 
@@ -43,11 +42,10 @@ def load_result(text: str, ground: Ground | None, notes: Sequence[str] = ()) -> 
     content = json.loads(text)
     if content["format"] > FORMAT:
         raise InputError("A newer corridor-db stored this result. Upgrade corridor-db.")
-    result, grid, avoided, cost_unit, units_in_a_cell = _converter.structure(content, _Document)
+    result, grid, avoided, display = _converter.structure(content, _Document)
     blank = np.broadcast_to(np.float32(0), (len(result.modes), grid.rows, grid.columns))
     ground = ground or Ground(Surface(grid, blank), dict(zip(result.modes, blank, strict=True)), is_known=False)
-    surface = ground.surface._replace(grid=grid)
-    ground = ground._replace(surface=surface, avoided=avoided, cost_unit=cost_unit, units_in_a_cell=units_in_a_cell)
+    ground = ground._replace(surface=ground.surface._replace(grid=grid), avoided=avoided, display=display)
     return result.finished(notes, result.provenance, ground)
 
 

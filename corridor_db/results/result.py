@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from types import MappingProxyType
 from typing import Annotated, NamedTuple, Self, cast
 
 import numpy as np
@@ -26,7 +25,7 @@ from corridor_db.results.curves import Curve, curves_of
 from corridor_db.results.profiles import LongSection, ModeProfile
 from corridor_db.results.records import Column, Record, table_of_kind
 from corridor_db.spec.stamps import Stamps
-from corridor_db.units import UNIT_SYSTEMS, Unit, Units
+from corridor_db.units import UNIT_SYSTEMS, Display, Unit, Units
 
 _detail = partial(Column, in_layers=False)
 
@@ -119,12 +118,13 @@ class Ground(NamedTuple):
     """Each mode's layer of that surface."""
     barrier_layers: Sequence[BarrierLayer] = ()
     avoided: Sequence[AvoidedArea] = ()
-    cost_unit: str = "a cell"
-    """What the user gave costs for."""
-    units_in_a_cell: Mapping[str, float] = MappingProxyType({})
-    """For each mode, how many of those make a cell of the grid."""
+    display: Display = Display()
     is_known: bool = True
     """The rasters are blank for a saved route whose study has been replaced."""
+
+    @property
+    def units(self) -> Units:
+        return UNIT_SYSTEMS[self.display.unit_system]
 
     @classmethod
     def of(cls, problem: Problem) -> Self:
@@ -142,12 +142,7 @@ class Provenance:
     """As TOML, without passwords."""
     stamps: Stamps = field(default_factory=Stamps)
     """The state of the inputs when the task began."""
-    unit_system: str = "metric"
     cad_crs: str | int | None = None
-
-    @property
-    def units(self) -> Units:
-        return UNIT_SYSTEMS[self.unit_system]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -187,7 +182,7 @@ class Result(Figures):
 
     @property
     def units(self) -> Units:
-        return self.provenance.units
+        return self.ground.units
 
     @property
     def station_unit(self) -> Unit:

@@ -153,7 +153,8 @@ class Answerer:
         return solved._replace(study=study.name)
 
     def _run_of_batch(self, claim: Claim, row: _RequestRow, job: Job[StoredSource]) -> None:
-        batch, weights, problem = row.columns["batch_id"], np.array(row.columns["weights"], np.float64), job.problem()
+        batch, weights = row.columns["batch_id"], np.array(row.columns["weights"], np.float64)
+        problem = job.source.as_read()
         assert isinstance(batch, int)
         if self._parts is None or self._parts[0] != batch:
             self._parts = None

@@ -16,6 +16,7 @@ import pyproj
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
 from corridor_db.errors import InputError
+from corridor_db.messages import Message
 from corridor_db.notes import warn
 from corridor_db.spec.paths import is_address, with_backslashes
 
@@ -215,8 +216,8 @@ def checked(
         if isinstance(error["input"], str) and re.fullmatch(r"[-\d.]+|true|false", error["input"]):
             problem += ", without quotes"
     key = re.sub(r"^\w+", lambda first: (spelled or {}).get(first[0], first[0]), key)
-    subject = ": ".join(filter(None, [where, key]))
-    raise InputError(f"{subject} {problem}{'' if problem.endswith(('?', '.')) else '.'}")
+    subject = Message("{" + key + "}") if key.isidentifier() and not where else ": ".join(filter(None, [where, key]))
+    raise InputError(subject + f" {problem}{'' if problem.endswith(('?', '.')) else '.'}")
 
 
 def _key_of(location: tuple[int | str, ...], given: Any, kind: str) -> str:

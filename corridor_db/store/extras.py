@@ -38,11 +38,10 @@ def are_same_areas(first: Sequence[AvoidedArea], second: Sequence[AvoidedArea]) 
 
 
 def store_impact_layers(connection: Connection, study: int, layers: Sequence[bytes]) -> None:
-    """Replace the study's layers, as `inputs/impact_layers.py` packs them, unless they are the same."""
-    if list(layers) != read_packed_layers(connection, study):
-        connection.execute(delete(impact_layer).where(impact_layer.c.study_id == study))
-        for packed in layers:
-            connection.execute(insert(impact_layer).values(study_id=study, classes=packed))
+    """Replace the study's layers, as `inputs/impact_layers.py` packs them."""
+    connection.execute(delete(impact_layer).where(impact_layer.c.study_id == study))
+    for packed in layers:
+        connection.execute(insert(impact_layer).values(study_id=study, classes=packed))
 
 
 def read_packed_layers(connection: Connection, study: int) -> list[bytes]:

@@ -119,13 +119,13 @@ WHERE study_id = :study AND tile_y BETWEEN :top AND :bottom AND tile_x BETWEEN :
 
 -- name: save
 INSERT INTO corridor.saved_result (route_id, document)
-SELECT corridor._save(s, '{}', '{}', CAST(:works AS jsonb), :proven, :name, CAST(:asked AS jsonb), :request, :rank), CAST(:document AS json)
+SELECT corridor._save(s, '{}', '{}', CAST(:works AS jsonb), :proven, :name, CAST(:asked AS jsonb), :request, :rank), :document
 FROM corridor.study AS s
 WHERE s.id = :study
 RETURNING route_id;
 
 -- name: saved
-SELECT s.name, r.study_version, CAST(d.document AS text)
+SELECT s.name, r.study_version, d.document
 FROM corridor.saved_route AS r JOIN corridor.study AS s ON s.id = r.study_id LEFT JOIN corridor.saved_result AS d ON d.route_id = r.id
 WHERE r.id = :id;
 
@@ -185,7 +185,7 @@ SELECT s.id, s.name, s.version, s.fingerprint, s.notes, CASE WHEN r.auth_name = 
        json_build_array(s.x_min, s.y_max, s.dx, s.dy, s.n_columns, s.n_rows, s.cell_size),
        EXISTS (SELECT FROM corridor.elevation_tile WHERE study_id = s.id) AS has_heights,
        ARRAY(SELECT id FROM corridor.avoided_area WHERE study_id = s.id ORDER BY id) AS areas,
-       ARRAY(SELECT id FROM corridor.impact_layer WHERE study_id = s.id ORDER BY id) AS impact_layers
+       ARRAY(SELECT id FROM corridor.impact_layer WHERE study_id = s.id ORDER BY id) AS impact_layers, s.display
 FROM corridor._study(:study) AS s LEFT JOIN spatial_ref_sys AS r USING (srid);
 
 -- name: study_id

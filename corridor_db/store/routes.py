@@ -136,9 +136,8 @@ class Router:
     def _solve(self, name: str | None, searched: Searched, *, draws: bool) -> Solved:
         extras = self._extras()
         # The study of a composite raster has other modes, and perhaps another grid.
-        prepared = studies.prepare(
-            name, searched.problem, extras if draws else extras._replace(areas=(), impact_layers=())
-        )
+        extras = extras if draws else studies.Extras(extras.notes, extras.barrier_layers, (), ())
+        prepared = studies.prepare(name, searched.problem, extras)
         with transaction(self._engine) as connection:
             stored = studies.find_study(connection, prepared)
         band = band_unless_stored(self._engine, stored, searched, self._budget)

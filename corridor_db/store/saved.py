@@ -1,6 +1,7 @@
 """Saved routes: the rows that SQL and GIS clients read, and beside them the whole result."""
 
 import json
+import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -60,8 +61,9 @@ def _save(connection: Connection, result: Result, rank: int, filing: Filing) -> 
 
 
 def read_saved(connection: Connection, number: int) -> Saved:
-    if (row := connection.execute(query("saved"), {"id": number}).first()) is None:
-        raise InputError(f"There is no saved route {number}. The table corridor.saved_route lists them.")
+    is_id = re.fullmatch(r"[0-9]{1,9}", str(number))
+    if not is_id or (row := connection.execute(query("saved"), {"id": int(number)}).first()) is None:
+        raise InputError(f"There is no saved route {number!r}. The table corridor.saved_route lists them.")
     if row.document is None:
         raise InputError(
             f"Route {number} was saved by corridor.save or by an earlier release, and has only its rows in the "

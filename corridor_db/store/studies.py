@@ -30,6 +30,7 @@ from corridor_db.store.fingerprint import fingerprint_of, layout_from, settings_
 from corridor_db.store.queries import driver, query
 from corridor_db.store.rasters import COSTS, RASTER_TILE, rasters_from, tiles_of
 from corridor_db.store.surface import read_lines, read_terrain, store_lines, store_terrain
+from corridor_db.units import Display
 
 
 class Extras(NamedTuple):
@@ -39,6 +40,7 @@ class Extras(NamedTuple):
     barrier_layers: Sequence[BarrierLayer]
     areas: Sequence[AvoidedArea]
     impact_layers: Sequence[bytes]
+    display: Display = Display()
 
 
 class Prepared(NamedTuple):
@@ -70,7 +72,7 @@ def store_study(
     connection: Connection, prepared: Prepared, progress: Progress, *, may_replace: bool = True, is_load: bool = False
 ) -> int:
     """Store the study unless it is there already, and return its id. Other loads of the name wait for this one."""
-    name, problem, fingerprint, (notes, barrier_layers, areas, impact_layers), crs = prepared
+    name, problem, fingerprint, (notes, barrier_layers, areas, impact_layers, display), crs = prepared
     connection.execute(query("lock"), {"key": f"study {name}"})
     earlier = connection.execute(select(tables.study).where(tables.study.c.name == name)).first()
     grid, kit, layout = problem.surface.grid, problem.kit, problem.layout
@@ -91,8 +93,13 @@ def store_study(
             warn(f"This {'replaces' if areas else 'removes'} the areas to avoid that were stored with {name!r}.")
         if has_other_areas:
             store_areas(connection, earlier.id, grid, earlier.srid, areas)
-        if impact_layers or is_load:
+        stored_layers = read_packed_layers(connection, earlier.id)
+        if list(impact_layers) != stored_layers and (is_load or (impact_layers and (may_replace or not stored_layers))):
+            if stored_layers:
+                warn(f"This {'replaces' if impact_layers else 'removes'} the layers of impacts stored with {name!r}.")
             store_impact_layers(connection, earlier.id, impact_layers)
+        if is_load:
+            connection.execute(update(tables.study).filter_by(id=earlier.id).values(display=display._asdict()))
         return int(earlier.id)
 
     if earlier is not None:
@@ -105,6 +112,7 @@ def store_study(
         "fingerprint": fingerprint,
         "settings": settings_of(problem),
         "notes": list(notes),
+        "display": display._asdict(),
         "srid": srid,
         "n_columns": grid.columns,
         "n_rows": grid.rows,
@@ -127,9 +135,8 @@ def store_study(
     kits.store_kit(connection, study, kit)
     # The study of a composite raster has other modes, and perhaps another grid.
     for number, layer in enumerate(layer for layer in barrier_layers if set(layer.modes) <= set(layout.names)):
-        connection.execute(
-            insert(tables.barrier_layer).values((study, number, layer.name, [*layer.modes], layer.packed))
-        )
+        row = study, number, layer.name, [*layer.modes], layer.packed, layer.is_outlined
+        connection.execute(insert(tables.barrier_layer).values(row))
     connection.execute(query("compress_quickly"))
     with driver(connection).cursor() as cursor:
         cursor.executemany(
@@ -165,6 +172,7 @@ class Version(NamedTuple):
     areas: list[int]
     """The ids of its areas to avoid. They can be replaced without the rest, and so can its layers of impacts."""
     impact_layers: list[int]
+    display: Display
 
     @property
     def grid(self) -> Grid:
@@ -176,7 +184,8 @@ def study_names(connection: Connection) -> list[str]:
 
 
 def version_of(connection: Connection, name: str) -> Version:
-    return Version(*connection.execute(query("study_version"), {"study": name}).one())
+    version = Version(*(row := connection.execute(query("study_version"), {"study": name}).one()))
+    return version._replace(display=Display(**row.display))
 
 
 def hold_version(connection: Connection, stored: Version) -> None:
@@ -239,10 +248,9 @@ def _costs_in(
 def read_extras(connection: Connection, stored: Version) -> Extras:
     table, study = tables.barrier_layer, stored.id
     rows = connection.execute(select(table).where(table.c.study_id == study).order_by(table.c.layer_no))
-    barriers = [BarrierLayer(row.name, tuple(row.modes), row.cells) for row in rows]
-    return Extras(
-        stored.notes, barriers, read_areas(connection, study, stored.grid), read_packed_layers(connection, study)
-    )
+    barriers = [BarrierLayer(row.name, tuple(row.modes), row.cells, row.is_outlined) for row in rows]
+    areas = read_areas(connection, study, stored.grid)
+    return Extras(stored.notes, barriers, areas, read_packed_layers(connection, study), stored.display)
 
 
 def drop_study(connection: Connection, name: str, *, saved_routes: bool) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 import sqlalchemy as sa
 from geoalchemy2 import Geometry, Raster
 from sqlalchemy import BigInteger, Boolean, CheckConstraint, Column, Double, Index, Integer, LargeBinary, Text
-from sqlalchemy.dialects.postgresql import ARRAY, JSON, JSONB
+from sqlalchemy.dialects.postgresql import ARRAY, JSONB
 
 metadata = sa.MetaData(schema="corridor")
 _TIME, _RASTER = sa.DateTime(timezone=True), Raster(spatial_index=False)
@@ -67,7 +67,7 @@ study = _table(
     "study",
     [_id(), Column("name", Text, nullable=False, unique=True), *_columns(Text, "fingerprint")],
     _columns(Integer, "version srid n_columns n_rows n_headings n_pieces"),
-    _columns(JSONB, "settings") + _columns(ARRAY(Text), "notes", "{}"),
+    _columns(JSONB, "settings") + _columns(JSONB, "display", "{}") + _columns(ARRAY(Text), "notes", "{}"),
     _columns(Double, "x_min y_max dx dy cell_size kit_width bend_cost length_cost"),
     _shapes("extent") + _columns(_TIME, "loaded_at", sa.func.now()),
 )
@@ -110,6 +110,7 @@ barrier_layer = _table(
     "barrier_layer",
     _part_of_study("layer_no"),
     _columns(Text, "name") + _columns(ARRAY(Text), "modes") + _columns(LargeBinary, "cells"),
+    _columns(Boolean, "is_outlined", sa.true()),
 )
 crossing_layer = _table(
     "crossing_layer",
@@ -204,7 +205,7 @@ saved_route = _table(
     Index("one_answer_to_a_request", "request_id", "rank", unique=True),
 )
 saved_result = _table(
-    "saved_result", _key("route_id"), _child_of("saved_route", "route_id"), _columns(JSON, "document")
+    "saved_result", _key("route_id"), _child_of("saved_route", "route_id"), _columns(Text, "document")
 )
 
 

@@ -5,12 +5,11 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Self
 
 from corridor_db import notes
-from corridor_db.errors import InputError
 from corridor_db.geometry.barrier_layers import BarrierLayer
 from corridor_db.geometry.grid import Grid, Surface
 from corridor_db.geometry.kits import kit_for
 from corridor_db.inputs.build import Inputs
-from corridor_db.inputs.impact_layers import ImpactLayer, read_impact_layers
+from corridor_db.inputs.impact_layers import ImpactLayer, pack_impact_layer, read_impact_layers
 from corridor_db.inputs.places.locator import Given, Locator, stops_along
 from corridor_db.inputs.places.sites import SiteLayer, stops_in
 from corridor_db.inputs.tables.weights import Weights
@@ -18,7 +17,7 @@ from corridor_db.notes import warn
 from corridor_db.problem.grid_query import avoided_on
 from corridor_db.problem.problem import Problem
 from corridor_db.progress import Progress, Reporter, silent
-from corridor_db.results.result import Ground, Provenance
+from corridor_db.results.result import Provenance
 from corridor_db.spec.base import optional_crs
 from corridor_db.spec.layout import Layout
 from corridor_db.spec.query import RouteQuery
@@ -29,6 +28,7 @@ from corridor_db.spec.study import StudySpec
 from corridor_db.spec.study_file import content_of, toml_of
 from corridor_db.spec.tasks import Output, Storage
 from corridor_db.tasks.source import StudySource
+from corridor_db.units import Display
 
 if TYPE_CHECKING:
     from corridor_db.store.routes import Router
@@ -70,7 +70,7 @@ class FileSource(StudySource):
             asked = getattr(request, section)
             content |= content_of(**{section: asked if task == "price" else type(asked)(sites=asked.sites)})
         stamps = Stamps.of([*file_names_in(self.spec), *request.input_names])
-        return Provenance(command, toml_of(content), stamps, self.unit_system, cad_crs)
+        return Provenance(command, toml_of(content), stamps, cad_crs)
 
     def locator(self, request: Request, sites: SiteLayer | None = None) -> Locator:
         query, line = request.query, request.pricing.line
@@ -136,19 +136,13 @@ class FileSource(StudySource):
         """Gather what the database keeps of the study beside its surface."""
         from corridor_db.store.studies import Extras
 
-        locator, layers = Locator(self._grid(), None, self.inputs.points_crs), []
+        locator = Locator(self._grid(), None, self.inputs.points_crs)
         areas = avoided_on(locator, RouteQuery(avoid=list(self._study_query.areas_with_crs)), self.layout)
-        for overlay in self._study_query.impacts:
-            try:
-                layers += [layer.pack() for layer in read_impact_layers([overlay], locator.grid)]
-            except InputError as error:
-                with self._reading():
-                    warn(f"The layer {overlay.label} is not stored, so a stored study gives no impacts on it. {error}")
-        return Extras(self.notes, self.barrier_layers(), areas, layers)
+        layers = [pack_impact_layer(overlay, locator.grid) for overlay in self._study_query.impacts]
+        return Extras(self.notes, self.barrier_layers(), areas, layers, self.display())
 
-    def for_maps(self, ground: Ground) -> Ground:
-        unit, counts = self.inputs.cost_unit
-        return super().for_maps(ground)._replace(cost_unit=unit, units_in_a_cell=counts)
+    def display(self) -> Display:
+        return Display(self.unit_system, *self.inputs.cost_unit)
 
     @contextmanager
     def _reading(self) -> Iterator[None]:

@@ -160,10 +160,10 @@ def _check_options(request: Request, layout: Layout) -> None:
         raise InputError(Message(f"The {method} method takes no {unwanted}. Add {{method:fwla}}."))
     baselines.composite_shares(layout, options.composite_weights)
     if given & {"curve_cost", "min_tangent"} and not options.is_aligned:
-        warn("curve_cost and min_tangent do nothing without an alignment.")
+        warn(Message("{curve_cost} and {min_tangent} do nothing without an alignment."))
     if given & {"max_shared", "max_extra"} and options.alternatives == 1:
-        warn("max_shared and max_extra do nothing without alternatives.")
+        warn(Message("{max_shared} and {max_extra} do nothing without alternatives."))
     if "min_separation" in given and options.alternatives == 1:
-        warn("min_separation does nothing without alternatives.")
+        warn(Message("{min_separation} does nothing without alternatives."))
     if request.storage.db is None and request.storage.name is not None:
         warn(f"Nothing is stored as {request.storage.name!r}, because no database is given.")

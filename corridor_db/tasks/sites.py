@@ -29,10 +29,8 @@ def connect(job: Job[StudySource]) -> RouteSet:
     if not job.request.query.has_destination:
         raise InputError(Message("There is nothing to connect the sites to. Give {to_any}, or {destination}."))
     locator, query = _place(job, "connect", layer, "destination", "to_any")
-    sites, targets = (
-        sites_on(locator, layer, "site"),
-        _end(locator, query.options.destination, query.options.to_any, "destination"),
-    )
+    sites = sites_on(locator, layer, "site")
+    targets = _end(locator, query.options.destination, query.options.to_any, "destination")
     return _search_and_save(
         job, query, lambda problem: _measure(job, connect_sites(problem, sites, targets, job.progress))
     )

@@ -19,6 +19,7 @@ from corridor_db.spec.layout import Layout
 from corridor_db.spec.query import RouteQuery
 from corridor_db.spec.settings import Request
 from corridor_db.spec.tasks import Storage
+from corridor_db.units import Display
 
 if TYPE_CHECKING:
     from corridor_db.store.routes import Router
@@ -30,7 +31,7 @@ class StudySource(ABC):
     layout: Layout
     notes: list[str]
     """From reading it. They hold for every result, also once the reading is long past."""
-    unit_system = "metric"
+    unit_system: str
     areas: Sequence[AvoidedArea] = ()
     """What every query avoids, beside its own areas."""
 
@@ -57,6 +58,9 @@ class StudySource(ABC):
     def barrier_layers(self) -> Sequence[BarrierLayer]: ...
 
     @abstractmethod
+    def display(self) -> Display: ...
+
+    @abstractmethod
     def varied(self, spec: Layout) -> Self:
         """Give the same study with other widths, grades or radius. It shares the rasters, unless they would change."""
 
@@ -68,7 +72,7 @@ class StudySource(ABC):
         raise InputError("This study is in a database already, and cannot be stored in another.")
 
     def for_maps(self, ground: Ground) -> Ground:
-        return ground._replace(barrier_layers=self.barrier_layers())
+        return ground._replace(barrier_layers=self.barrier_layers(), display=self.display())
 
     def ground(self, progress: Progress) -> Ground:
         """For a map. The costs of a large grid are not read yet."""

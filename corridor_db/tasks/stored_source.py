@@ -8,10 +8,11 @@ from typing import Self
 
 from sqlalchemy import Connection
 
+from corridor_db.errors import InputError
 from corridor_db.geometry.barrier_layers import BarrierLayer
 from corridor_db.geometry.kits import kit_for
 from corridor_db.inputs.crossings.gaps import with_gaps_closed
-from corridor_db.inputs.impact_layers import ImpactLayer, unpack_impact_layer
+from corridor_db.inputs.impact_layers import ImpactLayer, unpack_impact_layers
 from corridor_db.inputs.places.locator import Locator
 from corridor_db.inputs.places.sites import SiteLayer
 from corridor_db.notes import warn
@@ -26,8 +27,9 @@ from corridor_db.spec.settings import Request
 from corridor_db.spec.study_file import content_of, toml_of
 from corridor_db.store import studies
 from corridor_db.store.saved import read_saved
-from corridor_db.store.studies import Version
+from corridor_db.store.studies import ReloadedError, Version
 from corridor_db.tasks.source import StudySource
+from corridor_db.units import Display
 
 Transaction = Callable[[], AbstractContextManager[Connection]]
 
@@ -44,6 +46,7 @@ class StoredSource(StudySource):
         self._grid, self.areas = problem.surface.grid, self._extras.areas if avoids_areas else ()
         self._stored = problem.layout.model_copy(update={"headings": problem.kit.directions})
         self.spec = self.layout = self._stored
+        self.unit_system = version.display.unit_system
 
     def begin(self, task: str, request: Request) -> Provenance:
         content = self.layout.model_dump(mode="json", exclude_defaults=True) | content_of(query=request.query)
@@ -56,23 +59,27 @@ class StoredSource(StudySource):
         if self._read[0].graph.partial:
             with self._transaction() as connection:
                 self._read[0] = studies.read_study(connection, self.version, progress, in_parts=False)
-        return self._with_layout()
+        return self.as_read()
 
     def in_parts(self, progress: Progress) -> AbstractContextManager[Problem]:
-        return nullcontext(self._with_layout())
+        return nullcontext(self.as_read())
 
     def impact_layers(self, query: RouteQuery) -> Iterator[ImpactLayer]:
-        return (unpack_impact_layer(packed, self._grid) for packed in self._extras.impact_layers)
+        return unpack_impact_layers(self._extras.impact_layers, self._grid)
 
     def barrier_layers(self) -> Sequence[BarrierLayer]:
         return self._extras.barrier_layers
+
+    def display(self) -> Display:
+        return self.version.display
 
     def varied(self, spec: Layout) -> Self:
         other = copy(self)
         other.spec = other.layout = spec
         return other
 
-    def _with_layout(self) -> Problem:
+    def as_read(self) -> Problem:
+        """Give the problem with this layout. Of a large grid, the costs may not have been read yet."""
         problem, layout = self._read[0], self.layout
         if layout is self._stored:
             return problem
@@ -94,7 +101,13 @@ def read_saved_route(transaction: Transaction, number: int) -> Result:
     with transaction() as connection:
         saved = read_saved(connection, number)
         version = studies.version_of(connection, saved.study)
-    if version.version != saved.study_version:
-        note = f"The study {saved.study!r} has been replaced since this route was saved, so its maps show no ground."
-        return load_result(saved.document, None, [note])
-    return load_result(saved.document, StoredSource(transaction, version, silent, avoids_areas=False).ground(silent))
+    cause = f"The study {saved.study!r} has been replaced since this route was saved."
+    try:
+        if version.version == saved.study_version:
+            source = StoredSource(transaction, version, silent, avoids_areas=False)
+            return load_result(saved.document, source.ground(silent))
+    except ReloadedError:
+        pass
+    except InputError as error:
+        cause = str(error)
+    return load_result(saved.document, None, [f"Its maps show no ground, and its report no cost by station. {cause}"])

@@ -46,9 +46,7 @@ _FAILURES: dict[int | str, dict[str, Any]] = {
     )
 }
 # Bodies are read here and not by FastAPI, so that their size is limited and their errors name a remedy.
-_ASKS = {
-    "requestBody": {"required": True, "content": {JSON: {"schema": {"$ref": "#/components/schemas/Question"}}}},
-}
+_ASKS = {"requestBody": {"required": True, "content": {JSON: {"schema": {"$ref": "#/components/schemas/Question"}}}}}
 _FILE: dict[str, Any] = {"response_class": Response, "responses": {200: {"content": {"*/*": {}}}}}
 
 _Study = Annotated[str | None, Query(description="One of the `studies` of /study. By default, the first.")]

@@ -28,9 +28,8 @@ class StoredStudy(WebStudy):
 
     def write_study(self, question: Question, folder: Path, progress: Progress) -> None:
         source, request = self.asked(question)
-        content = write_inputs(source.layout, source.problem(progress).surface, folder) | content_of(
-            query=request.query
-        )
+        content = write_inputs(source.layout, source.problem(progress).surface, folder)
+        content |= content_of(query=request.query) | {"units": source.unit_system}
         asked = content.get("avoid", [])
         assert isinstance(asked, list)
         if areas := [*write_areas(source.areas, self.locator.grid, folder), *asked]:

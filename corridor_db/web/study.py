@@ -126,7 +126,7 @@ class WebStudy(ABC):
             "refusals": list(self._refusals()),
             "question": start,
             "geojson": collection(shapes, None),
-            "layers": self.tiles.layers(units),
+            "layers": self.tiles.layers(),
             "colours": STRUCTURE_COLOURS,
             "units": {kind: {"symbol": unit.symbol, "size": unit.size} for kind, unit in units._asdict().items()},
             "is_stored": self.is_stored,

@@ -28,7 +28,6 @@ from corridor_db.palette import amount
 from corridor_db.progress import Progress
 from corridor_db.results.records import Json
 from corridor_db.results.result import Ground
-from corridor_db.units import Units
 
 PIXELS, MAX_LEVEL = 256, 12
 # How many cells wide a pixel of the overview may be. The least is used that gives no more than so many pixels.
@@ -61,16 +60,17 @@ class MapTiles:
         sample = self._overview[0] if in_parts else costs[:, ::step, ::step]
         self._scales = [base_map.scale_of_costs(layer[np.isfinite(layer)]) for layer in sample]
 
-    def layers(self, units: Units) -> list[dict[str, Json]]:
+    def layers(self) -> list[dict[str, Json]]:
         """As `schemas.Layer` has them."""
         ground, (_, _, terrain, lines) = self._ground, self._ground.surface
         layers: list[dict[str, Json]] = []
         if terrain:
-            ends = [units.width.with_symbol(height, ",.0f") for height in terrain.span]
+            ends = [ground.units.width.with_symbol(height, ",.0f") for height in terrain.span]
             layers.append({"id": "hillshade", "title": "Hillshade", "legend": _ramp(base_map.TINTS, "Height", ends)})
         for number, (name, scale) in enumerate(zip(ground.rasters, self._scales, strict=True), 1):
-            ends = [amount(float(cost or 0) / ground.units_in_a_cell.get(name, 1)) for cost in (scale.vmin, scale.vmax)]
-            legend = _ramp(base_map.GREYS, f"Cost of {ground.cost_unit}", ends)
+            in_a_cell = ground.display.units_in_a_cell.get(name, 1)
+            ends = [amount(float(cost or 0) / in_a_cell) for cost in (scale.vmin, scale.vmax)]
+            legend = _ramp(base_map.GREYS, f"Cost of {ground.display.cost_unit}", ends)
             layers.append({"id": f"cost-{number}", "title": f"Cost of {name}", "legend": legend})
         present = np.unique(self._overview[1]).tolist()
         keys = {label: colour for code, (label, colour) in enumerate(_BARRIERS.items(), 1) if code in present}

@@ -1,15 +1,15 @@
-"""Each saved route's whole result, and a study's layers of impacts."""
+"""Each saved route's whole result, and a study's layers of impacts and units."""
 
 from alembic import op
 
 revision = "0011"
 down_revision = "0010"
 
-# Unlike jsonb, json keeps the order of keys, which is that of the modes.
+# The document is text, since jsonb would lose the order of keys, which is that of the modes.
 TABLES = """
 CREATE TABLE corridor.saved_result (
     route_id integer PRIMARY KEY REFERENCES corridor.saved_route ON DELETE CASCADE,
-    document json NOT NULL
+    document text NOT NULL
 );
 
 CREATE TABLE corridor.impact_layer (
@@ -17,6 +17,9 @@ CREATE TABLE corridor.impact_layer (
     study_id integer NOT NULL REFERENCES corridor.study ON DELETE CASCADE,
     classes bytea NOT NULL
 );
+
+ALTER TABLE corridor.barrier_layer ADD COLUMN is_outlined boolean NOT NULL DEFAULT true;
+ALTER TABLE corridor.study ADD COLUMN display jsonb NOT NULL DEFAULT '{}';
 """
 
 

@@ -74,7 +74,7 @@ def test_demo_routes_through_the_database(run, db):
         (f"{MODES} {ENDS} --crs nonsense", 2, "not a known CRS"),
         (f"{MODES} {ENDS} --geometry paper --min-radius 90", 2, "cannot be combined with a minimum radius"),
         (f"{MODES} {ENDS} --clearance road pipe 5", 2, "Name two of the modes"),
-        (f"{MODES} {ENDS} --alternatives 0", 2, "Error: alternatives is 0. Ask for 1 to 20 corridors"),
+        (f"{MODES} {ENDS} --alternatives 0", 2, "Error: --alternatives is 0. Ask for 1 to 20 corridors"),
         (f"{MODES} {ENDS} --max-shared 150", 2, "Give a percentage"),
         (f"{MODES} {ENDS} --out a.docx", 2, "End its name in .gpkg"),
         (f"{MODES} {ENDS} --out a.png", 2, "Use --plot"),

@@ -220,6 +220,7 @@ def test_arrangements_are_ranked_and_keep_their_pins_and_distances():
     assert [corridor.cost for corridor in ranked.values()] == pytest.approx([30, 110, 110, 110, 150, 150])
     assert all(tuple(corridor.modes) == order for order, corridor in ranked.items())
     assert list(study.arrange(*ends, pins={"m2": -1}, apart=[("m2", "m0")])) == [("m0", "m1", "m2")]
+    assert list(study.arrange(*ends, pins={"m2": -1}, apart=iter([{"m2", "m0"}]))) == [("m0", "m1", "m2")]
     with pytest.raises(InputError, match="No order"):
         study.arrange(*ends, pins={"m0": 1, "m1": -3})
     with pytest.raises(InputError, match="over 720 orders"):

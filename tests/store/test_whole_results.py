@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from functools import partial
 from html import unescape
 from pathlib import Path
 
@@ -11,7 +12,7 @@ import pytest
 import shapely
 from affine import Affine
 
-from corridor_db import CorridorWarning, Database, InputError, Study
+from corridor_db import CorridorWarning, Database, InputError, Study, machine
 from corridor_db.inputs import impact_layers
 from corridor_db.routing import route
 from tests.conftest import session
@@ -41,6 +42,7 @@ CROSSED = '[terrain]\nelevation = "hills.tif"\n[[crossings]]\nvector = "roads.gp
 STUDIES = {"flat": FLAT + CROSSED + IMPACTS, "graded": GRADED + IMPACTS}
 PARK, LINE = shapely.box(*at(40, 60), *at(70, 20)), shapely.LineString([at(100, 40), at(112, 80)])
 NEAR = list(at(70, 25))
+BLANK = "Its maps show no ground, and its report no cost by station. "
 POINT = "ST_Point({}, {})".format
 QUESTIONS = [
     # The study, and then the question in Python, on the web and in SQL.
@@ -92,7 +94,10 @@ def records_in(figures):
 
 
 def close_to(figures):
-    return {path: pytest.approx(value, rel=1e-7, abs=1e-7) for path, value in records_in(figures).items()}
+    return {
+        path: pytest.approx(value, rel=1e-7, abs=1e-7) if isinstance(value, float) else value
+        for path, value in records_in(figures).items()
+    }
 
 
 def solved(url, worker, *questions):
@@ -159,6 +164,7 @@ def test_saved_route_writes_every_output_as_before_with_no_search(studies, own_d
     saved = Database(own_db).saved_route(number)
 
     assert saved == before
+    assert type(saved.costs) is type(before.costs) is dict
     assert saved.crs == before.crs
     new, old = written(saved, "saved"), written(before, "before")
     assert [name for name in old if new.get(name) != old[name]] == []
@@ -170,9 +176,7 @@ def test_saved_route_keeps_its_question_and_outlives_its_study(studies, own_db, 
     studies["graded"].load("flat", own_db, network=False)
     after = Database(own_db).saved_route(number)
 
-    assert (
-        after.notes[0] == "The study 'flat' has been replaced since this route was saved, so its maps show no ground."
-    )
+    assert after.notes[0] == BLANK + "The study 'flat' has been replaced since this route was saved."
     assert (after.modes, after.impacts, after.crossings) == (before.modes, before.impacts, before.crossings)
     after.to_file("report.html")
     asked = tomllib.loads(unescape(re.search(r"(?s)<pre>(.*)</pre>", Path("report.html").read_text())[1]))
@@ -191,8 +195,22 @@ def test_route_that_has_no_whole_result_is_refused_with_the_reason(studies, own_
         number = sql(f"SELECT corridor.save('flat', {POINT(*START)}, {POINT(*END)})")[0].save
     with pytest.raises(InputError, match=r"saved by corridor\.save or by an earlier release"):
         Database(own_db).saved_route(number)
-    with pytest.raises(InputError, match="There is no saved route 99"):
-        Database(own_db).saved_route(99)
+    for wrong in 99, "x", True, 2**40:
+        with pytest.raises(InputError, match=f"There is no saved route {wrong!r}"):
+            Database(own_db).saved_route(wrong)
+
+
+def test_stored_study_keeps_its_units(studies, own_db, worker):
+    by_the_acre = FLAT.replace('"road.tif"', '"road.tif"\nunit = "acre"')
+    for units in "metric", "us":
+        Path("acres.toml").write_text(f'units = "{units}"\n{by_the_acre}')
+        (study := Study.from_file("acres.toml")).load("acres", own_db, network=False)
+    study.route(START, END).plot("here.png")
+    saved = Database(own_db).saved_route(*solved(own_db, worker, ("acres", POINT(*END))))
+    saved.plot("saved.png")
+    saved.to_file("report.html")
+    assert Path("saved.png").read_bytes() == Path("here.png").read_bytes()
+    assert f"{saved.length / 1609.344:.2f} mi" in Path("report.html").read_text()
 
 
 def test_layer_of_impacts_that_cannot_be_stored_is_left_out_with_a_note(studies, own_db, monkeypatch):
@@ -202,8 +220,45 @@ def test_layer_of_impacts_that_cannot_be_stored_is_left_out_with_a_note(studies,
         studies["flat"].load("flat", own_db, network=False)
     left_out = [match[1] for note in caught if (match := re.match("The layer (.*) is not stored", str(note.message)))]
     assert left_out == ["parcels owner", "hills slope in percent"]
+    with serving("--db", own_db) as stored:
+        ask = partial(stored.ask, "/route?study=flat", {"from": START, "to": END})
+        before = ask()
+        write_vector("parcels.gpkg", [PARK], owner=["Ames"])
+        with pytest.warns(CorridorWarning, match="replaces the layers of impacts|slope in percent is not stored"):
+            studies["flat"].load("flat", own_db, network=False)
+        after = ask()
+    assert {impact["layer"] for impact in before["impacts"]} == {"cover", "roads within 100 m"}
+    assert {impact["layer"] for impact in after["impacts"]} == {"cover", "roads within 100 m", "parcels owner"}
+    assert [sum("is not stored" in note for note in answer["notes"]) for answer in (before, after)] == [2, 1]
+
+
+def test_worker_keeps_its_route_whatever_the_classes_of_a_stored_layer(studies, own_db, worker):
+    write_vector("parcels.gpkg", [shapely.box(*at(0, 90), *at(120, 0))], owner=[np.inf])
+    Path("flat.toml").write_text(STUDIES["flat"] + '[[impacts]]\nraster = "hills.tif"\n')
+    study = Study.from_file("flat.toml")
+    with pytest.warns(CorridorWarning, match="replaces the layers of impacts"):
+        study.load("flat", own_db, network=False)
+    with pytest.raises(InputError, match="over 30 classes"):
+        study.route(START, END)
+    saved = Database(own_db).saved_route(*solved(own_db, worker, ("flat", POINT(*END))))
+    assert {impact.category for impact in saved.impacts if impact.layer == "parcels owner"} == {"inf"}
+    assert any(note.startswith("There are no impacts on the layer hills.") for note in saved.notes)
+
+
+def test_saving_on_the_web_leaves_the_stored_layers_of_impacts(studies, own_db):
+    Path("flat.toml").write_text(FLAT + CROSSED + '[[impacts]]\nraster = "cover.tif"\n')
+    with serving("flat.toml", "--db", own_db, "--name", "flat") as server:
+        server.ask("/save", {"from": START, "to": END})
     with session(own_db) as sql:
-        assert sql("SELECT count(*) FROM corridor.impact_layer WHERE study_id = 1")[0].count == 2
+        assert sql("SELECT count(*) FROM corridor.impact_layer WHERE study_id = 1")[0].count == 4
+
+
+def test_saved_route_opens_where_its_study_does_not_fit_in_memory(studies, own_db, monkeypatch):
+    connected = studies["flat"].connect([START], END, db=own_db, name="flat")
+    monkeypatch.setattr(machine, "free_memory", lambda held: 0)
+    saved = Database(own_db).saved_route(1)
+    assert saved.modes == connected.sites[0].corridor.modes
+    assert saved.notes[0].startswith(BLANK + "The study 'flat' needs")
 
 
 def test_each_layer_of_impacts_is_read_once_for_all_corridors(studies, monkeypatch):

@@ -82,7 +82,7 @@ def end_heights(problem: Problem, lane: Lane, point: Point, ground: Floats, want
             "use a larger model, or fill the void, for instance with gdal_fillnodata."
         )
     above = 0 * ground if wanted is None else wanted - ground
-    key = "start_height" if label in ("origin", "start") else "end_height"
+    key = Message("{start_height}" if label in ("origin", "start") else "{end_height}")
     allowed = terrain.allowed.get(lane.name) if terrain else None
     cell = min(int(point[1]), grid.rows - 1), min(int(point[0]), grid.columns - 1)
     if allowed is not None and allowed[cell] == TUNNEL and above.min() > -lane.profile.min_cover:
@@ -94,18 +94,14 @@ def end_heights(problem: Problem, lane: Lane, point: Point, ground: Floats, want
         return ground
     for off, most, side in (above.min(), lane.profile.highest, "above"), (-above.max(), lane.profile.deepest, "below"):
         if off > most + 1e-3:
-            raise InputError(
-                Message(
-                    f"{key} is {{wanted:,g m}}, which is {{off:,.1f m}} {side} the ground at ", wanted=wanted, off=off
-                )
-                + f"{place}, and {lane.name!r} may lie at most "
-                + Message("{most:g m} ", most=most)
-                + f"{side} it. Give a height on the elevation model's own datum."
-            )
+            text = "{key} is {wanted:,g m}, which is {off:,.1f m} {side} the ground at {place}, and {mode!r} may lie "
+            text += "at most {most:g m} {side} it. Give a height on the elevation model's datum, in metres."
+            values = {"key": key, "wanted": wanted, "off": off, "side": side, "place": place, "most": most}
+            raise InputError(Message(text, mode=lane.name, **values))
     if not -lane.profile.max_cut <= above[0] <= lane.profile.max_fill:
         where = "above the ground, on a bridge" if above[0] > 0 else "below the ground, in a tunnel"
-        text = f"{key} counts from the elevation model's datum, and puts {{mode}} {{off:,.0f m}} {where}."
-        warn(Message(text, mode=lane.name, off=abs(above[0])))
+        text = "{key} counts from the elevation model's datum, and puts {mode} {off:,.0f m} {where}."
+        warn(Message(text, key=key, mode=lane.name, off=abs(above[0]), where=where))
     return np.full(len(ground), wanted)
 
 

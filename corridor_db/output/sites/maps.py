@@ -29,13 +29,13 @@ def map_of(outcome: RouteSet | ServedGround) -> Figure:
 
 
 def _set_map(routes: RouteSet) -> Figure:
-    units, corridors, grid = routes.provenance.units, routes.corridors.values(), routes.ground.surface.grid
+    units, corridors, grid = routes.ground.units, routes.corridors.values(), routes.ground.surface.grid
     whole = shapely.box(*grid.bounds)
     shapes = [
         *(route.centerline for route in corridors),
         *(site.shape for site in routes.sites if site.shape.intersects(whole)),
     ]
-    figure, axes, under = base_map(routes.ground, shapes if corridors else [whole], units)
+    figure, axes, under = base_map(routes.ground, shapes if corridors else [whole])
     handles: list[Any] = []
     for number, name in enumerate(routes.ground.rasters if corridors else ()):
         label = f"{name}: {amount(sum(route.modes[name].cost for route in corridors))}"
@@ -61,9 +61,7 @@ def _set_map(routes: RouteSet) -> Figure:
 
 def _served_map(reach: ServedGround) -> Figure:
     grid = reach.ground.surface.grid
-    figure, axes, under = base_map(
-        reach.ground, [shapely.box(*grid.bounds)], reach.provenance.units, has_scale_of_costs=False
-    )
+    figure, axes, under = base_map(reach.ground, [shapely.box(*grid.bounds)], has_scale_of_costs=False)
     step, (left, bottom, right, top) = math.ceil(max(grid.rows, grid.columns) / PIXELS), grid.bounds
     costs, sources = np.ma.masked_invalid(reach.costs[::step, ::step]), reach.sources[::step, ::step]
     most = float(np.percentile(costs.compressed(), 99.5)) if costs.count() else 0

@@ -27,4 +27,4 @@ def _parts(outcome: RouteSet | ServedGround) -> Iterator[Part]:
             yield Part("Notes on single corridors", remarks)
         if len(impacts := tables.impacts(outcome)) > 1:
             yield Part("Impacts", table=impacts)
-    yield from describe_inputs(outcome.ground.surface.grid, outcome.provenance)
+    yield from describe_inputs(outcome.ground, outcome.provenance)

@@ -12,7 +12,7 @@ from corridor_db.results.sets import RouteSet, ServedGround
 
 
 def summary(outcome: RouteSet | ServedGround) -> str:
-    units = outcome.provenance.units
+    units = outcome.ground.units
     stored = f" Saved as set {outcome.saved_as} of {outcome.study!r}." if outcome.study else ""
     if isinstance(outcome, ServedGround):
         return f"A corridor can reach {np.mean(outcome.sources > 0):.1%} of the grid.{stored}"
@@ -40,7 +40,7 @@ def summary(outcome: RouteSet | ServedGround) -> str:
 
 def listing(outcome: RouteSet | ServedGround) -> TextTable:
     """Its first three columns are text, apart from that of sources, which has two."""
-    _, length, area, _ = outcome.provenance.units
+    _, length, area, _ = outcome.ground.units
     if isinstance(outcome, ServedGround):
         rows = [
             [str(site.number), site.name, area.of(served, ",.1f"), "none" if most is None else amount(most)]
@@ -62,7 +62,7 @@ def reasons(routes: RouteSet) -> list[str]:
 
 def totals(routes: RouteSet) -> TextTable:
     """Each mode's land, and the other terms, over all the corridors."""
-    area, corridors = routes.provenance.units.area, routes.corridors.values()
+    area, corridors = routes.ground.units.area, routes.corridors.values()
     table = [["Mode", f"Area ({area.symbol})", "Cost"]]
     for name in routes.ground.rasters:
         strips = [corridor.modes[name] for corridor in corridors]
@@ -75,7 +75,7 @@ def totals(routes: RouteSet) -> TextTable:
 
 def impacts(routes: RouteSet) -> TextTable:
     """Summed over all the corridors."""
-    area, sums = routes.provenance.units.area, defaultdict[tuple[object, ...], np.ndarray](lambda: np.zeros(3))
+    area, sums = routes.ground.units.area, defaultdict[tuple[object, ...], np.ndarray](lambda: np.zeros(3))
     for corridor in routes.corridors.values():
         for impact in corridor.rows(Impact):
             sums[impact[:3]] += impact[3:]

@@ -31,11 +31,8 @@ def add_alternatives(best: Result, searched: route.Searched, progress: Reporter)
     problem, options, search = searched.problem, searched.query.options, searched.search
     progress("Finding alternatives", 0)
     graph, limit = problem.graph, search.optimum * (1 + options.max_extra / 100)
-    taken, footprints, trees = (
-        [best],
-        [_with_margin(best, options.min_separation)],
-        [KDTree(_samples(graph, search.route, dense=True)[0])],
-    )
+    taken, footprints = [best], [_with_margin(best, options.min_separation)]
+    trees = [KDTree(_samples(graph, search.route, dense=True)[0])]
     areas = [best.footprint.area]
     width, apart = sum(graph.kit.headings[0].widths), options.min_separation / problem.surface.grid.cell_size
     for edges in chain(search.detours(limit), _pushed_aside(searched, footprints, limit, progress.muted())):

@@ -266,13 +266,7 @@ def _bends(scene: Scene, leg: Leg) -> int:
 
 @helper(inline=False)
 def _price_part(
-    scene: Scene,
-    state: State,
-    sections: Floats,
-    count: int,
-    margin: float,
-    is_arc: bool,
-    stations: Floats,
+    scene: Scene, state: State, sections: Floats, count: int, margin: float, is_arc: bool, stations: Floats
 ) -> tuple[float, float, float]:
     """The cost, the violations and the excess of all modes between these cross-sections."""
     cost, violations, excess, hills = 0.0, 0.0, 0.0, scene.hills
