@@ -52,14 +52,15 @@ def _records(result: Result, kind: type) -> TextTable:
 
 def _column(result: Result, column: Column, values: Sequence[Any]) -> list[str]:
     if unit := result.station_unit if column.unit == "station" else result.units.in_place_of(column.unit):
-        return [f"{column.header} ({unit.symbol})", *(unit.of(value, column.form or ",.2f") for value in values)]
+        cells = ("" if value is None else unit.of(value, column.form or ",.2f") for value in values)
+        return [f"{column.header} ({unit.symbol})", *cells]
 
     def text(value: Any) -> str:
         if column.unit == "turn":
             return f"{abs(value):{column.form}}° {'right' if value > 0 else 'left'}"
         return amount(value) if column.unit == "cost" else f"{value:{column.form}}{column.unit}"
 
-    return [column.header, *map(text, values)]
+    return [column.header, *("" if value is None else text(value) for value in values)]
 
 
 def terrain(result: Result) -> TextTable:

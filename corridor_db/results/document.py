@@ -60,7 +60,7 @@ def _dump_records(tables: Mapping[str, tuple[object, ...]]) -> dict[str, list[ob
 
 def _load_records(tables: Mapping[str, list[object]]) -> Mapping[str, tuple[object, ...]]:
     if unknown := tables.keys() - TABLES.keys():
-        raise InputError(f"This result has {unknown.pop()}, which a newer corridor-db stored. Upgrade corridor-db.")
+        raise InputError(f"This result has the unknown table {unknown.pop()}. Upgrade corridor-db, or import it.")
     return {name: tuple(_converter.structure(row, TABLES[name].kind) for row in rows) for name, rows in tables.items()}
 
 

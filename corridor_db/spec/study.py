@@ -130,7 +130,7 @@ class StudySpec(Layout):
     @model_validator(mode="after")
     def _check_study(self) -> Self:
         if self.cost_per_km and self.cost_per_mile:
-            raise InputError("The study has both cost_per_km and cost_per_mile. Keep one, or set the other to 0.")
+            raise InputError(Message("The study has both {cost_per_km} and {cost_per_mile}. Set one of them to 0."))
         for crossing in self.crossings:
             self._check_crossing(crossing)
         if self.terrain is None and (needing := [mode for mode in self.modes if mode.profile or mode.slopes]):

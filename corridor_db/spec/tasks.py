@@ -5,6 +5,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from corridor_db.errors import InputError
+from corridor_db.messages import Message
 from corridor_db.spec.base import Crs, File, Key, Listed, NamePair, Strict, only_if, optional_crs
 from corridor_db.spec.shapes import Layer, Line
 
@@ -80,7 +81,6 @@ class Output(Strict):
     @model_validator(mode="after")
     def _check_output(self) -> Self:
         if (crs := optional_crs(self.cad_crs)) is not None and not crs.is_projected:
-            raise InputError(
-                f"cad_crs is {crs.name}, which is not projected. CAD needs a projection, such as a UTM zone."
-            )
+            text = "{cad_crs} is {crs}, which is not projected. CAD needs a projection, such as a UTM zone."
+            raise InputError(Message(text, crs=crs.name))
         return self

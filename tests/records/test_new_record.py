@@ -13,7 +13,7 @@ import shapely
 from corridor_db import Database, InputError, Study
 from corridor_db.design import builder
 from tests.conftest import session
-from tests.records.mileposts import place_mileposts
+from tests.records.mileposts import Milepost, place_mileposts
 from tests.support import at, write_raster, write_vector
 from tests.web.conftest import serving
 
@@ -101,3 +101,14 @@ def test_record_is_in_the_web_api_and_in_a_saved_route(own_db, tmp_path):
     assert saved.to_dict()["mileposts"] == posts_in("saved.gpkg") == POSTS
     with session(own_db) as sql:
         assert sql("SELECT costs FROM corridor.saved_route")[0].costs["posts"] == 42
+
+
+def test_empty_value_is_a_blank_cell_of_the_report(study, monkeypatch):
+    def without_a_station(mode, brief):
+        return mode.with_records(
+            Milepost, [Milepost(mode.lane.name, station, shapely.Point(PLACES[0])) for station in (None, 500.0)]
+        )
+
+    monkeypatch.setattr(builder, "STAGES", [without_a_station])
+    study.route().to_file("a.html")
+    assert "<td>rail</td><td></td></tr><tr><td>rail</td><td>0.5</td>" in Path("a.html").read_text()

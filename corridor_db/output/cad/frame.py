@@ -96,9 +96,9 @@ class CadFrame:
         line = shapely.LineString(drawn.chords(SAGITTA / self.metres))
         apart = shapely.distance(line, shapely.points(self.points(priced.at(places)[0]))).max() * self.metres
         tightest = np.abs(drawn.radii[drawn.turns != 0]).min(initial=np.inf) * self.metres
-        changes = [f"lie up to {apart:,.2f} m from those that were priced"] if apart > _NOTABLE else []
+        changes = [Message("lie up to {off:,.2f m} from those that were priced", off=apart)] if apart > _NOTABLE else []
         if 0.99 * min_radius < tightest < min_radius - 0.005:
-            changes.append(f"have a radius of {tightest:,.2f} m, just under the min_radius")
+            changes.append(Message("have a radius of {radius:,.2f m}, just under the {min_radius}", radius=tightest))
         if changes:
             warn(f"In CAD files, the tangents and arcs {' and '.join(changes)}. To avoid that, route in their CRS.")
 
@@ -118,7 +118,7 @@ def frame_for(labelled: Mapping[str, Result], path: Path) -> CadFrame:
         if not is_true_at(asked, convert(source, asked, *middle_of(area))):
             raise InputError(
                 f"{path.name} cannot be drawn in {name_of(asked)}, which is not true to 1% on the ground there. "
-                "Give cad_crs a projection of this area, or leave it out."
+                + Message("Give {cad_crs} a projection of this area, or leave it out.")
             )
         return CadFrame(source, source if asked == source else asked)
     if is_true_at(source, middle_of(area)):

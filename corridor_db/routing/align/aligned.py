@@ -38,10 +38,9 @@ def align_route(problem: Problem, query: GridQuery, route: Result, progress: Rep
     progress("Aligning", 0)
     for lane in problem.layout.graded:
         if lane.profile and not lane.profile.vertical_radius:
-            warn(
-                f"{lane.name} has no vertical_radius, so its alignment takes {vertical_radius_of(lane):,.0f} m. "
-                "Set one in its profile, and `price` will fit the same vertical curves."
-            )
+            text = "{mode} has no vertical_radius, so its alignment takes {radius:,.0f m}. Set one in its profile, and "
+            text += "`price` will fit the same vertical curves."
+            warn(Message(text, mode=lane.name, radius=vertical_radius_of(lane)))
     query = _with_ends_held(problem, query, route)
     aligned, cause = _anneal_route(problem, query, route, progress)
     if aligned is None:

@@ -12,6 +12,7 @@ from corridor_db.arrays import Point
 from corridor_db.errors import InputError
 from corridor_db.geometry.grid import Grid, Surface
 from corridor_db.geometry.kits import MIN_WIDTH, kit_for
+from corridor_db.messages import Message
 from corridor_db.notes import collecting
 from corridor_db.palette import counted
 from corridor_db.problem.grid_query import GridQuery
@@ -116,11 +117,11 @@ def _changes(trial: Trial, reread: Reread, is_local: bool) -> Iterator[tuple[str
         others = (grid.cell_size, *(share * layout.width for share in (0.25, 0.5, 0.75)))
         firsts = sorted({thinnest, *(width for width in others if thinnest < width < layout.width)})
         width = next(filter(None, (_largest(first, layout.width, trial.narrowed) for first in firsts)), None)
-        works = f"a narrower corridor, {width or 0:g} m wide in place of {layout.width:g} m,"
+        works = Message("a narrower corridor, {new:g m} wide in place of {old:g m},", new=width or 0, old=layout.width)
         yield ((f"a narrower corridor at {counted(len(firsts), 'width')}", False) if width is None else (works, True))
     if layout.min_radius:
         radius = _largest(0, layout.min_radius, lambda radius: trial.with_layout(min_radius=radius))
-        works = f"a smaller radius, a min_radius of {radius or 0:g} m,"
+        works = Message("a smaller radius, a {min_radius} of {radius:g m},", radius=radius or 0)
         yield ("a smaller radius", False) if radius is None else (works, True)
     if query.has_headings:
         options = query.options.model_copy(update={"start_heading": None, "end_heading": None})
@@ -139,7 +140,7 @@ def _changes(trial: Trial, reread: Reread, is_local: bool) -> Iterator[tuple[str
         gets_through = trial.on(finer or _split(trial.surface, factor)).gets_through()
         if gets_through or factor == factors[-1]:
             arrays = ", with its own cells split to match," if gets_through and not finer else ""
-            yield f"a finer cell_size of {size:g} m{arrays}", gets_through
+            yield Message("a finer {cell_size} of {size:g} m", size=size) + arrays, gets_through
             return
 
 
