@@ -4,7 +4,7 @@ INSTALL := $(BIN)/pip install --quiet --no-compile --editable
 # pytest's workers fill the cores, so OpenBLAS needs no threads. And glibc keeps freed memory for the next array.
 PYTEST := OPENBLAS_NUM_THREADS=1 MALLOC_MMAP_THRESHOLD_=33554432 MALLOC_TRIM_THRESHOLD_=268435456 $(BIN)/pytest --dist loadfile
 # Add a script of the web map here once it has types.
-CHECKED_SCRIPTS := corridor_db/web/static/capabilities.js
+CHECKED_SCRIPTS := corridor_db/web/static/capabilities.js corridor_db/web/static/crossing_marks.js
 
 # With this set, each process that a test starts would compile every module that it imports.
 unexport PYTHONDONTWRITEBYTECODE

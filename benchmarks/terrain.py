@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pyogrio
+import rasterio
 import shapely
 
 from benchmarks.data import shared
@@ -27,6 +28,26 @@ def built_cases(data: Path) -> Iterator[tuple[dict[str, Any], Study, shapely.Lin
         options = {name: case[name] for name in ("min_radius", "cost_per_km")}
         (built,) = shapely.from_wkb(pyogrio.raw.read(data.parent / cases["built"], layer=case["layer"])[2])
         yield case, Study([mode], terrain=data.parent / cases["elevation"], **options), built
+
+
+def grid_cases(data: Path) -> dict[str, tuple[Study, Any]]:
+    """The study and the ends of each case on the grid whose cost a separate implementation gives."""
+    cases = {f"bayreuth_{case['layer']}": (study, (case["from"], case["to"])) for case, study, _ in built_cases(data)}
+    expected = json.loads((data.parent / "expected" / "sections.json").read_text("utf-8"))
+    road = expected["designs"]["road"]
+    with rasterio.open(data / "mt_hood" / "elevation.tif") as raster:
+        (rows, columns), (left, _, _, top), crs = np.floor_divide(raster.shape, 3), raster.bounds, raster.crs.to_wkt()
+        heights = np.minimum(raster.read(1, out_dtype="float32"), 3400)[: 3 * rows, : 3 * columns]
+    # The other keys of its profile are our defaults.
+    study = Study(
+        [Mode("road", 0, 30, profile=road["profile"])],
+        terrain=heights.reshape(rows, 3, columns, 3).mean(axis=(1, 3)),
+        crs=crs,
+        extent=(left, top - 90 * rows, left + 90 * columns, top),
+        min_radius=road["min_radius"],
+        cost_per_km=road["cost_per_km"],
+    )
+    return cases | {"mount_hood_road": (study, (road["from"], road["to"]))}
 
 
 def median_distance(found: Corridor, built: shapely.LineString) -> float:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, tostring
 
-from corridor_db.palette import STRUCTURE_COLOURS, colour_of
+from corridor_db.palette import SLOPE_COLOUR, STRUCTURE_COLOURS, WALL_COLOUR, colour_of
 
 
 def modes(names: Sequence[str]) -> str:
@@ -20,6 +20,14 @@ def centerline() -> str:
 def structures() -> str:
     entries = {kind: (kind.capitalize(), colour) for kind, colour in STRUCTURE_COLOURS.items()}
     return categories("kind", entries, lines=True, bold=True)
+
+
+def walls() -> str:
+    return categories("''", {"": ("Retaining wall", WALL_COLOUR)}, lines=True, bold=True)
+
+
+def footprints() -> str:
+    return categories("''", {"": ("Footprint", SLOPE_COLOUR)}, opacity=0.4)
 
 
 def reach() -> str:

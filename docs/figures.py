@@ -21,7 +21,7 @@ from corridor_db.cli.main import main
 from corridor_db.geometry.paper import paper_kit
 from corridor_db.geometry.true_width import true_width_kit
 from corridor_db.output import base_map, maps
-from corridor_db.palette import amount, colour_of
+from corridor_db.palette import CUT_COLOUR, FILL_COLOUR, GROUND_COLOUR, SLOPE_COLOUR, WALL_COLOUR, amount, colour_of
 
 IMAGES = Path(__file__).with_name("img")
 
@@ -65,6 +65,43 @@ def geometries(folder: Path) -> Figure:
             yticks=[],
             xlabel="",
         )
+    return figure
+
+
+def cross_section() -> Figure:
+    """A sketch of the model, with the points worked out by hand for ground that falls by 20%."""
+    figure = Figure(figsize=(10, 4.2), layout="constrained")
+    axes = figure.add_subplot(aspect=1, xlim=(-22, 92), ylim=(-23, 15))
+    axes.set_axis_off()
+    across = np.linspace(-22, 92, 1141)
+    ground = 7 - 0.2 * across
+    points = np.array([(-22, 11.4), (-0.01, 7), (0, 2), (20, 2), (28, 6), (40, 6), (63.33, -5.67), (92, -11.4)])
+    built = np.interp(across, *points.T)
+    axes.fill_between(across, ground, -17, color=GROUND_COLOUR, linewidth=0)
+    axes.fill_between(across, ground, np.minimum(built, ground), color=CUT_COLOUR, linewidth=0)
+    axes.fill_between(across, ground, np.maximum(built, ground), color=FILL_COLOUR, linewidth=0)
+    axes.plot(across, ground, color="#6b6257", linewidth=0.8)
+    axes.plot(*points[2:7].T, color="black", linewidth=0.8)
+    axes.plot([0, 0], [2, 7], color=WALL_COLOUR, linewidth=4, solid_capstyle="butt")
+    axes.fill([-12, -5, -5, -8.5, -12], [9.4, 8, 12, 14, 12], color="#777777")
+    for number, (name, formation, strip, height) in enumerate(
+        [("road", (0, 20), (-3, 23), 2), ("railway", (28, 40), (23, 45), 6)]
+    ):
+        axes.plot(formation, [height] * 2, color=colour_of(2 * number), linewidth=4, solid_capstyle="butt")
+        axes.plot(strip, [-18] * 2, color=colour_of(2 * number), linewidth=6, solid_capstyle="butt")
+        axes.text(np.mean(strip), -21.5, f"the {name}'s strip", ha="center")
+    axes.plot([45, 63.33], [-18] * 2, color=SLOPE_COLOUR, linewidth=6, solid_capstyle="butt")
+    axes.plot([63.33] * 2, [-18, -5.67], color=SLOPE_COLOUR, linewidth=0.8, linestyle=":")
+    axes.text(54, -21.5, "spread", ha="center")
+    for text, point, place in [
+        ("a barrier leaves no room\nfor a slope, so a wall", (0, 4), (-21, -6)),
+        ("cut", (6, 4), (6, 10)),
+        ("one slope between neighbours", (24, 4), (12, -9)),
+        ("formation", (34, 6.3), (29, 12)),
+        ("fill", (44, 1), (50, 7)),
+        ("the toe, where the slope meets\nthe ground: within max_spread", (63.33, -5.67), (62, 3)),
+    ]:
+        axes.annotate(text, point, place, arrowprops={"arrowstyle": "-", "linewidth": 0.7})
     return figure
 
 
@@ -122,7 +159,11 @@ with tempfile.TemporaryDirectory() as scratch:
     web_map(work / "terrain.toml", work / "web.png")
     keep(work / "web.png", "web.png", 256)
     keep(work / "map.png", "demo.png")
-    for name, drawn in ("pieces.png", pieces()), ("geometries.png", geometries(work)):
+    for name, drawn in (
+        ("pieces.png", pieces()),
+        ("sections.png", cross_section()),
+        ("geometries.png", geometries(work)),
+    ):
         maps.save(drawn, work / name)
         keep(work / name, name)
     steps = re.findall(r"(?s)```sh\n(.*?)```", (IMAGES.parent / "tutorial.md").read_text("utf-8"))

@@ -39,7 +39,6 @@ def compile_kernels(kind):
         return
     flat.zone(*ENDS)
     potentials(flat._source.problem().graph, lambda *_: None)
-    graded.price(ENDS)
     for study in flat, studies_of(np.float32)[0]:
         study.connect(SITES[1:], SITES[0])
         study.reach(SITES[0])

@@ -71,6 +71,11 @@ def all_weights(graph):
     parts = []
     for number, piece in enumerate(kit.pieces):
         total = np.full((rows, columns), layout.bend_cost * piece.bends + length_cost * piece.length, float)
+        for mode, sides in zip(layout.modes, piece.sides, strict=True):
+            if mode.cost_per_km:
+                total += (
+                    mode.cost_per_km / 1000 * surface.grid.cell_size * shapely.LineString(np.add(*sides) / 2).length
+                )
         for layer, stencil in zip(padded, piece.stencils, strict=True):
             for x, y, share in zip(*stencil, strict=True):
                 total += share * layer[pad + y :, pad + x :][:rows, :columns]

@@ -47,7 +47,7 @@ def test_study_file_reference_has_every_key():
         for name in ("study-file.md", "terrain.md", "crossings.md", "alignments.md", "sites.md")
     )
     own = [model for model in models(Strict) if model not in SECTIONS.values() and ".web." not in model.__module__]
-    keys = {name for model in own for name in model.model_fields}
+    keys = {field.alias or name for model in own for name, field in model.model_fields.items()}
     keys |= {word for option in options() for word in (option.table, option.key) if word}
     assert {"rings", "from", "grid"} <= keys
     assert {key for key in keys if not re.search(rf"[`\[]{key}\b|\b{key} =", page)} == set()

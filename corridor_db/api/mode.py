@@ -45,6 +45,10 @@ class Mode:
     slopes
         Costs or barriers by the slope of the terrain: "along", or "uphill" and "downhill", and "across", each a list
         of (from, to, cost of a km) in percent.
+    cost_per_km
+        For each kilometre of its own middle line, beside the study's.
+    clear_of_slopes
+        Keep the side slopes of graded modes off its strip.
 
     Examples
     --------
@@ -66,6 +70,8 @@ class Mode:
     barriers: Sequence[Mapping[str, Any]] = ()
     profile: Mapping[str, Any] | str | None = None
     slopes: Mapping[str, Any] | None = None
+    cost_per_km: float = 0
+    clear_of_slopes: bool = False
 
     def __post_init__(self) -> None:
         metres = spec_of(self).width

@@ -54,7 +54,11 @@ def cheapest(problem: Problem, query: GridQuery, solve: route.Solver, progress: 
     # With the study's own kit, the modes fit the wide path exactly.
     surface = Surface(problem.surface.grid, np.repeat(mean[None], len(costs), axis=0))
     flat = problem.layout.model_copy(
-        update={"modes": [Lane(name=mode.name, width=mode.width) for mode in problem.layout.modes]}
+        update={
+            "modes": [
+                Lane(name=mode.name, width=mode.width, cost_per_km=mode.cost_per_km) for mode in problem.layout.modes
+            ]
+        }
     )
     searched = route.search_query(
         replace(problem, layout=flat, surface=surface, term_kinds=BASIC_TERMS), query, progress
@@ -78,7 +82,7 @@ def compare(problem: Problem, query: GridQuery, progress: Reporter) -> dict[str,
             if method == "mltg"
             else cheapest(problem, ends, route.in_process, progress)
         )
-        return pricing.repriced(pricing.refitted(problem, result, query.options.end_heights, progress.tick))
+        return pricing.reprice(problem, result, query.options.end_heights, progress.tick)
 
     jobs = {"mltg": partial(priced, "mltg")}
     jobs |= {f"fwla/{path}": partial(priced, "fwla", path) for path in _WIDE_PATHS}

@@ -36,6 +36,10 @@ class Crossings(KernelTerm):
             total += float(self._prices[crossed.line[self.lines.are_real(middle, crossed, along)]].sum())
         return total
 
+    def split(self, total: float, line: LaidLine) -> list[float]:
+        """The schedule gives each mode its own."""
+        return [0.0] * len(line.middles)
+
     @property
     def _prices(self) -> Floats:
         return np.asarray(np.nan_to_num(self.lines.each("costs"), posinf=0))

@@ -45,6 +45,11 @@ def stencil_table(kit: Kit, rows: int, columns: int) -> StencilTable:
     return StencilTable(first, (modes * rows + y) * columns + x, shares, boxes)
 
 
+def modes_of_entries(kit: Kit) -> Ints:
+    """Give the mode of each entry of a `StencilTable`."""
+    return _by_piece(kit)[1]
+
+
 @lru_cache(maxsize=4)
 def _by_piece(kit: Kit) -> tuple[Ints, Ints, Stencil, Ints]:
     """What a `StencilTable` has on any grid: `first`, the mode of each entry, all stencils as one, and `box`."""

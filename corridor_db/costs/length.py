@@ -1,4 +1,4 @@
-"""Length: `cost_per_km` for each kilometre of centre line."""
+"""Length: `cost_per_km` for each kilometre of centre line, and a mode's own for each of its middle line."""
 
 import numpy as np
 
@@ -13,11 +13,21 @@ class Length(PieceTerm):
 
     @property
     def piece_weights(self) -> Floats:
-        lengths = np.array([piece.length for piece in self.kit.pieces], float)
-        return np.asarray(cost_of_a_cells_length(self.layout, self.surface.grid.cell_size) * lengths)
+        lengths = np.array([(piece.length, *piece.mode_lengths) for piece in self.kit.pieces], float)
+        return np.asarray(lengths @ self._rates)
 
     def price(self, line: LaidLine) -> float:
-        return cost_of_a_cells_length(self.layout, self.surface.grid.cell_size) * length_of(line.centerline)
+        return float(self._rates @ [length_of(line.centerline), *line.lengths])
+
+    def split(self, total: float, line: LaidLine) -> list[float]:
+        own = self._rates[1:] * line.lengths
+        return list(own + ((total - own.sum()) / len(own) if self.layout.cost_per_km else 0))
+
+    @property
+    def _rates(self) -> Floats:
+        """For a cell's length of the corridor, and then of each mode."""
+        own = [mode.cost_per_km * self.surface.grid.cell_size / 1000 for mode in self.layout.modes]
+        return np.array([cost_of_a_cells_length(self.layout, self.surface.grid.cell_size), *own])
 
 
 def cost_of_a_cells_length(layout: Layout, cell_size: float) -> float:

@@ -164,6 +164,14 @@ class SlopeTerm(KernelTerm):
     def price(self, line: LaidLine) -> float:
         return sum((float(_passable(*each).sum()) for each in self._measured(line.middles)), 0.0)
 
+    def split(self, total: float, line: LaidLine) -> list[float]:
+        parts = np.zeros(len(line.middles))
+        parts[list(self._tables)] = 1e-300
+        # A route's weights are in float32, so measuring its line gives only the proportions.
+        for lane, tables, slopes, metres in self._measured(line.middles) if len(self._tables) > 1 else ():
+            parts[self.layout.names.index(lane.name)] += np.nan_to_num(_prices(tables, slopes), posinf=0) @ metres
+        return list(parts / parts.sum() * total)
+
     def barred_length(self, middles: Sequence[Polyline]) -> float:
         """For how many metres the modes run on slopes that are barriers to them."""
         measured = self._measured(middles)

@@ -30,6 +30,8 @@ class LaidLine(NamedTuple):
     centerline: Polyline
     polygons: Sequence[shapely.Geometry]
     middles: Sequence[Polyline]
+    lengths: Sequence[float]
+    """Of each mode."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +65,10 @@ class Term(ABC):
     @abstractmethod
     def price(self, line: LaidLine) -> float:
         """The cost along any line. Along a route's own centre line, it is the sum of the route's weights."""
+
+    def split(self, total: float, line: LaidLine) -> list[float]:
+        """Share out what a corridor pays among its modes: equally, unless they cause it. The line has no polygons."""
+        return [total / len(self.layout.modes)] * len(self.layout.modes)
 
 
 class PieceTerm(Term):

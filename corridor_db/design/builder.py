@@ -7,15 +7,22 @@ from typing import NamedTuple
 
 import shapely
 
+from corridor_db.costs.land import Land
+from corridor_db.costs.term import LaidLine
 from corridor_db.design.crossings import schedule_crossings
+from corridor_db.design.profiles.corridor import design_earthworks
+from corridor_db.design.profiles.footprints import lay_footprint
 from corridor_db.design.profiles.stage import design_profile
+from corridor_db.design.profiles.typical import typical_sections
+from corridor_db.design.quantities import list_quantities
 from corridor_db.design.stage import Brief, ModeDesign, Stage
 from corridor_db.geometry.axis import Stretch
 from corridor_db.geometry.kit import Polyline
+from corridor_db.results.curves import curves_of
 from corridor_db.results.result import Ground, Result, Strip
 
-STAGES: list[Stage] = [design_profile, schedule_crossings]
-"""Each mode goes through these in turn."""
+STAGES: list[Stage] = [design_profile, lay_footprint, schedule_crossings]
+"""Each mode goes through these in turn, and then gets its bill of quantities."""
 
 
 class LaidMode(NamedTuple):
@@ -33,41 +40,45 @@ class LaidMode(NamedTuple):
 def build_result(brief: Brief, laid: Sequence[LaidMode], costs: dict[str, float], length: float, bends: int) -> Result:
     """Give each mode its axis and design it. `costs` has the terms that the search prices too."""
     layout, grid, centre = brief.problem.layout, brief.problem.surface.grid, brief.centre
-    modes, axes, offsets = {}, {}, layout.offsets
-    for lane, mode in zip(layout.modes, laid, strict=True):
+    line = LaidLine(centre.chords, (), [mode.middle for mode in laid], [mode.length / grid.cell_size for mode in laid])
+    shares = {term.name: term.split(costs[term.name], line) for term in brief.problem.terms}
+    modes, offsets = [], layout.offsets
+    for number, (lane, mode) in enumerate(zip(layout.modes, laid, strict=True)):
         figures = mode._asdict()
-        axes[lane.name] = centre.beside(grid, offsets[lane.name], figures.pop("middle"))
-        line = grid.to_map(shapely.LineString(mode.middle))
-        modes[lane.name] = Strip(name=lane.name, width=lane.width, centerline=line, **figures)
-    result = Result(
+        axis = centre.beside(grid, offsets[lane.name], figures.pop("middle"))
+        figures["costs"] = {term: float(parts[number]) for term, parts in shares.items()} | {Land.name: mode.cost}
+        middle = grid.to_map(shapely.LineString(mode.middle))
+        modes.append(ModeDesign(lane, axis, Strip(name=lane.name, width=lane.width, centerline=middle, **figures)))
+    brief = brief._replace(
+        strips={mode.lane.name: mode.strip for mode in modes}, earthworks=design_earthworks(modes, brief)
+    )
+    for stage in *STAGES, list_quantities:
+        modes = [stage(mode, brief) for mode in modes]
+
+    costs, records = dict(costs), defaultdict[str, tuple[object, ...]](tuple)
+    if brief.is_aligned:
+        records["curves"] = curves_of(centre.plan, grid.metres, centre.stationing)
+    for designed in modes:
+        for term, cost in designed.costs.items():
+            costs[term] = costs.get(term, 0.0) + cost
+        for name, rows in designed.records.items():
+            records[name] += rows
+    return Result(
         ground=Ground.of(brief.problem),
-        modes=modes,
-        axes=axes,
+        modes={mode.lane.name: _finished_strip(mode) for mode in modes},
+        axes={mode.lane.name: mode.axis for mode in modes},
+        sections={mode.lane.name: mode.section for mode in modes if mode.section},
+        cross_sections=typical_sections(brief),
         stretches=(Stretch(centre, offsets, layout.min_radius),),
         costs=costs,
+        records={name: records[name] for name in sorted(records, key=lambda name: name == "quantities")},
+        design_notes=tuple(note for mode in modes for note in mode.notes),
         length=length,
         bends=bends,
         centerline=grid.to_map(shapely.LineString(centre.chords)),
         edge_ids=tuple(brief.edges),
     )
-    return design_modes(result, brief)
 
 
-def design_modes(result: Result, brief: Brief) -> Result:
-    """Run the design stages on each mode, and gather their costs and records, in place of any earlier ones."""
-    modes, sections, costs = {}, {}, dict[str, float]()
-    records = defaultdict[str, tuple[object, ...]](tuple)
-    if brief.is_aligned:
-        records["curves"] = result.centre_curves()
-    for lane in brief.problem.layout.modes:
-        mode = ModeDesign(lane, result.axes[lane.name], result.modes[lane.name])
-        for stage in STAGES:
-            mode = stage(mode, brief)
-        modes[lane.name] = mode.strip
-        if mode.section:
-            sections[lane.name] = mode.section
-        for term, cost in mode.costs.items():
-            costs[term] = costs.get(term, 0.0) + cost
-        for name, rows in mode.records.items():
-            records[name] += rows
-    return replace(result, modes=modes, sections=sections, costs=result.costs | costs, records=dict(records))
+def _finished_strip(mode: ModeDesign) -> Strip:
+    return replace(mode.strip, cost=mode.total_costs[Land.name], costs=mode.total_costs)

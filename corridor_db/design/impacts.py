@@ -9,6 +9,7 @@ import numpy as np
 import shapely
 
 from corridor_db.costs.land import price_shape
+from corridor_db.design.quantities import Quantity
 from corridor_db.errors import InputError
 from corridor_db.inputs.impact_layers import ImpactLayer
 from corridor_db.inputs.vectors.coverage import buffered
@@ -18,7 +19,7 @@ from corridor_db.results.profiles import ModeName
 from corridor_db.results.records import Column, record
 from corridor_db.results.result import Result, Strip
 
-OUTSIDE, TWICE = "(none)", "(paid twice)"
+OUTSIDE, TWICE, OVER_TUNNELS = "(none)", "(paid twice)", "(less over tunnels)"
 
 
 @record("impacts", "Impacts", csv_name="impact")
@@ -97,6 +98,9 @@ def _of_mode(
     cost = price_shape(costs, rest)[0]
     if rest.area > 1e-6:
         yield Impact(layer, strip.name, OUTSIDE, rest.area * hectares, cost, 0)
+    if saving := sum(row.cost for row in result.rows(Quantity) if row.mode == strip.name and row.cost < 0):
+        paid += saving
+        yield Impact(layer, strip.name, OVER_TUNNELS, 0.0, saving, 0)
     if result.overlap_area and not np.isclose(paid + cost, strip.cost, rtol=1e-7):
         yield Impact(layer, strip.name, TWICE, 0.0, strip.cost - paid - cost, 0)
 

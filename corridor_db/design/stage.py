@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, cast
 
+from corridor_db.design.profiles.earthworks import Earthworks
 from corridor_db.geometry.axis import Axis
 from corridor_db.problem.problem import Problem
 from corridor_db.problem.stops import Stop
@@ -29,6 +30,10 @@ class Brief(NamedTuple):
     """Of a route on the grid. Its records must show what the search charged for."""
     stops: Sequence[Stop] = ()
     """With these too, profiles keep to the levels of the search."""
+    strips: Mapping[str, Strip] = {}
+    """Of all modes. The builder fills in this and the next."""
+    earthworks: Mapping[str, Earthworks] = {}
+    """Of the graded modes. They are designed together, since neighbours share the ground between them."""
 
 
 @dataclass(frozen=True)
@@ -40,8 +45,23 @@ class ModeDesign:
     strip: Strip
     section: LongSection | None = None
     costs: Mapping[str, float] = field(default_factory=dict)
-    """Its part of the terms that only design stages price."""
+    """Its part of the terms that only design stages price, and what they change in any other."""
     records: Mapping[str, tuple[object, ...]] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    @property
+    def total_costs(self) -> dict[str, float]:
+        """Its share of every term so far."""
+        return {
+            term: self.strip.costs.get(term, 0.0) + self.costs.get(term, 0.0)
+            for term in {**self.strip.costs, **self.costs}
+        }
+
+    def rows(self, kind: type[Record]) -> tuple[Record, ...]:
+        return cast(tuple[Record, ...], self.records.get(table_of_kind(kind).name, ()))
+
+    def with_notes(self, *notes: str) -> Self:
+        return replace(self, notes=(*self.notes, *notes))
 
     def with_records(
         self, kind: type[Record], rows: Sequence[Record], costs: Mapping[str, float] | None = None

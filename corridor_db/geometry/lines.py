@@ -19,6 +19,8 @@ from corridor_db.geometry.stations import distances_along
 
 HAIR, LONGEST = 2e-5, 8.0
 """In cells: how far a vertex is moved, and the longest that a segment is left."""
+OVER, UNDER, SPANNED = 1, 2, 4
+"""As bits: the ways in which a graded mode may pass a line, and whether it must do so in a structure."""
 # No line of round numbers runs this way.
 _ASIDE = np.array([0.5503910371, -0.8349070046])
 
@@ -34,11 +36,19 @@ class LineLayer(NamedTuple):
     """Its feature's place in the layer, from 1."""
     categories: NDArray[np.object_]
     costs: Floats
+    passing: str = "either"
+    span: float = 0.0
+
+    @property
+    def ways(self) -> int:
+        """How a graded mode may pass. It is 0 if it may do so at any height."""
+        ways = {"over": OVER, "under": UNDER, "either": OVER | UNDER}[self.passing]
+        return ways | SPANNED if self.span else ways if self.headroom else 0
 
     @property
     def is_obstacle(self) -> NDArray[np.bool_]:
         """For each line, whether a route has reason to avoid it. The others are only counted."""
-        return np.asarray((self.costs > 0) | bool(self.min_angle or self.headroom))
+        return np.asarray((self.costs > 0) | bool(self.min_angle or self.ways))
 
 
 class Segments(NamedTuple):

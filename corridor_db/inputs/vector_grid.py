@@ -51,7 +51,7 @@ def grid_for_vectors(
         if mode.unit == "cell" and mode.cost != 0 and frame.cell_size is None:
             warn(f"{mode.name} has costs for each cell, so they change with the cell size. Set its unit, such as ha.")
         if (
-            not spec.layout.cost_per_km
+            not (spec.layout.cost_per_km or mode.cost_per_km)
             and mode.criteria
             and not any(c.outside for c in mode.criteria if not c.multiply)
         ):

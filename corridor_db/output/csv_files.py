@@ -45,13 +45,15 @@ def table_for(path: Path, held: Collection[str]) -> str:
         return chosen[0]
     if not (usual := [name for name in USUAL_TABLES if name in held]):
         text = "{path} would hold impacts or curves, and there are none. Name a layer with {impacts}, or {align:true}."
+        text += " For the bill of quantities, call it quantities.csv."
         raise InputError(Message(text, path=str(path)))
     note_if_misnamed(path, usual[0])
     return usual[0]
 
 
 def tables_named(path: Path) -> list[str]:
-    return [name for name, table in TABLES.items() if table.csv_name and re.search(table.csv_name, path.stem.lower())]
+    named = [name for name, table in TABLES.items() if table.csv_name and re.search(table.csv_name, path.stem.lower())]
+    return sorted(named, key=lambda name: name not in USUAL_TABLES)
 
 
 def note_if_misnamed(path: Path, table: str) -> None:

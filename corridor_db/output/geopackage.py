@@ -33,16 +33,16 @@ _RECORD = "corridor-db wrote the fields "
 _KEYS = {"rank", "method", "order", "site", "branch"}
 """Where a layer holds several corridors, its first field is one of these."""
 _ENDS = "origin_no origin destination_no destination"
-_MODE = f"width cost area length barrier_area overlap_area steepest_grade {_ENDS}"
-_WORKS = "earthworks_cost bridges_cost tunnels_cost"
+_MODE = f"width cost total_cost area length barrier_area overlap_area steepest_grade {_ENDS}"
+_WORKS = "earthworks_cost walls_cost spread_cost wall_area bridges_cost tunnels_cost"
 _UNRECORDED = {
     "modes": _MODE,
     "alternatives": _MODE,
     "centerline": "cost bend_cost length_cost length area barrier_area overlap_area slopes_cost crossings_cost "
-    f"grid_cost lower_bound start_station end_station {_WORKS} {_ENDS}",
+    f"grid_cost priced_cost lower_bound start_station end_station {_WORKS} {_ENDS}",
     "profiles": _WORKS,
     "structures": "length cost",
-    "crossings": "cost",
+    "crossings": "cost pass clearance structure",
     "curves": "length",
     "site_costs": "cost length",
     "tree_nodes": "cost length",

@@ -32,6 +32,7 @@ def layers_of(result: Result) -> dict[str, VectorLayer]:
     whole |= {"grid_cost": result.grid_cost} if result.is_aligned else {}
     whole |= end_stations(result) if result.centre.stationing else {}
     whole |= {"lower_bound": result.lower_bound} if "profiles" in result.records else {}
+    whole |= {"priced_cost": result.priced_cost} if "profiles" in result.records and not result.is_aligned else {}
     layers = {
         "modes": VectorLayer([strip.polygon for strip in strips], modes, styles.modes(list(result.modes))),
         "centerline": VectorLayer([result.centerline], [whole], styles.centerline()),

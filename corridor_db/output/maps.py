@@ -19,8 +19,8 @@ from matplotlib.patheffects import withStroke
 from corridor_db.design.crossings import Crossing
 from corridor_db.output import saving, sections, target
 from corridor_db.output.base_map import PIXELS, base_map, pooled
-from corridor_db.palette import STRUCTURE_COLOURS, amount, colour_of
-from corridor_db.results.profiles import Structure
+from corridor_db.palette import SLOPE_COLOUR, STRUCTURE_COLOURS, WALL_COLOUR, amount, colour_of
+from corridor_db.results.profiles import Footprint, Structure, Wall
 from corridor_db.results.result import Ground, Result
 from corridor_db.routing.no_route.sides import Sides
 
@@ -53,6 +53,8 @@ def corridor_map(result: Result) -> Figure:
             style = {"color": colour_of(len(result.modes) + rank - 2), "zorder": 0.9}
             label = f"alternative {rank}: total {amount(other.cost)}"
             handles.append(fill(axes, other.footprint, label=label, **style))
+        if slopes := [each.polygon for each in result.rows(Footprint) if each.spread_area]:
+            handles.append(fill(axes, shapely.union_all(slopes), color=SLOPE_COLOUR, label="side slopes", zorder=0.95))
         handles += _mark_structures(axes, result)
         if result.rows(Crossing):
             ring: dict[str, Any] = {"markersize": 5, "markerfacecolor": "white", "color": "black", "zorder": 4}
@@ -78,6 +80,9 @@ def _mark_structures(axes: Axes, result: Result) -> list[Line2D]:
         style: dict[str, Any] = {"color": STRUCTURE_COLOURS[kind], "linewidth": 4, "solid_capstyle": "butt"}
         style |= {"label": kind, "path_effects": halo, "zorder": 3}
         (handles[kind],) = axes.plot(*line.xy, scalex=False, scaley=False, **style)
+    for wall in result.rows(Wall):
+        style = {"color": WALL_COLOUR, "linewidth": 2, "solid_capstyle": "butt", "label": "wall", "zorder": 2.9}
+        (handles["wall"],) = axes.plot(*wall.line.xy, scalex=False, scaley=False, **style)
     return [handles[kind] for kind in sorted(handles)]
 
 

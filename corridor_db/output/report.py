@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from scipy.spatial import KDTree
 
 from corridor_db.geometry.stencil import stencils_over
-from corridor_db.output import maps, sections, tables
+from corridor_db.output import cross_sections, maps, sections, tables
 from corridor_db.output.page import Part, describe_inputs, write_page
 from corridor_db.palette import amount, colour_of
 from corridor_db.results.result import Result
@@ -27,6 +27,10 @@ def _parts(result: Result) -> Iterator[Part]:
     under = "the terrain, with its long section" if result.sections else "the cost surface"
     yield Part("", [summary], result.notes, (maps.corridor_map(result), f"Map of the corridor over {under}"))
     yield Part("Modes, from left to right", table=tables.modes(result))
+    yield Part("Bill of quantities")
+    yield from (Part(name, table=tables.bill_of_quantities(result, name), level=3) for name in result.modes)
+    if result.cross_sections:
+        yield from _earthworks(result)
     yield from (Part(title, table=table) for title, table in tables.details(result).items())
     if result.is_aligned and len(vertical := tables.vertical_curves(result)) > 1:
         yield Part("Grades and vertical curves", table=vertical)
@@ -38,6 +42,16 @@ def _parts(result: Result) -> Iterator[Part]:
         yield Part("Impacts")
         yield from (Part(layer, table=table, level=3) for layer, table in impacts.items())
     yield from describe_inputs(result.ground, result.provenance)
+
+
+def _earthworks(result: Result) -> Iterator[Part]:
+    view = "Each is seen towards the destination, with one scale across and up. Decks and tunnels are only sketched."
+    if result.edge_ids:
+        view += " The slopes are the search's, so a toe may miss the true ground. An alignment has true sections."
+    yield Part("Typical cross-sections", [view], picture=(cross_sections.draw_cross_sections(result), "Cross-sections"))
+    basis = "Volumes are in place, with no bulking and no spoil from tunnels. Haul, borrow and tips are not priced."
+    picture = cross_sections.draw_mass_haul(result), "Mass-haul diagram"
+    yield Part("Mass haul", [f"{cross_sections.describe_balance(result)} {basis}"], picture=picture)
 
 
 def _land_along(result: Result) -> Figure:

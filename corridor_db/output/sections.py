@@ -8,13 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 from matplotlib.ticker import MaxNLocator
 
+from corridor_db.design.crossings import Crossing
 from corridor_db.geometry.stationing import Stationing, station_in
-from corridor_db.palette import STRUCTURE_COLOURS, colour_of
+from corridor_db.palette import CUT_COLOUR, FILL_COLOUR, GROUND_COLOUR, STRUCTURE_COLOURS, colour_of
 from corridor_db.results.result import Result, Strip
 
 INCHES = 2.3
 """The height of one chart."""
-_GROUND, _CUT, _FILL = "#d9d2c5", "#c9a227", "#6aa84f"
 _MOST_CHARTS = 4
 
 
@@ -74,11 +74,14 @@ def _chart(axes: Axes, result: Result, strip: Strip) -> None:
             stations = np.linspace(start, end, 50) / units.length.size
             style: dict[str, Any] = {"color": STRUCTURE_COLOURS[structure.kind], "solid_capstyle": "butt", "zorder": 4}
             axes.plot(stations, np.interp(stations, along, formation), linewidth=3.5, label=structure.kind, **style)
-        for label, tint, side in ("cut", _CUT, formation <= ground), ("fill", _FILL, formation >= ground):
+        for label, tint, side in ("cut", CUT_COLOUR, formation <= ground), ("fill", FILL_COLOUR, formation >= ground):
             where: Any = side & is_earth
             axes.fill_between(along, ground, formation, where, True, color=tint, linewidth=0, label=label, zorder=2)
+    if places := [each.distance / units.length.size for each in result.rows(Crossing) if each.mode == strip.name]:
+        ring: dict[str, Any] = {"markersize": 4, "markerfacecolor": "white", "color": "black", "zorder": 5}
+        axes.plot(places, np.interp(places, along, ground), "o", label="crossing", **ring)
     low, high = axes.get_ylim()
-    axes.fill_between(along, ground, low, color=_GROUND, linewidth=0, zorder=0)
+    axes.fill_between(along, ground, low, color=GROUND_COLOUR, linewidth=0, zorder=0)
     steepest = "" if strip.steepest_grade is None else f", at most {strip.steepest_grade:.2f}%"
     axes.set_title(
         f"{strip.name if strip.profile else f'The ground under {strip.name}'}{steepest}", loc="left", fontsize=10

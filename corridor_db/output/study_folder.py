@@ -24,6 +24,9 @@ def write_inputs(layout: Layout, surface: Surface, folder: Path) -> dict[str, ob
     """Write the files, and return the content of the study file that is to lie beside them."""
     grid, _, terrain, lines = surface
     content = layout.model_dump(mode="json", exclude_defaults=True)
+    for profile in (mode["profile"] for mode in content["modes"] if "profile" in mode):
+        # TOML has no None.
+        profile |= {key: False for key, value in profile.items() if value is None}
     content["clearances"] = [each for each in content.get("clearances", []) if each["distance"]]
     for mode, path in zip(
         content["modes"], rasters.write_costs(surface, rasters.cost_paths(folder, layout.names)), strict=True
@@ -61,4 +64,5 @@ def _crossing(layer: LineLayer, surface: Surface, path: Path) -> dict[str, objec
     write_layers({"lines": VectorLayer(list(surface.grid.to_map(layer.shapes)), rows)}, surface.grid.crs, path)
     classes = {f"price {kind}": "barrier" if math.isinf(cost) else cost for kind, cost in enumerate(prices.tolist(), 1)}
     rules = {"name": layer.name, "modes": list(layer.modes), "min_angle": layer.min_angle, "headroom": layer.headroom}
+    rules |= {"pass": layer.passing, "span": layer.span}
     return {"vector": path.name, "attribute": "price", "classes": classes} | rules

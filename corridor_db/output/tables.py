@@ -2,18 +2,19 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
-from itertools import chain
+from itertools import chain, repeat
 from typing import Any
 
 from corridor_db.design.crossings import Crossing
 from corridor_db.design.impacts import Impact
+from corridor_db.design.quantities import Quantity
 from corridor_db.geometry.stationing import station_in
 from corridor_db.palette import amount, counted
 from corridor_db.results.curves import Curve
 from corridor_db.results.profiles import ModeProfile
 from corridor_db.results.records import TABLES, Column, columns_of
 from corridor_db.results.result import Result
-from corridor_db.units import Units
+from corridor_db.units import Unit, Units
 
 TextTable = list[list[str]]
 
@@ -30,13 +31,17 @@ def modes(result: Result) -> TextTable:
         if cost and term != "land":
             table.append([f"{result.bends} bends" if term == "bends" else term.capitalize(), *[""] * 4, amount(cost)])
     table.append(["Total", "", "", *_size(units, result.length, result.area), amount(result.cost)])
+    if len(strips) > 1 and result.land_cost != result.cost:
+        totals = ["With its share", *(amount(strip.total_cost) for strip in strips)]
+        table = [[*row, total] for row, total in zip(table, chain(totals, repeat("")), strict=False)]
     rounded = any(abs(built / strip.width - 1) > 1e-6 for strip in strips for built in strip.built_widths)
     return table if rounded else [row[:2] + row[3:] for row in table]
 
 
 def details(result: Result) -> dict[str, TextTable]:
-    """Give each table of records that has rows, under its title. Impacts have tables of their own."""
-    titled = {TABLES[name].title: _records(result, TABLES[name].kind) for name in result.records if name != "impacts"}
+    """Give each table of records that has rows, under its title. Impacts and quantities have tables of their own."""
+    names = [name for name in result.records if name not in ("impacts", "quantities")]
+    titled = {TABLES[name].title: _records(result, TABLES[name].kind) for name in names}
     if result.sections:
         titled[TABLES["profiles"].title] = terrain(result)
     return {title: table for title, table in titled.items() if len(table) > 1}
@@ -61,6 +66,17 @@ def _column(result: Result, column: Column, values: Sequence[Any]) -> list[str]:
         return amount(value) if column.unit == "cost" else f"{value:{column.form}}{column.unit}"
 
     return [column.header, *("" if value is None else text(value) for value in values)]
+
+
+def bill_of_quantities(result: Result, mode: str) -> TextTable:
+    table = [["Item", "Quantity", "Unit", "Rate", "Cost"]]
+    for row in (row for row in result.rows(Quantity) if row.mode == mode):
+        unit = result.units.in_place_of(row.unit) or Unit(row.unit, 1)
+        label = row.item[0].upper() + row.item[1:]
+        table.append(
+            [label, unit.of(row.quantity, ",.0f"), unit.symbol, amount(row.rate * unit.size), amount(row.cost)]
+        )
+    return [*table, ["Total", "", "", "", amount(result.modes[mode].total_cost)]]
 
 
 def terrain(result: Result) -> TextTable:

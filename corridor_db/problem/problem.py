@@ -19,6 +19,7 @@ from corridor_db.machine import free_memory, require_memory, search_bytes
 from corridor_db.problem.grid_query import AvoidedArea, GridQuery
 from corridor_db.search.avoid import Avoided
 from corridor_db.search.graph import Graph
+from corridor_db.search.heights.surroundings import Surroundings, map_surroundings
 from corridor_db.spec.capabilities import check_combination
 from corridor_db.spec.layout import Layout
 
@@ -45,6 +46,19 @@ class Problem:
     @cached_property
     def graph(self) -> Graph:
         return Graph(self.kit, self.surface.costs, self.terms, self.avoided)
+
+    @cached_property
+    def surroundings(self) -> dict[str, Surroundings]:
+        """For each graded mode."""
+        (grid, rasters, terrain, _), layout = self.surface, self.layout
+        return {
+            lane.name: map_surroundings(raster, terrain, lane.name, self.areas_closed_to(lane.name), grid.cell_size)
+            for lane, raster in zip(layout.modes, rasters, strict=True)
+            if lane.profile and terrain
+        }
+
+    def areas_closed_to(self, mode: str) -> list[shapely.Geometry]:
+        return [area.shape for area in self.avoided_areas if mode in area.modes]
 
     def costs_of(self, edges: Sequence[int] | Ints) -> dict[str, float]:
         """Each term's total along a route."""

@@ -22,7 +22,7 @@ from corridor_db.palette import amount
 from corridor_db.problem.grid_query import AvoidedArea
 from corridor_db.problem.problem import Problem
 from corridor_db.results.curves import Curve, curves_of
-from corridor_db.results.profiles import LongSection, ModeProfile
+from corridor_db.results.profiles import CrossSection, LongSection, ModeProfile
 from corridor_db.results.records import Column, Record, table_of_kind
 from corridor_db.spec.stamps import Stamps
 from corridor_db.units import UNIT_SYSTEMS, Display, Unit, Units
@@ -43,10 +43,16 @@ class Strip:
     length: Annotated[float, Column("Of its middle line", "km")]
     barrier_area: Annotated[float, Column("Barriers and ground off the grid that it covers, at no cost", "ha")] = 0.0
     steepest_grade: Annotated[float | None, Column("Of its profile, or else of the ground under it", "%")] = None
+    costs: dict[str, float] = field(default_factory=dict)
+    """Its share of each term. A term that no mode causes, such as the bends, is shared equally."""
     profile: ModeProfile | None = field(default=None, repr=False)
     polygon: shapely.Geometry = field(repr=False)
     centerline: shapely.LineString = field(repr=False)
     """Along its middle."""
+
+    @property
+    def total_cost(self) -> Annotated[float, Column("Its share of all the corridor's terms", "cost")]:
+        return sum(self.costs.values())
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,6 +73,7 @@ class Figures:
     destination_moved: Annotated[float, _detail("How far it ends from the destination", "m")] = 0.0
     lower_bound: Annotated[float | None, _detail("No corridor that the search can build costs less", "cost")] = None
     grid_cost: Annotated[float | None, _detail("Of the corridor that an alignment was made from", "cost")] = None
+    priced_cost: Annotated[float | None, _detail("Of a graded route's line, on true cross-sections", "cost")] = None
     study: Annotated[str | None, _detail("The name under which the database holds the study")] = None
     objective: Annotated[float | None, _detail("What a method minimised, if not the true cost")] = None
     shared: Annotated[float | None, _detail("The most of its area that it shares with an earlier one", "%")] = None
@@ -155,6 +162,12 @@ class Result(Figures):
     """For each mode."""
     sections: Mapping[str, LongSection] = field(default_factory=dict, repr=False, compare=False)
     """For each mode, if the study has a terrain."""
+    cross_sections: tuple[CrossSection, ...] = field(default=(), repr=False, compare=False)
+    """A few typical ones, if it has a graded mode."""
+    failure: str = ""
+    """Why it is not the design that was asked for. That comes before all other notes."""
+    design_notes: tuple[str, ...] = ()
+    """What the design stages have to say of this corridor, and of no other that was tried."""
     records: Mapping[str, tuple[object, ...]] = field(default_factory=dict, repr=False)
     """The rows of each table that applies to it, by the table's name."""
     edge_ids: tuple[int, ...] = field(default=(), repr=False, compare=False)
@@ -231,13 +244,14 @@ class Result(Figures):
                 f"None costs less than {amount(self.lower_bound)}, "
                 f"which is {1 - self.lower_bound / self.cost:.1%} less."
             )
-        return [*remarks, self.alternatives_note] if self.alternatives_note else remarks
+        return list(filter(None, [self.failure, *remarks, *self.design_notes, self.alternatives_note]))
 
     def finished(self, notes: Sequence[str], provenance: Provenance, ground: Ground) -> Self:
-        """Add the notes of its task before its own, what was asked, and its ground, and likewise its alternatives."""
+        """Add the notes of its task after those of its design, what was asked and its ground. So for alternatives."""
         others = tuple(other.finished(notes, provenance, ground) for other in self.alternatives)
         result = replace(self, provenance=provenance, ground=ground, alternatives=others)
-        return replace(result, notes=list(dict.fromkeys([*notes, *self.notes, *result.remarks])))
+        ordered = self.failure, *self.design_notes, *notes, *self.notes, *result.remarks
+        return replace(result, notes=list(dict.fromkeys(filter(None, ordered))))
 
 
 class CellValues(NamedTuple):

@@ -1,6 +1,5 @@
 """Pricing the modes along any centre line, by every cost term."""
 
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -9,13 +8,15 @@ import shapely
 from corridor_db.costs.bends import bends_along
 from corridor_db.costs.land import Land, price_shape
 from corridor_db.costs.term import LaidLine
-from corridor_db.design.builder import LaidMode, build_result, design_modes
-from corridor_db.design.profiles.levels import NoProfileError
+from corridor_db.design.builder import LaidMode, build_result
+from corridor_db.design.profiles.failures import NoProfileError
 from corridor_db.design.stage import Brief, EndHeights
-from corridor_db.geometry.kit import Polyline, length_of
+from corridor_db.geometry.axis import Axis
+from corridor_db.geometry.kit import Polyline, length_of, right_of
 from corridor_db.geometry.strips import parallel_to, segments_of, strips_along
 from corridor_db.messages import Message
-from corridor_db.notes import warn
+from corridor_db.notes import collecting, warn
+from corridor_db.palette import amount
 from corridor_db.problem.problem import Problem
 from corridor_db.progress import Tick
 from corridor_db.results.result import Result
@@ -33,7 +34,7 @@ def price_line(brief: Brief) -> Result:
         cost, barred = price_shape(raster, shape)
         sizes = shape.area * size**2, length * size
         laid.append(LaidMode(middle, grid.to_map(shape), *sizes, cost, (width, width), barred * size**2))
-    whole = LaidLine(line, [shape for shape, _ in strips], middles)
+    whole = LaidLine(line, [shape for shape, _ in strips], middles, [length for _, length in strips])
     terms, bends = {term.name: term.price(whole) for term in problem.terms}, bends_along(problem.kit, line, size)
     return build_result(brief, laid, terms, length_of(line) * size, bends)
 
@@ -47,27 +48,59 @@ def note_if_too_tight(problem: Problem, line: Polyline) -> None:
     radii = np.where(
         half_turns > 1e-3, np.minimum(lengths[1:], lengths[:-1]) / 2 / np.maximum(half_turns, 1e-3), np.inf
     )
+    # A curve to the right is tightest for the mode furthest to the right.
+    offsets, is_right = problem.layout.offsets.values(), (right_of(directions[:-1]) * directions[1:]).sum(axis=1) > 0
+    radii = (radii - np.where(is_right, max(offsets), -min(offsets))).clip(0)
     if len(radii) and radii.min() < 0.99 * problem.layout.min_radius:
-        text = "The line is tighter than the min_radius of {least:,g m}: it has room for only {radius:,.0f m}, "
+        who = "it" if len(offsets) == 1 else "its innermost mode"
+        text = (
+            "The line is tighter than the min_radius of {least:,g m}: " + who + " has room for only {radius:,.0f m}, "
+        )
         sizes = {"least": problem.layout.min_radius, "radius": radii.min(), "at": lengths[: radii.argmin() + 1].sum()}
         warn(Message(text + "{at:,.0f m} from its start.", **sizes))
 
 
-def repriced(result: Result) -> Result:
-    """The same polygons, with their land priced as any others' would be."""
-    grid, modes = result.grid, {}
-    for name, strip in result.modes.items():
-        cost, barred = price_shape(result.ground.rasters[name], grid.to_grid(strip.polygon))
-        modes[name] = replace(strip, cost=cost, barrier_area=barred * grid.cell_size**2)
-    result = replace(result, modes=modes, costs=result.costs | {Land.name: sum(strip.cost for strip in modes.values())})
+def reprice(problem: Problem, result: Result, heights: EndHeights, tick: Tick) -> Result:
+    """Price a route as the lines that it is compared with are: by its polygons, and on true cross-sections."""
+    if not result.edge_ids:
+        return result
+    grid, laid = result.grid, []
+    for strip, raster, axis in zip(result.modes.values(), problem.surface.costs, result.axes.values(), strict=True):
+        cost, barred = price_shape(raster, grid.to_grid(strip.polygon))
+        sizes = strip.area, strip.length, cost, strip.built_widths, barred * grid.cell_size**2
+        laid.append(LaidMode(axis.chords, strip.polygon, *sizes))
+    costs = {term.name: result.costs[term.name] for term in problem.terms} | {
+        Land.name: sum(each.cost for each in laid)
+    }
+    try:
+        brief = Brief(problem, result.centre, heights, tick, edges=result.edge_ids)
+        priced = build_result(brief, laid, costs, result.length, result.bends)
+    except NoProfileError as error:
+        return _with_note(result, f"It keeps the search's cost, since it could not be priced on true sections. {error}")
+    designed = "modes", "costs", "sections", "cross_sections", "records", "design_notes"
+    result = replace(result, **{name: getattr(priced, name) for name in designed})
     return replace(result, lower_bound=result.cost) if result.proven_optimal else result
 
 
-def refitted(problem: Problem, result: Result, heights: EndHeights, tick: Tick) -> Result:
-    """A route with the profiles that its centre line would get as any other line, which are on finer levels."""
-    if not (result.edge_ids and problem.layout.graded):
-        return result
-    # Its stations are others too, and at one of them a route that is right at a limit may be past it.
-    with suppress(NoProfileError):
-        return design_modes(result, Brief(problem, result.centre, heights, tick, edges=result.edge_ids))
-    return result
+def add_priced_cost(problem: Problem, route: Result, heights: EndHeights, tick: Tick) -> Result:
+    """Give a graded route on the grid what `price` gives for its centre line."""
+    if not (route.edge_ids and problem.layout.graded):
+        return route
+    chords = shapely.get_coordinates(route.grid.to_grid(route.centerline))
+    model = (
+        "These are the search's figures, which take the ground beside the formation as a plane, and leave out least "
+        "lengths, portals, abutments and the slopes between graded modes."
+    )
+    try:
+        with collecting(apart=True, quietly=True):
+            cost = price_line(
+                Brief(problem, Axis(route.centre.plan, chords, route.centre.stationing), heights, tick)
+            ).cost
+    except NoProfileError as error:
+        return _with_note(route, f"{model} On true cross-sections, its line could not be priced. {error}")
+    text = "{model} On true cross-sections its line costs {cost}. For a design's quantities, add {align:true}."
+    return _with_note(replace(route, priced_cost=cost), Message(text, model=model, cost=amount(cost)))
+
+
+def _with_note(result: Result, note: str) -> Result:
+    return replace(result, design_notes=(note, *result.design_notes))

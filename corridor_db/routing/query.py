@@ -1,6 +1,8 @@
 """Answering a whole query: its best route, then its alternatives, and then their alignments."""
 
-from corridor_db.design.profiles.levels import NoProfileError
+from dataclasses import replace
+
+from corridor_db.design.profiles.failures import NoProfileError
 from corridor_db.messages import Message
 from corridor_db.notes import warn
 from corridor_db.palette import amount
@@ -28,13 +30,16 @@ def solve_query(problem: Problem, query: GridQuery, solve: Solver, progress: Rep
         return best
     from corridor_db.routing.align.aligned import align_route
 
-    first, others = align_route(searched.problem, query, best, progress), []
+    try:
+        first, others = align_route(searched.problem, query, best, progress), []
+    except NoProfileError as error:
+        return replace(best, failure=f"The alignment failed, so this is the corridor on the grid. {error}")
     for other in best.alternatives:
         try:
             others.append(align_route(searched.problem, query, other, progress))
         except NoProfileError:
             warn(
                 f"The alternative that costs {amount(other.cost)} on the grid is left out: no alignment of it with "
-                "vertical curves was found. Without an alignment, you get it."
+                "a profile was found. Without an alignment, you get it."
             )
     return rank_again(first, others, options)

@@ -26,9 +26,11 @@ _LANE_NUMBERS = np.arange(RUN, dtype=np.float32)
 
 SEGMENT = np.dtype(
     [(name, "f8") for name in ("x", "y", "dx", "dy", "way_x", "way_y", "cost", "least_sine", "headroom")]
-    + [("modes", "u8")]
+    + [("ways", "i8"), ("modes", "u8")]
 )
 """It runs from x, y by dx, dy. Angles are measured to its way. `modes` has a bit for each that it applies to."""
+PASSAGE = 5
+"""How many numbers `crossings_of` gives for a crossing that a graded mode must pass over or under."""
 _WAYS = "way_x", "way_y", "first_x", "first_y", "last_x", "last_y"
 LEG = np.dtype(
     [(name, "i8") for name in ("piece", "mode", "first", "last")]
@@ -53,8 +55,8 @@ class Crossable(NamedTuple):
     before it, and the length of the chord that starts there."""
     box: Floats
     """(pieces, 4): the least and greatest x, then y, of its legs."""
-    most_headrooms: int
-    """No edge has more crossings with a headroom."""
+    most_passages: int
+    """No edge has more crossings with a headroom or a span."""
     lane_numbers: NDArray[np.float32] = _LANE_NUMBERS
 
 
@@ -72,7 +74,7 @@ def crossable(lines: Lines, names: Sequence[str], kit: Kit, rows: int, columns: 
     bits = np.array([sum(1 << names.index(mode) for mode in layer.modes) for layer in lines.layers], np.uint64)
     # A right angle must pass for one, whatever the rounding.
     sines = np.sin(np.radians(lines.each("min_angle"))) - 1e-12
-    of_lines = lines.each("costs"), sines, lines.each("headroom"), bits[lines.layer_of]
+    of_lines = lines.each("costs"), sines, lines.each("headroom"), lines.each("ways"), bits[lines.layer_of]
     fields = *starts.T, *(ends - starts).T, *directions.T, *(values[line] for values in of_lines)
     for name, values in zip(SEGMENT.names or (), fields, strict=True):
         segments[name] = values[order]
@@ -89,7 +91,7 @@ def crossable(lines: Lines, names: Sequence[str], kit: Kit, rows: int, columns: 
         points = np.concatenate([piece.middles[mode] for mode in paying])
         boxes.append(np.column_stack([points.min(axis=0), points.max(axis=0)]).ravel())
     all_legs, box = np.array(legs, LEG), np.array(boxes)
-    fullest = np.bincount(buckets[order][segments["headroom"] > 0], minlength=1).max()
+    fullest = np.bincount(buckets[order][segments["ways"] > 0], minlength=1).max()
     return Crossable(
         segments=segments,
         first_segment=np.searchsorted(buckets[order], np.arange(down * across + 1)),
@@ -100,7 +102,7 @@ def crossable(lines: Lines, names: Sequence[str], kit: Kit, rows: int, columns: 
         vertices=np.concatenate(vertices),
         box=box,
         # A piece turns one way only, so it crosses a segment at most twice.
-        most_headrooms=2 * int(fullest) * math.ceil((np.ptp(box) + 2 * _REACH) / _BUCKET + 1) ** 2,
+        most_passages=2 * int(fullest) * math.ceil((np.ptp(box) + 2 * _REACH) / _BUCKET + 1) ** 2,
     )
 
 
@@ -156,9 +158,10 @@ def buckets_between(low: float, high: float, count: int) -> tuple[int, int]:
 
 @helper(inline=False)
 def crossings_of(lines: Crossable, row: int, column: int, piece: int, mode: int, out: Floats) -> tuple[float, int]:
-    """What an edge's crossings cost, and how many of one mode's have a headroom.
+    """What an edge's crossings cost, and how many of one mode's have a headroom or a span.
 
-    For each of those, a row of `out` gets the share of the piece before it, its x and y in the cell, and the headroom.
+    For each of those, a row of `out` gets the share of the piece before it, its x and y in the cell, the headroom, and
+    the ways to pass.
     """
     total, count, box = 0.0, 0, lines.box
     left, right = buckets_between(column + box[piece, 0], column + box[piece, 1], lines.across)
@@ -180,11 +183,11 @@ def crossings_of(lines: Crossable, row: int, column: int, piece: int, mode: int,
                     if share < 0:
                         continue
                     total += _price_of(lines, segment, vertex)
-                    if leg["mode"] == mode and segment["headroom"] > 0:
+                    if leg["mode"] == mode and segment["ways"]:
                         for value, axis in enumerate((2, 0, 1)):
                             start = lines.vertices[vertex, axis]
                             out[count, value] = start + share * (lines.vertices[vertex + 1, axis] - start)
-                        out[count, 3] = segment["headroom"]
+                        out[count, 3], out[count, 4] = segment["headroom"], segment["ways"]
                         count += 1
     return total, count
 

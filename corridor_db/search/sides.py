@@ -209,7 +209,7 @@ def _close_headings(segments: NDArray[np.void], offsets: Floats, closed: NDArray
 @helper(inline=True)
 def _is_obstacle(segment: np.void) -> bool:
     """As `LineLayer.is_obstacle`. A line that is only counted moves no end."""
-    return bool(segment["cost"] > 0 or segment["least_sine"] > 0 or segment["headroom"] > 0)
+    return bool(segment["cost"] > 0 or segment["least_sine"] > 0 or segment["ways"] > 0)
 
 
 @helper(inline=True)

@@ -27,6 +27,10 @@ class Lane(Strict):
     width: PositiveDistance
     profile: Profile | None = None
     slopes: Slopes | None = None
+    cost_per_km: Amount = 0.0
+    """Along its own middle line, beside the corridor's."""
+    clear_of_slopes: bool = False
+    """Whether the side slopes of graded modes must keep off its strip."""
 
     @model_validator(mode="after")
     def _check_formation(self) -> Self:
@@ -34,6 +38,11 @@ class Lane(Strict):
             raise InputError(
                 f"The formation of {self.name!r} is {self.formation:g} m wide, and the mode only {self.width:g} m. "
                 "Widen the mode, or set a narrower formation in its profile."
+            )
+        if self.clear_of_slopes and self.profile:
+            raise InputError(
+                f"{self.name!r} has a profile and clear_of_slopes. Graded modes share the slope between them, and "
+                "no slope covers a formation. Remove clear_of_slopes."
             )
         return self
 
@@ -87,6 +96,10 @@ class Layout(Strict):
     def graded(self) -> list[Lane]:
         """The modes that have a profile."""
         return [mode for mode in self.modes if mode.profile]
+
+    @property
+    def land_over_tunnels(self) -> list[float]:
+        return [mode.profile.land_over_tunnels if mode.profile else 1.0 for mode in self.modes]
 
     @property
     def widths(self) -> tuple[float, ...]:

@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 from corridor_db.credentials import HIDDEN, without_credentials
 from corridor_db.spec import base
 from corridor_db.spec.base import Amount, AsTuple, Cost, Crs, File, Listed, Numbers, Strict, Tiles, only_if
+from corridor_db.spec.profile import LeastLength
 from corridor_db.spec.units import Distance, HeightUnit, PositiveDistance, SlopeUnit
 
 
@@ -153,6 +154,9 @@ class CrossingSpec(Tabled):
     min_angle: Annotated[float, only_if(lambda angle: 0 <= angle <= 90, "Give from 0 to 90 degrees")] = 0.0
     modes: Annotated[list[str], Listed, Field(min_length=1)] | None = None
     headroom: Distance = 0.0
+    passing: Annotated[Literal["over", "under", "either"], Field(alias="pass")] = "either"
+    span: LeastLength = 0.0
+    """The least length of the bridge or the tunnel there."""
 
     @property
     def label(self) -> str:
@@ -171,6 +175,8 @@ class CrossingSpec(Tabled):
         self._only_with(isinstance(self.classes, str), "a table in a file", *Tabled.model_fields)
         if 1e30 <= self.cost < math.inf:
             raise ValueError(f'has the cost {self.cost:g}. Give one under 1e30, or "barrier"')
+        if self.passing != "either" and not (self.headroom or self.span):
+            raise ValueError(f"has pass, and nothing says how far {self.passing}. Add a headroom or a span")
         base.checked_name(self.label, "layer of crossings")
         return self
 

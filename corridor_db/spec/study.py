@@ -12,6 +12,7 @@ from pydantic import BeforeValidator, Field, GetPydanticSchema, WrapValidator, m
 
 from corridor_db.errors import InputError
 from corridor_db.messages import Message
+from corridor_db.notes import warn
 from corridor_db.spec.base import Amount, Crs, File, Filed, Key, Numbers, OnlyShown, Tiles
 from corridor_db.spec.capabilities import check_combination
 from corridor_db.spec.layout import Lane, Layout
@@ -141,6 +142,8 @@ class StudySpec(Layout):
                     what="a profile" if needing[0].profile else "slopes",
                 )
             )
+        if not self.graded and (clear := [mode.name for mode in self.modes if mode.clear_of_slopes]):
+            warn(f"{clear[0]} has clear_of_slopes, which does nothing: no mode has a profile, and so side slopes.")
         if not self.graded and any(barrier.by for barrier in self.barriers):
             raise InputError(
                 "A barrier has by, and no mode has a profile to build a bridge or a tunnel. Add one, or remove by."
@@ -153,11 +156,20 @@ class StudySpec(Layout):
             raise InputError(
                 f"The crossings of {crossing.label} name the mode {unknown.pop()!r}. The modes are {list(self.names)}."
             )
-        if crossing.headroom and not any(mode.name in (crossing.modes or self.names) for mode in self.graded):
+        graded = [mode for mode in self.graded if mode.name in (crossing.modes or self.names)]
+        if (rule := "headroom" if crossing.headroom else "span" if crossing.span else "") and not graded:
             raise InputError(
-                f"The crossings of {crossing.label} have a headroom, and none of their modes has a profile. "
-                "Add one, or remove the headroom."
+                f"The crossings of {crossing.label} have a {rule}, and none of their modes has a profile. "
+                f"Add one, or remove the {rule}."
             )
+        ways = {"bridge_per_km": "over", "tunnel_per_km": "under"}
+        prices = [price for price, way in ways.items() if crossing.passing in (way, "either")]
+        for mode in graded if crossing.span else ():
+            if all(getattr(mode.profile, price) is None for price in prices):
+                raise InputError(
+                    f"The crossings of {crossing.label} have a span, and {mode.name!r} has no {' or '.join(prices)} "
+                    "to build it. Give that in its profile, or remove the span."
+                )
 
     @property
     def layout(self) -> Layout:

@@ -93,7 +93,7 @@ def content_of(**sections: Strict) -> dict[str, object]:
 def _changed(model: Strict) -> dict[str, object]:
     fields = type(model).model_fields
     changed = {
-        name: _as_toml(value)
+        fields[name].alias or name: _as_toml(value)
         for name, value in vars(model).items()
         if isinstance(value, np.ndarray) or value != fields[name].default
     }

@@ -73,6 +73,8 @@ def fingerprint_of(problem: Problem) -> str:
         for name, cells in terrain.allowed.items():
             digest.update(json.dumps(name).encode() + cells.tobytes())
     for layer in problem.surface.lines.layers if problem.surface.lines else ():
-        digest.update(json.dumps([*layer[:4], *(values.tolist() for values in layer[5:])]).encode())
+        each = (values.tolist() for values in (layer.features, layer.categories, layer.costs))
+        structure = [layer.passing, layer.span] if layer.span or layer.passing != "either" else []
+        digest.update(json.dumps([*layer[:4], *each, *structure]).encode())
         digest.update(b"".join(shapely.to_wkb(layer.shapes)))
     return digest.hexdigest()

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from pydantic import JsonValue
-from sqlalchemy import ColumnElement, Connection, and_, delete, insert, select, update
+from sqlalchemy import ColumnElement, Connection, and_, delete, func, insert, select, update
 
 from corridor_db.arrays import Ints
 from corridor_db.errors import InputError
@@ -125,6 +125,9 @@ def find_band(connection: Connection, study: int, searched: Searched) -> int | N
     """A stored band for this query, which stays until the transaction ends."""
     key = band_key(searched)
     bands = select(network.c.id).where(_is_band(study, key)).with_for_update(read=True, key_share=True)
+    if searched.problem.layout.graded:
+        # An earlier release priced works otherwise, so its band may hold another route than the best.
+        bands = bands.where(func.abs(network.c.optimum - searched.search.optimum) <= 1e-9 * searched.search.optimum)
     # A band does not record which areas it avoids.
     return None if key.avoids else connection.scalar(bands)
 

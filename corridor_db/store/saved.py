@@ -24,6 +24,7 @@ class Saved(NamedTuple):
 def works_of(result: Result) -> dict[str, Json]:
     """Give what SQL cannot work out from a route's edges, as `corridor._save` takes it."""
     works: dict[str, Json] = {"costs": result.costs, "ends": result.end_fields, "lower_bound": result.lower_bound}
+    works["land"] = [strip.cost for strip in result.modes.values()]
     for name in "profiles", "structures":
         rows = result.records.get(name, ())
         shapes = TABLES[name].shapes_of(rows)

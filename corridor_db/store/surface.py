@@ -43,6 +43,7 @@ def read_terrain(connection: Connection, study: int, grid: Grid, progress: Progr
 def store_lines(connection: Connection, study: int, lines: Lines) -> None:
     for number, layer in enumerate(lines.layers):
         rules = {"name": layer.name, "modes": [*layer.modes], "min_angle": layer.min_angle, "headroom": layer.headroom}
+        rules |= {"passing": layer.passing, "span": layer.span}
         each = {name: getattr(layer, name).tolist() for name in ("features", "categories", "costs")}
         shape = from_shape(shapely.MultiLineString(layer.shapes.tolist()), 0)
         connection.execute(insert(crossing_layer).values(study_id=study, layer_no=number, lines=shape, **rules, **each))
@@ -54,5 +55,5 @@ def read_lines(connection: Connection, study: int) -> Lines | None:
     for row in connection.execute(rows):
         each = np.array(row.features, np.int64), np.array(row.categories, object), np.array(row.costs, np.float64)
         rules = row.name, tuple(row.modes), row.min_angle, row.headroom
-        layers.append(LineLayer(*rules, shapely.get_parts(to_shape(row.lines)), *each))
+        layers.append(LineLayer(*rules, shapely.get_parts(to_shape(row.lines)), *each, row.passing, row.span))
     return Lines(tuple(layers)) if layers else None

@@ -117,6 +117,7 @@ crossing_layer = _table(
     _part_of_study("layer_no"),
     _columns(Text, "name") + _columns(ARRAY(Text), "modes categories") + _columns(Double, "min_angle headroom"),
     _shapes("lines") + _columns(ARRAY(BigInteger), "features") + _columns(ARRAY(Double), "costs"),
+    _columns(Text, "passing", "either") + _columns(Double, "span", sa.text("0")),
 )
 avoided_area = _table(
     "avoided_area",

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from corridor_db.comparison import baselines
-from corridor_db.design.profiles.levels import NoProfileError
+from corridor_db.design.profiles.failures import NoProfileError
 from corridor_db.design.stage import Brief
 from corridor_db.errors import CorridorError, InputError
 from corridor_db.geometry.axis import Axis
@@ -40,8 +40,14 @@ def route(job: Job[StudySource], solve: Solver = in_process) -> Result:
 
     def find(problem: Problem, solve: Solver = solve, solve_composite: Solver = solve) -> Result:
         if query.options.method != "mltg":
-            return baselines.cheapest(problem, query, solve_composite, job.progress)
-        return solve_query(problem, query, solve, job.progress)
+            best = baselines.cheapest(problem, query, solve_composite, job.progress)
+        else:
+            best = solve_query(problem, query, solve, job.progress)
+        best, *others = (
+            pricing.add_priced_cost(problem, each, query.options.end_heights, job.progress.tick)
+            for each in (best, *best.alternatives)
+        )
+        return replace(best, alternatives=tuple(others))
 
     if storage.db is not None:
         with job.source.database(storage, job.progress) as database:

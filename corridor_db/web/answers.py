@@ -59,11 +59,13 @@ def _sections(result: Result) -> list[Json]:
 
 def _tables(result: Result) -> list[dict[str, Json]]:
     named = {"Costs by mode and term": tables.modes(result)} | tables.details(result)
-    # A panel is narrow. So it has the totals of the crossings, and a column for each mode's profile.
+    # A panel is narrow. So it has the totals of the crossings, a column for each mode's profile, and no list of walls.
     if (title := TABLES["crossings"].title) in named:
         named[title] = tables.crossing_totals(result)
     if (title := TABLES["profiles"].title) in named:
         named[title] = [list(column) for column in zip(*named[title], strict=True)]
+    if (title := TABLES["walls"].title) in named:
+        del named[title]
     named |= {f"Impacts: {layer}": rows for layer, rows in tables.impacts(result).items()}
     return [{"title": title, "rows": rows} for title, rows in named.items()]
 

@@ -1,6 +1,7 @@
 """An alignment keeps every rule of its route, on its final shapes."""
 
 import json
+import re
 from itertools import pairwise
 
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 import shapely
 
 from benchmarks.alignments import mount_hood, pairs_on
-from corridor_db import InputError, Mode, NoRouteError, Study
+from corridor_db import InputError, Mode, Study
 from corridor_db.design.stage import Brief
 from corridor_db.geometry.axis import Axis
 from corridor_db.geometry.stationing import Stationing
@@ -192,11 +193,15 @@ def test_mode_without_a_vertical_radius_is_told_which_it_gets():
     assert least_vertical_radius(found.modes["rail"].profile.line) >= 2500
 
 
-def test_vertical_radius_that_no_line_can_keep_is_refused():
+def test_vertical_radius_that_no_line_can_keep_leaves_the_corridor_on_the_grid():
     ridge = np.tile(300 + 12 * np.sin(np.arange(60) / 5, dtype=np.float32), (12, 1))
     study = study_on(ridge, {"max_grade": 12, "max_cut": 2, "max_fill": 2, "vertical_radius": 50_000}, min_radius=120)
-    with pytest.raises(NoRouteError, match=r"no alignment of it .* lower vertical_radius.* Without an alignment"):
-        study.route(at(3, 6), at(56, 6), align=True)
+    grid, found = study.route(at(3, 6), at(56, 6)), study.route(at(3, 6), at(56, 6), align=True)
+    assert (found.cost, found.centerline, found.curves, found.grid_cost) == (grid.cost, grid.centerline, (), None)
+    assert re.match(
+        r"The alignment failed, so this is the corridor on the grid\. .* may exist.* lower vertical_radius",
+        found.notes[0],
+    )
 
 
 def test_alternatives_are_aligned_too(tmp_path):

@@ -172,8 +172,9 @@ def test_layer_and_schedule_list_each_crossing(level, tmp_path):
         found.to_file(tmp_path / name)
     meta, _, points, columns = pyogrio.raw.read(tmp_path / "a.gpkg", layer="crossings")
     expected = {"mode": "pipe", "layer": "=A1", "feature": 1, "category": "", "station": 525, "angle": 90, "cost": 1000}
+    expected |= {"pass": "", "clearance": np.nan, "structure": ""}
     assert {name: column[0] for name, column in zip(meta["fields"], columns, strict=True)} == pytest.approx(
-        expected, abs=0.01
+        expected, abs=0.01, nan_ok=True
     )
     assert shapely.from_wkb(points[0]).distance(shapely.Point(at(20.5, 10))) < 0.01
     (row,) = csv.DictReader((tmp_path / "a.csv").read_text("utf-8-sig").splitlines())

@@ -58,7 +58,21 @@ def test_database_of_the_release_keeps_every_answer_view_and_request(release, re
         for name, numbers in release.answers["requests"].items():
             before, after = (rows_of(planner, (aligned if name == "aligned" else modes).format(n)) for n in numbers)
             assert len(before) == (1 if name == "aligned" else 2)
+            if name == "graded":
+                # Its works were too low. The corrected answer is that of the same study in a file.
+                corrected = printed("route graded.toml --start-height 3")
+                before = [
+                    {"mode": each["name"], "cost": each["cost"], "proven_optimal": True} for each in corrected["modes"]
+                ]
+                total = planner(f"SELECT cost FROM corridor.routes WHERE request_id = {numbers[1]}")
+                assert total == [(pytest.approx(corrected["cost"], rel=1e-9),)]
             assert_same(before, after)
+        # A new answer must not come from a band whose works the release priced.
+        if "graded" in release.answers["requests"]:
+            ((number,),) = planner(f"SELECT corridor.submit('graded', {ENDS})")
+            run(["worker --drain --max-edges 500"], release.files)
+            total = planner(f"SELECT cost FROM corridor.routes WHERE request_id = {number}")
+            assert total == [(pytest.approx(printed("route graded.toml")["cost"], rel=1e-9),)]
         again = f"corridor.save('whole', {ENDS}) > 0 AS saved, corridor.cancel(corridor.submit({REQUESTS['avoid']}))"
         assert planner(f"SELECT {again}") == [(True, True)]
 
@@ -78,6 +92,10 @@ def test_study_file_in_a_report_repeats_its_work_over_the_old_geopackage(release
         layers = set(pyogrio.list_layers(f"{name}.gpkg")[:, 0])
         after = printed(f"{name if name in ('connect', 'tree') else 'route'} again.toml --out {name}.gpkg")
         assert set(pyogrio.list_layers(f"{name}.gpkg")[:, 0]) >= layers
+        if name == "graded":
+            # The release built no wall beside the river, and took no land for slopes. That is all that may be added.
+            assert before["cost"] <= after["cost"] <= 1.02 * before["cost"]
+            continue
         # A better alignment is no break, but it starts from the same corridor.
         for key in ["grid_cost"] if name == "aligned" else before.keys() & {"cost", "bends", "length"}:
             assert after[key] == pytest.approx(before[key], rel=1e-12), (name, key)

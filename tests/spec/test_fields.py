@@ -34,6 +34,8 @@ QUERY = {"origin": at(8, 8), "destination": at(30, 30)}
 
 # Another value for each field. A new field needs one here.
 OF_MODE = {
+    "cost_per_km": ROAD | {"cost_per_km": 5},
+    "clear_of_slopes": ROAD | {"clear_of_slopes": True},
     "name": ROAD | {"name": "lane"},
     "width": ROAD | {"width": 61},
     "raster": ROAD | {"raster": "b.tif"},
@@ -133,7 +135,7 @@ def test_field_of_a_mode_changes_the_fingerprint(field):
 
 @pytest.mark.parametrize("field", Profile.model_fields)
 def test_field_of_a_profile_changes_the_fingerprint(field):
-    changed = ROAD | {"profile": OF_MODE["profile"]["profile"] | {field: 17}}
+    changed = ROAD | {"profile": OF_MODE["profile"]["profile"] | {field: 0.17 if field == "land_over_tunnels" else 17}}
     assert fingerprint(GRADED | {"modes": [changed]}) != fingerprint(GRADED)
 
 

@@ -4,7 +4,7 @@ import psycopg
 import pytest
 import shapely
 
-from corridor_db import InputError, Mode
+from corridor_db import Database, InputError, Mode
 from tests.crossings.reference import ONE_WAY, SLOPES, random_lines, study_with
 from tests.store.conftest import ended
 from tests.support import at, ground, write_vector
@@ -112,6 +112,45 @@ def test_worker_answers_from_the_stored_terrain_as_python_does(own_db, ask, work
     assert ask("SELECT DISTINCT rank FROM corridor.structures WHERE kind = 'bridge' ORDER BY 1") == [(1,), (2,)]
     with pytest.raises(psycopg.errors.InvalidParameterValue, match="no mode of the study 'hills' has a profile"):
         ask(f"SELECT corridor.submit('hills', ST_Point{at(8, 8)}, ST_Point{at(30, 30)}, start_height => 5)")
+
+
+def test_sql_gives_the_land_over_tunnels_at_its_share(db, sql):
+    heights = hills(1, 14, 17, 2)
+    heights[:, 7:10] += 15
+    study = study_on(heights, [Mode("rail", 900, 20, profile=PROFILE | {"land_over_tunnels": 0.25})], min_radius=120)
+    study.load("tunnelled", db, **ENDS)
+    rail = study.route(**ENDS).modes["rail"]
+    assert rail.cost == pytest.approx(rail.area - 0.75 * 20 * rail.profile.tunnel_length)
+    assert rail.profile.tunnel_length > 60
+    ((number,),) = sql(f"SELECT corridor.save('tunnelled', {POINTS})")
+    for rows in f"route('tunnelled', {POINTS})", f"saved_mode WHERE route_id = {number}":
+        assert sql(f"SELECT cost FROM corridor.{rows}") == [(pytest.approx(rail.cost),)]
+
+
+def test_sql_counts_a_modes_own_cost_per_km_under_length(db, sql):
+    land = 300 * ground("smooth", 0, 2, 14, 17)
+    study = study_on(
+        hills(0, 14, 17, 2), [Mode("a", land[0], 30, cost_per_km=7e4), Mode("b", land[1], 20)], cost_per_km=1e4
+    )
+    found = study.route(**ENDS, db=db, name="own_length")
+    expected = 70 * found.modes["a"].length + 10 * found.length
+    for call in f"route('own_length', {POINTS})", f"price('own_length', '{found.centerline}'::geometry)":
+        row = sql(f"SELECT * FROM corridor.{call}")[0]
+        assert (row.length_cost, row.total_cost) == pytest.approx((expected, found.cost))
+        assert row.costs == pytest.approx(found.costs)
+
+
+def test_worker_keeps_the_stored_way_and_span_of_a_crossing(own_db, ask, worker, tmp_path):
+    road = write_vector(tmp_path / "road.gpkg", [shapely.LineString([at(20, -2), at(21, 30)])])
+    crossings = [{"vector": road, "headroom": 3, "pass": "under", "span": 40}]
+    study = study_on(hills(3, 24, 40, 4, 3), PROFILE | {"wall_per_m2": False}, min_radius=120, crossings=crossings)
+    study.load("spanned", own_db, network=False)
+    (number,) = ask(f"SELECT corridor.submit('spanned', ST_Point{at(3, 10)}, ST_Point{at(36, 12)}, align => true)")[0]
+    worker(own_db)
+    assert ended(ask, number).error is None
+    saved = Database(own_db).saved_route(ask("SELECT id FROM corridor.saved_route")[0].id)
+    assert saved.costs == pytest.approx(study.route(at(3, 10), at(36, 12), align=True).costs)
+    assert [(each.passes, each.structure) for each in saved.crossings] == [("under", "tunnel")]
 
 
 def test_worker_pays_for_the_stored_crossings_and_slopes(own_db, ask, worker, tmp_path):

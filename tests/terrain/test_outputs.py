@@ -78,7 +78,9 @@ def test_command_grades_a_mode_by_a_preset_and_its_report_repeats_it(tmp_path, m
     printed = (
         CliRunner().invoke(main, [*line.split(), "--out", "a.html", "--units", "us"], catch_exceptions=False).stdout
     )
-    assert re.search(r"Steepest +Cut \(yd³\) +Fill \(yd³\) +Balance \(yd³\) +Bridges \(mi\) +Tunnels \(mi\)", printed)
+    assert re.search(
+        r"Cut \(yd³\) +Fill \(yd³\) +Balance \(yd³\) +Walls \(ft²\) +Bridges \(mi\) +Tunnels \(mi\)", printed
+    )
     figures = json.loads(CliRunner().invoke(main, [*line.split(), "--json"]).stdout)
     assert figures["cost"] == pytest.approx(sum(figures["costs"].values())) == figures["lower_bound"]
     assert figures["modes"][0]["tunnel_length"] == figures["structures"][0]["length"]

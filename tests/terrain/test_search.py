@@ -7,12 +7,12 @@ from affine import Affine
 
 from corridor_db import InputError, Mode, NoRouteError
 from corridor_db.costs import TERMS
-from corridor_db.design.profiles.levels import NoProfileError
+from corridor_db.design.profiles.failures import NoProfileError
 from corridor_db.routing.align import aligned
 from corridor_db.routing.terrain import memory
 from corridor_db.routing.terrain.graded import GradedSearch
 from tests.costs.toll import Toll
-from tests.support import CELL, LEFT, TOP, at, ground
+from tests.support import CELL, LEFT, TOP, at, ground, write_vector
 from tests.terrain.reference import LOW_LIMITS, RAIL, STRUCTURES, grades, hills, integrated, plain_optimum, study_on
 
 PLACED = Affine(CELL, 0, LEFT, 0, -CELL, TOP)
@@ -41,6 +41,32 @@ def test_search_equals_a_plain_dijkstra_over_terminals_and_levels(seed, profile,
     found = study.route(**ENDS, **query)
     assert found.proven_optimal
     assert found.cost == found.lower_bound == pytest.approx(plain_optimum(study, **ENDS, **query), rel=1e-7)
+
+
+@pytest.mark.mostly_slow(2)
+@pytest.mark.parametrize(
+    ("seed", "keys", "crossing", "used"),
+    [
+        (0, {"wall_per_m2": 10, "max_wall": 1.5, "max_spread": 6}, {}, "walls"),
+        (1, {"land_over_tunnels": 0.1, "tunnel_per_km": 1e5, "wall_per_m2": False}, {}, "tunnels"),
+        (2, {"formation": 20}, {"headroom": 3, "pass": "over"}, "bridges"),
+        (3, {"land_over_tunnels": 0}, {"headroom": 3, "span": 20, "pass": "under"}, "tunnels"),
+        (4, {"formation": 20}, {"headroom": 2}, "spread"),
+    ],
+)
+def test_search_with_walls_barriers_dear_land_and_structures_equals_a_plain_dijkstra(
+    tmp_path, seed, keys, crossing, used
+):
+    land = 9000 * ground("smooth", seed, 1, 14, 17)[0]
+    land[2:5, 6], land[9:12, 10] = np.inf, np.inf
+    line = shapely.LineString([at(7.3, -2), at(9.1, 16)])
+    crossings = [{"vector": write_vector(tmp_path / "road.gpkg", [line])} | crossing] if crossing else []
+    mode = Mode("rail", land, 20, profile=RAIL | CHEAP | LOW_LIMITS | {"max_grade": 6} | keys, cost_per_km=2e5)
+    study = study_on(hills(seed, 14, 17, 22), [mode], min_radius=120, crossings=crossings)
+    found = study.route(**ENDS)
+    assert found.costs[used] > 0
+    assert found.proven_optimal
+    assert found.cost == pytest.approx(plain_optimum(study, **ENDS), rel=1e-7)
 
 
 def test_search_includes_a_term_that_depends_on_the_place(monkeypatch):
@@ -96,7 +122,9 @@ def test_level_ground_needs_no_works_and_gives_the_flat_route():
     graded, plain = (
         study_on(heights, [Mode("rail", land, 20, profile=own)]).route(at(3, 4), at(25, 20)) for own in (RAIL, None)
     )
-    assert graded.costs == pytest.approx(plain.costs | {"earthworks": 0, "bridges": 0, "tunnels": 0})
+    assert graded.costs == pytest.approx(
+        plain.costs | dict.fromkeys(["earthworks", "walls", "spread", "bridges", "tunnels"], 0)
+    )
     assert graded.centerline.equals(plain.centerline)
 
 
@@ -226,4 +254,4 @@ def test_alternative_that_cannot_be_aligned_is_left_out(monkeypatch):
     monkeypatch.setattr(aligned, "align_route", align_only_the_best)
     study = study_on(hills(1, 24, 30, 10, 3), [Mode("rail", 1, 20, profile=RAIL)])
     found = study.route(at(4, 4), at(25, 19), alternatives=2, max_extra=1000, align=True)
-    assert (found.alternatives, "is left out: no alignment of it" in found.notes[-1]) == ((), True)
+    assert (found.alternatives, "is left out: no alignment of it" in " ".join(found.notes)) == ((), True)

@@ -339,6 +339,11 @@ def test_section_marks_the_map_and_a_route_in_feet_is_saved(browser, folder, own
     line = folder / "graded.toml", *flags_for(START, END), "--units", "us", "--db", own_db, "--name", "hills"
     with serving(*line) as server, visiting(browser, server.url) as page:
         assert cost_on(page) == amount(routed(*line[:3])["cost"])
+        crossings = [each for each in routed(*line[:3])["crossings"] if each["mode"] == "rail"]
+        assert page.locator("#chart .crossing title").all_text_contents() == [
+            f"{each['layer']}: passes {each['pass']}" for each in crossings
+        ]
+        assert len(crossings) == 2
         page.locator("#chart").focus()
         for key, stop in ("End", ".stop.to"), ("Home", ".stop.from"):
             page.keyboard.press(key)

@@ -7,6 +7,7 @@ import numpy as np
 
 from corridor_db.arrays import Floats, Ints, Point
 from corridor_db.errors import InputError
+from corridor_db.geometry.flanks import flanks_of
 from corridor_db.geometry.kit import right_of
 from corridor_db.geometry.terrain import TUNNEL
 from corridor_db.messages import Message
@@ -14,10 +15,8 @@ from corridor_db.notes import warn
 from corridor_db.problem.problem import Problem
 from corridor_db.problem.stops import Stop
 from corridor_db.search.heights.lattice import Lattice
+from corridor_db.search.heights.works import MOST_LEVELS
 from corridor_db.spec.layout import Lane
-
-# float32 holds a height to `FINE`ths of a level for only so many levels.
-_MOST_LEVELS_OFF_THE_GROUND = 16_000
 
 
 class Graded(NamedTuple):
@@ -54,10 +53,11 @@ def graded_between(problem: Problem, lane: Lane, stops: Sequence[Stop]) -> Grade
     # With the lower end on a level, level ground needs no works, and a route costs the same in both directions.
     datum, number = given[0] if given else float(both.min()), problem.layout.names.index(lane.name)
     allowed = terrain.allowed.get(lane.name)
+    beside = flanks_of(problem.layout, lane.name), problem.surroundings[lane.name]
     lattice = Lattice(
-        problem.kit, number, profile, lane.formation, size, datum, terrain, allowed, (both.min(), both.max())
+        problem.kit, number, profile, lane.formation, size, datum, terrain, allowed, (both.min(), both.max()), *beside
     )
-    if (shortfall := max(profile.highest, profile.max_cut) / lattice.step / _MOST_LEVELS_OFF_THE_GROUND) > 1:
+    if (shortfall := max(profile.highest, profile.max_cut) / lattice.step / MOST_LEVELS) > 1:
         raise InputError(
             f"Cells of {size:g} m are too small for the {profile.max_grade:g}% of {lane.name!r}: its levels would lie "
             f"{lattice.step * 1000:.1f} mm apart. Use a cell size of {np.ceil(size * shortfall * 2):g} m or more."

@@ -103,6 +103,8 @@ def _layer_of(table: _Read, tables: Sequence[_Read], grid: Grid) -> LineLayer:
         features=table.features[owners],
         categories=table.categories[owners],
         costs=costs,
+        passing=crossing.passing,
+        span=crossing.span,
     )
 
 

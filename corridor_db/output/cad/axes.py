@@ -1,17 +1,21 @@
 """The lines that a CAD file holds: each corridor's centre line, and each of its modes'."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
 import shapely
 
+from corridor_db.arrays import Floats
+from corridor_db.design.profiles.earthworks import runs_where
 from corridor_db.geometry.axis import Axis
 from corridor_db.geometry.grid import Grid
 from corridor_db.geometry.plan import SAGITTA, Plan
 from corridor_db.geometry.stationing import Stationing
 from corridor_db.geometry.vertical import Vertical
 from corridor_db.output.cad.frame import CadFrame
+from corridor_db.results.profiles import LongSection
 from corridor_db.results.result import Result, Strip
 
 CENTERLINE = "centerline"
@@ -30,6 +34,10 @@ class CadLine(NamedTuple):
     """The mode that it is the middle of."""
     number: int = 0
     """Of its colour: that mode's place from 0 on the left, or one for all of an alternative."""
+    ground: Floats = np.empty((0, 2))
+    """The distance and the height of the ground along a mode, but for voids."""
+    draped: Mapping[str, Sequence[Floats]] = {}
+    """Its lines with heights: the "ground" under it, and if it is graded its "toes" and its "walls"."""
 
 
 def axes_of(labelled: Mapping[str, Result], frame: CadFrame) -> Iterator[CadLine]:
@@ -43,19 +51,36 @@ def axes_of(labelled: Mapping[str, Result], frame: CadFrame) -> Iterator[CadLine
         return name
 
     for rank, (label, result) in enumerate(labelled.items(), 1):
-        for line, offsets, min_radius in result.stretches:
-            centre = _draw(line, result.grid, frame)
-            frame.note_changes(line.plan, centre, min_radius)
+        for stretch, offsets, min_radius in result.stretches:
+            centre = _draw(stretch, result.grid, frame)
+            frame.note_changes(stretch.plan, centre, min_radius)
             # The file's units in a metre of the study's figures.
-            scale = centre.length / (line.plan.length * result.grid.metres)
-            yield CadLine(named(CENTERLINE, label), centre, frame.stationing(line.stationing, scale))
+            scale = centre.length / (stretch.plan.length * result.grid.metres)
+            yield CadLine(named(CENTERLINE, label), centre, frame.stationing(stretch.stationing, scale))
             for number, (name, offset) in enumerate(offsets.items()):
                 axis, vertical = result.axes[name], result.sections[name].vertical if result.sections else None
                 plan = centre.beside(-offset / frame.metres) if axis.is_parallel else _draw(axis, result.grid, frame)
                 vertical = vertical and vertical.scaled(plan.length / vertical.stations[-1], 1 / frame.metres)
                 colour = number if result.shared is None else len(result.modes) + rank - 2
                 stationing = frame.stationing(axis.stationing, scale)
-                yield CadLine(named(name, label), plan, stationing, vertical, result.modes[name], colour)
+                line = CadLine(named(name, label), plan, stationing, vertical, result.modes[name], colour)
+                yield _with_ground(line, result.sections[name], frame) if result.sections else line
+
+
+def points_in(frame: CadFrame, line: shapely.LineString) -> Floats:
+    """Convert a line with heights to the file's CRS and unit."""
+    points = shapely.get_coordinates(line, include_z=True)
+    return np.column_stack([frame.points(points[:, :2]), points[:, 2] / frame.metres])
+
+
+def _with_ground(line: CadLine, section: LongSection, frame: CadFrame) -> CadLine:
+    distances, heights = section.stations * line.plan.length / section.stations[-1], section.ground / frame.metres
+    points, is_known = np.column_stack([line.plan.at(distances)[0], heights]), np.isfinite(heights)
+    draped = {"ground": [points[first:last] for first, last in runs_where(is_known) if last - first > 1]}
+    if profile := line.strip and line.strip.profile:
+        draped["toes"] = [points_in(frame, toe) for toe in profile.toes]
+        draped["walls"] = [points_in(frame, wall.line) for wall in profile.walls]
+    return line._replace(ground=np.column_stack([distances, heights])[is_known], draped=draped)
 
 
 def mark_spacing(length: float) -> float:

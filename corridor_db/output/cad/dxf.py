@@ -16,9 +16,9 @@ from ezdxf.layouts.layout import Modelspace
 from corridor_db.geometry.plan import Plan, way_of
 from corridor_db.geometry.stationing import Stationing, station_text
 from corridor_db.inputs.crs.conversion import metres_in_unit
-from corridor_db.output.cad.axes import CENTERLINE, CadLine, axes_of, mark_spacing
+from corridor_db.output.cad.axes import CENTERLINE, CadLine, axes_of, mark_spacing, points_in
 from corridor_db.output.cad.frame import frame_for
-from corridor_db.palette import colour_of
+from corridor_db.palette import SLOPE_COLOUR, WALL_COLOUR, colour_of
 from corridor_db.results.curves import curves_of
 from corridor_db.results.result import Result
 from corridor_db.spec.units import METRES_IN
@@ -67,9 +67,12 @@ def write(labelled: Mapping[str, Result], path: Path) -> None:
                 vertices = np.column_stack([frame.points(outline.points[:-1]), np.tan(outline.turns / 4)])
                 space.add_lwpolyline(vertices.tolist(), "xyb", close=True, dxfattribs=edges)
         if strip and strip.profile:
-            points = shapely.get_coordinates(strip.profile.line, include_z=True) / (1, 1, metres)
-            points[:, :2] = frame.points(points[:, :2])
-            space.add_polyline3d(points.tolist(), dxfattribs=layer(f"{axis.name} profile", colour_of(axis.number)))
+            profile = layer(f"{axis.name} profile", colour_of(axis.number))
+            space.add_polyline3d(points_in(frame, strip.profile.line).tolist(), dxfattribs=profile)
+        for kind, lines in axis.draped.items():
+            draped = layer(f"{axis.name} {kind}", WALL_COLOUR if kind == "walls" else SLOPE_COLOUR) if lines else {}
+            for points in lines:
+                space.add_polyline3d(points.tolist(), dxfattribs=draped)
     sides = (
         abs(offset) + result.modes[name].width / 2 for each in result.stretches for name, offset in each.offsets.items()
     )

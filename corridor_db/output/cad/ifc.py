@@ -4,13 +4,17 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import ifcopenshell.api.aggregate
 import ifcopenshell.api.alignment as alignments
 import ifcopenshell.api.context
+import ifcopenshell.api.geometry
 import ifcopenshell.api.project
 import ifcopenshell.api.root
+import ifcopenshell.api.spatial
 import ifcopenshell.api.unit
 import numpy as np
 
+from corridor_db.arrays import Floats
 from corridor_db.geometry.grid import name_of
 from corridor_db.geometry.plan import Plan
 from corridor_db.geometry.stationing import Equation, Stationing, station_text
@@ -25,7 +29,7 @@ def write(labelled: Mapping[str, Result], path: Path) -> None:
     model, metres = ifcopenshell.api.project.create_file("IFC4X3"), frame.metres
     model.header.file_name.name = path.name
     model.header.file_description.description = ("ViewDefinition [Alignment-basedView]",)
-    ifcopenshell.api.root.create_entity(model, "IfcProject", name="corridor")
+    project = ifcopenshell.api.root.create_entity(model, "IfcProject", name="corridor")
     units = [ifcopenshell.api.unit.add_si_unit(model, kind) for kind in ("LENGTHUNIT", "PLANEANGLEUNIT")]
     ifcopenshell.api.unit.assign_unit(model, units)
     context = ifcopenshell.api.context.add_context(model, "Model")
@@ -44,6 +48,7 @@ def write(labelled: Mapping[str, Result], path: Path) -> None:
         # The model's origin is the map's, so a program that ignores this still has the right place.
         model.createIfcMapConversion(context, target, 0.0, 0.0, 0.0, 1.0, 0.0, 1 / metres)
 
+    draped: dict[str, list[Floats]] = {}
     for axis in axes_of(labelled, frame):
         alignment = alignments.create(model, axis.name, include_vertical=axis.vertical is not None)
         layout = alignments.get_horizontal_layout(alignment)
@@ -55,8 +60,27 @@ def write(labelled: Mapping[str, Result], path: Path) -> None:
         for segment in _vertical(model, axis.vertical.scaled(metres, metres)) if axis.vertical else ():
             alignments.create_layout_segment(model, alignments.get_vertical_layout(alignment), segment)
         _add_stations(model, alignment, axis.stationing, frame)
+        draped |= {
+            f"{axis.name} {kind}": [line * metres for line in lines] for kind, lines in axis.draped.items() if lines
+        }
+    if draped:
+        _add_annotations(model, project, context, draped)
     # IfcOpenShell's own writer does not notice a full disk.
     path.write_bytes(model.to_string().encode())
+
+
+def _add_annotations(model: Any, project: Any, context: Any, named: Mapping[str, list[Floats]]) -> None:
+    """Give each name an IfcAnnotation of 3-D lines, on a site."""
+    site = ifcopenshell.api.root.create_entity(model, "IfcSite", name="ground")
+    ifcopenshell.api.aggregate.assign_object(model, [site], project)
+    drawing = ifcopenshell.api.context.add_context(model, "Model", "Annotation", "MODEL_VIEW", parent=context)
+    for name, lines in named.items():
+        annotation = ifcopenshell.api.root.create_entity(model, "IfcAnnotation", name=name)
+        curves = [model.createIfcIndexedPolyCurve(model.createIfcCartesianPointList3D(line.tolist())) for line in lines]
+        shape = model.createIfcShapeRepresentation(drawing, "Annotation", "Curve3D", curves)
+        annotation.Representation = model.createIfcProductDefinitionShape(Representations=[shape])
+        ifcopenshell.api.geometry.edit_object_placement(model, annotation)
+        ifcopenshell.api.spatial.assign_container(model, [annotation], site)
 
 
 def _add_stations(model: Any, alignment: Any, stationing: Stationing, frame: CadFrame) -> None:

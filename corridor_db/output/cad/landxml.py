@@ -8,6 +8,7 @@ from operator import mul
 from pathlib import Path
 from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 
+from corridor_db.arrays import Floats
 from corridor_db.geometry.grid import name_of
 from corridor_db.geometry.plan import Plan
 from corridor_db.geometry.stationing import Stationing
@@ -38,6 +39,7 @@ def write(labelled: Mapping[str, Result], path: Path) -> None:
         system.set("ogcWktCode", xml_text(crs.to_wkt()))
     SubElement(root, "Application", name="corridor-db", version=version("corridor-db"))
     alignments, scale = SubElement(root, "Alignments", name="corridor"), 1.0 if foot else metres
+    features: list[tuple[str, Floats]] = []
     for axis in axes_of(labelled, frame):
         plan, name = Plan(axis.plan.points * scale, axis.plan.turns), xml_text(axis.name)
         stationing = axis.stationing.moved(partial(mul, scale), partial(mul, scale))
@@ -47,9 +49,20 @@ def write(labelled: Mapping[str, Result], path: Path) -> None:
         alignment.set("desc", f"The middle of a mode, {axis.strip.width:g} m wide" if axis.strip else "The corridor")
         _add_plan(SubElement(alignment, "CoordGeom"), plan, stationing.start)
         _add_equations(alignment, stationing)
-        if axis.vertical:
-            profile = SubElement(SubElement(alignment, "Profile", name=name), "ProfAlign", name=name)
-            _add_profile(profile, axis.vertical.scaled(scale, scale), stationing.start)
+        if axis.vertical or len(axis.ground) > 1:
+            profile = SubElement(alignment, "Profile", name=name)
+            if len(axis.ground) > 1:
+                ground = SubElement(profile, "ProfSurf", name=f"{name} ground", state="existing")
+                SubElement(ground, "PntList2D").text = _list_of(axis.ground * scale + (stationing.start, 0))
+            if axis.vertical:
+                design = SubElement(profile, "ProfAlign", name=name)
+                _add_profile(design, axis.vertical.scaled(scale, scale), stationing.start)
+        for kind in "toes", "walls":
+            features += [
+                (f"{name} {kind} {n}", points * scale) for n, points in enumerate(axis.draped.get(kind, ()), 1)
+            ]
+    if features:
+        _add_features(SubElement(root, "PlanFeatures", name="earthworks"), features)
     indent(root)
     ElementTree(root).write(path, "utf-8", xml_declaration=True)
 
@@ -66,6 +79,17 @@ def _add_plan(parent: Element, plan: Plan, start: float) -> None:
         element = SubElement(parent, "Curve" if turn else "Line", sizes)
         for name, (x, y) in points.items():
             SubElement(element, name).text = f"{_text(y)} {_text(x)}"
+
+
+def _add_features(parent: Element, features: list[tuple[str, Floats]]) -> None:
+    for name, points in features:
+        line = SubElement(SubElement(SubElement(parent, "PlanFeature", name=name), "CoordGeom"), "IrregularLine")
+        for tag, part in ("Start", points[:1]), ("End", points[-1:]), ("PntList3D", points):
+            SubElement(line, tag).text = _list_of(part[:, [1, 0, 2]])
+
+
+def _list_of(points: Floats) -> str:
+    return " ".join(_text(value, 3) for value in points.ravel())
 
 
 def _add_equations(parent: Element, stationing: Stationing) -> None:

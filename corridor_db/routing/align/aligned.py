@@ -7,8 +7,8 @@ from itertools import pairwise
 import shapely
 
 from corridor_db.arrays import Floats
-from corridor_db.design.profiles.levels import NoProfileError
-from corridor_db.design.profiles.smoothed import vertical_radius_of
+from corridor_db.design.profiles.failures import NoProfileError
+from corridor_db.design.profiles.fitting import vertical_radius_of
 from corridor_db.design.stage import Brief
 from corridor_db.geometry.axis import Axis, plan_through
 from corridor_db.geometry.plan import SAGITTA
@@ -44,15 +44,7 @@ def align_route(problem: Problem, query: GridQuery, route: Result, progress: Rep
     query = _with_ends_held(problem, query, route)
     aligned, cause = _anneal_route(problem, query, route, progress)
     if aligned is None:
-        try:
-            aligned = _price_alignment(
-                problem, query, corners_of(problem, problem.graph.placed(route.edge_ids)), progress
-            )
-        except NoProfileError as error:
-            raise NoProfileError(
-                f"There is a corridor on the grid, but no alignment of it with vertical curves was found. {error} "
-                "Without an alignment, you get that corridor."
-            ) from None
+        aligned = _price_alignment(problem, query, corners_of(problem, problem.graph.placed(route.edge_ids)), progress)
         if aligned.rows(Curve):
             warn(f"{label}No {cause} was found, so the alignment is the grid's own line.")
         # That line is sound, but an alignment draws its arcs with other chords than the grid does.
@@ -127,15 +119,25 @@ def _price_alignment(problem: Problem, query: GridQuery, corners: Floats, progre
     return replace(aligned, notes=list(noted))
 
 
-def _find_soft_violations(aligned: Result, min_tangent: float) -> tuple[list[float], list[float]]:
-    """Find the stations of an alignment's corners, and of its tangents that are too short."""
-    curves = aligned.rows(Curve)
+def _find_soft_violations(aligned: Result, min_tangent: float) -> tuple[list[float], list[float], list[float]]:
+    """Find the stations of an alignment's corners, its short tangents, and the curves that are too tight for a mode."""
+    curves, ((_, offsets, least),) = aligned.rows(Curve), aligned.stretches
     short = [before.end for before, after in pairwise(curves) if after.start - before.end < min_tangent - 1e-3]
-    return [curve.start for curve in curves if not curve.radius], short
+    inside = (max(offsets.values()) if curve.deflection > 0 else -min(offsets.values()) for curve in curves)
+    tight = [
+        curve.start
+        for curve, offset in zip(curves, inside, strict=True)
+        if least and curve.radius - offset < least - 1e-3
+    ]
+    return [curve.start for curve in curves if not curve.radius], short, tight
 
 
 def _describe_soft_violations(aligned: Result, min_tangent: float) -> list[str]:
-    texts = "The alignment has no room for a curve, and turns at a corner", "A tangent is shorter than min_tangent"
+    texts = (
+        "The alignment has no room for a curve, and turns at a corner",
+        "A tangent is shorter than min_tangent",
+        "The centre line keeps min_radius, but the alignment found no room for the innermost mode to do so",
+    )
     notes = []
     for text, stations in zip(texts, _find_soft_violations(aligned, min_tangent), strict=True):
         if places := ", ".join(Message("{station:,.0f m}", station=station) for station in stations[:8]):

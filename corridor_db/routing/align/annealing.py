@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from copy import deepcopy
+from itertools import starmap
 
 import numpy as np
 
@@ -11,9 +12,9 @@ from corridor_db.results.result import Result
 from corridor_db.routing.align.arrays import AnnealingArrays
 from corridor_db.search.align.anneal import COST, HARD_VIOLATIONS, SOFT_VIOLATIONS, Penalties, State, anneal
 from corridor_db.search.align.random_state import new_random_state
-from corridor_db.search.align.smooth import point_cost
 from corridor_db.search.align.strips import MOST_SECTIONS
 from corridor_db.search.heights.works import Rates
+from corridor_db.search.profile.curves import point_cost
 
 # By default a curve counts as this share of the cost, but all the grid's bends together as no more than the second.
 _A_CURVE, _ALL_BENDS = 3e-4, 0.04
@@ -47,7 +48,9 @@ class Annealing:
         self._usual = usual_curve_cost(route, self._bends)
         hills = self._scene.hills
         works = sum(route.costs.get(term, 0) for term in WORKS_TERMS) / route.length / max(len(hills.rates), 1)
-        self._vertical_curve = max((point_cost(works, Rates(*rates), 1) for rates in hills.rates), default=0.0)
+        self._vertical_curve = max(
+            (point_cost(works, each.fill_top + each.cut_top) for each in starmap(Rates, hills.rates)), default=0.0
+        )
         self._moves = max(_MOVES_A_POINT * int(self._start.counts.sum()), _FEWEST_MOVES)
 
     def run(self, curve_cost: float | None) -> Floats:

@@ -7,9 +7,9 @@ import numpy as np
 import shapely
 
 from corridor_db.arrays import Floats
-from corridor_db.costs.length import cost_of_a_cells_length
 from corridor_db.costs.slopes import SlopeTerm, no_gauges
-from corridor_db.design.profiles.smoothed import limits_of
+from corridor_db.design.profiles.fitting import limits_of
+from corridor_db.geometry.flanks import flanks_of
 from corridor_db.geometry.terrain import ANY_WORKS
 from corridor_db.geometry.vertical import Vertical
 from corridor_db.problem.grid_query import GridQuery
@@ -21,8 +21,9 @@ from corridor_db.search.align.grades import rows_of
 from corridor_db.search.align.middles import Hills
 from corridor_db.search.align.moves import Rules, holders_of
 from corridor_db.search.align.nearby import obstacles_on, tiles_along
-from corridor_db.search.align.smooth import first_fit, settle_all
-from corridor_db.search.heights.works import rates_of
+from corridor_db.search.heights.lattice import land_offset
+from corridor_db.search.heights.works import Rates, rates_of, room_limits
+from corridor_db.search.profile.curves import first_fit, settle_all
 from corridor_db.spec.layout import Lane
 
 # In cells: how far the line may stray from the grid's, beside what its radius needs.
@@ -50,16 +51,18 @@ def annealing_arrays(problem: Problem, query: GridQuery, route: Result, caution:
     layout, grid, options = problem.layout, problem.surface.grid, query.options
     size, corners = grid.cell_size, corners_of(problem, problem.graph.placed(route.edge_ids))
     half_width, margin = layout.width / size / 2, 0.005 + min(0.006 / size, 0.02)
-    # What the width needs is rounded up to two digits.
-    needed = (half_width + 2 * margin) * grid.dx
+    inner = layout.min_radius and (layout.min_radius + max(map(abs, layout.offsets.values()))) / size
+    # What the width or the innermost mode needs is rounded up to two digits.
+    needed = max(half_width + 2 * margin, inner) * grid.dx
     step = 10.0 ** (math.floor(math.log10(needed)) - 1)
     least = layout.min_radius / size
-    least = least if least * grid.dx >= needed else math.ceil(needed / step) * step / grid.dx
+    least = least if least * grid.dx >= needed * (1 - 1e-12) else math.ceil(needed / step - 1e-9) * step / grid.dx
     ways = corners[[1, -2], :2] - corners[[0, -1], :2]
     is_fixed = np.array([[options.start_heading is not None], [options.end_heading is not None]])
     rules = Rules(
         half_width=half_width,
         least_radius=least,
+        inner_radius=float(inner),
         most_radius=max(_LARGEST_RADIUS / size, 4 * least),
         # A straight that is only just there would be lost inside the mitres of its neighbours.
         least_tangent=max(options.min_tangent / size, 0.02 + half_width / 100),
@@ -76,6 +79,9 @@ def annealing_arrays(problem: Problem, query: GridQuery, route: Result, caution:
     )
     areas = problem.avoided.areas if problem.avoided else ()
     graded = [lane.name for lane in layout.graded]
+    # A trace of cost keeps the line short where the ground is free.
+    rates = [mode.cost_per_km * size / 1000 for mode in layout.modes]
+    length_cost = layout.cost_per_km * size / 1000 + sum(rates) + 1e-4 * (route.cost or 1) / (route.length / size)
     scene = Scene(
         tiles=tiles,
         obstacles=obstacles_on(tiles, problem.surface.lines, areas, layout.names),
@@ -88,8 +94,8 @@ def annealing_arrays(problem: Problem, query: GridQuery, route: Result, caution:
         limits=np.reshape([_limits(lane, query, route, caution) for lane in layout.graded], (-1, 5)).astype(float),
         margin=margin,
         aspect=grid.dx / grid.dy,
-        # A trace of cost keeps the line short where the ground is free.
-        length_cost=cost_of_a_cells_length(layout, size) + 1e-4 * (route.cost or 1) / (route.length / size),
+        length_cost=length_cost,
+        length_offset=float(np.dot(rates, list(layout.offsets.values()))) / size / length_cost,
         bend_cost=float(layout.bend_cost),
         bend_angle=2 * math.pi / problem.kit.directions,
     )
@@ -117,10 +123,18 @@ def _limits(lane: Lane, query: GridQuery, route: Result, caution: float) -> list
 def _hills(problem: Problem, caution: float) -> Hills:
     layout, (grid, _, terrain, _) = problem.layout, problem.surface
     gauges = next((term.gauges for term in problem.terms if isinstance(term, SlopeTerm)), no_gauges(0))
-    rates = np.reshape([rates_of(lane.profile, lane.formation, 1) for lane in layout.graded if lane.profile], (-1, 10))
-    # The last four are the limits of fill, of cut and of bridges, and the cover of tunnels.
-    rates = rates.astype(float)
-    rates[:, 6:] += np.minimum(caution, rates[:, 6:] / 20) * (-1, -1, -1, 1)
+    lanes, size = layout.graded, grid.cell_size
+    flanks, maps = [flanks_of(layout, lane.name) for lane in lanes], problem.surroundings.values()
+    rates = [
+        rates_of(lane.profile, lane.formation, sides, 1)
+        for lane, sides in zip(lanes, flanks, strict=True)
+        if lane.profile
+    ]
+    offsets = [
+        land_offset(lane.formation, flank, size) for lane, sides in zip(lanes, flanks, strict=True) for flank in sides
+    ]
+    saved = (1 - np.array(layout.land_over_tunnels)) * layout.widths
+    shape = (len(lanes), grid.rows + 2, grid.columns + 2) if lanes else (0, 0, 0)
     allowed = np.empty((0, 0, 0), np.uint8)
     if terrain and terrain.allowed and layout.graded:
         anywhere = np.broadcast_to(np.uint8(ANY_WORKS), terrain.heights.shape)
@@ -132,10 +146,21 @@ def _hills(problem: Problem, caution: float) -> Hills:
         limit_count=gauges.limit_count,
         limits=gauges.limits,
         prices=gauges.prices,
-        rates=rates,
+        rates=np.array([_with_caution(each, caution) for each in rates], float).reshape(-1, len(Rates._fields)),
+        room_limits=np.array(list(map(room_limits, flanks)), float).reshape(-1, 4),
+        land_offsets=np.array(offsets, float).reshape(-1, 2),
+        surface_widths=saved[[layout.names.index(lane.name) for lane in lanes]],
+        room=np.array([each.room for each in maps], np.float32).reshape(shape),
+        land=np.array([each.land for each in maps], np.float32).reshape(shape),
         half_formations=np.array([lane.formation / grid.cell_size / 2 for lane in layout.graded], float),
         allowed=allowed,
     )
+
+
+def _with_caution(rates: Rates, caution: float) -> Rates:
+    inwards = {"max_fill": -1, "max_cut": -1, "max_bridge": -1, "max_wall": -1, "min_cover": 1}
+    limits = {name: (getattr(rates, name), sign) for name, sign in inwards.items()}
+    return rates._replace(**{name: limit + sign * min(caution, limit / 20) for name, (limit, sign) in limits.items()})
 
 
 def _start(problem: Problem, route: Result, corners: Floats, scene: Scene, rules: Rules) -> State:

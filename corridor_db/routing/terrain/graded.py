@@ -15,7 +15,8 @@ import numpy as np
 
 from corridor_db.arrays import Costs, Floats, Ints, Point
 from corridor_db.design.profiles.ends import Graded, graded_between, graded_modes
-from corridor_db.design.profiles.levels import NoProfileError, along_route
+from corridor_db.design.profiles.failures import NoProfileError
+from corridor_db.design.profiles.on_grid import along_route
 from corridor_db.errors import InputError, NoRouteError
 from corridor_db.geometry.terrain import ANY_WORKS
 from corridor_db.messages import Message
@@ -56,7 +57,7 @@ class GradedSearch(RouteSearch):
 
     def edge_costs(self, edges: Ints) -> Floats:
         """With every mode's best profile along them. It raises `NoProfileError` if a mode has none."""
-        works = (along_route(self._problem, mode, edges, self._progress.tick).span_costs for mode in self._modes)
+        works = (along_route(self._problem, mode, edges, self._progress.tick).edge_costs for mode in self._modes)
         return np.asarray(sum(works, edges_among(self._problem.graph, edges)["cost"]))
 
     def reroute(self, costs: Costs, progress: Reporter) -> tuple[Ints, float] | None:
@@ -139,11 +140,11 @@ class GradedSearch(RouteSearch):
         profiles = [mode.lattice.profile for mode in self._modes]
         limits = {
             key: min(getattr(each, key) for each in profiles)
-            for key in ("max_grade", "max_cut", "max_fill", "max_bridge_height")
+            for key in ("max_grade", "max_cut", "max_fill", "max_bridge_height", "max_wall", "max_spread")
         }
         lacking = {
             key: None
-            for key in ("bridge_per_km", "tunnel_per_km")
+            for key in ("bridge_per_km", "tunnel_per_km", "wall_per_m2")
             if any(getattr(each, key) is None for each in profiles)
         }
         profile: Profile = profiles[0].model_copy(
@@ -202,11 +203,14 @@ class GradedSearch(RouteSearch):
             sentences.append(self._describe_climb(mode) + Message(", and they are {apart:,.1f km} apart.", apart=apart))
         if np.isnan(mode.lattice.terrain.heights).any():
             sentences.append("It cannot cross the voids in the elevation model.")
+        remedies = ["Raise max_grade, max_cut or max_fill", "allow higher walls", "widen the extent"]
         if mode.lattice.allowed is not None and (mode.lattice.allowed != ANY_WORKS).any():
             sentences.append("Some barriers let it pass only on a bridge or in a tunnel.")
-        remedies = ["Raise max_grade, max_cut or max_fill", "widen the extent"]
-        if problem.graph.tables.crossable.most_headrooms:
-            sentences.append("At some crossings it must keep a headroom.")
+        if len(mode.lattice.surroundings.banks):
+            sentences.append("A bridge over one stays above its lower bank, and its height counts from the bed.")
+            remedies.append("raise max_bridge_height")
+        if problem.graph.tables.crossable.most_passages:
+            sentences.append("At some crossings it must keep a headroom or a span.")
             remedies.append("lower the headroom")
         remedies += [f"give a {key}" for key in ("bridge_per_km", "tunnel_per_km") if getattr(profile, key) is None]
         return NoRouteError(" ".join([*sentences, f"{', '.join(remedies)}, or move an end."]))

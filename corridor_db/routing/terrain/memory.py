@@ -84,8 +84,9 @@ class _WithinMemory(NamedTuple):
         self, problem: Problem, stops: Sequence[Stop], mode: Graded, cells: NDArray[np.bool_] | None
     ) -> HeightSearch:
         terminals = [mode.terminals[0], *(stop.terminals for stop in stops[1:-1]), mode.terminals[1]]
+        shares = self.share, problem.layout.land_over_tunnels
         return HeightSearch(
-            problem.graph, mode.lattice, terminals, mode.levels, self.share, self.memory, self.progress, cells
+            problem.graph, mode.lattice, terminals, mode.levels, *shares, self.memory, self.progress, cells
         )
 
     def _guess(self, problem: Problem, query: GridQuery, mode: Graded) -> _Guess | None:

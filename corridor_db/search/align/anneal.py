@@ -20,8 +20,9 @@ from corridor_db.search.align.strips import areas_entered, cut_across, land_unde
 from corridor_db.search.jit import helper, kernel
 
 COST, HARD_VIOLATIONS, SOFT_VIOLATIONS, EXCESS, LENGTHS = range(5)
-"""The columns of a leg's account. Hard violations break a rule. Soft ones are corners and short tangents, as
-the grid's line may have. The excess is that of profiles over their limits. Then come graded modes' lengths, in m."""
+"""The columns of a leg's account. Hard violations break a rule. Soft ones are corners, short tangents and
+tight curves, as the grid's line may have. The excess is that of profiles over their limits.
+Then come graded modes' lengths, in m."""
 # In square cells. Less barrier than this is rounding, and lies well within the margin.
 _NO_BARRIER = 5e-7
 _SHARE_OF_PROFILE_MOVES = 0.45
@@ -46,6 +47,9 @@ class Scene(NamedTuple):
     aspect: float
     """The width of a cell over its height. Lines are in widths both ways, so that arcs are circles on the map."""
     length_cost: float
+    """Of a cell's length, for the corridor and all its modes."""
+    length_offset: float
+    """A line this far to the right is as long as theirs are on average, by what each costs."""
     bend_cost: float
     bend_angle: float
     """The average angle between two of the kit's headings."""
@@ -238,7 +242,11 @@ def _price_legs(
         account[SOFT_VIOLATIONS] = (1.3 - leg.tangent / least if leg.tangent < least - 1e-9 else 0) + (
             leg.room and not leg.radius
         )
-        account[COST] = scene.length_cost * length_beside(leg, 0.0) + scene.bend_cost * _bends(scene, leg)
+        # The grid keeps the least radius on the centre line, which leaves less for a mode on the inside of a curve.
+        if leg.room and 0 < leg.radius < rules.inner_radius - 1e-9:
+            account[SOFT_VIOLATIONS] += 1
+        account[COST] = scene.length_cost * length_beside(leg, scene.length_offset)
+        account[COST] += scene.bend_cost * _bends(scene, leg)
         account[HARD_VIOLATIONS] = account[EXCESS] = 0.0
         for mode in range(len(stations)):
             stations[mode] = _station_of(state, mode, number)

@@ -10,7 +10,7 @@ from corridor_db.geometry.terrain import BRIDGE, EARTH, TUNNEL
 from corridor_db.geometry.vertical import Vertical
 from corridor_db.search.align.random_state import RandomState, any_scale, around_zero, uniform
 from corridor_db.search.align.rows import doubled, removed
-from corridor_db.search.heights.works import Rates, cheapest, fill_and_cut
+from corridor_db.search.heights.works import Rates, StationGround, cheapest, earth_cost, side_slope
 from corridor_db.search.jit import helper
 
 STATION, HEIGHT, RADIUS, GRADE, HALF = range(5)
@@ -101,19 +101,24 @@ def height_at(points: Floats, count: int, station: float, point: int) -> tuple[f
 
 
 @helper(inline=True)
-def metre_of_works(rates: Rates, height: float, tilt: float, allowed: int) -> tuple[float, float]:
+def metre_of_works(rates: Rates, ground: StationGround, height: float) -> tuple[float, float]:
     """Its cost, and how far the height lies outside all that is allowed. If it does, the cost is that at the limit."""
-    cost, kind = cheapest(rates, height, tilt, allowed)
+    cost, kind = cheapest(rates, ground, height)
     if kind:
         return cost, 0.0
     cost, excess = 0.0, 1e3
-    if allowed & EARTH and not math.isnan(height):
-        nearest = min(max(height, -rates.max_cut), rates.max_fill)
-        fill, cut = fill_and_cut(rates, nearest, tilt)
-        cost, excess = fill + cut, abs(height - nearest)
-    if allowed & BRIDGE and rates.bridge < np.inf and max(height - rates.max_bridge, -height) < excess:
-        cost, excess = rates.bridge, max(height - rates.max_bridge, -height)
-    if allowed & TUNNEL and rates.tunnel < np.inf and height + rates.min_cover < excess:
+    if ground.allowed & EARTH and not math.isnan(height):
+        low, high = -rates.max_cut, ground.max_fill
+        for is_left in True, False:
+            tilt = ground.tilt if is_left else -ground.tilt
+            low = max(low, -max(side_slope(rates, ground, is_left, False).highest, rates.max_wall) - tilt)
+            high = min(high, max(side_slope(rates, ground, is_left, True).highest, rates.max_wall) - tilt)
+        cost = earth_cost(rates, ground, min(max(height, low + 1e-6), high - 1e-6))
+        cost, excess = (cost if cost < np.inf else 0.0) + ground.surface_land, max(low - height, height - high, 1e-6)
+    off_deck = max(height - rates.max_bridge, ground.lowest_deck - height)
+    if ground.allowed & BRIDGE and rates.bridge < np.inf and off_deck < excess:
+        cost, excess = rates.bridge + ground.surface_land, off_deck
+    if ground.allowed & TUNNEL and rates.tunnel < np.inf and height + rates.min_cover < excess:
         cost, excess = rates.tunnel, height + rates.min_cover
     return cost, excess
 

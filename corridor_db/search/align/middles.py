@@ -8,19 +8,20 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numba.np.unsafe.ndarray import to_fixed_tuple
 from numpy.typing import NDArray
 
 from corridor_db.arrays import Floats, Ints
 from corridor_db.geometry.terrain import ANY_WORKS
 from corridor_db.search.align import nearby
 from corridor_db.search.align.grades import height_at, metre_of_works
-from corridor_db.search.align.nearby import HEADROOM, IS_AREA, LEAST_ANGLE, PRICE, X0, X1, Y0, Y1, Obstacles
-from corridor_db.search.align.smooth import LEAST_EXCESS
+from corridor_db.search.align.nearby import IS_AREA, LEAST_ANGLE, OVER_BY, PRICE, UNDER_BY, X0, X1, Y0, Y1, Obstacles
 from corridor_db.search.align.strips import beside
-from corridor_db.search.heights.works import Rates
+from corridor_db.search.heights.works import Rates, StationGround
 from corridor_db.search.jit import helper
+from corridor_db.search.profile.course import LEAST_EXCESS
 
-_STATIONS_A_CELL, _CLOSER = 3, 6
+_STATIONS_A_CELL, _CLOSER, _RATES = 3, 6, len(Rates._fields)
 # In radians: a little more than a chord of the final line can differ from its arc.
 _ANGLE_TO_SPARE = math.radians(0.35)
 
@@ -36,7 +37,16 @@ class Hills(NamedTuple):
     prices: Floats
     """These four are as in `costs.slopes.Gauges`, and empty if no mode has slopes."""
     rates: Floats
-    """(graded modes, 10): the fields of `Rates`, for heights in metres."""
+    """(graded modes, fields): those of `Rates`, for heights in metres."""
+    room_limits: Floats
+    """(graded modes, 4), as `works.room_limits` gives them."""
+    land_offsets: Floats
+    """(graded modes, 2): in cells to the left and the right, where the land beside the corridor is read."""
+    surface_widths: Floats
+    """(graded modes,): the mode's width, times the share of its land that a tunnel saves."""
+    room: NDArray[np.float32]
+    """This and the next are each graded mode's `Surroundings`."""
+    land: NDArray[np.float32]
     half_formations: Floats
     """(graded modes,), in cells."""
     allowed: NDArray[np.uint8]
@@ -107,9 +117,10 @@ def crossings_along(
                 if line[LEAST_ANGLE] and angle < line[LEAST_ANGLE] - 1e-7:
                     violations += 0.1 + line[LEAST_ANGLE] - angle
                 cost += line[PRICE]
-                if line[HEADROOM] and profile.size:
+                if (line[OVER_BY] or line[UNDER_BY]) and profile.size:
                     height = height_at(profile.points, profile.size, station + along * cell_size, 0)[0]
-                    short = line[HEADROOM] - abs(height - ground_at(heights, x + way_x * along, y + way_y * along))
+                    height -= ground_at(heights, x + way_x * along, y + way_y * along)
+                    short = min(line[OVER_BY] - height, line[UNDER_BY] + height)
                     lacking += short + LEAST_EXCESS if short > 0 else 0.0
         station += length * cell_size
     return cost, violations, lacking
@@ -186,23 +197,63 @@ def works_along(
     hills: Hills, graded: int, profile: ModePvis, sections: Floats, count: int, left: float, right: float
 ) -> tuple[float, float]:
     """Their cost, and the square metres by which the profile is outside its limits."""
-    row, half, offset = hills.rates[graded], hills.half_formations[graded], (left + right) / 2
-    rates = Rates(row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7], row[8], row[9])
+    rates, offset = _rates_from(hills.rates[graded]), (left + right) / 2
     cost, excess, station, point = 0.0, 0.0, profile.station, 0
     for chord in range(count - 1):
         steps, stretch = _steps(sections, chord, offset)
         metres = stretch * hills.cell_size
         for step in range(steps):
-            x, y, right_x, right_y = at = _station(sections, chord, (step + 0.5) / steps, offset)
+            at = _station(sections, chord, (step + 0.5) / steps, offset)
             height, point = height_at(profile.points, profile.size, station + metres / 2, point)
-            one = ground_at(hills.heights, x - right_x * half, y - right_y * half)
-            other = ground_at(hills.heights, x + right_x * half, y + right_y * half)
-            allowed = _allowed(hills.allowed[graded], at, (right - left) / 2) if len(hills.allowed) else ANY_WORKS
-            metre, off = metre_of_works(rates, height - (one + other) / 2, abs(one - other) / 2, allowed)
+            ground = _ground_across(hills, graded, rates, at, (right - left) / 2)
+            metre, off = metre_of_works(rates, ground, height - ground.level)
             cost += metre * metres
             excess += (off + LEAST_EXCESS) * metres if off else 0.0
             station += metres
     return cost, excess
+
+
+@helper(inline=True)
+def _rates_from(row: Floats) -> Rates:
+    return Rates(*to_fixed_tuple(row, _RATES))
+
+
+@helper(inline=True)
+def _ground_across(
+    hills: Hills, graded: int, rates: Rates, station: tuple[float, float, float, float], half_width: float
+) -> StationGround:
+    """Describe a station as the search does, but for the banks of barriers. The maps have a border of one cell."""
+    (x, y, right_x, right_y), half = station, hills.half_formations[graded]
+    left_x, left_y, to_x, to_y = x - right_x * half, y - right_y * half, x + right_x * half, y + right_y * half
+    left, right = ground_at(hills.heights, left_x, left_y), ground_at(hills.heights, to_x, to_y)
+    room, land, limits, offsets = (
+        hills.room[graded],
+        hills.land[graded],
+        hills.room_limits[graded],
+        hills.land_offsets[graded],
+    )
+    left_room, right_room = limits[1], limits[3]
+    if _cell_at(room, x, y) < max(left_room, right_room) + (half + 2) * hills.cell_size:
+        left_room = min(max(ground_at(room, left_x + 1, left_y + 1), limits[0]), left_room)
+        right_room = min(max(ground_at(room, to_x + 1, to_y + 1), limits[2]), right_room)
+    return StationGround(
+        (left + right) / 2,
+        (right - left) / 2,
+        _allowed(hills.allowed[graded], station, half_width) if len(hills.allowed) else ANY_WORKS,
+        rates.max_fill,
+        0.0,
+        left_room,
+        right_room,
+        _cell_at(land, x - right_x * offsets[0], y - right_y * offsets[0]),
+        _cell_at(land, x + right_x * offsets[1], y + right_y * offsets[1]),
+        hills.surface_widths[graded] * _cell_at(land, x, y),
+    )
+
+
+@helper(inline=True)
+def _cell_at(values: NDArray[np.float32], x: float, y: float) -> float:
+    row, column = min(max(y + 1, 0.0), values.shape[0] - 1.0), min(max(x + 1, 0.0), values.shape[1] - 1.0)
+    return np.float64(values[np.uint64(row), np.uint64(column)])
 
 
 @helper(inline=True)

@@ -19,6 +19,8 @@ _ROUNDS_FOR_VIA = 8
 class Rules(NamedTuple):
     half_width: float
     least_radius: float
+    inner_radius: float
+    """The least that leaves the study's `min_radius` to the innermost mode."""
     most_radius: float
     least_tangent: float
     unit: float

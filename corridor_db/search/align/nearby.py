@@ -13,7 +13,7 @@ import shapely
 from numpy.typing import NDArray
 
 from corridor_db.arrays import Costs, Floats, Ints
-from corridor_db.geometry.lines import LONGEST, Lines
+from corridor_db.geometry.lines import LONGEST, OVER, UNDER, Lines
 from corridor_db.search.avoid import Area, boundary_of
 from corridor_db.search.jit import helper
 
@@ -21,8 +21,10 @@ TILE, _BUCKET = 32, 4
 NEAR = 1.5
 """A bucket lists every segment that comes this near to it."""
 _BUCKETS_A_SIDE = TILE // _BUCKET
-X0, Y0, X1, Y1, PRICE, LEAST_ANGLE, HEADROOM, IS_AREA = range(8)
-"""The columns of a segment. It is part of a line to cross, or of the outline of an area to avoid."""
+X0, Y0, X1, Y1, PRICE, LEAST_ANGLE, OVER_BY, UNDER_BY, IS_AREA = range(9)
+"""The columns of a segment. It is part of a line to cross, or of the outline of an area to avoid. A graded
+mode passes over or under it by so many metres, unless both are 0."""
+_BARRED = 1e3
 
 
 class NearbyTiles(NamedTuple):
@@ -38,7 +40,7 @@ class NearbyTiles(NamedTuple):
 
 class Obstacles(NamedTuple):
     segments: Floats
-    """(segments, 8)"""
+    """(segments, 9)"""
     modes: NDArray[np.uint64]
     """(segments,): a bit for each mode that it applies to."""
     first: Ints
@@ -69,10 +71,12 @@ def tiles_along(line: shapely.LineString, reach: float, costs: Costs, dearest: f
 
 
 def obstacles_on(tiles: NearbyTiles, lines: Lines | None, areas: Sequence[Area], names: Sequence[str]) -> Obstacles:
-    parts, bits = [np.empty((0, 8))], [np.empty(0, np.uint64)]
+    parts, bits = [np.empty((0, 9))], [np.empty(0, np.uint64)]
     if lines is not None:
         starts, ends, _, line = lines.segments
-        rules = lines.each("costs"), np.radians(lines.each("min_angle")), lines.each("headroom")
+        ways, headroom = lines.each("ways"), lines.each("headroom")
+        passages = (np.where((ways & way > 0) | (ways == 0), headroom, _BARRED) for way in (OVER, UNDER))
+        rules = lines.each("costs"), np.radians(lines.each("min_angle")), *passages
         parts.append(np.column_stack([starts, ends, *(rule[line] for rule in rules), np.zeros(len(line))]))
         of_layers = [sum(1 << names.index(mode) for mode in set(layer.modes)) for layer in lines.layers]
         bits.append(np.array(of_layers, np.uint64)[lines.layer_of[line]])
@@ -81,7 +85,7 @@ def obstacles_on(tiles: NearbyTiles, lines: Lines | None, areas: Sequence[Area],
     for area in areas:
         if not (shape := area.shape.intersection(frame)).is_empty:
             outline = boundary_of(shapely.segmentize(shape, LONGEST))
-            parts.append(np.column_stack([outline, np.tile([0, 0, 0, 1], (len(outline), 1))]))
+            parts.append(np.column_stack([outline, np.tile([0, 0, 0, 0, 1], (len(outline), 1))]))
             bits.append(np.full(len(outline), sum(1 << mode for mode in set(area.modes)), np.uint64))
     segments = np.concatenate(parts)
     tips = segments[:, :4].reshape(-1, 2, 2) - (tiles.left, tiles.top)

@@ -1,6 +1,6 @@
-"""The cheapest profile along a given line, by dynamic programming over levels.
+"""The cheapest profile along a route's pieces, on the levels and by the model of the search.
 
-The line is cut into spans. Each climbs a whole number of levels at one grade, and is priced at its stations.
+Each piece climbs a whole number of levels at one grade, and is priced at its stations.
 """
 
 from collections.abc import Callable
@@ -10,214 +10,189 @@ import numpy as np
 from numpy.typing import NDArray
 
 from corridor_db.arrays import Floats, Ints
-from corridor_db.geometry.terrain import BRIDGE, EARTH, TUNNEL
+from corridor_db.geometry.terrain import EARTH
 from corridor_db.machine import require_memory
-from corridor_db.search.heights.lattice import Pieces, station_at
-from corridor_db.search.heights.works import FINE, Rates, cheapest, fill_and_cut, least_clearance, rounded
+from corridor_db.search.crossed import PASSAGE
+from corridor_db.search.heights.flat import Common, surface_weight
+from corridor_db.search.heights.lattice import Pieces, ground_on_edge, passages_of
+from corridor_db.search.heights.works import (
+    Rates,
+    StationGround,
+    cheapest,
+    is_clear,
+    rounded,
+    side_slope,
+    slope_and_wall,
+    under_formation,
+)
 from corridor_db.search.jit import helper, kernel
 
-_SPANS_A_CALL = 32
+_EDGES_A_CALL = 32
 # Among profiles of one cost, as in a tunnel, the most even wins. For that, a metre that rises one level also counts
 # this share of a level of earthworks, and steeper or gentler ones in proportion to the square.
 _EVENNESS = 1e-4
 
 
-class Course(NamedTuple):
-    """A line as the plain arrays that kernels take. Heights are in levels."""
+class RouteEdges(NamedTuple):
+    """A route's edges, as the plain arrays that kernels take. Each has one entry an edge, but for the passages."""
 
-    rates: Rates
-    first_station: Ints
-    """(spans + 1,)"""
-    stretch: Floats
-    """(spans,): the metres that each of its stations stands for."""
-    climb_count: Ints
-    """(spans,)"""
-    climbs: Ints
-    """(spans, most climbs): from the steepest fall to the steepest rise."""
-    ground: Floats
-    """(stations,), as are the next two."""
-    tilt: Floats
-    allowed: Ints
-    headrooms: Floats = np.empty((0, 4))
-    """(crossings, 4), in order: the span of each, the share of it before, the ground's level, and the headroom."""
+    cells: Ints
+    """Numbered as `station_at` takes them."""
+    numbers: Ints
+    """Of their pieces."""
+    surface_weights: Floats
+    first_passage: Ints
+    passages: Floats
+    """Of all edges in turn, as `passages_of` gives them."""
 
 
-class Works(NamedTuple):
-    """What is built at each station, for each of its metres."""
+class RouteWorks(NamedTuple):
+    """What is built at each station, for each of its metres. Heights are in levels."""
 
     kinds: Ints
-    """0 where nothing fits."""
     costs: Floats
-    heights: Floats
-    """Above the ground, in levels."""
-    fill: Floats
-    cut: Floats
-    """These two are priced by the `volumes` that were asked for."""
+    grounds: Floats
+    """(stations, 2): under the left and the right edge."""
+    areas: Floats
+    """(stations, 2): of cut and of fill, in metres times levels."""
+    sides: Floats
+    """(3, stations, 2): each side's reach in metres, and the heights of its wall and its toe."""
+    spread: Floats
+    """What the land under its slopes costs."""
+    land_saved: Floats
+    """By a tunnel."""
 
 
-def course_of(pieces: Pieces, cells: Ints, numbers: Ints) -> Course:
-    """A route's pieces as spans. `cells` are numbered as `station_at` takes them."""
-    counts = np.diff(pieces.first_station)[numbers]
-    first = np.concatenate([[0], np.cumsum(counts)])
-    stations = np.repeat(pieces.first_station[numbers] - first[:-1], counts) + np.arange(first[-1])
-    placed = _stations_at(pieces, np.repeat(cells, counts), stations)
-    return Course(
-        pieces.rates, first, pieces.stretch[numbers], pieces.climb_count[numbers], pieces.climbs[numbers], *placed
+@kernel()
+def edges_of_route(common: Common, pieces: Pieces, columns: Ints, rows: Ints, numbers: Ints) -> RouteEdges:
+    graph, count = common.graph, len(numbers)
+    surface, first, crossed = (
+        np.empty(count),
+        np.zeros(count + 1, np.int64),
+        np.empty((graph.crossable.most_passages, PASSAGE)),
     )
+    for edge in range(count):
+        surface[edge] = surface_weight(common, rows[edge], columns[edge], numbers[edge])
+        first[edge + 1] = first[edge] + passages_of(graph, pieces, rows[edge], columns[edge], numbers[edge], crossed)
+    passages = np.empty((first[-1], PASSAGE))
+    for edge in range(count):
+        passages_of(graph, pieces, rows[edge], columns[edge], numbers[edge], passages[first[edge] : first[edge + 1]])
+    return RouteEdges(rows * (graph.columns + 2) + columns, numbers, surface, first, passages)
 
 
-def best_levels(
-    course: Course, start: int, end: int, levels: int, tick: Callable[[], None], *, lenient: bool = False
-) -> Ints | None:
-    """The level at each joint of the spans, if any profile fits. A `lenient` one is the least outside the limits."""
-    lows, highs = _windows(course, start, end, levels, lenient)
+def best_levels(pieces: Pieces, edges: RouteEdges, start: int, end: int, levels: int, tick: Callable[[], None]) -> Ints:
+    """Find the level at each joint of the edges. If no profile fits, give only as many levels as one can reach."""
+    count = len(edges.numbers)
+    behind = np.concatenate([[0], np.cumsum(pieces.climbs[edges.numbers].max(axis=1))])
+    ahead = behind[-1] - behind
+    lows, highs = (
+        np.maximum(start - behind, end - ahead).clip(0),
+        np.minimum(start + behind, end + ahead).clip(None, levels - 1),
+    )
     if (lows > highs).any():
-        return None
+        return np.array([start])
     first = np.concatenate([[0], np.cumsum(highs - lows + 1)])
     require_memory(int(first[-1]), "The profile of this line", "Price it in parts.")
-    choices, costs, spans = np.empty(first[-1], np.int8), np.zeros(1), len(course.stretch)
-    for span in range(0, spans, _SPANS_A_CALL):
+    choices, costs = np.full(first[-1], -1, np.int8), np.zeros(1)
+    for edge in range(0, count, _EDGES_A_CALL):
         tick()
-        costs = _advance(course, lows, highs, first, choices, costs, span, min(span + _SPANS_A_CALL, spans), lenient)
+        costs = _advance(pieces, edges, lows, highs, first, choices, costs, edge, min(edge + _EDGES_A_CALL, count))
     if costs[0] == np.inf:
-        return None
-    chosen = np.full(spans + 1, end)
-    for span in reversed(range(spans)):
-        chosen[span] = (
-            chosen[span + 1] - course.climbs[span, choices[first[span + 1] + chosen[span + 1] - lows[span + 1]]]
-        )
+        return np.full(max(int(np.searchsorted(first, np.flatnonzero(choices >= 0).max(initial=0), "right")), 1), start)
+    chosen = np.full(count + 1, end)
+    for edge in reversed(range(count)):
+        climb = choices[first[edge + 1] + chosen[edge + 1] - lows[edge + 1]]
+        chosen[edge] = chosen[edge + 1] - pieces.climbs[edges.numbers[edge], climb]
     return chosen
 
 
-def _windows(course: Course, start: int, end: int, levels: int, lenient: bool) -> tuple[Ints, Ints]:
-    """For each joint, the least and the greatest level from which both ends and all the ground are within reach."""
-    rates, most = course.rates, course.climbs.max(axis=1)
-    lows, highs = np.zeros(len(most) + 1), np.full(len(most) + 1, levels - 1.0)
-    if not lenient:
-        ground = course.ground[course.first_station[:-1]]
-        highs[:-1] = np.fmin(highs[:-1], np.ceil(ground + max(rates.max_fill, rates.max_bridge)) + most)
-        if rates.tunnel == np.inf:
-            lows[:-1] = np.fmax(0, np.floor(ground - rates.max_cut) - most)
-    for joint, level in (0, start), (-1, end):
-        lows[joint], highs[joint] = max(lows[joint], level), min(highs[joint], level)
-    reach = np.concatenate([[0], np.cumsum(most)])
-
-    def envelope(tops: Floats) -> Ints:
-        ahead = np.minimum.accumulate((tops + reach)[::-1])[::-1] - reach
-        return np.asarray(np.minimum(np.minimum.accumulate(tops - reach) + reach, ahead), np.int64)
-
-    return -envelope(-lows), envelope(highs)
-
-
-@helper(inline=True)
-def _rise(climb: int, station: int, count: int) -> float:
-    return np.rint((station + 0.5) / count * climb * FINE) / FINE  # type: ignore[no-any-return]
+@helper(inline=False)
+def _ground_of(pieces: Pieces, edges: RouteEdges, edge: int, station: int) -> StationGround:
+    passages = edges.passages[edges.first_passage[edge] : edges.first_passage[edge + 1]]
+    cell, piece, surface = edges.cells[edge], edges.numbers[edge], edges.surface_weights[edge]
+    return ground_on_edge(pieces, cell, piece, station, surface, passages, len(passages))
 
 
 @kernel()
 def _advance(
-    course: Course,
+    pieces: Pieces,
+    edges: RouteEdges,
     lows: Ints,
     highs: Ints,
     first: Ints,
     choices: NDArray[np.int8],
     costs: Floats,
-    from_span: int,
-    to_span: int,
-    lenient: bool,
+    from_edge: int,
+    to_edge: int,
 ) -> Floats:
-    """From the cost of each level before one span to those before a later one. `choices` gets each level's climb."""
-    rates, spans = course.rates, course.headrooms[:, 0].copy()
+    """From the cost of each level before one edge to those before a later one. `choices` gets each level's climb."""
+    rates = pieces.rates
     evenness = _EVENNESS * (rates.fill_top + rates.cut_top + 1e-30)
-    for span in range(from_span, to_span):
-        reached = np.full(highs[span + 1] - lows[span + 1] + 1, np.inf)
-        opening, count = course.first_station[span], course.first_station[span + 1] - course.first_station[span]
-        for number in range(course.climb_count[span]):
-            climb = course.climbs[span, number]
-            low, high = max(lows[span], lows[span + 1] - climb), min(highs[span], highs[span + 1] - climb)
-            metres = np.full(max(high - low + 1, 0), evenness * (climb / course.stretch[span] / count) ** 2)
-            for station in range(opening, opening + count):
-                above = low + _rise(climb, station - opening, count) - course.ground[station]
-                tilt, allowed = course.tilt[station], course.allowed[station]
+    for edge in range(from_edge, to_edge):
+        piece, reached = edges.numbers[edge], np.full(highs[edge + 1] - lows[edge + 1] + 1, np.inf)
+        stations, stretch = range(pieces.first_station[piece], pieces.first_station[piece + 1]), pieces.stretch[piece]
+        # Most levels are soon out of reach, above the highest bridge or below the deepest cutting.
+        live = np.flatnonzero(costs < np.inf) + lows[edge]
+        for number in range(pieces.climb_count[piece] if len(live) else 0):
+            climb = pieces.climbs[piece, number]
+            low, high = max(live[0], lows[edge + 1] - climb), min(live[-1], highs[edge + 1] - climb)
+            metres = np.full(max(high - low + 1, 0), evenness * (climb / stretch / len(stations)) ** 2)
+            for station in stations:
+                ground = _ground_of(pieces, edges, edge, station)
+                above = low + np.float64(pieces.rises[station, number]) - ground.level
                 for at in range(len(metres)):
-                    metres[at] += (
-                        _excess(rates, above + at, allowed)
-                        if lenient
-                        else cheapest(rates, above + at, tilt, allowed)[0]
-                    )
-            for crossing in range(np.searchsorted(spans, span), np.searchsorted(spans, span + 1)):
+                    metres[at] += cheapest(rates, ground, above + at)[0]
+            for passage in edges.passages[edges.first_passage[edge] : edges.first_passage[edge + 1]]:
+                above = low + rounded(passage[0] * climb - passage[1])
                 for at in range(len(metres)):
-                    short = _short_of(course.headrooms[crossing], low + at, climb)
-                    metres[at] += short if lenient or not short else np.inf
+                    metres[at] += 0.0 if is_clear(above + at, passage[3], int(passage[4])) else np.inf
             for at in range(len(metres)):
-                total, to = (
-                    costs[low + at - lows[span]] + metres[at] * course.stretch[span],
-                    low + at + climb - lows[span + 1],
-                )
+                total, to = costs[low + at - lows[edge]] + metres[at] * stretch, low + at + climb - lows[edge + 1]
                 if total < reached[to]:
-                    reached[to], choices[first[span + 1] + to] = total, number
+                    reached[to], choices[first[edge + 1] + to] = total, number
         costs = reached
     return costs
 
 
-@helper(inline=True)
-def _short_of(crossing: Floats, level: int, climb: int) -> float:
-    """By how many levels a span that starts on this one is too near the ground at a crossing."""
-    height, least = abs(level + rounded(crossing[1] * climb - crossing[2])), least_clearance(crossing[3])
-    return least + 1 / FINE - height if height <= least else 0.0
-
-
-@kernel()
-def lack_headroom(course: Course, levels: Ints) -> NDArray[np.bool_]:
-    """For each of the course's crossings."""
-    lacking = np.empty(len(course.headrooms), np.bool_)
-    for number, crossing in enumerate(course.headrooms):
-        span = int(crossing[0])
-        lacking[number] = _short_of(crossing, levels[span], levels[span + 1] - levels[span]) > 0
-    return lacking
-
-
-@helper(inline=True)
-def _excess(rates: Rates, height: float, allowed: int) -> float:
-    """How many levels a height lies outside all that is allowed. Where nothing is, it does not matter."""
-    least = np.inf
-    if allowed & EARTH:
-        least = max(height - rates.max_fill, -rates.max_cut - height, 0.0)
-    if allowed & BRIDGE and rates.bridge < np.inf:
-        least = min(least, max(height - rates.max_bridge, -height, 0.0))
-    if allowed & TUNNEL and rates.tunnel < np.inf:
-        least = min(least, max(height + rates.min_cover, 0.0))
-    return least if least < np.inf and not np.isnan(height) else 0.0
-
-
-@kernel()
-def _stations_at(pieces: Pieces, cells: Ints, stations: Ints) -> tuple[Floats, Floats, Ints]:
-    ground, tilt, allowed = np.empty(len(cells)), np.empty(len(cells)), np.empty(len(cells), np.int64)
-    for number in range(len(cells)):
-        ground[number], tilt[number], allowed[number] = station_at(pieces, cells[number], stations[number])
-    return ground, tilt, allowed
-
-
-def works_along(course: Course, levels: Ints, volumes: Rates) -> Works:
-    """`volumes` are the same rates at a price of 1 a cubic metre."""
-    counts = np.diff(course.first_station)
-    within = np.arange(len(course.ground)) - np.repeat(course.first_station[:-1], counts)
-    rises = (within + 0.5) / np.repeat(counts, counts) * np.repeat(np.diff(levels), counts)
-    heights = np.repeat(levels[:-1], counts) + np.rint(rises * FINE) / FINE - course.ground
-    return works_at(course, heights, volumes)
-
-
-def works_at(course: Course, heights: Floats, volumes: Rates) -> Works:
-    """For any profile, by its `heights` above the ground at the stations."""
-    works = Works(np.empty(len(heights), np.int64), np.empty_like(heights), heights, *np.zeros((2, len(heights))))
-    _fill_in(course, volumes, works)
+def works_along(pieces: Pieces, edges: RouteEdges, levels: Ints, formation: float) -> RouteWorks:
+    count = int(np.diff(pieces.first_station)[edges.numbers].sum())
+    (grounds, areas), (costs, spread, saved) = np.zeros((2, count, 2)), np.zeros((3, count))
+    works = RouteWorks(np.zeros(count, np.int64), costs, grounds, areas, np.zeros((3, count, 2)), spread, saved)
+    _fill_in(pieces, edges, levels, float(formation), works)
     return works
 
 
-@kernel()
-def _fill_in(course: Course, volumes: Rates, works: Works) -> None:
-    for station, height in enumerate(works.heights):
-        tilt = course.tilt[station]
-        works.costs[station], works.kinds[station] = cheapest(course.rates, height, tilt, course.allowed[station])
-        if works.kinds[station] == EARTH:
-            works.fill[station], works.cut[station] = fill_and_cut(volumes, height, tilt)
+@kernel(refcount=False)
+def _fill_in(pieces: Pieces, edges: RouteEdges, levels: Ints, formation: float, works: RouteWorks) -> None:
+    at = 0
+    for edge in range(len(edges.numbers)):
+        piece, number = edges.numbers[edge], 0
+        while pieces.climbs[piece, number] != levels[edge + 1] - levels[edge]:
+            number += 1
+        for station in range(pieces.first_station[piece], pieces.first_station[piece + 1]):
+            ground = _ground_of(pieces, edges, edge, station)
+            height = levels[edge] + np.float64(pieces.rises[station, number]) - ground.level
+            works.costs[at], works.kinds[at] = cheapest(pieces.rates, ground, height)
+            works.grounds[at, 0], works.grounds[at, 1] = ground.level - ground.tilt, ground.level + ground.tilt
+            if works.kinds[at] == EARTH:
+                fill, cut = under_formation(height, ground.tilt)
+                works.areas[at, 0], works.areas[at, 1] = cut * formation, fill * formation
+                for side in range(2):
+                    _add_side(pieces.rates, ground, height, side, works, at)
+            elif height < 0:
+                works.land_saved[at] = ground.surface_land
+            at += 1
+
+
+@helper(inline=True)
+def _add_side(rates: Rates, ground: StationGround, height: float, side: int, works: RouteWorks, at: int) -> None:
+    edge = height - ground.tilt if side else height + ground.tilt
+    slope = side_slope(rates, ground, side == 0, edge > 0)
+    sloped, walled = slope_and_wall(rates, slope, abs(edge))
+    if walled < sloped:
+        works.sides[1, at, side], works.sides[2, at, side] = edge, works.grounds[at, side]
+        return
+    works.sides[0, at, side] = reach = abs(edge) * slope.run
+    works.sides[2, at, side] = ground.level + height + reach * (-rates.fill_fall if edge > 0 else rates.cut_rise)
+    works.areas[at, int(edge > 0)] += abs(edge) * reach / 2
+    works.spread[at] += slope.land * max(abs(edge) - slope.paid, 0.0)

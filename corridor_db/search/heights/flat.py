@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from corridor_db.arrays import Floats, Ints
+from corridor_db.costs.land import modes_of_entries
 from corridor_db.search.bounds.relax import Moves
 from corridor_db.search.edges import weight
-from corridor_db.search.graph import Tables
+from corridor_db.search.graph import Graph, Tables
 from corridor_db.search.heap import pop, push
 from corridor_db.search.jit import helper, kernel
 
@@ -24,6 +25,17 @@ class Common(NamedTuple):
     """(edges,): the sum of the local terms. It is empty if there are none."""
     share: float
     """How much of all that this search pays."""
+    surface_shares: Floats
+    """Like the graph's shares: those of the mode's land that it pays only outside tunnels. It may be empty."""
+
+
+def common_terms(graph: Graph, local: Floats, share: float, mode: int, over_tunnels: Sequence[float]) -> Common:
+    """`over_tunnels` has, for each mode, the share of its land that it pays whatever it builds."""
+    tables, modes = graph.tables, modes_of_entries(graph.kit)
+    # A barrier must stay one, and infinity times 0 is no number.
+    always = tables.shares * np.maximum(np.array(over_tunnels, float), 1e-200)[modes]
+    surface = (tables.shares - always) * (modes == mode) if over_tunnels[mode] < 1 else np.empty(0)
+    return Common(tables._replace(shares=always), local, share, surface)
 
 
 @helper(inline=True)
@@ -32,6 +44,15 @@ def common_weight(common: Common, row: int, column: int, piece: int) -> float:
     if len(common.local):
         total += common.local[(row * common.graph.columns + column) * len(common.graph.jump) + piece]
     return total * common.share
+
+
+@helper(inline=True)
+def surface_weight(common: Common, row: int, column: int, piece: int) -> float:
+    """What a tunnel along all of an edge saves of its land."""
+    graph, total = common.graph, 0.0
+    for entry in range(graph.first[piece], graph.first[piece + 1] if len(common.surface_shares) else 0):
+        total += common.surface_shares[entry] * graph.costs[row * graph.columns + column + graph.offsets[entry]]
+    return total
 
 
 def flat_costs(

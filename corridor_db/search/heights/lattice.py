@@ -12,10 +12,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from corridor_db.arrays import Floats, Ints
+from corridor_db.geometry.flanks import Flank
 from corridor_db.geometry.kit import Kit, Polyline, length_of
 from corridor_db.geometry.stations import Stations, count_for, stations_along, stations_over
 from corridor_db.geometry.terrain import ANY_WORKS, Terrain, cells_around
-from corridor_db.search.heights.works import FINE, Rates, rates_of, rounded
+from corridor_db.search.crossed import crossings_of
+from corridor_db.search.graph import Tables
+from corridor_db.search.heights.surroundings import Surroundings
+from corridor_db.search.heights.works import (
+    FINE,
+    Rates,
+    StationGround,
+    at_crossing,
+    least_clearance,
+    rates_of,
+    room_limits,
+    rounded,
+)
 from corridor_db.search.jit import helper
 from corridor_db.spec.profile import Profile
 
@@ -26,6 +39,8 @@ _LEVELS_A_STEP = 2.25
 # `_FINE_ENOUGH` for a limit so steep that five grades would lie far apart. That is one split for each `_STEEP` percent.
 _MOST_SPLITS, _COARSE, _FINE_ENOUGH, _STEEP = 4, 1.2, 0.39, 3
 MOST_CLIMBS = 4 * _MOST_SPLITS + 1
+# In metres beyond the corridor's strips.
+_INTO_THE_LAND = 5
 
 
 class Pieces(NamedTuple):
@@ -39,12 +54,21 @@ class Pieces(NamedTuple):
     """((rows + 2) × (columns + 2),): in metres, with the border cells repeated once."""
     allowed: NDArray[np.uint8]
     """Likewise: the kinds of works that may cover each cell. It is empty if all may cover all."""
+    room: NDArray[np.float32]
+    """This and the next two are the `Surroundings`, likewise. Land that is all free has one cell."""
+    land: NDArray[np.float32]
+    banks: NDArray[np.float32]
+    room_limits: tuple[float, ...]
+    ample_room: float
+    """If one cell around the left edge has this much, both sides have all that they may use."""
     first_station: Ints
     """(pieces + 1,): the stations of all pieces are laid end to end."""
     corners: Ints
     """(stations, 8): from the piece's cell to the four around the formation's left edge, then its right edge."""
     shares: Floats
     """(stations, 8): what each of those counts for in its edge's ground."""
+    beside: Ints
+    """(stations, 2): from the piece's cell to the one whose land a slope pays for, on the left and on the right."""
     first_covered: Ints
     """(stations + 1,), into `covered`."""
     covered: Ints
@@ -75,6 +99,8 @@ class Lattice:
     allowed: NDArray[np.uint8] | None
     end_heights: tuple[float, ...]
     """The levels reach these too."""
+    flanks: tuple[Flank, Flank]
+    surroundings: Surroundings
 
     @cached_property
     def step(self) -> float:
@@ -117,13 +143,20 @@ class Lattice:
         )
         rises = np.rint(rises * FINE) / FINE
         first_covered, covered = self._covered(counts)
+        limits = room_limits(self.flanks)
         return Pieces(
-            rates=rates_of(self.profile, self.formation, self.step),
+            rates=rates_of(self.profile, self.formation, self.flanks, self.step),
             mode=self.mode,
             bottom=self.bottom,
             step=self.step,
             ground=self.terrain.padded.ravel(),
             allowed=np.empty(0, np.uint8) if self.allowed is None else np.pad(self.allowed, 1, "edge").ravel(),
+            room=self.surroundings.room.ravel(),
+            land=self.surroundings.land.ravel()[: None if self.surroundings.land.any() else 1],
+            banks=self.surroundings.banks.ravel(),
+            room_limits=limits,
+            ample_room=max(limits) + self.formation + 3 * self.cell_size,
+            beside=np.column_stack([self._beside(side) for side in (0, 1)]),
             first_station=np.concatenate([[0], np.cumsum(counts)]),
             corners=self._offsets(columns, rows).reshape(-1, 8),
             shares=shares.reshape(-1, 8),
@@ -156,6 +189,11 @@ class Lattice:
     def _offsets(self, columns: Ints, rows: Ints) -> Ints:
         return np.asarray((rows + 1) * (self.terrain.heights.shape[1] + 2) + columns + 1)
 
+    def _beside(self, side: int) -> Ints:
+        half = land_offset(self.formation, self.flanks[side], self.cell_size)
+        points = np.concatenate([stations.edges(2 * half)[side] for stations in self.stations])
+        return self._offsets(*np.floor(points).astype(np.int64).T)
+
     def _covered(self, counts: Ints) -> tuple[Ints, Ints]:
         sizes, cells = [np.zeros(1, np.int64)], [np.empty(0, np.int64)]
         if self.allowed is None:
@@ -169,23 +207,64 @@ class Lattice:
         return np.cumsum(np.concatenate(sizes)), np.concatenate(cells)
 
 
+def land_offset(formation: float, flank: Flank, cell_size: float) -> float:
+    """In cells from a mode's middle: where the search reads the cost of the land that a side slope takes."""
+    return (formation / 2 + flank.paid_for) / cell_size + min(_INTO_THE_LAND / cell_size, 0.49)
+
+
 @helper(inline=True)
-def station_at(pieces: Pieces, cell: int, station: int) -> tuple[float, float, int]:
-    """The ground's level and tilt, and the works allowed, for a piece on this cell. Its rows have the border's two."""
+def _under_edges(pieces: Pieces, values: NDArray[np.float32], cell: int, station: int) -> tuple[float, float]:
     left = right = 0.0
     for corner in range(4):
-        left += pieces.shares[station, corner] * pieces.ground[np.uint64(cell + pieces.corners[station, corner])]
-        right += (
-            pieces.shares[station, corner + 4] * pieces.ground[np.uint64(cell + pieces.corners[station, corner + 4])]
-        )
-    allowed = ANY_WORKS
+        left += pieces.shares[station, corner] * values[np.uint64(cell + pieces.corners[station, corner])]
+        right += pieces.shares[station, corner + 4] * values[np.uint64(cell + pieces.corners[station, corner + 4])]
+    return left, right
+
+
+@helper(inline=True)
+def _land_at(pieces: Pieces, cell: int) -> float:
+    return np.float64(pieces.land[np.uint64(min(max(cell, 0), len(pieces.land) - 1))]) if len(pieces.land) > 1 else 0.0
+
+
+@helper(inline=True)
+def station_at(pieces: Pieces, cell: int, station: int, surface_land: float) -> StationGround:
+    """For a piece on this cell, which is numbered with the two more columns of `Terrain.padded`."""
+    left, right = _under_edges(pieces, pieces.ground, cell, station)
+    level = rounded(((left + right) / 2 - pieces.bottom) / pieces.step)
+    allowed, bank = ANY_WORKS, -np.inf
     for entry in range(pieces.first_covered[station], pieces.first_covered[station + 1]):
         allowed &= pieces.allowed[cell + pieces.covered[entry]]
-    return (
-        rounded(((left + right) / 2 - pieces.bottom) / pieces.step),
-        rounded(abs(left - right) / 2 / pieces.step),
+        if len(pieces.banks):
+            bank = max(bank, pieces.banks[cell + pieces.covered[entry]])
+    least_left, left_room, least_right, right_room = pieces.room_limits
+    if pieces.room[np.uint64(cell + pieces.corners[station, 0])] < pieces.ample_room:
+        rooms = _under_edges(pieces, pieces.room, cell, station)
+        left_room, right_room = min(max(rooms[0], least_left), left_room), min(max(rooms[1], least_right), right_room)
+    return StationGround(
+        level,
+        rounded((right - left) / 2 / pieces.step),
         allowed,
+        pieces.rates.max_fill,
+        max(rounded((bank - pieces.bottom) / pieces.step) - level, 0.0) if bank > -np.inf else 0.0,
+        left_room,
+        right_room,
+        _land_at(pieces, cell + pieces.beside[station, 0]),
+        _land_at(pieces, cell + pieces.beside[station, 1]),
+        surface_land,
     )
+
+
+@helper(inline=True)
+def ground_on_edge(
+    pieces: Pieces, cell: int, piece: int, station: int, surface_weight: float, passages: Floats, crossings: int
+) -> StationGround:
+    """Describe a station of an edge, with the rules of those of the edge's crossings that lie in its stretch."""
+    first, count = pieces.first_station[piece], pieces.first_station[piece + 1] - pieces.first_station[piece]
+    ground = station_at(pieces, cell, station, surface_weight and surface_weight / count / pieces.stretch[piece])
+    for crossing in range(crossings):
+        if station == first + min(int(passages[crossing, 0] * count), count - 1):
+            ground = at_crossing(pieces.rates, ground, int(passages[crossing, 4]))
+    return ground
 
 
 @helper(inline=True)
@@ -197,3 +276,21 @@ def ground_at(pieces: Pieces, cell: int, stride: int, x: float, y: float) -> flo
             share = (1 - abs(x - column)) * (1 - abs(y - row))
             total += share * pieces.ground[cell + row * stride + column] if share > 1e-12 else 0.0
     return (total - pieces.bottom) / pieces.step
+
+
+@helper(inline=True)
+def passages_of(graph: Tables, pieces: Pieces, row: int, column: int, piece: int, out: Floats) -> int:
+    """How many of an edge's crossings the mode must pass over or under.
+
+    Each one's row of `out` has the share of the piece before it at 0, the ground's level at 1, the clearance at 3, and
+    the ways to pass at 4.
+    """
+    if not len(out):
+        return 0
+    _, count = crossings_of(graph.crossable, row, column, piece, pieces.mode, out)
+    for crossing in range(count):
+        out[crossing, 1] = ground_at(
+            pieces, row * (graph.columns + 2) + column, graph.columns + 2, out[crossing, 1], out[crossing, 2]
+        )
+        out[crossing, 3] = least_clearance(out[crossing, 3] / pieces.step)
+    return count

@@ -5,17 +5,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from corridor_db.arrays import Floats, Ints
+from corridor_db.geometry.lines import OVER, UNDER
 from corridor_db.geometry.terrain import BRIDGE, EARTH, TUNNEL
 from corridor_db.search.bounds import vectors
 from corridor_db.search.bounds.lanes import store
 from corridor_db.search.bounds.relax import Moves
 from corridor_db.search.bounds.vectors import RUN, if_less, larger, load, minus, plus, smaller, smallest, spread
-from corridor_db.search.crossed import crossings_of
+from corridor_db.search.crossed import PASSAGE
 from corridor_db.search.heights import works
 from corridor_db.search.heights.field import BLOCKS, IS_FULL, NEXT, LevelField, Singles, block_at, lock, offer, unlock
-from corridor_db.search.heights.flat import Common, common_weight
-from corridor_db.search.heights.lattice import Pieces, ground_at, station_at
-from corridor_db.search.heights.works import LEAST_TILT, above_ground, below_ground, earthworks, rounded, within_limits
+from corridor_db.search.heights.flat import Common, common_weight, surface_weight
+from corridor_db.search.heights.lattice import Pieces, ground_on_edge, passages_of
+from corridor_db.search.heights.works import LEAST_TILT, add_either_side, add_side, rounded, side_slope
 from corridor_db.search.jit import helper, kernel
 
 # A thread takes this many blocks at a time. It stops after relaxing so many vectors, so that Ctrl-C is noticed.
@@ -50,17 +51,17 @@ class LevelScratch(NamedTuple):
     """The costs at a piece's far end, over every level that its climbs reach."""
     totals: Singles
     """(climbs × RUN,): the cost of the piece itself."""
-    headrooms: Floats
+    passages: Floats
     """For `crossings_of`."""
     meeting: Floats
     """(1,): the cheapest whole route that the thread has seen."""
 
 
 def scratch_for(space: Space) -> LevelScratch:
-    pieces, headrooms = space.pieces, np.empty((space.common.graph.crossable.most_headrooms, 4))
+    pieces, passages = space.pieces, np.empty((space.common.graph.crossable.most_passages, PASSAGE))
     offers = np.empty(2 * int(pieces.climbs.max()) + 4 * RUN, np.float32)
     return LevelScratch(
-        _LANE_NUMBERS, offers, np.empty(pieces.climbs.shape[1] * RUN, np.float32), headrooms, np.full(1, np.inf)
+        _LANE_NUMBERS, offers, np.empty(pieces.climbs.shape[1] * RUN, np.float32), passages, np.full(1, np.inf)
     )
 
 
@@ -70,24 +71,6 @@ def is_gate(space: Space, terminal: int) -> bool:
         return False
     at = np.searchsorted(space.gates, terminal)
     return at < len(space.gates) and space.gates[at] == terminal  # type: ignore[return-value]
-
-
-@helper(inline=True)
-def headrooms_of(space: Space, row: int, column: int, piece: int, out: Floats) -> int:
-    """How many of an edge's crossings the mode must pass at a distance from the ground.
-
-    Each one's row of `out` has the share of the piece before it at 0, the ground's level at 1, and that distance at 3.
-    """
-    if not len(out):
-        return 0
-    graph, pieces = space.common.graph, space.pieces
-    _, count = crossings_of(graph.crossable, row, column, piece, pieces.mode, out)
-    for crossing in range(count):
-        out[crossing, 1] = ground_at(
-            pieces, row * (graph.columns + 2) + column, graph.columns + 2, out[crossing, 1], out[crossing, 2]
-        )
-        out[crossing, 3] = works.least_clearance(out[crossing, 3] / pieces.step)
-    return count
 
 
 @kernel()
@@ -190,21 +173,20 @@ def _relax_piece(
     first, last = max(run - beside, 0), min(run + beside + 1, field.runs)
     for reached in range(first, last):
         vectors.prefetch(field.costs, (block_at(field, there, reached) * field.headings + moves.head[piece]) * RUN)
-    fixed += _add_works(pieces, backward, scratch, row * (graph.columns + 2) + column, run * RUN, piece)
+    passages = scratch.passages
+    crossings = passages_of(graph, pieces, row, column, piece, passages)
+    fixed += _add_works(space, backward, scratch, row, column, run * RUN, piece, crossings)
     if fixed == np.inf:
         return
 
-    for crossing in range(headrooms_of(space, row, column, piece, scratch.headrooms)):
+    for crossing in range(crossings):
+        ways, clearance = int(passages[crossing, 4]), passages[crossing, 3]
+        over, under = clearance if ways & OVER else np.inf, -clearance if ways & UNDER else -np.inf
         for number in range(pieces.climb_count[piece]):
             climb, at = pieces.climbs[piece, number], number * RUN
-            lowest = (
-                run * RUN
-                - climb * backward
-                + rounded(scratch.headrooms[crossing, 0] * climb - scratch.headrooms[crossing, 1])
-            )
-            heights = plus(load(scratch.lane_numbers, 0), lowest)
-            clear = larger(heights, minus(0, heights))
-            store(scratch.totals, at, if_less(scratch.headrooms[crossing, 3], clear, load(scratch.totals, at), np.inf))
+            lowest = run * RUN - climb * backward + rounded(passages[crossing, 0] * climb - passages[crossing, 1])
+            heights, totals = plus(load(scratch.lane_numbers, 0), lowest), load(scratch.totals, at)
+            store(scratch.totals, at, if_less(over, heights, totals, if_less(heights, under, totals, np.inf)))
 
     # Each climb shifts the vector. Gather the least over all climbs, and then offer that run by run.
     for part in range(2 * beside + 1):
@@ -221,42 +203,82 @@ def _relax_piece(
 
 
 @helper(inline=True)
-def _add_works(pieces: Pieces, backward: bool, scratch: LevelScratch, cell: int, level: int, piece: int) -> float:
-    """Price the piece's works for each climb, from the run that starts at `level`.
+def _add_works(
+    space: Space,
+    backward: bool,
+    scratch: LevelScratch,
+    row: int,
+    column: int,
+    level: int,
+    piece: int,
+    crossings: int,
+) -> float:
+    """Price the piece's works for each climb, from the run that starts at `level`, as `works.cheapest` would.
 
     What differs between levels goes into `scratch.totals`. What is the same for all is returned.
     """
+    pieces, cell = space.pieces, row * (space.common.graph.columns + 2) + column
     rates, count, stretch = pieces.rates, pieces.climb_count[piece], pieces.stretch[piece]
-    lanes, same = load(scratch.lane_numbers, 0), 0.0
+    lanes, same, surface = load(scratch.lane_numbers, 0), 0.0, surface_weight(space.common, row, column, piece)
     rises = pieces.falls if backward else pieces.rises
     for number in range(count):
         store(scratch.totals, number * RUN, spread(0))
     for station in range(pieces.first_station[piece], pieces.first_station[piece + 1]):
-        ground, tilt, allowed = station_at(pieces, cell, station)
-        bridge = rates.bridge if allowed & BRIDGE else np.inf
-        tunnel = rates.tunnel if allowed & TUNNEL else np.inf
+        ground = ground_on_edge(pieces, cell, piece, station, surface, scratch.passages, crossings)
+        bridge = rates.bridge + ground.surface_land if ground.allowed & BRIDGE else np.inf
+        tunnel = rates.tunnel if ground.allowed & TUNNEL else np.inf
         # The least and the greatest height above the ground, over all levels and climbs.
-        swing = abs(rises[station, 0])
-        lowest, highest = level - ground - swing, level + RUN - 1 - ground + swing
+        swing, tilt = abs(rises[station, 0]), abs(ground.tilt)
+        lowest, highest = level - ground.level - swing, level + RUN - 1 - ground.level + swing
         if not lowest <= max(rates.max_fill, rates.max_bridge):
             return np.inf
         if highest < -rates.max_cut:
             same += tunnel
-        elif lowest > rates.max_fill and highest <= rates.max_bridge:
+            continue
+        if lowest > max(ground.max_fill, ground.lowest_deck) and highest <= rates.max_bridge:
             same += bridge
-        else:
-            level_heights = plus(lanes, level - ground)
-            quarter, barred = 0.25 / max(tilt, LEAST_TILT), 0.0 if allowed & EARTH else np.inf
+            continue
+        level_heights = plus(lanes, level - ground.level)
+        always = ground.surface_land if ground.allowed & EARTH else np.inf
+        has_land = ground.left_land + ground.right_land > 0
+        # Mostly both edges lie on one side of the ground at all these levels, which takes half the work.
+        if lowest > tilt or highest < -tilt:
+            is_fill = lowest > tilt
+            left, right = side_slope(rates, ground, True, is_fill), side_slope(rates, ground, False, is_fill)
+            sign, top, most = (
+                (1.0, rates.fill_top, ground.max_fill) if is_fill else (-1.0, rates.cut_top, rates.max_cut)
+            )
+            price, least, limit = (
+                (bridge, ground.lowest_deck, rates.max_bridge) if is_fill else (tunnel, rates.min_cover, np.inf)
+            )
+            level_offs, lean = vectors.times(level_heights, sign), sign * ground.tilt
             for number in range(count):
-                heights = plus(level_heights, rises[np.uint64(station), np.uint64(number)])
-                if lowest > tilt:
-                    metre = above_ground(rates, heights, tilt, barred, bridge)
-                elif highest < -tilt:
-                    metre = below_ground(rates, heights, tilt, barred, tunnel)
-                else:
-                    earth = plus(earthworks(rates, heights, tilt, quarter), barred)
-                    metre = within_limits(rates, heights, earth, bridge, tunnel)
-                store(
-                    scratch.totals, number * RUN, vectors.times_plus(metre, stretch, load(scratch.totals, number * RUN))
+                off = plus(level_offs, np.float32(sign) * rises[np.uint64(station), np.uint64(number)])
+                earth = if_less(most, off, np.inf, vectors.times_plus(off, top, always))
+                earth = add_side(
+                    rates, plus(off, lean), left.square, left.land, left.paid, left.highest, has_land, earth
                 )
+                earth = add_side(
+                    rates, minus(off, lean), right.square, right.land, right.paid, right.highest, has_land, earth
+                )
+                metre = smaller(earth, if_less(off, least, np.inf, if_less(limit, off, np.inf, price)))
+                _add_stretch(scratch, number, metre, stretch)
+            continue
+        left_fill, left_cut = side_slope(rates, ground, True, True), side_slope(rates, ground, True, False)
+        right_fill, right_cut = side_slope(rates, ground, False, True), side_slope(rates, ground, False, False)
+        quarter = 0.25 / max(tilt, LEAST_TILT)
+        for number in range(count):
+            heights = plus(level_heights, rises[np.uint64(station), np.uint64(number)])
+            earth = plus(works.costs_under_formation(rates, heights, tilt, quarter), always)
+            earth = add_either_side(rates, plus(heights, ground.tilt), left_fill, left_cut, has_land, earth)
+            earth = add_either_side(rates, minus(heights, ground.tilt), right_fill, right_cut, has_land, earth)
+            earth = if_less(heights, -rates.max_cut, np.inf, if_less(ground.max_fill, heights, np.inf, earth))
+            above = if_less(heights, ground.lowest_deck, np.inf, if_less(rates.max_bridge, heights, np.inf, bridge))
+            metre = smaller(smaller(earth, above), if_less(-rates.min_cover, heights, np.inf, tunnel))
+            _add_stretch(scratch, number, metre, stretch)
     return same * stretch  # type: ignore[no-any-return]
+
+
+@helper(inline=True)
+def _add_stretch(scratch: LevelScratch, climb: int, metre: Any, stretch: float) -> None:
+    store(scratch.totals, climb * RUN, vectors.times_plus(metre, stretch, load(scratch.totals, climb * RUN)))

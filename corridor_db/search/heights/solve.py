@@ -25,7 +25,7 @@ from corridor_db.search.bounds.vectors import RUN
 from corridor_db.search.graph import Graph
 from corridor_db.search.heights import trace
 from corridor_db.search.heights.field import empty_field
-from corridor_db.search.heights.flat import Common, flat_costs
+from corridor_db.search.heights.flat import common_terms, flat_costs
 from corridor_db.search.heights.lattice import MOST_CLIMBS, Lattice
 from corridor_db.search.heights.relax import Space
 from corridor_db.search.heights.sweep import LevelSweep, OutOfRoomError
@@ -37,8 +37,8 @@ _SLACK, _LOST_AN_EDGE, _LOST_IN_WEIGHTS = 2e-3, 2.0**-24, 1e-5
 # A pass moves a front on by what so many cells of the route cost. Longer passes relax a vector more often before its
 # costs are final, and shorter ones spend their time looking for work.
 _CELLS_A_PASS = 2
-# For each cell of each leg: both sweeps' floor, potential and column. And for each cell: the ground and the flat costs.
-_BYTES_A_PLACE, _BYTES_A_CELL, _BYTES_A_SLOT = 24, 24, 56
+# For each cell of each leg: both sweeps' floor, potential and column. And for each cell: its maps and the flat costs.
+_BYTES_A_PLACE, _BYTES_A_CELL, _BYTES_A_SLOT = 24, 36, 56
 # The sweeps have usually come this much further than the straight line, between them, when they stop.
 _OVERLAP = 1.3
 _STAGE = "Searching with heights"
@@ -54,11 +54,15 @@ class HeightSearch:
         stops: Sequence[Ints],
         end_levels: tuple[Ints, Ints],
         share: float,
+        over_tunnels: Sequence[float],
         memory: int,
         progress: Reporter,
         within: NDArray[np.bool_] | None = None,
     ) -> None:
-        """`end_levels` go with the terminals of the first and the last stop. It pays a `share` of the other terms."""
+        """`end_levels` go with the terminals of the first and the last stop. It pays a `share` of the other terms.
+
+        `over_tunnels` has each mode's `land_over_tunnels`.
+        """
         self.graph, self.lattice, self._stops, self._progress = graph, lattice, stops, progress
         cells, headings, legs = graph.rows * graph.columns, len(graph.kit.headings), len(stops) - 1
         local_bytes = 8 * len(graph.kit.pieces) * bool(graph.local_terms)
@@ -67,7 +71,7 @@ class HeightSearch:
             raise OutOfRoomError
         progress(_STAGE, 0)
         gates = [leg * cells * headings + stop for leg, stop in enumerate(stops[1:-1])]
-        common = Common(graph.tables, _local_weights(graph, progress), float(share))
+        common = common_terms(graph, _local_weights(graph, progress), float(share), lattice.mode, over_tunnels)
         self._space = Space(common, lattice.pieces, lattice.levels, np.unique(np.concatenate([stops[0][:0], *gates])))
         self._moves = moves_of(graph.kit, False)
         self._sources = stops[0] * lattice.levels + end_levels[0]

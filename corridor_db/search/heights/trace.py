@@ -9,13 +9,14 @@ import numpy as np
 
 from corridor_db.arrays import Floats, Ints
 from corridor_db.search.bounds.relax import Moves
+from corridor_db.search.crossed import PASSAGE
 from corridor_db.search.edges import tie
 from corridor_db.search.heap import pop, push
 from corridor_db.search.heights.field import LevelField, cost_at
-from corridor_db.search.heights.flat import common_weight
-from corridor_db.search.heights.lattice import MOST_CLIMBS, station_at
-from corridor_db.search.heights.relax import Space, headrooms_of, is_gate
-from corridor_db.search.heights.works import cheapest, rounded
+from corridor_db.search.heights.flat import common_weight, surface_weight
+from corridor_db.search.heights.lattice import MOST_CLIMBS, ground_on_edge, passages_of
+from corridor_db.search.heights.relax import Space, is_gate
+from corridor_db.search.heights.works import cheapest, is_clear, rounded
 from corridor_db.search.jit import helper, kernel
 
 PAUSED, FULL, EXHAUSTED = -1, -2, -3
@@ -74,7 +75,7 @@ def trace(space: Space, moves: Moves, guide: LevelGuide, trail: StateTable) -> i
     """Go on until a target is reached, and return its slot."""
     graph, pieces, counts = space.common.graph, space.pieces, trail.counts
     cells, works = graph.rows * graph.columns, np.empty(MOST_CLIMBS)
-    headrooms = np.empty((graph.crossable.most_headrooms, 4))
+    passages = np.empty((graph.crossable.most_passages, PASSAGE))
     for _ in range(_STATES_A_CALL):
         if not counts[HEAP]:
             return EXHAUSTED
@@ -99,7 +100,7 @@ def trace(space: Space, moves: Moves, guide: LevelGuide, trail: StateTable) -> i
             common = common_weight(space.common, row, column, piece) if piece >= 0 else np.inf
             if common == np.inf:
                 continue
-            _price_climbs(space, row, column, level, piece, headrooms, works)
+            _price_climbs(space, row, column, level, piece, passages, works)
             there, tied = place + graph.jump[piece], guide.tie_weight * tie(graph, place % cells, piece)
             for number in range(pieces.climb_count[piece]):
                 reached, total = level + pieces.climbs[piece, number], cost + common + works[number]
@@ -117,17 +118,19 @@ def trace(space: Space, moves: Moves, guide: LevelGuide, trail: StateTable) -> i
 
 
 @helper(inline=True)
-def _price_climbs(space: Space, row: int, column: int, level: int, piece: int, headrooms: Floats, out: Floats) -> None:
+def _price_climbs(space: Space, row: int, column: int, level: int, piece: int, passages: Floats, out: Floats) -> None:
     pieces, cell = space.pieces, row * (space.common.graph.columns + 2) + column
+    crossings = passages_of(space.common.graph, pieces, row, column, piece, passages)
+    surface = surface_weight(space.common, row, column, piece)
     out[:] = 0
-    for crossing in range(headrooms_of(space, row, column, piece, headrooms)):
+    for crossing in range(crossings):
         for number in range(pieces.climb_count[piece]):
-            height = level + rounded(headrooms[crossing, 0] * pieces.climbs[piece, number] - headrooms[crossing, 1])
-            out[number] += 0 if abs(height) > headrooms[crossing, 3] else np.inf
+            height = level + rounded(passages[crossing, 0] * pieces.climbs[piece, number] - passages[crossing, 1])
+            out[number] += 0 if is_clear(height, passages[crossing, 3], int(passages[crossing, 4])) else np.inf
     for station in range(pieces.first_station[piece], pieces.first_station[piece + 1]):
-        ground, tilt, allowed = station_at(pieces, cell, station)
+        ground = ground_on_edge(pieces, cell, piece, station, surface, passages, crossings)
         for number in range(pieces.climb_count[piece]):
-            metre, _ = cheapest(pieces.rates, level + pieces.rises[station, number] - ground, tilt, allowed)
+            metre, _ = cheapest(pieces.rates, ground, level + pieces.rises[station, number] - ground.level)
             out[number] += metre * pieces.stretch[piece]
 
 
@@ -150,11 +153,11 @@ def _reach(trail: StateTable, state: int, cost: float, bound: float, parent: int
 def costs_of(space: Space, states: Ints, moves: Ints) -> Floats:
     """The exact cost of each edge, given by the state that it starts from and its move."""
     graph, costs, works = space.common.graph, np.empty(len(states)), np.empty(MOST_CLIMBS)
-    headrooms = np.empty((graph.crossable.most_headrooms, 4))
+    passages = np.empty((graph.crossable.most_passages, PASSAGE))
     for edge in range(len(states)):
         terminal, level = divmod(states[edge], space.levels)
         row, column = divmod(terminal // graph.headings % (graph.rows * graph.columns), graph.columns)
         piece, number = divmod(moves[edge], MOST_CLIMBS)
-        _price_climbs(space, row, column, level, piece, headrooms, works)
+        _price_climbs(space, row, column, level, piece, passages, works)
         costs[edge] = common_weight(space.common, row, column, piece) + works[number]
     return costs

@@ -156,6 +156,11 @@ BEGIN
         RAISE NOTICE 'This corridor is not proven optimal. %', coalesce(
             'None costs less than ' || round((works ->> 'lower_bound')::numeric, 2) || '.', 'It has no lower bound.');
     END IF;
+    IF NOT works -> 'costs' ? 'walls' THEN
+        RAISE NOTICE 'An earlier release stored this band. It takes the ground beside the formation as level, so its works are too low on hillsides. Load the study again.';
+    ELSIF works IS NOT NULL THEN
+        RAISE NOTICE 'These are the search''s figures. For a design on true cross-sections, pass align => true to corridor.submit.';
+    END IF;
     -- routing/route_notes.py explains the rule.
     IF NOT corridor._is_graded(s) AND (SELECT count(*) FILTER (WHERE cost > 0 AND cost < 1e-6 * total) > 0.1 * count(*)
         FROM corridor._total(edge_costs) AS total, unnest(edge_costs) AS cost) THEN

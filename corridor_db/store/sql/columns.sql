@@ -59,6 +59,8 @@ BEGIN
             ('crossing_layer', 'modes', 'The modes that it applies to'),
             ('crossing_layer', 'min_angle', 'The least angle of a crossing, in degrees'),
             ('crossing_layer', 'headroom', 'How many metres above or below the ground a graded mode must pass'),
+            ('crossing_layer', 'passing', 'Whether a graded mode must pass over, under, or either'),
+            ('crossing_layer', 'span', 'The least length of its bridge or tunnel there, in metres'),
             ('crossing_layer', 'lines', 'Its lines and the outlines of its polygons, in grid units'),
             ('crossing_layer', 'features categories costs', 'For each of those: its feature''s place from 1, its attribute, or the cost of crossing it'),
             ('avoided_area', 'name', 'What messages call it. The web map keeps out of it, and SQL only says when a route enters it'),

@@ -30,6 +30,12 @@ LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT AS $$
     SELECT string_agg(name, ' + ' ORDER BY n) FROM jsonb_array_elements_text(s.settings -> 'terms') WITH ORDINALITY AS t (name, n)
 $$;
 
+-- What a mode pays by itself for a cell's length of its middle line.
+CREATE OR REPLACE FUNCTION corridor._own_length_cost(s corridor.study, mode_no integer) RETURNS float8
+LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT AS $$
+    SELECT coalesce((s.settings -> 'modes' -> (mode_no - 1) ->> 'cost_per_km')::float8, 0) * s.cell_size / 1000
+$$;
+
 -- A total by term. What the basic three leave of it belongs to the others, or else to edges that were changed by hand.
 CREATE OR REPLACE FUNCTION corridor._by_term(s corridor.study, total float8, land float8, bends float8, length float8) RETURNS jsonb
 LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT SET extra_float_digits = 3 AS $$

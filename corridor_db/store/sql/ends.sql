@@ -54,7 +54,7 @@ LANGUAGE sql STABLE SET search_path FROM CURRENT SET jit = off AS $$
         FROM given, ST_Expand(point, 2 * s.kit_width + 4) AS box, corridor.crossing_layer AS l
         JOIN corridor.mode AS m ON m.study_id = l.study_id AND m.name = ANY (l.modes),
         ROWS FROM (ST_Dump(l.lines), unnest(l.costs)) AS line (path, geom, cost)
-        WHERE l.study_id = s.id AND line.geom && box AND greatest(line.cost, l.min_angle, l.headroom) > 0
+        WHERE l.study_id = s.id AND line.geom && box AND greatest(line.cost, l.min_angle, l.headroom, l.span) > 0
         GROUP BY mode_no
     ), placed AS MATERIALIZED (
         SELECT *, EXISTS (SELECT FROM obstacles WHERE ST_DWithin(lines, point, near)) AS is_on_line FROM given

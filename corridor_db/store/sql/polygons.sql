@@ -71,7 +71,8 @@ LANGUAGE sql STABLE SET search_path FROM CURRENT SET jit = off AS $$
     ), priced AS MATERIALIZED (
         SELECT total, bend_cost, length_cost, corridor._by_term(s, total, land_cost, bend_cost, length_cost) AS costs
         FROM whole,
-             LATERAL (SELECT (SELECT coalesce(sum(cost ORDER BY mode_no), 0) FROM land), bends * s.bend_cost, length * s.length_cost)
+             LATERAL (SELECT (SELECT coalesce(sum(cost ORDER BY mode_no), 0) FROM land), bends * s.bend_cost,
+                             length * s.length_cost + (SELECT coalesce(sum(t.length * corridor._own_length_cost(s, t.mode_no) ORDER BY t.mode_no), 0) FROM sides AS t))
                  AS basic (land_cost, bend_cost, length_cost),
              coalesce(corridor._total(edge_costs), land_cost + basic.bend_cost + basic.length_cost) AS total
     )

@@ -148,6 +148,9 @@ BEGIN
     bends := corridor._bends(s, line);
     bend_cost := bends * s.bend_cost;
     length_cost := ST_Length(line) * s.length_cost;
+    IF s.settings @? '$.modes[*].cost_per_km' THEN
+        length_cost := length_cost + (SELECT sum(t.length * corridor._own_length_cost(s, t.mode_no) ORDER BY t.mode_no) FROM corridor._strips(s, line) AS t);
+    END IF;
     RETURN QUERY
     SELECT m.mode_no, m.name, p.cost, ST_Area(t.shape) * s.cell_size ^ 2, t.length * s.cell_size,
            CASE WHEN p.barred > 1e-6 THEN p.barred * s.cell_size ^ 2 ELSE 0 END, corridor._to_map(s, t.shape), m.width,

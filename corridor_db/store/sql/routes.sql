@@ -9,7 +9,7 @@ RETURNS TABLE (
     width float8, total_cost float8, total_length float8, bends integer, bend_cost float8, length_cost float8,
     overlap_area float8, origin_moved float8, destination_moved float8, edges bigint, costs jsonb)
 LANGUAGE sql STABLE ROWS 3 SET search_path FROM CURRENT AS $$
-    SELECT d.mode_no, d.mode, d.cost, d.area, d.length, r.proven_optimal, d.geom,
+    SELECT d.mode_no, d.mode, corridor._land_of(r.works, d.mode_no, d.cost), d.area, d.length, r.proven_optimal, d.geom,
            d.width, d.total_cost, d.total_length, d.bends, d.bend_cost, d.length_cost,
            d.overlap_area, r.origin_moved, r.destination_moved, r.given, coalesce(r.works -> 'costs', d.costs)
     FROM corridor._study(study) AS s,
@@ -76,7 +76,7 @@ CREATE OR REPLACE FUNCTION corridor._save(
 RETURNS integer
 LANGUAGE sql SET search_path FROM CURRENT AS $$
     WITH drawn AS MATERIALIZED (
-        SELECT mode_no, mode, width, cost, area, length, d.geom, line.geom AS centerline,
+        SELECT mode_no, mode, width, corridor._land_of(works, mode_no, cost) AS cost, area, length, d.geom, line.geom AS centerline,
                total_cost, total_length, bends, bend_cost, length_cost, overlap_area, costs
         FROM corridor._draw(s, edges, edge_costs) AS d JOIN corridor._mode_centerlines(s, edges) AS line USING (mode_no)
         UNION ALL

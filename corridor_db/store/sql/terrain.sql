@@ -22,6 +22,12 @@ BEGIN
     RETURN jsonb_strip_nulls(jsonb_build_object('start_height', start_height, 'end_height', end_height));
 END $$;
 
+-- A mode's land. The works of a graded route have it with what tunnels save, which the rasters alone do not tell.
+CREATE OR REPLACE FUNCTION corridor._land_of(works jsonb, mode_no integer, drawn float8) RETURNS float8
+LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT AS $$
+    SELECT coalesce((works -> 'land' ->> (mode_no - 1))::float8, drawn)
+$$;
+
 -- A band's stored works, if they are those of this route. They are not once its edges have been changed by hand.
 CREATE OR REPLACE FUNCTION corridor._works_of(s corridor.study, works jsonb, edges bigint[], edge_costs float8[]) RETURNS jsonb
 LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT AS $$

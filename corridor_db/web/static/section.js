@@ -1,5 +1,6 @@
 // The long section: the ground under a mode, and a graded mode's formation with its works.
 
+import { crossingMarks } from "./crossing_marks.js";
 import { byId, element, key, number, svg } from "./dom.js";
 import { pointAt } from "./lines.js";
 import { featuresOf } from "./shapes.js";
@@ -145,6 +146,10 @@ export class LongSection {
       }
       const kinds = [...new Set(built.map(({ kind }) => kind))].sort();
       byId("section-keys").append(key(CUT, "cut"), key(FILL, "fill"), ...kinds.map((kind) => key(colours[kind], kind)));
+    }
+    for (const { station, height, label } of crossingMarks(this.#corridor.crossings ?? [], this.#section)) {
+      const ring = { class: "crossing", cx: x(station), cy: y(height), r: 3.5, fill: "white", stroke: "black" };
+      parts.push(svg("circle", ring, svg("title", {}, label)));
     }
     this.#cursor.setAttribute("y2", floor);
     this.#chart.setAttribute("aria-valuemin", stations[0]);

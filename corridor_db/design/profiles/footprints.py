@@ -1,0 +1,112 @@
+"""The design stage that finds the ground a mode takes, toes included, and prices the land beside and over its works."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import shapely
+from shapely.ops import substring
+
+from corridor_db.costs.land import Land, price_shape
+from corridor_db.design.profiles.earthworks import Earthworks, runs_where
+from corridor_db.design.stage import Brief, ModeDesign
+from corridor_db.geometry.flanks import flanks_of
+from corridor_db.geometry.terrain import TUNNEL
+from corridor_db.messages import Message
+from corridor_db.palette import amount
+from corridor_db.results.profiles import Footprint
+
+# In metres: a slope that reaches no further than this past a line has not crossed it.
+_TRACE = 1e-3
+
+
+def lay_footprint(mode: ModeDesign, brief: Brief) -> ModeDesign:
+    if not brief.earthworks:
+        return mode
+    (grid, rasters, *_), layout, name = brief.problem.surface, brief.problem.layout, mode.lane.name
+    strips = {each: grid.to_grid(strip.polygon) for each, strip in brief.strips.items()}
+    number, ground, spread, spread_cost = layout.names.index(name), strips[name], shapely.Polygon(), 0.0
+    if (earthworks := brief.earthworks.get(name)) is not None:
+        slopes = _slopes_of_each(brief.earthworks, strips)
+        others = shapely.union_all([shape for each, shape in slopes.items() if each != name])
+        ground = ground.difference(others).union(slopes[name])
+        spread = slopes[name].difference(shapely.union_all(list(strips.values())))
+        over_tunnels, share = (
+            price_shape(rasters[number], _over_tunnels(earthworks, strips[name]))[0],
+            layout.land_over_tunnels[number],
+        )
+        spread_cost, saved = earthworks.searched_land or (
+            price_shape(rasters[number], spread)[0],
+            over_tunnels * (1 - share),
+        )
+        mode = replace(mode, costs={**mode.costs, Land.name: -saved, "spread": spread_cost})
+        mode = mode.with_notes(*_covered_neighbours(earthworks, brief))
+        if over_tunnels and share == 1:
+            mode = mode.with_notes(
+                f"{name} pays in full for the land over its tunnels, which is {amount(over_tunnels)}. To pay a share "
+                "of it, set land_over_tunnels in its profile."
+            )
+    parts = [part for part in shapely.get_parts(ground) if part.area > 1e-9]
+    footprint = Footprint(
+        mode_no=number + 1,
+        mode=name,
+        area=ground.area * grid.cell_size**2,
+        spread_area=spread.area * grid.cell_size**2,
+        spread_cost=spread_cost,
+        polygon=grid.to_map(shapely.MultiPolygon(parts)),
+    )
+    return mode.with_records(Footprint, [footprint])
+
+
+def _slopes_of_each(
+    earthworks: Mapping[str, Earthworks], strips: Mapping[str, shapely.Geometry]
+) -> dict[str, shapely.Geometry]:
+    """Draw the ground that each graded mode's slopes cover beyond its own strip. No ground goes to two of them."""
+    slopes: dict[str, shapely.Geometry] = {}
+    for name, each in earthworks.items():
+        taken = shapely.union_all([strips[name], *slopes.values()])
+        slopes[name] = shapely.union_all([shapely.Polygon(), *_slopes_on(each, 0), *_slopes_on(each, 1)]).difference(
+            taken
+        )
+    return slopes
+
+
+def _slopes_on(earthworks: Earthworks, side: int) -> list[shapely.Geometry]:
+    """Draw each run of slope that leaves the strip on one side, from the middle line out to its toe."""
+    lane, reaches, rooms = earthworks.lane, earthworks.reaches[:, side], earthworks.rooms[:, side]
+    verge = (lane.width - lane.formation) / 2
+    # Two slopes meet halfway at the bound between their stations, within the room of both. One steps in at a wall.
+    is_even = (reaches[1:] > 0) & (reaches[:-1] > 0)
+    halfway = np.minimum((reaches[1:] + reaches[:-1]) / 2, np.minimum(rooms[1:], rooms[:-1]))
+    starts = np.concatenate([reaches[:1], np.where(is_even, halfway, reaches[1:])])
+    ends = np.concatenate([np.where(is_even, halfway, reaches[:-1]), reaches[-1:]])
+    distances = np.column_stack([earthworks.bounds[:-1], earthworks.bounds[1:]]).ravel()
+    offsets = (np.column_stack([starts, ends]).ravel() + lane.formation / 2) * (1 if side else -1)
+    middle, toes = earthworks.points(distances), earthworks.points(distances, offsets)
+    rings = (
+        np.vstack([middle[2 * first : 2 * last], toes[2 * first : 2 * last][::-1]])
+        for first, last in runs_where(np.maximum(starts, ends) > verge + _TRACE)
+    )
+    # Inside a tight curve, the toes run backwards over one another.
+    polygons = (shapely.remove_repeated_points(shapely.Polygon(ring)) for ring in rings)
+    return [shapely.make_valid(each, method="structure", keep_collapsed=False) for each in polygons]
+
+
+def _over_tunnels(earthworks: Earthworks, strip: shapely.Geometry) -> shapely.Geometry:
+    line, half = shapely.LineString(earthworks.middle), earthworks.lane.width / earthworks.cell_size / 2
+    runs = (earthworks.bounds[list(run)] / earthworks.cell_size for run in runs_where(earthworks.kinds == TUNNEL))
+    bands = [substring(line, *run).buffer(1.01 * half, cap_style="flat", join_style="mitre") for run in runs]
+    return shapely.union_all([shapely.Polygon(), *bands]).intersection(strip)
+
+
+def _covered_neighbours(earthworks: Earthworks, brief: Brief) -> list[str]:
+    notes, name = list[str](), earthworks.lane.name
+    for side, flank in enumerate(flanks_of(brief.problem.layout, name)):
+        for other, start, _ in flank.strips[1:]:
+            if not other.profile and (length := earthworks.stretches @ (earthworks.reaches[:, side] > start + _TRACE)):
+                text = (
+                    "The side slopes of {mode} reach into the strip of {other} for {length:,.0f m}. To keep them off "
+                    "it, give {other} clear_of_slopes = true."
+                )
+                notes.append(Message(text, mode=name, other=other.name, length=length))
+    return notes

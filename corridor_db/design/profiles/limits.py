@@ -1,0 +1,108 @@
+"""From a survey to the limits and prices that a profile is fitted to."""
+
+import math
+
+import numpy as np
+
+from corridor_db.arrays import Floats
+from corridor_db.design.profiles.earthworks import runs_where
+from corridor_db.design.profiles.survey import Survey
+from corridor_db.geometry.lines import OVER, SPANNED, UNDER
+from corridor_db.geometry.terrain import EARTH
+from corridor_db.progress import Tick
+from corridor_db.search.heights.surroundings import is_bridged
+from corridor_db.search.profile.course import FORBIDDEN, IN_EARTH, IN_TUNNEL, LEAST_EXCESS, ON_BRIDGE, Course
+from corridor_db.search.profile.sections import Sections, find_edge_limits, tabulate_costs
+
+# Earthworks are tabulated at steps of this many metres, or of more if that would take over so many.
+_KNOT_STEP, _MOST_KNOTS = 0.5, 200
+
+
+def course_of(survey: Survey, sections: Sections, sag: float, cell_size: float, tick: Tick) -> Course:
+    """`sections` has the neighbours' profiles. Within a stretch, a vertical curve leaves its chord by up to `sag`."""
+    profile, count = survey.lane.profile, len(survey.ground)
+    assert profile is not None
+    side_lows, side_highs, beside_structure = np.empty((3, count))
+    find_edge_limits(sections, side_lows, side_highs, beside_structure)
+    allowed, max_fill = np.where(survey.is_void, 0, survey.allowed), np.full(count, float(profile.max_fill))
+    for passage in survey.passages:
+        if profile.bridge_per_km is not None:
+            max_fill[_around(survey, passage.distance, max(passage.span, profile.min_bridge))] = 0
+        if passage.ways & SPANNED:
+            allowed[_around(survey, passage.distance, passage.span)] &= ~EARTH
+
+    # A limit holds all along a stretch if it holds at both bounds, over the highest hump and the deepest dip between.
+    ground = np.column_stack([survey.ground_at_bounds[:-1], survey.ground_at_bounds[1:]])
+    top, bottom = ground + (survey.humps + sag)[:, None], ground - (survey.dips + sag)[:, None]
+    top[0, 0], top[-1, 1] = bottom[0, 0], bottom[-1, 1] = ground[0, 0], ground[-1, 1]
+    rise, lows, highs = ground - survey.ground[:, None], np.full((count, 3, 2), -np.inf), np.empty((count, 3, 2))
+    lows[:, IN_EARTH] = np.maximum(top - profile.max_cut, side_lows[:, None] + rise)
+    highs[:, IN_EARTH] = np.minimum(bottom + max_fill[:, None], side_highs[:, None] + rise)
+    lows[:, ON_BRIDGE] = np.maximum(top, _lower_banks(survey, cell_size)[:, None] + sag)
+    highs[:, ON_BRIDGE], highs[:, IN_TUNNEL] = bottom + profile.max_bridge_height, bottom - profile.min_cover
+
+    prices = np.column_stack(
+        [survey.surface_land]
+        + [
+            land + beside_structure + (np.inf if price is None else price / 1000)
+            for land, price in ((survey.surface_land, profile.bridge_per_km), (0, profile.tunnel_per_km))
+        ]
+    )
+    is_barred = np.isinf(prices) | (allowed[:, None] >> np.arange(3) & 1 == 0)
+    beyond = np.broadcast_to(survey.ground[:, None, None], lows.shape)[is_barred]
+    lows[is_barred], highs[is_barred], prices[is_barred] = beyond + FORBIDDEN, beyond - FORBIDDEN, 0
+
+    step = max(_KNOT_STEP, (profile.max_cut + profile.max_fill) / _MOST_KNOTS)
+    knots = (
+        np.arange(-math.ceil(profile.max_cut / step), math.ceil(profile.max_fill / step) + 2, dtype=np.float64) * step
+    )
+    table = np.empty((count, len(knots)), np.float32)
+    for first in range(0, count, 2000):
+        tick()
+        tabulate_costs(sections, survey.ground, side_lows, side_highs, knots, table, first, min(first + 2000, count))
+    end_costs = 2 * np.array([0.0, profile.abutment_cost, profile.portal_cost])
+    dearest = (float(table.max()) + prices.max() + 1) * survey.bounds[-1] + 10 * end_costs.sum()
+    return Course(
+        stretch=survey.stretch,
+        ground=survey.ground,
+        lows=lows,
+        highs=highs,
+        prices=prices,
+        table=table,
+        first_knot=float(knots[0]),
+        knot_step=float(step),
+        least_lengths=np.array([0.0, profile.min_bridge, profile.min_tunnel]),
+        end_costs=end_costs,
+        crossings=_crossings(survey),
+        # The least breach outweighs all the works of the line.
+        penalty=float(dearest / LEAST_EXCESS / survey.stretch),
+    )
+
+
+def _around(survey: Survey, distance: float, length: float) -> slice:
+    """The fewest stations that make up a length, with a place on the line in their middle."""
+    count = max(math.ceil(length / survey.stretch - 1e-9), 1)
+    first = max(min(math.floor(distance / survey.stretch - count / 2 + 0.5), len(survey.ground) - count), 0)
+    return slice(first, first + count)
+
+
+def _lower_banks(survey: Survey, cell_size: float) -> Floats:
+    """A bank's height is that half a cell beyond the barrier, where the bed no longer pulls the ground down."""
+    banks = np.full(len(survey.ground), -np.inf)
+    for first, last in runs_where(is_bridged(survey.allowed)):
+        places = [survey.bounds[first] - cell_size / 2] if first else []
+        places += [survey.bounds[last] + cell_size / 2] if last < len(banks) else []
+        banks[first:last] = min(np.interp(places, survey.bounds, survey.ground_at_bounds), default=-np.inf)
+    return banks
+
+
+def _crossings(survey: Survey) -> Floats:
+    rows = [
+        (
+            distance,
+            ground + (headroom if ways & OVER else FORBIDDEN),
+            ground - (headroom if ways & UNDER else FORBIDDEN),
+        )
+        for distance, ground, headroom, _, ways in survey.passages
+    ]
+    return np.array(rows, float).reshape(-1, 3)

@@ -1,0 +1,68 @@
+"""A graded mode's best profile along a route, on the levels and by the model of the search.
+
+So a route's cost and its bound are of one kind.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from corridor_db.arrays import Floats, Ints
+from corridor_db.design.profiles.earthworks import Earthworks
+from corridor_db.design.profiles.ends import Graded
+from corridor_db.design.profiles.failures import NoProfileError
+from corridor_db.geometry import outline
+from corridor_db.geometry.vertical import Vertical
+from corridor_db.messages import Message
+from corridor_db.problem.problem import Problem
+from corridor_db.progress import Tick
+from corridor_db.search.heights.along import best_levels, edges_of_route, works_along
+from corridor_db.search.heights.flat import common_terms
+
+
+class RouteProfile(NamedTuple):
+    earthworks: Earthworks
+    levels: Ints
+    """At each terminal."""
+    edge_costs: Floats
+    """What the works add to each edge's cost."""
+
+
+def along_route(problem: Problem, mode: Graded, edges: Sequence[int] | Ints, tick: Tick = lambda: None) -> RouteProfile:
+    kit, lattice, graph, size = problem.kit, mode.lattice, problem.graph, problem.surface.grid.cell_size
+    pieces, step, (columns, rows, numbers) = lattice.pieces, lattice.step, graph.placements(edges)
+    common = common_terms(graph, np.empty(0), 1.0, lattice.mode, problem.layout.land_over_tunnels)
+    route = edges_of_route(common, pieces, columns, rows, numbers)
+    origin, destination = graph.ends_of(edges)
+    levels = best_levels(pieces, route, mode.level_at(0, origin), mode.level_at(1, destination), lattice.levels, tick)
+
+    counts = np.diff(pieces.first_station)[numbers]
+    stretches, firsts = np.repeat(pieces.stretch[numbers], counts), np.concatenate([[0], np.cumsum(counts)])
+    bounds = np.concatenate([[0], np.cumsum(stretches)])
+    if len(levels) <= len(numbers):
+        text = (
+            "No profile of {mode!r} was found along this line on the levels of the search: none gets past the station "
+            "{station:,.0f m} and on to the end. Raise max_grade or the limits of cut, fill and walls, or give prices "
+            "for bridges and tunnels."
+        )
+        raise NoProfileError(Message(text, mode=mode.lane.name, station=bounds[firsts[len(levels) - 1]]))
+    works = works_along(pieces, route, levels, mode.lane.formation)
+    earthworks = Earthworks(
+        lane=mode.lane,
+        middle=outline.middle(kit, outline.corners(kit, columns, rows, numbers), lattice.mode),
+        cell_size=size,
+        vertical=Vertical.without_curves(bounds[firsts], lattice.bottom + levels * step),
+        bounds=bounds,
+        kinds=works.kinds,
+        cut=works.areas[:, 0] * step,
+        fill=works.areas[:, 1] * step,
+        reaches=works.sides[0],
+        walls=works.sides[1] * step,
+        toes=lattice.bottom + works.sides[2] * step,
+        rooms=np.full((len(stretches), 2), np.inf),
+        searched_land=(float(works.spread @ stretches), float(works.land_saved @ stretches)),
+    )
+    return RouteProfile(
+        earthworks, levels, np.add.reduceat(works.costs * stretches, firsts[:-1]) - route.surface_weights
+    )
