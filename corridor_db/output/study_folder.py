@@ -24,9 +24,6 @@ def write_inputs(layout: Layout, surface: Surface, folder: Path) -> dict[str, ob
     """Write the files, and return the content of the study file that is to lie beside them."""
     grid, _, terrain, lines = surface
     content = layout.model_dump(mode="json", exclude_defaults=True)
-    for profile in (mode["profile"] for mode in content["modes"] if "profile" in mode):
-        # TOML has no None.
-        profile |= {key: False for key, value in profile.items() if value is None}
     content["clearances"] = [each for each in content.get("clearances", []) if each["distance"]]
     for mode, path in zip(
         content["modes"], rasters.write_costs(surface, rasters.cost_paths(folder, layout.names)), strict=True

@@ -44,10 +44,10 @@ def note_if_too_tight(problem: Problem, line: Polyline) -> None:
     size, (points, directions) = problem.surface.grid.cell_size, segments_of(line)
     lengths, cosines = np.hypot(*np.diff(points, axis=0).T) * size, (directions[1:] * directions[:-1]).sum(axis=1)
     half_turns = np.tan(np.arccos(cosines.clip(-1, 1)) / 2)
+    # A slight turn is between two chords of an arc, or a chord and a tangent, which may be as short as it likes.
+    beside = np.where(half_turns < 0.02, (lengths[1:] + lengths[:-1]) / 2, np.minimum(lengths[1:], lengths[:-1]))
     # Rounding can give a very short segment any direction.
-    radii = np.where(
-        half_turns > 1e-3, np.minimum(lengths[1:], lengths[:-1]) / 2 / np.maximum(half_turns, 1e-3), np.inf
-    )
+    radii = np.where(half_turns > 1e-3, beside / 2 / np.maximum(half_turns, 1e-3), np.inf)
     # A curve to the right is tightest for the mode furthest to the right.
     offsets, is_right = problem.layout.offsets.values(), (right_of(directions[:-1]) * directions[1:]).sum(axis=1) > 0
     radii = (radii - np.where(is_right, max(offsets), -min(offsets))).clip(0)

@@ -125,6 +125,11 @@ class Layout(Strict):
         return sum(self.widths) + sum(self.gaps)
 
     @property
+    def inner_radius(self) -> float:
+        """The radius of the centre line that leaves the innermost mode the `min_radius`, whichever way it turns."""
+        return self.min_radius and self.min_radius + max(map(abs, self.offsets.values()))
+
+    @property
     def offsets(self) -> dict[str, float]:
         """How far to the right of the centre line the middle of each mode lies."""
         steps = (width + gap for width, gap in zip(self.widths, self.gaps, strict=False))

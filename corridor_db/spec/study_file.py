@@ -1,7 +1,7 @@
 """Settings as the tables of a TOML study file, and back. Both ways follow from the declarations of the options."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -69,15 +69,19 @@ def settings_from(content: Mapping[str, object], path: Path) -> Settings:
 def toml_of(content: Mapping[str, object]) -> str:
     """Write a study file's content, without passwords and tokens."""
 
-    def shareable(value: Any) -> Any:
+    def shareable(value: Any, change: Callable[[str], str]) -> Any:
         if isinstance(value, dict):
-            return {key: shareable(item) for key, item in value.items()}
+            return {key: shareable(item, change) for key, item in value.items()}
         if isinstance(value, list):
-            return [shareable(item) for item in value]
-        return without_credentials(value) if isinstance(value, str) else value
+            return [shareable(item, change) for item in value]
+        if value is None:
+            # TOML has no None, and a price that is taken away is written as false.
+            return False
+        return change(value) if isinstance(value, str) else value
 
+    shown = shareable(content, without_credentials)
     remark = f"# Passwords and tokens are shown as {HIDDEN}. Put yours in their place.\n"
-    return ("" if (shown := shareable(content)) == content else remark) + tomli_w.dumps(shown)
+    return ("" if shown == shareable(content, str) else remark) + tomli_w.dumps(shown)
 
 
 def content_of(**sections: Strict) -> dict[str, object]:

@@ -187,6 +187,15 @@ def test_profile_keeps_its_grade_radius_headroom_and_structures(tmp_path, seed):
     assert "keeps its vertical_radius only in an alignment" in " ".join(grid.notes)
 
 
+@pytest.mark.parametrize("seed", [0, 1, 2])
+def test_each_mode_keeps_the_least_radius_on_its_own_middle_line(seed):
+    study = study_of(ground("smooth", seed, 3, 70, 90), [5, 1, 3], min_radius=8)
+    _, found = both(study, (12.5, 12.5), (77.5, 57.5))
+    assert found.curves
+    assert min(least_radius(strip.centerline) for strip in found.modes.values()) >= 8 - 1e-3
+    assert study.price(found.centerline).notes == []
+
+
 def test_mode_without_a_vertical_radius_is_told_which_it_gets():
     found = study_on(hills(1, 30, 50, 20, 4), RAIL, min_radius=150).route(at(4, 6), at(45, 23), align=True)
     assert "rail has no vertical_radius, so its alignment takes 2,500 m" in " ".join(found.notes)

@@ -10,7 +10,7 @@ import pyogrio
 import pytest
 import shapely
 
-from corridor_db import Database
+from corridor_db import Database, Study
 from tests.conftest import session
 from tests.releases.conftest import with_web_map
 from tests.releases.stored import ENDS, FLAGS, REQUESTS, STUDY, planner_url, rows_of, run
@@ -60,7 +60,7 @@ def test_database_of_the_release_keeps_every_answer_view_and_request(release, re
             assert len(before) == (1 if name == "aligned" else 2)
             if name == "graded":
                 # Its works were too low. The corrected answer is that of the same study in a file.
-                corrected = printed("route graded.toml --start-height 3")
+                corrected = Study.from_file("graded.toml").route(start_height=3).to_dict()
                 before = [
                     {"mode": each["name"], "cost": each["cost"], "proven_optimal": True} for each in corrected["modes"]
                 ]
@@ -72,7 +72,7 @@ def test_database_of_the_release_keeps_every_answer_view_and_request(release, re
             ((number,),) = planner(f"SELECT corridor.submit('graded', {ENDS})")
             run(["worker --drain --max-edges 500"], release.files)
             total = planner(f"SELECT cost FROM corridor.routes WHERE request_id = {number}")
-            assert total == [(pytest.approx(printed("route graded.toml")["cost"], rel=1e-9),)]
+            assert total == [(pytest.approx(Study.from_file("graded.toml").route().cost, rel=1e-9),)]
         again = f"corridor.save('whole', {ENDS}) > 0 AS saved, corridor.cancel(corridor.submit({REQUESTS['avoid']}))"
         assert planner(f"SELECT {again}") == [(True, True)]
 

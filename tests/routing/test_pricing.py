@@ -5,7 +5,7 @@ import shapely
 from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
 
-from corridor_db import InputError
+from corridor_db import InputError, Mode, Study
 from tests.support import ground, integral, layouts, seeds, study_of
 
 
@@ -110,3 +110,11 @@ def test_sql_prices_a_saved_route_at_its_cost(sql, db):
 def test_sql_refuses_what_is_not_one_line_on_the_grid(sql, stored, line):
     with pytest.raises(psycopg.errors.InvalidParameterValue, match="centre line"):
         sql("SELECT * FROM corridor.price('priced', %s::geometry)", line)
+
+
+def test_short_tangent_between_two_arcs_is_no_tight_curve():
+    angles = np.linspace(0, 0.7, 80)
+    first = 430 * np.column_stack([np.sin(angles), 1 - np.cos(angles)])
+    second = 2 * first[-1] + (np.cos(0.7), np.sin(0.7)) - first[::-1]
+    study = Study([Mode("a", np.ones((40, 80)), 20)], extent=(-50, -50, 750, 350), min_radius=400)
+    assert study.price(np.vstack([first, second]).tolist()).notes == []

@@ -86,3 +86,19 @@ def test_refusal_says_whether_it_has_a_proof():
         study_on(ridge, keys | {"max_grade": 3}).price(line)
     with pytest.raises(NoRouteError, match=r"was found for this line, though one may exist\..* lower vertical_radius"):
         study_on(ridge, keys | {"vertical_radius": 50_000}).price(line)
+
+
+@pytest.mark.parametrize(
+    "keys", [{"max_cut": 0, "max_fill": 0}, {"max_cut": 0, "max_fill": 0, "vertical_radius": 2000}]
+)
+def test_even_plane_needs_no_cut_and_no_fill(keys):
+    plane = np.tile(100 + 0.02 * CELL * np.arange(40.0), (9, 1))
+    assert study_on(plane, RAIL | keys).price([at(3, 4), at(33, 4)]).costs["earthworks"] < 10
+
+
+@pytest.mark.parametrize("keys", [{}, {"vertical_radius": 4000}])
+def test_way_through_that_is_narrower_than_a_step_of_height_is_found(keys):
+    # The ground itself is a profile that fits, and nothing else does by more than 6 cm.
+    waves = np.tile(300 + 4 * np.sin(CELL * np.arange(70) / 150), (9, 1))
+    found = study_on(waves, RAIL | keys | {"max_cut": 0.06, "max_fill": 0.06}).price([at(3, 4), at(66, 4)])
+    assert np.abs(above_ground(found.modes["rail"].profile.line, waves)[1]).max() <= 0.065

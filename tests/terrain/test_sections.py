@@ -110,6 +110,7 @@ def test_neighbours_on_one_embankment_count_no_fill_twice():
     assert [strip.profile.fill_volume for strip in found.modes.values()] == pytest.approx([whole / 2] * 2, rel=2e-3)
     road, rail = (each.polygon for each in footprints(found).values())
     assert road.intersection(rail).area < 1e-6
+    assert (road.is_valid, rail.is_valid) == (True, True)
     assert road.area + rail.area == pytest.approx(mean_over_ramp(10, lambda height: 32 + 4 * height), rel=1e-3)
 
 
@@ -131,6 +132,15 @@ def test_neighbours_without_walls_keep_within_a_slope_of_each_other():
     road, rail = (strip.profile.line for strip in study_on(ridge(9), modes).price(LINE).modes.values())
     apart = [road.interpolate(station).z - rail.interpolate(station).z for station in range(0, 900, 5)]
     assert 8 / 1.5 - 0.2 < max(apart) <= 8 / 1.5
+
+
+def test_close_neighbours_on_a_hillside_come_near_the_level_that_suits_both():
+    def priced(grade):
+        modes = [Mode(name, 0, 12, profile=RAIL | {"max_grade": grade}) for name in ("road", "rail")]
+        return study_on(0.3 * CELL * ROWS, modes).price(LINE, start_height=90, end_height=90)
+
+    # Fitting in turn is not exact, and leaves a low wall between them. Each at its own best level costs 27% more.
+    assert priced(4).cost <= 1.02 * priced(0.1).cost
 
 
 @pytest.mark.parametrize("seed", [0, 1])

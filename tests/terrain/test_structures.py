@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import shapely
 
-from corridor_db import InputError, Mode, NoRouteError
+from corridor_db import InputError, Mode, NoRouteError, Study
 from tests.support import CELL, at, write_raster, write_vector
 from tests.terrain.reference import RAIL, study_on
 
@@ -132,3 +132,28 @@ def test_land_over_a_tunnel_is_paid_at_its_share(tmp_path):
     for found in study.price(LINE, impacts=impacts), study.route(*LINE, impacts=impacts):
         assert [found.land_cost, found.modes["rail"].cost] == pytest.approx([full / 10] * 2)
         assert sum(row.cost for row in found.impacts) == pytest.approx(full / 10)
+
+
+@pytest.mark.parametrize(("way", "kind"), [("over", "bridge"), ("under", "tunnel")])
+def test_span_without_a_headroom_is_on_the_side_that_was_asked_for(crossing, way, kind):
+    for found in all_three(crossing(span=60, **{"pass": way})):
+        assert [(each.passes, each.structure) for each in found.crossings] == [(way, kind)]
+
+
+@pytest.mark.parametrize("keys", [{}, {"vertical_radius": 3000}])
+def test_tunnel_starts_where_the_deepest_cutting_has_just_the_least_cover(keys):
+    hill = LEVEL + 80 * np.clip((400 - np.abs(EAST)) / 210, 0, 1)
+    works = study_on(hill, PRICED | keys | {"max_cut": 15, "min_cover": 15}).price(LINE).modes["rail"].profile
+    (tunnel,) = works.structures
+    for x, _, z in np.array(tunnel.line.coords)[[0, -1]]:
+        assert np.interp(x - at(40, 10)[0], EAST[0], hill[0]) - z == pytest.approx(15, abs=0.06)
+
+
+def test_deck_keeps_the_height_of_steep_banks_on_small_cells(tmp_path):
+    lake = np.where(np.abs(np.arange(200) - 99.5) < 20, 80.0, 100) + np.zeros((21, 1))
+    barriers = [{"vector": write_vector(tmp_path / "lake.gpkg", [shapely.box(800, -50, 1200, 300)]), "by": "bridge"}]
+    study = Study(
+        [Mode("rail", 0, 20, profile=PRICED)], terrain=lake, barriers=barriers, crs=32610, extent=(0, 0, 2000, 210)
+    )
+    (bridge,) = study.price([(100, 105), (1900, 105)]).modes["rail"].profile.structures
+    assert shapely.get_coordinates(bridge.line, include_z=True)[:, 2].min() >= 100 - 1e-6

@@ -95,6 +95,7 @@ def test_every_download_that_is_offered_is_a_file_of_its_kind(flat):
     assert {name.rpartition(".")[2] for name in offered} == starts.keys()
     for name in offered:
         reply = flat.send(f"/download/{name}", question)
+        starts["csv"] = b'"mode","term",' if name == "quantities.csv" else b'"pi",'
         assert reply.content.lstrip(b" \xef\xbb\xbf").lower().startswith(starts[name.rpartition(".")[2]].lower()), name
         assert reply.headers["Content-Disposition"] == f'attachment; filename="{name}"'
     shapefile = zipfile.ZipFile(io.BytesIO(flat.send("/download/corridor.shp.zip", question).content))

@@ -1,7 +1,9 @@
 """The earthworks of all graded modes of a corridor, which share the ground between them.
 
-Neighbours are fitted in turn, each to the others as they stand, and the least flexible first. That is not proven to
-give the cheapest pair. It depends on nothing but the line, so pricing an alignment's centre line gives its own cost.
+Neighbours are fitted in turn, each to the others as they stand, and the least flexible first. Turn by turn, two
+neighbours cannot move together, so there are two starts: the first mode alone, and the first with all the others at its
+height. That is not proven to give the cheapest. It depends on nothing but the line, so pricing an alignment's centre
+line gives its own cost.
 """
 
 from collections.abc import Mapping, Sequence
@@ -10,17 +12,20 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from corridor_db.arrays import Ints
+from corridor_db.arrays import Floats, Ints
 from corridor_db.design.profiles.earthworks import Earthworks, points_beside
 from corridor_db.design.profiles.ends import graded_between
 from corridor_db.design.profiles.failures import check_climb, describe_failure, is_impossible
-from corridor_db.design.profiles.fitting import fit_profile, limits_of
+from corridor_db.design.profiles.fitting import fit_profile, limits_of, mend_profile
 from corridor_db.design.profiles.limits import course_of
+from corridor_db.design.profiles.measuring import measure_earthworks, works_at_stations
 from corridor_db.design.profiles.on_grid import along_route
 from corridor_db.design.profiles.survey import Survey, survey_mode
 from corridor_db.design.stage import Brief, ModeDesign
+from corridor_db.geometry.terrain import EARTH
 from corridor_db.geometry.vertical import Vertical
-from corridor_db.search.profile.course import Course, choose_works
+from corridor_db.search.align.grades import Limits
+from corridor_db.search.profile.course import IN_EARTH, Course, Rating, choose_works
 from corridor_db.search.profile.sections import UNKNOWN, Sections, measure_sections
 
 
@@ -29,8 +34,10 @@ class _Fit(NamedTuple):
     course: Course
     vertical: Vertical
     kinds: Ints
-    """As bits."""
-    fits: bool
+    rating: Rating
+
+
+_Fits = dict[str, _Fit]
 
 
 def design_earthworks(modes: Sequence[ModeDesign], brief: Brief) -> dict[str, Earthworks]:
@@ -42,91 +49,129 @@ def design_earthworks(modes: Sequence[ModeDesign], brief: Brief) -> dict[str, Ea
     surveys = sorted((survey_mode(mode, brief) for mode in graded), key=lambda survey: limits_of(survey.lane).grade)
     for survey in surveys:
         check_climb(survey)
-    fits, are_neighbours = _fit_in_turn(surveys, brief), any(map(_has_neighbour, surveys))
-    if are_neighbours and not all(fit.fits for fit in fits.values()):
-        others = _fit_in_turn(surveys[::-1], brief)
-        fits = others if all(fit.fits for fit in others.values()) else fits
-    for fit in fits.values():
-        if not fit.fits:
-            raise describe_failure(
-                fit.survey, fit.course, fit.vertical, _has_curves(fit.survey, brief), is_proven=False
-            )
-    return {mode.lane.name: _measure(fits[mode.lane.name], fits, brief) for mode in graded}
+    fits = _fit_in_turn(surveys, brief)
+    if any(map(_has_neighbour, surveys)) and not _all_fit(fits):
+        fits = others if _all_fit(others := _fit_in_turn(surveys[::-1], brief)) else fits
+    for survey, course, vertical, _, (excess, _) in fits.values():
+        if excess:
+            raise describe_failure(survey, course, vertical, bool(_limits_for(survey, brief).radius), is_proven=False)
+    return {
+        fit.survey.lane.name: measure_earthworks(
+            *fit[:4], _beside_neighbours(fit.survey, fits, brief), problem.surface.grid
+        )
+        for fit in (fits[mode.lane.name] for mode in graded)
+    }
+
+
+def _all_fit(fits: _Fits) -> bool:
+    return not any(fit.rating.excess for fit in fits.values())
 
 
 def _has_neighbour(survey: Survey) -> bool:
     return bool((survey.sections.neighbour_kinds == UNKNOWN).any())
 
 
-def _has_curves(survey: Survey, brief: Brief) -> bool:
+def _limits_for(survey: Survey, brief: Brief) -> Limits:
+    """A profile has vertical curves in an alignment, or if it has a radius of its own. Else its radius is 0 here."""
     assert survey.lane.profile is not None
-    return brief.is_aligned or survey.lane.profile.vertical_radius is not None
+    limits = limits_of(survey.lane)
+    return limits if brief.is_aligned or survey.lane.profile.vertical_radius else limits._replace(radius=0.0)
 
 
-def _fit_in_turn(surveys: Sequence[Survey], brief: Brief) -> dict[str, _Fit]:
-    fits: dict[str, _Fit] = {}
-    for survey in filter(_has_neighbour, surveys):
-        fits[survey.lane.name] = _fit(survey, fits, brief, is_rough=True)
+def _sag_of(survey: Survey, limits: Limits) -> float:
+    return min(survey.stretch**2 / 8 / limits.radius, limits.grade * survey.stretch / 2) if limits.radius else 0.0
+
+
+def _course_for(survey: Survey, sections: Sections, brief: Brief) -> Course:
+    return course_of(survey, sections, _sag_of(survey, _limits_for(survey, brief)), brief.tick)
+
+
+def _fit_in_turn(surveys: Sequence[Survey], brief: Brief) -> _Fits:
+    neighbours, fits = list(filter(_has_neighbour, surveys)), _Fits()
+    if neighbours:
+        first, *others = neighbours
+        starts = _course_for(first, first.sections, brief), _with_others_level(first, others, brief)
+        fits = min(
+            (_fit_roughly(neighbours, course, brief) for course in starts), key=lambda each: _rate_all(each, brief)
+        )
     for survey in surveys:
-        fits[survey.lane.name] = _fit(survey, fits, brief, is_rough=False)
+        fits[survey.lane.name] = _fit(survey, fits, brief)
     # One that had no room beside a rough profile may have it beside the finished one.
-    for survey in filter(_has_neighbour, surveys[:-1]):
-        if not fits[survey.lane.name].fits:
-            fits[survey.lane.name] = _fit(survey, fits, brief, is_rough=False)
+    for survey in neighbours[:-1]:
+        if fits[survey.lane.name].rating.excess:
+            fits[survey.lane.name] = _fit(survey, fits, brief)
     return fits
 
 
-def _fit(survey: Survey, fits: Mapping[str, _Fit], brief: Brief, *, is_rough: bool) -> _Fit:
-    size, limits, sag = brief.problem.surface.grid.cell_size, limits_of(survey.lane), 0.0
-    if has_curves := _has_curves(survey, brief):
-        sag = min(survey.stretch**2 / 8 / limits.radius, limits.grade * survey.stretch / 2)
-    else:
-        limits = limits._replace(radius=0.0)
-    course = course_of(survey, _beside_neighbours(survey, fits, brief), sag, size, brief.tick)
-    vertical = fit_profile(survey, course, limits, brief.tick, is_rough=is_rough)
-    kinds, _, _, (excess, _) = choose_works(course, vertical)
-    if excess and not is_rough:
-        alone = course_of(survey, survey.sections, 0.0, size, brief.tick) if _has_neighbour(survey) else course
-        if is_impossible(survey, alone, sag):
-            raise describe_failure(survey, course, vertical, has_curves, is_proven=True)
-    return _Fit(survey, course, vertical, 1 << kinds, not excess)
+def _fit_roughly(surveys: Sequence[Survey], first: Course, brief: Brief) -> _Fits:
+    fits = _Fits()
+    for survey in surveys:
+        course = _course_for(survey, _beside_neighbours(survey, fits, brief), brief) if fits else first
+        vertical = fit_profile(survey, course, _limits_for(survey, brief), brief.tick, is_rough=True)
+        fits[survey.lane.name] = _rated(survey, course, vertical)
+    return fits
+
+
+def _with_others_level(first: Survey, others: Sequence[Survey], brief: Brief) -> Course:
+    """Make the course of one mode, whose earthworks include what the others' would cost at the same height."""
+    kinds = first.sections.neighbour_kinds
+    level = {
+        "neighbour_kinds": np.where(kinds == UNKNOWN, EARTH, kinds),
+        "neighbour_heights": np.full(kinds.shape, np.nan),
+    }
+    course = _course_for(first, first.sections._replace(**level), brief)  # type: ignore[arg-type]
+    heights = course.ground[:, None] + course.first_knot + course.knot_step * np.arange(course.table.shape[1])
+    for other in others:
+        theirs = _course_for(other, other.sections, brief)
+        stations = np.searchsorted(other.bounds[1:-1], _distances_abreast(first, other, brief))[:, None]
+        knots = np.rint((heights - theirs.ground[stations] - theirs.first_knot) / theirs.knot_step).astype(np.int64)
+        course.table[:] += theirs.table[stations, knots.clip(0, theirs.table.shape[1] - 1)]
+    return course
+
+
+def _rate_all(fits: _Fits, brief: Brief) -> Rating:
+    """Each mode's rating has its neighbours' sides too, as they then stood. This counts each side once, as it is."""
+    total = 0.0
+    for survey, course, vertical, kinds, _ in fits.values():
+        bits, stations = works_at_stations(kinds), survey.bounds[1:] - survey.stretch / 2
+        costs = measure_sections(_beside_neighbours(survey, fits, brief), vertical.at(stations), bits)[0][:, 2]
+        total += (costs + course.prices[np.arange(len(bits)), bits >> 1]).sum() * survey.stretch
+        total += sum(course.end_costs[bit >> 1] for bit in bits[np.diff(bits, prepend=1 << IN_EARTH) != 0])
+    # A rough profile's slight excess is mended later.
+    return Rating(float(round(sum(fit.rating.excess for fit in fits.values()), -2)), float(total))
+
+
+def _rated(survey: Survey, course: Course, vertical: Vertical) -> _Fit:
+    kinds, _, _, rating = choose_works(course, vertical)
+    return _Fit(survey, course, vertical, kinds, rating)
+
+
+def _fit(survey: Survey, fits: Mapping[str, _Fit], brief: Brief) -> _Fit:
+    limits, course = _limits_for(survey, brief), _course_for(survey, _beside_neighbours(survey, fits, brief), brief)
+    fit = _rated(survey, course, fit_profile(survey, course, limits, brief.tick, is_rough=False))
+    if not fit.rating.excess:
+        return fit
+    alone = _course_for(survey, survey.sections, brief) if _has_neighbour(survey) else course
+    if is_impossible(survey, alone, _sag_of(survey, limits)):
+        raise describe_failure(survey, course, fit.vertical, bool(limits.radius), is_proven=True)
+    return _rated(survey, course, mend_profile(survey, course, limits, fit.vertical, brief.tick))
+
+
+def _distances_abreast(survey: Survey, other: Survey, brief: Brief) -> Floats:
+    """Find how far along another mode's line each of a mode's stations lies."""
+    size, offsets = brief.problem.surface.grid.cell_size, brief.problem.layout.offsets
+    apart, stations = offsets[other.lane.name] - offsets[survey.lane.name], survey.bounds[1:] - survey.stretch / 2
+    abreast = shapely.points(points_beside(survey.middle, size, stations, apart, survey.stretch))
+    return np.asarray(shapely.line_locate_point(shapely.LineString(other.middle), abreast) * size)
 
 
 def _beside_neighbours(survey: Survey, fits: Mapping[str, _Fit], brief: Brief) -> Sections:
     """Enter the height and the kind of works of each neighbour that has a profile so far."""
-    size, offsets = brief.problem.surface.grid.cell_size, brief.problem.layout.offsets
     kinds, heights = survey.sections.neighbour_kinds.copy(), survey.sections.neighbour_heights.copy()
     for side, flank in enumerate(survey.flanks):
         if flank.neighbour and (other := fits.get(flank.neighbour.name)):
-            apart, stations = (
-                offsets[flank.neighbour.name] - offsets[survey.lane.name],
-                survey.bounds[1:] - survey.stretch / 2,
-            )
-            abreast = shapely.points(points_beside(survey.middle, size, stations, apart, survey.stretch))
-            distances = shapely.line_locate_point(shapely.LineString(other.survey.middle), abreast) * size
-            theirs = other.kinds[np.searchsorted(other.survey.bounds[1:-1], distances)]
-            kinds[:, side], heights[:, side] = (
-                np.where(kinds[:, side] == UNKNOWN, theirs, kinds[:, side]),
-                other.vertical.at(distances),
-            )
+            distances = _distances_abreast(survey, other.survey, brief)
+            theirs = works_at_stations(other.kinds)[np.searchsorted(other.survey.bounds[1:-1], distances)]
+            kinds[:, side] = np.where(kinds[:, side] == UNKNOWN, theirs, kinds[:, side])
+            heights[:, side] = other.vertical.at(distances)
     return survey.sections._replace(neighbour_kinds=kinds, neighbour_heights=heights)
-
-
-def _measure(fit: _Fit, fits: Mapping[str, _Fit], brief: Brief) -> Earthworks:
-    survey, sections = fit.survey, _beside_neighbours(fit.survey, fits, brief)
-    heights = fit.vertical.at(survey.bounds)
-    areas, (reaches, walls, toes) = measure_sections(sections, (heights[1:] + heights[:-1]) / 2, fit.kinds)
-    return Earthworks(
-        lane=survey.lane,
-        middle=survey.middle,
-        cell_size=brief.problem.surface.grid.cell_size,
-        vertical=fit.vertical,
-        bounds=survey.bounds,
-        kinds=fit.kinds,
-        cut=areas[:, 0],
-        fill=areas[:, 1],
-        reaches=reaches,
-        walls=walls,
-        toes=toes,
-        rooms=sections.room,
-    )

@@ -54,7 +54,7 @@ class Earthworks:
         return self.bounds[:-1] + self.stretches / 2
 
     def points(self, distances: Floats, offsets: Floats | float = 0.0) -> Polyline:
-        return points_beside(self.middle, self.cell_size, distances, offsets, float(self.stretches.min()))
+        return points_beside(self.middle, self.cell_size, distances, offsets, float(np.median(self.stretches)))
 
 
 def points_beside(

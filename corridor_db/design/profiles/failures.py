@@ -9,7 +9,16 @@ from corridor_db.geometry.lines import OVER, UNDER
 from corridor_db.geometry.terrain import EARTH
 from corridor_db.geometry.vertical import Vertical
 from corridor_db.messages import Message
-from corridor_db.search.profile.course import FORBIDDEN, IN_EARTH, Course, choose_works
+from corridor_db.search.profile.course import (
+    AT_ABUTMENT,
+    AT_PORTAL,
+    FORBIDDEN,
+    IN_EARTH,
+    IN_TUNNEL,
+    ON_BRIDGE,
+    Course,
+    choose_works,
+)
 
 _MOST_NAMED = 8
 # In metres. An end may miss its height by so much, where the ground rises at just the grade limit.
@@ -21,15 +30,14 @@ _CAUSES = {
     _SPAN: "it cannot build the span of a crossing",
     _HIGH: "it stands up to {off:,.1f m} above the ground",
     _DEEP: "it lies up to {off:,.1f m} below the ground",
-    _SHORT: "a bridge or a tunnel has no room for its least length",
+    _SHORT: "a bridge is too low or a tunnel too shallow for the length that it needs",
     _SIDES: "neither a side slope nor a wall can hold its edge",
 }
 _REMEDIES = {
     "give it heights from a larger or a filled elevation model": [_VOID],
     "raise max_grade or the limits of cut and fill": [_FITS, _BARRIER, _SPAN, _HIGH, _DEEP],
-    "give prices for bridges and tunnels": [_HIGH, _DEEP, _SIDES],
     "raise max_bridge_height": [_BARRIER],
-    "lower min_bridge or min_tunnel": [_SHORT],
+    "lower min_cover, min_bridge or min_tunnel": [_SHORT],
     "allow higher walls or a wider max_spread, or more clearance to a graded neighbour": [_SIDES],
 }
 
@@ -86,23 +94,24 @@ def describe_failure(
     profile = survey.lane.profile
     assert profile is not None
     kinds, excess, lacking, _ = choose_works(course, closest)
-    above = closest.at(survey.bounds[1:] - survey.stretch / 2) - survey.ground
     # A limit of height may be broken anywhere in a stretch.
-    off = np.abs(above) + np.abs(np.diff(survey.ground_at_bounds)) + survey.humps + survey.dips + survey.stretch / 10
+    above = np.lib.stride_tricks.sliding_window_view(closest.at(survey.bounds) - survey.ground_at_bounds, 2)
+    height, depth = above.max(axis=1) + survey.dips, survey.humps - above.min(axis=1)
     is_earth, has_no_earth = kinds == IN_EARTH, course.lows[:, IN_EARTH, 0] - survey.ground > FORBIDDEN / 2
     conditions = {
         _FITS: excess == 0,
         _VOID: survey.is_void,
         _BARRIER: survey.allowed & EARTH == 0,
         _SPAN: has_no_earth,
-        _HIGH: (above > 0) & (off > np.where(is_earth, profile.max_fill, profile.max_bridge_height)),
-        _DEEP: (above < 0) & (off > profile.max_cut) & is_earth,
+        _HIGH: height
+        > np.where(np.isin(kinds, (ON_BRIDGE, AT_ABUTMENT)), profile.highest, profile.max_fill) - _AT_THE_END,
+        _DEEP: (depth > profile.max_cut - _AT_THE_END) & ~np.isin(kinds, (IN_TUNNEL, AT_PORTAL)),
         _SHORT: ~is_earth,
     }
     causes, places = np.select(list(conditions.values()), list(conditions), _SIDES), list[str]()
     for first, last in runs_of(causes):
         if causes[first] != _FITS:
-            (start, end), most = survey.bounds[[first, last]], np.abs(above[first:last]).max()
+            (start, end), most = survey.bounds[[first, last]], np.maximum(height, depth)[first:last].max()
             places.append(
                 Message(
                     "{start:,.0f m} to {end:,.0f m}, where " + _CAUSES[causes[first]], start=start, end=end, off=most
@@ -115,6 +124,8 @@ def describe_failure(
     more = [f"and at {len(places) - _MOST_NAMED} more"] if len(places) > _MOST_NAMED else []
     met = set(causes.tolist()) - (set() if lacking.any() else {_FITS})
     remedies = ["Move the line there", *(remedy for remedy, mends in _REMEDIES.items() if met.intersection(mends))]
+    for key, mends in ("bridge_per_km", {_HIGH, _SIDES}), ("tunnel_per_km", {_DEEP, _SIDES}):
+        remedies += [f"give a {key}"] if met & mends and getattr(profile, key) is None else []
     remedies += ["lower vertical_radius"] if has_curves and not is_proven else []
     verdict = "fits this line" if is_proven else "was found for this line, though one may exist"
     return NoProfileError(

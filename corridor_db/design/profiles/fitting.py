@@ -5,10 +5,14 @@
 2. Without vertical curves, the same search runs on ever finer ladders around that profile. With them, annealing turns
    it into a few grades and curves.
 
+3. If that breaks a limit, linear programming looks for a way through that the ladders' steps missed.
+
 One straight grade is tried too. The result depends on nothing but the course.
 """
 
 import math
+from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
@@ -20,6 +24,7 @@ from corridor_db.search.align.grades import Limits
 from corridor_db.search.profile.course import Course, Rating, choose_works
 from corridor_db.search.profile.curves import anneal_profile, first_fit, point_cost, rate_with_points
 from corridor_db.search.profile.levels import Ladder, best_heights
+from corridor_db.search.profile.mending import pull_within_limits
 from corridor_db.spec.layout import Lane
 
 # In metres, for a max_grade of 1%. Steeper modes are slower, and take tighter curves in proportion.
@@ -31,9 +36,9 @@ _MOST_SPANS, _SPANS_A_STRUCTURE, _SPANS_A_CURVE = 5000, 8, 16
 # Each finer ladder: the share of the coarse step that it takes, how many steps it has to each side, and whether it may
 # move the ends of structures.
 _FINER = (1 / 2, 12, True), (1 / 4, 8, False), (1 / 12, 5, False), (1 / 36, 4, False), (1 / 108, 4, False)
-# Annealing starts again from all the ladder's points if it ends this much dearer, unless the ladder's own profile lies
-# so many square metres outside its limits.
-_LOST, _MENDABLE = 1.03, 500
+# Annealing starts again from all the ladder's points if it ends this much dearer.
+_LOST = 1.03
+_ROUNDS_OF_MENDING, _GENTLER = 3, (0.85, 0.7, 0.5)
 
 
 def limits_of(lane: Lane) -> Limits:
@@ -68,6 +73,38 @@ def fit_profile(survey: Survey, course: Course, limits: Limits, tick: Tick, *, i
     return min(
         straight, _refined(survey, course, ladder, limits, rough, tick), key=lambda each: choose_works(course, each)[3]
     )
+
+
+def mend_profile(survey: Survey, course: Course, limits: Limits, closest: Vertical, tick: Tick) -> Vertical:
+    """Find a profile that fits, starting from the `closest` so far. If none is found, return that one."""
+    rise = abs(survey.ends[1] - survey.ends[0]) / survey.bounds[-1]
+    # Ladders for gentler grades have other spans and finer steps, and may choose other structures.
+    gentler = (limits._replace(grade=share * limits.grade) for share in _GENTLER if share * limits.grade > rise)
+    for start in chain([closest], (fit_profile(survey, course, each, tick, is_rough=True) for each in gentler)):
+        for vertical in _pulled_in(course, start, limits, tick):
+            kinds, _, _, (excess, cost) = choose_works(course, vertical)
+            if not excess:
+                each_point = point_cost(cost / survey.bounds[-1], usual_earthworks(survey.lane))
+                return (limits.radius and anneal_profile(course, vertical, kinds, limits, each_point, tick)) or vertical
+    return closest
+
+
+def _pulled_in(course: Course, start: Vertical, limits: Limits, tick: Tick) -> Iterator[Vertical]:
+    """Begin with the structures that a profile has, and then again with any that its heights turn out to need."""
+    stations, is_open = np.arange(len(course.ground)), (course.lows <= course.highs).all(axis=2, keepdims=True)
+    for keeps_works in True, False:
+        vertical = start
+        for turn in range(_ROUNDS_OF_MENDING):
+            tick()
+            if turn or keeps_works:
+                kinds = choose_works(course, vertical)[0]
+                lows, highs = course.lows[stations, kinds], course.highs[stations, kinds]
+            else:
+                lows = np.where(is_open, course.lows, np.inf).min(axis=1)
+                highs = np.where(is_open, course.highs, -np.inf).max(axis=1)
+            if (pulled := pull_within_limits(course, vertical, lows, highs, limits)) is None:
+                break
+            yield (vertical := pulled)
 
 
 def _through(heights: Floats, length: float) -> Vertical:
@@ -148,6 +185,6 @@ def _with_curves(
 
     # Leaving points out at the start may have lost what the ladder found.
     excess, cost = choose_works(course, min(tried, key=rating_of))[3]
-    if on_ladder.excess < _MENDABLE and (excess or cost > _LOST * on_ladder.cost + each_point):
+    if not on_ladder.excess and (excess or cost > _LOST * on_ladder.cost + each_point):
         tried.append(anneal_profile(course, dense, kinds, limits, each_point, tick) or straight)
     return min(tried, key=rating_of)

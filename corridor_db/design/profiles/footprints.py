@@ -18,6 +18,7 @@ from corridor_db.results.profiles import Footprint
 
 # In metres: a slope that reaches no further than this past a line has not crossed it.
 _TRACE = 1e-3
+_Shapes = Mapping[str, shapely.Geometry]
 
 
 def lay_footprint(mode: ModeDesign, brief: Brief) -> ModeDesign:
@@ -27,18 +28,18 @@ def lay_footprint(mode: ModeDesign, brief: Brief) -> ModeDesign:
     strips = {each: grid.to_grid(strip.polygon) for each, strip in brief.strips.items()}
     number, ground, spread, spread_cost = layout.names.index(name), strips[name], shapely.Polygon(), 0.0
     if (earthworks := brief.earthworks.get(name)) is not None:
-        slopes = _slopes_of_each(brief.earthworks, strips)
-        others = shapely.union_all([shape for each, shape in slopes.items() if each != name])
-        ground = ground.difference(others).union(slopes[name])
-        spread = slopes[name].difference(shapely.union_all(list(strips.values())))
-        over_tunnels, share = (
-            price_shape(rasters[number], _over_tunnels(earthworks, strips[name]))[0],
+        covered = {each: _ground_under_slopes(works) for each, works in brief.earthworks.items()}
+        beyond = _share_out(covered, strips)
+        ground = ground.union(covered[name]).difference(
+            shapely.union_all([beyond[each] for each in beyond if each != name])
+        )
+        spread, share = (
+            beyond[name].difference(shapely.union_all(list(strips.values()))),
             layout.land_over_tunnels[number],
         )
-        spread_cost, saved = earthworks.searched_land or (
-            price_shape(rasters[number], spread)[0],
-            over_tunnels * (1 - share),
-        )
+        over_tunnels = price_shape(rasters[number], _over_tunnels(earthworks, strips[name]))[0]
+        measured = price_shape(rasters[number], spread)[0], over_tunnels * (1 - share)
+        spread_cost, saved = earthworks.searched_land or measured
         mode = replace(mode, costs={**mode.costs, Land.name: -saved, "spread": spread_cost})
         mode = mode.with_notes(*_covered_neighbours(earthworks, brief))
         if over_tunnels and share == 1:
@@ -46,29 +47,29 @@ def lay_footprint(mode: ModeDesign, brief: Brief) -> ModeDesign:
                 f"{name} pays in full for the land over its tunnels, which is {amount(over_tunnels)}. To pay a share "
                 "of it, set land_over_tunnels in its profile."
             )
-    parts = [part for part in shapely.get_parts(ground) if part.area > 1e-9]
+    # Map coordinates are coarser than grid units, and rounding can twist a sliver.
+    parts = shapely.get_parts(shapely.make_valid(grid.to_map(ground), method="structure", keep_collapsed=False))
     footprint = Footprint(
         mode_no=number + 1,
         mode=name,
         area=ground.area * grid.cell_size**2,
         spread_area=spread.area * grid.cell_size**2,
         spread_cost=spread_cost,
-        polygon=grid.to_map(shapely.MultiPolygon(parts)),
+        polygon=shapely.MultiPolygon([part for part in parts if part.area > 1e-9 * grid.dx**2]),
     )
     return mode.with_records(Footprint, [footprint])
 
 
-def _slopes_of_each(
-    earthworks: Mapping[str, Earthworks], strips: Mapping[str, shapely.Geometry]
-) -> dict[str, shapely.Geometry]:
-    """Draw the ground that each graded mode's slopes cover beyond its own strip. No ground goes to two of them."""
-    slopes: dict[str, shapely.Geometry] = {}
-    for name, each in earthworks.items():
-        taken = shapely.union_all([strips[name], *slopes.values()])
-        slopes[name] = shapely.union_all([shapely.Polygon(), *_slopes_on(each, 0), *_slopes_on(each, 1)]).difference(
-            taken
-        )
-    return slopes
+def _ground_under_slopes(earthworks: Earthworks) -> shapely.Geometry:
+    return shapely.union_all([shapely.Polygon(), *_slopes_on(earthworks, 0), *_slopes_on(earthworks, 1)])
+
+
+def _share_out(covered: _Shapes, strips: _Shapes) -> _Shapes:
+    """Give each graded mode the ground that its slopes cover beyond its own strip. No ground goes to two of them."""
+    beyond: dict[str, shapely.Geometry] = {}
+    for name, shape in covered.items():
+        beyond[name] = shape.difference(shapely.union_all([strips[name], *beyond.values()]))
+    return beyond
 
 
 def _slopes_on(earthworks: Earthworks, side: int) -> list[shapely.Geometry]:

@@ -5,12 +5,10 @@ import math
 import numpy as np
 
 from corridor_db.arrays import Floats
-from corridor_db.design.profiles.earthworks import runs_where
 from corridor_db.design.profiles.survey import Survey
 from corridor_db.geometry.lines import OVER, SPANNED, UNDER
-from corridor_db.geometry.terrain import EARTH
 from corridor_db.progress import Tick
-from corridor_db.search.heights.surroundings import is_bridged
+from corridor_db.search.heights.works import SPANS
 from corridor_db.search.profile.course import FORBIDDEN, IN_EARTH, IN_TUNNEL, LEAST_EXCESS, ON_BRIDGE, Course
 from corridor_db.search.profile.sections import Sections, find_edge_limits, tabulate_costs
 
@@ -18,7 +16,7 @@ from corridor_db.search.profile.sections import Sections, find_edge_limits, tabu
 _KNOT_STEP, _MOST_KNOTS = 0.5, 200
 
 
-def course_of(survey: Survey, sections: Sections, sag: float, cell_size: float, tick: Tick) -> Course:
+def course_of(survey: Survey, sections: Sections, sag: float, tick: Tick) -> Course:
     """`sections` has the neighbours' profiles. Within a stretch, a vertical curve leaves its chord by up to `sag`."""
     profile, count = survey.lane.profile, len(survey.ground)
     assert profile is not None
@@ -29,16 +27,18 @@ def course_of(survey: Survey, sections: Sections, sag: float, cell_size: float, 
         if profile.bridge_per_km is not None:
             max_fill[_around(survey, passage.distance, max(passage.span, profile.min_bridge))] = 0
         if passage.ways & SPANNED:
-            allowed[_around(survey, passage.distance, passage.span)] &= ~EARTH
+            allowed[_around(survey, passage.distance, passage.span)] &= SPANS[passage.ways & (OVER | UNDER)]
 
     # A limit holds all along a stretch if it holds at both bounds, over the highest hump and the deepest dip between.
     ground = np.column_stack([survey.ground_at_bounds[:-1], survey.ground_at_bounds[1:]])
     top, bottom = ground + (survey.humps + sag)[:, None], ground - (survey.dips + sag)[:, None]
     top[0, 0], top[-1, 1] = bottom[0, 0], bottom[-1, 1] = ground[0, 0], ground[-1, 1]
     rise, lows, highs = ground - survey.ground[:, None], np.full((count, 3, 2), -np.inf), np.empty((count, 3, 2))
-    lows[:, IN_EARTH] = np.maximum(top - profile.max_cut, side_lows[:, None] + rise)
-    highs[:, IN_EARTH] = np.minimum(bottom + max_fill[:, None], side_highs[:, None] + rise)
-    lows[:, ON_BRIDGE] = np.maximum(top, _lower_banks(survey, cell_size)[:, None] + sag)
+    # With limits of 0, a profile must still be able to lie on even ground, whatever the rounding.
+    leeway = 0.002 + sag if profile.max_cut + profile.max_fill < 0.01 else 0.0
+    lows[:, IN_EARTH] = np.maximum(top - max(profile.max_cut, leeway), side_lows[:, None] + rise)
+    highs[:, IN_EARTH] = np.minimum(bottom + max_fill.clip(leeway)[:, None], side_highs[:, None] + rise)
+    lows[:, ON_BRIDGE] = np.maximum(top, survey.banks[:, None] + sag)
     highs[:, ON_BRIDGE], highs[:, IN_TUNNEL] = bottom + profile.max_bridge_height, bottom - profile.min_cover
 
     prices = np.column_stack(
@@ -51,6 +51,7 @@ def course_of(survey: Survey, sections: Sections, sag: float, cell_size: float, 
     is_barred = np.isinf(prices) | (allowed[:, None] >> np.arange(3) & 1 == 0)
     beyond = np.broadcast_to(survey.ground[:, None, None], lows.shape)[is_barred]
     lows[is_barred], highs[is_barred], prices[is_barred] = beyond + FORBIDDEN, beyond - FORBIDDEN, 0
+    lows, highs = _with_split_stretches(lows, highs, survey.humps + survey.dips + 2 * sag, survey.ground)
 
     step = max(_KNOT_STEP, (profile.max_cut + profile.max_fill) / _MOST_KNOTS)
     knots = (
@@ -79,21 +80,22 @@ def course_of(survey: Survey, sections: Sections, sag: float, cell_size: float, 
     )
 
 
+def _with_split_stretches(lows: Floats, highs: Floats, margins: Floats, ground: Floats) -> tuple[Floats, Floats]:
+    """Add the limits at an abutment and at a portal, where the ranges of the two kinds meet but for their `margins`."""
+    below, above = [IN_EARTH, IN_TUNNEL], [ON_BRIDGE, IN_EARTH]
+    are_open = np.asarray((lows <= highs + margins[:, None, None]).all(axis=2))
+    meet = (lows[:, above] <= highs[:, below] + margins[:, None, None] + 1e-6).all(axis=2)
+    meet, barred = (meet & are_open[:, below] & are_open[:, above])[..., None], ground[:, None, None]
+    least = np.where(meet, np.minimum(lows[:, below], lows[:, above]), barred + FORBIDDEN)
+    most = np.where(meet, np.maximum(highs[:, below], highs[:, above]), barred - FORBIDDEN)
+    return np.concatenate([lows, least], axis=1), np.concatenate([highs, most], axis=1)
+
+
 def _around(survey: Survey, distance: float, length: float) -> slice:
     """The fewest stations that make up a length, with a place on the line in their middle."""
     count = max(math.ceil(length / survey.stretch - 1e-9), 1)
     first = max(min(math.floor(distance / survey.stretch - count / 2 + 0.5), len(survey.ground) - count), 0)
     return slice(first, first + count)
-
-
-def _lower_banks(survey: Survey, cell_size: float) -> Floats:
-    """A bank's height is that half a cell beyond the barrier, where the bed no longer pulls the ground down."""
-    banks = np.full(len(survey.ground), -np.inf)
-    for first, last in runs_where(is_bridged(survey.allowed)):
-        places = [survey.bounds[first] - cell_size / 2] if first else []
-        places += [survey.bounds[last] + cell_size / 2] if last < len(banks) else []
-        banks[first:last] = min(np.interp(places, survey.bounds, survey.ground_at_bounds), default=-np.inf)
-    return banks
 
 
 def _crossings(survey: Survey) -> Floats:

@@ -9,7 +9,7 @@ import shapely
 from numpy.typing import NDArray
 
 from corridor_db.arrays import Costs, Floats, Ints
-from corridor_db.design.profiles.earthworks import points_beside
+from corridor_db.design.profiles.earthworks import points_beside, runs_where
 from corridor_db.design.profiles.ends import end_heights
 from corridor_db.design.profiles.room import room_beside
 from corridor_db.design.stage import Brief, ModeDesign
@@ -19,6 +19,7 @@ from corridor_db.geometry.stations import Stations, distances_along, points_at, 
 from corridor_db.geometry.stencil import cut_at_grid_lines, stencils_over
 from corridor_db.geometry.terrain import ANY_WORKS, Terrain
 from corridor_db.problem.problem import Problem
+from corridor_db.search.heights.surroundings import is_bridged
 from corridor_db.search.profile.sections import ALONE, UNKNOWN, Sections, SideRules, sample_ground
 from corridor_db.spec.layout import Lane
 
@@ -60,6 +61,8 @@ class Survey:
     is_void: NDArray[np.bool_]
     allowed: Ints
     """The kinds of works that the barriers under the mode allow."""
+    banks: Floats
+    """Over a barrier that is bridged, the height of the lower bank. Elsewhere it is -inf."""
     surface_land: Floats
     """The cost of a metre of its own land, as far as a tunnel saves it."""
     passages: list[Passage]
@@ -76,7 +79,8 @@ def survey_mode(mode: ModeDesign, brief: Brief) -> Survey:
     grid, rasters, terrain, _ = problem.surface
     assert terrain is not None
     assert lane.profile is not None
-    size, length = grid.cell_size, length_of(middle) * grid.cell_size
+    # Annealing would make another profile of the least difference. Rounding hides those that a file adds to a line.
+    size, length = grid.cell_size, float(f"{length_of(middle) * grid.cell_size:.8g}")
     start, end = (
         float(end_heights(problem, lane, tuple(middle[at]), terrain.at(middle[[at]]), height, label)[0])
         for at, height, label in zip((0, -1), brief.heights, ("start", "end"), strict=True)
@@ -90,7 +94,8 @@ def survey_mode(mode: ModeDesign, brief: Brief) -> Survey:
     sections = _cross_sections(problem, lane, flanks, middle, stations, bounds)
     ground, at_bounds, humps, dips = _ground_along(terrain, middle, bounds / size)
     is_void = np.isnan(humps + sections.under.sum(axis=1))
-    raster, allowed = rasters[problem.layout.names.index(lane.name)], terrain.allowed.get(lane.name)
+    raster = rasters[problem.layout.names.index(lane.name)]
+    allowed = _allowed_at(terrain.allowed.get(lane.name), stations, grid.to_grid(mode.strip.polygon), lane.width / size)
     across = _points_across(stations, np.linspace(-0.4, 0.4, 5) * lane.width / size)
     return Survey(
         lane=lane,
@@ -98,13 +103,14 @@ def survey_mode(mode: ModeDesign, brief: Brief) -> Survey:
         flanks=flanks,
         spans=spans,
         bounds=bounds,
-        ends=(start, end),
+        ends=(round(start, 5), round(end, 5)),
         ground=_filled(ground, start),
         ground_at_bounds=_filled(at_bounds, start),
         humps=np.nan_to_num(humps),
         dips=np.nan_to_num(dips),
         is_void=is_void,
-        allowed=_allowed_at(allowed, stations, grid.to_grid(mode.strip.polygon), lane.width / size),
+        allowed=allowed,
+        banks=_lower_banks(allowed, _cells_at(terrain.heights, stations.points)),
         surface_land=_land_at(raster, across).mean(axis=1)
         / size**2
         * lane.width
@@ -173,10 +179,23 @@ def _points_across(stations: Stations, offsets: Floats) -> Floats:
     return np.asarray(stations.points[:, None] + right_of(stations.directions)[:, None] * offsets[:, None])
 
 
+def _cells_at(raster: Costs, points: Floats) -> Floats:
+    columns, rows = (points[..., axis].clip(0, raster.shape[1 - axis] - 1).astype(np.int64) for axis in (0, 1))
+    return np.asarray(raster[rows, columns], np.float64)
+
+
 def _land_at(raster: Costs, points: Floats) -> Floats:
     """The cost of the cells under some points. A barrier has none."""
-    columns, rows = (points[..., axis].clip(0, raster.shape[1 - axis] - 1).astype(np.int64) for axis in (0, 1))
-    return np.nan_to_num(raster[rows, columns].astype(np.float64), posinf=0)
+    return np.nan_to_num(_cells_at(raster, points), posinf=0)
+
+
+def _lower_banks(allowed: Ints, cells: Floats) -> Floats:
+    """A bank has the height of the last cell before the barrier. Between cells, the bed would pull that down."""
+    banks = np.full(len(cells), -np.inf)
+    for first, last in runs_where(is_bridged(allowed)):
+        ends = (cells[station] for station in (first - 1, last) if 0 <= station < len(cells))
+        banks[first:last] = min(filter(np.isfinite, ends), default=-np.inf)
+    return banks
 
 
 def _ground_along(terrain: Terrain, middle: Polyline, bounds: Floats) -> tuple[Floats, Floats, Floats, Floats]:

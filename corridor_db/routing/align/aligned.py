@@ -1,5 +1,6 @@
 """A route as an alignment: the best line that annealing finds and that keeps every rule, or else the grid's own."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
@@ -10,6 +11,7 @@ from corridor_db.arrays import Floats
 from corridor_db.design.profiles.failures import NoProfileError
 from corridor_db.design.profiles.fitting import vertical_radius_of
 from corridor_db.design.stage import Brief
+from corridor_db.errors import InputError, NoRouteError
 from corridor_db.geometry.axis import Axis, plan_through
 from corridor_db.geometry.plan import SAGITTA
 from corridor_db.geometry.stationing import Stationing
@@ -25,12 +27,12 @@ from corridor_db.routing.align.annealing import LITTLE_MORE, Annealing, usual_cu
 from corridor_db.routing.align.arrays import annealing_arrays
 from corridor_db.routing.align.checks import broken_rules, is_clear_of_itself
 from corridor_db.routing.pricing import price_line
-from corridor_db.routing.route import corners_of
+from corridor_db.routing.route import cheapest, corners_of
 
 # Each try: by how many metres profiles keep inside their limits, and whether a leg that looks faulty stays as it is.
 _TRIES = (0.2, False), (0.6, True), (2.0, True)
 _OF_THE_ROUTE = ["solver", "edges", "study", "alternatives_note"]
-_OF_THE_ROUTE += ["origin_moved", "destination_moved", "origin_feature", "destination_feature"]
+_OF_ITS_ENDS = ["origin_moved", "destination_moved", "origin_feature", "destination_feature"]
 
 
 def align_route(problem: Problem, query: GridQuery, route: Result, progress: Reporter) -> Result:
@@ -41,17 +43,13 @@ def align_route(problem: Problem, query: GridQuery, route: Result, progress: Rep
             text = "{mode} has no vertical_radius, so its alignment takes {radius:,.0f m}. Set one in its profile, and "
             text += "`price` will fit the same vertical curves."
             warn(Message(text, mode=lane.name, radius=vertical_radius_of(lane)))
-    query = _with_ends_held(problem, query, route)
-    aligned, cause = _anneal_route(problem, query, route, progress)
-    if aligned is None:
-        aligned = _price_alignment(problem, query, corners_of(problem, problem.graph.placed(route.edge_ids)), progress)
-        if aligned.rows(Curve):
-            warn(f"{label}No {cause} was found, so the alignment is the grid's own line.")
-        # That line is sound, but an alignment draws its arcs with other chords than the grid does.
-        if broken := next(broken_rules(problem, query, route, aligned), None):
-            aligned = replace(
-                aligned, notes=[*aligned.notes, f"Drawn with true arcs, that line breaks a rule: {broken}."]
-            )
+    aligned, start = _align_from(problem, query, route, problem, progress), route
+    # An alternative is no answer to a search, and so cannot be searched for again.
+    if _is_too_tight(aligned) and route.shared is None:
+        with suppress(InputError, NoRouteError):
+            wider, wider_route = _route_with_inner_radius(problem, query, progress)
+            if not _is_too_tight(again := _align_from(problem, query, wider_route, wider, progress)):
+                aligned, start = again, wider_route
     if not is_clear_of_itself(aligned, problem.layout.width) and aligned.centerline.is_simple:
         warn(
             f"{label}The alignment overlaps itself, as the corridor on the grid does. The ground there is priced once."
@@ -59,7 +57,39 @@ def align_route(problem: Problem, query: GridQuery, route: Result, progress: Rep
     progress("Aligning", 1)
     for note in [*aligned.notes, *_describe_soft_violations(aligned, query.options.min_tangent)]:
         warn(label + note)
-    return replace(aligned, notes=[], grid_cost=route.cost, **{name: getattr(route, name) for name in _OF_THE_ROUTE})
+    kept = {name: getattr(route, name) for name in _OF_THE_ROUTE} | {
+        name: getattr(start, name) for name in _OF_ITS_ENDS
+    }
+    return replace(aligned, notes=[], grid_cost=route.cost, **kept)
+
+
+def _align_from(problem: Problem, query: GridQuery, route: Result, searched: Problem, progress: Reporter) -> Result:
+    """`searched` is the problem whose pieces the route is made of."""
+    query, corners = _with_ends_held(problem, query, route), corners_of(searched, searched.graph.placed(route.edge_ids))
+    aligned, cause = _anneal_route(problem, query, route, corners, progress)
+    if aligned is not None:
+        return aligned
+    aligned = _price_alignment(problem, query, corners, progress)
+    notes = [f"No {cause} was found, so the alignment is the grid's own line."] if aligned.rows(Curve) else []
+    # That line is sound, but an alignment draws its arcs with other chords than the grid does.
+    if broken := next(broken_rules(problem, query, route, aligned), None):
+        notes.append(f"Drawn with true arcs, that line breaks a rule: {broken}.")
+    return replace(aligned, notes=[*notes, *aligned.notes])
+
+
+def _is_too_tight(aligned: Result) -> bool:
+    return bool(_find_soft_violations(aligned, 0)[2])
+
+
+def _route_with_inner_radius(problem: Problem, query: GridQuery, progress: Reporter) -> tuple[Problem, Result]:
+    """Search again with curves that are wide enough for every mode."""
+    # A stored study's layout leaves its headings to its kit.
+    layout = problem.layout.model_copy(
+        update={"min_radius": problem.layout.inner_radius, "headings": problem.kit.directions}
+    )
+    wider = Problem.of(layout, problem.surface, problem.term_kinds)
+    with collecting(apart=True, quietly=True):
+        return wider, cheapest(wider, query, progress.muted())
 
 
 def _with_ends_held(problem: Problem, query: GridQuery, route: Result) -> GridQuery:
@@ -75,12 +105,13 @@ def _with_ends_held(problem: Problem, query: GridQuery, route: Result) -> GridQu
     return query._replace(options=query.options.model_copy(update=held))
 
 
-def _anneal_route(problem: Problem, query: GridQuery, route: Result, progress: Reporter) -> tuple[Result | None, str]:
+def _anneal_route(
+    problem: Problem, query: GridQuery, route: Result, start: Floats, progress: Reporter
+) -> tuple[Result | None, str]:
     """A better line than the grid's, or else what was not found."""
     options, broken = query.options, None
     for caution, is_strict in _TRIES[: 3 if problem.layout.graded else 2]:
-        arrays = annealing_arrays(problem, query, route, caution)
-        start = arrays.start.points[: arrays.start.counts[0]].copy()
+        arrays = annealing_arrays(problem, query, route, start, caution)
         corners = Annealing(arrays, route, partial(progress, "Aligning"), is_strict=is_strict).run(options.curve_cost)
         try:
             aligned = _price_alignment(problem, query, corners, progress)

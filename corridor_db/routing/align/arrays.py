@@ -15,7 +15,6 @@ from corridor_db.geometry.vertical import Vertical
 from corridor_db.problem.grid_query import GridQuery
 from corridor_db.problem.problem import Problem
 from corridor_db.results.result import Result
-from corridor_db.routing.route import corners_of
 from corridor_db.search.align.anneal import LENGTHS, Scene, State
 from corridor_db.search.align.grades import rows_of
 from corridor_db.search.align.middles import Hills
@@ -46,12 +45,14 @@ def via_points(problem: Problem, query: GridQuery, route: Result) -> Floats:
     return np.column_stack([points * (1, grid.dy / grid.dx), np.maximum(apart + 1e-9, _AT_A_VIA / grid.cell_size)])
 
 
-def annealing_arrays(problem: Problem, query: GridQuery, route: Result, caution: float) -> AnnealingArrays:
-    """Profiles keep `caution` metres inside their limits of height, and a little inside their grades."""
+def annealing_arrays(
+    problem: Problem, query: GridQuery, route: Result, corners: Floats, caution: float
+) -> AnnealingArrays:
+    """It starts from the route's `corners`. Profiles keep `caution` metres inside their limits of height."""
     layout, grid, options = problem.layout, problem.surface.grid, query.options
-    size, corners = grid.cell_size, corners_of(problem, problem.graph.placed(route.edge_ids))
+    size = grid.cell_size
     half_width, margin = layout.width / size / 2, 0.005 + min(0.006 / size, 0.02)
-    inner = layout.min_radius and (layout.min_radius + max(map(abs, layout.offsets.values()))) / size
+    inner = layout.inner_radius / size
     # What the width or the innermost mode needs is rounded up to two digits.
     needed = max(half_width + 2 * margin, inner) * grid.dx
     step = 10.0 ** (math.floor(math.log10(needed)) - 1)

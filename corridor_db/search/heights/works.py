@@ -32,6 +32,8 @@ LEAST_TILT = 1e-9
 """To divide by, on level ground."""
 SHARED = -1.0
 """The room on a side that faces a graded neighbour. The search counts that side as free, so that its bound holds."""
+SPANS = 0, BRIDGE, TUNNEL, BRIDGE | TUNNEL
+"""By the ways in which a mode may pass a line, the works that can span it."""
 
 
 class Rates(NamedTuple):
@@ -143,7 +145,7 @@ def is_clear(height: float, clearance: float, ways: int) -> bool:
 @helper(inline=True)
 def at_crossing(rates: Rates, ground: StationGround, ways: int) -> StationGround:
     """An embankment would bury the line, so a mode that has bridges builds none. A span allows no cutting either."""
-    allowed = ground.allowed & ~EARTH if ways & SPANNED else ground.allowed
+    allowed = ground.allowed & SPANS[ways & (OVER | UNDER)] if ways & SPANNED else ground.allowed
     max_fill = 0.0 if rates.bridge < np.inf else ground.max_fill
     level, tilt, _, _, deck, left_room, right_room, left_land, right_land, surface = ground
     return StationGround(level, tilt, allowed, max_fill, deck, left_room, right_room, left_land, right_land, surface)

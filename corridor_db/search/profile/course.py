@@ -13,8 +13,17 @@ from corridor_db.arrays import Floats, Ints
 from corridor_db.geometry.vertical import Vertical
 from corridor_db.search.jit import helper, kernel
 
-IN_EARTH, ON_BRIDGE, IN_TUNNEL = range(3)
-"""The kinds of works, as indices. Each is the logarithm of its bit in `geometry/terrain.py`."""
+IN_EARTH, ON_BRIDGE, IN_TUNNEL, AT_ABUTMENT, AT_PORTAL = range(5)
+"""The kinds of works, as indices. The first three are the logarithms of their bits in `geometry/terrain.py`.
+
+The last two are stretches that are part earthworks and part structure. Without them, a tunnel could start only where
+the profile is deep enough for it and shallow enough for a cutting at the very bound between two stretches.
+"""
+# The states of `_choose_works` are the kinds, with an abutment and a portal at the start of a structure and again at
+# its end. Each has its kind, and a bit for each state that it may follow.
+_KIND_OF = IN_EARTH, ON_BRIDGE, IN_TUNNEL, AT_ABUTMENT, AT_PORTAL, AT_ABUTMENT, AT_PORTAL
+_FOLLOWS = 0b1100110, 0b1001101, 0b0110011, 0b1000001, 0b0100001, 0b0000010, 0b0000100
+_CAN_END = 0b1100111
 FORBIDDEN = 1e4
 """How far outside its limits every height lies for a kind that may not be built at a station."""
 LEAST_EXCESS = 0.05
@@ -34,15 +43,15 @@ class Course(NamedTuple):
     """(stations, kinds, 2): the least height of the formation, at the start and at the end of the stretch."""
     highs: Floats
     prices: Floats
-    """(stations, kinds): for a metre. Earthworks cost what is in the table as well."""
+    """(stations, 3): for a metre. Earthworks cost what is in the table as well."""
     table: NDArray[np.float32]
     """(stations, knots): a metre of earthworks, at even steps of height above the ground."""
     first_knot: float
     knot_step: float
     least_lengths: Floats
-    """(kinds,)"""
+    """(3,)"""
     end_costs: Floats
-    """(kinds,): of both ends of a structure."""
+    """(3,): of both ends of a structure."""
     crossings: Floats
     """(crossings, 3), in order: the distance, the least height that passes over, and the greatest that passes under."""
     penalty: float
@@ -83,8 +92,10 @@ def earth_cost(course: Course, station: int, height: float) -> float:
 def price_metre(course: Course, station: int, kind: int, height: float, rise: float) -> tuple[float, float]:
     """Give the cost of a metre of one kind of works, and its excess over the limits."""
     low, high = limits_at(course, station, kind, rise)
-    cost = course.prices[station, kind] + (earth_cost(course, station, height) if kind == IN_EARTH else 0.0)
-    return cost, excess_of(height, low, high)
+    if kind in (ON_BRIDGE, IN_TUNNEL):
+        return course.prices[station, kind], excess_of(height, low, high)
+    cost = course.prices[station, IN_EARTH] + earth_cost(course, station, height)
+    return max(cost, course.prices[station, kind - 2]) if kind else cost, excess_of(height, low, high)
 
 
 @helper(inline=True)
@@ -106,47 +117,51 @@ def choose_works(course: Course, vertical: Vertical) -> tuple[Ints, Floats, Floa
 
 @kernel()
 def _choose_works(course: Course, heights: Floats, crossed: Floats) -> tuple[Ints, Floats, Floats, float]:
-    """Dynamic programming over stations. A run of one kind either grows by a station, or opens at its least length."""
-    count = len(course.ground)
-    costs, excesses = np.empty((count, 3)), np.empty((count, 3))
-    # `sums` adds up what each kind weighs from the first station on, and `open_for` counts where it can be built.
-    sums, open_for = np.zeros((count + 1, 3)), np.zeros(3, np.int64)
-    best, before = np.full((count + 1, 3), np.inf), np.zeros((count + 1, 3), np.int64)
-    least = np.maximum(np.ceil(course.least_lengths / course.stretch - 1e-9), 1).astype(np.int64)
+    """Dynamic programming over stations. A state either lasts one more station, or starts at its least length."""
+    count, states = len(course.ground), len(_KIND_OF)
+    costs, excesses = np.empty((count, states)), np.empty((count, states))
+    # `sums` adds up what each state weighs from the first station on, and `open_for` counts where it can be built.
+    sums, open_for = np.zeros((count + 1, states)), np.zeros(states, np.int64)
+    best, before = np.full((count + 1, states), np.inf), np.zeros((count + 1, states), np.int64)
+    best[0, IN_EARTH], least, fees = 0.0, np.ones(states, np.int64), np.zeros(states)
+    for kind in ON_BRIDGE, IN_TUNNEL:
+        least[kind], fees[kind] = (
+            max(np.ceil(course.least_lengths[kind] / course.stretch - 1e-9), 1),
+            course.end_costs[kind],
+        )
     for station in range(count):
         height, rise = (heights[station] + heights[station + 1]) / 2, heights[station + 1] - heights[station]
-        for kind in range(3):
-            costs[station, kind], excesses[station, kind] = cost, excess = price_metre(
-                course, station, kind, height, rise
+        for state in range(states):
+            cost, excess = price_metre(course, station, _KIND_OF[state], height, rise)
+            costs[station, state], excesses[station, state] = cost, excess
+            # A stretch is split only where neither kind can have all of it.
+            weight, end = (
+                (cost * (1 + 1e-3 * (state >= AT_ABUTMENT)) + course.penalty * excess) * course.stretch,
+                station + 1,
             )
-            weight, end = (cost + course.penalty * excess) * course.stretch, station + 1
-            is_open = kind == IN_EARTH or excess < _HOPELESS
-            open_for[kind] = open_for[kind] + 1 if is_open else 0
-            sums[end, kind] = sums[station, kind] + weight if is_open else 0.0
-            if open_for[kind] < least[kind]:
+            is_open = state == IN_EARTH or excess < _HOPELESS
+            open_for[state] = open_for[state] + 1 if is_open else 0
+            sums[end, state] = sums[station, state] + weight if is_open else 0.0
+            if open_for[state] < least[state]:
                 continue
-            best[end, kind], before[end, kind] = best[station, kind] + weight, kind
-            start = end - least[kind]
-            opening = course.end_costs[kind] + (sums[end, kind] - sums[start, kind] if least[kind] > 1 else weight)
-            for other in range(3):
-                total = (best[start, other] if start else 0.0) + opening
-                if other != kind and total < best[end, kind]:
-                    best[end, kind], before[end, kind] = total, other
+            if state < AT_ABUTMENT:
+                best[end, state], before[end, state] = best[station, state] + weight, state
+            start = end - least[state]
+            opening = fees[state] + (sums[end, state] - sums[start, state] if least[state] > 1 else weight)
+            for other in range(states):
+                if _FOLLOWS[state] >> other & 1 and best[start, other] + opening < best[end, state]:
+                    best[end, state], before[end, state] = best[start, other] + opening, other
 
-    kinds, excess_at, total, end, kind = (
-        np.empty(count, np.int64),
-        np.empty(count),
-        0.0,
-        count,
-        int(np.argmin(best[count])),
-    )
+    kinds, excess_at, total, end, state = np.empty(count, np.int64), np.empty(count), 0.0, count, 0
+    for last in range(states):
+        state = last if _CAN_END >> last & 1 and best[count, last] < best[count, state] else state
     while end:
-        start = end - (1 if before[end, kind] == kind else least[kind])
+        start = end - (1 if before[end, state] == state else least[state])
         for station in range(start, end):
-            kinds[station], excess_at[station] = kind, excesses[station, kind]
-            total += costs[station, kind] * course.stretch
-        total += 0.0 if before[end, kind] == kind else course.end_costs[kind]
-        end, kind = start, before[end, kind]
+            kinds[station], excess_at[station] = _KIND_OF[state], excesses[station, state]
+            total += costs[station, state] * course.stretch
+        total += 0.0 if before[end, state] == state else fees[state]
+        end, state = start, before[end, state]
     lacking = np.empty(len(crossed))
     for crossing in range(len(crossed)):
         lacking[crossing] = lacking_headroom(course, crossing, crossed[crossing], 0.0)

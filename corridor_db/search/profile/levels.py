@@ -21,6 +21,8 @@ from corridor_db.arrays import Floats, Ints
 from corridor_db.machine import require_memory
 from corridor_db.search.jit import helper, kernel
 from corridor_db.search.profile.course import (
+    AT_ABUTMENT,
+    AT_PORTAL,
     IN_EARTH,
     IN_TUNNEL,
     ON_BRIDGE,
@@ -192,19 +194,27 @@ def _price_span(
         earth_low, earth_high = limits_at(course, station, IN_EARTH, grade * stretch)
         bridge_low, bridge_high = limits_at(course, station, ON_BRIDGE, grade * stretch)
         tunnel_low, tunnel_high = limits_at(course, station, IN_TUNNEL, grade * stretch)
+        abutment, portal = (
+            limits_at(course, station, AT_ABUTMENT, grade * stretch),
+            limits_at(course, station, AT_PORTAL, grade * stretch),
+        )
         (earth_price, bridge_price, tunnel_price), margin = course.prices[station], ladder.margin
         for at in range(count):
             here = height + at * ladder.step
-            earth = earth_price + penalty * excess_of(here, earth_low + margin, earth_high - margin)
-            earth = (earth + earth_cost(course, station, here)) * stretch
+            dug = earth_price + earth_cost(course, station, here)
+            earth = (dug + penalty * excess_of(here, earth_low + margin, earth_high - margin)) * stretch
             bridge = (bridge_price + penalty * excess_of(here, bridge_low + margin, bridge_high - margin)) * stretch
             tunnel = (tunnel_price + penalty * excess_of(here, tunnel_low, tunnel_high - margin)) * stretch
             sums[IN_EARTH, at] += earth
             sums[ON_BRIDGE, at] += bridge
             sums[IN_TUNNEL, at] += tunnel
-            sums[_EARTH_OR_BRIDGE, at] += min(earth, bridge)
-            sums[_EARTH_OR_TUNNEL, at] += min(earth, tunnel)
-            sums[_ANY, at] += min(earth, min(bridge, tunnel))
+            split = max(dug, bridge_price) + penalty * excess_of(here, abutment[0] + margin, abutment[1] - margin)
+            above = min(earth, min(bridge, split * stretch))
+            split = max(dug, tunnel_price) + penalty * excess_of(here, portal[0], portal[1] - margin)
+            below = min(earth, min(tunnel, split * stretch))
+            sums[_EARTH_OR_BRIDGE, at] += above
+            sums[_EARTH_OR_TUNNEL, at] += below
+            sums[_ANY, at] += min(above, below)
     for crossing in range(len(course.crossings)):
         place = course.crossings[crossing, 0] / stations / stretch
         for at in range(count if min(int(place), spans - 1) == span else 0):

@@ -27,6 +27,8 @@ ALONE, UNKNOWN = 0, -1
 # A neighbour has stations of its own, at which the two differ a little more or less.
 _SPARE_BETWEEN = 0.05
 _STEPS_BETWEEN = 24
+# A lower step is no wall.
+_KERB = 0.05
 
 
 class SideRules(NamedTuple):
@@ -58,6 +60,7 @@ class Sections(NamedTuple):
     neighbour_kinds: Ints
     """(stations, 2), as is the next."""
     neighbour_heights: Floats
+    """NaN stands for a neighbour that lies as high as this mode, whatever that is."""
 
 
 class Side(NamedTuple):
@@ -218,7 +221,10 @@ def _side_at(sections: Sections, station: int, side: int, height: float) -> tupl
     if kind != EARTH:
         return near, 0.0
     other, other_height = sections.neighbour_rules[side], sections.neighbour_heights[station, side]
-    far_ground = _ground_of(sections, station, side, True)
+    other_height, far_ground = (
+        height if math.isnan(other_height) else other_height,
+        _ground_of(sections, station, side, True),
+    )
     far = _lone_side(other, far_ground, other_height, False)
     are_apart = near.reach + far.reach <= ground.room and near.cost + far.cost < np.inf
     if are_apart and not near.wall and not far.wall:
@@ -256,7 +262,7 @@ def find_edge_limits(sections: Sections, lows: Floats, highs: Floats, beside_str
         lows[station], highs[station], beside_structure[station] = -np.inf, np.inf, 0.0
         for side in range(2):
             kind, ground = sections.neighbour_kinds[station, side], _ground_of(sections, station, side, False)
-            if kind == UNKNOWN:
+            if kind == UNKNOWN or math.isnan(sections.neighbour_heights[station, side]):
                 continue
             (low, high), edge = _slope_limits(rules, ground), _height_of(ground, 0)
             if kind == ALONE:
@@ -306,17 +312,20 @@ def tabulate_costs(
 
 @kernel()
 def measure_sections(sections: Sections, heights: Floats, kinds: Ints) -> tuple[Floats, Floats]:
-    """Give each station's areas of cut and fill, as (stations, 2), and each side's reach, wall and toe."""
-    areas, sides = np.zeros((len(heights), 2)), np.zeros((3, len(heights), 2))
+    """Give each station's areas of cut and fill and its cost, as (stations, 3). Then come the sides' reaches, walls
+    and toes."""
+    areas, sides = np.zeros((len(heights), 3)), np.zeros((3, len(heights), 2))
     for station in range(len(heights)):
         if kinds[station] != EARTH:
             continue
         cut, fill = _under_formation(sections, station, heights[station])
+        areas[station, 2] = cut * sections.rules.cut_price + fill * sections.rules.fill_price
         for side in range(2):
             built, _ = _side_at(sections, station, side, heights[station])
             cut, fill = cut + built.cut, fill + built.fill
+            areas[station, 2] += built.cost if built.cost < np.inf else abs(built.wall) * sections.rules.wall_price
             # Where a neighbour's abutment falls between two stations, a few metres may want a wall that is forbidden.
-            wall = built.wall if sections.rules.max_wall else 0.0
+            wall = built.wall if sections.rules.max_wall and abs(built.wall) > _KERB else 0.0
             sides[0, station, side], sides[1, station, side], sides[2, station, side] = built.reach, wall, built.toe
         areas[station, 0], areas[station, 1] = cut, fill
     return areas, sides
