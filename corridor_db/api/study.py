@@ -139,6 +139,7 @@ class Study:
         max_extra: float | None = None,
         min_separation: float | str | None = None,
         align: bool | None = None,
+        quick: bool | None = None,
         curve_cost: float | None = None,
         min_tangent: float | str | None = None,
         impacts: Any = None,
@@ -181,6 +182,8 @@ class Study:
             Ground within this distance of another corridor counts as shared with it.
         align
             Turn the corridor into tangents and arcs, and its profiles into grades and vertical curves.
+        quick
+            Design a graded route from coarse grids, without the exact search. It implies `align`.
         curve_cost, min_tangent
             The penalty for each curve while optimising, which is not charged, and the shortest straight between two
             curves. Either one implies `align`.
@@ -211,6 +214,9 @@ class Study:
         start_height: Height = None,
         end_height: Height = None,
         start_station: float | str | None = None,
+        align: bool | None = None,
+        curve_cost: float | None = None,
+        min_tangent: float | str | None = None,
         impacts: Any = None,
         progress: Progress = silent,
     ) -> Corridor:
@@ -218,9 +224,11 @@ class Study:
 
         `line` is a shapely line or a list of (x, y) in `crs`, a vector file that holds one line, or an alignment in
         LandXML or DXF. A mode with a profile gets the best one along it. If none fits, `NoRouteError`
-        gives the stations where it fails.
+        gives the stations where it fails. With `align`, the result is the best alignment found near the line, between
+        its ends. `curve_cost` and `min_tangent` are as for `route`.
         """
-        return corridor_of(self._run(routes.price, locals() | {"crs": None, "line_crs": crs}, "pricing"))
+        arguments = locals() | {"crs": None, "line_crs": crs, "align": None, "improve": align}
+        return corridor_of(self._run(routes.price, arguments, "pricing"))
 
     def compare(
         self,

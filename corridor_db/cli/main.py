@@ -14,7 +14,9 @@ from corridor_db.errors import CorridorError, CorridorWarning, InputError, NoRou
 from corridor_db.messages import wording
 
 _REPEATED = "pins", "impacts", "modes", "clearances", "barriers", "composite_weights"
-_FLAGS = {"origin": "from", "destination": "to", "line_crs": "crs"} | {name: name[:-1] for name in _REPEATED}
+_FLAGS = {"origin": "from", "destination": "to", "line_crs": "crs", "improve": "align"} | {
+    name: name[:-1] for name in _REPEATED
+}
 """Those that are not named like their options."""
 
 

@@ -147,6 +147,11 @@ heights = _all_of(
     click.option("--end-height", type=distance, metavar="HEIGHT", help="Where they end."),
 )
 
+curves = _all_of(
+    click.option("--curve-cost", type=float, metavar="COST", help="The penalty for each curve. It is not charged."),
+    click.option("--min-tangent", type=distance, metavar="DISTANCE", help="The least straight between curves."),
+)
+
 for_cad = _all_of(
     click.option("--start-station", metavar="STATION", help="The first station: 12+345 in metres, or 123+45 in feet."),
     click.option(

@@ -21,8 +21,8 @@ from corridor_db.output.saving import WriteError
 @click.option("--max-extra", type=float, metavar="PERCENT", help="How much more one may cost.  [default: 20]")
 @click.option("--min-separation", type=options.distance, metavar="DISTANCE", help="Nearer ground counts as shared.")
 @click.option("--align/--no-align", default=None, help="Turn the corridor into tangents and arcs.")
-@click.option("--curve-cost", type=float, metavar="COST", help="The penalty for each curve. It is not charged.")
-@click.option("--min-tangent", type=options.distance, metavar="DISTANCE", help="The least straight between curves.")
+@click.option("--quick/--no-quick", default=None, help="Design a graded route without the exact search. It aligns.")
+@options.curves
 @options.impacts
 @click.option("--method", metavar="mltg|fwla|thin", help="Only mltg minimises the true cost.  [default: mltg]")
 @click.option("--wide-path", metavar="mltg|shirabe|goncalves|resample", help="FWLA's search.  [default: mltg]")
@@ -63,6 +63,8 @@ def route(as_json: bool, **flags: Any) -> None:
 @click.option("--line", metavar="FILE[#N]", help="A vector, LandXML or DXF file with the centre line.")
 @click.option("--layer", help="Its layer or alignment.  [default: its only one, or centerline]")
 @click.option("--crs", "line_crs", metavar="CRS", help="The CRS of the line, if its file has none.")
+@click.option("--align/--no-align", "improve", default=None, help="Improve the line, as tangents and arcs.")
+@options.curves
 @options.heights
 @options.impacts
 @options.outputs
@@ -73,14 +75,15 @@ def price(
 ) -> None:
     """Lay the modes along any centre line, and price each on its own raster.
 
-    The first mode goes on the left, looking along the line.
+    The first mode goes on the left, looking along the line. With --align, a better line is looked for near it.
     """
     if layer and not line:
         raise InputError("--layer goes with --line. In a study file, write line = { file = ..., layer = ... }.")
     source, settings = gather(
         flags | {"line": line and options.feature(line) | ({"layer": layer} if layer else {})}, "pricing", "output"
     )
-    outputs = Outputs(settings, out, plot, target.CORRIDORS)
+    improves = settings.pricing.improve or bool(settings.given & {"curve_cost", "min_tangent"})
+    outputs = Outputs(settings, out, plot, target.CORRIDORS, is_aligned=improves)
     outputs.show(run("price", source, settings), as_json=as_json)
 
 

@@ -22,28 +22,29 @@ def coarsened(costs: Costs, factor: int) -> Costs:
     return np.asarray(_over_blocks(np.add, costs, factor) * (factor**2 / counts.astype(costs.dtype)))
 
 
-def halved(surface: Surface, *, lenient: bool) -> Surface:
-    """On cells twice as large. One is a barrier if any part of it is, or if `lenient`, only if all of it is."""
+def coarser_surface(surface: Surface, factor: int, barrier_cost: float = np.inf) -> Surface:
+    """Merge cells, with each part that is a barrier at this cost. A block that is all barrier stays one."""
     grid, costs, terrain, lines = surface
     assert terrain is not None
-    rasters = [
-        4 * np.nan_to_num(_mean_of_finite(raster), nan=np.inf) if lenient else coarsened(raster, 2) for raster in costs
-    ]
-    merge = np.bitwise_or if lenient else np.bitwise_and
-    allowed = {name: _over_blocks(merge, cells, 2) for name, cells in terrain.allowed.items()}
+    rasters = []
+    for raster in costs:
+        is_barrier = np.isinf(raster)
+        merged = coarsened(np.where(is_barrier, raster.dtype.type(barrier_cost), raster), factor)
+        rasters.append(np.where(_over_blocks(np.logical_and, is_barrier, factor), np.inf, merged))
+    merge = np.bitwise_and if barrier_cost == np.inf else np.bitwise_or
+    allowed = {name: _over_blocks(merge, cells, factor) for name, cells in terrain.allowed.items()}
     return Surface(
-        coarser_grid(grid, 2),
+        coarser_grid(grid, factor),
         np.array(rasters),
-        Terrain(_mean_of_finite(terrain.heights), allowed),
-        lines and lines.scaled(0.5),
+        Terrain(_mean_of_finite(terrain.heights, factor), allowed),
+        lines and lines.scaled(1 / factor),
     )
 
 
-def _mean_of_finite(values: NDArray[Any]) -> NDArray[Any]:
+def _mean_of_finite(values: NDArray[Any], factor: int) -> NDArray[Any]:
     is_finite = np.isfinite(values)
-    sums, counts = (
-        _over_blocks(np.add, part, 2) for part in (np.where(is_finite, values, 0), is_finite.astype(values.dtype))
-    )
+    parts = np.where(is_finite, values, 0), is_finite.astype(values.dtype)
+    sums, counts = (_over_blocks(np.add, part, factor) for part in parts)
     with np.errstate(invalid="ignore"):
         return np.asarray(sums / counts)
 

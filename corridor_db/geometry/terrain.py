@@ -31,6 +31,14 @@ class Terrain:
     def span(self) -> tuple[float, float]:
         return float(np.nanmin(self.heights)), float(np.nanmax(self.heights))
 
+    @cached_property
+    def usual_rise(self) -> float:
+        """The root mean square of the metres by which the ground rises over a cell, along the rows and the columns."""
+        # A thousand of each tell as much as all.
+        lines = (cells[:: 1 + len(cells) // 1000] for cells in (self.heights, self.heights.T))
+        rises = np.concatenate([np.diff(cells.astype(np.float64)).ravel() for cells in lines])
+        return float(np.sqrt(np.square(rises[np.isfinite(rises)]).sum() / max(np.isfinite(rises).sum(), 1)))
+
     def at(self, points: Floats, *, clipped: bool = False) -> Floats:
         """The height at points in grid units. Off the grid is a void, unless points are `clipped` to it."""
         columns, rows, shares = cells_around(points)

@@ -110,8 +110,20 @@ def pin_ends_to_route(problem: Problem, stops: Sequence[Stop], edges: Ints, prog
         if region := (stop := stops[place]).region:
             wanted = None if stop.heading is None else problem.kit.headings[stop.heading].name
             pinned = _stop(problem, region.spot_at(terminal).point, wanted, label, progress)
-            at_route[place] = pinned._replace(region=region, station=stop.station)
+            at_route[place] = pinned._replace(region=region, station=stop.station, height=stop.height)
     return at_route
+
+
+def distance_through(problem: Problem, stops: Sequence[Stop]) -> float:
+    """Measure the cells along straight lines from stop to stop, each time between their nearest sites."""
+    grid = problem.surface.grid
+    shapes = [
+        grid.to_grid(shapely.GeometryCollection([site.shape for site in stop.region.usable]))
+        if stop.region
+        else shapely.Point(stop.point)
+        for stop in stops
+    ]
+    return float(shapely.distance(shapes[:-1], shapes[1:]).sum())
 
 
 def distances_moved(

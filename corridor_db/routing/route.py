@@ -15,15 +15,13 @@ from corridor_db.geometry import outline
 from corridor_db.geometry.axis import Axis, plan_through
 from corridor_db.geometry.stationing import Stationing
 from corridor_db.geometry.true_width import radius_for
-from corridor_db.notes import warn
 from corridor_db.problem.grid_query import GridQuery
 from corridor_db.problem.problem import Problem
 from corridor_db.problem.stops import Stop, distances_moved, pin_ends_to_route, prepared
 from corridor_db.progress import Reporter
 from corridor_db.results.result import Result
-from corridor_db.routing.route_notes import note_if_looping, note_if_swamped
+from corridor_db.routing.route_notes import note_if_length_is_free, note_if_looping, note_if_swamped
 from corridor_db.routing.terrain.graded import GradedSearch
-from corridor_db.search.edges import edges_among
 from corridor_db.search.legs import ViaSearch
 from corridor_db.search.protocol import RouteSearch
 from corridor_db.search.solve import find_route
@@ -99,13 +97,13 @@ def search_query(problem: Problem, query: GridQuery, progress: Reporter) -> Sear
         # Whoever keeps the error must not keep the sweeps.
         del search
         raise error
-    if not problem.layout.graded:
-        stops = pin_ends_to_route(problem, stops, search.route, progress)
+    stops = pin_ends_to_route(problem, stops, search.route, progress)
+    if problem.layout.graded:
+        note_if_length_is_free(graph, search.route)
+    else:
         if not query.options.is_aligned:
             note_if_looping(problem, [stop.point for stop in stops], search.route)
         note_if_swamped(graph, search.route.tolist())
-    elif not edges_among(graph, search.route)["cost"].any():
-        warn("Land and length cost nothing here, so the route goes any distance to save works. Add a cost_per_km.")
     return Searched(problem, query, stops, search)
 
 

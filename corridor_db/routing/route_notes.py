@@ -37,6 +37,11 @@ def note_if_looping(problem: Problem, stops: Sequence[Point], edges: Ints) -> No
         warn(Message(text, stops=which, apart=min(legs) * size, length=length * size))
 
 
+def note_if_length_is_free(graph: Graph, edges: Ints) -> None:
+    if not edges_among(graph, edges)["cost"].any():
+        warn("Land and length cost nothing here, so the route goes any distance to save works. Add a cost_per_km.")
+
+
 def note_if_swamped(graph: Graph, edges: Sequence[int]) -> None:
     costs = edges_among(graph, np.array(edges))["cost"]
     total = float(costs.sum())

@@ -9,6 +9,7 @@ UsedFeatures = dict[str, str]
 """The task, and what its study and its query use. Each has a detail for its words, such as a mode's name, or ""."""
 _WORDS = {
     **{task: f"`{task}`" for task in ("compare", "price", "connect", "reach", "tree")},
+    "improve": "improving a line",
     "zone": "the zone",
     "band": "a stored band",
     "whole": "a whole network",
@@ -56,8 +57,9 @@ _OF_AREAS = (
     "say when a route enters one."
 )
 RULES = [
-    *_rules("–", f"compare arrange sensitivity zone price {_LOADS}", "alternatives align method"),
+    *_rules("–", f"compare arrange sensitivity zone price improve {_LOADS}", "alternatives align method"),
     *_rules("–", "price", "via headings sites geometry"),
+    *_rules("–", "improve", "sites"),
     *_rules("–", "whole", "headings sites"),
     *_rules("–", "tree", "sites"),
     *_rules("Note", "compare", "via avoid headings"),
@@ -67,13 +69,12 @@ RULES = [
     *_rules("Note", _LOADS, "avoid", _OF_AREAS),
     *_rules("Note", "thin_path", "radius"),
     *_rules("No", "geometry", "sixteen radius profile slopes crossings align", "Use the true-width geometry."),
-    *_rules("No", "tree", "geometry", "Use the true-width geometry."),
+    *_rules("No", "tree improve", "geometry", "Use the true-width geometry."),
     *_rules("No", "method", "via avoid alternatives sites align", "Use mltg."),
     *_rules("No", "thin_path", "headings", "Leave them out, or use the mltg method."),
     *_rules("No", "alternatives zone", "via", "Ask for one or the other."),
     *_rules("No", "zone", "profile", "Leave that out, or ask for alternatives."),
-    *_rules("No", "connect reach tree", "profile", "Leave it out, and use route or price with it where it matters."),
-    *_rules("No", "sites", "profile", "Give a point, or leave the profile out."),
+    *_rules("No", "reach tree", "profile", "Leave it out, and use route or price with it where it matters."),
     *_rules("No", "zone reach tree", "local_term", "Leave that out."),
     *_rules("No", "compare", "sites", "Give two points."),
     *_rules("No", "band", "sites", "Give two points, or load no network and ask a worker."),

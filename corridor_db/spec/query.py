@@ -58,7 +58,8 @@ class RouteQuery(Strict):
     """Ground this near another corridor counts as shared with it."""
 
     align: Annotated[bool | None, _AFTERWARDS] = None
-    """By default, a corridor is aligned if one of the next two is given."""
+    """By default, a corridor is aligned if one of the next three is given."""
+    quick: Annotated[bool, KeepsBand("It uses no band, unless it falls back on the exact search.")] = False
     curve_cost: Annotated[Amount | None, Key("alignment"), _AFTERWARDS] = None
     min_tangent: Annotated[Distance, Key("alignment"), _AFTERWARDS] = 0
 
@@ -83,7 +84,8 @@ class RouteQuery(Strict):
 
     @property
     def is_aligned(self) -> bool:
-        return bool(self.model_fields_set & {"curve_cost", "min_tangent"}) if self.align is None else self.align
+        is_implied = self.quick or bool(self.model_fields_set & {"curve_cost", "min_tangent"})
+        return is_implied if self.align is None else self.align
 
     @property
     def features(self) -> UsedFeatures:

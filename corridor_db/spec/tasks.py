@@ -17,6 +17,8 @@ class Pricing(Strict):
 
     line: Line | None = None
     line_crs: Annotated[Crs | None, Key("price", "crs")] = None
+    improve: Annotated[bool | None, Key("price", "align")] = None
+    """It is apart from the route's `align`, so that a study file with that still prices a line as it is."""
 
 
 class Arranging(Strict):

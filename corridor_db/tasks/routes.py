@@ -13,11 +13,13 @@ from corridor_db.errors import CorridorError, InputError
 from corridor_db.geometry.axis import Axis
 from corridor_db.geometry.kits import kit_for
 from corridor_db.geometry.stationing import Stationing
+from corridor_db.inputs.places.locator import Locator
 from corridor_db.messages import Message
 from corridor_db.notes import warn
 from corridor_db.output import rasters, target
-from corridor_db.problem.grid_query import check_heights
+from corridor_db.problem.grid_query import GridQuery, avoided_on, check_heights
 from corridor_db.problem.problem import Problem
+from corridor_db.problem.stops import avoiding
 from corridor_db.results.result import CellValues, Result
 from corridor_db.routing import pricing
 from corridor_db.routing.query import solve_query
@@ -25,6 +27,7 @@ from corridor_db.routing.route import Solver, in_process
 from corridor_db.routing.what_if import arrangement
 from corridor_db.routing.what_if.sensitivity import use_of_cells
 from corridor_db.routing.what_if.zone import find_zone
+from corridor_db.spec.base import optional_crs
 from corridor_db.spec.layout import Layout
 from corridor_db.spec.settings import Request
 from corridor_db.tasks.file_source import FileSource
@@ -52,6 +55,8 @@ def route(job: Job[StudySource], solve: Solver = in_process) -> Result:
     if storage.db is not None:
         with job.source.database(storage, job.progress) as database:
             best = find(job.problem(), database.solve, database.solve_composite)
+            if best.study is None:
+                warn(Message("With {quick:true} the database solves nothing, so the study is not stored. Use `load`."))
     elif query.options.method == "mltg" and query.options.alternatives == 1:
         best = job.in_parts_first(find)
     else:
@@ -64,23 +69,41 @@ def price(job: Job[StudySource]) -> Result:
     query, line = job.request.query, job.request.pricing.line
     if line is None:
         raise InputError(Message("There is no line to price. Give {line}, or line under [price] in the study file."))
-    job.check("price")
     check_heights(query, job.source.layout)
     locator = job.source.locator(job.request)
     chords, stationing = locator.line(line)
     centre = Axis.fitted_to(locator.grid, chords, _stationing_for(stationing, job.request))
+    improve, has_options = job.request.pricing.improve, bool(job.request.given & {"curve_cost", "min_tangent"})
+    if has_options if improve is None else improve:
+        return job.finish(job.measure([_improve(job, locator, centre)])[0])
+    if has_options:
+        warn(Message("{curve_cost} and {min_tangent} do nothing without an alignment."))
+    job.check("price")
     with job.source.in_parts(job.progress) as problem:
         if problem.layout.graded:
             job.progress("Fitting profiles", 0)
         pricing.note_if_too_tight(problem, chords)
         try:
-            result = pricing.price_line(Brief(problem, centre, query.end_heights, job.progress.tick))
+            result = pricing.price_line(Brief(problem, centre, query.end_heights, job.progress.creeping()))
         except NoProfileError as error:
             if centre.stationing:
                 text = "{error} Those stations count from 0, and not from the line's {start:,.0f m}."
                 error.args = (Message(text, error=error.args[0], start=centre.stationing.start),)
             raise
     return job.finish(job.measure([result])[0])
+
+
+def _improve(job: Job[StudySource], locator: Locator, centre: Axis) -> Result:
+    """The line gives the ends. Any via points, end headings and areas to avoid are those of the study's route."""
+    from corridor_db.routing.designs.given import improve_line
+
+    job.check("improve")
+    options = job.request.query.model_copy(update={"start_station": centre.stationing.start})
+    locator = Locator(locator.grid, optional_crs(options.crs), locator.default_crs)
+    via = tuple(point for place in options.via for point in locator.points(place, "via point"))
+    avoid = (*job.source.areas, *avoided_on(locator, options, job.source.layout))
+    query = GridQuery(tuple(centre.chords[0]), tuple(centre.chords[-1]), via, avoid, options)
+    return improve_line(avoiding(job.problem(), avoid, job.progress), query, centre, job.progress)
 
 
 def compare(job: Job[StudySource]) -> dict[str, Result | CorridorError]:
@@ -167,6 +190,10 @@ def _check_options(request: Request, layout: Layout) -> None:
     baselines.composite_shares(layout, options.composite_weights)
     if given & {"curve_cost", "min_tangent"} and not options.is_aligned:
         warn(Message("{curve_cost} and {min_tangent} do nothing without an alignment."))
+    if options.quick and not options.is_aligned:
+        warn(Message("{quick} does nothing without an alignment."))
+    elif options.quick and not layout.graded:
+        warn(Message("No mode has a profile, so the exact search is fast, and {quick} only asks for an alignment."))
     if given & {"max_shared", "max_extra"} and options.alternatives == 1:
         warn(Message("{max_shared} and {max_extra} do nothing without alternatives."))
     if "min_separation" in given and options.alternatives == 1:

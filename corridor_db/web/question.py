@@ -92,6 +92,7 @@ class Question(Strict):
     max_extra: float | None = None
     min_separation: _Distance | None = None
     align: bool | None = None
+    quick: Annotated[bool | None, Field(description="Design a graded route without the exact search.")] = None
     curve_cost: float | None = None
     min_tangent: _Distance | None = None
     widths: Annotated[dict[str, _Distance], Field(description="By the mode's name.")] = {}

@@ -18,6 +18,8 @@ from corridor_db.search.heights.lattice import Lattice
 from corridor_db.search.heights.works import MOST_LEVELS
 from corridor_db.spec.layout import Lane
 
+_TERMINALS_AT_ONCE = 100_000
+
 
 class Graded(NamedTuple):
     """A mode with a profile, between the ends of one query."""
@@ -39,21 +41,18 @@ def graded_modes(problem: Problem, stops: Sequence[Stop]) -> list[Graded]:
     return [graded_between(problem, lane, stops) for lane in problem.layout.graded]
 
 
-def graded_between(problem: Problem, lane: Lane, stops: Sequence[Stop]) -> Graded:
+def graded_between(problem: Problem, lane: Lane, stops: Sequence[Stop], *, is_rough: bool = False) -> Graded:
     terrain, size, profile = problem.surface.terrain, problem.surface.grid.cell_size, lane.profile
     assert terrain is not None
     assert profile is not None
-    terminals, heights = [], []
-    for stop, label in (stops[0], "origin"), (stops[-1], "destination"):
-        ground = _ground_under(problem, lane, stop.terminals)
-        heights.append(end_heights(problem, lane, stop.point, ground, stop.height, label))
-        terminals.append(stop.terminals[np.isfinite(ground)])
+    origins, starts = heights_at_stop(problem, lane, stops[0], "origin")
+    destinations, ends = heights_at_stop(problem, lane, stops[-1], "destination")
     given = [stop.height for stop in (stops[0], stops[-1]) if stop.height is not None]
-    both = np.concatenate(heights)
+    both = np.concatenate([starts, ends])
     # With the lower end on a level, level ground needs no works, and a route costs the same in both directions.
     datum, number = given[0] if given else float(both.min()), problem.layout.names.index(lane.name)
     allowed = terrain.allowed.get(lane.name)
-    beside = flanks_of(problem.layout, lane.name), problem.surroundings[lane.name]
+    beside = flanks_of(problem.layout, lane.name), problem.surroundings[lane.name], is_rough
     lattice = Lattice(
         problem.kit, number, profile, lane.formation, size, datum, terrain, allowed, (both.min(), both.max()), *beside
     )
@@ -62,9 +61,18 @@ def graded_between(problem: Problem, lane: Lane, stops: Sequence[Stop]) -> Grade
             f"Cells of {size:g} m are too small for the {profile.max_grade:g}% of {lane.name!r}: its levels would lie "
             f"{lattice.step * 1000:.1f} mm apart. Use a cell size of {np.ceil(size * shortfall * 2):g} m or more."
         )
-    return Graded(
-        lane, lattice, (terminals[0], terminals[1]), (lattice.level_of(heights[0]), lattice.level_of(heights[1]))
-    )
+    return Graded(lane, lattice, (origins, destinations), (lattice.level_of(starts), lattice.level_of(ends)))
+
+
+def heights_at_stop(problem: Problem, lane: Lane, stop: Stop, label: str) -> tuple[Ints, Floats]:
+    """Give an end's terminals that have ground under them, and the formation's height at each.
+
+    On sites, those are all of theirs even once the end is pinned, so that the levels stay the same.
+    """
+    terminals = np.union1d(stop.terminals, stop.region.terminals) if stop.region else stop.terminals
+    parts = np.array_split(terminals, 1 + len(terminals) // _TERMINALS_AT_ONCE)
+    ground = np.concatenate([_ground_under(problem, lane, part) for part in parts])
+    return terminals[np.isfinite(ground)], end_heights(problem, lane, stop.point, ground, stop.height, label)
 
 
 def end_heights(problem: Problem, lane: Lane, point: Point, ground: Floats, wanted: float | None, label: str) -> Floats:

@@ -14,6 +14,8 @@ from corridor_db.search.profile.sections import Sections, find_edge_limits, tabu
 
 # Earthworks are tabulated at steps of this many metres, or of more if that would take over so many.
 _KNOT_STEP, _MOST_KNOTS = 0.5, 200
+# As a rise over a run.
+_CLIFF = 3
 
 
 def course_of(survey: Survey, sections: Sections, sag: float, tick: Tick) -> Course:
@@ -40,6 +42,10 @@ def course_of(survey: Survey, sections: Sections, sag: float, tick: Tick) -> Cou
     highs[:, IN_EARTH] = np.minimum(bottom + max_fill.clip(leeway)[:, None], side_highs[:, None] + rise)
     lows[:, ON_BRIDGE] = np.maximum(top, survey.banks[:, None] + sag)
     highs[:, ON_BRIDGE], highs[:, IN_TUNNEL] = bottom + profile.max_bridge_height, bottom - profile.min_cover
+    # A tunnel may start in the face of a cliff, where no stretch is all in the open or all under cover.
+    lowest, highest = survey.ground_range.T
+    is_cliff = highest - lowest > max(profile.min_cover, _CLIFF * survey.stretch)
+    highs[is_cliff, IN_TUNNEL] = np.minimum(highest - profile.min_cover, lowest + profile.highest)[is_cliff, None] - sag
 
     prices = np.column_stack(
         [survey.surface_land]

@@ -58,6 +58,8 @@ class Survey:
     humps: Floats
     """How far the ground rises above the straight line between the stretch's bounds, and how far it dips below."""
     dips: Floats
+    ground_range: Floats
+    """(stations, 2): the lowest and the highest ground in the stretch."""
     is_void: NDArray[np.bool_]
     allowed: Ints
     """The kinds of works that the barriers under the mode allow."""
@@ -92,7 +94,7 @@ def survey_mode(mode: ModeDesign, brief: Brief) -> Survey:
     stations, bounds = stations_along(middle, count), np.linspace(0, length, count + 1)
     flanks = flanks_of(problem.layout, lane.name)
     sections = _cross_sections(problem, lane, flanks, middle, stations, bounds)
-    ground, at_bounds, humps, dips = _ground_along(terrain, middle, bounds / size)
+    ground, at_bounds, humps, dips, ground_range = _ground_along(terrain, middle, bounds / size)
     is_void = np.isnan(humps + sections.under.sum(axis=1))
     raster = rasters[problem.layout.names.index(lane.name)]
     allowed = _allowed_at(terrain.allowed.get(lane.name), stations, grid.to_grid(mode.strip.polygon), lane.width / size)
@@ -108,6 +110,7 @@ def survey_mode(mode: ModeDesign, brief: Brief) -> Survey:
         ground_at_bounds=_filled(at_bounds, start),
         humps=np.nan_to_num(humps),
         dips=np.nan_to_num(dips),
+        ground_range=np.nan_to_num(ground_range),
         is_void=is_void,
         allowed=allowed,
         banks=_lower_banks(allowed, _cells_at(terrain.heights, stations.points)),
@@ -198,18 +201,21 @@ def _lower_banks(allowed: Ints, cells: Floats) -> Floats:
     return banks
 
 
-def _ground_along(terrain: Terrain, middle: Polyline, bounds: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-    """Give the ground at the stations and at the `bounds`, which are in cells, and each stretch's hump and dip."""
+def _ground_along(terrain: Terrain, middle: Polyline, bounds: Floats) -> tuple[Floats, ...]:
+    """Give the ground at the stations and at the `bounds` (in cells), and each stretch's hump, dip and range."""
     # The ground bends sharply only at a vertex, and on the lines that join the centres of cells.
     quarters = np.linspace(0, bounds[-1], 4 * len(bounds) - 3)
     distances = np.concatenate([quarters, distances_along(cut_at_grid_lines(middle - 0.5))])
     heights = terrain.at(points_at(middle, distances))
     at_bounds, humps, dips = heights[: len(quarters) : 4], np.zeros(len(bounds) - 1), np.zeros(len(bounds) - 1)
     above, station = heights - np.interp(distances, bounds, at_bounds), np.searchsorted(bounds[1:-1], distances)
+    ranges = np.sort(np.column_stack([at_bounds[:-1], at_bounds[1:]]), axis=1)
     with np.errstate(invalid="ignore"):
+        np.minimum.at(ranges[:, 0], station, heights)
+        np.maximum.at(ranges[:, 1], station, heights)
         np.maximum.at(humps, station, above)
         np.maximum.at(dips, station, -above)
-    return heights[2 : len(quarters) : 4], at_bounds, humps, dips
+    return heights[2 : len(quarters) : 4], at_bounds, humps, dips, ranges
 
 
 def _filled(heights: Floats, default: float) -> Floats:

@@ -26,23 +26,19 @@ from corridor_db.results.result import Result
 from corridor_db.routing.align.annealing import LITTLE_MORE, Annealing, usual_curve_cost
 from corridor_db.routing.align.arrays import annealing_arrays
 from corridor_db.routing.align.checks import broken_rules, is_clear_of_itself
+from corridor_db.routing.align.controls import Controls, Draft
 from corridor_db.routing.pricing import price_line
 from corridor_db.routing.route import cheapest, corners_of
+from corridor_db.spec.query import RouteQuery
 
 # Each try: by how many metres profiles keep inside their limits, and whether a leg that looks faulty stays as it is.
-_TRIES = (0.2, False), (0.6, True), (2.0, True)
-_OF_THE_ROUTE = ["solver", "edges", "study", "alternatives_note"]
+TRIES = (0.2, False), (0.6, True), (2.0, True)
+_OF_THE_ROUTE = ["solver", "edges", "study"]
 _OF_ITS_ENDS = ["origin_moved", "destination_moved", "origin_feature", "destination_feature"]
 
 
 def align_route(problem: Problem, query: GridQuery, route: Result, progress: Reporter) -> Result:
-    label = "" if route.shared is None else "In an alternative: "
-    progress("Aligning", 0)
-    for lane in problem.layout.graded:
-        if lane.profile and not lane.profile.vertical_radius:
-            text = "{mode} has no vertical_radius, so its alignment takes {radius:,.0f m}. Set one in its profile, and "
-            text += "`price` will fit the same vertical curves."
-            warn(Message(text, mode=lane.name, radius=vertical_radius_of(lane)))
+    """What it has to say of the alignment is in that one's `notes`."""
     aligned, start = _align_from(problem, query, route, problem, progress), route
     # An alternative is no answer to a search, and so cannot be searched for again.
     if _is_too_tight(aligned) and route.shared is None:
@@ -51,28 +47,50 @@ def align_route(problem: Problem, query: GridQuery, route: Result, progress: Rep
             if not _is_too_tight(again := _align_from(problem, query, wider_route, wider, progress)):
                 aligned, start = again, wider_route
     if not is_clear_of_itself(aligned, problem.layout.width) and aligned.centerline.is_simple:
-        warn(
-            f"{label}The alignment overlaps itself, as the corridor on the grid does. The ground there is priced once."
-        )
+        overlap = "The alignment overlaps itself, as the corridor on the grid does. The ground there is priced once."
+        aligned = replace(aligned, notes=[overlap, *aligned.notes])
     progress("Aligning", 1)
-    for note in [*aligned.notes, *_describe_soft_violations(aligned, query.options.min_tangent)]:
+    return made_from(route, replace(aligned, **{name: getattr(start, name) for name in _OF_ITS_ENDS}))
+
+
+def made_from(route: Result, aligned: Result) -> Result:
+    """Give an alignment what is known of the search that it came from."""
+    return replace(aligned, grid_cost=route.cost, **{name: getattr(route, name) for name in _OF_THE_ROUTE})
+
+
+def announce(aligned: Result, min_tangent: float, label: str = "") -> Result:
+    """Pass on the notes of an alignment that has been chosen."""
+    for note in [*aligned.notes, *_describe_soft_violations(aligned, min_tangent)]:
         warn(label + note)
-    kept = {name: getattr(route, name) for name in _OF_THE_ROUTE} | {
-        name: getattr(start, name) for name in _OF_ITS_ENDS
-    }
-    return replace(aligned, notes=[], grid_cost=route.cost, **kept)
+    return replace(aligned, notes=[])
+
+
+def note_usual_vertical_radii(problem: Problem) -> None:
+    for lane in problem.layout.graded:
+        if lane.profile and not lane.profile.vertical_radius:
+            text = "{mode} has no vertical_radius, so its alignment takes {radius:,.0f m}. Set one in its profile, and "
+            text += "`price` will fit the same vertical curves."
+            warn(Message(text, mode=lane.name, radius=vertical_radius_of(lane)))
+
+
+def rank_of(aligned: Result, min_tangent: float, curve_cost: float) -> tuple[int, float]:
+    """The lesser of two is the better alignment."""
+    faults = sum(map(len, _find_soft_violations(aligned, min_tangent)))
+    return faults, aligned.cost + curve_cost * len(aligned.rows(Curve))
 
 
 def _align_from(problem: Problem, query: GridQuery, route: Result, searched: Problem, progress: Reporter) -> Result:
     """`searched` is the problem whose pieces the route is made of."""
-    query, corners = _with_ends_held(problem, query, route), corners_of(searched, searched.graph.placed(route.edge_ids))
-    aligned, cause = _anneal_route(problem, query, route, corners, progress)
+    progress("Aligning", 0)
+    controls = Controls.of(problem, query, route.centre.chords)
+    draft = Draft.of(route, corners_of(searched, searched.graph.placed(route.edge_ids)))
+    aligned, cause = _anneal_route(problem, query.options, route, controls, draft, progress)
     if aligned is not None:
         return aligned
-    aligned = _price_alignment(problem, query, corners, progress)
+    aligned = price_alignment(problem, query.options, draft.corners, progress.muted())
     notes = [f"No {cause} was found, so the alignment is the grid's own line."] if aligned.rows(Curve) else []
     # That line is sound, but an alignment draws its arcs with other chords than the grid does.
-    if broken := next(broken_rules(problem, query, route, aligned), None):
+    if broken := next(broken_rules(problem, controls, aligned, route), None):
         notes.append(f"Drawn with true arcs, that line breaks a rule: {broken}.")
     return replace(aligned, notes=[*notes, *aligned.notes])
 
@@ -92,35 +110,24 @@ def _route_with_inner_radius(problem: Problem, query: GridQuery, progress: Repor
         return wider, cheapest(wider, query, progress.muted())
 
 
-def _with_ends_held(problem: Problem, query: GridQuery, route: Result) -> GridQuery:
-    """Fix the heading of an end that could swing a mode across a line, to spare it a crossing that it has to make."""
-    grid, layers = problem.surface.grid, problem.surface.lines.layers if problem.surface.lines else ()
-    tips, held = shapely.get_point(grid.to_grid(route.centerline), [0, -1]), {}
-    for layer in layers:
-        swing = max(abs(problem.layout.offsets[mode]) for mode in layer.modes) / grid.cell_size
-        for key, tip in zip(("start_heading", "end_heading"), tips, strict=True):
-            if swing and shapely.dwithin(layer.shapes[layer.is_obstacle], tip, swing).any():
-                # An alignment takes a fixed heading from the route, whatever its name.
-                held[key] = "held"
-    return query._replace(options=query.options.model_copy(update=held))
-
-
 def _anneal_route(
-    problem: Problem, query: GridQuery, route: Result, start: Floats, progress: Reporter
+    problem: Problem, options: RouteQuery, route: Result, controls: Controls, draft: Draft, progress: Reporter
 ) -> tuple[Result | None, str]:
     """A better line than the grid's, or else what was not found."""
-    options, broken = query.options, None
-    for caution, is_strict in _TRIES[: 3 if problem.layout.graded else 2]:
-        arrays = annealing_arrays(problem, query, route, start, caution)
-        corners = Annealing(arrays, route, partial(progress, "Aligning"), is_strict=is_strict).run(options.curve_cost)
+    broken, start = None, draft.corners
+    for number, (caution, is_strict) in enumerate(TRIES[: 3 if problem.layout.graded else 2]):
+        arrays = annealing_arrays(problem, options, controls, draft, caution)
+        step = progress.between(1 - 0.1**number, 1 - 0.1 ** (number + 1), "Aligning")
+        report = partial(step.between(0, 0.8), "Aligning")
+        corners = Annealing(arrays, draft, report, is_strict=is_strict).run(options.curve_cost)
         try:
-            aligned = _price_alignment(problem, query, corners, progress)
+            aligned = price_alignment(problem, options, corners, step.between(0.8, 1))
         except NoProfileError:
             broken = "profiles"
             continue
-        if broken := next(broken_rules(problem, query, route, aligned), None):
+        if broken := next(broken_rules(problem, controls, aligned, route), None):
             continue
-        curve = usual_curve_cost(route, len(start) - 2) if options.curve_cost is None else options.curve_cost
+        curve = usual_curve_cost(draft.cost, len(start) - 2) if options.curve_cost is None else options.curve_cost
         worth = curve * (len(start) - len(corners))
         if options.curve_cost is None and len(corners) < len(start):
             worth = max(worth, LITTLE_MORE * route.cost)
@@ -128,25 +135,22 @@ def _anneal_route(
             return aligned, ""
         # It may still be better than the grid's line with its corners, its short tangents or its vertical curves.
         try:
-            gridded = _price_alignment(problem, query, start, progress)
+            gridded = price_alignment(problem, options, start, progress.muted())
         except NoProfileError:
             return aligned, ""
-        ranks = [
-            (sum(map(len, _find_soft_violations(each, options.min_tangent))), each.cost + curve * len(each.rows(Curve)))
-            for each in (aligned, gridded)
-        ]
+        ranks = [rank_of(each, options.min_tangent, curve) for each in (aligned, gridded)]
         return (aligned, "") if ranks[0] < ranks[1] else (None, "better line")
     return None, f"other line that keeps the rules for {broken}"
 
 
-def _price_alignment(problem: Problem, query: GridQuery, corners: Floats, progress: Reporter) -> Result:
+def price_alignment(problem: Problem, options: RouteQuery, corners: Floats, progress: Reporter) -> Result:
     """Priced as any line is, with what that notes in its own `notes`."""
     grid = problem.surface.grid
     plan = plan_through(grid, corners)
     chords = shapely.get_coordinates(grid.to_grid(shapely.LineString(plan.chords(SAGITTA / grid.metres))))
-    centre = Axis(plan, chords, Stationing(query.options.start_station or 0.0))
+    centre = Axis(plan, chords, Stationing(options.start_station or 0.0))
     with collecting(apart=True, quietly=True) as noted:
-        aligned = price_line(Brief(problem, centre, query.options.end_heights, progress.tick, is_aligned=True))
+        aligned = price_line(Brief(problem, centre, options.end_heights, progress.creeping(), is_aligned=True))
     return replace(aligned, notes=list(noted))
 
 

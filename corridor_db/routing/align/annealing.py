@@ -7,12 +7,11 @@ from itertools import starmap
 import numpy as np
 
 from corridor_db.arrays import Floats
-from corridor_db.results.profiles import WORKS_TERMS
-from corridor_db.results.result import Result
 from corridor_db.routing.align.arrays import AnnealingArrays
-from corridor_db.search.align.anneal import COST, HARD_VIOLATIONS, SOFT_VIOLATIONS, Penalties, State, anneal
+from corridor_db.routing.align.controls import Draft
+from corridor_db.search.align.accounts import COST, HARD_VIOLATIONS, SOFT_VIOLATIONS, State, new_scratch
+from corridor_db.search.align.anneal import Penalties, anneal
 from corridor_db.search.align.random_state import new_random_state
-from corridor_db.search.align.strips import MOST_SECTIONS
 from corridor_db.search.heights.works import Rates
 from corridor_db.search.profile.curves import point_cost
 
@@ -25,32 +24,33 @@ _MISJUDGED = 2e-4
 # A try that costs this much more than that is not repeated.
 _OUT_OF_REACH = 1.01
 _STAGES, _MOVES_A_CALL = 30, 4000
-_MOVES_A_POINT, _FEWEST_MOVES = 1500, 60_000
-# The first and the last temperature, as shares of what a curve counts as.
-_HOT, _COLD = 0.8, 0.01
+_MOVES_A_POINT, _FEWEST_MOVES, _POLISH_SHORTER = 1500, 60_000, 6
+# The first temperature, that of polishing, and the last, as shares of what a curve counts as.
+_HOT, _WARM, _COLD = 0.8, 0.2, 0.01
 # Later tries make a third as many moves each. A short line gets more of them, up to so many moves in all.
 _LATER_HEATS, _LATER_MOVES = (0.3, 0.5, 1.0, 2.0, 0.5, 1.0, 2.0, 0.3, 1.0, 0.5), 240_000
 
 
-def usual_curve_cost(route: Result, bends: int) -> float:
-    return (route.cost or 1) * min(_A_CURVE, _ALL_BENDS / max(bends, 1))
+def usual_curve_cost(cost: float, bends: int) -> float:
+    return cost * min(_A_CURVE, _ALL_BENDS / max(bends, 1))
 
 
 class Annealing:
     def __init__(
-        self, arrays: AnnealingArrays, route: Result, report: Callable[[float], None], *, is_strict: bool
+        self, arrays: AnnealingArrays, draft: Draft, report: Callable[[float], None], *, is_strict: bool
     ) -> None:
         self._scene, self._rules, self._start = arrays
-        self._total, self._report, self._is_strict = route.cost or 1, report, is_strict
+        self._total, self._report, self._is_strict = draft.cost, report, is_strict
         self._trial, self._rng = deepcopy(self._start), new_random_state()
-        self._room = np.empty((MOST_SECTIONS, 4)), np.empty(len(self._scene.limits))
+        self._scratch = new_scratch(self._scene)
         self._bends = _curves(self._start)
-        self._usual = usual_curve_cost(route, self._bends)
+        self._usual = usual_curve_cost(draft.cost, self._bends)
         hills = self._scene.hills
-        works = sum(route.costs.get(term, 0) for term in WORKS_TERMS) / route.length / max(len(hills.rates), 1)
+        works = draft.works / draft.length / max(len(hills.rates), 1)
         self._vertical_curve = max(
             (point_cost(works, each.fill_top + each.cut_top) for each in starmap(Rates, hills.rates)), default=0.0
         )
+        self._moves_made = 0
         self._moves = max(_MOVES_A_POINT * int(self._start.counts.sum()), _FEWEST_MOVES)
 
     def run(self, curve_cost: float | None) -> Floats:
@@ -60,6 +60,12 @@ class Annealing:
         best = self._cooled(self._start, curve, _HOT * float(np.clip(curve, self._usual, 4 * self._usual)))
         if curve_cost is None:
             best = self._nearer_the_aim(best)
+        return best.points[: best.counts[0]].copy()
+
+    def polish(self, curve: float) -> Floats:
+        """Anneal a line that is nearly the best already, so gently that it stays near."""
+        self._moves = max(self._moves // _POLISH_SHORTER, _FEWEST_MOVES // 2)
+        best = self._cooled(self._start, curve, _WARM * float(np.clip(curve, self._usual, 4 * self._usual)))
         return best.points[: best.counts[0]].copy()
 
     def _nearer_the_aim(self, best: State) -> State:
@@ -110,9 +116,12 @@ class Annealing:
                 is_strict=self._is_strict,
             )
             for first in range(0, moves, _MOVES_A_CALL):
-                self._report(0.8 * float(done) if start is self._start else 0.9)
+                # Later tries are not known in advance, and each takes a share of what is left.
+                later = 1 - 0.7 ** (3 * max(self._moves_made / self._moves - 1, 0))
+                self._report(0.8 * min(self._moves_made / self._moves, 1) + 0.2 * later)
                 turns = min(_MOVES_A_CALL, moves - first)
-                anneal(self._scene, self._rules, state, self._trial, penalties, self._rng, turns, *self._room)
+                self._moves_made += turns
+                anneal(self._scene, self._rules, state, self._trial, penalties, self._rng, turns, self._scratch)
         return state
 
 

@@ -1,4 +1,4 @@
-"""A route and its problem, as the arrays that the annealing takes."""
+"""A line and its problem, as the arrays that the annealing and the ribbon take."""
 
 import math
 from typing import NamedTuple
@@ -6,16 +6,16 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from corridor_db.arrays import Floats
 from corridor_db.costs.slopes import SlopeTerm, no_gauges
 from corridor_db.design.profiles.fitting import limits_of
+from corridor_db.geometry.axis import plan_through
 from corridor_db.geometry.flanks import flanks_of
+from corridor_db.geometry.kit import Polyline, length_of
 from corridor_db.geometry.terrain import ANY_WORKS
 from corridor_db.geometry.vertical import Vertical
-from corridor_db.problem.grid_query import GridQuery
 from corridor_db.problem.problem import Problem
-from corridor_db.results.result import Result
-from corridor_db.search.align.anneal import LENGTHS, Scene, State
+from corridor_db.routing.align.controls import Controls, Draft
+from corridor_db.search.align.accounts import LENGTHS, Scene, State
 from corridor_db.search.align.grades import rows_of
 from corridor_db.search.align.middles import Hills
 from corridor_db.search.align.moves import Rules, holders_of
@@ -23,12 +23,12 @@ from corridor_db.search.align.nearby import obstacles_on, tiles_along
 from corridor_db.search.heights.lattice import land_offset
 from corridor_db.search.heights.works import Rates, rates_of, room_limits
 from corridor_db.search.profile.curves import first_fit, settle_all
-from corridor_db.spec.layout import Lane
+from corridor_db.spec.query import RouteQuery
 
 # In cells: how far the line may stray from the grid's, beside what its radius needs.
 _REACH = 40
 # In metres.
-_LARGEST_RADIUS, _AT_A_VIA = 20_000, 0.01
+_LARGEST_RADIUS = 20_000
 
 
 class AnnealingArrays(NamedTuple):
@@ -37,30 +37,34 @@ class AnnealingArrays(NamedTuple):
     start: State
 
 
-def via_points(problem: Problem, query: GridQuery, route: Result) -> Floats:
-    """As `Rules` has them. The line passes each at least as closely as the grid's does."""
-    grid = problem.surface.grid
-    points = np.reshape(query.via, (-1, 2))
-    apart = shapely.distance(route.centerline, grid.to_map(shapely.points(points))) / grid.dx
-    return np.column_stack([points * (1, grid.dy / grid.dx), np.maximum(apart + 1e-9, _AT_A_VIA / grid.cell_size)])
-
-
 def annealing_arrays(
-    problem: Problem, query: GridQuery, route: Result, corners: Floats, caution: float
+    problem: Problem, options: RouteQuery, controls: Controls, draft: Draft, caution: float
 ) -> AnnealingArrays:
-    """It starts from the route's `corners`. Profiles keep `caution` metres inside their limits of height."""
-    layout, grid, options = problem.layout, problem.surface.grid, query.options
+    """Profiles keep `caution` metres inside their limits of height."""
+    grid, rules = problem.surface.grid, rules_for(problem, options, controls)
+    line = grid.to_grid(shapely.LineString(plan_through(grid, draft.corners).chords(grid.dx / 10)))
+    reach = _REACH + min(rules.least_radius, 200) / 2
+    scene = scene_around(problem, options, hills_of(problem, caution), shapely.get_coordinates(line), reach, draft.cost)
+    for limits, pvis in zip(scene.limits, draft.profiles, strict=True):
+        limits[0] = max(limits[0] * (1 - caution / 100), abs(pvis.heights[-1] - pvis.heights[0]) / pvis.stations[-1])
+    return AnnealingArrays(scene, rules, _start(problem, draft, scene, rules))
+
+
+def _margin_on(problem: Problem) -> float:
+    return 0.005 + min(0.006 / problem.surface.grid.cell_size, 0.02)
+
+
+def rules_for(problem: Problem, options: RouteQuery, controls: Controls) -> Rules:
+    layout, grid = problem.layout, problem.surface.grid
     size = grid.cell_size
-    half_width, margin = layout.width / size / 2, 0.005 + min(0.006 / size, 0.02)
+    half_width, margin = layout.width / size / 2, _margin_on(problem)
     inner = layout.inner_radius / size
     # What the width or the innermost mode needs is rounded up to two digits.
     needed = max(half_width + 2 * margin, inner) * grid.dx
     step = 10.0 ** (math.floor(math.log10(needed)) - 1)
     least = layout.min_radius / size
     least = least if least * grid.dx >= needed * (1 - 1e-12) else math.ceil(needed / step - 1e-9) * step / grid.dx
-    ways = corners[[1, -2], :2] - corners[[0, -1], :2]
-    is_fixed = np.array([[options.start_heading is not None], [options.end_heading is not None]])
-    rules = Rules(
+    return Rules(
         half_width=half_width,
         least_radius=least,
         inner_radius=float(inner),
@@ -68,60 +72,44 @@ def annealing_arrays(
         # A straight that is only just there would be lost inside the mitres of its neighbours.
         least_tangent=max(options.min_tangent / size, 0.02 + half_width / 100),
         unit=float(grid.dx),
-        headings=ways / np.hypot(*ways.T)[:, None] * is_fixed,
-        via=via_points(problem, query, route),
+        headings=controls.headings,
+        via=controls.via,
     )
 
-    tiles = tiles_along(
-        grid.to_grid(route.centerline),
-        half_width + _REACH + min(least, 200) / 2,
-        problem.surface.costs,
-        dearest=1e4 * (route.cost or 1),
-    )
+
+def scene_around(
+    problem: Problem, options: RouteQuery, hills: Hills, line: Polyline, reach: float, cost: float
+) -> Scene:
+    """Lay out the ground within `reach` cells of a corridor along a line in grid units, which has about this cost."""
+    layout, grid, size = problem.layout, problem.surface.grid, problem.surface.grid.cell_size
+    tiles = tiles_along(shapely.LineString(line), layout.width / size / 2 + reach, problem.surface.costs, 1e4 * cost)
     areas = problem.avoided.areas if problem.avoided else ()
     graded = [lane.name for lane in layout.graded]
     # A trace of cost keeps the line short where the ground is free.
     rates = [mode.cost_per_km * size / 1000 for mode in layout.modes]
-    length_cost = layout.cost_per_km * size / 1000 + sum(rates) + 1e-4 * (route.cost or 1) / (route.length / size)
-    scene = Scene(
+    length_cost = layout.cost_per_km * size / 1000 + sum(rates) + 1e-4 * cost / length_of(line)
+    ends = [math.nan if height is None else height for height in options.end_heights]
+    limits = [[*limits_of(lane), *ends, layout.offsets[lane.name] / size] for lane in layout.graded]
+    return Scene(
         tiles=tiles,
         obstacles=obstacles_on(tiles, problem.surface.lines, areas, layout.names),
-        hills=_hills(problem, caution),
+        hills=hills,
         has_lines=problem.surface.lines is not None,
         has_areas=bool(areas),
         sides=np.array([layout.offsets[mode.name] + np.array([-0.5, 0.5]) * mode.width for mode in layout.modes])
         / size,
         graded=np.array([graded.index(name) if name in graded else -1 for name in layout.names]),
-        limits=np.reshape([_limits(lane, query, route, caution) for lane in layout.graded], (-1, 5)).astype(float),
-        margin=margin,
+        limits=np.reshape(limits, (-1, 5)).astype(float),
+        margin=_margin_on(problem),
         aspect=grid.dx / grid.dy,
         length_cost=length_cost,
         length_offset=float(np.dot(rates, list(layout.offsets.values()))) / size / length_cost,
         bend_cost=float(layout.bend_cost),
         bend_angle=2 * math.pi / problem.kit.directions,
     )
-    return AnnealingArrays(scene, rules, _start(problem, route, corners, scene, rules))
 
 
-def _profile_of(route: Result, lane: Lane) -> Vertical:
-    vertical = route.sections[lane.name].vertical
-    assert vertical is not None
-    return vertical
-
-
-def _limits(lane: Lane, query: GridQuery, route: Result, caution: float) -> list[float]:
-    (grade, radius), pvis = limits_of(lane), _profile_of(route, lane)
-    needed = abs(pvis.heights[-1] - pvis.heights[0]) / pvis.stations[-1]
-    ends = (math.nan if height is None else height for height in query.options.end_heights)
-    return [
-        max(grade * (1 - caution / 100), needed),
-        radius,
-        *ends,
-        route.stretches[0].offsets[lane.name] / route.grid.cell_size,
-    ]
-
-
-def _hills(problem: Problem, caution: float) -> Hills:
+def hills_of(problem: Problem, caution: float) -> Hills:
     layout, (grid, _, terrain, _) = problem.layout, problem.surface
     gauges = next((term.gauges for term in problem.terms if isinstance(term, SlopeTerm)), no_gauges(0))
     lanes, size = layout.graded, grid.cell_size
@@ -164,10 +152,10 @@ def _with_caution(rates: Rates, caution: float) -> Rates:
     return rates._replace(**{name: limit + sign * min(caution, limit / 20) for name, (limit, sign) in limits.items()})
 
 
-def _start(problem: Problem, route: Result, corners: Floats, scene: Scene, rules: Rules) -> State:
-    lanes, room = problem.layout.graded, 2 * len(corners) + 16
+def _start(problem: Problem, draft: Draft, scene: Scene, rules: Rules) -> State:
+    lanes, corners, room = problem.layout.graded, draft.corners, 2 * len(draft.corners) + 16
     limits = [limits_of(lane)._replace(grade=rule[0]) for lane, rule in zip(lanes, scene.limits, strict=True)]
-    fits = [first_fit(_profile_of(route, lane), rule) for lane, rule in zip(lanes, limits, strict=True)]
+    fits = [first_fit(pvis, rule) for pvis, rule in zip(draft.profiles, limits, strict=True)]
     profiles = np.zeros((len(lanes), 16 + 2 * max((len(fit.stations) for fit in fits), default=0), 5))
     counts = np.array([len(corners), *(len(fit.stations) for fit in fits)])
     for number, (fit, rule) in enumerate(zip(fits, limits, strict=True)):

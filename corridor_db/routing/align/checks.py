@@ -7,24 +7,24 @@ import numpy as np
 import shapely
 
 from corridor_db.costs.slopes import SlopeTerm
-from corridor_db.problem.grid_query import GridQuery
+from corridor_db.geometry.plan import SAGITTA
 from corridor_db.problem.problem import Problem
 from corridor_db.results.curves import Curve
 from corridor_db.results.result import Result
-from corridor_db.routing.align.arrays import via_points
+from corridor_db.routing.align.controls import Controls, in_cell_widths
 from corridor_db.search.avoid import TOUCH
 
 
-def broken_rules(problem: Problem, query: GridQuery, route: Result, aligned: Result) -> Iterator[str]:
-    """The names of those that `aligned` breaks. `route` is the grid's corridor."""
-    layout, (grid, _, _, lines), options = problem.layout, problem.surface, query.options
-    ours, theirs = aligned.centre.chords, route.centre.chords
-    for (tip, inner), heading in ((0, 1), options.start_heading), ((-1, -2), options.end_heading):
-        way, given = ((line[inner] - line[tip]) / np.hypot(*(line[inner] - line[tip])) for line in (ours, theirs))
-        if np.hypot(*(ours[tip] - theirs[tip])) > 1e-6 or (heading is not None and np.hypot(*(way - given)) > 1e-5):
+def broken_rules(problem: Problem, controls: Controls, aligned: Result, before: Result | None) -> Iterator[str]:
+    """Name those that `aligned` breaks. It may run over or near itself as far as the corridor `before` it does."""
+    layout, (grid, _, _, lines) = problem.layout, problem.surface
+    line = in_cell_widths(grid, aligned.centre.chords)
+    for (tip, inner), end, heading in zip(((0, 1), (-1, -2)), controls.ends, controls.headings, strict=True):
+        way = (line[inner] - line[tip]) / np.hypot(*(line[inner] - line[tip]))
+        if np.hypot(*(line[tip] - end)) > 1e-6 or (heading.any() and np.hypot(*(way - heading)) > 1e-5):
             yield "ends"
-    apart = shapely.distance(aligned.centerline, grid.to_map(shapely.points(np.reshape(query.via, (-1, 2)))))
-    if (apart / grid.dx > via_points(problem, query, route)[:, 2] + 0.006 / grid.cell_size).any():
+    apart = shapely.distance(shapely.LineString(line), shapely.points(controls.via[:, :2]))
+    if (apart > controls.via[:, 2] + 0.006 / grid.cell_size).any():
         yield "via points"
     if any(curve.radius < layout.min_radius - 1e-3 for curve in aligned.rows(Curve)):
         yield "radius"
@@ -36,14 +36,17 @@ def broken_rules(problem: Problem, query: GridQuery, route: Result, aligned: Res
         if any(area.shape.intersects(polygons[mode].buffer(-TOUCH, join_style="mitre")) for mode in area.modes):
             yield "areas to avoid"
     # Side by side, the modes keep their clearances by how they are laid. They can lose them only where the line loops.
-    if not is_clear_of_itself(aligned, layout.width) and is_clear_of_itself(route, layout.width):
+    if not is_clear_of_itself(aligned, layout.width) and (before is None or is_clear_of_itself(before, layout.width)):
         yield "overlap"
     for first, second in combinations(layout.modes, 2) if any(layout.gaps) else ():
         across = layout.offsets[second.name] - layout.offsets[first.name] - (first.width + second.width) / 2
-        now, before = (
-            each.modes[first.name].polygon.distance(each.modes[second.name].polygon) for each in (aligned, route)
+        now, *was = (
+            each.modes[first.name].polygon.distance(each.modes[second.name].polygon)
+            for each in filter(None, (aligned, before))
         )
-        if now < min(before, across * min(grid.dx, grid.dy) / grid.cell_size) - 1e-6 * grid.dx:
+        # On an arc, the chords of two strips come a little closer than the arcs.
+        across = across * min(grid.dx, grid.dy) / grid.cell_size - (0 if was else 2 * SAGITTA / grid.metres)
+        if now < min([across, *was]) - 1e-6 * grid.dx:
             yield "clearances"
 
     middles = [axis.chords for axis in aligned.axes.values()]

@@ -19,13 +19,14 @@ from corridor_db.design.profiles.failures import NoProfileError
 from corridor_db.design.profiles.on_grid import along_route
 from corridor_db.errors import InputError, NoRouteError
 from corridor_db.geometry.terrain import ANY_WORKS
-from corridor_db.messages import Message
 from corridor_db.notes import collecting, warn
 from corridor_db.problem.grid_query import GridQuery
 from corridor_db.problem.problem import Problem
 from corridor_db.problem.stops import Stop
 from corridor_db.progress import Reporter
 from corridor_db.routing.no_route.sides import sides_of
+from corridor_db.routing.terrain.climb import check_climbs, describe_climb
+from corridor_db.routing.terrain.effort import note_if_long
 from corridor_db.routing.terrain.memory import Fitting, search_within_memory
 from corridor_db.search.edges import edges_among
 from corridor_db.search.heights.band import route_edges, with_levels
@@ -47,8 +48,8 @@ class GradedSearch(RouteSearch):
         """The search that proves the route by itself, if one does."""
 
     def run(self) -> Self:
-        for mode in self._modes:
-            self._check_climb(mode)
+        check_climbs(self._problem, self._stops)
+        note_if_long(self._problem, self._query, self._stops, self._modes)
         self._progress("Searching with heights", 0)
         if joins(self._problem.graph, [stop.terminals for stop in self._stops], self._progress.tick):
             self._solve()
@@ -86,7 +87,8 @@ class GradedSearch(RouteSearch):
         """They carry levels. Of a via point, they are those that the band's edges start on."""
         graph, first, edges = self._problem.graph, self._modes[0], band.edges["source"]
         count = graph.rows * graph.columns * len(graph.kit.headings)
-        origin, destination = (levels * count + ids for ids, levels in zip(first.terminals, first.levels, strict=True))
+        ends = zip(first.terminals, first.levels, (stops[0], stops[-1]), strict=True)
+        origin, destination = ((levels * count + ids)[np.isin(ids, pinned)] for ids, levels, pinned in ends)
         via = [np.unique(edges[np.isin(edges % count, terminals)]) for terminals in stops[1:-1]]
         return [origin, *via, destination]
 
@@ -123,10 +125,8 @@ class GradedSearch(RouteSearch):
             self.lower_bound = min(sum(filter(None, optima)), self.optimum)
 
     def _search(self, mode: Graded, share: float, number: int) -> Fitting:
-        def report(stage: str, done: float) -> None:
-            self._progress(stage, (number + done) / len(self._modes))
-
-        fitted = search_within_memory(self._problem, self._query, self._stops, mode, share, Reporter(report))
+        step = self._progress.between(number / len(self._modes), (number + 1) / len(self._modes))
+        fitted = search_within_memory(self._problem, self._query, self._stops, mode, share, step)
         self.weighed += fitted.search.weighed
         return fitted
 
@@ -152,27 +152,6 @@ class GradedSearch(RouteSearch):
         )
         return graded_between(self._problem, self._modes[0].lane.model_copy(update={"profile": profile}), self._stops)
 
-    def _climb(self, mode: Graded) -> tuple[float, float]:
-        """The least difference in height between the ends, and the metres of route that it takes."""
-        rise = float(np.abs(np.subtract.outer(*mode.levels)).min()) * mode.lattice.step
-        return rise, rise * 100 / mode.lattice.profile.max_grade
-
-    def _describe_climb(self, mode: Graded) -> Message:
-        text = "The ends differ by {rise:,.0f m} in height, which takes {needed:,.1f km} at the max_grade of {mode!r}, "
-        (rise, needed), grade = self._climb(mode), mode.lattice.profile.max_grade
-        return Message(text, rise=rise, needed=needed, mode=mode.lane.name) + f"{grade:g}%"
-
-    def _check_climb(self, mode: Graded) -> None:
-        needed, grid = self._climb(mode)[1], self._problem.surface.grid
-        # Two passes of a corridor cannot lie closer together than its width, nor than the grid can tell apart.
-        room = grid.rows * grid.columns * grid.cell_size**2 / max(self._problem.layout.width, grid.cell_size / 2)
-        if needed > room:
-            raise InputError(
-                self._describe_climb(mode)
-                + Message(". The whole grid has room for only {room:,.1f km} of corridor. ", room=room)
-                + "Raise max_grade, widen the extent, or check the heights' unit."
-            )
-
     def _where_voids_close(self, mode: Graded) -> Point | None:
         # Every command imports this module, and few get here.
         from scipy import ndimage
@@ -187,20 +166,19 @@ class GradedSearch(RouteSearch):
         return sides_of(closed, self._stops, self._progress.tick).place
 
     def _no_route(self, mode: Graded, fitted: Fitting) -> NoRouteError:
-        problem, profile, needed = self._problem, mode.lattice.profile, self._climb(mode)[1]
+        problem, profile = self._problem, mode.lattice.profile
         if (place := self._where_voids_close(mode)) is not None:
             return NoRouteError(
                 f"Voids in the elevation model close the way to {mode.lane.name!r}, near {problem.describe(place)}. It "
                 "needs heights for every cell beside its own too. Fill them, for instance with gdal_fillnodata."
             )
-        apart = math.dist(self._query.origin, self._query.destination) * problem.surface.grid.cell_size
         sentences = [
             f"No corridor {'joins' if fitted.is_exact else 'was found, on a coarser grid and in a strip, that joins'} "
-            f"{problem.describe(self._query.origin)} and {problem.describe(self._query.destination)} within the "
+            f"{problem.describe_ends(self._query)} within the "
             f"limits of {mode.lane.name!r}, though one does if heights are left out."
         ]
-        if needed > apart:
-            sentences.append(self._describe_climb(mode) + Message(", and they are {apart:,.1f km} apart.", apart=apart))
+        if climb := describe_climb(problem, mode.lane, self._stops):
+            sentences.append(climb)
         if np.isnan(mode.lattice.terrain.heights).any():
             sentences.append("It cannot cross the voids in the elevation model.")
         remedies = ["Raise max_grade, max_cut or max_fill", "allow higher walls", "widen the extent"]

@@ -53,31 +53,41 @@ def add_alternatives(best: Result, searched: route.Searched, progress: Reporter)
             if len(taken) == options.alternatives:
                 break
     progress("Finding alternatives", 1)
+    others = tuple(sorted(taken[1:], key=lambda result: result.cost))
+    return replace(best, alternatives=others, alternatives_note=describe_shortfall(len(taken), options))
+
+
+def describe_shortfall(count: int, options: RouteQuery) -> str:
+    """Say why only so many corridors were found. It is empty if there are as many as were asked for."""
+    if count == options.alternatives:
+        return ""
     near, remedy = "", "Raise either limit"
     if options.min_separation:
         near = Message(" or the ground within {apart:,g m}", apart=options.min_separation)
         remedy += ", or lower the separation"
-    reason = (
-        f"Found {len(taken)} of {options.alternatives} corridors: every other route tried shares over "
+    return (
+        f"Found {count} of {options.alternatives} corridors: every other route tried shares over "
         f"{options.max_shared:g}% of its area with one of them{near}, or is over {options.max_extra:g}% more "
         f"expensive. {remedy}."
     )
-    others = tuple(sorted(taken[1:], key=lambda result: result.cost))
-    return replace(best, alternatives=others, alternatives_note=reason if len(taken) < options.alternatives else "")
 
 
 def rank_again(best: Result, others: Sequence[Result], options: RouteQuery) -> Result:
     """After all have been aligned, which changes what they cost and what they share."""
     taken = [best]
     for other in sorted(others, key=lambda result: result.cost):
-        near = [_with_margin(each, options.min_separation) for each in taken]
-        shared = _shared(other, near, [each.footprint.area for each in taken])
+        shared = shared_with(other, taken, options.min_separation)
         taken.append(replace(other, shared=shared))
         if shared > options.max_shared or other.cost > best.cost * (1 + options.max_extra / 100):
             warn(f"Corridor {len(taken)} kept max_shared and max_extra on the grid, but not as an alignment.")
         if other.cost < best.cost:
             warn(f"As an alignment, corridor {len(taken)} costs less than the first, which was the grid's best.")
     return replace(best, alternatives=tuple(taken[1:]))
+
+
+def shared_with(candidate: Result, others: Sequence[Result], min_separation: float) -> float:
+    near = [_with_margin(each, min_separation) for each in others]
+    return _shared(candidate, near, [each.footprint.area for each in others])
 
 
 def _shared(candidate: Result, footprints: Sequence[shapely.Geometry], areas: Sequence[float]) -> float:

@@ -54,15 +54,18 @@ class Hills(NamedTuple):
 
 
 class ModePvis(NamedTuple):
-    """A mode's PVIs, of which there are none if it is not graded, and its station where the strip starts."""
+    """A graded mode's PVIs, and its station where the strip starts."""
 
     points: Floats
     size: int
     station: float
 
 
-_Middle = tuple[int, ModePvis, float, float, bool]
-"""A mode, its profile, its offset, the margin that it keeps, and whether it is on an arc."""
+_Middle = tuple[int, float, float, bool]
+"""A mode, its offset, the margin that it keeps, and whether it is on an arc."""
+DISTANCE, OVER_AT, UNDER_AT = range(3)
+"""The columns of a passage: the metres along the strip, the least height that passes over the line, and the greatest
+that passes under it."""
 
 
 @helper(inline=True)
@@ -78,11 +81,17 @@ def ground_at(heights: NDArray[np.float32], x: float, y: float) -> float:
 
 @helper(inline=False)
 def crossings_along(
-    tiles: nearby.NearbyTiles, obstacles: Obstacles, hills: Hills, middle: _Middle, sections: Floats, count: int
-) -> tuple[float, float, float]:
-    """Return the cost of a mode's crossings, how many break a rule, and the metres of headroom that they lack."""
-    (mode, profile, offset, margin, is_arc), heights, cell_size = middle, hills.heights, hills.cell_size
-    cost, violations, lacking, station = 0.0, 0.0, 0.0, profile.station
+    tiles: nearby.NearbyTiles,
+    obstacles: Obstacles,
+    hills: Hills,
+    middle: _Middle,
+    sections: Floats,
+    count: int,
+    passages: Floats,
+) -> tuple[float, float, int]:
+    """Return the cost of a mode's crossings, how many break a rule, and how many it has entered in `passages`."""
+    (mode, offset, margin, is_arc), heights, cell_size = middle, hills.heights, hills.cell_size
+    cost, violations, entered, station = 0.0, 0.0, 0, 0.0
     for chord in range(count - 1):
         (x, y), (to_x, to_y) = beside(sections, chord, offset), beside(sections, chord + 1, offset)
         length = math.hypot(to_x - x, to_y - y)
@@ -117,13 +126,22 @@ def crossings_along(
                 if line[LEAST_ANGLE] and angle < line[LEAST_ANGLE] - 1e-7:
                     violations += 0.1 + line[LEAST_ANGLE] - angle
                 cost += line[PRICE]
-                if (line[OVER_BY] or line[UNDER_BY]) and profile.size:
-                    height = height_at(profile.points, profile.size, station + along * cell_size, 0)[0]
-                    height -= ground_at(heights, x + way_x * along, y + way_y * along)
-                    short = min(line[OVER_BY] - height, line[UNDER_BY] + height)
-                    lacking += short + LEAST_EXCESS if short > 0 else 0.0
+                if (line[OVER_BY] or line[UNDER_BY]) and entered < len(passages):
+                    ground, passage = ground_at(heights, x + way_x * along, y + way_y * along), passages[entered]
+                    passage[DISTANCE], entered = station + along * cell_size, entered + 1
+                    passage[OVER_AT], passage[UNDER_AT] = ground + line[OVER_BY], ground - line[UNDER_BY]
         station += length * cell_size
-    return cost, violations, lacking
+    return cost, violations, entered
+
+
+@helper(inline=True)
+def headroom_lacking(profile: ModePvis, passages: Floats, count: int) -> float:
+    lacking = 0.0
+    for passage in range(count):
+        height = height_at(profile.points, profile.size, profile.station + passages[passage, DISTANCE], 0)[0]
+        short = min(passages[passage, OVER_AT] - height, height - passages[passage, UNDER_AT])
+        lacking += short + LEAST_EXCESS if short > 0 else 0.0
+    return lacking
 
 
 @helper(inline=True)
@@ -138,7 +156,7 @@ def _is_too_close(ahead: tuple[float, float], aside: tuple[float, float], start:
 
 
 @helper(inline=True)
-def _station(sections: Floats, chord: int, share: float, offset: float) -> tuple[float, float, float, float]:
+def station_between(sections: Floats, chord: int, share: float, offset: float) -> tuple[float, float, float, float]:
     """A point of the middle line, and the unit direction to its right."""
     (x, y), (to_x, to_y) = beside(sections, chord, offset), beside(sections, chord + 1, offset)
     right_x = sections[chord, 2] + (sections[chord + 1, 2] - sections[chord, 2]) * share
@@ -164,7 +182,7 @@ def slopes_along(hills: Hills, mode: int, sections: Floats, count: int, offset: 
         for chord in range(count - 1 if hills.limit_count[mode, kind] or hills.prices[mode, kind, 0] else 0):
             steps, stretch = _steps(sections, chord, offset)
             for step in range(steps):
-                slope = _slope(hills, kind, _station(sections, chord, (step + 0.5) / steps, offset))
+                slope = _slope(hills, kind, station_between(sections, chord, (step + 0.5) / steps, offset))
                 price = _price(hills, mode, kind, slope)
                 cost += price * stretch * hills.cell_size if price < np.inf else 0.0
                 if _price(hills, mode, kind, 1.4 * slope + math.copysign(2, slope)) < np.inf:
@@ -172,7 +190,7 @@ def slopes_along(hills: Hills, mode: int, sections: Floats, count: int, offset: 
                 # Near a barrier, the slope between the stations matters too.
                 for part in range(_CLOSER):
                     share = (step + (part + 0.5) / _CLOSER) / steps
-                    slope = _slope(hills, kind, _station(sections, chord, share, offset))
+                    slope = _slope(hills, kind, station_between(sections, chord, share, offset))
                     barred += stretch / _CLOSER * (_price(hills, mode, kind, 1.015 * slope) == np.inf)
     return cost, barred
 
@@ -197,15 +215,15 @@ def works_along(
     hills: Hills, graded: int, profile: ModePvis, sections: Floats, count: int, left: float, right: float
 ) -> tuple[float, float]:
     """Their cost, and the square metres by which the profile is outside its limits."""
-    rates, offset = _rates_from(hills.rates[graded]), (left + right) / 2
+    rates, offset = rates_from(hills.rates[graded]), (left + right) / 2
     cost, excess, station, point = 0.0, 0.0, profile.station, 0
     for chord in range(count - 1):
         steps, stretch = _steps(sections, chord, offset)
         metres = stretch * hills.cell_size
         for step in range(steps):
-            at = _station(sections, chord, (step + 0.5) / steps, offset)
+            at = station_between(sections, chord, (step + 0.5) / steps, offset)
             height, point = height_at(profile.points, profile.size, station + metres / 2, point)
-            ground = _ground_across(hills, graded, rates, at, (right - left) / 2)
+            ground = ground_across(hills, graded, rates, at, (right - left) / 2)
             metre, off = metre_of_works(rates, ground, height - ground.level)
             cost += metre * metres
             excess += (off + LEAST_EXCESS) * metres if off else 0.0
@@ -214,12 +232,12 @@ def works_along(
 
 
 @helper(inline=True)
-def _rates_from(row: Floats) -> Rates:
+def rates_from(row: Floats) -> Rates:
     return Rates(*to_fixed_tuple(row, _RATES))
 
 
 @helper(inline=True)
-def _ground_across(
+def ground_across(
     hills: Hills, graded: int, rates: Rates, station: tuple[float, float, float, float], half_width: float
 ) -> StationGround:
     """Describe a station as the search does, but for the banks of barriers. The maps have a border of one cell."""

@@ -87,7 +87,7 @@ def _shift(points: Floats, point: int, dx: float, dy: float) -> None:
 
 
 @helper(inline=False)
-def _round_radius(radius: float, rules: Rules) -> float:
+def round_radius(radius: float, rules: Rules) -> float:
     """The next one down in the row 100, 105, ... 995, 1,000, 1,050, ... of map units."""
     size = min(radius, rules.most_radius) * rules.unit
     step = 10.0 ** math.floor(math.log10(max(size, 1e-9)) - 1) / 2
@@ -107,7 +107,7 @@ def _add(points: Floats, count: int, leg: int, rules: Rules, rng: RandomState) -
         count, new = doubled(points, count, leg + number), leg + number + 1
         points[new, X] = points[leg, X] + along * way_x - across * way_y
         points[new, Y] = points[leg, Y] + along * way_y + across * way_x
-        points[new, RADIUS] = _round_radius(max(rules.least_radius, 2.0) * any_scale(rng, 0.7, 10.0), rules)
+        points[new, RADIUS] = round_radius(max(rules.least_radius, 2.0) * any_scale(rng, 0.7, 10.0), rules)
     return count
 
 
@@ -134,7 +134,7 @@ def _merge(points: Floats, count: int, point: int, rules: Rules, rng: RandomStat
     else:
         run = uniform(rng) * length
         _shift(points, point, run * way_x, run * way_y)
-    points[point, RADIUS] = _round_radius(radius, rules)
+    points[point, RADIUS] = round_radius(radius, rules)
     return removed(points, count, point + 1)
 
 
@@ -157,7 +157,7 @@ def _change_radius(points: Floats, count: int, point: int, rules: Rules, rng: Ra
     """Half the time the PI moves too, so that the curve stays about where it was."""
     old = points[point, RADIUS]
     radius = max(old, rules.least_radius) * math.exp(around_zero(rng) * any_scale(rng, 0.08, 1.0))
-    points[point, RADIUS] = radius = _round_radius(radius, rules)
+    points[point, RADIUS] = radius = round_radius(radius, rules)
     if uniform(rng) < 0.5:
         (ax, ay, _), (bx, by, _) = way_to(points, point - 1, point), way_to(points, point, point + 1)
         outwards = (radius - old) * (math.sqrt(1 + half_turn(points, count, point) ** 2) - 1) * uniform(rng)
@@ -218,7 +218,7 @@ def _fit_curves(points: Floats, count: int, leg: int, rules: Rules) -> None:
     for end in range(2 if over > 1e-9 and spare > 0 else 0):
         extra = points[leg + end, RADIUS] - rules.least_radius
         if halves[end] and extra > 0:
-            points[leg + end, RADIUS] = _round_radius(points[leg + end, RADIUS] - extra * over / spare, rules)
+            points[leg + end, RADIUS] = round_radius(points[leg + end, RADIUS] - extra * over / spare, rules)
 
 
 @helper(inline=False)

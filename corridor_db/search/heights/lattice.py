@@ -35,10 +35,14 @@ from corridor_db.spec.profile import Profile
 # With this many levels to a step's greatest climb, steps of 1, √2 and √5 cells climb 2, 3 and 5 of them, which is
 # 89%, 94% and 99% of the limit.
 _LEVELS_A_STEP = 2.25
-# To hug the ground, levels are split up to so many ways: always if they are `_COARSE` metres apart, and down to
-# `_FINE_ENOUGH` for a limit so steep that five grades would lie far apart. That is one split for each `_STEEP` percent.
-_MOST_SPLITS, _COARSE, _FINE_ENOUGH, _STEEP = 4, 1.2, 0.39, 3
-MOST_CLIMBS = 4 * _MOST_SPLITS + 1
+# Levels are those of the mode's grade limit only up to this one, or to the usual slope of the ground. A higher limit
+# adds steeper climbs on the same levels, and so can only lower the cost.
+_STEEP = 0.03
+# In metres: that grade gives levels within the first two, and the slope of the ground gives none under the third.
+_FINE_ENOUGH, _COARSE, _FINEST = 0.4, 1.2, 0.15
+# A piece may climb at its limit, and at these multiples of the grade that the levels are made for.
+_GRADES = np.array([0, 0.5, 1, 1.5, 2, 3, 4, 6, 9, 14])
+MOST_CLIMBS = 2 * len(_GRADES) + 1
 # In metres beyond the corridor's strips.
 _INTO_THE_LAND = 5
 
@@ -101,11 +105,19 @@ class Lattice:
     """The levels reach these too."""
     flanks: tuple[Flank, Flank]
     surroundings: Surroundings
+    is_rough: bool = False
+    """Whether it has few stations, and the fewest levels that its limit allows, to find only the right valley."""
 
     @cached_property
     def step(self) -> float:
         """The height of a level, in metres."""
-        return self._unsplit / self._splits
+        for_limit, for_steep = (
+            grade * self._shortest * self.cell_size / _LEVELS_A_STEP for grade in (self.profile.max_grade / 100, _STEEP)
+        )
+        for_ground = max(self.terrain.usual_rise / _LEVELS_A_STEP, _FINEST)
+        for_cells = math.inf if self.is_rough else min(max(for_steep, _FINE_ENOUGH), _COARSE)
+        # A trace less, so that rounding cannot take away a climb that is just at the limit.
+        return min(for_limit, for_ground, for_cells * (1 - 1e-9))
 
     @cached_property
     def bottom(self) -> float:
@@ -128,7 +140,8 @@ class Lattice:
 
     @cached_property
     def stations(self) -> list[Stations]:
-        return [stations_along(line, count_for(length_of(line), self._shortest)) for line in self.middles]
+        step = 3 * self._shortest if self.is_rough else self._shortest
+        return [stations_along(line, count_for(length_of(line), step)) for line in self.middles]
 
     @cached_property
     def pieces(self) -> Pieces:
@@ -173,18 +186,11 @@ class Lattice:
     def _shortest(self) -> float:
         return 0.5 if self.kit.has_halfway else 1
 
-    @property
-    def _unsplit(self) -> float:
-        return self.profile.max_grade / 100 * self._shortest * self.cell_size / _LEVELS_A_STEP
-
-    @property
-    def _splits(self) -> int:
-        for_grades = min(math.ceil(self.profile.max_grade / _STEEP), math.floor(self._unsplit / _FINE_ENOUGH))
-        return min(max(math.ceil(self._unsplit / _COARSE), for_grades), _MOST_SPLITS)
-
     def _climbs_over(self, metres: float) -> Ints:
         most = math.floor(self.profile.max_grade / 100 * metres / self.step)
-        return np.unique(np.rint(np.linspace(-most, most, 4 * self._splits + 1)).astype(np.int64))
+        usual = math.floor(_LEVELS_A_STEP * metres / self._shortest / self.cell_size + 1e-9)
+        rises = np.append(np.rint(_GRADES * usual), most).clip(max=most).astype(np.int64)
+        return np.union1d(-rises, rises)
 
     def _offsets(self, columns: Ints, rows: Ints) -> Ints:
         return np.asarray((rows + 1) * (self.terrain.heights.shape[1] + 2) + columns + 1)

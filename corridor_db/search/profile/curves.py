@@ -62,7 +62,7 @@ def anneal_profile(
     points, rng = rows_of(start, limits.radius, 2 * count + 16 + int(length / 100)), new_random_state()
     if not settle_all(points, count, limits):
         return None
-    moves, seen = _MOVES_A_POINT * (min(count, _MOST_POINTS) + 4), list[tuple[Rating, Vertical]]()
+    seen: list[tuple[Rating, Vertical]] = []
 
     def rate() -> Ints:
         vertical = vertical_of(points[:count])
@@ -73,6 +73,7 @@ def anneal_profile(
     rate()
     for done in np.linspace(0, 1, _STAGES):
         temperature, penalty = 0.3 * each_point * 0.03**done, each_point * 300**done
+        moves = _MOVES_A_POINT * (min(count, _MOST_POINTS) + 4)
         for first in range(0, moves, _MOVES_A_CALL):
             tick()
             turns = min(_MOVES_A_CALL, moves - first)

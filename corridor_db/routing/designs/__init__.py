@@ -1,0 +1,1 @@
+"""Designs on terrain: several first lines, each improved in a ribbon, and an alignment of the best."""

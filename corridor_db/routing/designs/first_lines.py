@@ -1,0 +1,87 @@
+"""The lines that a design starts from: the best routes on a few coarse grids, and some that keep away from those."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from corridor_db.design.profiles.ends import graded_between
+from corridor_db.errors import InputError
+from corridor_db.geometry import outline
+from corridor_db.geometry.kit import Polyline, length_of
+from corridor_db.notes import collecting
+from corridor_db.problem.grid_query import GridQuery
+from corridor_db.problem.problem import Problem
+from corridor_db.progress import Reporter
+from corridor_db.routing.designs.ribbons import leading_mode
+from corridor_db.routing.terrain.coarse import on_coarser_grid
+from corridor_db.routing.terrain.memory import search_within_memory
+from corridor_db.routing.what_if.surcharges import add_surcharge
+
+# The finest first grid has cells of this many metres, but at least so many between the ends.
+_CELL, _FEWEST_CELLS = 210, 36
+# Each grid makes its own mistakes. These are the sizes of their cells, as multiples of the finest.
+_SIZES = 1, 9 / 7, 12 / 7
+# On the last grid, the ground of the lines so far then costs this share more, so many times.
+_SURCHARGE, _PUSHES = 0.15, 1
+# Where a barrier takes only part of a large cell, it counts as this many times what the corridor costs.
+_PART_BARRIER = 4
+
+
+class FirstLine(NamedTuple):
+    points: Polyline
+    """In grid units."""
+    cost: float
+    """As its search found it."""
+
+
+def first_cell_size(problem: Problem, apart: float) -> float:
+    """Choose it in cells of the study's grid, for ends that are so many cells apart."""
+    return max(min(_CELL / problem.surface.grid.cell_size, apart / _FEWEST_CELLS), 1.0)
+
+
+def find_first_lines(
+    problem: Problem, query: GridQuery, size: float, usual: float, progress: Reporter
+) -> list[FirstLine]:
+    """`size` is that of the first cells, and `usual` about what the corridor costs for each cell that it covers."""
+    factors = list(dict.fromkeys(round(size * multiple) for multiple in _SIZES))
+    # Large cells close the gaps between barriers, or else they open thin ones. Neither is always right.
+    grids = [(factor, _PART_BARRIER * usual if number else np.inf) for number, factor in enumerate(factors)]
+    work = np.cumsum([0, *(factor**-3.0 for factor in factors + factors[-1:] * _PUSHES)])
+    steps = (progress.between(*work[number : number + 2] / work[-1]) for number in range(len(work) - 1))
+    lines: list[FirstLine] = []
+    for factor, barrier_cost in grids:
+        pushes = _PUSHES if factor == factors[-1] else 0
+        with suppress(InputError), collecting(apart=True, quietly=True):
+            lines += _search_grid(problem, query, factor, barrier_cost, [next(steps) for _ in range(1 + pushes)], lines)
+    return lines
+
+
+def _search_grid(
+    problem: Problem,
+    query: GridQuery,
+    factor: int,
+    barrier_cost: float,
+    steps: Sequence[Reporter],
+    known: Sequence[FirstLine],
+) -> Iterator[FirstLine]:
+    """Search once for each step of progress. All but the first search keep away from the lines before."""
+    coarse, query, stops = on_coarser_grid(problem, query, factor, barrier_cost, steps[0].muted(), gentle=False)
+    lanes, lines = problem.layout.graded, list(known)
+    for number, progress in enumerate(steps):
+        searched, cheapest = coarse, min(lines, key=lambda line: line.cost, default=None)
+        if number and cheapest:
+            used = shapely.MultiLineString([line.points / factor for line in lines]).buffer(2 + coarse.kit.width / 2)
+            each_cell = cheapest.cost / (length_of(cheapest.points) / factor * sum(coarse.kit.headings[0].widths))
+            costs = add_surcharge(coarse.surface.costs, used, _SURCHARGE * each_cell)
+            searched = replace(coarse, surface=coarse.surface._replace(costs=costs))
+        mode = graded_between(searched, lanes[leading_mode(lanes)], stops, is_rough=True)
+        search = search_within_memory(searched, query, stops, mode, 1 / len(lanes), progress).search
+        if not len(search.route):
+            return
+        points = shapely.get_coordinates(outline.centerline(coarse.kit, coarse.graph.placed(search.route))) * factor
+        lines.append(FirstLine(points, search.optimum * len(lanes)))
+        yield lines[-1]

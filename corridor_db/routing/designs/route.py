@@ -1,0 +1,83 @@
+"""A graded route as a design: from coarse grids alone if it is to be quick, and else from the proven corridor too."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from corridor_db.design.profiles.failures import NoProfileError
+from corridor_db.geometry.kit import length_of
+from corridor_db.problem.grid_query import GridQuery
+from corridor_db.problem.problem import Problem
+from corridor_db.problem.stops import Stop, distance_through
+from corridor_db.progress import Reporter
+from corridor_db.results.result import Result
+from corridor_db.routing.align.aligned import align_route, announce, made_from, rank_of
+from corridor_db.routing.align.controls import Controls
+from corridor_db.routing.designs.alternatives import add_other_designs
+from corridor_db.routing.designs.designer import STAGE, Designer
+from corridor_db.routing.designs.first_lines import find_first_lines, first_cell_size
+from corridor_db.routing.designs.ribbons import Ribbons
+from corridor_db.routing.route import Searched, in_process, result_of, search_query
+from corridor_db.routing.route_notes import note_if_length_is_free
+from corridor_db.routing.terrain.climb import check_climbs
+
+
+def design_quickly(problem: Problem, query: GridQuery, progress: Reporter) -> Result | None:
+    """It is None if no design was found."""
+    # The route on flat ground takes little time. It places the ends, and knows the gaps that large cells close.
+    layout, lanes = problem.layout, [lane.model_copy(update={"profile": None}) for lane in problem.layout.modes]
+    flat = search_query(replace(problem, layout=layout.model_copy(update={"modes": lanes})), query, progress)
+    problem, route = replace(flat.problem, layout=layout), result_of(flat.problem, flat.stops, in_process(flat))
+    check_climbs(problem, flat.stops)
+    note_if_length_is_free(problem.graph, flat.search.route)
+    designer, best = _design_around(problem, query, flat.stops, route, _first_part(query, progress))
+    return best and _with_alternatives(designer, query, best, progress)
+
+
+def design_from_route(searched: Searched, route: Result, progress: Reporter) -> Result:
+    """It is never worse than what annealing makes of the route alone. With neither, it raises `NoProfileError`."""
+    problem, query, stops, _ = searched
+    first, options = _first_part(query, progress), query.options
+    designer, best = _design_around(problem, query, stops, route, first.between(0, 0.6))
+    try:
+        alone = align_route(problem, query, route, first.between(0.6, 1, STAGE))
+    except NoProfileError:
+        if best is None:
+            raise
+    else:
+        best = _better_of(alone, best, options.min_tangent, designer.ribbons.curve_cost)
+    best = _with_alternatives(designer, query, best, progress)
+    return replace(made_from(route, best), alternatives=tuple(made_from(route, each) for each in best.alternatives))
+
+
+def _first_part(query: GridQuery, progress: Reporter) -> Reporter:
+    progress(STAGE, 0)
+    return progress.between(0, 1 / query.options.alternatives, STAGE)
+
+
+def _better_of(alone: Result, design: Result | None, min_tangent: float, curve_cost: float) -> Result:
+    if design is None or rank_of(alone, min_tangent, curve_cost) <= rank_of(design, min_tangent, curve_cost):
+        return alone
+    return design
+
+
+def _design_around(
+    problem: Problem, query: GridQuery, stops: Sequence[Stop], route: Result, progress: Reporter
+) -> tuple[Designer, Result | None]:
+    """The `route` on the study's own grid is one of the first lines, and the design keeps its ends and via points."""
+    chords, size = route.centre.chords, first_cell_size(problem, distance_through(problem, stops))
+    usual = Ribbons.usual_cost(problem, route.cost, length_of(chords)) / length_of(chords) / problem.kit.width
+    lines = find_first_lines(problem, query, size, usual, progress.between(0, 0.2))
+    cost = min((line.cost for line in lines), default=route.cost)
+    ribbons = Ribbons.around(problem, query.options, size, Ribbons.usual_cost(problem, cost, length_of(chords)))
+    designer = Designer(problem, ribbons, Controls.of(problem, query, chords), stops)
+    traces = designer.race([chords, *(line.points for line in lines)], progress.between(0.2, 0.55))
+    return designer, designer.finish(traces, progress.between(0.55, 1))
+
+
+def _with_alternatives(designer: Designer, query: GridQuery, best: Result, progress: Reporter) -> Result:
+    options = query.options
+    if options.alternatives > 1:
+        best = add_other_designs(designer, query, best, progress.between(1 / options.alternatives, 1, STAGE))
+    progress(STAGE, 1)
+    others = (announce(other, options.min_tangent, "In an alternative: ") for other in best.alternatives)
+    return replace(announce(best, options.min_tangent), alternatives=tuple(others))
