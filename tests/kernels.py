@@ -33,9 +33,9 @@ def compile_kernels(kind):
     flat.route(*ENDS, avoid=shapely.Point(12, 1), alternatives=2)
     graded.route(*ENDS)
 
-    # Annealing has only one form, and takes as long as all the rest.
+    # Annealing and ribbons have only one form, and take as long as all the rest.
     if kind == np.float32:
-        flat.route(*ENDS, align=True)
+        graded.route(*ENDS, quick=True)
         return
     flat.zone(*ENDS)
     potentials(flat._source.problem().graph, lambda *_: None)

@@ -26,7 +26,7 @@ def demo(context: click.Context, folder: Path, graded: bool, db: str, no_db: boo
     """Route a highway, a power line and a railway across the Cumberland Mountains of Tennessee.
 
     They follow cost rasters alone, and are stored as the study `demo`. With --graded that study is stored too, and
-    the corridor that is shown is the one of terrain.toml, stored as `demo_terrain`.
+    the corridor that is shown is the design for terrain.toml, whose study is stored as `demo_terrain`.
     """
     from corridor_db.inputs.sample import write_sample
 
@@ -47,4 +47,6 @@ def demo(context: click.Context, folder: Path, graded: bool, db: str, no_db: boo
         study.write_text(text, "utf-8")
     elif study.read_bytes().splitlines() != text.encode().splitlines():
         note(f"{study} has been changed, and is used as it is. Remove it to get the demo's own.", label="Note")
-    context.invoke(route, study_file=study, **({} if no_db else {"db": db, "name": "demo_terrain"}), as_json=as_json)
+    context.invoke(
+        route, study_file=study, align=True, **({} if no_db else {"db": db, "name": "demo_terrain"}), as_json=as_json
+    )

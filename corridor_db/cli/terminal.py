@@ -110,7 +110,7 @@ def summarise(corridor: "Result") -> None:
     if corridor.records.get("crossings"):
         click.echo()
         print_table(tables.crossing_totals(corridor), text_columns=2)
-    proof = "Proven optimal" if corridor.proven_optimal else "Not proven optimal"
+    proof = corridor.proof.capitalize()
     solver = f" Solver: {corridor.solver}, on {corridor.edges:,} edges." if corridor.edges else ""
     solver += f" Stored as {corridor.study!r}." if corridor.study else ""
     remarks = [*tables.sentences(corridor), *corridor.remarks]

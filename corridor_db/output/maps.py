@@ -61,7 +61,7 @@ def corridor_map(result: Result) -> Figure:
             places = shapely.get_coordinates([crossing.point for crossing in result.rows(Crossing)]).T
             handles += axes.plot(*places, "o", label="crossing", scalex=False, scaley=False, **ring)
         mark_ends(axes, result.centerline)
-        notes = ["proven optimal" if result.proven_optimal else "not proven optimal"]
+        notes = [result.proof]
         if result.overlap_area:
             notes.append(
                 f"overlaps itself on {amount(result.overlap_area / units.width.size**2)} {units.width.symbol}²"

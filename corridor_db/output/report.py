@@ -21,7 +21,7 @@ def write(result: Result, path: Path) -> None:
 
 
 def _parts(result: Result) -> Iterator[Part]:
-    proof = "It is proven optimal for its geometry." if result.proven_optimal else "It is not proven optimal."
+    proof = f"It is {result.proof}{' for its geometry' if result.proof == 'proven optimal' else ''}."
     size = f"The corridor is {result.units.length.with_symbol(result.length)} long, has {tables.shape_of(result)}"
     summary = " ".join([f"{size} and costs {amount(result.cost)}.", proof, *tables.sentences(result)])
     under = "the terrain, with its long section" if result.sections else "the cost surface"

@@ -143,6 +143,8 @@ def _against_grid(result: Result) -> list[str]:
     if result.grid_cost is None:
         return []
     change = f": a change of {result.cost / result.grid_cost - 1:+z.2%}" if result.grid_cost else ""
+    if any(strip.profile for strip in result.modes.values()):
+        return [f"The corridor that the search found on the grid costs {amount(result.grid_cost)}{change}."]
     return [f"It is aligned from the corridor on the grid, which costs {amount(result.grid_cost)}{change}."]
 
 

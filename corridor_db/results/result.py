@@ -65,14 +65,14 @@ class Figures:
     """Each term of the cost by name. They add up to `cost`."""
     length: Annotated[float, Column("Of its centre line", "km")]
     bends: Annotated[int, Column("How many it has")]
-    proven_optimal: Annotated[bool, Column("Whether no corridor of its geometry is cheaper")] = False
+    proven_optimal: Annotated[bool, Column("Whether no corridor that its grid can build is cheaper")] = False
     overlap_area: Annotated[float, Column("Ground that it crosses twice, and pays for twice", "ha")] = 0.0
     solver: Annotated[str, _detail("What found it")] = "none"
     edges: Annotated[int, _detail("How many edges the solver was given")] = 0
     origin_moved: Annotated[float, _detail("How far it starts from the origin that was asked for", "m")] = 0.0
     destination_moved: Annotated[float, _detail("How far it ends from the destination", "m")] = 0.0
     lower_bound: Annotated[float | None, _detail("No corridor that the search can build costs less", "cost")] = None
-    grid_cost: Annotated[float | None, _detail("Of the corridor that an alignment was made from", "cost")] = None
+    grid_cost: Annotated[float | None, _detail("Of the best corridor on the grid, for an alignment", "cost")] = None
     priced_cost: Annotated[float | None, _detail("Of a graded route's line, on true cross-sections", "cost")] = None
     study: Annotated[str | None, _detail("The name under which the database holds the study")] = None
     objective: Annotated[float | None, _detail("What a method minimised, if not the true cost")] = None
@@ -194,6 +194,13 @@ class Result(Figures):
         return "curves" in self.records
 
     @property
+    def proof(self) -> str:
+        """What may be claimed of it, in a few words. A design can be cheaper than the best graded route on a grid."""
+        if not self.proven_optimal:
+            return "not proven optimal"
+        return "proven best on its grid" if any(strip.profile for strip in self.modes.values()) else "proven optimal"
+
+    @property
     def units(self) -> Units:
         return self.ground.units
 
@@ -241,7 +248,7 @@ class Result(Figures):
         if self.lower_bound and not self.proven_optimal:
             remarks.append(
                 "Several graded modes cannot share one exact search, so this corridor is not proven optimal. "
-                f"None costs less than {amount(self.lower_bound)}, "
+                f"None on its grid costs less than {amount(self.lower_bound)}, "
                 f"which is {1 - self.lower_bound / self.cost:.1%} less."
             )
         return list(filter(None, [self.failure, *remarks, *self.design_notes, self.alternatives_note]))

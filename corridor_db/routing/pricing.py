@@ -98,7 +98,10 @@ def add_priced_cost(problem: Problem, route: Result, heights: EndHeights, tick: 
             ).cost
     except NoProfileError as error:
         return _with_note(route, f"{model} On true cross-sections, its line could not be priced. {error}")
-    text = "{model} On true cross-sections its line costs {cost}. For a design's quantities, add {align:true}."
+    text = (
+        "{model} On true cross-sections its line costs {cost}. A design is free of the grid, and can be cheaper than "
+        "any corridor on it: add {align:true} or {quick:true}."
+    )
     return _with_note(replace(route, priced_cost=cost), Message(text, model=model, cost=amount(cost)))
 
 

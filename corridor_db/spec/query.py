@@ -92,6 +92,7 @@ class RouteQuery(Strict):
         """What it uses of the table of capabilities. Whether its ends are sites is known only once they are read."""
         used = {"via": self.via, "avoid": self.avoid, "alternatives": self.alternatives > 1, "align": self.is_aligned}
         used |= {"headings": self.start_heading is not None or self.end_heading is not None}
+        used |= {"heights": self.end_heights != (None, None)}
         used |= {"start_station": self.start_station is not None, "method": self.method != "mltg"}
         return {name: self.method for name, is_used in used.items() if is_used}
 

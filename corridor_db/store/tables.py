@@ -168,7 +168,7 @@ request = _table(
     "request",
     _row_in("study", "study_id"),
     _shapes("line avoid? origins? destinations?") + _columns(ARRAY(Text), "avoid_modes?"),
-    _columns(Integer, "alternatives batch_id?") + _columns(Boolean, "align?"),
+    _columns(Integer, "alternatives batch_id?") + _columns(Boolean, "align? quick?"),
     _columns(Double, "max_shared max_extra start_height? end_height? min_separation? curve_cost? min_tangent?"),
     _columns(Text, "name? start_heading? end_heading? stage? error? note? worker?") + _columns(Double, "progress?"),
     _columns(Text, "state", "queued") + _columns(Integer, "tries", sa.text("0")),

@@ -31,7 +31,7 @@ def corridor(result: Result, crs: pyproj.CRS | None) -> dict[str, Json]:
         if name != "profiles"
         for shape, row in zip(layer.shapes, layer.rows, strict=True)
     ]
-    proof = "Proven optimal" if result.proven_optimal else "Not proven optimal"
+    proof = result.proof.capitalize()
     answer = figures_of(result)
     answer |= {"geojson": collection(shapes, crs), "sections": _sections(result), "tables": _tables(result)}
     answer["summary"] = " ".join([f"{proof}. {tables.shape_of(result)}.", *tables.sentences(result)])

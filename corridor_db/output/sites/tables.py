@@ -19,8 +19,9 @@ def summary(outcome: RouteSet | ServedGround) -> str:
     size = f"{units.length.with_symbol(outcome.length)} long"
     if outcome.kind == "connect":
         share = f"Sites with a corridor: {len(outcome.corridors):,} of {len(outcome.sites):,}"
+        proofs = " or ".join(dict.fromkeys(corridor.proof for corridor in outcome.corridors.values()))
         return (
-            f"{share}, each proven optimal. Together they are {size} and cost {amount(outcome.cost)}, "
+            f"{share}, each {proofs}. Together they are {size} and cost {amount(outcome.cost)}, "
             f"where each pays for its own ground.{stored}"
             if outcome.corridors
             else f"{share}.{stored}"

@@ -25,6 +25,8 @@ from corridor_db.routing.what_if.surcharges import add_surcharge
 _CELL, _FEWEST_CELLS = 210, 36
 # Each grid makes its own mistakes. These are the sizes of their cells, as multiples of the finest.
 _SIZES = 1, 9 / 7, 12 / 7
+# In cells of the finest.
+_LONG = 250
 # On the last grid, the ground of the lines so far then costs this share more, so many times.
 _SURCHARGE, _PUSHES = 0.15, 1
 # Where a barrier takes only part of a large cell, it counts as this many times what the corridor costs.
@@ -44,10 +46,13 @@ def first_cell_size(problem: Problem, apart: float) -> float:
 
 
 def find_first_lines(
-    problem: Problem, query: GridQuery, size: float, usual: float, progress: Reporter
+    problem: Problem, query: GridQuery, apart: float, usual: float, progress: Reporter
 ) -> list[FirstLine]:
-    """`size` is that of the first cells, and `usual` about what the corridor costs for each cell that it covers."""
+    """The ends are `apart` by so many cells, and the corridor costs about `usual` for each cell that it covers."""
+    size = first_cell_size(problem, apart)
     factors = list(dict.fromkeys(round(size * multiple) for multiple in _SIZES))
+    # A long route takes searches on still larger cells first, and makes up for that with one grid less.
+    factors = factors[::2] if len(factors) > 2 and apart > _LONG * size else factors
     # Large cells close the gaps between barriers, or else they open thin ones. Neither is always right.
     grids = [(factor, _PART_BARRIER * usual if number else np.inf) for number, factor in enumerate(factors)]
     work = np.cumsum([0, *(factor**-3.0 for factor in factors + factors[-1:] * _PUSHES)])

@@ -64,11 +64,13 @@ def _design_around(
     problem: Problem, query: GridQuery, stops: Sequence[Stop], route: Result, progress: Reporter
 ) -> tuple[Designer, Result | None]:
     """The `route` on the study's own grid is one of the first lines, and the design keeps its ends and via points."""
-    chords, size = route.centre.chords, first_cell_size(problem, distance_through(problem, stops))
+    chords, apart = route.centre.chords, distance_through(problem, stops)
     usual = Ribbons.usual_cost(problem, route.cost, length_of(chords)) / length_of(chords) / problem.kit.width
-    lines = find_first_lines(problem, query, size, usual, progress.between(0, 0.2))
+    lines = find_first_lines(problem, query, apart, usual, progress.between(0, 0.2))
     cost = min((line.cost for line in lines), default=route.cost)
-    ribbons = Ribbons.around(problem, query.options, size, Ribbons.usual_cost(problem, cost, length_of(chords)))
+    ribbons = Ribbons.around(
+        problem, query.options, first_cell_size(problem, apart), Ribbons.usual_cost(problem, cost, length_of(chords))
+    )
     designer = Designer(problem, ribbons, Controls.of(problem, query, chords), stops)
     traces = designer.race([chords, *(line.points for line in lines)], progress.between(0.2, 0.55))
     return designer, designer.finish(traces, progress.between(0.55, 1))

@@ -21,6 +21,7 @@ from corridor_db.results.result import Ground, Result
 from corridor_db.results.sets import RouteSet
 from corridor_db.routing import route
 from corridor_db.routing.route_notes import note_if_looping, note_if_swamped
+from corridor_db.routing.sites.graded import find_graded_corridors
 from corridor_db.search.sites.nearest import nearest
 
 _NO_WAY = "No corridor joins it to a target: barriers, avoided areas or the border leave no way wide enough."
@@ -49,7 +50,11 @@ def connect_sites(problem: Problem, sites: Sequence[Site], targets: Sequence[Sit
         else:
             starts.append(region)
 
-    corridors = _corridors(problem, starts, ends, progress) if starts else {}
+    if problem.layout.graded:
+        corridors, failures = find_graded_corridors(problem, starts, ends, progress)
+        reasons |= failures
+    else:
+        corridors = _corridors(problem, starts, ends, progress) if starts else {}
     reasons = {site.number: reasons.get(site.number, _NO_WAY) for site in sites if site.number not in corridors}
 
     if without := [site for site in sites if site.number in reasons]:
@@ -71,7 +76,11 @@ def connect_sites(problem: Problem, sites: Sequence[Site], targets: Sequence[Sit
         reasons=reasons,
         others=targets,
     )
-    return replace(route_set, lower_bound=route_set.cost)
+    bounds = [corridor.lower_bound for corridor in route_set.corridors.values()]
+    is_proven = all(corridor.proven_optimal for corridor in corridors.values())
+    return replace(
+        route_set, proven_optimal=is_proven, lower_bound=None if None in bounds else sum(filter(None, bounds), 0.0)
+    )
 
 
 def _corridors(problem: Problem, starts: Sequence[Region], ends: Region, progress: Reporter) -> dict[int, Result]:

@@ -142,5 +142,12 @@ def _new_block(field: LevelField, place: int, run: int) -> int:
 
 
 @kernel()
-def start_at(field: LevelField, place: int, run: int, heading: int, costs: Singles) -> None:
-    offer(field, place, run, heading, load(costs, 0))
+def start_at(field: LevelField, terminals: Ints, levels: Ints) -> None:
+    """Give these states no cost. A terminal is its place × headings + its heading."""
+    costs = np.full(RUN, np.inf, np.float32)
+    for number in range(len(levels)):
+        (place, heading), (run, lane) = divmod(terminals[number], field.headings), divmod(levels[number], RUN)
+        if field.floor[place] < np.inf:
+            costs[lane] = 0
+            offer(field, place, run, heading, load(costs, 0))
+            costs[lane] = np.inf

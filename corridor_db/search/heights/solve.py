@@ -40,7 +40,9 @@ _CELLS_A_PASS = 2
 # For each cell of each leg: both sweeps' floor, potential and column. And for each cell: its maps and the flat costs.
 _BYTES_A_PLACE, _BYTES_A_CELL, _BYTES_A_SLOT = 24, 36, 56
 # The sweeps have usually come this much further than the straight line, between them, when they stop.
-_OVERLAP = 1.3
+_OVERLAP, _MOST_GUESSED, _CREEP = 1.3, 0.85, 1.5
+# The share of the progress that the flat costs take.
+_BEFORE = 0.03
 _STAGE = "Searching with heights"
 
 
@@ -76,8 +78,9 @@ class HeightSearch:
         self._moves = moves_of(graph.kit, False)
         self._sources = stops[0] * lattice.levels + end_levels[0]
         self._targets = np.sort(((legs - 1) * cells * headings + stops[-1]) * lattice.levels + end_levels[1])
-        self._points = [divmod(int(stop[0]) // headings, graph.columns) for stop in stops]
-        self._span = sum(map(math.dist, self._points, self._points[1:])) + 1
+        cells_of_stops = [np.column_stack(np.divmod(np.unique(stop // headings), graph.columns)) for stop in stops]
+        self._cells = cells_of_stops[0], cells_of_stops[-1]
+        self._span = sum(map(_least_distance, cells_of_stops, cells_of_stops[1:])) + 1
         self._most_edges = 4 * self._span
 
         self.route: Ints = np.empty(0, np.int64)
@@ -113,8 +116,9 @@ class HeightSearch:
     def _start(self, within: NDArray[np.bool_] | None) -> tuple[LevelSweep, LevelSweep, float]:
         """Both sweeps, and what the route would cost with no works."""
         space, headings, back = self._space, len(self.graph.kit.headings), moves_of(self.graph.kit, True)
-        behind = flat_costs(space.common, self._moves, self._stops, False, within, self._progress.tick).ravel()
-        ahead = flat_costs(space.common, back, self._stops, True, within, self._progress.tick).ravel()
+        tick = self._progress.between(0, _BEFORE).creeping()
+        behind = flat_costs(space.common, self._moves, self._stops, False, within, tick).ravel()
+        ahead = flat_costs(space.common, back, self._stops, True, within, tick).ravel()
         is_open = np.isfinite(ahead) & np.isfinite(behind)
         potential = np.subtract(ahead, behind, where=is_open, out=np.zeros_like(ahead))
         potential /= 2
@@ -136,6 +140,7 @@ class HeightSearch:
     def _sweep(self, forward: LevelSweep, backward: LevelSweep, least: float, pool: ThreadPoolExecutor) -> float:
         """Leave the backward sweep with a cost for every state of the best routes, and return their cost."""
         meeting, tick, come = math.inf, self._progress.tick, {forward: 0.0, backward: 0.0}
+        done, relaxed = 0.0, 0
         while (reached := forward.front + backward.front) <= meeting * (1 + _SLACK) and reached < math.inf:
             # The sweep that has less to do goes next. One from an end that is shut in thus runs out soon.
             sweep, other = (forward, backward) if forward.relaxed <= backward.relaxed else (backward, forward)
@@ -143,8 +148,12 @@ class HeightSearch:
             meeting = min(forward.meeting, backward.meeting)
             # Progress is a guess from how far they have come. Their work grows about as the cube of that.
             newest = divmod(sweep.newest_place % (self.graph.rows * self.graph.columns), self.graph.columns)
-            come[sweep] = max(come[sweep], math.dist(newest, self._points[0 if sweep is forward else -1]))
-            self._progress(_STAGE, min(sum(come.values()) / self._span / _OVERLAP, 0.99) ** 3)
+            come[sweep] = max(come[sweep], np.hypot(*(self._cells[sweep is backward] - newest).T).min())
+            guess = min(sum(come.values()) / self._span / _OVERLAP, _MOST_GUESSED) ** 3
+            # While they only spread sideways, it still rises with their work.
+            relaxed += sweep.relaxed
+            done = max(done + _CREEP * done * (1 - done) * sweep.relaxed / max(relaxed, 1), guess)
+            self._progress(_STAGE, _BEFORE + (0.99 - _BEFORE) * done)
         while backward.front < math.inf and meeting < math.inf:
             backward.advance(forward, self._stride(meeting), meeting * (1 + _SLACK), pool, tick)
             meeting = min(meeting, backward.meeting)
@@ -195,6 +204,12 @@ class HeightSearch:
                 if budget:
                     return trail, slot
                 raise OutOfRoomError
+
+
+def _least_distance(first: Ints, second: Ints) -> float:
+    """Between two sets of cells, of which a large one is sampled."""
+    first, second = (cells[:: 1 + len(cells) // 1000] for cells in (first, second))
+    return float(np.hypot(*(first[:, None] - second).T).min())
 
 
 def _local_weights(graph: Graph, progress: Reporter) -> Floats:

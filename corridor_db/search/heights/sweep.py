@@ -8,7 +8,6 @@ import numpy as np
 from corridor_db.arrays import Ints
 from corridor_db.machine import threads
 from corridor_db.search.bounds.relax import Moves
-from corridor_db.search.bounds.vectors import RUN
 from corridor_db.search.heights.field import BLOCKS, IS_FULL, NEXT, LevelField, block_bytes, start_at
 from corridor_db.search.heights.relax import Pass, Space, relax_blocks, scratch_for
 
@@ -25,11 +24,7 @@ class LevelSweep:
         """`starts` are states, as `trace.py` numbers them."""
         self.field, self._shared = field, (space, moves, backward, field)
         self._scratch = [scratch_for(space) for _ in range(threads())]
-        for terminal, level in zip(*np.divmod(starts, space.levels), strict=True):
-            place, heading = divmod(terminal, field.headings)
-            costs = np.where(np.arange(RUN) == level % RUN, 0, np.inf).astype(np.float32)
-            if field.floor[place] < np.inf:
-                start_at(field, place, level // RUN, heading, costs)
+        start_at(field, *np.divmod(starts, space.levels))
         self.front = self._least_key()
         """Every state whose cost and potential add up to less has its final cost."""
         self.relaxed = 0

@@ -107,7 +107,9 @@ def find_path(scene: Scene, ribbon: Ribbon, report: Callable[[float], None]) -> 
     reached = np.full((parts + 1) * kinds * (ribbon.levels + 2 * _PAD), np.inf, np.float32)
     prices = np.empty(parts * size, np.float32)
     work = _Work(new_scratch(scene), np.arange(RUN, dtype=np.float32), reached, prices, parts)
-    block = min(max(int(min(_BYTES_A_BLOCK, free_memory() / 4 / threads())) // (4 * places * shifts * size), 1), stations - 1)
+    block = min(
+        max(int(min(_BYTES_A_BLOCK, free_memory() / 4 / threads())) // (4 * places * shifts * size), 1), stations - 1
+    )
     costs = np.empty((block + 1, places, shifts, kinds, ribbon.levels), np.float32)
     layers = _Layers(costs.ravel(), np.full((block + 1, places, shifts), np.inf, np.float32))
     start = int(np.isfinite(ribbon.points[0, :, 0]).argmax())

@@ -94,7 +94,7 @@ BEGIN
 
             ('request saved_route', 'name', 'What the user called it'),
             ('request', 'line', 'The origin, any via points and the destination, in the study''s CRS'),
-            ('request', 'avoid avoid_modes start_heading end_heading alternatives max_shared max_extra start_height end_height min_separation align curve_cost min_tangent', 'As given to corridor.submit'),
+            ('request', 'avoid avoid_modes start_heading end_heading alternatives max_shared max_extra start_height end_height min_separation align curve_cost min_tangent quick', 'As given to corridor.submit'),
             ('request', 'state', 'queued, running, done, failed or cancelled'),
             ('request', 'tries', 'How many times a worker has started on it'),
             ('request', 'stage progress', 'What its worker is doing, and the share of that which is done'),
@@ -140,7 +140,7 @@ BEGIN
             ('saved_route', 'bend_cost length_cost', 'That term of its cost'),
             ('saved_route saved_mode saved_structure', 'length', 'In metres'),
             ('saved_route', 'overlap_area', 'The square metres that it crosses twice and pays for twice'),
-            ('saved_route', 'proven_optimal', 'Whether no corridor of its geometry is cheaper'),
+            ('saved_route', 'proven_optimal', 'Whether no corridor that its grid can build is cheaper. With a profile, a design can be'),
             ('saved_route', 'centerline', 'In the study''s CRS'),
             ('saved_route saved_mode', 'geom', 'The ground that it covers, in the study''s CRS'),
             ('saved_route', 'saved_by saved_at', 'Who asked for it, and when it was saved'),

@@ -84,7 +84,7 @@ END $$;
 CREATE OR REPLACE FUNCTION corridor._submit(
     study text, origin geometry, destination geometry, via geometry, avoid geometry, start_heading text, end_heading text,
     avoid_modes text[], name text, alternatives integer, max_shared float8, max_extra float8, start_height float8, end_height float8,
-    min_separation float8, align boolean, curve_cost float8, min_tangent float8, keeps_band boolean)
+    min_separation float8, align boolean, curve_cost float8, min_tangent float8, keeps_band boolean, quick boolean DEFAULT NULL)
 RETURNS integer
 LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT AS $$
 BEGIN
@@ -102,7 +102,10 @@ BEGIN
     BEGIN
         PERFORM corridor._heading(s, start_heading), corridor._heading(s, end_heading), corridor._modes(s, avoid, avoid_modes),
                 corridor._check_alternatives(alternatives, max_shared, max_extra, min_separation), corridor._heights(s, start_height, end_height);
-        align := corridor._is_aligned(align, curve_cost, min_tangent);
+        IF quick AND NOT align THEN
+            RAISE invalid_parameter_value USING MESSAGE = 'quick does nothing without an alignment', HINT = 'Leave out one of the two.';
+        END IF;
+        align := corridor._is_aligned(coalesce(align, nullif(quick, false)), curve_cost, min_tangent);
         PERFORM corridor._check_combination(s, jsonb_build_object(
             'alternatives', alternatives > 1, 'align', align, 'via', ST_NPoints(places) > 2, 'sites', coalesce(origins, destinations) IS NOT NULL));
 
@@ -119,10 +122,10 @@ BEGIN
 
         INSERT INTO corridor.request (
             study_id, name, line, avoid, avoid_modes, start_heading, end_heading, alternatives, max_shared, max_extra,
-            start_height, end_height, min_separation, align, curve_cost, min_tangent, keeps_band, origins, destinations, note)
+            start_height, end_height, min_separation, align, curve_cost, min_tangent, quick, keeps_band, origins, destinations, note)
         VALUES (s.id, name, corridor._to_map(s, places), CASE WHEN area IS NOT NULL THEN avoid END, avoid_modes,
                 start_heading, end_heading, alternatives, max_shared, max_extra, start_height, end_height, nullif(min_separation, 0),
-                nullif(align, false), curve_cost, min_tangent, keeps_band, origins, destinations,
+                nullif(align, false), curve_cost, min_tangent, nullif(quick, false), keeps_band, origins, destinations,
                 CASE WHEN area IS NULL AND NOT ST_IsEmpty(avoid) THEN 'The area to avoid lies outside the study. Check its SRID.' END)
         RETURNING id INTO number;
         INSERT INTO corridor_queue.pgqueuer (priority, status, entrypoint, payload)
@@ -139,12 +142,12 @@ CREATE OR REPLACE FUNCTION corridor.submit(
     start_heading anycompatible DEFAULT NULL, end_heading anycompatible DEFAULT NULL, avoid_modes text[] DEFAULT NULL,
     name text DEFAULT NULL, alternatives integer DEFAULT 1, max_shared float8 DEFAULT 50, max_extra float8 DEFAULT 20,
     start_height float8 DEFAULT NULL, end_height float8 DEFAULT NULL, min_separation float8 DEFAULT 0,
-    align boolean DEFAULT NULL, curve_cost float8 DEFAULT NULL, min_tangent float8 DEFAULT NULL)
+    align boolean DEFAULT NULL, curve_cost float8 DEFAULT NULL, min_tangent float8 DEFAULT NULL, quick boolean DEFAULT NULL)
 RETURNS integer
 LANGUAGE sql SET search_path FROM CURRENT AS $$
     SELECT corridor._submit(study, origin, destination, via, avoid, start_heading::text, end_heading::text, avoid_modes,
                             name, alternatives, max_shared, max_extra, start_height, end_height, min_separation,
-                            align, curve_cost, min_tangent, true)
+                            align, curve_cost, min_tangent, true, quick)
 $$;
 
 COMMENT ON FUNCTION corridor.submit IS
@@ -215,7 +218,7 @@ CREATE OR REPLACE PROCEDURE corridor.solve(
     name text DEFAULT NULL, alternatives integer DEFAULT 1, max_shared float8 DEFAULT 50, max_extra float8 DEFAULT 20,
     start_height float8 DEFAULT NULL, end_height float8 DEFAULT NULL, min_separation float8 DEFAULT 0,
     align boolean DEFAULT NULL, curve_cost float8 DEFAULT NULL, min_tangent float8 DEFAULT NULL,
-    timeout interval DEFAULT '10 minutes', INOUT route_id integer DEFAULT NULL)
+    timeout interval DEFAULT '10 minutes', INOUT route_id integer DEFAULT NULL, quick boolean DEFAULT NULL)
 LANGUAGE plpgsql AS $$
 DECLARE
     deadline timestamptz := pg_catalog.clock_timestamp() + timeout;
@@ -233,7 +236,7 @@ BEGIN
     END IF;
     number := corridor._submit(study, origin, destination, via, avoid, start_heading::text, end_heading::text, avoid_modes,
                                name, alternatives, max_shared, max_extra, start_height, end_height, min_separation,
-                               align, curve_cost, min_tangent, false);
+                               align, curve_cost, min_tangent, false, quick);
     COMMIT;
     SET TRANSACTION ISOLATION LEVEL READ COMMITTED;
     BEGIN
