@@ -11,6 +11,7 @@ for part in sys.argv[1:] or [
     "terrain",
     "crossings",
     "alignments",
+    "designs",
     "what_if",
     "sites",
     "database",

@@ -11,6 +11,7 @@ from corridor_db.progress import Reporter
 from corridor_db.results.result import Result
 from corridor_db.routing.align.controls import in_grid_units
 from corridor_db.routing.designs.designer import Designer
+from corridor_db.routing.designs.detours import with_detours
 from corridor_db.routing.designs.first_lines import find_first_lines
 from corridor_db.routing.what_if.alternatives import describe_shortfall, shared_with
 from corridor_db.routing.what_if.surcharges import add_surcharge
@@ -50,7 +51,11 @@ def _design_aside(
     costs = add_surcharge(problem.surface.costs, near, surcharge * usual)
     dearer = replace(problem, surface=problem.surface._replace(costs=costs))
     distance = distance_through(problem, designer.stops)
-    starts = [line.points for line in find_first_lines(dearer, query, distance, usual, progress.between(0, 0.2))]
+    first_lines, widest = (
+        find_first_lines(dearer, query, distance, usual, progress.between(0, 0.17)),
+        designer.ribbons.widest,
+    )
+    starts = with_detours(dearer, designer.stops, first_lines, widest, usual, progress.between(0.17, 0.2))
     pushed = replace(designer, ribbons=replace(designer.ribbons, problem=dearer))
     traces = pushed.race([*starts, chords[0]], progress.between(0.2, 0.55))
 

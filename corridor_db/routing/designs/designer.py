@@ -20,10 +20,16 @@ from corridor_db.routing.designs.splicing import splice
 
 STAGE = "Designing"
 # Each round: how many lines go into it at most, how much dearer than the best they may be, and their ribbons.
-_ROUNDS = (8, np.inf, (WIDE,)), (4, 1.25, (WIDE,)), (2, 1.1, (WIDE, WIDE, WIDE, MIDDLE, NARROW))
-_PROGRESS = 0, 0.3, 0.5, 1
-# A line gets no second ribbon of one width if the last gained less than this share.
-_SETTLED = 0.003
+_ROUNDS = (
+    (16, np.inf, (WIDE, WIDE, WIDE)),
+    (4, 1.25, (WIDE, WIDE)),
+    (3, 1.08, (WIDE, WIDE, MIDDLE)),
+    (2, 1.03, (MIDDLE, NARROW)),
+)
+_PROGRESS = 0, 0.4, 0.6, 0.8, 1
+# A line gets no second ribbon of one width if the last gained less than this share, or if it costs so many times the
+# best first line even so.
+_SETTLED, _HOPELESS = 0.01, 8
 # True sections may cost this much more than a ribbon estimates, before the next line is tried too.
 _AS_EXPECTED = 1.15
 # As shares of the widest ribbon: lines are alike if they stay this near one another, and meet where they come so near.
@@ -83,10 +89,14 @@ class Designer:
     def _improve(self, sweeps: Sequence[Sweep], trace: Trace, progress: Reporter) -> Trace:
         gained = np.inf
         for number, sweep in enumerate(sweeps):
-            if gained > _SETTLED * trace.cost or sweep != sweeps[number - 1] or not number:
+            is_new = not number or sweep != sweeps[number - 1]
+            if is_new or (gained > _SETTLED * trace.cost and trace.cost < _HOPELESS * self.ribbons.cost):
                 step = progress.between(number / len(sweeps), (number + 1) / len(sweeps))
                 before, trace = trace, self.ribbons.improve(trace, sweep, partial(step, STAGE))
                 gained = before.cost - trace.cost
+                # Its points are others each time, and may miss a gap that the last ones found.
+                if gained < 0 and before.sweep == sweep:
+                    trace = before
         return trace
 
     def _distinct(self, traces: Sequence[Trace]) -> Iterator[Trace]:

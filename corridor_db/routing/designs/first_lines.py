@@ -21,11 +21,13 @@ from corridor_db.routing.terrain.coarse import on_coarser_grid
 from corridor_db.routing.terrain.memory import search_within_memory
 from corridor_db.routing.what_if.surcharges import add_surcharge
 
-# The finest first grid has cells of this many metres, but at least so many between the ends.
+# The usual first grid has cells of this many metres, but at least so many between the ends.
 _CELL, _FEWEST_CELLS = 210, 36
-# Each grid makes its own mistakes. These are the sizes of their cells, as multiples of the finest.
+# Each grid makes its own mistakes. These are the sizes of their cells, as multiples of that size.
 _SIZES = 1, 9 / 7, 12 / 7
-# In cells of the finest.
+# A short route has time for these sizes too, while its ends are at most so many of their cells apart.
+_FINER_SIZES, _SHORT = (4 / 7, 5 / 7, 6 / 7), 80
+# In cells of the first size.
 _LONG = 250
 # On the last grid, the ground of the lines so far then costs this share more, so many times.
 _SURCHARGE, _PUSHES = 0.15, 1
@@ -50,7 +52,8 @@ def find_first_lines(
 ) -> list[FirstLine]:
     """The ends are `apart` by so many cells, and the corridor costs about `usual` for each cell that it covers."""
     size = first_cell_size(problem, apart)
-    factors = list(dict.fromkeys(round(size * multiple) for multiple in _SIZES))
+    finer = [multiple for multiple in _FINER_SIZES if multiple * size >= max(apart / _SHORT, 1.5)]
+    factors = list(dict.fromkeys(round(size * multiple) for multiple in (*finer, *_SIZES)))
     # A long route takes searches on still larger cells first, and makes up for that with one grid less.
     factors = factors[::2] if len(factors) > 2 and apart > _LONG * size else factors
     # Large cells close the gaps between barriers, or else they open thin ones. Neither is always right.

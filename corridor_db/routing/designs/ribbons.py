@@ -69,6 +69,8 @@ class Trace(NamedTuple):
     costs: Floats
     """Up to each point, as its ribbon estimates it, with what turns and breaches of rules count as."""
     controls: Controls
+    sweep: Sweep | None = None
+    """That found it, unless it is a first line or was spliced."""
 
     @property
     def cost(self) -> float:
@@ -159,7 +161,7 @@ class Ribbons:
                     path.heights if mode == lead else self._profile_along(scene, line, mode, lambda: report(1))
                     for mode in modes
                 ]
-                return Trace(line, np.reshape(fits, (-1, len(line))), path.costs, trace.controls)
+                return Trace(line, np.reshape(fits, (-1, len(line))), path.costs, trace.controls, sweep)
         return trace
 
     def _spacing(self, sweep: Sweep, controls: Controls) -> float:

@@ -14,6 +14,7 @@ from corridor_db.routing.align.aligned import align_route, announce, made_from, 
 from corridor_db.routing.align.controls import Controls
 from corridor_db.routing.designs.alternatives import add_other_designs
 from corridor_db.routing.designs.designer import STAGE, Designer
+from corridor_db.routing.designs.detours import with_detours, without_profiles
 from corridor_db.routing.designs.first_lines import find_first_lines, first_cell_size
 from corridor_db.routing.designs.ribbons import Ribbons
 from corridor_db.routing.route import Searched, in_process, result_of, search_query
@@ -24,9 +25,8 @@ from corridor_db.routing.terrain.climb import check_climbs
 def design_quickly(problem: Problem, query: GridQuery, progress: Reporter) -> Result | None:
     """It is None if no design was found."""
     # The route on flat ground takes little time. It places the ends, and knows the gaps that large cells close.
-    layout, lanes = problem.layout, [lane.model_copy(update={"profile": None}) for lane in problem.layout.modes]
-    flat = search_query(replace(problem, layout=layout.model_copy(update={"modes": lanes})), query, progress)
-    problem, route = replace(flat.problem, layout=layout), result_of(flat.problem, flat.stops, in_process(flat))
+    flat = search_query(without_profiles(problem), query, progress)
+    problem, route = replace(flat.problem, layout=problem.layout), result_of(flat.problem, flat.stops, in_process(flat))
     check_climbs(problem, flat.stops)
     note_if_length_is_free(problem.graph, flat.search.route)
     designer, best = _design_around(problem, query, flat.stops, route, _first_part(query, progress))
@@ -66,13 +66,17 @@ def _design_around(
     """The `route` on the study's own grid is one of the first lines, and the design keeps its ends and via points."""
     chords, apart = route.centre.chords, distance_through(problem, stops)
     usual = Ribbons.usual_cost(problem, route.cost, length_of(chords)) / length_of(chords) / problem.kit.width
-    lines = find_first_lines(problem, query, apart, usual, progress.between(0, 0.2))
+    lines = find_first_lines(problem, query, apart, usual, progress.between(0, 0.17))
     cost = min((line.cost for line in lines), default=route.cost)
+    usual *= max(cost / (route.cost or cost or 1), 1)
     ribbons = Ribbons.around(
         problem, query.options, first_cell_size(problem, apart), Ribbons.usual_cost(problem, cost, length_of(chords))
     )
     designer = Designer(problem, ribbons, Controls.of(problem, query, chords), stops)
-    traces = designer.race([chords, *(line.points for line in lines)], progress.between(0.2, 0.55))
+    traces = designer.race(
+        [chords, *with_detours(problem, stops, lines, ribbons.widest, usual, progress.between(0.17, 0.2))],
+        progress.between(0.2, 0.55),
+    )
     return designer, designer.finish(traces, progress.between(0.55, 1))
 
 
