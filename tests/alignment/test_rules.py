@@ -17,6 +17,7 @@ from corridor_db.problem.stops import prepared
 from corridor_db.progress import Reporter
 from corridor_db.routing.align import aligned, annealing
 from corridor_db.routing.align.checks import broken_rules
+from corridor_db.routing.align.controls import Controls
 from corridor_db.routing.pricing import price_line
 from corridor_db.spec.query import RouteQuery
 from corridor_db.spec.settings import Request
@@ -31,7 +32,9 @@ pytestmark = pytest.mark.slow
 def rules_broken_by(found, grid, study, ends, query):
     asked = study._source.place(Request(query=RouteQuery(origin=ends[0], destination=ends[1], **query)))
     problem = prepared(study._source.problem(), asked, Reporter())[0]
-    return list(broken_rules(problem, asked, grid._result, found._result))
+    return list(
+        broken_rules(problem, Controls.of(problem, asked, grid._result.centre.chords), found._result, grid._result)
+    )
 
 
 def both(study, *ends, **query):
@@ -59,7 +62,9 @@ def test_alignment_costs_the_integral_of_its_polygons_and_touches_no_barrier(kin
         assert integral(np.isinf(raster), strip.polygon) == 0
     assert least_radius(found.centerline) >= radius * (1 - 1e-5)
     assert len(found.curves) <= grid.bends
-    assert found.cost <= grid.cost * 1.005 + 1e-9
+    # Each mode keeps the radius on its own middle line. On the grid, that takes a larger one of the centre line.
+    wider = study_of(costs, widths, min_radius=radius and radius + max(widths) / 2).route((8.5, 52.5), (62.5, 7.5))
+    assert found.cost <= max(grid.cost, wider.cost) * 1.005 + 1e-9
 
 
 def test_level_ground_gives_one_straight_line():
@@ -244,25 +249,30 @@ def test_exact_check_finds_each_broken_rule(tmp_path):
     asked = {"via": [at(30, 45)], "start_heading": "E", "avoid": [shapely.Point(at(60, 44)).buffer(30)]}
     query = study._source.place(Request(query=RouteQuery(origin=ENDS[0], destination=ENDS[1], **asked)))
     problem, route = prepared(study._source.problem(), query, Reporter())[0], study.route(*ENDS, **asked)._result
+    controls = Controls.of(problem, query, route.centre.chords)
     straight = price_line(
         Brief(problem, Axis.fitted_to(route.grid, np.array([[6.5, 7.5], [72.5, 52.5]]), Stationing()), (None, None))
     )
-    assert set(broken_rules(problem, query, route, straight)) == {
+    assert set(broken_rules(problem, controls, straight, route)) == {
         "ends",
         "via points",
         "barriers",
         "areas to avoid",
         "crossings",
     }
-    looped = aligned._price_alignment(
-        problem, query, np.array([[6.5, 7.5, 0], [40, 7.5, 2], [40, 30, 2], [30, 30, 2], [30, 4, 0]]), Reporter()
+    looped = aligned.price_alignment(
+        problem,
+        query.options,
+        np.array([[6.5, 7.5, 0], [40, 7.5, 2], [40, 30, 2], [30, 30, 2], [30, 4, 0]]),
+        Reporter(),
     )
-    assert {"radius", "overlap", "clearances"} <= set(broken_rules(problem, query, route, looped))
+    assert {"radius", "overlap", "clearances"} <= set(broken_rules(problem, controls, looped, route))
 
 
 def test_line_that_breaks_a_rule_is_never_returned(tmp_path, monkeypatch):
     monkeypatch.setattr(annealing.Annealing, "run", lambda *_: np.array([[6.5, 7.5, 0], [72.5, 52.5, 0]]))
-    grid, found = both(two_modes(tmp_path), *ENDS, via=[at(20, 40)])
+    # With a least radius, the line would come from a second search that leaves each mode its own.
+    grid, found = both(two_modes(tmp_path, min_radius=0), *ENDS, via=[at(20, 40)])
     assert "No other line that keeps the rules for via points was found" in " ".join(found.notes)
     assert apart(found.centerline.coords, grid.centerline) < 0.005
     assert found.cost == pytest.approx(grid.cost, rel=1e-5)

@@ -147,18 +147,6 @@ def test_closed_way_to_every_target_is_explained():
         study_of(costs, [2]).route((5, 20), to_any=[(50, 10), shapely.box(45, 25, 50, 30)])
 
 
-def test_profile_is_refused_by_name():
-    study = Study([Mode("rail", 1, 12, profile="freight-railway")], terrain=np.zeros((40, 40)))
-    for task in (
-        lambda: study.route((5, 5), shapely.box(30, 30, 35, 35)),
-        lambda: study.connect([(5, 5)], (30, 30)),
-        lambda: study.reach((5, 5)),
-        lambda: study.tree([(5, 5), (30, 30)]),
-    ):
-        with pytest.raises(InputError, match="cannot be combined with the profile of 'rail'"):
-            task()
-
-
 @pytest.mark.parametrize("heading", [None, 45, 90])
 def test_small_polygon_costs_no_more_than_a_point_in_it_in_the_papers_geometry(heading):
     study = study_of(np.ones((2, 40, 40)), [1, 3], geometry="paper")

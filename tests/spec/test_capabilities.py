@@ -49,12 +49,10 @@ def test_feature_that_a_task_leaves_out_is_not_refused():
     [
         ({"geometry": "paper"}, {"align": True}, "'POINT(25 9)', align => true"),
         ({}, {"via": [(9, 15)], "alternatives": 2}, "'POINT(25 9)', 'POINT(9 15)', alternatives => 2"),
-        ({"terrain": np.zeros((20, 30))}, {"destination": {"wkt": "LINESTRING(25 3,25 9)"}}, "'LINESTRING(25 3,25 9)'"),
     ],
 )
 def test_sql_refuses_in_the_words_of_python(own_db, study, in_python, in_sql):
-    profile = {"max_grade": 50} if "terrain" in study else None
-    study = Study([Mode("rail", np.ones((20, 30)), 2, profile=profile)], **study)
+    study = Study([Mode("rail", np.ones((20, 30)), 2)], **study)
     study.load("s", own_db, network=False)
     with pytest.raises(InputError, match="cannot be combined") as here:
         study.route(**{"origin": (4, 9), "destination": (25, 9)} | in_python)

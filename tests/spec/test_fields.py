@@ -88,6 +88,7 @@ OF_QUERY = {
     "max_extra": 10,
     "min_separation": 10,
     "align": True,
+    "quick": True,
     "curve_cost": 5,
     "min_tangent": "1 km",
     "method": "thin",

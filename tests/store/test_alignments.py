@@ -16,11 +16,11 @@ POINTS = ", ".join(f"ST_Point({x}, {y}, 32610)" for x, y in ENDS)
 def test_request_is_aligned_as_it_is_in_process(own_db, tmp_path, worker):
     study: Study = two_modes(tmp_path, graded=True)
     study.load("s", own_db, network=False)
-    expected = study.route(*ENDS, min_tangent=50, alternatives=2, max_extra=60)
+    expected = study.route(*ENDS, min_tangent=50, alternatives=2, max_extra=60, quick=True)
     with session(own_db) as ask:
-        number = ask(f"SELECT corridor.submit('s', {POINTS}, min_tangent => 50, alternatives => 2, max_extra => 60)")[
-            0
-        ].submit
+        number = ask(
+            f"SELECT corridor.submit('s', {POINTS}, min_tangent => 50, alternatives => 2, max_extra => 60, quick => true)"
+        )[0].submit
         drawn = ask(
             f"INSERT INTO corridor_layers.s_requests (geom, align) VALUES (ST_MakeLine({POINTS}), true) RETURNING id"
         )[0].id
@@ -38,7 +38,8 @@ def test_request_is_aligned_as_it_is_in_process(own_db, tmp_path, worker):
                 for saved, strip in zip(rows, corridor.modes.values(), strict=True):
                     assert shapely.hausdorff_distance(shapely.from_wkb(saved.geom), getattr(strip, shape)) < 1e-6
             assert len(ask("SELECT FROM corridor.profiles WHERE route_id = %s", row.id)) == 1
-    assert study.route(*ENDS, min_tangent=50, db=own_db).grid_cost == pytest.approx(expected.grid_cost)
+        (proven,) = ask("SELECT grid_cost FROM corridor_layers.s_centerlines WHERE request_id = %s", drawn)
+    assert study.route(*ENDS, db=own_db).cost == pytest.approx(proven.grid_cost)
 
 
 @pytest.mark.parametrize(

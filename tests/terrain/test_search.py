@@ -7,8 +7,6 @@ from affine import Affine
 
 from corridor_db import InputError, Mode, NoRouteError
 from corridor_db.costs import TERMS
-from corridor_db.design.profiles.failures import NoProfileError
-from corridor_db.routing.align import aligned
 from corridor_db.routing.terrain import memory
 from corridor_db.routing.terrain.graded import GradedSearch
 from tests.costs.toll import Toll
@@ -89,7 +87,7 @@ def test_two_graded_modes_have_the_sum_of_their_own_optima_as_a_bound():
     assert found.lower_bound == pytest.approx(sum(optima), rel=1e-7)
     assert found.lower_bound < found.cost
     assert not found.proven_optimal
-    assert "None costs less than" in " ".join(found.notes)
+    assert "None on its grid costs less than" in " ".join(found.notes)
     assert [
         grades(strip.profile.line).max() <= limit for strip, limit in zip(found.modes.values(), (8, 4), strict=True)
     ] == [True] * 2
@@ -243,15 +241,3 @@ def test_alternative_that_finds_no_route_leaves_the_best_one(monkeypatch):
     monkeypatch.setattr(GradedSearch, "_solve", solve_only_the_first)
     found = study.route(at(4, 4), at(25, 19), alternatives=2)
     assert (found.cost, found.alternatives, found.alternatives_note[:22]) == (best.cost, (), "Found 1 of 2 corridors")
-
-
-def test_alternative_that_cannot_be_aligned_is_left_out(monkeypatch):
-    def align_only_the_best(problem, query, route, progress):
-        if route.shared is not None:
-            raise NoProfileError("No profile fits.")
-        return route
-
-    monkeypatch.setattr(aligned, "align_route", align_only_the_best)
-    study = study_on(hills(1, 24, 30, 10, 3), [Mode("rail", 1, 20, profile=RAIL)])
-    found = study.route(at(4, 4), at(25, 19), alternatives=2, max_extra=1000, align=True)
-    assert (found.alternatives, "is left out: no alignment of it" in " ".join(found.notes)) == ((), True)

@@ -80,6 +80,8 @@ def _profile_of(mode: ModeDesign, earthworks: Earthworks, brief: Brief) -> ModeP
         mode.lane.formation / 2,
     )
     near, in_plan = _SAME_VERTEX * grid.cell_size, distances_along(earthworks.middle) * grid.cell_size
+    # The profile's length is rounded. Spread over the whole line, that cannot make its last grade too steep.
+    cells_a_metre, in_plan = in_plan[-1] / bounds[-1] / grid.cell_size, in_plan * bounds[-1] / in_plan[-1]
     # Of two that are too close, the one in plan stays. Without it the line would be shorter, and so steeper.
     rises = vertical.vertices(SAGITTA / 2)
     breaks = np.union1d(
@@ -90,7 +92,7 @@ def _profile_of(mode: ModeDesign, earthworks: Earthworks, brief: Brief) -> ModeP
     def line_between(start: float, end: float) -> shapely.LineString:
         inner = breaks[(breaks > start + near) & (breaks < end - near)]
         stations = np.concatenate([[start], inner[np.diff(inner, prepend=-np.inf) > near], [end]])
-        return _on_map(grid, points_at(earthworks.middle, stations / grid.cell_size), vertical.at(stations))
+        return _on_map(grid, points_at(earthworks.middle, stations * cells_a_metre), vertical.at(stations))
 
     def structure_over(first: int, last: int) -> Structure:
         (start, end), stations = bounds[[first, last]].tolist(), earthworks.stations[first:last]

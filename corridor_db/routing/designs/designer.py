@@ -13,10 +13,12 @@ from corridor_db.problem.problem import Problem
 from corridor_db.problem.stops import Stop, distances_moved
 from corridor_db.progress import Reporter
 from corridor_db.results.result import Result
+from corridor_db.routing.align.aligned import rank_of
 from corridor_db.routing.align.controls import Controls, in_cell_widths
 from corridor_db.routing.designs.fitting import fit_alignment
 from corridor_db.routing.designs.ribbons import MIDDLE, NARROW, WIDE, Ribbons, Sweep, Trace
 from corridor_db.routing.designs.splicing import splice
+from corridor_db.spec.query import RouteQuery
 
 STAGE = "Designing"
 # Each round: how many lines go into it at most, how much dearer than the best they may be, and their ribbons.
@@ -34,6 +36,12 @@ _SETTLED, _HOPELESS = 0.01, 8
 _AS_EXPECTED = 1.15
 # As shares of the widest ribbon: lines are alike if they stay this near one another, and meet where they come so near.
 _ALIKE, _MEETING = 0.3, 0.25
+
+
+def is_better(design: Result, other: Result, options: RouteQuery) -> bool:
+    """Fewer curves make up for a higher cost only if the user has given them a price."""
+    ours, theirs = (rank_of(each, options.min_tangent, options.curve_cost or 0) for each in (design, other))
+    return ours < theirs
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
 """Improving a line that the user gave, without a search."""
 
 from dataclasses import replace
-from functools import partial
 
 from corridor_db.design.profiles.failures import NoProfileError
 from corridor_db.design.stage import Brief
@@ -15,10 +14,10 @@ from corridor_db.problem.grid_query import GridQuery
 from corridor_db.problem.problem import Problem
 from corridor_db.progress import Reporter
 from corridor_db.results.result import Result
-from corridor_db.routing.align.aligned import announce, note_usual_vertical_radii, rank_of
+from corridor_db.routing.align.aligned import announce, note_usual_vertical_radii
 from corridor_db.routing.align.checks import broken_rules
 from corridor_db.routing.align.controls import Controls
-from corridor_db.routing.designs.designer import STAGE, Designer
+from corridor_db.routing.designs.designer import STAGE, Designer, is_better
 from corridor_db.routing.designs.first_lines import first_cell_size
 from corridor_db.routing.designs.ribbons import Ribbons
 from corridor_db.routing.pricing import price_line
@@ -52,8 +51,7 @@ def improve_line(problem: Problem, query: GridQuery, centre: Axis, progress: Rep
             replace(given, failure=f"This is the given line, which breaks the rules for {broken}. {not_found}"),
             options.min_tangent,
         )
-    rank = partial(rank_of, min_tangent=options.min_tangent, curve_cost=ribbons.curve_cost)
-    if design is None or (not broken and rank(given) <= rank(design)):
+    if design is None or (not broken and not is_better(design, given, options)):
         warn("No better line was found near the given one, so this is that line.")
         return announce(given, options.min_tangent)
     text = "The given line costs {before}{breach}, and this design {after}. It is not proven to be the cheapest."

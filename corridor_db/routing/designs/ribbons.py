@@ -186,7 +186,8 @@ class Ribbons:
             bases=np.zeros(len(points), np.int64),
             lifts=np.empty((len(points), 0)),
             part_length=float(max(sweep.part, sweep.width * self.widest / 12)),
-            turn_cost=self.curve_cost / _USUAL_TURN,
+            # Up to its default, the price of a curve acts only on the fit, so that it cannot change the valley.
+            turn_cost=max(self.curve_cost - _A_CURVE * self.cost, 0) / _USUAL_TURN,
             end_costs=np.zeros(1),
             breach=_BREACH * (self._dearest_works + each_metre),
         )

@@ -10,10 +10,10 @@ from corridor_db.problem.problem import Problem
 from corridor_db.problem.stops import Stop, distance_through
 from corridor_db.progress import Reporter
 from corridor_db.results.result import Result
-from corridor_db.routing.align.aligned import align_route, announce, made_from, rank_of
+from corridor_db.routing.align.aligned import align_route, announce, made_from
 from corridor_db.routing.align.controls import Controls
 from corridor_db.routing.designs.alternatives import add_other_designs
-from corridor_db.routing.designs.designer import STAGE, Designer
+from corridor_db.routing.designs.designer import STAGE, Designer, is_better
 from corridor_db.routing.designs.detours import with_detours, without_profiles
 from corridor_db.routing.designs.first_lines import find_first_lines, first_cell_size
 from corridor_db.routing.designs.ribbons import Ribbons
@@ -36,7 +36,7 @@ def design_quickly(problem: Problem, query: GridQuery, progress: Reporter) -> Re
 def design_from_route(searched: Searched, route: Result, progress: Reporter) -> Result:
     """It is never worse than what annealing makes of the route alone. With neither, it raises `NoProfileError`."""
     problem, query, stops, _ = searched
-    first, options = _first_part(query, progress), query.options
+    first = _first_part(query, progress)
     designer, best = _design_around(problem, query, stops, route, first.between(0, 0.6))
     try:
         alone = align_route(problem, query, route, first.between(0.6, 1, STAGE))
@@ -44,7 +44,7 @@ def design_from_route(searched: Searched, route: Result, progress: Reporter) -> 
         if best is None:
             raise
     else:
-        best = _better_of(alone, best, options.min_tangent, designer.ribbons.curve_cost)
+        best = best if best and is_better(best, alone, query.options) else alone
     best = _with_alternatives(designer, query, best, progress)
     return replace(made_from(route, best), alternatives=tuple(made_from(route, each) for each in best.alternatives))
 
@@ -52,12 +52,6 @@ def design_from_route(searched: Searched, route: Result, progress: Reporter) -> 
 def _first_part(query: GridQuery, progress: Reporter) -> Reporter:
     progress(STAGE, 0)
     return progress.between(0, 1 / query.options.alternatives, STAGE)
-
-
-def _better_of(alone: Result, design: Result | None, min_tangent: float, curve_cost: float) -> Result:
-    if design is None or rank_of(alone, min_tangent, curve_cost) <= rank_of(design, min_tangent, curve_cost):
-        return alone
-    return design
 
 
 def _design_around(
