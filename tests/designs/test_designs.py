@@ -148,9 +148,9 @@ def test_design_ends_on_the_line_that_it_is_to_join(study):
 
 
 def test_given_line_is_improved_between_its_own_ends(study, design):
-    line = shapely.LineString([ENDS[0], (at(28, 17)[0] + 3.3, at(28, 17)[1]), (ENDS[1][0] - 7.7, ENDS[1][1])])
+    line = shapely.LineString([ENDS[0], at(26, 22), (ENDS[1][0] - 7.7, ENDS[1][1])])
     given, improved = study.price(line), study.price(line, align=True, start_station=1000)
-    assert improved.cost < 0.95 * given.cost
+    assert improved.cost < 1.02 * design.cost < given.cost
     assert shapely.get_coordinates(improved.centerline)[[0, -1]] == pytest.approx(
         shapely.get_coordinates(line)[[0, -1]]
     )

@@ -8,8 +8,8 @@ from tests.support import LEFT, TOP, write_vector
 
 
 def route_past_a_wall(folder, gap, cell_size, buffer=0):
-    """The wall leaves a gap around y = -300 m, and a wide way round it at the bottom."""
-    middle, half = TOP - 300, gap / 2 + buffer
+    """The wall leaves a gap around the line between two rows of cells, and a wide way round it at the bottom."""
+    middle, half = TOP - 290, gap / 2 + buffer
     wall = [
         shapely.box(LEFT + 400, low, LEFT + 420, high)
         for low, high in ((middle + half, TOP), (TOP - 900, middle - half))

@@ -36,7 +36,7 @@ from corridor_db.spec.profile import Profile
 # 89%, 94% and 99% of the limit.
 _LEVELS_A_STEP = 2.25
 # Levels are those of the mode's grade limit only up to this one, or to the usual slope of the ground. A higher limit
-# adds steeper climbs on the same levels, and so can only lower the cost.
+# adds steeper climbs on the same levels.
 _STEEP = 0.03
 # In metres: that grade gives levels within the first two, and the slope of the ground gives none under the third.
 _FINE_ENOUGH, _COARSE, _FINEST = 0.4, 1.2, 0.15
