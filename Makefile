@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --no-compile --editable
 # pytest's workers fill the cores, so OpenBLAS needs no threads. And glibc keeps freed memory for the next array.
-PYTEST := OPENBLAS_NUM_THREADS=1 MALLOC_MMAP_THRESHOLD_=33554432 MALLOC_TRIM_THRESHOLD_=268435456 $(BIN)/pytest --dist loadfile
+PYTEST := OPENBLAS_NUM_THREADS=1 MALLOC_MMAP_THRESHOLD_=33554432 MALLOC_TRIM_THRESHOLD_=268435456 $(BIN)/pytest --dist loadfile --no-loadscope-reorder
 # Add a script of the web map here once it has types.
 CHECKED_SCRIPTS := corridor_db/web/static/capabilities.js corridor_db/web/static/crossing_marks.js
 

@@ -33,6 +33,14 @@ ON_TWO_THREADS = {"test_search.py", "test_connect_and_reach.py", "test_loading.p
 NO_SYNC = "fsync=off", "full_page_writes=off"
 # Each new connection would load these, and GDAL with them.
 PRELOAD = "shared_preload_libraries=postgis-3,postgis_raster-3"
+LONGEST_FILES = (
+    "tests/test_docs",
+    "tests/releases/",
+    "tests/designs/",
+    "tests/alignment/",
+    "tests/terrain/",
+    "tests/web/",
+)
 
 
 def skip_outside_ci(reason):
@@ -58,6 +66,8 @@ def pytest_collection_modifyitems(items):
             item.add_marker(pytest.mark.database)
         if "worker" in item.fixturenames:
             item.add_marker(pytest.mark.slow)
+    # A worker takes a whole file at a time. If a long one came last, the other cores would wait for it.
+    items.sort(key=lambda item: not item.nodeid.startswith(LONGEST_FILES))
 
 
 def pytest_collection_finish():

@@ -85,7 +85,8 @@ def run_after_demo(folder, url, examples):
     assert "Proven optimal" in shell(examples["start.sh"], folder)
     assert python(examples["start.python"], folder)
     if has_designs:
-        assert "Proven optimal" in shell(examples["terrain.sh"], folder)
+        claim = "Not proven optimal" if "--quick" in examples["terrain.sh"] else "Proven optimal"
+        assert claim in shell(examples["terrain.sh"], folder)
         assert python(examples["terrain.python"], folder)
         aligned, priced = re.findall(r"Total.*", shell(examples["alignments.sh"], folder))
         assert aligned == priced

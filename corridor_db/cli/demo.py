@@ -47,6 +47,7 @@ def demo(context: click.Context, folder: Path, graded: bool, db: str, no_db: boo
         study.write_text(text, "utf-8")
     elif study.read_bytes().splitlines() != text.encode().splitlines():
         note(f"{study} has been changed, and is used as it is. Remove it to get the demo's own.", label="Note")
-    context.invoke(
-        route, study_file=study, align=True, **({} if no_db else {"db": db, "name": "demo_terrain"}), as_json=as_json
-    )
+    if not no_db:
+        with redirect_stdout(sys.stderr):
+            context.invoke(load, study_file=study, db=db, name="demo_terrain")
+    context.invoke(route, study_file=study, quick=True, as_json=as_json)

@@ -83,5 +83,5 @@ def _items(mode: ModeDesign, brief: Brief) -> Iterator[_Item]:
     yield "length", "its own cost_per_km", strip.length if own else 0, "m", own
     if layout.cost_per_km:
         shared = strip.costs["length"] - own
-        item = "cost_per_km" if len(layout.modes) == 1 else "its share of the corridor's cost_per_km"
+        item = "length at cost_per_km" if len(layout.modes) == 1 else "its share of the corridor's cost_per_km"
         yield "length", item, shared * len(layout.modes) / layout.cost_per_km * 1000, "m", shared

@@ -198,7 +198,7 @@ class Result(Figures):
         """What may be claimed of it, in a few words. A design can be cheaper than the best graded route on a grid."""
         if not self.proven_optimal:
             return "not proven optimal"
-        return "proven best on its grid" if any(strip.profile for strip in self.modes.values()) else "proven optimal"
+        return "proven optimal on its grid" if any(strip.profile for strip in self.modes.values()) else "proven optimal"
 
     @property
     def units(self) -> Units:

@@ -21,6 +21,11 @@ from corridor_db.problem.problem import Problem
 from corridor_db.progress import Tick
 from corridor_db.results.result import Result
 
+SEARCH_MODEL = (
+    "These are the search's figures, which take the ground beside the formation as a plane, and leave out least "
+    "lengths, portals, abutments and the slopes between graded modes."
+)
+
 
 def price_line(brief: Brief) -> Result:
     """Lay the modes at their true widths along any centre line, price them, and design them."""
@@ -87,22 +92,18 @@ def add_priced_cost(problem: Problem, route: Result, heights: EndHeights, tick: 
     if not (route.edge_ids and problem.layout.graded):
         return route
     chords = shapely.get_coordinates(route.grid.to_grid(route.centerline))
-    model = (
-        "These are the search's figures, which take the ground beside the formation as a plane, and leave out least "
-        "lengths, portals, abutments and the slopes between graded modes."
-    )
     try:
         with collecting(apart=True, quietly=True):
             cost = price_line(
                 Brief(problem, Axis(route.centre.plan, chords, route.centre.stationing), heights, tick)
             ).cost
     except NoProfileError as error:
-        return _with_note(route, f"{model} On true cross-sections, its line could not be priced. {error}")
+        return _with_note(route, f"{SEARCH_MODEL} On true cross-sections, its line could not be priced. {error}")
     text = (
         "{model} On true cross-sections its line costs {cost}. A design is free of the grid, and can be cheaper than "
         "any corridor on it: add {align:true} or {quick:true}."
     )
-    return _with_note(replace(route, priced_cost=cost), Message(text, model=model, cost=amount(cost)))
+    return _with_note(replace(route, priced_cost=cost), Message(text, model=SEARCH_MODEL, cost=amount(cost)))
 
 
 def _with_note(result: Result, note: str) -> Result:

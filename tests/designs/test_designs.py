@@ -14,7 +14,7 @@ from corridor_db.routing.designs import route as designs
 from corridor_db.routing.designs.designer import Designer
 from corridor_db.search.ribbon import sweep
 from tests.alignment.reference import bearings, least_radius, least_vertical_radius
-from tests.support import CELL, LEFT, TOP, at, ground, write_vector
+from tests.support import CELL, LEFT, TOP, at, ground, write_raster, write_vector
 from tests.terrain.reference import RAIL, STRUCTURES, grades, hills, integrated, study_on
 
 pytestmark = pytest.mark.slow
@@ -159,6 +159,16 @@ def test_given_line_is_improved_between_its_own_ends(study, design):
     assert study.price(design.centerline, align=True).cost <= design.cost * (1 + 1e-7)
 
 
+def test_given_line_is_improved_while_it_stays_as_near_a_via_point_that_it_misses(tmp_path):
+    line, far = shapely.LineString([ENDS[0], at(26, 22), ENDS[1]]), shapely.Point(at(34, 6))
+    write_raster(tmp_path / "flat.tif", np.ones((36, 56), np.float32))
+    modes = '[[modes]]\nname = "pipe"\nwidth = 10\nraster = "flat.tif"\n'
+    (tmp_path / "study.toml").write_text(f"min_radius = 100\n[route]\nvia = [[{far.x}, {far.y}]]\n{modes}")
+    improved = Study.from_file(tmp_path / "study.toml").price(line, align=True)
+    assert (improved.curves, improved.length) == ((), pytest.approx(CELL * np.hypot(47, 19)))
+    assert improved.centerline.distance(far) <= line.distance(far)
+
+
 def test_given_line_without_a_profile_is_moved_to_one_that_has():
     rows, columns = np.mgrid[:30, :50]
     knoll = (300 + 30 * np.exp(-((rows - 15) ** 2 + (columns - 25) ** 2) / 8)).astype(np.float32)
@@ -188,7 +198,7 @@ def test_given_line_without_heights_leaves_a_barrier_and_keeps_out_of_the_study_
         False,
     )
     assert improved.length < 1.05 * line.length
-    assert "and breaks the rules for barriers, areas to avoid" in " ".join(improved.notes)
+    assert "That line breaks the rules for barriers, areas to avoid" in " ".join(improved.notes)
 
 
 def test_road_on_mount_hood_is_as_cheap_as_a_separate_implementation_found(shared):

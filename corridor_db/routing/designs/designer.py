@@ -68,7 +68,8 @@ class Designer:
                     ),
                     kept,
                 )
-                kept = [*self._distinct([joined, *kept])][:most]
+                is_new = joined.cost < (1 - _SETTLED) * kept[0].cost
+                kept = [joined, *kept][:most] if is_new else kept
             traces = sorted(
                 map_in_parallel(partial(self._improve, sweeps), kept, STAGE, step), key=lambda trace: trace.cost
             )

@@ -16,7 +16,7 @@ from corridor_db.notes import collecting
 from corridor_db.problem.grid_query import GridQuery
 from corridor_db.problem.problem import Problem
 from corridor_db.progress import Reporter
-from corridor_db.routing.designs.ribbons import leading_mode
+from corridor_db.routing.designs.ribbons import TIGHTEST, leading_mode
 from corridor_db.routing.terrain.coarse import on_coarser_grid
 from corridor_db.routing.terrain.memory import search_within_memory
 from corridor_db.routing.what_if.surcharges import add_surcharge
@@ -61,6 +61,9 @@ def find_first_lines(
     work = np.cumsum([0, *(factor**-3.0 for factor in factors + factors[-1:] * _PUSHES)])
     steps = (progress.between(*work[number : number + 2] / work[-1]) for number in range(len(work) - 1))
     lines: list[FirstLine] = []
+    # A ribbon follows no tighter curves either. So all radii below this give the same lines.
+    radius = max(problem.layout.min_radius, TIGHTEST * problem.surface.grid.cell_size)
+    problem = replace(problem, layout=problem.layout.model_copy(update={"min_radius": radius}))
     for factor, barrier_cost in grids:
         pushes = _PUSHES if factor == factors[-1] else 0
         with suppress(InputError), collecting(apart=True, quietly=True):

@@ -7,14 +7,13 @@ from corridor_db.design.stage import Brief
 from corridor_db.errors import NoRouteError
 from corridor_db.geometry.axis import Axis
 from corridor_db.geometry.kit import length_of
-from corridor_db.messages import Message
 from corridor_db.notes import collecting, warn
 from corridor_db.palette import amount
 from corridor_db.problem.grid_query import GridQuery
 from corridor_db.problem.problem import Problem
 from corridor_db.progress import Reporter
 from corridor_db.results.result import Result
-from corridor_db.routing.align.aligned import announce, note_usual_vertical_radii
+from corridor_db.routing.align.aligned import announce, note_usual_vertical_radii, rank_of
 from corridor_db.routing.align.checks import broken_rules
 from corridor_db.routing.align.controls import Controls
 from corridor_db.routing.designs.designer import STAGE, Designer, is_better
@@ -54,9 +53,10 @@ def improve_line(problem: Problem, query: GridQuery, centre: Axis, progress: Rep
     if design is None or (not broken and not is_better(design, given, options)):
         warn("No better line was found near the given one, so this is that line.")
         return announce(given, options.min_tangent)
-    text = "The given line costs {before}{breach}, and this design {after}. It is not proven to be the cheapest."
-    breach = f" and breaks the rules for {broken}" if broken else ""
-    warn(Message(text, before=amount(given.cost), breach=breach, after=amount(design.cost)))
+    fault = f" That line breaks the rules for {broken}." if broken else ""
+    if not broken and rank_of(given, options.min_tangent, 0)[0]:
+        fault = " That line has a corner, a tangent under the least length, or a curve that is too tight for a mode."
+    warn(f"This design costs {amount(design.cost)}, and the given line {amount(given.cost)}.{fault}")
     if centre.stationing.equations:
         warn("The design keeps the given line's first station, and none of its station equations.")
     return announce(design, options.min_tangent)

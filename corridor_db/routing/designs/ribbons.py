@@ -32,8 +32,9 @@ _BREACH = 10
 _SPARE_LENGTH = 0.015
 # A window has so many levels. They are at least so many metres apart, and a part of an edge climbs at most so many.
 _LEVELS, _FINEST, _MOST_LEVELS_A_PART = 96, 0.08, 16
-# In cells to each side.
-_LEAST_WIDTH = 6
+# In cells: to each side, and as a radius. A tighter line would only learn the places at which its works are priced.
+_LEAST_WIDTH, TIGHTEST = 6, 1.0
+_OF_THE_REACH = 0.999
 # By default a curve counts as this share of the cost.
 _A_CURVE = 2e-4
 # A curve counts as a turn of this many radians.
@@ -133,7 +134,7 @@ class Ribbons:
         return Trace(points, np.reshape(fits, (-1, len(points))), np.full(len(points), np.inf), controls)
 
     def improve(self, trace: Trace, sweep: Sweep, report: Report) -> Trace:
-        """If no line in the ribbon keeps the radius, the trace stays as it is."""
+        """If no line in the ribbon keeps the radius, the trace stays as it is. A spliced one then has no cost."""
         rules, modes = rules_for(self.problem, self.options, trace.controls), range(len(trace.heights))
         lead = leading_mode(self.problem.layout.graded)
         # A line with corners must be rounded more. That shortens it, so its profile may then be too steep to follow.
@@ -151,7 +152,7 @@ class Ribbons:
                 ribbon = ribbon._replace(lifts=np.ascontiguousarray((heights - heights[lead]).T))
             ribbon = ribbon._replace(
                 most_shift=sweep.most_shift,
-                least_radius=rules.least_radius,
+                least_radius=max(rules.least_radius, TIGHTEST),
                 least_tangent=0.03 + rules.half_width / 100,
                 margin=scene.margin + min(spacing**2 / 8 / rules.least_radius, spacing / 40) * (sweep == NARROW),
             )
@@ -162,11 +163,12 @@ class Ribbons:
                     for mode in modes
                 ]
                 return Trace(line, np.reshape(fits, (-1, len(line))), path.costs, trace.controls, sweep)
-        return trace
+        return trace if trace.sweep else trace._replace(costs=np.full(len(trace.points), np.inf))
 
     def _spacing(self, sweep: Sweep, controls: Controls) -> float:
         """In cells between stations. The tightest curve then shifts by three places, unless it is very tight."""
         width, radius = sweep.width * self.widest, rules_for(self.problem, self.options, controls).least_radius
+        radius = max(radius, TIGHTEST)
         return max(math.sqrt(3 * radius * width / sweep.places), 0.25 * math.sqrt(width * self.widest))
 
     def _ground_beside(self, line: Polyline, mode: int) -> Floats:
@@ -288,7 +290,7 @@ def _lay_rows(trace: Trace, spacing: float, smoothing: float, offsets: Floats) -
             count = max(round((end - start) / spacing), 1 if len(via) else 4)
             stations.append(np.linspace(start, end, count + 1)[1:])
         if number < len(via):
-            pinned.append((sum(map(len, stations)) - 1, via[number, :2]))
+            pinned.append((sum(map(len, stations)) - 1, via[number, :2], via[number, 2]))
     at = np.concatenate(stations)
     reference, heights = (
         points_at(smooth, at),
@@ -296,8 +298,13 @@ def _lay_rows(trace: Trace, spacing: float, smoothing: float, offsets: Floats) -
     )
     rows = reference[:, None] + right_of(_directions(reference))[:, None] * offsets[:, None]
     for (tip, inner), end, heading in zip(((0, 1), (-1, -2)), ends, headings, strict=True):
-        pinned += [(inner, end + heading * abs(at[inner] - at[tip]))] if heading.any() else []
-    for station, point in [*pinned, (0, ends[0]), (-1, ends[1])]:
-        place = np.nanargmin(np.hypot(*(rows[station] - point).T))
-        rows[station], rows[station, place] = np.nan, point
+        pinned += [(inner, end + heading * abs(at[inner] - at[tip]), 0.0)] if heading.any() else []
+    for station, point, reach in [*pinned, (0, ends[0], 0.0), (-1, ends[1], 0.0)]:
+        # The nearest place of the row moves within reach of the point, and any others that are out of reach close.
+        apart = np.hypot(*(rows[station] - point).T)
+        place = np.nanargmin(apart)
+        nearest_place = point + (rows[station, place] - point) * min(
+            _OF_THE_REACH * reach / max(apart[place], 1e-12), 1
+        )
+        rows[station, ~(apart < _OF_THE_REACH * reach)], rows[station, place] = np.nan, nearest_place
     return reference, heights, rows

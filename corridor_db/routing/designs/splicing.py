@@ -7,6 +7,8 @@ from corridor_db.routing.designs.ribbons import Trace
 
 # In cells. A joint counts as this much line, beside what its difference in height takes to make up.
 _A_JOINT = 1.0
+# As a share of its length: how much further along one line a meeting may lie than along the other.
+_MOST_AHEAD = 0.3
 
 
 def splice(first: Trace, second: Trace, near: float, grade: float) -> Trace:
@@ -14,14 +16,16 @@ def splice(first: Trace, second: Trace, near: float, grade: float) -> Trace:
     from scipy.spatial import KDTree
 
     apart, others = KDTree(second.points).query(first.points, distance_upper_bound=near)
-    meetings = [(0, 0)]
+    ways, meetings = [np.gradient(trace.points, axis=0) for trace in (first, second)], [(0, 0)]
     for own in np.flatnonzero(np.isfinite(apart))[2:-2]:
-        # Lines that loop may meet out of order, and a later pass of the other must not swallow the meetings between.
-        if (
-            meetings[-1][1] < others[own] < len(second.points) - 2
-            and abs(others[own] / len(second.points) - own / len(first.points)) < 0.3
-        ):
-            meetings.append((own, others[own]))
+        # Lines that loop may meet head on or out of order. A later pass must not swallow the meetings before it.
+        other = others[own]
+        is_abreast = (
+            ways[0][own] @ ways[1][other] > 0
+            and abs(other / len(second.points) - own / len(first.points)) < _MOST_AHEAD
+        )
+        if is_abreast and meetings[-1][1] < other < len(second.points) - 2:
+            meetings.append((own, other))
     places = np.array([*meetings, (len(first.points) - 1, len(second.points) - 1)]).T
     parts = np.diff([trace.costs[at] for trace, at in zip((first, second), places, strict=True)])
     step = np.abs(first.heights[:, places[0]] - second.heights[:, places[1]]).max(axis=0, initial=0)

@@ -5,6 +5,8 @@ from dataclasses import replace
 
 from corridor_db import notes
 from corridor_db.errors import InputError, NoRouteError
+from corridor_db.messages import Message
+from corridor_db.palette import amount
 from corridor_db.problem.grid_query import GridQuery
 from corridor_db.problem.problem import Problem
 from corridor_db.problem.regions import Region
@@ -12,7 +14,7 @@ from corridor_db.problem.stops import Stop
 from corridor_db.progress import Reporter
 from corridor_db.results.result import Result
 from corridor_db.routing import route
-from corridor_db.routing.pricing import add_priced_cost
+from corridor_db.routing.pricing import SEARCH_MODEL, add_priced_cost
 from corridor_db.routing.terrain.graded import GradedSearch
 
 
@@ -31,6 +33,13 @@ def find_graded_corridors(
             continue
         if corridor is not None:
             corridors[start.sites[0].number] = replace(corridor, notes=noted)
+    if priced := [each.priced_cost for each in corridors.values() if each.priced_cost is not None]:
+        text = (
+            "{model} On true cross-sections, {lines} cost {cost} in all. A design can be cheaper than any on the "
+            "grid: for one site's, use `route` with {quick:true}."
+        )
+        lines = "its lines" if len(priced) == len(corridors) else f"the {len(priced)} lines that could be priced"
+        notes.warn(Message(text, model=SEARCH_MODEL, lines=lines, cost=amount(sum(priced))))
     return corridors, reasons
 
 
@@ -48,7 +57,9 @@ def _find_corridor(problem: Problem, start: Region, ends: Region, progress: Repo
     if not len(search.route):
         return None
     corridor = route.result_of(problem, stops, route.in_process(route.Searched(problem, query, stops, search)))
-    return add_priced_cost(problem, corridor, (None, None), progress.tick)
+    priced = add_priced_cost(problem, corridor, (None, None), progress.tick)
+    # One note on the search's figures serves for all, unless a line could not be priced.
+    return priced if priced.priced_cost is None else replace(corridor, priced_cost=priced.priced_cost)
 
 
 def _any_point(region: Region) -> tuple[float, float]:

@@ -35,9 +35,10 @@ def describe_climb(problem: Problem, lane: Lane, stops: Sequence[Stop]) -> str:
     )
     if needed <= apart:
         return ""
-    text = "The ends differ by {rise:,.0f m} in height, which takes {needed:,.1f km} at the max_grade of {mode!r}, "
-    text += "{grade:g}%, and they are {apart:,.1f km} apart."
-    return Message(text, rise=rise, needed=needed, mode=lane.name, grade=lane.profile.max_grade, apart=apart)
+    text = "The ends differ by {rise:,.0f m} in height, which takes {needed:{form}} at the max_grade of {mode!r}, "
+    text += "{grade:g}%, and they are {apart:{form}} apart."
+    form = ",.1f km" if needed - apart > 200 and apart > 1000 else ",.0f m"
+    return Message(text, form=form, rise=rise, needed=needed, mode=lane.name, grade=lane.profile.max_grade, apart=apart)
 
 
 def _length_needed(problem: Problem, lane: Lane, stops: Sequence[Stop]) -> tuple[float, float]:
