@@ -59,7 +59,7 @@ class Designer:
         for number, (most, dearest, sweeps) in enumerate(_ROUNDS):
             kept = [trace for trace in self._distinct(traces) if not trace.cost > dearest * traces[0].cost][:most]
             step = progress.between(_PROGRESS[number], _PROGRESS[number + 1])
-            if number and len(kept) > 1:
+            if len(kept) > 1 and kept[0].cost < np.inf:
                 joined = reduce(
                     partial(
                         splice,
