@@ -1,6 +1,5 @@
 """Alignments against the corridors on the grid that they are made from."""
 
-import json
 import time
 import warnings
 from pathlib import Path
@@ -45,13 +44,6 @@ def main() -> None:
     for number, ends in enumerate(pairs):
         _row(f"Mount Hood, {f'random pair {number}' if number else 'across'}", study, ends)
     _row("The first, with a radius of 1,000 m", mount_hood(data, 1000), pairs[0])
-    cases = json.loads((data.parent / "expected" / "terrain.json").read_text("utf-8"))
-    for case in cases["cases"]:
-        mode = Mode("mode", 0, 30, profile=cases["profile"] | case["profile"] | {"vertical_radius": 5000})
-        options = {name: case[name] for name in ("min_radius", "cost_per_km")}
-        graded = Study([mode], terrain=data.parent / cases["elevation"], **options)
-        _row(f"The {case['layer']} near Bayreuth", graded, (case["from"], case["to"]))
-
     _count_misses(study, data)
 
 

@@ -55,14 +55,20 @@ def median_distance(found: Corridor, built: shapely.LineString) -> float:
     return float(np.median(shapely.distance(points, built)))
 
 
+def _size_of(corridor: Corridor) -> str:
+    return f"{corridor.cost / 1e6:.2f} M, {corridor.length / 1000:.1f} km"
+
+
 def main() -> None:
     warnings.simplefilter("ignore")
     if data := shared():
-        print("| Line | Built, with its best profile | Found | Median distance |\n|---|---|---|---|")
+        print("| Line | Built, with its best profile | Design | Apart | On the grid | Apart |\n" + "|---" * 6 + "|")
         for case, study, built in built_cases(data):
-            found = study.route(case["from"], case["to"])
-            sizes = (f"{each.cost / 1e6:.2f} M, {each.length / 1000:.1f} km" for each in (study.price(built), found))
-            print(f"| {case['layer']} | {' | '.join(sizes)} | {median_distance(found, built):.0f} m |")
+            cells = [case["layer"], _size_of(study.price(built))]
+            for quick in True, None:
+                found = study.route(case["from"], case["to"], quick=quick)
+                cells += [_size_of(found), f"{median_distance(found, built):.0f} m"]
+            print(f"| {' | '.join(cells)} |", flush=True)
     print("\n| Case | Cost | Tunnels | Seconds: median, least, most | Against the flat search |\n|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
         # A criterion of no weight gives the demo's grid, on whose cells the ends lie.

@@ -35,10 +35,12 @@ def describe_climb(problem: Problem, lane: Lane, stops: Sequence[Stop]) -> str:
     )
     if needed <= apart:
         return ""
-    text = "The ends differ by {rise:,.0f m} in height, which takes {needed:{form}} at the max_grade of {mode!r}, "
-    text += "{grade:g}%, and they are {apart:{form}} apart."
-    form = ",.1f km" if needed - apart > 200 and apart > 1000 else ",.0f m"
-    return Message(text, form=form, rise=rise, needed=needed, mode=lane.name, grade=lane.profile.max_grade, apart=apart)
+    text = "The ends differ by {rise:,.0f m} in height, which takes {needed:{far}} at the max_grade of {mode!r}, "
+    text += "{grade:g}%, and they are {apart:{near}} apart."
+    far, near = (",.1f km" if metres > 1000 and needed - apart > 200 else ",.0f m" for metres in (needed, apart))
+    return Message(
+        text, far=far, near=near, rise=rise, needed=needed, mode=lane.name, grade=lane.profile.max_grade, apart=apart
+    )
 
 
 def _length_needed(problem: Problem, lane: Lane, stops: Sequence[Stop]) -> tuple[float, float]:
