@@ -9,7 +9,7 @@ CHECKED_SCRIPTS := corridor_db/web/static/capabilities.js corridor_db/web/static
 # With this set, each process that a test starts would compile every module that it imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo kernels test test-slow lint bench figures
+.PHONY: demo kernels test test-slow test-long lint bench figures
 
 demo: .venv/.installed-web
 	@.ci/install database
@@ -25,7 +25,11 @@ test: kernels
 # Many of these wait for a server or a timeout, so a third worker has room on two cores.
 test-slow: kernels
 	@.ci/install database gdal-bin pgbouncer chromium
-	$(PYTEST) --numprocesses 3 -m slow $(ARGS)
+	$(PYTEST) --numprocesses 3 -m "slow and not long" $(ARGS)
+
+test-long: kernels
+	@.ci/install database gdal-bin
+	$(PYTEST) --numprocesses 2 -m long $(ARGS)
 
 lint: .venv/.installed-test node_modules/.installed
 	$(BIN)/ruff check .

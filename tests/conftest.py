@@ -41,6 +41,19 @@ LONGEST_FILES = (
     "tests/terrain/",
     "tests/web/",
 )
+ONLY_IN_FULL = (
+    "tests/test_properties.py",
+    "tests/routing/test_what_if.py",
+    "tests/inputs/test_one_landscape.py",
+    "tests/terrain/test_search.py",
+    "tests/terrain/test_sections.py::test_road_on_mount_hood",
+    "tests/terrain/test_quantities.py::test_bayreuth",
+    "tests/designs/test_designs.py::test_road_on_mount_hood",
+    "tests/alignment/test_rules.py::test_railway_near_bayreuth",
+    "tests/alignment/test_rules.py::test_mount_hood",
+    "tests/alignment/test_rules.py::test_vertical_radius_that_no_line",
+)
+"""The slow cases of these are left to `make test-long`, so that `.ci/run` stays within its time."""
 
 
 def skip_outside_ci(reason):
@@ -66,6 +79,8 @@ def pytest_collection_modifyitems(items):
             item.add_marker(pytest.mark.database)
         if "worker" in item.fixturenames:
             item.add_marker(pytest.mark.slow)
+        if item.get_closest_marker("slow") and item.nodeid.startswith(ONLY_IN_FULL):
+            item.add_marker(pytest.mark.long)
     # A worker takes a whole file at a time. If a long one came last, the other cores would wait for it.
     items.sort(key=lambda item: not item.nodeid.startswith(LONGEST_FILES))
 
