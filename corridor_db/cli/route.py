@@ -82,8 +82,7 @@ def price(
     source, settings = gather(
         flags | {"line": line and options.feature(line) | ({"layer": layer} if layer else {})}, "pricing", "output"
     )
-    improves = settings.pricing.improve or bool(settings.given & {"curve_cost", "min_tangent"})
-    outputs = Outputs(settings, out, plot, target.CORRIDORS, is_aligned=improves)
+    outputs = Outputs(settings, out, plot, target.CORRIDORS, is_aligned=settings.improves_line)
     outputs.show(run("price", source, settings), as_json=as_json)
 
 

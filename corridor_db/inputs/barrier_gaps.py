@@ -5,6 +5,7 @@ shortest tree that joins all their outlines, so only those edges are looked at. 
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +13,14 @@ import shapely
 
 from corridor_db.arrays import Floats, Ints
 from corridor_db.geometry.grid import Grid, describe
+from corridor_db.inputs.barriers import layer_name
+from corridor_db.inputs.criteria import barrier_shapes
+from corridor_db.inputs.parts import Kept
 from corridor_db.inputs.vectors.vector_files import Shapes
 from corridor_db.messages import Message
 from corridor_db.notes import warn
 from corridor_db.palette import counted
+from corridor_db.spec.study import ModeSpec, StudySpec
 
 # Of more points on the outlines than this, only those nearest to the middle of the grid are used.
 _MOST_POINTS = 100_000
@@ -29,7 +34,25 @@ class VectorBarrier(NamedTuple):
     buffer: float
 
 
-def note_closed_gaps(barriers: Sequence[VectorBarrier], who: str, width: float, grid: Grid) -> None:
+def note_closed_gaps(spec: StudySpec, grid: Grid, kept: Kept) -> None:
+    """For the barriers of the study, and for those of each mode."""
+
+    def vectors_of(owner: ModeSpec | StudySpec) -> list[VectorBarrier]:
+        # A structure may pass the others anywhere.
+        closed = (barrier for barrier in owner.barriers if barrier.vector and not barrier.by)
+        return [
+            VectorBarrier(
+                layer_name(each), kept.get(id(each), partial(barrier_shapes, each, grid)), each.buffer / grid.cell_size
+            )
+            for each in closed
+        ]
+
+    _note_gaps_for(vectors_of(spec), "the corridor", spec.layout.width, grid)
+    for mode in spec.modes:
+        _note_gaps_for(vectors_of(mode), mode.name, mode.width, grid)
+
+
+def _note_gaps_for(barriers: Sequence[VectorBarrier], who: str, width: float, grid: Grid) -> None:
     """`width` is that of the modes which the barriers stop, in metres, and `who` names them."""
     gaps = find_closed_gaps(barriers, width / grid.cell_size, grid) if barriers else np.empty((0, 3))
     if len(gaps):

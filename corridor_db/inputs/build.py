@@ -22,7 +22,7 @@ from corridor_db.geometry.lines import Lines
 from corridor_db.geometry.partial import PartialCosts, is_read_in_parts
 from corridor_db.geometry.terrain import Terrain
 from corridor_db.inputs import criteria
-from corridor_db.inputs.barrier_gaps import VectorBarrier, note_closed_gaps
+from corridor_db.inputs.barrier_gaps import note_closed_gaps
 from corridor_db.inputs.barriers import Allowed, lay_barrier, layer_name
 from corridor_db.inputs.crossings.line_layers import lines_of
 from corridor_db.inputs.framing import Frame, grid_for, grid_for_array, upright
@@ -129,7 +129,7 @@ class Inputs:
     def read(self, progress: Progress) -> Surface:
         allowed: Allowed = {}
         costs = self._costs(resampling.whole(self.grid), kept := Kept(), progress, None, allowed)
-        self._note_closed_gaps(kept)
+        note_closed_gaps(self.spec, self.grid, kept)
         terrain = Terrain(self._heights(self.spec.terrain), allowed) if self.spec.terrain else None
         surface = Surface(self.grid, costs, terrain, self._lines)
         self._refuse_if_changed()
@@ -153,7 +153,7 @@ class Inputs:
             self._notes_of_parts.update(dict.fromkeys(noted))
             return costs
 
-        self._note_closed_gaps(self._kept)
+        note_closed_gaps(self.spec, grid, self._kept)
         costs = PartialCosts((len(self.modes), grid.rows, grid.columns), self._dtype, fill)
         return Surface(grid, cast(Costs, costs), None, self._lines)
 
@@ -166,26 +166,6 @@ class Inputs:
     @cached_property
     def _lines(self) -> Lines | None:
         return lines_of(self.spec.crossings, self.spec.layout, self.grid) if self.spec.crossings else None
-
-    def _note_closed_gaps(self, kept: Kept) -> None:
-        """For the barriers of the study, and for those of each mode."""
-        grid = self.grid
-
-        def vectors_of(owner: ModeSpec | StudySpec) -> list[VectorBarrier]:
-            # A structure may pass the others anywhere.
-            closed = (barrier for barrier in owner.barriers if barrier.vector and not barrier.by)
-            return [
-                VectorBarrier(
-                    layer_name(each),
-                    kept.get(id(each), partial(criteria.barrier_shapes, each, grid)),
-                    each.buffer / grid.cell_size,
-                )
-                for each in closed
-            ]
-
-        note_closed_gaps(vectors_of(self.spec), "the corridor", self.spec.layout.width, grid)
-        for mode in self.modes:
-            note_closed_gaps(vectors_of(mode), mode.name, mode.width, grid)
 
     def _refuse_if_changed(self) -> None:
         """What has been read may be a mix of two versions of a file."""

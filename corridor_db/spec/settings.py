@@ -45,6 +45,12 @@ class Request:
         return result
 
     @property
+    def improves_line(self) -> bool:
+        """Whether `price` looks for a better line. A call that names an option of curves asks for that too."""
+        improve = self.pricing.improve
+        return bool(self.given & {"curve_cost", "min_tangent"}) if improve is None else improve
+
+    @property
     def input_names(self) -> list[str]:
         return list(file_names_in([self.query, self.pricing, self.connecting.sites, self.joining.sites]))
 

@@ -73,10 +73,9 @@ def price(job: Job[StudySource]) -> Result:
     locator = job.source.locator(job.request)
     chords, stationing = locator.line(line)
     centre = Axis.fitted_to(locator.grid, chords, _stationing_for(stationing, job.request))
-    improve, has_options = job.request.pricing.improve, bool(job.request.given & {"curve_cost", "min_tangent"})
-    if has_options if improve is None else improve:
+    if job.request.improves_line:
         return job.finish(job.measure([_improve(job, locator, centre)])[0])
-    if has_options:
+    if job.request.given & {"curve_cost", "min_tangent"}:
         warn(Message("{curve_cost} and {min_tangent} do nothing without an alignment."))
     job.check("price")
     with job.source.in_parts(job.progress) as problem:
