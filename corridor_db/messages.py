@@ -7,6 +7,7 @@ from contextvars import ContextVar
 from string import Formatter
 from typing import Any, Self
 
+from corridor_db.palette import money
 from corridor_db.units import METRIC, Units
 
 Speller = Callable[[str, str], str]
@@ -21,14 +22,16 @@ def as_keyword(option: str, value: str) -> str:
     return f"{option}={'True' if value == 'true' else as_literal(value)}" if value else option
 
 
-_wording: ContextVar[tuple[Speller, Units]] = ContextVar("wording", default=(as_keyword, METRIC))
+_wording: ContextVar[tuple[Speller, Units, str]] = ContextVar("wording", default=(as_keyword, METRIC, ""))
 
 
 @contextmanager
-def wording(speller: Speller | None = None, units: Units | None = None) -> Iterator[None]:
-    """Word the messages of the block for one front end, or in one study's units."""
-    outer_speller, outer_units = _wording.get()
-    token = _wording.set((speller or outer_speller, units or outer_units))
+def wording(speller: Speller | None = None, units: Units | None = None, currency: str | None = None) -> Iterator[None]:
+    """Word the messages of the block for one front end, or in one study's units and currency."""
+    outer_speller, outer_units, outer_currency = _wording.get()
+    token = _wording.set(
+        (speller or outer_speller, units or outer_units, outer_currency if currency is None else currency)
+    )
     try:
         yield
     finally:
@@ -39,15 +42,15 @@ class Message(str):
     """Text from a template of `str.format`, which keeps the options that it names and the quantities that it gives.
 
     A name that has no value is an option: `{crs}`, or with what to set it to, `{crs:EPSG:4326}`. A format that ends in
-    a metric unit takes a quantity in metres or square metres: `{gap:,.0f m}`, `{length:.1f km}`. Text that may
-    have braces of its own goes in as a value, or is joined on with +.
+    a metric unit takes a quantity in metres or square metres: `{gap:,.0f m}`, `{length:.1f km}`, and `{total:cost}`
+    takes a cost. Text that may have braces of its own goes in as a value, or is joined on with +.
     """
 
     fields: list[str]
     quantities: dict[str, float]
 
     def __new__(cls, template: str, **values: Any) -> Self:
-        (spell, units), text, fields, quantities = _wording.get(), "", list[str](), dict[str, float]()
+        (spell, units, currency), text, fields, quantities = _wording.get(), "", list[str](), dict[str, float]()
         for literal, name, form, conversion in Formatter().parse(template):
             text, form = text + literal, (form or "").format(**values)
             digits, _, symbol = form.rpartition(" ")
@@ -57,6 +60,8 @@ class Message(str):
             elif name and (unit := units.in_place_of(symbol)):
                 quantities[name] = float(values[name])
                 text += unit.with_symbol(values[name], digits)
+            elif name and form == "cost":
+                text += money(values[name], currency)
             elif name:
                 fields += getattr(values[name], "fields", [])
                 quantities |= getattr(values[name], "quantities", {})
@@ -73,3 +78,12 @@ class Message(str):
 
     def __reduce__(self) -> tuple[type[str], tuple[str]]:
         return str, (str(self),)
+
+
+def distance_text(metres: float, form: str = "g") -> str:
+    """Word a distance in the study's units, for a message that is put together from other text."""
+    return Message("{distance:{form} m}", distance=metres, form=form)
+
+
+def cost_text(value: float) -> str:
+    return Message("{cost:cost}", cost=value)

@@ -1,5 +1,6 @@
 """The units in which summaries, maps, reports and messages show their figures. Files of data are always in metres."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 FOOT, MILE, ACRE = 0.3048, 1609.344, 4046.8564224
@@ -14,6 +15,11 @@ class Unit(NamedTuple):
     def of(self, metres: float, form: str = ",.2f") -> str:
         """Format the number alone."""
         return format(metres / self.size, form)
+
+    @property
+    def suffix(self) -> str:
+        """For the name of a column."""
+        return self.symbol.replace("²", "2").replace("³", "3")
 
     def with_symbol(self, metres: float, form: str = ",.2f") -> str:
         return f"{self.of(metres, form)} {self.symbol}"
@@ -44,3 +50,7 @@ class Display(NamedTuple):
     """What the user gave costs for."""
     units_in_a_cell: dict[str, float] = {}  # noqa: RUF012
     """For each mode, how many of those make a cell of the grid."""
+    currency: str = ""
+    """A label for costs. Nothing is converted."""
+    inputs: Sequence[Sequence[str]] = ()
+    """How its files make its ground, as rows of a table of assumptions. A stored study has nothing else that says."""

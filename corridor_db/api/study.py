@@ -66,6 +66,8 @@ class Study:
         Arrays fill the extent, or without one have their lower left corner at 0,0.
     units
         "metric" or "us", for maps and reports. A corridor's own figures are always in metres.
+    currency
+        A label for costs, such as "EUR".
 
     Examples
     --------
@@ -92,6 +94,7 @@ class Study:
         extent: Sequence[float] | None = None,
         extent_crs: Any = None,
         units: str = "metric",
+        currency: str = "",
     ) -> None:
         given = {name: value for name, value in locals().items() if name not in ("self", "crs")}
         self.modes = (modes,) if isinstance(modes, Mode) else tuple(modes)
@@ -126,6 +129,7 @@ class Study:
         *,
         from_any: Features = None,
         to_any: Features = None,
+        target_cost: str | None = None,
         crs: Any = None,
         start_heading: Heading = None,
         end_heading: Heading = None,
@@ -161,6 +165,9 @@ class Study:
         from_any, to_any
             In place of either: a file, or a list of points and shapes. The result's `origin_feature` or
             `destination_feature` is the one that was chosen.
+        target_cost
+            The attribute of the destination's file that holds each feature's own cost. It counts in the choice, as
+            the term "ends".
         crs
             By default the study's if it sets one, and else the first raster's.
         start_heading, end_heading
@@ -275,6 +282,7 @@ class Study:
         *,
         from_any: Features = None,
         to_any: Features = None,
+        target_cost: str | None = None,
         crs: Any = None,
         start_heading: Heading = None,
         end_heading: Heading = None,
@@ -317,6 +325,7 @@ class Study:
         destination: Place = None,
         *,
         to_any: Features = None,
+        target_cost: str | None = None,
         crs: Any = None,
         avoid: Any = None,
         impacts: Any = None,

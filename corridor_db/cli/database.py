@@ -12,6 +12,7 @@ from corridor_db.cli.settings import gather, run
 from corridor_db.cli.terminal import note
 from corridor_db.errors import InputError
 from corridor_db.store import server as cluster
+from corridor_db.units import UNIT_SYSTEMS
 
 
 @click.command()
@@ -20,6 +21,17 @@ def migrate(db: str) -> None:
     """Install the corridor schema, or bring it up to date."""
     corridor_db.Database(db).migrate()
     click.echo("The database is up to date.")
+
+
+def _row_of(study: dict[str, Any]) -> list[str]:
+    unit = UNIT_SYSTEMS[study["units"]].width
+    return [
+        study["name"],
+        "\n".join(f"{mode['name']}, {unit.with_symbol(mode['width'], 'g')}" for mode in study["modes"]),
+        f"{study['columns']} × {study['rows']} of {unit.with_symbol(study['cell_size'], '.4g')}\n{study['geometry']}",
+        "\n".join(f"{n['id']}: {n['kind']}, {n['edges']:,} edges" for n in study["networks"]),
+        str(study["saved_routes"]),
+    ]
 
 
 @click.command("list")
@@ -33,16 +45,7 @@ def list_(db: str, as_json: bool) -> None:
     elif not studies:
         click.echo("There are no studies. Store one with corridor-db load.")
     else:
-        rows = [
-            [
-                study["name"],
-                "\n".join(f"{mode['name']}, {mode['width']:g} m" for mode in study["modes"]),
-                f"{study['columns']} × {study['rows']} of {study['cell_size']:.4g} m\n{study['geometry']}",
-                "\n".join(f"{n['id']}: {n['kind']}, {n['edges']:,} edges" for n in study["networks"]),
-                str(study["saved_routes"]),
-            ]
-            for study in studies
-        ]
+        rows = list(map(_row_of, studies))
         terminal.print_table([["Study", "Modes", "Grid", "Networks", "Saved"], *rows], text_columns=4)
 
 

@@ -121,6 +121,7 @@ study = _all_of(
     click.option("--extent", callback=_numbers, metavar="LEFT,BOTTOM,RIGHT,TOP", help="The area to work in."),
     click.option("--extent-crs", metavar="CRS", help="The CRS of the extent."),
     click.option("--units", metavar="metric|us", help="For summaries, maps and reports.  [default: metric]"),
+    click.option("--currency", metavar="LABEL", help="A label for costs, such as EUR."),
 )
 
 origin = click.option("--from", "origin", callback=_place, metavar="X,Y|FILE[#N]", help="The origin.")
@@ -130,6 +131,9 @@ from_any = click.option(
 )
 to_any = click.option(
     "--to-any", type=feature, metavar="FILE[#LAYER]", help="End on the cheapest of a layer's features."
+)
+target_cost = click.option(
+    "--target-cost", metavar="ATTRIBUTE", help="The attribute with each target's own cost, which counts in the choice."
 )
 crs = click.option("--crs", metavar="CRS", help="The CRS of the points.  [default: that of the first raster]")
 ends = _all_of(origin, destination, crs)
@@ -199,6 +203,9 @@ outputs = _all_of(
     plot,
 )
 
+rank = click.option(
+    "--rank", type=int, metavar="N", help="Show and write only the corridor of this rank, with 1 for the best."
+)
 name = click.option("--name", help="The study's name in the database.  [default: made from its content]")
 max_edges = click.option("--max-edges", type=int, metavar="N", help="The edges in a stored band.  [default: 250000]")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON in place of the table.")

@@ -62,23 +62,30 @@ class Outputs:
                 terminal.note(f"Wrote {self.plot}, with the ground that each end can reach")
             raise
 
-    def show(self, corridor: "Result", *, as_json: bool) -> None:
-        from corridor_db.output import files
+    def show(self, best: "Result", *, as_json: bool, rank: int | None = None) -> None:
+        """With a `rank`, only that corridor is shown and written. A map and a report still compare it with the rest."""
+        from corridor_db.output import files, tables
+        from corridor_db.output.comparison import contenders_in
         from corridor_db.output.figures import figures_of
+
+        corridor, contenders = best if rank is None else best.of_rank(rank), contenders_in(best)
 
         def write(path: Path) -> None:
             if path == self.plot:
                 from corridor_db.output import maps
 
-                maps.plot(corridor, path)
+                maps.plot(corridor, path, contenders)
             else:
-                files.write(corridor, path)
+                files.write(corridor, path, contenders)
 
         with writing_first(self.paths, write):
             if as_json:
                 terminal.print_json(figures_of(corridor))
-            else:
-                terminal.summarise(corridor)
+                return
+            if rank is not None and best.alternatives:
+                terminal.print_table(tables.ranked(best))
+                click.echo(f"\nAlternative {rank}\n")
+            terminal.summarise(corridor)
 
     def show_all(self, tried: Mapping[str, "Result | CorridorError"], kind: str, *, as_json: bool) -> None:
         """Several corridors, each against the first. `kind` says what sets them apart."""

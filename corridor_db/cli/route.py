@@ -16,10 +16,12 @@ from corridor_db.output.saving import WriteError
 @click.command()
 @options.study
 @options.query
+@options.target_cost
 @click.option("--alternatives", type=int, metavar="K", help="Find up to K corridors that differ, with the best.")
 @click.option("--max-shared", type=float, metavar="PERCENT", help="The area that two may share.  [default: 50]")
 @click.option("--max-extra", type=float, metavar="PERCENT", help="How much more one may cost.  [default: 20]")
 @click.option("--min-separation", type=options.distance, metavar="DISTANCE", help="Nearer ground counts as shared.")
+@options.rank
 @click.option("--align/--no-align", default=None, help="Turn the corridor into tangents and arcs.")
 @click.option("--quick/--no-quick", default=None, help="Design a graded route without the exact search. It aligns.")
 @options.curves
@@ -53,7 +55,7 @@ def route(as_json: bool, **flags: Any) -> None:
         except WriteError as error:
             failure = error
         corridor = run("route", source, settings)
-    outputs.show(corridor, as_json=as_json)
+    outputs.show(corridor, as_json=as_json, rank=settings.output.rank)
     if failure:
         raise failure
 

@@ -15,6 +15,7 @@ from corridor_db.extras import require_web
 @click.command()
 @options.study
 @options.query
+@options.target_cost
 @options.impacts
 @options.db(required=False)
 @options.name

@@ -27,6 +27,7 @@ def _sites(text: str) -> Callable[[options.Command], options.Command]:
 @_sites("A layer of points, lines or polygons, or a table of sites.")
 @options.destination
 @options.to_any
+@options.target_cost
 @options.of_a_set
 def connect(as_json: bool, **flags: Any) -> None:
     """Find a corridor from each site to its cheapest target.
@@ -97,15 +98,18 @@ def _summarise(outcome: "RouteSet | ServedGround") -> None:
     from corridor_db.output.sites import tables
     from corridor_db.results.sets import RouteSet
 
-    header, *rows = tables.listing(outcome)
-    terminal.print_table([header, *rows[:_MOST_ROWS]], text_columns=len(header) - 2)
-    if len(rows) > _MOST_ROWS:
-        click.echo(f"… and {len(rows) - _MOST_ROWS:,} more. For all of them, add --out sites.csv.")
+    _print_start(tables.listing(outcome), 3 if isinstance(outcome, RouteSet) else 2, "sites.csv")
     lines = [*tables.reasons(outcome), *tables.remarks(outcome)] if isinstance(outcome, RouteSet) else []
     click.echo("\n".join(["", *lines[:_MOST_ROWS], tables.summary(outcome)]))
     if isinstance(outcome, RouteSet) and len(impacts := tables.impacts(outcome)) > 1:
         click.echo()
-        terminal.print_table(impacts, text_columns=3)
+        _print_start(impacts, len(impacts[0]) - 3, "impacts.csv")
+
+
+def _print_start(table: list[list[str]], text_columns: int, file: str) -> None:
+    terminal.print_table(table[: _MOST_ROWS + 1], text_columns=text_columns)
+    if (left := len(table) - 1 - _MOST_ROWS) > 0:
+        click.echo(f"… and {left:,} more. For all of them, add --out {file}.")
 
 
 COMMANDS = connect, reach, tree

@@ -23,6 +23,7 @@ _out = click.option(
 @click.command()
 @options.study
 @options.any_ends
+@options.target_cost
 @options.headings
 @options.avoid
 @_out

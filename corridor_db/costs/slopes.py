@@ -20,6 +20,7 @@ from corridor_db.costs.term import KernelTerm, LaidLine, Placements
 from corridor_db.geometry.gauges import Stretches, stretches_of
 from corridor_db.geometry.kit import Polyline
 from corridor_db.geometry.terrain import cells_around
+from corridor_db.messages import distance_text
 from corridor_db.notes import warn
 from corridor_db.spec.layout import Lane
 from corridor_db.spec.slopes import Range
@@ -268,6 +269,7 @@ def _passable(lane: Lane, tables: list[_Table], slopes: NDArray[Any], metres: Fl
     costs = _prices(tables, slopes) * metres
     if barred := float(metres[np.isinf(costs)].sum()):
         warn(
-            f"{lane.name} runs about {barred:,.0f} m on slopes that are barriers to it, or unknown. That adds no cost."
+            f"{lane.name} runs about {distance_text(barred, ',.0f')} on slopes that are barriers to it, or unknown. "
+            "That adds no cost."
         )
     return np.where(np.isinf(costs), 0, costs)

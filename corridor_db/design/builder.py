@@ -13,7 +13,7 @@ from corridor_db.design.crossings import schedule_crossings
 from corridor_db.design.profiles.corridor import design_earthworks
 from corridor_db.design.profiles.footprints import lay_footprint
 from corridor_db.design.profiles.stage import design_profile
-from corridor_db.design.profiles.typical import typical_sections
+from corridor_db.design.profiles.typical import typical_sections, works_of
 from corridor_db.design.quantities import list_quantities
 from corridor_db.design.stage import Brief, ModeDesign, Stage
 from corridor_db.geometry.axis import Stretch
@@ -63,12 +63,12 @@ def build_result(brief: Brief, laid: Sequence[LaidMode], costs: dict[str, float]
             costs[term] = costs.get(term, 0.0) + cost
         for name, rows in designed.records.items():
             records[name] += rows
-    return Result(
+    result = Result(
         ground=Ground.of(brief.problem),
         modes={mode.lane.name: _finished_strip(mode) for mode in modes},
         axes={mode.lane.name: mode.axis for mode in modes},
         sections={mode.lane.name: mode.section for mode in modes if mode.section},
-        cross_sections=typical_sections(brief),
+        works=works_of(brief),
         stretches=(Stretch(centre, offsets, layout.min_radius),),
         costs=costs,
         records={name: records[name] for name in sorted(records, key=lambda name: name == "quantities")},
@@ -78,6 +78,7 @@ def build_result(brief: Brief, laid: Sequence[LaidMode], costs: dict[str, float]
         centerline=grid.to_map(shapely.LineString(centre.chords)),
         edge_ids=tuple(brief.edges),
     )
+    return replace(result, cross_sections=typical_sections(result, brief))
 
 
 def _finished_strip(mode: ModeDesign) -> Strip:

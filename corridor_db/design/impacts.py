@@ -9,6 +9,7 @@ import numpy as np
 import shapely
 
 from corridor_db.costs.land import price_shape
+from corridor_db.design.lengths import lengths_beside, lengths_in, reach_beside
 from corridor_db.design.quantities import Quantity
 from corridor_db.errors import InputError
 from corridor_db.inputs.impact_layers import ImpactLayer
@@ -17,7 +18,7 @@ from corridor_db.notes import warn
 from corridor_db.progress import Reporter
 from corridor_db.results.profiles import ModeName
 from corridor_db.results.records import Column, record
-from corridor_db.results.result import Result, Strip
+from corridor_db.results.result import LengthAlong, Result, Strip
 
 OUTSIDE, TWICE, OVER_TUNNELS = "(none)", "(paid twice)", "(less over tunnels)"
 
@@ -42,9 +43,12 @@ class _Class(NamedTuple):
     """With a buffer, each feature as it is. The areas are then the ground within that distance of them."""
 
 
-def measure_impacts(corridors: Sequence[Result], layers: Iterable[ImpactLayer], progress: Reporter) -> list[Result]:
+def measure_impacts(
+    corridors: Sequence[Result], layers: Iterable[ImpactLayer], progress: Reporter, *, with_lengths: bool
+) -> list[Result]:
     """Give each corridor its table of impacts, if there are any layers. Each layer is read once for all."""
     rows, with_buffers = defaultdict[int, list[Impact]](list), tuple[str, ...]()
+    lengths = defaultdict[int, list[LengthAlong]](list)
     for layer in layers:
         progress("Measuring impacts", 0)
         try:
@@ -61,8 +65,19 @@ def measure_impacts(corridors: Sequence[Result], layers: Iterable[ImpactLayer], 
             classes = {name: _class_of(shapes, layer.buffer) for name, shapes in near[number].items()}
             for strip in corridor.modes.values():
                 rows[number] += _of_mode(corridor, strip, layer.label, classes, layer.buffer)
+            if with_lengths:
+                lengths[number] += lengths_in(
+                    corridor, layer.label, {name: each.areas for name, each in classes.items()}
+                )
+                lines = layer.lines_near(shapely.LineString(corridor.centre.chords), reach_beside(corridor))
+                lengths[number] += lengths_beside(corridor, layer.label, lines)
     return [
-        replace(corridor, records={**corridor.records, "impacts": tuple(rows[number])}, buffered_impacts=with_buffers)
+        replace(
+            corridor,
+            records={**corridor.records, "impacts": tuple(rows[number])},
+            buffered_impacts=with_buffers,
+            lengths=tuple(lengths[number]),
+        )
         if rows
         else corridor
         for number, corridor in enumerate(corridors)

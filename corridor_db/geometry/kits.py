@@ -9,6 +9,7 @@ from corridor_db.geometry.cell_count import cell_count_kit
 from corridor_db.geometry.kit import Kit
 from corridor_db.geometry.paper import paper_kit
 from corridor_db.geometry.true_width import true_width_kit
+from corridor_db.messages import distance_text
 from corridor_db.spec.layout import Layout
 
 MIN_WIDTH, MAX_WIDTH, MAX_RADIUS = 0.001, 500, 2000
@@ -25,14 +26,15 @@ def kit_for(layout: Layout, cell_size: float, *, gentle: bool = False) -> Kit:
     radius = layout.min_radius / cell_size
     if min(widths) < MIN_WIDTH:
         raise InputError(
-            f"A width of {min(layout.widths):g} m is under {MIN_WIDTH:g} of a {cell_size:g} m cell. "
-            "Widths are in metres: check it, or use a smaller cell size."
+            f"A width of {distance_text(min(layout.widths))} is under {MIN_WIDTH:g} of a {distance_text(cell_size)} "
+            "cell. A bare number is in metres: check it, or use a smaller cell size."
         )
     for what, cells, most in ("width", sum(widths + gaps), MAX_WIDTH), ("radius", radius, MAX_RADIUS):
         if cells > most:
             raise InputError(
-                f"The corridor's {what} is {cells:,.0f} cells of {cell_size:g} m, and the limit is {most:,}. "
-                f"Check that it is in metres, or use cells of {math.ceil(cells * cell_size / most):,} m or more."
+                f"The corridor's {what} is {cells:,.0f} cells of {distance_text(cell_size)}, and the limit is "
+                f"{most:,}. "
+                f"Check its unit, or use cells of {distance_text(math.ceil(cells * cell_size / most), ',.0f')} or more."
             )
     sharp = sum(widths + gaps) < SHARP_WIDTH and radius < (GRADED_SHARP_RADIUS if layout.graded else SHARP_RADIUS)
     return _kit(layout.geometry, widths, gaps, layout.headings or 16, radius, sharp and not gentle)

@@ -22,6 +22,8 @@ class Site:
     attributes: dict[str, Value] = field(default_factory=dict, repr=False, hash=False)
     shape: shapely.Geometry = field(repr=False)
     """In the study's CRS, and cut off at the border of the grid. Of one off the grid, at most a point is left."""
+    cost: float = field(default=0.0, repr=False)
+    """Its own cost as a target, from the attribute that `target_cost` names."""
     has_coordinates: bool = field(default=True, repr=False)
     """A row of a table may have none yet. Its shape is then empty."""
 

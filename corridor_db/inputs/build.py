@@ -17,7 +17,6 @@ from corridor_db.arrays import Costs, Floats
 from corridor_db.errors import InputError
 from corridor_db.geometry.barrier_layers import BarrierLayer, add_layer, packed
 from corridor_db.geometry.grid import Grid, Surface, name_of
-from corridor_db.geometry.kits import kit_for
 from corridor_db.geometry.lines import Lines
 from corridor_db.geometry.partial import PartialCosts, is_read_in_parts
 from corridor_db.geometry.terrain import Terrain
@@ -26,6 +25,7 @@ from corridor_db.inputs.barrier_gaps import note_closed_gaps
 from corridor_db.inputs.barriers import Allowed, lay_barrier, layer_name
 from corridor_db.inputs.crossings.line_layers import lines_of
 from corridor_db.inputs.framing import Frame, grid_for, grid_for_array, upright
+from corridor_db.inputs.memory import check_memory
 from corridor_db.inputs.parts import Kept
 from corridor_db.inputs.places.locator import Given
 from corridor_db.inputs.rasters import resampling
@@ -39,13 +39,12 @@ from corridor_db.inputs.tables.weights import Weights, weights_of
 from corridor_db.inputs.terrain.elevation import Heights, heights_of_array, heights_of_raster
 from corridor_db.inputs.vector_grid import grid_for_vectors, other_layers_of
 from corridor_db.inputs.vectors.vector_files import features_of
-from corridor_db.machine import free_memory, require_memory, search_bytes
-from corridor_db.messages import Message
+from corridor_db.messages import distance_text
 from corridor_db.notes import collecting, warn
 from corridor_db.progress import Progress, silent
 from corridor_db.spec.base import optional_crs
 from corridor_db.spec.settings import file_names_in
-from corridor_db.spec.sources import Avoid, Criterion, Source, short_name
+from corridor_db.spec.sources import Avoid, Barrier, Criterion, Source, short_name
 from corridor_db.spec.stamps import Stamps
 from corridor_db.spec.study import ModeSpec, StudySpec, TerrainSpec
 from corridor_db.spec.units import COST_UNIT_WORDS, METRES_IN, SQUARE_METRES_IN
@@ -66,7 +65,8 @@ class Inputs:
         self._opener = Opener()
         self.barrier_layers: list[BarrierLayer] = []
         """They are known once the inputs have been read whole."""
-        self._kept = Kept()
+        self.kept = Kept()
+        """For reading parts of the grid."""
         self._notes_of_parts: dict[str, None] = {}
         self.stamps = Stamps.of(file_names_in(spec))
         """The state of the files before any was read."""
@@ -106,26 +106,6 @@ class Inputs:
     def can_read_in_parts(self) -> bool:
         return not (self._arrays or self.spec.terrain) and is_read_in_parts(self.grid.rows, self.grid.columns)
 
-    def check_memory(self, headings: int, pieces: int, *, in_parts: bool = False, is_plain: bool = False) -> None:
-        """Any task but a `plain` route on flat ground may keep all of its sweeps."""
-        whole = not (in_parts or is_plain) or bool(self.spec.terrain)
-        grid = self.grid
-
-        def needs(shrink: float) -> int:
-            rows, columns = math.ceil(grid.rows / shrink), math.ceil(grid.columns / shrink)
-            a_cell = len(self.modes) * np.dtype(self._dtype).itemsize + 4 * bool(self.spec.terrain)
-            return rows * columns * a_cell * (not in_parts) + search_bytes(rows, columns, headings, pieces, whole=whole)
-
-        free, shrink = free_memory(), 1.0
-        while needs(shrink) > free and shrink < max(grid.rows, grid.columns):
-            shrink *= 1.05
-        across, down = (math.floor(cells / shrink) * grid.cell_size for cells in (grid.columns, grid.rows))
-        text = (
-            "It would fit with {cell_size:{size:g}}, or with an {extent} of about {across:,.3g km} by {down:,.3g km}."
-        )
-        remedy = Message(text, size=math.ceil(grid.cell_size * shrink * 100) / 100, across=across, down=down)
-        require_memory(needs(1), f"A study of {grid.columns:,} × {grid.rows:,} cells", remedy)
-
     def read(self, progress: Progress) -> Surface:
         allowed: Allowed = {}
         costs = self._costs(resampling.whole(self.grid), kept := Kept(), progress, None, allowed)
@@ -148,19 +128,19 @@ class Inputs:
 
         def fill(rows: slice, columns: slice) -> Costs:
             with collecting(apart=True, quietly=True) as noted:
-                costs = self._costs(Window.from_slices(rows, columns), self._kept, silent, None, {})
+                costs = self._costs(Window.from_slices(rows, columns), self.kept, silent, None, {})
             self._refuse_if_changed()
             self._notes_of_parts.update(dict.fromkeys(noted))
             return costs
 
-        note_closed_gaps(self.spec, grid, self._kept)
-        costs = PartialCosts((len(self.modes), grid.rows, grid.columns), self._dtype, fill)
+        note_closed_gaps(self.spec, grid, self.kept)
+        costs = PartialCosts((len(self.modes), grid.rows, grid.columns), self.dtype, fill)
         return Surface(grid, cast(Costs, costs), None, self._lines)
 
     def say_of_parts(self) -> None:
         for note in list(self._notes_of_parts):
             warn(note)
-        for defaults in self._kept.all_of(Defaults):
+        for defaults in self.kept.all_of(Defaults):
             defaults.say(in_part=True)
 
     @cached_property
@@ -176,7 +156,7 @@ class Inputs:
         self, part: Window, kept: Kept, progress: Progress, varied: Mapping[str, list[float]] | None, allowed: Allowed
     ) -> Costs:
         grid = self.grid
-        costs = np.zeros((len(self.modes), part.height, part.width), self._dtype)
+        costs = np.zeros((len(self.modes), part.height, part.width), self.dtype)
         for number, (mode, out) in enumerate(zip(self.modes, costs, strict=True)):
 
             def report(done: float, number: int = number) -> None:
@@ -208,7 +188,7 @@ class Inputs:
             crs = window.crs and window.crs.to_wkt()
             changes |= {"grid_crs": crs, "extent_crs": crs, "extent": list(window.bounds)}
         inputs = Inputs(self.spec.model_copy(update=changes), self.stops, self.areas)
-        inputs.check_memory(*kit_for(self.spec.layout, cell_size).swept_size)
+        check_memory(inputs.spec, inputs.grid, inputs.dtype)
         return inputs.read(progress)
 
     @cached_property
@@ -259,7 +239,7 @@ class Inputs:
         return [other.name for other in self.modes if other is not mode]
 
     @cached_property
-    def _dtype(self) -> type[np.floating[Any]]:
+    def dtype(self) -> type[np.floating[Any]]:
         """Float32, unless that would round the values of a raster that is used as it is."""
         for mode in self.modes:
             if mode.array is not None and not np.can_cast(mode.array.dtype, np.float32):
@@ -296,7 +276,7 @@ class Inputs:
         ordered = sorted(mode.sources, key=lambda criterion: criterion.multiply)
         for number, criterion in enumerate(ordered):
             barred = np.zeros(out.shape, np.bool_)
-            for rows, columns, values, _ in self._blocks(mode, criterion, part, kept):
+            for rows, columns, values, _ in self.blocks(mode, criterion, part, kept):
                 barred[rows, columns] = np.isinf(values)
                 report((number + rows.start / len(out)) / len(ordered))
                 cells = out[rows, columns]
@@ -305,7 +285,7 @@ class Inputs:
                 cells[np.isnan(cells)] = np.inf
             self._record(layer_name(criterion), [mode.name], barred, is_outlined=criterion.vector is not None)
 
-    def _blocks(self, mode: ModeSpec, criterion: Criterion, part: Window, kept: Kept) -> Iterable[Block]:
+    def blocks(self, mode: ModeSpec, criterion: Criterion, part: Window, kept: Kept) -> Iterable[Block]:
         """The criterion on the grid. Unless it is a multiplier, it is in cost for each working cell."""
         grid = self.grid
         key = mode.name, mode.sources.index(criterion)
@@ -316,7 +296,7 @@ class Inputs:
 
         if criterion.vector:
             priced = partial(criteria.priced_features, criterion, table_for, grid)
-            features = kept.get((*key, "features"), priced) if kept is self._kept else priced()
+            features = kept.get((*key, "features"), priced) if kept is self.kept else priced()
             block = self._one_block(part, criteria.vector_costs(criterion, features, grid, part))
             yield block if criterion.multiply else self._in_working_cells(block, part, mode, None)
             return
@@ -326,7 +306,7 @@ class Inputs:
             for block in criteria.raster_costs(raster, criterion, table_for, grid, part, defaults):
                 counted_on = raster if as_it_is else None
                 yield block if criterion.multiply else self._in_working_cells(block, part, mode, counted_on)
-        if kept is not self._kept:
+        if kept is not self.kept:
             defaults.say()
 
     def _one_block(self, part: Window, values: Floats) -> Block:
@@ -351,16 +331,19 @@ class Inputs:
         """Lay the barriers of one mode, or those of the study. `out` has a raster for each mode that they bar."""
         modes = [owner] if isinstance(owner, ModeSpec) else owner.modes
         for barrier in owner.barriers:
-            if barrier.vector:
-                shapes = kept.get(id(barrier), partial(criteria.barrier_shapes, barrier, self.grid))
-                barred = criteria.barred_by(barrier, shapes, self.grid, part)
-            else:
-                barred = np.zeros(out.shape[1:], np.bool_)
-                with self._open(barrier) as raster:
-                    for rows, columns, values, _ in criteria.raster_barriers(raster, barrier, self.grid, part):
-                        barred[rows, columns] = np.isinf(values)
+            barred = self.cells_barred_by(barrier, part, kept)
             if stopped := lay_barrier(barrier, barred, modes, out, allowed):
                 self._record(layer_name(barrier), stopped, barred, is_outlined=True)
+
+    def cells_barred_by(self, barrier: Barrier, part: Window, kept: Kept) -> NDArray[np.bool_]:
+        if barrier.vector:
+            shapes = kept.get(id(barrier), partial(criteria.barrier_shapes, barrier, self.grid))
+            return criteria.barred_by(barrier, shapes, self.grid, part)
+        barred = np.zeros((part.height, part.width), np.bool_)
+        with self._open(barrier) as raster:
+            for rows, columns, values, _ in criteria.raster_barriers(raster, barrier, self.grid, part):
+                barred[rows, columns] = np.isinf(values)
+        return barred
 
     def _record(self, name: str, modes: Sequence[str], barred: NDArray[np.bool_], *, is_outlined: bool) -> None:
         if barred.shape == (self.grid.rows, self.grid.columns) and barred.any():
@@ -387,8 +370,9 @@ class Inputs:
         if self.frame.cell_size is None and resampling.parts_under(raster, grid, resampling.whole(grid)):
             finer = math.sqrt(resampling.cells_in_middle_cell(raster, grid))
             if finer > _MUCH_FINER:
-                coarse, size = (f"{float(f'{metres:.3g}'):g}" for metres in (grid.cell_size, grid.cell_size / finer))
+                coarse, size = (float(f"{metres:.3g}") for metres in (grid.cell_size, grid.cell_size / finer))
                 warn(
-                    f"The grid has cells of {coarse} m, from the first raster, {first.path}. That is "
-                    f"coarser than the {size} m of {raster.path}. To keep its detail, set cell_size to {size}."
+                    f"The grid has cells of {distance_text(coarse)}, from the first raster, {first.path}. That is "
+                    "coarser "
+                    f"than the {distance_text(size)} of {raster.path}. To keep its detail, set cell_size to {size:g}."
                 )

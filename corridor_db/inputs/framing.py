@@ -16,6 +16,7 @@ from corridor_db.inputs.crs.conversion import cell_shape, convert
 from corridor_db.inputs.crs.projections import flaw_of, is_mirrored, middle_of, projection_for, unmirrored
 from corridor_db.inputs.crs.seams import convert_bounds, nearest_to, period_of
 from corridor_db.inputs.rasters.raster import Header
+from corridor_db.messages import distance_text
 from corridor_db.notes import warn
 
 
@@ -74,7 +75,10 @@ def grid_for_array(frame: Frame, shape: tuple[int, ...]) -> Grid:
         dx, dy = (right - left) / columns, (top - bottom) / rows
     grid = _grid(crs, left, top, dx, dy, columns, rows)
     if frame.cell_size and not math.isclose(frame.cell_size, grid.cell_size, rel_tol=0.01):
-        warn(f"An array fills the extent with cells of {grid.cell_size:g} m, so cell_size does nothing. Resample it.")
+        warn(
+            f"An array fills the extent with cells of {distance_text(grid.cell_size)}, so cell_size does nothing. "
+            "Resample it."
+        )
     return grid
 
 
@@ -122,7 +126,7 @@ def grid_for(frame: Frame, first: Header) -> Grid:
             why = "is in another CRS" if frame.crs else f"is in {name_of(source)}, which {flaw_of(source, part)}"
         warn(
             f"{first.path} {why}, so the study uses {grid.columns:,} × {grid.rows:,} cells "
-            f"of {size:g} m{f' in {crs.name}' if crs else ''}."
+            f"of {distance_text(size)}{f' in {crs.name}' if crs else ''}."
         )
     return grid
 

@@ -18,6 +18,7 @@ from rasterio.windows import Window, union
 
 from corridor_db.errors import InputError
 from corridor_db.geometry.grid import Grid
+from corridor_db.geometry.sites import simple_parts
 from corridor_db.inputs.criteria import reader_of
 from corridor_db.inputs.crs.seams import convert_near, period_of
 from corridor_db.inputs.rasters import resampling
@@ -48,7 +49,7 @@ class ImpactLayer:
         self, overlay: Overlay, names: _Names, grid: Grid, shapes: Sequence[Classed], raster: Raster | None
     ) -> None:
         self.label, self.buffer = overlay.label, overlay.buffer / grid.cell_size
-        self._overlay, self._names, self._grid, self._shapes, self._raster = overlay, names, grid, shapes, raster
+        self._overlay, self._names, self._grid, self.shapes, self._raster = overlay, names, grid, shapes, raster
         self._tree = shapely.STRtree([shape for _, shape in shapes])
         self._blocks: dict[tuple[int, int], list[Classed]] = {}
 
@@ -56,7 +57,7 @@ class ImpactLayer:
         """Find each class's shapes on a footprint or within the buffer of it, in grid units."""
         shapes, named = (defaultdict[str | float, list[shapely.Geometry]](list) for _ in range(2))
         near = self._tree.query(footprint, *(("dwithin", self.buffer) if self.buffer else ("intersects",)))
-        for value, shape in chain((self._shapes[number] for number in np.sort(near)), self._cells_under(footprint)):
+        for value, shape in chain((self.shapes[number] for number in np.sort(near)), self._cells_under(footprint)):
             shapes[value].append(shape)
             # Fractions are seldom classes.
             limit = MAX_CLASSES if isinstance(value, str) or value.is_integer() else MAX_FRACTIONS
@@ -66,8 +67,19 @@ class ImpactLayer:
                     "Group its values with breaks = [...] in a study file, or choose another attribute."
                 )
         for value in sorted(shapes, key=lambda value: (isinstance(value, str), value)):
-            named[self._names.get(key_of(value)) or _name_of(value, self._overlay)] += shapes[value]
+            named[self.name_of(value)] += shapes[value]
         return named
+
+    def lines_near(self, centre: shapely.Geometry, reach: float) -> dict[str | float, list[shapely.Geometry]]:
+        """Find each class's lines within so many cells of a centre line."""
+        lines = defaultdict[str | float, list[shapely.Geometry]](list)
+        for value, shape in (self.shapes[number] for number in np.sort(self._tree.query(centre, "dwithin", reach))):
+            if parts := [part for part in simple_parts(shape) if part.geom_type == "LineString"]:
+                lines[self.name_of(value)] += parts
+        return lines
+
+    def name_of(self, value: str | float) -> str | float:
+        return self._names.get(key_of(value)) or _name_of(value, self._overlay)
 
     def pack(self) -> bytes:
         """Give its part on the grid as plain arrays, for the database. `unpack_impact_layers` reads them."""
@@ -84,8 +96,8 @@ class ImpactLayer:
                 list(raster.transform @ Affine.translation(window.col_off, window.row_off)),
             )
         overlay = {"vector": label, "name": label, "buffer": self._overlay.buffer, "breaks": self._overlay.breaks}
-        about = json.dumps([overlay, list(self._names.items()), [value for value, _ in self._shapes], placed])
-        shapes = np.frombuffer(shapely.GeometryCollection([shape for _, shape in self._shapes]).wkb, np.uint8)
+        about = json.dumps([overlay, list(self._names.items()), [value for value, _ in self.shapes], placed])
+        shapes = np.frombuffer(shapely.GeometryCollection([shape for _, shape in self.shapes]).wkb, np.uint8)
         np.savez_compressed(packed := io.BytesIO(), about=about, shapes=shapes, cells=cells)
         return packed.getvalue()
 

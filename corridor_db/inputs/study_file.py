@@ -18,7 +18,7 @@ _PASTED_SPACES = re.compile(r"""("[^"\n]*"|'[^'\n]*')|\xa0""")
 def read_study_file(path: Path) -> Settings:
     with notes.collecting() as noted:
         settings = settings_from(_parsed(decoded(read_bytes(str(path)), str(path)), path), path)
-    return replace(settings, notes=tuple(noted))
+    return replace(settings, notes=tuple(noted), file_name=path.name)
 
 
 def _parsed(text: str, path: Path) -> dict[str, object]:

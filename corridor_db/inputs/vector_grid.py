@@ -16,7 +16,7 @@ from corridor_db.inputs.framing import Frame, grid_over, metres_at
 from corridor_db.inputs.places.locator import Given
 from corridor_db.inputs.vectors.projecting import are_degrees, on_grid, rejoined
 from corridor_db.inputs.vectors.vector_files import Features, features_of, features_to_avoid
-from corridor_db.messages import Message
+from corridor_db.messages import Message, distance_text
 from corridor_db.notes import collecting, warn
 from corridor_db.spec.sources import Avoid, Criterion, Source
 from corridor_db.spec.study import StudySpec
@@ -44,7 +44,7 @@ def grid_for_vectors(
     if not (frame.crs and frame.cell_size and frame.extent):
         place = "" if frame.extent else f" around its layers{' and ends' if stops else ''}, which no route can leave"
         warn(
-            f"The study has no raster, so it uses {grid.columns:,} × {grid.rows:,} cells of {size:g} m "
+            f"The study has no raster, so it uses {grid.columns:,} × {grid.rows:,} cells of {distance_text(size)} "
             f"in {name_of(crs) if crs else 'map units'}{place}. To choose, set the grid's CRS, cell size and extent."
         )
     for mode in spec.modes:

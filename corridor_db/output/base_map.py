@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from corridor_db.arrays import Bounds
 from corridor_db.geometry.grid import Grid, name_of
 from corridor_db.geometry.terrain import ANY_WORKS
+from corridor_db.output.text_tables import with_unit
 from corridor_db.results.result import Ground
 from corridor_db.units import Units
 
@@ -45,6 +46,7 @@ def base_map(
     axes = (figure.subfigs[0] if below else figure).subplots()
     image = draw_surface(axes, ground, view)
     label = f"Cost of {ground.display.cost_unit}{', mean of the modes' if len(ground.rasters) > 1 else ''}"
+    label = with_unit(label, ground.display.currency)
     label = f"Height ({ground.units.width.symbol})" if ground.surface.terrain else label
     if has_scale_of_costs:
         _add_colour_bar(axes, image, label)
@@ -65,7 +67,9 @@ def _add_colour_bar(axes: Axes, image: Any, label: str) -> None:
     low, high = image.get_clim()
     if isinstance(image.norm, colors.LogNorm) and high < 1000 * low:
         ticks = LogLocator(subs=(1, 2, 5))
-    bar = axes.figure.colorbar(image, shrink=0.7, format="%g", ticks=ticks, label=label)
+    # The greatest costs lie beyond the scale.
+    beyond = "max" if image.cmap is GREYS else "neither"
+    bar = axes.figure.colorbar(image, shrink=0.7, format="{x:,.6g}", ticks=ticks, label=label, extend=beyond)
     # Their labels would be formulas, which these maps show as typed.
     bar.minorticks_off()
 

@@ -9,6 +9,8 @@ def figures_of(result: Result) -> dict[str, Json]:
     figures: dict[str, Json] = {"cost": result.cost, "lower_bound": result.lower_bound}
     figures |= {name: value for name, value in row_of(result).items() if value is not None}
     figures |= {"costs": dict(result.costs), "notes": list(result.notes)}
+    figures |= {"rank": result.rank} if result.rank > 1 else {}
+    figures |= {"currency": result.currency} if result.currency else {}
     figures["modes"] = [_figures_of_mode(result, strip) for strip in result.modes.values()]
     # A mode's profile is among its own figures.
     figures |= {name: list(map(row_of, rows)) for name, rows in result.records.items() if name != "profiles"}

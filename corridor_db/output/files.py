@@ -1,10 +1,11 @@
 """Writing a corridor in the format that a file's extension names."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from importlib import import_module
 from pathlib import Path
 
 from corridor_db.output import csv_files, saving, target
+from corridor_db.output.comparison import Contender
 from corridor_db.output.layers import Key, layers_with_alternatives, merged_layers
 from corridor_db.output.vectors import require_crs, write_layers
 from corridor_db.results.result import Result
@@ -13,13 +14,14 @@ _WRITERS = {".xml": "cad.landxml", ".dxf": "cad.dxf", ".ifc": "cad.ifc", ".kmz":
 """Modules that are imported only when they are needed, since their libraries are slow to load or may be missing."""
 
 
-def write(result: Result, path: Path) -> None:
+def write(result: Result, path: Path, contenders: Sequence[Contender] = ()) -> None:
+    """A report compares the corridor with any `contenders`, in place of its own alternatives."""
     target.check(path, target.CORRIDORS, result.provenance.stamps.files)
     kind = path.suffix.lower()
     if kind == ".html":
         from corridor_db.output import report
 
-        report.write(result, path)
+        report.write(result, path, contenders)
     elif kind == ".csv":
         csv_files.write(result, path)
     elif kind in _WRITERS:

@@ -13,7 +13,7 @@ from corridor_db.geometry.stationing import station_in
 from corridor_db.output.cad.axes import CENTERLINE, mark_spacing
 from corridor_db.output.vectors import in_degrees
 from corridor_db.output.xml_text import xml_text
-from corridor_db.palette import amount, colour_of
+from corridor_db.palette import colour_of, colour_of_rank
 from corridor_db.results.curves import Curve
 from corridor_db.results.result import Result
 
@@ -49,10 +49,13 @@ def _add_corridor(parent: Element, result: Result) -> None:
         return shapely.line_interpolate_point(result.centerline, metres / result.length, normalized=True)
 
     modes, lines = (_named(parent, "Folder", name) for name in ("modes", "centerlines"))
-    add(lines, CENTERLINE, f"{size(result.length)} long, costing {amount(result.cost)}", result.centerline)
+    about = f"{size(result.length)} long, costing {result.money(result.cost)}"
+    # Among others, or taken from among them, it has the colour of its rank.
+    colour = colour_of_rank(result.rank) if result.rank > 1 or result.alternatives else _WHITE
+    add(lines, CENTERLINE, about, result.centerline, colour)
     for number, strip in enumerate(result.modes.values()):
         about = f"{unit.with_symbol(strip.width, '.5g')} wide and {size(strip.length)} long"
-        about += f", on land costing {amount(strip.cost)}"
+        about += f", on land costing {result.money(strip.cost)}"
         add(modes, strip.name, about, strip.polygon, colour_of(number))
         add(lines, strip.name, about, strip.centerline, colour_of(number))
     folder, step = _named(parent, "Folder", "stations"), 10 * mark_spacing(result.length / unit.size) * unit.size

@@ -7,7 +7,7 @@ from corridor_db import styles
 from corridor_db.costs import BASIC_TERMS
 from corridor_db.output.figures import end_stations, mode_row
 from corridor_db.output.vectors import VectorLayer
-from corridor_db.palette import colour_of
+from corridor_db.palette import colour_of_rank
 from corridor_db.results.records import TABLES, Row, columns_of, row_of
 from corridor_db.results.result import Result
 
@@ -22,6 +22,7 @@ NO_LAYERS = {
 def layers_of(result: Result) -> dict[str, VectorLayer]:
     strips, whole = list(result.modes.values()), {"cost": result.cost} | row_of(result, for_layer=True)
     of_all = {name: whole[name] for name in ("proven_optimal", "overlap_area")} | result.end_fields
+    of_all |= {"rank": result.rank} if result.rank > 1 else {}
     modes: list[Row] = [
         {"mode_no": number, "mode": strip.name, **mode_row(result, strip), **of_all}
         for number, strip in enumerate(strips, 1)
@@ -29,6 +30,7 @@ def layers_of(result: Result) -> dict[str, VectorLayer]:
     middles = [{name: row[name] for name in ("mode_no", "mode", "width", "length")} for row in modes]
     basic = [term.name for term in BASIC_TERMS]
     whole |= {f"{term}_cost": cost for term, cost in result.costs.items() if term not in basic} | result.end_fields
+    whole |= {"rank": result.rank} if result.rank > 1 else {}
     whole |= {"grid_cost": result.grid_cost} if result.is_aligned else {}
     whole |= end_stations(result) if result.centre.stationing else {}
     whole |= {"lower_bound": result.lower_bound} if "profiles" in result.records else {}
@@ -50,7 +52,7 @@ def layers_with_alternatives(result: Result) -> dict[str, VectorLayer]:
     layers, others = layers_of(result), dict(enumerate(result.alternatives, 2))
     if others:
         ranked = merged_layers(others, "rank")
-        style = styles.categories("rank", {n: (f"Alternative {n}", colour_of(n + 1)) for n in others}, opacity=0.6)
+        style = styles.categories("rank", {n: (f"Alternative {n}", colour_of_rank(n)) for n in others}, opacity=0.6)
         layers["alternatives"] = ranked.pop("modes")._replace(style=style)
         layers |= {f"alternative_{name}": layer for name, layer in ranked.items() if name != "centerline"}
     return layers

@@ -3,7 +3,7 @@
 import io
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,40 +19,42 @@ from matplotlib.patheffects import withStroke
 from corridor_db.design.crossings import Crossing
 from corridor_db.output import saving, sections, target
 from corridor_db.output.base_map import PIXELS, base_map, pooled
+from corridor_db.output.comparison import Contender, contender_for, contenders_in
 from corridor_db.palette import SLOPE_COLOUR, STRUCTURE_COLOURS, WALL_COLOUR, amount, colour_of
 from corridor_db.results.profiles import Footprint, Structure, Wall
 from corridor_db.results.result import Ground, Result
 from corridor_db.routing.no_route.sides import Sides
 
 
-def plot(result: Result, path: Path) -> None:
+def plot(result: Result, path: Path, contenders: Sequence[Contender] = ()) -> None:
     target.check(path, target.PICTURES, result.provenance.stamps.files)
-    save(corridor_map(result), path)
+    save(corridor_map(result, contenders), path)
 
 
-def corridor_map(result: Result) -> Figure:
-    units = result.units
+def corridor_map(result: Result, contenders: Sequence[Contender] = (), *, with_sections: bool = True) -> Figure:
+    """Draw a corridor mode by mode, and the other `contenders` whole. By default those are its alternatives."""
+    units, contenders = result.units, contenders or contenders_in(result)
+    own = contender_for(result, contenders)
     # Names are text, even with a dollar sign in them.
     with rc_context({"text.parse_math": False}):
-        footprints = [each.footprint for each in (result, *result.alternatives)]
-        charts = len(sections.charted(result))
+        footprints = [each.result.footprint for each in contenders]
+        charts = len(sections.charted(result)) if with_sections else 0
         figure, axes, under = base_map(result.ground, footprints, below=charts and charts * sections.INCHES + 0.7)
         handles: list[Any] = [
             fill(
                 axes,
                 strip.polygon,
                 color=colour_of(number),
-                label=f"{strip.name}, {units.width.with_symbol(strip.width, 'g')}: land {amount(strip.cost)}"
-                + (f", and works {amount(sum(strip.profile.costs.values()))}" if strip.profile else ""),
+                label=f"{strip.name}, {units.width.with_symbol(strip.width, 'g')}: land {result.money(strip.cost)}"
+                + (f", and works {result.money(sum(strip.profile.costs.values()))}" if strip.profile else ""),
             )
             for number, strip in enumerate(result.modes.values())
         ]
-        if result.alternatives:
-            handles.append(patches.Patch(color="none", label=f"best corridor: total {amount(result.cost)}"))
-        for rank, other in enumerate(result.alternatives, 2):
-            style = {"color": colour_of(len(result.modes) + rank - 2), "zorder": 0.9}
-            label = f"alternative {rank}: total {amount(other.cost)}"
-            handles.append(fill(axes, other.footprint, label=label, **style))
+        for each, footprint in zip(contenders, footprints, strict=True) if len(contenders) > 1 else ():
+            # The corridor's own colour shows as a rim around its modes.
+            style = {"linewidth": 3, "zorder": 0.92} if each is own else {"zorder": 0.9}
+            label = f"{each.label}{' (this one)' if each is own else ''}: {result.money(each.result.cost)}"
+            handles.append(fill(axes, footprint, label=label, color=each.colour, **style))
         if slopes := [each.polygon for each in result.rows(Footprint) if each.spread_area]:
             handles.append(fill(axes, shapely.union_all(slopes), color=SLOPE_COLOUR, label="side slopes", zorder=0.95))
         handles += _mark_structures(axes, result)
@@ -66,7 +68,8 @@ def corridor_map(result: Result) -> Figure:
             notes.append(
                 f"overlaps itself on {amount(result.overlap_area / units.width.size**2)} {units.width.symbol}²"
             )
-        axes.set_title(f"Cost {amount(result.cost)} over {units.length.with_symbol(result.length)}, {', '.join(notes)}")
+        length = units.length.with_symbol(result.length)
+        axes.set_title(f"Cost {result.money(result.cost)} over {length}, {', '.join(notes)}")
         add_legend(axes.figure, handles + under)
         if charts:
             sections.draw(figure.subfigs[1], result)
@@ -95,7 +98,7 @@ def comparison_map(results: Mapping[str, Result]) -> Figure:
         figure, axes, under = base_map(first.ground, footprints)
         handles = []
         for number, (name, result) in enumerate(shown.items()):
-            label = f"{name}: {amount(result.cost)}"
+            label = f"{name}: {result.money(result.cost)}"
             barred = result.units.area.with_symbol(result.barrier_area, ".3g")
             label += f", crosses {barred} of barrier" if result.barrier_area else ""
             label += ", overlaps itself" if result.overlap_area else ""

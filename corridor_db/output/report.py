@@ -1,6 +1,6 @@
 """One self-contained HTML page to hand over."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -11,24 +11,64 @@ from scipy.spatial import KDTree
 
 from corridor_db.geometry.stencil import stencils_over
 from corridor_db.output import cross_sections, maps, sections, tables
-from corridor_db.output.page import Part, describe_inputs, write_page
-from corridor_db.palette import amount, colour_of
+from corridor_db.output.comparison import (
+    Contender,
+    compare_assumptions,
+    compare_figures,
+    contender_for,
+    contenders_in,
+    explain_lengths,
+)
+from corridor_db.output.page import Part, describe_assumptions, describe_inputs, list_notes, write_page
+from corridor_db.output.text_tables import with_unit
+from corridor_db.palette import colour_of, counted
 from corridor_db.results.result import Result
 
 
-def write(result: Result, path: Path) -> None:
-    write_page(result.modes, _parts(result), path)
+def write(result: Result, path: Path, contenders: Sequence[Contender] = ()) -> None:
+    """Report on one corridor, and compare it with the other `contenders`. By default those are its alternatives."""
+    contenders = contenders or contenders_in(result)
+    own = contender_for(result, contenders)
+    is_named = len(contenders) > 1 or own.label != "Alternative 1"
+    subtitle = result.provenance.study_name, own.label if is_named else "", result.provenance.date
+    write_page(result.modes, subtitle, [*_decision(result, contenders), *_details(result)], path)
 
 
-def _parts(result: Result) -> Iterator[Part]:
+def _decision(result: Result, contenders: Sequence[Contender]) -> Iterator[Part]:
+    """Yield the pages to decide from: the answer, the comparison, the assumptions and the notes."""
     proof = f"It is {result.proof}{' for its geometry' if result.proof == 'proven optimal' else ''}."
     size = f"The corridor is {result.units.length.with_symbol(result.length)} long, has {tables.shape_of(result)}"
-    summary = " ".join([f"{size} and costs {amount(result.cost)}.", proof, *tables.sentences(result)])
-    under = "the terrain, with its long section" if result.sections else "the cost surface"
-    yield Part("", [summary], result.notes, (maps.corridor_map(result), f"Map of the corridor over {under}"))
-    yield Part("Modes, from left to right", table=tables.modes(result))
+    summary = [f"{size} and costs {result.money(result.cost)}.", proof, *tables.sentences(result)]
+    summary += (
+        [f"Read it with its {counted(len(result.notes), 'note')}, after the assumptions."] if result.notes else []
+    )
+    picture = maps.corridor_map(result, contenders, with_sections=False)
+    under = "the terrain" if result.sections else "the cost surface"
+    yield Part(
+        "",
+        [" ".join(summary)],
+        [result.failure] if result.failure else [],
+        (picture, f"Map of the corridor over {under}"),
+    )
+    yield Part("Modes, from left to right", table=tables.modes(result), level=3)
+    colours = {each.label: each.colour for each in contenders} if len(contenders) > 1 else {}
+    yield Part(
+        "Comparison" if colours else "At a glance", table=compare_figures(contenders), colours=colours, starts_page=True
+    )
+    yield Part(paragraphs=[explain_lengths(result.units)])
+    changes = compare_assumptions(contenders)
+    # Alternatives differ in nothing but their number.
+    if len(changes) > 2 or (len(changes) == 2 and changes[1][0] != "Alternative"):
+        yield Part("What was changed", table=changes, colours=colours)
+    yield from describe_assumptions(result.provenance)
+    yield from list_notes(*result.notes_by_importance)
+
+
+def _details(result: Result) -> Iterator[Part]:
     yield Part("Bill of quantities")
     yield from (Part(name, table=tables.bill_of_quantities(result, name), level=3) for name in result.modes)
+    for number, (sheet, title) in enumerate(sections.draw_sheets(result)):
+        yield Part("" if number else "Long section", picture=(sheet, title))
     if result.cross_sections:
         yield from _earthworks(result)
     yield from (Part(title, table=table) for title, table in tables.details(result).items())
@@ -40,8 +80,8 @@ def _parts(result: Result) -> Iterator[Part]:
         yield Part("Alternatives", table=tables.ranked(result))
     if impacts := tables.impacts(result):
         yield Part("Impacts")
-        yield from (Part(layer, table=table, level=3) for layer, table in impacts.items())
-    yield from describe_inputs(result.ground, result.provenance)
+        yield from (Part(layer, table=table, text_columns=2, level=3) for layer, table in impacts.items())
+    yield from describe_inputs(result.provenance)
 
 
 def _earthworks(result: Result) -> Iterator[Part]:
@@ -64,7 +104,9 @@ def _land_along(result: Result) -> Figure:
     with rc_context({"text.parse_math": False}):
         figure = Figure(figsize=(9, 3.2), layout="constrained")
         axes = figure.add_subplot(
-            xlabel=sections.label_of_axis(result), ylabel=f"Land cost a {unit.word}", xlim=(0, along[-1])
+            xlabel=sections.label_of_axis(result),
+            ylabel=with_unit(f"Land cost a {unit.word}", result.currency),
+            xlim=(0, along[-1]),
         )
         for number, strip in enumerate(result.modes.values()):
             costs = np.zeros_like(below)

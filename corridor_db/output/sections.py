@@ -1,11 +1,14 @@
 """Long sections: the ground under each mode, and a graded mode's formation with its works."""
 
+import math
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.axes import Axes
-from matplotlib.figure import FigureBase
+from matplotlib.figure import Figure, FigureBase
 from matplotlib.ticker import MaxNLocator
 
 from corridor_db.design.crossings import Crossing
@@ -15,7 +18,9 @@ from corridor_db.results.result import Result, Strip
 
 INCHES = 2.3
 """The height of one chart."""
-_MOST_CHARTS = 4
+_MOST_CHARTS, _MOST_SHEETS = 4, 25
+# In kilometres or miles.
+_SHEET_LENGTHS = (2, 4, 10, 20, 40, 100, 200, 1000, 10_000)
 
 
 def charted(result: Result) -> list[Strip]:
@@ -24,11 +29,30 @@ def charted(result: Result) -> list[Strip]:
     return [strip for strip in strips if strip.profile][:_MOST_CHARTS] or strips[len(strips) // 2 :][:1]
 
 
-def draw(figure: FigureBase, result: Result) -> None:
+def draw_sheets(result: Result) -> Iterator[tuple[Figure, str]]:
+    """Split the long section into sheets of one scale, and yield each with its title."""
+    if not (strips := charted(result)):
+        return
+    unit = result.units.length
+    length = max(result.sections[strip.name].stations[-1] for strip in strips) / unit.size
+    step = next(step for step in _SHEET_LENGTHS if step * unit.size >= 3000 and length <= step * _MOST_SHEETS)
+    # A last sheet with a sliver on it would say nothing.
+    count = max(math.ceil(length / step - 0.1), 1)
+    for number in range(count):
+        end = length if count == 1 else max(length, count * step) if number == count - 1 else (number + 1) * step
+        with rc_context({"text.parse_math": False}):
+            figure = Figure(figsize=(9, len(strips) * INCHES + 0.9), layout="constrained")
+            figure.suptitle(title := f"Sheet {number + 1} of {count}", x=0.99, ha="right", fontsize=9)
+            draw(figure, result, (number * step, end))
+        yield figure, f"Long section. {title}"
+
+
+def draw(figure: FigureBase, result: Result, span: tuple[float, float] | None = None) -> None:
+    """The `span` is in kilometres or miles from the origin. By default it is the whole length."""
     strips = charted(result)
     handles: dict[str, Any] = {}
     for axes, strip in zip(figure.subplots(len(strips), squeeze=False)[:, 0], strips, strict=True):
-        _chart(axes, result, strip)
+        _chart(axes, result, strip, span)
         handles |= {label: handle for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
     axes.set_xlabel(label_of_axis(result))
     if len(handles) > 1:
@@ -46,21 +70,24 @@ def mark_stations(axes: Axes, result: Result, stationing: Stationing) -> None:
     if not stationing:
         return
     unit, size = result.station_unit, result.units.length.size
-    length, text = axes.get_xlim()[1] * size, partial(station_in, unit)
-    step = max(float(np.diff(MaxNLocator(8, steps=[1, 2, 5]).tick_values(0, length / unit.size))[0]), 1) * unit.size
-    marks = list(stationing.round_stations(length, step))
+    (first, length), text = np.multiply(axes.get_xlim(), size).tolist(), partial(station_in, unit)
+    step = (
+        max(float(np.diff(MaxNLocator(8, steps=[1, 2, 5]).tick_values(0, (length - first) / unit.size))[0]), 1)
+        * unit.size
+    )
+    marks = [mark for mark in stationing.round_stations(length, step) if mark[0] >= first - 1e-6]
     # Beside an equation, two could run into each other.
     marks = [
         mark for mark, before in zip(marks, [(-np.inf, 0), *marks], strict=False) if mark[0] - before[0] > 0.6 * step
     ]
     axes.set_xticks([distance / size for distance, _ in marks], [text(station) for _, station in marks])
-    for each in stationing.equations:
+    for each in (each for each in stationing.equations if first <= each.distance <= length):
         axes.axvline(each.distance / size, color="#6b6257", linestyle=":", linewidth=1)
         label = f" {text(stationing.at(each.distance, back=True))} = {text(each.ahead)}"
         axes.text(each.distance / size, 0.02, label, transform=axes.get_xaxis_transform(), rotation=90, fontsize=7)
 
 
-def _chart(axes: Axes, result: Result, strip: Strip) -> None:
+def _chart(axes: Axes, result: Result, strip: Strip, span: tuple[float, float] | None) -> None:
     units, section = result.units, result.sections[strip.name]
     along, ground = section.stations / units.length.size, section.ground / units.width.size
     axes.plot(along, ground, color="#6b6257", linewidth=0.7, label="ground")
@@ -80,13 +107,17 @@ def _chart(axes: Axes, result: Result, strip: Strip) -> None:
     if places := [each.distance / units.length.size for each in result.rows(Crossing) if each.mode == strip.name]:
         ring: dict[str, Any] = {"markersize": 4, "markerfacecolor": "white", "color": "black", "zorder": 5}
         axes.plot(places, np.interp(places, along, ground), "o", label="crossing", **ring)
-    low, high = axes.get_ylim()
+    (first, last), (low, high) = span or (0, along[-1]), axes.get_ylim()
+    shown = np.array([line for line in (section.ground, section.formation) if line is not None]) / units.width.size
+    if span and np.isfinite(heights := shown[:, (first <= along) & (along <= last)]).any():
+        room = 0.08 * (np.nanmax(heights) - np.nanmin(heights)) + 1
+        low, high = np.nanmin(heights) - room, np.nanmax(heights) + room
     axes.fill_between(along, ground, low, color=GROUND_COLOUR, linewidth=0, zorder=0)
     steepest = "" if strip.steepest_grade is None else f", at most {strip.steepest_grade:.2f}%"
     axes.set_title(
         f"{strip.name if strip.profile else f'The ground under {strip.name}'}{steepest}", loc="left", fontsize=10
     )
-    axes.set(xlim=(0, along[-1]), ylim=(low, high), ylabel=f"Height ({units.width.symbol})")
+    axes.set(xlim=(first, last), ylim=(low, high), ylabel=f"Height ({units.width.symbol})")
     axes.ticklabel_format(style="plain", useOffset=False)
     mark_stations(axes, result, result.axes[strip.name].stationing)
     axes.tick_params(labelsize=8)

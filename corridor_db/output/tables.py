@@ -1,6 +1,7 @@
 """A corridor's figures as rows of text, headers first, for the terminal and the report."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import chain, repeat
 from typing import Any
@@ -9,33 +10,34 @@ from corridor_db.design.crossings import Crossing
 from corridor_db.design.impacts import Impact
 from corridor_db.design.quantities import Quantity
 from corridor_db.geometry.stationing import station_in
-from corridor_db.palette import amount, counted
+from corridor_db.output.text_tables import Cost, TextTable, as_text, with_unit
+from corridor_db.palette import counted, format_for
 from corridor_db.results.curves import Curve
 from corridor_db.results.profiles import ModeProfile
 from corridor_db.results.records import TABLES, Column, columns_of
-from corridor_db.results.result import Result
+from corridor_db.results.result import ENDS_TERM, Result
 from corridor_db.units import Unit, Units
 
-TextTable = list[list[str]]
+_Rows = list[list[str | float]]
 
 
 def modes(result: Result) -> TextTable:
     strips, units = result.modes.values(), result.units
     width = units.width
-    table = [["Mode", f"Width ({width.symbol})", f"Built ({width.symbol})", *_size_headers(units), "Cost"]]
+    table: _Rows = [["Mode", f"Width ({width.symbol})", f"Built ({width.symbol})", *_size_headers(units), "Cost"]]
     for strip in strips:
         built = " to ".join(dict.fromkeys(width.of(metres, ".1f") for metres in strip.built_widths))
         size = _size(units, strip.length, strip.area)
-        table.append([strip.name, width.of(strip.width, "g"), built, *size, amount(strip.cost)])
+        table.append([strip.name, width.of(strip.width, "g"), built, *size, Cost(strip.cost)])
     for term, cost in result.costs.items():
         if cost and term != "land":
-            table.append([f"{result.bends} bends" if term == "bends" else term.capitalize(), *[""] * 4, amount(cost)])
-    table.append(["Total", "", "", *_size(units, result.length, result.area), amount(result.cost)])
+            table.append([f"{result.bends} bends" if term == "bends" else term.capitalize(), *[""] * 4, Cost(cost)])
+    table.append(["Total", "", "", *_size(units, result.length, result.area), Cost(result.cost)])
     if len(strips) > 1 and result.land_cost != result.cost:
-        totals = ["With its share", *(amount(strip.total_cost) for strip in strips)]
+        totals: list[str | float] = ["With its share", *(Cost(strip.total_cost) for strip in strips)]
         table = [[*row, total] for row, total in zip(table, chain(totals, repeat("")), strict=False)]
     rounded = any(abs(built / strip.width - 1) > 1e-6 for strip in strips for built in strip.built_widths)
-    return table if rounded else [row[:2] + row[3:] for row in table]
+    return as_text(table if rounded else [row[:2] + row[3:] for row in table], result.currency)
 
 
 def details(result: Result) -> dict[str, TextTable]:
@@ -52,31 +54,38 @@ def _records(result: Result, kind: type) -> TextTable:
     records: Sequence[object] = result.rows(kind)
     shown = [(attribute, column) for attribute, column in columns_of(kind).items() if column.header]
     columns = [_column(result, column, [getattr(each, attribute) for each in records]) for attribute, column in shown]
-    return [list(row) for row in zip(*(cells for cells in columns if any(cells[1:])), strict=True)]
+    rows = list(zip(*(cells for cells in columns if any(cell != "" for cell in cells[1:])), strict=True))
+    return as_text(rows, result.currency) if rows else []
 
 
-def _column(result: Result, column: Column, values: Sequence[Any]) -> list[str]:
+def _column(result: Result, column: Column, values: Sequence[Any]) -> list[str | float]:
     if unit := result.station_unit if column.unit == "station" else result.units.in_place_of(column.unit):
         cells = ("" if value is None else unit.of(value, column.form or ",.2f") for value in values)
         return [f"{column.header} ({unit.symbol})", *cells]
 
-    def text(value: Any) -> str:
+    def text(value: Any) -> str | float:
         if column.unit == "turn":
             return f"{abs(value):{column.form}}° {'right' if value > 0 else 'left'}"
-        return amount(value) if column.unit == "cost" else f"{value:{column.form}}{column.unit}"
+        return Cost(value) if column.unit == "cost" else f"{value:{column.form}}{column.unit}"
 
     return [column.header, *("" if value is None else text(value) for value in values)]
 
 
 def bill_of_quantities(result: Result, mode: str) -> TextTable:
-    table = [["Item", "Quantity", "Unit", "Rate", "Cost"]]
-    for row in (row for row in result.rows(Quantity) if row.mode == mode):
-        unit = result.units.in_place_of(row.unit) or Unit(row.unit, 1)
-        label = row.item[0].upper() + row.item[1:]
-        table.append(
-            [label, unit.of(row.quantity, ",.0f"), unit.symbol, amount(row.rate * unit.size), amount(row.cost)]
-        )
-    return [*table, ["Total", "", "", "", amount(result.modes[mode].total_cost)]]
+    """A lump sum has no rate. The rates have a format of their own, since they are far smaller than the costs."""
+    bill = [in_units(row, result.units) for row in result.rows(Quantity) if row.mode == mode]
+    rates = [abs(row.rate) for row in bill if row.unit != "sum" and row.rate]
+    form = "z,.2f" if min(rates, default=1) >= 1 else format_for([min(rates)])
+    table: _Rows = [["Item", "Quantity", "Unit", with_unit("Rate", result.currency), "Cost"]]
+    for row in bill:
+        rate = "" if row.unit == "sum" else format(row.rate, form)
+        table.append([row.item[0].upper() + row.item[1:], f"{row.quantity:,.0f}", row.unit, rate, Cost(row.cost)])
+    return as_text([*table, ["Total", "", "", "", Cost(result.modes[mode].total_cost)]], result.currency)
+
+
+def in_units(row: Quantity, units: Units) -> Quantity:
+    unit = units.in_place_of(row.unit) or Unit(row.unit, 1)
+    return replace(row, quantity=row.quantity / unit.size, unit=unit.symbol, rate=row.rate * unit.size)
 
 
 def terrain(result: Result) -> TextTable:
@@ -124,7 +133,10 @@ def _chosen_ends(result: Result) -> list[str]:
         for verb, site in ends
         if site
     ]
-    return [f"It {', and '.join(named)}."] if named else []
+    own = (
+        f" That target's own cost of {result.money(cost)} is included." if (cost := result.costs.get(ENDS_TERM)) else ""
+    )
+    return [f"It {', and '.join(named)}.{own}"] if named else []
 
 
 def _stations(result: Result) -> list[str]:
@@ -144,8 +156,8 @@ def _against_grid(result: Result) -> list[str]:
         return []
     change = f": a change of {result.cost / result.grid_cost - 1:+z.2%}" if result.grid_cost else ""
     if any(strip.profile for strip in result.modes.values()):
-        return [f"The corridor that the search found on the grid costs {amount(result.grid_cost)}{change}."]
-    return [f"It is aligned from the corridor on the grid, which costs {amount(result.grid_cost)}{change}."]
+        return [f"The corridor that the search found on the grid costs {result.money(result.grid_cost)}{change}."]
+    return [f"It is aligned from the corridor on the grid, which costs {result.money(result.grid_cost)}{change}."]
 
 
 def compared(results: Mapping[str, Result], kind: str) -> TextTable:
@@ -153,33 +165,39 @@ def compared(results: Mapping[str, Result], kind: str) -> TextTable:
     first = next(iter(results.values()))
     width, _, area, _ = units = first.units
     faults = f"Barrier ({area.symbol})", f"Ends moved ({width.symbol})", f"Overlap ({area.symbol})"
-    table = [[kind, "Cost", "Change", *_size_headers(units), *faults]]
+    table: _Rows = [[kind, "Cost", "Change", *_size_headers(units), *faults]]
     for name, result in results.items():
         change = f"{result.cost / first.cost - 1:+.1%}" if first.cost else ""
         barrier, overlap = (area.of(ground, ",.4g") for ground in (result.barrier_area, result.overlap_area))
         moved = width.of(result.origin_moved + result.destination_moved, ",.0f")
         size = _size(units, result.length, result.area)
-        table.append([name, amount(result.cost), change, *size, barrier, moved, overlap])
+        table.append([name, Cost(result.cost), change, *size, barrier, moved, overlap])
     shown = [place for place in range(len(table[0])) if place < 6 or any(row[place] != "0" for row in table[1:])]
-    return [[row[place] for place in shown] for row in table]
+    return as_text([[row[place] for place in shown] for row in table], first.currency)
 
 
 def ranked(result: Result) -> TextTable:
     results = [result, *result.alternatives]
     table = compared({str(rank): each for rank, each in enumerate(results, 1)}, "Rank")
     shared = ["Shared area", "", *(f"{each.shared:.0f}%" for each in result.alternatives)]
-    return [[*row[:5], share] for row, share in zip(table, shared, strict=True)]
+    table = [[*row[:5], share] for row, share in zip(table, shared, strict=True)]
+    targets = [each.destination_feature.name if each.destination_feature else "" for each in results]
+    return (
+        [[*row, name] for row, name in zip(table, ["Target", *targets], strict=True)]
+        if len(set(targets)) > 1
+        else table
+    )
 
 
 def crossing_totals(result: Result) -> TextTable:
     groups: dict[tuple[str, str], list[Crossing]] = {}
     for each in result.rows(Crossing):
         groups.setdefault((each.mode, each.layer), []).append(each)
-    rows = [
-        [*key, str(len(group)), f"{min(each.angle for each in group):.1f}°", amount(sum(each.cost for each in group))]
+    rows: _Rows = [
+        [*key, str(len(group)), f"{min(each.angle for each in group):.1f}°", Cost(sum(each.cost for each in group))]
         for key, group in groups.items()
     ]
-    return [["Mode", "Layer", "Crossings", "Least angle", "Cost"], *rows]
+    return as_text([["Mode", "Layer", "Crossings", "Least angle", "Cost"], *rows], result.currency)
 
 
 def side_by_side(result: Result) -> dict[tuple[str, str, str | float], list[Impact]]:
@@ -196,18 +214,21 @@ def side_by_side(result: Result) -> dict[tuple[str, str, str | float], list[Impa
 def impacts(result: Result) -> dict[str, TextTable]:
     """A table for each layer. With alternatives, each figure has a column for each rank."""
     area, ranks = result.units.area, range(1, len(result.alternatives) + 2)
-    by_layer: dict[str, TextTable] = {}
+    by_layer: dict[str, _Rows] = {}
     for (layer, mode, category), each in side_by_side(result).items():
         names = f"Area ({area.symbol})", "Cost", "Features" if layer in result.buffered_impacts else "Crossings"
         headers = [f"{name}{f' #{rank}' if len(ranks) > 1 else ''}" for name in names for rank in ranks]
         figures = zip(
-            *((area.of(row.hectares * 10_000), amount(row.cost), str(row.crossings)) for row in each), strict=True
+            *((area.of(row.hectares * 10_000), Cost(row.cost), str(row.crossings)) for row in each), strict=True
         )
         by_layer.setdefault(layer, [["Mode", "Class", *headers]]).append([mode, str(category), *chain(*figures)])
     return {
-        layer: table
-        if any(cell != "0" for row in table[1:] for cell in row[-len(ranks) :])
-        else [row[: -len(ranks)] for row in table]
+        layer: as_text(
+            table
+            if any(cell != "0" for row in table[1:] for cell in row[-len(ranks) :])
+            else [row[: -len(ranks)] for row in table],
+            result.currency,
+        )
         for layer, table in by_layer.items()
     }
 

@@ -95,7 +95,6 @@ def avoided_on(locator: Locator, query: RouteQuery, layout: Layout) -> tuple[Avo
             raise InputError(f"An area to avoid names the mode {unknown.pop()!r}. The modes are {list(layout.names)}.")
         if not (shape := area_to_avoid(avoid, locator.grid, locator.named_crs or locator.default_crs)).is_empty:
             area = AvoidedArea(shape, tuple(avoid.modes or layout.names))
-            areas.append(
-                area._replace(name=f"the avoided {short_name(avoid.vector, avoid.layer)}") if avoid.vector else area
-            )
+            of_file = avoid.vector and f"the avoided {short_name(avoid.vector, avoid.layer)}"
+            areas.append(area._replace(name=avoid.name or of_file or area.name))
     return tuple(areas)

@@ -11,6 +11,7 @@ import shapely
 from corridor_db import costs
 from corridor_db.arrays import Ints, Point
 from corridor_db.costs.term import Term
+from corridor_db.geometry.barrier_layers import BarrierFinder
 from corridor_db.geometry.grid import Surface, describe
 from corridor_db.geometry.kit import Kit
 from corridor_db.geometry.kits import kit_for
@@ -33,6 +34,8 @@ class Problem:
     avoided: Avoided | None = None
     avoided_areas: Sequence[AvoidedArea] = ()
     """As the query named them."""
+    barriers_near: BarrierFinder | None = None
+    """For messages. The rasters only say that some input bars a cell."""
 
     @classmethod
     def of(cls, layout: Layout, surface: Surface, term_kinds: Sequence[type[Term]] | None = None) -> Self:
@@ -74,6 +77,14 @@ class Problem:
 
     def describe(self, point: Point) -> str:
         return describe(self.surface.grid.to_map(shapely.Point(point)).coords[0])
+
+    def describe_blockers(self, point: Point) -> str:
+        """Name the barriers and the areas to avoid within half the corridor's width of a point, after a "by"."""
+        reach, (column, row) = math.ceil(self.kit.width / 2), map(int, point)
+        cells = shapely.box(column - reach, row - reach, column + reach + 1, row + reach + 1)
+        names = [area.name for area in self.avoided_areas if area.shape.dwithin(shapely.Point(point), reach)]
+        names += self.barriers_near(self.surface.grid.to_map(cells)) if self.barriers_near else []
+        return f" by {' and '.join(dict.fromkeys(names))}" if names else ""
 
     def describe_ends(self, query: GridQuery) -> str:
         def end(point: Point, sites: Sequence[Site], label: str) -> str:

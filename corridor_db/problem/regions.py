@@ -203,4 +203,5 @@ def _why_blocked(problem: Problem, site: Site) -> str:
     modes = ", ".join(repr(problem.layout.names[mode]) for mode in blocked_modes(problem.graph, point))
     near = Message("within {reach:,.0f m} of it", reach=problem.kit.width * problem.surface.grid.cell_size)
     where = "on it" if shapely.get_dimensions(site.shape) else near
-    return f"It is blocked{f' for {modes}' if modes else ''}: the corridor fits nowhere {where}."
+    cause = modes and f" for {modes}{problem.describe_blockers(point)}"
+    return f"It is blocked{cause}: the corridor fits nowhere {where}."

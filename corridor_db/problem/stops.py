@@ -14,7 +14,7 @@ from corridor_db.errors import InputError
 from corridor_db.geometry.grid import Grid
 from corridor_db.geometry.headings import heading_for
 from corridor_db.geometry.sites import Site
-from corridor_db.messages import Message
+from corridor_db.messages import Message, distance_text
 from corridor_db.notes import warn
 from corridor_db.problem.grid_query import AvoidedArea, GridQuery
 from corridor_db.problem.problem import Problem
@@ -78,7 +78,7 @@ def stops_of(problem: Problem, query: GridQuery, progress: Reporter) -> list[Sto
         if one_cell or set(first.terminals) & set(second.terminals):
             raise InputError(
                 f"The points {problem.describe(first.point)} and {problem.describe(second.point)} coincide on cells of "
-                f"{problem.surface.grid.cell_size:g} m. Give points that are further apart."
+                f"{distance_text(problem.surface.grid.cell_size)}. Give points that are further apart."
             )
     passed = passing(problem.graph, [stop.terminals for stop in via])
     return [origin, *(stop._replace(terminals=ids) for stop, ids in zip(via, passed, strict=True)), destination]
@@ -99,7 +99,8 @@ def _check_apart(problem: Problem, first: Stop, second: Stop) -> None:
     points = [problem.describe(stop.point) for stop in (first, second) if not stop.region]
     raise InputError(
         f"{' and '.join([*(site.name for site in sites), *points])} meet on cells of "
-        f"{problem.surface.grid.cell_size:g} m, so no corridor is needed between them. Give places that lie apart."
+        f"{distance_text(problem.surface.grid.cell_size)}, so no corridor is needed between them. Give places that lie "
+        "apart."
     )
 
 
@@ -158,9 +159,10 @@ def _stop(
     if end is None:
         blocked = ", ".join(repr(problem.layout.names[mode]) for mode in blocked_modes(problem.graph, point))
         rules = [term.name for term in problem.terms if isinstance(term, KernelTerm)]
+        cause = blocked and f"for {blocked}{problem.describe_blockers(point)}"
         other = f"by the border{''.join(f' or the {name}' for name in rules)}"
         raise InputError(
-            f"The {label} {problem.describe(point)} is blocked {f'for {blocked}' if blocked else other}: "
+            f"The {label} {problem.describe(point)} is blocked {cause or other}: "
             + Message("the corridor fits nowhere within {reach:,.0f m} of it. ", reach=kit.width * size)
             + f"Move the point{'' if heading is None else ', change its heading'} or narrow the corridor."
         )

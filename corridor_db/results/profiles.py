@@ -6,7 +6,7 @@ from typing import Annotated, NamedTuple
 import shapely
 
 from corridor_db import styles
-from corridor_db.arrays import Floats
+from corridor_db.arrays import Floats, Ints
 from corridor_db.geometry.vertical import Vertical
 from corridor_db.results.records import Column, record
 
@@ -109,6 +109,22 @@ class LongSection(NamedTuple):
     vertical: Vertical | None = None
     mass: Floats | None = None
     """The cut less the fill from the start up to each station, in cubic metres."""
+
+
+class Works(NamedTuple):
+    """What a graded mode builds at each station, from which any cross-section can be drawn. All is in metres."""
+
+    middle: Floats
+    """The mode's middle line, in grid units."""
+    formation: float
+    bounds: Floats
+    """The distance at which each station's stretch starts, and then the line's length."""
+    kinds: Ints
+    heights: Floats
+    reaches: Floats
+    """(stations, 2), for the left and the right side, as are the walls and the toes."""
+    walls: Floats
+    toes: Floats
 
 
 class Formation(NamedTuple):

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Annotated, NamedTuple, Self, cast
+from typing import Annotated, Literal, NamedTuple, Self, cast
 
 import numpy as np
 import pyproj
@@ -14,19 +14,23 @@ from corridor_db.arrays import Costs
 from corridor_db.costs.bends import Bends
 from corridor_db.costs.land import Land
 from corridor_db.costs.length import Length
+from corridor_db.errors import InputError
 from corridor_db.geometry.axis import Axis, Stretch
 from corridor_db.geometry.barrier_layers import BarrierLayer
 from corridor_db.geometry.grid import Grid, Surface
 from corridor_db.geometry.sites import Site
-from corridor_db.palette import amount
+from corridor_db.messages import Message
+from corridor_db.palette import amount, counted, money
 from corridor_db.problem.grid_query import AvoidedArea
 from corridor_db.problem.problem import Problem
 from corridor_db.results.curves import Curve, curves_of
-from corridor_db.results.profiles import CrossSection, LongSection, ModeProfile
+from corridor_db.results.profiles import CrossSection, LongSection, ModeProfile, Works
 from corridor_db.results.records import Column, Record, table_of_kind
 from corridor_db.spec.stamps import Stamps
 from corridor_db.units import UNIT_SYSTEMS, Display, Unit, Units
 
+ENDS_TERM = "ends"
+"""The cost term of a target's own cost."""
 _detail = partial(Column, in_layers=False)
 
 
@@ -139,6 +143,23 @@ class Ground(NamedTuple):
         return cls(problem.surface, rasters, avoided=problem.avoided_areas)
 
 
+class Assumption(NamedTuple):
+    """One row of what a result takes for granted, in words."""
+
+    subject: str
+    item: str
+    value: str
+
+
+class LengthAlong(NamedTuple):
+    """How many metres of the centre line lie in one class of a layer, or beside its lines."""
+
+    relation: Literal["in", "beside"]
+    layer: str
+    category: str
+    length: float
+
+
 @dataclass(frozen=True)
 class Provenance:
     """What was asked, and of which inputs."""
@@ -150,6 +171,12 @@ class Provenance:
     stamps: Stamps = field(default_factory=Stamps)
     """The state of the inputs when the task began."""
     cad_crs: str | int | None = None
+    study_name: str = ""
+    date: str = ""
+    """When the task ran, as YYYY-MM-DD."""
+    assumptions: tuple[Assumption, ...] = ()
+    input_notes: tuple[str, ...] = ()
+    """Those of its notes that are about the study's files, and so hold for any route."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -164,6 +191,12 @@ class Result(Figures):
     """For each mode, if the study has a terrain."""
     cross_sections: tuple[CrossSection, ...] = field(default=(), repr=False, compare=False)
     """A few typical ones, if it has a graded mode."""
+    works: Mapping[str, Works] = field(default_factory=dict, repr=False, compare=False)
+    """For each graded mode."""
+    lengths: tuple[LengthAlong, ...] = field(default=(), repr=False)
+    """By the study's layers of impacts."""
+    rank: int = 1
+    """Its place among the best corridor and the alternatives that were found with it."""
     failure: str = ""
     """Why it is not the design that was asked for. That comes before all other notes."""
     design_notes: tuple[str, ...] = ()
@@ -203,6 +236,27 @@ class Result(Figures):
     @property
     def units(self) -> Units:
         return self.ground.units
+
+    @property
+    def currency(self) -> str:
+        return self.ground.display.currency
+
+    def money(self, cost: float) -> str:
+        return money(cost, self.currency)
+
+    @property
+    def ranking(self) -> list["Result"]:
+        return [self, *self.alternatives]
+
+    def of_rank(self, rank: int) -> "Result":
+        """Take one corridor of the ranking, without the others."""
+        if not 1 <= rank <= len(self.ranking):
+            text = "{rank} is {asked}, and the search found only {count}. "
+            raise InputError(
+                Message(text, asked=rank, count=counted(len(self.ranking), "corridor"))
+                + (self.alternatives_note or Message("Ask for more with {alternatives:{asked}}.", asked=rank))
+            )
+        return replace(self.ranking[rank - 1], alternatives=())
 
     @property
     def station_unit(self) -> Unit:
@@ -248,14 +302,21 @@ class Result(Figures):
         if self.lower_bound and not self.proven_optimal:
             remarks.append(
                 "Several graded modes cannot share one exact search, so this corridor is not proven optimal. "
-                f"None on its grid costs less than {amount(self.lower_bound)}, "
+                f"None on its grid costs less than {self.money(self.lower_bound)}, "
                 f"which is {1 - self.lower_bound / self.cost:.1%} less."
             )
         return list(filter(None, [self.failure, *remarks, *self.design_notes, self.alternatives_note]))
 
+    @property
+    def notes_by_importance(self) -> tuple[list[str], list[str]]:
+        """Give the notes on this corridor, what is wrong or unusual first, and then those on the study's inputs."""
+        of_inputs = [note for note in self.notes if note in self.provenance.input_notes]
+        return [note for note in dict.fromkeys([*self.remarks, *self.notes]) if note not in of_inputs], of_inputs
+
     def finished(self, notes: Sequence[str], provenance: Provenance, ground: Ground) -> Self:
         """Add the notes of its task after those of its design, what was asked and its ground. So for alternatives."""
-        others = tuple(other.finished(notes, provenance, ground) for other in self.alternatives)
+        ranked = (replace(other, rank=rank) for rank, other in enumerate(self.alternatives, 2))
+        others = tuple(other.finished(notes, provenance, ground) for other in ranked)
         result = replace(self, provenance=provenance, ground=ground, alternatives=others)
         ordered = self.failure, *self.design_notes, *notes, *self.notes, *result.remarks
         return replace(result, notes=list(dict.fromkeys(filter(None, ordered))))

@@ -49,7 +49,7 @@ class RouteSet(OnSites):
 
     def finished(self, notes: list[str], provenance: Provenance, ground: Ground) -> Self:
         # The set's own report says how to repeat it.
-        of_each = replace(provenance, study_file="")
+        of_each = replace(provenance, study_file="", assumptions=())
         each = {number: corridor.finished(notes, of_each, ground) for number, corridor in self.corridors.items()}
         return replace(super().finished(notes, provenance, ground), corridors=each)
 

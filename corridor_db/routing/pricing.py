@@ -16,10 +16,9 @@ from corridor_db.geometry.kit import Polyline, length_of, right_of
 from corridor_db.geometry.strips import parallel_to, segments_of, strips_along
 from corridor_db.messages import Message
 from corridor_db.notes import collecting, warn
-from corridor_db.palette import amount
 from corridor_db.problem.problem import Problem
 from corridor_db.progress import Tick
-from corridor_db.results.result import Result
+from corridor_db.results.result import ENDS_TERM, Result
 
 SEARCH_MODEL = (
     "These are the search's figures, which take the ground beside the formation as a plane, and leave out least "
@@ -82,7 +81,7 @@ def reprice(problem: Problem, result: Result, heights: EndHeights, tick: Tick) -
         priced = build_result(brief, laid, costs, result.length, result.bends)
     except NoProfileError as error:
         return _with_note(result, f"It keeps the search's cost, since it could not be priced on true sections. {error}")
-    designed = "modes", "costs", "sections", "cross_sections", "records", "design_notes"
+    designed = "modes", "costs", "sections", "cross_sections", "works", "records", "design_notes"
     result = replace(result, **{name: getattr(priced, name) for name in designed})
     return replace(result, lower_bound=result.cost) if result.proven_optimal else result
 
@@ -96,14 +95,15 @@ def add_priced_cost(problem: Problem, route: Result, heights: EndHeights, tick: 
         with collecting(apart=True, quietly=True):
             cost = price_line(
                 Brief(problem, Axis(route.centre.plan, chords, route.centre.stationing), heights, tick)
-            ).cost
+            ).cost + route.costs.get(ENDS_TERM, 0.0)
     except NoProfileError as error:
         return _with_note(route, f"{SEARCH_MODEL} On true cross-sections, its line could not be priced. {error}")
     text = (
-        "{model} On true cross-sections its line costs {cost}. A design is free of the grid, and can be cheaper than "
+        "{model} On true cross-sections its line costs {cost:cost}. A design is free of the grid, and can be cheaper "
+        "than "
         "any corridor on it: add {align:true} or {quick:true}."
     )
-    return _with_note(replace(route, priced_cost=cost), Message(text, model=SEARCH_MODEL, cost=amount(cost)))
+    return _with_note(replace(route, priced_cost=cost), Message(text, model=SEARCH_MODEL, cost=cost))
 
 
 def _with_note(result: Result, note: str) -> Result:

@@ -8,7 +8,7 @@ from corridor_db.notes import warn
 UsedFeatures = dict[str, str]
 """The task, and what its study and its query use. Each has a detail for its words, such as a mode's name, or ""."""
 _WORDS = {
-    **{task: f"`{task}`" for task in ("compare", "price", "connect", "reach", "tree")},
+    **{task: f"`{task}`" for task in ("compare", "arrange", "sensitivity", "price", "connect", "reach", "tree")},
     "improve": "improving a line",
     "zone": "the zone",
     "band": "a stored band",
@@ -24,6 +24,7 @@ _WORDS = {
     "heights": "end heights",
     "start_station": "start_station",
     "sites": "an end that is a line, a polygon or a layer",
+    "target_cost": "the targets' own costs",
     "geometry": "the {geometry} geometry",
     "radius": "a minimum radius",
     "sixteen": "16 headings",
@@ -63,6 +64,8 @@ RULES = [
     *_rules("–", "improve", "sites"),
     *_rules("–", "whole", "headings sites"),
     *_rules("–", "tree", "sites"),
+    *_rules("–", "price improve reach tree", "target_cost"),
+    *_rules("Note", f"compare arrange sensitivity method {_LOADS}", "target_cost"),
     *_rules("Note", "compare", "via avoid headings"),
     *_rules("Note", "price", "avoid", "A line is priced wherever it runs. Add them as impacts to measure that."),
     *_rules("Note", "connect reach tree", "via headings heights alternatives align start_station method"),

@@ -11,6 +11,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, model_validator
 
 from corridor_db.errors import InputError
+from corridor_db.messages import distance_text
 from corridor_db.spec.base import Amount, FlagsAdd, NamePair, Strict, checked_name
 from corridor_db.spec.capabilities import UsedFeatures, check_combination
 from corridor_db.spec.profile import Profile
@@ -36,8 +37,8 @@ class Lane(Strict):
     def _check_formation(self) -> Self:
         if self.formation > self.width * (1 + 1e-9):
             raise InputError(
-                f"The formation of {self.name!r} is {self.formation:g} m wide, and the mode only {self.width:g} m. "
-                "Widen the mode, or set a narrower formation in its profile."
+                f"The formation of {self.name!r} is {distance_text(self.formation)} wide, and the mode only "
+                f"{distance_text(self.width)}. Widen the mode, or set a narrower formation in its profile."
             )
         if self.clear_of_slopes and self.profile:
             raise InputError(

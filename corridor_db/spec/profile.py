@@ -6,6 +6,7 @@ from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import BeforeValidator, model_validator
 
+from corridor_db.messages import distance_text
 from corridor_db.spec.base import Amount, Strict, only_if
 from corridor_db.spec.units import Distance, PositiveDistance
 
@@ -56,7 +57,8 @@ class Profile(Strict):
     def _check_limits(self) -> Self:
         if self.tunnel_per_km is not None and self.min_cover > self.max_cut:
             raise ValueError(
-                f"has a min_cover of {self.min_cover:g} m and a max_cut of only {self.max_cut:g} m, so no cutting is "
+                f"has a min_cover of {distance_text(self.min_cover)} and a max_cut of only "
+                f"{distance_text(self.max_cut)}, so no cutting is "
                 "deep enough to reach a tunnel. Raise max_cut, or lower min_cover"
             )
         return self

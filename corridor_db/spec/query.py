@@ -39,6 +39,10 @@ class RouteQuery(Strict):
     destination: Annotated[End | None, Key("route", "to"), Rival("to_any")] = None
     from_any: Annotated[Layer | None, Rival("origin")] = None
     to_any: Annotated[Layer | None, Rival("destination")] = None
+    target_cost: Annotated[str | None, KeepsBand("It chooses among targets, and a band is that of the chosen one.")] = (
+        None
+    )
+    """The attribute of the destination's features that holds the own cost of each."""
     via: Locations = []
     crs: Crs | None = None
     start_heading: _Heading | None = None
@@ -92,6 +96,7 @@ class RouteQuery(Strict):
         """What it uses of the table of capabilities. Whether its ends are sites is known only once they are read."""
         used = {"via": self.via, "avoid": self.avoid, "alternatives": self.alternatives > 1, "align": self.is_aligned}
         used |= {"headings": self.start_heading is not None or self.end_heading is not None}
+        used |= {"target_cost": self.target_cost is not None}
         used |= {"heights": self.end_heights != (None, None)}
         used |= {"start_station": self.start_station is not None, "method": self.method != "mltg"}
         return {name: self.method for name, is_used in used.items() if is_used}

@@ -32,6 +32,8 @@ class Request:
     """The options that this call named. A study file may hold options that a run does not use, but a call may not."""
     notes: tuple[str, ...] = ()
     """From reading and merging them."""
+    file_name: str = ""
+    """Of the study file that they come from, without its folder."""
 
     def merged(self, options: Mapping[str, object], *sections: str, as_flags: bool = False) -> Self:
         """With `options` over those of the named sections. One that is None is not given."""

@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from corridor_db.credentials import HIDDEN, without_credentials
 from corridor_db.spec import base
@@ -211,6 +211,8 @@ class Avoid(Strict):
     where: str | None = None
     buffer: Distance = 0
     modes: Annotated[list[str], Listed, Field(min_length=1)] | None = None
+    name: Annotated[str, AfterValidator(lambda name: base.checked_name(name, "area to avoid"))] | None = None
+    """For messages and maps."""
 
     @model_validator(mode="after")
     def _check_source(self) -> Self:

@@ -8,18 +8,18 @@ from typing import Annotated, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BeforeValidator, Field, GetPydanticSchema, WrapValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, GetPydanticSchema, WrapValidator, model_validator
 
 from corridor_db.errors import InputError
-from corridor_db.messages import Message
+from corridor_db.messages import Message, wording
 from corridor_db.notes import warn
 from corridor_db.spec.base import Amount, Crs, File, Filed, Key, Numbers, OnlyShown, Tiles
 from corridor_db.spec.capabilities import check_combination
 from corridor_db.spec.layout import Lane, Layout
 from corridor_db.spec.profile import ProfileSpec
 from corridor_db.spec.sources import Barrier, Criterion, CrossingSpec, HeightOptions, Source, TableFile
-from corridor_db.spec.units import CostUnit, PositiveDistance, UnitSystem
-from corridor_db.units import MILE
+from corridor_db.spec.units import CostUnit, PositiveDistance, UnitSystem, unit_system
+from corridor_db.units import MILE, UNIT_SYSTEMS
 
 
 def _array_or_file(value: Any, as_file: Callable[[Any], Any]) -> Any:
@@ -62,6 +62,13 @@ class TerrainSpec(HeightOptions):
 def _terrain(value: Any) -> Any:
     """A file, its tiles or an array stands for a table with that elevation."""
     return value if value is None or isinstance(value, Mapping | TerrainSpec) else {"elevation": value}
+
+
+def _currency(text: str) -> str:
+    label = " ".join(text.split())
+    if len(label) > 12 or not label.isprintable():
+        raise ValueError(f'is {text[:40]!r}. Give a code or a sign of up to 12 characters, such as "EUR" or "$"')
+    return label
 
 
 class ModeSpec(Lane):
@@ -127,6 +134,7 @@ class StudySpec(Layout):
     extent_crs: Annotated[Crs | None, Key("grid")] = None
     cost_per_mile: Amount = 0.0
     units: Annotated[UnitSystem, OnlyShown()] = "metric"
+    currency: Annotated[str, AfterValidator(_currency), OnlyShown()] = ""
 
     @model_validator(mode="after")
     def _check_study(self) -> Self:
@@ -149,6 +157,14 @@ class StudySpec(Layout):
                 "A barrier has by, and no mode has a profile to build a bridge or a tunnel. Add one, or remove by."
             )
         return self
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _in_its_units(cls, given: Any, check: Callable[[Any], Self]) -> Self:
+        """Errors about the study are worded in its units, which are only known to be valid afterwards."""
+        named = unit_system(given.get("units")) if isinstance(given, Mapping) else None
+        with wording(units=UNIT_SYSTEMS.get(named or "")):
+            return check(given)
 
     def _check_crossing(self, crossing: CrossingSpec) -> None:
         check_combination({**self.features, "crossings": ""})

@@ -79,6 +79,8 @@ class Output(Strict):
     plot: File | None = None
     costs: File | None = None
     cad_crs: Crs | None = None
+    rank: Annotated[int, only_if(lambda n: n >= 1, "Ranks count from 1, which is the best")] | None = None
+    """The only corridor to show and to write, among the best and its alternatives."""
 
     @model_validator(mode="after")
     def _check_output(self) -> Self:

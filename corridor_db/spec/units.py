@@ -47,6 +47,7 @@ _COST_UNITS = {
     "mile": _LENGTHS["mi"],
 }
 _SLOPE_UNITS = {"percent": "%|pct|per ?cent|percentage", "degrees": "°|º|degs?|degrees?"}
+_SYSTEMS = {"metric": "metric|si", "us": "us|imperial"}
 _DISTANCE = re.compile(r"\s*(-?(?:[1-9]\d{0,2}(?:,\d{3})+|\d+|(?=\.\d))(?:\.\d*)?(?:[eE][+-]?\d+)?)\s*(\D.*)")
 
 
@@ -66,6 +67,10 @@ def cost_unit(text: str) -> str | None:
 
 def slope_unit(text: str) -> str | None:
     return _unit_named(text, _SLOPE_UNITS)
+
+
+def unit_system(value: object) -> str | None:
+    return _unit_named(value, _SYSTEMS) if isinstance(value, str) else None
 
 
 def in_metres(value: Any) -> Any:
@@ -103,4 +108,4 @@ PositiveDistance = Annotated[Positive, BeforeValidator(in_metres)]
 CostUnit = Annotated[Literal["cell", "m2", "ha", "ft2", "acre", "km", "mile"], _spelled(_COST_UNITS)]
 SlopeUnit = Annotated[Literal["percent", "degrees"], _spelled(_SLOPE_UNITS)]
 HeightUnit = Annotated[Literal["m", "ft", "us-ft", "mm", "cm", "dm", "km", "in", "yd", "fathom"], _spelled(_LENGTHS)]
-UnitSystem = Annotated[Literal["metric", "us"], _spelled({"metric": "metric|si", "us": "us|imperial"})]
+UnitSystem = Annotated[Literal["metric", "us"], _spelled(_SYSTEMS)]

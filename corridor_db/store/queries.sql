@@ -171,7 +171,7 @@ SELECT corridor._tidy();
 
 -- name: studies
 SELECT s.name, s.version, s.settings ->> 'geometry' AS geometry, s.srid, s.n_columns AS columns, s.n_rows AS rows,
-       s.cell_size,
+       s.cell_size, coalesce(s.display ->> 'unit_system', 'metric') AS units,
        (SELECT json_agg(json_build_object('name', name, 'width', width) ORDER BY mode_no)
         FROM corridor.mode WHERE study_id = s.id) AS modes,
        (SELECT coalesce(json_agg(json_build_object('id', id, 'kind', kind, 'edges', edges) ORDER BY id), '[]')

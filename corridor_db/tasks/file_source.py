@@ -2,16 +2,19 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Self
 
 from corridor_db import notes
 from corridor_db.geometry.barrier_layers import BarrierLayer
 from corridor_db.geometry.grid import Grid, Surface
-from corridor_db.geometry.kits import kit_for
 from corridor_db.inputs.build import Inputs
 from corridor_db.inputs.impact_layers import ImpactLayer, pack_impact_layer, read_impact_layers
+from corridor_db.inputs.memory import check_memory
 from corridor_db.inputs.places.locator import Given, Locator, stops_along
 from corridor_db.inputs.places.sites import SiteLayer, stops_in
+from corridor_db.inputs.probe import inputs_barring
 from corridor_db.inputs.tables.weights import Weights
 from corridor_db.notes import warn
 from corridor_db.problem.grid_query import avoided_on
@@ -27,6 +30,7 @@ from corridor_db.spec.stamps import Stamps
 from corridor_db.spec.study import StudySpec
 from corridor_db.spec.study_file import content_of, toml_of
 from corridor_db.spec.tasks import Output, Storage
+from corridor_db.tasks.assumptions import describe_inputs
 from corridor_db.tasks.source import StudySource
 from corridor_db.units import Display
 
@@ -51,6 +55,7 @@ class FileSource(StudySource):
     def __init__(self, spec: StudySpec, study_query: RouteQuery | None = None) -> None:
         """The areas to avoid and the impacts of the `study_query` are stored with the study."""
         self.spec, self.layout, self.unit_system = spec, spec.layout, spec.units
+        self.currency = spec.currency
         self._study_query = study_query or RouteQuery()
         self._forget((), ())
 
@@ -70,7 +75,8 @@ class FileSource(StudySource):
             asked = getattr(request, section)
             content |= content_of(**{section: asked if task == "price" else type(asked)(sites=asked.sites)})
         stamps = Stamps.of([*file_names_in(self.spec), *request.input_names])
-        return Provenance(command, toml_of(content), stamps, cad_crs)
+        name = request.storage.name or request.file_name or ", ".join(self.spec.names)
+        return Provenance(command, toml_of(content), stamps, cad_crs, name)
 
     def locator(self, request: Request, sites: SiteLayer | None = None) -> Locator:
         query, line = request.query, request.pricing.line
@@ -85,9 +91,9 @@ class FileSource(StudySource):
 
     def problem(self, progress: Progress = silent, *, is_plain: bool = False) -> Problem:
         if self._whole is None:
-            self.inputs.check_memory(*kit_for(self.layout, self._grid().cell_size).swept_size, is_plain=is_plain)
+            self._check_memory(is_plain=is_plain)
             with self._reading():
-                self._whole = Problem.of(self.layout, self.inputs.read(progress))
+                self._whole = self._problem_on(self.inputs.read(progress))
         return self._whole
 
     @contextmanager
@@ -98,9 +104,9 @@ class FileSource(StudySource):
             yield self.problem(progress, is_plain=True)
             return
         if self._parts is None:
-            self.inputs.check_memory(*kit_for(self.layout, self._grid().cell_size).swept_size, in_parts=True)
+            self._check_memory(in_parts=True)
             with self._reading():
-                self._parts = Problem.of(self.layout, self.inputs.read_in_parts())
+                self._parts = self._problem_on(self.inputs.read_in_parts())
         assert self._parts.graph.partial is not None
         with self._parts.graph.partial.in_use:
             yield self._parts
@@ -120,7 +126,8 @@ class FileSource(StudySource):
         if spec.widths == self.inputs.spec.widths or not depends_on_widths:
             other.inputs, other.notes = self.inputs, self.notes
             other._whole, other._parts = (  # noqa: SLF001
-                old and Problem.of(spec.layout, old.surface) for old in (self._whole, self._parts)
+                old and other._problem_on(old.surface)  # noqa: SLF001
+                for old in (self._whole, self._parts)
             )
         return other
 
@@ -142,11 +149,19 @@ class FileSource(StudySource):
         return Extras(self.notes, self.barrier_layers(), areas, layers, self.display())
 
     def display(self) -> Display:
-        return Display(self.unit_system, *self.inputs.cost_unit)
+        inputs = [list(row) for row in describe_inputs(self.spec, self.weights)]
+        return Display(self.unit_system, *self.inputs.cost_unit, self.currency, inputs)
+
+    def _problem_on(self, surface: Surface) -> Problem:
+        return replace(Problem.of(self.layout, surface), barriers_near=partial(inputs_barring, self.inputs))
+
+    def _check_memory(self, **kind: bool) -> None:
+        with self._reading():
+            check_memory(self.spec, self.inputs.grid, self.inputs.dtype, **kind)
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
-        with notes.collecting() as noted:
+        with notes.collecting() as noted, self.wording():
             try:
                 yield
             finally:

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 from typing import Generic, TypeVar, cast
 
 from corridor_db import notes
 from corridor_db.design.impacts import measure_impacts
-from corridor_db.messages import wording
 from corridor_db.problem.grid_query import GridQuery
 from corridor_db.problem.problem import Problem
 from corridor_db.progress import Progress, Reporter
@@ -17,8 +17,8 @@ from corridor_db.routing.route import UnexplainedError
 from corridor_db.spec.capabilities import check_combination
 from corridor_db.spec.settings import Request
 from corridor_db.spec.tasks import Pricing
+from corridor_db.tasks.assumptions import list_assumptions
 from corridor_db.tasks.source import StudySource
-from corridor_db.units import UNIT_SYSTEMS
 
 Source = TypeVar("Source", bound=StudySource, covariant=True)
 Study = TypeVar("Study", bound=StudySource)
@@ -30,6 +30,7 @@ Finishable = TypeVar("Finishable", bound=Result | OnSites)
 class Job(Generic[Source]):
     """One task on one study, while it runs."""
 
+    task: str
     source: Source
     request: Request
     progress: Reporter
@@ -64,22 +65,30 @@ class Job(Generic[Source]):
                 raise
         return work(self.problem())
 
-    def measure(self, corridors: Sequence[Result]) -> list[Result]:
-        return measure_impacts(corridors, self.source.impact_layers(self.request.query), self.progress)
+    def measure(self, corridors: Sequence[Result], *, with_lengths: bool = True) -> list[Result]:
+        layers = self.source.impact_layers(self.request.query)
+        return measure_impacts(corridors, layers, self.progress, with_lengths=with_lengths)
 
     def finish(self, outcome: Finishable) -> Finishable:
-        """Give a result its notes, its question, and what maps show of its ground."""
-        return cast(Finishable, outcome.finished(self.notes, self.provenance, self.source.for_maps(outcome.ground)))
+        """Give a result its notes, its question, its assumptions, and what maps show of its ground."""
+        ground = self.source.for_maps(outcome.ground)
+        provenance = replace(
+            self.provenance,
+            date=date.today().isoformat(),
+            assumptions=list_assumptions(self.task, self.source.spec, self.request, ground),
+            input_notes=(*self.request.notes, *self.source.notes),
+        )
+        return cast(Finishable, outcome.finished(self.notes, provenance, ground))
 
 
 def run_task(task: Callable[[Job[Study]], Outcome], source: Study, request: Request, progress: Progress) -> Outcome:
-    with notes.collecting() as noted, wording(units=UNIT_SYSTEMS[source.unit_system]):
+    with notes.collecting() as noted, source.wording():
         name = getattr(task, "func", task).__name__
         # A study file may have a line to price, which is no place of any other task.
         request = request if name == "price" else replace(request, pricing=Pricing())
         try:
             with explaining(source.barrier_layers, source.reread, progress):
-                return task(Job(source, request, Reporter(progress), source.begin(name, request), noted))
+                return task(Job(name, source, request, Reporter(progress), source.begin(name, request), noted))
         except ClosedWayError as error:
             error.ground = source.for_maps(error.ground)
             raise

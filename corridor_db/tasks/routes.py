@@ -14,22 +14,27 @@ from corridor_db.geometry.axis import Axis
 from corridor_db.geometry.kits import kit_for
 from corridor_db.geometry.stationing import Stationing
 from corridor_db.inputs.places.locator import Locator
+from corridor_db.inputs.places.sites import site_at
+from corridor_db.inputs.places.target_costs import price_targets
 from corridor_db.messages import Message
 from corridor_db.notes import warn
 from corridor_db.output import rasters, target
 from corridor_db.problem.grid_query import GridQuery, avoided_on, check_heights
 from corridor_db.problem.problem import Problem
+from corridor_db.problem.regions import listed
 from corridor_db.problem.stops import avoiding
 from corridor_db.results.result import CellValues, Result
 from corridor_db.routing import pricing
 from corridor_db.routing.query import solve_query
 from corridor_db.routing.route import Solver, in_process
+from corridor_db.routing.target_query import narrow_to_chosen_target, solve_with_target_costs
 from corridor_db.routing.what_if import arrangement
 from corridor_db.routing.what_if.sensitivity import use_of_cells
 from corridor_db.routing.what_if.zone import find_zone
 from corridor_db.spec.base import optional_crs
 from corridor_db.spec.layout import Layout
 from corridor_db.spec.settings import Request
+from corridor_db.spec.sources import Place
 from corridor_db.tasks.file_source import FileSource
 from corridor_db.tasks.job import Job
 from corridor_db.tasks.source import StudySource
@@ -40,10 +45,13 @@ Name = TypeVar("Name")
 def route(job: Job[StudySource], solve: Solver = in_process) -> Result:
     query, storage = job.place("route"), job.request.storage
     _check_options(job.request, job.source.layout)
+    priced = _with_target_costs(job, query)
 
     def find(problem: Problem, solve: Solver = solve, solve_composite: Solver = solve) -> Result:
         if query.options.method != "mltg":
             best = baselines.cheapest(problem, query, solve_composite, job.progress)
+        elif priced:
+            best = solve_with_target_costs(problem, priced, solve, job.progress)
         else:
             best = solve_query(problem, query, solve, job.progress)
         best, *others = (
@@ -63,6 +71,19 @@ def route(job: Job[StudySource], solve: Solver = in_process) -> Result:
         best = find(job.problem())
     best, *others = job.measure([best, *best.alternatives])
     return job.finish(replace(best, alternatives=tuple(others)))
+
+
+def _with_target_costs(job: Job[StudySource], query: GridQuery) -> GridQuery | None:
+    """Give the query with its targets' own costs, if it asks for those. Even a single point may have one."""
+    options = query.options
+    if options.target_cost is None or options.method != "mltg":
+        return None
+    targets = query.destinations
+    if not targets:
+        assert isinstance(options.destination, list | Place)
+        targets = (site_at(job.source.locator(job.request), options.destination, "destination"),)
+    priced = price_targets(targets, options.target_cost)
+    return query._replace(destinations=priced) if priced else None
 
 
 def price(job: Job[StudySource]) -> Result:
@@ -119,6 +140,12 @@ def arrange(job: Job[StudySource]) -> dict[arrangement.Order, Result | CorridorE
 
 def zone(job: Job[StudySource]) -> CellValues:
     query = job.place("zone")
+    if priced := _with_target_costs(job, query):
+        query = narrow_to_chosen_target(job.problem(), priced, job.progress)
+        warn(
+            f"The zone is that of {listed(query.destinations)}, the cheapest target with its own cost. "
+            "Its percentages are of the corridor alone."
+        )
     cells = find_zone(job.problem(), query, job.progress)
     return cells._replace(best=job.finish(cells.best))
 
@@ -197,5 +224,8 @@ def _check_options(request: Request, layout: Layout) -> None:
         warn(Message("{max_shared} and {max_extra} do nothing without alternatives."))
     if "min_separation" in given and options.alternatives == 1:
         warn(Message("{min_separation} does nothing without alternatives."))
+    if (request.output.rank or 1) > options.alternatives:
+        text = "{rank} is {asked}, and there will be no such corridor. Ask for it with {alternatives:{asked}}."
+        raise InputError(Message(text, asked=request.output.rank))
     if request.storage.db is None and request.storage.name is not None:
         warn(f"Nothing is stored as {request.storage.name!r}, because no database is given.")

@@ -9,6 +9,7 @@ from corridor_db.errors import InputError
 from corridor_db.geometry.sites import Site
 from corridor_db.inputs.places.locator import Locator
 from corridor_db.inputs.places.sites import GivenEnd, SiteLayer, as_layer, site_at, sites_on
+from corridor_db.inputs.places.target_costs import price_targets
 from corridor_db.messages import Message
 from corridor_db.problem.grid_query import GridQuery, avoided_on
 from corridor_db.problem.problem import Problem
@@ -28,12 +29,15 @@ def connect(job: Job[StudySource]) -> RouteSet:
     layer = _sites_of(job.request.connecting.sites, "connect")
     if not job.request.query.has_destination:
         raise InputError(Message("There is nothing to connect the sites to. Give {to_any}, or {destination}."))
-    locator, query = _place(job, "connect", layer, "destination", "to_any")
+    locator, query = _place(job, "connect", layer, "destination", "to_any", "target_cost")
     sites = sites_on(locator, layer, "site")
     targets = _end(locator, query.options.destination, query.options.to_any, "destination")
-    return _search_and_save(
-        job, query, lambda problem: _measure(job, connect_sites(problem, sites, targets, job.progress))
-    )
+    priced = None if query.options.target_cost is None else price_targets(targets, query.options.target_cost)
+
+    def search(problem: Problem) -> RouteSet:
+        return _measure(job, connect_sites(problem, sites, priced or targets, job.progress, has_costs=bool(priced)))
+
+    return _search_and_save(job, query, search)
 
 
 def reach(job: Job[StudySource]) -> ServedGround:
@@ -89,5 +93,5 @@ def _search_and_save(job: Job[StudySource], query: GridQuery, search: Callable[[
 
 
 def _measure(job: Job[StudySource], routes: RouteSet) -> RouteSet:
-    measured = job.measure(list(routes.corridors.values()))
+    measured = job.measure(list(routes.corridors.values()), with_lengths=False)
     return replace(routes, corridors=dict(zip(routes.corridors, measured, strict=True)))

@@ -11,6 +11,7 @@ from corridor_db.geometry.grid import Grid, Surface
 from corridor_db.inputs.impact_layers import ImpactLayer
 from corridor_db.inputs.places.locator import Locator
 from corridor_db.inputs.places.sites import SiteLayer
+from corridor_db.messages import wording
 from corridor_db.problem.grid_query import AvoidedArea, GridQuery, check_ends, place_query
 from corridor_db.problem.problem import Problem
 from corridor_db.progress import Progress, Reporter, silent
@@ -19,7 +20,7 @@ from corridor_db.spec.layout import Layout
 from corridor_db.spec.query import RouteQuery
 from corridor_db.spec.settings import Request
 from corridor_db.spec.tasks import Storage
-from corridor_db.units import Display
+from corridor_db.units import UNIT_SYSTEMS, Display
 
 if TYPE_CHECKING:
     from corridor_db.store.routes import Router
@@ -32,6 +33,7 @@ class StudySource(ABC):
     notes: list[str]
     """From reading it. They hold for every result, also once the reading is long past."""
     unit_system: str
+    currency: str
     areas: Sequence[AvoidedArea] = ()
     """What every query avoids, beside its own areas."""
 
@@ -70,6 +72,10 @@ class StudySource(ABC):
 
     def database(self, storage: Storage, progress: Reporter) -> "Router":
         raise InputError("This study is in a database already, and cannot be stored in another.")
+
+    def wording(self) -> AbstractContextManager[None]:
+        """Word the messages of a block in the study's units."""
+        return wording(units=UNIT_SYSTEMS[self.unit_system], currency=self.currency)
 
     def for_maps(self, ground: Ground) -> Ground:
         return ground._replace(barrier_layers=self.barrier_layers(), display=self.display())

@@ -4,12 +4,13 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from copy import copy
 from dataclasses import replace
+from functools import partial
 from typing import Self
 
 from sqlalchemy import Connection
 
 from corridor_db.errors import InputError
-from corridor_db.geometry.barrier_layers import BarrierLayer
+from corridor_db.geometry.barrier_layers import BarrierLayer, layers_barring
 from corridor_db.geometry.kits import kit_for
 from corridor_db.inputs.crossings.gaps import with_gaps_closed
 from corridor_db.inputs.impact_layers import ImpactLayer, unpack_impact_layers
@@ -42,15 +43,15 @@ class StoredSource(StudySource):
         with transaction() as connection:
             self._extras = studies.read_extras(connection, version)
             # Its varied copies share this list, so that only one of them has to read a large grid whole.
-            self._read = [problem := studies.read_study(connection, version, progress, in_parts=True)]
+            self._read = [problem := self._read_problem(connection, progress, in_parts=True)]
         self._grid, self.areas = problem.surface.grid, self._extras.areas if avoids_areas else ()
         self._stored = problem.layout.model_copy(update={"headings": problem.kit.directions})
         self.spec = self.layout = self._stored
-        self.unit_system = version.display.unit_system
+        self.unit_system, self.currency = version.display.unit_system, version.display.currency
 
     def begin(self, task: str, request: Request) -> Provenance:
         content = self.layout.model_dump(mode="json", exclude_defaults=True) | content_of(query=request.query)
-        return Provenance(study_file=toml_of(content))
+        return Provenance(study_file=toml_of(content), study_name=self.version.name)
 
     def locator(self, request: Request, sites: SiteLayer | None = None) -> Locator:
         return Locator(self._grid, optional_crs(request.query.crs), self._grid.crs)
@@ -58,7 +59,7 @@ class StoredSource(StudySource):
     def problem(self, progress: Progress = silent, *, is_plain: bool = False) -> Problem:
         if self._read[0].graph.partial:
             with self._transaction() as connection:
-                self._read[0] = studies.read_study(connection, self.version, progress, in_parts=False)
+                self._read[0] = self._read_problem(connection, progress, in_parts=False)
         return self.as_read()
 
     def in_parts(self, progress: Progress) -> AbstractContextManager[Problem]:
@@ -77,6 +78,12 @@ class StoredSource(StudySource):
         other = copy(self)
         other.spec = other.layout = spec
         return other
+
+    def _read_problem(self, connection: Connection, progress: Progress, *, in_parts: bool) -> Problem:
+        problem = studies.read_study(connection, self.version, progress, in_parts=in_parts)
+        return replace(
+            problem, barriers_near=partial(layers_barring, self._extras.barrier_layers, problem.surface.grid)
+        )
 
     def as_read(self) -> Problem:
         """Give the problem with this layout. Of a large grid, the costs may not have been read yet."""

@@ -36,10 +36,10 @@ def test_files_are_written_though_nobody_reads_the_output_or_the_notes(run):
 
 
 def test_file_that_fails_stops_neither_the_others_nor_the_result(run, monkeypatch):
-    def write(result, path, write=files.write):
+    def write(result, path, contenders, write=files.write):
         if path.suffix == ".kml":
             raise saving.WriteError("Cannot write a.kml.")
-        write(result, path)
+        write(result, path, contenders)
 
     monkeypatch.setattr(files, "write", write)
     result = run(f"route {MODES} {ENDS} --out a.kml --out b.geojson --json", status=1)

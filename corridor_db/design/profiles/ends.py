@@ -10,7 +10,7 @@ from corridor_db.errors import InputError
 from corridor_db.geometry.flanks import flanks_of
 from corridor_db.geometry.kit import right_of
 from corridor_db.geometry.terrain import TUNNEL
-from corridor_db.messages import Message
+from corridor_db.messages import Message, distance_text
 from corridor_db.notes import warn
 from corridor_db.problem.problem import Problem
 from corridor_db.problem.stops import Stop
@@ -58,8 +58,10 @@ def graded_between(problem: Problem, lane: Lane, stops: Sequence[Stop], *, is_ro
     )
     if (shortfall := max(profile.highest, profile.max_cut) / lattice.step / MOST_LEVELS) > 1:
         raise InputError(
-            f"Cells of {size:g} m are too small for the {profile.max_grade:g}% of {lane.name!r}: its levels would lie "
-            f"{lattice.step * 1000:.1f} mm apart. Use a cell size of {np.ceil(size * shortfall * 2):g} m or more."
+            f"Cells of {distance_text(size)} are too small for the {profile.max_grade:g}% of {lane.name!r}: its levels "
+            "would lie "
+            f"{lattice.step * 1000:.1f} mm apart. Use a cell size of {distance_text(np.ceil(size * shortfall * 2))} or "
+            "more."
         )
     return Graded(lane, lattice, (origins, destinations), (lattice.level_of(starts), lattice.level_of(ends)))
 

@@ -12,8 +12,7 @@ from corridor_db.design.profiles.earthworks import Earthworks, runs_where
 from corridor_db.design.stage import Brief, ModeDesign
 from corridor_db.geometry.flanks import flanks_of
 from corridor_db.geometry.terrain import TUNNEL
-from corridor_db.messages import Message
-from corridor_db.palette import amount
+from corridor_db.messages import Message, cost_text
 from corridor_db.results.profiles import Footprint
 
 # In metres: a slope that reaches no further than this past a line has not crossed it.
@@ -44,8 +43,8 @@ def lay_footprint(mode: ModeDesign, brief: Brief) -> ModeDesign:
         mode = mode.with_notes(*_covered_neighbours(earthworks, brief))
         if over_tunnels and share == 1:
             mode = mode.with_notes(
-                f"{name} pays in full for the land over its tunnels, which is {amount(over_tunnels)}. To pay a share "
-                "of it, set land_over_tunnels in its profile."
+                f"{name} pays in full for the land over its tunnels, which is {cost_text(over_tunnels)}. To pay a "
+                "share of it, set land_over_tunnels in its profile."
             )
     # Map coordinates are coarser than grid units, and rounding can twist a sliver.
     parts = shapely.get_parts(shapely.make_valid(grid.to_map(ground), method="structure", keep_collapsed=False))

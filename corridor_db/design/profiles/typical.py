@@ -1,21 +1,39 @@
-"""Typical cross-sections of a corridor: where each kind of works is at its greatest."""
+"""Cross-sections of a corridor: at any station, and the typical ones, where each kind of works is at its greatest."""
 
 from collections.abc import Iterator
 
 import numpy as np
 import shapely
 
-from corridor_db.design.profiles.earthworks import Earthworks
+from corridor_db.arrays import Floats
+from corridor_db.design.profiles.earthworks import Earthworks, points_beside
 from corridor_db.design.stage import Brief
 from corridor_db.geometry.terrain import BRIDGE, EARTH, STRUCTURES, TUNNEL
-from corridor_db.results.profiles import CrossSection, Formation
+from corridor_db.results.profiles import CrossSection, Formation, Works
+from corridor_db.results.result import Result
 
 _POINTS = 161
 # In metres. Slighter works make no picture, and a picture shows so much ground beyond its outermost toes.
 _SLIGHT, _BEYOND = 0.25, 12
 
 
-def typical_sections(brief: Brief) -> tuple[CrossSection, ...]:
+def works_of(brief: Brief) -> dict[str, Works]:
+    return {
+        name: Works(
+            each.middle,
+            each.lane.formation,
+            each.bounds,
+            each.kinds,
+            each.vertical.at(each.stations),
+            each.reaches,
+            each.walls,
+            each.toes,
+        )
+        for name, each in brief.earthworks.items()
+    }
+
+
+def typical_sections(result: Result, brief: Brief) -> tuple[CrossSection, ...]:
     """Choose one for the largest cutting, embankment and wall, and for the highest bridge and the deepest tunnel."""
     greatest: dict[str, tuple[float, Earthworks, float]] = {}
     for earthworks in brief.earthworks.values():
@@ -26,7 +44,8 @@ def typical_sections(brief: Brief) -> tuple[CrossSection, ...]:
         first = next(iter(brief.earthworks.values()))
         greatest["Halfway"] = 0.0, first, float(first.stations[len(first.stations) // 2])
     return tuple(
-        _section_at(title, earthworks, distance, brief) for title, (_, earthworks, distance) in greatest.items()
+        cut_section(result, earthworks.lane.name, distance)._replace(title=title)
+        for title, (_, earthworks, distance) in greatest.items()
     )
 
 
@@ -46,26 +65,34 @@ def _greatest_works(earthworks: Earthworks, brief: Brief) -> Iterator[tuple[str,
         yield title, float(sizes.max()), float(earthworks.stations[sizes.argmax()])
 
 
-def _section_at(title: str, owner: Earthworks, distance: float, brief: Brief) -> CrossSection:
-    layout, terrain, here = brief.problem.layout, brief.problem.surface.terrain, np.array([distance])
+def cut_section(result: Result, mode: str, distance: float) -> CrossSection:
+    """Cut through all the modes, so many metres along the middle line of one. The study must have a terrain."""
+    terrain, size, offsets = result.ground.surface.terrain, result.grid.cell_size, result.stretches[0].offsets
     assert terrain is not None
-    origin, formations = layout.offsets[owner.lane.name], []
-    for name, each in brief.earthworks.items():
-        middle, half = layout.offsets[name], each.lane.formation / 2
-        along = distance
-        if each is not owner:
-            abreast = shapely.Point(owner.points(here, middle - origin)[0])
-            along = shapely.LineString(each.middle).project(abreast) * each.cell_size
-        station = int(np.searchsorted(each.bounds[1:-1], along))
-        height, kind = float(each.vertical.at(each.stations[[station]])[0]), each.kinds[station]
-        outline = [(middle - half, height), (middle + half, height)]
-        if kind == EARTH:
-            reaches, walls, toes = each.reaches[station], each.walls[station], each.toes[station]
-            outline[:0] = [(middle - half - reaches[0], toes[0]), (middle - half, height - walls[0])]
-            outline += [(middle + half, height - walls[1]), (middle + half + reaches[1], toes[1])]
-        structure = next((word for word, bit in STRUCTURES.items() if bit == kind), "")
-        formations.append(Formation(name, structure, np.array(outline)))
-    across = np.concatenate([[-layout.width / 2, layout.width / 2], *(each.outline[:, 0] for each in formations)])
-    offsets = np.linspace(across.min() - _BEYOND, across.max() + _BEYOND, _POINTS)
-    ground = terrain.at(owner.points(np.repeat(here, _POINTS), offsets - origin), clipped=True)
-    return CrossSection(title, owner.lane.name, distance, offsets, ground, tuple(formations))
+    own = result.works.get(mode)
+    line, stretch = (own.middle, float(np.median(np.diff(own.bounds)))) if own else (result.axes[mode].chords, size)
+
+    def points_at(across: Floats) -> Floats:
+        return points_beside(line, size, np.full(len(across), distance), across - offsets[mode], stretch)
+
+    formations = []
+    for name, works in result.works.items():
+        abreast = shapely.Point(points_at(np.array([offsets[name]]))[0])
+        along = distance if name == mode else shapely.LineString(works.middle).project(abreast) * size
+        formations.append(_formation_at(name, works, along, offsets[name]))
+    edges = [offsets[name] + side * strip.width / 2 for name, strip in result.modes.items() for side in (-1, 1)]
+    spanned = np.concatenate([edges, *(each.outline[:, 0] for each in formations)])
+    across = np.linspace(spanned.min() - _BEYOND, spanned.max() + _BEYOND, _POINTS)
+    return CrossSection("", mode, distance, across, terrain.at(points_at(across), clipped=True), tuple(formations))
+
+
+def _formation_at(mode: str, works: Works, distance: float, middle: float) -> Formation:
+    station, half = int(np.searchsorted(works.bounds[1:-1], distance)), works.formation / 2
+    height, kind = float(works.heights[station]), works.kinds[station]
+    outline = [(middle - half, height), (middle + half, height)]
+    if kind == EARTH:
+        reaches, walls, toes = works.reaches[station], works.walls[station], works.toes[station]
+        outline[:0] = [(middle - half - reaches[0], toes[0]), (middle - half, height - walls[0])]
+        outline += [(middle + half, height - walls[1]), (middle + half + reaches[1], toes[1])]
+    structure = next((word for word, bit in STRUCTURES.items() if bit == kind), "")
+    return Formation(mode, structure, np.array(outline))

@@ -15,6 +15,7 @@ from corridor_db.errors import InputError
 from corridor_db.geometry.kit import Polyline
 from corridor_db.geometry.plan import SAGITTA, Plan, tangent_lengths
 from corridor_db.inputs.cad.drawn import GAP, MAX_VERTICES, arc, too_many_vertices
+from corridor_db.messages import distance_text
 from corridor_db.notes import warn
 
 _EASINGS: dict[str, Callable[[Floats], Floats]] = {
@@ -47,7 +48,9 @@ class ElementReader:
                 lack = error if isinstance(error, KeyError) else "a point or a number that it needs"
                 raise InputError(f"{where} lacks {lack}. Export it again.") from None
             if end is not None and (gap := math.dist(end, vertices[0]) * self._metres) > GAP:
-                raise InputError(f"{where} starts {gap:,.2f} m from the end of the one before. Join them in CAD.")
+                raise InputError(
+                    f"{where} starts {distance_text(gap, ',.2f')} from the end of the one before. Join them in CAD."
+                )
             if (count := count + len(vertices) - 1) > MAX_VERTICES:
                 raise too_many_vertices(self._path)
             yield vertices if end is None else vertices[1:]

@@ -13,6 +13,7 @@ from corridor_db.geometry.kit import Polyline, length_of
 from corridor_db.geometry.stationing import Equation, Stationing
 from corridor_db.inputs.cad.drawn import GAP, Drawn, check_size, chosen, crs_in
 from corridor_db.inputs.cad.elements import ElementReader, number_in
+from corridor_db.messages import distance_text
 from corridor_db.notes import warn
 from corridor_db.spec.sources import Place
 
@@ -124,6 +125,7 @@ def _note_stated_length(alignment: Element, length: float, metres: float, path: 
         # Chords are shorter than their arcs by three millionths.
         if (stated := number_in(alignment.attrib["length"])) and abs(stated - length) > GAP / metres + 1e-5 * length:
             warn(
-                f"{path} says that {alignment.get('name')!r} is {stated * metres:,.2f} m long, but its elements are "
-                f"{length * metres:,.2f} m. The elements are priced. Check that none is missing."
+                f"{path} says that {alignment.get('name')!r} is {distance_text(stated * metres, ',.2f')} long, but its "
+                "elements are "
+                f"{distance_text(length * metres, ',.2f')}. The elements are priced. Check that none is missing."
             )

@@ -14,6 +14,7 @@ from corridor_db.arrays import Floats, Ints
 from corridor_db.geometry.grid import Grid, describe
 from corridor_db.geometry.lines import HAIR, LineLayer, Lines
 from corridor_db.geometry.segments import segments_in
+from corridor_db.messages import distance_text
 from corridor_db.notes import warn
 from corridor_db.spec.layout import Layout
 
@@ -69,9 +70,14 @@ def _note(name: str, modes: tuple[str, ...], gaps: _Gaps, grid: Grid) -> None:
     gaps = gaps.where(gaps.widths > _TOUCHING)
     if not (count := len(np.unique(gaps.ends, axis=0))):
         return
-    width = float(f"{gaps.widths.max() * grid.cell_size:.3g}")
+    widest = gaps.widths.max() * grid.cell_size
+    width = distance_text(widest, ",.0f" if widest >= 100 else ".3g")
     place = describe(grid.to_map(shapely.Point(gaps.ends[gaps.widths.argmax()].mean(axis=0))).coords[0])
-    which = f"a gap of {width:g} m at {place}" if count == 1 else f"{count:,} gaps of up to {width:g} m, as at {place}"
+    which = (
+        f"a gap of {width} at {place}"
+        if count == 1
+        else f"{count:,} gaps of up to {width}, as at {place}"
+    )
     warn(f"{name} has {which}: too narrow for {', '.join(modes)}. Passing through counts as crossing {name}.")
 
 

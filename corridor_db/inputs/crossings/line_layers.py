@@ -19,6 +19,7 @@ from corridor_db.inputs.crossings.gaps import with_gaps_closed
 from corridor_db.inputs.tables.cost_tables import table_of
 from corridor_db.inputs.vectors.projecting import on_grid
 from corridor_db.inputs.vectors.vector_files import features_of
+from corridor_db.messages import distance_text
 from corridor_db.notes import warn
 from corridor_db.spec.layout import Layout
 from corridor_db.spec.sources import CrossingSpec
@@ -85,7 +86,8 @@ def _layer_of(table: _Read, tables: Sequence[_Read], grid: Grid) -> LineLayer:
             lines = rest
             if inside:
                 warn(
-                    f"{inside * grid.cell_size:,.0f} m of the lines of {crossing.label} lie in its polygons, and are "
+                    f"{distance_text(inside * grid.cell_size, ',.0f')} of the lines of {crossing.label} lie in its "
+                    "polygons, and are "
                     "not counted as well. If they are other things, give them a table of their own, with another name."
                 )
         elif inside > shapely.length(rest.shapes).sum():
@@ -126,7 +128,8 @@ def _note_impossible_angles(lines: Lines, kit: Kit, grid: Grid) -> None:
         if (is_short := best < layer.min_angle - 1e-6).any():
             lengths = np.hypot(*(lines.segments.ends - lines.segments.starts)[in_layer].T) * grid.cell_size
             warn(
-                f"No heading meets {lengths[is_short].sum():,.0f} m of the {lengths.sum():,.0f} m of {layer.name} "
+                f"No heading meets {distance_text(lengths[is_short].sum(), ',.0f')} of the "
+                f"{distance_text(lengths.sum(), ',.0f')} of {layer.name} "
                 f"at its min_angle of {layer.min_angle:g}°, so only a curve could cross there. Some heading meets "
                 f"all of it at {np.floor(best.min()):g}°."
             )

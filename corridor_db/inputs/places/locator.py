@@ -23,7 +23,7 @@ from corridor_db.inputs.places import site_tables
 from corridor_db.inputs.text import require_readable
 from corridor_db.inputs.vectors.tangles import refuse_tangled
 from corridor_db.inputs.vectors.vector_files import Features, read_features
-from corridor_db.messages import Message
+from corridor_db.messages import Message, distance_text
 from corridor_db.notes import warn
 from corridor_db.spec.base import optional_crs
 from corridor_db.spec.paths import is_address, suffix_of
@@ -96,7 +96,8 @@ def stops_along(line: list[list[float]] | Place, named: pyproj.CRS | None) -> tu
 
 def _note_foot(name: str, vertices: Polyline) -> None:
     warn(
-        f"{name} is read in international feet. In US survey feet it would lie {2e-6 * np.hypot(*vertices[0]):,.1f} m "
+        f"{name} is read in international feet. In US survey feet it would lie "
+        f"{distance_text(2e-6 * np.hypot(*vertices[0]), ',.1f')} "
         + Message("away. If it is in those, name a CRS that has them with {crs}.")
     )
 

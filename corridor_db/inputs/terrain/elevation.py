@@ -14,6 +14,7 @@ from corridor_db.inputs.rasters.raster import Raster, matches
 from corridor_db.inputs.rasters.voids import is_sentinel, is_void, stored_numbers
 from corridor_db.inputs.terrain.heights import metres_in_height
 from corridor_db.inputs.terrain.relief import Relief, heights_reader, relief_of
+from corridor_db.messages import distance_text
 from corridor_db.notes import warn
 from corridor_db.spec.study import TerrainSpec
 from corridor_db.spec.units import METRES_IN
@@ -67,7 +68,7 @@ def _real(values: Floats, name: str, packing: tuple[float, float], metres: float
         )
     if (unreal := (values < _LOWEST / metres) | (values > _HIGHEST / metres)).any():
         raise InputError(
-            f"{name} has a height of {values[unreal][0] * metres:,.0f} m, which no ground has. "
+            f"{name} has a height of {distance_text(values[unreal][0] * metres, ',.0f')}, which no ground has. "
             "Set height_unit under [terrain], or nodata if that value marks a void."
         )
     return values

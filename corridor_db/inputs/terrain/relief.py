@@ -15,6 +15,7 @@ from corridor_db.inputs.rasters.raster import Raster
 from corridor_db.inputs.rasters.voids import stored_numbers
 from corridor_db.inputs.terrain import terraces
 from corridor_db.inputs.terrain.collars import Collar, find_collar
+from corridor_db.messages import distance_text
 from corridor_db.notes import warn
 from corridor_db.spec.sources import HeightOptions
 
@@ -63,7 +64,10 @@ class Relief:
     def smoothed(self, heights: Floats) -> Floats:
         if not (metres := self.options.smoothing):
             return heights
-        warn(f"The heights of {self.name} are smoothed over {metres:g} m. Real banks that are narrower flatten too.")
+        warn(
+            f"The heights of {self.name} are smoothed over {distance_text(metres)}. Real banks that are narrower "
+            "flatten too."
+        )
         return terraces.smooth(self.name, heights, metres / self.cell[0], metres / self.cell[1])
 
 

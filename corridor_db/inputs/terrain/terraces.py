@@ -7,6 +7,7 @@ from scipy import signal
 
 from corridor_db.arrays import Floats
 from corridor_db.errors import InputError
+from corridor_db.messages import distance_text
 from corridor_db.notes import warn
 
 # A step that reads as a gentler slope than this is not worth a note.
@@ -23,8 +24,9 @@ def note_terraces(name: str, levels: Floats, step: float, run: float, place: str
             return
         rises = [np.abs(np.diff(levels, axis=axis)) for axis in (0, 1)]
     if any(10 <= np.count_nonzero(rise == 1) < 4 * np.count_nonzero(rise == 0) for rise in rises):
+        steps = "whole metres" if step == 1 else f"whole steps of {distance_text(step, '.3g')}"
         warn(
-            f"{name} has heights in {'whole metres' if step == 1 else f'whole steps of {step:.3g} m'}, so a gentle "
+            f"{name} has heights in {steps}, so a gentle "
             f"slope reads as terraces: flats, and steps of {step / run:.0%}. "
             f"To even them out, set smoothing = {100 * step:.0f} {place}."
         )

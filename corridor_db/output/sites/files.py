@@ -10,9 +10,9 @@ from corridor_db.errors import InputError
 from corridor_db.geometry.sites import Site
 from corridor_db.output import csv_files, files, rasters, target
 from corridor_db.output.layers import NO_LAYERS, merged_layers
-from corridor_db.output.sites.records import branch_rows, site_rows
+from corridor_db.output.sites.records import branch_rows, for_people, site_rows
 from corridor_db.output.vectors import VectorLayer, write_layers
-from corridor_db.results.records import Row, row_of
+from corridor_db.results.records import Row
 from corridor_db.results.sets import RouteSet, ServedGround, areas_of
 
 
@@ -68,12 +68,16 @@ def _write_table(outcome: RouteSet | ServedGround, path: Path) -> None:
     held = [name for name in csv_files.tables_named(path) if any(name in each.records for each in corridors.values())]
     if held and isinstance(outcome, RouteSet):
         rows = [
-            [number, *row_of(item).values()] for number, each in corridors.items() for item in each.records[held[0]]
+            [number, *csv_files.cells_of(item, each), *csv_files.named_cells(item, each)]
+            for number, each in corridors.items()
+            for item in each.records[held[0]]
         ]
-        csv_files.write_rows([[outcome.key, *csv_files.headers_of(held[0])], *rows], path)
+        named = csv_files.named_headers(held[0], next(iter(corridors.values())))
+        csv_files.write_rows([[outcome.key, *csv_files.headers_of(held[0]), *named], *rows], path)
     else:
         csv_files.note_if_misnamed(path, "sites")
         records = (
             branch_rows(outcome) if isinstance(outcome, RouteSet) and outcome.kind == "tree" else site_rows(outcome)
         )
+        records = for_people(records, outcome)
         csv_files.write_rows([list(records[0]), *(list(record.values()) for record in records)], path)

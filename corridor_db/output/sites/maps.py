@@ -15,7 +15,8 @@ from matplotlib.patheffects import withStroke
 from corridor_db.geometry.sites import Site, simple_parts
 from corridor_db.output.base_map import PIXELS, base_map, broken
 from corridor_db.output.maps import add_legend, fill
-from corridor_db.palette import amount, colour_of
+from corridor_db.output.text_tables import with_unit
+from corridor_db.palette import colour_of, money
 from corridor_db.results.sets import RouteSet, ServedGround
 
 _MOST_NAMED = 25
@@ -30,7 +31,7 @@ def map_of(outcome: RouteSet | ServedGround) -> Figure:
 
 def _set_map(routes: RouteSet) -> Figure:
     units, corridors, grid = routes.ground.units, routes.corridors.values(), routes.ground.surface.grid
-    whole = shapely.box(*grid.bounds)
+    whole, currency = shapely.box(*grid.bounds), routes.ground.display.currency
     shapes = [
         *(route.centerline for route in corridors),
         *(site.shape for site in routes.sites if site.shape.intersects(whole)),
@@ -38,7 +39,8 @@ def _set_map(routes: RouteSet) -> Figure:
     figure, axes, under = base_map(routes.ground, shapes if corridors else [whole])
     handles: list[Any] = []
     for number, name in enumerate(routes.ground.rasters if corridors else ()):
-        label = f"{name}: {amount(sum(route.modes[name].cost for route in corridors))}"
+        land = money(sum(route.modes[name].cost for route in corridors), currency)
+        label = f"{name}: {land}" if routes.kind == "tree" else name
         strips = shapely.GeometryCollection(
             [part for route in corridors for part in simple_parts(route.modes[name].polygon)]
         )
@@ -51,10 +53,10 @@ def _set_map(routes: RouteSet) -> Figure:
     if routes.kind == "tree":
         handles += _mark(axes, routes.others, "junction", False, marker="D", color="black", markerfacecolor="white")
         proof = "proven optimal" if routes.proven_optimal else "not proven optimal"
-        axes.set_title(f"Cost {amount(routes.cost)} over {units.length.with_symbol(routes.length)}, {proof}")
+        axes.set_title(f"Cost {money(routes.cost, currency)} over {units.length.with_symbol(routes.length)}, {proof}")
     else:
         handles += _mark(axes, routes.others, "target", is_named, marker="s", color=_TARGET)
-        axes.set_title(f"{len(corridors):,} corridors for {len(routes.sites):,} sites, costing {amount(routes.cost)}")
+        axes.set_title(f"{len(corridors):,} corridors for {len(routes.sites):,} sites")
     add_legend(figure, handles + under)
     return figure
 
@@ -67,7 +69,8 @@ def _served_map(reach: ServedGround) -> Figure:
     most = float(np.percentile(costs.compressed(), 99.5)) if costs.count() else 0
     placed: dict[str, Any] = {"extent": (left, right, bottom, top), "interpolation": "nearest"}
     image = axes.imshow(costs, "viridis_r", vmin=0, vmax=most or 1, alpha=0.9, **placed)
-    figure.colorbar(image, shrink=0.7, label="Cost of a corridor from the cheapest source", extend="max")
+    label = with_unit("Cost of a corridor from the cheapest source", reach.ground.display.currency)
+    figure.colorbar(image, shrink=0.7, label=label, extend="max")
     handles: list[Any] = []
     if len(reach.sites) > 1:
         borders = np.zeros((*sources.shape, 4))

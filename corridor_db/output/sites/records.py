@@ -8,6 +8,7 @@ import numpy as np
 from corridor_db.geometry.sites import Site
 from corridor_db.output.figures import figures_of, site_figures
 from corridor_db.results.records import Cell, Json, Row
+from corridor_db.results.result import ENDS_TERM
 from corridor_db.results.sets import RouteSet, ServedGround
 
 
@@ -60,6 +61,24 @@ def branch_rows(tree: RouteSet) -> list[Row]:
         {"branch": number, **branch.end_fields, "cost": branch.cost, "length": branch.length, "bends": branch.bends}
         for number, branch in tree.corridors.items()
     ]
+
+
+def for_people(rows: Sequence[Row], outcome: RouteSet | ServedGround) -> list[Row]:
+    """Add columns to the rows of sites or branches: their sizes in the study's units, and the parts of a cost."""
+    units, added = outcome.ground.units, dict[str, list[Cell]]()
+    measure, unit = ("area", units.area) if isinstance(outcome, ServedGround) else ("length", units.length)
+    added[f"{measure}_{unit.suffix}"] = [
+        size / unit.size if isinstance(size := row[measure], float) else None for row in rows
+    ]
+    if isinstance(outcome, RouteSet) and outcome.kind == "connect":
+        corridors = [outcome.corridors.get(site.number) for site in outcome.sites]
+        added[f"{ENDS_TERM}_cost"] = [each.costs.get(ENDS_TERM) if each else None for each in corridors]
+        added["priced_cost"] = [each.priced_cost if each else None for each in corridors]
+    added["currency"] = [outcome.ground.display.currency or None] * len(rows)
+    kept = {name: cells for name, cells in added.items() if any(cell is not None for cell in cells)}
+    # An attribute of the sites keeps its name.
+    names = {name: f"corridor_{name}" if name in rows[0] else name for name in kept}
+    return [{**row, **{names[name]: cells[place] for name, cells in kept.items()}} for place, row in enumerate(rows)]
 
 
 def served_by(reach: ServedGround) -> Iterator[tuple[Site, float, float | None]]:

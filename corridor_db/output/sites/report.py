@@ -3,28 +3,34 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from corridor_db.output.page import Part, describe_inputs, write_page
+from corridor_db.output.page import Part, describe_assumptions, describe_inputs, list_notes, write_page
 from corridor_db.output.sites import tables
 from corridor_db.output.sites.maps import map_of
 from corridor_db.results.sets import RouteSet, ServedGround
 
+_MOST_ROWS = 2000
 _TITLES = {"connect": "Sites", "tree": "Branches", "reach": "Sources"}
 
 
 def write(outcome: RouteSet | ServedGround, path: Path) -> None:
-    write_page(outcome.ground.rasters, _parts(outcome), path)
+    write_page(outcome.ground.rasters, (outcome.provenance.study_name, outcome.provenance.date), _parts(outcome), path)
 
 
 def _parts(outcome: RouteSet | ServedGround) -> Iterator[Part]:
-    yield Part("", [tables.summary(outcome)], outcome.notes, (map_of(outcome), "Map of the sites and what joins them"))
-    if isinstance(outcome, RouteSet) and outcome.corridors:
-        yield Part("Modes, from left to right", table=tables.totals(outcome))
-    yield Part(_TITLES[outcome.kind], table=tables.listing(outcome))
+    yield Part("", [tables.summary(outcome)], picture=(map_of(outcome), "Map of the sites and what joins them"))
+    yield Part(_TITLES[outcome.kind], table=tables.listing(outcome), text_columns=2 if outcome.kind == "reach" else 3)
+    of_inputs = [note for note in outcome.notes if note in outcome.provenance.input_notes]
+    own = [note for note in outcome.notes if note not in of_inputs]
     if isinstance(outcome, RouteSet):
+        own += tables.remarks(outcome)
+        if outcome.kind == "tree":
+            yield Part("Modes, from left to right", table=tables.totals(outcome))
         if outcome.reasons:
             yield Part("Sites with no corridor", tables.reasons(outcome))
-        if remarks := tables.remarks(outcome):
-            yield Part("Notes on single corridors", remarks)
-        if len(impacts := tables.impacts(outcome)) > 1:
-            yield Part("Impacts", table=impacts)
-    yield from describe_inputs(outcome.ground, outcome.provenance)
+    yield from describe_assumptions(outcome.provenance)
+    yield from list_notes(own, of_inputs)
+    if isinstance(outcome, RouteSet) and len(impacts := tables.impacts(outcome)) > 1:
+        more = [f"These are the first {_MOST_ROWS:,} rows. For all of them, write impacts.csv."]
+        rows = impacts[: _MOST_ROWS + 1]
+        yield Part("Impacts", more if len(rows) < len(impacts) else [], table=rows, text_columns=len(rows[0]) - 3)
+    yield from describe_inputs(outcome.provenance)

@@ -7,8 +7,8 @@ from corridor_db.design.stage import Brief
 from corridor_db.errors import NoRouteError
 from corridor_db.geometry.axis import Axis
 from corridor_db.geometry.kit import length_of
+from corridor_db.messages import cost_text
 from corridor_db.notes import collecting, warn
-from corridor_db.palette import amount
 from corridor_db.problem.grid_query import GridQuery
 from corridor_db.problem.problem import Problem
 from corridor_db.progress import Reporter
@@ -56,7 +56,7 @@ def improve_line(problem: Problem, query: GridQuery, centre: Axis, progress: Rep
     fault = f" That line breaks the rules for {broken}." if broken else ""
     if not broken and rank_of(given, options.min_tangent, 0)[0]:
         fault = " That line has a corner, a tangent under the least length, or a curve that is too tight for a mode."
-    warn(f"This design costs {amount(design.cost)}, and the given line {amount(given.cost)}.{fault}")
+    warn(f"This design costs {cost_text(design.cost)}, and the given line {cost_text(given.cost)}.{fault}")
     if centre.stationing.equations:
         warn("The design keeps the given line's first station, and none of its station equations.")
     return announce(design, options.min_tangent)

@@ -1,6 +1,6 @@
 """A corridor from each site to its cheapest target."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from dataclasses import replace
@@ -21,13 +21,17 @@ from corridor_db.results.result import Ground, Result
 from corridor_db.results.sets import RouteSet
 from corridor_db.routing import route
 from corridor_db.routing.route_notes import note_if_looping, note_if_swamped
-from corridor_db.routing.sites.graded import find_graded_corridors
+from corridor_db.routing.sites.graded import find_graded_corridors, note_priced_costs
+from corridor_db.routing.sites.targets import choose_targets
 from corridor_db.search.sites.nearest import nearest
 
 _NO_WAY = "No corridor joins it to a target: barriers, avoided areas or the border leave no way wide enough."
 
 
-def connect_sites(problem: Problem, sites: Sequence[Site], targets: Sequence[Site], progress: Reporter) -> RouteSet:
+def connect_sites(
+    problem: Problem, sites: Sequence[Site], targets: Sequence[Site], progress: Reporter, *, has_costs: bool = False
+) -> RouteSet:
+    """Targets that have costs of their own come from the cheapest."""
     graph, headings = problem.graph, range(problem.kit.directions)
     one_sweep = search_bytes(graph.rows, graph.columns, *problem.kit.swept_size, whole=True) // 2
     require_memory(one_sweep, "connect", held=graph.costs.nbytes)
@@ -50,11 +54,21 @@ def connect_sites(problem: Problem, sites: Sequence[Site], targets: Sequence[Sit
         else:
             starts.append(region)
 
-    if problem.layout.graded:
-        corridors, failures = find_graded_corridors(problem, starts, ends, progress)
-        reasons |= failures
-    else:
-        corridors = _corridors(problem, starts, ends, progress) if starts else {}
+    def find(numbers: Collection[int], some: Sequence[Site]) -> dict[int, Result]:
+        wanted = set(numbers)
+        origins, region = [start for start in starts if start.sites[0].number in wanted], ends
+        if len(some) < len(usable):
+            with notes.collecting(apart=True, quietly=True):
+                region = region_of(problem, some, headings, progress, leaving=False)
+        if not problem.layout.graded:
+            return _corridors(problem, origins, region, progress) if origins else {}
+        graded, failures = find_graded_corridors(problem, origins, region, progress)
+        reasons.update(failures)
+        return graded
+
+    numbers = [start.sites[0].number for start in starts]
+    corridors = choose_targets(numbers, usable, find) if has_costs else find(numbers, usable)
+    note_priced_costs(list(corridors.values()))
     reasons = {site.number: reasons.get(site.number, _NO_WAY) for site in sites if site.number not in corridors}
 
     if without := [site for site in sites if site.number in reasons]:
@@ -74,7 +88,7 @@ def connect_sites(problem: Problem, sites: Sequence[Site], targets: Sequence[Sit
         ground=Ground.of(problem),
         corridors=dict(sorted(corridors.items())),
         reasons=reasons,
-        others=targets,
+        others=sorted(targets, key=lambda target: target.number),
     )
     bounds = [corridor.lower_bound for corridor in route_set.corridors.values()]
     is_proven = all(corridor.proven_optimal for corridor in corridors.values())

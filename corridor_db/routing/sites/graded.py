@@ -6,7 +6,6 @@ from dataclasses import replace
 from corridor_db import notes
 from corridor_db.errors import InputError, NoRouteError
 from corridor_db.messages import Message
-from corridor_db.palette import amount
 from corridor_db.problem.grid_query import GridQuery
 from corridor_db.problem.problem import Problem
 from corridor_db.problem.regions import Region
@@ -33,14 +32,20 @@ def find_graded_corridors(
             continue
         if corridor is not None:
             corridors[start.sites[0].number] = replace(corridor, notes=noted)
-    if priced := [each.priced_cost for each in corridors.values() if each.priced_cost is not None]:
-        text = (
-            "{model} On true cross-sections, {lines} cost {cost} in all. A design can be cheaper than any on the "
-            "grid: for one site's, use `route` with {quick:true}."
-        )
-        lines = "its lines" if len(priced) == len(corridors) else f"the {len(priced)} lines that could be priced"
-        notes.warn(Message(text, model=SEARCH_MODEL, lines=lines, cost=amount(sum(priced))))
     return corridors, reasons
+
+
+def note_priced_costs(corridors: Sequence[Result]) -> None:
+    if changes := [
+        each.priced_cost / each.cost - 1 for each in corridors if each.priced_cost is not None and each.cost
+    ]:
+        text = (
+            "{model} On true cross-sections, the cost of {lines} changes by {changes}. A design can be cheaper than "
+            "any on the grid: for one site's, use `route` with {quick:true}."
+        )
+        lines = "a line" if len(changes) == len(corridors) else f"the {len(changes)} lines that could be priced"
+        span = " to ".join(dict.fromkeys(f"{change:+z.1%}" for change in (min(changes), max(changes))))
+        notes.warn(Message(text, model=SEARCH_MODEL, lines=lines, changes=span))
 
 
 def _find_corridor(problem: Problem, start: Region, ends: Region, progress: Reporter) -> Result | None:

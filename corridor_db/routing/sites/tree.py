@@ -10,7 +10,7 @@ from corridor_db import notes
 from corridor_db.errors import InputError
 from corridor_db.geometry.sites import Site
 from corridor_db.machine import free_memory
-from corridor_db.palette import amount
+from corridor_db.messages import cost_text, distance_text
 from corridor_db.problem.grid_query import GridQuery
 from corridor_db.problem.problem import Problem
 from corridor_db.problem.regions import NO_COORDINATES, Spot, listed, region_of
@@ -124,7 +124,9 @@ def _best(
         order = {branch.end: -number for number, branch in enumerate(grown.branches, 1)}
         tips_first = sorted(cells[1:], key=lambda choices: min(order.get(cell, 0) for cell in choices))
         bound = tree_bound(graph, [cells[0], *tips_first], grown.cost, progress)
-    gap = f"None costs less than {amount(bound)}, which is {max(1 - bound / grown.cost, 0):.1%} less" if bound else ""
+    gap = (
+        f"None costs less than {cost_text(bound)}, which is {max(1 - bound / grown.cost, 0):.1%} less" if bound else ""
+    )
     notes.warn(f"This tree is not proven optimal. {why}. {gap or 'There is too little memory for a bound above 0'}.")
     return grown.branches, bound or 0.0
 
@@ -145,7 +147,8 @@ def _placed(problem: Problem, sites: Sequence[Site], progress: Reporter) -> tupl
         cells = np.unique(terminals // len(problem.kit.headings)).tolist()
         if shared := [spots[cell].site for cell in cells if cell in spots]:
             notes.warn(
-                f"{site.name} shares a cell of {size:g} m with {shared[0].name}, so the same branch serves both."
+                f"{site.name} shares a cell of {distance_text(size)} with {shared[0].name}, so the same branch serves "
+                "both."
             )
             continue
         spots |= dict.fromkeys(cells, spot)
@@ -155,7 +158,7 @@ def _placed(problem: Problem, sites: Sequence[Site], progress: Reporter) -> tupl
     if faults:
         raise InputError(f"{' '.join(faults)} Move each such site, or leave it out.")
     if len(choices) < 2:
-        raise InputError(f"The sites all coincide on cells of {size:g} m. Give some that lie further apart.")
+        raise InputError(f"The sites all coincide on cells of {distance_text(size)}. Give some that lie further apart.")
     return spots, choices
 
 
