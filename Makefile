@@ -3,8 +3,8 @@ BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --no-compile --editable
 # pytest's workers fill the cores, so OpenBLAS needs no threads. And glibc keeps freed memory for the next array.
 PYTEST := OPENBLAS_NUM_THREADS=1 MALLOC_MMAP_THRESHOLD_=33554432 MALLOC_TRIM_THRESHOLD_=268435456 $(BIN)/pytest --dist loadfile --no-loadscope-reorder
-# Add a script of the web map here once it has types.
-CHECKED_SCRIPTS := corridor_db/web/static/capabilities.js corridor_db/web/static/crossing_marks.js
+# A script of the web map is checked once its first line says so.
+CHECKED_SCRIPTS = $(shell grep -l '^// @ts-check' corridor_db/web/static/*.js)
 
 # With this set, each process that a test starts would compile every module that it imports.
 unexport PYTHONDONTWRITEBYTECODE
@@ -28,7 +28,7 @@ test-slow: kernels
 	$(PYTEST) --numprocesses 3 -m "slow and not long" $(ARGS)
 
 test-long: kernels
-	@.ci/install database gdal-bin
+	@.ci/install database gdal-bin chromium
 	$(PYTEST) --numprocesses 2 -m long $(ARGS)
 
 lint: .venv/.installed-test node_modules/.installed
@@ -37,7 +37,7 @@ lint: .venv/.installed-test node_modules/.installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	node_modules/.bin/eslint $(CHECKED_SCRIPTS)
-	node_modules/.bin/tsc --noEmit --allowJs --checkJs --strict --target es2022 $(CHECKED_SCRIPTS)
+	node_modules/.bin/tsc
 
 bench: .venv/.installed-bench .venv/.installed-web
 	@.ci/install database chromium

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 _COLOURS = ("#d55e00", "#f0c800", "#0072b2", "#009e73", "#cc79a7", "#56b4e9", "#e69f00", "#000000")
 # For whole corridors side by side. They are darker than the modes', so that neither is taken for the other.
 _RANK_COLOURS = ("#1f2328", "#aa3377", "#117733", "#332288", "#997700", "#44aa99", "#882255", "#6699cc", "#777777")
+_SCENARIO_COLOURS = ("#0033cc", "#cc0000", "#008b8b", "#8b4513", "#ff1493", "#556b2f", "#ff7f00", "#4b0082")
 STRUCTURE_COLOURS = {"bridge": "#8a2be2", "tunnel": "#111111"}
 WALL_COLOUR, SLOPE_COLOUR, GROUND_COLOUR, CUT_COLOUR, FILL_COLOUR = (
     "#c2185b",
@@ -25,6 +26,10 @@ def colour_of(number: int) -> str:
 def colour_of_rank(rank: int) -> str:
     """Of an alternative or a scenario, from 1."""
     return _RANK_COLOURS[(rank - 1) % len(_RANK_COLOURS)]
+
+
+def colour_of_scenario(number: int) -> str:
+    return _SCENARIO_COLOURS[(number - 1) % len(_SCENARIO_COLOURS)]
 
 
 def amount(value: float) -> str:

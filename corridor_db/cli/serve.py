@@ -2,6 +2,7 @@
 
 import sys
 import webbrowser
+from pathlib import Path
 from typing import Any
 
 import click
@@ -33,9 +34,22 @@ from corridor_db.extras import require_web
     metavar="SECONDS",
     help="How long one question may take.",
 )
+@click.option(
+    "--scenarios",
+    type=options.FILE,
+    metavar="FILE",
+    help="Where scenarios are kept without --db.  [default: STUDY.scenarios.sqlite, beside the study]",
+)
 @click.option("--no-browser", is_flag=True, help="Only print the address.")
 def serve(
-    port: int, host: str, token: str | None, base_map: str | None, time_limit: float, no_browser: bool, **flags: Any
+    port: int,
+    host: str,
+    token: str | None,
+    base_map: str | None,
+    time_limit: float,
+    scenarios: Path | None,
+    no_browser: bool,
+    **flags: Any,
 ) -> None:
     """Open a live map: drag a point, and watch the corridor and its cost follow.
 
@@ -44,17 +58,20 @@ def serve(
     require_web()
     from corridor_db.web import server
     from corridor_db.web.catalogue import Catalogue, OneStudy, StoredStudies
-    from corridor_db.web.file_study import FileStudy
+    from corridor_db.web.file_study import FileStudy, scenario_file_of
 
     with server.Listener(host, port, token, base_map) as listener:
         catalogue: Catalogue
         if flags["study_file"] or flags["modes"] or not flags["db"]:
             _, settings = gather(flags, "storage")
             name = flags["study_file"].name if flags["study_file"] else ", ".join(settings.study.names)
+            if scenarios and settings.storage.db:
+                raise InputError("With a database, scenarios are kept in that. Leave out --scenarios, or the database.")
+            scenarios = scenarios or scenario_file_of(flags["study_file"] or Path("corridor-db"))
             with terminal.progress() as progress:
-                catalogue = OneStudy(FileStudy(name, settings, progress))
+                catalogue = OneStudy(FileStudy(name, settings, scenarios, progress))
         else:
-            _refuse_others(flags)
+            _refuse_others(flags | {"scenarios": scenarios})
             catalogue = StoredStudies(flags["db"], flags["name"])
 
         def when_listening() -> None:

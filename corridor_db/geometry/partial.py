@@ -54,6 +54,9 @@ class PartialCosts:
     def is_crowded(self) -> bool:
         return self.nbytes > _KEPT_BYTES
 
+    def unread_copy(self) -> "PartialCosts":
+        return PartialCosts(self.shape, self.dtype.type, self._fill)
+
     def __len__(self) -> int:
         return self.shape[0]
 

@@ -65,6 +65,8 @@ class Inputs:
         self._opener = Opener()
         self.barrier_layers: list[BarrierLayer] = []
         """They are known once the inputs have been read whole."""
+        self.tables: dict[tuple[str, int], criteria.Table] = {}
+        """Of the criteria that have been read, by their mode and their place in it."""
         self.kept = Kept()
         """For reading parts of the grid."""
         self._notes_of_parts: dict[str, None] = {}
@@ -292,7 +294,8 @@ class Inputs:
         read_table = partial(table_of, criterion, mode.name, other_modes=self._others(mode), unit=mode.unit)
 
         def table_for(data: Data, unit: str) -> criteria.Table:
-            return kept.get((*key, "table"), partial(read_table, data, unit))
+            self.tables[key] = kept.get((*key, "table"), partial(read_table, data, unit))
+            return self.tables[key]
 
         if criterion.vector:
             priced = partial(criteria.priced_features, criterion, table_for, grid)

@@ -49,7 +49,7 @@ class ImpactLayer:
         self, overlay: Overlay, names: _Names, grid: Grid, shapes: Sequence[Classed], raster: Raster | None
     ) -> None:
         self.label, self.buffer = overlay.label, overlay.buffer / grid.cell_size
-        self._overlay, self._names, self._grid, self.shapes, self._raster = overlay, names, grid, shapes, raster
+        self._overlay, self._names, self._grid, self.shapes, self.raster = overlay, names, grid, shapes, raster
         self._tree = shapely.STRtree([shape for _, shape in shapes])
         self._blocks: dict[tuple[int, int], list[Classed]] = {}
 
@@ -83,7 +83,7 @@ class ImpactLayer:
 
     def pack(self) -> bytes:
         """Give its part on the grid as plain arrays, for the database. `unpack_impact_layers` reads them."""
-        label, raster, cells, placed = self.label, self._raster, np.empty((0, 0)), None
+        label, raster, cells, placed = self.label, self.raster, np.empty((0, 0)), None
         if raster:
             window = union(
                 *(part.window for part in resampling.parts_under(raster, self._grid, resampling.whole(self._grid), 1))
@@ -102,7 +102,7 @@ class ImpactLayer:
         return packed.getvalue()
 
     def _cells_under(self, footprint: shapely.Geometry) -> Iterator[Classed]:
-        if (raster := self._raster) is None:
+        if (raster := self.raster) is None:
             return
         shapely.prepare(footprint)
         left, top, right, bottom = np.floor(np.divide(footprint.bounds, _BLOCK)).astype(int) * _BLOCK

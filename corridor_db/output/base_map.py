@@ -69,7 +69,7 @@ def _add_colour_bar(axes: Axes, image: Any, label: str) -> None:
         ticks = LogLocator(subs=(1, 2, 5))
     # The greatest costs lie beyond the scale.
     beyond = "max" if image.cmap is GREYS else "neither"
-    bar = axes.figure.colorbar(image, shrink=0.7, format="{x:,.6g}", ticks=ticks, label=label, extend=beyond)
+    bar = axes.figure.colorbar(image, shrink=0.7, format="{x:,.10g}", ticks=ticks, label=label, extend=beyond)
     # Their labels would be formulas, which these maps show as typed.
     bar.minorticks_off()
 

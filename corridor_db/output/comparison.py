@@ -1,5 +1,6 @@
 """Alternatives or scenarios side by side: their figures, and what was changed between them."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import datetime
@@ -46,10 +47,17 @@ def compare_figures(contenders: Sequence[Contender]) -> TextTable:
 def compare_assumptions(contenders: Sequence[Contender]) -> TextTable:
     """List each assumption and each input file that is not the same for all. It has only its headers if none is."""
     each = [_assumptions_of(contender.result) for contender in contenders]
-    rows = [
-        [key, *(own.get(key, _ABSENT) for own in each)] for key in dict.fromkeys(key for own in each for key in own)
-    ]
-    return [["", *(contender.label for contender in contenders)], *(row for row in rows if len(set(row[1:])) > 1)]
+    values = {key: [own.get(key, _ABSENT) for own in each] for key in dict.fromkeys(key for own in each for key in own)}
+    rows = [[key, *_what_differs(own)] for key, own in values.items() if len(set(own)) > 1]
+    return [["", *(contender.label for contender in contenders)], *rows]
+
+
+def _what_differs(values: Sequence[str]) -> Sequence[str]:
+    """Of long lists, such as the cost of each class, keep only the parts that are not in all of them."""
+    parts = [re.split("[,;] ", value) for value in values]
+    common = set.intersection(*map(set, parts))
+    rests = [", ".join(part for part in own if part not in common and not part.startswith("as in ")) for own in parts]
+    return [rest or _ABSENT for rest in rests] if len(common) > 1 and len(set(rests)) == len(set(values)) else values
 
 
 def explain_lengths(units: Units) -> str:

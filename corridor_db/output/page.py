@@ -63,15 +63,13 @@ def describe_assumptions(provenance: Provenance) -> Iterator[Part]:
         yield Part("Assumptions", table=table, text_columns=2, starts_page=True)
 
 
-def list_notes(own: Sequence[str], of_inputs: Sequence[str]) -> Iterator[Part]:
-    if own or of_inputs:
+def list_notes(groups: Mapping[str, Sequence[str]]) -> Iterator[Part]:
+    if groups:
         yield Part("Notes")
-    for heading, notes in ("On this result", own), ("On the study's inputs", of_inputs):
-        if notes:
-            yield Part(heading, notes=notes, level=3)
+    yield from (Part(heading, notes=notes, level=3) for heading, notes in groups.items())
 
 
-def describe_inputs(provenance: Provenance) -> Iterator[Part]:
+def describe_inputs(provenance: Provenance, rank: int = 1) -> Iterator[Part]:
     stamps = provenance.stamps
     # After those that the study names come their parts, such as a shapefile's table and a VRT's sources.
     files = [*(file for name in stamps.names for file in files_named(name) if file in stamps.files), *stamps.files]
@@ -81,6 +79,7 @@ def describe_inputs(provenance: Provenance) -> Iterator[Part]:
         yield Part("Inputs and settings", table=table)
     if provenance.study_file:
         repeat = f"To repeat the work, save this as study.toml and run: corridor-db {provenance.command} study.toml"
+        repeat += f" --rank {rank}" if rank > 1 else ""
         yield Part(
             paragraphs=[repeat if provenance.command else "This was asked of a stored study:"],
             listing=provenance.study_file,

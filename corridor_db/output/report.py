@@ -61,7 +61,7 @@ def _decision(result: Result, contenders: Sequence[Contender]) -> Iterator[Part]
     if len(changes) > 2 or (len(changes) == 2 and changes[1][0] != "Alternative"):
         yield Part("What was changed", table=changes, colours=colours)
     yield from describe_assumptions(result.provenance)
-    yield from list_notes(*result.notes_by_importance)
+    yield from list_notes(result.notes_by_importance)
 
 
 def _details(result: Result) -> Iterator[Part]:
@@ -81,7 +81,7 @@ def _details(result: Result) -> Iterator[Part]:
     if impacts := tables.impacts(result):
         yield Part("Impacts")
         yield from (Part(layer, table=table, text_columns=2, level=3) for layer, table in impacts.items())
-    yield from describe_inputs(result.provenance)
+    yield from describe_inputs(result.provenance, result.rank)
 
 
 def _earthworks(result: Result) -> Iterator[Part]:
@@ -118,6 +118,7 @@ def _land_along(result: Result) -> Figure:
             top = below + costs * strip.cost / (costs.sum() or 1) / ends[1]
             axes.stairs(top, ends, baseline=below, fill=True, color=colour_of(number), label=f" {strip.name}")
             below = top
+        axes.yaxis.set_major_formatter("{x:,.10g}")
         sections.mark_stations(axes, result, result.centre.stationing)
         figure.legend(loc="outside upper center", ncols=4, frameon=False)
     return figure

@@ -38,15 +38,24 @@ def dump_result(result: Result) -> str:
 
 
 def load_result(text: str, ground: Ground | None, notes: Sequence[str] = ()) -> Result:
-    """Read a result onto the `ground` of its study. Without that, its maps are blank under the corridor."""
+    """Read a result onto the `ground` of its study. Without that, or if it has other cells or modes by now,
+    its maps are blank under the corridor.
+    """
     content = json.loads(text)
     if content["format"] > FORMAT:
         raise InputError("A newer corridor-db stored this result. Upgrade corridor-db.")
     result, grid, avoided, display = _converter.structure(content, _Document)
     blank = np.broadcast_to(np.float32(0), (len(result.modes), grid.rows, grid.columns))
+    if ground and not (list(ground.rasters) == list(result.modes) and _is_same_place(ground.surface.grid, grid)):
+        ground = None
     ground = ground or Ground(Surface(grid, blank), dict(zip(result.modes, blank, strict=True)), is_known=False)
     ground = ground._replace(surface=ground.surface._replace(grid=grid), avoided=avoided, display=display)
     return result.finished(notes, result.provenance, ground)
+
+
+def _is_same_place(first: Grid, second: Grid) -> bool:
+    is_same_size = (first.rows, first.columns) == (second.rows, second.columns)
+    return is_same_size and bool(np.allclose(first.bounds, second.bounds, rtol=0, atol=1e-3 * first.dx))
 
 
 def _array_as_text(array: Floats) -> str:

@@ -1,8 +1,10 @@
 """A priced corridor: the figures that users see, and what the outputs need beside them."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from pathlib import Path
 from typing import Annotated, Literal, NamedTuple, Self, cast
 
 import numpy as np
@@ -178,6 +180,16 @@ class Provenance:
     input_notes: tuple[str, ...] = ()
     """Those of its notes that are about the study's files, and so hold for any route."""
 
+    def group_notes(self, notes: Sequence[str]) -> dict[str, list[str]]:
+        """Put notes under their headings, from the most important. One that names a file says how that was read."""
+        groups: dict[str, list[str]] = {"On this result": [], "On the study": [], "On how its files were read": []}
+        names = [Path(name).name for name in self.stamps.names]
+        for note in notes:
+            # Where a note is about the ground, a file's name follows "of" or "in", with no folder.
+            is_of_a_file = any(re.search(rf"(^|[/\\]){re.escape(name)}", note) for name in names)
+            list(groups.values())[2 if is_of_a_file else int(note in self.input_notes)].append(note)
+        return {heading: group for heading, group in groups.items() if group}
+
 
 @dataclass(frozen=True, kw_only=True)
 class Result(Figures):
@@ -308,10 +320,11 @@ class Result(Figures):
         return list(filter(None, [self.failure, *remarks, *self.design_notes, self.alternatives_note]))
 
     @property
-    def notes_by_importance(self) -> tuple[list[str], list[str]]:
-        """Give the notes on this corridor, what is wrong or unusual first, and then those on the study's inputs."""
-        of_inputs = [note for note in self.notes if note in self.provenance.input_notes]
-        return [note for note in dict.fromkeys([*self.remarks, *self.notes]) if note not in of_inputs], of_inputs
+    def notes_by_importance(self) -> dict[str, list[str]]:
+        """What is wrong or unusual about the corridor comes before all else."""
+        return self.provenance.group_notes(
+            [note for note in dict.fromkeys([*self.remarks, *self.notes]) if note in self.notes]
+        )
 
     def finished(self, notes: Sequence[str], provenance: Provenance, ground: Ground) -> Self:
         """Add the notes of its task after those of its design, what was asked and its ground. So for alternatives."""

@@ -129,6 +129,13 @@ SELECT s.name, r.study_version, d.document
 FROM corridor.saved_route AS r JOIN corridor.study AS s ON s.id = r.study_id LEFT JOIN corridor.saved_result AS d ON d.route_id = r.id
 WHERE r.id = :id;
 
+-- name: scenarios
+SELECT r.id, coalesce(r.name, '') AS name, r.saved_at, r.rank, r.cost, r.length, r.settings, ST_AsBinary(r.centerline) AS centerline
+FROM corridor.saved_route AS r JOIN corridor.study AS s ON s.id = r.study_id
+WHERE r.settings -> 'question' IS NOT NULL
+  AND coalesce(s.name = CAST(:study AS text), r.settings ->> 'served_as' = :served_as AND s.x_min = :left AND s.y_max = :top)
+ORDER BY r.id;
+
 -- name: note_areas_of_request
 UPDATE corridor.request AS q SET note = concat_ws(' ', q.note, r.note)
 FROM corridor.saved_route AS r

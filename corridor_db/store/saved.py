@@ -45,7 +45,7 @@ class Filing(NamedTuple):
 
 def save_routes(connection: Connection, best: Result, filing: Filing) -> list[int]:
     """Save a corridor and then its alternatives, as they were drawn and priced, and return their ids."""
-    return [_save(connection, result, rank, filing) for rank, result in enumerate((best, *best.alternatives), 1)]
+    return [_save(connection, result, rank, filing) for rank, result in enumerate(best.ranking, best.rank)]
 
 
 def _save(connection: Connection, result: Result, rank: int, filing: Filing) -> int:

@@ -6,7 +6,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import shapely
 
 from corridor_db.geometry.grid import describe, name_of
-from corridor_db.inputs.tables.weights import Weights
+from corridor_db.inputs.build import Inputs
+from corridor_db.inputs.probe import listed_classes
 from corridor_db.palette import counted, with_currency
 from corridor_db.results.result import Assumption, Ground
 from corridor_db.spec.layout import Lane, Layout
@@ -57,11 +58,11 @@ def list_assumptions(task: str, spec: Layout, request: Request, ground: Ground) 
     return tuple(sorted(rows, key=lambda row: subjects.index(row.subject)))
 
 
-def describe_inputs(spec: StudySpec, weights: Mapping[str, Weights]) -> Iterator[Assumption]:
+def describe_inputs(spec: StudySpec, inputs: Inputs) -> Iterator[Assumption]:
     """Say how a study's files make its costs, barriers and crossings. Files are named without their folders."""
     words = _Words(spec.units, spec.currency)
     for mode in spec.modes:
-        yield from _under(mode.name, _of_land(mode, weights[mode.name], words))
+        yield from _under(mode.name, _of_land(mode, inputs, words))
     if terrain := spec.terrain:
         smoothed = f", smoothed over {words.distance(terrain.smoothing)}" if terrain.smoothing else ""
         yield Assumption(
@@ -214,31 +215,32 @@ def _of_profile(profile: Profile, words: _Words) -> _Rows:
         yield title, "none" if per_km is None else f"{words.rate(per_km, 'km')}{ends}; {limits}"
 
 
-def _of_land(mode: ModeSpec, weights: Weights, words: _Words) -> _Rows:
+def _of_land(mode: ModeSpec, inputs: Inputs, words: _Words) -> _Rows:
     unit = COST_UNIT_WORDS.get(mode.unit, "a cell")
     if mode.cost is not None:
         yield "Land", f"{words.cost(mode.cost)} for {unit}, everywhere"
     else:
         currency = f" in {words.currency}" if words.currency else ""
         yield "Land", f"costs are{currency} for {unit}" + (", from an array" if mode.array is not None else "")
-    values = iter(weights.values)
-    for criterion in mode.sources:
+    values = iter(inputs.weights[mode.name].values)
+    for number, criterion in enumerate(mode.sources):
         role = "a multiplier" if criterion.multiply else f"weight {next(values):.4g}"
-        yield f"Criterion {criterion.label}", f"{_file(criterion, words)}: {_costs_of(criterion, words)}; {role}"
+        costs = _costs_of(criterion, listed_classes(inputs, mode, number), words)
+        yield f"Criterion {criterion.label}", f"{_file(criterion, words)}; {costs}; {role}"
     yield from _of_barriers(mode.barriers, words)
 
 
-def _costs_of(criterion: Criterion, words: _Words) -> str:
+def _costs_of(criterion: Criterion, classes: Mapping[str, float], words: _Words) -> str:
     parts = [f"by its {criterion.attribute}"] if criterion.attribute else []
     if criterion.table_file:
         parts.append(f"as in {short_name(criterion.table_file)}")
-    elif isinstance(criterion.classes, dict):
-        parts.append(", ".join(f"{name} = {_number(cost)}" for name, cost in criterion.classes.items()))
+    if classes:
+        parts += [f"{name} = {_number(cost)}" for name, cost in classes.items()]
     elif isinstance(criterion.ranges, list):
         parts.append(", ".join(f"{_span(low, high)} = {_number(cost)}" for low, high, cost in criterion.ranges))
     elif criterion.rings:
         parts.append(", ".join(f"{_number(cost)} within {words.distance(reach)}" for reach, cost in criterion.rings))
-    elif not criterion.attribute:
+    elif not (criterion.attribute or criterion.table_file):
         parts.append(f"{_number(criterion.value)} on it" if criterion.vector else "its own values")
     parts += [] if criterion.default is None else [f"{_number(criterion.default)} for any other class"]
     parts += [] if criterion.outside is None else [f"{_number(criterion.outside)} elsewhere"]

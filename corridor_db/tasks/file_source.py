@@ -31,7 +31,7 @@ from corridor_db.spec.study import StudySpec
 from corridor_db.spec.study_file import content_of, toml_of
 from corridor_db.spec.tasks import Output, Storage
 from corridor_db.tasks.assumptions import describe_inputs
-from corridor_db.tasks.source import StudySource
+from corridor_db.tasks.source import StudySource, holding
 from corridor_db.units import Display
 
 if TYPE_CHECKING:
@@ -45,6 +45,10 @@ _REPEATED_BY = {
     "tree": ("tree", "joining"),
     "reach": ("reach --out cost.tif", ""),
 }
+
+
+def _prices_of_ground(spec: StudySpec) -> object:
+    return spec.crossings, [(mode.cost, mode.criteria, mode.weights, mode.ahp) for mode in spec.modes]
 
 
 class FileSource(StudySource):
@@ -107,9 +111,8 @@ class FileSource(StudySource):
             self._check_memory(in_parts=True)
             with self._reading():
                 self._parts = self._problem_on(self.inputs.read_in_parts())
-        assert self._parts.graph.partial is not None
-        with self._parts.graph.partial.in_use:
-            yield self._parts
+        with holding(self._parts) as problem:
+            yield problem
         self.inputs.say_of_parts()
 
     def impact_layers(self, query: RouteQuery) -> Iterator[ImpactLayer]:
@@ -123,7 +126,8 @@ class FileSource(StudySource):
         other = type(self)(spec, self._study_query)
         # A cost for each kilometre is spread over the mode's width, and a narrow mode fits through gaps in lines.
         depends_on_widths = spec.crossings or any(mode.unit in ("km", "mile") for mode in spec.modes)
-        if spec.widths == self.inputs.spec.widths or not depends_on_widths:
+        is_same_ground = _prices_of_ground(spec) == _prices_of_ground(self.spec)
+        if is_same_ground and (spec.widths == self.inputs.spec.widths or not depends_on_widths):
             other.inputs, other.notes = self.inputs, self.notes
             other._whole, other._parts = (  # noqa: SLF001
                 old and other._problem_on(old.surface)  # noqa: SLF001
@@ -149,7 +153,8 @@ class FileSource(StudySource):
         return Extras(self.notes, self.barrier_layers(), areas, layers, self.display())
 
     def display(self) -> Display:
-        inputs = [list(row) for row in describe_inputs(self.spec, self.weights)]
+        with self._reading():
+            inputs = [list(row) for row in describe_inputs(self.spec, self.inputs)]
         return Display(self.unit_system, *self.inputs.cost_unit, self.currency, inputs)
 
     def _problem_on(self, surface: Surface) -> Problem:

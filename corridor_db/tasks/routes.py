@@ -6,6 +6,8 @@ from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
+import shapely
+
 from corridor_db.comparison import baselines
 from corridor_db.design.profiles.failures import NoProfileError
 from corridor_db.design.stage import Brief
@@ -84,6 +86,17 @@ def _with_target_costs(job: Job[StudySource], query: GridQuery) -> GridQuery | N
         targets = (site_at(job.source.locator(job.request), options.destination, "destination"),)
     priced = price_targets(targets, options.target_cost)
     return query._replace(destinations=priced) if priced else None
+
+
+def sketch(job: Job[StudySource]) -> shapely.LineString | None:
+    """Find roughly where a graded route would run, in a moment. It has no cost, and keeps no rule exactly."""
+    from corridor_db.routing.designs.first_lines import sketch_line
+
+    if not job.source.layout.graded:
+        raise InputError("No mode has a profile, so the route itself is quick. Ask for that.")
+    query, problem = job.place("route"), job.problem()
+    line = sketch_line(problem, query, job.progress)
+    return line and problem.surface.grid.to_map(shapely.LineString(line.points))
 
 
 def price(job: Job[StudySource]) -> Result:

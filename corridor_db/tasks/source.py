@@ -1,13 +1,16 @@
 """What a task needs of a study, wherever that is kept."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
-from contextlib import AbstractContextManager
-from typing import TYPE_CHECKING, Self
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import replace
+from typing import TYPE_CHECKING, Self, cast
 
+from corridor_db.arrays import Costs
 from corridor_db.errors import InputError
 from corridor_db.geometry.barrier_layers import BarrierLayer
 from corridor_db.geometry.grid import Grid, Surface
+from corridor_db.geometry.partial import partial_of
 from corridor_db.inputs.impact_layers import ImpactLayer
 from corridor_db.inputs.places.locator import Locator
 from corridor_db.inputs.places.sites import SiteLayer
@@ -24,6 +27,21 @@ from corridor_db.units import UNIT_SYSTEMS, Display
 
 if TYPE_CHECKING:
     from corridor_db.store.routes import Router
+
+
+@contextmanager
+def holding(problem: Problem) -> Iterator[Problem]:
+    """Keep the blocks of a large grid for one task. If another task has them, this one reads its own."""
+    if (costs := partial_of(problem.surface.costs)) is None:
+        yield problem
+        return
+    if not costs.in_use.acquire(blocking=False):
+        (costs := costs.unread_copy()).in_use.acquire()
+        problem = replace(problem, surface=problem.surface._replace(costs=cast(Costs, costs)))
+    try:
+        yield problem
+    finally:
+        costs.in_use.release()
 
 
 class StudySource(ABC):
@@ -64,7 +82,7 @@ class StudySource(ABC):
 
     @abstractmethod
     def varied(self, spec: Layout) -> Self:
-        """Give the same study with other widths, grades or radius. It shares the rasters, unless they would change."""
+        """Give the same study with other sizes, prices or weights. It shares the rasters, unless they would change."""
 
     def reread(self, cell_size: float, window: Grid | None, progress: Progress) -> Surface | None:
         """Read the ground at another cell size, if there are files to read."""

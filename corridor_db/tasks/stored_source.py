@@ -1,7 +1,7 @@
 """A study in a database. It is searched with its stored kit, and opens no file."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager
 from copy import copy
 from dataclasses import replace
 from functools import partial
@@ -29,7 +29,7 @@ from corridor_db.spec.study_file import content_of, toml_of
 from corridor_db.store import studies
 from corridor_db.store.saved import read_saved
 from corridor_db.store.studies import ReloadedError, Version
-from corridor_db.tasks.source import StudySource
+from corridor_db.tasks.source import StudySource, holding
 from corridor_db.units import Display
 
 Transaction = Callable[[], AbstractContextManager[Connection]]
@@ -63,7 +63,7 @@ class StoredSource(StudySource):
         return self.as_read()
 
     def in_parts(self, progress: Progress) -> AbstractContextManager[Problem]:
-        return nullcontext(self.as_read())
+        return holding(self.as_read())
 
     def impact_layers(self, query: RouteQuery) -> Iterator[ImpactLayer]:
         return unpack_impact_layers(self._extras.impact_layers, self._grid)

@@ -1,6 +1,7 @@
-"""A corridor, a zone and the lack of a route as JSON. `schemas.py` describes each."""
+"""A corridor, its cross-sections, a zone, scenarios and the lack of a route as JSON. `schemas.py` describes each."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import pyproj
@@ -8,13 +9,18 @@ import shapely
 from affine import Affine
 from rasterio import features
 
+from corridor_db.design.profiles.typical import cut_section
+from corridor_db.errors import InputError
 from corridor_db.output import cell_maps, sections, tables
 from corridor_db.output.base_map import greatest_in_blocks
+from corridor_db.output.comparison import Contender, compare_assumptions, compare_figures, explain_lengths
 from corridor_db.output.figures import figures_of
 from corridor_db.output.layers import layers_of
+from corridor_db.palette import colour_of_rank, colour_of_scenario
 from corridor_db.results.records import TABLES, Json
 from corridor_db.results.result import CellValues, Result
 from corridor_db.routing.no_route.explain import ClosedWayError
+from corridor_db.store.scenarios import Scenario
 from corridor_db.web.geojson import collection, feature
 
 _SECTION_POINTS = 2000
@@ -35,6 +41,7 @@ def corridor(result: Result, crs: pyproj.CRS | None) -> dict[str, Json]:
     answer = figures_of(result)
     answer |= {"geojson": collection(shapes, crs), "sections": _sections(result), "tables": _tables(result)}
     answer["summary"] = " ".join([f"{proof}. {tables.shape_of(result)}.", *tables.sentences(result)])
+    answer |= {"rank": result.rank, "colour": colour_of_rank(result.rank), "note_groups": result.notes_by_importance}
     if result.alternatives:
         answer["alternatives"] = [corridor(other, crs) for other in result.alternatives]
     return answer
@@ -66,8 +73,42 @@ def _tables(result: Result) -> list[dict[str, Json]]:
         named[title] = [list(column) for column in zip(*named[title], strict=True)]
     if (title := TABLES["walls"].title) in named:
         del named[title]
-    named |= {f"Impacts: {layer}": rows for layer, rows in tables.impacts(result).items()}
+    named |= {f"Impacts: {layer}": rows for layer, rows in tables.impacts(result.of_rank(1)).items()}
     return [{"title": title, "rows": rows} for title, rows in named.items()]
+
+
+def cross_section(result: Result, mode: str, distance: float) -> dict[str, Json]:
+    if mode not in result.modes:
+        raise InputError(f"The study has no mode named {mode!r}. Its modes are {list(result.modes)}.")
+    if result.ground.surface.terrain is None:
+        raise InputError(
+            "There is no ground to cut: the study has no terrain, or another grid than when this was saved."
+        )
+    section = cut_section(result, mode, min(distance, result.modes[mode].length))
+    return {
+        "offsets": section.offsets.round(2).tolist(),
+        "ground": section.ground.round(2).tolist(),
+        "formations": [each._asdict() | {"outline": each.outline.round(2).tolist()} for each in section.formations],
+        "strips": [
+            {"mode": name, "offset": offset, "width": result.modes[name].width}
+            for name, offset in result.stretches[0].offsets.items()
+        ],
+    }
+
+
+def scenario(saved: Scenario) -> dict[str, Json]:
+    figures = {name: getattr(saved, name) for name in ("id", "name", "rank", "cost", "length")}
+    line = collection([feature(saved.centerline, {"layer": "centerline"})], None)
+    return figures | {"saved_at": saved.saved_at.isoformat(), "colour": colour_of_scenario(saved.id), "geojson": line}
+
+
+def comparison(contenders: Sequence[Contender]) -> dict[str, Json]:
+    return {
+        "colours": [each.colour for each in contenders],
+        "figures": compare_figures(contenders),
+        "changes": compare_assumptions(contenders),
+        "note": explain_lengths(contenders[0].result.units),
+    }
 
 
 def zone(cells: CellValues, crs: pyproj.CRS | None) -> dict[str, Json]:

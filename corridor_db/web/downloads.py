@@ -13,10 +13,9 @@ from corridor_db.errors import InputError
 from corridor_db.extras import CAD_LIBRARIES
 from corridor_db.output import cell_maps, files, maps
 from corridor_db.output.figures import figures_of
-from corridor_db.progress import Progress
 from corridor_db.results.result import Result
 from corridor_db.tasks import routes
-from corridor_db.web.question import Question
+from corridor_db.web.choice import Choice
 from corridor_db.web.study import WebStudy
 
 _CORRIDORS = {"gpkg": "GeoPackage", "geojson": "GeoJSON", "shp.zip": "Shapefile", "fgb": "FlatGeobuf", "kml": "KML"}
@@ -47,10 +46,10 @@ def offered(study: WebStudy, result: Result) -> dict[str, str]:
     return {name: title for name, title in TITLES.items() if held.get(name, name not in OF_THE_ZONE)}
 
 
-def make_download(name: str, study: WebStudy, question: Question, progress: Progress) -> bytes:
+def make_download(name: str, choice: Choice) -> bytes:
     with tempfile.TemporaryDirectory(prefix="corridor-db-") as scratch:
         folder = Path(scratch)
-        _write(folder / name.removesuffix(".zip"), name, study, question, progress)
+        _write(folder / name.removesuffix(".zip"), name, choice)
         if not name.endswith(".zip"):
             return (folder / name).read_bytes()
         packed = io.BytesIO()
@@ -60,19 +59,20 @@ def make_download(name: str, study: WebStudy, question: Question, progress: Prog
         return packed.getvalue()
 
 
-def _write(path: Path, name: str, study: WebStudy, question: Question, progress: Progress) -> None:
+def _write(path: Path, name: str, choice: Choice) -> None:
+    study, question, progress = choice.study, choice.question, choice.progress
     if name in OF_THE_ZONE:
         cell_maps.write(study.run(routes.zone, question, progress), path)
     # A question that has no route has these too.
     elif name == study.study_file:
-        study.write_study(question, path.parent, progress)
+        study.write_study(question, choice.rank, path.parent, progress)
     elif name == "costs.zip":
         study.run(partial(routes.write_costs, folder=path.parent), question, progress)
-    elif name not in (names := offered(study, result := study.route(question, progress))):
+    elif name not in (names := offered(study, result := choice.result)):
         raise InputError(f"This corridor has no {name}. It has {', '.join(names)}.")
     elif name == "figures.json":
         path.write_text(json.dumps(figures_of(result), indent=2), "utf-8")
     elif name.startswith("map."):
-        maps.plot(result, path)
+        maps.plot(result, path, choice.contenders())
     else:
-        files.write(result, path)
+        files.write(result, path, choice.contenders() if name == "report.html" else ())

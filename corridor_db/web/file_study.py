@@ -1,33 +1,53 @@
 """The study of a study file or of flags. It answers with the same code as the commands."""
 
+import hashlib
+import json
+import tomllib
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from corridor_db import notes
-from corridor_db.errors import InputError
 from corridor_db.progress import Progress, Reporter
+from corridor_db.results.result import Provenance, Result
 from corridor_db.spec.settings import Settings
+from corridor_db.spec.study_file import toml_of
 from corridor_db.spec.tasks import Pricing
+from corridor_db.store.connection import engine_for
+from corridor_db.store.scenarios import ScenariosInDatabase, ScenariosInFile
 from corridor_db.tasks.file_source import FileSource
 from corridor_db.web.question import Question
 from corridor_db.web.study import WebStudy
 
+_BYTES_HASHED = 1 << 25
 _READ_AGAIN = " has changed since the server started, so the study was read again."
 
 
 class FileStudy(WebStudy):
-    def __init__(self, name: str, settings: Settings, progress: Progress) -> None:
+    def __init__(self, name: str, settings: Settings, scenario_file: Path, progress: Progress) -> None:
+        """Its scenarios go into the `scenario_file`, unless it has a database."""
         settings = _with_fixed_grid(replace(settings, pricing=Pricing()))
         # The areas and the impacts of flags hold for every question too, so they are stored like the file's.
-        source, self._settings = FileSource(settings.study, settings.query), settings
-        self._stamps, self.can_save = source.begin("route", settings).stamps, settings.storage.db is not None
-        if self.can_save:
+        source, storage = FileSource(settings.study, settings.query), settings.storage
+        provenance = source.begin("route", settings)
+        self._settings, self._scenario_file, self._stamps = settings, scenario_file, provenance.stamps
+        self.state, self.has_database = _state_of(provenance), storage.db is not None
+        if storage.db is not None:
             # A wrong URL is an error now, and not after an hour's work on the map.
-            with source.database(settings.storage, Reporter()):
+            with source.database(storage, Reporter()):
                 pass
-        elif settings.storage.name is not None:
-            notes.warn(f"Nothing can be saved under {settings.storage.name!r}, because no database is given.")
+        elif storage.name is not None:
+            notes.warn(f"Nothing is stored as {storage.name!r}, because no database is given.")
         super().__init__(name, source, settings, progress)
+        self.scenarios = (
+            # Beside a study file, the file is that study's alone, whatever it comes to be called.
+            ScenariosInFile(
+                scenario_file,
+                "" if scenario_file.name == scenario_file_of(Path(settings.file_name or "?")).name else name,
+            )
+            if storage.db is None
+            else ScenariosInDatabase(engine_for(storage.db), storage.name, name, self.locator.grid)
+        )
 
     def changed_file(self, *, or_new: bool) -> str | None:
         return self._stamps.changed_file(or_new=or_new)
@@ -36,22 +56,43 @@ class FileStudy(WebStudy):
         """With new tiles and no kept answers. Each of its answers says which file `changed`."""
         notes_before = (note for note in self._settings.notes if not note.endswith(_READ_AGAIN))
         settings = replace(self._settings, notes=(*notes_before, changed + _READ_AGAIN))
-        return FileStudy(self.name, settings, progress)
+        return FileStudy(self.name, settings, self._scenario_file, progress)
 
-    def write_study(self, question: Question, folder: Path, progress: Progress) -> None:
+    def write_study(self, question: Question, rank: int | None, folder: Path, progress: Progress) -> None:
         source, request = self.asked(question)
-        text = (
-            "# To repeat the result, run: corridor-db route study.toml\n\n" + source.begin("route", request).study_file
+        content = tomllib.loads(text := source.begin("route", request).study_file)
+        if rank is not None and request.query.alternatives > 1:
+            text = toml_of(content | {"output": content.get("output", {}) | {"rank": rank}})
+        (folder / "study.toml").write_text(
+            f"# To repeat the result, run: corridor-db route study.toml\n\n{text}", "utf-8"
         )
-        (folder / "study.toml").write_text(text, "utf-8")
 
-    def save(self, question: Question, name: str, progress: Progress) -> tuple[str, list[int]]:
-        if not self.can_save:
-            raise InputError("There is no database to save to. Start corridor-db serve with --db.")
-        result = self.route(question, progress)
+    def save(self, question: Question, result: Result, name: str, progress: Progress) -> tuple[str, list[int]]:
+        if isinstance(self.scenarios, ScenariosInFile):
+            return self.name, self.scenarios.add(result, name, self._saved_settings(question))
         with self.source.database(self._settings.storage, Reporter(progress)) as database:
             problem = self.source.problem(progress, is_plain=True)
             return database.save_routes(problem, result, name, self._saved_settings(question))
+
+
+def scenario_file_of(study_file: Path) -> Path:
+    return study_file.with_name(f"{study_file.stem}.scenarios.sqlite")
+
+
+def _state_of(provenance: Provenance) -> str:
+    """It leaves out the files' folders and dates, so that a study can be copied with its scenarios."""
+    text, files = provenance.study_file, provenance.stamps.files
+    for name in sorted(provenance.stamps.names, key=len, reverse=True):
+        text = text.replace(json.dumps(str(Path(name).resolve()), ensure_ascii=False), Path(name).name)
+    digest = hashlib.sha256(text.encode(errors="replace"))
+    most = max(_BYTES_HASHED // (len(files) or 1), 4096)
+    for path in sorted(files, key=lambda path: Path(path).name):
+        # A large file is known by its size and its two ends.
+        with suppress(OSError), Path(path).open("rb") as file:
+            digest.update(b"%d" % files[path].size + file.read(most))
+            file.seek(max(files[path].size - most, most))
+            digest.update(file.read())
+    return digest.hexdigest()[:16]
 
 
 def _with_fixed_grid(settings: Settings) -> Settings:

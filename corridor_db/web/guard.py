@@ -9,11 +9,22 @@ import hmac
 import ipaddress
 import re
 from dataclasses import dataclass
+from html import escape
+from urllib.parse import urlencode
 
 from starlette.datastructures import MutableHeaders
 from starlette.requests import Request
-from starlette.responses import JSONResponse, RedirectResponse, Response
+from starlette.responses import HTMLResponse, JSONResponse, RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+# A form with no action goes to the page's own address, and so keeps the question after its #.
+_ASKING_FOR_TOKEN = """<!doctype html>
+<html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
+<title>corridor-db</title><link rel="icon" href="data:,">
+<h1>corridor-db</h1><p>This server needs its token. {said}</p>
+<form>{kept}<label>Token <input name="token" type="password" required autofocus></label>
+<button>Open the map</button></form>
+"""
 
 
 def is_loopback(host: str) -> bool:
@@ -43,7 +54,7 @@ class Guard:
     def _rules(self) -> dict[str, str]:
         return {
             "Content-Security-Policy": f"default-src 'self'; img-src 'self' data: {self.pictures_from}; "
-            "base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
+            "base-uri 'none'; form-action 'self'; frame-ancestors 'none'",
             "Cross-Origin-Resource-Policy": "same-origin",
             "Referrer-Policy": "strict-origin",
             "X-Content-Type-Options": "nosniff",
@@ -65,15 +76,20 @@ class Guard:
     def _unless_admitted(self, request: Request, token: str) -> Response | None:
         # Cookies are shared by all ports of a host, so each token has its own.
         cookie, key = f"corridor_db_{_digest(f'name {token}')[:8]}", _digest(f"cookie {token}")
-        if request.scope["path"] == "/" and _is_same(request.query_params.get("token", ""), token):
+        is_page, study = request.scope["path"] == "/", request.query_params.get("study")
+        if is_page and _is_same(request.query_params.get("token", "").strip(), token):
             # The token leaves the address, which people share. The browser keeps the question after the #.
-            entered = RedirectResponse("./", 303)
+            entered = RedirectResponse("./" if study is None else f"./?{urlencode({'study': study})}", 303)
             entered.set_cookie(cookie, key, httponly=True, samesite="lax")
             return entered
         scheme, _, given = request.headers.get("authorization", "").partition(" ")
         if (scheme.lower() == "bearer" and _is_same(given, token)) or _is_same(request.cookies.get(cookie, ""), key):
             return None
         refused = _refusal(401, "This server needs its token. Open /?token=TOKEN, or send Authorization: Bearer TOKEN.")
+        if is_page and "text/html" in request.headers.get("accept", ""):
+            kept = "" if study is None else f'<input type="hidden" name="study" value="{escape(study)}">'
+            said = "That is not its token." if "token" in request.query_params else "Whoever runs it has that."
+            refused = HTMLResponse(_ASKING_FOR_TOKEN.format(said=said, kept=kept), 401)
         refused.headers["WWW-Authenticate"] = "Bearer"
         return refused
 

@@ -1,4 +1,8 @@
-"""Running the long work of requests, one job at a time. A search uses every core, so two at once would gain nothing."""
+"""Running the long work of requests.
+
+A search uses every core, so short jobs are quickest one after another. A job that turns out to be long lets the next
+start beside it, and the system then shares the cores between them.
+"""
 
 import math
 import threading
@@ -13,8 +17,8 @@ from corridor_db.notes import collecting
 from corridor_db.progress import Progress
 from corridor_db.search.jit import when_compiling
 
-MAX_WAITING = 8
-_SECONDS_TO_STOP = 3
+MAX_RUNNING, MAX_WAITING = 4, 8
+_SECONDS_OF_A_SHORT_JOB, _SECONDS_TO_STOP = 0.5, 3
 Product = TypeVar("Product")
 
 
@@ -48,20 +52,23 @@ class Jobs(Generic[Product]):
     def __init__(self, time_limit: float = math.inf) -> None:
         self._time_limit = time_limit
         self._waiting: deque[QueuedJob[Product]] = deque()
-        self._running: QueuedJob[Product] | None = None
+        self._running: dict[threading.Thread, QueuedJob[Product]] = {}
         self._changed = threading.Condition()
         self._is_stopping = False
         when_compiling(self._say_compiling)
         # Compiling cannot be cancelled, and must not keep the process from ending.
-        self._thread = threading.Thread(target=self._run, name="corridor-db jobs", daemon=True)
-        self._thread.start()
+        self._threads = [
+            threading.Thread(target=self._run, name="corridor-db jobs", daemon=True) for _ in range(MAX_RUNNING)
+        ]
+        for thread in self._threads:
+            thread.start()
 
     def start(self, work: Callable[[Progress], Product]) -> QueuedJob[Product]:
         with self._changed:
             if len(self._waiting) >= MAX_WAITING:
                 raise BusyError(f"The server is busy: {MAX_WAITING} questions are waiting already. Ask again soon.")
             self._waiting.append(job := QueuedJob(work))
-            self._changed.notify()
+            self._changed.notify_all()
         return job
 
     def overtime_of(self, job: QueuedJob[Product]) -> TooSlowError | None:
@@ -83,23 +90,37 @@ class Jobs(Generic[Product]):
     def stop(self) -> None:
         with self._changed:
             self._is_stopping = True
-            if self._running:
-                self._running.is_cancelled = True
-            self._changed.notify()
-        self._thread.join(_SECONDS_TO_STOP)
+            for job in self._running.values():
+                job.is_cancelled = True
+            self._changed.notify_all()
+        deadline = time.monotonic() + _SECONDS_TO_STOP
+        for thread in self._threads:
+            thread.join(max(deadline - time.monotonic(), 0))
 
     def _run(self) -> None:
-        while True:
-            with self._changed:
-                self._running = None
-                self._changed.wait_for(lambda: self._waiting or self._is_stopping)
-                if self._is_stopping:
-                    return
-                self._running = self._waiting.popleft()
-            _do(self._running)
+        while job := self._next_job():
+            _do(job)
+            # It holds its answer, and with that the memory of a result.
+            del job
+
+    def _next_job(self) -> QueuedJob[Product] | None:
+        """Wait until there is one for this thread. It is None once the server stops."""
+        with self._changed:
+            self._running.pop(threading.current_thread(), None)
+            self._changed.notify_all()
+            while not self._is_stopping:
+                latest = max((job.started_at or 0.0 for job in self._running.values()), default=-math.inf)
+                delay = latest + _SECONDS_OF_A_SHORT_JOB - time.monotonic()
+                if self._waiting and delay <= 0:
+                    job = self._running[threading.current_thread()] = self._waiting.popleft()
+                    job.started_at = time.monotonic()
+                    return job
+                self._changed.wait(delay if self._waiting else None)
+        return None
 
     def _say_compiling(self) -> None:
-        if job := self._running:
+        # A search compiles on threads of its own too, and any other job that needs the same kernels waits for it.
+        for job in list(self._running.values()):
             job.progress = "Compiling the search. It takes a minute or so, and is done once", 0.0
 
 
@@ -107,7 +128,6 @@ def _do(job: QueuedJob[Product]) -> None:
     if not job.outcome.set_running_or_notify_cancel():
         return
     try:
-        job.started_at = time.monotonic()
         job.report("Starting", 0)
         # Each answer has its own notes. The terminal would only fill with them.
         with collecting(quietly=True):

@@ -15,7 +15,7 @@ from corridor_db.errors import InputError
 from corridor_db.inputs.crs.conversion import convert
 from corridor_db.inputs.places.locator import Locator
 from corridor_db.messages import as_literal
-from corridor_db.spec.base import Strict, checked, parse_crs
+from corridor_db.spec.base import Amount, Strict, checked, parse_crs
 from corridor_db.spec.layout import Lane, Layout
 from corridor_db.spec.query import MAX_VIA, RouteQuery
 
@@ -24,8 +24,8 @@ GRID = "grid"
 """As a question's CRS, it stands for that of the study's grid."""
 # GEOS reads nested collections by recursion.
 _DEEPEST_WKT = 6
-_CHANGES = {"widths", "max_grades", "min_radius"}
-AT_THE_ENDS = ("start_heading", "end_heading", "start_height", "end_height")
+_CHANGES = {"widths", "max_grades", "min_radius", "prices", "weights"}
+AT_THE_ENDS = ("start_heading", "end_heading", "start_height", "end_height", "target_cost")
 """For these, null takes the study's own value away."""
 _ENDS = {"origin": "from_any", "destination": "to_any"}
 
@@ -67,6 +67,7 @@ class Area(Shape):
 
     buffer: _Distance | None = None
     modes: list[str] | None = None
+    name: Annotated[str | None, Field(description="For messages.")] = None
 
 
 class Question(Strict):
@@ -76,6 +77,7 @@ class Question(Strict):
     destination: Annotated[_Point | Shape | None, Field(alias="to")] = None
     from_any: Annotated[list[_Point | Shape], Field(min_length=1, max_length=MAX_SITES)] | None = None
     to_any: Annotated[list[_Point | Shape], Field(min_length=1, max_length=MAX_SITES)] | None = None
+    target_cost: Annotated[str | None, Field(description="One of the `target_costs` of /study.")] = None
     via: Annotated[list[_Point], Field(max_length=MAX_VIA)] | None = None
     crs: Annotated[
         Annotated[str | int, AfterValidator(_crs_code)] | None,
@@ -98,6 +100,8 @@ class Question(Strict):
     widths: Annotated[dict[str, _Distance], Field(description="By the mode's name.")] = {}
     max_grades: Annotated[dict[str, float], Field(description="In percent, by the mode's name.")] = {}
     min_radius: _Distance | None = None
+    prices: Annotated[dict[str, Amount], Field(description="By the keys that /study lists.")] = {}
+    weights: Annotated[dict[str, Amount], Field(description="Of criteria, by the keys that /study lists.")] = {}
 
     @model_validator(mode="before")
     @classmethod
@@ -180,7 +184,7 @@ def _given(model: Strict) -> dict[str, Any]:
 
 
 def freed(study_query: RouteQuery, question: Question) -> RouteQuery:
-    """The study's query, without the headings and heights that the question replaces or takes away."""
+    """The study's query, without the rules at its ends that the question replaces or takes away."""
     return study_query.model_copy(update=dict.fromkeys(question.model_fields_set.intersection(AT_THE_ENDS)))
 
 
@@ -208,6 +212,27 @@ def options_of(question: Question, study_query: RouteQuery, locator: Locator) ->
     for key in options.keys() & {"via", *_ENDS.values()}:
         options[key] = [moved(place, "via point" if key == "via" else "") for place in options[key]]
     return options | {"avoid": [area | {"crs": _name_of(asked)} for area in options["avoid"]]}
+
+
+def on_grid(question: Question, locator: Locator) -> Question:
+    """Give the same question with its places in the grid's CRS."""
+    usual, target = locator.named_crs or locator.default_crs, locator.grid.crs
+    asked = usual if question.crs is None else target if question.crs == GRID else parse_crs(question.crs)
+
+    def moved(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            shape = shapely.transform(shapely.from_wkt(value["wkt"]), lambda xy: _converted(xy, asked, target))
+            return {**value, "wkt": shapely.to_wkt(shape, rounding_precision=-1)}
+        is_point = value and isinstance(value[0], int | float)
+        return (
+            _converted(np.array([value]), asked, target)[0].tolist() if is_point else value and list(map(moved, value))
+        )
+
+    given = question.model_dump(by_alias=True, exclude_unset=True)
+    places = (
+        given.keys() & {"from", "to", "via", "avoid", *_ENDS.values()} if asked and target and asked != target else ()
+    )
+    return checked(Question, given | {key: moved(given[key]) for key in places} | {"crs": GRID}, "The request")
 
 
 def _keeps_coordinates(study_query: RouteQuery, options: Mapping[str, object]) -> bool:

@@ -69,6 +69,11 @@ class Corridor(create_model("Records", **_RECORDS)):  # type: ignore[misc]
     sections: list[Section]
     summary: str
     tables: list[Table]
+    rank: int
+    colour: str
+    note_groups: Annotated[
+        dict[str, list[str]], Field(description="The notes under headings, from the most important.")
+    ]
     downloads: Annotated[dict[str, str], Field(description="A title for each file of /download.")] = {}
 
 
@@ -83,8 +88,78 @@ class Zone(_Closed):
 
 class Saved(_Closed):
     study: str
-    ids: Annotated[list[int], Field(description="In corridor.saved_route: the best, and then its alternatives.")]
+    ids: Annotated[
+        list[int], Field(description="Of the scenarios. In a database, they are those of corridor.saved_route.")
+    ]
     notes: list[str]
+
+
+class Scenario(_Closed):
+    id: int
+    name: str
+    saved_at: str
+    rank: int
+    cost: float
+    length: float
+    colour: str
+    geojson: Annotated[FeatureCollection, Field(description="Its centre line, in the grid's CRS.")]
+
+
+class WholeScenario(Scenario):
+    question: Annotated[dict[str, Any], Field(description="In the grid's CRS, as are the shapes of its corridor.")]
+    corridor: Corridor
+
+
+class Comparison(_Closed):
+    """Tables for people, with a column for each corridor. A row of one cell is a heading."""
+
+    colours: list[str]
+    figures: list[list[str]]
+    changes: Annotated[list[list[str]], Field(description="The assumptions that are not the same for all.")]
+    note: str
+
+
+class Formation(_Closed):
+    mode: str
+    structure: Annotated[str, Field(description="bridge or tunnel, or empty for earthworks.")]
+    outline: Annotated[list[list[float]], Field(description="Offsets and heights, from left to right.")]
+
+
+class CrossSection(_Closed):
+    """It is seen towards the destination. Offsets are to the right of the centre line, and a void is null."""
+
+    offsets: list[float]
+    ground: list[float | None]
+    formations: list[Formation]
+    strips: list[dict[str, Any]]
+
+
+class Sketch(_Closed):
+    geojson: Annotated[FeatureCollection, Field(description="One line, or none if large cells leave no way.")]
+
+
+class Spot(_Closed):
+    tables: list[Table]
+
+
+class VectorLayer(_Closed):
+    """One of /features."""
+
+    id: str
+    title: str
+    dimension: Annotated[int, Field(description="0 for points, 1 for lines and 2 for polygons.")]
+    colours: Annotated[dict[str, str], Field(description='By class. With one colour, the class is "".')]
+
+
+class Price(_Closed):
+    """A price or a weight that a question may change."""
+
+    key: str
+    value: float
+    group: str
+    label: str
+    per: Annotated[str, Field(description="What the value times the scale is the price of.")]
+    scale: float
 
 
 class Grid(_Closed):
@@ -131,10 +206,16 @@ class Study(_Closed):
     question: Annotated[dict[str, Any], Field(description="The study's own.")]
     geojson: Annotated[FeatureCollection, Field(description="Its areas to avoid, and ends that are not one point.")]
     layers: list[Layer]
+    vector_layers: list[VectorLayer]
+    prices: list[Price]
+    weights: list[Price]
+    target_costs: Annotated[list[str], Field(description="The attributes of its own targets that could be costs.")]
+    currency: str
+    scenarios_in: Annotated[str, Field(description='"the database", or the name of a file.')]
     colours: dict[str, str]
     units: dict[str, dict[str, str | float]]
     is_stored: bool
-    can_save: bool
+    can_save: Annotated[bool, Field(description="Whether saved routes go to a database.")]
     base_map: dict[str, str]
 
 

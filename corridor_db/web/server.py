@@ -19,7 +19,11 @@ from corridor_db.web.jobs import BusyError, Jobs
 from corridor_db.web.replies import Reply, failure
 
 MAX_CONNECTIONS = 200
-_OPENSTREETMAP = {"url": "https://tile.openstreetmap.org/{z}/{x}/{y}.png", "credit": "© OpenStreetMap contributors"}
+_OPENSTREETMAP = {
+    "url": "https://tile.openstreetmap.org/{z}/{x}/{y}.png",
+    "credit": "© OpenStreetMap contributors",
+    "licence": "https://www.openstreetmap.org/copyright",
+}
 _TOKEN_REMEDY = "Set CORRIDOR_DB_TOKEN or --token to a secret of at least 16 ASCII characters, with no spaces."
 
 

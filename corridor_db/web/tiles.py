@@ -24,6 +24,7 @@ from corridor_db.geometry.terrain import ANY_WORKS
 from corridor_db.inputs.crs.conversion import WGS84, convert
 from corridor_db.output import base_map
 from corridor_db.output.base_map import greatest_in_blocks
+from corridor_db.output.text_tables import with_unit
 from corridor_db.palette import amount
 from corridor_db.progress import Progress
 from corridor_db.results.records import Json
@@ -66,11 +67,17 @@ class MapTiles:
         layers: list[dict[str, Json]] = []
         if terrain:
             ends = [ground.units.width.with_symbol(height, ",.0f") for height in terrain.span]
-            layers.append({"id": "hillshade", "title": "Hillshade", "legend": _ramp(base_map.TINTS, "Height", ends)})
+            legend = _ramp(base_map.TINTS, "Height", ends)
+            if np.isnan(terrain.heights).any():
+                legend["void"] = ["no height: a void", base_map.BARRIER]
+            layers.append({"id": "hillshade", "title": "Hillshade", "legend": legend})
         for number, (name, scale) in enumerate(zip(ground.rasters, self._scales, strict=True), 1):
             in_a_cell = ground.display.units_in_a_cell.get(name, 1)
             ends = [amount(float(cost or 0) / in_a_cell) for cost in (scale.vmin, scale.vmax)]
-            legend = _ramp(base_map.GREYS, f"Cost of {ground.display.cost_unit}", ends)
+            title = with_unit(f"Cost of {ground.display.cost_unit}", ground.display.currency)
+            legend = _ramp(base_map.GREYS, title, [ends[0], f"{ends[1]} or more"])
+            if np.isinf(self._overview[0][number - 1]).any():
+                legend["void"] = ["no cost: a barrier, or no data", base_map.BARRIER]
             layers.append({"id": f"cost-{number}", "title": f"Cost of {name}", "legend": legend})
         present = np.unique(self._overview[1]).tolist()
         keys = {label: colour for code, (label, colour) in enumerate(_BARRIERS.items(), 1) if code in present}

@@ -73,11 +73,7 @@ def _note(name: str, modes: tuple[str, ...], gaps: _Gaps, grid: Grid) -> None:
     widest = gaps.widths.max() * grid.cell_size
     width = distance_text(widest, ",.0f" if widest >= 100 else ".3g")
     place = describe(grid.to_map(shapely.Point(gaps.ends[gaps.widths.argmax()].mean(axis=0))).coords[0])
-    which = (
-        f"a gap of {width} at {place}"
-        if count == 1
-        else f"{count:,} gaps of up to {width}, as at {place}"
-    )
+    which = f"a gap of {width} at {place}" if count == 1 else f"{count:,} gaps of up to {width}, as at {place}"
     warn(f"{name} has {which}: too narrow for {', '.join(modes)}. Passing through counts as crossing {name}.")
 
 

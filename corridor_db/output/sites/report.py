@@ -19,16 +19,15 @@ def write(outcome: RouteSet | ServedGround, path: Path) -> None:
 def _parts(outcome: RouteSet | ServedGround) -> Iterator[Part]:
     yield Part("", [tables.summary(outcome)], picture=(map_of(outcome), "Map of the sites and what joins them"))
     yield Part(_TITLES[outcome.kind], table=tables.listing(outcome), text_columns=2 if outcome.kind == "reach" else 3)
-    of_inputs = [note for note in outcome.notes if note in outcome.provenance.input_notes]
-    own = [note for note in outcome.notes if note not in of_inputs]
+    notes = list(outcome.notes)
     if isinstance(outcome, RouteSet):
-        own += tables.remarks(outcome)
+        notes += tables.remarks(outcome)
         if outcome.kind == "tree":
             yield Part("Modes, from left to right", table=tables.totals(outcome))
         if outcome.reasons:
             yield Part("Sites with no corridor", tables.reasons(outcome))
     yield from describe_assumptions(outcome.provenance)
-    yield from list_notes(own, of_inputs)
+    yield from list_notes(outcome.provenance.group_notes(notes))
     if isinstance(outcome, RouteSet) and len(impacts := tables.impacts(outcome)) > 1:
         more = [f"These are the first {_MOST_ROWS:,} rows. For all of them, write impacts.csv."]
         rows = impacts[: _MOST_ROWS + 1]

@@ -1,8 +1,10 @@
 """The lines that a design starts from: the best routes on a few coarse grids, and some that keep away from those."""
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +29,8 @@ _CELL, _FEWEST_CELLS = 210, 36
 _SIZES = 1, 9 / 7, 12 / 7
 # A short route has time for these sizes too, while its ends are at most so many of their cells apart.
 _FINER_SIZES, _SHORT = (4 / 7, 5 / 7, 6 / 7), 80
+# A sketch has at most so many cells between its ends.
+_SKETCH_CELLS = 40
 # In cells of the first size.
 _LONG = 250
 # On the last grid, the ground of the lines so far then costs this share more, so many times.
@@ -69,6 +73,19 @@ def find_first_lines(
         with suppress(InputError), collecting(apart=True, quietly=True):
             lines += _search_grid(problem, query, factor, barrier_cost, [next(steps) for _ in range(1 + pushes)], lines)
     return lines
+
+
+def sketch_line(problem: Problem, query: GridQuery, progress: Reporter) -> FirstLine | None:
+    """Find one line on the largest cells, to show while a point is dragged. It is None if those leave no way."""
+    stops = [query.origin, *query.via, query.destination]
+    apart = sum(math.dist(*pair) for pair in pairwise(stops))
+    factor = round(max(first_cell_size(problem, apart) * _SIZES[-1], apart / _SKETCH_CELLS))
+    costs, layout, size = problem.surface.costs, problem.layout, problem.surface.grid.cell_size
+    usual = np.ma.masked_invalid(costs[:, ::factor, ::factor]).mean() or 0.0
+    usual += layout.cost_per_km / 1000 * size * size / layout.width
+    with suppress(InputError), collecting(apart=True, quietly=True):
+        return next(_search_grid(problem, query, factor, _PART_BARRIER * usual or np.inf, [progress], ()), None)
+    return None
 
 
 def _search_grid(

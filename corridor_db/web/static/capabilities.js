@@ -1,6 +1,5 @@
+// @ts-check
 // What works with what. The server gives each study's refusals, from the table that Python and SQL follow too.
-
-/** @typedef {{ refusals: { features: string[], message: string }[] }} Study */
 
 /**
  * Say why a feature cannot be had beside the others, or return undefined if it can.

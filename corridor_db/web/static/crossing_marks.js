@@ -1,9 +1,5 @@
+// @ts-check
 // Where a mode's crossings go on its long section.
-
-/**
- * @typedef {{ mode: string, layer: string, station: number, pass?: string }} Crossing
- * @typedef {{ mode: string, stations: number[], ground: (number | null)[] }} Section
- */
 
 /**
  * Give each crossing of a section's mode its station, the height of the ground there, and its words.

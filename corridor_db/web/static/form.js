@@ -1,11 +1,13 @@
+// @ts-check
 // The panel of the question. All that can be done on the map with points can be typed here too.
 
 import { address, ask } from "./api.js";
-import { Boxes, box, refuse, setText } from "./boxes.js";
-import { byId, element, refill } from "./dom.js";
+import { Boxes } from "./boxes.js";
 import { hindrances } from "./capabilities.js";
-import { hasEnd, isOnGrid, pointsIn } from "./question.js";
+import { button, byId, element, inputById, refill, whenClicked } from "./dom.js";
+import { hasEnd, isGraded, isOnGrid, pointsIn, withValue } from "./question.js";
 import { nameOfStop, withStop } from "./stops.js";
+import { box, refuse, setText } from "./typing.js";
 
 const MOST_CORRIDORS = 20;
 
@@ -13,82 +15,121 @@ export class Form {
   #study;
   #editor;
   #boxes;
-  #layout = null;
+  #layout = "";
 
+  /**
+   * @param {Study} study
+   * @param {Editor} editor
+   */
   constructor(study, editor) {
-    [this.#study, this.#editor, this.#boxes] = [study, editor, new Boxes(study, editor)];
-    const change = (values) => editor.commit({ ...editor.question, ...values });
+    this.#study = study;
+    this.#editor = editor;
+    this.#boxes = new Boxes(study, editor);
+    /** @type {(id: string, changed: (input: HTMLInputElement) => Partial<Question>) => void} */
+    const whenChanged = (id, changed) =>
+      byId(id).addEventListener("change", () => editor.commit({ ...editor.question, ...changed(inputById(id)) }));
     const { crs } = study.grid;
     byId("crs").textContent = crs ? `x, y in ${crs}. You may type longitude, latitude too.` : "x, y in map units";
-    const counts = Array.from({ length: MOST_CORRIDORS }, (_, others) =>
-      element("option", { value: others + 1 }, others || "None"),
-    );
-    byId("alternatives").append(...counts);
-    byId("alternatives").addEventListener("change", ({ target }) => change({ alternatives: Number(target.value) }));
-    for (const name of ["zone", "align"]) {
-      byId(name).addEventListener("change", ({ target }) => change({ [name]: target.checked }));
+    for (let count = 1; count <= MOST_CORRIDORS; count++) {
+      byId("alternatives").append(element("option", { value: count }, count > 1 ? String(count) : "1: the best"));
     }
+    whenChanged("alternatives", ({ value }) => ({ alternatives: Number(value) }));
+    for (const name of ["zone", "align", "quick"]) whenChanged(name, ({ checked }) => ({ [name]: checked }));
+    byId("quick-choice").hidden = !isGraded(study);
+
+    const own = study.question.target_cost ?? "";
+    const attributes = [...new Set([own, ...study.target_costs])].filter(Boolean);
+    byId("target-choice").hidden = !attributes.length;
+    byId("target_cost").append(...attributes.map((name) => element("option", { value: name }, name)));
+    whenChanged("target_cost", ({ value }) => withValue(editor.question, "target_cost", value === own ? null : value));
+    whenClicked("drop-more", () => editor.commit({ ...editor.question, more: {} }));
+    whenClicked("own-prices", () => {
+      const kept = Object.entries(editor.question.values).filter(([name]) => !/^(price|weight)\./.test(name));
+      editor.commit({ ...editor.question, values: Object.fromEntries(kept) });
+    });
   }
 
-  show(question) {
+  show(/** @type {Question} */ question) {
     this.#boxes.show(question);
-    const hindered = hindrances(question, this.#study);
-    byId("alternatives").value = hindered.alternatives ? 1 : question.alternatives;
-    for (const name of ["zone", "align"]) byId(name).checked = question[name] && !hindered[name];
-    for (const name of ["alternatives", "zone", "align"]) byId(name).disabled = Boolean(hindered[name]);
-    byId("hindered").textContent = [...new Set(Object.values(hindered))].filter(Boolean).join(" ");
-
+    this.#showChoices(question);
+    /** @type {Stop[]} */
     const stops = ["from", ...question.via.keys(), "to"];
     // Rows that were made anew after each edit would lose the focus on its way to the next.
     const layout = `${stops.length} ${question.avoid.length}`;
     if (layout !== this.#layout) {
-      refill(byId("places"), [
-        ...stops.flatMap((stop) => this.#stop(stop)),
-        ...question.avoid.flatMap((_, place) => this.#area(place)),
-      ]);
+      const areas = question.avoid.map((_, place) => this.#areaRow(place));
+      refill(byId("places"), [...stops.flatMap((stop) => this.#stopRow(stop, question.via.length)), ...areas]);
     }
     this.#layout = layout;
     for (const stop of stops) {
-      const [input, isVia] = [byId(`stop-${stop}`), typeof stop === "number"];
-      setText(input, (isVia ? question.via[stop] : question[stop])?.join(", ") ?? "");
-      input.placeholder = !isVia && hasEnd({}, stop, this.#study) ? "As in the study" : "x, y";
+      const input = inputById(`stop-${stop}`);
+      setText(input, (typeof stop === "number" ? question.via[stop] : question[stop])?.join(", ") ?? "");
+      const isElsewhere = typeof stop !== "number" && hasEnd({ ...question, [stop]: null }, stop, this.#study);
+      input.placeholder = isElsewhere ? "As in the study" : "x, y";
     }
   }
 
-  #stop(stop) {
-    const editor = this.#editor;
-    const set = (point) => editor.commit(withStop(editor.question, stop, point));
-    const change = ({ target }) => {
-      const [typed, points] = [target.value, pointsIn(target.value)];
-      const wrong = (remedy) => refuse(target, editor, `${nameOfStop(stop)} is "${typed}". ${remedy}`);
-      if (!(points?.length <= 1))
+  #showChoices(/** @type {Question} */ question) {
+    const hindered = hindrances(question, this.#study);
+    const count = hindered.alternatives ? 1 : question.alternatives;
+    inputById("alternatives").value = String(count);
+    byId("limits").hidden = count === 1;
+    inputById("zone").checked = question.zone && !hindered.zone;
+    inputById("align").checked = question.align && !hindered.align;
+    inputById("quick").checked = question.quick && question.align;
+    inputById("quick").disabled = !question.align;
+    for (const name of ["alternatives", "zone", "align"]) inputById(name).disabled = Boolean(hindered[name]);
+    byId("hindered").textContent = [...new Set(Object.values(hindered))].filter(Boolean).join(" ");
+    inputById("target_cost").value = question.values.target_cost ?? this.#study.question.target_cost ?? "";
+    byId("own-prices").hidden = !Object.keys(question.values).some((name) => /^(price|weight)\./.test(name));
+    byId("more").hidden = !Object.keys(question.more).length;
+    byId("more-keys").textContent = `It also has ${Object.keys(question.more).join(", ")}, as a program gave them.`;
+  }
+
+  /** @type {(stop: Stop, count: number) => HTMLElement[]} */
+  #stopRow(stop, count) {
+    const [editor, name] = [this.#editor, nameOfStop(stop)];
+    const input = box({ id: `stop-${stop}` }, () => {
+      const [typed, points] = [input.value, pointsIn(input.value)];
+      const set = (/** @type {Point | null} */ point) =>
+        editor.commit(withStop(editor.question, stop, point), { box: input });
+      const wrong = (/** @type {string} */ remedy) => refuse(input, `${name} is "${typed}". ${remedy}`);
+      if (!points || points.length > 1)
         return wrong("Give two numbers, x and then y, with decimal points and no other marks.");
       const [point] = points;
       if (!point || isOnGrid(point, this.#study)) return set(point ?? null);
-      const [x, y] = point.map(String);
-      const path = address("point", { x, y, study: this.#study.name });
+      const path = address("point", { x: point[0], y: point[1], study: this.#study.name });
       editor.pending = editor.pending.then(() => ask(path)).then(set, (error) => wrong(error.message));
+    });
+    const label = element("label", { for: input.id }, name);
+    if (typeof stop !== "number") return [label, input];
+    const move = (/** @type {number} */ step) => () => {
+      const { via } = editor.question;
+      editor.commit({ ...editor.question, via: via.with(stop, via[stop + step]).with(stop + step, via[stop]) });
+      byId(`stop-${stop + step}`).focus();
     };
-    const input = box({ id: `stop-${stop}`, change });
-    const remove = typeof stop === "number" ? [removing(nameOfStop(stop), () => set(null))] : [];
-    return [element("label", { for: input.id }, nameOfStop(stop)), element("div", { class: "row" }, input, ...remove)];
+    const actions = element(
+      "div",
+      { class: "actions" },
+      button("↑", move(-1), `Move ${name} earlier`, { disabled: stop === 0 }),
+      button("↓", move(1), `Move ${name} later`, { disabled: stop === count - 1 }),
+      removing(name, () => editor.commit(withStop(editor.question, stop, null))),
+    );
+    return [label, input, actions];
   }
 
-  #area(place) {
-    const editor = this.#editor;
-    const name = `Area ${place + 1}`;
+  #areaRow(/** @type {number} */ place) {
+    const [editor, name] = [this.#editor, `Area ${place + 1}`];
     const remove = () => editor.commit({ ...editor.question, avoid: editor.question.avoid.toSpliced(place, 1) });
-    return [
-      element("span", {}, name),
-      element("div", { class: "row" }, element("span", { class: "quiet" }, "to avoid"), removing(name, remove)),
-    ];
+    return element("div", { class: "row wide" }, element("span", {}, `${name} to avoid`), removing(name, remove));
   }
 }
 
+/** @type {(name: string, remove: () => void) => HTMLElement} */
 function removing(name, remove) {
   const click = () => {
     remove();
     byId("stop-to").focus();
   };
-  return element("button", { type: "button", title: `Remove ${name}`, "aria-label": `Remove ${name}`, click }, "×");
+  return button("×", click, `Remove ${name}`);
 }

@@ -1,50 +1,72 @@
-// Downloading a result, and saving it in the database.
+// @ts-check
+// Downloading the corridor that is shown, and saving it as a scenario.
 
-import { address, ask, download } from "./api.js";
-import { byId, element } from "./dom.js";
+import { Refusal, address, ask, download } from "./api.js";
+import { BAD_INPUT } from "./asker.js";
+import { byId, element, inputById, whenClicked } from "./dom.js";
+import { clearFault, refuse } from "./typing.js";
 
-/** `body` promises the question, with every edit so far, and `complain` shows an error. */
-export function setUpKeeping(study, body, complain) {
-  const say = (text) => (byId("kept").textContent = text);
-  const onProgress = ({ stage, done }) => say(`${stage}: ${Math.round(100 * done)}%`);
+/**
+ * @param {Study} study
+ * @param {() => Promise<Shown>} shown It promises the question with every edit so far.
+ * @param {(id: number, asked: Shown) => Promise<unknown>} onSaved
+ */
+export function setUpKeeping(study, shown, onSaved) {
+  const [files, name] = [inputById("files"), inputById("route-name")];
+  /** @type {(text: string, isFault?: boolean) => unknown} */
+  const say = (text, isFault = false) =>
+    Object.assign(byId("kept"), { textContent: text, className: isFault ? "fault" : "" });
+  /** @type {(id: string, keep: (asked: Shown) => Promise<string>) => void} */
   const whenPressed = (id, keep) => {
     let isRunning = false;
-    byId(id).addEventListener("click", async () => {
+    whenClicked(id, async () => {
       if (isRunning) return;
       isRunning = true;
-      try {
-        say(await keep());
-      } catch (error) {
-        say("");
-        complain(error.message);
-      }
+      await shown()
+        .then(keep)
+        .then(say, (error) => say(error.message, true));
       isRunning = false;
     });
   };
 
-  byId("files").addEventListener("change", ({ target }) => (target.dataset.chosen = target.value));
-  whenPressed("download", async () => {
-    const name = byId("files").value;
-    const asked = await body();
-    say(`Writing ${name}…`);
-    await download(address(`download/${name}`, { study: study.name }), asked, name);
-    return `Downloaded ${name}.`;
+  files.addEventListener("change", () => (files.dataset.chosen = files.value));
+  whenPressed("download", async ({ body, parameters }) => {
+    const file = files.value;
+    const chosen = inputById("with-all").checked && !byId("all-ranks").hidden ? {} : parameters;
+    say(`Writing ${file}…`);
+    await download(address(`download/${file}`, { ...chosen, study: study.name }), body, file);
+    return `Downloaded ${file}.`;
   });
-  byId("saving").hidden = !study.can_save;
-  whenPressed("save", async () => {
-    const asked = await body();
+
+  name.addEventListener("input", () => clearFault(name));
+  name.addEventListener("keydown", ({ key }) => key === "Enter" && byId("save").click());
+  whenPressed("save", async (asked) => {
     say("Saving…");
-    const parameters = { study: study.name, name: byId("route-name").value.trim() };
-    const saved = await ask(address("save", parameters), { body: asked, onProgress });
-    const routes = `route${saved.ids.length > 1 ? "s" : ""} ${saved.ids.join(", ")}`;
-    return [`Saved as ${routes} of the study "${saved.study}", in the schema corridor_layers.`, ...saved.notes].join(
-      " ",
-    );
+    const path = address("save", {
+      name: name.value.trim() || name.placeholder,
+      rank: asked.parameters.rank,
+      study: study.name,
+    });
+    const onProgress = (/** @type {Step} */ { stage, done }) => say(`${stage}: ${Math.round(100 * done)}%`);
+    try {
+      const saved = await ask(path, { body: asked.body, onProgress });
+      name.value = "";
+      await onSaved(saved.ids[0], asked);
+      const place = study.can_save
+        ? `as route ${saved.ids[0]} of the study "${saved.study}", in the schema corridor_layers`
+        : `in ${study.scenarios_in}`;
+      return [`Saved ${place}.`, ...saved.notes].join(" ");
+    } catch (error) {
+      if (!(error instanceof Refusal && error.status === BAD_INPUT && error.message.includes("cannot name")))
+        throw error;
+      refuse(name, error.message);
+      return "";
+    }
   });
 }
 
 /** `titles` has one for each file's name. */
-export function offerFiles(titles) {
+export function offerFiles(/** @type {Record<string, string>} */ titles) {
   const { chosen } = byId("files").dataset;
   const options = Object.entries(titles).map(([value, title]) =>
     element("option", { value, selected: value === chosen }, title),

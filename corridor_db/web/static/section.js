@@ -1,199 +1,184 @@
+// @ts-check
 // The long section: the ground under a mode, and a graded mode's formation with its works.
 
+import { CUT, FILL, GROUND, GROUND_LINE, pointsOf, runs, ticks } from "./charts.js";
 import { crossingMarks } from "./crossing_marks.js";
 import { byId, element, key, number, svg } from "./dom.js";
 import { pointAt } from "./lines.js";
 import { featuresOf } from "./shapes.js";
 
-const [GROUND, CUT, FILL] = ["#d9d2c5", "#c9a227", "#6aa84f"];
+/** @typedef {{ point: Point, mode: string, distance: number, station: string }} Pointed */
+/** @typedef {(index: number) => number} Heights */
+
 const MARGIN = { left: 58, right: 22, top: 6, bottom: 22 };
-// How far each key moves the cursor, as a share of the length.
+/** @type {Record<string, number>} How far each key moves the cursor, as a share of the length. */
 const KEYS = { ArrowLeft: -0.01, ArrowRight: 0.01, PageDown: -0.1, PageUp: 0.1, Home: -1, End: 1 };
 
 export class LongSection {
   #study;
-  #mark;
-  #corridor = null;
+  #onPoint;
+  /** @type {Corridor | undefined} */
+  #corridor;
   #share = 0;
   #chart = byId("chart");
+  #select = /** @type {HTMLSelectElement} */ (byId("section-mode"));
   #cursor = svg("line", { stroke: "#0a5fb4", "stroke-width": 2, visibility: "hidden" });
 
-  /** `mark` takes the point on the map that the user points at, or null. */
-  constructor(study, mark) {
-    [this.#study, this.#mark] = [study, mark];
+  /**
+   * @param {Study} study
+   * @param {(pointed: Pointed | null) => void} onPoint
+   */
+  constructor(study, onPoint) {
+    this.#study = study;
+    this.#onPoint = onPoint;
     const chart = this.#chart;
-    const pointed = ({ clientX }) =>
+    const pointed = (/** @type {PointerEvent} */ { clientX }) =>
       this.#point((clientX - chart.getBoundingClientRect().left - MARGIN.left) / this.#width);
-    for (const name of ["pointermove", "pointerdown"]) chart.addEventListener(name, pointed);
-    chart.addEventListener("pointerleave", ({ pointerType }) => pointerType === "mouse" && this.#point(null));
+    chart.addEventListener("pointermove", pointed);
+    chart.addEventListener("pointerdown", pointed);
     chart.addEventListener("focus", () => this.#point(this.#share));
-    chart.addEventListener("blur", () => this.#point(null));
     chart.addEventListener("keydown", (event) => {
       if (!(event.key in KEYS)) return;
       event.preventDefault();
       this.#point(this.#share + KEYS[event.key]);
     });
-    byId("section-mode").addEventListener("change", () => this.#draw());
+    this.#select.addEventListener("change", () => this.#draw());
     new ResizeObserver(() => this.#draw()).observe(chart);
   }
 
-  show(corridor) {
-    const [select, sections] = [byId("section-mode"), corridor?.sections ?? []];
-    const chosen = select.selectedIndex;
+  show(/** @type {Corridor | undefined} */ corridor) {
+    const [sections, chosen] = [corridor?.sections ?? [], this.#select.selectedIndex];
     this.#corridor = corridor;
-    select.replaceChildren(
+    this.#select.replaceChildren(
       ...sections.map(({ mode }, place) => element("option", { selected: place === chosen }, mode)),
     );
-    select.hidden = !sections.length;
+    this.#select.hidden = !sections.length;
     this.#draw();
   }
 
+  /** The cursor stays where it was last put, until this is called. */
+  release() {
+    this.#cursor.setAttribute("visibility", "hidden");
+    byId("reading").textContent = "";
+  }
+
   get #section() {
-    return this.#corridor?.sections[byId("section-mode").selectedIndex];
+    return this.#corridor?.sections[this.#select.selectedIndex];
   }
 
   get #width() {
     return this.#chart.clientWidth - MARGIN.left - MARGIN.right;
   }
 
-  #ofMode(layer) {
-    return featuresOf(this.#corridor.geojson, layer).filter(({ properties }) => properties.mode === this.#section.mode);
+  #ofMode(/** @type {string} */ layer) {
+    const features = this.#corridor ? featuresOf(this.#corridor.geojson, layer) : [];
+    return features.filter(({ properties }) => properties.mode === this.#section?.mode);
   }
 
   #draw() {
-    this.#point(null);
-    const { stations, ground = [], formation, mode } = this.#section ?? {};
-    const heights = [...ground, ...(formation ?? [])].filter((height) => height !== null);
+    this.release();
+    this.#onPoint(null);
+    const section = this.#section;
+    const heights = [...(section?.ground ?? []), ...(section?.formation ?? [])].filter((height) => height !== null);
     byId("section-keys").replaceChildren();
-    if (!heights.length) return this.#chart.replaceChildren();
+    if (!section || !heights.length) return this.#chart.replaceChildren();
 
-    const { colours, modes, units } = this.#study;
-    const [least, most] = [Math.min(...heights), Math.max(...heights)];
+    const [{ stations, ground }, { width, length }] = [section, this.#study.units];
+    const [least, most, first, last] = [
+      Math.min(...heights),
+      Math.max(...heights),
+      stations[0],
+      stations[stations.length - 1],
+    ];
     const room = (most - least) * 0.08 + 1;
     const [low, high, floor] = [least - room, most + room, this.#chart.clientHeight - MARGIN.bottom];
-    const x = (station) => MARGIN.left + (this.#width * (station - stations[0])) / (stations.at(-1) - stations[0]);
-    const y = (height) => floor - ((floor - MARGIN.top) * (height - low)) / (high - low);
-    const through = (run, height) =>
-      run.map((index) => `${x(stations[index]).toFixed(1)},${y(height(index)).toFixed(1)}`).join(" ");
-    const line = (run, heights, style) =>
-      svg("polyline", { points: through(run, (index) => heights[index]), fill: "none", ...style });
-    const between = (run, upper, lower, fill) =>
-      svg("polygon", { points: `${through(run, upper)} ${through(run.toReversed(), lower)}`, fill });
+    const x = (/** @type {number} */ station) => MARGIN.left + (this.#width * (station - first)) / (last - first);
+    const y = (/** @type {number} */ height) => floor - ((floor - MARGIN.top) * (height - low)) / (high - low);
+    /** @type {(run: number[], heights: Heights) => string} */
+    const through = (run, at) => pointsOf(run.map((index) => [x(stations[index]), y(at(index))]));
 
     const parts = [];
-    for (const height of ticks(low / units.width.size, high / units.width.size, 4)) {
-      const level = y(height * units.width.size);
-      parts.push(svg("line", { x1: MARGIN.left, x2: x(stations.at(-1)), y1: level, y2: level, stroke: "#e4e8ec" }));
+    for (const height of ticks(low / width.size, high / width.size, 4)) {
+      const [level, label] = [y(height * width.size), `${height.toLocaleString("en-US")} ${width.symbol}`];
+      parts.push(svg("line", { x1: MARGIN.left, x2: x(last), y1: level, y2: level, stroke: "#e4e8ec" }));
+      parts.push(svg("text", { x: MARGIN.left - 5, y: Math.max(level + 4, 10), "text-anchor": "end" }, label));
+    }
+    for (const station of ticks(first / length.size, last / length.size, this.#width / 90)) {
       parts.push(
         svg(
           "text",
-          { x: MARGIN.left - 5, y: level + 4, "text-anchor": "end" },
-          `${height.toLocaleString("en-US")} ${units.width.symbol}`,
+          { x: x(station * length.size), y: floor + 15, "text-anchor": "middle" },
+          `${station} ${length.symbol}`,
         ),
       );
     }
-    for (const station of ticks(stations[0] / units.length.size, stations.at(-1) / units.length.size, this.#width / 90)) {
-      parts.push(
-        svg(
-          "text",
-          { x: x(station * units.length.size), y: floor + 15, "text-anchor": "middle" },
-          `${station} ${units.length.symbol}`,
-        ),
-      );
+    for (const run of runs(stations.length, (index) => ground[index] !== null)) {
+      const top = through(run, (index) => ground[index] ?? 0);
+      parts.push(svg("polygon", { points: `${top} ${through(run.toReversed(), () => low)}`, fill: GROUND }));
+      parts.push(svg("polyline", { points: top, fill: "none", stroke: GROUND_LINE }));
     }
-    for (const run of runs(stations, (index) => ground[index] !== null)) {
-      parts.push(
-        between(
-          run,
-          (index) => ground[index],
-          () => low,
-          GROUND,
-        ),
-        line(run, ground, { stroke: "#6b6257" }),
-      );
-    }
-    if (formation) {
-      const built = this.#ofMode("structures").map(({ properties }) => properties);
-      const isIn = ({ start_station: start, end_station: end }, index) =>
-        start <= stations[index] && stations[index] <= end;
-      for (const run of runs(stations, (index) => ground[index] !== null && !built.some((each) => isIn(each, index)))) {
-        for (const [extreme, colour] of [
-          [Math.min, CUT],
-          [Math.max, FILL],
-        ]) {
-          parts.push(
-            between(
-              run,
-              (index) => ground[index],
-              (index) => extreme(ground[index], formation[index]),
-              colour,
-            ),
-          );
-        }
-      }
-      parts.push(
-        line([...stations.keys()], formation, {
-          stroke: modes.find(({ name }) => name === mode).colour,
-          "stroke-width": 2,
-        }),
-      );
-      for (const each of built) {
-        parts.push(
-          ...runs(stations, (index) => isIn(each, index)).map((run) =>
-            line(run, formation, { stroke: colours[each.kind], "stroke-width": 4 }),
-          ),
-        );
-      }
-      const kinds = [...new Set(built.map(({ kind }) => kind))].sort();
-      byId("section-keys").append(key(CUT, "cut"), key(FILL, "fill"), ...kinds.map((kind) => key(colours[kind], kind)));
-    }
-    for (const { station, height, label } of crossingMarks(this.#corridor.crossings ?? [], this.#section)) {
-      const ring = { class: "crossing", cx: x(station), cy: y(height), r: 3.5, fill: "white", stroke: "black" };
+    parts.push(...this.#works(section, through));
+    for (const { station, height, label } of crossingMarks(this.#corridor?.crossings ?? [], section)) {
+      const ring = { class: "crossing", cx: x(station), cy: y(height ?? low), r: 3.5, fill: "white", stroke: "black" };
       parts.push(svg("circle", ring, svg("title", {}, label)));
     }
-    this.#cursor.setAttribute("y2", floor);
-    this.#chart.setAttribute("aria-valuemin", stations[0]);
-    this.#chart.setAttribute("aria-valuemax", stations.at(-1));
+    this.#cursor.setAttribute("y2", String(floor));
+    this.#chart.setAttribute("aria-valuemin", String(first));
+    this.#chart.setAttribute("aria-valuemax", String(last));
     this.#chart.replaceChildren(svg("svg", { "aria-hidden": "true" }, ...parts, this.#cursor));
   }
 
-  #point(share) {
-    const section = share === null ? null : this.#section;
-    this.#cursor.setAttribute("visibility", section ? "visible" : "hidden");
-    if (!section) {
-      byId("reading").textContent = "";
-      return this.#mark(null);
+  /** @type {(section: Section, through: (run: number[], heights: Heights) => string) => SVGElement[]} */
+  #works({ stations, ground, formation, mode }, through) {
+    if (!formation) return [];
+    const { colours, modes } = this.#study;
+    const built = this.#ofMode("structures").map(({ properties }) => properties);
+    /** @type {(structure: Record<string, any>, index: number) => boolean} */
+    const isIn = ({ start_station: start, end_station: end }, index) =>
+      start <= stations[index] && stations[index] <= end;
+    /** @type {(run: number[], stroke: string | undefined, width: number) => SVGElement} */
+    const line = (run, stroke, width) =>
+      svg("polyline", {
+        points: through(run, (index) => formation[index]),
+        fill: "none",
+        stroke,
+        "stroke-width": width,
+      });
+    const parts = [];
+    for (const run of runs(
+      stations.length,
+      (index) => ground[index] !== null && !built.some((each) => isIn(each, index)),
+    )) {
+      for (const [fill, extreme] of Object.entries({ [CUT]: Math.min, [FILL]: Math.max })) {
+        const other = through(run.toReversed(), (index) => extreme(ground[index] ?? 0, formation[index]));
+        parts.push(svg("polygon", { points: `${through(run, (index) => ground[index] ?? 0)} ${other}`, fill }));
+      }
     }
+    parts.push(line([...stations.keys()], modes.find(({ name }) => name === mode)?.colour, 2));
+    for (const each of built) {
+      parts.push(...runs(stations.length, (index) => isIn(each, index)).map((run) => line(run, colours[each.kind], 4)));
+    }
+    const kinds = [...new Set(built.map(({ kind }) => kind))].sort();
+    byId("section-keys").append(key(CUT, "cut"), key(FILL, "fill"), ...kinds.map((kind) => key(colours[kind], kind)));
+    return parts;
+  }
+
+  #point(/** @type {number} */ share) {
+    const section = this.#section;
+    if (!section) return;
     this.#share = share = Math.min(1, Math.max(0, share));
-    const { width, length } = this.#study.units;
-    const index = Math.round(share * (section.stations.length - 1));
-    const height = (metres) => (metres === null ? "unknown" : `${number(metres / width.size, 1)} ${width.symbol}`);
-    const formation = section.formation ? `, formation ${height(section.formation[index])}` : "";
-    const reading = `At ${number(section.stations[index] / length.size)} ${length.symbol}: ground ${height(section.ground[index])}${formation}`;
+    const [{ stations, ground, formation, mode }, { width, length }] = [section, this.#study.units];
+    const index = Math.round(share * (stations.length - 1));
+    const height = (/** @type {number | null} */ metres) =>
+      metres === null ? "unknown" : `${number(metres / width.size, 1)} ${width.symbol}`;
+    const station = `${number(stations[index] / length.size)} ${length.symbol}`;
+    const reading = `At ${station}: ground ${height(ground[index])}${formation ? `, formation ${height(formation[index])}` : ""}`;
     byId("reading").textContent = reading;
-    this.#chart.setAttribute("aria-valuenow", section.stations[index]);
+    this.#chart.setAttribute("aria-valuenow", String(stations[index]));
     this.#chart.setAttribute("aria-valuetext", reading);
-    for (const name of ["x1", "x2"]) this.#cursor.setAttribute(name, MARGIN.left + share * this.#width);
-    this.#mark(pointAt(this.#ofMode("mode_centerlines")[0].geometry.coordinates, share));
+    this.#cursor.setAttribute("visibility", "visible");
+    for (const name of ["x1", "x2"]) this.#cursor.setAttribute(name, String(MARGIN.left + share * this.#width));
+    const point = pointAt(this.#ofMode("mode_centerlines")[0].geometry.coordinates, share);
+    this.#onPoint({ point, mode, distance: stations[index] - stations[0], station });
   }
-}
-
-/** The unbroken runs of indices that are wanted. */
-function runs(stations, isWanted) {
-  const found = [[]];
-  for (const index of stations.keys()) {
-    if (isWanted(index)) found.at(-1).push(index);
-    else if (found.at(-1).length) found.push([]);
-  }
-  return found.filter((run) => run.length > 1);
-}
-
-/** Round numbers from `low` to `high`, and at most about `count` of them. */
-function ticks(low, high, count) {
-  const rough = (high - low) / Math.max(count, 1);
-  const step = [1, 2, 5, 10].map((digit) => digit * 10 ** Math.floor(Math.log10(rough))).find((size) => size >= rough);
-  const first = Math.ceil(low / step);
-  return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, index) =>
-    Number(((first + index) * step).toPrecision(12)),
-  );
 }

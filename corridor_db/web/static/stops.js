@@ -1,41 +1,63 @@
+// @ts-check
 // The markers of the ends and the via points, and the grip by which the line is dragged.
 
 import { element } from "./dom.js";
-import { shareNearest } from "./lines.js";
+import { distanceBetween, nearestOn } from "./lines.js";
 import { toLeaflet } from "./map.js";
 
+/** @type {Record<string, number[]>} */
 const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] };
 // In pixels: a step by an arrow key, and how far the line must be pulled before that counts.
 const STEP = 10;
 const LEAST_PULL = 5;
 
-/** A stop is "from", "to" or the index of a via point. A null `point` removes it. */
+/**
+ * A null `point` removes the stop.
+ * @type {(question: Question, stop: Stop, point: Point | null) => Question}
+ */
 export function withStop(question, stop, point) {
   if (typeof stop === "string") return { ...question, [stop]: point };
   return { ...question, via: question.via.toSpliced(stop, 1, ...(point ? [point] : [])) };
 }
 
-export const stopsOf = ({ from, via, to }) =>
-  new Map([["from", from], ...via.entries(), ["to", to]].filter(([, point]) => point));
-export const nameOfStop = (stop) => ({ from: "Start", to: "End" })[stop] ?? `Via ${stop + 1}`;
+export function stopsOf(/** @type {Question} */ { from, via, to }) {
+  /** @type {Map<Stop, Point>} */
+  const stops = new Map(from ? [["from", from]] : []);
+  via.forEach((point, place) => stops.set(place, point));
+  return to ? stops.set("to", to) : stops;
+}
+
+export const nameOfStop = (/** @type {Stop} */ stop) =>
+  typeof stop === "number" ? `Via ${stop + 1}` : { from: "Start", to: "End" }[stop];
 
 export class Stops {
   #map;
+  #study;
   #editor;
+  /** @type {Map<Stop, L.Marker>} */
   #markers = new Map();
   #grip;
+  /** @type {Point[] | null} */
   #line = null;
   #isPulling = false;
+  /** When the line was last let go. The browser makes a click of that too. */
+  pulledAt = -Infinity;
 
-  /** The `editor` has the `question`, and takes a new one to `preview` or to `commit`. */
-  constructor(map, editor) {
-    [this.#map, this.#editor] = [map, editor];
+  /**
+   * @param {import("./map.js").StudyMap} map
+   * @param {Study} study
+   * @param {Editor} editor
+   */
+  constructor(map, study, editor) {
+    this.#map = map;
+    this.#study = study;
+    this.#editor = editor;
     this.#grip = L.polyline([], { pane: "grip", weight: 20, opacity: 0, className: "grip" }).addTo(map.leaflet);
-    this.#grip.getElement().addEventListener("pointerdown", (event) => this.#pull(event));
+    /** @type {HTMLElement} */ (this.#grip.getElement()).addEventListener("pointerdown", (event) => this.#pull(event));
   }
 
   /** Markers are moved and not made anew, so that one keeps the keyboard's focus. */
-  show(question) {
+  show(/** @type {Question} */ question) {
     const wanted = stopsOf(question);
     for (const [stop, marker] of this.#markers) {
       if (wanted.has(stop)) continue;
@@ -43,30 +65,44 @@ export class Stops {
       this.#markers.delete(stop);
     }
     for (const [stop, point] of wanted) {
-      if (!this.#markers.has(stop)) this.#markers.set(stop, this.#marker(stop, point));
-      this.#markers.get(stop).setLatLng(toLeaflet(point));
+      this.#markers.set(stop, (this.#markers.get(stop) ?? this.#marker(stop, point)).setLatLng(toLeaflet(point)));
     }
   }
 
-  setLine(line) {
+  setLine(/** @type {Point[] | null} */ line) {
     this.#line = line;
     if (!this.#isPulling) this.#grip.setLatLngs((line ?? []).map(toLeaflet));
   }
 
-  /** Where a new via point comes among the others, if it is to pull the line from the place `near`. */
-  placeAmongVia(near) {
-    const { via } = this.#editor.question;
-    if (!this.#line) return via.length;
-    const share = shareNearest(this.#line, near);
-    return via.filter((point) => shareNearest(this.#line, point) < share).length;
+  /** Choose where a new via point comes among the others: where it makes the least detour from stop to stop. */
+  placeAmongVia(/** @type {Point} */ point) {
+    const { from, via, to } = this.#editor.question;
+    const stops = [
+      from ?? this.#nearestSite("from", via[0] ?? point),
+      ...via,
+      to ?? this.#nearestSite("to", via.at(-1) ?? point),
+    ];
+    // Where an end is still missing, the way only grows by the step to the point.
+    const step = (/** @type {Point | null} */ a, /** @type {Point | null} */ b) => (a && b ? distanceBetween(a, b) : 0);
+    const detours = stops
+      .slice(1)
+      .map((next, place) => step(stops[place], point) + step(point, next) - step(stops[place], next));
+    return detours.lastIndexOf(Math.min(...detours));
   }
 
+  /** @type {(end: string, near: Point) => Point | null} */
+  #nearestSite(end, near) {
+    const sites = this.#study.geojson.features.filter(({ properties }) => properties.layer === end);
+    const middles = sites.map((site) => this.#map.pointOf(L.geoJSON(site).getBounds().getCenter()));
+    return middles.sort((a, b) => distanceBetween(a, near) - distanceBetween(b, near))[0] ?? null;
+  }
+
+  /** @type {(stop: Stop, point: Point) => L.Marker} */
   #marker(stop, point) {
     const [map, editor] = [this.#map, this.#editor];
-    const marker = L.marker(toLeaflet(point), { icon: icon(stop), draggable: true, title: nameOfStop(stop) }).addTo(
-      map.leaflet,
-    );
-    const moved = (place) => withStop(editor.question, stop, map.pointOf(place));
+    const options = { icon: icon(stop), draggable: true, title: nameOfStop(stop), zIndexOffset: 1000 };
+    const marker = L.marker(toLeaflet(point), options).addTo(map.leaflet);
+    const moved = (/** @type {L.LatLngLiteral} */ place) => withStop(editor.question, stop, map.pointOf(place));
     const remove = () => {
       editor.commit(withStop(editor.question, stop, null));
       map.leaflet.getContainer().focus();
@@ -74,57 +110,67 @@ export class Stops {
     marker.on("drag", () => editor.preview(moved(marker.getLatLng())));
     marker.on("dragend", () => editor.commit(moved(marker.getLatLng())));
     if (typeof stop === "number") marker.on("dblclick", remove);
-    marker.getElement().setAttribute("aria-label", `${nameOfStop(stop)}. Arrow keys move it, and Delete removes it.`);
-    marker.getElement().addEventListener("keydown", (event) => {
+    const node = /** @type {HTMLElement} */ (marker.getElement());
+    node.setAttribute("aria-label", `${nameOfStop(stop)}. Arrow keys move it, and Delete removes it.`);
+    node.addEventListener("keydown", (event) => {
       if (event.key === "Delete" || event.key === "Backspace") return remove();
       if (!(event.key in ARROWS)) return;
       event.preventDefault();
       const step = map.cell * Math.max(1, STEP / 2 ** map.leaflet.getZoom()) * (event.shiftKey ? 5 : 1);
       const [{ lng, lat }, [east, north]] = [marker.getLatLng(), ARROWS[event.key]];
-      editor.commit(moved({ lng: lng + east * step, lat: lat + north * step }), `step ${stop}`);
+      editor.commit(moved({ lng: lng + east * step, lat: lat + north * step }), { run: `step ${stop}` });
       map.leaflet.panInside(marker.getLatLng(), { padding: [30, 30] });
     });
     return marker;
   }
 
-  #pull(down) {
-    if (!down.isPrimary || down.button !== 0) return;
-    const { leaflet } = this.#map;
-    const pointAt = (event) => this.#map.pointOf(leaflet.mouseEventToLatLng(event));
-    const [before, place] = [this.#editor.question, this.placeAmongVia(pointAt(down))];
-    const pulled = (event) => ({ ...before, via: before.via.toSpliced(place, 0, pointAt(event)) });
+  #pull(/** @type {PointerEvent} */ down) {
+    const [{ leaflet }, line, before] = [this.#map, this.#line, this.#editor.question];
+    if (!down.isPrimary || down.button !== 0 || !line) return;
+    const pointAt = (/** @type {PointerEvent} */ event) => this.#map.pointOf(leaflet.mouseEventToLatLng(event));
+    const { share } = nearestOn(line, pointAt(down));
+    const place = before.via.filter((point) => nearestOn(line, point).share < share).length;
+    const pulled = (/** @type {PointerEvent} */ event) => ({
+      ...before,
+      via: before.via.toSpliced(place, 0, pointAt(event)),
+    });
     const ghost = L.marker([0, 0], { icon: icon(place), interactive: false, keyboard: false });
     const listening = new AbortController();
+    /** @type {(name: "pointermove" | "pointerup" | "pointercancel", listener: (event: PointerEvent) => void) => void} */
     const on = (name, listener) =>
       addEventListener(name, (event) => event.pointerId === down.pointerId && listener(event), {
         signal: listening.signal,
       });
-    const end = (question) => {
+    const end = (/** @type {Question} */ question) => {
       listening.abort();
       leaflet.dragging.enable();
       this.#isPulling = false;
       this.setLine(this.#line);
-      this.#editor.commit(leaflet.hasLayer(ghost) ? question : before);
+      if (!leaflet.hasLayer(ghost)) return;
+      this.pulledAt = Date.now();
       ghost.remove();
+      this.#editor.commit(question);
     };
     down.preventDefault();
     leaflet.dragging.disable();
     this.#isPulling = true;
     on("pointermove", (event) => {
-      if (
-        !leaflet.hasLayer(ghost) &&
-        Math.hypot(event.clientX - down.clientX, event.clientY - down.clientY) < LEAST_PULL
-      )
-        return;
+      const pixels = Math.hypot(event.clientX - down.clientX, event.clientY - down.clientY);
+      if (!leaflet.hasLayer(ghost) && pixels < LEAST_PULL) return;
       ghost.setLatLng(toLeaflet(pointAt(event))).addTo(leaflet);
       this.#editor.preview(pulled(event));
     });
     on("pointerup", (event) => end(pulled(event)));
     on("pointercancel", () => end(before));
+    // A second finger makes it a pinch.
+    addEventListener("pointerdown", (event) => event !== down && end(before), {
+      signal: listening.signal,
+      capture: true,
+    });
   }
 }
 
-function icon(stop) {
+function icon(/** @type {Stop} */ stop) {
   const isVia = typeof stop === "number";
   const size = (isVia ? 22 : 28) + (L.Browser.mobile ? 8 : 0);
   const html = element("span", {}, isVia ? String(stop + 1) : { from: "A", to: "B" }[stop]);
