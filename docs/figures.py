@@ -139,13 +139,16 @@ def before_and_after(data: Path) -> Figure:
 
 
 def web_map(study: Path, picture: Path) -> None:
-    """The demo's railway with a higher grade limit, against the pinned one of the study."""
+    """The demo's railway with a higher grade limit, beside the saved one of the study."""
     with serving(study) as (url, _), page_at(url) as page:
-        page.click("#pin")
+        page.fill("#route-name", "As in the study")
+        page.click("#save")
+        page.wait_for_selector("#scenario-list li")
         page.fill("#grade-1", "3")
         page.keyboard.press("Enter")
         page.wait_for_selector(ANSWERED)
         page.hover("#chart", position={"x": 150, "y": 60})
+        page.wait_for_selector("#cross-section")
         page.screenshot(path=picture)
 
 

@@ -19,6 +19,7 @@ from corridor_db.problem.grid_query import GridQuery
 from corridor_db.problem.problem import Problem
 from corridor_db.progress import Reporter
 from corridor_db.routing.designs.ribbons import TIGHTEST, leading_mode
+from corridor_db.routing.no_route.rules import without_rules
 from corridor_db.routing.terrain.coarse import on_coarser_grid
 from corridor_db.routing.terrain.memory import search_within_memory
 from corridor_db.routing.what_if.surcharges import add_surcharge
@@ -76,7 +77,11 @@ def find_first_lines(
 
 
 def sketch_line(problem: Problem, query: GridQuery, progress: Reporter) -> FirstLine | None:
-    """Find one line on the largest cells, to show while a point is dragged. It is None if those leave no way."""
+    """Find one line on the largest cells, to show while a point is dragged. It is None if those leave no way.
+
+    It pays for no crossing and no slope of the ground, which would take several times as long.
+    """
+    problem = without_rules(problem)
     stops = [query.origin, *query.via, query.destination]
     apart = sum(math.dist(*pair) for pair in pairwise(stops))
     factor = round(max(first_cell_size(problem, apart) * _SIZES[-1], apart / _SKETCH_CELLS))
