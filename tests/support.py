@@ -1,6 +1,9 @@
 """Test inputs, and references that share no code with the search."""
 
+import html
+import re
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -208,3 +211,10 @@ def write_workbook(path, formats=None, **sheets):
             sheet[cell].number_format = form
     book.save(path)
     return path
+
+
+def report_rows(path):
+    """The cells of every row of every table of a report, as text."""
+    rows = re.findall(r"<tr>(.*?)</tr>", Path(path).read_text("utf-8"), re.DOTALL)
+    cells = (re.findall(r"<t[dh][^>]*>(.*?)</t[dh]>", row, re.DOTALL) for row in rows)
+    return [[html.unescape(re.sub(r"<span.*?</span>", "", cell)).strip() for cell in row] for row in cells]

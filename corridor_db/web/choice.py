@@ -1,7 +1,6 @@
 """Which corridor a request means: one of its question's, or a saved scenario. And what it is to be compared with."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 from corridor_db.output.comparison import Contender, contenders_in
@@ -30,13 +29,14 @@ class Choice:
         self._scenario = None if wanted.scenario is None else study.scenarios.get(wanted.scenario)
         self.question = study.question_of(self._scenario) if self._scenario else question
         self.rank = self._scenario.rank if self._scenario else wanted.rank
+        self._found: Result | None = None
 
-    @cached_property
+    @property
     def result(self) -> Result:
         """With no rank, it is the best corridor with all its alternatives."""
-        if self._scenario:
-            return self.study.result_of(self._scenario, self.progress)
-        return self._best if self.rank is None else self._best.of_rank(self.rank)
+        if self._scenario or self.rank is None:
+            return self._best
+        return self._best.of_rank(self.rank)
 
     def contenders(self) -> list[Contender]:
         """List the scenarios that were named, and the corridor itself. If none was, it has its alternatives."""
@@ -55,9 +55,13 @@ class Choice:
             listed.append(Contender(label, colour_of_rank(self.result.rank), self.result))
         return listed
 
-    @cached_property
+    @property
     def _best(self) -> Result:
-        return self.study.route(self.question, self.progress)
+        # In Python 3.11, a cached_property has one lock for all objects, and would make every request wait for this.
+        if self._found is None and self._scenario:
+            self._found = self.study.result_of(self._scenario, self.progress)
+        self._found = self._found or self.study.route(self.question, self.progress)
+        return self._found
 
     def _as_contender(self, scenario: Scenario) -> Contender:
         is_own = self._scenario is not None and self._scenario.id == scenario.id

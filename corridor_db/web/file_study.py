@@ -81,9 +81,9 @@ def scenario_file_of(study_file: Path) -> Path:
 
 def _state_of(provenance: Provenance) -> str:
     """It leaves out the files' folders and dates, so that a study can be copied with its scenarios."""
-    text, files = provenance.study_file, provenance.stamps.files
+    text, files = json.dumps(tomllib.loads(provenance.study_file), sort_keys=True), provenance.stamps.files
     for name in sorted(provenance.stamps.names, key=len, reverse=True):
-        text = text.replace(json.dumps(str(Path(name).resolve()), ensure_ascii=False), Path(name).name)
+        text = text.replace(json.dumps(str(Path(name).resolve())), Path(name).name)
     digest = hashlib.sha256(text.encode(errors="replace"))
     most = max(_BYTES_HASHED // (len(files) or 1), 4096)
     for path in sorted(files, key=lambda path: Path(path).name):

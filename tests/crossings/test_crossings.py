@@ -12,7 +12,7 @@ from click.testing import CliRunner
 from corridor_db import InputError, Mode, NoRouteError, Study
 from corridor_db.cli.main import main
 from tests.crossings.reference import SLOPES, angles_between, middle_of, random_lines, study_with, with_gaps_closed
-from tests.support import at, write_raster, write_vector
+from tests.support import at, report_rows, write_raster, write_vector
 from tests.terrain.reference import RAIL, study_on
 
 LEVEL = np.full((21, 41), 100.0)
@@ -179,7 +179,7 @@ def test_layer_and_schedule_list_each_crossing(level, tmp_path):
     assert shapely.from_wkb(points[0]).distance(shapely.Point(at(20.5, 10))) < 0.01
     (row,) = csv.DictReader((tmp_path / "a.csv").read_text("utf-8-sig").splitlines())
     assert (row["layer"], float(row["station"])) == ("'=A1", pytest.approx(525, abs=0.01))
-    assert "<td>0.525</td><td>90.0°</td>" in (tmp_path / "a.html").read_text("utf-8")
+    assert ["pipe", "=A1", "1", "0.525", "90.0°", "1,000.0"] in report_rows(tmp_path / "a.html")
     level([line((1, 1), (2, 1))]).route(at(3, 10), at(37, 10)).to_file(tmp_path / "a.gpkg")
     assert pyogrio.read_info(tmp_path / "a.gpkg", layer="crossings")["features"] == 0
 

@@ -73,5 +73,5 @@ def test_legend_gives_the_best_corridor_its_total_beside_those_of_the_alternativ
     study = Study([Mode("a", np.ones((40, 40)), 2)], cost_per_km=9000)
     found = study.route((2.5, 20.5), (37.5, 20.5), alternatives=2)
     labels = [text.get_text().strip() for text in maps.corridor_map(found._result).legends[0].get_texts()]
-    other = f"alternative 2: total {found.alternatives[0].cost:.1f}"
-    assert labels == ["a, 2 m: land 70", "best corridor: total 385.0", other]
+    other = f"Alternative 2: {found.alternatives[0].cost:.1f}"
+    assert labels == ["a, 2 m: land 70", "Alternative 1 (this one): 385.0", other]

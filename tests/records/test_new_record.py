@@ -14,7 +14,7 @@ from corridor_db import Database, InputError, Study
 from corridor_db.design import builder
 from tests.conftest import session
 from tests.records.mileposts import Milepost, place_mileposts
-from tests.support import at, write_raster, write_vector
+from tests.support import at, report_rows, write_raster, write_vector
 from tests.web.conftest import serving
 
 # Two modes on even ground, 1,200 m due east. So each has posts at 0, 500 and 1,000 m, 15 m beside the centre line.
@@ -59,9 +59,9 @@ def test_record_is_in_the_json_the_geopackage_a_csv_file_and_the_report(corridor
 
     assert posts_in("a.gpkg") == POSTS
     rows = csv.DictReader(io.StringIO(Path("mileposts.csv").read_text("utf-8-sig")), quoting=csv.QUOTE_NONNUMERIC)
-    assert list(rows) == [post | {"rank": 1} for post in POSTS]
+    assert list(rows) == [post | {"rank": 1, "station_km": post["station"] / 1000} for post in POSTS]
     table = re.search(r"(?s)<h2>Mileposts</h2>(.*?)</table>", Path("a.html").read_text())[1]
-    assert re.findall(r"<t[hd]>(.*?)<", table)[:6] == [
+    assert re.findall(r"<t[hd](?: [^>]*)?>(.*?)<", table)[:6] == [
         "Mode",
         "Post at (km)",
         "&lt;road&gt;",
@@ -94,7 +94,7 @@ def test_record_is_in_the_web_api_and_in_a_saved_route(own_db, tmp_path):
     assert [each for each in features if each.pop("layer") == "mileposts"] == POSTS
     assert {table["title"]: table["rows"][-1] for table in answer["tables"]}["Mileposts"] == ["rail", "3.0"]
     assert schemas["Milepost"]["properties"]["station"]["description"] == "On its middle line"
-    assert download.content.decode().splitlines()[-1] == '"rail",3000.0,1'
+    assert download.content.decode().splitlines()[-1] == '"rail",3000.0,1,3.0'
     # This process has no such stage, so the posts can only come from the database.
     saved = Database(own_db).saved_route(number)
     saved.to_file("saved.gpkg")
@@ -111,4 +111,7 @@ def test_empty_value_is_a_blank_cell_of_the_report(study, monkeypatch):
 
     monkeypatch.setattr(builder, "STAGES", [without_a_station])
     study.route().to_file("a.html")
-    assert "<td>rail</td><td></td></tr><tr><td>rail</td><td>0.5</td>" in Path("a.html").read_text()
+    assert [row for row in report_rows("a.html") if row[0] == "rail" and len(row) == 2] == [
+        ["rail", ""],
+        ["rail", "0.5"],
+    ]

@@ -23,7 +23,7 @@ def test_end_on_a_small_barrier_moves_off_it(geometry):
 def test_end_deep_in_a_barrier_names_the_point_and_the_mode():
     costs = np.ones((2, 40, 40))
     costs[1, 5:35, 15:] = np.inf
-    with pytest.raises(InputError, match=r"destination 30,20 is blocked for 'm1':"):
+    with pytest.raises(InputError, match=r"destination 30,20 is blocked for 'm1' by the barriers in an array:"):
         study_of(costs, [1, 1]).route((5, 20), (30, 20))
 
 

@@ -13,7 +13,7 @@ from affine import Affine
 from corridor_db import Mode, Study
 from corridor_db.output import cross_sections, maps
 from corridor_db.results.document import dump_result, load_result
-from tests.support import CELL, LEFT, TOP, at, ground, write_vector
+from tests.support import CELL, LEFT, TOP, at, ground, report_rows, write_vector
 from tests.terrain.reference import RAIL, bilinear, hills, study_on
 
 HEIGHTS, ENDS = hills(3, 30, 60, 60, 2.5), (at(4, 12), at(55, 17))
@@ -132,7 +132,7 @@ def test_report_has_the_bill_cross_sections_and_mass_haul_even_from_a_stored_res
 
     priced.to_file(tmp_path / "a.html")
     page = (tmp_path / "a.html").read_text("utf-8")
-    assert f"<td>Cut</td><td>{works.cut_volume:,.0f}</td><td>m³</td><td>15</td>" in page
+    assert ["Cut", f"{works.cut_volume:,.0f}", "m³", "15.00"] in [row[:4] for row in report_rows(tmp_path / "a.html")]
     assert f"rail has a {'surplus' if works.balance > 0 else 'shortfall'} of {abs(works.balance):,.0f} m³." in page
     assert {"Cross-sections", "Mass-haul diagram"} <= set(re.findall(r'<img alt="(.*?)"', page))
 

@@ -125,6 +125,12 @@ def chromium():
         yield playwright.chromium.launch(executable_path=program)
 
 
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as launched:
+        yield launched
+
+
 def settle(page):
     page.wait_for_selector("#results[aria-busy=false]")
 

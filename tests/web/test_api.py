@@ -83,6 +83,17 @@ def test_openapi_schema_has_every_key_of_the_route_table_and_no_loose_reference(
     assert {"Question", "Corridor", "Failure"} <= named <= known.keys()
 
 
+def test_openapi_schema_has_the_token_and_the_lines_of_a_streamed_answer(flat):
+    described = flat.send("/openapi.json").json
+    assert described["components"]["securitySchemes"]["token"]["scheme"] == "bearer"
+    assert {"token": []} in described["security"]
+    progress, last = described["paths"]["/route"]["post"]["responses"]["200"]["content"]["application/x-ndjson"][
+        "schema"
+    ]["oneOf"]
+    assert described["components"]["schemas"][progress["$ref"].rpartition("/")[2]]["required"] == ["stage", "done"]
+    assert last["properties"]["body"]["anyOf"][0]["$ref"].endswith("/Corridor")
+
+
 @pytest.mark.slow
 def test_every_download_that_is_offered_is_a_file_of_its_kind(flat):
     question = ENDS | {"align": True}
@@ -187,7 +198,7 @@ def test_wrong_addresses_get_errors_of_the_same_form(flat):
     assert [(reply.status, list(reply.json)) for reply in map(flat.send, paths)] == [
         (status, ["error"]) for status in (405, 404, 400, 400)
     ]
-    assert "--db" in flat.send("/save", ENDS).json["error"]
+    assert flat.send("/cross-section?distance=5", ENDS).json["error"] == "The mode in the address is missing. Add it."
 
 
 def test_download_of_json_is_a_file_even_for_a_client_that_asks_for_lines(flat):

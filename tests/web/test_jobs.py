@@ -2,15 +2,17 @@
 
 import json
 import socket
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
+from functools import partial
 from urllib.parse import urlsplit
 
 import pytest
 
-from corridor_db.web.jobs import MAX_WAITING
+from corridor_db.web.jobs import MAX_RUNNING, MAX_WAITING
 from corridor_db.web.server import MAX_CONNECTIONS
 from tests.support import at, ground, write_raster
-from tests.web.conftest import serving
+from tests.web.conftest import flags_for, routed, serving
 
 pytestmark = pytest.mark.slow
 SHORT = {"from": at(10, 10), "to": at(40, 30)}
@@ -40,37 +42,46 @@ def until_searching(lines):
     assert any(line["stage"].startswith("Searching") for line in lines)
 
 
-@pytest.mark.parametrize("as_lines", [True, False])
-def test_closing_the_connection_cancels_the_search(server, as_lines):
-    with closing(server.connect()) as first, closing(server.connect()) as second:
-        if as_lines:
-            until_searching(lines_of(first, LONG))
-        else:
-            first.request("POST", "/route", json.dumps(LONG))
-            server.ask("/study")
-        waiting = lines_of(second, SHORT)
-        assert next(waiting)["stage"] == "Waiting for another search"
-        assert server.send("/tiles/cost-1/2/0/0.png").status == 200
-        first.close()
-        assert list(waiting)[-1]["status"] == 200
-    # Had the first search gone on to its end, its answer would be kept, and would come with no search.
+def test_long_search_does_not_hold_up_a_short_one(server, path):
+    question = {"from": at(20, 10), "to": at(90, 70)}
+    with closing(server.connect()) as first:
+        until_searching(lines_of(first, LONG))
+        answer = server.ask("/route", question)
+    # Had the long one ended first, its answer would be kept, and would come with no search.
     with closing(server.connect()) as again:
         until_searching(lines_of(again, LONG))
+    assert answer["cost"] == routed("--mode", "a", path, 200, *flags_for(*question.values()))["cost"]
 
 
-def test_questions_beyond_the_limit_are_refused_until_one_leaves(server):
+def test_questions_that_run_side_by_side_get_their_own_answers(server, path):
+    questions = [
+        {"from": at(10 + n, 10), "to": at(1400, 1400 - 300 * n), "widths": {"a": 200 - 30 * (n % 2)}} for n in range(3)
+    ]
+    with ThreadPoolExecutor(3) as pool:
+        answers = list(pool.map(partial(server.ask, "/route"), questions))
+    for question, answer in zip(questions, answers, strict=True):
+        flags = "--mode", "a", path, question["widths"]["a"], *flags_for(question["from"], question["to"])
+        assert answer["cost"] == routed(*flags)["cost"]
+
+
+@pytest.mark.parametrize("as_lines", [True, False])
+def test_questions_beyond_the_limit_are_refused_until_one_closes_its_connection(server, as_lines):
     with ExitStack() as stack:
-        running, *others, last = (stack.enter_context(closing(server.connect())) for _ in range(MAX_WAITING + 2))
-        until_searching(lines_of(running, LONG))
-        queue = [lines_of(connection, SHORT) for connection in others]
+        first, *others = (stack.enter_context(closing(server.connect())) for _ in range(MAX_RUNNING + MAX_WAITING))
+        first.request("POST", "/route", json.dumps(LONG), {"Accept": "application/x-ndjson"} if as_lines else {})
+        server.ask("/study")
+        for connection in others[: MAX_RUNNING - 1]:
+            until_searching(lines_of(connection, LONG))
+        queue = [lines_of(connection, SHORT) for connection in others[MAX_RUNNING - 1 :]]
         assert {next(lines)["stage"] for lines in queue} == {"Waiting for another search"}
         refused = server.send("/route", SHORT)
         assert (refused.status, "busy" in refused.json["error"]) == (503, True)
-        others[0].close()
-        server.ask("/study")
-        assert next(lines_of(last, SHORT))["stage"] == "Waiting for another search"
-        running.close()
-        assert [list(lines)[-1]["status"] for lines in queue[1:]] == [200] * (MAX_WAITING - 1)
+        assert server.send("/tiles/cost-1/2/0/0.png").status == 200
+        first.close()
+        assert [list(lines)[-1]["status"] for lines in queue] == [200] * MAX_WAITING
+    # Had a search gone on to its end, its answer would be kept, and would come with no search.
+    with closing(server.connect()) as again:
+        until_searching(lines_of(again, LONG))
 
 
 def test_server_with_too_many_connections_says_so_in_json(server):

@@ -1,12 +1,10 @@
-"""The page in real Chromium. Every test also fails on a console error, or on a request to another host."""
+"""The page in real Chromium, on small studies."""
 
 import io
 import math
 import re
 import threading
-from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from urllib.parse import parse_qs, urlsplit
 
 import numpy as np
 import pyogrio
@@ -17,92 +15,24 @@ from playwright.sync_api import expect
 
 from corridor_db.palette import amount
 from tests.conftest import session
-from tests.support import at, converted, write_vector
-from tests.web.conftest import END, MARKUP, START, chromium, flags_for, routed, serving, settle
+from tests.support import at, converted
+from tests.web.conftest import END, MARKUP, START, flags_for, routed, serving, settle
+from tests.web.pages import (
+    TABLET,
+    cost_by_command,
+    cost_on,
+    downloaded,
+    drag,
+    middle,
+    on_line,
+    points_in,
+    touch,
+    type_in,
+    visiting,
+)
 
 pytestmark = pytest.mark.slow
 ADDRESS = "#from={},{}&to={},{}".format(*START, *END)
-DESKTOP, TABLET = {"width": 1400, "height": 900}, {"width": 820, "height": 1180}
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as launched:
-        yield launched
-
-
-@contextmanager
-def visiting(browser, url, *, viewport=DESKTOP, also=(), **options):
-    faults, hosts = [], set()
-    with browser.new_context(viewport=viewport, **options) as context:
-        page = context.new_page()
-        # The first search may have to compile.
-        page.set_default_timeout(300_000)
-        page.on("console", lambda message: message.type in ("error", "warning") and faults.append(message.text))
-        page.on("pageerror", faults.append)
-        page.on("dialog", faults.append)
-        context.on("request", lambda request: hosts.add(urlsplit(request.url).netloc))
-        page.goto(url)
-        settle(page)
-        yield page
-    assert faults == []
-    assert hosts - {""} == {urlsplit(url).netloc, *also}
-
-
-def cost_on(page):
-    settle(page)
-    expect(page.locator("#cost")).to_be_visible()
-    return page.inner_text("#cost")
-
-
-def points_in(page, key):
-    values = parse_qs(urlsplit(page.url).fragment).get(key, [])
-    return [np.array(text.split(","), float).reshape(-1, 2).tolist() for text in values]
-
-
-def cost_by_command(page, study, scratch):
-    """For the places in the page's address."""
-    flags = [*flags_for(*(points_in(page, end)[0][0] for end in ("from", "to")))]
-    flags += ["--via={},{}".format(*point) for points in points_in(page, "via") for point in points]
-    if areas := points_in(page, "avoid"):
-        flags += ["--avoid", write_vector(scratch / "areas.gpkg", list(map(shapely.Polygon, areas)))]
-    return amount(routed(study, *flags)["cost"])
-
-
-def middle(page, selector):
-    box = page.locator(selector).bounding_box()
-    return np.array([box["x"] + box["width"] / 2, box["y"] + box["height"] / 2])
-
-
-def on_line(page, share):
-    """The place on the screen of that share of the centre line."""
-    script = (
-        """(path, share) => path.getPointAtLength(share * path.getTotalLength()).matrixTransform(path.getScreenCTM())"""
-    )
-    point = page.locator(".grip").evaluate(
-        f"(path, share) => {{ const p = ({script})(path, share); return [p.x, p.y]; }}", share
-    )
-    return np.array(point)
-
-
-def drag(page, source, shift):
-    page.mouse.move(*source)
-    page.mouse.down()
-    page.mouse.move(*source + shift, steps=6)
-    page.mouse.up()
-
-
-def type_in(page, label, text):
-    page.get_by_label(label, exact=True).fill(text)
-    page.keyboard.press("Enter")
-
-
-def downloaded(page, title, folder):
-    page.get_by_label("File to download").select_option(label=title)
-    with page.expect_download() as download:
-        page.get_by_role("button", name="Download").click()
-    download.value.save_as(path := folder / download.value.suggested_filename)
-    return path
 
 
 def test_place_drag_avoid_compare_download_and_share(browser, flat, folder, tmp_path):
@@ -123,7 +53,8 @@ def test_place_drag_avoid_compare_download_and_share(browser, flat, folder, tmp_
 
         drag(page, middle(page, ".stop.to"), (0, -120))
         checked_cost()
-        page.get_by_role("button", name="Pin", exact=True).click()
+        page.get_by_role("button", name="Save scenario").click()
+        expect(page.locator("#scenario-list li")).to_have_count(1)
 
         for share, shift in (0.7, (10, -70)), (0.25, (-10, 60)):
             drag(page, on_line(page, share), shift)
@@ -137,7 +68,9 @@ def test_place_drag_avoid_compare_download_and_share(browser, flat, folder, tmp_
             page.mouse.click(*place + corner)
         page.mouse.dblclick(*place + np.array([-25, 25]))
         checked_cost()
-        assert page.locator("#comparison tbody tr").first.locator("td").all_inner_texts()[:2] == [costs[1], costs[4]]
+        page.get_by_role("button", name="Compare the ticked").click()
+        expect(page.locator("#figures tr", has_text="Total").locator("td")).to_have_text([costs[1], costs[4]])
+        page.keyboard.press("Escape")
 
         polygons = shapely.from_wkb(pyogrio.raw.read(downloaded(page, "GeoPackage", tmp_path), layer="modes")[2])
         assert shapely.intersection(shapely.union_all(polygons), shapely.Polygon(*points_in(page, "avoid"))).area < 1e-3
@@ -212,9 +145,9 @@ def test_everything_can_be_done_from_the_keyboard(browser, flat, folder, tmp_pat
         press("Delete")
         assert points_in(page, "via") == []
         settle(page)
-        tab_to("#pin")
+        tab_to("#map")
         press("Enter")
-        expect(page.locator("#comparison")).to_be_visible()
+        expect(page.locator("#inspected")).to_contain_text("Land of __proto__")
         tab_to("#download")
         with page.expect_download():
             press("Enter")
@@ -222,15 +155,13 @@ def test_everything_can_be_done_from_the_keyboard(browser, flat, folder, tmp_pat
 
 def test_finger_drags_a_point_and_the_line_on_a_tablet(browser, flat, folder, tmp_path):
     def swipe(source, shift):
-        for kind, share in ("touchStart", 0), ("touchMove", 0.5), ("touchMove", 1), ("touchEnd", None):
-            points = [] if share is None else [dict(zip("xy", source + share * np.array(shift), strict=True))]
-            touch.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+        touch(page, *([source + share * np.array(shift)] for share in (0, 0.5, 1)))
 
     with visiting(browser, flat.url + ADDRESS, viewport=TABLET, has_touch=True, is_mobile=True) as page:
-        touch, start = page.context.new_cdp_session(page), middle(page, ".stop.from")
+        start, opened = middle(page, ".stop.from"), page.url
         assert page.evaluate("document.documentElement.scrollWidth") == TABLET["width"]
         swipe(middle(page, ".stop.to"), (-40, -90))
-        expect(page).not_to_have_url(flat.url + ADDRESS)
+        expect(page).not_to_have_url(opened)
         settle(page)
         swipe(on_line(page, 0.5), (40, -70))
         expect(page).to_have_url(re.compile("via="))
@@ -241,13 +172,13 @@ def test_finger_drags_a_point_and_the_line_on_a_tablet(browser, flat, folder, tm
 def test_alternatives_zone_and_alignment(browser, flat, folder):
     with visiting(browser, flat.url + ADDRESS) as page:
         page.get_by_label("Near-optimal zone").check()
-        page.get_by_label("Alternatives", exact=True).select_option(label="1")
+        page.get_by_label("Corridors to find").select_option("2")
         settle(page)
         assert page.locator(".leaflet-zone-pane path").count() == 4
         page.locator("#rank-2").check()
         line = folder / "flat.toml", *flags_for(START, END)
         assert cost_on(page) == amount(routed(*line, "--alternatives", 2)["alternatives"][0]["cost"])
-        page.get_by_label("Alternatives", exact=True).select_option(label="None")
+        page.get_by_label("Corridors to find").select_option("1")
         page.get_by_label("Tangents and arcs").check()
         assert cost_on(page) == amount(routed(*line, "--align")["cost"])
         assert "Not proven optimal" in page.inner_text("#summary")
@@ -260,27 +191,28 @@ def test_alternatives_zone_and_alignment(browser, flat, folder):
         expect(page.locator("#error")).to_be_hidden()
 
 
-def test_errors_and_the_lack_of_a_route_show_on_the_map(browser, flat):
+def test_errors_and_the_lack_of_a_route_show_beside_the_map(browser, flat):
     wall = ",".join(str(value) for corner in ((58, -5), (62, -5), (62, 95), (58, 95)) for value in at(*corner))
     with visiting(browser, f"{flat.url}{ADDRESS}&avoid={wall}&via=nonsense") as page:
-        error = page.locator("#map-frame").get_by_role("alert")
+        error = page.locator("#results").get_by_role("alert").first
         expect(error).to_contain_text(re.compile(f"left out: via.*No corridor joins.*{re.escape(MARKUP)}"))
         expect(page.locator(".gap")).to_be_visible()
         expect(page.locator("#cost")).to_be_hidden()
         page.get_by_role("button", name="Remove Area 1").click()
         cost = cost_on(page)
         expect(error).to_be_hidden()
-        type_in(page, "Least radius (m)", "1,5")
-        expect(error).to_contain_text('Least radius is "1,5"')
-        assert cost_on(page) == cost
-        type_in(page, "Least radius (m)", "5 furlongs")
-        expect(error).to_contain_text("is '5 furlongs'. Give metres")
-        type_in(page, "Least radius (m)", "")
-        assert cost_on(page) == cost
-        type_in(page, "Start", "here")
-        expect(error).to_contain_text("Give two numbers")
-        type_in(page, "Start", "45.1, -123")
-        expect(error).to_contain_text("its longitude and then its latitude")
+        for label, typed, said in (
+            ("Least radius (m)", "1,5", 'Least radius is "1,5"'),
+            ("Least radius (m)", "5 furlongs", "or one with its unit"),
+            ("Least radius (m)", "900 km", "the limit is"),
+            ("Start", "here", "Give two numbers"),
+            ("Start", "45.1, -123", "its longitude and then its latitude"),
+            ("Start", "{}, {}".format(*at(27, 65)), "is blocked for '__proto__' by rail.tif"),
+        ):
+            type_in(page, label, typed)
+            box = page.get_by_label(label, exact=True)
+            expect(box).to_have_accessible_description(re.compile(re.escape(said)), timeout=60_000)
+            assert (box.get_attribute("aria-invalid"), box.input_value(), cost_on(page)) == ("true", typed, cost)
         drag(page, middle(page, ".stop.to"), (0, 130))
         expect(error).to_contain_text("End lies off the study's grid")
 
@@ -288,7 +220,7 @@ def test_errors_and_the_lack_of_a_route_show_on_the_map(browser, flat):
 def test_typing_degrees_a_heading_and_a_size_and_undoing_them_in_their_boxes(browser, flat, folder):
     with visiting(browser, f"{flat.url}#to={END[0]},{END[1]}") as page:
         type_in(page, "Start", "{}, {}".format(*converted(shapely.Point(START), 32610, 4326).coords[0]))
-        expect(page).to_have_url(flat.url + ADDRESS.replace(".0", ""))
+        expect(page).to_have_url(flat.url + ADDRESS.replace(".0", "").replace("#", "#study=flat.toml&"))
         plain = cost_on(page)
         page.get_by_text("Rules at the ends").click()
         type_in(page, "Start heading", "NE")
@@ -311,7 +243,7 @@ def test_point_that_is_still_being_converted_is_waited_for_and_spoils_no_typing(
         with page.expect_request("**/point?*"):
             type_in(page, "End", in_degrees(at(90, 30)))
         with page.expect_download() as download:
-            page.get_by_role("button", name="Download").click()
+            page.get_by_role("button", name="Download", exact=True).click()
             page.get_by_label("Start", exact=True).fill("5002")
             held.pop().continue_()
         download.value.save_as(tmp_path / "study.toml")
@@ -322,7 +254,7 @@ def test_point_that_is_still_being_converted_is_waited_for_and_spoils_no_typing(
 
 def test_newer_question_cancels_the_older_whose_progress_shows(browser, flat, folder, tmp_path):
     with visiting(browser, flat.url + ADDRESS) as page:
-        page.get_by_label("Alternatives", exact=True).select_option(label="19")
+        page.get_by_label("Corridors to find").select_option("20")
         page.get_by_label("Tangents and arcs").check()
         expect(page.locator("#stage")).to_have_text("Aligning", timeout=300_000)
         with page.expect_event("requestfailed", lambda request: '"align":true' in request.post_data):
@@ -333,11 +265,13 @@ def test_newer_question_cancels_the_older_whose_progress_shows(browser, flat, fo
         with page.expect_event("requestfailed"):
             page.get_by_role("button", name="Stop").click()
         expect(page.locator("#error")).to_contain_text("stopped")
+        with page.expect_request(lambda request: '"align":true' in (request.post_data or "")):
+            page.get_by_role("button", name="Try again").click()
 
 
 def test_section_marks_the_map_and_a_route_in_feet_is_saved(browser, folder, own_db):
     line = folder / "graded.toml", *flags_for(START, END), "--units", "us", "--db", own_db, "--name", "hills"
-    with serving(*line) as server, visiting(browser, server.url) as page:
+    with serving(*line) as server, visiting(browser, server.url + ADDRESS) as page:
         assert cost_on(page) == amount(routed(*line[:3])["cost"])
         crossings = [each for each in routed(*line[:3])["crossings"] if each["mode"] == "rail"]
         assert page.locator("#chart .crossing title").all_text_contents() == [
@@ -355,8 +289,8 @@ def test_section_marks_the_map_and_a_route_in_feet_is_saved(browser, folder, own
         type_in(page, "rail: max grade (%)", "1.5")
         type_in(page, "rail: width (ft)", "150")
         cost = cost_on(page)
-        page.get_by_label("Name to save the route under").fill("Plan A")
-        page.get_by_role("button", name="Save for QGIS").click()
+        page.get_by_label("Name of the scenario").fill("Plan A")
+        page.get_by_role("button", name="Save scenario").click()
         expect(page.locator("#kept")).to_contain_text('Saved as route 1 of the study "hills"', timeout=60_000)
     with session(own_db) as sql:
         assert [(row.name, amount(row.cost)) for row in sql("SELECT name, cost FROM corridor.routes")] == [
@@ -364,6 +298,18 @@ def test_section_marks_the_map_and_a_route_in_feet_is_saved(browser, folder, own
         ]
         assert sql("SELECT width FROM corridor_layers.hills_modes WHERE mode = 'rail'")[0].width == 45.72
         assert 1 < sql("SELECT steepest_grade FROM corridor_layers.hills_profiles")[0].steepest_grade <= 1.5
+
+
+def test_credit_of_openstreetmap_links_to_its_licence(browser, flat):
+    with browser.new_context() as context:
+        page = context.new_page()
+        # Without a lattice, the page asks for none of their tiles.
+        page.route("**/lattice/**", lambda request: request.abort())
+        context.route(lambda url: not url.startswith(flat.url), lambda request: request.abort())
+        page.goto(flat.url)
+        page.get_by_label("Base map").check()
+        link = page.get_by_role("link", name="© OpenStreetMap contributors")
+        expect(link).to_have_attribute("href", "https://www.openstreetmap.org/copyright")
 
 
 class Dotted(BaseHTTPRequestHandler):
@@ -390,6 +336,7 @@ def test_base_map_is_fetched_only_when_chosen_and_lies_in_its_place(browser, fol
             with visiting(browser, f"{server.url}#to={END[0]},{END[1]}", also=[host]) as page:
                 page.get_by_label("Base map").check()
                 page.wait_for_selector("canvas.leaflet-tile")
+                expect(page.locator(".leaflet-control-attribution")).to_contain_text("Base map from 127.0.0.1")
                 expect(page.locator(".leaflet-tile:not(.leaflet-tile-loaded)")).to_have_count(0, timeout=60_000)
                 page.wait_for_function(
                     "() => [...document.querySelectorAll('canvas')].every(tile => tile.style.opacity == 1)"
