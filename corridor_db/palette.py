@@ -7,7 +7,7 @@ from collections.abc import Iterable
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 _COLOURS = ("#d55e00", "#f0c800", "#0072b2", "#009e73", "#cc79a7", "#56b4e9", "#e69f00", "#000000")
 # For whole corridors side by side. They are darker than the modes', so that neither is taken for the other.
-_RANK_COLOURS = ("#1f2328", "#aa3377", "#117733", "#332288", "#997700", "#44aa99", "#882255", "#6699cc", "#777777")
+_RANK_COLOURS = ("#332288", "#aa3377", "#117733", "#997700", "#44aa99", "#882255", "#6699cc", "#777777", "#1f2328")
 _SCENARIO_COLOURS = ("#0033cc", "#cc0000", "#008b8b", "#8b4513", "#ff1493", "#556b2f", "#ff7f00", "#4b0082")
 STRUCTURE_COLOURS = {"bridge": "#8a2be2", "tunnel": "#111111"}
 WALL_COLOUR, SLOPE_COLOUR, GROUND_COLOUR, CUT_COLOUR, FILL_COLOUR = (
@@ -47,10 +47,10 @@ def with_currency(number: str, currency: str) -> str:
 
 
 def format_for(values: Iterable[float]) -> str:
-    """Choose one format for all the costs of a table: the digits that `amount` gives the largest."""
-    largest = max((abs(value) for value in values if math.isfinite(value)), default=0)
-    if largest >= 100 or not largest:
-        return "z,.1f" if 0 < largest < 1e6 else "z,.0f"
+    """Choose one format for all the costs of a table: the digits that `amount` gives the largest, if any has those."""
+    costs = [abs(float(value)) for value in values if math.isfinite(value)]
+    if (largest := max(costs, default=0)) >= 100 or not largest:
+        return "z,.0f" if largest >= 1e6 or all(cost.is_integer() for cost in costs) else "z,.1f"
     return f"z,.{3 - math.floor(math.log10(largest))}f"
 
 

@@ -53,7 +53,7 @@ ONLY_IN_FULL = (
     "tests/alignment/test_rules.py::test_mount_hood",
     "tests/alignment/test_rules.py::test_vertical_radius_that_no_line",
 )
-"""The slow cases of these are left to `make test-long`, so that `.ci/run` stays within its time."""
+"""The slow cases of these, and any case named bayreuth, are left to `make test-long`, so that `.ci/run` stays within its time."""
 
 
 def skip_outside_ci(reason):
@@ -79,7 +79,9 @@ def pytest_collection_modifyitems(items):
             item.add_marker(pytest.mark.database)
         if "worker" in item.fixturenames:
             item.add_marker(pytest.mark.slow)
-        if item.get_closest_marker("slow") and item.nodeid.startswith(ONLY_IN_FULL):
+        if item.get_closest_marker("slow") and (
+            item.nodeid.startswith(ONLY_IN_FULL) or item.name.endswith("[bayreuth]")
+        ):
             item.add_marker(pytest.mark.long)
     # A worker takes a whole file at a time. If a long one came last, the other cores would wait for it.
     items.sort(key=lambda item: not item.nodeid.startswith(LONGEST_FILES))

@@ -34,7 +34,7 @@ class Quantity:
 def list_quantities(mode: ModeDesign, brief: Brief) -> ModeDesign:
     items = [item for item in _items(mode, brief) if item[2]]
     itemised = {term for term, *_ in items}
-    # What has no measure of its own, such as a share of the bends, is a lump sum.
+    # What has no measure of its own, such as the cost of slopes, is a lump sum.
     items += [(term, term, 1, "sum", cost) for term, cost in mode.total_costs.items() if cost and term not in itemised]
     rows = [
         Quantity(
@@ -79,9 +79,12 @@ def _items(mode: ModeDesign, brief: Brief) -> Iterator[_Item]:
         crossed[f"{each.layer}, {each.category}" if each.category else each.layer].append(each.cost)
     for label, costs in crossed.items():
         yield "crossings", f"crossings of {label}", len(costs), "each", sum(costs)
+    if bends := strip.costs.get("bends"):
+        item = "bends" if len(layout.modes) == 1 else "its share of the bends"
+        yield "bends", item, round(bends * len(layout.modes) / layout.bend_cost), "each", bends
     own = lane.cost_per_km / 1000 * strip.length
-    yield "length", "its own cost_per_km", strip.length if own else 0, "m", own
+    yield "length", "its own length", strip.length if own else 0, "m", own
     if layout.cost_per_km:
         shared = strip.costs["length"] - own
-        item = "length at cost_per_km" if len(layout.modes) == 1 else "its share of the corridor's cost_per_km"
+        item = "length" if len(layout.modes) == 1 else "its share of the corridor's length"
         yield "length", item, shared * len(layout.modes) / layout.cost_per_km * 1000, "m", shared

@@ -109,7 +109,7 @@ def raster_value_at(criterion: Criterion, grid: Grid, point: Point) -> float:
 
 def class_names_of(criterion: Criterion, overlays: Sequence[Overlay]) -> dict[float | str, str]:
     """Find names for a raster's classes: those of a layer of impacts on it, of its table of costs, or its own."""
-    tried = [overlay for overlay in overlays if overlay.raster and overlay.raster == criterion.raster]
+    tried = [overlay for overlay in overlays if overlay.raster == criterion.raster and criterion.classes]
     if criterion.raster and criterion.classes:
         tried += [Overlay(raster=criterion.raster, names=criterion.table_file)] if criterion.table_file else []
         tried.append(Overlay(raster=criterion.raster, band=criterion.band, names=True))

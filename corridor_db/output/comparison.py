@@ -57,7 +57,7 @@ def _what_differs(values: Sequence[str]) -> Sequence[str]:
     parts = [re.split("[,;] ", value) for value in values]
     common = set.intersection(*map(set, parts))
     rests = [", ".join(part for part in own if part not in common and not part.startswith("as in ")) for own in parts]
-    return [rest or _ABSENT for rest in rests] if len(common) > 1 and len(set(rests)) == len(set(values)) else values
+    return [rest or _ABSENT for rest in rests] if common and len(set(rests)) == len(set(values)) else values
 
 
 def explain_lengths(units: Units) -> str:
@@ -88,7 +88,7 @@ def _group(title: str, figures: Sequence[Mapping[str, float]], write: Callable[[
 
 def _costs(results: Sequence[Result]) -> _Rows:
     first = results[0]
-    terms = [{term.capitalize(): cost for term, cost in each.costs.items()} for each in results]
+    terms = [{tables.name_of_term(term): cost for term, cost in each.costs.items()} for each in results]
     heading, *rows = list(_group(with_unit("Cost", first.currency), terms, Cost)) or [["Cost"]]
     yield heading
     yield ["Total", *(Cost(each.cost) for each in results)]

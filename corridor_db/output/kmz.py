@@ -50,8 +50,9 @@ def _add_corridor(parent: Element, result: Result) -> None:
 
     modes, lines = (_named(parent, "Folder", name) for name in ("modes", "centerlines"))
     about = f"{size(result.length)} long, costing {result.money(result.cost)}"
-    # Among others, or taken from among them, it has the colour of its rank.
-    colour = colour_of_rank(result.rank) if result.rank > 1 or result.alternatives else _WHITE
+    colour = _WHITE
+    if result.rank > 1 or result.alternatives:
+        about, colour = f"Alternative {result.rank}: {about}", colour_of_rank(result.rank)
     add(lines, CENTERLINE, about, result.centerline, colour)
     for number, strip in enumerate(result.modes.values()):
         about = f"{unit.with_symbol(strip.width, '.5g')} wide and {size(strip.length)} long"

@@ -50,7 +50,7 @@ def _decision(result: Result, contenders: Sequence[Contender]) -> Iterator[Part]
         [result.failure] if result.failure else [],
         (picture, f"Map of the corridor over {under}"),
     )
-    yield Part("Modes, from left to right", table=tables.modes(result), level=3)
+    yield Part("Cost by mode, from left to right, and by term", table=tables.modes(result), level=3)
     colours = {each.label: each.colour for each in contenders} if len(contenders) > 1 else {}
     yield Part(
         "Comparison" if colours else "At a glance", table=compare_figures(contenders), colours=colours, starts_page=True

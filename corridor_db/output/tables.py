@@ -16,7 +16,7 @@ from corridor_db.results.curves import Curve
 from corridor_db.results.profiles import ModeProfile
 from corridor_db.results.records import TABLES, Column, columns_of
 from corridor_db.results.result import ENDS_TERM, Result
-from corridor_db.units import Unit, Units
+from corridor_db.units import US, Unit, Units
 
 _Rows = list[list[str | float]]
 
@@ -31,13 +31,17 @@ def modes(result: Result) -> TextTable:
         table.append([strip.name, width.of(strip.width, "g"), built, *size, Cost(strip.cost)])
     for term, cost in result.costs.items():
         if cost and term != "land":
-            table.append([f"{result.bends} bends" if term == "bends" else term.capitalize(), *[""] * 4, Cost(cost)])
+            table.append([f"{result.bends} bends" if term == "bends" else name_of_term(term), *[""] * 4, Cost(cost)])
     table.append(["Total", "", "", *_size(units, result.length, result.area), Cost(result.cost)])
     if len(strips) > 1 and result.land_cost != result.cost:
         totals: list[str | float] = ["With its share", *(Cost(strip.total_cost) for strip in strips)]
         table = [[*row, total] for row, total in zip(table, chain(totals, repeat("")), strict=False)]
     rounded = any(abs(built / strip.width - 1) > 1e-6 for strip in strips for built in strip.built_widths)
     return as_text(table if rounded else [row[:2] + row[3:] for row in table], result.currency)
+
+
+def name_of_term(term: str) -> str:
+    return "Ends: the target's own cost" if term == ENDS_TERM else term.capitalize()
 
 
 def details(result: Result) -> dict[str, TextTable]:
@@ -79,12 +83,23 @@ def bill_of_quantities(result: Result, mode: str) -> TextTable:
     table: _Rows = [["Item", "Quantity", "Unit", with_unit("Rate", result.currency), "Cost"]]
     for row in bill:
         rate = "" if row.unit == "sum" else format(row.rate, form)
-        table.append([row.item[0].upper() + row.item[1:], f"{row.quantity:,.0f}", row.unit, rate, Cost(row.cost)])
+        table.append(
+            [
+                row.item[0].upper() + row.item[1:],
+                f"{row.quantity:,.{2 if row.unit in (US.area.symbol, US.length.symbol) else 0}f}",
+                row.unit,
+                rate,
+                Cost(row.cost),
+            ]
+        )
     return as_text([*table, ["Total", "", "", "", Cost(result.modes[mode].total_cost)]], result.currency)
 
 
 def in_units(row: Quantity, units: Units) -> Quantity:
+    """Land is bought by the acre where lengths are in miles."""
     unit = units.in_place_of(row.unit) or Unit(row.unit, 1)
+    if units is US:
+        unit = {"land": units.area, "spread": units.area, "length": units.length}.get(row.term, unit)
     return replace(row, quantity=row.quantity / unit.size, unit=unit.symbol, rate=row.rate * unit.size)
 
 

@@ -1,13 +1,14 @@
 """What a result takes for granted, in words: the rows of a report's table, and what tells two scenarios apart."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 import shapely
 
 from corridor_db.geometry.grid import describe, name_of
 from corridor_db.inputs.build import Inputs
 from corridor_db.inputs.probe import listed_classes
+from corridor_db.inputs.tables.cost_tables import key_of
 from corridor_db.palette import counted, with_currency
 from corridor_db.results.result import Assumption, Ground
 from corridor_db.spec.layout import Lane, Layout
@@ -19,6 +20,7 @@ from corridor_db.spec.study import ModeSpec, StudySpec
 from corridor_db.spec.units import COST_UNIT_WORDS
 from corridor_db.units import UNIT_SYSTEMS, Display, Unit
 
+ClassNames = Callable[[Criterion], Mapping[float | str, str]]
 _Rows = Iterator[tuple[str, str]]
 """Items, each with its value."""
 _NOT_LISTED = "as stored. Load the study again to have them listed here."
@@ -58,11 +60,11 @@ def list_assumptions(task: str, spec: Layout, request: Request, ground: Ground) 
     return tuple(sorted(rows, key=lambda row: subjects.index(row.subject)))
 
 
-def describe_inputs(spec: StudySpec, inputs: Inputs) -> Iterator[Assumption]:
+def describe_inputs(spec: StudySpec, inputs: Inputs, names_of: ClassNames) -> Iterator[Assumption]:
     """Say how a study's files make its costs, barriers and crossings. Files are named without their folders."""
     words = _Words(spec.units, spec.currency)
     for mode in spec.modes:
-        yield from _under(mode.name, _of_land(mode, inputs, words))
+        yield from _under(mode.name, _of_land(mode, inputs, names_of, words))
     if terrain := spec.terrain:
         smoothed = f", smoothed over {words.distance(terrain.smoothing)}" if terrain.smoothing else ""
         yield Assumption(
@@ -154,8 +156,9 @@ def _area(area: Avoid, words: _Words) -> str:
 
 
 def _of_layout(layout: Layout, words: _Words) -> _Rows:
-    yield "Modes, from left to right", ", ".join(layout.names)
-    yield "Width", words.distance(layout.width)
+    if len(layout.modes) > 1:
+        yield "Modes, from left to right", ", ".join(layout.names)
+        yield "Width", words.distance(layout.width)
     yield "Geometry", layout.geometry + (f", on {layout.headings} headings" if layout.headings else "")
     yield "Least radius", words.distance(layout.min_radius) if layout.min_radius else "none: bends are corners"
     if layout.cost_per_km:
@@ -215,7 +218,7 @@ def _of_profile(profile: Profile, words: _Words) -> _Rows:
         yield title, "none" if per_km is None else f"{words.rate(per_km, 'km')}{ends}; {limits}"
 
 
-def _of_land(mode: ModeSpec, inputs: Inputs, words: _Words) -> _Rows:
+def _of_land(mode: ModeSpec, inputs: Inputs, names_of: ClassNames, words: _Words) -> _Rows:
     unit = COST_UNIT_WORDS.get(mode.unit, "a cell")
     if mode.cost is not None:
         yield "Land", f"{words.cost(mode.cost)} for {unit}, everywhere"
@@ -225,7 +228,9 @@ def _of_land(mode: ModeSpec, inputs: Inputs, words: _Words) -> _Rows:
     values = iter(inputs.weights[mode.name].values)
     for number, criterion in enumerate(mode.sources):
         role = "a multiplier" if criterion.multiply else f"weight {next(values):.4g}"
-        costs = _costs_of(criterion, listed_classes(inputs, mode, number), words)
+        names, classes = names_of(criterion), listed_classes(inputs, mode, number).items()
+        named = {f"{names[key_of(key)]} ({key})" if key_of(key) in names else key: cost for key, cost in classes}
+        costs = _costs_of(criterion, named, words)
         yield f"Criterion {criterion.label}", f"{_file(criterion, words)}; {costs}; {role}"
     yield from _of_barriers(mode.barriers, words)
 

@@ -1,6 +1,6 @@
 """A study of files or arrays. It reads them on first use, and again if they change."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -14,7 +14,7 @@ from corridor_db.inputs.impact_layers import ImpactLayer, pack_impact_layer, rea
 from corridor_db.inputs.memory import check_memory
 from corridor_db.inputs.places.locator import Given, Locator, stops_along
 from corridor_db.inputs.places.sites import SiteLayer, stops_in
-from corridor_db.inputs.probe import inputs_barring
+from corridor_db.inputs.probe import class_names_of, inputs_barring
 from corridor_db.inputs.tables.weights import Weights
 from corridor_db.notes import warn
 from corridor_db.problem.grid_query import avoided_on
@@ -25,7 +25,7 @@ from corridor_db.spec.base import optional_crs
 from corridor_db.spec.layout import Layout
 from corridor_db.spec.query import RouteQuery
 from corridor_db.spec.settings import Request, file_names_in
-from corridor_db.spec.sources import Avoid
+from corridor_db.spec.sources import Avoid, Criterion
 from corridor_db.spec.stamps import Stamps
 from corridor_db.spec.study import StudySpec
 from corridor_db.spec.study_file import content_of, toml_of
@@ -124,6 +124,7 @@ class FileSource(StudySource):
     def varied(self, spec: Layout) -> Self:
         assert isinstance(spec, StudySpec)
         other = type(self)(spec, self._study_query)
+        other._class_names = self._class_names  # noqa: SLF001
         # A cost for each kilometre is spread over the mode's width, and a narrow mode fits through gaps in lines.
         depends_on_widths = spec.crossings or any(mode.unit in ("km", "mile") for mode in spec.modes)
         is_same_ground = _prices_of_ground(spec) == _prices_of_ground(self.spec)
@@ -154,8 +155,14 @@ class FileSource(StudySource):
 
     def display(self) -> Display:
         with self._reading():
-            inputs = [list(row) for row in describe_inputs(self.spec, self.inputs)]
+            inputs = [list(row) for row in describe_inputs(self.spec, self.inputs, self.class_names)]
         return Display(self.unit_system, *self.inputs.cost_unit, self.currency, inputs)
+
+    def class_names(self, criterion: Criterion) -> Mapping[float | str, str]:
+        """A varied study keeps them, though it may have its table of costs written out."""
+        if criterion.path not in self._class_names and criterion.raster:
+            self._class_names[criterion.path] = class_names_of(criterion, self._study_query.impacts)
+        return self._class_names.get(criterion.path, {})
 
     def _problem_on(self, surface: Surface) -> Problem:
         return replace(Problem.of(self.layout, surface), barriers_near=partial(inputs_barring, self.inputs))
@@ -179,3 +186,4 @@ class FileSource(StudySource):
     def _forget(self, stops: tuple[Given, ...], areas: tuple[Avoid, ...]) -> None:
         self.inputs, self.notes = Inputs(self.spec, stops, areas), []
         self._whole = self._parts = None
+        self._class_names: dict[str, Mapping[float | str, str]] = {}

@@ -13,7 +13,6 @@ from corridor_db.inputs.barriers import layer_name
 from corridor_db.inputs.probe import (
     CriterionValues,
     barriers_in,
-    class_names_of,
     criteria_in,
     features_under,
     raster_value_at,
@@ -22,7 +21,7 @@ from corridor_db.output.text_tables import Cost, TextTable, as_text, with_unit
 from corridor_db.problem.grid_query import AvoidedArea
 from corridor_db.results.result import Ground
 from corridor_db.spec.query import RouteQuery
-from corridor_db.spec.sources import Criterion, Overlay
+from corridor_db.spec.sources import Criterion
 from corridor_db.tasks.file_source import FileSource
 from corridor_db.tasks.source import StudySource
 from corridor_db.web.vector_layers import MapLayer
@@ -41,11 +40,11 @@ class Spot:
         self._column, self._row = int(self._point.x), int(self._point.y)
         self._cell = Window(self._column, self._row, 1, 1)
 
-    def tables(self, layers: Iterable[MapLayer], areas: Sequence[AvoidedArea], impacts: Sequence[Overlay]) -> _Titled:
+    def tables(self, layers: Iterable[MapLayer], areas: Sequence[AvoidedArea]) -> _Titled:
         yield from self._features(layers)
         yield from self._lines_to_cross()
         yield "The ground", [["", ""], *self._ground_rows(areas)]
-        yield from self._land(impacts)
+        yield from self._land()
 
     def _features(self, layers: Iterable[MapLayer]) -> _Titled:
         for layer in reversed(list(layers)):
@@ -93,7 +92,7 @@ class Spot:
             if area.shape.intersects(self._point):
                 yield ["Avoided", f"{area.name}, by {', '.join(area.modes)}"]
 
-    def _land(self, impacts: Sequence[Overlay]) -> _Titled:
+    def _land(self) -> _Titled:
         """A cost is that of the whole cell, which may hold other classes than the one at the point."""
         source, display = self._source, self._source.display()
         cell = self._ground.units.width.with_symbol(self._grid.cell_size, ".4g")
@@ -109,7 +108,7 @@ class Spot:
             )
             yield f"Land, {title}", as_text([["Mode", header], *each_mode])
         for (name, share), total in zip(shares.items(), totals, strict=True) if criteria else ():
-            rows = [self._criterion(each, share, impacts) for each in criteria if each.mode == name]
+            rows = [self._criterion(each, share) for each in criteria if each.mode == name]
             table: list[list[str | float]] = [
                 ["Criterion", "At the point", "Weight", header],
                 *rows,
@@ -117,9 +116,9 @@ class Spot:
             ]
             yield f"Land of {name}, {title}", as_text(table)
 
-    def _criterion(self, read: CriterionValues, share: float, impacts: Sequence[Overlay]) -> list[str | float]:
+    def _criterion(self, read: CriterionValues, share: float) -> list[str | float]:
         criterion, value = read.criterion, read.values.item()
-        found = self._class_of(criterion, impacts)
+        found = self._class_of(criterion)
         if criterion.multiply:
             return [criterion.label, found, "", "barrier" if math.isinf(value) else f"× {value:.3g}"]
         return [
@@ -129,9 +128,9 @@ class Spot:
             _cost(value if math.isinf(value) else value * read.weight * share),
         ]
 
-    def _class_of(self, criterion: Criterion, impacts: Sequence[Overlay]) -> str:
+    def _class_of(self, criterion: Criterion) -> str:
+        assert isinstance(self._source, FileSource)
         if criterion.vector:
-            assert isinstance(self._source, FileSource)
             shapes, values, _ = features_under(self._source.inputs, criterion)
             reach = max(reach for reach, _ in criterion.rings or [(criterion.buffer, 0)]) / self._grid.cell_size
             if not len(near := np.flatnonzero(shapely.dwithin(shapes, self._point, reach))):
@@ -142,8 +141,8 @@ class Spot:
             return "no data"
         if criterion.slope:
             return f"{value:.1f}{'%' if criterion.slope_unit == 'percent' else '°'}"
-        name = class_names_of(criterion, impacts).get(value)
-        return f"{name} ({value:g})" if name else f"{value:,.6g}"
+        name = self._source.class_names(criterion).get(value)
+        return f"{name} ({value:g})" if name else f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
 
 
 def _cost(value: float) -> str | float:

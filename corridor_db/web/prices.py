@@ -1,21 +1,22 @@
 """The prices and the weights that a question may change. A request names one by its key, and never names a file."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from functools import reduce
 from itertools import count
 from operator import getitem
 from typing import Any, NamedTuple, TypeVar
 
 from corridor_db.errors import InputError
-from corridor_db.inputs.build import Inputs
-from corridor_db.inputs.probe import class_names_of, listed_classes
+from corridor_db.inputs.probe import listed_classes
 from corridor_db.inputs.tables.cost_tables import key_of
 from corridor_db.spec.base import Strict, checked, unknown_key
 from corridor_db.spec.layout import Lane, Layout
-from corridor_db.spec.sources import CrossingSpec, Overlay, Tabled
+from corridor_db.spec.sources import CrossingSpec, Tabled
 from corridor_db.spec.study import ModeSpec, StudySpec
 from corridor_db.spec.units import COST_UNIT_WORDS
+from corridor_db.tasks.file_source import FileSource
+from corridor_db.tasks.source import StudySource
 from corridor_db.units import MILE, Units
 
 Spec = TypeVar("Spec", bound=Layout)
@@ -48,8 +49,8 @@ class Price(NamedTuple):
 class PriceList:
     """A stored study has only the prices of its layout, since its rasters and lines are priced already."""
 
-    def __init__(self, spec: Layout, inputs: Inputs | None, impacts: Sequence[Overlay], units: Units) -> None:
-        self._units, self._inputs, self._impacts = units, inputs, impacts
+    def __init__(self, source: StudySource, units: Units) -> None:
+        self._units, self._files, spec = units, source if isinstance(source, FileSource) else None, source.spec
         self._tables: dict[_Path, dict[str, float]] = {}
         self.prices, self.weights = _by_key(self._prices_in(spec)), _by_key(self._weights_in(spec))
 
@@ -128,13 +129,18 @@ class PriceList:
 
     def _of_criterion(self, mode: ModeSpec, number: int, path: _Path) -> Iterator[tuple[str, str, float, _Path]]:
         criterion = mode.criteria[number]
-        if self._inputs and (classes := listed_classes(self._inputs, mode, number)):
+        if self._files and (classes := listed_classes(self._files.inputs, mode, number)):
             self._tables[path] = classes
-            names = class_names_of(criterion, self._impacts)
+            names = self._files.class_names(criterion)
             for key, cost in classes.items():
                 yield key, f"{names[key_of(key)]} ({key})" if key_of(key) in names else key, cost, ("classes", key)
         for place, (low, high, cost) in enumerate(criterion.ranges if isinstance(criterion.ranges, list) else ()):
-            yield f"{low:g} to {high:g}", f"{low:g} to {high:g}", cost, ("ranges", place, 2)
+            yield (
+                f"{low:g} to {high:g}",
+                f"Over {low:g}" if high == math.inf else f"{low:g} to {high:g}",
+                cost,
+                ("ranges", place, 2),
+            )
         for place, (reach, cost) in enumerate(criterion.rings or ()):
             yield (
                 f"ring {place + 1}",
@@ -150,9 +156,9 @@ class PriceList:
 
     def _weights_in(self, spec: Layout) -> Iterator[tuple[str, Price]]:
         for number, mode in enumerate(spec.modes):
-            if self._inputs and isinstance(mode, ModeSpec):
+            if self._files and isinstance(mode, ModeSpec):
                 added = [(place, each) for place, each in enumerate(mode.sources) if not each.multiply]
-                for (place, criterion), weight in zip(added, self._inputs.weights[mode.name].values, strict=True):
+                for (place, criterion), weight in zip(added, self._files.weights[mode.name].values, strict=True):
                     path = "modes", number, "criteria", place, "weight"
                     yield f"{mode.name}.{criterion.label}", Price(mode.name, criterion.label, weight, path)
 

@@ -19,7 +19,6 @@ from corridor_db.spec.settings import Request
 from corridor_db.spec.tasks import Output, Pricing, Storage
 from corridor_db.store.scenarios import Scenario, Scenarios
 from corridor_db.tasks import routes
-from corridor_db.tasks.file_source import FileSource
 from corridor_db.tasks.job import Job, Outcome, run_task
 from corridor_db.tasks.source import StudySource
 from corridor_db.web.prices import PriceList
@@ -76,8 +75,7 @@ class WebStudy(ABC):
         self.locator, self.ground = source.locator(self._request), source.ground(progress)
         self.tiles = MapTiles(self.ground, progress)
         self.vector_layers = vector_layers_of(source, self.query, self.ground)
-        inputs = source.inputs if isinstance(source, FileSource) else None
-        self.price_list = PriceList(source.spec, inputs, self.query.impacts, self.ground.units)
+        self.price_list = PriceList(source, self.ground.units)
         self._answers, self._variants = _Latest[Result](_KEPT_ANSWERS), _Latest[StudySource](_KEPT_VARIANTS)
 
     @property

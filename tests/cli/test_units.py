@@ -73,9 +73,9 @@ def test_notes_errors_csv_and_kmz_are_in_us_units_and_the_currency(run):
     assert [float(crossing[key]) for key in ("station", "station_mi")] == pytest.approx([1620, 1.00662], rel=1e-5)
     assert [float(impact[key]) for key in ("hectares", "acres")] == pytest.approx([9.87552, 24.40294])
     assert (land["unit"], float(land["quantity"]), float(land["rate"])) == (
-        "ft²",
-        pytest.approx(1_062_992.1),
-        pytest.approx(1 / 43_560),
+        "acres",
+        pytest.approx(24.40294),
+        pytest.approx(1),
     )
     assert {row["currency"] for row in (crossing, impact, land)} == {"USD"}
     assert b"10,630 ft long, costing 524.4 USD" in zipfile.ZipFile("a.kmz").read("doc.kml")

@@ -179,7 +179,7 @@ def test_layer_and_schedule_list_each_crossing(level, tmp_path):
     assert shapely.from_wkb(points[0]).distance(shapely.Point(at(20.5, 10))) < 0.01
     (row,) = csv.DictReader((tmp_path / "a.csv").read_text("utf-8-sig").splitlines())
     assert (row["layer"], float(row["station"])) == ("'=A1", pytest.approx(525, abs=0.01))
-    assert ["pipe", "=A1", "1", "0.525", "90.0°", "1,000.0"] in report_rows(tmp_path / "a.html")
+    assert ["pipe", "=A1", "1", "0.525", "90.0°", "1,000"] in report_rows(tmp_path / "a.html")
     level([line((1, 1), (2, 1))]).route(at(3, 10), at(37, 10)).to_file(tmp_path / "a.gpkg")
     assert pyogrio.read_info(tmp_path / "a.gpkg", layer="crossings")["features"] == 0
 

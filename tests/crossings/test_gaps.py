@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 import shapely
 
-from corridor_db import Mode, NoRouteError, Study
-from tests.support import at, write_raster, write_vector
+from corridor_db import InputError, Mode, NoRouteError, Study
+from tests.support import LEFT, TOP, at, write_raster, write_vector
 
 ENDS = at(3, 10), at(37, 10)
 X, Y = at(20.2, 10)
@@ -136,3 +136,11 @@ def test_map_shows_a_river_once_though_its_gaps_differ_by_mode(study):
     found = study([line((0, -999), (0, -14)), line((0, 14), (0, 999))], widths=(20, 40)).route(*ENDS)
     (legend,) = maps.corridor_map(found._result).findobj(lambda part: hasattr(part, "legend_handles"))
     assert sum("river0" in text.get_text() for text in legend.get_texts()) == 1
+
+
+def test_width_that_takes_in_thousands_of_vertices_is_refused_before_their_gaps_are_sought(tmp_path):
+    ponds = [shapely.Point(LEFT + 300 * x, TOP - 300 * y).buffer(40) for x in range(1, 20) for y in range(1, 20)]
+    crossings = [{"vector": write_vector(tmp_path / "ponds.gpkg", ponds), "cost": 5}]
+    study = Study([Mode("a", write_raster(tmp_path / "a.tif", np.ones((200, 200))), 2000)], crossings=crossings)
+    with pytest.raises(InputError, match=r"2,000 m has about 10,4\d\d vertices of ponds .* Check the width"):
+        study.route((LEFT + 1500, TOP - 3000), (LEFT + 4500, TOP - 3000))

@@ -150,7 +150,6 @@ def test_ground_can_be_seen_and_asked_about(browser, server, case, tmp_path):
 
 
 def test_editing(browser, server, case):
-    """No edit waits for its design."""
     with visiting(browser, server.url + case.address, viewport=LAPTOP) as page:
         cost = cost_on(page)
         width = page.locator("#width-1")
@@ -174,13 +173,16 @@ def test_editing(browser, server, case):
             expect(page.locator(".leaflet-sketch-pane path")).to_have_count(0)
 
         # An area around the start leaves no result.
+        page.locator(".leaflet-control-zoom-out").click()
+        page.wait_for_timeout(600)
+        places = [on_line(page, share) for share in (0, 0.4, 0.6, 0.8)]
         press(page, "Draw area to avoid")
-        for corner in (-20, -20), (20, -20), (20, 20), (-20, 20), (-20, 20):
+        for corner in (-45, -45), (45, -45), (45, 45), (-45, 45), (-45, 45):
             page.mouse.click(*places[0] + corner)
         expect(page.locator("#error")).to_contain_text(re.compile("blocked .* by Area 1"), **WAIT)
         expect(page.locator(".area-name")).to_have_text("Area 1")
         (before,) = points_in(page, "avoid")
-        drag(page, places[0] + (20, -20), (15, 0))
+        drag(page, places[0] + (45, -45), (15, 0))
         page.wait_for_function(
             "before => !location.hash.includes(before)", arg=",".join(f"{value:.15g}" for value in before[1])
         )
@@ -232,7 +234,7 @@ def test_short_question_is_answered_while_another_user_waits_for_a_long_one(brow
 def test_chosen_alternative_is_saved_reopened_after_a_restart_compared_and_printed(browser, study, case, tmp_path):
     with (
         serving(study) as server,
-        visiting(browser, server.url + case.address, viewport=LAPTOP, expected=["net::ERR"]) as page,
+        visiting(browser, server.url, viewport=LAPTOP, expected=["net::ERR"]) as page,
     ):
         press(page, "Save scenario")
         expect(page.locator("#scenario-list li")).to_have_count(1, **WAIT)

@@ -137,7 +137,9 @@ def test_scenario_keeps_its_figures_and_says_when_the_study_has_changed(study, t
         after = server.ask("/scenarios/1")["corridor"]
         assert (before["cost"], after["cost"]) == (cost, cost)
         assert [note[:21] for note in after["notes"] if note not in before["notes"]] == ["The study has changed"]
-        assert ["a.b: Criterion cover", "2 = 60", "2 = 90"] in server.ask("/compare?compare=1", {})["changes"]
+        assert ["a.b: Criterion cover", "Wood (2) = 60", "Wood (2) = 90"] in server.ask("/compare?compare=1", {})[
+            "changes"
+        ]
 
 
 def test_file_that_holds_something_else_is_left_alone(study):
@@ -182,7 +184,7 @@ def test_click_gives_each_criterion_and_layers_keep_their_true_shapes(study):
             ["near", "outside", "", "× 1"],
             ["Total", "", "", "65.00"],
         ]
-        assert tables_at(25, 30, CHANGED)["Land of a.b"][-1][-1] == "835.0"
+        assert tables_at(25, 30, CHANGED)["Land of a.b"][-1][-1] == "835"
         on_road = tables_at(41, 8)
         assert (on_road["road"], on_road["To cross the line"][0]) == ([["ref", "B 85"]], ["a.b", "road", "70.00"])
         assert on_road["Land of a.b"][-2:] == [["near", "near it", "", "× 0.5"], ["Total", "", "", "38.50"]]

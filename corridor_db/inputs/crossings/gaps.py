@@ -11,6 +11,7 @@ import shapely
 from numpy.typing import NDArray
 
 from corridor_db.arrays import Floats, Ints
+from corridor_db.errors import InputError
 from corridor_db.geometry.grid import Grid, describe
 from corridor_db.geometry.lines import HAIR, LineLayer, Lines
 from corridor_db.geometry.segments import segments_in
@@ -26,6 +27,8 @@ _BEHIND, _SAME_WAY = -0.17, 0.17
 # Likewise: the lines at a sharp tip all lie within 50° of their mean direction.
 _SHARP = 0.64
 _TIPS_AT_ONCE = 2000
+# The work grows with the square of the vertices within a mode's width, on average over the grid.
+_MOST_VERTICES_NEAR = 2000
 
 
 class _Gaps(NamedTuple):
@@ -81,6 +84,13 @@ def _gaps_in(layer: LineLayer, widest: float, grid: Grid) -> _Gaps:
     none = _Gaps(np.empty((0, 2, 2)), np.empty((0, 2), np.int64), np.empty(0))
     if not layer.is_obstacle.any():
         return none
+    share = min((2 * widest) ** 2 / (grid.rows * grid.columns), 1)
+    if (near := share * shapely.get_num_coordinates(layer.shapes).sum()) > _MOST_VERTICES_NEAR:
+        raise InputError(
+            f"A width of {distance_text(widest * grid.cell_size, ',.0f')} has about {near:,.0f} vertices of "
+            f"{layer.name} "
+            f"within it, and the limit is {_MOST_VERTICES_NEAR:,}. Check the width, or simplify the lines."
+        )
     network = _Network(layer.shapes)
     kinds = [none, *network.gaps_at_loose_ends(widest), network.gaps_between_rings(widest)]
     gaps = _Gaps(*map(np.concatenate, zip(*kinds, strict=True)))
@@ -177,8 +187,10 @@ class _Network:
     def _are_open(self, starts: Floats, ends: Floats) -> NDArray[np.bool_]:
         """Whether each is a true neck: no line comes into the circle that has it as its diameter."""
         radii = 0.49 * np.hypot(*(ends - starts).T)
-        entered = self._tree.query(shapely.points((starts + ends) / 2), "dwithin", radii)[0]
-        return np.asarray(np.bincount(entered, minlength=len(starts)) == 0)
+        (tried, _), distances = self._tree.query_nearest(
+            shapely.points((starts + ends) / 2), return_distance=True, all_matches=False
+        )
+        return np.asarray(np.bincount(tried, distances, len(starts)) > radii)
 
 
 def _unit(steps: Floats) -> Floats:

@@ -140,7 +140,7 @@ def _changes(trial: Trial, reread: Reread, is_local: bool) -> Iterator[tuple[str
         gets_through = trial.on(finer or _split(trial.surface, factor)).gets_through()
         if gets_through or factor == factors[-1]:
             arrays = ", with its own cells split to match," if gets_through and not finer else ""
-            yield Message("a finer {cell_size} of {size:g} m", size=size) + arrays, gets_through
+            yield Message("a finer {cell_size} of {size:g m}", size=size) + arrays, gets_through
             return
 
 

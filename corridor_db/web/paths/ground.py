@@ -55,7 +55,7 @@ def add_paths(app: FastAPI, desk: Desk, base_map: Mapping[str, str]) -> None:
             source, asked = served.asked(choice.question)
             areas = *source.areas, *avoided_on(source.locator(asked), asked.query, source.layout)
             spot = Spot(source, source.ground(choice.progress), (x, y), reach)
-            tables = spot.tables(served.vector_layers.values(), areas, asked.query.impacts)
+            tables = spot.tables(served.vector_layers.values(), areas)
             return as_json({"tables": [{"title": title, "rows": rows} for title, rows in tables]})
 
         return await desk.ask(request, study, task)

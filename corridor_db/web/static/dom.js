@@ -73,13 +73,14 @@ export function number(/** @type {number} */ value, decimals = 2) {
 
 /** Write a cost with as many digits as the command prints. */
 export function amount(/** @type {number} */ value) {
-  return Math.abs(value) >= 100 ? formatFor([value])(value) : String(Number(value.toPrecision(4)));
+  return Math.abs(value) >= 100 ? number(value, Math.abs(value) >= 1e6 ? 0 : 1) : String(Number(value.toPrecision(4)));
 }
 
 /** Choose one format for all the costs of a table, as palette.py does. */
 export function formatFor(/** @type {number[]} */ costs) {
   const largest = Math.max(0, ...costs.map(Math.abs));
-  const decimals = !largest || largest >= 1e6 ? 0 : largest >= 100 ? 1 : 3 - Math.floor(Math.log10(largest));
+  const isWhole = !largest || largest >= 1e6 || (largest >= 100 && costs.every(Number.isInteger));
+  const decimals = isWhole ? 0 : largest >= 100 ? 1 : 3 - Math.floor(Math.log10(largest));
   return (/** @type {number} */ cost) => number(cost, Math.min(decimals, 20));
 }
 

@@ -2,9 +2,11 @@
 // The panel of the question. All that can be done on the map with points can be typed here too.
 
 import { address, ask } from "./api.js";
+import { BAD_INPUT } from "./asker.js";
 import { Boxes } from "./boxes.js";
 import { hindrances } from "./capabilities.js";
 import { button, byId, element, inputById, refill, whenClicked } from "./dom.js";
+import { complain } from "./messages.js";
 import { hasEnd, isGraded, isOnGrid, pointsIn, withValue } from "./question.js";
 import { nameOfStop, withStop } from "./stops.js";
 import { box, refuse, setText } from "./typing.js";
@@ -99,7 +101,9 @@ export class Form {
       const [point] = points;
       if (!point || isOnGrid(point, this.#study)) return set(point ?? null);
       const path = address("point", { x: point[0], y: point[1], study: this.#study.name });
-      editor.pending = editor.pending.then(() => ask(path)).then(set, (error) => wrong(error.message));
+      editor.pending = editor.pending
+        .then(() => ask(path))
+        .then(set, (error) => (error.status === BAD_INPUT ? wrong(error.message) : complain(error.message)));
     });
     const label = element("label", { for: input.id }, name);
     if (typeof stop !== "number") return [label, input];

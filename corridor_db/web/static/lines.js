@@ -35,11 +35,12 @@ export function nearestOn(line, [x, y]) {
 }
 
 /**
- * Find which of some lines runs nearest to another, on average.
- * @type {(lines: Point[][], other: Point[]) => number}
+ * Find which of some lines runs nearest to another, and their mean distance as a share of that one's length.
+ * @type {(lines: Point[][], other: Point[]) => { place: number, apart: number }}
  */
 export function mostAlike(lines, other) {
   const samples = Array.from({ length: 41 }, (_, step) => pointAt(other, step / 40));
   const gaps = lines.map((line) => samples.reduce((sum, point) => sum + nearestOn(line, point).gap, 0));
-  return gaps.indexOf(Math.min(...gaps));
+  const least = Math.min(...gaps);
+  return { place: gaps.indexOf(least), apart: least / samples.length / (distancesAlong(other).at(-1) || 1) };
 }

@@ -63,7 +63,7 @@ export class StudyMap {
   /** Bring some points into view. With none, that is the whole grid. */
   fit(/** @type {Point[]} */ points) {
     const bounds = points.length > 1 ? L.latLngBounds(points.map(toLeaflet)) : this.bounds;
-    this.leaflet.fitBounds(bounds, { padding: points.length > 1 ? [24, 24] : [0, 0], maxZoom: 4, animate: false });
+    this.leaflet.fitBounds(bounds, { padding: points.length > 1 ? [48, 24] : [0, 0], maxZoom: 4, animate: false });
   }
 
   /**
@@ -80,6 +80,12 @@ export class StudyMap {
   setScale(/** @type {Legend | undefined} */ scale) {
     this.#scale = scale;
     this.#drawLegend();
+  }
+
+  /** The tiles of costs stay as they are when a question has other prices. */
+  show(/** @type {Question} */ { values }) {
+    const isChanged = Object.keys(values).some((name) => /^(price|weight)\./.test(name));
+    byId("own-costs").hidden = !isChanged;
   }
 
   #drawLegend() {

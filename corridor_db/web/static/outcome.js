@@ -9,6 +9,9 @@ import { showResult } from "./results.js";
 import { LongSection } from "./section.js";
 import { centreLineOf } from "./shapes.js";
 
+// As a share of its length: a corridor that lies further off than this, on average, is another one.
+const FAR = 0.015;
+
 export class Outcome {
   #study;
   #drawing;
@@ -62,7 +65,17 @@ export class Outcome {
     const ranking = (this.ranking = best ? [best, ...(best.alternatives ?? [])] : []);
     [this.body, this.scenario] = [body, scenario];
     const { wanted } = this;
-    const place = typeof wanted === "number" ? wanted - 1 : mostAlike(ranking.map(centreLineOf), wanted);
+    const { place, apart } =
+      typeof wanted === "number" ? { place: wanted - 1, apart: 0 } : mostAlike(ranking.map(centreLineOf), wanted);
+    const [before, now] = [this.shown?.rank, ranking[place]?.rank];
+    const isFollowed = !scenario && ranking.length > 1 && typeof wanted !== "number";
+    byId("followed").textContent = !isFollowed
+      ? ""
+      : apart > FAR
+        ? "The corridor that you chose is not among these. This one runs nearest to it."
+        : before && before !== now
+          ? `The corridor that you chose is now alternative ${now}.`
+          : "";
     this.setStale(false);
     this.#drawing.zone(null);
     offerFiles(best?.downloads ?? {});
@@ -99,6 +112,7 @@ export class Outcome {
   #showPanel() {
     showResult(this.#study, this.ranking, this.shown, (corridor) => {
       this.wanted = corridor.rank > 1 ? centreLineOf(corridor) : 1;
+      byId("followed").textContent = "";
       this.#showCorridor(corridor);
     });
   }

@@ -36,12 +36,14 @@ export function showResult(study, ranking, shown, choose) {
 /** @type {(study: Study, ranking: Corridor[], shown: Corridor, choose: (corridor: Corridor) => void) => Rows} */
 function rankRows(study, ranking, shown, choose) {
   const [{ symbol, size }, write] = [study.units.length, formatFor(ranking.map(({ cost }) => cost))];
-  const rows = ranking.map((each, place) => {
+  const targets = ranking.map((each) => each.destination_feature?.name);
+  const rows = ranking.flatMap((each, place) => {
     const choice = { type: "radio", name: "rank", id: `rank-${each.rank}`, checked: each === shown };
     const input = element("input", { ...choice, "aria-label": `Alternative ${each.rank}`, change: () => choose(each) });
     const label = element("label", { class: "choice" }, input, key(each.colour, String(each.rank)));
     const against = place ? [change(ranking[0].cost, each.cost), `${number(each.shared ?? 0, 0)}%`] : ["", ""];
-    return [label, write(each.cost), against[0], number(each.length / size), against[1]];
+    const row = [label, write(each.cost), against[0], number(each.length / size), against[1]];
+    return new Set(targets).size > 1 && targets[place] !== targets[place - 1] ? [[`To ${targets[place]}`], row] : [row];
   });
   return [["", withUnit("Cost", study.currency), "Change", `Length (${symbol})`, "Shared"], ...rows];
 }

@@ -71,7 +71,7 @@ export class Workplace {
       const { inspector, shown } = this.#outcome;
       inspector.identify(point, map.unitsIn(REACH), toBody(this.question, study), shown?.crossings ?? []);
     });
-    this.#views = [this.#stops, new Areas(map, this), this.#tools, new Form(study, this)];
+    this.#views = [map, this.#stops, new Areas(map, this), this.#tools, new Form(study, this)];
     this.#listen();
   }
 
