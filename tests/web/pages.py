@@ -67,7 +67,7 @@ def on_line(page, share):
     point = page.locator(".grip").evaluate(
         f"(path, share) => {{ const p = ({script})(path, share); return [p.x, p.y]; }}", share
     )
-    return np.array(point)
+    return np.array(point, float)
 
 
 def drag(page, source, shift):
