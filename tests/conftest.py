@@ -49,9 +49,16 @@ ONLY_IN_FULL = (
     "tests/terrain/test_sections.py::test_road_on_mount_hood",
     "tests/terrain/test_quantities.py::test_bayreuth",
     "tests/designs/test_designs.py::test_road_on_mount_hood",
-    "tests/alignment/test_rules.py::test_railway_near_bayreuth",
-    "tests/alignment/test_rules.py::test_mount_hood",
-    "tests/alignment/test_rules.py::test_vertical_radius_that_no_line",
+    "tests/alignment/test_rules.py",
+    "tests/alignment/test_handover.py::test_metric_study_is_handed_over_in_state_plane_feet",
+    "tests/geometry/test_sharp_turns.py",
+    "tests/sites/test_tree.py",
+    "tests/inputs/test_rasters.py::test_extent_routes_on_a_huge_tile",
+    "tests/releases/test_programs.py::test_examples_that_follow_the_demo_still_run",
+    "tests/store/test_warm_up.py",
+    "tests/store/test_operations.py::test_route_answers_on_a_streaming_standby",
+    "tests/store/test_operations.py::test_migrate_repairs_a_restore",
+    "tests/store/test_whole_results.py::test_saved_route_writes_every_output_as_before_with_no_search[graded]",
 )
 """The slow cases of these, and any case named bayreuth, are left to `make test-long`, so that `.ci/run` stays within its time."""
 

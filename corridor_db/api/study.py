@@ -110,8 +110,9 @@ class Study:
         """The study of a TOML study file. Its other tables give the defaults of each method's arguments."""
         study, settings = cls.__new__(cls), read_study_file(Path(path))
         study.modes = tuple(map(mode_from, settings.study.modes))
-        # A file does not decide for a program that its routes go to a database.
-        Study._start(study, replace(settings, storage=Storage()))
+        # A file does not decide for a program that its routes go to a database, or which of them it keeps.
+        output = settings.output.model_copy(update={"rank": None})
+        Study._start(study, replace(settings, storage=Storage(), output=output))
         return study
 
     def _start(self, settings: Settings) -> None:

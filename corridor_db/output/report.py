@@ -39,6 +39,7 @@ def _decision(result: Result, contenders: Sequence[Contender]) -> Iterator[Part]
     proof = f"It is {result.proof}{' for its geometry' if result.proof == 'proven optimal' else ''}."
     size = f"The corridor is {result.units.length.with_symbol(result.length)} long, has {tables.shape_of(result)}"
     summary = [f"{size} and costs {result.money(result.cost)}.", proof, *tables.sentences(result)]
+    summary += [f"It is alternative {result.rank} of its search."] if result.rank > 1 else []
     summary += (
         [f"Read it with its {counted(len(result.notes), 'note')}, after the assumptions."] if result.notes else []
     )

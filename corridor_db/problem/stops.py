@@ -162,7 +162,7 @@ def _stop(
         cause = blocked and f"for {blocked}{problem.describe_blockers(point)}"
         other = f"by the border{''.join(f' or the {name}' for name in rules)}"
         raise InputError(
-            f"The {label} {problem.describe(point)} is blocked {cause or other}: "
+            f"The {label}{' at' if role == 'via' else ''} {problem.describe(point)} is blocked {cause or other}: "
             + Message("the corridor fits nowhere within {reach:,.0f m} of it. ", reach=kit.width * size)
             + f"Move the point{'' if heading is None else ', change its heading'} or narrow the corridor."
         )

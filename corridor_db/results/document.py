@@ -33,7 +33,8 @@ class _Document(NamedTuple):
 
 
 def dump_result(result: Result) -> str:
-    document = _Document(result, result.grid, result.ground.avoided, result.ground.display)
+    # Its assumptions have the study's inputs already.
+    document = _Document(result, result.grid, result.ground.avoided, result.ground.display._replace(inputs=()))
     return json.dumps({"format": FORMAT} | _converter.unstructure(document), default=lambda number: number.item())
 
 

@@ -39,7 +39,7 @@ class Scenario(NamedTuple):
     cost: float
     length: float
     settings: Mapping[str, Any]
-    """Its `question`, and the `study_state` that it was asked of."""
+    """Its `question`, with the state and the `own` question of the study that it was asked of."""
     centerline: shapely.LineString
 
 
@@ -65,7 +65,7 @@ class Scenarios(ABC):
 
     def get(self, number: int) -> Scenario:
         if (scenario := next((each for each in self.all() if each.id == number), None)) is None:
-            raise InputError(f"This study has no scenario {number}. It may have been deleted: reload the list.")
+            raise InputError(f"This study has no scenario {number}. Someone may have deleted it.")
         return scenario
 
 

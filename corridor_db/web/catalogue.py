@@ -24,7 +24,7 @@ class OneStudy:
 
     def __init__(self, study: FileStudy) -> None:
         self._study, self._reading = study, threading.Lock()
-        # An end of the study's own that is off the grid is an error before the server starts.
+        # An area of the study's own that cannot be read is an error before the server starts.
         describe_study(study)
 
     def names(self) -> list[str]:

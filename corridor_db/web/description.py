@@ -3,35 +3,34 @@
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 
-import numpy as np
-import shapely
-
 from corridor_db.arrays import Point
 from corridor_db.errors import InputError
-from corridor_db.geometry.grid import Grid, describe, name_of
+from corridor_db.geometry.grid import describe, name_of
 from corridor_db.inputs.crs.conversion import WGS84
-from corridor_db.inputs.places.sites import site_at
-from corridor_db.inputs.places.target_costs import attributes_with_costs
 from corridor_db.notes import collecting
 from corridor_db.palette import SLOPE_COLOUR, STRUCTURE_COLOURS, WALL_COLOUR, colour_of
-from corridor_db.problem.grid_query import avoided_on, end_on
+from corridor_db.problem.grid_query import avoided_on
 from corridor_db.results.records import Json
 from corridor_db.spec.capabilities import REFUSALS
-from corridor_db.spec.sources import Place
-from corridor_db.web.geojson import Feature, collection, feature
+from corridor_db.web.geojson import collection, feature
+from corridor_db.web.own_question import on_map
 from corridor_db.web.prices import Price
-from corridor_db.web.question import AT_THE_ENDS
 from corridor_db.web.study import WebStudy
 
 _CHOSEN = {"via", "avoid", "alternatives", "align", "zone", "radius"}
 """The features of `spec/capabilities.py` that the page switches on and off."""
-_NO_COSTS = {"x", "y", "lat", "lon", "latitude", "longitude", "easting", "northing", "id", "fid"}
 
 
 def describe_study(study: WebStudy) -> dict[str, Json]:
     grid, units, layout = study.locator.grid, study.ground.units, study.layout
     with collecting(quietly=True):
-        question, shapes, target_costs = _own_question(study)
+        areas = *study.source.areas, *avoided_on(study.locator, study.query, layout)
+    shapes = [feature(grid.to_map(area.shape), {"layer": "avoid", "name": area.name}) for area in areas]
+    shapes += [
+        feature(site.shape, {"layer": end, "name": site.name})
+        for end, sites in study.own.sites.items()
+        for site in sites
+    ]
     return {
         "name": study.name,
         "grid": {
@@ -53,7 +52,7 @@ def describe_study(study: WebStudy) -> dict[str, Json]:
         "geometry": layout.geometry,
         "method": study.query.method,
         "refusals": list(_refusals(study)),
-        "question": question,
+        "question": study.own.options,
         "geojson": collection(shapes, None),
         "layers": study.tiles.layers(),
         "vector_layers": [
@@ -62,7 +61,7 @@ def describe_study(study: WebStudy) -> dict[str, Json]:
         ],
         "prices": _listed(study.price_list.prices),
         "weights": _listed(study.price_list.weights),
-        "target_costs": target_costs,
+        "target_costs": study.own.target_costs,
         "colours": STRUCTURE_COLOURS | {"wall": WALL_COLOUR, "footprint": SLOPE_COLOUR},
         "units": {kind: {"symbol": unit.symbol, "size": unit.size} for kind, unit in units._asdict().items()},
         "currency": study.source.currency,
@@ -87,36 +86,6 @@ def _refusals(study: WebStudy) -> Iterator[Json]:
     for rule in REFUSALS:
         if (chosen := [name for name in rule[:2] if name not in fixed]) and set(chosen) <= _CHOSEN:
             yield {"features": chosen, "message": f"{rule.message.format_map(fixed)}."}
-
-
-def _own_question(study: WebStudy) -> tuple[dict[str, Json], list[Feature], list[str]]:
-    """Give it in the grid's CRS, with its shapes that are no single points, and what could price its targets."""
-    query, locator, grid = study.query, study.locator, study.locator.grid
-    via = [on_map(grid, point) for place in query.via for point in locator.points(place, "via point")]
-    question: dict[str, Json] = {"via": via, "align": query.is_aligned, "min_radius": study.layout.min_radius}
-    question |= {
-        name: getattr(query, name)
-        for name in ("alternatives", "max_shared", "max_extra", "min_separation", "quick", *AT_THE_ENDS)
-    }
-    areas = *study.source.areas, *avoided_on(locator, query, study.layout)
-    shapes = [feature(grid.to_map(area.shape), {"layer": "avoid", "name": area.name}) for area in areas]
-    for key, label, end, layer in (
-        ("from", "origin", query.origin, query.from_any),
-        ("to", "destination", query.destination, query.to_any),
-    ):
-        point, sites = end_on(locator, end, layer, label) if end is not None or layer is not None else (None, ())
-        question |= {key: on_map(grid, point)} if point and not sites else {}
-        shapes += [feature(site.shape, {"layer": key, "name": site.name}) for site in sites]
-    if not sites and isinstance(query.destination, Place):
-        sites = (site_at(locator, query.destination, "destination"),)
-    return question, shapes, [key for key in attributes_with_costs(sites) if key.casefold() not in _NO_COSTS]
-
-
-def on_map(grid: Grid, point: Point) -> list[float]:
-    """From grid units. It has two decimals, unless that would move it into another cell."""
-    exact = shapely.get_coordinates(grid.to_map(shapely.Point(point)))[0]
-    is_same = (np.floor(grid.to_grid(shapely.Point(exact.round(2))).coords[0]) == np.floor(point)).all()
-    return list((exact.round(2) if is_same else exact).tolist())
 
 
 def locate(study: WebStudy, typed: Point) -> list[float]:

@@ -31,7 +31,7 @@ class FileStudy(WebStudy):
         source, storage = FileSource(settings.study, settings.query), settings.storage
         provenance = source.begin("route", settings)
         self._settings, self._scenario_file, self._stamps = settings, scenario_file, provenance.stamps
-        self.state, self.has_database = _state_of(provenance), storage.db is not None
+        self.state, self.has_database = ("study_state", _state_of(provenance)), storage.db is not None
         if storage.db is not None:
             # A wrong URL is an error now, and not after an hour's work on the map.
             with source.database(storage, Reporter()):

@@ -108,6 +108,7 @@ class Scenario(_Closed):
 class WholeScenario(Scenario):
     question: Annotated[dict[str, Any], Field(description="In the grid's CRS, as are the shapes of its corridor.")]
     corridor: Corridor
+    warnings: Annotated[list[str], Field(description="Why a new search may not give that corridor again.")]
 
 
 class Comparison(_Closed):

@@ -27,7 +27,7 @@ class StoredStudy(WebStudy):
         self._engine, self.version = engine, version
         source = StoredSource(partial(transaction, engine), version, progress, avoids_areas=True)
         super().__init__(version.name, source, Request(), progress)
-        self.state = version.fingerprint
+        self.state = "fingerprint", version.fingerprint
         self.scenarios = ScenariosInDatabase(engine, version.name, version.name, self.locator.grid)
 
     def write_study(self, question: Question, rank: int | None, folder: Path, progress: Progress) -> None:

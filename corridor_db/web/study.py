@@ -7,7 +7,7 @@ from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from dataclasses import replace
 from pathlib import Path
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 from corridor_db.progress import Progress
 from corridor_db.results.document import load_result
@@ -21,6 +21,7 @@ from corridor_db.store.scenarios import Scenario, Scenarios
 from corridor_db.tasks import routes
 from corridor_db.tasks.job import Job, Outcome, run_task
 from corridor_db.tasks.source import StudySource
+from corridor_db.web.own_question import OwnQuestion
 from corridor_db.web.prices import PriceList
 from corridor_db.web.question import Question, changes_in, freed, on_grid, options_of, with_changes
 from corridor_db.web.tiles import MapTiles
@@ -62,8 +63,8 @@ class _Latest(Generic[Kept]):
 class WebStudy(ABC):
     is_stored, has_database = False, True
     scenarios: Scenarios
-    state: str
-    """It differs once the study or one of its inputs has changed."""
+    state: tuple[str, str]
+    """A key of a scenario's settings, and its value. That differs once the study or one of its inputs has changed."""
 
     def __init__(self, name: str, source: StudySource, request: Request, progress: Progress) -> None:
         """Each question is laid over the study's own `request`."""
@@ -76,6 +77,7 @@ class WebStudy(ABC):
         self.tiles = MapTiles(self.ground, progress)
         self.vector_layers = vector_layers_of(source, self.query, self.ground)
         self.price_list = PriceList(source, self.ground.units)
+        self.own = OwnQuestion(self.query, self.layout, self.locator, self.price_list)
         self._answers, self._variants = _Latest[Result](_KEPT_ANSWERS), _Latest[StudySource](_KEPT_VARIANTS)
 
     @property
@@ -111,26 +113,32 @@ class WebStudy(ABC):
         return self._answers.get(key, lambda: self.run(routes.route, question, progress))
 
     def question_of(self, scenario: Scenario) -> Question:
-        """Give what a scenario asked, in the grid's CRS."""
-        # The database drops the keys whose value is null, and null takes a study's own heading away.
-        asked = dict.fromkeys(scenario.settings.get("null_keys", ())) | scenario.settings["question"]
-        return on_grid(checked(Question, asked, "The saved question"), self.locator)
+        """Give what a scenario asked, in the grid's CRS. Where the study has changed, it has the old values."""
+        return checked(Question, self._restored(scenario)[0], "The saved question")
+
+    def warnings_on(self, scenario: Scenario) -> list[str]:
+        """Say why a new search may not give a scenario's corridor again."""
+        (key, state), lost = self.state, self._restored(scenario)[1]
+        warnings = [_CHANGED] if scenario.settings.get(key, state) != state else []
+        return warnings + ([f"A new search here leaves out what this study lacks: {', '.join(lost)}."] if lost else [])
 
     def result_of(self, scenario: Scenario, progress: Progress) -> Result:
         """Give a scenario's corridor as it was saved, without any alternatives."""
 
         def read() -> Result:
             if (document := self.scenarios.document(scenario.id)) is None:
-                result = self.route(self.question_of(scenario), progress).of_rank(scenario.rank)
-                return replace(
-                    result, design_notes=(_SOLVED_AGAIN, *result.design_notes), notes=[_SOLVED_AGAIN, *result.notes]
-                )
-            result = replace(load_result(document, self.ground), alternatives=())
-            if scenario.settings.get("study_state") == self.state:
-                return result
-            return replace(result, design_notes=(_CHANGED, *result.design_notes), notes=[_CHANGED, *result.notes])
+                result, said = self.route(self.question_of(scenario), progress).of_rank(scenario.rank), [_SOLVED_AGAIN]
+            else:
+                result, said = load_result(document, self.ground).of_rank(1), self.warnings_on(scenario)
+            return replace(result, design_notes=(*said, *result.design_notes), notes=[*said, *result.notes])
 
         return self._answers.get((scenario.id, scenario.saved_at), read)
+
+    def _restored(self, scenario: Scenario) -> tuple[dict[str, Any], list[str]]:
+        # The database drops the keys whose value is null, and null takes a study's own heading away.
+        given = dict.fromkeys(scenario.settings.get("null_keys", ())) | scenario.settings["question"]
+        asked = on_grid(checked(Question, given, "The saved question"), self.locator)
+        return self.own.restore(asked.model_dump(by_alias=True, exclude_unset=True), scenario.settings.get("own", {}))
 
     @abstractmethod
     def write_study(self, question: Question, rank: int | None, folder: Path, progress: Progress) -> None:
@@ -150,4 +158,4 @@ class WebStudy(ABC):
         settings = layout.model_dump(mode="json", exclude_defaults=True, include={"modes"})
         settings |= {name: getattr(layout, name) for name in ("gaps", "min_radius", "bend_cost", "cost_per_km")}
         settings |= {"question": asked, "null_keys": [key for key, value in asked.items() if value is None]}
-        return dict(settings, method=self.query.method, served_as=self.name, study_state=self.state)
+        return dict([*settings.items(), self.state], method=self.query.method, served_as=self.name, own=self.own.whole)

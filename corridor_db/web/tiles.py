@@ -25,7 +25,7 @@ from corridor_db.inputs.crs.conversion import WGS84, convert
 from corridor_db.output import base_map
 from corridor_db.output.base_map import greatest_in_blocks
 from corridor_db.output.text_tables import with_unit
-from corridor_db.palette import amount
+from corridor_db.palette import amount, format_for
 from corridor_db.progress import Progress
 from corridor_db.results.records import Json
 from corridor_db.results.result import Ground
@@ -73,7 +73,8 @@ class MapTiles:
             layers.append({"id": "hillshade", "title": "Hillshade", "legend": legend})
         for number, (name, scale) in enumerate(zip(ground.rasters, self._scales, strict=True), 1):
             in_a_cell = ground.display.units_in_a_cell.get(name, 1)
-            ends = [amount(float(cost or 0) / in_a_cell) for cost in (scale.vmin, scale.vmax)]
+            costs = [float(cost or 0) / in_a_cell for cost in (scale.vmin, scale.vmax)]
+            ends = [format(cost, format_for(costs)) if costs[0] >= 100 else amount(cost) for cost in costs]
             title = with_unit(f"Cost of {ground.display.cost_unit}", ground.display.currency)
             legend = _ramp(base_map.GREYS, title, [ends[0], f"{ends[1]} or more"])
             if np.isinf(self._overview[0][number - 1]).any():

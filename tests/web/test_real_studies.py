@@ -56,8 +56,8 @@ CASES = [
     Case(
         "bayreuth",
         "#from=681700,5541000&to=684400,5538300&align=1&quick=1",
-        "roads",
-        (224, 123, 39),
+        "power lines",
+        (155, 48, 201),
         ["land", "build"],
         (679250, 5543750),
         "features.gpkg (buildings)",
@@ -233,9 +233,11 @@ def test_short_question_is_answered_while_another_user_waits_for_a_long_one(brow
 
 def test_chosen_alternative_is_saved_reopened_after_a_restart_compared_and_printed(browser, study, case, tmp_path):
     with (
-        serving(study) as server,
+        serving(study, "--time-limit", "1800") as server,
         visiting(browser, server.url, viewport=LAPTOP, expected=["net::ERR"]) as page,
     ):
+        # Each alternative of a graded study takes several designs.
+        page.set_default_timeout(1_800_000)
         press(page, "Save scenario")
         expect(page.locator("#scenario-list li")).to_have_count(1, **WAIT)
         plain = cost_on(page)

@@ -137,9 +137,22 @@ def test_scenario_keeps_its_figures_and_says_when_the_study_has_changed(study, t
         after = server.ask("/scenarios/1")["corridor"]
         assert (before["cost"], after["cost"]) == (cost, cost)
         assert [note[:21] for note in after["notes"] if note not in before["notes"]] == ["The study has changed"]
+        assert server.ask("/scenarios/1")["question"] == {"crs": "grid", "prices": {"a.b.cover.2": 60}}
         assert ["a.b: Criterion cover", "Wood (2) = 60", "Wood (2) = 90"] in server.ask("/compare?compare=1", {})[
             "changes"
         ]
+
+
+def test_scenario_of_a_file_is_asked_again_of_the_stored_study(study, own_db):
+    study.write_text(study.read_text().replace("cost_per_km = 900", "cost_per_mile = 900"))
+    with serving(study, "--db", own_db, "--name", "s") as server:
+        cost = server.ask("/route", dearer := {"prices": {"cost_per_mile": 4000}})["cost"]
+        ids = [server.ask("/save", question)["ids"][0] for question in (dearer, CHANGED)]
+    with serving("--db", own_db) as server:
+        whole, weighted = (server.ask(f"/scenarios/{number}") for number in ids)
+        assert (whole["warnings"], server.ask("/route", whole["question"])["cost"]) == ([], pytest.approx(cost))
+        assert weighted["question"]["prices"] == {"bend_cost": 3}
+        assert all(key in weighted["warnings"][0] for key in ("a.b.cover.2", "crossings.road", "a.b.soil", "c.cover"))
 
 
 def test_file_that_holds_something_else_is_left_alone(study):
@@ -184,7 +197,7 @@ def test_click_gives_each_criterion_and_layers_keep_their_true_shapes(study):
             ["near", "outside", "", "× 1"],
             ["Total", "", "", "65.00"],
         ]
-        assert tables_at(25, 30, CHANGED)["Land of a.b"][-1][-1] == "835"
+        assert tables_at(25, 30, CHANGED)["Land of a.b"][-1][-1] == "835.0"
         on_road = tables_at(41, 8)
         assert (on_road["road"], on_road["To cross the line"][0]) == ([["ref", "B 85"]], ["a.b", "road", "70.00"])
         assert on_road["Land of a.b"][-2:] == [["near", "near it", "", "× 0.5"], ["Total", "", "", "38.50"]]

@@ -25,7 +25,7 @@ BLOCK = shapely.box(*at(45, 75), *at(65, 15))
 
 def opened(path):
     settings = read_study_file(path)
-    return FileStudy(path.name, settings, silent)
+    return FileStudy(path.name, settings, path.with_suffix(".sqlite"), silent)
 
 
 def asked(**keys):

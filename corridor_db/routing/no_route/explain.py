@@ -85,6 +85,10 @@ def _where(problem: Problem, query: GridQuery, sides: Sides) -> Iterator[str]:
     start, end = _stop_names(query)[sides.leg :][:2]
     ends = problem.describe_ends(query)
     yield f"No corridor joins {ends}{f': it cannot get from {start} to {end}' if query.via else ''}."
+    points = [None if query.origins else query.origin, *query.via, None if query.destinations else query.destination]
+    for name, point in zip(_stop_names(query), points, strict=True):
+        if point and (areas := [area.name for area in query.avoid if area.shape.intersects(shapely.Point(point))]):
+            yield f"{name.capitalize()} lies in {areas[0]}: move it out."
     place, gap = problem.describe(sides.place), sides.gap * problem.surface.grid.cell_size
     if (crs := problem.surface.grid.crs) is not None:
         longitude, latitude = convert(crs, WGS84, *problem.surface.grid.to_map(shapely.Point(sides.place)).coords[0])

@@ -40,7 +40,8 @@ def add_paths(app: FastAPI, desk: Desk) -> None:
 
         def task(choice: Choice) -> Reply:
             question = choice.question.model_dump(mode="json", by_alias=True, exclude_unset=True)
-            listed = answers.scenario(choice.study.scenarios.get(id))
+            saved = choice.study.scenarios.get(id)
+            listed = answers.scenario(saved) | {"warnings": choice.study.warnings_on(saved)}
             return as_json(listed | {"question": question, "corridor": corridor_of(choice)})
 
         return await desk.ask(request, study, task, Wanted(scenario=id))

@@ -45,7 +45,7 @@ export class StudyMap {
     this.leaflet.on("mouseout", () => (byId("cursor").textContent = ""));
     new ResizeObserver(() => this.leaflet.invalidateSize({ animate: false })).observe(byId("map"));
     L.rectangle(this.bounds, { color: "#59636e", weight: 1, fill: false, interactive: false }).addTo(this.leaflet);
-    byId("legend").toggleAttribute("open", byId("map").clientHeight > 600);
+    byId("legend").toggleAttribute("open", byId("map").clientHeight > 600 && innerWidth > innerHeight);
   }
 
   /** Give a place as [x, y], to a tenth of a cell or better, which keeps the address short. */

@@ -99,7 +99,12 @@ export class Scenarios {
     return element(
       "li",
       {},
-      element("label", { class: "choice" }, tick, key(colour, name)),
+      element(
+        "label",
+        { class: "choice" },
+        tick,
+        key(colour, this.#all.some((other) => other.name === name && other.id !== id) ? `${name} (#${id})` : name),
+      ),
       element("div", { class: "quiet" }, figures),
       element("div", { class: "row actions" }, ...this.#actions(scenario)),
     );
@@ -122,7 +127,9 @@ export class Scenarios {
               refuse(input, error.message),
             )
           : refuse(input, "Give it a name.");
-      input.addEventListener("keydown", ({ key: pressed }) => pressed === "Enter" && rename());
+      input.addEventListener("keydown", ({ key: pressed }) =>
+        pressed === "Enter" ? rename() : pressed === "Escape" && cancel.click(),
+      );
       input.addEventListener("focus", () => input.select());
       return [input, button("OK", rename), cancel];
     }

@@ -40,8 +40,8 @@ export class Stops {
   /** @type {Point[] | null} */
   #line = null;
   #isPulling = false;
-  /** When the line was last let go. The browser makes a click of that too. */
-  pulledAt = -Infinity;
+  /** When the line was last let go, or a point removed. The browser makes a click on the map of that too. */
+  editedAt = -Infinity;
 
   /**
    * @param {import("./map.js").StudyMap} map
@@ -104,6 +104,7 @@ export class Stops {
     const marker = L.marker(toLeaflet(point), options).addTo(map.leaflet);
     const moved = (/** @type {L.LatLngLiteral} */ place) => withStop(editor.question, stop, map.pointOf(place));
     const remove = () => {
+      this.editedAt = Date.now();
       editor.commit(withStop(editor.question, stop, null));
       map.leaflet.getContainer().focus();
     };
@@ -147,7 +148,7 @@ export class Stops {
       this.#isPulling = false;
       this.setLine(this.#line);
       if (!leaflet.hasLayer(ghost)) return;
-      this.pulledAt = Date.now();
+      this.editedAt = Date.now();
       ghost.remove();
       this.#editor.commit(question);
     };

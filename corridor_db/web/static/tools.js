@@ -104,7 +104,7 @@ export class Tools {
   #use(/** @type {L.LatLng} */ place) {
     const [tool, { question }, point] = [this.#tool, this.#editor, this.#map.pointOf(place)];
     if (!tool) {
-      if (Date.now() - Math.max(this.#usedAt, this.#stops.pulledAt) > TAIL) this.#identify([place.lng, place.lat]);
+      if (Date.now() - Math.max(this.#usedAt, this.#stops.editedAt) > TAIL) this.#identify([place.lng, place.lat]);
       return;
     }
     this.#usedAt = Date.now();

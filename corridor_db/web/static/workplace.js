@@ -187,6 +187,8 @@ export class Workplace {
       const question = (this.#asked = fromBody(saved.question, this.#study));
       this.#showQuestion(question);
       this.#showAnswer(saved.corridor, id);
+      byId("opened-warnings").textContent = saved.warnings.join(" ");
+      for (const panel of ["results", "panels"]) byId(panel).scrollTop = 0;
       if (isEdit) this.#map.fit(this.#places());
       setWorking(false);
     } catch (error) {
@@ -319,7 +321,10 @@ export class Workplace {
     addEventListener("hashchange", () => {
       if ((studyIn(location) ?? this.#study.name) !== this.#study.name) return location.reload();
       this.#past.record(this.#address());
-      this.#follow(location.hash);
+      // An address of the open scenario that has been edited asks something new.
+      const { question, scenario } = fromAddress(location.hash, this.#study);
+      if (scenario && scenario === this.#outcome.scenario) this.#ask(question);
+      else this.#follow(location.hash);
     });
   }
 }
