@@ -8,8 +8,7 @@ from corridor_db.results.result import Result, Strip
 def figures_of(result: Result) -> dict[str, Json]:
     figures: dict[str, Json] = {"cost": result.cost, "lower_bound": result.lower_bound}
     figures |= {name: value for name, value in row_of(result).items() if value is not None}
-    figures |= {"costs": dict(result.costs), "notes": list(result.notes)}
-    figures |= {"rank": result.rank} if result.rank > 1 else {}
+    figures |= {"costs": dict(result.costs), "notes": list(result.notes), "rank": result.rank}
     figures |= {"currency": result.currency} if result.currency else {}
     figures["modes"] = [_figures_of_mode(result, strip) for strip in result.modes.values()]
     # A mode's profile is among its own figures.

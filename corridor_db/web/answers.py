@@ -41,7 +41,7 @@ def corridor(result: Result, crs: pyproj.CRS | None) -> dict[str, Json]:
     answer = figures_of(result)
     answer |= {"geojson": collection(shapes, crs), "sections": _sections(result), "tables": _tables(result)}
     answer["summary"] = " ".join([f"{proof}. {tables.shape_of(result)}.", *tables.sentences(result)])
-    answer |= {"rank": result.rank, "colour": colour_of_rank(result.rank), "note_groups": result.notes_by_importance}
+    answer |= {"colour": colour_of_rank(result.rank), "note_groups": result.notes_by_importance}
     if result.alternatives:
         answer["alternatives"] = [corridor(other, crs) for other in result.alternatives]
     return answer
