@@ -14,6 +14,8 @@ from corridor_db.progress import silent
 from corridor_db.tasks import routes
 from corridor_db.web import answers, downloads, schemas
 from corridor_db.web.catalogue import OneStudy, StoredStudies
+from corridor_db.web.choice import Choice, Wanted
+from corridor_db.web.description import describe_study
 from corridor_db.web.file_study import FileStudy
 from corridor_db.web.question import Question
 from tests.conftest import session
@@ -36,8 +38,16 @@ def in_degrees(point):
     return list(converted(shapely.Point(point), 32610, 4326).coords[0])
 
 
+def download(name, study, question):
+    return downloads.make_download(name, Choice(study, question, Wanted(), silent))
+
+
+def saved(study, question, name):
+    return study.save(question, study.route(question, silent), name, silent)
+
+
 def repeated(study, question, folder):
-    (folder / "again.toml").write_bytes(downloads.make_download("study.toml", study, question, silent))
+    (folder / "again.toml").write_bytes(download("study.toml", study, question))
     return routed(folder / "again.toml")["cost"]
 
 
@@ -54,7 +64,7 @@ wkt = "{converted(BLOCK, 32610, 4326).wkt}"
 """
     (folder / "own.toml").write_text(FLAT + own)
     study, more = opened(folder / "own.toml"), shapely.box(*at(75, 88), *at(85, 40))
-    assert study.description["question"]["from"] == START
+    assert describe_study(study)["question"]["from"] == START
     assert study.route(asked(), silent).cost == routed(folder / "own.toml")["cost"]
 
     question = asked(to=END, avoid=[{"wkt": more.wkt}], crs="grid")
@@ -93,9 +103,9 @@ def test_saving_replaces_no_study_and_stores_the_areas_to_avoid(folder, own_db):
     command("load", "plan", folder / "flat.toml", "--no-network", "--db", own_db, "--bend-cost", 5)
     study = opened(folder / "avoiding.toml")
     with pytest.raises(InputError, match="has a different study named 'plan'"):
-        study.save(asked(**ENDS), "A", silent)
+        saved(study, asked(**ENDS), "A")
     command("drop", "plan", "--db", own_db)
-    study.save(asked(**ENDS), "A", silent)
+    saved(study, asked(**ENDS), "A")
     stored = StoredStudies(own_db, None).read(None, silent)
     assert stored.route(asked(**ENDS), silent).cost == pytest.approx(study.route(asked(**ENDS), silent).cost)
 
@@ -113,11 +123,11 @@ def test_stored_study_keeps_its_areas_to_avoid_as_its_file_does(folder, own_db, 
     stored = studies.read(None, silent)
     assert stored.route(question, silent).cost == pytest.approx(kept_out)
     assert stored.run(routes.zone, question, silent).best.cost == pytest.approx(kept_out)
-    assert stored.description["geojson"]["features"][0]["properties"] == {
+    assert describe_study(stored)["geojson"]["features"][0]["properties"] == {
         "layer": "avoid",
         "name": "the avoided park.gpkg",
     }
-    zipfile.ZipFile(io.BytesIO(downloads.make_download("study.zip", stored, question, silent))).extractall(tmp_path)
+    zipfile.ZipFile(io.BytesIO(download("study.zip", stored, question))).extractall(tmp_path)
     assert routed(tmp_path / "study.toml")["cost"] == pytest.approx(kept_out)
 
     # A route on the same rasters leaves them, and loading the study without them removes them.
@@ -136,7 +146,7 @@ def test_served_study_is_read_again_when_a_file_changes(tmp_path):
     write_raster(tmp_path / "land.tif", np.full((25, 30), 5, np.float32))
     assert studies.at_hand(None) is None
     again = studies.read(None, silent)
-    assert (again.route(question, silent).cost, again.description["grid"]["rows"]) == (pytest.approx(100), 25)
+    assert (again.route(question, silent).cost, describe_study(again)["grid"]["rows"]) == (pytest.approx(100), 25)
     assert again.route(question, silent).notes == [
         "land.tif has changed since the server started, so the study was read again."
     ]
@@ -186,9 +196,9 @@ def test_saved_routes_show_in_the_layers_with_their_own_widths(folder, own_db):
         asked(**ENDS, widths={"__proto__": 70}, alternatives=2, max_extra=500),
     )
     result = study.route(question, silent)
-    name, ids = study.save(question, "O'Brien's; --", silent)
+    name, ids = saved(study, question, "O'Brien's; --")
     stored = StoredStudies(own_db, None).read("plan", silent)
-    (plain,) = stored.save(asked(**ENDS), "Plain", silent)[1]
+    (plain,) = saved(stored, asked(**ENDS), "Plain")[1]
     with session(own_db) as sql:
         rows = sql("SELECT id, name, rank, cost, proven_optimal, curves FROM corridor_layers.plan_routes ORDER BY id")
         assert (name, [tuple(row) for row in rows]) == (
