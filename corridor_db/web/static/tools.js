@@ -63,7 +63,7 @@ export class Tools {
     leaflet.on("mousemove", ({ latlng }) => this.#corners.length && this.#drawSketch(map.pointOf(latlng)));
     container.addEventListener("focus", () => this.show());
     container.addEventListener("keydown", (event) => {
-      if (event.key === "Enter" && event.target === container) this.#use(leaflet.getCenter());
+      if (event.key === "Enter" && event.target === container) this.#use(leaflet.getCenter(), true);
     });
     addEventListener("keydown", (event) => event.key === "Escape" && this.#choose(), true);
     whenClicked("finish", () => this.#closeArea());
@@ -101,10 +101,12 @@ export class Tools {
     this.show();
   }
 
-  #use(/** @type {L.LatLng} */ place) {
+  /** A click just after an edit is the tail of that edit. A key never is. */
+  #use(/** @type {L.LatLng} */ place, isByKey = false) {
     const [tool, { question }, point] = [this.#tool, this.#editor, this.#map.pointOf(place)];
     if (!tool) {
-      if (Date.now() - Math.max(this.#usedAt, this.#stops.editedAt) > TAIL) this.#identify([place.lng, place.lat]);
+      const isTail = Date.now() - Math.max(this.#usedAt, this.#stops.editedAt) <= TAIL;
+      if (isByKey || !isTail) this.#identify([place.lng, place.lat]);
       return;
     }
     this.#usedAt = Date.now();
