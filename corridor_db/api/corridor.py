@@ -15,6 +15,7 @@ from corridor_db.output import cell_maps, files
 from corridor_db.output.figures import figures_of
 from corridor_db.results.curves import Curve
 from corridor_db.results.result import CellValues, Figures, Result
+from corridor_db.results.sharing import Junction, SharedStretch
 from corridor_db.spec.base import checked
 from corridor_db.spec.tasks import Output
 
@@ -30,10 +31,14 @@ class Corridor(Figures):
     """
 
     curves: tuple[Curve, ...] = field(repr=False)
-    """Of an alignment's centre line."""
+    """Of an alignment's centre line. If modes join and leave, they are those of each `mode`."""
     crossings: tuple[Crossing, ...] = field(repr=False)
     """By mode, and then by station."""
     impacts: tuple[Impact, ...] = field(repr=False)
+    stretches: tuple[SharedStretch, ...] = field(default=(), repr=False)
+    """If modes may join and leave, who shares which part."""
+    junctions: tuple[Junction, ...] = field(default=(), repr=False)
+    """And where they join, leave and cross one another."""
     _result: Result = field(repr=False, compare=False)
 
     @property
@@ -59,8 +64,8 @@ class Corridor(Figures):
 def corridor_of(result: Result) -> Corridor:
     figures = {figure.name: getattr(result, figure.name) for figure in fields(Figures)}
     figures["alternatives"] = tuple(map(corridor_of, result.alternatives))
-    figures |= {name: result.records.get(name, ()) for name in ("curves", "crossings", "impacts")}
-    return Corridor(**figures, _result=result)
+    figures |= {name: result.records.get(name, ()) for name in ("crossings", "impacts", "stretches", "junctions")}
+    return Corridor(**figures, curves=result.curves, _result=result)
 
 
 class CellMap:

@@ -49,6 +49,10 @@ class Mode:
         For each kilometre of its own middle line, beside the study's.
     clear_of_slopes
         Keep the side slopes of graded modes off its strip.
+    min_radius
+        The tightest curve of its own middle line, in place of the study's.
+    origin, destination, from_any, to_any
+        Its own ends, as `Study.route` takes the route's, and in the same CRS. Modes may then join and leave.
 
     Examples
     --------
@@ -72,6 +76,11 @@ class Mode:
     slopes: Mapping[str, Any] | None = None
     cost_per_km: float = 0
     clear_of_slopes: bool = False
+    min_radius: float | str | None = None
+    origin: Any = None
+    destination: Any = None
+    from_any: Any = None
+    to_any: Any = None
 
     def __post_init__(self) -> None:
         metres = spec_of(self).width
@@ -97,7 +106,8 @@ def spec_of(mode: Mode) -> ModeSpec:
                 f"Give {mode.name!r} a raster, an array, a number, or criteria with their own band and barrier."
             )
         source = {"criteria": cost}
-    return checked(ModeSpec, {name: getattr(mode, name) for name in _SAME} | source, f"The mode {mode.name!r}")
+    same = {ModeSpec.model_fields[name].alias or name: getattr(mode, name) for name in _SAME}
+    return checked(ModeSpec, same | source, f"The mode {mode.name!r}", spelled={"from": "origin", "to": "destination"})
 
 
 def mode_from(spec: ModeSpec) -> Mode:

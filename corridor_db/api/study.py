@@ -41,7 +41,7 @@ class Study:
     Parameters
     ----------
     modes
-        They never cross.
+        They stay side by side, unless `sharing` is given or a mode has its own ends.
     geometry
         "true-width"; "paper", for whole cells and blocks on 8 headings; or "cell-count", for whole cells alone.
     headings
@@ -54,6 +54,8 @@ class Study:
         Added for each change to a neighbouring heading.
     cost_per_km, cost_per_mile
         Added for each kilometre, or each mile, of centre line.
+    sharing
+        Lets modes join and leave. It has the keys of a study file's table, and may be empty.
     barriers
         Barriers for all modes, as a study file gives them.
     crossings
@@ -86,6 +88,7 @@ class Study:
         bend_cost: float = 0,
         cost_per_km: float = 0,
         cost_per_mile: float = 0,
+        sharing: Mapping[str, Any] | None = None,
         barriers: Sequence[Mapping[str, Any]] = (),
         crossings: Sequence[Mapping[str, Any]] = (),
         terrain: File | Sequence[File] | NDArray[Any] | Mapping[str, Any] | None = None,

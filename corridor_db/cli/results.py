@@ -36,6 +36,8 @@ class Outputs:
         self.files, self.plot = list(map(Path, files)), None if plot is None else Path(plot)
         held = {"impacts": settings.query.impacts, "crossings": settings.study.crossings, "curves": is_aligned}
         held |= dict.fromkeys(("profiles", "structures", "walls", "footprints"), settings.study.graded)
+        held |= dict.fromkeys(("stretches", "junctions"), settings.study.may_part)
+        held["mode_curves"] = is_aligned and settings.study.may_part
         layers = ["modes", "centerline", "mode_centerlines"]
         layers += [name for name in held if held[name] and name != "impacts"]
         for path in self.files:

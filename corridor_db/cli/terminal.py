@@ -102,8 +102,13 @@ def _announce_compiling() -> None:
 
 def summarise(corridor: "Result") -> None:
     from corridor_db.output import tables
+    from corridor_db.results.sharing import Junction, SharedStretch
 
     print_table(tables.modes(corridor))
+    for kind in (SharedStretch, Junction) if corridor.has_branches else ():
+        if table := tables.of_records(corridor, kind):
+            click.echo()
+            print_table(table, text_columns=2 + (kind is Junction))
     if corridor.sections:
         click.echo()
         print_table(tables.terrain(corridor))

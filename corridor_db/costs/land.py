@@ -11,7 +11,7 @@ import shapely
 
 from corridor_db.arrays import Costs, Floats, Ints
 from corridor_db.costs.term import LaidLine, Placements, Term
-from corridor_db.geometry.kit import Kit
+from corridor_db.geometry.kit import CACHED_KITS, Kit
 from corridor_db.geometry.stencil import Stencil, stencils_over
 
 
@@ -50,7 +50,7 @@ def modes_of_entries(kit: Kit) -> Ints:
     return _by_piece(kit)[1]
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=CACHED_KITS)
 def _by_piece(kit: Kit) -> tuple[Ints, Ints, Stencil, Ints]:
     """What a `StencilTable` has on any grid: `first`, the mode of each entry, all stencils as one, and `box`."""
     stencils = [stencil for piece in kit.pieces for stencil in piece.stencils]
@@ -77,7 +77,7 @@ def mode_weights(kit: Kit, costs: Costs, edges: Placements) -> Floats:
     return weights
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=CACHED_KITS)
 def _end_to_end(kit: Kit) -> list[tuple[Ints, Stencil]]:
     """For each mode, where each piece's stencil starts, and all of them as one."""
     return [

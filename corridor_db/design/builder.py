@@ -18,7 +18,7 @@ from corridor_db.design.quantities import list_quantities
 from corridor_db.design.stage import Brief, ModeDesign, Stage
 from corridor_db.geometry.axis import Stretch
 from corridor_db.geometry.kit import Polyline
-from corridor_db.results.curves import curves_of
+from corridor_db.results.curves import curves_of, mode_curves
 from corridor_db.results.result import Ground, Result, Strip
 
 STAGES: list[Stage] = [design_profile, lay_footprint, schedule_crossings]
@@ -49,33 +49,48 @@ def build_result(brief: Brief, laid: Sequence[LaidMode], costs: dict[str, float]
         figures["costs"] = {term: float(parts[number]) for term, parts in shares.items()} | {Land.name: mode.cost}
         middle = grid.to_map(shapely.LineString(mode.middle))
         modes.append(ModeDesign(lane, axis, Strip(name=lane.name, width=lane.width, centerline=middle, **figures)))
-    brief = brief._replace(
-        strips={mode.lane.name: mode.strip for mode in modes}, earthworks=design_earthworks(modes, brief)
-    )
+    stretch = Stretch(centre, offsets, layout.centre_radius, layout.radii)
+    return design_modes(brief, modes, [stretch], costs, length, bends)
+
+
+def design_modes(
+    brief: Brief,
+    modes: Sequence[ModeDesign],
+    stretches: Sequence[Stretch],
+    costs: dict[str, float],
+    length: float,
+    bends: int,
+) -> Result:
+    """Run the design stages on modes that have their axes. Any earthworks that the brief has are kept."""
+    grid, brief = brief.problem.surface.grid, brief._replace(strips={mode.lane.name: mode.strip for mode in modes})
+    brief = brief._replace(earthworks=brief.earthworks or design_earthworks(modes, brief))
     for stage in *STAGES, list_quantities:
         modes = [stage(mode, brief) for mode in modes]
 
     costs, records = dict(costs), defaultdict[str, tuple[object, ...]](tuple)
-    if brief.is_aligned:
-        records["curves"] = curves_of(centre.plan, grid.metres, centre.stationing)
+    if brief.is_aligned and len(stretches) == 1:
+        records["curves"] = curves_of(brief.centre.plan, grid.metres, brief.centre.stationing)
+    elif brief.is_aligned:
+        records["mode_curves"] = mode_curves({mode.lane.name: mode.axis for mode in modes}, grid)
     for designed in modes:
         for term, cost in designed.costs.items():
             costs[term] = costs.get(term, 0.0) + cost
         for name, rows in designed.records.items():
             records[name] += rows
+    lines = [grid.to_map(shapely.LineString(stretch.axis.chords)) for stretch in stretches]
     result = Result(
         ground=Ground.of(brief.problem),
         modes={mode.lane.name: _finished_strip(mode) for mode in modes},
         axes={mode.lane.name: mode.axis for mode in modes},
         sections={mode.lane.name: mode.section for mode in modes if mode.section},
         works=works_of(brief),
-        stretches=(Stretch(centre, offsets, layout.min_radius),),
+        stretches=tuple(stretches),
         costs=costs,
         records={name: records[name] for name in sorted(records, key=lambda name: name == "quantities")},
         design_notes=tuple(note for mode in modes for note in mode.notes),
         length=length,
         bends=bends,
-        centerline=grid.to_map(shapely.LineString(centre.chords)),
+        centerline=shapely.MultiLineString(lines) if len(lines) > 1 else lines[0],
         edge_ids=tuple(brief.edges),
     )
     return replace(result, cross_sections=typical_sections(result, brief))

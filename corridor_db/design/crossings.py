@@ -81,7 +81,7 @@ def schedule_crossings(mode: ModeDesign, brief: Brief) -> ModeDesign:
         schedule.append(crossing := _with_height(crossing, layer, mode, brief))
         if remark := _lack_of_structure(crossing, layer, mode):
             lacking[remark].append(crossing.station)
-    if brief.edges and abs(brief.problem.layout.offsets[name]) > 1e-6:
+    if brief.edges and not brief.spans and abs(brief.problem.layout.offsets[name]) > 1e-6:
         _note_split_ends(mode, brief.centre.chords[[0, -1]], grid, lines)
     for fault, count in faults.items():
         warn(f"{fault}, in {counted(count, 'place')}.")

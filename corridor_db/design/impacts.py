@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 
 from corridor_db.costs.land import price_shape
-from corridor_db.design.lengths import lengths_beside, lengths_in, reach_beside
+from corridor_db.design.lengths import centre_lines, lengths_beside, lengths_in, reach_beside
 from corridor_db.design.quantities import Quantity
 from corridor_db.errors import InputError
 from corridor_db.inputs.impact_layers import ImpactLayer
@@ -69,7 +69,7 @@ def measure_impacts(
                 lengths[number] += lengths_in(
                     corridor, layer.label, {name: each.areas for name, each in classes.items()}
                 )
-                lines = layer.lines_near(shapely.LineString(corridor.centre.chords), reach_beside(corridor))
+                lines = layer.lines_near(centre_lines(corridor), reach_beside(corridor))
                 lengths[number] += lengths_beside(corridor, layer.label, lines)
     return [
         replace(

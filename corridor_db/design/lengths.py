@@ -17,7 +17,7 @@ _METRES_A_SAMPLE = 10.0
 
 def lengths_in(result: Result, layer: str, areas: Mapping[str | float, shapely.Geometry]) -> Iterator[LengthAlong]:
     """The `areas` of the classes are in grid units. Where they overlap, the first takes the ground."""
-    rest = shapely.LineString(result.centre.chords)
+    rest = centre_lines(result)
     # The chords of an arc are a trace shorter than it is.
     metres = result.length / rest.length
     for name, area in areas.items():
@@ -30,11 +30,12 @@ def lengths_beside(
     result: Result, layer: str, lines: Mapping[str | float, Sequence[shapely.Geometry]]
 ) -> Iterator[LengthAlong]:
     """Take a sample every few metres, and compare it with the nearest of each class's `lines`, in grid units."""
-    chords, count = result.centre.chords, math.ceil(result.length / min(_METRES_A_SAMPLE, result.grid.cell_size))
-    bounds = points_at(chords, np.linspace(0, length_of(chords), count + 1))
-    samples, ahead = shapely.points((bounds[:-1] + bounds[1:]) / 2), np.diff(bounds, axis=0)
-    reach = reach_beside(result)
-    shapely.prepare(centre := shapely.LineString(chords))
+    step, reach, bounds = min(_METRES_A_SAMPLE / result.grid.cell_size, 1), reach_beside(result), []
+    for chords in (stretch.axis.chords for stretch in result.stretches):
+        bounds.append(points_at(chords, np.linspace(0, length_of(chords), math.ceil(length_of(chords) / step) + 1)))
+    samples = shapely.points(np.vstack([(each[:-1] + each[1:]) / 2 for each in bounds]))
+    ahead, count = np.vstack([np.diff(each, axis=0) for each in bounds]), len(samples)
+    shapely.prepare(centre := centre_lines(result))
     for name, shapes in lines.items():
         parts = shapely.get_parts(np.array(shapes, object))
         points, line = shapely.get_coordinates(parts[shapely.dwithin(centre, parts, reach)], return_index=True)
@@ -51,9 +52,13 @@ def lengths_beside(
 
 def reach_beside(result: Result) -> float:
     """Give how many cells from the centre line another line still counts as beside the corridor."""
-    offsets = result.stretches[0].offsets
-    half = max(abs(offsets[name]) + strip.width / 2 for name, strip in result.modes.items())
-    return (half + BESIDE_METRES) / result.grid.cell_size
+    return (result.half_width + BESIDE_METRES) / result.grid.cell_size
+
+
+def centre_lines(result: Result) -> shapely.Geometry:
+    """Give that of every stretch, in grid units."""
+    lines = [shapely.LineString(stretch.axis.chords) for stretch in result.stretches]
+    return shapely.MultiLineString(lines) if result.has_branches else lines[0]
 
 
 def lengths_beside_crossed_layers(result: Result) -> Iterator[LengthAlong]:

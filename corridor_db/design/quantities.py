@@ -79,7 +79,7 @@ def _items(mode: ModeDesign, brief: Brief) -> Iterator[_Item]:
         crossed[f"{each.layer}, {each.category}" if each.category else each.layer].append(each.cost)
     for label, costs in crossed.items():
         yield "crossings", f"crossings of {label}", len(costs), "each", sum(costs)
-    if bends := strip.costs.get("bends"):
+    if (bends := strip.costs.get("bends")) and not brief.spans:
         item = "bends" if len(layout.modes) == 1 else "its share of the bends"
         yield "bends", item, round(bends * len(layout.modes) / layout.bend_cost), "each", bends
     own = lane.cost_per_km / 1000 * strip.length
@@ -87,4 +87,5 @@ def _items(mode: ModeDesign, brief: Brief) -> Iterator[_Item]:
     if layout.cost_per_km:
         shared = strip.costs["length"] - own
         item = "length" if len(layout.modes) == 1 else "its share of the corridor's length"
-        yield "length", item, shared * len(layout.modes) / layout.cost_per_km * 1000, "m", shared
+        metres = strip.length if brief.spans else shared * len(layout.modes) / layout.cost_per_km * 1000
+        yield "length", item, metres, "m", shared

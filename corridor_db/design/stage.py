@@ -4,6 +4,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self, cast
 
+import numpy as np
+from numpy.typing import NDArray
+
+from corridor_db.arrays import Floats
 from corridor_db.design.profiles.earthworks import Earthworks
 from corridor_db.geometry.axis import Axis
 from corridor_db.problem.problem import Problem
@@ -12,9 +16,27 @@ from corridor_db.progress import Tick
 from corridor_db.results.profiles import LongSection
 from corridor_db.results.records import Record, table_of_kind
 from corridor_db.results.result import Strip
-from corridor_db.spec.layout import Lane
+from corridor_db.spec.layout import Lane, Layout
 
 EndHeights = tuple[float | None, float | None]
+
+
+class Span(NamedTuple):
+    """The part of a mode that lies in one stretch."""
+
+    start: float
+    """In metres along the mode's middle line."""
+    bundle: Layout
+    """Of the stretch's modes."""
+
+
+class ModeCrossing(NamedTuple):
+    """One mode's crossing of another."""
+
+    distances: Mapping[str, float]
+    """For each of the two, the metres along its middle line."""
+    angle: float
+    """In degrees, up to 90."""
 
 
 class Brief(NamedTuple):
@@ -34,6 +56,24 @@ class Brief(NamedTuple):
     """Of all modes. The builder fills in this and the next."""
     earthworks: Mapping[str, Earthworks] = {}
     """Of the graded modes. They are designed together, since neighbours share the ground between them."""
+    spans: Mapping[str, Sequence[Span]] = {}
+    """If modes join and leave, those of each in order. Then the `centre` is just one stretch's."""
+    mode_crossings: Sequence[ModeCrossing] = ()
+    own_heights: Mapping[str, EndHeights] = {}
+    """In place of `heights`, for modes with their own ends."""
+
+    def heights_of(self, mode: str) -> EndHeights:
+        return self.own_heights.get(mode, self.heights)
+
+    def bundles_at(self, mode: str, distances: Floats) -> list[tuple[Layout, NDArray[np.bool_]]]:
+        """List each bundle that a mode is part of, with which of these distances along it lie there."""
+        spans = self.spans.get(mode, [Span(0.0, self.problem.layout)])
+        places = np.searchsorted([span.start for span in spans[1:]], distances)
+        bundles = {span.bundle.names: span.bundle for span in spans}
+        return [
+            (bundle, np.array([span.bundle.names == names for span in spans])[places])
+            for names, bundle in bundles.items()
+        ]
 
 
 @dataclass(frozen=True)

@@ -52,6 +52,11 @@ class Stretch(NamedTuple):
     offsets: Mapping[str, float]
     """How many metres to the right of it the middle of each of its modes lies."""
     min_radius: float
+    """Of that line."""
+    radii: Mapping[str, float] = {}
+    """The least of each mode's middle line."""
+    spans: Mapping[str, tuple[float, float]] = {}
+    """If a corridor has several, from where to where on each mode's middle line this one lies, in metres."""
 
 
 def plan_through(grid: Grid, corners: Floats) -> Plan:

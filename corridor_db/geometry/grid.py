@@ -1,5 +1,6 @@
 """The working grid, and the way between map coordinates and grid units."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -62,6 +63,18 @@ class Surface(NamedTuple):
     costs: Costs
     terrain: Terrain | None = None
     lines: Lines | None = None
+
+    def of_modes(self, names: Sequence[str], among: Sequence[str]) -> "Surface":
+        """Keep the rasters and the lines of some of its modes. Neighbours need no copy of their rasters."""
+        places = [among.index(name) for name in names]
+        are_neighbours = places[-1] - places[0] == len(places) - 1
+        costs = self.costs[places[0] : places[-1] + 1] if are_neighbours else self.costs[places]
+        layers = tuple(
+            layer._replace(modes=kept)
+            for layer in (self.lines.layers if self.lines else ())
+            if (kept := tuple(mode for mode in layer.modes if mode in names))
+        )
+        return self._replace(costs=costs, lines=Lines(layers) if layers else None)
 
 
 def describe(point: Point) -> str:

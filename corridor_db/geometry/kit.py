@@ -13,6 +13,8 @@ from corridor_db.geometry.stencil import Stencil, stencil_of
 Polyline = NDArray[np.float64]
 """An (n, 2) array of x and y."""
 Sides = tuple[tuple[Polyline, Polyline], ...]
+CACHED_KITS = 32
+"""For how many kits a cache keeps what it has worked out. Modes that join and leave take a kit for each bundle."""
 
 
 def length_of(line: Polyline) -> float:

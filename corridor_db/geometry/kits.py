@@ -23,7 +23,7 @@ GRADED_SHARP_RADIUS = 3.99
 def kit_for(layout: Layout, cell_size: float, *, gentle: bool = False) -> Kit:
     """A `gentle` one turns only to the next heading, however narrow the corridor is."""
     widths, gaps = (tuple(metres / cell_size for metres in part) for part in (layout.widths, layout.gaps))
-    radius = layout.min_radius / cell_size
+    radius = layout.centre_radius / cell_size
     if min(widths) < MIN_WIDTH:
         raise InputError(
             f"A width of {distance_text(min(layout.widths))} is under {MIN_WIDTH:g} of a {distance_text(cell_size)} "

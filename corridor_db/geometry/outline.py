@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from corridor_db.arrays import Ints
-from corridor_db.geometry.kit import Kit, Piece, Polyline, mitre
+from corridor_db.geometry.kit import CACHED_KITS, Kit, Piece, Polyline, mitre
 
 
 class Placed(NamedTuple):
@@ -34,7 +34,7 @@ def corners(kit: Kit, columns: Ints, rows: Ints, pieces: Ints) -> list[Placed]:
     return list(map(Placed, *(part[is_needed].tolist() for part in (columns, rows, pieces))))
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=CACHED_KITS)
 def _straights(kit: Kit) -> Ints:
     """For each piece, a number for its direction, or -1 unless all its sides are straight and run that way."""
     known: dict[tuple[float, ...], int] = {}
@@ -56,7 +56,7 @@ def intersections(kit: Kit, path: Sequence[Placed]) -> Polyline:
     return np.vstack([first, bends[np.isfinite(bends[:, 0])], last])
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=CACHED_KITS)
 def _intersections(kit: Kit) -> Polyline:
     points = np.full((len(kit.pieces), 2), np.nan)
     for point, piece in zip(points, kit.pieces, strict=True):

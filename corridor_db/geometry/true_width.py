@@ -31,8 +31,12 @@ def true_width_kit(
     headings: int = 16,
     min_radius: float = 0,
     sharp: bool = False,
+    like: Kit | None = None,
 ) -> Kit:
-    """Widths, clearances and the radius are in cells. A `sharp` kit builds every corridor that the other does."""
+    """Widths, clearances and the radius are in cells. A `sharp` kit builds every corridor that the other does.
+
+    One that is `like` another has the same halfway cross-sections, so that a route can go from one kit to the other.
+    """
     names, steps = zip(*(STEPS if headings == 16 else PAPER_STEPS).items(), strict=True)
     vectors = np.array(steps, np.float64)
     offsets = np.cumsum([0.0, *lanes(widths, clearances)])
@@ -41,10 +45,11 @@ def true_width_kit(
 
     built = [Heading(name, step, (0, 0), tuple(widths)) for name, step in zip(names, steps, strict=True)]
     turning = list(range(headings))
-    for number, u in enumerate(vectors if sharp else ()):
+    for number, u in enumerate(vectors):
         rooms = [_room(u, vectors[(number + side) % headings], width, min_radius) for side in (1, -1)]
         # Where half a step is too short for a turn, the next halfway cross-section is further off than the centre.
-        if all(_steps(room, u, 0.5) < _steps(room, u, 0) for room in rooms):
+        gains = sharp and all(_steps(room, u, 0.5) < _steps(room, u, 0) for room in rooms)
+        if like.turning_headings[number] != number if like else gains:
             turning[number] = len(built)
             built.append(Heading(names[number], steps[number], (-u[0] / 2, -u[1] / 2), tuple(widths), number))
 

@@ -99,7 +99,7 @@ def _around(
     crs = frame.crs_for(usual, core)
     core = _bounds_of([(points, given or usual) for points, given in groups], crs)
     metres = metres_at(crs, middle_of(core))
-    width, radius = spec.width / metres, spec.min_radius / metres
+    width, radius = spec.width / metres, spec.centre_radius / metres
 
     limit = _grown(core, max(_REACH_IN_SPREADS * _spread(core), _REACH_IN_WIDTHS * width))
     near = [bounds for source, features in sources if (bounds := _within(limit, crs, metres, source, features))]

@@ -14,6 +14,7 @@ from corridor_db.output.text_tables import Cost, TextTable, as_text, with_unit
 from corridor_db.palette import colour_of_rank
 from corridor_db.results.profiles import ModeProfile
 from corridor_db.results.result import Result
+from corridor_db.results.sharing import SharedStretch
 from corridor_db.units import Units
 
 _Rows = Iterator[list[str | float]]
@@ -95,12 +96,24 @@ def _costs(results: Sequence[Result]) -> _Rows:
     if len(results) > 1 and first.cost:
         yield ["Against the first", "", *(f"{each.cost / first.cost - 1:+z.1%}" for each in results[1:])]
     yield from rows
+    others = [
+        {"The rigid bundle": each.rigid_cost or 0, "Separate routes": each.separate_cost or 0} for each in results
+    ]
+    yield from _group(
+        with_unit("On the grid, for comparison", first.currency), others, lambda cost: Cost(cost) if cost else ""
+    )
 
 
 def _sizes(results: Sequence[Result]) -> _Rows:
     _, length, area, _ = results[0].units
     yield ["Corridor"]
     yield [f"Length ({length.symbol})", *(length.of(each.length) for each in results)]
+    if any(each.may_part for each in results):
+        shared = (
+            sum(row.length for row in each.rows(SharedStretch) if len(row.modes) > 1) if each.may_part else each.length
+            for each in results
+        )
+        yield [f"Of that, shared ({length.symbol})", *map(length.of, shared)]
     yield [f"Area ({area.symbol})", *(area.of(each.area) for each in results)]
     yield ["Shape", *map(tables.shape_of, results)]
     yield ["Proof", *(each.proof for each in results)]

@@ -52,7 +52,7 @@ def _draw_section(axes: Axes, result: Result, section: CrossSection, low: float,
     axes.plot(offsets, ground, color="#6b6257", linewidth=0.8, label="ground", zorder=3)
     for formation in section.formations:
         _draw_formation(axes, section, formation, unit.size, colour_of(names.index(formation.mode)))
-    for name, offset in result.stretches[0].offsets.items():
+    for name, offset in result.stretch_at(section.mode, section.distance).offsets.items():
         strip = (offset + np.array([-0.5, 0.5]) * result.modes[name].width) / unit.size
         axes.plot(strip, [floor] * 2, color=colour_of(names.index(name)), linewidth=6, solid_capstyle="butt")
         axes.annotate(name, (strip.mean(), floor), (0, 5), textcoords="offset points", ha="center", fontsize=8)
@@ -105,7 +105,7 @@ def draw_mass_haul(result: Result) -> Figure:
             axes.plot(stations / units.length.size, mass / units.volume.size, color=colour, label=f" {name}")
         axes.set_xlim(0, max(stations[-1] for stations, _ in curves.values()) / units.length.size)
         axes.yaxis.set_major_formatter("{x:z,.0f}")
-        sections.mark_stations(axes, result, result.centre.stationing)
+        sections.mark_stations(axes, result, result.stationing)
         figure.legend(loc="outside upper center", ncols=4, frameon=False)
     return figure
 

@@ -4,6 +4,7 @@ import csv
 import re
 import unicodedata
 from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from corridor_db.design import TABLES
@@ -14,16 +15,19 @@ from corridor_db.messages import Message
 from corridor_db.notes import warn
 from corridor_db.output import saving
 from corridor_db.output.tables import in_units, side_by_side
+from corridor_db.results.curves import mode_curves
 from corridor_db.results.records import Cell, columns_of, row_of
 from corridor_db.results.result import Result
 from corridor_db.units import ACRE, US
 
-USUAL_TABLES = "impacts", "crossings", "curves"
+USUAL_TABLES = "impacts", "crossings", "curves", "stretches"
 """The first of these that a corridor has goes into a file whose name tells nothing."""
 
 
 def write(result: Result, path: Path) -> None:
     name = table_for(path, result.records)
+    if name == "curves" and result.has_branches:
+        name, result = "mode_curves", replace(result, records={"mode_curves": mode_curves(result.axes, result.grid)})
     if name != "impacts":
         each = [
             (corridor, corridor.centre_curves() if name == "curves" else corridor.records[name])

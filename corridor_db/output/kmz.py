@@ -14,8 +14,8 @@ from corridor_db.output.cad.axes import CENTERLINE, mark_spacing
 from corridor_db.output.vectors import in_degrees
 from corridor_db.output.xml_text import xml_text
 from corridor_db.palette import colour_of, colour_of_rank
-from corridor_db.results.curves import Curve
-from corridor_db.results.result import Result
+from corridor_db.results.result import Result, Strip
+from corridor_db.results.sharing import Junction
 
 _WHITE = "#ffffff"
 
@@ -42,11 +42,8 @@ def _add_corridor(parent: Element, result: Result) -> None:
             _add_shape(holder, part)
 
     # All is in one unit, which is the one that the study shows.
-    unit, stationing = result.station_unit, result.centre.stationing
+    unit, stationing = result.station_unit, result.stationing
     size, station = partial(unit.with_symbol, form=",.0f"), partial(station_in, unit)
-
-    def point_at(metres: float) -> shapely.Geometry:
-        return shapely.line_interpolate_point(result.centerline, metres / result.length, normalized=True)
 
     modes, lines = (_named(parent, "Folder", name) for name in ("modes", "centerlines"))
     about = f"{size(result.length)} long, costing {result.money(result.cost)}"
@@ -59,18 +56,30 @@ def _add_corridor(parent: Element, result: Result) -> None:
         about += f", on land costing {result.money(strip.cost)}"
         add(modes, strip.name, about, strip.polygon, colour_of(number))
         add(lines, strip.name, about, strip.centerline, colour_of(number))
-    folder, step = _named(parent, "Folder", "stations"), 10 * mark_spacing(result.length / unit.size) * unit.size
-    marks = {distance: station(at) for distance, at in stationing.round_stations(result.length, step)}
-    marks = ({} if min(marks, default=1) < 0.5 else {0.0: station(stationing.start)}) | marks
-    for each in stationing.equations:
-        marks[each.distance] = f"{station(stationing.at(each.distance, back=True))} back = {station(each.ahead)} ahead"
-    for distance, name in sorted(marks.items()):
-        add(folder, name, "", point_at(max(distance, 0)))
-    if result.rows(Curve):
+    stationed: dict[str, Result | Strip]
+    stationed = {f"{name} ": strip for name, strip in result.modes.items()} if result.has_branches else {}
+    for prefix, line in (stationed or {"": result}).items():
+        folder, step = (
+            _named(parent, "Folder", f"{prefix}stations"),
+            10 * mark_spacing(line.length / unit.size) * unit.size,
+        )
+        marks = {distance: station(at) for distance, at in stationing.round_stations(line.length, step)}
+        marks = ({} if min(marks, default=1) < 0.5 else {0.0: station(stationing.start)}) | marks
+        for each in stationing.equations:
+            back = station(stationing.at(each.distance, back=True))
+            marks[each.distance] = f"{back} back = {station(each.ahead)} ahead"
+        for distance, name in sorted(marks.items()):
+            add(folder, name, "", line.centerline.interpolate(max(distance, 0) / line.length, normalized=True))
+    if result.curves:
         folder = _named(parent, "Folder", "curves")
-        for curve in result.rows(Curve):
+        for curve in result.curves:
             about = f"Radius {size(curve.radius)}, from station {station(curve.start)} to {station(curve.end)}"
-            add(folder, f"PI {curve.pi}", about, curve.point)
+            add(folder, f"{getattr(curve, 'mode', '')} PI {curve.pi}".lstrip(), about, curve.point)
+    if result.rows(Junction):
+        folder = _named(parent, "Folder", "junctions")
+        for junction in result.rows(Junction):
+            name = f"{', '.join(junction.modes)}: {junction.kind} {', '.join(junction.others)}"
+            add(folder, name, f"At station {station(junction.station)} of {junction.modes[0]}", junction.point)
 
 
 def _named(parent: Element, tag: str, name: str) -> Element:

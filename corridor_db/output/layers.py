@@ -5,7 +5,7 @@ from typing import TypeVar
 
 from corridor_db import styles
 from corridor_db.costs import BASIC_TERMS
-from corridor_db.output.figures import end_stations, mode_row
+from corridor_db.output.figures import compared_costs, end_stations, mode_row
 from corridor_db.output.vectors import VectorLayer
 from corridor_db.palette import colour_of_rank
 from corridor_db.results.records import TABLES, Row, columns_of, row_of
@@ -32,7 +32,8 @@ def layers_of(result: Result) -> dict[str, VectorLayer]:
     whole |= {f"{term}_cost": cost for term, cost in result.costs.items() if term not in basic} | result.end_fields
     whole |= {"rank": result.rank} if result.rank > 1 else {}
     whole |= {"grid_cost": result.grid_cost} if result.is_aligned else {}
-    whole |= end_stations(result) if result.centre.stationing else {}
+    whole |= end_stations(result) if result.stationing else {}
+    whole |= compared_costs(result)
     whole |= {"lower_bound": result.lower_bound} if "profiles" in result.records else {}
     whole |= {"priced_cost": result.priced_cost} if "profiles" in result.records and not result.is_aligned else {}
     layers = {
@@ -42,7 +43,8 @@ def layers_of(result: Result) -> dict[str, VectorLayer]:
     }
     for name, records in result.records.items():
         if (table := TABLES[name]).shape:
-            types = {column.name: column.kind for column in columns_of(table.kind).values() if column.in_layers}
+            columns = (column for column in columns_of(table.kind).values() if column.in_layers)
+            types = {column.name: str if column.kind == tuple[str, ...] else column.kind for column in columns}
             rows = [row_of(each, for_layer=True) for each in records]
             layers[name] = VectorLayer(table.shapes_of(records), rows, table.style, types, table.shape[1])
     return layers

@@ -17,12 +17,13 @@ from matplotlib.path import Path as Outline
 from matplotlib.patheffects import withStroke
 
 from corridor_db.design.crossings import Crossing
-from corridor_db.output import saving, sections, target
+from corridor_db.output import line_diagram, saving, sections, target
 from corridor_db.output.base_map import PIXELS, base_map, pooled
 from corridor_db.output.comparison import Contender, contender_for, contenders_in
 from corridor_db.palette import SLOPE_COLOUR, STRUCTURE_COLOURS, WALL_COLOUR, amount, colour_of
 from corridor_db.results.profiles import Footprint, Structure, Wall
 from corridor_db.results.result import Ground, Result
+from corridor_db.results.sharing import Junction
 from corridor_db.routing.no_route.sides import Sides
 
 
@@ -39,7 +40,11 @@ def corridor_map(result: Result, contenders: Sequence[Contender] = (), *, with_s
     with rc_context({"text.parse_math": False}):
         footprints = [each.result.footprint for each in contenders]
         charts = len(sections.charted(result)) if with_sections else 0
-        figure, axes, under = base_map(result.ground, footprints, below=charts and charts * sections.INCHES + 0.7)
+        inches = [
+            line_diagram.inches_for(result) * (with_sections and result.has_branches),
+            charts and charts * sections.INCHES + 0.7,
+        ]
+        figure, axes, under = base_map(result.ground, footprints, below=sum(inches))
         handles: list[Any] = [
             fill(
                 axes,
@@ -62,7 +67,10 @@ def corridor_map(result: Result, contenders: Sequence[Contender] = (), *, with_s
             ring: dict[str, Any] = {"markersize": 5, "markerfacecolor": "white", "color": "black", "zorder": 4}
             places = shapely.get_coordinates([crossing.point for crossing in result.rows(Crossing)]).T
             handles += axes.plot(*places, "o", label="crossing", scalex=False, scaley=False, **ring)
-        mark_ends(axes, result.centerline)
+        if result.has_branches:
+            handles += _mark_branches(axes, result)
+        else:
+            mark_ends(axes, result.centerline)
         notes = [result.proof]
         if result.overlap_area:
             notes.append(
@@ -71,9 +79,39 @@ def corridor_map(result: Result, contenders: Sequence[Contender] = (), *, with_s
         length = units.length.with_symbol(result.length)
         axes.set_title(f"Cost {result.money(result.cost)} over {length}, {', '.join(notes)}")
         add_legend(axes.figure, handles + under)
-        if charts:
-            sections.draw(figure.subfigs[1], result)
+        if all(inches):
+            upper, lower = figure.subfigs[1].subfigures(2, squeeze=False, height_ratios=inches)[:, 0]
+            line_diagram.draw(upper, result)
+            sections.draw(lower, result)
+        elif any(inches):
+            (sections.draw if charts else line_diagram.draw)(figure.subfigs[1], result)
     return figure
+
+
+def _mark_branches(axes: Axes, result: Result) -> list[Line2D]:
+    """Mark the junctions and the crossings of modes, and name the modes at each end that they have in common."""
+    handles = []
+    for label, marker, is_crossing in ("junction", "D", False), ("modes cross", "X", True):
+        if points := [each.point for each in result.rows(Junction) if (each.kind == "cross") == is_crossing]:
+            style: dict[str, Any] = {
+                "color": "black",
+                "markeredgecolor": "white",
+                "markersize": 6 + 3 * is_crossing,
+                "zorder": 4.5,
+            }
+            handles += axes.plot(
+                *shapely.get_coordinates(points).T, marker, label=label, scalex=False, scaley=False, **style
+            )
+    near = max(3 * result.half_width / result.grid.metres, 0.03 * float(np.ptp(axes.get_xlim())))
+    for end, word in enumerate(("From", "To")):
+        left = {name: shapely.get_point(strip.centerline, -end) for name, strip in result.modes.items()}
+        while left:
+            first, place = next(iter(left.items()))
+            names = [name for name, point in left.items() if point.distance(place) < near]
+            label = word if len(names) == len(result.modes) else f"{word}: {', '.join(names)}"
+            _mark_end(axes, result.modes[first].centerline, end, label)
+            left = {name: point for name, point in left.items() if name not in names}
+    return handles
 
 
 def _mark_structures(axes: Axes, result: Result) -> list[Line2D]:
@@ -168,20 +206,24 @@ def fill(axes: Axes, shape: shapely.Geometry, **style: Any) -> patches.Patch:
 
 
 def mark_ends(axes: Axes, line: shapely.LineString) -> None:
-    """Each label lies behind its end, clear of the corridor."""
+    for end, label in enumerate(("From", "To")):
+        _mark_end(axes, line, end, label)
+
+
+def _mark_end(axes: Axes, line: shapely.LineString, end: int, label: str) -> None:
+    """The label lies behind the start of the line, or for the end 1 beyond its end, clear of the corridor."""
+    point, ahead = shapely.get_coordinates(
+        shapely.line_interpolate_point(line, [end, abs(end - 0.05)], normalized=True)
+    )
+    x, y = (point - ahead) / (math.dist(point, ahead) or 1)
+    sides = {
+        "ha": "left" if x > 0.4 else "right" if x < -0.4 else "center",
+        "va": "bottom" if y > 0.4 else "top" if y < -0.4 else "center",
+    }
+    axes.plot(*point, "o", color="black", markeredgecolor="white", scalex=False, scaley=False, clip_on=False, zorder=5)
     halo = [withStroke(linewidth=3, foreground="white")]
-    for label, end, inner in ("From", 0, 0.05), ("To", 1, 0.95):
-        point, ahead = shapely.get_coordinates(shapely.line_interpolate_point(line, [end, inner], normalized=True))
-        x, y = (point - ahead) / (math.dist(point, ahead) or 1)
-        sides = {
-            "ha": "left" if x > 0.4 else "right" if x < -0.4 else "center",
-            "va": "bottom" if y > 0.4 else "top" if y < -0.4 else "center",
-        }
-        axes.plot(
-            *point, "o", color="black", markeredgecolor="white", scalex=False, scaley=False, clip_on=False, zorder=5
-        )
-        text = {"textcoords": "offset points", "weight": "bold", "path_effects": halo, "annotation_clip": False}
-        axes.annotate(label, tuple(point), (7 * x, 7 * y), **text, **sides)  # type: ignore[arg-type]
+    text = {"textcoords": "offset points", "weight": "bold", "path_effects": halo, "annotation_clip": False}
+    axes.annotate(label, tuple(point), (7 * x, 7 * y), **text, **sides)  # type: ignore[arg-type]
 
 
 def add_legend(figure: FigureBase, handles: list[Any]) -> None:

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from scipy.spatial import KDTree
 
 from corridor_db.geometry.stencil import stencils_over
-from corridor_db.output import cross_sections, maps, sections, tables
+from corridor_db.output import cross_sections, line_diagram, maps, sections, tables
 from corridor_db.output.comparison import (
     Contender,
     compare_assumptions,
@@ -22,7 +22,9 @@ from corridor_db.output.comparison import (
 from corridor_db.output.page import Part, describe_assumptions, describe_inputs, list_notes, write_page
 from corridor_db.output.text_tables import with_unit
 from corridor_db.palette import colour_of, counted
+from corridor_db.results.records import TABLES
 from corridor_db.results.result import Result
+from corridor_db.results.sharing import Junction, SharedStretch
 
 
 def write(result: Result, path: Path, contenders: Sequence[Contender] = ()) -> None:
@@ -52,6 +54,14 @@ def _decision(result: Result, contenders: Sequence[Contender]) -> Iterator[Part]
         (picture, f"Map of the corridor over {under}"),
     )
     yield Part("Cost by mode, from left to right, and by term", table=tables.modes(result), level=3)
+    if result.has_branches:
+        yield Part(
+            "Who shares which stretch",
+            [line_diagram.CAPTION],
+            picture=(line_diagram.draw_alone(result), "Line diagram"),
+        )
+        yield Part(table=tables.of_records(result, SharedStretch), text_columns=2)
+        yield Part(table=tables.of_records(result, Junction), text_columns=3)
     colours = {each.label: each.colour for each in contenders} if len(contenders) > 1 else {}
     yield Part(
         "Comparison" if colours else "At a glance", table=compare_figures(contenders), colours=colours, starts_page=True
@@ -72,10 +82,11 @@ def _details(result: Result) -> Iterator[Part]:
         yield Part("" if number else "Long section", picture=(sheet, title))
     if result.cross_sections:
         yield from _earthworks(result)
-    yield from (Part(title, table=table) for title, table in tables.details(result).items())
+    shown = [TABLES[name].title for name in ("stretches", "junctions")]
+    yield from (Part(title, table=table) for title, table in tables.details(result).items() if title not in shown)
     if result.is_aligned and len(vertical := tables.vertical_curves(result)) > 1:
         yield Part("Grades and vertical curves", table=vertical)
-    if (result.land_cost or not result.sections) and result.ground.is_known:
+    if (result.land_cost or not result.sections) and result.ground.is_known and not result.has_branches:
         yield Part("Cost along the route", picture=(_land_along(result), "Land cost along the route"))
     if result.alternatives:
         yield Part("Alternatives", table=tables.ranked(result))
@@ -120,6 +131,6 @@ def _land_along(result: Result) -> Figure:
             axes.stairs(top, ends, baseline=below, fill=True, color=colour_of(number), label=f" {strip.name}")
             below = top
         axes.yaxis.set_major_formatter("{x:,.10g}")
-        sections.mark_stations(axes, result, result.centre.stationing)
+        sections.mark_stations(axes, result, result.stationing)
         figure.legend(loc="outside upper center", ncols=4, frameon=False)
     return figure

@@ -62,7 +62,7 @@ def draw(figure: FigureBase, result: Result, span: tuple[float, float] | None = 
 
 
 def label_of_axis(result: Result) -> str:
-    return "Station" if result.centre.stationing else f"{result.units.length.word.capitalize()}s from the origin"
+    return "Station" if result.stationing else f"{result.units.length.word.capitalize()}s from the origin"
 
 
 def mark_stations(axes: Axes, result: Result, stationing: Stationing) -> None:

@@ -27,7 +27,7 @@ _PASSED_BY = {("bridge",): [0, BRIDGE], ("tunnel",): [0, TUNNEL], ("bridge", "tu
 def write_inputs(layout: Layout, surface: Surface, folder: Path) -> dict[str, object]:
     """Write the files, and return the content of the study file that is to lie beside them."""
     grid, _, terrain, lines = surface
-    content = layout.model_dump(mode="json", exclude_defaults=True)
+    content = layout.model_dump(mode="json", by_alias=True, exclude_defaults=True)
     content["clearances"] = [each for each in content.get("clearances", []) if each["distance"]]
     for mode, path in zip(
         content["modes"], rasters.write_costs(surface, rasters.cost_paths(folder, layout.names)), strict=True

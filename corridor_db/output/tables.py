@@ -12,10 +12,10 @@ from corridor_db.design.quantities import Quantity
 from corridor_db.geometry.stationing import station_in
 from corridor_db.output.text_tables import Cost, TextTable, as_text, with_unit
 from corridor_db.palette import counted, format_for
-from corridor_db.results.curves import Curve
 from corridor_db.results.profiles import ModeProfile
 from corridor_db.results.records import TABLES, Column, columns_of
 from corridor_db.results.result import ENDS_TERM, Result
+from corridor_db.results.sharing import SharedStretch
 from corridor_db.units import US, Unit, Units
 
 _Rows = list[list[str | float]]
@@ -47,16 +47,17 @@ def name_of_term(term: str) -> str:
 def details(result: Result) -> dict[str, TextTable]:
     """Give each table of records that has rows, under its title. Impacts and quantities have tables of their own."""
     names = [name for name in result.records if name not in ("impacts", "quantities")]
-    titled = {TABLES[name].title: _records(result, TABLES[name].kind) for name in names}
+    titled = {TABLES[name].title: of_records(result, TABLES[name].kind) for name in names}
     if result.sections:
         titled[TABLES["profiles"].title] = terrain(result)
     return {title: table for title, table in titled.items() if len(table) > 1}
 
 
-def _records(result: Result, kind: type) -> TextTable:
+def of_records(result: Result, kind: type) -> TextTable:
     """A column that is blank all through is left out."""
     records: Sequence[object] = result.rows(kind)
     shown = [(attribute, column) for attribute, column in columns_of(kind).items() if column.header]
+    shown.sort(key=lambda each: each[0] != "mode")
     columns = [_column(result, column, [getattr(each, attribute) for each in records]) for attribute, column in shown]
     rows = list(zip(*(cells for cells in columns if any(cell != "" for cell in cells[1:])), strict=True))
     return as_text(rows, result.currency) if rows else []
@@ -68,6 +69,8 @@ def _column(result: Result, column: Column, values: Sequence[Any]) -> list[str |
         return [f"{column.header} ({unit.symbol})", *cells]
 
     def text(value: Any) -> str | float:
+        if isinstance(value, tuple):
+            return ", ".join(value)
         if column.unit == "turn":
             return f"{abs(value):{column.form}}° {'right' if value > 0 else 'left'}"
         return Cost(value) if column.unit == "cost" else f"{value:{column.form}}{column.unit}"
@@ -105,7 +108,7 @@ def in_units(row: Quantity, units: Units) -> Quantity:
 
 def terrain(result: Result) -> TextTable:
     """The graded modes' profiles, and among them the ground under the others."""
-    headers, *profiles = _records(result, ModeProfile) or [["Mode", "Steepest"]]
+    headers, *profiles = of_records(result, ModeProfile) or [["Mode", "Steepest"]]
     rows = [headers]
     for strip in result.modes.values():
         grade = "unknown" if strip.steepest_grade is None else f"{strip.steepest_grade:.2f}%"
@@ -132,12 +135,12 @@ def vertical_curves(result: Result) -> TextTable:
 
 def shape_of(result: Result) -> str:
     """Its bends, or an alignment's curves."""
-    return counted(len(result.rows(Curve)), "curve") if result.is_aligned else counted(result.bends, "bend")
+    return counted(len(result.curves), "curve") if result.is_aligned else counted(result.bends, "bend")
 
 
 def sentences(result: Result) -> list[str]:
     """Say what a table of its modes does not: its chosen ends, the corridor that it is aligned from, its stations."""
-    return [*_chosen_ends(result), *_against_grid(result), *_stations(result)]
+    return [*_chosen_ends(result), *_against_grid(result), *_savings(result), *_stations(result)]
 
 
 def _chosen_ends(result: Result) -> list[str]:
@@ -154,9 +157,30 @@ def _chosen_ends(result: Result) -> list[str]:
     return [f"It {', and '.join(named)}.{own}"] if named else []
 
 
+def _savings(result: Result) -> list[str]:
+    """If modes may join and leave, say how much they share, and what that saves."""
+    if not result.may_part or len(result.modes) == 1:
+        return []
+    shared = sum(each.length for each in result.rows(SharedStretch) if len(each.modes) > 1)
+    sharing = (
+        f"Modes share {result.units.length.with_symbol(shared)} of it." if shared else "Its modes share no stretch."
+    )
+    said, cost = (
+        [sharing if result.has_branches else "Its modes stay together: no cheaper plan was found."],
+        result.grid_cost or result.cost,
+    )
+    for other, theirs in ("the rigid bundle", result.rigid_cost), ("separate routes", result.separate_cost):
+        if theirs and theirs > cost * (1 + 1e-9):
+            saving = f"{result.money(theirs - cost)} ({1 - cost / theirs:.1%})"
+            said.append(f"{'On the grid, it' if result.grid_cost else 'It'} saves {saving} against {other}.")
+    return said
+
+
 def _stations(result: Result) -> list[str]:
     """If they do not simply count from 0, one sentence."""
-    text, stationing = partial(station_in, result.station_unit, decimals=2), result.centre.stationing
+    text, stationing = partial(station_in, result.station_unit, decimals=2), result.stationing
+    if result.has_branches:
+        return [f"The stations of each mode start at {text(stationing.start)}."] if stationing else []
     equations = [
         f"{text(stationing.at(each.distance, back=True))} back = {text(each.ahead)} ahead"
         for each in stationing.equations

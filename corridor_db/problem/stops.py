@@ -62,13 +62,13 @@ def avoiding(problem: Problem, avoid: Sequence[AvoidedArea], progress: Reporter)
 
 
 def stops_of(problem: Problem, query: GridQuery, progress: Reporter) -> list[Stop]:
-    origin = _stop(problem, query.origin, query.options.start_heading, "origin", progress, query.origins)
-    destination = _stop(
+    origin = stop_at(problem, query.origin, query.options.start_heading, "origin", progress, query.origins)
+    destination = stop_at(
         problem, query.destination, query.options.end_heading, "destination", progress, query.destinations
     )
     origin = origin._replace(height=query.options.start_height, station=query.options.start_station or 0.0)
     destination = destination._replace(height=query.options.end_height)
-    via = [_stop(problem, point, None, f"via point {number}", progress) for number, point in enumerate(query.via, 1)]
+    via = [stop_at(problem, point, None, f"via point {number}", progress) for number, point in enumerate(query.via, 1)]
     stops = [origin, *via, destination]
     for first, second in pairwise(stops):
         if first.region or second.region:
@@ -110,7 +110,7 @@ def pin_ends_to_route(problem: Problem, stops: Sequence[Stop], edges: Ints, prog
     for place, terminal, label in zip((0, -1), problem.graph.ends_of(edges), ("origin", "destination"), strict=True):
         if region := (stop := stops[place]).region:
             wanted = None if stop.heading is None else problem.kit.headings[stop.heading].name
-            pinned = _stop(problem, region.spot_at(terminal).point, wanted, label, progress)
+            pinned = stop_at(problem, region.spot_at(terminal).point, wanted, label, progress)
             at_route[place] = pinned._replace(region=region, station=stop.station, height=stop.height)
     return at_route
 
@@ -140,7 +140,7 @@ def note_moved(place: str, metres: float) -> None:
     warn(Message("The corridor does not fit at {place}, which was moved {moved:,.0f m}.", place=place, moved=metres))
 
 
-def _stop(
+def stop_at(
     problem: Problem, point: Point, wanted: str | None, label: str, progress: Reporter, sites: Sequence[Site] = ()
 ) -> Stop:
     kit, size, is_last = problem.kit, problem.surface.grid.cell_size, label == "destination"

@@ -1,12 +1,15 @@
 """The table of a line's points of intersection (PIs) and curves."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Annotated
 
 import shapely
 
 from corridor_db.arrays import Floats
+from corridor_db.geometry.axis import Axis
+from corridor_db.geometry.grid import Grid
 from corridor_db.geometry.plan import Plan
 from corridor_db.geometry.stationing import Stationing
 from corridor_db.results.records import Column, record
@@ -32,6 +35,22 @@ class Curve:
     """From the start of the line to its own. Unlike a station, this counts from 0."""
     point: shapely.Point = field(repr=False)
     """Its PI, where the tangents before and after it meet."""
+
+
+@record("mode_curves", "Each mode's points of intersection and curves", shape=("point", "Point"), csv_name="mode.curve")
+@dataclass(frozen=True, kw_only=True)
+class ModeCurve(Curve):
+    """A curve of one mode's own middle line. Modes that join and leave have these, and no common centre line."""
+
+    mode: Annotated[str, Column("The mode's name", "", "Mode")]
+
+
+def mode_curves(axes: Mapping[str, Axis], grid: Grid) -> tuple[ModeCurve, ...]:
+    return tuple(
+        ModeCurve(mode=name, **vars(curve))
+        for name, axis in axes.items()
+        for curve in curves_of(axis.plan, grid.metres, axis.stationing)
+    )
 
 
 def curves_of(plan: Plan, metres: float, stationing: Stationing) -> tuple[Curve, ...]:

@@ -81,5 +81,15 @@ def columns_of(kind: type) -> dict[str, Column]:
 
 
 def row_of(item: object, *, for_layer: bool = False) -> dict[str, Cell]:
+    """A list of names becomes one text."""
+    values = _values_of(item, for_layer)
+    return {name: ", ".join(value) if isinstance(value, tuple) else value for name, value in values.items()}
+
+
+def json_of(item: object) -> dict[str, Json]:
+    return {name: list(value) if isinstance(value, tuple) else value for name, value in _values_of(item, False).items()}
+
+
+def _values_of(item: object, for_layer: bool) -> dict[str, Cell | tuple[str, ...]]:
     columns = columns_of(type(item)).items()  # type: ignore[arg-type]
     return {column.name: getattr(item, attribute) for attribute, column in columns if column.in_layers or not for_layer}

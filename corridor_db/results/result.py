@@ -21,11 +21,12 @@ from corridor_db.geometry.axis import Axis, Stretch
 from corridor_db.geometry.barrier_layers import BarrierLayer
 from corridor_db.geometry.grid import Grid, Surface
 from corridor_db.geometry.sites import Site
+from corridor_db.geometry.stationing import Stationing
 from corridor_db.messages import Message
 from corridor_db.palette import amount, counted, money
 from corridor_db.problem.grid_query import AvoidedArea
 from corridor_db.problem.problem import Problem
-from corridor_db.results.curves import Curve, curves_of
+from corridor_db.results.curves import Curve, ModeCurve, curves_of
 from corridor_db.results.profiles import CrossSection, LongSection, ModeProfile, Works
 from corridor_db.results.records import Column, Record, table_of_kind
 from corridor_db.spec.stamps import Stamps
@@ -69,7 +70,7 @@ class Figures:
     """From left to right."""
     costs: dict[str, float]
     """Each term of the cost by name. They add up to `cost`."""
-    length: Annotated[float, Column("Of its centre line", "km")]
+    length: Annotated[float, Column("Of its centre line, or of all its stretches", "km")]
     bends: Annotated[int, Column("How many it has")]
     proven_optimal: Annotated[bool, Column("Whether no corridor that its grid can build is cheaper")] = False
     overlap_area: Annotated[float, Column("Ground that it crosses twice, and pays for twice", "ha")] = 0.0
@@ -80,6 +81,10 @@ class Figures:
     lower_bound: Annotated[float | None, _detail("No corridor that the search can build costs less", "cost")] = None
     grid_cost: Annotated[float | None, _detail("Of the best corridor on the grid, for an alignment", "cost")] = None
     priced_cost: Annotated[float | None, _detail("Of a graded route's line, on true cross-sections", "cost")] = None
+    rigid_cost: Annotated[float | None, _detail("If modes may part, of the best rigid bundle on the grid", "cost")] = (
+        None
+    )
+    separate_cost: Annotated[float | None, _detail("If modes may part, of routes that share nothing", "cost")] = None
     study: Annotated[str | None, _detail("The name under which the database holds the study")] = None
     objective: Annotated[float | None, _detail("What a method minimised, if not the true cost")] = None
     shared: Annotated[float | None, _detail("The most of its area that it shares with an earlier one", "%")] = None
@@ -92,7 +97,8 @@ class Figures:
     """Why there are fewer than were asked for."""
     notes: list[str] = field(default_factory=list)
     """What the user should know: each assumption that was made, and anything unusual about the corridor."""
-    centerline: shapely.LineString = field(repr=False)
+    centerline: shapely.LineString | shapely.MultiLineString = field(repr=False)
+    """If modes join and leave, it has a part for each stretch."""
 
     @property
     def footprint(self) -> shapely.Geometry:
@@ -226,7 +232,44 @@ class Result(Figures):
 
     def centre_curves(self) -> tuple[Curve, ...]:
         """List the arcs and the corners of the centre line, whether or not it is an alignment."""
-        return curves_of(self.centre.plan, self.grid.metres, self.centre.stationing)
+        return curves_of(self.centre.plan, self.grid.metres, self.stationing)
+
+    @property
+    def curves(self) -> tuple[Curve, ...]:
+        """Of an alignment's centre line, or if it has branches, of each mode."""
+        return self.rows(Curve) or self.rows(ModeCurve)
+
+    @property
+    def may_part(self) -> bool:
+        """Whether its modes were free to join and leave."""
+        return "stretches" in self.records
+
+    @property
+    def has_branches(self) -> bool:
+        """Whether its modes do not all stay together."""
+        return len(self.stretches) > 1
+
+    @property
+    def stationing(self) -> Stationing:
+        """Of the centre line, or if it has branches, of every mode."""
+        return next(iter(self.axes.values())).stationing if self.has_branches else self.centre.stationing
+
+    @property
+    def half_width(self) -> float:
+        """Of its widest stretch."""
+        return max(
+            abs(offset) + self.modes[name].width / 2 for each in self.stretches for name, offset in each.offsets.items()
+        )
+
+    def spans_of(self, mode: str) -> list[tuple[float, float, int]]:
+        """List a mode's stretches in order: the metres along it at which each starts and ends, and its number."""
+        own = ((each.spans.get(mode), number) for number, each in enumerate(self.stretches, 1) if mode in each.offsets)
+        return sorted((*(span or (0.0, self.modes[mode].length)), number) for span, number in own)
+
+    def stretch_at(self, mode: str, distance: float) -> Stretch:
+        """Find the stretch that lies so many metres along a mode's middle line."""
+        spans = self.spans_of(mode)
+        return self.stretches[next((number for _, end, number in spans if distance < end), spans[-1][2]) - 1]
 
     @property
     def centre(self) -> Axis:
@@ -236,7 +279,7 @@ class Result(Figures):
 
     @property
     def is_aligned(self) -> bool:
-        return "curves" in self.records
+        return "curves" in self.records or "mode_curves" in self.records
 
     @property
     def proof(self) -> str:
@@ -273,7 +316,7 @@ class Result(Figures):
     @property
     def station_unit(self) -> Unit:
         unit = self.units.width
-        return unit._replace(size=self.centre.stationing.foot) if unit.symbol == "ft" else unit
+        return unit._replace(size=self.stationing.foot) if unit.symbol == "ft" else unit
 
     @property
     def grid(self) -> Grid:

@@ -52,16 +52,16 @@ def note_if_too_tight(problem: Problem, line: Polyline) -> None:
     beside = np.where(half_turns < 0.02, (lengths[1:] + lengths[:-1]) / 2, np.minimum(lengths[1:], lengths[:-1]))
     # Rounding can give a very short segment any direction.
     radii = np.where(half_turns > 1e-3, beside / 2 / np.maximum(half_turns, 1e-3), np.inf)
-    # A curve to the right is tightest for the mode furthest to the right.
-    offsets, is_right = problem.layout.offsets.values(), (right_of(directions[:-1]) * directions[1:]).sum(axis=1) > 0
-    radii = (radii - np.where(is_right, max(offsets), -min(offsets))).clip(0)
-    if len(radii) and radii.min() < 0.99 * problem.layout.min_radius:
-        who = "it" if len(offsets) == 1 else "its innermost mode"
-        text = (
-            "The line is tighter than the min_radius of {least:,g m}: " + who + " has room for only {radius:,.0f m}, "
-        )
-        sizes = {"least": problem.layout.min_radius, "radius": radii.min(), "at": lengths[: radii.argmin() + 1].sum()}
-        warn(Message(text + "{at:,.0f m} from its start.", **sizes))
+    layout, is_right = problem.layout, (right_of(directions[:-1]) * directions[1:]).sum(axis=1) > 0
+    for least in dict.fromkeys(layout.radii.values()):
+        names = [name for name, radius in layout.radii.items() if radius == least]
+        # A curve to the right is tightest for the mode furthest to the right.
+        room = (radii - np.where(is_right, layout.offsets[names[-1]], -layout.offsets[names[0]])).clip(0)
+        if len(room) and room.min() < 0.99 * least:
+            who = "it" if len(layout.modes) == 1 else names[0] if len(names) == 1 else "its innermost mode"
+            text = "The line is tighter than the min_radius of {least:,g m}: {who} has room for only {radius:,.0f m}, "
+            sizes = {"least": least, "radius": room.min(), "at": lengths[: room.argmin() + 1].sum()}
+            warn(Message(text + "{at:,.0f m} from its start.", who=who, **sizes))
 
 
 def reprice(problem: Problem, result: Result, heights: EndHeights, tick: Tick) -> Result:

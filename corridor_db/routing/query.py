@@ -20,14 +20,18 @@ def solve_query(problem: Problem, query: GridQuery, solve: Solver, progress: Rep
         problem.require_room("Finding alternatives", problem.surface.costs.nbytes, whole=not problem.layout.graded)
     if problem.layout.graded and options.is_aligned:
         return _design(problem, query, solve, progress)
-    for lane in problem.layout.modes:
-        if lane.profile and lane.profile.vertical_radius:
-            warn(Message("{mode} keeps its vertical_radius only in an alignment. Add {align:true}.", mode=lane.name))
+    note_unused_vertical_radii(problem)
     searched = route.search_query(problem, query, progress)
     best = route.result_of(searched.problem, searched.stops, solve(searched))
     if options.alternatives > 1:
         best = add_alternatives(best, searched, progress)
     return _align_each(searched, best, progress) if options.is_aligned else best
+
+
+def note_unused_vertical_radii(problem: Problem) -> None:
+    for lane in problem.layout.modes:
+        if lane.profile and lane.profile.vertical_radius:
+            warn(Message("{mode} keeps its vertical_radius only in an alignment. Add {align:true}.", mode=lane.name))
 
 
 def _design(problem: Problem, query: GridQuery, solve: Solver, progress: Reporter) -> Result:
@@ -42,7 +46,7 @@ def _design(problem: Problem, query: GridQuery, solve: Solver, progress: Reporte
     searched = route.search_query(problem, query, progress)
     best = route.result_of(searched.problem, searched.stops, solve(searched))
     try:
-        return design_from_route(searched, best, progress)
+        return design_from_route(searched.problem, query, searched.stops, best, progress)
     except NoProfileError as error:
         best = add_alternatives(best, searched, progress) if query.options.alternatives > 1 else best
         return replace(best, failure=f"The alignment failed, so this is the corridor on the grid. {error}")

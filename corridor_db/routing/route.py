@@ -68,6 +68,8 @@ class UnexplainedError(NoRouteError):
     asked: tuple[Problem, GridQuery, list[Stop]]
     preface = ""
     """Goes before the explanation."""
+    among: Sequence[str] = ()
+    """The names of all the study's modes, if only some of them were searched for."""
 
     @property
     def needs_whole_grid(self) -> bool:
@@ -159,7 +161,7 @@ def result_of(problem: Problem, stops: Sequence[Stop], solved: Solved) -> Result
 def corners_of(problem: Problem, path: Sequence[outline.Placed]) -> Floats:
     """Give a true-width route's ends and PIs, as rows of x, y and the radius. All are in widths of a cell."""
     grid, points = problem.surface.grid, outline.intersections(problem.kit, path)
-    least = problem.layout.min_radius / grid.cell_size
+    least = problem.layout.centre_radius / grid.cell_size
     radii = np.pad(np.full(len(points) - 2, radius_for(problem.kit.width, least) if least else 0.0), 1)
     return np.column_stack([points * (1, grid.dy / grid.dx), radii])
 

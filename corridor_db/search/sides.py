@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from corridor_db.arrays import Floats, Ints
-from corridor_db.geometry.kit import Kit
+from corridor_db.geometry.kit import CACHED_KITS, Kit
 from corridor_db.geometry.lines import HAIR
 from corridor_db.search.crossed import Crossable, buckets_between
 from corridor_db.search.graph import Graph
@@ -87,7 +87,7 @@ def closed_headings(graph: Graph) -> NDArray[np.uint16]:
     On those, a line lies between the cell's centre and the middle of a mode that pays for it. On all others, the mode's
     ends are on the same side of every line. The array is empty if no heading is closed anywhere.
     """
-    offsets = _mode_offsets(graph.kit)
+    offsets = mode_offsets(graph.kit)
     if not has_lines(graph) or np.abs(offsets).max() < 1e-9:
         return np.empty((0, 0), np.uint16)
     closed = np.zeros((graph.rows, graph.columns), np.uint16)
@@ -99,8 +99,8 @@ def cells_under(points: Floats) -> Ints:
     return np.floor(points + 1e-6).astype(np.int64)
 
 
-@lru_cache(maxsize=4)
-def _mode_offsets(kit: Kit) -> Floats:
+@lru_cache(maxsize=CACHED_KITS)
+def mode_offsets(kit: Kit) -> Floats:
     """(directions, modes, 2): from the centre of a terminal's cell to the middle of each mode."""
     pieces = [next(piece for piece in kit.pieces if piece.heading_in == number) for number in range(kit.directions)]
     return np.array([[middle[0] - 0.5 for middle in piece.middles] for piece in pieces])
@@ -109,7 +109,7 @@ def _mode_offsets(kit: Kit) -> Floats:
 def _choose(
     graph: Graph, points: Floats, cells: Ints, distances: Floats, headings: Ints, role: Role
 ) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
-    offsets = _mode_offsets(graph.kit)[headings] * (role != "node")
+    offsets = mode_offsets(graph.kit)[headings] * (role != "node")
     chosen, is_on_line = np.zeros((*distances.shape, len(headings)), np.bool_), np.zeros(len(points), np.bool_)
     near = max(_ON_A_LINE / graph.terms[0].surface.grid.cell_size, 2 * _TOUCHING)
     # Each side of a line has a cell this near for the heading most nearly square to it. Others may stop far short.

@@ -152,6 +152,11 @@ class Strict(pydantic.BaseModel):
             raise ValueError(problem)
         return _as_toml(given)
 
+    def given_values(self) -> dict[str, Any]:
+        """List the fields that were given, under the keys that would give them again."""
+        fields = type(self).model_fields
+        return {fields[name].alias or name: getattr(self, name) for name in self.model_fields_set}
+
     def _one_of(self, *keys: str, required: bool = False) -> None:
         given = [key for key in keys if key in self.model_fields_set and getattr(self, key) is not None]
         if len(given) > 1 or (required and not given):

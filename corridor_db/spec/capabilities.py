@@ -32,6 +32,7 @@ _WORDS = {
     "slopes": "the slopes of {slopes}",
     "crossings": "crossings",
     "local_term": "the cost term {local_term}",
+    "sharing": "modes that join and leave",
 }
 
 
@@ -58,6 +59,7 @@ _OF_AREAS = (
     "They are stored, and the web map keeps out of them. SQL and workers do so only if they are passed as avoid, and "
     "say when a route enters one."
 )
+_RIGID = "For the rigid bundle, remove [sharing] and the modes' own ends."
 RULES = [
     *_rules("–", f"compare arrange sensitivity zone price improve {_LOADS}", "alternatives align method"),
     *_rules("–", "price", "via headings sites geometry"),
@@ -72,6 +74,7 @@ RULES = [
     *_rules("Note", _LOADS, "via", "Pass them to corridor.submit."),
     *_rules("Note", _LOADS, "avoid", _OF_AREAS),
     *_rules("Note", "thin_path", "radius"),
+    *_rules("Note", "price improve", "sharing", "All the modes are laid side by side along the line."),
     *_rules("No", "geometry", "sixteen radius profile slopes crossings align", "Use the true-width geometry."),
     *_rules("No", "tree improve", "geometry", "Use the true-width geometry."),
     *_rules("No", "method", "via avoid alternatives sites align", "Use mltg."),
@@ -83,6 +86,10 @@ RULES = [
     *_rules("No", "compare", "sites", "Give two points."),
     *_rules("No", "band", "sites", "Give two points, or load no network and ask a worker."),
     *_rules("No", "whole", "profile", "With levels it is too large. Give both ends for a band, or load no network."),
+    *_rules("No", "geometry", "sharing", "Use the true-width geometry."),
+    *_rules("No", "compare arrange sensitivity zone connect reach tree", "sharing", _RIGID),
+    *_rules("No", "alternatives via method target_cost", "sharing", f"Leave that out. {_RIGID}"),
+    *_rules("No", "band whole", "sharing", "Load no network, and ask a worker."),
 ]
 """In order, so that a feature that is ignored is not refused later. Two features with no rule work together."""
 REFUSALS = [rule for rule in RULES if rule.outcome == "No"]

@@ -1,11 +1,11 @@
 """The part of a study that the database keeps: its modes' names and widths, its rules of shape, and its prices.
 
 Every field here is stored with the study, goes into its fingerprint, and is read back by workers. So none may name
-a file: those belong in `study.py`.
+a file: those belong in `study.py`. A mode's own ends are the exception, and become coordinates before they are stored.
 """
 
 from collections.abc import Mapping, Sequence
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, model_validator
@@ -15,13 +15,14 @@ from corridor_db.messages import distance_text
 from corridor_db.spec.base import Amount, FlagsAdd, NamePair, Strict, checked_name
 from corridor_db.spec.capabilities import UsedFeatures, check_combination
 from corridor_db.spec.profile import Profile
+from corridor_db.spec.sharing import END_KEYS, MAX_SHARING_MODES, OwnEnds, Sharing
 from corridor_db.spec.slopes import Slopes
 from corridor_db.spec.units import Distance, PositiveDistance
 
 MAX_MODES = 64
 
 
-class Lane(Strict):
+class Lane(OwnEnds):
     """A mode's place in the corridor. Its width is in metres."""
 
     name: Annotated[str, AfterValidator(lambda name: checked_name(name, "mode"))]
@@ -32,6 +33,8 @@ class Lane(Strict):
     """Along its own middle line, beside the corridor's."""
     clear_of_slopes: bool = False
     """Whether the side slopes of graded modes must keep off its strip."""
+    min_radius: Distance | None = None
+    """Of its own middle line, in place of the study's."""
 
     @model_validator(mode="after")
     def _check_formation(self) -> Self:
@@ -66,6 +69,8 @@ class Layout(Strict):
     bend_cost: Amount = 0.0
     cost_per_km: Amount = 0.0
     clearances: Annotated[list[Clearance], FlagsAdd()] = []
+    sharing: Sharing | None = None
+    """It lets modes part, and so does a mode with its own ends."""
 
     @model_validator(mode="after")
     def _check_layout(self) -> Self:
@@ -74,6 +79,11 @@ class Layout(Strict):
             raise InputError(f"The study has {len(names)} modes. Give from 1 to {MAX_MODES}.")
         if repeated := [name for name in names if names.count(name) > 1]:
             raise InputError(f"Two modes are named {repeated[0]!r}. Give each mode its own name.")
+        if self.may_part and len(names) > MAX_SHARING_MODES:
+            raise InputError(
+                f"The study has {len(names)} modes that may join and leave, and the limit is {MAX_SHARING_MODES}. "
+                "Make one wider mode of those that stay together, or remove [sharing] and the modes' own ends."
+            )
         check_combination(self.features)
         for pair in (tuple(clearance.between) for clearance in self.clearances):
             if len(set(pair) & set(names)) != 2:
@@ -83,7 +93,8 @@ class Layout(Strict):
     @property
     def features(self) -> UsedFeatures:
         """What it uses of the table of capabilities."""
-        used = {"geometry": self.geometry != "true-width", "sixteen": self.headings == 16, "radius": self.min_radius}
+        used = {"geometry": self.geometry != "true-width", "sixteen": self.headings == 16}
+        used |= {"radius": any(self.radii.values()), "sharing": self.may_part}
         features: UsedFeatures = {name: self.geometry for name, is_used in used.items() if is_used}
         for mode in reversed(self.modes):
             features |= {name: repr(mode.name) for name in ("profile", "slopes") if getattr(mode, name)}
@@ -92,6 +103,14 @@ class Layout(Strict):
     @property
     def names(self) -> tuple[str, ...]:
         return tuple(mode.name for mode in self.modes)
+
+    @property
+    def has_own_ends(self) -> bool:
+        return any(mode.has_own(key) for mode in self.modes for key in END_KEYS)
+
+    @property
+    def may_part(self) -> bool:
+        return self.sharing is not None or self.has_own_ends
 
     @property
     def graded(self) -> list[Lane]:
@@ -125,10 +144,49 @@ class Layout(Strict):
     def width(self) -> float:
         return sum(self.widths) + sum(self.gaps)
 
+    def clearance_between(self, first: str, second: str) -> float:
+        return max((each.distance for each in self.clearances if set(each.between) == {first, second}), default=0.0)
+
+    @property
+    def radii(self) -> dict[str, float]:
+        """Each mode's least radius: its own, or else the study's."""
+        return {mode.name: self.min_radius if mode.min_radius is None else mode.min_radius for mode in self.modes}
+
+    @property
+    def radii_on_centre(self) -> dict[str, float]:
+        """For each mode, the radius of the centre line that leaves it its own, whichever way that turns."""
+        offsets = self.offsets
+        return {name: radius and radius + abs(offsets[name]) for name, radius in self.radii.items()}
+
+    @property
+    def centre_radius(self) -> float:
+        """The least radius of the centre line. The study's holds for that line, and a mode's own for its middle."""
+        needed = self.radii_on_centre
+        return max(self.min_radius if mode.min_radius is None else needed[mode.name] for mode in self.modes)
+
     @property
     def inner_radius(self) -> float:
-        """The radius of the centre line that leaves the innermost mode the `min_radius`, whichever way it turns."""
-        return self.min_radius and self.min_radius + max(map(abs, self.offsets.values()))
+        """The radius of the centre line that leaves every mode its radius, also one that has only the study's."""
+        return max(self.radii_on_centre.values())
+
+    def with_radius(self, radius: float) -> Self:
+        """Give the centre line this least radius, in place of the study's and the modes' own."""
+        modes = [mode.model_copy(update={"min_radius": None}) for mode in self.modes]
+        return self.model_copy(update={"min_radius": radius, "modes": modes})
+
+    def bundle_of(self, names: Sequence[str]) -> "Layout":
+        """Make the rigid layout of some modes, which keep their distances. It has a centre line of its own."""
+        no_ends, offsets = dict.fromkeys(OwnEnds.model_fields), self.offsets
+        lanes = [mode.model_copy(update=no_ends) for mode in self.modes if mode.name in names]
+        gaps = [
+            Clearance(
+                between=[left.name, right.name],
+                distance=max(offsets[right.name] - offsets[left.name] - (left.width + right.width) / 2, 0.0),
+            )
+            for left, right in pairwise(lanes)
+        ]
+        clearances = self.clearances if len(lanes) == len(self.modes) else gaps
+        return self.model_copy(update={"modes": lanes, "clearances": clearances, "sharing": None})
 
     @property
     def offsets(self) -> dict[str, float]:

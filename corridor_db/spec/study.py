@@ -112,7 +112,7 @@ class ModeSpec(Lane):
 
     @property
     def lane(self) -> Lane:
-        kept = {name: getattr(self, name) for name in Lane.model_fields}
+        kept = {field.alias or name: getattr(self, name) for name, field in Lane.model_fields.items()}
         return Lane.model_validate(kept | {"profile": self.profile and self.profile.resolved})
 
     @property

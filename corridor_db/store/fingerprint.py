@@ -17,6 +17,7 @@ from corridor_db.costs.term import Term
 from corridor_db.errors import InputError
 from corridor_db.problem.problem import Problem
 from corridor_db.results.profiles import WORKS_TERMS
+from corridor_db.results.sharing import JUNCTIONS_TERM
 from corridor_db.spec.layout import Layout
 
 StoredSettings = Mapping[str, JsonValue]
@@ -24,7 +25,9 @@ StoredSettings = Mapping[str, JsonValue]
 
 def settings_of(problem: Problem) -> StoredSettings:
     layout = problem.layout
-    changed = layout.model_dump(mode="json", exclude_defaults=True, exclude={"clearances"})
+    # Modes that may part keep each clearance wherever they meet, so their gaps do not tell all.
+    left_out = set() if layout.may_part else {"clearances"}
+    changed = layout.model_dump(mode="json", by_alias=True, exclude_defaults=True, exclude=left_out)
     # These are always there, in this order. Clearances count by the gaps that they make.
     always: dict[str, JsonValue] = {
         "modes": changed["modes"],
@@ -38,6 +41,7 @@ def settings_of(problem: Problem) -> StoredSettings:
     # SQL reads this, to know that it cannot price a shape by itself.
     terms: list[JsonValue] = [term.name for term in problem.terms if type(term) not in costs.BASIC_TERMS]
     terms += list(WORKS_TERMS) if layout.graded else []
+    terms += [JUNCTIONS_TERM] if layout.may_part else []
     later = {name: value for name, value in changed.items() if name not in always}
     kit: dict[str, JsonValue] = {"kit": "sharp"} if problem.kit.is_sharp else {}
     return always | later | kit | ({"terms": terms} if terms else {})
@@ -50,14 +54,16 @@ def layout_from(settings: StoredSettings) -> Layout:
     gaps = settings["gaps"]
     assert isinstance(gaps, list)
     clearances = [{"between": pair, "distance": gap} for pair, gap in zip(pairwise(layout.names), gaps, strict=True)]
-    layout = Layout.model_validate(dict(layout) | {"clearances": clearances})
+    layout = layout if layout.may_part else Layout.model_validate(dict(layout) | {"clearances": clearances})
     return layout.model_copy(update={"geometry": settings["geometry"]})
 
 
 def term_kinds_from(settings: StoredSettings) -> tuple[type[Term], ...]:
     names = settings.get("terms", [])
     assert isinstance(names, list)
-    if unknown := [name for name in names if name not in [*WORKS_TERMS, *(kind.name for kind in costs.TERMS)]]:
+    if unknown := [
+        name for name in names if name not in [*WORKS_TERMS, JUNCTIONS_TERM, *(kind.name for kind in costs.TERMS)]
+    ]:
         raise InputError(f"The study has the cost term {unknown[0]!r}, which this worker lacks. Upgrade the worker.")
     return tuple(kind for kind in costs.TERMS if kind in costs.BASIC_TERMS or kind.name in names)
 

@@ -8,9 +8,8 @@ from typing import NamedTuple
 from sqlalchemy import Connection
 
 from corridor_db.errors import InputError
-from corridor_db.results.curves import Curve
 from corridor_db.results.document import dump_result
-from corridor_db.results.records import TABLES, Json, row_of
+from corridor_db.results.records import TABLES, Json, json_of, row_of
 from corridor_db.results.result import Result
 from corridor_db.store.queries import query
 
@@ -25,10 +24,10 @@ def works_of(result: Result) -> dict[str, Json]:
     """Give what SQL cannot work out from a route's edges, as `corridor._save` takes it."""
     works: dict[str, Json] = {"costs": result.costs, "ends": result.end_fields, "lower_bound": result.lower_bound}
     works["land"] = [strip.cost for strip in result.modes.values()]
-    for name in "profiles", "structures":
+    for name in "profiles", "structures", "stretches":
         rows = result.records.get(name, ())
         shapes = TABLES[name].shapes_of(rows)
-        works[name] = [row_of(row) | {"geom": shape.wkb_hex} for row, shape in zip(rows, shapes, strict=True)]
+        works[name] = [json_of(row) | {"geom": shape.wkb_hex} for row, shape in zip(rows, shapes, strict=True)]
     return works
 
 
@@ -54,7 +53,7 @@ def _save(connection: Connection, result: Result, rank: int, filing: Filing) -> 
         | {"geom": strip.polygon.wkb_hex, "centerline": strip.centerline.wkb_hex}
         for number, strip in enumerate(result.modes.values(), 1)
     ]
-    curves = len(result.rows(Curve)) if result.is_aligned else None
+    curves = len(result.curves) if result.is_aligned else None
     whole = row_of(result) | {"curves": curves, "centerline": result.centerline.wkb_hex}
     works = json.dumps(works_of(result) | {"whole": whole, "modes": modes, "set_id": filing.set_id})
     values = {"asked": json.dumps(filing.asked), "works": works, "proven": result.proven_optimal, "rank": rank}

@@ -199,7 +199,9 @@ saved_route = _table(
     [_id(), _reference("study_id", "study"), _reference("request_id", "request", "SET NULL"), *_stamp("saved")],
     _columns(Integer, "study_version rank bends curves? set_id? origin_no? destination_no?"),
     _columns(Text, "name? origin? destination? note?") + _columns(JSONB, "settings costs"),
-    _columns(Double, "cost bend_cost length_cost length overlap_area lower_bound? grid_cost?"),
+    _columns(
+        Double, "cost bend_cost length_cost length overlap_area lower_bound? grid_cost? rigid_cost? separate_cost?"
+    ),
     _columns(Boolean, "proven_optimal") + _shapes("centerline geom"),
     _child_of("saved_set", "set_id"),
     [Index("saved_route_of_set", "set_id"), Index("saved_route_of_study", "study_id")],
@@ -235,6 +237,13 @@ saved_structure = _of_a_mode(
     "saved_structure",
     _columns(Text, "kind") + _columns(Double, "start_station end_station length height cost"),
     Index("saved_structure_of_route", "route_id"),
+)
+saved_stretch = _table(
+    "saved_stretch",
+    _row_in("saved_route", "route_id"),
+    _columns(Integer, "stretch_no") + _columns(ARRAY(Text), "modes") + _columns(Double, "length width cost"),
+    _shapes("geom"),
+    Index("saved_stretch_of_route", "route_id"),
 )
 saved_site = _of_a_site(
     "saved_site",

@@ -15,6 +15,7 @@ from corridor_db.spec.layout import Lane, Layout
 from corridor_db.spec.profile import Profile
 from corridor_db.spec.query import RouteQuery
 from corridor_db.spec.settings import Request
+from corridor_db.spec.sharing import END_KEYS, Sharing
 from corridor_db.spec.sources import Avoid, Barrier, Criterion, CrossingSpec, Place, Shape, Source, short_name
 from corridor_db.spec.study import ModeSpec, StudySpec
 from corridor_db.spec.units import COST_UNIT_WORDS
@@ -88,9 +89,9 @@ def _of_task(task: str, request: Request, words: _Words) -> _Rows:
         yield "Line", _places(request.pricing.line) if isinstance(request.pricing.line, Place) else "as it was given"
     if sites := {"connect": request.connecting.sites, "tree": request.joining.sites}.get(task):
         yield "Sites", _places(sites)
-    if task not in ("price", "connect", "tree"):
+    if task not in ("price", "connect", "tree") and query.has_origin:
         yield "From", _places(query.origin, query.from_any)
-    if task not in ("price", "reach", "tree"):
+    if task not in ("price", "reach", "tree") and query.has_destination:
         yield "To", _places(query.destination, query.to_any)
         if query.target_cost:
             yield "Own cost of a target", f"its attribute {query.target_cost}"
@@ -165,6 +166,12 @@ def _of_layout(layout: Layout, words: _Words) -> _Rows:
         yield "Cost of length", words.rate(layout.cost_per_km, "km")
     if layout.bend_cost:
         yield "Cost of a bend", words.cost(layout.bend_cost)
+    if layout.may_part:
+        rules = layout.sharing or Sharing()
+        yield "Modes may join and leave", f"each junction costs {words.cost(rules.junction_cost)}"
+        crossing = f"costs {words.cost(rules.crossing_cost or 0)}, at {rules.min_angle:g}° or more"
+        graded = f", with {words.distance(rules.headroom)} between graded modes" if len(layout.graded) > 1 else ""
+        yield "One mode crossing another", crossing + graded
     for clearance in layout.clearances:
         if clearance.distance:
             yield f"Between {' and '.join(clearance.between)}", f"at least {words.distance(clearance.distance)}"
@@ -172,6 +179,11 @@ def _of_layout(layout: Layout, words: _Words) -> _Rows:
 
 def _of_lane(lane: Lane, preset: str | None, words: _Words) -> _Rows:
     yield "Width", words.distance(lane.width) + (", kept clear of side slopes" if lane.clear_of_slopes else "")
+    for key, fields in END_KEYS.items():
+        if lane.has_own(key):
+            yield key.capitalize(), _places(*(getattr(lane, field) for field in fields))
+    if lane.min_radius is not None:
+        yield "Least radius", words.distance(lane.min_radius) if lane.min_radius else "none"
     if lane.cost_per_km:
         yield "Cost of length", words.rate(lane.cost_per_km, "km")
     for way, ranges in lane.slopes or ():

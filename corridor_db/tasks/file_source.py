@@ -88,7 +88,7 @@ class FileSource(StudySource):
         if self.inputs.follows_stops:
             # Criteria say how far a route may stray. Without any, what it must go round does.
             areas = () if line or any(mode.criteria for mode in self.spec.modes) else query.areas_with_crs
-            stops = stops_in(query, sites) if line is None else stops_along(line, crs)
+            stops = stops_in(query, sites, self.spec.modes) if line is None else stops_along(line, crs)
             if (stops, areas) != (self.inputs.stops, self.inputs.areas):
                 self._forget(stops, areas)
         return Locator(self._grid(), crs, self.inputs.points_crs)

@@ -21,7 +21,7 @@ from corridor_db.inputs.places.target_costs import price_targets
 from corridor_db.messages import Message
 from corridor_db.notes import warn
 from corridor_db.output import rasters, target
-from corridor_db.problem.grid_query import GridQuery, avoided_on, check_heights
+from corridor_db.problem.grid_query import GridQuery, avoided_on, check_heights, with_ends_on_map
 from corridor_db.problem.problem import Problem
 from corridor_db.problem.regions import listed
 from corridor_db.problem.stops import avoiding
@@ -47,6 +47,8 @@ Name = TypeVar("Name")
 def route(job: Job[StudySource], solve: Solver = in_process) -> Result:
     query, storage = job.place("route"), job.request.storage
     _check_options(job.request, job.source.layout)
+    if job.source.layout.may_part:
+        return _route_with_sharing(job, query)
     priced = _with_target_costs(job, query)
 
     def find(problem: Problem, solve: Solver = solve, solve_composite: Solver = solve) -> Result:
@@ -75,6 +77,16 @@ def route(job: Job[StudySource], solve: Solver = in_process) -> Result:
     return job.finish(replace(best, alternatives=tuple(others)))
 
 
+def _route_with_sharing(job: Job[StudySource], query: GridQuery) -> Result:
+    from corridor_db.routing.sharing.solve import solve_with_sharing
+
+    if job.request.storage.db is not None:
+        text = "The database cannot solve modes that join and leave, so {db} is left out, and nothing is stored. "
+        warn(Message(text + "Store the study with `load` and no network, and ask a worker."))
+    result = replace(solve_with_sharing(job.problem(), query, job.progress), study=job.source.stored_name)
+    return job.finish(job.measure([result])[0])
+
+
 def _with_target_costs(job: Job[StudySource], query: GridQuery) -> GridQuery | None:
     """Give the query with its targets' own costs, if it asks for those. Even a single point may have one."""
     options = query.options
@@ -94,6 +106,8 @@ def sketch(job: Job[StudySource]) -> shapely.LineString | None:
 
     if not job.source.layout.graded:
         raise InputError("No mode has a profile, so the route itself is quick. Ask for that.")
+    if job.source.layout.may_part:
+        raise InputError("Modes that join and leave have no one line to sketch. Ask for the route.")
     query, problem = job.place("route"), job.problem()
     line = sketch_line(problem, query, job.progress)
     return line and problem.surface.grid.to_map(shapely.LineString(line.points))
@@ -180,7 +194,7 @@ def load(job: Job[StudySource], *, band: bool, network: bool) -> tuple[int | Non
     """Store the study. Any `network` is the `band` between the ends, or the whole. Return its id, and the notes."""
     from corridor_db.store import networks
 
-    ends, grid = None, job.source.locator(job.request).grid
+    ends, grid = None, (locator := job.source.locator(job.request)).grid
     if band:
         ends = job.place("band")._replace(via=(), avoid=())
     elif job.request.given & {"start_height", "end_height"}:
@@ -190,7 +204,14 @@ def load(job: Job[StudySource], *, band: bool, network: bool) -> tuple[int | Non
     if network and not band:
         networks.check_whole(grid.rows * grid.columns, kit_for(job.source.layout, grid.cell_size))
     with job.source.database(job.request.storage, job.progress) as database:
-        return database.load(job.problem(is_plain=not network), ends, network=network), job.notes
+        return database.load(to_store(job.problem(is_plain=not network), locator), ends, network=network), job.notes
+
+
+def to_store(problem: Problem, locator: Locator) -> Problem:
+    """A stored study names no file, and has no other CRS than its grid's."""
+    return (
+        replace(problem, layout=with_ends_on_map(problem.layout, locator)) if problem.layout.has_own_ends else problem
+    )
 
 
 def write_costs(job: Job[StudySource], folder: Path) -> list[Path]:

@@ -54,6 +54,7 @@ class StudySource(ABC):
     currency: str
     areas: Sequence[AvoidedArea] = ()
     """What every query avoids, beside its own areas."""
+    stored_name: str | None = None
 
     @abstractmethod
     def begin(self, task: str, request: Request) -> Provenance:

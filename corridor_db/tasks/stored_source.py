@@ -40,6 +40,7 @@ class StoredSource(StudySource):
 
     def __init__(self, transaction: Transaction, version: Version, progress: Progress, *, avoids_areas: bool) -> None:
         self.version, self.notes, self._transaction = version, version.notes, transaction
+        self.stored_name = version.name
         with transaction() as connection:
             self._extras = studies.read_extras(connection, version)
             # Its varied copies share this list, so that only one of them has to read a large grid whole.
@@ -50,7 +51,9 @@ class StoredSource(StudySource):
         self.unit_system, self.currency = version.display.unit_system, version.display.currency
 
     def begin(self, task: str, request: Request) -> Provenance:
-        content = self.layout.model_dump(mode="json", exclude_defaults=True) | content_of(query=request.query)
+        content = self.layout.model_dump(mode="json", by_alias=True, exclude_defaults=True) | content_of(
+            query=request.query
+        )
         return Provenance(study_file=toml_of(content), study_name=self.version.name)
 
     def locator(self, request: Request, sites: SiteLayer | None = None) -> Locator:
@@ -98,7 +101,7 @@ class StoredSource(StudySource):
             if lines := problem.surface.lines:
                 lines = with_gaps_closed(lines, layout, self._grid)
                 problem = replace(problem, surface=problem.surface._replace(lines=lines))
-        elif layout.min_radius == self._stored.min_radius:
+        elif layout.centre_radius == self._stored.centre_radius:
             return replace(problem, layout=layout)
         return replace(problem, layout=layout, kit=kit_for(layout, self._grid.cell_size))
 

@@ -53,7 +53,7 @@ def _sections(result: Result) -> list[Json]:
         section = result.sections[strip.name]
         kept = np.unique(np.linspace(0, len(section.stations) - 1, _SECTION_POINTS).round().astype(int))
         lines = {
-            "stations": section.stations + result.centre.stationing.start,
+            "stations": section.stations + result.stationing.start,
             "ground": section.ground,
             "formation": section.formation,
         }
@@ -66,13 +66,13 @@ def _sections(result: Result) -> list[Json]:
 
 def _tables(result: Result) -> list[dict[str, Json]]:
     named = {"Costs by mode and term": tables.modes(result)} | tables.details(result)
-    # A panel is narrow. So it has the totals of the crossings, a column for each mode's profile, and no list of walls.
+    # A panel is narrow. So it has the totals of the crossings, a column for each mode's profile, and no long lists.
     if (title := TABLES["crossings"].title) in named:
         named[title] = tables.crossing_totals(result)
     if (title := TABLES["profiles"].title) in named:
         named[title] = [list(column) for column in zip(*named[title], strict=True)]
-    if (title := TABLES["walls"].title) in named:
-        del named[title]
+    for name in "walls", "mode_curves":
+        named.pop(TABLES[name].title, None)
     named |= {f"Impacts: {layer}": rows for layer, rows in tables.impacts(result.of_rank(1)).items()}
     return [{"title": title, "rows": rows} for title, rows in named.items()]
 
@@ -91,7 +91,7 @@ def cross_section(result: Result, mode: str, distance: float) -> dict[str, Json]
         "formations": [each._asdict() | {"outline": each.outline.round(2).tolist()} for each in section.formations],
         "strips": [
             {"mode": name, "offset": offset, "width": result.modes[name].width}
-            for name, offset in result.stretches[0].offsets.items()
+            for name, offset in result.stretch_at(mode, distance).offsets.items()
         ],
     }
 

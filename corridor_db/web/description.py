@@ -31,6 +31,10 @@ def describe_study(study: WebStudy) -> dict[str, Json]:
         for end, sites in study.own.sites.items()
         for site in sites
     ]
+    own_ends = study.own.mode_ends
+    shapes += [
+        feature(site.shape, {"layer": "mode_end", "name": site.name}) for end in own_ends.values() for site in end.sites
+    ]
     return {
         "name": study.name,
         "grid": {
@@ -46,9 +50,11 @@ def describe_study(study: WebStudy) -> dict[str, Json]:
                 "width": mode.width,
                 "max_grade": mode.profile.max_grade if mode.profile else None,
                 "colour": colour_of(number),
+                "ends": {key: on_map(grid, end.point) for (name, key), end in own_ends.items() if name == mode.name},
             }
             for number, mode in enumerate(layout.modes)
         ],
+        "may_part": layout.may_part,
         "geometry": layout.geometry,
         "method": study.query.method,
         "refusals": list(_refusals(study)),

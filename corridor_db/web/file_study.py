@@ -16,6 +16,7 @@ from corridor_db.spec.tasks import Pricing
 from corridor_db.store.connection import engine_for
 from corridor_db.store.scenarios import ScenariosInDatabase, ScenariosInFile
 from corridor_db.tasks.file_source import FileSource
+from corridor_db.tasks.routes import to_store
 from corridor_db.web.question import Question
 from corridor_db.web.study import WebStudy
 
@@ -71,7 +72,7 @@ class FileStudy(WebStudy):
         if isinstance(self.scenarios, ScenariosInFile):
             return self.name, self.scenarios.add(result, name, self._saved_settings(question))
         with self.source.database(self._settings.storage, Reporter(progress)) as database:
-            problem = self.source.problem(progress, is_plain=True)
+            problem = to_store(self.source.problem(progress, is_plain=True), self.locator)
             return database.save_routes(problem, result, name, self._saved_settings(question))
 
 

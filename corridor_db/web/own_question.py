@@ -15,9 +15,10 @@ from corridor_db.inputs.places.locator import Locator
 from corridor_db.inputs.places.sites import site_at
 from corridor_db.inputs.places.target_costs import attributes_with_costs
 from corridor_db.notes import collecting
-from corridor_db.problem.grid_query import end_on
+from corridor_db.problem.grid_query import end_on, own_end_on
 from corridor_db.spec.layout import Layout
 from corridor_db.spec.query import RouteQuery
+from corridor_db.spec.sharing import END_KEYS
 from corridor_db.spec.sources import Place
 from corridor_db.units import MILE
 from corridor_db.web.prices import PriceList
@@ -49,17 +50,26 @@ class OwnQuestion:
                     (None, ()) if end is None and layer is None else end_on(locator, end, layer, label)
                 )
                 self.options |= {key: on_map(grid, point)} if point and not self.sites[key] else {}
+            self.mode_ends = {
+                (mode.name, key): own_end_on(locator, mode, key)
+                for mode in layout.modes
+                for key in END_KEYS
+                if mode.has_own(key)
+            }
             targets = self.sites["to"]
             if not targets and isinstance(query.destination, Place):
                 targets = (site_at(locator, query.destination, "destination"),)
         self.target_costs = [key for key in attributes_with_costs(targets) if key.casefold() not in _NO_COSTS]
-        self.whole = self.options | {
+        self.whole: dict[str, Any] = self.options | {
             "widths": dict(zip(layout.names, layout.widths, strict=True)),
             "max_grades": {mode.name: mode.profile.max_grade for mode in layout.modes if mode.profile},
             "prices": {key: price.value for key, price in price_list.prices.items()},
             "weights": {key: weight.value for key, weight in price_list.weights.items()},
         }
         """As a request that leaves nothing to the study. Only ends too large for a request are left out."""
+        for (name, key), own in self.mode_ends.items():
+            if not own.sites:
+                self.whole.setdefault("ends", {}).setdefault(name, {})[key] = on_map(grid, own.point)
         for key, sites in self.sites.items():
             shapes = [{"wkt": site.shape.wkt} for site in sites if not site.shape.is_empty]
             if 0 < len(shapes) <= MAX_SITES and len(json.dumps(shapes)) < MAX_BYTES / 4:
@@ -78,6 +88,10 @@ class OwnQuestion:
         for ends in {"from", "from_any"}, {"to", "to_any"}:
             if not ends & question.keys():
                 question |= {key: then[key] for key in ends & then.keys() if then[key] != now.get(key)}
+        for name, ends in then.get("ends", {}).items():
+            if name in now["widths"] and ends != now.get("ends", {}).get(name):
+                asked_ends = question.get("ends", {})
+                question["ends"] = asked_ends | {name: ends | asked_ends.get(name, {})}
         for name in _TABLES:
             changed, earlier = (self._with_own_price_of_length(each.get(name, {})) for each in (question, then))
             lost += [key for key in changed if key not in now[name]]

@@ -68,6 +68,8 @@ class PriceList:
         if not changes:
             return spec
         content = plain_values(spec)
+        if spec.may_part:
+            content["sharing"] = content.get("sharing") or {}
         for path, value in changes:
             self._write_out(content, path)
             _at(content, path[:-1])[path[-1]] = value
@@ -96,6 +98,11 @@ class PriceList:
         scale = length.size / (MILE if is_by_mile else 1000)
         yield key, Price("Corridor", "Length", getattr(spec, key), (key,), length.symbol, scale)
         yield "bend_cost", Price("Corridor", "Bend", spec.bend_cost, ("bend_cost",))
+        for name, label in (
+            {"junction_cost": "Junction", "crossing_cost": "Modes crossing"}.items() if spec.may_part else ()
+        ):
+            value = getattr(spec.sharing, name, 0) or 0.0
+            yield f"sharing.{name}", Price("Corridor", label, value, ("sharing", name))
         for number, mode in enumerate(spec.modes):
             yield from ((f"{mode.name}.{key}", price) for key, price in self._of_mode(mode, ("modes", number)))
         for number, crossing in enumerate(spec.crossings if isinstance(spec, StudySpec) else ()):

@@ -24,7 +24,7 @@ GRID = "grid"
 """As a question's CRS, it stands for that of the study's grid."""
 # GEOS reads nested collections by recursion.
 _DEEPEST_WKT = 6
-_CHANGES = {"widths", "max_grades", "min_radius", "prices", "weights"}
+_CHANGES = {"widths", "max_grades", "min_radius", "prices", "weights", "ends"}
 AT_THE_ENDS = ("start_heading", "end_heading", "start_height", "end_height", "target_cost")
 """For these, null takes the study's own value away."""
 _ENDS = {"origin": "from_any", "destination": "to_any"}
@@ -70,6 +70,13 @@ class Area(Shape):
     name: Annotated[str | None, Field(description="For messages.")] = None
 
 
+class ModeEnds(Strict):
+    """One mode's own ends. One that is left out stays as the study has it."""
+
+    origin: Annotated[_Point | Shape | None, Field(alias="from")] = None
+    destination: Annotated[_Point | Shape | None, Field(alias="to")] = None
+
+
 class Question(Strict):
     """The keys of a study file's [route] table, and a few more. Any that is left out has the study's own value."""
 
@@ -100,6 +107,7 @@ class Question(Strict):
     widths: Annotated[dict[str, _Distance], Field(description="By the mode's name.")] = {}
     max_grades: Annotated[dict[str, float], Field(description="In percent, by the mode's name.")] = {}
     min_radius: _Distance | None = None
+    ends: Annotated[dict[str, ModeEnds], Field(description="By the mode's name. Modes may then join and leave.")] = {}
     prices: Annotated[dict[str, Amount], Field(description="By the keys that /study lists.")] = {}
     weights: Annotated[dict[str, Amount], Field(description="Of criteria, by the keys that /study lists.")] = {}
 
@@ -153,34 +161,54 @@ def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
 Spec = TypeVar("Spec", bound=Layout)
 
 
-def with_changes(study: Spec, question: Question) -> Spec:
-    """The study with the question's widths, grades and radius. If those are its own, it is the same object."""
-    if unknown := (question.widths.keys() | question.max_grades.keys()) - set(study.names):
+def with_changes(study: Spec, question: Question, locator: Locator) -> Spec:
+    """The study with the question's widths, grades, radius and ends. If those are its own, it is the same object."""
+    if unknown := {*question.widths, *question.max_grades, *question.ends} - set(study.names):
         raise InputError(f"The study has no mode named {unknown.pop()!r}. Its modes are {list(study.names)}.")
-    if not (question.widths or question.max_grades or question.min_radius is not None):
+    if not (question.widths or question.max_grades or question.ends or question.min_radius is not None):
         return study
-    modes = [_changed_mode(mode, question) for mode in study.modes]
+    modes = [_changed_mode(mode, question, locator) for mode in study.modes]
     radius = {} if question.min_radius is None else {"min_radius": question.min_radius}
-    changed = checked(type(study), _given(study) | radius | {"modes": modes}, "")
+    changed = checked(type(study), study.given_values() | radius | {"modes": modes}, "")
     return study if changes_in(changed) == changes_in(study) else changed
 
 
 def changes_in(study: Layout) -> tuple[object, ...]:
     """All that a question can change in a study."""
-    return study.widths, study.min_radius, tuple(mode.profile and mode.profile.max_grade for mode in study.modes)
+    grades = tuple(mode.profile and mode.profile.max_grade for mode in study.modes)
+    return study.widths, study.min_radius, grades, repr([(mode.origin, mode.destination) for mode in study.modes])
 
 
-def _changed_mode(mode: Lane, question: Question) -> Lane:
-    values = _given(mode) | {"width": question.widths.get(mode.name, mode.width)}
+def _changed_mode(mode: Lane, question: Question, locator: Locator) -> Lane:
+    values = mode.given_values() | {"width": question.widths.get(mode.name, mode.width)}
+    for key, place in question.ends.get(mode.name, ModeEnds()).model_dump(by_alias=True, exclude_none=True).items():
+        # They join the study's own points, and so are brought into the CRS of those.
+        moved = _moved(place, _crs_of(question, locator), locator.named_crs or locator.default_crs)
+        values |= {key: moved, f"{key}_any": None}
     if mode.name in question.max_grades:
         if mode.profile is None:
             raise InputError(f"{mode.name!r} has no profile, and so no grade limit. Give it a profile in the study.")
-        values["profile"] = _given(mode.profile) | {"max_grade": question.max_grades[mode.name]}
+        values["profile"] = mode.profile.given_values() | {"max_grade": question.max_grades[mode.name]}
     return checked(type(mode), values, mode.name)
 
 
-def _given(model: Strict) -> dict[str, Any]:
-    return {name: getattr(model, name) for name in model.model_fields_set}
+def _crs_of(question: Question, locator: Locator) -> pyproj.CRS | None:
+    usual = locator.named_crs or locator.default_crs
+    return usual if question.crs is None else locator.grid.crs if question.crs == GRID else parse_crs(question.crs)
+
+
+def _moved(value: Any, source: pyproj.CRS | None, target: pyproj.CRS | None) -> Any:
+    """Convert a point or a shape, or a list or a table of them."""
+    if not (value and source and target) or source == target:
+        return value
+    if isinstance(value, Mapping) and isinstance(value.get("wkt"), str):
+        shape = shapely.transform(shapely.from_wkt(value["wkt"]), lambda xy: _converted(xy, source, target))
+        return {**value, "wkt": shapely.to_wkt(shape, rounding_precision=-1)}
+    if isinstance(value, Mapping):
+        return {key: _moved(item, source, target) for key, item in value.items()}
+    if isinstance(value[0], int | float):
+        return _converted(np.array([value]), source, target)[0].tolist()
+    return [_moved(item, source, target) for item in value]
 
 
 def freed(study_query: RouteQuery, question: Question) -> RouteQuery:
@@ -188,24 +216,20 @@ def freed(study_query: RouteQuery, question: Question) -> RouteQuery:
     return study_query.model_copy(update=dict.fromkeys(question.model_fields_set.intersection(AT_THE_ENDS)))
 
 
-def options_of(question: Question, study_query: RouteQuery, locator: Locator) -> Mapping[str, object]:
+def options_of(question: Question, study_query: RouteQuery, layout: Layout, locator: Locator) -> Mapping[str, object]:
     """The question as options to lay over the study's `study_query` query, for which `locator` finds points."""
     options = question.model_dump(exclude=_CHANGES | {"crs"}, exclude_none=True)
-    grid, usual = locator.grid, locator.named_crs or locator.default_crs
-    asked = usual if question.crs is None else grid.crs if question.crs == GRID else parse_crs(question.crs)
+    grid, usual, asked = locator.grid, locator.named_crs or locator.default_crs, _crs_of(question, locator)
     if asked is None or asked == usual:
         return options
-    if grid.crs is None or not _keeps_coordinates(study_query, options):
+    if grid.crs is None or not (layout.has_own_ends or _keeps_coordinates(study_query, options)):
         return options | {"crs": _name_of(asked)}
 
     # A query has one CRS, and the study's own points are in it. So those of the question are brought into it.
     def moved(place: Any, label: str = "") -> Any:
-        if isinstance(place, Mapping):
-            shape = shapely.transform(shapely.from_wkt(place["wkt"]), lambda xy: _converted(xy, asked, usual))
-            return {"wkt": shapely.to_wkt(shape, rounding_precision=-1)}
-        if label:
+        if label and not isinstance(place, Mapping):
             locator.point_on_grid((place[0], place[1]), asked, label)
-        return _converted(np.array([place]), asked, usual)[0].tolist()
+        return _moved(place, asked, usual)
 
     for key in options.keys() & _ENDS.keys():
         options[key] = moved(options[key], key)
@@ -216,23 +240,10 @@ def options_of(question: Question, study_query: RouteQuery, locator: Locator) ->
 
 def on_grid(question: Question, locator: Locator) -> Question:
     """Give the same question with its places in the grid's CRS."""
-    usual, target = locator.named_crs or locator.default_crs, locator.grid.crs
-    asked = usual if question.crs is None else target if question.crs == GRID else parse_crs(question.crs)
-
-    def moved(value: Any) -> Any:
-        if isinstance(value, Mapping):
-            shape = shapely.transform(shapely.from_wkt(value["wkt"]), lambda xy: _converted(xy, asked, target))
-            return {**value, "wkt": shapely.to_wkt(shape, rounding_precision=-1)}
-        is_point = value and isinstance(value[0], int | float)
-        return (
-            _converted(np.array([value]), asked, target)[0].tolist() if is_point else value and list(map(moved, value))
-        )
-
-    given = question.model_dump(by_alias=True, exclude_unset=True)
-    places = (
-        given.keys() & {"from", "to", "via", "avoid", *_ENDS.values()} if asked and target and asked != target else ()
-    )
-    return checked(Question, given | {key: moved(given[key]) for key in places} | {"crs": GRID}, "The request")
+    given, crs = question.model_dump(by_alias=True, exclude_unset=True), _crs_of(question, locator)
+    places = given.keys() & {"from", "to", "via", "avoid", "ends", *_ENDS.values()}
+    moved = {key: _moved(given[key], crs, locator.grid.crs) for key in places}
+    return checked(Question, given | moved | {"crs": GRID}, "The request")
 
 
 def _keeps_coordinates(study_query: RouteQuery, options: Mapping[str, object]) -> bool:

@@ -176,6 +176,7 @@ class Mode(_Closed):
     width: float
     max_grade: float | None
     colour: str
+    ends: Annotated[dict[str, list[float]], Field(description='Its own "from" and "to", or a point on each.')]
 
 
 class Layer(_Closed):
@@ -201,6 +202,7 @@ class Study(_Closed):
     studies: Annotated[list[str], Field(description="All that this server has.")]
     grid: Grid
     modes: list[Mode]
+    may_part: Annotated[bool, Field(description="Whether its modes may join and leave.")]
     geometry: str
     method: str
     refusals: list[Refusal]

@@ -16,6 +16,7 @@ from corridor_db.results.result import Result
 from corridor_db.spec.base import checked
 from corridor_db.spec.layout import Layout
 from corridor_db.spec.settings import Request
+from corridor_db.spec.sharing import OwnEnds
 from corridor_db.spec.tasks import Output, Pricing, Storage
 from corridor_db.store.scenarios import Scenario, Scenarios
 from corridor_db.tasks import routes
@@ -93,10 +94,11 @@ class WebStudy(ABC):
                 key = changes_in(spec), json.dumps([question.prices, question.weights], sort_keys=True)
                 source = self._variants.get(key, lambda: self._varied(spec))
             request = replace(self._request, query=freed(self.query, question))
-            return source, request.merged(options_of(question, self.query, self.locator), "query", as_flags=True)
+            return source, request.merged(options_of(question, self.query, spec, self.locator), "query", as_flags=True)
 
     def _spec_for(self, question: Question) -> Layout:
-        return self.price_list.applied(with_changes(self.source.spec, question), question.prices, question.weights)
+        changed = with_changes(self.source.spec, question, self.locator)
+        return self.price_list.applied(changed, question.prices, question.weights)
 
     def _varied(self, spec: Layout) -> StudySource:
         rasters = [self.ground.surface.costs]
@@ -155,7 +157,9 @@ class WebStudy(ABC):
             getattr(spec, "layout", spec),
             question.model_dump(mode="json", by_alias=True, exclude_unset=True),
         )
-        settings = layout.model_dump(mode="json", exclude_defaults=True, include={"modes"})
+        # Own ends may name files. The question has those that were moved.
+        no_ends = {"modes": {"__all__": set(OwnEnds.model_fields)}}
+        settings = layout.model_dump(mode="json", exclude_defaults=True, include={"modes", "sharing"}, exclude=no_ends)
         settings |= {name: getattr(layout, name) for name in ("gaps", "min_radius", "bend_cost", "cost_per_km")}
         settings |= {"question": asked, "null_keys": [key for key, value in asked.items() if value is None]}
         return dict([*settings.items(), self.state], method=self.query.method, served_as=self.name, own=self.own.whole)

@@ -68,7 +68,7 @@ QUESTIONS = [
     ),
 ]
 # These say how it was found, or are only in answers of the web.
-OF_THE_WAY = re.compile(r"\.(solver|edges|study|geojson|sections|tables|summary|downloads)\b")
+OF_THE_WAY = re.compile(r"\.(solver|edges|study|geojson|sections|tables|summary|note_groups|downloads)\b")
 
 
 @pytest.fixture

@@ -6,7 +6,9 @@ height. That is not proven to give the cheapest. It depends on nothing but the l
 line gives its own cost.
 """
 
+import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -20,13 +22,15 @@ from corridor_db.design.profiles.fitting import fit_profile, limits_of, mend_pro
 from corridor_db.design.profiles.limits import course_of
 from corridor_db.design.profiles.measuring import measure_earthworks, works_at_stations
 from corridor_db.design.profiles.on_grid import along_route
-from corridor_db.design.profiles.survey import Survey, survey_mode
+from corridor_db.design.profiles.survey import Passage, Survey, survey_mode
 from corridor_db.design.stage import Brief, ModeDesign
+from corridor_db.geometry.lines import OVER, UNDER
 from corridor_db.geometry.terrain import EARTH
 from corridor_db.geometry.vertical import Vertical
 from corridor_db.search.align.grades import Limits
 from corridor_db.search.profile.course import IN_EARTH, Course, Rating, choose_works
 from corridor_db.search.profile.sections import UNKNOWN, Sections, measure_sections
+from corridor_db.spec.sharing import Sharing
 
 
 class _Fit(NamedTuple):
@@ -50,7 +54,7 @@ def design_earthworks(modes: Sequence[ModeDesign], brief: Brief) -> dict[str, Ea
     for survey in surveys:
         check_climb(survey)
     fits = _fit_in_turn(surveys, brief)
-    if any(map(_has_neighbour, surveys)) and not _all_fit(fits):
+    if (brief.mode_crossings or any(map(_has_neighbour, surveys))) and not _all_fit(fits):
         fits = others if _all_fit(others := _fit_in_turn(surveys[::-1], brief)) else fits
     for survey, course, vertical, _, (excess, _) in fits.values():
         if excess:
@@ -125,7 +129,9 @@ def _with_others_level(first: Survey, others: Sequence[Survey], brief: Brief) ->
         theirs = _course_for(other, other.sections, brief)
         stations = np.searchsorted(other.bounds[1:-1], _distances_abreast(first, other, brief))[:, None]
         knots = np.rint((heights - theirs.ground[stations] - theirs.first_knot) / theirs.knot_step).astype(np.int64)
-        course.table[:] += theirs.table[stations, knots.clip(0, theirs.table.shape[1] - 1)]
+        bundles = brief.bundles_at(first.lane.name, first.bounds[1:] - first.stretch / 2)
+        for is_there in (is_there for bundle, is_there in bundles if other.lane.name in bundle.names):
+            course.table[is_there] += theirs.table[stations, knots.clip(0, theirs.table.shape[1] - 1)][is_there]
     return course
 
 
@@ -147,14 +153,29 @@ def _rated(survey: Survey, course: Course, vertical: Vertical) -> _Fit:
 
 
 def _fit(survey: Survey, fits: Mapping[str, _Fit], brief: Brief) -> _Fit:
+    lone, survey = survey, _across_others(survey, fits, brief)
     limits, course = _limits_for(survey, brief), _course_for(survey, _beside_neighbours(survey, fits, brief), brief)
     fit = _rated(survey, course, fit_profile(survey, course, limits, brief.tick, is_rough=False))
     if not fit.rating.excess:
         return fit
-    alone = _course_for(survey, survey.sections, brief) if _has_neighbour(survey) else course
-    if is_impossible(survey, alone, _sag_of(survey, limits)):
+    alone = _course_for(lone, lone.sections, brief) if _has_neighbour(lone) or lone is not survey else course
+    if is_impossible(lone, alone, _sag_of(survey, limits)):
         raise describe_failure(survey, course, fit.vertical, bool(limits.radius), is_proven=True)
     return _rated(survey, course, mend_profile(survey, course, limits, fit.vertical, brief.tick))
+
+
+def _across_others(survey: Survey, fits: Mapping[str, _Fit], brief: Brief) -> Survey:
+    """Add a passage for each crossing of a graded mode that has a profile so far. No embankment may bury that mode."""
+    lane, rules, added = survey.lane, brief.problem.layout.sharing or Sharing(), []
+    for distances, angle in brief.mode_crossings if rules.headroom else ():
+        for other in (
+            fits[name] for name in distances.keys() & fits.keys() if distances.keys() - {name} == {lane.name}
+        ):
+            height = float(other.vertical.at(np.array([distances[other.survey.lane.name]]))[0])
+            across = other.survey.lane.formation + lane.formation * math.cos(math.radians(angle))
+            span = across / math.sin(math.radians(angle))
+            added.append(Passage(distances[lane.name], height, rules.headroom, span, OVER | UNDER))
+    return replace(survey, passages=sorted([*survey.passages, *added])) if added else survey
 
 
 def _distances_abreast(survey: Survey, other: Survey, brief: Brief) -> Floats:
@@ -168,10 +189,10 @@ def _distances_abreast(survey: Survey, other: Survey, brief: Brief) -> Floats:
 def _beside_neighbours(survey: Survey, fits: Mapping[str, _Fit], brief: Brief) -> Sections:
     """Enter the height and the kind of works of each neighbour that has a profile so far."""
     kinds, heights = survey.sections.neighbour_kinds.copy(), survey.sections.neighbour_heights.copy()
-    for side, flank in enumerate(survey.flanks):
-        if flank.neighbour and (other := fits.get(flank.neighbour.name)):
+    for name, side, is_there in survey.neighbours:
+        if other := fits.get(name):
             distances = _distances_abreast(survey, other.survey, brief)
             theirs = works_at_stations(other.kinds)[np.searchsorted(other.survey.bounds[1:-1], distances)]
-            kinds[:, side] = np.where(kinds[:, side] == UNKNOWN, theirs, kinds[:, side])
-            heights[:, side] = other.vertical.at(distances)
+            kinds[:, side] = np.where(is_there & (kinds[:, side] == UNKNOWN), theirs, kinds[:, side])
+            heights[is_there, side] = other.vertical.at(distances)[is_there]
     return survey.sections._replace(neighbour_kinds=kinds, neighbour_heights=heights)

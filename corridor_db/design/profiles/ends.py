@@ -16,6 +16,7 @@ from corridor_db.problem.problem import Problem
 from corridor_db.problem.stops import Stop
 from corridor_db.search.heights.lattice import Lattice
 from corridor_db.search.heights.works import MOST_LEVELS
+from corridor_db.search.sides import mode_offsets
 from corridor_db.spec.layout import Lane
 
 _TERMINALS_AT_ONCE = 100_000
@@ -122,6 +123,7 @@ def _ground_under(problem: Problem, lane: Lane, terminals: Ints) -> Floats:
     cells, numbers = np.divmod(terminals, len(problem.kit.headings))
     steps = np.array([heading.step for heading in problem.kit.headings], np.float64)[numbers]
     right = right_of(steps) / np.hypot(*steps.T)[:, None] / grid.cell_size
-    middles = np.column_stack(np.divmod(cells, grid.columns)[::-1]) + 0.5 + right * problem.layout.offsets[lane.name]
+    beside = mode_offsets(problem.kit)[numbers, problem.layout.names.index(lane.name)]
+    middles = np.column_stack(np.divmod(cells, grid.columns)[::-1]) + 0.5 + beside
     edges = [terrain.at(middles + right * side * lane.formation / 2, clipped=True) for side in (-1, 1)]
     return np.where(np.isnan(np.add(*edges)), np.nan, terrain.at(middles, clipped=True))

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 from shapely.ops import substring
 
 from corridor_db.costs.land import Land, price_shape
@@ -100,13 +101,26 @@ def _over_tunnels(earthworks: Earthworks, strip: shapely.Geometry) -> shapely.Ge
 
 
 def _covered_neighbours(earthworks: Earthworks, brief: Brief) -> list[str]:
-    notes, name = list[str](), earthworks.lane.name
-    for side, flank in enumerate(flanks_of(brief.problem.layout, name)):
-        for other, start, _ in flank.strips[1:]:
-            if not other.profile and (length := earthworks.stretches @ (earthworks.reaches[:, side] > start + _TRACE)):
-                text = (
-                    "The side slopes of {mode} reach into the strip of {other} for {length:,.0f m}. To keep them off "
-                    "it, give {other} clear_of_slopes = true."
-                )
-                notes.append(Message(text, mode=name, other=other.name, length=length))
-    return notes
+    name, grid, covered = earthworks.lane.name, brief.problem.surface.grid, dict[str, NDArray[np.bool_]]()
+    for side in 0, 1:
+        reaches = earthworks.reaches[:, side]
+        outwards = [0 * reaches + earthworks.lane.formation / 2, reaches + earthworks.lane.formation / 2]
+        slopes = np.stack([earthworks.points(earthworks.stations, at * (1 if side else -1)) for at in outwards], axis=1)
+        for bundle, is_there in brief.bundles_at(name, earthworks.stations):
+            beside = {other.name: reaches > at + _TRACE for other, at, _ in flanks_of(bundle, name)[side].strips[1:]}
+            for other in (other for other in brief.strips if other not in bundle.names):
+                shapely.prepare(strip := grid.to_grid(brief.strips[other].polygon))
+                beside[other] = (reaches > _TRACE) & shapely.intersects(strip, shapely.linestrings(slopes))
+            for other, is_covered in beside.items():
+                covered[other] = covered.get(other, False) | (is_covered & is_there)
+    text = "The side slopes of {mode} reach into the strip of {other} for {length:,.0f m}. "
+    # A design keeps them off such a mode wherever it lies, and the search only where the two share a stretch.
+    remedies = "To keep them off it, give {other} clear_of_slopes = true.", "An alignment would keep them off it."
+    lanes = {lane.name: lane for lane in brief.problem.layout.modes}
+    return [
+        Message(text + remedies[lanes[other].clear_of_slopes], mode=name, other=other, length=length)
+        for other, is_covered in covered.items()
+        if not lanes[other].profile
+        and not (lanes[other].clear_of_slopes and earthworks.is_true)
+        and (length := earthworks.stretches @ is_covered)
+    ]

@@ -15,11 +15,14 @@ from corridor_db.search.heights.surroundings import closed_to_slopes
 _FLUSH = 1e-6
 
 
-def room_beside(problem: Problem, modes: Sequence[str], near: Polyline, far: Polyline) -> Floats:
+def room_beside(
+    problem: Problem, modes: Sequence[str], near: Polyline, far: Polyline, strips: Sequence[shapely.Geometry]
+) -> Floats:
     """For each stretch, find the share of the way from `near` to `far` that is open to the slopes of all `modes`.
 
     Those two have a point, in grid units, for each bound between stretches. So the ground beside a stretch is a
-    quadrilateral, and its room ends at the nearest point of any obstacle within that.
+    quadrilateral, and its room ends at the nearest point of any obstacle within that. The `strips` of other modes are
+    obstacles too.
     """
     shares, width = np.ones(len(near) - 1), float(np.hypot(*(far - near)[0]))
     if width < _FLUSH:
@@ -27,7 +30,7 @@ def room_beside(problem: Problem, modes: Sequence[str], near: Polyline, far: Pol
     starts, outwards = (near[1:] + near[:-1]) / 2, ((far - near)[1:] + (far - near)[:-1]) / 2 / width
     inner = near - (far - near) / width * _FLUSH
     corners = np.stack([inner[:-1], inner[1:], far[1:], far[:-1]], axis=1)
-    areas = [area for mode in modes for area in problem.areas_closed_to(mode)]
+    areas = [*(area for mode in modes for area in problem.areas_closed_to(mode)), *strips]
     if not len(obstacles := np.array([*_sides_of_closed_cells(problem, modes, corners), *areas], object)):
         return shares
     quadrilaterals = shapely.convex_hull(shapely.linestrings(corners))

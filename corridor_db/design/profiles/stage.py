@@ -31,7 +31,9 @@ def design_profile(mode: ModeDesign, brief: Brief) -> ModeDesign:
     mode = replace(mode, section=section, strip=replace(mode.strip, steepest_grade=section.steepest_grade))
     if earthworks is None:
         return mode
-    ends = zip(("start_height", "end_height"), brief.heights, earthworks.vertical.heights[[0, -1]], strict=True)
+    ends = zip(
+        ("start_height", "end_height"), brief.heights_of(lane.name), earthworks.vertical.heights[[0, -1]], strict=True
+    )
     for option, asked, height in ends:
         if asked is not None and abs(height - asked) > 0.006:
             text = "For {option}, {mode} takes the nearest of its levels, at {height:,.2f m}."

@@ -1,6 +1,7 @@
 """Surveying a graded mode's line: the ground along and across it, the room beside it, and what it crosses."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -21,7 +22,7 @@ from corridor_db.geometry.terrain import ANY_WORKS, Terrain
 from corridor_db.problem.problem import Problem
 from corridor_db.search.heights.surroundings import is_bridged
 from corridor_db.search.profile.sections import ALONE, UNKNOWN, Sections, SideRules, sample_ground
-from corridor_db.spec.layout import Lane
+from corridor_db.spec.layout import Lane, Layout
 
 # In metres: the grade of a profile without vertical curves may change so often, and its stations lie so far apart, or a
 # third of a cell. The points of a cross-section lie as far apart, or a sixth of a cell, but a metre will always do.
@@ -46,7 +47,8 @@ class Survey:
     lane: Lane
     middle: Polyline
     """In grid units."""
-    flanks: tuple[Flank, Flank]
+    neighbours: list[tuple[str, int, NDArray[np.bool_]]]
+    """Each graded mode that it shares a side with, that side, and the stations at which it does."""
     spans: int
     bounds: Floats
     """The distance at which each stretch starts, and then the line's length."""
@@ -85,15 +87,15 @@ def survey_mode(mode: ModeDesign, brief: Brief) -> Survey:
     size, length = grid.cell_size, float(f"{length_of(middle) * grid.cell_size:.8g}")
     start, end = (
         float(end_heights(problem, lane, tuple(middle[at]), terrain.at(middle[[at]]), height, label)[0])
-        for at, height, label in zip((0, -1), brief.heights, ("start", "end"), strict=True)
+        for at, height, label in zip((0, -1), brief.heights_of(lane.name), ("start", "end"), strict=True)
     )
     # Stretches are a trace longer than they might be, so that a round least length takes no station more than it must.
     spans = int(np.clip(length / _SPAN + 1e-9, 1, _MOST_SPANS))
     each = max(math.ceil(min(length, _SPAN) / min(_STRETCH, size / 3) - 1e-9), int(length / spans / _STRETCH + 1e-9))
     count = spans * min(each, _MOST_STATIONS // spans)
     stations, bounds = stations_along(middle, count), np.linspace(0, length, count + 1)
-    flanks = flanks_of(problem.layout, lane.name)
-    sections = _cross_sections(problem, lane, flanks, middle, stations, bounds)
+    bundles = brief.bundles_at(lane.name, (bounds[1:] + bounds[:-1]) / 2)
+    sections = _sections_in_each_bundle(brief, lane, bundles, middle, stations, bounds)
     ground, at_bounds, humps, dips, ground_range = _ground_along(terrain, middle, bounds / size)
     is_void = np.isnan(humps + sections.under.sum(axis=1))
     raster = rasters[problem.layout.names.index(lane.name)]
@@ -102,7 +104,12 @@ def survey_mode(mode: ModeDesign, brief: Brief) -> Survey:
     return Survey(
         lane=lane,
         middle=middle,
-        flanks=flanks,
+        neighbours=[
+            (flank.neighbour.name, side, is_there)
+            for bundle, is_there in bundles
+            for side, flank in enumerate(flanks_of(bundle, lane.name))
+            if flank.neighbour
+        ],
         spans=spans,
         bounds=bounds,
         ends=(round(start, 5), round(end, 5)),
@@ -130,9 +137,44 @@ def side_rules(lane: Lane) -> SideRules:
     return SideRules(*map(float, (*prices, *profile.side_slopes, profile.wall_per_m2 or 0, profile.highest_wall)))
 
 
-def _cross_sections(
-    problem: Problem, lane: Lane, flanks: tuple[Flank, Flank], middle: Polyline, stations: Stations, bounds: Floats
+def _sections_in_each_bundle(
+    brief: Brief,
+    lane: Lane,
+    bundles: Sequence[tuple[Layout, NDArray[np.bool_]]],
+    middle: Polyline,
+    stations: Stations,
+    bounds: Floats,
 ) -> Sections:
+    """Give each station the section of its own bundle. Its slopes keep off the formations of all other modes."""
+    problem, merged = brief.problem, None
+    widest = max(flank.room for bundle, _ in bundles for flank in flanks_of(bundle, lane.name))
+    for bundle, is_there in bundles:
+        strips = [
+            problem.surface.grid.to_grid(brief.strips[other.name].polygon)
+            for other in problem.layout.modes
+            if other.name not in bundle.names and (other.profile or other.clear_of_slopes)
+        ]
+        flanks = flanks_of(bundle, lane.name)
+        sections = _cross_sections(problem, lane, flanks, widest, strips, middle, stations, bounds)
+        merged = merged or sections
+        for ours, theirs in zip(merged, sections, strict=True):
+            if isinstance(ours, np.ndarray) and isinstance(theirs, np.ndarray):
+                ours[is_there] = theirs[is_there]
+    assert merged is not None
+    return merged
+
+
+def _cross_sections(
+    problem: Problem,
+    lane: Lane,
+    flanks: tuple[Flank, Flank],
+    widest: float,
+    strips: Sequence[shapely.Geometry],
+    middle: Polyline,
+    stations: Stations,
+    bounds: Floats,
+) -> Sections:
+    """Each side has as many points as the `widest` room needs."""
     (grid, rasters, terrain, _), names = problem.surface, problem.layout.names
     assert terrain is not None
     size, half, heights = grid.cell_size, lane.formation / 2, np.ascontiguousarray(terrain.heights)
@@ -144,7 +186,7 @@ def _cross_sections(
     under = sample_ground(heights, _points_across(stations, (offsets_over(2 * half, 2 * half) - half) / size))
     beside, land, spacing, room = [], [], [], []
     for sign, flank in zip((-1, 1), flanks, strict=True):
-        offsets = offsets_over(flank.room, max(each.room for each in flanks))
+        offsets = offsets_over(flank.room, widest)
         ground = sample_ground(heights, _points_across(stations, sign * (half + offsets) / size))
         # Both neighbours must see the ground between them alike.
         sharing = [lane.name, flank.neighbour.name] if flank.neighbour else [lane.name]
@@ -156,11 +198,11 @@ def _cross_sections(
         near, far = (
             points_beside(middle, size, bounds, sign * (half + at), bounds[1]) for at in (flank.verge, flank.room)
         )
-        clear = room_beside(problem, sharing, near, far) * (flank.room - flank.verge) + flank.verge
+        clear = room_beside(problem, sharing, near, far, strips) * (flank.room - flank.verge) + flank.verge
         room.append(np.minimum(clear, offsets[(known - 1).clip(0)]))
         beside.append(np.nan_to_num(ground))
         spacing.append(offsets[1])
-    rooms, (left, right) = np.column_stack(room), (side_rules(flank.neighbour or lane) for flank in flanks)
+    rooms, rules = np.column_stack(room), [side_rules(flank.neighbour or lane) for flank in flanks]
     # A barrier between two neighbours keeps their slopes apart.
     is_shared = rooms >= [flank.room - 1e-6 if flank.neighbour else np.inf for flank in flanks]
     return Sections(
@@ -169,9 +211,9 @@ def _cross_sections(
         under=under,
         beside=np.stack(beside, axis=1),
         land=np.stack(land, axis=1),
-        spacing=np.array(spacing),
+        spacing=np.tile(spacing, (len(rooms), 1)),
         room=np.where(is_shared, np.multiply(spacing, beside[0].shape[1] - 1), rooms),
-        neighbour_rules=(left, right),
+        neighbour_rules=np.tile(rules, (len(rooms), 1, 1)),
         neighbour_kinds=np.where(is_shared, UNKNOWN, ALONE),
         neighbour_heights=np.zeros(rooms.shape),
     )

@@ -66,8 +66,9 @@ def _greatest_works(earthworks: Earthworks, brief: Brief) -> Iterator[tuple[str,
 
 
 def cut_section(result: Result, mode: str, distance: float) -> CrossSection:
-    """Cut through all the modes, so many metres along the middle line of one. The study must have a terrain."""
-    terrain, size, offsets = result.ground.surface.terrain, result.grid.cell_size, result.stretches[0].offsets
+    """Cut through a stretch, so many metres along the middle line of one mode. The study must have a terrain."""
+    terrain, size = result.ground.surface.terrain, result.grid.cell_size
+    offsets = result.stretch_at(mode, distance).offsets
     assert terrain is not None
     own = result.works.get(mode)
     line, stretch = (own.middle, float(np.median(np.diff(own.bounds)))) if own else (result.axes[mode].chords, size)
@@ -76,11 +77,11 @@ def cut_section(result: Result, mode: str, distance: float) -> CrossSection:
         return points_beside(line, size, np.full(len(across), distance), across - offsets[mode], stretch)
 
     formations = []
-    for name, works in result.works.items():
+    for name, works in ((name, works) for name, works in result.works.items() if name in offsets):
         abreast = shapely.Point(points_at(np.array([offsets[name]]))[0])
         along = distance if name == mode else shapely.LineString(works.middle).project(abreast) * size
         formations.append(_formation_at(name, works, along, offsets[name]))
-    edges = [offsets[name] + side * strip.width / 2 for name, strip in result.modes.items() for side in (-1, 1)]
+    edges = [offset + side * result.modes[name].width / 2 for name, offset in offsets.items() for side in (-1, 1)]
     spanned = np.concatenate([edges, *(each.outline[:, 0] for each in formations)])
     across = np.linspace(spanned.min() - _BEYOND, spanned.max() + _BEYOND, _POINTS)
     return CrossSection("", mode, distance, across, terrain.at(points_at(across), clipped=True), tuple(formations))

@@ -23,6 +23,7 @@ from corridor_db.notes import warn
 from corridor_db.spec.base import optional_crs
 from corridor_db.spec.query import RouteQuery
 from corridor_db.spec.shapes import MAX_FEATURES, coordinates, too_many_features
+from corridor_db.spec.sharing import END_KEYS, OwnEnds
 from corridor_db.spec.sources import Place, Shape
 
 GivenEnd = list[float] | Place | Shape
@@ -53,11 +54,14 @@ def as_layer(end: GivenEnd | None, layer: SiteLayer | None, named: pyproj.CRS | 
     return end
 
 
-def stops_in(query: RouteQuery, sites: SiteLayer | None = None) -> tuple[Given, ...]:
-    """Points that span all that a query must reach."""
+def stops_in(query: RouteQuery, sites: SiteLayer | None, modes: Sequence[OwnEnds]) -> tuple[Given, ...]:
+    """Points that span all that a query and the modes must reach."""
     named, stops = optional_crs(query.crs), list[Given]()
+    places: list[tuple[GivenEnd | None, SiteLayer | None, str]]
     places = [(query.origin, query.from_any, "origin"), *((via, None, "via point") for via in query.via)]
-    for end, others, label in *places, (query.destination, query.to_any, "destination"), (None, sites, "site"):
+    places += [(query.destination, query.to_any, "destination"), (None, sites, "site")]
+    places += [(getattr(mode, one), getattr(mode, many), one) for mode in modes for one, many in END_KEYS.values()]
+    for end, others, label in places:
         if (layer := None if label == "via point" else as_layer(end, others, named, label)) is not None:
             shapes, _, crs = _features_in(layer, named, label)
             points = shapely.get_coordinates(shapely.convex_hull(shapely.multipoints(shapely.get_coordinates(shapes))))

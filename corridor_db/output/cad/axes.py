@@ -1,4 +1,4 @@
-"""The lines that a CAD file holds: each corridor's centre line, and each of its modes'."""
+"""The lines that a CAD file holds: each mode's, and the centre line of a corridor whose modes stay together."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -51,20 +51,30 @@ def axes_of(labelled: Mapping[str, Result], frame: CadFrame) -> Iterator[CadLine
         return name
 
     for rank, (label, result) in enumerate(labelled.items(), 1):
-        for stretch, offsets, min_radius in result.stretches:
-            centre = _draw(stretch, result.grid, frame)
-            frame.note_changes(stretch.plan, centre, min_radius)
-            # The file's units in a metre of the study's figures.
-            scale = centre.length / (stretch.plan.length * result.grid.metres)
-            yield CadLine(named(CENTERLINE, label), centre, frame.stationing(stretch.stationing, scale))
-            for number, (name, offset) in enumerate(offsets.items()):
-                axis, vertical = result.axes[name], result.sections[name].vertical if result.sections else None
-                plan = centre.beside(-offset / frame.metres) if axis.is_parallel else _draw(axis, result.grid, frame)
-                vertical = vertical and vertical.scaled(plan.length / vertical.stations[-1], 1 / frame.metres)
-                colour = number if result.shared is None else len(result.modes) + rank - 2
-                stationing = frame.stationing(axis.stationing, scale)
-                line = CadLine(named(name, label), plan, stationing, vertical, result.modes[name], colour)
-                yield _with_ground(line, result.sections[name], frame) if result.sections else line
+        centre, scale = None, 1.0
+        if not result.has_branches:
+            centre, scale = _draw_checked(result.centre, result.stretches[0].min_radius, result.grid, frame)
+            yield CadLine(named(CENTERLINE, label), centre, frame.stationing(result.stationing, scale))
+        for number, (name, axis) in enumerate(result.axes.items()):
+            stretch, vertical = result.stretch_at(name, 0), result.sections[name].vertical if result.sections else None
+            if centre is None:
+                plan, scale = _draw_checked(axis, stretch.radii[name], result.grid, frame)
+            elif axis.is_parallel:
+                plan = centre.beside(-stretch.offsets[name] / frame.metres)
+            else:
+                plan = _draw(axis, result.grid, frame)
+            vertical = vertical and vertical.scaled(plan.length / vertical.stations[-1], 1 / frame.metres)
+            colour = number if result.shared is None else len(result.modes) + rank - 2
+            stationing = frame.stationing(axis.stationing, scale)
+            line = CadLine(named(name, label), plan, stationing, vertical, result.modes[name], colour)
+            yield _with_ground(line, result.sections[name], frame) if result.sections else line
+
+
+def _draw_checked(axis: Axis, min_radius: float, grid: Grid, frame: CadFrame) -> tuple[Plan, float]:
+    """Draw it, and note what that changes. Also give the file's units in a metre of the study's figures."""
+    plan = _draw(axis, grid, frame)
+    frame.note_changes(axis.plan, plan, min_radius)
+    return plan, plan.length / (axis.plan.length * grid.metres)
 
 
 def points_in(frame: CadFrame, line: shapely.LineString) -> Floats:

@@ -73,13 +73,13 @@ def write(labelled: Mapping[str, Result], path: Path) -> None:
             draped = layer(f"{axis.name} {kind}", WALL_COLOUR if kind == "walls" else SLOPE_COLOUR) if lines else {}
             for points in lines:
                 space.add_polyline3d(points.tolist(), dxfattribs=draped)
-    sides = (
-        abs(offset) + result.modes[name].width / 2 for each in result.stretches for name, offset in each.offsets.items()
-    )
-    half_width = max(sides) / metres
-    for axis in (axis for axis in axes if axis.strip is None):
-        marks, curves = (layer(axis.name.replace(CENTERLINE, name)) for name in ("stations", "curves"))
-        _add_marks(space, axis, half_width, frame.is_in_feet, marks, curves)
+    for axis in (axis for axis in axes if axis.strip is None or result.has_branches):
+        names = (
+            f"{axis.name} {name}" if axis.strip else axis.name.replace(CENTERLINE, name)
+            for name in ("stations", "curves")
+        )
+        half_width = axis.strip.width / 2 if axis.strip else result.half_width
+        _add_marks(space, axis, half_width / metres, frame.is_in_feet, *map(layer, names))
 
     left, bottom, right, top = shapely.total_bounds(
         shapely.transform([each.footprint for each in labelled.values()], frame.points)

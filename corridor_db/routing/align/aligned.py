@@ -1,5 +1,6 @@
 """A route as an alignment: the best line that annealing finds and that keeps every rule, or else the grid's own."""
 
+import math
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -75,7 +76,7 @@ def note_usual_vertical_radii(problem: Problem) -> None:
 
 def rank_of(aligned: Result, min_tangent: float, curve_cost: float) -> tuple[int, float]:
     """The lesser of two is the better alignment."""
-    faults = sum(map(len, _find_soft_violations(aligned, min_tangent)))
+    faults = sum(map(len, find_soft_violations(aligned, min_tangent)))
     return faults, aligned.cost + curve_cost * len(aligned.rows(Curve))
 
 
@@ -96,15 +97,14 @@ def _align_from(problem: Problem, query: GridQuery, route: Result, searched: Pro
 
 
 def _is_too_tight(aligned: Result) -> bool:
-    return bool(_find_soft_violations(aligned, 0)[2])
+    return bool(find_soft_violations(aligned, 0)[2])
 
 
 def _route_with_inner_radius(problem: Problem, query: GridQuery, progress: Reporter) -> tuple[Problem, Result]:
     """Search again with curves that are wide enough for every mode."""
     # A stored study's layout leaves its headings to its kit.
-    layout = problem.layout.model_copy(
-        update={"min_radius": problem.layout.inner_radius, "headings": problem.kit.directions}
-    )
+    layout = problem.layout.with_radius(problem.layout.inner_radius)
+    layout = layout.model_copy(update={"headings": problem.kit.directions})
     wider = Problem.of(layout, problem.surface, problem.term_kinds)
     with collecting(apart=True, quietly=True):
         return wider, cheapest(wider, query, progress.muted())
@@ -154,15 +154,17 @@ def price_alignment(problem: Problem, options: RouteQuery, corners: Floats, prog
     return replace(aligned, notes=list(noted))
 
 
-def _find_soft_violations(aligned: Result, min_tangent: float) -> tuple[list[float], list[float], list[float]]:
+def find_soft_violations(aligned: Result, min_tangent: float) -> tuple[list[float], list[float], list[float]]:
     """Find the stations of an alignment's corners, its short tangents, and the curves that are too tight for a mode."""
-    curves, ((_, offsets, least),) = aligned.rows(Curve), aligned.stretches
+    curves, (stretch,) = aligned.rows(Curve), aligned.stretches
     short = [before.end for before, after in pairwise(curves) if after.start - before.end < min_tangent - 1e-3]
-    inside = (max(offsets.values()) if curve.deflection > 0 else -min(offsets.values()) for curve in curves)
     tight = [
         curve.start
-        for curve, offset in zip(curves, inside, strict=True)
-        if least and curve.radius - offset < least - 1e-3
+        for curve in curves
+        if any(
+            least and curve.radius - stretch.offsets[name] * math.copysign(1, curve.deflection) < least - 1e-3
+            for name, least in stretch.radii.items()
+        )
     ]
     return [curve.start for curve in curves if not curve.radius], short, tight
 
@@ -174,7 +176,7 @@ def _describe_soft_violations(aligned: Result, min_tangent: float) -> list[str]:
         "The centre line keeps min_radius, but the alignment found no room for the innermost mode to do so",
     )
     notes = []
-    for text, stations in zip(texts, _find_soft_violations(aligned, min_tangent), strict=True):
+    for text, stations in zip(texts, find_soft_violations(aligned, min_tangent), strict=True):
         if places := ", ".join(Message("{station:,.0f m}", station=station) for station in stations[:8]):
             more = " and further on" if len(stations) > 8 else ""
             notes.append(f"{text}, in {counted(len(stations), 'place')}: at {places}{more}.")

@@ -62,7 +62,7 @@ def rules_for(problem: Problem, options: RouteQuery, controls: Controls) -> Rule
     # What the width or the innermost mode needs is rounded up to two digits.
     needed = max(half_width + 2 * margin, inner) * grid.dx
     step = 10.0 ** (math.floor(math.log10(needed)) - 1)
-    least = layout.min_radius / size
+    least = layout.centre_radius / size
     least = least if least * grid.dx >= needed * (1 - 1e-12) else math.ceil(needed / step - 1e-9) * step / grid.dx
     return Rules(
         half_width=half_width,

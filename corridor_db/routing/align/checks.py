@@ -26,7 +26,7 @@ def broken_rules(problem: Problem, controls: Controls, aligned: Result, before: 
     apart = shapely.distance(shapely.LineString(line), shapely.points(controls.via[:, :2]))
     if (apart > controls.via[:, 2] + 0.006 / grid.cell_size).any():
         yield "via points"
-    if any(curve.radius < layout.min_radius - 1e-3 for curve in aligned.rows(Curve)):
+    if any(curve.radius < layout.centre_radius - 1e-3 for curve in aligned.rows(Curve)):
         yield "radius"
     if aligned.barrier_area:
         yield "barriers"

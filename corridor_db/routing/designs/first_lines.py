@@ -67,8 +67,8 @@ def find_first_lines(
     steps = (progress.between(*work[number : number + 2] / work[-1]) for number in range(len(work) - 1))
     lines: list[FirstLine] = []
     # A ribbon follows no tighter curves either. So all radii below this give the same lines.
-    radius = max(problem.layout.min_radius, TIGHTEST * problem.surface.grid.cell_size)
-    problem = replace(problem, layout=problem.layout.model_copy(update={"min_radius": radius}))
+    radius = max(problem.layout.centre_radius, TIGHTEST * problem.surface.grid.cell_size)
+    problem = replace(problem, layout=problem.layout.with_radius(radius))
     for factor, barrier_cost in grids:
         pushes = _PUSHES if factor == factors[-1] else 0
         with suppress(InputError), collecting(apart=True, quietly=True):

@@ -17,7 +17,7 @@ from corridor_db.routing.designs.designer import STAGE, Designer, is_better
 from corridor_db.routing.designs.detours import with_detours, without_profiles
 from corridor_db.routing.designs.first_lines import find_first_lines, first_cell_size
 from corridor_db.routing.designs.ribbons import Ribbons
-from corridor_db.routing.route import Searched, in_process, result_of, search_query
+from corridor_db.routing.route import in_process, result_of, search_query
 from corridor_db.routing.route_notes import note_if_length_is_free
 from corridor_db.routing.terrain.climb import check_climbs
 
@@ -33,9 +33,10 @@ def design_quickly(problem: Problem, query: GridQuery, progress: Reporter) -> Re
     return best and _with_alternatives(designer, query, best, progress)
 
 
-def design_from_route(searched: Searched, route: Result, progress: Reporter) -> Result:
+def design_from_route(
+    problem: Problem, query: GridQuery, stops: Sequence[Stop], route: Result, progress: Reporter
+) -> Result:
     """It is never worse than what annealing makes of the route alone. With neither, it raises `NoProfileError`."""
-    problem, query, stops, _ = searched
     first = _first_part(query, progress)
     designer, best = _design_around(problem, query, stops, route, first.between(0, 0.6))
     try:

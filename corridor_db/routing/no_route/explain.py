@@ -10,6 +10,7 @@ import shapely
 from corridor_db.errors import NoRouteError
 from corridor_db.geometry.barrier_layers import BarrierLayer
 from corridor_db.geometry.baselines import BASELINE_KITS
+from corridor_db.geometry.grid import Grid, Surface
 from corridor_db.inputs.crs.conversion import WGS84, convert
 from corridor_db.machine import free_memory, search_bytes
 from corridor_db.messages import Message
@@ -45,7 +46,7 @@ def explaining(layers: Callable[[], Sequence[BarrierLayer]], reread: Reread, pro
         return
     except UnexplainedError as error:
         # Its traceback holds the memory of the search.
-        (problem, query, stops), preface = error.with_traceback(None).asked, error.preface
+        (problem, query, stops), preface, among = error.with_traceback(None).asked, error.preface, error.among
         # Another method's corridor is not made of the study's modes.
         if query.options.method != "mltg" or problem.layout.geometry in BASELINE_KITS:
             raise NoRouteError(*error.args) from None
@@ -54,6 +55,11 @@ def explaining(layers: Callable[[], Sequence[BarrierLayer]], reread: Reread, pro
         if problem.graph.partial or needed > free_memory(held=problem.surface.costs.nbytes):
             more = "The grid is too large to tell where. A larger cell size or a smaller extent would show it."
             raise NoRouteError(f"{preface}{error} {more}") from None
+
+    def reread_its_modes(cell_size: float, window: Grid | None, progress: Progress) -> Surface | None:
+        surface = reread(cell_size, window, progress)
+        return surface.of_modes(problem.layout.names, among) if surface and among else surface
+
     reporter = Reporter(progress)
     reporter(_STAGE, 0)
     sides = sides_of(problem, stops, reporter.tick)
@@ -70,7 +76,7 @@ def explaining(layers: Callable[[], Sequence[BarrierLayer]], reread: Reread, pro
             sentences.append("Even with no barriers, the way is closed by the border of the grid, or by the headings.")
         else:
             sentences += _causes(plain, query, sides, layers())
-        sentences += remedies(plain, query, sides, reread, reporter.muted())
+        sentences += remedies(plain, query, sides, reread_its_modes, reporter.muted())
     reporter(_STAGE, 1)
     explained = ClosedWayError(preface + " ".join(sentences))
     explained.ground, explained.sides = Ground.of(problem), sides
@@ -126,7 +132,7 @@ def _closing(
     line = np.rint(np.linspace(sides.nearest[0], sides.nearest[1], math.ceil(sides.gap / reach) + 2)).astype(np.int64)
 
     def barred() -> Iterator[tuple[str, Sequence[str], Cells]]:
-        yield from ((layer.name, layer.modes, layer.cells(grid)) for layer in layers)
+        yield from ((layer.name, layer.modes, layer.cells(grid)) for layer in layers if set(layer.modes) & set(names))
         # A study that an earlier version stored has no record of its layers.
         for name, raster in zip(names, costs, strict=True) if not layers else ():
             yield "its barriers", [name], np.isinf(raster)

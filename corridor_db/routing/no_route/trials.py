@@ -53,6 +53,9 @@ class Trial:
     def with_layout(self, **changes: Any) -> Self:
         return replace(self, layout=self.layout.model_copy(update=changes))
 
+    def with_radius(self, radius: float) -> Self:
+        return replace(self, layout=self.layout.with_radius(radius))
+
     def narrowed(self, width: float) -> Self:
         share = width / self.layout.width
         return self.with_layout(
@@ -80,7 +83,9 @@ def _trial_of(problem: Problem, query: GridQuery, progress: Reporter) -> Trial:
 
 def is_closed_without_barriers(problem: Problem, query: GridQuery, progress: Reporter) -> bool:
     """Whether the border and the corridor's own turns leave no route, even on open ground."""
-    if not (query.has_headings or query.via or problem.layout.min_radius or problem.surface.costs[0].size < MOST_CELLS):
+    if not (
+        query.has_headings or query.via or problem.layout.centre_radius or problem.surface.costs[0].size < MOST_CELLS
+    ):
         return False
     open_ground = problem.surface._replace(costs=np.zeros(problem.surface.costs.shape, problem.surface.costs.dtype))
     return not replace(_trial_of(problem, query._replace(avoid=()), progress), surface=open_ground).gets_through()
@@ -103,7 +108,7 @@ def remedies(problem: Problem, query: GridQuery, sides: Sides, reread: Reread, p
         listed = " or ".join(filter(None, [", ".join(failed[:-1]), failed[-1]]))
         sentences.append(f"It does not help{where} to try {listed}.")
     if not any(works for _, works in tried):
-        if layout.min_radius and trial.narrowed(_least_width(trial)).with_layout(min_radius=0).gets_through():
+        if layout.centre_radius and trial.narrowed(_least_width(trial)).with_radius(0).gets_through():
             return [*sentences, f"A narrower corridor with a smaller radius as well gets through{where}."]
         sentences += ["On a grid this large, they were not tried elsewhere."] if is_local else []
         sentences.append("Move an end, or open a crossing in what closes the way.")
@@ -119,8 +124,8 @@ def _changes(trial: Trial, reread: Reread, is_local: bool) -> Iterator[tuple[str
         width = next(filter(None, (_largest(first, layout.width, trial.narrowed) for first in firsts)), None)
         works = Message("a narrower corridor, {new:g m} wide in place of {old:g m},", new=width or 0, old=layout.width)
         yield ((f"a narrower corridor at {counted(len(firsts), 'width')}", False) if width is None else (works, True))
-    if layout.min_radius:
-        radius = _largest(0, layout.min_radius, lambda radius: trial.with_layout(min_radius=radius))
+    if layout.centre_radius:
+        radius = _largest(0, layout.centre_radius, trial.with_radius)
         works = Message("a smaller radius, a {min_radius} of {radius:g m},", radius=radius or 0)
         yield ("a smaller radius", False) if radius is None else (works, True)
     if query.has_headings:

@@ -23,7 +23,7 @@ def find_reach(problem: Problem, sources: Sequence[Site], progress: Reporter) ->
     needed = (BYTES_A_TERMINAL * problem.kit.directions + 16) * grid.rows * grid.columns
     require_memory(needed, "reach", held=graph.costs.nbytes)
     region = usable_region(problem, sources, range(problem.kit.directions), "source", progress)
-    if problem.layout.min_radius > 4 * grid.cell_size and not all(site.shape.length for site in sources):
+    if problem.layout.centre_radius > 4 * grid.cell_size and not all(site.shape.length for site in sources):
         warn(
             "Near a point, few cells can be reached without a loop at this min_radius. So costs there are patchy, and "
             "many are far higher than those of a line drawn freely."

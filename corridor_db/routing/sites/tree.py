@@ -71,7 +71,7 @@ def find_tree(problem: Problem, sites: Sequence[Site], query: GridQuery, progres
             note_if_looping(problem, [start.point, end.point], branch.edges)
         corridors[number] = replace(drawn, notes=noted, origin_feature=start.site, destination_feature=end.site)
     note_if_swamped(problem.graph, [edge for branch in branches for edge in branch.edges.tolist()])
-    if len(branches) > 1 and (problem.layout.min_radius or problem.layout.bend_cost):
+    if len(branches) > 1 and (problem.layout.centre_radius or problem.layout.bend_cost):
         notes.warn(
             "Branches meet at any heading. Their corners at sites and junctions keep no min_radius, "
             "and pay no bend_cost."

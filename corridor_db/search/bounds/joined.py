@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from corridor_db.arrays import Ints
-from corridor_db.geometry.kit import Kit, Piece
+from corridor_db.geometry.kit import CACHED_KITS, Kit, Piece
 from corridor_db.geometry.stencil import Stencil
 
 
@@ -28,7 +28,7 @@ class Joined(NamedTuple):
     arriving_half: Ints
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=CACHED_KITS)
 def joined(kit: Kit) -> Joined:
     direction_of = np.array([n if h.halfway_of is None else h.halfway_of for n, h in enumerate(kit.headings)])
     leaving, arriving = np.full((2, len(kit.headings)), -1)

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from corridor_db.arrays import Floats, Ints
-from corridor_db.geometry.kit import Kit
+from corridor_db.geometry.kit import CACHED_KITS, Kit
 from corridor_db.search.bounds.lanes import LANES
 from corridor_db.search.jit import kernel
 
@@ -34,7 +34,7 @@ class Runs(NamedTuple):
     shares: Floats
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=CACHED_KITS)
 def runs_of(kit: Kit) -> Runs:
     steps = np.array(sorted({h.step if h.step > (0, 0) else (-h.step[0], -h.step[1]) for h in kit.headings}))
     allowed = np.ones((kit.modes, len(steps), _LEVELS + 1), dtype=np.bool_)

@@ -3,7 +3,7 @@
 Each piece climbs a whole number of levels at one grade, and is priced at its stations.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -46,6 +46,15 @@ class RouteEdges(NamedTuple):
     """Of all edges in turn, as `passages_of` gives them."""
 
 
+class Part(NamedTuple):
+    """The edges of a route along which a mode has the same neighbours. All parts have the same levels and climbs."""
+
+    pieces: Pieces
+    first: int
+    last: int
+    """The edge after its own."""
+
+
 class RouteWorks(NamedTuple):
     """What is built at each station, for each of its metres. Heights are in levels."""
 
@@ -80,9 +89,11 @@ def edges_of_route(common: Common, pieces: Pieces, columns: Ints, rows: Ints, nu
     return RouteEdges(rows * (graph.columns + 2) + columns, numbers, surface, first, passages)
 
 
-def best_levels(pieces: Pieces, edges: RouteEdges, start: int, end: int, levels: int, tick: Callable[[], None]) -> Ints:
+def best_levels(
+    parts: Sequence[Part], edges: RouteEdges, start: int, end: int, levels: int, tick: Callable[[], None]
+) -> Ints:
     """Find the level at each joint of the edges. If no profile fits, give only as many levels as one can reach."""
-    count = len(edges.numbers)
+    pieces, count = parts[0].pieces, len(edges.numbers)
     behind = np.concatenate([[0], np.cumsum(pieces.climbs[edges.numbers].max(axis=1))])
     ahead = behind[-1] - behind
     lows, highs = (
@@ -94,9 +105,11 @@ def best_levels(pieces: Pieces, edges: RouteEdges, start: int, end: int, levels:
     first = np.concatenate([[0], np.cumsum(highs - lows + 1)])
     require_memory(int(first[-1]), "The profile of this line", "Price it in parts.")
     choices, costs = np.full(first[-1], -1, np.int8), np.zeros(1)
-    for edge in range(0, count, _EDGES_A_CALL):
-        tick()
-        costs = _advance(pieces, edges, lows, highs, first, choices, costs, edge, min(edge + _EDGES_A_CALL, count))
+    for part in parts:
+        for edge in range(part.first, part.last, _EDGES_A_CALL):
+            tick()
+            until = min(edge + _EDGES_A_CALL, part.last)
+            costs = _advance(part.pieces, edges, lows, highs, first, choices, costs, edge, until)
     if costs[0] == np.inf:
         return np.full(max(int(np.searchsorted(first, np.flatnonzero(choices >= 0).max(initial=0), "right")), 1), start)
     chosen = np.full(count + 1, end)
@@ -154,18 +167,21 @@ def _advance(
     return costs
 
 
-def works_along(pieces: Pieces, edges: RouteEdges, levels: Ints, formation: float) -> RouteWorks:
-    count = int(np.diff(pieces.first_station)[edges.numbers].sum())
+def works_along(parts: Sequence[Part], edges: RouteEdges, levels: Ints, formation: float) -> RouteWorks:
+    firsts = np.concatenate([[0], np.cumsum(np.diff(parts[0].pieces.first_station)[edges.numbers])])
+    count = int(firsts[-1])
     (grounds, areas), (costs, spread, saved) = np.zeros((2, count, 2)), np.zeros((3, count))
     works = RouteWorks(np.zeros(count, np.int64), costs, grounds, areas, np.zeros((3, count, 2)), spread, saved)
-    _fill_in(pieces, edges, levels, float(formation), works)
+    for part in parts:
+        _fill_in(part, edges, levels, float(formation), works, int(firsts[part.first]))
     return works
 
 
 @kernel(refcount=False)
-def _fill_in(pieces: Pieces, edges: RouteEdges, levels: Ints, formation: float, works: RouteWorks) -> None:
-    at = 0
-    for edge in range(len(edges.numbers)):
+def _fill_in(part: Part, edges: RouteEdges, levels: Ints, formation: float, works: RouteWorks, at: int) -> None:
+    """The part's first station is `at` that place in the works."""
+    pieces = part.pieces
+    for edge in range(part.first, part.last):
         piece, number = edges.numbers[edge], 0
         while pieces.climbs[piece, number] != levels[edge + 1] - levels[edge]:
             number += 1

@@ -53,10 +53,11 @@ class Sections(NamedTuple):
     land: Floats
     """Likewise: what the land up to each point costs, for a metre along the line."""
     spacing: Floats
-    """(2,): between those points."""
+    """(stations, 2): between those points."""
     room: Floats
     """(stations, 2): how far a slope may reach."""
-    neighbour_rules: tuple[SideRules, SideRules]
+    neighbour_rules: Floats
+    """(stations, 2, 6): the fields of `SideRules`."""
     neighbour_kinds: Ints
     """(stations, 2), as is the next."""
     neighbour_heights: Floats
@@ -100,7 +101,13 @@ def sample_ground(heights: NDArray[np.float32], points: Floats) -> Floats:
 def _ground_of(sections: Sections, station: int, side: int, is_reversed: bool) -> _Ground:
     """It returns arrays without counting their references, so no kernel that counts them may call it."""
     beside, land = sections.beside[station, side], sections.land[station, side]
-    return _Ground(beside, land, sections.spacing[side], sections.room[station, side], is_reversed)
+    return _Ground(beside, land, sections.spacing[station, side], sections.room[station, side], is_reversed)
+
+
+@helper(inline=True)
+def _neighbour_rules(sections: Sections, station: int, side: int) -> SideRules:
+    rules = sections.neighbour_rules[station, side]
+    return SideRules(rules[0], rules[1], rules[2], rules[3], rules[4], rules[5])
 
 
 @helper(inline=True)
@@ -220,7 +227,7 @@ def _side_at(sections: Sections, station: int, side: int, height: float) -> tupl
     near = _lone_side(rules, ground, height, kind > EARTH)
     if kind != EARTH:
         return near, 0.0
-    other, other_height = sections.neighbour_rules[side], sections.neighbour_heights[station, side]
+    other, other_height = _neighbour_rules(sections, station, side), sections.neighbour_heights[station, side]
     other_height, far_ground = (
         height if math.isnan(other_height) else other_height,
         _ground_of(sections, station, side, True),
@@ -270,7 +277,10 @@ def find_edge_limits(sections: Sections, lows: Floats, highs: Floats, beside_str
             elif kind != EARTH:
                 low, high = low - rules.max_wall, high + rules.max_wall
             else:
-                other, other_height = sections.neighbour_rules[side], sections.neighbour_heights[station, side]
+                other, other_height = (
+                    _neighbour_rules(sections, station, side),
+                    sections.neighbour_heights[station, side],
+                )
                 far, apart = _ground_of(sections, station, side, True), ground.room
                 beside_structure[station] += _lone_side(other, far, other_height, True).cost
                 high = _highest_unwalled(rules, other, edge, other_height, apart) + rules.max_wall - _SPARE_BETWEEN

@@ -30,6 +30,11 @@ LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT AS $$
     SELECT string_agg(name, ' + ' ORDER BY n) FROM jsonb_array_elements_text(s.settings -> 'terms') WITH ORDINALITY AS t (name, n)
 $$;
 
+CREATE OR REPLACE FUNCTION corridor._may_part(s corridor.study) RETURNS boolean
+LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT AS $$
+    SELECT coalesce(s.settings -> 'terms' @> '"junctions"', false)
+$$;
+
 -- What a mode pays by itself for a cell's length of its middle line.
 CREATE OR REPLACE FUNCTION corridor._own_length_cost(s corridor.study, mode_no integer) RETURNS float8
 LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT AS $$

@@ -16,12 +16,17 @@ LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT AS $$
         SELECT 'r.id, s.name AS study, r.name, r.request_id, r.rank, r.cost, r.length, r.bends, r.proven_optimal, '
                'r.overlap_area, r.study_version, r.saved_by, r.saved_at',
                'JOIN corridor.saved_route AS r ON r.study_id = s.id',
-               'r.lower_bound, r.grid_cost, r.curves, r.set_id, r.origin_no, r.origin, r.destination_no, r.destination, r.note'
+               'r.lower_bound, r.grid_cost, r.curves, r.set_id, r.origin_no, r.origin, r.destination_no, r.destination, r.note, '
+               'r.rigid_cost, r.separate_cost'
     ) AS route (route_fields, route_join, later_route_fields),
     LATERAL (VALUES
         ('extents', 's.id, s.name AS study, s.version, s.cell_size, s.loaded_at', 'ST_Segmentize(s.extent, 100 * s.dx)', 'Polygon', '', NULL),
         ('routes', route_fields, 'r.geom', 'MultiPolygon', route_join, later_route_fields),
-        ('centerlines', route_fields, 'r.centerline', 'LineString', route_join, later_route_fields),
+        -- A route whose modes join and leave has no one centre line. It has stretches.
+        ('centerlines', route_fields, 'r.centerline', 'LineString', route_join || ' AND GeometryType(r.centerline) = ''LINESTRING''', later_route_fields),
+        ('stretches', 't.id, s.name AS study, t.route_id, r.name, r.request_id, r.rank, t.stretch_no, array_to_string(t.modes, '', '') AS modes, '
+                      'cardinality(t.modes) AS mode_count, t.length, t.width, t.cost',
+         't.geom', 'LineString', route_join || ' JOIN corridor.saved_stretch AS t ON t.route_id = r.id', NULL),
         ('modes', 'm.id, s.name AS study, m.route_id, r.name, r.request_id, r.rank, m.mode_no, m.mode, m.width, m.cost, m.area, '
                   'm.length, r.proven_optimal, r.overlap_area',
          'm.geom', 'MultiPolygon', route_join || ' JOIN corridor.saved_mode AS m ON m.route_id = r.id', 'r.set_id, r.note'),
@@ -97,9 +102,9 @@ BEGIN
             corridor._set_style(view_name, CASE WHEN kind = 'modes' THEN mode_style
                                                 WHEN kind = 'structures' THEN structure_style
                                                 WHEN kind = 'reach' THEN reach_style
-                                                WHEN kind IN ('centerlines', 'mode_centerlines', 'requests', 'profiles') THEN line_style END)
+                                                WHEN kind IN ('centerlines', 'mode_centerlines', 'requests', 'profiles', 'stretches') THEN line_style END)
     FROM corridor._layer_queries(s.id, s.srid), concat(corridor._layer_prefix(s), replace(kind, 'extents', 'extent')) AS view_name
-    WHERE kind NOT IN ('profiles', 'structures') OR corridor._is_graded(s);
+    WHERE CASE WHEN kind IN ('profiles', 'structures') THEN corridor._is_graded(s) WHEN kind = 'stretches' THEN corridor._may_part(s) ELSE true END;
 END $$;
 
 CREATE OR REPLACE FUNCTION corridor._withdraw_layers(s corridor.study) RETURNS void

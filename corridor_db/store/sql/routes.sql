@@ -88,7 +88,7 @@ LANGUAGE sql SET search_path FROM CURRENT AS $$
         INSERT INTO corridor.saved_route (
             study_id, study_version, name, request_id, rank, settings, cost, costs, bends, bend_cost, length_cost, length,
             overlap_area, proven_optimal, centerline, geom, saved_by, lower_bound, grid_cost, curves,
-            set_id, origin_no, origin, destination_no, destination, note)
+            set_id, origin_no, origin, destination_no, destination, note, rigid_cost, separate_cost)
         SELECT s.id, s.version, route_name, request, place,
                s.settings || jsonb_build_object('fingerprint', s.fingerprint) || jsonb_strip_nulls(query),
                total_cost, coalesce(works -> 'costs', costs), bends, bend_cost, length_cost, total_length, overlap_area, proven,
@@ -99,7 +99,8 @@ LANGUAGE sql SET search_path FROM CURRENT AS $$
                (works #>> '{whole, grid_cost}')::float8, (works #>> '{whole, curves}')::integer, (works ->> 'set_id')::integer,
                (works #>> '{ends, origin_no}')::integer, works #>> '{ends, origin}',
                (works #>> '{ends, destination_no}')::integer, works #>> '{ends, destination}',
-               (SELECT corridor._areas_entered(s, array_agg(mode), array_agg(geom)) FROM drawn)
+               (SELECT corridor._areas_entered(s, array_agg(mode), array_agg(geom)) FROM drawn),
+               (works #>> '{whole, rigid_cost}')::float8, (works #>> '{whole, separate_cost}')::float8
         FROM drawn WHERE mode_no = 1
         RETURNING id
     ), modes AS (
@@ -116,6 +117,10 @@ LANGUAGE sql SET search_path FROM CURRENT AS $$
         INSERT INTO corridor.saved_structure (route_id, mode_no, mode, kind, start_station, end_station, length, height, cost, geom)
         SELECT saved.id, mode_no, mode, kind, start_station, end_station, length, height, cost, ST_SetSRID(geom, s.srid)
         FROM saved, jsonb_populate_recordset(NULL::corridor.saved_structure, works -> 'structures') ORDER BY mode_no, start_station
+    ), stretches AS (
+        INSERT INTO corridor.saved_stretch (route_id, stretch_no, modes, length, width, cost, geom)
+        SELECT saved.id, stretch_no, modes, length, width, cost, ST_SetSRID(geom, s.srid)
+        FROM saved, jsonb_populate_recordset(NULL::corridor.saved_stretch, works -> 'stretches') ORDER BY stretch_no
     )
     SELECT id FROM saved, pg_notify('qgis', '')
 $$;

@@ -106,7 +106,7 @@ export class Asker {
   /** A design takes seconds, so a rough line stands in for it. A place that has none shows none. */
   #sketch(/** @type {Question} */ question) {
     if (this.#key !== null) this.cancel();
-    if (!this.#hasEnds(question)) return;
+    if (!this.#hasEnds(question) || this.#study.may_part) return;
     this.#sketches.run(async () => {
       const asking = ask(address("sketch", { study: this.#study.name }), { body: toBody(question, this.#study) });
       const line = await asking.then(

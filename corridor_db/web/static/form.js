@@ -7,6 +7,7 @@ import { Boxes } from "./boxes.js";
 import { hindrances } from "./capabilities.js";
 import { button, byId, element, inputById, refill, whenClicked } from "./dom.js";
 import { complain } from "./messages.js";
+import { modeEndsOf, movedEnd, ownEnd } from "./mode_ends.js";
 import { hasEnd, isGraded, isOnGrid, pointsIn, withValue } from "./question.js";
 import { nameOfStop, withStop } from "./stops.js";
 import { box, refuse, setText } from "./typing.js";
@@ -37,7 +38,9 @@ export class Form {
     }
     whenChanged("alternatives", ({ value }) => ({ alternatives: Number(value) }));
     for (const name of ["zone", "align", "quick"]) whenChanged(name, ({ checked }) => ({ [name]: checked }));
-    byId("quick-choice").hidden = !isGraded(study);
+    byId("quick-choice").hidden = !isGraded(study) || study.may_part;
+    byId("own-ends").hidden = !study.may_part;
+    byId("mode-ends").append(...modeEndsOf(study).flatMap((stop) => this.#stopRow(stop, 0)));
 
     const own = study.question.target_cost ?? "";
     const attributes = [...new Set([own, ...study.target_costs])].filter(Boolean);
@@ -54,7 +57,12 @@ export class Form {
   show(/** @type {Question} */ question) {
     this.#boxes.show(question);
     this.#showChoices(question);
-    /** @type {Stop[]} */
+    for (const stop of modeEndsOf(this.#study)) {
+      const [input, own] = [inputById(`stop-${stop}`), ownEnd(withStop(question, stop, null), stop, this.#study)];
+      setText(input, movedEnd(question, stop)?.join(", ") ?? "");
+      input.placeholder = own ? "As in the study" : "As the route's";
+    }
+    /** @type {("from" | "to" | number)[]} */
     const stops = ["from", ...question.via.keys(), "to"];
     // Rows that were made anew after each edit would lose the focus on its way to the next.
     const layout = `${stops.length} ${question.avoid.length}`;

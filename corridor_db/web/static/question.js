@@ -2,6 +2,7 @@
 // The question: what the user asks, as the page's address and as the body of a request. types.d.ts describes it.
 
 import { hindrances } from "./capabilities.js";
+import { isModeEnd, modeEndsOf, movedEnd, ownEnd, partsOf } from "./mode_ends.js";
 
 const NUMBER = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i;
 // The keys of the address, and what a request calls each. Those of a list go on after a dot, as in "width.rail".
@@ -49,6 +50,7 @@ export function studyIn(/** @type {Location} */ { hash, search }) {
 function valueNames(/** @type {Study} */ study) {
   return [
     ...study.modes.flatMap(({ name, max_grade: grade }) => [`width.${name}`, ...(grade ? [`grade.${name}`] : [])]),
+    ...modeEndsOf(study),
     ...Object.keys(SINGLE),
     ...AT_THE_ENDS.filter((name) => isGraded(study) || !name.endsWith("height")),
     ...study.prices.map(({ key }) => `price.${key}`),
@@ -70,7 +72,10 @@ export function fromAddress(hash, study) {
     if ((name === "from" || name === "to") && points && points.length <= 1) question[name] = points[0] ?? null;
     else if (name === "via" && points) question.via = points;
     else if (name === "avoid" && points && points.length >= 3) question.avoid.push(points);
-    else if (names.has(name))
+    else if (names.has(name) && isModeEnd(name)) {
+      if (points?.length === 1) question.values = withValue(question, name, String(points[0])).values;
+      else read.unread.push(name);
+    } else if (names.has(name))
       question.values = withValue(question, name, text || (AT_THE_ENDS.includes(name) ? "" : null)).values;
     else if (name === "alternatives" && /^([1-9]|1\d|20)$/.test(text)) question.alternatives = Number(text);
     else if (toggle && /^[01]$/.test(text)) question[toggle] = text === "1";
@@ -122,7 +127,8 @@ export function toAddress(question, study, { rank = 1, scenario } = {}) {
  */
 export function hasEnd(question, end, study) {
   const isGiven = question[end] || question.more[end] || question.more[`${end}_any`];
-  return Boolean(isGiven) || study.geojson.features.some((feature) => feature.properties.layer === end);
+  const isNeeded = study.modes.some(({ name }) => !ownEnd(question, `${end}.${name}`, study));
+  return Boolean(isGiven) || !isNeeded || study.geojson.features.some((feature) => feature.properties.layer === end);
 }
 
 /** @type {(point: Point, study: Study) => boolean} */
@@ -145,6 +151,11 @@ export function toBody(question, study) {
     // The study's own point is left to it, since its file may give that a name and a cost.
     const isOwn = end === "to" && study.target_costs.length && String(question.to) === String(study.question.to);
     if (question[end]) Object.assign(body, { [end]: isOwn ? undefined : question[end], [`${end}_any`]: undefined });
+  }
+  for (const stop of modeEndsOf(study).filter((each) => each in question.values)) {
+    const [end, name] = partsOf(stop);
+    const own = Object.entries(body.ends ?? {}).find(([mode]) => mode === name)?.[1];
+    body.ends = { ...body.ends, [name]: { ...own, [end]: movedEnd(question, stop) } };
   }
   const drawn = question.avoid.map((area, place) => ({
     wkt: `POLYGON ((${[...area, area[0]].map(([x, y]) => `${x} ${y}`).join(", ")}))`,
@@ -181,6 +192,7 @@ export function fromBody(body, study) {
     else if (prefix)
       for (const [item, size] of Object.entries(value)) question.values[`${prefix}.${item}`] = String(size);
     else if (key === "avoid") addAreas(question, value);
+    else if (key === "ends") addModeEnds(question, value, study);
     else if (key in question && !value.wkt) Object.assign(question, { [key]: value });
     else {
       question.more[key] = value;
@@ -190,6 +202,18 @@ export function fromBody(body, study) {
   // These ask for an alignment without saying so.
   question.align ||= body.align == null && Boolean(body.quick || body.curve_cost != null || body.min_tangent != null);
   return question;
+}
+
+/**
+ * The page can move a point. Any other end is carried along as it is.
+ * @type {(question: Question, ends: Record<string, Record<string, any>>, study: Study) => void}
+ */
+function addModeEnds(question, ends, study) {
+  const stops = Object.entries(ends).flatMap(([name, own]) =>
+    Object.entries(own).map(([end, at]) => [`${end}.${name}`, at]),
+  );
+  if (!study.may_part || stops.some(([, at]) => at?.wkt)) question.more.ends = ends;
+  else for (const [stop, at] of stops.filter(([, at]) => at)) question.values[stop] = String(at);
 }
 
 /**

@@ -2,6 +2,7 @@
 // The panel of the result: its cost, its alternatives, its tables and its notes.
 
 import { amount, byId, element, formatFor, key, number, refill, withUnit } from "./dom.js";
+import { drawLineDiagram } from "./line_diagram.js";
 import { tablesOf, titledTables } from "./tables.js";
 
 /**
@@ -22,6 +23,7 @@ export function showResult(study, ranking, shown, choose) {
   );
   byId("cost").textContent = amount(shown.cost);
   byId("summary").textContent = `${number(shown.length / size)} ${symbol}. ${shown.summary}`;
+  byId("line-diagram").replaceChildren(...drawLineDiagram(shown, study, room));
   byId("ranking").hidden = byId("all-ranks").hidden = ranking.length < 2;
   refill(byId("ranks"), ranking.length > 1 ? tablesOf(rankRows(study, ranking, shown, choose), Infinity) : []);
   byId("tables").replaceChildren(...titledTables(shown.tables, room));

@@ -14,8 +14,15 @@ const MOST_NAMED = 30;
 
 /** @type {(geojson: Shapes, layer: string) => Shape[]} */
 export const featuresOf = (geojson, layer) => geojson.features.filter((feature) => feature.properties.layer === layer);
-/** @type {(corridor: { geojson: Shapes }) => Point[]} */
-export const centreLineOf = ({ geojson }) => featuresOf(geojson, "centerline")[0].geometry.coordinates;
+
+/**
+ * Of modes that join and leave, it gives the points of all the stretches.
+ * @type {(corridor: { geojson: Shapes }) => Point[]}
+ */
+export function centreLineOf({ geojson }) {
+  const { type, coordinates } = featuresOf(geojson, "centerline")[0].geometry;
+  return type === "LineString" ? coordinates : coordinates.flat();
+}
 
 export class Drawing {
   #map;
@@ -80,11 +87,23 @@ export class Drawing {
       of("crossings"),
       { color: "black", weight: 1, fillColor: "white", fillOpacity: 1, radius: 4, className: "crossing" },
     ]);
+    const isCrossing = (/** @type {Shape} */ { properties }) => properties.kind === "cross";
+    const meetings = [
+      { label: "junction", fillColor: INK, features: of("junctions").filter((each) => !isCrossing(each)) },
+      { label: "modes cross", fillColor: BAD, features: of("junctions").filter(isCrossing) },
+    ].filter(({ features }) => features.length);
+    for (const { fillColor, features } of meetings) {
+      parts.push([
+        features,
+        { color: "white", weight: 1.5, fillColor, fillOpacity: 1, radius: 5, className: "junction" },
+      ]);
+    }
     this.#draw("corridor", parts, [
       ...modes.slice(0, 8).map(({ colour, name }) => [colour, name]),
       ...(slopes.length ? [[colours.footprint, "footprint, with side slopes"]] : []),
       ...[...kinds, ...(of("walls").length ? ["wall"] : [])].map((kind) => [colours[kind], kind]),
       ...(of("crossings").length ? [["white", "crossing"]] : []),
+      ...meetings.map(({ fillColor, label }) => [fillColor, label]),
     ]);
   }
 
@@ -137,9 +156,10 @@ export class Drawing {
   places(/** @type {Question} */ question) {
     const { geojson } = this.#study;
     const avoided = featuresOf(geojson, "avoid");
-    const ends = /** @type {const} */ (["from", "to"]).flatMap((end) =>
-      question[end] ? [] : featuresOf(geojson, end),
-    );
+    const ends = [
+      .../** @type {const} */ (["from", "to"]).flatMap((end) => (question[end] ? [] : featuresOf(geojson, end))),
+      ...featuresOf(geojson, "mode_end"),
+    ];
     const keys = [
       ...(avoided.length + question.avoid.length ? [[AVOID.color, "area to avoid"]] : []),
       ...(ends.length ? [[INK, "may start or end here"]] : []),

@@ -4,31 +4,42 @@
 import { element } from "./dom.js";
 import { distanceBetween, nearestOn } from "./lines.js";
 import { toLeaflet } from "./map.js";
+import { isModeEnd, modeEndsOf, movedEnd, ownEnd, partsOf } from "./mode_ends.js";
+import { withValue } from "./question.js";
 
 /** @type {Record<string, number[]>} */
 const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] };
 // In pixels: a step by an arrow key, and how far the line must be pulled before that counts.
 const STEP = 10;
 const LEAST_PULL = 5;
+// In pixels: how far from a point lie the markers of the modes that have it in common.
+const AROUND = 25;
 
 /**
  * A null `point` removes the stop.
  * @type {(question: Question, stop: Stop, point: Point | null) => Question}
  */
 export function withStop(question, stop, point) {
+  if (isModeEnd(stop)) return withValue(question, stop, point && String(point));
   if (typeof stop === "string") return { ...question, [stop]: point };
   return { ...question, via: question.via.toSpliced(stop, 1, ...(point ? [point] : [])) };
 }
 
-export function stopsOf(/** @type {Question} */ { from, via, to }) {
+/** List the points that a question has placed. */
+export function stopsOf(/** @type {Question} */ question) {
+  const { from, via, to } = question;
   /** @type {Map<Stop, Point>} */
   const stops = new Map(from ? [["from", from]] : []);
   via.forEach((point, place) => stops.set(place, point));
+  for (const stop of Object.keys(question.values).filter(isModeEnd)) stops.set(stop, movedEnd(question, stop) ?? []);
   return to ? stops.set("to", to) : stops;
 }
 
-export const nameOfStop = (/** @type {Stop} */ stop) =>
-  typeof stop === "number" ? `Via ${stop + 1}` : { from: "Start", to: "End" }[stop];
+/** @type {(stop: Stop) => string} */
+export function nameOfStop(stop) {
+  if (isModeEnd(stop)) return `${nameOfStop(partsOf(stop)[0])} of ${partsOf(stop)[1]}`;
+  return typeof stop === "number" ? `Via ${stop + 1}` : { from: "Start", to: "End" }[stop];
+}
 
 export class Stops {
   #map;
@@ -54,11 +65,12 @@ export class Stops {
     this.#editor = editor;
     this.#grip = L.polyline([], { pane: "grip", weight: 20, opacity: 0, className: "grip" }).addTo(map.leaflet);
     /** @type {HTMLElement} */ (this.#grip.getElement()).addEventListener("pointerdown", (event) => this.#pull(event));
+    if (study.may_part) map.leaflet.on("zoomend", () => this.show(editor.question));
   }
 
   /** Markers are moved and not made anew, so that one keeps the keyboard's focus. */
   show(/** @type {Question} */ question) {
-    const wanted = stopsOf(question);
+    const wanted = new Map([...stopsOf(question), ...this.#placeModeEnds(question)]);
     for (const [stop, marker] of this.#markers) {
       if (wanted.has(stop)) continue;
       marker.remove();
@@ -67,6 +79,22 @@ export class Stops {
     for (const [stop, point] of wanted) {
       this.#markers.set(stop, (this.#markers.get(stop) ?? this.#marker(stop, point)).setLatLng(toLeaflet(point)));
     }
+  }
+
+  /**
+   * Where several markers would lie on one point, those of the modes go around it, to be dragged away from there.
+   * @type {(question: Question) => [Stop, Point][]}
+   */
+  #placeModeEnds(question) {
+    const [stops, reach] = [modeEndsOf(this.#study), this.#map.unitsIn(AROUND)];
+    const points = stops.map((stop) => ownEnd(question, stop, this.#study) ?? question[partsOf(stop)[0]]);
+    const all = [...points, question.from, question.to].map(String);
+    return stops.flatMap((stop, place) => {
+      const [point, angle] = [points[place], (2 * Math.PI * Math.floor(place / 2)) / Math.max(stops.length / 2, 6)];
+      if (!point) return [];
+      const off = all.filter((each) => each === String(point)).length > 1 ? reach : 0;
+      return [[stop, [point[0] + off * Math.sin(angle), point[1] + off * Math.cos(angle)]]];
+    });
   }
 
   setLine(/** @type {Point[] | null} */ line) {
@@ -100,7 +128,7 @@ export class Stops {
   /** @type {(stop: Stop, point: Point) => L.Marker} */
   #marker(stop, point) {
     const [map, editor] = [this.#map, this.#editor];
-    const options = { icon: icon(stop), draggable: true, title: nameOfStop(stop), zIndexOffset: 1000 };
+    const options = { icon: icon(stop, this.#study), draggable: true, title: nameOfStop(stop), zIndexOffset: 1000 };
     const marker = L.marker(toLeaflet(point), options).addTo(map.leaflet);
     const moved = (/** @type {L.LatLngLiteral} */ place) => withStop(editor.question, stop, map.pointOf(place));
     const remove = () => {
@@ -112,7 +140,8 @@ export class Stops {
     marker.on("dragend", () => editor.commit(moved(marker.getLatLng())));
     if (typeof stop === "number") marker.on("dblclick", remove);
     const node = /** @type {HTMLElement} */ (marker.getElement());
-    node.setAttribute("aria-label", `${nameOfStop(stop)}. Arrow keys move it, and Delete removes it.`);
+    const undoing = isModeEnd(stop) ? "puts it back" : "removes it";
+    node.setAttribute("aria-label", `${nameOfStop(stop)}. Arrow keys move it, and Delete ${undoing}.`);
     node.addEventListener("keydown", (event) => {
       if (event.key === "Delete" || event.key === "Backspace") return remove();
       if (!(event.key in ARROWS)) return;
@@ -135,7 +164,7 @@ export class Stops {
       ...before,
       via: before.via.toSpliced(place, 0, pointAt(event)),
     });
-    const ghost = L.marker([0, 0], { icon: icon(place), interactive: false, keyboard: false });
+    const ghost = L.marker([0, 0], { icon: icon(place, this.#study), interactive: false, keyboard: false });
     const listening = new AbortController();
     /** @type {(name: "pointermove" | "pointerup" | "pointercancel", listener: (event: PointerEvent) => void) => void} */
     const on = (name, listener) =>
@@ -171,7 +200,14 @@ export class Stops {
   }
 }
 
-function icon(/** @type {Stop} */ stop) {
+/** @type {(stop: Stop, study: Study) => L.DivIcon} */
+function icon(stop, study) {
+  if (isModeEnd(stop)) {
+    const [[end, name], size] = [partsOf(stop), L.Browser.mobile ? 26 : 20];
+    const html = element("span", {}, end === "from" ? "A" : "B");
+    html.style.background = study.modes.find((mode) => mode.name === name)?.colour ?? "";
+    return L.divIcon({ html, className: "stop of-mode", iconSize: [size, size] });
+  }
   const isVia = typeof stop === "number";
   const size = (isVia ? 22 : 28) + (L.Browser.mobile ? 8 : 0);
   const html = element("span", {}, isVia ? String(stop + 1) : { from: "A", to: "B" }[stop]);

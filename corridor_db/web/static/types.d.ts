@@ -2,8 +2,9 @@
 
 /** x and y in the grid's CRS. */
 type Point = number[];
-/** "from", "to", or the index of a via point. */
-type Stop = "from" | "to" | number;
+/** An end of the route, the index of a via point, or an end of one mode, such as "to.rail". */
+type Stop = "from" | "to" | number | ModeEnd;
+type ModeEnd = `${"from" | "to"}.${string}`;
 /** A colour, and what it stands for. */
 type Key = string[];
 /** Headers first. A row of one cell is a heading. */
@@ -22,7 +23,8 @@ interface Study {
   name: string;
   studies: string[];
   grid: { crs: string | null; bounds: number[]; cell_size: number; columns: number; rows: number };
-  modes: { name: string; width: number; max_grade: number | null; colour: string }[];
+  modes: { name: string; width: number; max_grade: number | null; colour: string; ends: Record<string, Point> }[];
+  may_part: boolean;
   method: string;
   refusals: { features: string[]; message: string }[];
   question: Record<string, any>;
@@ -63,6 +65,10 @@ interface Corridor {
   summary: string;
   destination_feature?: { name: string };
   crossings?: Crossing[];
+  modes: { name: string; length: number; stretches?: { stretch_no: number; start: number; end: number }[] }[];
+  stretches?: { modes: string[] }[];
+  junctions?: { kind: string; modes: string[]; others: string[]; station: number; other_station: number }[];
+  start_station?: number;
   alternatives?: Corridor[];
   geojson: Shapes;
   sections: Section[];

@@ -78,7 +78,8 @@ export class Workplace {
   /** Ask what the address says. With a profile, an empty one asks for a design without the long exact search. */
   start() {
     const isFresh = [...new URLSearchParams(location.hash.slice(1)).keys()].every((name) => name === "study");
-    const isDesigned = isFresh && isGraded(this.#study) && this.#study.method === "mltg" && !this.question.align;
+    const hasDesign = isGraded(this.#study) && this.#study.method === "mltg" && !this.#study.may_part;
+    const isDesigned = isFresh && hasDesign && !this.question.align;
     this.#follow(isDesigned ? "#align=1&quick=1" : location.hash);
     this.#scenarios.load();
     // On a large study, a short route would be a speck.
@@ -135,7 +136,8 @@ export class Workplace {
 
   #showChoice() {
     const { shown, scenario } = this.#outcome;
-    this.#stops.setLine(shown && this.#study.method === "mltg" ? centreLineOf(shown) : null);
+    const takesVia = this.#study.method === "mltg" && !this.#study.may_part;
+    this.#stops.setLine(shown && takesVia ? centreLineOf(shown) : null);
     const opened = this.#scenarios.find(scenario);
     [byId("opened").hidden, byId("saving").hidden] = [!scenario, Boolean(scenario) || !shown];
     const day = opened && new Date(opened.saved_at).toLocaleString("sv").slice(0, 16);
@@ -258,7 +260,8 @@ export class Workplace {
 
   /** List the points that the question and its answer cover. */
   #places() {
-    return [...stopsOf(this.question).values(), ...this.#outcome.ranking.flatMap(centreLineOf)];
+    const own = this.#study.modes.flatMap(({ ends }) => Object.values(ends));
+    return [...stopsOf(this.question).values(), ...own, ...this.#outcome.ranking.flatMap(centreLineOf)];
   }
 
   /** Say which corridor a download or a save means, once every edit so far has been made. */

@@ -1,0 +1,28 @@
+// @ts-check
+// The ends of single modes, where those may join and leave. One that the user has moved is among the question's values.
+
+/** @type {(stop: Stop | string) => stop is ModeEnd} */
+export const isModeEnd = (stop) => typeof stop === "string" && /^(from|to)\./.test(stop);
+
+/** Split it into "from" or "to", and the mode's name. */
+export function partsOf(/** @type {ModeEnd} */ stop) {
+  const end = stop.startsWith("to") ? "to" : "from";
+  return /** @type {const} */ ([end, stop.slice(end.length + 1)]);
+}
+
+/** @type {(study: Study) => ModeEnd[]} */
+export function modeEndsOf(study) {
+  return study.may_part ? study.modes.flatMap(({ name }) => [`from.${name}`, `to.${name}`].filter(isModeEnd)) : [];
+}
+
+/** @type {(question: Question, stop: ModeEnd) => Point | undefined} */
+export const movedEnd = (question, stop) => question.values[stop]?.split(",").map(Number);
+
+/**
+ * Find where a mode ends, unless it has no end of its own and follows the route's.
+ * @type {(question: Question, stop: ModeEnd, study: Study) => Point | undefined}
+ */
+export function ownEnd(question, stop, study) {
+  const [end, name] = partsOf(stop);
+  return movedEnd(question, stop) ?? study.modes.find((mode) => mode.name === name)?.ends[end];
+}
