@@ -14,6 +14,7 @@ for part in sys.argv[1:] or [
     "designs",
     "what_if",
     "sites",
+    "sharing",
     "database",
     "service",
     "web",

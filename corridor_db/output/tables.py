@@ -171,7 +171,7 @@ def _savings(result: Result) -> list[str]:
     )
     for other, theirs in ("the rigid bundle", result.rigid_cost), ("separate routes", result.separate_cost):
         if theirs and theirs > cost * (1 + 1e-9):
-            saving = f"{result.money(theirs - cost)} ({1 - cost / theirs:.1%})"
+            saving = f"{result.money(theirs - cost)} ({1 - cost / theirs:.{1 if cost < 0.99 * theirs else 2}%})"
             said.append(f"{'On the grid, it' if result.grid_cost else 'It'} saves {saving} against {other}.")
     return said
 

@@ -5,7 +5,7 @@ annealed as one. Junctions, crossings and other close approaches keep the grid's
 runs on unbroken, and its profile is fitted along all of it.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -29,7 +29,7 @@ from corridor_db.results.curves import ModeCurve
 from corridor_db.results.profiles import WORKS_TERMS
 from corridor_db.results.result import Result
 from corridor_db.routing.align.aligned import TRIES, find_soft_violations, price_alignment
-from corridor_db.routing.align.annealing import LITTLE_MORE, Annealing, usual_curve_cost
+from corridor_db.routing.align.annealing import Annealing, usual_curve_cost
 from corridor_db.routing.align.arrays import annealing_arrays
 from corridor_db.routing.align.checks import broken_rules
 from corridor_db.routing.align.controls import Controls, Draft
@@ -106,14 +106,14 @@ class PlanAligner:
         problem, controls = self._problem_of(part, drawn), self._controls_of(number)
         flat, crossings = without_profiles(problem), len(find_crossings(bundles, drawn.strips()))
         before = price_alignment(flat, self._options, part.line.corners, progress.muted())
-        draft = self._draft_of(problem, part, before)
+        draft, curve = self._draft_of(problem, part, before), self._price_of_a_curve(problem.layout.names)
         for count, (caution, is_strict) in enumerate(TRIES[: 3 if problem.layout.graded else 2]):
             step = progress.between(1 - 0.1**count, 1 - 0.1 ** (count + 1), _STAGE)
             arrays = annealing_arrays(problem, self._options, controls, draft, caution)
             for limits, profile in zip(arrays.scene.limits, draft.profiles, strict=True):
                 limits[2:4] = profile.heights[[0, -1]]
             annealing = Annealing(arrays, draft, partial(step.between(0, 0.8), _STAGE), is_strict=is_strict)
-            corners = annealing.run(self._options.curve_cost)
+            corners = annealing.run(curve)
             after = price_alignment(flat, self._options, corners, step.muted())
             parts = self._parts.copy()
             parts[number] = part._replace(line=StretchLine.through(bundles, corners))
@@ -133,15 +133,16 @@ class PlanAligner:
                 change = designed.cost - self._designed.cost if designed and self._designed else -np.inf
             elif designed:
                 designed = replace(designed, costs=designed.costs | {"land": designed.land_cost + change})
-            if change <= self._worth_of(draft, len(draft.corners) - len(corners)):
+            if change <= curve * (len(draft.corners) - len(corners)):
                 self._parts, self._designed = parts, designed
             return
 
-    def _worth_of(self, draft: Draft, fewer: int) -> float:
-        """Give what so many fewer curves may cost, as for a corridor whose modes stay together."""
+    def _price_of_a_curve(self, names: Sequence[str]) -> float:
+        """By default it is what it would be if these modes stayed together, for their whole cost."""
         if self._options.curve_cost is not None:
-            return self._options.curve_cost * fewer
-        return max(usual_curve_cost(draft.cost, len(draft.corners) - 2) * fewer, LITTLE_MORE * draft.cost * (fewer > 0))
+            return self._options.curve_cost
+        cost = sum(self._on_grid.modes[name].total_cost for name in names)
+        return usual_curve_cost(cost or 1, max(len(self._on_grid.axes[name].plan.turns) // 2 for name in names))
 
     def _problem_of(self, part: _Part, drawn: DrawnPlan) -> Problem:
         """Give a stretch's modes on their own centre line, with all other modes as areas to avoid."""

@@ -17,6 +17,7 @@ from corridor_db.geometry.axis import Axis, Stretch, plan_through
 from corridor_db.geometry.kit import length_of
 from corridor_db.geometry.stationing import Stationing
 from corridor_db.geometry.stations import points_at
+from corridor_db.notes import warn
 from corridor_db.progress import Tick
 from corridor_db.results.result import Result, Strip
 from corridor_db.results.sharing import JUNCTIONS_TERM, Junction, SharedStretch
@@ -49,7 +50,10 @@ def build_plan(
             costs[JUNCTIONS_TERM] += junction.cost / len(junction.modes + junction.others)
         modes.append(ModeDesign(lane, axis, replace(strip, costs=costs)))
         twice = strip.length * lane.width - strip.area
-        overlap += twice if on_grid and twice > 1e-8 * strip.area else 0.0
+        if on_grid and twice > 1e-8 * strip.area:
+            overlap += twice
+        elif twice > 1e-4 * strip.area:
+            warn(f"{lane.name} overlaps itself, as it does on the grid. The ground there is priced once.")
 
     brief = Brief(
         problem,

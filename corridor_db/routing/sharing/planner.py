@@ -51,6 +51,10 @@ class Planner:
         self._has_laid_all = False
         self._alone: dict[int, Ints] = {}
         self._usual: dict[int, float] = {}
+        self._relaid: set[Hashable] = set()
+        self._current: PricedPlan | None = None
+        """The best since the start that is being improved."""
+        self._best_with_branches: PricedPlan | None = None
         self.best: PricedPlan | None = None
         self.separate: PricedPlan | None = None
         """The cheapest that was found in which no modes share."""
@@ -74,9 +78,11 @@ class Planner:
                 self._repair(plan)
         for order in self._orders() if self._does_sharing_save else ():
             self._consider(self._lay_in_turn(SharingPlan({}), order, may_share=True))
-        if self.best:
-            self._improve()
-        else:
+        # Few single changes lead away from the rigid bundle. So the best other start is improved too.
+        starts = [self.best, self._best_with_branches] if self._best_with_branches is not self.best else [self.best]
+        for start in filter(None, starts):
+            self._improve(start)
+        if self.best is None:
             for mode in self.pricer.graded[1:]:
                 search_with_heights(bundles.of((mode,)).problem, self._ends, mode, bundles.progress.muted())
         bundles.progress(STAGE, 1)
@@ -146,23 +152,22 @@ class Planner:
             if not self._bundles.is_graded(tuple(out)):
                 self._consider(self._lay_in_turn(plan.without(out), out[::-1], may_share=True))
 
-    def _improve(self) -> None:
-        relaid: set[Hashable] = set()
-        assert self.best is not None
+    def _improve(self, start: PricedPlan) -> None:
+        self._current = start
         for number in range(_MOST_ROUNDS):
-            before, stretch = self.best.cost, 0
+            before, stretch = self._current.cost, 0
             for modes in self._responders(with_graded=not number):
-                self._consider(self._respond(self.best.plan.without(modes), modes, True, self.best.cost))
-            while stretch < len((plan := self.best.plan).stretches):
-                if len(plan.stretches[stretch].modes) > 1 and (key := (plan.key, stretch)) not in relaid:
-                    relaid.add(key)
+                self._consider(self._respond(self._current.plan.without(modes), modes, True, self._current.cost))
+            while stretch < len((plan := self._current.plan).stretches):
+                if len(plan.stretches[stretch].modes) > 1 and (key := (plan.key, stretch)) not in self._relaid:
+                    self._relaid.add(key)
                     self._report(3)
                     if (again := self._trunks.relay(plan, stretch)) and not self._consider(again):
                         self._repair(again)
                 stretch += 1
-            if self.best.cost > before * (1 - _SETTLED):
+            if self._current.cost > before * (1 - _SETTLED):
                 break
-        self._consider(self.best.plan.all_apart())
+        self._consider(self._current.plan.all_apart())
 
     def _responders(self, *, with_graded: bool) -> Iterable[Modes]:
         """Each mode responds alone. Where sharing saves, so do the outer ones together, if they have the same ends."""
@@ -218,6 +223,12 @@ class Planner:
             priced = merged
         if self.best is None or priced.cost < self.best.cost * (1 - _BETTER):
             self.best = priced
+        if self._current is None or priced.cost < self._current.cost * (1 - _BETTER):
+            self._current = priced
+        if len(priced.plan.stretches) > 1 and (
+            not (other := self._best_with_branches) or priced.cost < other.cost * (1 - _BETTER)
+        ):
+            self._best_with_branches = priced
         return True
 
     def _report(self, work: int) -> None:

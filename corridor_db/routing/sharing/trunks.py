@@ -19,7 +19,7 @@ from corridor_db.routing.sharing.plan import GridStretch, Modes, Path, SharingPl
 from corridor_db.routing.sharing.pricing import PlanPricer
 from corridor_db.routing.sharing.responses import JUNCTION_QUANTA
 from corridor_db.search.bounds.tile_weights import FAR, Counts
-from corridor_db.search.sharing.fields import CostField, FieldSweep, can_hold_junctions
+from corridor_db.search.sharing.fields import CostField, FieldSweep, can_hold_junctions, sum_of_fields
 
 _Leg = tuple[Modes, Ints]
 """Some modes, and edges of the shared kit that they share."""
@@ -153,11 +153,7 @@ class TrunkSearch:
         return _Approach(bundle, sweep.spread(limit / self._quantum + spare, self._bundles.progress.tick), splits)
 
     def _summed(self, split: Sequence[_Approach]) -> Counts:
-        total = np.minimum(split[0].field.values, FAR)
-        for part in split[1:]:
-            for added in part.field.values, np.uint32(self._junction):
-                np.minimum(np.add(total, added, out=total), FAR, out=total)
-        return total
+        return sum_of_fields([part.field for part in split], self._junction)
 
     def _summed_at(self, split: Sequence[_Approach], terminals: Ints) -> Floats:
         total = sum((part.field.at(terminals) for part in split), np.zeros(len(terminals)))

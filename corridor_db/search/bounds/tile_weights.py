@@ -220,6 +220,12 @@ def weigh_tile(
                     if 0 <= x < LANES and 0 <= y < LANES:
                         out[start + (y * pieces + piece) * LANES + x] = FAR
 
+    # 6. Take out the terminals beyond the border. A mode that keeps an offset from them may still be on the grid.
+    for y in range(LANES if top + LANES > rows or left + LANES > columns else 0):
+        for piece in range(pieces):
+            for x in range(columns - left if top + y < rows else 0, LANES):
+                out[start + (y * pieces + piece) * LANES + x] = FAR
+
 
 @helper(inline=False)
 def _scale(source: Costs, scale: float, target: NDArray[np.float32]) -> None:

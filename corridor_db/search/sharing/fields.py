@@ -4,7 +4,7 @@ That is what places a junction. If two modes' fields are added up and a bundle's
 the best place for them to merge on the way to any terminal. Costs are in quanta, and rounded down.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -104,6 +104,22 @@ class FieldSweep(Sweep):
 
     def _queue_around(self, keys: Ints) -> None:
         self.revisit(np.minimum(self.least_around(keys).ravel(), self.queue.key))
+
+
+def sum_of_fields(fields: Sequence[CostField], extra: int) -> Counts:
+    """Add up the values of two or more, with so many `extra` quanta for each but the first."""
+    total, so_far = np.empty_like(fields[0].values), fields[0].values
+    for field in fields[1:]:
+        _add(so_far.reshape(-1), field.values.reshape(-1), np.uint32(min(extra, FAR)), total.reshape(-1))
+        so_far = total
+    return total
+
+
+@kernel(refcount=False)
+def _add(first: Counts, second: Counts, extra: np.uint32, out: Counts) -> None:
+    far = np.uint32(FAR)
+    for at in range(len(out)):
+        out[at] = min(np.uint32(min(np.uint32(first[at] + second[at]), far) + extra), far)
 
 
 @kernel(refcount=False)
