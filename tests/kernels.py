@@ -7,6 +7,7 @@ float32 costs and another for float64, so here each process takes one. A kernel 
 import gc
 import multiprocessing
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import shapely
@@ -32,6 +33,7 @@ def compile_kernels(kind):
     flat, graded = studies_of(kind)
     flat.route(*ENDS, avoid=shapely.Point(12, 1), alternatives=2)
     graded.route(*ENDS)
+    Study([flat.modes[0], replace(flat.modes[0], name="spur", destination=SITES[2])], cost_per_km=9).route(*ENDS)
 
     # Annealing and ribbons have only one form, and take as long as all the rest.
     if kind == np.float32:

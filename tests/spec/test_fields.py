@@ -36,6 +36,11 @@ QUERY = {"origin": at(8, 8), "destination": at(30, 30)}
 OF_MODE = {
     "cost_per_km": ROAD | {"cost_per_km": 5},
     "clear_of_slopes": ROAD | {"clear_of_slopes": True},
+    "min_radius": ROAD | {"min_radius": 150},
+    "origin": ROAD | {"from": list(at(5, 5))},
+    "destination": ROAD | {"to": {"wkt": f"POINT ({LEFT + 500} {TOP - 500})"}},
+    "from_any": ROAD | {"from_any": [list(at(5, 5)), list(at(5, 9))]},
+    "to_any": ROAD | {"to_any": [list(at(25, 5)), list(at(25, 9))]},
     "name": ROAD | {"name": "lane"},
     "width": ROAD | {"width": 61},
     "raster": ROAD | {"raster": "b.tif"},
@@ -60,6 +65,7 @@ OF_STUDY = {
     "bend_cost": 1,
     "cost_per_km": 1,
     "cost_per_mile": 1,
+    "sharing": {},
     "units": "us",
     "currency": "EUR",
     "clearances": [{"between": ["road", "rail"], "distance": 5}],
@@ -183,7 +189,7 @@ def test_every_field_has_a_python_argument_and_each_single_value_a_flag():
     assert set(ModeSpec.model_fields) - arguments(Mode) == {"raster", "criteria"}
     assert set(RouteQuery.model_fields) <= arguments(Study.route)
     flags = {option.name for option in main.commands["route"].params if isinstance(option, click.Option)}
-    assert {*StudySpec.model_fields, *RouteQuery.model_fields} - flags == {"barriers", "crossings"}
+    assert {*StudySpec.model_fields, *RouteQuery.model_fields} - flags == {"barriers", "crossings", "sharing"}
 
 
 def test_fingerprint_is_the_one_that_the_first_release_gave():

@@ -145,7 +145,8 @@ def _place(bundles: Bundles, end: GridEnd, modes: Modes, side: int) -> PlacedEnd
 
 def _nearest(terminals: Ints, distances: Floats, reach: float) -> Ints:
     """Keep those in the point's own cell, or else the nearest."""
-    return terminals[distances <= min(max(distances.min(initial=np.inf) + 0.25, IN_ITS_CELL), reach)]
+    nearest = distances.min(initial=np.inf)
+    return terminals[distances <= (IN_ITS_CELL if nearest <= IN_ITS_CELL else min(nearest + 0.25, reach))]
 
 
 def _on_sites(bundles: Bundles, bundle: Bundle, end: GridEnd, headings: Ints, side: int) -> Ints:

@@ -15,6 +15,7 @@ const HINTS = {
   via: "Click to add a via point.",
   avoid: "Click each corner of the area, and the last one twice.",
   none: "Drag a point, a corner or the line. Click to see what is there.",
+  parting: "Drag a point, or a mode's small marker to give it an end of its own. Click to see what is there.",
 };
 const FOR_KEYS = " Or pan with the arrow keys, and press Enter.";
 // In pixels. A click this near the first or the last corner closes the area.
@@ -82,7 +83,9 @@ export class Tools {
     const [tool, container] = [this.#tool, this.#map.leaflet.getContainer()];
     for (const button of this.#buttons) button.setAttribute("aria-pressed", String(button.dataset.tool === tool));
     container.classList.toggle("placing", Boolean(tool));
-    byId("hint").textContent = HINTS[tool ?? "none"] + (tool && container.matches(":focus-visible") ? FOR_KEYS : "");
+    byId("hint").textContent =
+      HINTS[tool ?? (this.#study.may_part ? "parting" : "none")] +
+      (tool && container.matches(":focus-visible") ? FOR_KEYS : "");
     byId("finish").hidden = this.#corners.length < 3;
     byId("cancel").hidden = !this.#chosen;
     this.#drawSketch();
