@@ -45,7 +45,13 @@ def end_stations(result: Result) -> dict[str, Cell]:
 
 
 def mode_row(result: Result, strip: Strip) -> dict[str, Cell]:
-    return {name: value for name, value in row_of(strip).items() if name != "steepest_grade" or result.sections}
+    row = {name: value for name, value in row_of(strip).items() if name != "steepest_grade" or result.sections}
+    if result.has_branches:
+        row["reversed"] = strip.is_reversed
+        for end in "origin", "destination":
+            if any(getattr(each, f"{end}_feature") for each in result.modes.values()):
+                row[end] = site.name if (site := getattr(strip, f"{end}_feature")) else ""
+    return row
 
 
 def _figures_of_mode(result: Result, strip: Strip) -> dict[str, Json]:

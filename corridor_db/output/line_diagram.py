@@ -9,8 +9,9 @@ from corridor_db.results.result import Result
 from corridor_db.results.sharing import Junction
 
 CAPTION = (
-    "Each row runs along one mode from its own origin. The thin lines beside it are the modes that share its stretch, "
-    "from left to right downwards. The numbers are those of the stretches, and × marks a crossing of another mode."
+    "Each row runs along one mode from its first station. The thin lines beside it are the modes that share its "
+    "stretch, from left to right downwards. The numbers are those of the stretches, and × marks a crossing of another "
+    "mode."
 )
 # A stretch that is a smaller share of the longest mode has no room for its number.
 _NUMBERED = 0.025
@@ -57,7 +58,7 @@ def draw(figure: FigureBase, result: Result) -> None:
     axes.set(
         xlim=(0, longest / unit.size),
         ylim=(len(names) - 0.5, -0.65),
-        xlabel=f"{unit.word.capitalize()}s from each mode's origin",
+        xlabel=f"{unit.word.capitalize()}s along each mode",
     )
     axes.set_yticks(range(len(names)), names)
     axes.tick_params(labelsize=8)

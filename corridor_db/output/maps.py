@@ -97,19 +97,21 @@ def _mark_branches(axes: Axes, result: Result) -> list[Line2D]:
                 "color": "black",
                 "markeredgecolor": "white",
                 "markersize": 6 + 3 * is_crossing,
-                "zorder": 4.5,
+                "zorder": 5.5,
             }
             handles += axes.plot(
                 *shapely.get_coordinates(points).T, marker, label=label, scalex=False, scaley=False, **style
             )
     near = max(3 * result.half_width / result.grid.metres, 0.03 * float(np.ptp(axes.get_xlim())))
     for end, word in enumerate(("From", "To")):
-        left = {name: shapely.get_point(strip.centerline, -end) for name, strip in result.modes.items()}
+        left = {
+            name: shapely.get_point(each.centerline, -(end ^ each.is_reversed)) for name, each in result.modes.items()
+        }
         while left:
             first, place = next(iter(left.items()))
             names = [name for name, point in left.items() if point.distance(place) < near]
             label = word if len(names) == len(result.modes) else f"{word}: {', '.join(names)}"
-            _mark_end(axes, result.modes[first].centerline, end, label)
+            _mark_end(axes, result.modes[first].centerline, end ^ result.modes[first].is_reversed, label)
             left = {name: point for name, point in left.items() if name not in names}
     return handles
 

@@ -9,6 +9,7 @@ from typing import Any
 from corridor_db.design.crossings import Crossing
 from corridor_db.design.impacts import Impact
 from corridor_db.design.quantities import Quantity
+from corridor_db.geometry.sites import Site
 from corridor_db.geometry.stationing import station_in
 from corridor_db.output.text_tables import Cost, TextTable, as_text, with_unit
 from corridor_db.palette import counted, format_for
@@ -144,17 +145,23 @@ def sentences(result: Result) -> list[str]:
 
 
 def _chosen_ends(result: Result) -> list[str]:
-    """If an end had a choice of places, one sentence."""
+    """Say on which features it starts and ends, if it had a choice."""
     ends = ("starts", result.origin_feature), ("ends", result.destination_feature)
-    named = [
-        f"{verb} on feature {site.number}" + ("" if site.name == f"#{site.number}" else f", {site.name}")
-        for verb, site in ends
-        if site
-    ]
+    named = [f"{verb} on {_feature(site)}" for verb, site in ends if site]
     own = (
         f" That target's own cost of {result.money(cost)} is included." if (cost := result.costs.get(ENDS_TERM)) else ""
     )
-    return [f"It {', and '.join(named)}.{own}"] if named else []
+    of_modes = [
+        f"{strip.name} {verb} on {_feature(site)}."
+        for strip in result.modes.values()
+        for (verb, common), site in zip(ends, (strip.origin_feature, strip.destination_feature), strict=True)
+        if site and not common
+    ]
+    return [f"It {', and '.join(named)}.{own}", *of_modes] if named else of_modes
+
+
+def _feature(site: Site) -> str:
+    return f"feature {site.number}" + ("" if site.name == f"#{site.number}" else f", {site.name}")
 
 
 def _savings(result: Result) -> list[str]:

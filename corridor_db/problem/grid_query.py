@@ -109,7 +109,8 @@ def own_end_on(locator: Locator, mode: Lane, key: str) -> GridEnd:
     try:
         return GridEnd(*end_on(locator, getattr(mode, label), getattr(mode, layer), label), is_own=True)
     except InputError as error:
-        raise InputError(Message("For {mode!r}: ", mode=mode.name) + error.args[0]) from None
+        same = " A mode's ends and the route's are in one CRS." if "crs" in getattr(error.args[0], "fields", ()) else ""
+        raise InputError(Message("For {mode!r}: ", mode=mode.name) + error.args[0] + same) from None
 
 
 def with_ends_on_map(layout: Layout, locator: Locator) -> Layout:

@@ -53,6 +53,11 @@ class Strip:
     costs: dict[str, float] = field(default_factory=dict)
     """Its share of each term. A term that no mode causes, such as the bends, is shared equally."""
     profile: ModeProfile | None = field(default=None, repr=False)
+    origin_feature: Site | None = None
+    """If modes join and leave, the one that this mode chose, as is the next."""
+    destination_feature: Site | None = None
+    is_reversed: bool = False
+    """Whether it is drawn and stationed from its destination, so as to share with modes that run the other way."""
     polygon: shapely.Geometry = field(repr=False)
     centerline: shapely.LineString = field(repr=False)
     """Along its middle."""

@@ -34,7 +34,9 @@ class Junction:
     modes: Annotated[tuple[str, ...], Column("Those that join, leave or cross", "", "Modes")]
     kind: Annotated[str, Column("join, leave or cross", "", "What")]
     others: Annotated[tuple[str, ...], Column("Those that they meet", "", "Others")]
-    station: Annotated[float, Column("On the middle line of the first of the modes", "km", "Station", ",.3f")]
+    station: Annotated[
+        float, Column("On the middle line of the first of the modes", "km", "Station of the first", ",.3f")
+    ]
     other_station: Annotated[float, Column("On that of the first of the others", "km")]
     angle: Annotated[float | None, Column("Of a crossing, up to 90", "°", "Angle", ".1f")] = None
     above: Annotated[

@@ -161,7 +161,8 @@ def _of_layout(layout: Layout, words: _Words) -> _Rows:
         yield "Modes, from left to right", ", ".join(layout.names)
         yield "Width", words.distance(layout.width)
     yield "Geometry", layout.geometry + (f", on {layout.headings} headings" if layout.headings else "")
-    yield "Least radius", words.distance(layout.min_radius) if layout.min_radius else "none: bends are corners"
+    free = "none, but for the modes' own" if layout.centre_radius else "none: bends are corners"
+    yield "Least radius", words.distance(layout.min_radius) if layout.min_radius else free
     if layout.cost_per_km:
         yield "Cost of length", words.rate(layout.cost_per_km, "km")
     if layout.bend_cost:

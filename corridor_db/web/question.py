@@ -71,7 +71,7 @@ class Area(Shape):
 
 
 class ModeEnds(Strict):
-    """One mode's own ends. One that is left out stays as the study has it."""
+    """One mode's own ends. One that is left out stays as the study has it, and with null it is the route's."""
 
     origin: Annotated[_Point | Shape | None, Field(alias="from")] = None
     destination: Annotated[_Point | Shape | None, Field(alias="to")] = None
@@ -169,19 +169,25 @@ def with_changes(study: Spec, question: Question, locator: Locator) -> Spec:
         return study
     modes = [_changed_mode(mode, question, locator) for mode in study.modes]
     radius = {} if question.min_radius is None else {"min_radius": question.min_radius}
-    changed = checked(type(study), study.given_values() | radius | {"modes": modes}, "")
+    sharing: dict[str, object] = {"sharing": study.sharing or {}} if study.may_part and question.ends else {}
+    changed = checked(type(study), study.given_values() | radius | sharing | {"modes": modes}, "")
     return study if changes_in(changed) == changes_in(study) else changed
 
 
 def changes_in(study: Layout) -> tuple[object, ...]:
     """All that a question can change in a study."""
     grades = tuple(mode.profile and mode.profile.max_grade for mode in study.modes)
-    return study.widths, study.min_radius, grades, repr([(mode.origin, mode.destination) for mode in study.modes])
+    return (
+        study.widths,
+        study.min_radius,
+        grades,
+        repr([(mode.origin, mode.destination, bool(mode.from_any), bool(mode.to_any)) for mode in study.modes]),
+    )
 
 
 def _changed_mode(mode: Lane, question: Question, locator: Locator) -> Lane:
     values = mode.given_values() | {"width": question.widths.get(mode.name, mode.width)}
-    for key, place in question.ends.get(mode.name, ModeEnds()).model_dump(by_alias=True, exclude_none=True).items():
+    for key, place in question.ends.get(mode.name, ModeEnds()).model_dump(by_alias=True, exclude_unset=True).items():
         # They join the study's own points, and so are brought into the CRS of those.
         moved = _moved(place, _crs_of(question, locator), locator.named_crs or locator.default_crs)
         values |= {key: moved, f"{key}_any": None}

@@ -96,6 +96,8 @@ def test_worker_answers_a_stored_plan_and_the_saved_route_keeps_its_stretches(st
         assert len(sql("SELECT * FROM corridor.stretches")) == len(here.stretches)
         with pytest.raises(psycopg.errors.InvalidParameterValue, match="cannot be combined with modes that join"):
             sql(f"SELECT corridor.submit('s', {ends}, alternatives => 2)")
+        with pytest.raises(psycopg.Error, match="may join and leave, so no stored network holds its routes"):
+            sql(f"SELECT corridor.route('s', {ends})")
         with pytest.raises(psycopg.Error, match="junctions"):
             sql("SELECT corridor.price('s', 'LINESTRING({} {}, {} {})')".format(*START, *END))
     saved = Database(own_db).saved_route(request.route_id)

@@ -173,7 +173,7 @@ def test_mode_keeps_its_own_radius_in_a_rigid_bundle_whatever_the_studys():
 def test_own_ends_may_be_lines_polygons_and_layers_and_each_mode_keeps_out_of_its_own_areas():
     river, yard, park = shapely.LineString([(76, 2), (79, 20)]), shapely.box(3, 40, 12, 50), shapely.box(35, 0, 45, 50)
     modes = [
-        Mode("a", EVEN, 1, origin=yard, to_any=[(75.5, 50.5), (80.5, 2.5)]),
+        Mode("a", EVEN, 1, origin=yard, to_any=[(75.5, 50.5), (80.5, 2.5), (200, 9)]),
         Mode("b", EVEN, 1, destination=river),
     ]
     options = {"cost_per_km": 500, "sharing": FREE}
@@ -182,7 +182,9 @@ def test_own_ends_may_be_lines_polygons_and_layers_and_each_mode_keeps_out_of_it
     a, b = (strip.centerline for strip in plan.modes.values())
     tips = shapely.get_point([a, a, b, b], [0, -1, 0, -1])
     assert (shapely.distance(tips, [yard, shapely.Point(75.5, 50.5), shapely.Point(WEST), river]) < 0.72).all()
-    assert "a ends on feature 1, #1." in plan.notes
+    assert [mode["destination"] for mode in plan.to_dict()["modes"]] == ["#1", "#1"]
+    assert plan.modes["a"].destination_feature.shape == shapely.Point(75.5, 50.5)
+    assert "Of the destinations of a, these are blocked or outside the grid, and left out: #3." in plan.notes
     assert [strip.polygon.intersection(park).area > 1e-6 for strip in plan.modes.values()] == [False, True]
 
 
@@ -191,7 +193,8 @@ def test_mode_that_runs_against_the_others_shares_with_them():
     backward = [forward[0], Mode("b", EVEN, 1, origin=(77.5, 15.5), destination=(6.5, 15.5))]
     one, other = (planned(modes, {"cost_per_km": 9000, "sharing": FREE}, (WEST, EAST)) for modes in (forward, backward))
     assert (other.cost, ("a", "b") in courses(other)) == (one.cost, True)
-    assert any("b runs against the other modes" in note for note in other.notes)
+    assert [mode["reversed"] for mode in other.to_dict()["modes"]] == [False, True]
+    assert any("b runs against a" in note for note in other.notes)
 
 
 def test_ends_that_lie_almost_on_one_another_leave_room_for_both_modes():
@@ -199,6 +202,24 @@ def test_ends_that_lie_almost_on_one_another_leave_room_for_both_modes():
     plan = planned(modes, {"cost_per_km": 2000, "sharing": FREE}, (None, EAST))
     check_shapes(plan, {"a": 0, "b": 0}, {})
     assert 0.5 < plan.origin_moved < 7
+
+
+def test_mode_that_starts_where_another_ends_moves_only_that_end_and_only_a_little():
+    modes = [Mode("a", EVEN, 3, destination=(40.5, 27.5)), Mode("b", EVEN, 2, origin=(40.5, 27.5))]
+    plan = planned(modes, {"cost_per_km": 2000, "sharing": FREE}, (WEST, EAST))
+    check_shapes(plan, {"a": 0, "b": 0}, {})
+    tips = shapely.get_point([strip.centerline for strip in plan.modes.values()], [0, -1])
+    assert (shapely.distance(tips, shapely.points([WEST, EAST])) < 0.72).all()
+    assert plan.length > 75 - 4
+
+
+@pytest.mark.mostly_slow(2)
+@pytest.mark.parametrize("seed", range(8))
+def test_no_mode_saves_by_stopping_short_of_a_common_end(seed):
+    rng = np.random.default_rng(seed)
+    modes = [Mode(name, ground(rng), width) for name, width in zip("abc", (2, 1, 2.5), strict=True)]
+    plan = Study(modes, sharing={}).route((9.5, 27.5), (74.5, 27.5))
+    assert max(plan.origin_moved, plan.destination_moved) < 0.72
 
 
 def test_mode_at_the_border_of_the_grid_keeps_its_terminals_on_it():

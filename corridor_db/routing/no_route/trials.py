@@ -127,6 +127,11 @@ def _changes(trial: Trial, reread: Reread, is_local: bool) -> Iterator[tuple[str
     if layout.centre_radius:
         radius = _largest(0, layout.centre_radius, trial.with_radius)
         works = Message("a smaller radius, a {min_radius} of {radius:g m},", radius=radius or 0)
+        if radius is not None and (own := [mode.name for mode in layout.modes if mode.min_radius]):
+            # The flag changes only the study's.
+            least = max(radius - max(map(abs, layout.offsets.values())), 0)
+            text = "a smaller radius, a min_radius of {radius:g m} in place of that of {modes},"
+            works = Message(text, radius=least, modes=" and ".join(own))
         yield ("a smaller radius", False) if radius is None else (works, True)
     if query.has_headings:
         options = query.options.model_copy(update={"start_heading": None, "end_heading": None})

@@ -43,6 +43,7 @@ class Bundles:
         self.layout, self.grid = problem.layout, problem.surface.grid
         self.rules = self.layout.sharing or Sharing()
         self.least_angle = math.radians(self.rules.min_angle)
+        self.does_sharing_save = bool(self.layout.cost_per_km or self.layout.bend_cost)
         self.shared = shared_kit_for(self.layout, self.grid.cell_size, with_arcs=query.options.is_aligned)
         self.kit, self.every = self.shared.kit, tuple(range(len(self.layout.modes)))
         self.graph = Graph(self.kit, problem.surface.costs)
@@ -109,7 +110,7 @@ class Bundles:
         return tuple(area for area in kept if area.modes)
 
     def _bundle(self, modes: Modes, pieces: tuple[int, ...], *, pays_stretch: bool) -> Bundle:
-        pays_stretch |= not (self.layout.cost_per_km or self.layout.bend_cost)
+        pays_stretch |= not self.does_sharing_save
         if (key := (modes, pieces, pays_stretch)) not in self._bundles:
             names = self.names_of(modes)
             layout = self.layout.bundle_of(names)

@@ -1,7 +1,7 @@
 """Where each mode starts and ends. Modes with the same end lie side by side there, with their middle on it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import reduce
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from corridor_db.geometry.sites import Site, points_along, simple_parts
 from corridor_db.messages import Message, distance_text
 from corridor_db.notes import warn
 from corridor_db.problem.grid_query import GridEnd, GridQuery
-from corridor_db.problem.regions import MAX_CELLS, note_across_a_line
+from corridor_db.problem.regions import MAX_CELLS, listed, note_across_a_line
 from corridor_db.problem.stops import Stop, stop_at
 from corridor_db.routing.sharing.bundles import Bundle, Bundles
 from corridor_db.routing.sharing.plan import Modes
@@ -25,6 +25,7 @@ from corridor_db.search.sides import cells_under, mode_offsets
 LABELS = "origin", "destination"
 # In cells: two points that are nearer are one end, and no point is further than the second from the centre of its cell.
 _SAME_POINT, IN_ITS_CELL = 0.5, 0.71
+_RINGS = 1.2, 1.8, 2.7, 4, 8, 16
 
 
 class PlacedEnd(NamedTuple):
@@ -32,8 +33,10 @@ class PlacedEnd(NamedTuple):
     modes: Modes
     """All that have it."""
     stop: Stop
-    further: Ints
-    """More terminals near a point, for a mode that finds the stop's own taken by others."""
+    rings: Sequence[Ints]
+    """The stop's terminals, and then ever more around a point, for a mode that finds those taken by others."""
+    missed: Mapping[int, float]
+    """For each of the added ones, how many cells off it lies."""
 
 
 class ModeEnds:
@@ -41,6 +44,7 @@ class ModeEnds:
 
     def __init__(self, bundles: Bundles) -> None:
         self._bundles, asked = bundles, _in_one_direction(bundles)
+        self.is_reversed = [ours != given for ours, given in zip(asked, bundles.query.mode_ends, strict=True)]
         placed: list[dict[int, PlacedEnd]] = [{}, {}]
         for side, known in enumerate(placed):
             for mode in (mode for mode in bundles.every if mode not in known):
@@ -105,21 +109,22 @@ def _in_one_direction(bundles: Bundles) -> list[tuple[GridEnd, GridEnd]]:
     """Swap the ends of a mode that runs against the others, since modes share a stretch only in one direction."""
     asked = list(bundles.query.mode_ends)
     ways = [np.subtract(*(shape_of(bundles, end).centroid.coords[0] for end in ends)) for ends in asked]
-    leader = min(bundles.every, key=lambda mode: sum(end.is_own for end in asked[mode]))
+    # A mode on the route's ends sets the direction. If there is none, most modes do.
+    leader = min(
+        bundles.every,
+        key=lambda mode: (sum(end.is_own for end in asked[mode]), sum(way @ ways[mode] < 0 for way in ways)),
+    )
     for mode, (lane, ends) in enumerate(zip(bundles.layout.modes, bundles.query.mode_ends, strict=True)):
         others = [theirs for other, theirs in enumerate(asked) if other != mode and ways[other] @ ways[leader] >= 0]
         is_tied = any(_is_same(*pair) for theirs in others for pair in zip(ends, theirs, strict=True))
         if ways[mode] @ ways[leader] >= 0 or is_tied or not all(end.is_own for end in ends):
             continue
         if lane.slopes and (lane.slopes.uphill or lane.slopes.downhill):
-            warn(
-                f"{lane.name} runs against the other modes, and has slopes by direction. So it cannot share with them."
-            )
+            warn(f"{lane.name} has slopes by direction, and so shares with no mode that runs the other way.")
         else:
             asked[mode] = ends[1], ends[0]
-            warn(
-                f"{lane.name} runs against the other modes, so it is drawn backwards: its stations count from its end."
-            )
+            ahead = bundles.layout.names[leader]
+            warn(f"{lane.name} runs against {ahead}, so it is drawn backwards: its stations count from its end.")
     return asked
 
 
@@ -130,8 +135,9 @@ def _place(bundles: Bundles, end: GridEnd, modes: Modes, side: int) -> PlacedEnd
     headings = np.arange(bundles.kit.directions) if heading is None else np.array([heading])
     reach = math.ceil(bundles.kit.width) + 1
     around = np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1).T
-    near, distances = _terminals_near(bundle, np.array([end.point]), headings, around[: 0 if end.sites else None], side)
-    further = near[distances <= reach]
+    near, distances, _ = _terminals_near(
+        bundle, np.array([end.point]), headings, around[: 0 if end.sites else None], side
+    )
     if modes == bundles.every:
         stop = stop_at(bundle.problem, end.point, wanted, LABELS[side], bundles.progress, end.sites)
     else:
@@ -140,7 +146,11 @@ def _place(bundles: Bundles, end: GridEnd, modes: Modes, side: int) -> PlacedEnd
             raise _blocked(bundles, bundle, end, side)
         stop = Stop(end.point, heading, terminals, 0.0)
     height = None if end.is_own else options.end_heights[side]
-    return PlacedEnd(end, modes, stop._replace(height=height), np.union1d(further, stop.terminals))
+    further = ~np.isin(near, stop.terminals) & (distances <= reach)
+    radii = [radius for radius in _RINGS if radius < reach] + [reach] if further.any() else []
+    rings = [stop.terminals, *(np.union1d(stop.terminals, near[distances <= radius]) for radius in radii)]
+    missed = dict(zip(near[further].tolist(), distances[further].tolist(), strict=True))
+    return PlacedEnd(end, modes, stop._replace(height=height), rings, missed)
 
 
 def _nearest(terminals: Ints, distances: Floats, reach: float) -> Ints:
@@ -151,20 +161,32 @@ def _nearest(terminals: Ints, distances: Floats, reach: float) -> Ints:
 
 def _on_sites(bundles: Bundles, bundle: Bundle, end: GridEnd, headings: Ints, side: int) -> Ints:
     """A route from inside a polygon passes its outline, so it may as well start there."""
-    parts = simple_parts(shape_of(bundles, end))
-    points = np.vstack([part.coords if part.geom_type == "Point" else points_along(part) for part in parts])
+    outlines = [
+        np.vstack(
+            [np.empty((0, 2)), *(part.coords if part.geom_type == "Point" else points_along(part) for part in parts)]
+        )
+        for parts in (simple_parts(bundles.grid.to_grid(site.shape)) for site in end.sites)
+    ]
+    points = np.vstack(outlines)
     if len(points) > MAX_CELLS // 10:
         raise InputError(
             f"The {LABELS[side]} of {_named(bundles, bundle.modes)} takes {len(points):,} cells, and the limit is "
             f"{MAX_CELLS // 10:,}. Clip it, or use a larger cell size."
         )
-    return _terminals_near(bundle, points, headings, np.zeros((1, 2), np.int64), side)[0]
+    terminals, _, used = _terminals_near(bundle, points, headings, np.zeros((1, 2), np.int64), side)
+    usable = set(np.repeat(np.arange(len(outlines)), list(map(len, outlines)))[used].tolist())
+    if usable and (left_out := [site for number, site in enumerate(end.sites) if number not in usable]):
+        whose = f"{LABELS[side]}s of {', '.join(bundle.problem.layout.names)}"
+        warn(f"Of the {whose}, these are blocked or outside the grid, and left out: {listed(left_out)}.")
+    return terminals
 
 
-def _terminals_near(bundle: Bundle, points: Floats, headings: Ints, shifts: Ints, side: int) -> tuple[Ints, Floats]:
+def _terminals_near(
+    bundle: Bundle, points: Floats, headings: Ints, shifts: Ints, side: int
+) -> tuple[Ints, Floats, Ints]:
     """Find the usable terminals that put the bundle's middle so many cells from a point, and how far off each is.
 
-    Where there is a choice, no line to cross lies between the point and a mode.
+    Where there is a choice, no line to cross lies between the point and a mode. Last come the points that have any.
     """
     problem, (grid, _, _, lines) = bundle.problem, bundle.problem.surface
     beside, widths = mode_offsets(problem.kit), problem.kit.headings[0].widths
@@ -188,7 +210,11 @@ def _terminals_near(bundle: Bundle, points: Floats, headings: Ints, shifts: Ints
         note_across_a_line(problem, tuple(points[0]), f"the {LABELS[side]} of {', '.join(problem.layout.names)}")
         is_on_its_side[:] = True
     terminals, first = np.unique(terminals[is_on_its_side], return_index=True)
-    return terminals, np.hypot(*(middles + centres[heading] - point)[is_on_its_side][first].T)
+    return (
+        terminals,
+        np.hypot(*(middles + centres[heading] - point)[is_on_its_side][first].T),
+        which[kept][is_on_its_side],
+    )
 
 
 def _named(bundles: Bundles, modes: Sequence[int]) -> str:

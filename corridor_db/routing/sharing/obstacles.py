@@ -1,6 +1,6 @@
 """The modes that are laid already, as obstacles to a bundle that is being searched for."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 
@@ -28,7 +28,8 @@ _HEIGHT_STEP, _FURTHEST = 1.0, 60.0
 
 
 class Obstacles:
-    def __init__(self, bundles: Bundles, strips: Mapping[int, LaidStrip]) -> None:
+    def __init__(self, bundles: Bundles, strips: Sequence[tuple[int, LaidStrip]]) -> None:
+        """Each strip has the number of its mode."""
         self._bundles, self._strips = bundles, strips
 
     def graph_for(self, bundle: Bundle) -> Graph:
@@ -59,7 +60,7 @@ class Obstacles:
                 surface = problem.surface._replace(lines=Lines(layers))
                 weights += Crossings(problem.layout, surface, problem.kit).weights(placed)
             pieces = keep_clear.capsules_of_pieces(bundles.kit, mode)
-            for other, strip in self._strips.items():
+            for other, strip in self._strips:
                 rules = bundles.clearance_between(mode, other), bundles.least_angle
                 weights[keep_clear.find_clashing_edges(pieces, placed, strip.capsules, *rules)] = np.inf
         return weights
@@ -70,7 +71,7 @@ class Obstacles:
         cells, headings = np.divmod(terminals, len(bundles.kit.headings))
         centres = np.column_stack(np.divmod(cells, bundles.grid.columns)[::-1]) + 0.5
         steps = np.array([heading.step for heading in bundles.kit.headings], np.float64)[headings]
-        for mode, (other, strip) in product(modes, self._strips.items()):
+        for mode, (other, strip) in product(modes, self._strips):
             middles, ways = centres + mode_offsets(bundles.kit)[headings, mode], steps / np.hypot(*steps.T)[:, None]
             ends = keep_clear.capsules_across(middles, ways, bundles.width_of(mode) / 2)
             rules = bundles.clearance_between(mode, other), bundles.least_angle
@@ -82,7 +83,7 @@ class Obstacles:
         shape = bundles.grid.rows, bundles.grid.columns, words_for(problem.kit)
         areas = problem.avoided or Avoided((), [], np.zeros(shape, np.uint64))
         blocked = areas.blocked.copy() if problem.avoided else areas.blocked
-        for (place, mode), (other, strip) in product(enumerate(bundle.modes), self._strips.items()):
+        for (place, mode), (other, strip) in product(enumerate(bundle.modes), self._strips):
             bundles.progress.tick()
             rules = bundles.clearance_between(mode, other), bundles.least_angle
             pieces = keep_clear.capsules_of_pieces(problem.kit, place)
@@ -92,7 +93,7 @@ class Obstacles:
     def _paid_lines(self, modes: Modes) -> Iterator[LineLayer]:
         bundles = self._bundles
         if bundles.rules.crossing_cost and self._strips:
-            middles = [self._thinned(strip.middle) for strip in self._strips.values()]
+            middles = [self._thinned(strip.middle) for _, strip in self._strips]
             yield layer_along(middles, bundles.names_of(modes), bundles.rules.crossing_cost)
 
     def _thinned(self, middle: Polyline) -> Polyline:

@@ -29,6 +29,8 @@ class PricedPlan(NamedTuple):
     crossings: Sequence[ModeCrossing]
     profiles: Mapping[int, RouteProfile]
     """Of the graded modes."""
+    missed: float
+    """By how many cells in all the modes miss their ends, to make room for one another."""
 
 
 class PlanPricer:
@@ -55,7 +57,7 @@ class PlanPricer:
         for order in graded, graded[::-1]:
             if cost < np.inf and (profiles := self._fit_in_turn(plan, order, crossings)) is not None:
                 works = sum(float(profile.edge_costs.sum()) for profile in profiles.values())
-                return PricedPlan(plan, cost + works, crossings, profiles)
+                return PricedPlan(plan, cost + works, crossings, profiles, self._cells_missed(plan))
         return None
 
     def strips_of(self, plan: SharingPlan) -> dict[int, LaidStrip]:
@@ -68,6 +70,13 @@ class PlanPricer:
         weights[np.isin(edges, usable["id"])] = usable["cost"]
         shared = self._bundles.shared
         return np.where(shared.radii[edges % len(shared.radii)] >= shared.needs[mode], weights, np.inf)
+
+    def _cells_missed(self, plan: SharingPlan) -> float:
+        return sum(
+            end.missed.get(terminal, 0.0)
+            for mode, path in plan.paths.items()
+            for end, terminal in zip(self._ends.of[mode], self._bundles.graph.ends_of(path.edges), strict=True)
+        )
 
     def _fit_in_turn(
         self, plan: SharingPlan, order: Sequence[int], crossings: Sequence[ModeCrossing]

@@ -13,13 +13,14 @@ from corridor_db.design.profiles.failures import NoProfileError
 from corridor_db.errors import InputError, NoRouteError
 from corridor_db.geometry.kit import Piece, right_of
 from corridor_db.geometry.shared_kit import renumbered
+from corridor_db.geometry.sites import Site
 from corridor_db.messages import Message
 from corridor_db.notes import collecting, warn
 from corridor_db.problem.grid_query import GridQuery
 from corridor_db.problem.problem import Problem
-from corridor_db.problem.stops import Stop, note_moved
+from corridor_db.problem.stops import Stop
 from corridor_db.progress import Reporter
-from corridor_db.results.result import Result
+from corridor_db.results.result import Result, Strip
 from corridor_db.results.sharing import JUNCTIONS_TERM, SharedStretch
 from corridor_db.routing import route
 from corridor_db.routing.align.aligned import align_route, announce, note_usual_vertical_radii
@@ -32,7 +33,7 @@ from corridor_db.routing.sharing.bundles import Bundles
 from corridor_db.routing.sharing.ends import IN_ITS_CELL, LABELS, ModeEnds, nearest_site, shape_of
 from corridor_db.routing.sharing.graded import without_advice
 from corridor_db.routing.sharing.lines import DrawnPlan, centre_of, directions_of
-from corridor_db.routing.sharing.planner import STAGE, Planner
+from corridor_db.routing.sharing.planner import STAGE, Planner, rank_of
 from corridor_db.routing.sharing.pricing import PricedPlan
 
 _FAILED = "The alignment failed, so this is the corridor on the grid."
@@ -57,11 +58,11 @@ def solve_with_sharing(problem: Problem, query: GridQuery, progress: Reporter) -
     rigid = _find_rigid(bundles, ends) if ends.are_common(bundles.every) else None
     if rigid is None or len(bundles.every) > 1:
         planner.run(rigid and _in_shared_kit(bundles, rigid))
-    best, separate = planner.best, planner.separate and planner.separate.cost
-    if rigid and (not best or len(best.plan.stretches) == 1 or rigid.result.cost <= best.cost * (1 + 1e-9)):
-        on_grid, result = rigid.result.cost, _finish_rigid(bundles, rigid)
+    best = planner.best
+    if rigid and (not best or len(best.plan.stretches) == 1 or rigid.result.cost <= rank_of(best) * (1 + 1e-9)):
+        on_grid, result, separate = rigid.result.cost, _finish_rigid(bundles, rigid), planner.separate_cost(0)
     elif best:
-        on_grid, result = _finish_plan(bundles, ends, best)
+        (on_grid, result), separate = _finish_plan(bundles, ends, best), planner.separate_cost(best.missed)
     else:
         raise NoRouteError(
             "Each mode has a route of its own, but no way was found to lay them all, so that they keep their "
@@ -178,29 +179,26 @@ def _with_priced_cost(result: Result, drawn: DrawnPlan, ends: ModeEnds) -> Resul
 
 def _with_ends(result: Result, bundles: Bundles, ends: ModeEnds) -> Result:
     """Say how far the modes end from where they were to, and on which features if they had a choice."""
-    grid, moved, features = bundles.grid, [0.0, 0.0], []
-    for side, label in enumerate(LABELS):
-        chosen = {}
-        for mode, (name, axis) in enumerate(result.axes.items()):
-            end = ends.of[mode][side]
-            across = right_of(directions_of(axis.chords)[-side]) * (
-                centre_of(bundles, end.modes) - centre_of(bundles, (mode,))
-            )
-            middle = shapely.Point(axis.chords[-side] + across)
-            cells = middle.distance(shape_of(bundles, end.asked))
-            moved[side] = max(moved[side], cells * grid.cell_size if cells > 1e-6 else 0.0)
+    grid, moved, strips = bundles.grid, [0.0, 0.0], dict[str, Strip]()
+    for mode, (name, axis) in enumerate(result.axes.items()):
+        sites: list[Site | None] = [None, None]
+        for side, end in enumerate(ends.of[mode]):
+            offset = centre_of(bundles, end.modes) - centre_of(bundles, (mode,))
+            middle = shapely.Point(axis.chords[-side] + right_of(directions_of(axis.chords)[-side]) * offset)
+            cells, asked = middle.distance(shape_of(bundles, end.asked)), side ^ ends.is_reversed[mode]
+            moved[asked] = max(moved[asked], cells * grid.cell_size if cells > 1e-6 else 0.0)
             if cells > max(end.stop.moved, IN_ITS_CELL) + 0.3:
-                note_moved(f"the {label} of {name}", cells * grid.cell_size)
-            chosen[name] = nearest_site(end.asked, grid.to_map(middle))
-        sites = list(chosen.values())
-        features.append(sites[0] if sites.count(sites[0]) == len(sites) else None)
-        for mode, (name, site) in enumerate(chosen.items()):
-            if site and not features[-1] and len(ends.of[mode][side].asked.sites) > 1:
-                warn(f"{name} {'ends' if side else 'starts'} on feature {site.number}, {site.name}.")
+                text = "Barriers or other modes leave {mode} no room at its {end}, which was moved {moved:,.0f m}."
+                warn(Message(text, mode=name, end=LABELS[asked], moved=cells * grid.cell_size))
+            sites[asked] = nearest_site(end.asked, grid.to_map(middle))
+        chosen = {"origin_feature": sites[0], "destination_feature": sites[1]}
+        strips[name] = replace(result.modes[name], is_reversed=ends.is_reversed[mode], **chosen)  # type: ignore[arg-type]
+    origins, destinations = ({getattr(strip, f"{label}_feature") for strip in strips.values()} for label in LABELS)
     return replace(
         result,
+        modes=strips,
         origin_moved=moved[0],
         destination_moved=moved[1],
-        origin_feature=features[0],
-        destination_feature=features[1],
+        origin_feature=origins.pop() if len(origins) == 1 else None,
+        destination_feature=destinations.pop() if len(destinations) == 1 else None,
     )

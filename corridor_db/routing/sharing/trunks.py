@@ -51,7 +51,7 @@ class TrunkSearch:
         """Yield plans in which neighbours merge into trunks, and then fork. They are the best such plan of up to `most`
         in cost, and the best with one trunk for all.
         """
-        bundles, ends, nothing = self._bundles, self._ends, Obstacles(self._bundles, {})
+        bundles, ends, nothing = self._bundles, self._ends, Obstacles(self._bundles, ())
 
         @cache
         def approach(modes: Modes, side: int) -> _Approach:
@@ -79,7 +79,7 @@ class TrunkSearch:
     def relay(self, plan: SharingPlan, number: int) -> SharingPlan | None:
         """Lay one stretch again, with those that lead straight to it and from it. All others stay."""
         stretch = plan.stretches[number]
-        obstacles = Obstacles(self._bundles, self._pricer.strips_of(plan.without(stretch.modes)))
+        obstacles = Obstacles(self._bundles, [*self._pricer.strips_of(plan.without(stretch.modes)).items()])
         sides = [self._branches(plan, number, side) for side in (0, 1)]
         trunk_cost = self._cost_of(stretch)
         total = trunk_cost + sum(self._cost_of(plan.stretches[each]) for side in sides for each in side)

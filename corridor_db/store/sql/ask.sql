@@ -139,7 +139,11 @@ BEGIN
         EXIT WHEN proven_optimal;
     END LOOP;
 
-    IF edges IS NULL AND corridor._is_graded(s) THEN
+    IF edges IS NULL AND corridor._may_part(s) THEN
+        RAISE object_not_in_prerequisite_state USING
+            MESSAGE = format('The modes of the study %L may join and leave, so no stored network holds its routes', s.name),
+            HINT = 'Ask a worker with CALL corridor.solve or corridor.submit.';
+    ELSIF edges IS NULL AND corridor._is_graded(s) THEN
         RAISE object_not_in_prerequisite_state USING
             MESSAGE = format('No stored network of the study %L holds this route between %s', s.name, ends),
             DETAIL = 'With graded modes, a band serves only the ends, via points, headings and heights that it was made for, and no area to avoid.',

@@ -7,7 +7,7 @@ import { Boxes } from "./boxes.js";
 import { hindrances } from "./capabilities.js";
 import { button, byId, element, inputById, refill, whenClicked } from "./dom.js";
 import { complain } from "./messages.js";
-import { modeEndsOf, movedEnd, ownEnd } from "./mode_ends.js";
+import { modeEndsOf, ownEnd } from "./mode_ends.js";
 import { hasEnd, isGraded, isOnGrid, pointsIn, withValue } from "./question.js";
 import { nameOfStop, withStop } from "./stops.js";
 import { box, refuse, setText } from "./typing.js";
@@ -58,9 +58,9 @@ export class Form {
     this.#boxes.show(question);
     this.#showChoices(question);
     for (const stop of modeEndsOf(this.#study)) {
-      const [input, own] = [inputById(`stop-${stop}`), ownEnd(withStop(question, stop, null), stop, this.#study)];
-      setText(input, movedEnd(question, stop)?.join(", ") ?? "");
-      input.placeholder = own ? "As in the study" : "As the route's";
+      const input = inputById(`stop-${stop}`);
+      setText(input, ownEnd(question, stop, this.#study)?.join(", ") ?? "");
+      input.placeholder = "As the route's";
     }
     /** @type {("from" | "to" | number)[]} */
     const stops = ["from", ...question.via.keys(), "to"];

@@ -15,14 +15,17 @@ export function modeEndsOf(study) {
   return study.may_part ? study.modes.flatMap(({ name }) => [`from.${name}`, `to.${name}`].filter(isModeEnd)) : [];
 }
 
-/** @type {(question: Question, stop: ModeEnd) => Point | undefined} */
-export const movedEnd = (question, stop) => question.values[stop]?.split(",").map(Number);
+/**
+ * It is null for an end that the user has taken away, so that the mode follows the route's.
+ * @type {(question: Question, stop: ModeEnd) => Point | null | undefined}
+ */
+export const movedEnd = ({ values }, stop) => (values[stop] === "" ? null : values[stop]?.split(",").map(Number));
 
 /**
  * Find where a mode ends, unless it has no end of its own and follows the route's.
- * @type {(question: Question, stop: ModeEnd, study: Study) => Point | undefined}
+ * @type {(question: Question, stop: ModeEnd, study: Study) => Point | null | undefined}
  */
 export function ownEnd(question, stop, study) {
   const [end, name] = partsOf(stop);
-  return movedEnd(question, stop) ?? study.modes.find((mode) => mode.name === name)?.ends[end];
+  return stop in question.values ? movedEnd(question, stop) : study.modes.find((mode) => mode.name === name)?.ends[end];
 }

@@ -73,7 +73,7 @@ export function fromAddress(hash, study) {
     else if (name === "via" && points) question.via = points;
     else if (name === "avoid" && points && points.length >= 3) question.avoid.push(points);
     else if (names.has(name) && isModeEnd(name)) {
-      if (points?.length === 1) question.values = withValue(question, name, String(points[0])).values;
+      if (points && points.length <= 1) question.values = withValue(question, name, String(points)).values;
       else read.unread.push(name);
     } else if (names.has(name))
       question.values = withValue(question, name, text || (AT_THE_ENDS.includes(name) ? "" : null)).values;
@@ -213,7 +213,7 @@ function addModeEnds(question, ends, study) {
     Object.entries(own).map(([end, at]) => [`${end}.${name}`, at]),
   );
   if (!study.may_part || stops.some(([, at]) => at?.wkt)) question.more.ends = ends;
-  else for (const [stop, at] of stops.filter(([, at]) => at)) question.values[stop] = String(at);
+  else for (const [stop, at] of stops) question.values[stop] = String(at ?? "");
 }
 
 /**

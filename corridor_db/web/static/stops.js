@@ -31,7 +31,10 @@ export function stopsOf(/** @type {Question} */ question) {
   /** @type {Map<Stop, Point>} */
   const stops = new Map(from ? [["from", from]] : []);
   via.forEach((point, place) => stops.set(place, point));
-  for (const stop of Object.keys(question.values).filter(isModeEnd)) stops.set(stop, movedEnd(question, stop) ?? []);
+  for (const stop of Object.keys(question.values).filter(isModeEnd)) {
+    const point = movedEnd(question, stop);
+    if (point) stops.set(stop, point);
+  }
   return to ? stops.set("to", to) : stops;
 }
 
@@ -133,14 +136,16 @@ export class Stops {
     const moved = (/** @type {L.LatLngLiteral} */ place) => withStop(editor.question, stop, map.pointOf(place));
     const remove = () => {
       this.editedAt = Date.now();
-      editor.commit(withStop(editor.question, stop, null));
+      const without = withStop(editor.question, stop, null);
+      const isTheStudys = isModeEnd(stop) && ownEnd(without, stop, this.#study);
+      editor.commit(isTheStudys ? withValue(without, stop, "") : without);
       map.leaflet.getContainer().focus();
     };
     marker.on("drag", () => editor.preview(moved(marker.getLatLng())));
     marker.on("dragend", () => editor.commit(moved(marker.getLatLng())));
     if (typeof stop === "number") marker.on("dblclick", remove);
     const node = /** @type {HTMLElement} */ (marker.getElement());
-    const undoing = isModeEnd(stop) ? "puts it back" : "removes it";
+    const undoing = isModeEnd(stop) ? "puts it on the route's" : "removes it";
     node.setAttribute("aria-label", `${nameOfStop(stop)}. Arrow keys move it, and Delete ${undoing}.`);
     node.addEventListener("keydown", (event) => {
       if (event.key === "Delete" || event.key === "Backspace") return remove();
