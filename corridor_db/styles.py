@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, tostring
 
-from corridor_db.palette import SLOPE_COLOUR, STRUCTURE_COLOURS, WALL_COLOUR, colour_of
+from corridor_db.palette import SLOPE_COLOUR, STRUCTURE_COLOURS, TOWER_COLOURS, WALL_COLOUR, colour_of
 
 
 def modes(names: Sequence[str]) -> str:
@@ -30,6 +30,11 @@ def footprints() -> str:
     return categories("''", {"": ("Footprint", SLOPE_COLOUR)}, opacity=0.4)
 
 
+def towers() -> str:
+    entries = {int(name != "tower"): (name.capitalize(), colour) for name, colour in TOWER_COLOURS.items()}
+    return categories('if("tension", 1, 0)', entries, points=True)
+
+
 def reach() -> str:
     """Neighbouring numbers of sources differ in colour."""
     count = 7
@@ -41,7 +46,13 @@ def reach() -> str:
 
 
 def categories(
-    field: str, entries: Mapping[Any, tuple[str, str]], *, lines: bool = False, bold: bool = False, opacity: float = 1
+    field: str,
+    entries: Mapping[Any, tuple[str, str]],
+    *,
+    lines: bool = False,
+    points: bool = False,
+    bold: bool = False,
+    opacity: float = 1,
 ) -> str:
     """QML that gives each value of `field` a label and a colour. The value "" stands for all others."""
     root = Element("qgis", version="3.22", styleCategories="Symbology")
@@ -49,16 +60,19 @@ def categories(
     listed, symbols = SubElement(renderer, "categories"), SubElement(renderer, "symbols")
     for number, (value, (label, colour)) in enumerate(entries.items()):
         SubElement(listed, "category", value=str(value), label=label, symbol=str(number), render="true")
-        symbol = SubElement(symbols, "symbol", name=str(number), type="line" if lines else "fill", alpha=str(opacity))
-        layer = SubElement(symbol, "layer", {"class": "SimpleLine" if lines else "SimpleFill", "enabled": "1"})
+        shape = "line" if lines else "marker" if points else "fill"
+        symbol = SubElement(symbols, "symbol", name=str(number), type=shape, alpha=str(opacity))
+        layer = SubElement(symbol, "layer", {"class": f"Simple{shape.capitalize()}", "enabled": "1"})
         options = SubElement(layer, "Option", type="Map")
         settings = {
-            "line_color": colour,
-            "line_width": "1.2" if bold else "0.25",
-            "line_style": "solid" if bold else "dash",
+            "line": {
+                "line_color": colour,
+                "line_width": "1.2" if bold else "0.25",
+                "line_style": "solid" if bold else "dash",
+            },
+            "marker": {"name": "square", "color": colour, "outline_color": "#000000", "size": "1.8"},
+            "fill": {"color": colour, "outline_color": colour, "outline_width": "0.1"},
         }
-        for name, setting in (
-            settings if lines else {"color": colour, "outline_color": colour, "outline_width": "0.1"}
-        ).items():
+        for name, setting in settings[shape].items():
             SubElement(options, "Option", name=name, value=setting, type="QString")
     return tostring(root, encoding="unicode")

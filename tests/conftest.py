@@ -55,6 +55,8 @@ ONLY_IN_FULL = (
     "tests/sites/test_tree.py",
     "tests/sharing/test_plans.py",
     "tests/sharing/test_heights.py::test_seeded_graded_plan",
+    "tests/towers/test_spotting.py",
+    "tests/towers/test_routes.py",
     "tests/inputs/test_rasters.py::test_extent_routes_on_a_huge_tile",
     "tests/releases/test_programs.py::test_examples_that_follow_the_demo_still_run",
     "tests/store/test_warm_up.py",

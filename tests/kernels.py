@@ -40,6 +40,7 @@ def compile_kernels(kind):
         graded.route(*ENDS, quick=True)
         return
     flat.zone(*ENDS)
+    Study([replace(flat.modes[0], width=30, towers="110kV")], cell_size=30).route(*np.multiply(ENDS, 30))
     potentials(flat._source.problem().graph, lambda *_: None)
     for study in flat, studies_of(np.float32)[0]:
         study.connect(SITES[1:], SITES[0])

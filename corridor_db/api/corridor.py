@@ -16,6 +16,7 @@ from corridor_db.output.figures import figures_of
 from corridor_db.results.curves import Curve
 from corridor_db.results.result import CellValues, Figures, Result
 from corridor_db.results.sharing import Junction, SharedStretch
+from corridor_db.results.towers import Tower, TowerSpan
 from corridor_db.spec.base import checked
 from corridor_db.spec.tasks import Output
 
@@ -39,6 +40,9 @@ class Corridor(Figures):
     """If modes may join and leave, who shares which part."""
     junctions: tuple[Junction, ...] = field(default=(), repr=False)
     """And where they join, leave and cross one another."""
+    towers: tuple[Tower, ...] = field(default=(), repr=False)
+    """Of its overhead lines, by mode and then by station, as are the spans."""
+    spans: tuple[TowerSpan, ...] = field(default=(), repr=False)
     _result: Result = field(repr=False, compare=False)
 
     @property
@@ -64,7 +68,8 @@ class Corridor(Figures):
 def corridor_of(result: Result) -> Corridor:
     figures = {figure.name: getattr(result, figure.name) for figure in fields(Figures)}
     figures["alternatives"] = tuple(map(corridor_of, result.alternatives))
-    figures |= {name: result.records.get(name, ()) for name in ("crossings", "impacts", "stretches", "junctions")}
+    tables = "crossings", "impacts", "stretches", "junctions", "towers", "spans"
+    figures |= {name: result.records.get(name, ()) for name in tables}
     return Corridor(**figures, curves=result.curves, _result=result)
 
 

@@ -53,6 +53,8 @@ class Mode:
         The tightest curve of its own middle line, in place of the study's.
     origin, destination, from_any, to_any
         Its own ends, as `Study.route` takes the route's, and in the same CRS. Modes may then join and leave.
+    towers
+        Of an overhead line: its spans, heights and kinds, with the keys of a study file, or the name of a preset.
 
     Examples
     --------
@@ -81,6 +83,7 @@ class Mode:
     destination: Any = None
     from_any: Any = None
     to_any: Any = None
+    towers: Mapping[str, Any] | str | None = None
 
     def __post_init__(self) -> None:
         metres = spec_of(self).width

@@ -116,6 +116,13 @@ study = _all_of(
         metavar="MODE PRESET",
         help="Grade a mode as a freight-railway, fast-railway, motorway or rural-road. Repeatable.",
     ),
+    click.option(
+        "--towers",
+        type=(str, str),
+        multiple=True,
+        metavar="MODE PRESET",
+        help="Make a mode an overhead line of 110kV, 220kV, 380kV or 500kV. Repeatable.",
+    ),
     click.option("--grid-crs", metavar="CRS", help="A projected CRS to work in.  [default: from the first raster]"),
     click.option("--cell-size", type=distance, metavar="DISTANCE", help="The size of the cells to work on."),
     click.option("--extent", callback=_numbers, metavar="LEFT,BOTTOM,RIGHT,TOP", help="The area to work in."),

@@ -37,6 +37,7 @@ class Outputs:
         held = {"impacts": settings.query.impacts, "crossings": settings.study.crossings, "curves": is_aligned}
         held |= dict.fromkeys(("profiles", "structures", "walls", "footprints"), settings.study.graded)
         held |= dict.fromkeys(("stretches", "junctions"), settings.study.may_part)
+        held |= dict.fromkeys(("towers", "spans"), settings.study.overhead)
         held["mode_curves"] = is_aligned and settings.study.may_part
         layers = ["modes", "centerline", "mode_centerlines"]
         layers += [name for name in held if held[name] and name != "impacts"]

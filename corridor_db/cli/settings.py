@@ -29,7 +29,11 @@ def gather(flags: Mapping[str, Any], *sections: str) -> tuple["FileSource", "Set
     given = {name: value for name, value in flags.items() if value is not None and value != ()}
     of_modes = {argument: given.pop(flag) for flag, argument in _OF_EVERY_MODE.items() if flag in given}
     profiles = dict(given.pop("profiles", ()))
-    modes = [spec_of(Mode(*mode, **of_modes, profile=profiles.get(mode[0]))) for mode in given.pop("modes", ())]
+    towers = dict(given.pop("towers", ()))
+    modes = [
+        spec_of(Mode(*mode, **of_modes, profile=profiles.get(mode[0]), towers=towers.get(mode[0])))
+        for mode in given.pop("modes", ())
+    ]
     if for_one_mode := [{"vector": path, "modes": [mode]} for mode, path in given.pop("avoid_for", ())]:
         given["avoid"] = [*given.get("avoid", ()), *for_one_mode]
 
@@ -39,12 +43,11 @@ def gather(flags: Mapping[str, Any], *sections: str) -> tuple["FileSource", "Set
                 f"{path} has the modes. Set --mode, --raster-crs, --band, --barrier, --unit and --profile there, "
                 "or leave it out."
             )
-        settings = read_study_file(path)
+        settings = read_study_file(path, towers)
     elif modes:
-        if unknown := profiles.keys() - {mode.name for mode in modes}:
-            raise InputError(
-                f"--profile names the mode {unknown.pop()!r}. The modes are {[mode.name for mode in modes]}."
-            )
+        for flag, presets in ("--profile", profiles), ("--towers", towers):
+            if unknown := presets.keys() - (names := [mode.name for mode in modes]):
+                raise InputError(f"{flag} names the mode {unknown.pop()!r}. The modes are {names}.")
         settings = Settings(checked(StudySpec, {"modes": modes, "terrain": given.get("terrain")}, "The study"))
     else:
         raise InputError("There are no modes. Give a study file, or at least one --mode NAME RASTER WIDTH.")

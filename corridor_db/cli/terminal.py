@@ -112,6 +112,9 @@ def summarise(corridor: "Result") -> None:
     if corridor.sections:
         click.echo()
         print_table(tables.terrain(corridor))
+    if corridor.records.get("towers"):
+        click.echo()
+        print_table(tables.tower_totals(corridor), text_columns=2)
     if corridor.records.get("crossings"):
         click.echo()
         print_table(tables.crossing_totals(corridor), text_columns=2)

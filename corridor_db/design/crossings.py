@@ -37,8 +37,12 @@ class Crossing:
     cost: Annotated[float, Column("What the mode pays for it", "cost", "Cost")]
     x: Annotated[float, Column("In the study's CRS", in_layers=False)]
     y: Annotated[float, Column("In the study's CRS", in_layers=False)]
-    passes: Annotated[str, Column("Of a graded mode: over, under or level", "", "Passes", name="pass")] = ""
-    clearance: Annotated[float | None, Column("From its formation to the ground there", "m", "By", ",.1f")] = None
+    passes: Annotated[
+        str, Column("Of a graded mode or an overhead line: over, under or level", "", "Passes", name="pass")
+    ] = ""
+    clearance: Annotated[
+        float | None, Column("From its formation or its conductor to the ground", "m", "By", ",.1f")
+    ] = None
     structure: Annotated[str, Column("bridge or tunnel, if it is in one there", "", "Structure")] = ""
     distance: float = 0.0
     """From the start of the mode's line. Unlike a station, this counts from 0."""
@@ -47,7 +51,7 @@ class Crossing:
 
 def schedule_crossings(mode: ModeDesign, brief: Brief) -> ModeDesign:
     """A route lists what its edges were charged for, and any other line only what it really crosses."""
-    (grid, _, _, lines), name, middle = brief.problem.surface, mode.lane.name, mode.axis.chords
+    (grid, _, _, lines, _), name, middle = brief.problem.surface, mode.lane.name, mode.axis.chords
     if lines is None:
         return mode
     crossed, along = lines.along(name, middle)

@@ -23,8 +23,7 @@ class BarrierLayer(NamedTuple):
     """Whether maps draw its outline. They leave out the NoData of a raster of costs."""
 
     def cells(self, grid: Grid) -> NDArray[np.bool_]:
-        bits = np.frombuffer(zlib.decompress(self.packed), np.uint8)
-        return np.unpackbits(bits, count=grid.rows * grid.columns).view(np.bool_).reshape(grid.rows, grid.columns)
+        return unpacked(self.packed, grid)
 
     def bars_any(self, grid: Grid, rows: range, columns: range) -> bool:
         cells = np.add.outer(np.multiply(rows, grid.columns, dtype=np.int64), np.array(columns, np.int64))
@@ -49,6 +48,11 @@ def layers_barring(layers: Sequence[BarrierLayer], grid: Grid, area: shapely.Geo
 
 def packed(cells: NDArray[np.bool_]) -> bytes:
     return zlib.compress(np.packbits(cells).tobytes(), 1)
+
+
+def unpacked(content: bytes, grid: Grid) -> NDArray[np.bool_]:
+    bits = np.frombuffer(zlib.decompress(content), np.uint8)
+    return np.unpackbits(bits, count=grid.rows * grid.columns).view(np.bool_).reshape(grid.rows, grid.columns)
 
 
 def add_layer(layers: list[BarrierLayer], new: BarrierLayer) -> None:

@@ -24,7 +24,7 @@ def coarsened(costs: Costs, factor: int) -> Costs:
 
 def coarser_surface(surface: Surface, factor: int, barrier_cost: float = np.inf) -> Surface:
     """Merge cells, with each part that is a barrier at this cost. A block that is all barrier stays one."""
-    grid, costs, terrain, lines = surface
+    grid, costs, terrain, lines, _ = surface
     assert terrain is not None
     rasters = []
     for raster in costs:

@@ -1,6 +1,6 @@
 """The working grid, and the way between map coordinates and grid units."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,6 +8,7 @@ import numpy as np
 import pyproj
 import shapely
 from affine import Affine
+from numpy.typing import NDArray
 
 from corridor_db.arrays import Costs, Point
 from corridor_db.geometry.lines import Lines
@@ -63,6 +64,8 @@ class Surface(NamedTuple):
     costs: Costs
     terrain: Terrain | None = None
     lines: Lines | None = None
+    spanned: Mapping[str, NDArray[np.bool_]] = {}
+    """For each overhead line that has barriers which it may fly over, their cells. Those hold no tower."""
 
     def of_modes(self, names: Sequence[str], among: Sequence[str]) -> "Surface":
         """Keep the rasters and the lines of some of its modes. Neighbours need no copy of their rasters."""

@@ -22,7 +22,7 @@ from corridor_db.geometry.partial import PartialCosts, is_read_in_parts
 from corridor_db.geometry.terrain import Terrain
 from corridor_db.inputs import criteria
 from corridor_db.inputs.barrier_gaps import note_closed_gaps
-from corridor_db.inputs.barriers import Allowed, lay_barrier, layer_name
+from corridor_db.inputs.barriers import Passable, lay_barrier, layer_name
 from corridor_db.inputs.crossings.line_layers import lines_of
 from corridor_db.inputs.framing import Frame, grid_for, grid_for_array, upright
 from corridor_db.inputs.memory import check_memory
@@ -106,21 +106,25 @@ class Inputs:
 
     @property
     def can_read_in_parts(self) -> bool:
-        return not (self._arrays or self.spec.terrain) and is_read_in_parts(self.grid.rows, self.grid.columns)
+        return not (self._arrays or self.spec.terrain or self.spec.overhead) and is_read_in_parts(
+            self.grid.rows, self.grid.columns
+        )
 
     def read(self, progress: Progress) -> Surface:
-        allowed: Allowed = {}
-        costs = self._costs(resampling.whole(self.grid), kept := Kept(), progress, None, allowed)
+        passable = Passable()
+        costs = self._costs(resampling.whole(self.grid), kept := Kept(), progress, None, passable)
         note_closed_gaps(self.spec, self.grid, kept)
-        terrain = Terrain(self._heights(self.spec.terrain), allowed) if self.spec.terrain else None
-        surface = Surface(self.grid, costs, terrain, self._lines)
+        for note in (note for mode in self.modes if mode.towers for note in mode.towers.assumptions(mode.name)):
+            warn(note)
+        terrain = Terrain(self._heights(self.spec.terrain), passable.allowed) if self.spec.terrain else None
+        surface = Surface(self.grid, costs, terrain, self._lines, passable.spanned)
         self._refuse_if_changed()
         progress("Reading rasters", 1)
         return surface
 
     def read_costs(self, progress: Progress, weights: Mapping[str, list[float]]) -> Costs:
         """Read the rasters alone, with other weights for each mode's criteria."""
-        costs = self._costs(resampling.whole(self.grid), Kept(), progress, weights, {})
+        costs = self._costs(resampling.whole(self.grid), Kept(), progress, weights, Passable())
         self._refuse_if_changed()
         return costs
 
@@ -130,7 +134,7 @@ class Inputs:
 
         def fill(rows: slice, columns: slice) -> Costs:
             with collecting(apart=True, quietly=True) as noted:
-                costs = self._costs(Window.from_slices(rows, columns), self.kept, silent, None, {})
+                costs = self._costs(Window.from_slices(rows, columns), self.kept, silent, None, Passable())
             self._refuse_if_changed()
             self._notes_of_parts.update(dict.fromkeys(noted))
             return costs
@@ -155,7 +159,7 @@ class Inputs:
             raise InputError(f"{name} has changed since the study began to read it. Ask again once it is written.")
 
     def _costs(
-        self, part: Window, kept: Kept, progress: Progress, varied: Mapping[str, list[float]] | None, allowed: Allowed
+        self, part: Window, kept: Kept, progress: Progress, varied: Mapping[str, list[float]] | None, passable: Passable
     ) -> Costs:
         grid = self.grid
         costs = np.zeros((len(self.modes), part.height, part.width), self.dtype)
@@ -177,8 +181,8 @@ class Inputs:
             else:
                 weights = varied[mode.name] if varied else self.weights[mode.name].values
                 self._combine(mode, weights, part, kept, out, report)
-            self._bar(mode, part, kept, out[None], allowed)
-        self._bar(self.spec, part, kept, costs, allowed)
+            self._bar(mode, part, kept, out[None], passable)
+        self._bar(self.spec, part, kept, costs, passable)
         return costs
 
     def reread(self, cell_size: float, window: Grid | None, progress: Progress) -> Surface | None:
@@ -330,12 +334,12 @@ class Inputs:
         lengths = {"km": METRES_IN["km"] * mode.width, "mile": METRES_IN["mi"] * mode.width}
         return self.grid.cell_size**2 / (SQUARE_METRES_IN | lengths)[mode.unit]
 
-    def _bar(self, owner: ModeSpec | StudySpec, part: Window, kept: Kept, out: Costs, allowed: Allowed) -> None:
+    def _bar(self, owner: ModeSpec | StudySpec, part: Window, kept: Kept, out: Costs, passable: Passable) -> None:
         """Lay the barriers of one mode, or those of the study. `out` has a raster for each mode that they bar."""
         modes = [owner] if isinstance(owner, ModeSpec) else owner.modes
         for barrier in owner.barriers:
             barred = self.cells_barred_by(barrier, part, kept)
-            if stopped := lay_barrier(barrier, barred, modes, out, allowed):
+            if stopped := lay_barrier(barrier, barred, modes, out, passable):
                 self._record(layer_name(barrier), stopped, barred, is_outlined=True)
 
     def cells_barred_by(self, barrier: Barrier, part: Window, kept: Kept) -> NDArray[np.bool_]:

@@ -2,12 +2,14 @@
 
 import re
 import tomllib
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
 from corridor_db import notes
 from corridor_db.errors import InputError
 from corridor_db.inputs.text import decoded, read_bytes
+from corridor_db.messages import Message
 from corridor_db.spec.settings import Settings
 from corridor_db.spec.study_file import settings_from
 
@@ -15,9 +17,21 @@ from corridor_db.spec.study_file import settings_from
 _PASTED_SPACES = re.compile(r"""("[^"\n]*"|'[^'\n]*')|\xa0""")
 
 
-def read_study_file(path: Path) -> Settings:
+def read_study_file(path: Path, towers: Mapping[str, str] = {}) -> Settings:
+    """Any `towers` are presets by the names of modes. They replace what the file gives those modes."""
     with notes.collecting() as noted:
-        settings = settings_from(_parsed(decoded(read_bytes(str(path)), str(path)), path), path)
+        content = _parsed(decoded(read_bytes(str(path)), str(path)), path)
+        modes = content.get("modes")
+        named = (
+            {str(mode.get("name")): mode for mode in modes if isinstance(mode, dict)} if isinstance(modes, list) else {}
+        )
+        for name, preset in towers.items():
+            if name not in named:
+                raise InputError(
+                    Message("{towers} names the mode {name!r}. The modes are {all}.", name=name, all=[*named])
+                )
+            named[name]["towers"] = preset
+        settings = settings_from(content, path)
     return replace(settings, notes=tuple(noted), file_name=path.name)
 
 

@@ -163,8 +163,11 @@ def _outlines(axes: Axes, ground: Ground, view: Bounds) -> list[Line2D]:
                 axes.contour(cells, [0.5], origin="upper", extent=extent, **drawn)
                 label = labelled(f"barrier: {layer.name}", layer.modes)
                 handles.append(Line2D([], [], color=_OUTLINE, linewidth=thickness, linestyle=style, label=label))
-    for name, allowed in ground.surface.terrain.allowed.items() if ground.surface.terrain else ():
-        cells, extent = pooled(grid, view, allowed != ANY_WORKS)
+    allowed = ground.surface.terrain.allowed if ground.surface.terrain else {}
+    passable = {f"{name} passes only in a structure": kinds != ANY_WORKS for name, kinds in allowed.items()}
+    passable |= {f"{name} may span this, with no tower": cells for name, cells in ground.surface.spanned.items()}
+    for label, barred in passable.items():
+        cells, extent = pooled(grid, view, barred)
         axes.imshow(
             np.ma.masked_equal(cells, False),
             colors.ListedColormap([_PASSED]),
@@ -173,9 +176,7 @@ def _outlines(axes: Axes, ground: Ground, view: Bounds) -> list[Line2D]:
             interpolation="nearest",
         )
         if cells.any():
-            handles.append(
-                Line2D([], [], color=_PASSED, alpha=0.5, linewidth=6, label=f"{name} passes only in a structure")
-            )
+            handles.append(Line2D([], [], color=_PASSED, alpha=0.5, linewidth=6, label=label))
     crossed = list(ground.surface.lines.by_name.items()) if ground.surface.lines else []
     for (name, (modes, shapes)), colour in zip(crossed[:_MOST_OUTLINES], cycle(LINES), strict=False):
         drawn = {"color": colour, "linewidth": 0.6, "zorder": 0.55, "label": labelled(name, modes)}

@@ -20,7 +20,7 @@ from corridor_db.results.records import Cell, columns_of, row_of
 from corridor_db.results.result import Result
 from corridor_db.units import ACRE, US
 
-USUAL_TABLES = "impacts", "crossings", "curves", "stretches"
+USUAL_TABLES = "impacts", "crossings", "curves", "stretches", "towers"
 """The first of these that a corridor has goes into a file whose name tells nothing."""
 
 

@@ -1,4 +1,4 @@
-"""KMZ for Google Earth: the modes in their colours, the centre lines, stations and curves, all on the ground."""
+"""KMZ for Google Earth: the modes in their colours, centre lines, stations, curves and towers, all on the ground."""
 
 import zipfile
 from collections.abc import Mapping
@@ -16,6 +16,7 @@ from corridor_db.output.xml_text import xml_text
 from corridor_db.palette import colour_of, colour_of_rank
 from corridor_db.results.result import Result, Strip
 from corridor_db.results.sharing import Junction
+from corridor_db.results.towers import Tower
 
 _WHITE = "#ffffff"
 
@@ -75,6 +76,12 @@ def _add_corridor(parent: Element, result: Result) -> None:
         for curve in result.curves:
             about = f"Radius {size(curve.radius)}, from station {station(curve.start)} to {station(curve.end)}"
             add(folder, f"{getattr(curve, 'mode', '')} PI {curve.pi}".lstrip(), about, curve.point)
+    for name in dict.fromkeys(tower.mode for tower in result.rows(Tower)):
+        folder = _named(parent, "Folder", f"{name} towers")
+        for tower in (each for each in result.rows(Tower) if each.mode == name):
+            about = f"{tower.kind}, {size(tower.height)} high, turning {tower.angle:.1f}°"
+            about += f", at station {station(tower.station)}"
+            add(folder, f"Tower {tower.number}", about, tower.point)
     if result.rows(Junction):
         folder = _named(parent, "Folder", "junctions")
         for junction in result.rows(Junction):

@@ -31,7 +31,7 @@ def layers_of(result: Result) -> dict[str, VectorLayer]:
     basic = [term.name for term in BASIC_TERMS]
     whole |= {f"{term}_cost": cost for term, cost in result.costs.items() if term not in basic} | result.end_fields
     whole |= {"rank": result.rank} if result.rank > 1 else {}
-    whole |= {"grid_cost": result.grid_cost} if result.is_aligned else {}
+    whole |= {"grid_cost": result.grid_cost} if result.is_aligned or "towers" in result.records else {}
     whole |= end_stations(result) if result.stationing else {}
     whole |= compared_costs(result)
     whole |= {"lower_bound": result.lower_bound} if "profiles" in result.records else {}

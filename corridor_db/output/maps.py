@@ -20,10 +20,11 @@ from corridor_db.design.crossings import Crossing
 from corridor_db.output import line_diagram, saving, sections, target
 from corridor_db.output.base_map import PIXELS, base_map, pooled
 from corridor_db.output.comparison import Contender, contender_for, contenders_in
-from corridor_db.palette import SLOPE_COLOUR, STRUCTURE_COLOURS, WALL_COLOUR, amount, colour_of
+from corridor_db.palette import SLOPE_COLOUR, STRUCTURE_COLOURS, TOWER_COLOURS, WALL_COLOUR, amount, colour_of
 from corridor_db.results.profiles import Footprint, Structure, Wall
 from corridor_db.results.result import Ground, Result
 from corridor_db.results.sharing import Junction
+from corridor_db.results.towers import Tower
 from corridor_db.routing.no_route.sides import Sides
 
 
@@ -63,6 +64,7 @@ def corridor_map(result: Result, contenders: Sequence[Contender] = (), *, with_s
         if slopes := [each.polygon for each in result.rows(Footprint) if each.spread_area]:
             handles.append(fill(axes, shapely.union_all(slopes), color=SLOPE_COLOUR, label="side slopes", zorder=0.95))
         handles += _mark_structures(axes, result)
+        handles += _mark_towers(axes, result)
         if result.rows(Crossing):
             ring: dict[str, Any] = {"markersize": 5, "markerfacecolor": "white", "color": "black", "zorder": 4}
             places = shapely.get_coordinates([crossing.point for crossing in result.rows(Crossing)]).T
@@ -113,6 +115,16 @@ def _mark_branches(axes: Axes, result: Result) -> list[Line2D]:
             label = word if len(names) == len(result.modes) else f"{word}: {', '.join(names)}"
             _mark_end(axes, result.modes[first].centerline, end ^ result.modes[first].is_reversed, label)
             left = {name: point for name, point in left.items() if name not in names}
+    return handles
+
+
+def _mark_towers(axes: Axes, result: Result) -> list[Line2D]:
+    handles = []
+    for (label, fill_colour), is_tension in zip(TOWER_COLOURS.items(), (False, True), strict=True):
+        if points := [tower.point for tower in result.rows(Tower) if tower.tension == is_tension]:
+            style: dict[str, Any] = {"color": "black", "markerfacecolor": fill_colour, "markeredgewidth": 0.5}
+            style |= {"markersize": 4 if is_tension else 2.5, "label": label, "zorder": 4.2}
+            handles += axes.plot(*shapely.get_coordinates(points).T, "s", scalex=False, scaley=False, **style)
     return handles
 
 

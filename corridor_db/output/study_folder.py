@@ -26,14 +26,18 @@ _PASSED_BY = {("bridge",): [0, BRIDGE], ("tunnel",): [0, TUNNEL], ("bridge", "tu
 
 def write_inputs(layout: Layout, surface: Surface, folder: Path) -> dict[str, object]:
     """Write the files, and return the content of the study file that is to lie beside them."""
-    grid, _, terrain, lines = surface
+    grid, _, terrain, lines, spanned = surface
     content = layout.model_dump(mode="json", by_alias=True, exclude_defaults=True)
     content["clearances"] = [each for each in content.get("clearances", []) if each["distance"]]
     for mode, path in zip(
         content["modes"], rasters.write_costs(surface, rasters.cost_paths(folder, layout.names)), strict=True
     ):
         mode["raster"] = path.name
-        if terrain and (allowed := terrain.allowed.get(mode["name"])) is not None:
+        if (cells := spanned.get(mode["name"])) is not None:
+            path = path.with_name(path.name.removesuffix("_cost.tif") + "_spanned.tif")
+            rasters.write_raster(grid, cells.astype(np.float32), path)
+            mode["barriers"] = [{"raster": path.name, "values": [1], "by": ["span"]}]
+        elif terrain and (allowed := terrain.allowed.get(mode["name"])) is not None:
             path = path.with_name(path.name.removesuffix("_cost.tif") + "_structures.tif")
             rasters.write_raster(grid, allowed.astype(np.float32), path)
             present = set(np.unique(allowed).tolist()) - {ANY_WORKS}

@@ -17,6 +17,7 @@ from corridor_db.results.profiles import ModeProfile
 from corridor_db.results.records import TABLES, Column, columns_of
 from corridor_db.results.result import ENDS_TERM, Result
 from corridor_db.results.sharing import SharedStretch
+from corridor_db.results.towers import Tower, TowerSpan
 from corridor_db.units import US, Unit, Units
 
 _Rows = list[list[str | float]]
@@ -134,6 +135,36 @@ def vertical_curves(result: Result) -> TextTable:
     return table
 
 
+def tower_totals(result: Result) -> TextTable:
+    """Count each mode's towers by their kind."""
+    groups: dict[tuple[str, str], list[Tower]] = {}
+    for each in result.rows(Tower):
+        groups.setdefault((each.mode, each.kind), []).append(each)
+    unit = result.units.width
+    rows: _Rows = [
+        [
+            *key,
+            str(len(group)),
+            unit.of(max(each.height for each in group), ",.0f"),
+            Cost(sum(each.cost for each in group)),
+        ]
+        for key, group in sorted(groups.items(), key=lambda item: (list(result.modes).index(item[0][0]), -len(item[1])))
+    ]
+    return as_text([["Mode", "Kind", "Towers", f"Tallest ({unit.symbol})", "Cost"], *rows], result.currency)
+
+
+def _spans(result: Result) -> list[str]:
+    """Give one sentence for each overhead line."""
+    sentences, length = [], partial(result.units.width.with_symbol, form=",.0f")
+    for name in result.modes:
+        if spans := [each for each in result.rows(TowerSpan) if each.mode == name]:
+            lengths, least = [each.length for each in spans], min(each.clearance for each in spans)
+            sizes = " to ".join(dict.fromkeys(map(length, (min(lengths), max(lengths)))))
+            clear = result.units.width.with_symbol(least, ",.1f")
+            sentences.append(f"{name} has {len(spans) + 1:,} towers, {sizes} apart, and clears the ground by {clear}.")
+    return sentences
+
+
 def shape_of(result: Result) -> str:
     """Its bends, or an alignment's curves."""
     return counted(len(result.curves), "curve") if result.is_aligned else counted(result.bends, "bend")
@@ -141,7 +172,7 @@ def shape_of(result: Result) -> str:
 
 def sentences(result: Result) -> list[str]:
     """Say what a table of its modes does not: its chosen ends, the corridor that it is aligned from, its stations."""
-    return [*_chosen_ends(result), *_against_grid(result), *_savings(result), *_stations(result)]
+    return [*_chosen_ends(result), *_spans(result), *_against_grid(result), *_savings(result), *_stations(result)]
 
 
 def _chosen_ends(result: Result) -> list[str]:
@@ -197,10 +228,14 @@ def _stations(result: Result) -> list[str]:
 
 
 def _against_grid(result: Result) -> list[str]:
-    """For an alignment, one sentence."""
+    """For an alignment or an overhead line, one sentence."""
     if result.grid_cost is None:
         return []
     change = f": a change of {result.cost / result.grid_cost - 1:+z.2%}" if result.grid_cost else ""
+    if result.rows(Tower):
+        return [
+            f"With its towers only estimated, the corridor on the grid costs {result.money(result.grid_cost)}{change}."
+        ]
     if any(strip.profile for strip in result.modes.values()):
         return [f"The corridor that the search found on the grid costs {result.money(result.grid_cost)}{change}."]
     return [f"It is aligned from the corridor on the grid, which costs {result.money(result.grid_cost)}{change}."]

@@ -53,7 +53,7 @@ class Problem:
     @cached_property
     def surroundings(self) -> dict[str, Surroundings]:
         """For each graded mode."""
-        (grid, rasters, terrain, _), layout = self.surface, self.layout
+        (grid, rasters, terrain, *_), layout = self.surface, self.layout
         return {
             lane.name: map_surroundings(raster, terrain, lane.name, self.areas_closed_to(lane.name), grid.cell_size)
             for lane, raster in zip(layout.modes, rasters, strict=True)

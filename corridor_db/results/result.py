@@ -84,7 +84,7 @@ class Figures:
     origin_moved: Annotated[float, _detail("How far it starts from the origin that was asked for", "m")] = 0.0
     destination_moved: Annotated[float, _detail("How far it ends from the destination", "m")] = 0.0
     lower_bound: Annotated[float | None, _detail("No corridor that the search can build costs less", "cost")] = None
-    grid_cost: Annotated[float | None, _detail("Of the best corridor on the grid, for an alignment", "cost")] = None
+    grid_cost: Annotated[float | None, _detail("Of the grid's corridor, for an alignment or towers", "cost")] = None
     priced_cost: Annotated[float | None, _detail("Of a graded route's line, on true cross-sections", "cost")] = None
     rigid_cost: Annotated[float | None, _detail("If modes may part, of the best rigid bundle on the grid", "cost")] = (
         None

@@ -90,6 +90,8 @@ def add_priced_cost(problem: Problem, route: Result, heights: EndHeights, tick: 
     """Give a graded route on the grid what `price` gives for its centre line."""
     if not (route.edge_ids and problem.layout.graded):
         return route
+    if problem.layout.overhead:
+        return without_priced_cost(route)
     chords = shapely.get_coordinates(route.grid.to_grid(route.centerline))
     try:
         with collecting(apart=True, quietly=True):
@@ -104,6 +106,11 @@ def add_priced_cost(problem: Problem, route: Result, heights: EndHeights, tick: 
         "any corridor on it: add {align:true} or {quick:true}."
     )
     return _with_note(replace(route, priced_cost=cost), Message(text, model=SEARCH_MODEL, cost=cost))
+
+
+def without_priced_cost(route: Result) -> Result:
+    """With towers, a second cost would need a second spotting, around other earthworks."""
+    return _with_note(route, Message("{model} For true quantities, add {align:true}.", model=SEARCH_MODEL))
 
 
 def _with_note(result: Result, note: str) -> Result:

@@ -30,6 +30,7 @@ _WORDS = {
     "sixteen": "16 headings",
     "profile": "the profile of {profile}",
     "slopes": "the slopes of {slopes}",
+    "towers": "the towers of {towers}",
     "crossings": "crossings",
     "local_term": "the cost term {local_term}",
     "sharing": "modes that join and leave",
@@ -60,6 +61,7 @@ _OF_AREAS = (
     "say when a route enters one."
 )
 _RIGID = "For the rigid bundle, remove [sharing] and the modes' own ends."
+_NO_TOWERS = "Give that mode a cost_per_km in their place, and spot the towers afterwards with `price`."
 RULES = [
     *_rules("–", f"compare arrange sensitivity zone price improve {_LOADS}", "alternatives align method"),
     *_rules("–", "price", "via headings sites geometry"),
@@ -90,6 +92,9 @@ RULES = [
     *_rules("No", "compare arrange sensitivity zone connect reach tree", "sharing", _RIGID),
     *_rules("No", "alternatives via method target_cost", "sharing", f"Leave that out. {_RIGID}"),
     *_rules("No", "band whole", "sharing", "Load no network, and ask a worker."),
+    *_rules("No", "geometry", "towers", "Use the true-width geometry."),
+    *_rules("No", "compare arrange sensitivity zone reach tree method", "towers", _NO_TOWERS),
+    *_rules("No", "band whole", "towers", "Load no network, and ask a worker."),
 ]
 """In order, so that a feature that is ignored is not refused later. Two features with no rule work together."""
 REFUSALS = [rule for rule in RULES if rule.outcome == "No"]

@@ -17,6 +17,7 @@ from corridor_db.spec.capabilities import UsedFeatures, check_combination
 from corridor_db.spec.profile import Profile
 from corridor_db.spec.sharing import END_KEYS, MAX_SHARING_MODES, OwnEnds, Sharing
 from corridor_db.spec.slopes import Slopes
+from corridor_db.spec.towers import Towers
 from corridor_db.spec.units import Distance, PositiveDistance
 
 MAX_MODES = 64
@@ -28,6 +29,7 @@ class Lane(OwnEnds):
     name: Annotated[str, AfterValidator(lambda name: checked_name(name, "mode"))]
     width: PositiveDistance
     profile: Profile | None = None
+    towers: Towers | None = None
     slopes: Slopes | None = None
     cost_per_km: Amount = 0.0
     """Along its own middle line, beside the corridor's."""
@@ -48,7 +50,18 @@ class Lane(OwnEnds):
                 f"{self.name!r} has a profile and clear_of_slopes. Graded modes share the slope between them, and "
                 "no slope covers a formation. Remove clear_of_slopes."
             )
+        if self.towers and (self.profile or self.min_radius):
+            key = "profile" if self.profile else "min_radius"
+            raise InputError(
+                f"{self.name!r} has towers and a {key}. An overhead line has no formation, and turns at angle towers. "
+                f"Remove the {key}."
+            )
         return self
+
+    @property
+    def has_studys_radius(self) -> bool:
+        """An overhead line has none: it turns at its towers."""
+        return self.min_radius is None and self.towers is None
 
     @property
     def formation(self) -> float:
@@ -97,7 +110,7 @@ class Layout(Strict):
         used |= {"radius": any(self.radii.values()), "sharing": self.may_part}
         features: UsedFeatures = {name: self.geometry for name, is_used in used.items() if is_used}
         for mode in reversed(self.modes):
-            features |= {name: repr(mode.name) for name in ("profile", "slopes") if getattr(mode, name)}
+            features |= {name: repr(mode.name) for name in ("profile", "slopes", "towers") if getattr(mode, name)}
         return features
 
     @property
@@ -116,6 +129,17 @@ class Layout(Strict):
     def graded(self) -> list[Lane]:
         """The modes that have a profile."""
         return [mode for mode in self.modes if mode.profile]
+
+    @property
+    def overhead(self) -> list[Lane]:
+        """The modes that have towers."""
+        return [mode for mode in self.modes if mode.towers]
+
+    def runs_straight(self, *, is_aligned: bool) -> bool:
+        """Whether it is routed as straights between angle towers: unless another mode must curve, or is asked to."""
+        if not self.overhead or (self.may_part and len(self.modes) > 1):
+            return False
+        return len(self.overhead) == len(self.modes) or not (is_aligned or self.graded or self.centre_radius)
 
     @property
     def land_over_tunnels(self) -> list[float]:
@@ -150,7 +174,7 @@ class Layout(Strict):
     @property
     def radii(self) -> dict[str, float]:
         """Each mode's least radius: its own, or else the study's."""
-        return {mode.name: self.min_radius if mode.min_radius is None else mode.min_radius for mode in self.modes}
+        return {mode.name: self.min_radius if mode.has_studys_radius else mode.min_radius or 0.0 for mode in self.modes}
 
     @property
     def radii_on_centre(self) -> dict[str, float]:
@@ -162,7 +186,7 @@ class Layout(Strict):
     def centre_radius(self) -> float:
         """The least radius of the centre line. The study's holds for that line, and a mode's own for its middle."""
         needed = self.radii_on_centre
-        return max(self.min_radius if mode.min_radius is None else needed[mode.name] for mode in self.modes)
+        return max(self.min_radius if mode.has_studys_radius else needed[mode.name] for mode in self.modes)
 
     @property
     def inner_radius(self) -> float:

@@ -82,8 +82,8 @@ class Barrier(Source):
     values: Numbers = []
     above: float | None = None
     below: float | None = None
-    by: Annotated[list[Literal["bridge", "tunnel"]], Listed] = []
-    """The structures in which a mode with a profile may pass it."""
+    by: Annotated[list[Literal["bridge", "tunnel", "span"]], Listed] = []
+    """The structures in which a mode with a profile may pass it, or "span" if an overhead line may fly over it."""
 
     @model_validator(mode="after")
     def _check_barrier(self) -> Self:
@@ -156,7 +156,7 @@ class CrossingSpec(Tabled):
     headroom: Distance = 0.0
     passing: Annotated[Literal["over", "under", "either"], Field(alias="pass")] = "either"
     span: LeastLength = 0.0
-    """The least length of the bridge or the tunnel there."""
+    """The least length of the bridge or the tunnel there, and of the stretch that holds no tower."""
 
     @property
     def label(self) -> str:

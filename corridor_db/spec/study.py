@@ -18,6 +18,7 @@ from corridor_db.spec.capabilities import check_combination
 from corridor_db.spec.layout import Lane, Layout
 from corridor_db.spec.profile import ProfileSpec
 from corridor_db.spec.sources import Barrier, Criterion, CrossingSpec, HeightOptions, Source, TableFile
+from corridor_db.spec.towers import TowersSpec
 from corridor_db.spec.units import CostUnit, PositiveDistance, UnitSystem, unit_system
 from corridor_db.units import MILE, UNIT_SYSTEMS
 
@@ -71,8 +72,17 @@ def _currency(text: str) -> str:
     return label
 
 
+def _lacking_to_pass(barriers: Sequence[Barrier], modes: Sequence[Lane]) -> str:
+    """Say what these modes lack, if none of them can pass some barrier in any of the ways that it allows."""
+    for ways in (barrier.by for barrier in barriers if barrier.by):
+        if not any(mode.towers if way == "span" else mode.profile for mode in modes for way in ways):
+            return "towers to span it. Add them" if "span" in ways else "profile to build a bridge or a tunnel. Add one"
+    return ""
+
+
 class ModeSpec(Lane):
     profile: ProfileSpec | None = None
+    towers: TowersSpec | None = None
     cost: Amount | None = None
     """The same for every cell."""
     raster: _FileOrArray | None = None
@@ -100,10 +110,8 @@ class ModeSpec(Lane):
             raise ValueError("gives weights twice. Remove weight from its criteria, or remove ahp or weights")
         if (self.weights or self.ahp) and not self.sources:
             raise ValueError("has weights and no criteria. Add criteria, or remove the weights")
-        if self.profile is None and any(barrier.by for barrier in self.barriers):
-            raise ValueError(
-                "has a barrier with by, and no profile to build a bridge or a tunnel. Add one, or remove by"
-            )
+        if lacking := _lacking_to_pass(self.barriers, [self]):
+            raise ValueError(f"has a barrier with by, and no {lacking}, or remove by")
         return self
 
     @property
@@ -113,7 +121,7 @@ class ModeSpec(Lane):
     @property
     def lane(self) -> Lane:
         kept = {field.alias or name: getattr(self, name) for name, field in Lane.model_fields.items()}
-        return Lane.model_validate(kept | {"profile": self.profile and self.profile.resolved})
+        return Lane.model_validate(kept | {key: kept[key] and kept[key].resolved for key in ("profile", "towers")})
 
     @property
     def sources(self) -> list[Criterion]:
@@ -152,10 +160,9 @@ class StudySpec(Layout):
             )
         if not self.graded and (clear := [mode.name for mode in self.modes if mode.clear_of_slopes]):
             warn(f"{clear[0]} has clear_of_slopes, which does nothing: no mode has a profile, and so side slopes.")
-        if not self.graded and any(barrier.by for barrier in self.barriers):
-            raise InputError(
-                "A barrier has by, and no mode has a profile to build a bridge or a tunnel. Add one, or remove by."
-            )
+        if lacking := _lacking_to_pass(self.barriers, self.modes):
+            article = "a " if lacking.startswith("profile") else ""
+            raise InputError(f"A barrier has by, and no mode has {article}{lacking}, or remove by.")
         return self
 
     @model_validator(mode="wrap")
@@ -173,10 +180,16 @@ class StudySpec(Layout):
                 f"The crossings of {crossing.label} name the mode {unknown.pop()!r}. The modes are {list(self.names)}."
             )
         graded = [mode for mode in self.graded if mode.name in (crossing.modes or self.names)]
-        if (rule := "headroom" if crossing.headroom else "span" if crossing.span else "") and not graded:
+        overhead = [mode for mode in self.overhead if mode.name in (crossing.modes or self.names)]
+        if overhead and crossing.passing == "under":
             raise InputError(
-                f"The crossings of {crossing.label} have a {rule}, and none of their modes has a profile. "
-                f"Add one, or remove the {rule}."
+                f'The crossings of {crossing.label} have pass = "under", and {overhead[0].name!r} is an overhead line, '
+                "which passes over. Leave it out of their modes, and give it a table of its own."
+            )
+        if (rule := "headroom" if crossing.headroom else "span" if crossing.span else "") and not graded + overhead:
+            raise InputError(
+                f"The crossings of {crossing.label} have a {rule}, and none of their modes has a profile or towers. "
+                f"Add either, or remove the {rule}."
             )
         ways = {"bridge_per_km": "over", "tunnel_per_km": "under"}
         prices = [price for price, way in ways.items() if crossing.passing in (way, "either")]

@@ -16,6 +16,7 @@ from corridor_db.spec.paths import is_address
 from corridor_db.spec.profile import ProfileSpec
 from corridor_db.spec.query import RouteQuery
 from corridor_db.spec.settings import SECTIONS, Settings
+from corridor_db.spec.towers import TowersSpec
 
 
 class Option(NamedTuple):
@@ -112,6 +113,8 @@ def _as_toml(value: object) -> object:
         return {
             key: False if item is None else item for key, item in given.items() if item is not None or "_per_" in key
         }
+    if isinstance(value, TowersSpec):
+        return value.model_dump(mode="json", exclude_none=True)
     if isinstance(value, Strict):
         return _changed(value)
     if isinstance(value, list | tuple):

@@ -78,6 +78,8 @@ def fingerprint_of(problem: Problem) -> str:
         digest.update(terrain.heights.data)
         for name, cells in terrain.allowed.items():
             digest.update(json.dumps(name).encode() + cells.tobytes())
+    for name, spanned in sorted(problem.surface.spanned.items()):
+        digest.update(json.dumps(["spanned", name]).encode() + spanned.tobytes())
     for layer in problem.surface.lines.layers if problem.surface.lines else ():
         each = (values.tolist() for values in (layer.features, layer.categories, layer.costs))
         structure = [layer.passing, layer.span] if layer.span or layer.passing != "either" else []

@@ -15,6 +15,7 @@ def publish(connection: Connection, study: int, modes: Sequence[str]) -> None:
         "line_style": styles.centerline(),
         "structure_style": styles.structures(),
         "reach_style": styles.reach(),
+        "tower_style": styles.towers(),
     }
     connection.execute(query("publish"), {"study": study} | drawn)
 

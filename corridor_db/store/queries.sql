@@ -159,7 +159,7 @@ SELECT set_config('idle_in_transaction_session_timeout', :milliseconds, true);
 NOTIFY qgis;
 
 -- name: publish
-SELECT corridor._publish_layers(s, :mode_style, :line_style, :structure_style, :reach_style) FROM corridor.study AS s WHERE id = :study;
+SELECT corridor._publish_layers(s, :mode_style, :line_style, :structure_style, :reach_style, :tower_style) FROM corridor.study AS s WHERE id = :study;
 
 -- name: withdraw
 SELECT corridor._withdraw_layers(s) FROM corridor.study AS s WHERE id = :study;

@@ -24,7 +24,7 @@ def works_of(result: Result) -> dict[str, Json]:
     """Give what SQL cannot work out from a route's edges, as `corridor._save` takes it."""
     works: dict[str, Json] = {"costs": result.costs, "ends": result.end_fields, "lower_bound": result.lower_bound}
     works["land"] = [strip.cost for strip in result.modes.values()]
-    for name in "profiles", "structures", "stretches":
+    for name in "profiles", "structures", "stretches", "towers", "spans":
         rows = result.records.get(name, ())
         shapes = TABLES[name].shapes_of(rows)
         works[name] = [json_of(row) | {"geom": shape.wkb_hex} for row, shape in zip(rows, shapes, strict=True)]

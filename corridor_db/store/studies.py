@@ -29,7 +29,7 @@ from corridor_db.store.extras import are_same_areas, read_areas, read_packed_lay
 from corridor_db.store.fingerprint import fingerprint_of, layout_from, settings_of, term_kinds_from
 from corridor_db.store.queries import driver, query
 from corridor_db.store.rasters import COSTS, RASTER_TILE, rasters_from, tiles_of
-from corridor_db.store.surface import read_lines, read_terrain, store_lines, store_terrain
+from corridor_db.store.surface import read_lines, read_spanned, read_terrain, store_lines, store_spanned, store_terrain
 from corridor_db.units import Display
 
 
@@ -130,7 +130,7 @@ def store_study(
     inputs = tables.barrier_layer, tables.elevation_tile, tables.crossing_layer
     for table in tables.network, tables.mode, tables.heading, tables.piece, *inputs:
         connection.execute(delete(table).where(table.c.study_id == study))
-    modes = [(study, number, mode.name, mode.width, None) for number, mode in enumerate(layout.modes, 1)]
+    modes = [(study, number, mode.name, mode.width, None, None) for number, mode in enumerate(layout.modes, 1)]
     connection.execute(insert(tables.mode).values(modes))
     kits.store_kit(connection, study, kit)
     # The study of a composite raster has other modes, and perhaps another grid.
@@ -145,6 +145,7 @@ def store_study(
         )
     if problem.surface.terrain:
         store_terrain(connection, study, grid, problem.surface.terrain, srid, progress)
+    store_spanned(connection, study, problem.surface.spanned)
     if problem.surface.lines:
         store_lines(connection, study, problem.surface.lines)
     store_areas(connection, study, grid, srid, areas)
@@ -204,7 +205,9 @@ def read_study(connection: Connection, stored: Version, progress: Progress, *, i
     layout, term_kinds = layout_from(row.settings), term_kinds_from(row.settings)
     shape = len(layout.modes), grid.rows, grid.columns
     kit = kits.read_kit(connection, study, row.kit_width)
-    in_parts = in_parts and not {"profile", "slopes"} & layout.features.keys() and is_read_in_parts(*shape[1:])
+    in_parts = (
+        in_parts and not {"profile", "slopes", "towers"} & layout.features.keys() and is_read_in_parts(*shape[1:])
+    )
     held = 4 * grid.rows * grid.columns * ((0 if in_parts else len(layout.modes)) + stored.has_heights)
     require_memory(held + search_bytes(*shape[1:], *kit.swept_size), f"The study {row.name!r}")
 
@@ -219,7 +222,7 @@ def read_study(connection: Connection, stored: Version, progress: Progress, *, i
     else:
         costs = _costs_in(connection, study, row.version, shape[0], slice(0, shape[1]), slice(0, shape[2]), progress)
     terrain = read_terrain(connection, study, grid, progress) if stored.has_heights else None
-    surface = Surface(grid, costs, terrain, read_lines(connection, study))
+    surface = Surface(grid, costs, terrain, read_lines(connection, study), read_spanned(connection, study, grid))
     _check_version(connection, study, stored.version)
     return Problem(layout, surface, kit, term_kinds)
 

@@ -1,12 +1,15 @@
-"""A study's heights, and the lines that its modes pay to cross, in the database."""
+"""A study's heights, its ground that may only be spanned, and its lines to cross, in the database."""
 
 import zlib
+from collections.abc import Mapping
 
 import numpy as np
 import shapely
 from geoalchemy2.shape import from_shape, to_shape
+from numpy.typing import NDArray
 from sqlalchemy import Connection, func, insert, select, update
 
+from corridor_db.geometry.barrier_layers import packed, unpacked
 from corridor_db.geometry.grid import Grid
 from corridor_db.geometry.lines import LineLayer, Lines
 from corridor_db.geometry.terrain import Terrain
@@ -35,9 +38,21 @@ def read_terrain(connection: Connection, study: int, grid: Grid, progress: Progr
     tile, mode, shape = tables.elevation_tile.c, tables.mode.c, (grid.rows, grid.columns)
     tiles = select(1, tile.tile_y, tile.tile_x, func.ST_AsBinary(tile.rast, type_=tables.mode.c.allowed_works.type))
     heights = rasters_from(connection.execute(tiles.where(tile.study_id == study)), (1, *shape), HEIGHTS, progress)
-    packed = connection.execute(select(mode.name, mode.allowed_works).where(mode.study_id == study))
-    allowed = {name: np.frombuffer(zlib.decompress(cells), np.uint8).reshape(shape) for name, cells in packed if cells}
+    stored = connection.execute(select(mode.name, mode.allowed_works).where(mode.study_id == study))
+    allowed = {name: np.frombuffer(zlib.decompress(cells), np.uint8).reshape(shape) for name, cells in stored if cells}
     return Terrain(heights[0].astype(np.float32, copy=False), allowed)
+
+
+def store_spanned(connection: Connection, study: int, spanned: Mapping[str, NDArray[np.bool_]]) -> None:
+    for name, cells in spanned.items():
+        of_mode = update(tables.mode).where(tables.mode.c.study_id == study, tables.mode.c.name == name)
+        connection.execute(of_mode.values(spanned=packed(cells)))
+
+
+def read_spanned(connection: Connection, study: int, grid: Grid) -> dict[str, NDArray[np.bool_]]:
+    mode = tables.mode.c
+    rows = connection.execute(select(mode.name, mode.spanned).where(mode.study_id == study).order_by(mode.mode_no))
+    return {name: unpacked(cells, grid) for name, cells in rows if cells}
 
 
 def store_lines(connection: Connection, study: int, lines: Lines) -> None:

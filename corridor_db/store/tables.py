@@ -76,7 +76,7 @@ mode = _table(
     _part_of_study("mode_no"),
     _columns(Text, "name"),
     _columns(Double, "width"),
-    _columns(LargeBinary, "allowed_works?"),
+    _columns(LargeBinary, "allowed_works? spanned?"),
 )
 heading = _table(
     "heading",
@@ -244,6 +244,19 @@ saved_stretch = _table(
     _columns(Integer, "stretch_no") + _columns(ARRAY(Text), "modes") + _columns(Double, "length width cost"),
     _shapes("geom"),
     Index("saved_stretch_of_route", "route_id"),
+)
+saved_tower = _table(
+    "saved_tower",
+    _row_in("saved_route", "route_id"),
+    _columns(Text, "mode kind") + _columns(Integer, "number") + _columns(Boolean, "tension"),
+    _columns(Double, "station height angle weight_span? ground cost") + _shapes("geom"),
+    Index("saved_tower_of_route", "route_id"),
+)
+saved_span = _table(
+    "saved_span",
+    _row_in("saved_route", "route_id"),
+    _columns(Text, "mode") + _columns(Integer, "number") + _columns(Double, "length sag clearance") + _shapes("geom"),
+    Index("saved_span_of_route", "route_id"),
 )
 saved_site = _of_a_site(
     "saved_site",

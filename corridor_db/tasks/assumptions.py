@@ -18,6 +18,7 @@ from corridor_db.spec.settings import Request
 from corridor_db.spec.sharing import END_KEYS, Sharing
 from corridor_db.spec.sources import Avoid, Barrier, Criterion, CrossingSpec, Place, Shape, Source, short_name
 from corridor_db.spec.study import ModeSpec, StudySpec
+from corridor_db.spec.towers import Towers
 from corridor_db.spec.units import COST_UNIT_WORDS
 from corridor_db.units import UNIT_SYSTEMS, Display, Unit
 
@@ -51,9 +52,9 @@ def list_assumptions(task: str, spec: Layout, request: Request, ground: Ground) 
     """The rows of one subject stand together: the route, the corridor, each mode, and then the ground."""
     display, layout = ground.display, spec.layout if isinstance(spec, StudySpec) else spec
     words, grid = _Words(display.unit_system, display.currency), ground.surface.grid
-    rows = [*_under("Route", _of_task(task, request, words)), *_under("Corridor", _of_layout(layout, words))]
+    rows = [*_under("Route", _of_task(task, request, words, layout)), *_under("Corridor", _of_layout(layout, words))]
     for mode, lane in zip(spec.modes, layout.modes, strict=True):
-        rows += _under(mode.name, _of_lane(lane, getattr(mode.profile, "preset", None), words))
+        rows += _under(mode.name, _of_lane(lane, getattr(mode.profile or mode.towers, "preset", None), words))
     cells = f"{grid.columns:,} × {grid.rows:,} cells of {words.units.width.with_symbol(grid.cell_size, '.4g')}"
     rows.append(Assumption("Ground", "Grid", f"{cells}, in {name_of(grid.crs) if grid.crs else 'map units'}"))
     rows += _stored_inputs(display)
@@ -83,7 +84,7 @@ def _under(subject: str, rows: Iterable[tuple[str, str]]) -> list[Assumption]:
     return [Assumption(subject, item, value) for item, value in rows]
 
 
-def _of_task(task: str, request: Request, words: _Words) -> _Rows:
+def _of_task(task: str, request: Request, words: _Words, layout: Layout) -> _Rows:
     query = request.query
     if task == "price":
         yield "Line", _places(request.pricing.line) if isinstance(request.pricing.line, Place) else "as it was given"
@@ -101,10 +102,12 @@ def _of_task(task: str, request: Request, words: _Words) -> _Rows:
         for number, area in enumerate(query.avoid, 1):
             yield f"Area to avoid {number}", _area(area, words)
     if task not in ("connect", "reach", "tree"):
-        yield from _of_route(query, words, is_priced=task == "price")
+        yield from _of_route(
+            query, words, is_priced=task == "price", is_straight=layout.runs_straight(is_aligned=query.is_aligned)
+        )
 
 
-def _of_route(query: RouteQuery, words: _Words, *, is_priced: bool) -> _Rows:
+def _of_route(query: RouteQuery, words: _Words, *, is_priced: bool, is_straight: bool) -> _Rows:
     for end, height in zip(("Start", "End"), query.end_heights, strict=True):
         if height is not None:
             yield f"{end} height", words.distance(height)
@@ -115,7 +118,9 @@ def _of_route(query: RouteQuery, words: _Words, *, is_priced: bool) -> _Rows:
     for end, heading in ("Start", query.start_heading), ("End", query.end_heading):
         if heading is not None:
             yield f"{end} heading", heading
-    if query.is_aligned:
+    if is_straight:
+        yield "Line", "straights between angle towers"
+    elif query.is_aligned:
         rules = ["tangents and arcs" + (", without the exact search" if query.quick else "")]
         rules += [f"tangents of at least {words.distance(query.min_tangent)}"] if query.min_tangent else []
         rules += [] if query.curve_cost is None else [f"a penalty of {words.cost(query.curve_cost)} for each curve"]
@@ -202,6 +207,26 @@ def _of_lane(lane: Lane, preset: str | None, words: _Words) -> _Rows:
     if lane.profile:
         yield "Formation", f"{words.distance(lane.formation)} wide"
         yield from _of_profile(lane.profile, words)
+    if lane.towers:
+        yield from _of_towers(lane.towers, words)
+
+
+def _of_towers(towers: Towers, words: _Words) -> _Rows:
+    distance = words.distance
+    yield "Spans", f"from {distance(towers.min_span)} to {distance(towers.max_span)}"
+    yield "Clearance", f"{distance(towers.clearance)} over the ground, when hot"
+    yield (
+        "Catenary constant",
+        f"{distance(towers.hot_catenary)} when hot, and {distance(towers.cold_catenary)} when cold",
+    )
+    yield (
+        "Heights, with the factor on the price",
+        "; ".join(f"{distance(each)}: {factor:g}" for each, factor in towers.heights),
+    )
+    for kind in towers.kinds:
+        uses = [f"up to {kind.max_angle:g}°", *(["may be lifted"] if kind.tension else [])]
+        uses += ["at both ends"] if kind is towers.kinds[-1] else []
+        yield f"Tower: {kind.name}", "; ".join([words.cost(kind.cost), *uses])
 
 
 def _of_profile(profile: Profile, words: _Words) -> _Rows:

@@ -9,6 +9,8 @@ from typing import TypeVar
 import shapely
 
 from corridor_db.comparison import baselines
+from corridor_db.design.overhead.failures import explaining_towers
+from corridor_db.design.overhead.towers import add_towers
 from corridor_db.design.profiles.failures import NoProfileError
 from corridor_db.design.stage import Brief
 from corridor_db.errors import CorridorError, InputError
@@ -47,9 +49,9 @@ Name = TypeVar("Name")
 def route(job: Job[StudySource], solve: Solver = in_process) -> Result:
     query, storage = job.place("route"), job.request.storage
     _check_options(job.request, job.source.layout)
-    if job.source.layout.may_part:
-        return _route_with_sharing(job, query)
     priced = _with_target_costs(job, query)
+    if job.source.layout.may_part or job.source.layout.overhead:
+        return _route_in_process(job, priced or query, has_target_costs=bool(priced))
 
     def find(problem: Problem, solve: Solver = solve, solve_composite: Solver = solve) -> Result:
         if query.options.method != "mltg":
@@ -77,14 +79,28 @@ def route(job: Job[StudySource], solve: Solver = in_process) -> Result:
     return job.finish(replace(best, alternatives=tuple(others)))
 
 
-def _route_with_sharing(job: Job[StudySource], query: GridQuery) -> Result:
+def _route_in_process(job: Job[StudySource], query: GridQuery, *, has_target_costs: bool) -> Result:
+    """For modes that join and leave, and for overhead lines. No network in the database holds their routes."""
     from corridor_db.routing.sharing.solve import solve_with_sharing
+    from corridor_db.routing.towers.solve import solve_with_towers
 
+    layout, progress = job.source.layout, job.progress
     if job.request.storage.db is not None:
-        text = "The database cannot solve modes that join and leave, so {db} is left out, and nothing is stored. "
-        warn(Message(text + "Store the study with `load` and no network, and ask a worker."))
-    result = replace(solve_with_sharing(job.problem(), query, job.progress), study=job.source.stored_name)
-    return job.finish(job.measure([result])[0])
+        text = "The database cannot solve {what}, so {db} is left out, and nothing is stored. "
+        what = "modes that join and leave" if layout.may_part else "overhead lines"
+        warn(Message(text + "Store the study with `load` and no network, and ask a worker.", what=what))
+
+    def search(problem: Problem, query: GridQuery) -> Result:
+        if layout.may_part:
+            return solve_with_sharing(problem, query, progress)
+        best = (solve_with_target_costs if has_target_costs else solve_query)(problem, query, in_process, progress)
+        best, *others = (pricing.add_priced_cost(problem, each, (None, None), progress.tick) for each in best.ranking)
+        return replace(best, alternatives=tuple(others))
+
+    problem = job.problem()
+    best = solve_with_towers(problem, query, search, progress) if layout.overhead else search(problem, query)
+    best, *others = job.measure([replace(each, study=job.source.stored_name) for each in best.ranking])
+    return job.finish(replace(best, alternatives=tuple(others)))
 
 
 def _with_target_costs(job: Job[StudySource], query: GridQuery) -> GridQuery | None:
@@ -137,12 +153,15 @@ def price(job: Job[StudySource]) -> Result:
                 text = "{error} Those stations count from 0, and not from the line's {start:,.0f m}."
                 error.args = (Message(text, error=error.args[0], start=centre.stationing.start),)
             raise
+        with explaining_towers():
+            result = add_towers(problem, result, job.progress.tick)
     return job.finish(job.measure([result])[0])
 
 
 def _improve(job: Job[StudySource], locator: Locator, centre: Axis) -> Result:
     """The line gives the ends. Any via points, end headings and areas to avoid are those of the study's route."""
     from corridor_db.routing.designs.given import improve_line
+    from corridor_db.routing.towers.solve import improve_with_towers
 
     job.check("improve")
     options = job.request.query.model_copy(update={"start_station": centre.stationing.start})
@@ -150,7 +169,9 @@ def _improve(job: Job[StudySource], locator: Locator, centre: Axis) -> Result:
     via = tuple(point for place in options.via for point in locator.points(place, "via point"))
     avoid = (*job.source.areas, *avoided_on(locator, options, job.source.layout))
     query = GridQuery(tuple(centre.chords[0]), tuple(centre.chords[-1]), via, avoid, options)
-    return improve_line(avoiding(job.problem(), avoid, job.progress), query, centre, job.progress)
+    improve = improve_with_towers if job.source.layout.overhead else improve_line
+    with explaining_towers():
+        return improve(avoiding(job.problem(), avoid, job.progress), query, centre, job.progress)
 
 
 def compare(job: Job[StudySource]) -> dict[str, Result | CorridorError]:

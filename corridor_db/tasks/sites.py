@@ -25,6 +25,7 @@ Outcome = TypeVar("Outcome", RouteSet, ServedGround)
 
 def connect(job: Job[StudySource]) -> RouteSet:
     from corridor_db.routing.sites.connect import connect_sites
+    from corridor_db.routing.towers.connect import connect_with_towers
 
     layer = _sites_of(job.request.connecting.sites, "connect")
     if not job.request.query.has_destination:
@@ -35,7 +36,8 @@ def connect(job: Job[StudySource]) -> RouteSet:
     priced = None if query.options.target_cost is None else price_targets(targets, query.options.target_cost)
 
     def search(problem: Problem) -> RouteSet:
-        return _measure(job, connect_sites(problem, sites, priced or targets, job.progress, has_costs=bool(priced)))
+        find = connect_with_towers if problem.layout.overhead else connect_sites
+        return _measure(job, find(problem, sites, priced or targets, job.progress, has_costs=bool(priced)))
 
     return _search_and_save(job, query, search)
 

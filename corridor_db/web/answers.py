@@ -19,6 +19,7 @@ from corridor_db.output.layers import layers_of
 from corridor_db.palette import colour_of_rank, colour_of_scenario
 from corridor_db.results.records import TABLES, Json
 from corridor_db.results.result import CellValues, Result
+from corridor_db.results.towers import Tower
 from corridor_db.routing.no_route.explain import ClosedWayError
 from corridor_db.store.scenarios import Scenario
 from corridor_db.web.geojson import collection, feature
@@ -50,7 +51,7 @@ def corridor(result: Result, crs: pyproj.CRS | None) -> dict[str, Json]:
 def _sections(result: Result) -> list[Json]:
     charts: list[Json] = []
     for strip in sections.charted(result):
-        section = result.sections[strip.name]
+        section = sections.section_of(result, strip)
         kept = np.unique(np.linspace(0, len(section.stations) - 1, _SECTION_POINTS).round().astype(int))
         lines = {
             "stations": section.stations + result.stationing.start,
@@ -71,7 +72,9 @@ def _tables(result: Result) -> list[dict[str, Json]]:
         named[title] = tables.crossing_totals(result)
     if (title := TABLES["profiles"].title) in named:
         named[title] = [list(column) for column in zip(*named[title], strict=True)]
-    for name in "walls", "mode_curves":
+    if result.rows(Tower):
+        named["Towers"] = tables.tower_totals(result)
+    for name in "walls", "mode_curves", "towers", "spans":
         named.pop(TABLES[name].title, None)
     named |= {f"Impacts: {layer}": rows for layer, rows in tables.impacts(result.of_rank(1)).items()}
     return [{"title": title, "rows": rows} for title, rows in named.items()]

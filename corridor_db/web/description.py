@@ -8,7 +8,7 @@ from corridor_db.errors import InputError
 from corridor_db.geometry.grid import describe, name_of
 from corridor_db.inputs.crs.conversion import WGS84
 from corridor_db.notes import collecting
-from corridor_db.palette import SLOPE_COLOUR, STRUCTURE_COLOURS, WALL_COLOUR, colour_of
+from corridor_db.palette import SLOPE_COLOUR, STRUCTURE_COLOURS, TOWER_COLOURS, WALL_COLOUR, colour_of
 from corridor_db.problem.grid_query import avoided_on
 from corridor_db.results.records import Json
 from corridor_db.spec.capabilities import REFUSALS
@@ -68,7 +68,7 @@ def describe_study(study: WebStudy) -> dict[str, Json]:
         "prices": _listed(study.price_list.prices),
         "weights": _listed(study.price_list.weights),
         "target_costs": study.own.target_costs,
-        "colours": STRUCTURE_COLOURS | {"wall": WALL_COLOUR, "footprint": SLOPE_COLOUR},
+        "colours": STRUCTURE_COLOURS | TOWER_COLOURS | {"wall": WALL_COLOUR, "footprint": SLOPE_COLOUR},
         "units": {kind: {"symbol": unit.symbol, "size": unit.size} for kind, unit in units._asdict().items()},
         "currency": study.source.currency,
         "is_stored": study.is_stored,

@@ -109,7 +109,7 @@ class PriceList:
             yield from _of_crossing(crossing, ("crossings", number))
 
     def _of_mode(self, mode: Lane, path: _Path) -> Iterator[tuple[str, Price]]:
-        def rate(label: str, value: float, metric: str, *keys: str) -> Price:
+        def rate(label: str, value: float, metric: str, *keys: str | int) -> Price:
             unit = self._units.in_place_of(metric)
             scale = unit.size / (1000 if metric == "km" else 1) if unit else 1
             return Price(mode.name, label, value, (*path, *keys), unit.symbol if unit else "", scale)
@@ -119,6 +119,8 @@ class PriceList:
         for key, (label, metric) in _OF_PROFILES.items() if mode.profile else ():
             if (value := getattr(mode.profile, key)) or (metric and value is not None):
                 yield key, rate(label, value, metric, "profile", key)
+        for number, kind in enumerate(mode.towers.kinds if mode.towers else ()):
+            yield f"towers.{kind.name}", rate(f"Tower: {kind.name}", kind.cost, "", "towers", "kinds", number, "cost")
         if not isinstance(mode, ModeSpec):
             return
         per = COST_UNIT_WORDS.get(mode.unit, "a cell").partition(" ")[2]

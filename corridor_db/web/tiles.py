@@ -35,7 +35,7 @@ PIXELS, MAX_LEVEL = 256, 12
 _OVERVIEW_STEPS, _OVERVIEW_PIXELS = (4, 8, 16), 1 << 22
 _KEPT_BLOCKS, _SAMPLES_A_SIDE, _LATTICE = 8, 500, 5
 _BARRIERS = {
-    "passed only in a structure": "#a9743a80",
+    "passed only in a structure or a span": "#a9743a80",
     "barrier to some modes": "#d9a05b99",
     "barrier to every mode": "#6b3e12b3",
 }
@@ -63,7 +63,7 @@ class MapTiles:
 
     def layers(self) -> list[dict[str, Json]]:
         """As `schemas.Layer` has them."""
-        ground, (_, _, terrain, lines) = self._ground, self._ground.surface
+        ground, (_, _, terrain, lines, _) = self._ground, self._ground.surface
         layers: list[dict[str, Json]] = []
         if terrain:
             ends = [ground.units.width.with_symbol(height, ",.0f") for height in terrain.span]
@@ -90,7 +90,7 @@ class MapTiles:
 
     def png(self, layer: str, level: int, x: int, y: int) -> bytes:
         """What lies off the grid is clear."""
-        step, (grid, _, terrain, lines) = 1 << level, self._ground.surface
+        step, (grid, _, terrain, lines, _) = 1 << level, self._ground.surface
         rows, columns = (
             range(at * PIXELS * step, min((at + 1) * PIXELS * step, size))
             for at, size in ((y, grid.rows), (x, grid.columns))
@@ -143,6 +143,8 @@ class MapTiles:
             codes = np.asarray(barred.any(axis=0), np.uint8) * 2 + barred.all(axis=0)
             for allowed in terrain.allowed.values() if terrain else ():
                 codes = np.maximum(codes, allowed[_cells(row, column)][inside] != ANY_WORKS)
+            for spanned in self._ground.surface.spanned.values():
+                codes = np.maximum(codes, spanned[_cells(row, column)][inside])
             return costs[:, ::step, ::step].copy(), greatest_in_blocks(codes, step)
 
         down, across = (range(part.start // BLOCK, -(-part.stop // BLOCK)) for part in (rows, columns))

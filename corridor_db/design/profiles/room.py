@@ -47,7 +47,7 @@ def _sides_of_closed_cells(problem: Problem, modes: Sequence[str], corners: Floa
     """List the sides between an open cell and a closed one, or the border, that may touch the quadrilaterals."""
     from scipy.spatial import KDTree
 
-    (grid, rasters, terrain, _), names = problem.surface, problem.layout.names
+    (grid, rasters, terrain, *_), names = problem.surface, problem.layout.names
     assert terrain is not None
     size = grid.columns, grid.rows
     (left, top), (right, bottom) = (

@@ -23,7 +23,7 @@ _SAME_VERTEX = 1e-3
 
 
 def design_profile(mode: ModeDesign, brief: Brief) -> ModeDesign:
-    lane, (grid, _, terrain, _) = mode.lane, brief.problem.surface
+    lane, (grid, _, terrain, *_) = mode.lane, brief.problem.surface
     if terrain is None:
         return mode
     earthworks = brief.earthworks.get(lane.name)
@@ -72,7 +72,7 @@ def _on_map(grid: Grid, points: Polyline, heights: Floats) -> shapely.LineString
 
 
 def _profile_of(mode: ModeDesign, earthworks: Earthworks, brief: Brief) -> ModeProfile:
-    (grid, _, terrain, _), profile, stationing = brief.problem.surface, mode.lane.profile, mode.axis.stationing
+    (grid, _, terrain, *_), profile, stationing = brief.problem.surface, mode.lane.profile, mode.axis.stationing
     assert terrain is not None
     assert profile is not None
     vertical, bounds, stretches, half = (

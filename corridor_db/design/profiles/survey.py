@@ -80,7 +80,7 @@ class Survey:
 
 def survey_mode(mode: ModeDesign, brief: Brief) -> Survey:
     problem, lane, middle = brief.problem, mode.lane, mode.axis.chords
-    grid, rasters, terrain, _ = problem.surface
+    grid, rasters, terrain, *_ = problem.surface
     assert terrain is not None
     assert lane.profile is not None
     # Annealing would make another profile of the least difference. Rounding hides those that a file adds to a line.
@@ -175,7 +175,7 @@ def _cross_sections(
     bounds: Floats,
 ) -> Sections:
     """Each side has as many points as the `widest` room needs."""
-    (grid, rasters, terrain, _), names = problem.surface, problem.layout.names
+    (grid, rasters, terrain, *_), names = problem.surface, problem.layout.names
     assert terrain is not None
     size, half, heights = grid.cell_size, lane.formation / 2, np.ascontiguousarray(terrain.heights)
 
@@ -279,7 +279,7 @@ def _allowed_at(cells: NDArray[np.uint8] | None, stations: Stations, polygon: sh
 
 
 def _passages(problem: Problem, lane: Lane, middle: Polyline) -> list[Passage]:
-    grid, _, terrain, lines = problem.surface
+    grid, _, terrain, lines, _ = problem.surface
     if lines is None or terrain is None or not any(layer.ways for layer in lines.layers):
         return []
     crossed, along = lines.along(lane.name, middle)

@@ -17,6 +17,7 @@ from corridor_db.geometry.vertical import Vertical
 from corridor_db.output.cad.frame import CadFrame
 from corridor_db.results.profiles import LongSection
 from corridor_db.results.result import Result, Strip
+from corridor_db.results.towers import Tower, TowerSpan
 
 CENTERLINE = "centerline"
 _MOST_MARKS = 2000
@@ -38,6 +39,9 @@ class CadLine(NamedTuple):
     """The distance and the height of the ground along a mode, but for voids."""
     draped: Mapping[str, Sequence[Floats]] = {}
     """Its lines with heights: the "ground" under it, and if it is graded its "toes" and its "walls"."""
+    towers: Sequence[tuple[str, Floats]] = ()
+    """Of an overhead line: each one's label, and its foot and its top."""
+    conductors: Sequence[Floats] = ()
 
 
 def axes_of(labelled: Mapping[str, Result], frame: CadFrame) -> Iterator[CadLine]:
@@ -67,6 +71,7 @@ def axes_of(labelled: Mapping[str, Result], frame: CadFrame) -> Iterator[CadLine
             colour = number if result.shared is None else len(result.modes) + rank - 2
             stationing = frame.stationing(axis.stationing, scale)
             line = CadLine(named(name, label), plan, stationing, vertical, result.modes[name], colour)
+            line = _with_towers(line, result, name, frame)
             yield _with_ground(line, result.sections[name], frame) if result.sections else line
 
 
@@ -91,6 +96,19 @@ def _with_ground(line: CadLine, section: LongSection, frame: CadFrame) -> CadLin
         draped["toes"] = [points_in(frame, toe) for toe in profile.toes]
         draped["walls"] = [points_in(frame, wall.line) for wall in profile.walls]
     return line._replace(ground=np.column_stack([distances, heights])[is_known], draped=draped)
+
+
+def _with_towers(line: CadLine, result: Result, mode: str, frame: CadFrame) -> CadLine:
+    towers, conductors, shares = [], [], np.linspace(0, 1, 21)
+    for tower in (each for each in result.rows(Tower) if each.mode == mode):
+        mast = shapely.LineString([(tower.x, tower.y, tower.ground + above) for above in (0, tower.height)])
+        towers.append((f"T{tower.number} {tower.kind} {tower.height / frame.metres:.4g}", points_in(frame, mast)))
+    for span in (each for each in result.rows(TowerSpan) if each.mode == mode):
+        points = np.column_stack(
+            [np.linspace(span.line.coords[0], span.line.coords[1], len(shares)), span.heights_at(shares)]
+        )
+        conductors.append(points_in(frame, shapely.LineString(points)))
+    return line._replace(towers=towers, conductors=conductors)
 
 
 def mark_spacing(length: float) -> float:

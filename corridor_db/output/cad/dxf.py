@@ -73,6 +73,10 @@ def write(labelled: Mapping[str, Result], path: Path) -> None:
             draped = layer(f"{axis.name} {kind}", WALL_COLOUR if kind == "walls" else SLOPE_COLOUR) if lines else {}
             for points in lines:
                 space.add_polyline3d(points.tolist(), dxfattribs=draped)
+        if axis.towers:
+            _add_towers(
+                space, axis, layer(f"{axis.name} towers"), layer(f"{axis.name} conductor", colour_of(axis.number))
+            )
     for axis in (axis for axis in axes if axis.strip is None or result.has_branches):
         names = (
             f"{axis.name} {name}" if axis.strip else axis.name.replace(CENTERLINE, name)
@@ -98,6 +102,20 @@ def _add_plan(space: Modelspace, plan: Plan, layer: dict[str, str]) -> None:
         start = plan.angles[number] - math.copysign(math.pi / 2, turn)
         first, last = np.degrees(sorted([start, start + turn])) % 360
         space.add_arc(plan.centres[number].tolist(), abs(plan.radii[number]), first, last, dxfattribs=layer)
+
+
+def _add_towers(space: Modelspace, axis: CadLine, towers: dict[str, str], conductor: dict[str, str]) -> None:
+    """A tower is a point and an upright line. Its circle and its label are for the plan."""
+    size = mark_spacing(axis.plan.length) / 10
+    for label, (foot, top) in axis.towers:
+        space.add_point(foot.tolist(), dxfattribs=towers)
+        space.add_line(foot.tolist(), top.tolist(), dxfattribs=towers)
+        space.add_circle(foot.tolist(), size / 2, dxfattribs=towers)
+        # These signs start a code in DXF's text.
+        text = space.add_text(re.sub(r"[\^\\]|%(?=%)", "_", label), height=size, dxfattribs=towers)
+        text.set_placement(np.add(foot, (size, 0, 0)).tolist(), align=TextEntityAlignment.MIDDLE_LEFT)
+    for points in axis.conductors:
+        space.add_polyline3d(points.tolist(), dxfattribs=conductor)
 
 
 def _add_marks(

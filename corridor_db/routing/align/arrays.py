@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 
 from corridor_db.costs.slopes import SlopeTerm, no_gauges
+from corridor_db.costs.towers import estimates_for_a_cell
 from corridor_db.design.profiles.fitting import limits_of
 from corridor_db.geometry.axis import plan_through
 from corridor_db.geometry.flanks import flanks_of
@@ -86,8 +87,8 @@ def scene_around(
     areas = problem.avoided.areas if problem.avoided else ()
     graded = [lane.name for lane in layout.graded]
     # A trace of cost keeps the line short where the ground is free.
-    rates = [mode.cost_per_km * size / 1000 for mode in layout.modes]
-    length_cost = layout.cost_per_km * size / 1000 + sum(rates) + 1e-4 * cost / length_of(line)
+    rates = [mode.cost_per_km * size / 1000 for mode in layout.modes] + estimates_for_a_cell(layout, size)
+    length_cost = layout.cost_per_km * size / 1000 + sum(rates.tolist()) + 1e-4 * cost / length_of(line)
     ends = [math.nan if height is None else height for height in options.end_heights]
     limits = [[*limits_of(lane), *ends, layout.offsets[lane.name] / size] for lane in layout.graded]
     return Scene(
@@ -110,7 +111,7 @@ def scene_around(
 
 
 def hills_of(problem: Problem, caution: float) -> Hills:
-    layout, (grid, _, terrain, _) = problem.layout, problem.surface
+    layout, (grid, _, terrain, *_) = problem.layout, problem.surface
     gauges = next((term.gauges for term in problem.terms if isinstance(term, SlopeTerm)), no_gauges(0))
     lanes, size = layout.graded, grid.cell_size
     flanks, maps = [flanks_of(layout, lane.name) for lane in lanes], problem.surroundings.values()

@@ -17,7 +17,7 @@ from corridor_db.search.avoid import TOUCH
 
 def broken_rules(problem: Problem, controls: Controls, aligned: Result, before: Result | None) -> Iterator[str]:
     """Name those that `aligned` breaks. It may run over or near itself as far as the corridor `before` it does."""
-    layout, (grid, _, _, lines) = problem.layout, problem.surface
+    layout, (grid, _, _, lines, _) = problem.layout, problem.surface
     line = in_cell_widths(grid, aligned.centre.chords)
     for (tip, inner), end, heading in zip(((0, 1), (-1, -2)), controls.ends, controls.headings, strict=True):
         way = (line[inner] - line[tip]) / np.hypot(*(line[inner] - line[tip]))

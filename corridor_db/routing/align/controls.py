@@ -75,7 +75,7 @@ def in_grid_units(grid: Grid, points: Floats) -> Floats:
 
 def _could_swing_over_a_line(problem: Problem, tips: Floats) -> list[bool]:
     """Say for each end whether turning could swing a mode across a line, to spare it a crossing that it has to make."""
-    (grid, _, _, lines), offsets, could = problem.surface, problem.layout.offsets, [False, False]
+    (grid, _, _, lines, _), offsets, could = problem.surface, problem.layout.offsets, [False, False]
     for layer in lines.layers if lines else ():
         swing = max(abs(offsets[mode]) for mode in layer.modes) / grid.cell_size
         for end, tip in enumerate(shapely.points(tips)):

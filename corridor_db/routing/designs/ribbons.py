@@ -173,7 +173,7 @@ class Ribbons:
 
     def _ground_beside(self, line: Polyline, mode: int) -> Floats:
         """Under a graded mode's middle, with voids filled in."""
-        (grid, _, terrain, _), layout = self.problem.surface, self.problem.layout
+        (grid, _, terrain, *_), layout = self.problem.surface, self.problem.layout
         assert terrain is not None
         offset = layout.offsets[layout.graded[mode].name] / grid.cell_size
         ground = terrain.at(in_grid_units(grid, line + right_of(_directions(line)) * offset), clipped=True)
@@ -196,7 +196,7 @@ class Ribbons:
 
     def _with_levels(self, ribbon: Ribbon, sweep: Sweep, mode: int, heights: Floats, line: Polyline) -> Ribbon:
         """Give it the levels of one graded mode, around `heights`."""
-        layout, (grid, _, terrain, _) = self.problem.layout, self.problem.surface
+        layout, (grid, _, terrain, *_) = self.problem.layout, self.problem.surface
         lane, width = layout.graded[mode], sweep.width * self.widest
         assert terrain is not None
         assert lane.profile is not None

@@ -66,7 +66,7 @@ class PlanAligner:
         progress(_STAGE, 0)
         if self._bundles.layout.graded:
             self._designed = self._design(self._parts, progress.muted())
-        free = [number for number, part in enumerate(self._parts) if part.is_clear and len(part.line.corners) > 2]
+        free = [number for number, part in enumerate(self._parts) if self._may_curve(part)]
         shares = np.cumsum([0, *(len(self._parts[number].line.corners) for number in free)])
         for number, (start, end) in zip(free, pairwise(0.95 * shares / max(shares[-1], 1)), strict=True):
             self._improve(number, progress.between(start, end, _STAGE))
@@ -74,6 +74,11 @@ class PlanAligner:
         self._note_what_is_left(aligned)
         progress(_STAGE, 1)
         return aligned
+
+    def _may_curve(self, part: _Part) -> bool:
+        """An overhead line that is alone keeps its straights."""
+        lanes = (self._bundles.layout.modes[mode] for mode in self._plan.stretches[part.stretch].modes)
+        return part.is_clear and len(part.line.corners) > 2 and not all(lane.towers for lane in lanes)
 
     def _split(self, drawn: DrawnPlan) -> Iterator[_Part]:
         bundles, strips = self._bundles, drawn.strips()

@@ -25,6 +25,7 @@ from corridor_db.routing.sharing.ends import ModeEnds
 from corridor_db.routing.sharing.lines import DrawnPlan, StretchLine, beside, centre_of
 from corridor_db.routing.sharing.meetings import find_crossings
 from corridor_db.routing.sharing.pricing import PricedPlan
+from corridor_db.spec.layout import Layout
 
 
 def build_plan(
@@ -81,10 +82,24 @@ def build_plan(
         _with_height(result, junction, crossing)
         for junction, crossing in zip(junctions[len(junctions) - len(crossings) :], crossings, strict=True)
     ]
-    return replace(with_records(result, rows, junctions), overlap_area=overlap, solver="in-process")
+    return replace(_with_records(result, rows, junctions), overlap_area=overlap, solver="in-process")
 
 
-def with_records(result: Result, stretches: Sequence[SharedStretch], junctions: Sequence[Junction]) -> Result:
+def as_one_stretch(rigid: Result, layout: Layout) -> Result:
+    """Give a corridor whose modes were free to part, and did not, the records of a plan."""
+    stretch = SharedStretch(
+        number=1,
+        modes=layout.names,
+        length=rigid.length,
+        width=layout.width,
+        bends=rigid.bends,
+        cost=layout.cost_per_km * rigid.length / 1000 + rigid.bend_cost,
+        line=rigid.centerline,
+    )
+    return replace(_with_records(rigid, [stretch], []), costs=rigid.costs | {JUNCTIONS_TERM: 0.0})
+
+
+def _with_records(result: Result, stretches: Sequence[SharedStretch], junctions: Sequence[Junction]) -> Result:
     ordered = sorted(junctions, key=lambda each: (list(result.modes).index(each.modes[0]), each.station))
     return replace(result, records={"stretches": tuple(stretches), "junctions": tuple(ordered), **result.records})
 

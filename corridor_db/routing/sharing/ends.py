@@ -188,7 +188,7 @@ def _terminals_near(
 
     Where there is a choice, no line to cross lies between the point and a mode. Last come the points that have any.
     """
-    problem, (grid, _, _, lines) = bundle.problem, bundle.problem.surface
+    problem, (grid, _, _, lines, _) = bundle.problem, bundle.problem.surface
     beside, widths = mode_offsets(problem.kit), problem.kit.headings[0].widths
     outer = [problem.kit.width - width for width in (widths[0], widths[-1])]
     # The bundle's middle lies between those of its outermost modes, by their distances from it.

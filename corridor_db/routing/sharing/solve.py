@@ -21,14 +21,13 @@ from corridor_db.problem.problem import Problem
 from corridor_db.problem.stops import Stop
 from corridor_db.progress import Reporter
 from corridor_db.results.result import Result, Strip
-from corridor_db.results.sharing import JUNCTIONS_TERM, SharedStretch
 from corridor_db.routing import route
 from corridor_db.routing.align.aligned import align_route, announce, note_usual_vertical_radii
 from corridor_db.routing.designs.route import design_from_route
-from corridor_db.routing.pricing import SEARCH_MODEL, add_priced_cost
+from corridor_db.routing.pricing import SEARCH_MODEL, add_priced_cost, without_priced_cost
 from corridor_db.routing.query import note_unused_vertical_radii
 from corridor_db.routing.sharing.aligning import PlanAligner
-from corridor_db.routing.sharing.building import build_plan, with_records
+from corridor_db.routing.sharing.building import as_one_stretch, build_plan
 from corridor_db.routing.sharing.bundles import Bundles
 from corridor_db.routing.sharing.ends import IN_ITS_CELL, LABELS, ModeEnds, nearest_site, shape_of
 from corridor_db.routing.sharing.graded import without_advice
@@ -130,16 +129,7 @@ def _finish_rigid(bundles: Bundles, rigid: _Rigid) -> Result:
             result = design_from_route(problem, query, stops, result, progress)
         except NoProfileError as error:
             result = replace(result, failure=f"{_FAILED} {error}")
-    stretch = SharedStretch(
-        number=1,
-        modes=layout.names,
-        length=result.length,
-        width=layout.width,
-        bends=result.bends,
-        cost=layout.cost_per_km * result.length / 1000 + result.bend_cost,
-        line=result.centerline,
-    )
-    result = replace(with_records(result, [stretch], []), costs=result.costs | {JUNCTIONS_TERM: 0.0})
+    result = as_one_stretch(result, layout)
     # Its proof is among rigid bundles only.
     return result if len(layout.modes) == 1 else replace(result, proven_optimal=False, lower_bound=None)
 
@@ -164,6 +154,8 @@ def _finish_plan(bundles: Bundles, ends: ModeEnds, best: PricedPlan) -> tuple[fl
 
 
 def _with_priced_cost(result: Result, drawn: DrawnPlan, ends: ModeEnds) -> Result:
+    if drawn.bundles.layout.overhead:
+        return without_priced_cost(result)
     drawn.bundles.progress("Fitting profiles", 0)
     try:
         with collecting(apart=True, quietly=True):

@@ -139,9 +139,10 @@ BEGIN
         EXIT WHEN proven_optimal;
     END LOOP;
 
-    IF edges IS NULL AND corridor._may_part(s) THEN
+    IF edges IS NULL AND (corridor._may_part(s) OR corridor._has_towers(s)) THEN
         RAISE object_not_in_prerequisite_state USING
-            MESSAGE = format('The modes of the study %L may join and leave, so no stored network holds its routes', s.name),
+            MESSAGE = format('The study %L has %s, so no stored network holds its routes', s.name,
+                             CASE WHEN corridor._may_part(s) THEN 'modes that may join and leave' ELSE 'towers' END),
             HINT = 'Ask a worker with CALL corridor.solve or corridor.submit.';
     ELSIF edges IS NULL AND corridor._is_graded(s) THEN
         RAISE object_not_in_prerequisite_state USING

@@ -35,6 +35,11 @@ LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT AS $$
     SELECT coalesce(s.settings -> 'terms' @> '"junctions"', false)
 $$;
 
+CREATE OR REPLACE FUNCTION corridor._has_towers(s corridor.study) RETURNS boolean
+LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT AS $$
+    SELECT s.settings @? '$.modes[*].towers'
+$$;
+
 -- What a mode pays by itself for a cell's length of its middle line.
 CREATE OR REPLACE FUNCTION corridor._own_length_cost(s corridor.study, mode_no integer) RETURNS float8
 LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT AS $$

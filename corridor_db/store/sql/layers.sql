@@ -27,6 +27,11 @@ LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT AS $$
         ('stretches', 't.id, s.name AS study, t.route_id, r.name, r.request_id, r.rank, t.stretch_no, array_to_string(t.modes, '', '') AS modes, '
                       'cardinality(t.modes) AS mode_count, t.length, t.width, t.cost',
          't.geom', 'LineString', route_join || ' JOIN corridor.saved_stretch AS t ON t.route_id = r.id', NULL),
+        ('towers', 't.id, s.name AS study, t.route_id, r.name, r.request_id, r.rank, t.mode, t.number, t.station, t.kind, t.tension, '
+                   't.height, t.angle, t.weight_span, t.ground, t.cost',
+         't.geom', 'Point', route_join || ' JOIN corridor.saved_tower AS t ON t.route_id = r.id', 'r.set_id'),
+        ('spans', 't.id, s.name AS study, t.route_id, r.name, r.request_id, r.rank, t.mode, t.number, t.length, t.sag, t.clearance',
+         't.geom', 'LineString', route_join || ' JOIN corridor.saved_span AS t ON t.route_id = r.id', 'r.set_id'),
         ('modes', 'm.id, s.name AS study, m.route_id, r.name, r.request_id, r.rank, m.mode_no, m.mode, m.width, m.cost, m.area, '
                   'm.length, r.proven_optimal, r.overlap_area',
          'm.geom', 'MultiPolygon', route_join || ' JOIN corridor.saved_mode AS m ON m.route_id = r.id', 'r.set_id, r.note'),
@@ -94,7 +99,7 @@ END $$;
 
 SELECT corridor._make_layer('corridor', kind, kind, query, NULL) FROM corridor._layer_queries(NULL, 4326);
 
-CREATE OR REPLACE FUNCTION corridor._publish_layers(s corridor.study, mode_style text, line_style text, structure_style text, reach_style text) RETURNS void
+CREATE OR REPLACE FUNCTION corridor._publish_layers(s corridor.study, mode_style text, line_style text, structure_style text, reach_style text, tower_style text) RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path FROM CURRENT AS $$
 BEGIN
     PERFORM corridor._check_schemas(pg_catalog.current_schemas(false));
@@ -102,9 +107,11 @@ BEGIN
             corridor._set_style(view_name, CASE WHEN kind = 'modes' THEN mode_style
                                                 WHEN kind = 'structures' THEN structure_style
                                                 WHEN kind = 'reach' THEN reach_style
-                                                WHEN kind IN ('centerlines', 'mode_centerlines', 'requests', 'profiles', 'stretches') THEN line_style END)
+                                                WHEN kind = 'towers' THEN tower_style
+                                                WHEN kind IN ('centerlines', 'mode_centerlines', 'requests', 'profiles', 'stretches', 'spans') THEN line_style END)
     FROM corridor._layer_queries(s.id, s.srid), concat(corridor._layer_prefix(s), replace(kind, 'extents', 'extent')) AS view_name
-    WHERE CASE WHEN kind IN ('profiles', 'structures') THEN corridor._is_graded(s) WHEN kind = 'stretches' THEN corridor._may_part(s) ELSE true END;
+    WHERE CASE WHEN kind IN ('profiles', 'structures') THEN corridor._is_graded(s) WHEN kind = 'stretches' THEN corridor._may_part(s)
+               WHEN kind IN ('towers', 'spans') THEN corridor._has_towers(s) ELSE true END;
 END $$;
 
 CREATE OR REPLACE FUNCTION corridor._withdraw_layers(s corridor.study) RETURNS void

@@ -6,7 +6,8 @@ LANGUAGE plpgsql STABLE SET search_path FROM CURRENT AS $$
 DECLARE
     mode text := jsonb_path_query_first(s.settings, '$.modes[*] ? (exists(@.profile)).name') #>> '{}';
     used jsonb := asked || jsonb_build_object(
-        'geometry', s.settings ->> 'geometry' <> 'true-width', 'profile', mode IS NOT NULL, 'sharing', corridor._may_part(s));
+        'geometry', s.settings ->> 'geometry' <> 'true-width', 'profile', mode IS NOT NULL, 'sharing', corridor._may_part(s),
+        'towers', corridor._has_towers(s));
     rule jsonb;
 BEGIN
     FOR rule IN SELECT jsonb_array_elements($rules$REFUSALS$rules$) LOOP

@@ -148,7 +148,7 @@ BEGIN
 
     GRANT EXECUTE ON FUNCTION corridor._save TO corridor_recorder;
     GRANT INSERT ON corridor.request, corridor.saved_route, corridor.saved_mode, corridor.saved_profile, corridor.saved_structure,
-        corridor.saved_stretch, corridor_queue.pgqueuer TO corridor_recorder;
+        corridor.saved_stretch, corridor.saved_tower, corridor.saved_span, corridor_queue.pgqueuer TO corridor_recorder;
     GRANT USAGE ON ALL SEQUENCES IN SCHEMA corridor_queue TO corridor_recorder;
     GRANT INSERT, UPDATE ON corridor.submitter TO corridor_recorder;
     GRANT UPDATE (state, stage, finished_at) ON corridor.request TO corridor_recorder;

@@ -121,6 +121,14 @@ LANGUAGE sql SET search_path FROM CURRENT AS $$
         INSERT INTO corridor.saved_stretch (route_id, stretch_no, modes, length, width, cost, geom)
         SELECT saved.id, stretch_no, modes, length, width, cost, ST_SetSRID(geom, s.srid)
         FROM saved, jsonb_populate_recordset(NULL::corridor.saved_stretch, works -> 'stretches') ORDER BY stretch_no
+    ), towers AS (
+        INSERT INTO corridor.saved_tower (route_id, mode, number, station, kind, tension, height, angle, weight_span, ground, cost, geom)
+        SELECT saved.id, mode, number, station, kind, tension, height, angle, weight_span, ground, cost, ST_SetSRID(geom, s.srid)
+        FROM saved, jsonb_populate_recordset(NULL::corridor.saved_tower, works -> 'towers') ORDER BY mode, number
+    ), spans AS (
+        INSERT INTO corridor.saved_span (route_id, mode, number, length, sag, clearance, geom)
+        SELECT saved.id, mode, number, length, sag, clearance, ST_SetSRID(geom, s.srid)
+        FROM saved, jsonb_populate_recordset(NULL::corridor.saved_span, works -> 'spans') ORDER BY mode, number
     )
     SELECT id FROM saved, pg_notify('qgis', '')
 $$;

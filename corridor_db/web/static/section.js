@@ -1,10 +1,11 @@
 // @ts-check
-// The long section: the ground under a mode, and a graded mode's formation with its works.
+// The long section: the ground under a mode, a graded mode's formation with its works, and an overhead line.
 
 import { CUT, FILL, GROUND, GROUND_LINE, pointsOf, runs, ticks } from "./charts.js";
 import { crossingMarks } from "./crossing_marks.js";
 import { byId, element, key, number, svg } from "./dom.js";
 import { pointAt } from "./lines.js";
+import { OverheadLine, keyOfTower } from "./overhead.js";
 import { featuresOf } from "./shapes.js";
 
 /** @typedef {{ point: Point, mode: string, distance: number, station: string }} Pointed */
@@ -66,6 +67,10 @@ export class LongSection {
     return this.#corridor?.sections[this.#select.selectedIndex];
   }
 
+  get #overhead() {
+    return this.#corridor && this.#section && new OverheadLine(this.#corridor, this.#section.mode);
+  }
+
   get #width() {
     return this.#chart.clientWidth - MARGIN.left - MARGIN.right;
   }
@@ -79,7 +84,10 @@ export class LongSection {
     this.release();
     this.#onPoint(null);
     const section = this.#section;
-    const heights = [...(section?.ground ?? []), ...(section?.formation ?? [])].filter((height) => height !== null);
+    const overhead = this.#overhead;
+    const heights = [section?.ground ?? [], section?.formation ?? [], overhead?.tops ?? []]
+      .flat()
+      .filter((height) => height !== null);
     byId("section-keys").replaceChildren();
     if (!section || !heights.length) return this.#chart.replaceChildren();
 
@@ -117,7 +125,9 @@ export class LongSection {
       parts.push(svg("polygon", { points: `${top} ${through(run.toReversed(), () => low)}`, fill: GROUND }));
       parts.push(svg("polyline", { points: top, fill: "none", stroke: GROUND_LINE }));
     }
-    parts.push(...this.#works(section, through));
+    parts.push(...this.#works(section, through), ...(overhead?.draw(this.#study, x, y) ?? []));
+    const kinds = [...new Set(overhead?.towers.map(keyOfTower))].sort().reverse();
+    byId("section-keys").append(...kinds.map((kind) => key(this.#study.colours[kind], kind)));
     for (const { station, height, label } of crossingMarks(this.#corridor?.crossings ?? [], section)) {
       const ring = { class: "crossing", cx: x(station), cy: y(height ?? low), r: 3.5, fill: "white", stroke: "black" };
       parts.push(svg("circle", ring, svg("title", {}, label)));
@@ -172,7 +182,10 @@ export class LongSection {
     const height = (/** @type {number | null} */ metres) =>
       metres === null ? "unknown" : `${number(metres / width.size, 1)} ${width.symbol}`;
     const station = `${number(stations[index] / length.size)} ${length.symbol}`;
-    const reading = `At ${station}: ground ${height(ground[index])}${formation ? `, formation ${height(formation[index])}` : ""}`;
+    const conductor = this.#overhead?.heightAt(stations[index]) ?? null;
+    let reading = `At ${station}: ground ${height(ground[index])}`;
+    if (formation) reading += `, formation ${height(formation[index])}`;
+    if (conductor !== null) reading += `, conductor ${height(conductor)}`;
     byId("reading").textContent = reading;
     this.#chart.setAttribute("aria-valuenow", String(stations[index]));
     this.#chart.setAttribute("aria-valuetext", reading);

@@ -2,6 +2,7 @@
 // What is drawn over the layers: the corridor and its rivals, scenarios, the zone, and why there is no route.
 
 import { element, number } from "./dom.js";
+import { keyOfTower } from "./overhead.js";
 
 /** @typedef {[Shape[], Partial<L.CircleMarkerOptions>]} Styled */
 
@@ -87,6 +88,20 @@ export class Drawing {
       of("crossings"),
       { color: "black", weight: 1, fillColor: "white", fillOpacity: 1, radius: 4, className: "crossing" },
     ]);
+    const towers = [...new Set(of("towers").map(({ properties }) => keyOfTower(properties)))].sort().reverse();
+    for (const kind of towers) {
+      parts.push([
+        of("towers").filter(({ properties }) => keyOfTower(properties) === kind),
+        {
+          color: "black",
+          weight: 1,
+          fillColor: colours[kind],
+          fillOpacity: 1,
+          radius: kind === "tower" ? 2 : 3.5,
+          className: "tower",
+        },
+      ]);
+    }
     const isCrossing = (/** @type {Shape} */ { properties }) => properties.kind === "cross";
     const meetings = [
       { label: "junction", fillColor: INK, features: of("junctions").filter((each) => !isCrossing(each)) },
@@ -101,7 +116,7 @@ export class Drawing {
     this.#draw("corridor", parts, [
       ...modes.slice(0, 8).map(({ colour, name }) => [colour, name]),
       ...(slopes.length ? [[colours.footprint, "footprint, with side slopes"]] : []),
-      ...[...kinds, ...(of("walls").length ? ["wall"] : [])].map((kind) => [colours[kind], kind]),
+      ...[...kinds, ...towers, ...(of("walls").length ? ["wall"] : [])].map((kind) => [colours[kind], kind]),
       ...(of("crossings").length ? [["white", "crossing"]] : []),
       ...meetings.map(({ fillColor, label }) => [fillColor, label]),
     ]);

@@ -67,6 +67,8 @@ interface Corridor {
   crossings?: Crossing[];
   modes: { name: string; length: number; stretches?: { stretch_no: number; start: number; end: number }[] }[];
   stretches?: { modes: string[] }[];
+  towers?: { mode: string; number: number; station: number; kind: string; tension: boolean; height: number; ground: number }[];
+  spans?: { mode: string; sag: number; start_height: number; end_height: number }[];
   junctions?: { kind: string; modes: string[]; others: string[]; station: number; other_station: number }[];
   start_station?: number;
   alternatives?: Corridor[];
