@@ -55,6 +55,7 @@ def describe_study(study: WebStudy) -> dict[str, Json]:
             for number, mode in enumerate(layout.modes)
         ],
         "may_part": layout.may_part,
+        "has_towers": bool(layout.overhead),
         "geometry": layout.geometry,
         "method": study.query.method,
         "refusals": list(_refusals(study)),

@@ -203,6 +203,7 @@ class Study(_Closed):
     grid: Grid
     modes: list[Mode]
     may_part: Annotated[bool, Field(description="Whether its modes may join and leave.")]
+    has_towers: bool
     geometry: str
     method: str
     refusals: list[Refusal]

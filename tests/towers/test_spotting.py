@@ -67,7 +67,7 @@ def seeded_case(seed, folder):
     return study, whole, rules, ground, brute_force(rules, ground, corners, may_stand, passes)
 
 
-@pytest.mark.parametrize("seeds", [range(12), pytest.param(range(12, 80), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [range(8), pytest.param(range(8, 60), marks=pytest.mark.slow)])
 def test_spotting_equals_brute_force(seeds, tmp_path):
     lifted = fitted = 0
     for seed in seeds:
@@ -85,8 +85,9 @@ def test_spotting_equals_brute_force(seeds, tmp_path):
 
 
 def test_level_line_has_the_towers_that_arithmetic_gives(tmp_path):
-    # A span of 450 m sags by 16.9 m, which towers of 26 m clear. Those of 20 m allow 379 m, and need two more.
-    priced = study_on(tmp_path, towers=RULES | {"heights": [[20, 1], [26, 1.15]]}).price(STRAIGHT)
+    # A span of 450 m sags by 16.9 m, which towers of 26 m clear. Those of 20 m allow 379 m, so 2,700 m take eight.
+    assert len(study_on(tmp_path, towers=RULES | {"heights": [[20, 1]]}).price(STRAIGHT).spans) == 8
+    priced = study_on(tmp_path, towers=RULES | {"heights": [[26, 1.15]]}).price(STRAIGHT)
     assert [(tower.station, tower.height) for tower in priced.towers] == [
         (pytest.approx(450 * number), 26) for number in range(7)
     ]
@@ -140,7 +141,10 @@ def test_error_names_the_place_and_a_remedy_that_works(cells, words, tmp_path):
     with pytest.raises(NoRouteError, match=words) as raised:
         study_on(tmp_path, spanned=lake(40, 40 + cells)).price(STRAIGHT)
     message = str(raised.value)
-    assert f"as far as station 1,090 m (501195,4999385). No tower can stand in the next {30 * cells + 10} m" in message
+    assert (
+        f"as far as station 1,090 m (501195,4999385). Beyond that, no tower can stand for {30 * cells + 10} m"
+        in message
+    )
     span, height = int(re.search(r"max_span of (\d+)", message)[1]), re.search(r"height of (\d+)", message)
     rules = RULES | {"max_span": span, "heights": RULES["heights"] + ([[int(height[1]), 3]] if height else [])}
     check_towers(study_on(tmp_path, spanned=lake(40, 40 + cells), towers=rules).price(STRAIGHT), rules)

@@ -9,6 +9,7 @@ import shapely
 
 from corridor_db.arrays import Point
 from corridor_db.design.overhead.survey import LineSurvey, angle_points, rules_of
+from corridor_db.design.profiles.earthworks import runs_where
 from corridor_db.errors import NoRouteError
 from corridor_db.geometry.grid import Grid, describe
 from corridor_db.geometry.stations import points_at
@@ -51,11 +52,12 @@ def explain_failure(survey: LineSurvey, grid: Grid, station_at: Callable[[float]
         return NoRouteError(opening + fault)
     reached = line.distances[furthest]
     cause = Message("They get as far as {place}.", place=place(reached))
-    ahead = line.distances[furthest + 1 :][can_stand[furthest + 1 :]]
-    if len(ahead) and ahead[0] > line.distances[furthest + 1]:
-        is_taken = line.is_taken[furthest + 1]
+    gaps = [run for run in runs_where(~can_stand) if reached < line.distances[run[0]] < reached + towers.max_span]
+    if gaps:
+        first, last = max(gaps, key=lambda run: run[1] - run[0])
+        is_taken, gap = line.is_taken[first], line.distances[last] - line.distances[first - 1]
         what = "the ground of another mode" if is_taken else "ground that may only be spanned"
-        cause += Message(" No tower can stand in the next {gap:,.0f m}, on {what}.", gap=ahead[0] - reached, what=what)
+        cause += Message(" Beyond that, no tower can stand for {gap:,.0f m}, on {what}.", gap=gap, what=what)
         cause += Message(" To keep side slopes off its strip, give it clear_of_slopes = true." if is_taken else "")
     return NoRouteError(opening + cause + " " + _remedy(survey, towers, tick))
 

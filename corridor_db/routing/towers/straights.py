@@ -52,9 +52,9 @@ class _Round(NamedTuple):
 
 
 _ROUNDS = (
-    _Round(6, spots_towers=False, heat=(1.0, 0.03), work=2500),
-    _Round(6, spots_towers=True, heat=(0.7, 0.15), work=130),
-    _Round(2, spots_towers=True, heat=(0.35, 0.03), work=400),
+    _Round(6, spots_towers=False, heat=(1.0, 0.03), work=2000),
+    _Round(6, spots_towers=True, heat=(0.7, 0.15), work=100),
+    _Round(2, spots_towers=True, heat=(0.35, 0.03), work=300),
 )
 
 
@@ -106,7 +106,10 @@ def _kept_apart(problem: Problem, query: GridQuery, start: Result, taken: Sequen
 def _anneal(
     problem: Problem, surcharged: Problem, query: GridQuery, controls: Controls, start: Result, progress: Reporter
 ) -> list[Polyline]:
-    """Race several lines through the rounds, and give the best of the last."""
+    """Race several lines through the rounds, and give the best on estimated towers, and then those of the last round.
+
+    If no towers fit any, the first is the nearest to that, since the surcharges draw it to the narrowest water.
+    """
     chords, cost = start.centre.chords, start.cost or 1.0
     length = length_of(chords)
     reach = float(np.clip(_SHARE_OF_REACH * length, _LEAST_REACH, _MOST_REACH))
@@ -122,7 +125,7 @@ def _anneal(
         is_true: scene_around(each, query.options, hills, chords, reach, cost)
         for is_true, each in ((False, surcharged), (True, problem))
     }
-    direct = first[first[:, IS_PINNED] > 0]
+    estimated, direct = first, first[first[:, IS_PINNED] > 0]
     lines = [direct if number % 3 == 2 and not headings.any() else first for number in range(_ROUNDS[0].lines)]
     for number, each in enumerate(_ROUNDS):
         setting = Setting(scenes[each.spots_towers], headings, float(cost), reach / 2, each.spots_towers)
@@ -132,7 +135,8 @@ def _anneal(
         seeded = list(enumerate(lines[: each.lines], 100 * number))
         step = progress.between(number / len(_ROUNDS), (number + 1) / len(_ROUNDS))
         lines = [line for _, line in sorted(map_in_parallel(run, seeded, STAGE, step), key=lambda pair: pair[0])]
-    return [line[:, :2].copy() for line in lines]
+        estimated = estimated if each.spots_towers else lines[0]
+    return [line[:, :2].copy() for line in (estimated, *lines)]
 
 
 def _run_round(

@@ -16,7 +16,7 @@ from corridor_db.spec.layout import Lane
 
 # In what a cell of the line usually costs: the surcharges on a shore, in the middle of the longest span, and beyond.
 _ON_A_SHORE, _AT_THE_LIMIT, _OUT_OF_REACH = 0.1, 2.0, 100.0
-# Each failure adds so much more on the ground near it that holds no tower, and a tenth of that on the rest.
+# Each failure makes all ground that holds no tower dearer. Near the place it adds this, and a tenth on other ground.
 _AFTER_A_FAILURE = 5.0
 
 
@@ -47,7 +47,9 @@ def _shares_for(problem: Problem, lane: Lane, failures: Sequence[NoTowersError])
     if cells is not None and cells.any():
         # The shortest span that could pass over a cell, as a share of the longest.
         needed = (2 * ndimage.distance_transform_edt(cells) - 1) / reach if not cells.all() else shares + 2
-        shares = np.where(needed > 1, _OUT_OF_REACH, _ON_A_SHORE + _AT_THE_LIMIT * needed**2) * cells
+        shares = (
+            np.where(needed > 1, _OUT_OF_REACH, _ON_A_SHORE + _AT_THE_LIMIT * needed**2 + len(failures) ** 2) * cells
+        )
     if voids.any():
         shares[ndimage.binary_dilation(voids, np.ones((3, 3), np.bool_))] = _OUT_OF_REACH
     for tries, failure in enumerate(failures, 1):

@@ -71,6 +71,16 @@ def level_at(heights: NDArray[np.float32], x: float, y: float) -> float:
     return _parabola_at(heights, Ray(x, y, 0.0, 0.0), 0.0)[0]
 
 
+@helper(inline=False)
+def is_spanned(ground: TowerGround, x: float, y: float) -> bool:
+    """Say whether a point lies on ground that holds no tower. One on the side of a cell lies on both."""
+    for row in range(max(math.floor(y - 1e-6), 0), min(math.floor(y + 1e-6) + 1, ground.spanned.shape[0])):
+        for column in range(max(math.floor(x - 1e-6), 0), min(math.floor(x + 1e-6) + 1, ground.spanned.shape[1])):
+            if ground.spanned[row, column]:
+                return True
+    return False
+
+
 @helper(inline=True)
 def _to_next_centre(start: float, step: float, distance: float) -> float:
     """Find the distance at which a ray next passes the centres of cells on one axis."""

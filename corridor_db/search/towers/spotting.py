@@ -27,6 +27,7 @@ from corridor_db.search.towers.clearance import (
     TowerGround,
     clear_ground,
     height_needed,
+    is_spanned,
     level_at,
     meeting,
 )
@@ -319,15 +320,11 @@ def _may_meet(hurdle: Floats, box: tuple[float, float, float, float]) -> bool:
 
 @helper(inline=False, refcount=True)
 def _find_standing_room(ground: TowerGround, line: TowerLine, table: _Table) -> NDArray[np.bool_]:
-    count, (rows, columns) = len(line.points), ground.spanned.shape
+    count = len(line.points)
     can_stand = np.empty(count, np.bool_)
     for station in range(count):
-        x, y = line.points[station, 0], line.points[station, 1]
-        can_stand[station] = not (line.is_taken[station] or math.isnan(table.levels[station]))
-        # A tower on the side of a cell stands on both.
-        for row in range(max(math.floor(y - 1e-6), 0), min(math.floor(y + 1e-6) + 1, rows)):
-            for column in range(max(math.floor(x - 1e-6), 0), min(math.floor(x + 1e-6) + 1, columns)):
-                can_stand[station] &= not ground.spanned[row, column]
+        is_barred = line.is_taken[station] or is_spanned(ground, line.points[station, 0], line.points[station, 1])
+        can_stand[station] = not (is_barred or math.isnan(table.levels[station]))
     for step in range(count - 1):
         x, y, length = line.points[step, 0], line.points[step, 1], line.distances[step + 1] - line.distances[step]
         ray = Ray(x, y, (line.points[step + 1, 0] - x) / length, (line.points[step + 1, 1] - y) / length)

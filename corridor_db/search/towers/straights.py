@@ -14,15 +14,17 @@ from corridor_db.arrays import Floats
 from corridor_db.search.align import random_state
 from corridor_db.search.align.accounts import Scene, Scratch, price_strip
 from corridor_db.search.align.rows import copy_rows
+from corridor_db.search.align.strips import beside
 from corridor_db.search.jit import helper, kernel
-from corridor_db.search.towers.clearance import TowerGround
+from corridor_db.search.towers.clearance import TowerGround, is_spanned
 from corridor_db.search.towers.spotting import TowerLine, TowerRules, cost_of_towers, kind_for
 
 X, Y, IS_PINNED, COST, EXCESS = range(5)
 """The columns of an angle point. The last two are for the straight that leaves it: its cost with estimated towers,
 and how much dearer its spotted towers are."""
-# In the line's whole cost: the penalties for breaking a rule of the ground, and one of the towers.
-_ON_A_BARRIER, _NO_TOWERS = 100.0, 0.3
+# In the line's whole cost: the penalties for breaking a rule of the ground, for a straight that no towers fit, and for
+# a fault that foretells that, such as an angle point in a lake.
+_ON_A_BARRIER, _NO_TOWERS, _FAULT = 1000.0, 3.0, 0.3
 _LEAST_BEND = math.radians(1)
 
 
@@ -234,11 +236,15 @@ def _price_straights(
         for mode in modes:
             metres = (length + gain * mode.offset) * mode.ground.cell_size
             faults += 2 - metres / mode.rules.min_span if metres < mode.rules.min_span else 0.0
+            if mode.ground.spanned.size:
+                faults += _spans_lacking(mode, beside(sections, 0, mode.offset), beside(sections, 1, mode.offset))
             if straight < count - 2:
                 price = _price_of_angle(mode, cosine)
                 cost += price - mode.plain_price / 2 if price < np.inf else 0.0
                 faults += 0.0 if price < np.inf else 1 + turn
-        line[straight, COST] = cost + (_ON_A_BARRIER * barred + _NO_TOWERS * faults) * setting.usual_cost
+                x, y = beside(sections, 1, mode.offset)
+                faults += is_spanned(mode.ground, x, y)
+        line[straight, COST] = cost + (_ON_A_BARRIER * barred + _FAULT * faults) * setting.usual_cost
         total += length
     return total
 
@@ -247,6 +253,21 @@ def _price_straights(
 def _price_mode(scene: Scene, mode: int, scratch: Scratch, margin: float) -> tuple[float, float]:
     cost, violations, _ = price_strip(scene, mode, scratch, 2, margin, False)
     return cost, violations
+
+
+@helper(inline=False)
+def _spans_lacking(mode: OverheadMode, start: tuple[float, float], end: tuple[float, float]) -> float:
+    """Add up by how many longest spans each stretch that holds no tower is too long. This leads to the narrows."""
+    cells, (dx, dy) = mode.ground.spanned, (end[0] - start[0], end[1] - start[1])
+    length = math.sqrt(dx * dx + dy * dy)
+    steps = math.ceil(2 * length)
+    run, lacking, share = 0.0, 0.0, length / steps * mode.ground.cell_size / mode.rules.max_span
+    for step in range(steps):
+        row, column = int(start[1] + dy * (step + 0.5) / steps), int(start[0] + dx * (step + 0.5) / steps)
+        is_inside = 0 <= row < cells.shape[0] and 0 <= column < cells.shape[1]
+        run = run + share if is_inside and cells[row, column] else 0.0
+        lacking += share if run > 1 else 0.0
+    return lacking
 
 
 @helper(inline=True)
@@ -287,6 +308,6 @@ def _spot_straights(
                 cost += mode.plain_price / 2 - 2 * mode.rules.end_price * mode.least_factor
                 line[straight, EXCESS] += cost - mode.estimate * length
             else:
-                line[straight, EXCESS] += _NO_TOWERS * setting.usual_cost * (1 + (1 - furthest / steps) / 100)
+                line[straight, EXCESS] += _NO_TOWERS * setting.usual_cost * (1 + (1 - furthest / steps) / 1000)
             total += length
     return total

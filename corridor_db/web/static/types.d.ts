@@ -25,6 +25,7 @@ interface Study {
   grid: { crs: string | null; bounds: number[]; cell_size: number; columns: number; rows: number };
   modes: { name: string; width: number; max_grade: number | null; colour: string; ends: Record<string, Point> }[];
   may_part: boolean;
+  has_towers: boolean;
   method: string;
   refusals: { features: string[]; message: string }[];
   question: Record<string, any>;

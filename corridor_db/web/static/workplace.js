@@ -54,7 +54,7 @@ export class Workplace {
     this.#study = study;
     this.question = ownQuestion(study);
     // It takes its room before the map is fitted.
-    byId("section").hidden = !study.layers.some(({ id }) => id === "hillshade");
+    byId("section").hidden = !study.layers.some(({ id }) => id === "hillshade") && !study.has_towers;
     const map = (this.#map = new StudyMap(study));
     const drawing = (this.#drawing = new Drawing(map, study));
     addLayers(map, study, complain);
