@@ -15,6 +15,7 @@ for part in sys.argv[1:] or [
     "what_if",
     "sites",
     "sharing",
+    "towers",
     "database",
     "service",
     "web",

@@ -41,6 +41,7 @@ OF_MODE = {
     "destination": ROAD | {"to": {"wkt": f"POINT ({LEFT + 500} {TOP - 500})"}},
     "from_any": ROAD | {"from_any": [list(at(5, 5)), list(at(5, 9))]},
     "to_any": ROAD | {"to_any": [list(at(25, 5)), list(at(25, 9))]},
+    "towers": ROAD | {"towers": {"preset": "110kV", "min_span": 0}},
     "name": ROAD | {"name": "lane"},
     "width": ROAD | {"width": 61},
     "raster": ROAD | {"raster": "b.tif"},

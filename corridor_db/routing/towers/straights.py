@@ -1,5 +1,6 @@
 """From a line on the grid to straights between angle towers. `search/towers/straights.py` has the annealing."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -15,7 +16,7 @@ from corridor_db.design.overhead.survey import coarse_step, ground_for, rules_of
 from corridor_db.design.overhead.towers import add_towers
 from corridor_db.design.stage import Brief
 from corridor_db.geometry.axis import Axis, plan_through
-from corridor_db.geometry.kit import Polyline, length_of
+from corridor_db.geometry.kit import Polyline, length_of, right_of
 from corridor_db.geometry.stations import distances_along, points_at
 from corridor_db.notes import collecting
 from corridor_db.parallel import map_in_parallel
@@ -36,7 +37,7 @@ from corridor_db.search.towers.straights import IS_PINNED, OverheadMode, Setting
 STAGE = "Spotting towers"
 # In cells, and as a share of the line's length: how far the straights may stray from the grid's line.
 _LEAST_REACH, _MOST_REACH, _SHARE_OF_REACH = 40, 200, 0.15
-_CALLS_A_ROUND = 8
+_WORK_A_CALL = 25
 # In what a cell of the corridor costs.
 _KEEPS_APART = 0.3
 
@@ -47,15 +48,22 @@ class _Round(NamedTuple):
     spots_towers: bool
     heat: tuple[float, float]
     """At its start and its end, in the price of a plain tower."""
-    work: float
+    work: int
     """For each of them, in the line's length."""
 
 
 _ROUNDS = (
     _Round(6, spots_towers=False, heat=(1.0, 0.03), work=2000),
-    _Round(6, spots_towers=True, heat=(0.7, 0.15), work=100),
-    _Round(2, spots_towers=True, heat=(0.35, 0.03), work=300),
+    _Round(14, spots_towers=True, heat=(0.5, 0.2), work=32),
+    _Round(4, spots_towers=True, heat=(0.6, 0.15), work=110),
+    _Round(2, spots_towers=True, heat=(0.3, 0.03), work=330),
 )
+# Where along a line each bow peaks, and how far to the right as a share of the reach.
+_BOWS = [
+    (share, side * far)
+    for share, far in ((0.3, 0.25), (0.7, 0.25), (0.5, 0.5), (0.3, 0.7), (0.7, 0.7))
+    for side in (1, -1)
+]
 
 
 def straighten(
@@ -131,11 +139,16 @@ def _anneal(
         setting = Setting(scenes[each.spots_towers], headings, float(cost), reach / 2, each.spots_towers)
         # A short line has few angle points, but each needs as many moves.
         work = each.work * max(length, 10 * modes[0].rules.max_span / start.grid.cell_size)
-        run = partial(_run_round, setting, modes, np.geomspace(*each.heat, _CALLS_A_ROUND + 1) * plain, work)
+        run = partial(
+            _run_round, setting, modes, np.geomspace(*each.heat, min(each.work // _WORK_A_CALL, 12) + 1) * plain, work
+        )
         seeded = list(enumerate(lines[: each.lines], 100 * number))
         step = progress.between(number / len(_ROUNDS), (number + 1) / len(_ROUNDS))
         lines = [line for _, line in sorted(map_in_parallel(run, seeded, STAGE, step), key=lambda pair: pair[0])]
-        estimated = estimated if each.spots_towers else lines[0]
+        if not each.spots_towers:
+            # The estimate is blind to the terrain, so lines to each side of its best get a try as well.
+            estimated, is_free = lines[0], len(direct) == 2 and not headings.any()
+            lines[4:4] = [_bowed(estimated, share, side * reach) for share, side in _BOWS if is_free]
     return [line[:, :2].copy() for line in (estimated, *lines)]
 
 
@@ -149,12 +162,26 @@ def _run_round(
 ) -> tuple[float, Floats]:
     (seed, line), scratch = seeded, new_scratch(setting.scene)
     random, least, best = new_random_state(seed), np.inf, line
-    for call in range(_CALLS_A_ROUND):
+    for call in range(calls := len(heats) - 1):
         heat = float(heats[call]), float(heats[call + 1])
-        line, lowest, cost = anneal_straights(setting, tuple(modes), line, heat, work / _CALLS_A_ROUND, random, scratch)
+        line, lowest, cost = anneal_straights(setting, tuple(modes), line, heat, work / calls, random, scratch)
         least, best = min((least, best), (cost, lowest), key=lambda pair: pair[0])
-        progress.report((call + 1) / _CALLS_A_ROUND)
+        progress.report((call + 1) / calls)
     return least, best
+
+
+def _bowed(points: Floats, share: float, cells: float) -> Floats:
+    """Pull a line so many cells to its right at a share of its length, where it gets another angle point."""
+    along = distances_along(points[:, :2])
+    distances = np.sort(np.append(along, share * along[-1]))
+    across = right_of(points[-1:, :2] - points[:1, :2]) * cells / max(math.dist(points[0, :2], points[-1, :2]), 1)
+    pulled = (
+        points_at(points[:, :2], distances)
+        + across * np.interp(distances / along[-1], [0, share, 1], [0, 1, 0])[:, None]
+    )
+    bowed = np.pad(pulled, [(0, 0), (0, 3)])
+    bowed[[0, -1]] = points[[0, -1]]
+    return bowed
 
 
 def _first_points(chords: Polyline, via: Floats) -> Floats:

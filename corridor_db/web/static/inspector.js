@@ -53,7 +53,10 @@ export class Inspector {
   /** @type {(pointed: import("./section.js").Pointed, shown: Shown) => void} */
   cut({ point, mode, distance, station }, { body, parameters }) {
     // An overhead line has a long section even where there are no heights to cut across.
-    if (!this.#study.layers.some(({ id }) => id === "hillshade")) return this.#mark(point);
+    if (!this.#study.layers.some(({ id }) => id === "hillshade")) {
+      [this.showing, byId("inspector").hidden] = ["section", true];
+      return this.#mark(point);
+    }
     const path = address("cross-section", { mode, distance, ...parameters, study: this.#study.name });
     this.#fetch("section", `Cross-section at ${station}`, point, path, body, (section, room) =>
       drawCrossSection(section, this.#study, room),
