@@ -44,7 +44,15 @@ def test_study_file_reference_has_every_key():
 
     page = "".join(
         (ROOT / "docs" / name).read_text("utf-8")
-        for name in ("study-file.md", "terrain.md", "crossings.md", "alignments.md", "sites.md", "sharing.md", "towers.md")
+        for name in (
+            "study-file.md",
+            "terrain.md",
+            "crossings.md",
+            "alignments.md",
+            "sites.md",
+            "sharing.md",
+            "towers.md",
+        )
     )
     own = [model for model in models(Strict) if model not in SECTIONS.values() and ".web." not in model.__module__]
     keys = {field.alias or name for model in own for name, field in model.model_fields.items()}

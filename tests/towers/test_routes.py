@@ -5,14 +5,15 @@ import re
 import shutil
 
 import numpy as np
+import pyogrio
 import pytest
 import rasterio
 import shapely
 from scipy.ndimage import gaussian_filter
 
+from benchmarks.towers import on_mount_hood
 from corridor_db import InputError, Mode, NoRouteError, Study
 from tests.support import CELL, LEFT, TOP, at, converted, ground, write_raster, write_vector
-from tests.towers.real import built_lines, on_mount_hood
 from tests.towers.reference import RULES, check_towers, conductor, ground_of
 
 SHAPE, START, END = (80, 140), at(6, 12), at(132, 61)
@@ -180,16 +181,26 @@ def test_tasks_that_cannot_spot_towers_refuse_them_by_name(tmp_path):
 
 @pytest.mark.parametrize("case", [pytest.param(0, marks=pytest.mark.slow), 1])
 def test_mount_hood_is_as_cheap_as_the_prototype(case, shared, tmp_path):
-    study, _, terrain, cases = on_mount_hood(shared / "data", tmp_path)
+    study, _, cases = on_mount_hood(shared / "data", tmp_path)
+    with rasterio.open(tmp_path / "heights.tif") as raster:
+        terrain = ground_of(raster.read(1), raster.bounds.left, raster.bounds.top, raster.res[0])
     route = study.route(cases[case]["from"], cases[case]["to"])
     check_towers(route, RULES, terrain)
     assert route.cost <= 1.015 * cases[case]["cost"]
 
 
 def test_built_lines_have_about_as_many_towers(shared):
-    counts = [(len(built.coords), len(priced.towers)) for _, built, _, priced in built_lines(shared / "data")]
-    assert [built for built, _ in counts] == [79, 52]
-    assert [spotted for _, spotted in counts] == pytest.approx([79, 52], rel=0.2)
+    folder, counts = shared / "data" / "bayreuth", {}
+    where = """other_tags LIKE '%"power"=>"line"%'"""
+    for shape in pyogrio.raw.read(folder / "north_bayreuth.osm.pbf", layer="lines", where=where)[2]:
+        built = converted(shapely.from_wkb(shape), 4326, 25832)
+        longest = math.ceil(np.hypot(*np.diff(built.coords, axis=0).T).max())
+        mode = Mode("line", 0, 40, towers={"preset": "110kV", "max_span": longest})
+        frame = {"crs": "EPSG:25832", "cell_size": 60, "extent": built.buffer(300).bounds}
+        # Each vertex is a tower. Those within 10 m of a straight are left out, so that the spotting must find them.
+        priced = Study([mode], terrain=folder / "srtm.tif", **frame).price(built.simplify(10))
+        counts[len(built.coords)] = len(priced.towers)
+    assert counts == pytest.approx({79: 79, 52: 52}, rel=0.2)
 
 
 @pytest.mark.slow
