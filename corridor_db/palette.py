@@ -10,7 +10,7 @@ _COLOURS = ("#d55e00", "#f0c800", "#0072b2", "#009e73", "#cc79a7", "#56b4e9", "#
 _RANK_COLOURS = ("#332288", "#aa3377", "#117733", "#997700", "#44aa99", "#882255", "#6699cc", "#777777", "#1f2328")
 _SCENARIO_COLOURS = ("#0033cc", "#cc0000", "#008b8b", "#8b4513", "#ff1493", "#556b2f", "#ff7f00", "#4b0082")
 STRUCTURE_COLOURS = {"bridge": "#8a2be2", "tunnel": "#111111"}
-TOWER_COLOURS = {"tower": "#ffffff", "tension tower": "#1f2328"}
+TOWER_COLOURS = {"tower": "#a8c4d8", "tension tower": "#1f2328"}
 WALL_COLOUR, SLOPE_COLOUR, GROUND_COLOUR, CUT_COLOUR, FILL_COLOUR = (
     "#c2185b",
     "#8c6d46",

@@ -53,6 +53,14 @@ _MUCH_FINER = 1.25
 _Report = Callable[[float], None]
 
 
+def _note_towers_on(changed: str, remedy: str) -> None:
+    warn(
+        f"The heights are {changed}, and towers keep their clearance and uplift only on that copy of the ground. On "
+        f"rough ground, the elevation model itself can come much closer to a conductor. To check the towers, price the "
+        f"line {remedy}."
+    )
+
+
 class Inputs:
     """The inputs of a study, before they are read. If it has a raster, its grid comes from that one's header alone."""
 
@@ -235,10 +243,14 @@ class Inputs:
             for rules in mode.profile, mode.slopes:
                 for note in rules.assumptions(mode.name) if rules else ():
                     warn(note)
+        if terrain.smoothing and self.spec.overhead:
+            _note_towers_on("smoothed", "without smoothing")
         if terrain.source is None:
             assert terrain.array is not None
             return heights_of_array(upright(terrain.array, self.frame, self.grid.crs), terrain, self.grid)
         with self._open(terrain.source, smooth=True) as raster:
+            if self.spec.overhead and resampling.lattice_of(raster, self.grid) is None:
+                _note_towers_on("resampled", "on the model's own grid, or on cells a few times smaller than its")
             return heights_of_raster(raster, terrain, self.grid)
 
     def _others(self, mode: ModeSpec) -> list[str]:

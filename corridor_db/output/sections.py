@@ -162,6 +162,7 @@ def _draw_overhead_line(axes: Axes, result: Result, strip: Strip, shown: tuple[f
                 "markersize": 4 if is_close else 2.5,
             }
             axes.plot(places, tops, "s", color="black", label=label, zorder=4.5, **mark)
+    axes.margins(y=0.12)
     for each in towers if is_close else ():
         top = each.distance / across, (each.ground + each.height) / up
         axes.annotate(str(each.number), top, (0, 5), textcoords="offset points", ha="center", fontsize=7)

@@ -166,7 +166,9 @@ def _spans(result: Result) -> list[str]:
 
 
 def shape_of(result: Result) -> str:
-    """Its bends, or an alignment's curves."""
+    """Its bends, an alignment's curves, or the angle points of an overhead line."""
+    if len(result.modes) == 1 and result.rows(Tower):
+        return counted(sum(tower.angle >= 1 for tower in result.rows(Tower)), "angle point")
     return counted(len(result.curves), "curve") if result.is_aligned else counted(result.bends, "bend")
 
 

@@ -5,10 +5,10 @@ import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from corridor_db.messages import distance_text
-from corridor_db.spec.base import Amount, AsTuple, Positive, Strict, checked_name, only_if
+from corridor_db.spec.base import Amount, Positive, Strict, checked_name, only_if
 from corridor_db.spec.units import Distance, PositiveDistance
 
 LONGEST_SPAN, TALLEST, _MOST_CHOICES = 3000, 300, 12
@@ -18,7 +18,15 @@ _CATENARY = only_if(
     lambda metres: 50 <= metres <= 100_000, "Give the tension over the weight of a metre, from 50 to 100,000 m"
 )
 _ANGLE = only_if(lambda degrees: 0 <= degrees <= 150, "Give from 0 to 150 degrees")
-_PricedHeight = Annotated[tuple[Annotated[PositiveDistance, _HEIGHT], Positive], AsTuple]
+
+
+def _as_pair(value: Any) -> Any:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise ValueError(f"is {value!r}. Give a height and its factor on the price, such as [26, 1.15]")
+    return tuple(value)
+
+
+_PricedHeight = Annotated[tuple[Annotated[PositiveDistance, _HEIGHT], Positive], BeforeValidator(_as_pair)]
 # On real ground, towers cost about this much more than on a plain.
 _ROUGH_GROUND = 1.1
 
@@ -123,6 +131,14 @@ class TowersSpec(Towers):
         return Towers(**{name: getattr(self, name) for name in Towers.model_fields})
 
     def assumptions(self, mode: str) -> list[str]:
-        if not self.preset or self.kinds != TowersSpec.model_validate(self.preset).kinds:
-            return []
-        return [f"{mode} uses the towers of the preset {self.preset}, whose prices are illustrative. Give your own."]
+        notes = []
+        if self.preset and self.kinds == TowersSpec.model_validate(self.preset).kinds:
+            notes.append(
+                f"{mode} uses the towers of the preset {self.preset}, whose prices are illustrative. Give your own."
+            )
+        if not self.kinds[-1].tension:
+            notes.append(
+                f"Both ends of {mode} have its last kind, {self.kinds[-1].name}, which is no tension kind. "
+                "List a dead-end kind last, with tension = true."
+            )
+        return notes

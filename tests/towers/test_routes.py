@@ -161,6 +161,20 @@ def test_towers_keep_off_the_earthworks_of_a_neighbour_and_clear_its_fill(is_rou
     assert (hot - (np.interp(points[:, 0], x, z) - 10)).min() > 8 - 0.05
 
 
+def test_side_slopes_that_leave_no_room_for_towers_are_kept_off(tmp_path):
+    heights = np.where(np.abs(np.arange(SHAPE[1]) - 70) < 15, 385, 400) + np.zeros(SHAPE)
+    road = "road", 20, {"profile": {"max_grade": 1, "max_cut": 1, "fill_slope": 5}}
+    study, ends = (
+        study_on(tmp_path, 1, heights.astype(np.float32), others=[road], cost_per_km=1e7),
+        (at(40, 40), at(100, 40)),
+    )
+    with pytest.raises(NoRouteError, match=r"on the ground of another mode\. To keep side slopes off its strip"):
+        study.price(shapely.LineString(ends))
+    route = study.route(*ends)
+    check_towers(route, RULES, ground_of(heights), "line")
+    assert any("so they are kept off its strip" in note for note in route.notes)
+
+
 @pytest.mark.parametrize("align", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_line_on_a_shared_stretch_and_then_alone(align, tmp_path):
     heights, rail = hills(5), ("rail", 30, {"min_radius": 300})

@@ -178,6 +178,7 @@ def test_faults_of_the_line_itself_are_named(tmp_path):
         ({"towers": {"max_span": 300}}, "towers.clearance is missing"),
         ({"towers": RULES | {"min_span": 500}}, "min_span of 500 m and a max_span of only 450 m"),
         ({"towers": RULES | {"heights": [[1, 20]]}}, "no room for any sag"),
+        ({"towers": RULES | {"heights": [20, 26]}}, "Give a height and its factor on the price"),
         ({"towers": RULES | {"cold_catenary": 900}}, "swap them"),
         ({"towers": RULES | {"max_span": 1e6}}, "from 20 to 3,000 m"),
         ({"towers": RULES | {"kinds": KINDS[:1] * 2}}, "two kinds of one name"),
@@ -199,3 +200,22 @@ def test_preset_is_noted_until_its_prices_are_replaced(tmp_path):
     cost = priced(RULES)[0]
     assert priced("380 kv") == priced({"preset": "380kV", "max_span": "0.45 km"}) == (cost, True)
     assert priced({"preset": "380kV", "kinds": [kind | {"cost": 2 * kind["cost"]} for kind in KINDS]})[1] is False
+
+
+def test_what_could_mislead_is_noted(tmp_path):
+    def notes_of(**options):
+        return " ".join(study_on(tmp_path, **options).price(STRAIGHT).notes)
+
+    heights = write_raster(tmp_path / "z.tif", np.full(SHAPE, 100.5, np.float32))
+    assert [
+        re.findall("The heights are (\\w+), and towers keep", notes_of(**options))
+        for options in (
+            {"terrain": heights},
+            {"terrain": heights, "cell_size": 60},
+            {"terrain": {"elevation": heights, "smoothing": 90}},
+        )
+    ] == [[], ["resampled"], ["smoothed"]]
+    assert "last kind, suspension, which is no tension kind" in notes_of(towers=RULES | {"kinds": KINDS[::-1]})
+    # Only a tower on the road itself is high enough.
+    road = write_vector(tmp_path / "road.gpkg", [shapely.LineString([at(41, 0), at(41, 39)])])
+    assert "1 tower within 10 m of where it crosses road" in notes_of(crossings=[{"vector": road, "headroom": 37.9}])

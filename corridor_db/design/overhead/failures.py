@@ -16,6 +16,7 @@ from corridor_db.geometry.stations import points_at
 from corridor_db.geometry.terrain import Terrain
 from corridor_db.messages import Message
 from corridor_db.progress import Tick
+from corridor_db.search.towers.clearance import KEEP_OFF
 from corridor_db.search.towers.spotting import TowerLine, spot_towers
 from corridor_db.spec.towers import LONGEST_SPAN, TALLEST, Towers
 
@@ -26,6 +27,8 @@ class NoTowersError(NoRouteError):
     mode: str
     place: Point
     """In grid units."""
+    is_crowded: bool
+    """Whether another mode takes some of the ground there."""
     explain: Callable[[], NoRouteError]
 
 
@@ -56,10 +59,24 @@ def explain_failure(survey: LineSurvey, grid: Grid, station_at: Callable[[float]
     if gaps:
         first, last = max(gaps, key=lambda run: run[1] - run[0])
         is_taken, gap = line.is_taken[first], line.distances[last] - line.distances[first - 1]
-        what = "the ground of another mode" if is_taken else "ground that may only be spanned"
+        what = "the ground of another mode" if is_taken else _spanned_ground(survey)
         cause += Message(" Beyond that, no tower can stand for {gap:,.0f m}, on {what}.", gap=gap, what=what)
-        cause += Message(" To keep side slopes off its strip, give it clear_of_slopes = true." if is_taken else "")
-    return NoRouteError(opening + cause + " " + _remedy(survey, towers, tick))
+        if is_taken and not survey.lane.clear_of_slopes:
+            remedy = " To keep side slopes off its strip, give it clear_of_slopes = true. "
+            return NoRouteError(opening + cause + remedy + (_remedy(survey, towers, tick) or "Or move the line."))
+    text = (
+        "No span of up to {span:,.0f m} and no height of up to {height:,.0f m} would do. The line may turn too sharply "
+        "for its kinds and its width, or lift a tower that has no tension kind. Add such a kind, or move the line."
+    )
+    return NoRouteError(
+        opening + cause + " " + (_remedy(survey, towers, tick) or Message(text, span=LONGEST_SPAN, height=TALLEST))
+    )
+
+
+def _spanned_ground(survey: LineSurvey) -> str:
+    causes = ["may only be spanned"] if survey.ground.spanned.size else []
+    causes += ["is within the span of a crossing"] if survey.ground.hurdles[:, KEEP_OFF].any() else []
+    return f"ground that {' or '.join(causes)}"
 
 
 def _fault_of_the_line(
@@ -79,7 +96,7 @@ def _fault_of_the_line(
     needed = np.concatenate([[0], np.flatnonzero(line.is_forced), [len(can_stand) - 1]])
     for station in needed[~can_stand[needed]][:1]:
         what = "an angle point" if line.is_forced[station] else "its end" if station else "its start"
-        where = "another mode's ground" if line.is_taken[station] else "ground that may only be spanned"
+        where = "another mode's ground" if line.is_taken[station] else _spanned_ground(survey)
         text = "It needs one on {what} at {place}, which lies on {where}. Move that point."
         return Message(text, what=what, place=place(line.distances[station]), where=where)
     (corners, turns), most = angle_points(survey.middle, size), max(kind.max_angle for kind in towers.kinds)
@@ -91,7 +108,7 @@ def _fault_of_the_line(
 
 
 def _remedy(survey: LineSurvey, towers: Towers, tick: Tick) -> str:
-    """Each figure that it gives has been tried on the whole line."""
+    """Each figure that it gives has been tried on the whole line. It is empty if none will do."""
     tallest = max(height for height, _ in towers.heights)
 
     def fits(span: float = towers.max_span, height: float = tallest, least: float = towers.min_span) -> bool:
@@ -110,13 +127,7 @@ def _remedy(survey: LineSurvey, towers: Towers, tick: Tick) -> str:
         remedies.append(Message(text, span=span, height=height))
     if towers.min_span and fits(least=0):
         remedies.append(Message("a lower min_span"))
-    if remedies:
-        return Message("To get through, {remedies} would do. Or move the line.", remedies=" or ".join(remedies))
-    text = (
-        "No span of up to {span:,.0f m} and no height of up to {height:,.0f m} would do. The line may turn too sharply "
-        "for its kinds and its width, or lift a tower that has no tension kind. Add such a kind, or move the line."
-    )
-    return Message(text, span=LONGEST_SPAN, height=TALLEST)
+    return f"To get through, {' or '.join(remedies)} would do. Or move the line." if remedies else ""
 
 
 def _least_that_fits(fits: Callable[[float], bool], failing: float, most: int, step: int) -> int | None:

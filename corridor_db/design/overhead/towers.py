@@ -17,6 +17,7 @@ from corridor_db.design.overhead.records import clearance_at, list_towers
 from corridor_db.design.overhead.survey import rules_of, survey_line
 from corridor_db.design.quantities import Quantity
 from corridor_db.messages import Message
+from corridor_db.palette import counted
 from corridor_db.problem.problem import Problem
 from corridor_db.progress import Tick
 from corridor_db.results.result import Result
@@ -25,6 +26,8 @@ from corridor_db.search.towers.spotting import spot_towers
 from corridor_db.spec.layout import Lane
 
 _TERM = TowerEstimate.name
+# In metres.
+_BESIDE_A_LINE = 10
 _UNCHECKED = "Towers are spotted for clearance, spans, angles and uplift. Wind, ice and their strength are not checked."
 
 
@@ -57,7 +60,7 @@ def add_towers(problem: Problem, corridor: Result, tick: Tick) -> Result:
         modes=modes,
         costs=corridor.costs | {_TERM: sum(tower.cost for tower in towers)},
         records=records | {"quantities": tuple(sorted(bill, key=lambda row: list(modes).index(row.mode)))},
-        design_notes=(*corridor.design_notes, *_notes_on(problem, corridor)),
+        design_notes=(*corridor.design_notes, *_notes_on(problem, corridor), *_note_towers_by_lines(corridor, towers)),
         proven_optimal=False,
         lower_bound=None,
     )
@@ -72,6 +75,8 @@ def _spot_along(problem: Problem, corridor: Result, lane: Lane, tick: Tick) -> t
     if not len(chosen):
         error = NoTowersError(f"No towers of {lane.name!r} fit this line.")
         error.mode, error.place = lane.name, tuple(line.points[furthest])
+        ahead = (line.distances - line.distances[furthest]).clip(0)
+        error.is_crowded = bool(line.is_taken[(ahead > 0) & (ahead < lane.towers.max_span)].any() or line.is_taken[0])
         error.explain = partial(explain_failure, survey, corridor.grid, stationing.at, tick)
         raise error
     return list_towers(survey, line, chosen, problem.surface, stationing)
@@ -87,6 +92,21 @@ def _bill_of(towers: Sequence[Tower]) -> Iterator[Quantity]:
         yield Quantity(
             mode=mode, term=_TERM, item=item, quantity=float(len(costs)), unit="each", rate=costs[0], cost=sum(costs)
         )
+
+
+def _note_towers_by_lines(corridor: Result, towers: Sequence[Tower]) -> Iterator[str]:
+    near = defaultdict[tuple[str, str], dict[int, None]](dict)
+    for crossing in corridor.rows(Crossing):
+        for tower in towers:
+            if tower.mode == crossing.mode and abs(tower.distance - crossing.distance) < _BESIDE_A_LINE:
+                near[tower.mode, crossing.layer][tower.number] = None
+    text = (
+        "{mode} has {count} within {reach:,.0f m} of where it crosses {layer}, the first being number {first}. To keep "
+        "towers away, give those crossings a span."
+    )
+    for (mode, layer), numbers in near.items():
+        count = counted(len(numbers), "tower")
+        yield Message(text, mode=mode, count=count, reach=_BESIDE_A_LINE, layer=layer, first=min(numbers))
 
 
 def _notes_on(problem: Problem, corridor: Result) -> Iterator[str]:

@@ -28,7 +28,8 @@ from corridor_db.routing.what_if.alternatives import describe_shortfall, shared_
 from corridor_db.spec.query import RouteQuery
 
 Search = Callable[[Problem, GridQuery], Result]
-_TRIES = 4
+# A search with heights is slow.
+_TRIES, _GRADED_TRIES = 4, 2
 _KEPT = ["solver", "edges", "origin_moved", "destination_moved", "origin_feature", "destination_feature"]
 
 
@@ -42,7 +43,7 @@ def solve_with_towers(
         text = "An overhead line runs in straights between angle towers, so {option} does nothing."
         warn(Message(text, option=Message("{align}" if options.is_aligned else "{min_radius}")))
         query = query._replace(options=options.model_copy(update={"align": False}))
-    for _ in range(_TRIES):
+    while len(failures) < (_GRADED_TRIES if layout.graded else _TRIES):
         surcharged = with_surcharges(problem, failures)
         with collecting(apart=True, quietly=True) as noted:
             searched = first if first and not failures else search(surcharged, query)
@@ -50,6 +51,8 @@ def solve_with_towers(
             designs = _design_each(problem, surcharged, query, searched, is_straight, progress)
         except NoTowersError as error:
             failures.append(error)
+            if error.is_crowded and (cleared := _with_slopes_kept_off(problem, error.mode)):
+                problem, failures, first = cleared, failures[:-1], None
             continue
         for note in noted:
             warn(note)
@@ -59,6 +62,16 @@ def solve_with_towers(
         "No line was found that towers fit, though one may exist. The cheapest that was tried has this fault. {fault}"
     )
     raise NoRouteError(Message(text, fault=failures[0].explain().args[0]))
+
+
+def _with_slopes_kept_off(problem: Problem, mode: str) -> Problem | None:
+    """It is None if there are no side slopes that could cover that mode."""
+    layout = problem.layout
+    if not layout.graded or layout.modes[layout.names.index(mode)].clear_of_slopes:
+        return None
+    warn(f"Side slopes left no room for the towers of {mode}, so they are kept off its strip, as by clear_of_slopes.")
+    lanes = [lane.model_copy(update={"clear_of_slopes": True}) if lane.name == mode else lane for lane in layout.modes]
+    return replace(problem, layout=layout.model_copy(update={"modes": lanes}))
 
 
 def improve_with_towers(problem: Problem, query: GridQuery, centre: Axis, progress: Reporter) -> Result:
