@@ -128,6 +128,14 @@ def test_given_line_is_improved(tmp_path):
     assert (improved.bends, improved.cost < study.price(given).cost) == (0, True)
 
 
+def test_given_line_is_moved_off_a_barrier_though_that_costs_more(tmp_path):
+    land = np.full(SHAPE, 500.0)
+    land[34:46, 60:70] = np.inf
+    study, given = study_on(tmp_path, land), shapely.LineString([at(6, 40), at(132, 40)])
+    improved = study.price(given, align=True)
+    assert (improved.barrier_area, improved.cost > study.price(given).cost) == (0, True)
+
+
 @pytest.mark.parametrize(
     ("keys", "align"), [({}, False), ({"min_radius": 400}, False), pytest.param({}, True, marks=pytest.mark.slow)]
 )

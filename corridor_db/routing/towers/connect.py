@@ -25,7 +25,10 @@ def connect_with_towers(
     """As `connect_sites`. Each site's target is chosen on the estimate of its towers."""
 
     def search_again(site: Site, surcharged: Problem, _: GridQuery) -> Result:
-        return connect_sites(surcharged, [site], targets, progress.muted(), has_costs=has_costs).corridors[site.number]
+        again = connect_sites(surcharged, [site], targets, progress.muted(), has_costs=has_costs)
+        if not again.corridors:
+            raise NoRouteError(again.reasons[site.number])
+        return again.corridors[site.number]
 
     routes = connect_sites(with_surcharges(problem), sites, targets, progress, has_costs=has_costs)
     corridors, reasons, count = {}, {}, len(routes.corridors)
@@ -33,9 +36,10 @@ def connect_with_towers(
     for done, site in enumerate(site for site in sites if site.number in routes.corridors):
         step = progress.between(done / count, (done + 1) / count, STAGE)
         try:
-            with collecting(apart=True, quietly=True):
+            with collecting(apart=True, quietly=True) as noted:
                 first = routes.corridors[site.number]
-                corridors[site.number] = solve_with_towers(problem, query, partial(search_again, site), step, first)
+                corridor = solve_with_towers(problem, query, partial(search_again, site), step, first)
+            corridors[site.number] = replace(corridor, notes=noted)
         except NoRouteError as error:
             reasons[site.number] = str(error)
     if without := [site for site in sites if site.number in reasons]:

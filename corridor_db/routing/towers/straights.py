@@ -87,15 +87,17 @@ def straighten(
         centre = start.centre if line is chords else Axis(plan, line, replace(start.stationing, equations=()))
         with collecting(apart=True, quietly=True) as noted:
             priced = price_line(Brief(problem, centre, (None, None), progress.tick))
-        if line is chords or not next(broken_rules(problem, controls, priced, start), None):
+        is_broken = any(broken_rules(problem, controls, priced, start))
+        if line is chords or not is_broken:
             try:
-                spotted.append(add_towers(problem, replace(priced, notes=noted), progress.tick))
+                spotted.append((is_broken, add_towers(problem, replace(priced, notes=noted), progress.tick)))
             except NoTowersError as error:
                 failures.append(error)
     progress(STAGE, 1)
     if not spotted:
         raise failures[0]
-    return min(spotted, key=lambda each: each.cost)
+    # A given line may cross barriers, which cost nothing.
+    return min(spotted, key=lambda each: (each[0], each[1].cost))[1]
 
 
 def _kept_apart(problem: Problem, query: GridQuery, start: Result, taken: Sequence[Result]) -> Problem:
