@@ -1,6 +1,6 @@
 """Towers, as the searches estimate them: a price for each kilometre of an overhead line, and one for each bend.
 
-No result keeps this estimate. `design/towers/` replaces it with the towers that it spots along the line.
+No result keeps this estimate. `design/overhead/` replaces it with the towers that it spots along the line.
 """
 
 import numpy as np

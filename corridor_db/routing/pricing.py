@@ -108,6 +108,12 @@ def add_priced_cost(problem: Problem, route: Result, heights: EndHeights, tick: 
     return _with_note(replace(route, priced_cost=cost), Message(text, model=SEARCH_MODEL, cost=cost))
 
 
+def add_priced_costs(problem: Problem, best: Result, heights: EndHeights, tick: Tick) -> Result:
+    """Do that for a route and for each of its alternatives."""
+    best, *others = (add_priced_cost(problem, each, heights, tick) for each in best.ranking)
+    return replace(best, alternatives=tuple(others))
+
+
 def without_priced_cost(route: Result) -> Result:
     """With towers, a second cost would need a second spotting, around other earthworks."""
     return _with_note(route, Message("{model} For true quantities, add {align:true}.", model=SEARCH_MODEL))

@@ -176,6 +176,16 @@ def marker_of(model: type[Strict], name: str, kind: type[Marker]) -> Marker | No
     return next((item for item in model.model_fields[name].metadata if isinstance(item, kind)), None)
 
 
+def split_preset(given: Any, presets: Collection[str], spell: Callable[[str], str]) -> tuple[Any, str | None]:
+    """Give a table as it was given, and the preset that it names, if any. A name alone stands for such a table."""
+    given = {"preset": given} if isinstance(given, str) else given
+    if not isinstance(given, Mapping) or given.get("preset") is None:
+        return given, None
+    if (name := spell(str(given["preset"]).strip().lower())) not in presets:
+        raise ValueError(f"has the unknown preset {given['preset']!r}. The presets are {', '.join(presets)}")
+    return given, name
+
+
 def checked_name(name: object, what: str) -> str:
     def is_storable(character: str) -> bool:
         return character >= " " and not "\ud800" <= character <= "\udfff"

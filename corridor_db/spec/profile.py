@@ -1,13 +1,12 @@
 """A mode's profile: how steep it may be, and what its cuttings, embankments, bridges and tunnels cost."""
 
 import re
-from collections.abc import Mapping
 from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import BeforeValidator, model_validator
 
 from corridor_db.messages import distance_text
-from corridor_db.spec.base import Amount, Strict, only_if
+from corridor_db.spec.base import Amount, Strict, only_if, split_preset
 from corridor_db.spec.units import Distance, PositiveDistance
 
 _GRADE = only_if(lambda percent: 0.1 <= percent <= 100, "Give it in percent, from 0.1 to 100: 1 in 50 is 2")
@@ -122,12 +121,9 @@ class ProfileSpec(Profile):
     @model_validator(mode="before")
     @classmethod
     def _apply_preset(cls, given: Any) -> Any:
-        given = {"preset": given} if isinstance(given, str) else given
-        if not isinstance(given, Mapping) or given.get("preset") is None:
+        given, name = split_preset(given, PRESETS, lambda text: re.sub(r"[\s_]+", "-", text))
+        if name is None:
             return given
-        name = re.sub(r"[\s_]+", "-", str(given["preset"]).strip().lower())
-        if name not in PRESETS:
-            raise ValueError(f"has the unknown preset {given['preset']!r}. The presets are {', '.join(PRESETS)}")
         preset = PRESETS[name]._asdict()
         for price, *keys in _KEYS_OF.values():
             # A structure that is taken away takes the preset's other keys for it along.

@@ -2,13 +2,12 @@
 
 import math
 import re
-from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from corridor_db.messages import distance_text
-from corridor_db.spec.base import Amount, Positive, Strict, checked_name, only_if
+from corridor_db.spec.base import Amount, Positive, Strict, checked_name, only_if, split_preset
 from corridor_db.spec.units import Distance, PositiveDistance
 
 LONGEST_SPAN, TALLEST, _MOST_CHOICES = 3000, 300, 12
@@ -118,12 +117,9 @@ class TowersSpec(Towers):
     @model_validator(mode="before")
     @classmethod
     def _apply_preset(cls, given: Any) -> Any:
-        given = {"preset": given} if isinstance(given, str) else given
-        if not isinstance(given, Mapping) or given.get("preset") is None:
+        given, name = split_preset(given, PRESETS, lambda text: re.sub(r"[\s_-]+|kv", "", text) + "kV")
+        if name is None:
             return given
-        name = re.sub(r"[\s_-]+|kv", "", str(given["preset"]).lower()) + "kV"
-        if name not in PRESETS:
-            raise ValueError(f"has the unknown preset {given['preset']!r}. The presets are {', '.join(PRESETS)}")
         return {**PRESETS[name], **given, "preset": name}
 
     @property

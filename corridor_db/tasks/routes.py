@@ -60,11 +60,7 @@ def route(job: Job[StudySource], solve: Solver = in_process) -> Result:
             best = solve_with_target_costs(problem, priced, solve, job.progress)
         else:
             best = solve_query(problem, query, solve, job.progress)
-        best, *others = (
-            pricing.add_priced_cost(problem, each, query.options.end_heights, job.progress.tick)
-            for each in (best, *best.alternatives)
-        )
-        return replace(best, alternatives=tuple(others))
+        return pricing.add_priced_costs(problem, best, query.options.end_heights, job.progress.tick)
 
     if storage.db is not None:
         with job.source.database(storage, job.progress) as database:
@@ -94,8 +90,7 @@ def _route_in_process(job: Job[StudySource], query: GridQuery, *, has_target_cos
         if layout.may_part:
             return solve_with_sharing(problem, query, progress)
         best = (solve_with_target_costs if has_target_costs else solve_query)(problem, query, in_process, progress)
-        best, *others = (pricing.add_priced_cost(problem, each, (None, None), progress.tick) for each in best.ranking)
-        return replace(best, alternatives=tuple(others))
+        return pricing.add_priced_costs(problem, best, query.options.end_heights, progress.tick)
 
     problem = job.problem()
     best = solve_with_towers(problem, query, search, progress) if layout.overhead else search(problem, query)

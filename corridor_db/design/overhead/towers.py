@@ -95,11 +95,11 @@ def _bill_of(towers: Sequence[Tower]) -> Iterator[Quantity]:
 
 
 def _note_towers_by_lines(corridor: Result, towers: Sequence[Tower]) -> Iterator[str]:
-    near = defaultdict[tuple[str, str], dict[int, None]](dict)
+    near = defaultdict[tuple[str, str], set[int]](set)
     for crossing in corridor.rows(Crossing):
         for tower in towers:
             if tower.mode == crossing.mode and abs(tower.distance - crossing.distance) < _BESIDE_A_LINE:
-                near[tower.mode, crossing.layer][tower.number] = None
+                near[tower.mode, crossing.layer].add(tower.number)
     text = (
         "{mode} has {count} within {reach:,.0f m} of where it crosses {layer}, the first being number {first}. To keep "
         "towers away, give those crossings a span."

@@ -35,7 +35,7 @@ from corridor_db.spec.query import RouteQuery
 # Each try: by how many metres profiles keep inside their limits, and whether a leg that looks faulty stays as it is.
 TRIES = (0.2, False), (0.6, True), (2.0, True)
 _OF_THE_ROUTE = ["solver", "edges", "study"]
-_OF_ITS_ENDS = ["origin_moved", "destination_moved", "origin_feature", "destination_feature"]
+OF_ITS_ENDS = ["origin_moved", "destination_moved", "origin_feature", "destination_feature"]
 
 
 def align_route(problem: Problem, query: GridQuery, route: Result, progress: Reporter) -> Result:
@@ -51,7 +51,7 @@ def align_route(problem: Problem, query: GridQuery, route: Result, progress: Rep
         overlap = "The alignment overlaps itself, as the corridor on the grid does. The ground there is priced once."
         aligned = replace(aligned, notes=[overlap, *aligned.notes])
     progress("Aligning", 1)
-    return made_from(route, replace(aligned, **{name: getattr(start, name) for name in _OF_ITS_ENDS}))
+    return made_from(route, replace(aligned, **{name: getattr(start, name) for name in OF_ITS_ENDS}))
 
 
 def made_from(route: Result, aligned: Result) -> Result:

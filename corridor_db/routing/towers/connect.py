@@ -30,14 +30,15 @@ def connect_with_towers(
             raise NoRouteError(again.reasons[site.number])
         return again.corridors[site.number]
 
-    routes = connect_sites(with_surcharges(problem), sites, targets, progress, has_costs=has_costs)
+    surcharged = with_surcharges(problem)
+    routes = connect_sites(surcharged, sites, targets, progress, has_costs=has_costs)
     corridors, reasons, count = {}, {}, len(routes.corridors)
     query = GridQuery((0, 0), (0, 0), avoid=tuple(problem.avoided_areas))
     for done, site in enumerate(site for site in sites if site.number in routes.corridors):
         step = progress.between(done / count, (done + 1) / count, STAGE)
         try:
             with collecting(apart=True, quietly=True) as noted:
-                first = routes.corridors[site.number]
+                first = surcharged, routes.corridors[site.number]
                 corridor = solve_with_towers(problem, query, partial(search_again, site), step, first)
             corridors[site.number] = replace(corridor, notes=noted)
         except NoRouteError as error:

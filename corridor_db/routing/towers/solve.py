@@ -19,6 +19,7 @@ from corridor_db.problem.problem import Problem
 from corridor_db.problem.stops import avoiding
 from corridor_db.progress import Reporter
 from corridor_db.results.result import ENDS_TERM, Ground, Result
+from corridor_db.routing.align.aligned import OF_ITS_ENDS, made_from
 from corridor_db.routing.designs.given import improve_line
 from corridor_db.routing.pricing import price_line
 from corridor_db.routing.sharing.building import as_one_stretch
@@ -30,13 +31,15 @@ from corridor_db.spec.query import RouteQuery
 Search = Callable[[Problem, GridQuery], Result]
 # A search with heights is slow.
 _TRIES, _GRADED_TRIES = 4, 2
-_KEPT = ["solver", "edges", "origin_moved", "destination_moved", "origin_feature", "destination_feature"]
 
 
 def solve_with_towers(
-    problem: Problem, query: GridQuery, search: Search, progress: Reporter, first: Result | None = None
+    problem: Problem, query: GridQuery, search: Search, progress: Reporter, first: tuple[Problem, Result] | None = None
 ) -> Result:
-    """Search, and spot towers. If none fit, search again with that place dearer. `first` spares the first search."""
+    """Search, and spot towers. If none fit, search again with that place dearer.
+
+    A caller that has made the `first` search gives its surcharged problem and its result.
+    """
     layout, options, failures = problem.layout, query.options, list[NoTowersError]()
     is_straight = layout.runs_straight(is_aligned=options.is_aligned)
     if is_straight and (options.is_aligned or (layout.min_radius and len(layout.overhead) == len(layout.modes))):
@@ -44,15 +47,18 @@ def solve_with_towers(
         warn(Message(text, option=Message("{align}" if options.is_aligned else "{min_radius}")))
         query = query._replace(options=options.model_copy(update={"align": False}))
     while len(failures) < (_GRADED_TRIES if layout.graded else _TRIES):
-        surcharged = with_surcharges(problem, failures)
         with collecting(apart=True, quietly=True) as noted:
-            searched = first if first and not failures else search(surcharged, query)
+            if first:
+                (surcharged, searched), first = first, None
+            else:
+                surcharged = with_surcharges(problem, failures)
+                searched = search(surcharged, query)
         try:
             designs = _design_each(problem, surcharged, query, searched, is_straight, progress)
         except NoTowersError as error:
             failures.append(error)
             if error.is_crowded and (cleared := _with_slopes_kept_off(problem, error.mode)):
-                problem, failures, first = cleared, failures[:-1], None
+                problem, failures = cleared, failures[:-1]
             continue
         for note in noted:
             warn(note)
@@ -114,7 +120,7 @@ def _as_straights(
     problem: Problem, surcharged: Problem, query: GridQuery, route: Result, taken: Sequence[Result], progress: Reporter
 ) -> Result:
     design = straighten(problem, surcharged, query, route, progress, taken)
-    design = replace(design, **{name: getattr(route, name) for name in _KEPT})
+    design = made_from(route, replace(design, **{name: getattr(route, name) for name in OF_ITS_ENDS}))
     if route.may_part:
         design = as_one_stretch(design, problem.layout)
     return add_target_cost(design) if ENDS_TERM in route.costs else design
