@@ -18,6 +18,7 @@ for part in sys.argv[1:] or [
     "towers",
     "database",
     "service",
+    "tables",
     "web",
     "cancelling",
 ]:

@@ -18,8 +18,9 @@ import rasterio
 
 from benchmarks.data import MODES, real_files
 from corridor_db import CorridorWarning, Database, InputError, Mode, NoRouteError, Study
+from corridor_db.postgres import server
 from corridor_db.search.edges import all_edges
-from corridor_db.store import partitions, server
+from corridor_db.store import partitions
 from corridor_db.store.connection import transaction
 
 ROUTE = "SELECT edges, proven_optimal, total_cost FROM corridor.route(%s, ST_Point(%s, %s), ST_Point(%s, %s))"

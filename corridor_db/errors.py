@@ -1,13 +1,13 @@
 """What can go wrong. Each message names the cause and the remedy."""
 
-from corridor_db.credentials import without_credentials
+from corridor_db.credentials import for_people
 
 
 class CorridorError(Exception):
     """The base of every error that corridor-db raises on purpose."""
 
     def __init__(self, *messages: object) -> None:
-        super().__init__(*(without_credentials(part) if isinstance(part, str) else part for part in messages))
+        super().__init__(*(for_people(part) if isinstance(part, str) else part for part in messages))
 
 
 class InputError(CorridorError, ValueError):

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import NamedTuple
 
-from corridor_db.credentials import without_credentials
+from corridor_db.credentials import for_people
 from corridor_db.errors import CorridorWarning
 
 
@@ -24,7 +24,7 @@ _audience = ContextVar("audience", default=_NOBODY)
 
 
 def warn(message: str) -> None:
-    audience, message = _audience.get(), without_credentials(message)
+    audience, message = _audience.get(), for_people(message)
     for notes in audience.lists:
         if message not in notes:
             notes.append(message)

@@ -6,6 +6,8 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 from corridor_db.palette import SLOPE_COLOUR, STRUCTURE_COLOURS, TOWER_COLOURS, WALL_COLOUR, colour_of
 
+LEVEL_COLOURS = ("#fde725", "#5ec962", "#21918c", "#3b528b")
+
 
 def modes(names: Sequence[str]) -> str:
     return categories(
@@ -35,6 +37,39 @@ def towers() -> str:
     return categories('if("tension", 1, 0)', entries, points=True)
 
 
+def crossings() -> str:
+    return categories("''", {"": ("Crossing", "#d7191c")}, points=True, marker="circle")
+
+
+def curves() -> str:
+    return categories("''", {"": ("Point of intersection", "#ffffff")}, points=True, marker="triangle")
+
+
+def junctions() -> str:
+    entries = {"join": ("Join", "#1b9e77"), "leave": ("Leave", "#7570b3"), "cross": ("Cross", "#d95f02")}
+    return categories("kind", entries, points=True, marker="diamond")
+
+
+def sites() -> str:
+    roles = "site", "target", "source", "junction"
+    entries = {role: (role.capitalize(), colour_of(number)) for number, role in enumerate(roles)}
+    return categories("role", entries, points=True, marker="circle")
+
+
+def percentages(levels: Sequence[float]) -> str:
+    """For the outlines of a zone, from the smallest area."""
+    legend = {level: (f"{level:g}%", colour) for level, colour in zip(levels, LEVEL_COLOURS, strict=True)}
+    return categories("percent", legend, opacity=0.6)
+
+
+def table(headers: Mapping[str, str]) -> str:
+    """QML for a layer without shapes. It gives some of the fields a header."""
+    aliases = SubElement(root := Element("qgis", version="3.22", styleCategories="Fields"), "aliases")
+    for field, header in headers.items():
+        SubElement(aliases, "alias", field=field, name=header)
+    return tostring(root, encoding="unicode")
+
+
 def reach() -> str:
     """Neighbouring numbers of sources differ in colour."""
     count = 7
@@ -51,6 +86,7 @@ def categories(
     *,
     lines: bool = False,
     points: bool = False,
+    marker: str = "square",
     bold: bool = False,
     opacity: float = 1,
 ) -> str:
@@ -70,7 +106,7 @@ def categories(
                 "line_width": "1.2" if bold else "0.25",
                 "line_style": "solid" if bold else "dash",
             },
-            "marker": {"name": "square", "color": colour, "outline_color": "#000000", "size": "1.8"},
+            "marker": {"name": marker, "color": colour, "outline_color": "#000000", "size": "1.8"},
             "fill": {"color": colour, "outline_color": colour, "outline_width": "0.1"},
         }
         for name, setting in settings[shape].items():

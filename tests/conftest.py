@@ -13,7 +13,7 @@ from hypothesis import HealthCheck, Phase, settings
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
 from corridor_db import Database, InputError
-from corridor_db.store import server
+from corridor_db.postgres import server
 
 settings.register_profile(
     "seeded",
@@ -60,6 +60,7 @@ ONLY_IN_FULL = (
     "tests/inputs/test_rasters.py::test_extent_routes_on_a_huge_tile",
     "tests/releases/test_programs.py::test_examples_that_follow_the_demo_still_run",
     "tests/store/test_warm_up.py",
+    "tests/store/test_rhode_island.py",
     "tests/store/test_operations.py::test_route_answers_on_a_streaming_standby",
     "tests/store/test_operations.py::test_migrate_repairs_a_restore",
     "tests/store/test_whole_results.py::test_saved_route_writes_every_output_as_before_with_no_search[graded]",

@@ -1,6 +1,7 @@
 """Test inputs, and references that share no code with the search."""
 
 import html
+import json
 import re
 from functools import cache
 from pathlib import Path
@@ -218,3 +219,8 @@ def report_rows(path):
     rows = re.findall(r"<tr>(.*?)</tr>", Path(path).read_text("utf-8"), re.DOTALL)
     cells = (re.findall(r"<t[dh][^>]*>(.*?)</t[dh]>", row, re.DOTALL) for row in rows)
     return [[html.unescape(re.sub(r"<span.*?</span>", "", cell)).strip() for cell in row] for row in cells]
+
+
+def rounded(figures):
+    """Nested figures to ten digits, which leaves out what the order of a sum changes."""
+    return json.loads(json.dumps(figures), parse_float=lambda text: float(f"{float(text):.10g}"))

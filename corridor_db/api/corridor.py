@@ -93,7 +93,7 @@ class CellMap:
 
     def outlines(self) -> dict[float, shapely.Geometry]:
         """For each of a few percentages, the cells that are within it (the zone) or reach it (the use)."""
-        return cell_maps.outlines(self._outcome)
+        return self._outcome.outlines()
 
     def to_file(self, path: str | PathLike[str]) -> None:
         """Write the values as a GeoTIFF, the outlines as vectors, or a picture, by the extension."""

@@ -335,11 +335,13 @@ class Study:
         impacts: Any = None,
         db: str | None = None,
         name: str | None = None,
+        workers: str | None = None,
         progress: Progress = silent,
     ) -> Connections:
         """Find a corridor from each of up to 10,000 sites to the destination, or to the cheapest of `to_any`.
 
         Sites are a file, or a list of points and shapes. One with no corridor gets a reason. With `db`, all are saved.
+        With a profile or towers, the workers of the database that `workers` names share the sites.
         """
         return Connections(self._run(site_tasks.connect, locals(), "connecting", "storage"))
 

@@ -11,7 +11,7 @@ from corridor_db.cli import options, terminal
 from corridor_db.cli.settings import gather, run
 from corridor_db.cli.terminal import note
 from corridor_db.errors import InputError
-from corridor_db.store import server as cluster
+from corridor_db.postgres import server as cluster
 from corridor_db.units import UNIT_SYSTEMS
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from corridor_db.cli import database, demo, experiments, init, ranking, route, serve, sites, zone
+from corridor_db.cli import database, demo, experiments, init, ranking, route, saved, serve, sites, zone
 from corridor_db.cli.terminal import escape_unprintable, note
 from corridor_db.errors import CorridorError, CorridorWarning, InputError, NoRouteError
 from corridor_db.messages import wording
@@ -59,6 +59,6 @@ def main() -> None:
     """
 
 
-_OTHERS = init.init, serve.serve, demo.demo, experiments.experiments
+_OTHERS = *saved.COMMANDS, init.init, serve.serve, demo.demo, experiments.experiments
 for command in *route.COMMANDS, *ranking.COMMANDS, *zone.COMMANDS, *sites.COMMANDS, *database.COMMANDS, *_OTHERS:
     main.add_command(command)

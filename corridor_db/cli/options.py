@@ -64,7 +64,11 @@ def feature(text: str) -> dict[str, Any]:
 
 
 def _overlay(text: str) -> object:
+    from corridor_db.spec.database_tables import names_database
+
     path, _, attribute = text.rpartition("#")
+    if names_database(text) and "#" not in path:
+        return text
     return {"vector": path, "attribute": attribute} if path and not Path(text).exists() else text
 
 
@@ -163,11 +167,12 @@ curves = _all_of(
     click.option("--min-tangent", type=distance, metavar="DISTANCE", help="The least straight between curves."),
 )
 
+cad_crs = click.option(
+    "--cad-crs", metavar="CRS", help="The projection of LandXML, DXF and IFC files.  [default: the grid's]"
+)
 for_cad = _all_of(
     click.option("--start-station", metavar="STATION", help="The first station: 12+345 in metres, or 123+45 in feet."),
-    click.option(
-        "--cad-crs", metavar="CRS", help="The projection of LandXML, DXF and IFC files.  [default: the grid's]"
-    ),
+    cad_crs,
 )
 
 via = click.option(

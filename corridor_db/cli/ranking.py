@@ -32,7 +32,7 @@ def arrange(as_json: bool, out: tuple[Path, ...], plot: Path | None, rank: int |
     """Route every order of the modes, from left to right, and rank them."""
     source, settings = gather(flags, "arranging")
     settings = settings.merged({"rank": rank}, "output")
-    outputs = Outputs(settings, out, plot, target.VECTORS if rank is None else target.CORRIDORS)
+    outputs = Outputs.of_study(settings, out, plot, target.VECTORS if rank is None else target.CORRIDORS)
     with outputs.mapping_no_route():
         tried = run("arrange", source, settings)
     if rank is None:
@@ -55,7 +55,7 @@ def compare(as_json: bool, out: tuple[Path, ...], plot: Path | None, **flags: An
     Barriers add nothing to a cost, so read each cost beside its area and the barrier that it crosses.
     """
     source, settings = gather(flags)
-    outputs = Outputs(settings, out, plot, target.VECTORS)
+    outputs = Outputs.of_study(settings, out, plot, target.VECTORS)
     with outputs.mapping_no_route():
         tried = run("compare", source, settings)
     outputs.show_all(tried, "method", as_json=as_json)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 import click
 
@@ -22,18 +22,29 @@ class Outputs:
     """The files that a command was asked for. They are checked before the work starts."""
 
     def __init__(
-        self,
+        self, files: Sequence[_File], plot: _File | None, kinds: Collection[str], inputs: Sequence[str] = ()
+    ) -> None:
+        self.files, self.plot = list(map(Path, files)), None if plot is None else Path(plot)
+        for path in self.files:
+            target.check(path, kinds, inputs)
+        if self.plot:
+            target.check(self.plot, target.PICTURES, inputs)
+
+    @classmethod
+    def of_study(
+        cls,
         settings: "Settings",
         files: Sequence[_File],
         plot: _File | None,
         kinds: Collection[str],
         *,
         is_aligned: bool = False,
-    ) -> None:
+    ) -> Self:
+        """Check as well that each file can take the tables that a result of this study will have."""
         from corridor_db.design import TABLES
         from corridor_db.output import csv_files, geopackage
 
-        self.files, self.plot = list(map(Path, files)), None if plot is None else Path(plot)
+        outputs = cls(files, plot, kinds, settings.inputs)
         held = {"impacts": settings.query.impacts, "crossings": settings.study.crossings, "curves": is_aligned}
         held |= dict.fromkeys(("profiles", "structures", "walls", "footprints"), settings.study.graded)
         held |= dict.fromkeys(("stretches", "junctions"), settings.study.may_part)
@@ -41,14 +52,12 @@ class Outputs:
         held["mode_curves"] = is_aligned and settings.study.may_part
         layers = ["modes", "centerline", "mode_centerlines"]
         layers += [name for name in held if held[name] and name != "impacts"]
-        for path in self.files:
-            target.check(path, kinds, settings.inputs)
+        for path in outputs.files:
             geopackage.check(path, () if kinds in (target.CELL_MAPS, target.SERVED) else layers)
             if path.suffix.lower() == ".csv" and kinds not in (target.SETS, target.SERVED):
                 # Whether it will have a table that is not listed here is known only afterwards.
                 csv_files.table_for(path, [name for name in TABLES if held.get(name, True)])
-        if self.plot:
-            target.check(self.plot, target.PICTURES, settings.inputs)
+        return outputs
 
     @contextmanager
     def mapping_no_route(self) -> Iterator[None]:

@@ -43,7 +43,7 @@ def route(as_json: bool, **flags: Any) -> None:
     it. Without, the same corridor is found in process.
     """
     source, settings = gather(flags, "storage", "output")
-    outputs = Outputs(
+    outputs = Outputs.of_study(
         settings, settings.output.out, settings.output.plot, target.CORRIDORS, is_aligned=settings.query.is_aligned
     )
     costs, failure = settings.output.costs, None
@@ -84,7 +84,7 @@ def price(
     source, settings = gather(
         flags | {"line": line and options.feature(line) | ({"layer": layer} if layer else {})}, "pricing", "output"
     )
-    outputs = Outputs(settings, out, plot, target.CORRIDORS, is_aligned=settings.improves_line)
+    outputs = Outputs.of_study(settings, out, plot, target.CORRIDORS, is_aligned=settings.improves_line)
     outputs.show(run("price", source, settings), as_json=as_json)
 
 

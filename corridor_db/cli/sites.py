@@ -29,6 +29,7 @@ def _sites(text: str) -> Callable[[options.Command], options.Command]:
 @options.to_any
 @options.target_cost
 @options.of_a_set
+@click.option("--workers", metavar="URL", help="With a profile or towers, let this database's workers share the sites.")
 def connect(as_json: bool, **flags: Any) -> None:
     """Find a corridor from each site to its cheapest target.
 
@@ -71,16 +72,21 @@ def tree(as_json: bool, **flags: Any) -> None:
 
 
 def _run(task: str, section: str, flags: dict[str, Any], as_json: bool) -> None:
-    from corridor_db.output.sites import files, records
-
     source, settings = gather(flags, section, "storage")
     wanted, kinds = getattr(settings, section), target.SERVED if task == "reach" else target.SETS
-    outputs = Outputs(settings, wanted.out, wanted.plot, kinds)
+    outputs = Outputs.of_study(settings, wanted.out, wanted.plot, kinds)
     if task == "reach" and not (outputs.paths or as_json or settings.storage.db):
         raise InputError("There is nowhere to write the costs. Give --out cost.tif, or --plot map.png.")
     with outputs.mapping_no_route():
         outcome = run(task, source, settings)
-    is_empty = task == "connect" and not outcome.corridors
+    show_set(outcome, outputs, as_json=as_json)
+
+
+def show_set(outcome: "RouteSet | ServedGround", outputs: Outputs, *, as_json: bool) -> None:
+    from corridor_db.output.sites import files, records
+    from corridor_db.results.sets import RouteSet
+
+    is_empty = isinstance(outcome, RouteSet) and not outcome.corridors
     with_reasons = (".gpkg", ".csv", ".html", *target.PICTURES)
     skipped = [path for path in outputs.paths if is_empty and path.suffix.lower() not in with_reasons]
     with writing_first([path for path in outputs.paths if path not in skipped], partial(files.write, outcome)):

@@ -1,8 +1,9 @@
 """`corridor-db zone` and `corridor-db sensitivity`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -11,6 +12,9 @@ from corridor_db.cli.results import Outputs, writing_first
 from corridor_db.cli.settings import gather, run
 from corridor_db.errors import InputError
 from corridor_db.output import target
+
+if TYPE_CHECKING:
+    from corridor_db.results.result import CellValues
 
 _out = click.option(
     "--out",
@@ -29,7 +33,7 @@ _out = click.option(
 @_out
 def zone(**flags: Any) -> None:
     """Map how much more the best corridor through each cell costs, with outlines at 1, 2, 5 and 10%."""
-    _make("zone", "zoning", flags, "Extra cost of at most")
+    _make("zone", "zoning", flags)
 
 
 @click.command()
@@ -42,19 +46,23 @@ def zone(**flags: Any) -> None:
 @_out
 def sensitivity(**flags: Any) -> None:
     """Vary the weights of the criteria over seeded runs, and map how often each cell is used."""
-    _make("sensitivity", "sensitivity", flags, "Used in at least")
+    _make("sensitivity", "sensitivity", flags)
 
 
-def _make(task: str, section: str, flags: Mapping[str, object], header: str) -> None:
-    from corridor_db.output import cell_maps
-
+def _make(task: str, section: str, flags: Mapping[str, object]) -> None:
     source, settings = gather(flags, section)
-    paths = Outputs(settings, getattr(settings, section).out, None, target.CELL_MAPS).files
+    paths = Outputs.of_study(settings, getattr(settings, section).out, None, target.CELL_MAPS).files
     if not paths:
         raise InputError("There is nowhere to write the map. Give --out, such as map.tif, outlines.gpkg or map.png.")
-    cells = run(task, source, settings)
+    show_cells(run(task, source, settings), paths)
+
+
+def show_cells(cells: "CellValues", paths: Sequence[Path]) -> None:
+    from corridor_db.output import cell_maps
+
+    header = "Used in at least" if cells.higher_is_better else "Extra cost of at most"
     grid, area = cells.best.grid, cells.best.units.area
-    rows = [[f"{level:g}%", area.of(grid.area_of(shape), ",.1f")] for level, shape in cell_maps.outlines(cells).items()]
+    rows = [[f"{level:g}%", area.of(grid.area_of(shape), ",.1f")] for level, shape in cells.outlines().items()]
     with writing_first(paths, partial(cell_maps.write, cells)):
         terminal.print_table([[header, f"Area ({area.symbol})"], *rows])
 

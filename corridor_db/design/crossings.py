@@ -7,6 +7,7 @@ from typing import Annotated
 import numpy as np
 import shapely
 
+from corridor_db import styles
 from corridor_db.design.stage import Brief, ModeDesign
 from corridor_db.geometry.grid import Grid, describe
 from corridor_db.geometry.kit import Polyline
@@ -23,14 +24,14 @@ from corridor_db.results.records import Column, record
 _LEVEL, _MOST_NAMED = 1.0, 8
 
 
-@record("crossings", "Crossings", shape=("point", "Point"), csv_name="crossing|schedule")
+@record("crossings", "Crossings", shape=("point", "Point"), style=styles.crossings(), csv_name="crossing|schedule")
 @dataclass(frozen=True, kw_only=True)
 class Crossing:
     """One mode's crossing of one line."""
 
     mode: ModeName
     layer: Annotated[str, Column("The name of the layer of lines", "", "Layer")]
-    feature: Annotated[int, Column("Its place among the layer's features, from 1", "", "Feature")]
+    feature: Annotated[int, Column("Its place among a file's features, from 1, or its key in a table", "", "Feature")]
     category: Annotated[str, Column("The value of the attribute that gives its cost, if one does", "", "Class")]
     station: Annotated[float, Column("On the mode's middle line", "km", "Station", ",.3f")]
     angle: Annotated[float, Column("Between the two, up to 90", "°", "Angle", ".1f")]

@@ -101,12 +101,7 @@ class Lines:
 
     @cached_property
     def segments(self) -> Segments:
-        points, line = self._vertices
-        first = np.flatnonzero(np.diff(line) == 0)
-        steps = points[first + 1] - points[first]
-        lengths = np.hypot(*steps.T)
-        directions = steps / lengths[:, None]
-        moved = points + HAIR * _nudges(points, line, first, right_of(directions))
+        line, (first, lengths, directions, moved) = self._vertices[1], self._sides()
         counts = np.ceil(lengths / LONGEST).astype(np.int64)
         whole = np.repeat(np.arange(len(first)), counts)
         part = np.arange(len(whole)) - np.repeat(np.cumsum(counts) - counts, counts)
@@ -115,6 +110,19 @@ class Lines:
             for share in (part / counts[whole], (part + 1) / counts[whole])
         )
         return Segments(starts, ends, directions[whole], line[first[whole]])
+
+    def moved_shapes(self) -> NDArray[np.object_]:
+        """Give each line as the `segments` have it, a hair from where it was drawn."""
+        return np.asarray(shapely.linestrings(self._sides()[3], indices=self._vertices[1]))
+
+    def _sides(self) -> tuple[Ints, Floats, Polyline, Polyline]:
+        """Give the first vertex, the length and the direction of each side, and all vertices once they are moved."""
+        points, line = self._vertices
+        first = np.flatnonzero(np.diff(line) == 0)
+        steps = points[first + 1] - points[first]
+        lengths = np.hypot(*steps.T)
+        directions = steps / lengths[:, None]
+        return first, lengths, directions, points + HAIR * _nudges(points, line, first, right_of(directions))
 
     def crossed_by(self, mode: str, starts: Polyline, ends: Polyline) -> Crossed:
         """Where these chords of a mode's middle line cross, by chord and then along it."""

@@ -16,7 +16,7 @@ from corridor_db.geometry.grid import Grid, describe
 from corridor_db.inputs.barriers import layer_name
 from corridor_db.inputs.criteria import barrier_shapes
 from corridor_db.inputs.parts import Kept
-from corridor_db.inputs.vectors.vector_files import Shapes
+from corridor_db.inputs.vectors.features import Shapes
 from corridor_db.messages import Message
 from corridor_db.notes import warn
 from corridor_db.palette import counted

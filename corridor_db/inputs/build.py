@@ -38,6 +38,7 @@ from corridor_db.inputs.tables.unlisted import Defaults
 from corridor_db.inputs.tables.weights import Weights, weights_of
 from corridor_db.inputs.terrain.elevation import Heights, heights_of_array, heights_of_raster
 from corridor_db.inputs.vector_grid import grid_for_vectors, other_layers_of
+from corridor_db.inputs.vectors.features import no_area
 from corridor_db.inputs.vectors.vector_files import features_of
 from corridor_db.messages import distance_text
 from corridor_db.notes import collecting, warn
@@ -102,10 +103,10 @@ class Inputs:
         if self._first_raster is not None:
             return self._first_raster.crs
         if criteria := [criterion for mode in self.modes for criterion in mode.criteria]:
-            return next(filter(None, (features_of(criterion).crs for criterion in criteria)), None)
+            return next(filter(None, (features_of(criterion, area=no_area).crs for criterion in criteria)), None)
         if not self.follows_stops:
             return None
-        layers = (features_of(layer).crs for layer in other_layers_of(self.spec))
+        layers = (features_of(layer, area=no_area).crs for layer in other_layers_of(self.spec))
         return next(filter(None, chain(layers, (stop.crs for stop in self.stops))), None)
 
     @cached_property

@@ -23,8 +23,8 @@ from corridor_db.inputs.terrain.heights import metres_in_height
 from corridor_db.inputs.terrain.relief import heights_reader, relief_of
 from corridor_db.inputs.terrain.slope import slope_in
 from corridor_db.inputs.vectors.coverage import cover_of, touched_by
-from corridor_db.inputs.vectors.projecting import on_grid
-from corridor_db.inputs.vectors.vector_files import Shapes, features_of
+from corridor_db.inputs.vectors.features import Shapes
+from corridor_db.inputs.vectors.projecting import features_on_grid
 from corridor_db.messages import Message
 from corridor_db.notes import warn
 from corridor_db.palette import counted
@@ -108,8 +108,8 @@ def raster_barriers(raster: Raster, barrier: Barrier, grid: Grid, part: Window) 
 
 def priced_features(criterion: Criterion, table_for: TableFor, grid: Grid) -> tuple[Shapes, Floats]:
     """In grid units, with the cost of each."""
-    rings, features = _rings_of(criterion), features_of(criterion, criterion.attribute)
-    shapes, values, _ = on_grid(features, grid, criterion.path, rings[-1][0] / grid.cell_size)
+    rings = _rings_of(criterion)
+    shapes, values, _ = features_on_grid(criterion, criterion.attribute, grid, rings[-1][0] / grid.cell_size)
     if criterion.attribute:
         return shapes, attribute_costs(criterion, table_for, values)
     return shapes, np.full(len(shapes), rings[0][1], float)
@@ -137,7 +137,7 @@ def vector_costs(criterion: Criterion, priced: tuple[Shapes, Floats], grid: Grid
 
 
 def barrier_shapes(barrier: Barrier, grid: Grid) -> Shapes:
-    return on_grid(features_of(barrier), grid, barrier.path, barrier.buffer / grid.cell_size).shapes
+    return features_on_grid(barrier, None, grid, barrier.buffer / grid.cell_size).shapes
 
 
 def barred_by(barrier: Barrier, shapes: Shapes, grid: Grid, part: Window) -> NDArray[np.bool_]:

@@ -26,10 +26,10 @@ from corridor_db.inputs.rasters.raster import Raster
 from corridor_db.inputs.rasters.tiles import Opener
 from corridor_db.inputs.tables.class_names import names_of
 from corridor_db.inputs.tables.cost_tables import key_of
-from corridor_db.inputs.vectors.projecting import on_grid
-from corridor_db.inputs.vectors.vector_files import features_of
+from corridor_db.inputs.vectors.projecting import features_on_grid
 from corridor_db.notes import warn
 from corridor_db.spec.base import optional_crs
+from corridor_db.spec.database_tables import is_table
 from corridor_db.spec.sources import Criterion, HeightOptions, Overlay
 
 MAX_CLASSES, MAX_FRACTIONS, MAX_STORED_CELLS = 500, 30, 25_000_000
@@ -121,7 +121,7 @@ class ImpactLayer:
 
 def read_impact_layers(overlays: Iterable[Overlay], grid: Grid) -> Iterator[ImpactLayer]:
     """Yield each layer while its file is open."""
-    for overlay in overlays:
+    for overlay in map(_as_raster_if_it_is, overlays):
         if overlay.vector:
             yield ImpactLayer(overlay, names_of(overlay), grid, list(_features_of(overlay, grid)), None)
             continue
@@ -129,6 +129,15 @@ def read_impact_layers(overlays: Iterable[Overlay], grid: Grid) -> Iterator[Impa
             overlay = overlay.model_copy(update={"breaks": _USUAL_SLOPES[overlay.slope_unit]})
         with Opener().open(overlay) as raster:
             yield ImpactLayer(overlay, names_of(overlay), grid, (), _classes_in(raster, overlay, grid))
+
+
+def _as_raster_if_it_is(overlay: Overlay) -> Overlay:
+    """A flag or an argument names a table without saying what it holds."""
+    if overlay.vector and is_table(overlay.vector) and overlay.model_fields_set == {"vector"}:
+        from corridor_db.inputs.postgis.rasters import holds_raster
+
+        return Overlay(raster=overlay.vector) if holds_raster(overlay.vector) else overlay
+    return overlay
 
 
 def pack_impact_layer(overlay: Overlay, grid: Grid) -> bytes:
@@ -179,7 +188,7 @@ def _name_of(value: str | float, overlay: Overlay) -> str | float:
 
 def _features_of(overlay: Overlay, grid: Grid) -> Iterator[Classed]:
     buffer = overlay.buffer / grid.cell_size
-    shapes, values, _ = on_grid(features_of(overlay, overlay.attribute), grid, overlay.path, buffer)
+    shapes, values, _ = features_on_grid(overlay, overlay.attribute, grid, buffer)
     numeric = values.dtype.kind in "fiu"
     if overlay.breaks and not (numeric and overlay.attribute):
         raise InputError(f"breaks group numbers. Name a numeric attribute of {overlay.path}, or leave them out.")

@@ -9,7 +9,7 @@ import shapely
 from rasterio.windows import Window
 
 from corridor_db.arrays import Ints
-from corridor_db.inputs.vectors.vector_files import Shapes
+from corridor_db.inputs.vectors.features import Shapes
 
 Value = TypeVar("Value")
 

@@ -20,8 +20,8 @@ from corridor_db.inputs.crs.conversion import convert
 from corridor_db.inputs.rasters.tiles import Opener
 from corridor_db.inputs.tables.class_names import names_of
 from corridor_db.inputs.tables.cost_tables import Classes, key_of
-from corridor_db.inputs.vectors.projecting import on_grid
-from corridor_db.inputs.vectors.vector_files import Features, features_of
+from corridor_db.inputs.vectors.features import Features
+from corridor_db.inputs.vectors.projecting import features_on_grid
 from corridor_db.notes import collecting
 from corridor_db.spec.sources import Barrier, Criterion, Overlay
 from corridor_db.spec.study import ModeSpec
@@ -77,7 +77,7 @@ def features_under(inputs: Inputs, criterion: Criterion) -> Features:
 
     def read() -> Features:
         with collecting(apart=True, quietly=True):
-            return on_grid(features_of(criterion, criterion.attribute), grid, criterion.path, reach / grid.cell_size)
+            return features_on_grid(criterion, criterion.attribute, grid, reach / grid.cell_size)
 
     return inputs.kept.get((criterion.vector, criterion.layer, criterion.where, criterion.attribute, reach), read)
 

@@ -14,10 +14,12 @@ from corridor_db.inputs.crs.projections import middle_of
 from corridor_db.inputs.crs.seams import around, convert_bounds, convert_near, joined_over_seam, period_of
 from corridor_db.inputs.framing import Frame, grid_over, metres_at
 from corridor_db.inputs.places.locator import Given
-from corridor_db.inputs.vectors.projecting import are_degrees, on_grid, rejoined
-from corridor_db.inputs.vectors.vector_files import Features, features_of, features_to_avoid
+from corridor_db.inputs.vectors.features import Features, no_area
+from corridor_db.inputs.vectors.projecting import are_degrees, area_around, on_grid, rejoined
+from corridor_db.inputs.vectors.vector_files import features_of, features_to_avoid
 from corridor_db.messages import Message, distance_text
 from corridor_db.notes import collecting, warn
+from corridor_db.spec.database_tables import is_table
 from corridor_db.spec.sources import Avoid, Criterion, Source
 from corridor_db.spec.study import StudySpec
 
@@ -84,7 +86,9 @@ def _around(
             "Give the ends, add a terrain, or set the grid's extent."
         )
     with collecting(apart=True, quietly=True):
-        sources = [(source, features_of(source)) for source in (layers if layers is others else [*layers, *others])]
+        # Without stops, the first layers count whole. Of any other table, `_within` reads what is near.
+        sources = [(source, features_of(source, area=no_area if stops else None)) for source in layers]
+        sources += [(source, features_of(source, area=no_area)) for source in ([] if layers is others else others)]
     if usual is None and sources and all(are_degrees(features.shapes) for _, features in sources):
         warn(f"{layers[0].path} has no CRS. Its coordinates could be degrees, but count as metres. Set its crs key.")
     elif usual is None and not sources:
@@ -109,13 +113,14 @@ def _around(
             f"{name_of(crs) if crs else 'map units'}. " + Message(_CHECK_THE_ENDS)
         )
     with collecting(apart=True, quietly=True):
-        avoided = [
-            (Source(vector=area.vector or "An area to avoid", buffer=area.buffer), features_to_avoid(area, usual))
-            for area in areas
-        ]
+        avoided = [(_as_source(area), features_to_avoid(area, usual, no_area)) for area in areas]
     near += [bounds for source, features in avoided if (bounds := _within(limit, crs, metres, source, features))]
     area = around([core, *near])
     return crs, _grown(area, max(_MARGIN_IN_SPREADS * _spread(area), _MARGIN_IN_WIDTHS * width) + 2 * radius)
+
+
+def _as_source(area: Avoid) -> Source:
+    return Source(vector=area.vector or "An area to avoid", crs=area.crs, where=area.where, buffer=area.buffer)
 
 
 def _bounds_of(groups: Sequence[tuple[Floats, pyproj.CRS | None]], crs: pyproj.CRS | None) -> Bounds:
@@ -140,6 +145,7 @@ def _within(limit: Bounds, crs: pyproj.CRS | None, metres: float, source: Source
     rings = source.rings or [] if isinstance(source, Criterion) else []
     buffer = max([source.buffer, *(distance for distance, _ in rings)]) / metres
     with collecting(apart=True, quietly=True):
+        features = features_of(source, area=area_around(sketch)) if is_table(source.vector) else features
         shapes = on_grid(features, sketch, source.path).shapes
     if not len(shapes):
         return None

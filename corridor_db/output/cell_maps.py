@@ -1,26 +1,13 @@
-"""The near-optimal zone and the map of use, as outlines and as files."""
+"""The near-optimal zone and the map of use, as files."""
 
 from pathlib import Path
 
 import numpy as np
-import shapely
-from rasterio import features
 
 from corridor_db import styles
 from corridor_db.output import rasters, target
 from corridor_db.output.vectors import VectorLayer, write_layers
 from corridor_db.results.result import CellValues
-
-COLOURS = ("#fde725", "#5ec962", "#21918c", "#3b528b")
-
-
-def outlines(cell_map: CellValues) -> dict[float, shapely.Geometry]:
-    shapes = {}
-    for level in cell_map.levels:
-        cells = cell_map.values >= level - 1e-3 if cell_map.higher_is_better else cell_map.values <= level
-        parts = features.shapes(cells.view(np.uint8), cells, transform=cell_map.best.grid.transform)
-        shapes[level] = shapely.MultiPolygon([shapely.geometry.shape(outline) for outline, _ in parts])
-    return shapes
 
 
 def write(cell_map: CellValues, path: Path) -> None:
@@ -37,8 +24,7 @@ def write(cell_map: CellValues, path: Path) -> None:
         maps.save(maps.cell_map(best, shown, cell_map.title, rising=cell_map.higher_is_better), path)
     else:
         # The widest goes first, so that it is drawn underneath.
-        shapes = dict(reversed(outlines(cell_map).items()))
-        legend = {level: (f"{level:g}%", colour) for level, colour in zip(cell_map.levels, COLOURS, strict=True)}
+        shapes = dict(reversed(cell_map.outlines().items()))
         rows = [{"percent": level} for level in shapes]
-        layer = VectorLayer(list(shapes.values()), rows, styles.categories("percent", legend, opacity=0.6))
+        layer = VectorLayer(list(shapes.values()), rows, styles.percentages(cell_map.levels))
         write_layers({cell_map.layer: layer}, best.crs, path)

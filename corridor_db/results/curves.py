@@ -7,6 +7,7 @@ from typing import Annotated
 
 import shapely
 
+from corridor_db import styles
 from corridor_db.arrays import Floats
 from corridor_db.geometry.axis import Axis
 from corridor_db.geometry.grid import Grid
@@ -17,7 +18,9 @@ from corridor_db.results.records import Column, record
 _CSV_NAME = r"curve|(?<![a-z])pis?(?![a-z])"
 
 
-@record("curves", "Points of intersection and curves", shape=("point", "Point"), csv_name=_CSV_NAME)
+@record(
+    "curves", "Points of intersection and curves", shape=("point", "Point"), style=styles.curves(), csv_name=_CSV_NAME
+)
 @dataclass(frozen=True, kw_only=True)
 class Curve:
     """A circular curve, or with a radius of 0 a corner."""
@@ -37,7 +40,13 @@ class Curve:
     """Its PI, where the tangents before and after it meet."""
 
 
-@record("mode_curves", "Each mode's points of intersection and curves", shape=("point", "Point"), csv_name="mode.curve")
+@record(
+    "mode_curves",
+    "Each mode's points of intersection and curves",
+    shape=("point", "Point"),
+    style=styles.curves(),
+    csv_name="mode.curve",
+)
 @dataclass(frozen=True, kw_only=True)
 class ModeCurve(Curve):
     """A curve of one mode's own middle line. Modes that join and leave have these, and no common centre line."""

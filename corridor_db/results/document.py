@@ -4,7 +4,8 @@ import io
 import json
 from base64 import b64decode, b64encode
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple, get_origin
+from dataclasses import replace
+from typing import Any, NamedTuple, Self, TypeVar, get_origin
 
 import numpy as np
 import pyproj
@@ -22,6 +23,7 @@ from corridor_db.units import Display
 
 FORMAT = 1
 """It rises when a reader of the last one would misread a document. New fields with defaults need no new one."""
+Document = TypeVar("Document")
 _RECORDS = Mapping[str, tuple[object, ...]]
 
 
@@ -32,26 +34,55 @@ class _Document(NamedTuple):
     display: Display
 
 
-def dump_result(result: Result) -> str:
-    # Its assumptions have the study's inputs already.
-    document = _Document(result, result.grid, result.ground.avoided, result.ground.display._replace(inputs=()))
+class Setting(NamedTuple):
+    """What a document keeps of a ground, in place of its rasters."""
+
+    modes: list[str]
+    grid: Grid
+    avoided: Sequence[AvoidedArea]
+    display: Display
+
+    @classmethod
+    def of(cls, ground: Ground) -> Self:
+        # A result's assumptions have the study's inputs already.
+        return cls(list(ground.rasters), ground.surface.grid, ground.avoided, ground.display._replace(inputs=()))
+
+    def laid_on(self, ground: Ground | None) -> Ground:
+        """Without the study's `ground`, or if that has other cells or modes by now, it is blank."""
+        blank = np.broadcast_to(np.float32(0), (len(self.modes), self.grid.rows, self.grid.columns))
+        if not (ground and list(ground.rasters) == self.modes and _is_same_place(ground.surface.grid, self.grid)):
+            ground = Ground(Surface(self.grid, blank), dict(zip(self.modes, blank, strict=True)), is_known=False)
+        return ground._replace(
+            surface=ground.surface._replace(grid=self.grid), avoided=self.avoided, display=self.display
+        )
+
+
+def to_json(document: object) -> str:
     return json.dumps({"format": FORMAT} | _converter.unstructure(document), default=lambda number: number.item())
 
 
-def load_result(text: str, ground: Ground | None, notes: Sequence[str] = ()) -> Result:
-    """Read a result onto the `ground` of its study. Without that, or if it has other cells or modes by now,
-    its maps are blank under the corridor.
-    """
+def from_json(text: str, kind: type[Document]) -> Document:
     content = json.loads(text)
     if content["format"] > FORMAT:
         raise InputError("A newer corridor-db stored this result. Upgrade corridor-db.")
-    result, grid, avoided, display = _converter.structure(content, _Document)
-    blank = np.broadcast_to(np.float32(0), (len(result.modes), grid.rows, grid.columns))
-    if ground and not (list(ground.rasters) == list(result.modes) and _is_same_place(ground.surface.grid, grid)):
-        ground = None
-    ground = ground or Ground(Surface(grid, blank), dict(zip(result.modes, blank, strict=True)), is_known=False)
-    ground = ground._replace(surface=ground.surface._replace(grid=grid), avoided=avoided, display=display)
-    return result.finished(notes, result.provenance, ground)
+    return _converter.structure(content, kind)
+
+
+def dump_result(result: Result) -> str:
+    return to_json(_Document(result, *Setting.of(result.ground)[1:]))
+
+
+def load_result(text: str, ground: Ground | None, notes: Sequence[str] = ()) -> Result:
+    """Read a result onto the `ground` of its study. Without that, its maps are blank under the corridor."""
+    result, grid, avoided, display = from_json(text, _Document)
+    return result.finished(
+        notes, result.provenance, Setting(list(result.modes), grid, avoided, display).laid_on(ground)
+    )
+
+
+def load_unfinished(text: str, ground: Ground) -> Result:
+    """Read a result whose task goes on, as it was."""
+    return replace(from_json(text, _Document).result, ground=ground)
 
 
 def _is_same_place(first: Grid, second: Grid) -> bool:

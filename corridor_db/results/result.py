@@ -11,6 +11,7 @@ import numpy as np
 import pyproj
 import shapely
 from numpy.typing import NDArray
+from rasterio import features
 
 from corridor_db.arrays import Costs
 from corridor_db.costs.bends import Bends
@@ -394,3 +395,11 @@ class CellValues(NamedTuple):
     """The percentages to outline, from the smallest area."""
     higher_is_better: bool
     best: Result
+
+    def outlines(self) -> dict[float, shapely.Geometry]:
+        shapes = {}
+        for level in self.levels:
+            cells = self.values >= level - 1e-3 if self.higher_is_better else self.values <= level
+            parts = features.shapes(cells.view(np.uint8), cells, transform=self.best.grid.transform)
+            shapes[level] = shapely.MultiPolygon([shapely.geometry.shape(outline) for outline, _ in parts])
+        return shapes

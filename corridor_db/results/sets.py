@@ -32,6 +32,18 @@ class OnSites:
         return replace(self, ground=ground, notes=notes, provenance=provenance)
 
 
+class SiteAnswer(NamedTuple):
+    """What `connect` finds for one site. It does not depend on the other sites."""
+
+    corridor: Result | None
+    reason: str = ""
+    """Why there is none."""
+    moved: float = 0.0
+    """How many metres one of its ends was moved to fit the corridor."""
+    priced_change: float | None = None
+    """Of a graded corridor, by what share its cost changes on true cross-sections."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class RouteSet(OnSites):
     """A corridor from each site to its target, or the branches of a tree."""

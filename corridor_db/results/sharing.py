@@ -26,7 +26,13 @@ class SharedStretch:
     line: shapely.LineString = field(repr=False)
 
 
-@record("junctions", "Junctions, and crossings of modes", shape=("point", "Point"), csv_name="junction")
+@record(
+    "junctions",
+    "Junctions, and crossings of modes",
+    shape=("point", "Point"),
+    style=styles.junctions(),
+    csv_name="junction",
+)
 @dataclass(frozen=True, kw_only=True)
 class Junction:
     """A place where some modes join others, leave them, or cross one."""

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import copy_context
 
 import numpy as np
 from numpy.typing import NDArray
@@ -122,7 +123,7 @@ def all_edges(graph: Graph) -> Iterator[tuple[Edges, float]]:
     ahead: deque[Future[tuple[Edges, float]]] = deque()
     with ThreadPoolExecutor(threads()) as pool:
         for first in range(0, tiles, stride):
-            ahead.append(pool.submit(chunk, first))
+            ahead.append(pool.submit(copy_context().run, chunk, first))
             if len(ahead) > threads():
                 yield ahead.popleft().result()
         while ahead:

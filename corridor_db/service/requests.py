@@ -1,41 +1,47 @@
-"""Answering one request. Its routes and its new state are committed together, or not at all."""
+"""Answering one request. Its results and its new state are committed together, or not at all."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
-import shapely
-from sqlalchemy import Connection, Engine, func, update
+from sqlalchemy import Connection, Engine, delete, func, select, update
 
 from corridor_db import notes
 from corridor_db.arrays import Costs
-from corridor_db.errors import CorridorError, InputError
-from corridor_db.geometry.grid import Grid
-from corridor_db.messages import as_literal, wording
+from corridor_db.errors import CorridorError
+from corridor_db.messages import wording
+from corridor_db.postgres.failures import UnavailableError
 from corridor_db.progress import Reporter
-from corridor_db.results.records import Json
+from corridor_db.results.result import CellValues, Ground, Result
+from corridor_db.results.set_document import SetOutcome
+from corridor_db.results.sets import SiteAnswer
 from corridor_db.routing.route import Searched, Solved, search_query
 from corridor_db.service.heartbeat import Claim, Heartbeat
-from corridor_db.spec.base import checked
-from corridor_db.spec.layout import Layout
-from corridor_db.spec.query import RouteQuery
-from corridor_db.spec.settings import Request
+from corridor_db.service.request_rows import RequestRow, as_sql, changed_study, request_of
 from corridor_db.store import batches, partitions, studies, tables
 from corridor_db.store.connection import transaction
-from corridor_db.store.failures import UnavailableError
+from corridor_db.store.fingerprint import changed_settings
 from corridor_db.store.queries import query
 from corridor_db.store.routes import band_unless_stored, solve_on_band
 from corridor_db.store.saved import Filing, save_routes
+from corridor_db.store.sets import save_set
+from corridor_db.store.site_parts import dump_answer, read_answers
 from corridor_db.store.studies import ReloadedError, Version
+from corridor_db.tasks import routes, sites
 from corridor_db.tasks.job import Job, run_task
-from corridor_db.tasks.routes import route
 from corridor_db.tasks.stored_source import StoredSource
 
 MAX_TRIES = 3
+_TASKS: dict[str, Callable[[Job[StoredSource]], Result | SetOutcome]] = {
+    "zone": routes.zone,
+    "price": routes.price,
+    "tree": sites.tree,
+    "reach": sites.reach,
+}
+_DONE: dict[str, object] = {"state": "done", "progress": 1, "finished_at": func.clock_timestamp()}
 _log = logging.getLogger("corridor_db.worker")
 
 
@@ -45,28 +51,6 @@ class _WithdrawnError(Exception):
 
 class StoppedError(Exception):
     """The worker was told to stop."""
-
-
-class _RequestRow(NamedTuple):
-    """A request's row. Its shapes are WKB, in the study's map units."""
-
-    study: str
-    version: int
-    name: str | None
-    note: str | None
-    avoid_modes: list[str] | None
-    places: dict[str, Json]
-    """As its saved routes record them."""
-    columns: dict[str, Json]
-    line: bytes
-    avoid: bytes | None
-    origins: bytes | None
-    destinations: bytes | None
-
-    @property
-    def options(self) -> dict[str, Json]:
-        """The columns that are named like a field of the query."""
-        return {name: value for name, value in self.columns.items() if name in RouteQuery.model_fields}
 
 
 class Answerer:
@@ -81,6 +65,15 @@ class Answerer:
 
     def answer(self, number: int) -> None:
         """Raises UnavailableError or StoppedError if the request should be tried again."""
+        self._claim_and_answer(number)
+        # Even if it had ended already: its worker may have died just before this.
+        self._tell_parent(number)
+
+    def _tell_parent(self, number: int) -> None:
+        with transaction(self._db) as connection:
+            connection.execute(query("follow_parts"), {"id": number})
+
+    def _claim_and_answer(self, number: int) -> None:
         with transaction(self._db) as connection:
             error = (
                 f"The worker died or lost the database {MAX_TRIES} times on this request. See its log and its memory."
@@ -121,28 +114,69 @@ class Answerer:
         progress = Reporter(partial(self._report, claim))
         progress("Reading the study", 0)
         try:
-            with notes.collecting(quietly=True), wording(_as_sql):
-                row, source = self._read(claim, progress)
-                request = _request_of(row, source.version.grid, source.layout)
-                if row.columns["batch_id"] is not None:
+            with notes.collecting(quietly=True), wording(as_sql):
+                row, stored = self._read(claim, progress)
+                source = changed_study(stored, row)
+                request = request_of(row, source.version.grid, source.layout)
+                if row.task == "site":
+                    self._tell_parent(claim.request)
+                    answer = run_task(
+                        partial(sites.connect_one_site, number=row.site_no or 0), source, request, progress
+                    )
+                    self._set(claim, **_DONE, site_answer=dump_answer(answer, source.version.fingerprint))
+                elif row.columns["batch_id"] is not None:
                     run_task(partial(self._run_of_batch, claim, row), source, request, progress)
-                    return True
-                budget = self._budget if row.columns["keeps_band"] else 1
-                solve = partial(self._solve, source.version, budget, progress)
-                best = run_task(partial(route, solve=solve), source, request, progress)
-            with transaction(self._db, tidy=True) as connection:
-                with claim.interrupting(connection):
-                    studies.hold_version(connection, source.version)
-                done = {"state": "done", "stage": None, "progress": 1, "finished_at": func.clock_timestamp()}
-                finish = update(tables.request).where(claim.row).values(done | {"note": " ".join(best.notes) or None})
-                if not connection.execute(finish).rowcount:
-                    raise _WithdrawnError
-                filing = Filing(source.version.id, row.name, {**row.places, **row.options}, claim.request)
-                save_routes(connection, best, filing)
-                connection.execute(query("note_areas_of_request"), {"id": claim.request})
+                else:
+                    task = self._task_for(claim, row, stored, progress, is_changed=source is not stored)
+                    asked = {
+                        **row.places,
+                        **row.options,
+                        **({} if source is stored else changed_settings(source.layout)),
+                    }
+                    filing = Filing(source.version.id, row.name, asked, claim.request)
+                    self._save(claim, run_task(task, source, request, progress), source.version, filing, progress)
         except ReloadedError:
             return False
         return True
+
+    def _task_for(
+        self, claim: Claim, row: RequestRow, source: StoredSource, progress: Reporter, *, is_changed: bool
+    ) -> Callable[[Job[StoredSource]], Result | SetOutcome]:
+        if row.task == "connect":
+            return partial(sites.connect, answered=partial(self._answers_of_parts, claim.request, source.version))
+        if row.task != "route":
+            return _TASKS[row.task]
+        # The stored kit and edges are those of the study as it is, so a changed one is solved in process.
+        budget = self._budget if row.columns["keeps_band"] else 1
+        return (
+            routes.route
+            if is_changed
+            else partial(routes.route, solve=partial(self._solve, source.version, budget, progress))
+        )
+
+    def _answers_of_parts(self, request: int, study: Version, ground: Ground) -> dict[int, SiteAnswer]:
+        with self._transaction() as connection:
+            return read_answers(connection, request, study.fingerprint, ground)
+
+    def _save(
+        self, claim: Claim, outcome: Result | SetOutcome, study: Version, filing: Filing, progress: Reporter
+    ) -> None:
+        note = " ".join((outcome.best if isinstance(outcome, CellValues) else outcome).notes) or None
+        with transaction(self._db, tidy=True) as connection:
+            with claim.interrupting(connection):
+                studies.hold_version(connection, study)
+                if connection.scalar(select(tables.request.c.id).where(claim.row)) is None:
+                    raise _WithdrawnError
+                if isinstance(outcome, Result):
+                    save_routes(connection, replace(outcome, study=study.name), filing)
+                else:
+                    save_set(connection, outcome, filing, progress)
+            # This comes last, so that the heartbeat need not wait for the row while a large set is saved.
+            finish = update(tables.request).where(claim.row).values(_DONE | {"stage": None, "note": note})
+            if not connection.execute(finish).rowcount:
+                raise _WithdrawnError
+            connection.execute(query("note_areas_of_request"), {"id": claim.request})
+            connection.execute(delete(tables.request).filter_by(parent_id=claim.request))
 
     def _solve(self, study: Version, budget: int, progress: Reporter, searched: Searched) -> Solved:
         band = band_unless_stored(self._db, study.id, searched, budget)
@@ -152,7 +186,7 @@ class Answerer:
             partitions.attach_partition(connection, network)
         return solved._replace(study=study.name)
 
-    def _run_of_batch(self, claim: Claim, row: _RequestRow, job: Job[StoredSource]) -> None:
+    def _run_of_batch(self, claim: Claim, row: RequestRow, job: Job[StoredSource]) -> None:
         batch, weights = row.columns["batch_id"], np.array(row.columns["weights"], np.float64)
         problem = job.source.as_read()
         assert isinstance(batch, int)
@@ -162,13 +196,13 @@ class Answerer:
                 self._parts = batch, batches.read_parts(connection, batch, len(weights), problem.surface.costs.shape)
         varied = replace(problem, surface=problem.surface._replace(costs=batches.weighted(self._parts[1], weights)))
         edges = search_query(varied, job.place("sensitivity"), job.progress).search.route.tolist()
-        self._set(claim, state="done", progress=1, finished_at=func.clock_timestamp(), answer=edges)
+        self._set(claim, **_DONE, answer=edges)
 
-    def _read(self, claim: Claim, progress: Reporter) -> tuple[_RequestRow, StoredSource]:
+    def _read(self, claim: Claim, progress: Reporter) -> tuple[RequestRow, StoredSource]:
         with self._transaction() as connection:
             if (columns := connection.execute(query("request"), {"id": claim.request}).first()) is None:
                 raise _WithdrawnError
-            row = _RequestRow(*columns)
+            row = RequestRow(*columns)
             version = studies.version_of(connection, row.study)
         if version.version != row.version:
             raise ReloadedError
@@ -196,28 +230,3 @@ class Answerer:
     def _set(self, claim: Claim, **values: object) -> None:
         with transaction(self._db) as connection:
             connection.execute(update(tables.request).where(claim.row).values(values | {"stage": None}))
-
-
-def _as_sql(option: str, value: str) -> str:
-    """Spell an option as an argument of `corridor.submit`, or else as a key of the study file."""
-    return (
-        f"{option} {'=>' if option in RouteQuery.model_fields else '='} {as_literal(value, chr(39))}"
-        if value
-        else option
-    )
-
-
-def _request_of(row: _RequestRow, grid: Grid, layout: Layout) -> Request:
-    """It holds only numbers and shapes, so a worker opens no file that a user names."""
-    line = shapely.from_wkb(row.line)
-    if not set(row.avoid_modes or ()) <= set(layout.names) or not shapely.box(*grid.bounds).covers(line):
-        raise InputError("The study was reloaded, and no longer has this request's points or modes. Submit it again.")
-    origin, *via, destination = line.coords
-    shapes: dict[str, object] = {"origin": origin, "destination": destination, "via": via}
-    for end, layer, parts in ("origin", "from_any", row.origins), ("destination", "to_any", row.destinations):
-        if parts is not None:
-            shapes |= {end: None, layer: shapely.from_wkb(parts)}
-    if row.avoid is not None:
-        shapes["avoid"] = {"geometry": shapely.from_wkb(row.avoid), "modes": row.avoid_modes}
-    options = {name: value for name, value in row.options.items() if value is not None}
-    return Request(query=checked(RouteQuery, options | shapes, "The request"), notes=(row.note,) if row.note else ())

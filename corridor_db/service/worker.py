@@ -10,11 +10,13 @@ from pgqueuer import Job, QueueManager, RetryRequested
 from pgqueuer.types import QueueExecutionMode
 
 from corridor_db.errors import CorridorError
+from corridor_db.postgres import failures, server
+from corridor_db.postgres.connecting import connection_options
 from corridor_db.service.heartbeat import Heartbeat
 from corridor_db.service.requests import Answerer, StoppedError
 from corridor_db.service.warm_up import compile_kernels
-from corridor_db.store import failures, networks, queue, server
-from corridor_db.store.connection import connection_options, engine_for, transaction
+from corridor_db.store import networks, queue
+from corridor_db.store.connection import engine_for, transaction
 from corridor_db.store.queries import query
 
 _log = logging.getLogger("corridor_db.worker")

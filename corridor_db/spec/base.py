@@ -15,9 +15,11 @@ import pydantic
 import pyproj
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
+from corridor_db.credentials import without_credentials
 from corridor_db.errors import InputError
 from corridor_db.messages import Message
 from corridor_db.notes import warn
+from corridor_db.spec.database_tables import is_table, names_database, table_address
 from corridor_db.spec.paths import is_address, with_backslashes
 
 
@@ -65,6 +67,25 @@ def _resolved(value: Any, info: ValidationInfo) -> Any:
     if (typed := with_backslashes(text)) != text:
         warn(f"The path {typed} is read as typed. In double quotes a backslash has a meaning of its own, so write /.")
     return str(info.context / Path(typed.replace("\\", "/")).expanduser())
+
+
+def _with_table(given: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
+    """Where a source names a database, join its `layer` to that, as the table."""
+    folder, layer = info.context or Path(), given.get("layer")
+
+    def joined(value: Any) -> Any:
+        if isinstance(value, list):
+            return list(map(joined, value))
+        if not isinstance(value, str):
+            return value
+        if not names_database(value, folder):
+            return f"./{value}" if is_table(value) else value
+        if isinstance(layer, str):
+            given.pop("layer", None)
+        return table_address(value, layer if isinstance(layer, str) else None)
+
+    sources = {key: joined(given[key]) for key in given.keys() & {"vector", "file", "raster", "slope", "elevation"}}
+    return given | sources
 
 
 def _as_toml(value: Any) -> Any:
@@ -145,12 +166,12 @@ class Strict(pydantic.BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _check_keys(cls, given: Any) -> Any:
+    def _check_keys(cls, given: Any, info: ValidationInfo) -> Any:
         if not isinstance(given, Mapping):
             return given
         if problem := unknown_key(given, [field.alias or name for name, field in cls.model_fields.items()]):
             raise ValueError(problem)
-        return _as_toml(given)
+        return _with_table(_as_toml(given), info) if "layer" in cls.model_fields else _as_toml(given)
 
     def given_values(self) -> dict[str, Any]:
         """List the fields that were given, under the keys that would give them again."""
@@ -227,7 +248,8 @@ def checked(
         ]
         wanted = " or ".join(dict.fromkeys(needs)).replace("dictionary", "table").replace("tuple", "list")
         wanted = wanted.replace("a integer", "a whole number")
-        problem = f"is {repr(error['input'])[:80]}. It should {'' if wanted.startswith('have') else 'be '}{wanted}"
+        given_value = without_credentials(repr(error["input"]))[:80]
+        problem = f"is {given_value}. It should {'' if wanted.startswith('have') else 'be '}{wanted}"
         if isinstance(error["input"], str) and re.fullmatch(r"[-\d.]+|true|false", error["input"]):
             problem += ", without quotes"
     key = re.sub(r"^\w+", lambda first: (spelled or {}).get(first[0], first[0]), key)

@@ -7,6 +7,8 @@ import zipfile
 import zlib
 from pathlib import Path
 
+from corridor_db.spec.database_tables import is_table
+
 RASTER_SUFFIXES = (
     *(".tif", ".tiff", ".asc", ".img", ".hgt", ".bil", ".bip", ".bsq", ".flt", ".dem", ".jp2", ".nc", ".nc4"),
     *(".grd", ".sdat", ".rst", ".dt0", ".dt1", ".dt2", ".xyz", ".ter", ".bt"),
@@ -19,11 +21,13 @@ _COMPANIONS = (
 
 
 def is_address(path: str) -> bool:
-    """Whether it is a URL, a connection string or another of GDAL's own forms, and no path of a file."""
-    return re.match(r"/vsi|\w{2,}:", path) is not None
+    """Whether it is a table, a URL or another of GDAL's own forms, and no path of a file."""
+    return is_table(path) or re.match(r"/vsi|\w{2,}:", path) is not None
 
 
 def suffix_of(path: str) -> str:
+    if is_table(path):
+        return ""
     return Path(path.partition("?")[0] if is_address(path) else path).suffix.lower()
 
 

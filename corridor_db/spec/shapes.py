@@ -13,6 +13,7 @@ from pydantic import BeforeValidator, Field, ValidationInfo
 from corridor_db.arrays import Point
 from corridor_db.errors import InputError
 from corridor_db.spec.base import is_from_file
+from corridor_db.spec.database_tables import names_database
 from corridor_db.spec.paths import suffix_of, zipped_rasters
 from corridor_db.spec.sources import Avoid, Overlay, Place, Shape
 
@@ -111,7 +112,8 @@ def _area(value: Any, info: ValidationInfo) -> Any:
 
 def _overlay(value: Any, info: ValidationInfo) -> Any:
     if isinstance(value, str | PathLike) and not is_from_file(info):
-        is_vector = suffix_of(str(value)) in _VECTORS and not zipped_rasters(str(value))
+        # Only its database can tell whether a table holds a raster. `read_impact_layers` asks.
+        is_vector = names_database(str(value)) or (suffix_of(str(value)) in _VECTORS and not zipped_rasters(str(value)))
         return {"vector" if is_vector else "raster": value}
     return value
 

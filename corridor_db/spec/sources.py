@@ -10,11 +10,14 @@ from pydantic import AfterValidator, Field, model_validator
 from corridor_db.credentials import HIDDEN, without_credentials
 from corridor_db.spec import base
 from corridor_db.spec.base import Amount, AsTuple, Cost, Crs, File, Listed, Numbers, Strict, Tiles, only_if
+from corridor_db.spec.database_tables import is_table, split_table
 from corridor_db.spec.profile import LeastLength
 from corridor_db.spec.units import Distance, HeightUnit, PositiveDistance, SlopeUnit
 
 
-def _stem(path: str) -> str:
+def stem_of(path: str) -> str:
+    if is_table(path):
+        return split_table(path)[1].rpartition(".")[2].strip('"')
     file = Path(without_credentials(path).removesuffix(f"?{HIDDEN}"))
     return file.stem.rstrip("*_-") or file.parent.name if "*" in file.name else file.stem
 
@@ -23,11 +26,15 @@ def name_for(files: str | list[str]) -> str:
     """One name for a file or for a list of tiles, such as dem/N45W12*."""
     if isinstance(files, str):
         return files
+    if any(map(is_table, files)):
+        return files[0]
     return os.path.commonprefix(files) + ("*" if len(set(files)) > 1 else "")  # noqa: RUF071
 
 
 def short_name(path: str, layer: str | None = None) -> str:
     """A file's name without its folder, for a legend or a message that others may read."""
+    if is_table(path):
+        return split_table(path)[1]
     name = Path(without_credentials(path).removesuffix(f"?{HIDDEN}")).name
     return f"{name} ({layer})" if layer else name
 
@@ -69,8 +76,8 @@ class _Layer(HeightOptions):
         self._one_of("raster", "slope", "vector", required=True)
         self._only_with(self.vector is None, "raster or slope", "band", "barrier", "values", "above", "below", "nodata")
         self._only_with(self.slope is not None, "slope", "slope_unit", *HeightOptions.model_fields)
-        of_features = "layer", "where", "buffer", "value", "rings", "attribute", "outside"
-        self._only_with(self.vector is not None, "vector", *of_features)
+        self._only_with(self.vector is not None, "vector", "buffer", "value", "rings", "attribute", "outside")
+        self._only_with(self.vector is not None or is_table(self.path), "vector or a database", "layer", "where")
         return self
 
 
@@ -117,7 +124,7 @@ class Criterion(Source, Tabled):
 
     @property
     def label(self) -> str:
-        return self.name or _stem(self.path)
+        return self.name or stem_of(self.path)
 
     @property
     def has_table(self) -> bool:
@@ -160,7 +167,7 @@ class CrossingSpec(Tabled):
 
     @property
     def label(self) -> str:
-        return self.name or self.layer or _stem(self.vector)
+        return self.name or self.layer or stem_of(self.vector)
 
     @property
     def criterion(self) -> Criterion:
@@ -201,6 +208,12 @@ class Shape(Strict):
     wkt: str
 
 
+class Feature(Shape):
+    """A shape with the attributes that a request gave it. No study file has one."""
+
+    attributes: dict[str, str | float | None]
+
+
 class Avoid(Strict):
     """An area that modes may not enter."""
 
@@ -234,7 +247,7 @@ class Overlay(_Layer, Tabled):
     def label(self) -> str:
         near = f"within {self.buffer:,g} m" if self.buffer else ""
         slope = f"slope in {self.slope_unit}" if self.slope else ""
-        return self.name or " ".join(filter(None, [_stem(self.path), self.layer, self.attribute, slope, near]))
+        return self.name or " ".join(filter(None, [stem_of(self.path), self.layer, self.attribute, slope, near]))
 
     @model_validator(mode="after")
     def _check_names(self) -> Self:

@@ -15,9 +15,10 @@ from corridor_db.messages import Message, wording
 from corridor_db.notes import warn
 from corridor_db.spec.base import Amount, Crs, File, Filed, Key, Numbers, OnlyShown, Tiles
 from corridor_db.spec.capabilities import check_combination
+from corridor_db.spec.database_tables import is_table
 from corridor_db.spec.layout import Lane, Layout
 from corridor_db.spec.profile import ProfileSpec
-from corridor_db.spec.sources import Barrier, Criterion, CrossingSpec, HeightOptions, Source, TableFile
+from corridor_db.spec.sources import Barrier, Criterion, CrossingSpec, HeightOptions, Source, TableFile, name_for
 from corridor_db.spec.towers import TowersSpec
 from corridor_db.spec.units import CostUnit, PositiveDistance, UnitSystem, unit_system
 from corridor_db.units import MILE, UNIT_SYSTEMS
@@ -34,16 +35,27 @@ _FileOrArray = Annotated[
 ]
 
 
+def _is_in_database(files: object) -> bool:
+    return isinstance(files, str | list) and is_table(name_for(files))
+
+
+def _filter_of(source: "TerrainSpec | ModeSpec") -> dict[str, Any]:
+    return {} if source.where is None else {"where": source.where}
+
+
 class TerrainSpec(HeightOptions):
     elevation: _FileOrArray
     crs: Crs | None = None
     band: int | str | None = None
+    layer: str | None = None
+    where: str | None = None
     nodata: Numbers = []
     """Values that stand for voids, beside the file's own."""
 
     @model_validator(mode="after")
     def _check_terrain(self) -> Self:
         self._only_with(self.array is None, "a file", "crs", "band")
+        self._only_with(_is_in_database(self.elevation), "a database", "layer", "where")
         if self.array is not None and (
             self.array.ndim != 2 or not self.array.size or self.array.dtype.kind not in "fiu"
         ):
@@ -56,8 +68,9 @@ class TerrainSpec(HeightOptions):
 
     @property
     def source(self) -> Source | None:
-        files = self.elevation
-        return None if isinstance(files, np.ndarray) else Source(raster=files, crs=self.crs, band=self.band)
+        if isinstance(files := self.elevation, np.ndarray):
+            return None
+        return Source(raster=files, crs=self.crs, band=self.band, **_filter_of(self))
 
 
 def _terrain(value: Any) -> Any:
@@ -88,6 +101,8 @@ class ModeSpec(Lane):
     raster: _FileOrArray | None = None
     crs: Crs | None = None
     band: int | str | None = None
+    layer: str | None = None
+    where: str | None = None
     barrier: Numbers = []
     criteria: list[Criterion] = []
     unit: CostUnit = "cell"
@@ -99,6 +114,7 @@ class ModeSpec(Lane):
     def _check_mode(self) -> Self:
         self._one_of("raster", "criteria", "cost", required=True)
         self._only_with(self.raster is not None, "raster", "band", "barrier")
+        self._only_with(_is_in_database(self.raster), "a raster in a database", "layer", "where")
         if self.crs is not None and not isinstance(self.raster, str | list):
             raise ValueError("has crs, which only goes with a raster file. Give it to a criterion, or to the grid")
         self._one_of("weights", "ahp")
@@ -127,7 +143,9 @@ class ModeSpec(Lane):
     def sources(self) -> list[Criterion]:
         """The criteria. A raster file counts as one, and an array as none."""
         if isinstance(self.raster, str | list):
-            return [Criterion(raster=self.raster, crs=self.crs, band=self.band, barrier=self.barrier)]
+            return [
+                Criterion(raster=self.raster, crs=self.crs, band=self.band, barrier=self.barrier, **_filter_of(self))
+            ]
         return self.criteria
 
 

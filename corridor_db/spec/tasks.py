@@ -53,14 +53,17 @@ class Reaching(Strict):
     plot: File | None = None
 
 
-class Connecting(Reaching):
-    table = "connect"
+class Joining(Reaching):
+    table = "tree"
 
     sites: Layer | None = None
 
 
-class Joining(Connecting):
-    table = "tree"
+class Connecting(Joining):
+    table = "connect"
+
+    workers: str | None = None
+    """The URL of a database whose workers share the sites, if each takes a search of its own."""
 
 
 class Storage(Strict):

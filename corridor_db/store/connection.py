@@ -10,12 +10,13 @@ from typing import Any
 
 import psycopg
 import sqlalchemy
-from psycopg.conninfo import conninfo_to_dict
 from sqlalchemy import Connection, Engine
 
 from corridor_db.errors import CorridorError, InputError
 from corridor_db.notes import warn
-from corridor_db.store import failures, schema, server
+from corridor_db.postgres import failures, server
+from corridor_db.postgres.connecting import connect
+from corridor_db.store import schema
 from corridor_db.store.queries import driver, query
 
 _NOTE = "01N00"
@@ -65,17 +66,6 @@ def engine_for(db: str, *, pooled: bool = False) -> Engine:
     return engine
 
 
-def connection_options(url: str) -> dict[str, Any]:
-    """The arguments of psycopg's `connect`."""
-    try:
-        options: dict[str, Any] = conninfo_to_dict(url.replace("postgresql+psycopg://", "postgresql://", 1))
-    except psycopg.Error:
-        # The parser's own message quotes the text, password and all.
-        raise InputError("The database is not a PostgreSQL URL. Give postgresql://user@host/name, or local.") from None
-    defaults = {"connect_timeout": 10, "application_name": "corridor-db"}
-    return defaults | options | {"client_encoding": "UTF8", "prepare_threshold": None}
-
-
 def _migrate_local(engine: Engine) -> None:
     migration = schema.Migration()
     with _begin(engine) as connection:
@@ -111,17 +101,7 @@ def _begin(engine: Engine, outcome: str = "Nothing was changed.") -> Iterator[Co
 
 
 def _connect(url: str) -> psycopg.Connection[Any]:
-    options = connection_options(url)
-    try:
-        connection = psycopg.connect(**options)
-    except psycopg.Error as error:
-        reason = str(error).splitlines()[0]
-        # Parts of such a password end up in other fields, which the reason would quote.
-        if "://" in url and any("@" in str(options.get(name, "")) for name in ("host", "port", "dbname")):
-            reason = "write any @ or / in the password as %40 or %2F"
-        raise failures.UnreachableError(
-            f"Cannot connect to the database: {reason}. Check the URL and that the server runs, or use --db local."
-        ) from None
+    connection = connect(url)
     connection.add_notice_handler(_show_note)
     return connection
 

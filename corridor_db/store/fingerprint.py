@@ -17,8 +17,10 @@ from corridor_db.costs.term import Term
 from corridor_db.errors import InputError
 from corridor_db.problem.problem import Problem
 from corridor_db.results.profiles import WORKS_TERMS
+from corridor_db.results.records import Json
 from corridor_db.results.sharing import JUNCTIONS_TERM
 from corridor_db.spec.layout import Layout
+from corridor_db.spec.sharing import OwnEnds
 
 StoredSettings = Mapping[str, JsonValue]
 
@@ -45,6 +47,14 @@ def settings_of(problem: Problem) -> StoredSettings:
     later = {name: value for name, value in changed.items() if name not in always}
     kit: dict[str, JsonValue] = {"kit": "sharp"} if problem.kit.is_sharp else {}
     return always | later | kit | ({"terms": terms} if terms else {})
+
+
+def changed_settings(layout: Layout) -> dict[str, Json]:
+    """Give what a scenario may have changed. In its saved routes, that replaces the study's own settings."""
+    # Own ends may name files. A question has those that it moved.
+    no_ends = {"modes": {"__all__": set(OwnEnds.model_fields)}}
+    settings = layout.model_dump(mode="json", exclude_defaults=True, include={"modes", "sharing"}, exclude=no_ends)
+    return settings | {name: getattr(layout, name) for name in ("gaps", "min_radius", "bend_cost", "cost_per_km")}
 
 
 def layout_from(settings: StoredSettings) -> Layout:

@@ -86,7 +86,7 @@ UPDATE corridor.request
 SET state = CASE WHEN tries < :tries THEN 'running' ELSE 'failed' END,
     error = CASE WHEN tries >= :tries THEN :error END,
     finished_at = CASE WHEN tries >= :tries THEN now() END,
-    started_at = CASE WHEN tries < :tries THEN now() ELSE started_at END,
+    started_at = CASE WHEN tries < :tries AND NOT (task = 'connect' AND tries = 0 AND started_at IS NOT NULL) THEN now() ELSE started_at END,
     worker = CASE WHEN tries < :tries THEN :worker ELSE worker END,
     tries = least(tries + 1, :tries), stage = NULL, progress = NULL
 WHERE id = :id AND state IN ('queued', 'running')
@@ -101,15 +101,20 @@ SET (version, timeout, login, heartbeat_at) = (excluded.version, excluded.timeou
 
 -- name: request
 -- Its shapes come in the study's map units. A column of the request that is named like a field of RouteQuery is that field.
-SELECT s.name AS study, s.version, r.name, r.note, r.avoid_modes,
+-- A part of a connect has the columns of the whole.
+SELECT s.name AS study, s.version, own.task, own.site_no, r.name, r.note, r.avoid_modes,
        jsonb_build_object('line', ST_AsEWKT(r.line), 'avoid', ST_AsEWKT(r.avoid), 'avoid_modes', r.avoid_modes) AS places,
        to_jsonb(r) - '{line, avoid, origins, destinations, stage, progress}'::text[] AS options,
        ST_AsBinary(corridor._in_crs(s, r.line, 'line')) AS line,
        ST_AsBinary(corridor._to_map(s, corridor._area(s, r.avoid))) AS avoid,
        ST_AsBinary(corridor._in_crs(s, r.origins, 'origin')) AS origins, ST_AsBinary(corridor._in_crs(s, r.destinations, 'destination')) AS destinations
-FROM corridor.request AS r
+FROM corridor.request AS own
+JOIN corridor.request AS r ON r.id = coalesce(own.parent_id, own.id)
 JOIN corridor.study AS s ON s.id = r.study_id
-WHERE r.id = :id;
+WHERE own.id = :id;
+
+-- name: follow_parts
+SELECT corridor._follow_parts(parent_id) FROM corridor.request WHERE id = :id AND parent_id IS NOT NULL;
 
 -- name: cost_tiles
 SELECT mode_no, tile_y - :top, tile_x - :left, ST_AsBinary(rast)
@@ -136,10 +141,34 @@ WHERE r.settings -> 'question' IS NOT NULL
   AND coalesce(s.name = CAST(:study AS text), r.settings ->> 'served_as' = :served_as AND s.x_min = :left AND s.y_max = :top)
 ORDER BY r.id;
 
+-- name: saved_set
+SELECT s.name, t.study_version, d.document, d.cells
+FROM corridor.saved_set AS t JOIN corridor.study AS s ON s.id = t.study_id LEFT JOIN corridor.saved_set_result AS d ON d.set_id = t.id
+WHERE t.id = :id;
+
+-- name: results
+SELECT saved.kind, saved.id, s.name AS study, coalesce(saved.task, q.task, 'route') AS task, saved.name, rank, cost, length, proven_optimal,
+       request_id, saved_by, to_char(saved_at AT TIME ZONE 'UTC', 'YYYY-MM-DD"T"HH24:MI:SS"Z"') AS saved_at, is_whole
+FROM (
+    SELECT 'route', id, study_id, NULL, name, rank, cost, length, proven_optimal, request_id, saved_by, saved_at,
+           EXISTS (SELECT FROM corridor.saved_result WHERE route_id = r.id)
+    FROM corridor.saved_route AS r WHERE set_id IS NULL
+    UNION ALL
+    SELECT 'set', id, study_id, kind, name, NULL, cost, (SELECT sum(length ORDER BY id) FROM corridor.saved_route WHERE set_id = t.id),
+           proven_optimal, request_id, saved_by, saved_at, EXISTS (SELECT FROM corridor.saved_set_result WHERE set_id = t.id)
+    FROM corridor.saved_set AS t
+) AS saved (kind, id, study_id, task, name, rank, cost, length, proven_optimal, request_id, saved_by, saved_at, is_whole)
+JOIN corridor.study AS s ON s.id = saved.study_id
+LEFT JOIN corridor.request AS q ON q.id = request_id
+WHERE coalesce(s.name = CAST(:study AS text), true)
+ORDER BY saved.saved_at, saved.id;
+
 -- name: note_areas_of_request
-UPDATE corridor.request AS q SET note = concat_ws(' ', q.note, r.note)
-FROM corridor.saved_route AS r
-WHERE q.id = :id AND r.request_id = q.id AND r.rank = 1 AND r.note IS NOT NULL;
+UPDATE corridor.request AS q
+SET note = concat_ws(' ', q.note, CASE WHEN q.task IN ('connect', 'tree') THEN format(
+    'An area to avoid is entered by %s of its corridors. The note of each says where. To keep out, pass it as avoid.', r.count) ELSE r.note END)
+FROM (SELECT count(*), min(note) AS note FROM corridor.saved_route WHERE request_id = :id AND rank = 1 AND note IS NOT NULL) AS r
+WHERE q.id = :id AND r.count > 0;
 
 -- name: note_areas_of_routes
 WITH noted AS MATERIALIZED (
@@ -159,7 +188,7 @@ SELECT set_config('idle_in_transaction_session_timeout', :milliseconds, true);
 NOTIFY qgis;
 
 -- name: publish
-SELECT corridor._publish_layers(s, :mode_style, :line_style, :structure_style, :reach_style, :tower_style) FROM corridor.study AS s WHERE id = :study;
+SELECT corridor._publish_layers(s, CAST(:styles AS jsonb)) FROM corridor.study AS s WHERE id = :study;
 
 -- name: withdraw
 SELECT corridor._withdraw_layers(s) FROM corridor.study AS s WHERE id = :study;
@@ -203,6 +232,14 @@ SELECT corridor.submit(
     :study, ST_GeomFromWKB(:origin), ST_GeomFromWKB(:destination), ST_GeomFromWKB(:via), ST_GeomFromWKB(:avoid),
     CAST(:start_heading AS text), CAST(:end_heading AS text), CAST(:avoid_modes AS text[]), name => 'A sensitivity run',
     start_height => CAST(:start_height AS float8), end_height => CAST(:end_height AS float8));
+
+-- name: submit_connect
+SELECT corridor.submit_connect(
+    :study, ST_GeomFromWKB(:sites), ST_GeomFromWKB(:targets), CAST(:site_names AS text[]), CAST(:target_names AS text[]),
+    CAST(:target_costs AS float8[]), 'A command''s connect', ST_GeomFromWKB(:avoid), CAST(:avoid_modes AS text[]));
+
+-- name: add_to_batch
+UPDATE corridor.request SET batch_id = :batch WHERE :id IN (id, parent_id);
 
 -- name: weigh_run
 UPDATE corridor.request SET batch_id = :batch, weights = CAST(:weights AS float8[]) WHERE id = :id;

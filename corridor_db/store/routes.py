@@ -115,7 +115,7 @@ class Router:
         prepared = studies.prepare(self._name, problem, self._extras())
         with transaction(self._engine, tidy=True) as connection:
             study = studies.store_study(connection, prepared, self._progress)
-            return prepared.name, sets.save_set(connection, study, outcome, self._progress)
+            return prepared.name, sets.save_set(connection, outcome, Filing(study, None, {}), self._progress)
 
     def save_routes(
         self, problem: Problem, best: Result, name: str, asked: Mapping[str, Json]

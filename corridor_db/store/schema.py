@@ -16,10 +16,11 @@ from corridor_db.store.queries import driver, query
 _HERE = Path(__file__).parent
 # A wheel carries the migrations inside the package, and a checkout has them at its top.
 _MIGRATIONS = _HERE / "migrations" if (_HERE / "migrations").is_dir() else _HERE.parents[1] / "migrations"
-# The files that define functions and views. Each may call those before it. `columns.sql` and `roles.sql` run last.
+# The files that define functions and views. Each may call those before it. `roles.sql` runs last.
 _TOPICS = (
     *("trust", "grants", "seams", "studies", "ends", "costs", "terrain", "polygons", "avoid", "solve", "ask"),
-    *("routes", "alternatives", "pricing", "partitions", "workers", "requests", "styles", "layers", "web"),
+    *("routes", "alternatives", "pricing", "partitions", "workers", "arguments", "queue", "requests", "tasks"),
+    *("columns", "styles", "layers", "web"),
 )
 
 
@@ -62,19 +63,20 @@ class Migration:
         with signatures.replacing_outdated(connection, scripts):
             for script in scripts:
                 raw.execute(script)
-        raw.execute(_script("columns") + _script("roles"))
+        raw.execute(_script("roles"))
         layers.publish_all(connection)
         raw.execute(sql.SQL("COMMENT ON SCHEMA corridor IS {}").format(_stamp()))
 
 
 def _script(topic: str) -> bytes:
     refusals = json.dumps([(rule.first, rule.second, rule.message, rule.remedy) for rule in REFUSALS])
-    return (_HERE / "sql" / f"{topic}.sql").read_text("utf-8").replace("$REFUSALS$", f"${refusals}$").encode()
+    text = (_HERE / "sql" / f"{topic}.sql").read_text("utf-8")
+    return text.replace("$REFUSALS$", f"${refusals}$").replace("$RECORDS$", f"${layers.record_layers()}$").encode()
 
 
 @cache
 def _stamp() -> str:
     """The schema's comment, which names the tables and the functions that it holds."""
     revision = max(path.name[:4] for path in (_MIGRATIONS / "versions").glob("[0-9]*.py"))
-    digest = hashlib.sha256(b"".join(map(_script, (*_TOPICS, "columns", "roles"))))
+    digest = hashlib.sha256(b"".join(map(_script, (*_TOPICS, "roles"))))
     return f"corridor-db: tables {revision}, functions {digest.hexdigest()[:12]}"

@@ -147,7 +147,7 @@ def store_study(
         store_terrain(connection, study, grid, problem.surface.terrain, srid, progress)
     store_spanned(connection, study, problem.surface.spanned)
     if problem.surface.lines:
-        store_lines(connection, study, problem.surface.lines)
+        store_lines(connection, study, problem.surface.lines, with_moved="slopes" in layout.features)
     store_areas(connection, study, grid, srid, areas)
     store_impact_layers(connection, study, impact_layers)
     layers.publish(connection, study, problem.layout.names)

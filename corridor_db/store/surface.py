@@ -55,13 +55,16 @@ def read_spanned(connection: Connection, study: int, grid: Grid) -> dict[str, ND
     return {name: unpacked(cells, grid) for name, cells in rows if cells}
 
 
-def store_lines(connection: Connection, study: int, lines: Lines) -> None:
+def store_lines(connection: Connection, study: int, lines: Lines, *, with_moved: bool) -> None:
+    """With the moved lines, SQL can work out what a route pays for its crossings."""
+    moved = lines.moved_shapes() if with_moved and len(lines.layer_of) else np.empty(0, object)
     for number, layer in enumerate(lines.layers):
         rules = {"name": layer.name, "modes": [*layer.modes], "min_angle": layer.min_angle, "headroom": layer.headroom}
         rules |= {"passing": layer.passing, "span": layer.span}
         each = {name: getattr(layer, name).tolist() for name in ("features", "categories", "costs")}
-        shape = from_shape(shapely.MultiLineString(layer.shapes.tolist()), 0)
-        connection.execute(insert(crossing_layer).values(study_id=study, layer_no=number, lines=shape, **rules, **each))
+        shapes = {"lines": layer.shapes} | ({"moved_lines": moved[lines.layer_of == number]} if with_moved else {})
+        each |= {name: from_shape(shapely.MultiLineString(parts.tolist()), 0) for name, parts in shapes.items()}
+        connection.execute(insert(crossing_layer).values(study_id=study, layer_no=number, **rules, **each))
 
 
 def read_lines(connection: Connection, study: int) -> Lines | None:

@@ -116,7 +116,7 @@ crossing_layer = _table(
     "crossing_layer",
     _part_of_study("layer_no"),
     _columns(Text, "name") + _columns(ARRAY(Text), "modes categories") + _columns(Double, "min_angle headroom"),
-    _shapes("lines") + _columns(ARRAY(BigInteger), "features") + _columns(ARRAY(Double), "costs"),
+    _shapes("lines moved_lines?") + _columns(ARRAY(BigInteger), "features") + _columns(ARRAY(Double), "costs"),
     _columns(Text, "passing", "either") + _columns(Double, "span", sa.text("0")),
 )
 avoided_area = _table(
@@ -167,9 +167,15 @@ batch_tile = _table(
 request = _table(
     "request",
     _row_in("study", "study_id"),
-    _shapes("line avoid? origins? destinations?") + _columns(ARRAY(Text), "avoid_modes?"),
-    _columns(Integer, "alternatives batch_id?") + _columns(Boolean, "align? quick?"),
-    _columns(Double, "max_shared max_extra start_height? end_height? min_separation? curve_cost? min_tangent?"),
+    _shapes("line? avoid? origins? destinations?") + _columns(ARRAY(Text), "avoid_modes?"),
+    _columns(Text, "task", "route") + _columns(Integer, "turn", sa.text("0")) + _columns(JSONB, "changes?"),
+    _columns(ARRAY(Text), "origin_names? destination_names?") + _columns(ARRAY(Double), "destination_costs?"),
+    [*_columns(Integer, "parent_id? site_no?"), *_columns(Text, "site_answer?"), _child_of("request", "parent_id")],
+    _columns(Integer, "batch_id?")
+    + _columns(Boolean, "align? quick?")
+    + _columns(Integer, "alternatives", sa.text("1")),
+    _columns(Double, "max_shared", sa.text("50")) + _columns(Double, "max_extra", sa.text("20")),
+    _columns(Double, "start_height? end_height? min_separation? curve_cost? min_tangent?"),
     _columns(Text, "name? start_heading? end_heading? stage? error? note? worker?") + _columns(Double, "progress?"),
     _columns(Text, "state", "queued") + _columns(Integer, "tries", sa.text("0")),
     _stamp("submitted")
@@ -178,6 +184,8 @@ request = _table(
     [*_columns(ARRAY(Double), "weights?"), *_columns(ARRAY(BigInteger), "answer?"), _child_of("batch", "batch_id")],
     CheckConstraint("state IN ('queued', 'running', 'done', 'failed', 'cancelled')", name="request_has_a_state"),
     Index("waiting_request", "submitted_by", postgresql_where=sa.text("state = 'queued'")),
+    Index("open_request", "turn", postgresql_where=sa.text("state IN ('queued', 'running')")),
+    Index("part_of_request", "parent_id", postgresql_where=sa.text("parent_id IS NOT NULL")),
     Index("expiring_request", "finished_at", postgresql_where=sa.text("expires")),
 )
 submitter = _table("submitter", Column("login", Text, primary_key=True), _columns(_TIME, "submitted_at"))
@@ -191,7 +199,8 @@ worker = _table(
 saved_set = _table(
     "saved_set",
     [_id(), _reference("study_id", "study"), *_columns(Integer, "study_version"), *_stamp("saved")],
-    _columns(Text, "kind") + _columns(ARRAY(Text), "notes"),
+    _columns(Text, "kind name?") + _columns(ARRAY(Text), "notes"),
+    [_reference("request_id", "request", "SET NULL"), Index("one_set_for_a_request", "request_id", unique=True)],
     _columns(Double, "cost? lower_bound? spanning_cost?") + _columns(Boolean, "proven_optimal?"),
 )
 saved_route = _table(
@@ -205,7 +214,8 @@ saved_route = _table(
     _columns(Boolean, "proven_optimal") + _shapes("centerline geom"),
     _child_of("saved_set", "set_id"),
     [Index("saved_route_of_set", "set_id"), Index("saved_route_of_study", "study_id")],
-    Index("one_answer_to_a_request", "request_id", "rank", unique=True),
+    Index("one_answer_to_a_request", "request_id", "rank", unique=True, postgresql_where=sa.text("set_id IS NULL")),
+    Index("saved_route_of_request", "request_id"),
 )
 saved_result = _table(
     "saved_result", _key("route_id"), _child_of("saved_route", "route_id"), _columns(Text, "document")
@@ -238,25 +248,22 @@ saved_structure = _of_a_mode(
     _columns(Text, "kind") + _columns(Double, "start_station end_station length height cost"),
     Index("saved_structure_of_route", "route_id"),
 )
-saved_stretch = _table(
-    "saved_stretch",
+saved_record = _table(
+    "saved_record",
     _row_in("saved_route", "route_id"),
-    _columns(Integer, "stretch_no") + _columns(ARRAY(Text), "modes") + _columns(Double, "length width cost"),
-    _shapes("geom"),
-    Index("saved_stretch_of_route", "route_id"),
+    _columns(Text, "kind") + _columns(JSONB, "fields") + _shapes("geom?"),
+    Index("saved_record_of_route", "route_id", "kind"),
 )
-saved_tower = _table(
-    "saved_tower",
-    _row_in("saved_route", "route_id"),
-    _columns(Text, "mode kind") + _columns(Integer, "number") + _columns(Boolean, "tension"),
-    _columns(Double, "station height angle weight_span? ground cost") + _shapes("geom"),
-    Index("saved_tower_of_route", "route_id"),
+saved_set_result = _table(
+    "saved_set_result",
+    [*_key("set_id"), _child_of("saved_set", "set_id")],
+    _columns(Text, "document") + _columns(LargeBinary, "cells"),
 )
-saved_span = _table(
-    "saved_span",
-    _row_in("saved_route", "route_id"),
-    _columns(Text, "mode") + _columns(Integer, "number") + _columns(Double, "length sag clearance") + _shapes("geom"),
-    Index("saved_span_of_route", "route_id"),
+saved_zone = _table(
+    "saved_zone",
+    _row_in("saved_set", "set_id"),
+    _columns(Double, "percent area") + _shapes("geom"),
+    Index("saved_zone_of_set", "set_id"),
 )
 saved_site = _of_a_site(
     "saved_site",

@@ -1,4 +1,4 @@
-"""A study of files or arrays. It reads them on first use, and again if they change."""
+"""A study of files, arrays or tables. It reads them on first use, and again if they change."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -14,6 +14,7 @@ from corridor_db.inputs.impact_layers import ImpactLayer, pack_impact_layer, rea
 from corridor_db.inputs.memory import check_memory
 from corridor_db.inputs.places.locator import Given, Locator, stops_along
 from corridor_db.inputs.places.sites import SiteLayer, stops_in
+from corridor_db.inputs.postgis.snapshot import TableState, in_snapshot
 from corridor_db.inputs.probe import class_names_of, inputs_barring
 from corridor_db.inputs.tables.weights import Weights
 from corridor_db.notes import warn
@@ -56,8 +57,12 @@ class FileSource(StudySource):
     _whole: Problem | None
     _parts: Problem | None
 
-    def __init__(self, spec: StudySpec, study_query: RouteQuery | None = None) -> None:
-        """The areas to avoid and the impacts of the `study_query` are stored with the study."""
+    def __init__(self, spec: StudySpec, study_query: RouteQuery | None = None, *, checks_tables: bool = True) -> None:
+        """The areas to avoid and the impacts of the `study_query` are stored with the study.
+
+        Unless it `checks_tables` before each task, its owner must watch `table_state`.
+        """
+        self._checks_tables = checks_tables
         self.spec, self.layout, self.unit_system = spec, spec.layout, spec.units
         self.currency = spec.currency
         self._study_query = study_query or RouteQuery()
@@ -69,7 +74,8 @@ class FileSource(StudySource):
             return self.inputs.weights
 
     def begin(self, task: str, request: Request) -> Provenance:
-        if name := self.inputs.stamps.changed_file(or_new=True):
+        name = self.inputs.stamps.changed_file(or_new=True)
+        if name := name or (self.table_state.changed_table() if self._checks_tables else None):
             if self._whole or self._parts:
                 warn(f"{name} has changed, so the study is read again.")
             self._forget(self.inputs.stops, self.inputs.areas)
@@ -123,18 +129,26 @@ class FileSource(StudySource):
 
     def varied(self, spec: Layout) -> Self:
         assert isinstance(spec, StudySpec)
-        other = type(self)(spec, self._study_query)
+        other = type(self)(spec, self._study_query, checks_tables=self._checks_tables)
         other._class_names = self._class_names  # noqa: SLF001
         # A cost for each kilometre is spread over the mode's width, and a narrow mode fits through gaps in lines.
         depends_on_widths = spec.crossings or any(mode.unit in ("km", "mile") for mode in spec.modes)
         is_same_ground = _prices_of_ground(spec) == _prices_of_ground(self.spec)
         if is_same_ground and (spec.widths == self.inputs.spec.widths or not depends_on_widths):
-            other.inputs, other.notes = self.inputs, self.notes
+            other.inputs, other.notes, other.table_state = self.inputs, self.notes, self.table_state
             other._whole, other._parts = (  # noqa: SLF001
                 old and other._problem_on(old.surface)  # noqa: SLF001
                 for old in (self._whole, self._parts)
             )
         return other
+
+    @contextmanager
+    def snapshot(self) -> Iterator[None]:
+        with in_snapshot() as snapshot:
+            try:
+                yield
+            finally:
+                self.table_state.record(snapshot)
 
     def reread(self, cell_size: float, window: Grid | None, progress: Progress) -> Surface | None:
         return self.inputs.reread(cell_size, window, progress)
@@ -173,7 +187,7 @@ class FileSource(StudySource):
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
-        with notes.collecting() as noted, self.wording():
+        with notes.collecting() as noted, self.wording(), self.snapshot():
             try:
                 yield
             finally:
@@ -186,4 +200,7 @@ class FileSource(StudySource):
     def _forget(self, stops: tuple[Given, ...], areas: tuple[Avoid, ...]) -> None:
         self.inputs, self.notes = Inputs(self.spec, stops, areas), []
         self._whole = self._parts = None
+        self.table_state = TableState(
+            [*file_names_in([self.spec, *([] if self._checks_tables else [self._study_query])])]
+        )
         self._class_names: dict[str, Mapping[float | str, str]] = {}

@@ -82,7 +82,7 @@ class Job(Generic[Source]):
 
 
 def run_task(task: Callable[[Job[Study]], Outcome], source: Study, request: Request, progress: Progress) -> Outcome:
-    with notes.collecting() as noted, source.wording():
+    with notes.collecting() as noted, source.wording(), source.snapshot():
         name = getattr(task, "func", task).__name__
         # A study file may have a line to price, which is no place of any other task.
         request = request if name == "price" else replace(request, pricing=Pricing())

@@ -197,10 +197,10 @@ def sensitivity(job: Job[FileSource]) -> CellValues:
     query, options, workers = job.place("sensitivity"), job.request.sensitivity, None
     problem = job.problem()
     if options.workers:
-        from corridor_db.store.batches import routes_by_workers
+        from corridor_db.store.batches import Batch, routes_by_workers
 
         workers = partial(
-            routes_by_workers, options.workers, problem, job.source.extras(), query, progress=job.progress
+            routes_by_workers, Batch(options.workers, None, problem, job.source.extras(), job.progress), query
         )
     cells = use_of_cells(job.source.inputs, problem, query, options, job.progress, workers)
     return cells._replace(best=job.finish(cells.best))

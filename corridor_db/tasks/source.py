@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
 from typing import TYPE_CHECKING, Self, cast
 
@@ -91,6 +91,10 @@ class StudySource(ABC):
 
     def database(self, storage: Storage, progress: Reporter) -> "Router":
         raise InputError("This study is in a database already, and cannot be stored in another.")
+
+    def snapshot(self) -> AbstractContextManager[None]:
+        """Within this block, all of its inputs that are tables of one database are read as of one moment."""
+        return nullcontext()
 
     def wording(self) -> AbstractContextManager[None]:
         """Word the messages of a block in the study's units."""

@@ -9,7 +9,6 @@ from typing import Self
 
 from sqlalchemy import Connection
 
-from corridor_db.errors import InputError
 from corridor_db.geometry.barrier_layers import BarrierLayer, layers_barring
 from corridor_db.geometry.kits import kit_for
 from corridor_db.inputs.crossings.gaps import with_gaps_closed
@@ -19,16 +18,14 @@ from corridor_db.inputs.places.sites import SiteLayer
 from corridor_db.notes import warn
 from corridor_db.problem.problem import Problem
 from corridor_db.progress import Progress, silent
-from corridor_db.results.document import load_result
-from corridor_db.results.result import Provenance, Result
+from corridor_db.results.result import Provenance
 from corridor_db.spec.base import optional_crs
 from corridor_db.spec.layout import Layout
 from corridor_db.spec.query import RouteQuery
 from corridor_db.spec.settings import Request
 from corridor_db.spec.study_file import content_of, toml_of
 from corridor_db.store import studies
-from corridor_db.store.saved import read_saved
-from corridor_db.store.studies import ReloadedError, Version
+from corridor_db.store.studies import Version
 from corridor_db.tasks.source import StudySource, holding
 from corridor_db.units import Display
 
@@ -96,7 +93,7 @@ class StoredSource(StudySource):
         if layout.widths != self._stored.widths:
             warn(
                 "A stored study keeps its gaps and the cost of each cell at any width. So a mode that was priced by "
-                "the kilometre costs more when it is wider. To avoid that, serve the study's file."
+                "the kilometre costs more when it is wider. To avoid that, use the study's file."
             )
             if lines := problem.surface.lines:
                 lines = with_gaps_closed(lines, layout, self._grid)
@@ -104,20 +101,3 @@ class StoredSource(StudySource):
         elif layout.centre_radius == self._stored.centre_radius:
             return replace(problem, layout=layout)
         return replace(problem, layout=layout, kit=kit_for(layout, self._grid.cell_size))
-
-
-def read_saved_route(transaction: Transaction, number: int) -> Result:
-    """Read a saved route back whole, on the ground of its study."""
-    with transaction() as connection:
-        saved = read_saved(connection, number)
-        version = studies.version_of(connection, saved.study)
-    cause = f"The study {saved.study!r} has been replaced since this route was saved."
-    try:
-        if version.version == saved.study_version:
-            source = StoredSource(transaction, version, silent, avoids_areas=False)
-            return load_result(saved.document, source.ground(silent))
-    except ReloadedError:
-        pass
-    except InputError as error:
-        cause = str(error)
-    return load_result(saved.document, None, [f"Its maps show no ground, and its report no cost by station. {cause}"])

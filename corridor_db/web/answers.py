@@ -9,9 +9,10 @@ import shapely
 from affine import Affine
 from rasterio import features
 
+from corridor_db import styles
 from corridor_db.design.profiles.typical import cut_section
 from corridor_db.errors import InputError
-from corridor_db.output import cell_maps, sections, tables
+from corridor_db.output import sections, tables
 from corridor_db.output.base_map import greatest_in_blocks
 from corridor_db.output.comparison import Contender, compare_assumptions, compare_figures, explain_lengths
 from corridor_db.output.figures import figures_of
@@ -115,10 +116,10 @@ def comparison(contenders: Sequence[Contender]) -> dict[str, Json]:
 
 
 def zone(cells: CellValues, crs: pyproj.CRS | None) -> dict[str, Json]:
-    grid, outlines = cells.best.grid, cell_maps.outlines(cells)
+    grid, outlines = cells.best.grid, cells.outlines()
     shapes = [
         feature(shape, {"layer": "zone", "percent": level, "colour": colour, "area": grid.area_of(shape)})
-        for (level, shape), colour in zip(outlines.items(), cell_maps.COLOURS, strict=True)
+        for (level, shape), colour in zip(outlines.items(), styles.LEVEL_COLOURS, strict=True)
     ]
     # The widest goes first, so that it is drawn underneath.
     return {"cost": cells.best.cost, "notes": cells.best.notes, "geojson": collection(shapes[::-1], crs)}

@@ -12,9 +12,9 @@ from corridor_db.palette import SLOPE_COLOUR, STRUCTURE_COLOURS, TOWER_COLOURS, 
 from corridor_db.problem.grid_query import avoided_on
 from corridor_db.results.records import Json
 from corridor_db.spec.capabilities import REFUSALS
+from corridor_db.tasks.prices import Price
 from corridor_db.web.geojson import collection, feature
 from corridor_db.web.own_question import on_map
-from corridor_db.web.prices import Price
 from corridor_db.web.study import WebStudy
 
 _CHOSEN = {"via", "avoid", "alternatives", "align", "zone", "radius"}

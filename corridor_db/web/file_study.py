@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import time
 import tomllib
 from contextlib import suppress
 from dataclasses import replace
@@ -21,6 +22,8 @@ from corridor_db.web.question import Question
 from corridor_db.web.study import WebStudy
 
 _BYTES_HASHED = 1 << 25
+_SHARE_FOR_TABLES = 0.1
+"""At most this much of the time goes into seeing whether tables have changed."""
 _READ_AGAIN = " has changed since the server started, so the study was read again."
 
 
@@ -29,17 +32,19 @@ class FileStudy(WebStudy):
         """Its scenarios go into the `scenario_file`, unless it has a database."""
         settings = _with_fixed_grid(replace(settings, pricing=Pricing()))
         # The areas and the impacts of flags hold for every question too, so they are stored like the file's.
-        source, storage = FileSource(settings.study, settings.query), settings.storage
+        source, storage = FileSource(settings.study, settings.query, checks_tables=False), settings.storage
         provenance = source.begin("route", settings)
         self._settings, self._scenario_file, self._stamps = settings, scenario_file, provenance.stamps
-        self.state, self.has_database = ("study_state", _state_of(provenance)), storage.db is not None
+        self.has_database, self._files, self._next_check = storage.db is not None, source, 0.0
         if storage.db is not None:
             # A wrong URL is an error now, and not after an hour's work on the map.
             with source.database(storage, Reporter()):
                 pass
         elif storage.name is not None:
             notes.warn(f"Nothing is stored as {storage.name!r}, because no database is given.")
-        super().__init__(name, source, settings, progress)
+        with source.snapshot():
+            super().__init__(name, source, settings, progress)
+        self.state = "study_state", _state_of(provenance, source.table_state.digest)
         self.scenarios = (
             # Beside a study file, the file is that study's alone, whatever it comes to be called.
             ScenariosInFile(
@@ -51,7 +56,12 @@ class FileStudy(WebStudy):
         )
 
     def changed_file(self, *, or_new: bool) -> str | None:
-        return self._stamps.changed_file(or_new=or_new)
+        """Looking for new files takes longer, and so only then are any tables looked at."""
+        if (name := self._stamps.changed_file(or_new=or_new)) or not or_new:
+            return name
+        if (start := time.monotonic()) >= self._next_check and not (name := self._files.table_state.changed_table()):
+            self._next_check = start + (time.monotonic() - start) / _SHARE_FOR_TABLES
+        return name
 
     def read_again(self, changed: str, progress: Progress) -> "FileStudy":
         """With new tiles and no kept answers. Each of its answers says which file `changed`."""
@@ -80,12 +90,12 @@ def scenario_file_of(study_file: Path) -> Path:
     return study_file.with_name(f"{study_file.stem}.scenarios.sqlite")
 
 
-def _state_of(provenance: Provenance) -> str:
+def _state_of(provenance: Provenance, of_tables: bytes) -> str:
     """It leaves out the files' folders and dates, so that a study can be copied with its scenarios."""
     text, files = json.dumps(tomllib.loads(provenance.study_file), sort_keys=True), provenance.stamps.files
     for name in sorted(provenance.stamps.names, key=len, reverse=True):
         text = text.replace(json.dumps(str(Path(name).resolve())), Path(name).name)
-    digest = hashlib.sha256(text.encode(errors="replace"))
+    digest = hashlib.sha256(text.encode(errors="replace") + of_tables)
     most = max(_BYTES_HASHED // (len(files) or 1), 4096)
     for path in sorted(files, key=lambda path: Path(path).name):
         # A large file is known by its size and its two ends.

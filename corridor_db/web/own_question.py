@@ -20,8 +20,8 @@ from corridor_db.spec.layout import Layout
 from corridor_db.spec.query import RouteQuery
 from corridor_db.spec.sharing import END_KEYS
 from corridor_db.spec.sources import Place
+from corridor_db.tasks.prices import PriceList
 from corridor_db.units import MILE
-from corridor_db.web.prices import PriceList
 from corridor_db.web.question import AT_THE_ENDS, MAX_BYTES, MAX_SITES
 
 _OPTIONS = "alternatives", "max_shared", "max_extra", "min_separation", "quick", *AT_THE_ENDS

@@ -4,7 +4,7 @@ import json
 import re
 from collections.abc import Mapping
 from itertools import accumulate
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any
 
 import numpy as np
 import pyproj
@@ -16,8 +16,9 @@ from corridor_db.inputs.crs.conversion import convert
 from corridor_db.inputs.places.locator import Locator
 from corridor_db.messages import as_literal
 from corridor_db.spec.base import Amount, Strict, checked, parse_crs
-from corridor_db.spec.layout import Lane, Layout
+from corridor_db.spec.layout import Layout
 from corridor_db.spec.query import MAX_VIA, RouteQuery
+from corridor_db.tasks.changes import Spec, with_sizes
 
 MAX_BYTES, MAX_AREAS, MAX_SITES = 1_000_000, 100, 1000
 GRID = "grid"
@@ -158,44 +159,15 @@ def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
     return table
 
 
-Spec = TypeVar("Spec", bound=Layout)
-
-
 def with_changes(study: Spec, question: Question, locator: Locator) -> Spec:
     """The study with the question's widths, grades, radius and ends. If those are its own, it is the same object."""
-    if unknown := {*question.widths, *question.max_grades, *question.ends} - set(study.names):
-        raise InputError(f"The study has no mode named {unknown.pop()!r}. Its modes are {list(study.names)}.")
-    if not (question.widths or question.max_grades or question.ends or question.min_radius is not None):
-        return study
-    modes = [_changed_mode(mode, question, locator) for mode in study.modes]
-    radius = {} if question.min_radius is None else {"min_radius": question.min_radius}
-    sharing: dict[str, object] = {"sharing": study.sharing or {}} if study.may_part and question.ends else {}
-    changed = checked(type(study), study.given_values() | radius | sharing | {"modes": modes}, "")
-    return study if changes_in(changed) == changes_in(study) else changed
-
-
-def changes_in(study: Layout) -> tuple[object, ...]:
-    """All that a question can change in a study."""
-    grades = tuple(mode.profile and mode.profile.max_grade for mode in study.modes)
-    return (
-        study.widths,
-        study.min_radius,
-        grades,
-        repr([(mode.origin, mode.destination, bool(mode.from_any), bool(mode.to_any)) for mode in study.modes]),
-    )
-
-
-def _changed_mode(mode: Lane, question: Question, locator: Locator) -> Lane:
-    values = mode.given_values() | {"width": question.widths.get(mode.name, mode.width)}
-    for key, place in question.ends.get(mode.name, ModeEnds()).model_dump(by_alias=True, exclude_unset=True).items():
-        # They join the study's own points, and so are brought into the CRS of those.
-        moved = _moved(place, _crs_of(question, locator), locator.named_crs or locator.default_crs)
-        values |= {key: moved, f"{key}_any": None}
-    if mode.name in question.max_grades:
-        if mode.profile is None:
-            raise InputError(f"{mode.name!r} has no profile, and so no grade limit. Give it a profile in the study.")
-        values["profile"] = mode.profile.given_values() | {"max_grade": question.max_grades[mode.name]}
-    return checked(type(mode), values, mode.name)
+    ends: dict[str, dict[str, object]] = {name: {} for name in question.ends}
+    for name, of_mode in question.ends.items():
+        for key, place in of_mode.model_dump(by_alias=True, exclude_unset=True).items():
+            # They join the study's own points, and so are brought into the CRS of those.
+            moved = _moved(place, _crs_of(question, locator), locator.named_crs or locator.default_crs)
+            ends[name] |= {key: moved, f"{key}_any": None}
+    return with_sizes(study, question.widths, question.max_grades, question.min_radius, ends)
 
 
 def _crs_of(question: Question, locator: Locator) -> pyproj.CRS | None:

@@ -12,8 +12,8 @@ from pydantic_core import to_json
 
 from corridor_db.errors import CorridorError, InputError, NoRouteError
 from corridor_db.messages import wording
+from corridor_db.postgres.failures import UnavailableError, UnreachableError
 from corridor_db.progress import Progress
-from corridor_db.store.failures import UnavailableError, UnreachableError
 from corridor_db.store.studies import ReloadedError
 from corridor_db.web.jobs import BusyError, Jobs, TooSlowError
 from corridor_db.web.question import as_key

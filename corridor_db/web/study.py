@@ -16,15 +16,16 @@ from corridor_db.results.result import Result
 from corridor_db.spec.base import checked
 from corridor_db.spec.layout import Layout
 from corridor_db.spec.settings import Request
-from corridor_db.spec.sharing import OwnEnds
 from corridor_db.spec.tasks import Output, Pricing, Storage
+from corridor_db.store.fingerprint import changed_settings
 from corridor_db.store.scenarios import Scenario, Scenarios
 from corridor_db.tasks import routes
+from corridor_db.tasks.changes import changes_in
 from corridor_db.tasks.job import Job, Outcome, run_task
+from corridor_db.tasks.prices import PriceList
 from corridor_db.tasks.source import StudySource
 from corridor_db.web.own_question import OwnQuestion
-from corridor_db.web.prices import PriceList
-from corridor_db.web.question import Question, changes_in, freed, on_grid, options_of, with_changes
+from corridor_db.web.question import Question, freed, on_grid, options_of, with_changes
 from corridor_db.web.tiles import MapTiles
 from corridor_db.web.vector_layers import vector_layers_of
 
@@ -153,13 +154,7 @@ class WebStudy(ABC):
     def _saved_settings(self, question: Question) -> dict[str, Json]:
         """What a saved route's row says beside the study's own settings."""
         spec = self._spec_for(question)
-        layout, asked = (
-            getattr(spec, "layout", spec),
-            question.model_dump(mode="json", by_alias=True, exclude_unset=True),
-        )
-        # Own ends may name files. The question has those that were moved.
-        no_ends = {"modes": {"__all__": set(OwnEnds.model_fields)}}
-        settings = layout.model_dump(mode="json", exclude_defaults=True, include={"modes", "sharing"}, exclude=no_ends)
-        settings |= {name: getattr(layout, name) for name in ("gaps", "min_radius", "bend_cost", "cost_per_km")}
+        settings = changed_settings(getattr(spec, "layout", spec))
+        asked = question.model_dump(mode="json", by_alias=True, exclude_unset=True)
         settings |= {"question": asked, "null_keys": [key for key, value in asked.items() if value is None]}
         return dict([*settings.items(), self.state], method=self.query.method, served_as=self.name, own=self.own.whole)

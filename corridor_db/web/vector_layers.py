@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,13 +15,13 @@ from rasterio import features
 from corridor_db.errors import InputError
 from corridor_db.geometry.grid import Grid
 from corridor_db.geometry.sites import Value
-from corridor_db.inputs.vectors.projecting import on_grid
-from corridor_db.inputs.vectors.vector_files import EVERY, Features, features_of
+from corridor_db.inputs.vectors.features import EVERY, Features
+from corridor_db.inputs.vectors.projecting import features_on_grid
 from corridor_db.notes import collecting
 from corridor_db.results.records import Json
 from corridor_db.results.result import Ground
 from corridor_db.spec.query import RouteQuery
-from corridor_db.spec.sources import CrossingSpec, Overlay, Source, short_name
+from corridor_db.spec.sources import CrossingSpec, Overlay, Source, stem_of
 from corridor_db.spec.study import StudySpec
 from corridor_db.tasks.source import StudySource
 from corridor_db.web.geojson import collection, feature
@@ -143,11 +142,11 @@ def _of_files(spec: StudySpec, query: RouteQuery, grid: Grid) -> Iterator[MapLay
 
     def read(source: Source | CrossingSpec | Overlay, attribute: str | None) -> Features:
         with collecting(apart=True, quietly=True):
-            return on_grid(features_of(source, attribute), grid, source.vector or "")
+            return features_on_grid(source, attribute, grid)
 
     for first, *others in alike.values():
         attribute = next(filter(None, (getattr(each, "attribute", None) for each in (first, *others))), None)
-        title = (first.layer or Path(short_name(first.vector or "")).stem).replace("_", " ")
+        title = (first.layer or stem_of(first.vector or "")).replace("_", " ")
         # A layer of impacts that cannot be read is refused with the first route, and does not stop the server.
         with suppress(InputError):
             shapes, values, _ = read(first, attribute)

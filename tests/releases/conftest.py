@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import pytest
 
-from corridor_db.store import server
+from corridor_db.postgres import server
 from tests.releases.record import FOLDER, RECORDED, TEXTS
 from tests.releases.versions import RELEASES, has_web_map
 

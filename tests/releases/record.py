@@ -20,7 +20,7 @@ import tarfile
 import tempfile
 from pathlib import Path
 
-from corridor_db.store import server
+from corridor_db.postgres import server
 from tests.conftest import new_database, remove_local_cluster
 from tests.manual import python, shell
 from tests.releases import stored, web

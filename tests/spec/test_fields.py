@@ -136,7 +136,8 @@ def test_field_of_the_study_changes_the_fingerprint_unless_it_is_only_shown(fiel
     assert is_same == (marker_of(StudySpec, field, OnlyShown) is not None)
 
 
-@pytest.mark.parametrize("field", ModeSpec.model_fields)
+# Those two choose the rows of a table. tests/store/test_input_tables.py has them.
+@pytest.mark.parametrize("field", [name for name in ModeSpec.model_fields if name not in ("layer", "where")])
 def test_field_of_a_mode_changes_the_fingerprint(field):
     modes = [ROAD, OF_MODE[field]] if "criteria" in OF_MODE[field] else [OF_MODE[field], RAIL]
     study = STUDY | {"terrain": OF_STUDY["terrain"]}

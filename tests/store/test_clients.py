@@ -10,11 +10,12 @@ import pytest
 import shapely
 from psycopg.conninfo import conninfo_to_dict
 
-from corridor_db import Database
+from corridor_db import Database, Mode, Study
 from corridor_db.palette import colour_of
 from tests.conftest import session, skip_outside_ci
-from tests.store.conftest import DESTINATION, ENDS, ORIGIN, hills
+from tests.store.conftest import DESTINATION, ENDS, ORIGIN, ended, hills
 from tests.store.test_operations import CUSTOM
+from tests.store.test_tasks import PROFILE, TOWERS, valley
 from tests.support import at
 
 pytestmark = pytest.mark.slow
@@ -25,6 +26,26 @@ KINDS = {
     "modes": "MultiPolygon",
     "requests": "LineString",
 }
+STYLED = {
+    "graded_crossings": "Crossing",
+    "graded_footprints": "Footprint",
+    "graded_walls": "Retaining wall",
+    "graded_quantities": "Cost of one unit",
+    "graded_costs": "Term of the cost",
+    "towered_towers": "Tower",
+    "towered_spans": "Centre line",
+    "parting_stretches": "Centre line",
+    "parting_junctions": "Leave",
+    "flat_curves": "Point of intersection",
+    "flat_impacts": "Area (ha)",
+    "flat_zones": "5%",
+    "flat_sites": "Target",
+}
+"""Each view, with a label of its style."""
+FLAT = """
+modes = [{ name = "road", width = 40, raster = "land.tif" }]
+impacts = [{ raster = "dem.tif", breaks = [30] }]
+"""
 
 
 def test_ogr2ogr_exports_every_layer_with_its_type_and_crs(empty_db, tmp_path):
@@ -75,29 +96,50 @@ def test_comments_that_martin_reads_as_tilejson_are_json(db, sql, tmp_path):
     assert all(isinstance(text, str) for text in described)
 
 
-def test_qgis_loads_the_layers_submits_a_line_and_draws_the_styled_answer(empty_db, tmp_path, worker):
+def in_qgis(script, url, *arguments, home):
     if subprocess.run("/usr/bin/python3 -c 'import qgis.core'", shell=True, capture_output=True).returncode:
         skip_outside_ci("Debian's python3-qgis is not installed")
+    uri = " ".join(f"{key}={value}" for key, value in conninfo_to_dict(url).items())
+    command = ["/usr/bin/python3", Path(__file__).with_name(script), uri, *arguments]
+    done = subprocess.run(command, capture_output=True, text=True, env={"HOME": str(home)}, timeout=200)
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+@pytest.mark.filterwarnings("ignore::corridor_db.CorridorWarning")
+def test_qgis_opens_the_layer_of_each_record_with_its_style_and_comments(own_db, tmp_path, worker):
+    valley(tmp_path, profile=PROFILE | {"wall_per_m2": 1e-5}).load("graded", own_db, network=False)
+    valley(tmp_path, towers=TOWERS).load("towered", own_db, network=False)
+    (tmp_path / "flat.toml").write_text(FLAT)
+    Study.from_file(tmp_path / "flat.toml").load("flat", own_db, network=False)
+    modes = [Mode("road", 1, 30), Mode("pipe", 1, 30, destination=at(52, 5))]
+    Study(modes, terrain=tmp_path / "dem.tif", cost_per_km=200).load("parting", own_db, network=False)
+    worker(own_db)
+    with session(own_db) as ask:
+        calls = [f"submit('{study}', {ENDS})" for study in ("towered", "parting")]
+        calls += [f"submit_price('graded', ST_MakeLine({ENDS}))", f"submit('flat', {ENDS}, align => true)"]
+        calls += [f"submit_zone('flat', {ENDS})", f"submit_connect('flat', {ENDS})"]
+        assert [ended(ask, ask(f"SELECT corridor.{call}")[0][0]).error for call in calls] == [None] * len(calls)
+        ids = {view: sorted(row.id for row in ask(f"SELECT id FROM corridor_layers.{view}")) for view in STYLED}
+    seen = in_qgis("qgis_layers.py", own_db, tmp_path, *STYLED, home=tmp_path)
+    for view, label in STYLED.items():
+        layer = seen[view]
+        assert (layer["valid"], layer["without_comment"], sorted(layer["ids"])) == (True, [], ids[view]), view
+        assert len(set(ids[view])) == len(ids[view]) > 0, view
+        assert label in layer["legend"] + layer["headers"], view
+        assert layer["colours"] is None or layer["colours"] > 1, view
+
+
+def test_qgis_loads_the_layers_submits_a_line_and_draws_the_styled_answer(empty_db, tmp_path, worker):
     Database(empty_db).migrate()
     study = hills(tmp_path)
     study.load("hills", empty_db, network=False)
     study.route(ORIGIN, DESTINATION).to_file(tmp_path / "a.gpkg")
     worker(empty_db)
-    uri = " ".join(f"{key}={value}" for key, value in conninfo_to_dict(empty_db).items())
     line = shapely.LineString([ORIGIN, at(22, 34), DESTINATION]).wkt
-    arguments = [
-        Path(__file__).with_name("qgis_session.py"),
-        uri,
-        "hills",
-        line,
-        tmp_path / "a.gpkg",
-        tmp_path / "qgis.png",
-    ]
-    done = subprocess.run(
-        ["/usr/bin/python3", *arguments], capture_output=True, text=True, env={"HOME": str(tmp_path)}, timeout=200
+    seen = in_qgis(
+        "qgis_session.py", empty_db, "hills", line, tmp_path / "a.gpkg", tmp_path / "qgis.png", home=tmp_path
     )
-    assert done.returncode == 0, done.stderr
-    seen = json.loads(done.stdout.splitlines()[-1])
     assert (seen["valid"], seen["crs"]) == ([True] * 10, ["EPSG:32610"] * 5 + ["EPSG:4326"] * 5)
     assert (seen["states"], seen["refreshed"]) == (["done"], True)
     assert (

@@ -7,7 +7,7 @@ from psycopg import errors
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
 from corridor_db import CorridorWarning, Database, InputError
-from corridor_db.store import server
+from corridor_db.postgres import server
 from tests.conftest import new_database, remove_local_cluster, session
 from tests.store.conftest import DESTINATION, ENDS, ORIGIN, ROUTE, database_with_logins, eventually, hills
 

@@ -16,6 +16,13 @@ pytestmark = pytest.mark.slow
 # The body of a user's function. It leaves the name of the role that ran it in a setting.
 RECORD = "PERFORM pg_catalog.set_config('test.ran_as', pg_catalog.current_setting('test.ran_as') || ' ' || current_user, false)"
 LOGINS = {"planner": "IN ROLE corridor_planner", "admin": "IN ROLE corridor_admin"}
+TASKS = (
+    f"submit_connect('hills', {ENDS})",
+    f"submit_tree('hills', ARRAY[{ENDS}])",
+    f"submit_reach('hills', ST_Collect({ENDS}))",
+    f"submit_zone('hills', {ENDS})",
+    f"submit_price('hills', ST_MakeLine({ENDS}))",
+)
 
 
 @pytest.fixture
@@ -40,7 +47,7 @@ def ran_as(ask):
     return set(ask("SELECT current_setting('test.ran_as') AS roles")[0].roles.split())
 
 
-@pytest.mark.parametrize("function", ["submit", "save"])
+@pytest.mark.parametrize("function", ["submit", "submit_zone", "save"])
 def test_planners_own_cast_runs_as_the_planner(site, function):
     with session(site["planner"]) as planner:
         planner(f"""
@@ -54,9 +61,54 @@ def test_planners_own_cast_runs_as_the_planner(site, function):
         assert ran_as(planner) == {login(site["planner"])}
 
 
+@pytest.mark.parametrize(
+    "function", ["submit_tree('hills', {0})", "submit_reach('hills', {0})", "submit_connect('hills', {0}, {0})"]
+)
+def test_planners_own_type_of_sites_is_cast_as_the_planner(site, function):
+    with session(site["planner"]) as planner:
+        planner(f"""
+            SET test.ran_as = '';
+            CREATE TYPE pg_temp.farms AS ENUM ('all');
+            CREATE FUNCTION pg_temp.spelled(pg_temp.farms) RETURNS text LANGUAGE plpgsql AS $$ BEGIN {RECORD}; RETURN ST_Collect({ENDS}); END $$;
+            CREATE CAST (pg_temp.farms AS text) WITH FUNCTION pg_temp.spelled""")
+        assert planner("SELECT corridor." + function.format("'all'::pg_temp.farms")) == [(1,)]
+        assert ran_as(planner) == {login(site["planner"])}
+
+
+def test_only_planners_submit_tasks_and_nobody_else_touches_their_requests(server_url, template, tmp_path):
+    logins = LOGINS | {"other": "IN ROLE corridor_planner", "reader": "IN ROLE corridor_reader", "guest": ""}
+    with database_with_logins(server_url, template, **logins) as urls, session(urls["root"]) as root:
+        hills(tmp_path).load("hills", urls["admin"], network=False)
+        public = root(
+            "SELECT proname FROM pg_proc WHERE pronamespace = 'corridor'::regnamespace AND proname ~ '^submit_'"
+        )
+        assert sorted(name for (name,) in public) == sorted(call.partition("(")[0] for call in TASKS)
+        for call in TASKS:
+            with session(urls["planner"]) as planner:
+                ((number,),) = planner(f"SELECT corridor.{call}")
+            assert root("SELECT submitted_by FROM corridor.request WHERE id = %s", number) == [
+                (login(urls["planner"]),)
+            ]
+            forbidden = {"reader": [call], "guest": [call], "other": [f"cancel({number})", "_next_turn(1)"]}
+            forbidden["planner"] = [f"_add_job({number})", f"_follow_parts({number})"]
+            for user, calls in forbidden.items():
+                with session(urls[user]) as ask:
+                    for each in calls:
+                        with pytest.raises(errors.InsufficientPrivilege):
+                            ask(f"SELECT corridor.{each}")
+        with session(urls["planner"]) as planner:
+            for change in (
+                "UPDATE corridor.request SET turn = -9",
+                "DELETE FROM corridor.saved_record",
+                "DELETE FROM corridor.saved_set",
+            ):
+                with pytest.raises(errors.InsufficientPrivilege):
+                    planner(change)
+
+
 def test_planners_function_in_public_never_runs_as_another_role(site):
     def attempt(message):
-        for call in f"submit('hills', {ENDS}, {options})", f"save('hills', {ENDS}, {options})":
+        for call in f"submit('hills', {ENDS}, {options})", f"save('hills', {ENDS}, {options})", *TASKS:
             refusal = ""
             try:
                 planner(f"SELECT corridor.{call}")
@@ -176,7 +228,7 @@ def test_nothing_inherits_write_access_from_default_privileges(empty, tmp_path):
         assert root("SELECT has_function_privilege(%s, 'corridor._create_partition'::regproc, 'EXECUTE')", name) == [
             (False,)
         ]
-        assert len(root("TABLE public.layer_styles")) == 5
+        assert len(root("TABLE public.layer_styles")) == 11
 
         root(f"GRANT INSERT ON public.layer_styles TO {name}")
         Database(empty["root"]).migrate()

@@ -6,7 +6,7 @@ import pytest
 from psycopg.conninfo import make_conninfo
 
 from corridor_db import InputError
-from corridor_db.store import server
+from corridor_db.postgres import server
 
 
 def test_cluster_is_private_and_keeps_its_data(own_cluster):

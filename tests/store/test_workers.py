@@ -9,8 +9,8 @@ import pytest
 import shapely
 from psycopg import errors
 
+from corridor_db.postgres import server
 from corridor_db.service.requests import MAX_TRIES
-from corridor_db.store import server
 from tests.conftest import session
 from tests.store.conftest import DESTINATION, ENDS, ORIGIN, PAUSE, SUBMIT, ended, eventually, hills
 from tests.support import at

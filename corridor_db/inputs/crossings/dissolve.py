@@ -7,7 +7,7 @@ import shapely
 
 from corridor_db.arrays import Floats, Ints
 from corridor_db.geometry.segments import segments_in
-from corridor_db.inputs.vectors.vector_files import Shapes
+from corridor_db.inputs.vectors.features import Shapes
 
 # In cells: a dissolved outline is shared out among its features in stretches of up to this length.
 _STRETCH = 4

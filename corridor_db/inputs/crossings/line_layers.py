@@ -17,8 +17,8 @@ from corridor_db.inputs.criteria import attribute_costs
 from corridor_db.inputs.crossings.dissolve import Parts, dissolved, joined, outside
 from corridor_db.inputs.crossings.gaps import with_gaps_closed
 from corridor_db.inputs.tables.cost_tables import table_of
-from corridor_db.inputs.vectors.projecting import on_grid
-from corridor_db.inputs.vectors.vector_files import features_of
+from corridor_db.inputs.vectors.projecting import area_around, on_grid
+from corridor_db.inputs.vectors.vector_files import numbered_features_of
 from corridor_db.messages import distance_text
 from corridor_db.notes import warn
 from corridor_db.spec.layout import Layout
@@ -49,7 +49,7 @@ def lines_of(crossings: Sequence[CrossingSpec], layout: Layout, grid: Grid) -> L
 
 
 def _read(crossing: CrossingSpec, layout: Layout, grid: Grid) -> _Read:
-    features = features_of(crossing, crossing.attribute)
+    features, keys = numbered_features_of(crossing, area_around(grid))
     named = f"{crossing.vector} ({crossing.layer})" if crossing.layer else crossing.vector
     shapes, numbers, _ = on_grid(features._replace(values=np.arange(len(features.shapes))), grid, named)
     costs, categories = np.full(len(shapes), crossing.cost), np.full(len(shapes), "", object)
@@ -73,7 +73,7 @@ def _read(crossing: CrossingSpec, layout: Layout, grid: Grid) -> _Read:
             "Each such group counts as one polygon."
         )
     modes = tuple(name for name in layout.names if name in (crossing.modes or layout.names))
-    return _Read(crossing, modes, lines, polygons, outlines, numbers + 1, categories)
+    return _Read(crossing, modes, lines, polygons, outlines, keys[numbers], categories)
 
 
 def _layer_of(table: _Read, tables: Sequence[_Read], grid: Grid) -> LineLayer:

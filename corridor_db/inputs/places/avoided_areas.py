@@ -7,7 +7,7 @@ from corridor_db.errors import InputError
 from corridor_db.geometry.grid import Grid
 from corridor_db.inputs.vectors import vector_files
 from corridor_db.inputs.vectors.coverage import buffered
-from corridor_db.inputs.vectors.projecting import on_grid
+from corridor_db.inputs.vectors.projecting import area_around, on_grid
 from corridor_db.inputs.vectors.tangles import refuse_tangled_together
 from corridor_db.spec.sources import Avoid
 
@@ -16,8 +16,8 @@ MAX_AVOIDED_VERTICES = 200_000
 
 def area_to_avoid(avoid: Avoid, grid: Grid, crs: pyproj.CRS | None) -> shapely.Geometry:
     """In grid units, and cut off a little way outside the grid."""
-    features = vector_files.features_to_avoid(avoid, crs)
     buffer, name = avoid.buffer / grid.cell_size, avoid.vector or "An area to avoid"
+    features = vector_files.features_to_avoid(avoid, crs, area_around(grid, buffer))
     shapes = on_grid(features, grid, name, buffer).shapes
     refuse_tangled_together(shapes, name)
     area = shapely.union_all(buffered(shapes, buffer))

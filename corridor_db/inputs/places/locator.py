@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 from functools import partial
 from operator import mul
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -21,15 +20,16 @@ from corridor_db.inputs.crs.conversion import metres_in_unit
 from corridor_db.inputs.crs.seams import convert_bounds, convert_near
 from corridor_db.inputs.places import site_tables
 from corridor_db.inputs.text import require_readable
+from corridor_db.inputs.vectors.features import Area, Features
 from corridor_db.inputs.vectors.tangles import refuse_tangled
-from corridor_db.inputs.vectors.vector_files import Features, read_features
+from corridor_db.inputs.vectors.vector_files import read_features
 from corridor_db.messages import Message, distance_text
 from corridor_db.notes import warn
 from corridor_db.spec.base import optional_crs
 from corridor_db.spec.paths import is_address, suffix_of
 from corridor_db.spec.query import MAX_VIA
 from corridor_db.spec.shapes import coordinates, single_line
-from corridor_db.spec.sources import Place
+from corridor_db.spec.sources import Place, short_name
 from corridor_db.units import FOOT
 
 
@@ -146,7 +146,7 @@ def points_in(place: list[float] | Place, named: pyproj.CRS | None, label: str) 
     if not 1 <= number <= len(points):
         raise InputError(
             f"{place.file} has {len(points)} points{' that match' if place.where else ''}. Choose the {label} by its "
-            f"number, as {Path(place.file).name}#1, or in a study file by `number` or `where`."
+            f"number, as {short_name(place.file)}#1, or in a study file by `number` or `where`."
         )
     return [given(number)]
 
@@ -158,11 +158,12 @@ def read_place(
     *,
     most: int | None = None,
     keep_empty: bool = False,
+    area: Area | None = None,
 ) -> Features:
     """Read all its file's features. A table always keeps its rows with no shape, so that FILE#3 is its third row."""
     keep_empty |= suffix_of(place.file) in site_tables.SUFFIXES
     chosen = place.file, place.layer, place.where, attribute
-    return read_features(*chosen, crs=place.crs, usual_crs=named, most=most, keep_empty=keep_empty)
+    return read_features(*chosen, crs=place.crs, usual_crs=named, most=most, keep_empty=keep_empty, area=area)
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,6 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pyproj
@@ -16,15 +15,15 @@ from corridor_db.geometry.grid import describe, name_of
 from corridor_db.geometry.sites import Site, Value
 from corridor_db.inputs.crs.seams import convert_near
 from corridor_db.inputs.places.locator import Given, Locator, points_in, read_place
-from corridor_db.inputs.vectors.projecting import near_grid
-from corridor_db.inputs.vectors.vector_files import EVERY, Features
+from corridor_db.inputs.vectors.features import EVERY, Area, Features
+from corridor_db.inputs.vectors.projecting import area_around, near_grid
 from corridor_db.messages import Message
 from corridor_db.notes import warn
 from corridor_db.spec.base import optional_crs
 from corridor_db.spec.query import RouteQuery
 from corridor_db.spec.shapes import MAX_FEATURES, coordinates, too_many_features
 from corridor_db.spec.sharing import END_KEYS, OwnEnds
-from corridor_db.spec.sources import Place, Shape
+from corridor_db.spec.sources import Feature, Place, Shape, short_name
 
 GivenEnd = list[float] | Place | Shape
 SiteLayer = Place | Sequence[list[float] | Shape]
@@ -49,7 +48,7 @@ def as_layer(end: GivenEnd | None, layer: SiteLayer | None, named: pyproj.CRS | 
         raise InputError(
             f"{end.file} has {len(shapes):,} features, with lines or polygons. To let the cheapest be the {label}, "
             + Message("use {from_any}. " if label == "origin" else "use {to_any}. ")
-            + Message("Or choose one by its number, as {file}#1.", file=Path(end.file).name)
+            + Message("Or choose one by its number, as {file}#1.", file=short_name(end.file))
         )
     return end
 
@@ -87,7 +86,9 @@ def site_at(locator: Locator, place: list[float] | Place, label: str) -> Site:
 
 def sites_on(locator: Locator, layer: SiteLayer, label: str, most: int = MAX_FEATURES) -> tuple[Site, ...]:
     grid, source = locator.grid, layer.file if isinstance(layer, Place) else f"The list of {label}s"
-    shapes, records, declared = _features_in(layer, locator.named_crs, label, most)
+    # Each site gets an answer or a reason. Ends that are far off the grid are of no use.
+    area = None if label == "site" else area_around(grid)
+    shapes, records, declared = _features_in(layer, locator.named_crs, label, most, area)
     if locator.named_crs is not None and grid.crs is None:
         raise InputError(f"The rasters have no CRS, so the {label} cannot be converted. Give it in map units.")
     crs = None if grid.crs is None else declared or locator.named_crs or locator.default_crs
@@ -123,20 +124,24 @@ def sites_on(locator: Locator, layer: SiteLayer, label: str, most: int = MAX_FEA
     )
 
 
-def _features_in(layer: SiteLayer, named: pyproj.CRS | None, label: str, most: int = MAX_FEATURES) -> Features:
+def _features_in(
+    layer: SiteLayer, named: pyproj.CRS | None, label: str, most: int = MAX_FEATURES, area: Area | None = None
+) -> Features:
     """Their values are their attributes."""
     if isinstance(layer, Place):
         source = layer.file
-        shapes, records, crs = read_place(
-            layer, named, EVERY, most=None if layer.number else most, keep_empty=label == "site" and not layer.number
-        )
+        if layer.number:
+            shapes, records, crs = read_place(layer, named, EVERY)
+        else:
+            shapes, records, crs = read_place(layer, named, EVERY, most=most, keep_empty=label == "site", area=area)
         if (layer.number or 0) > len(shapes):
             raise InputError(f"{source} has {len(shapes):,} features, and so no number {layer.number}. Choose another.")
         chosen = slice(layer.number - 1, layer.number) if layer.number else slice(None)
         features = Features(shapes[chosen], records[chosen], crs)
     else:
         source = f"The list of {label}s"
-        features = Features(np.array([_shape_of(item, label) for item in layer]), np.array([{} for _ in layer]), None)
+        attributes = [item.attributes if isinstance(item, Feature) else {} for item in layer]
+        features = Features(np.array([_shape_of(item, label) for item in layer]), np.array(attributes), None)
     if shapely.is_empty(features.shapes).all():
         lack = "features with coordinates" if len(features.shapes) else "features"
         raise InputError(f"{source} has no {lack}. Give at least one {label}, and check any `where`.")

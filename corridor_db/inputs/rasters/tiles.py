@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -22,6 +22,7 @@ from corridor_db.inputs.rasters.raster import Header, Raster, open_file, opens_w
 from corridor_db.inputs.rasters.sampling import sample_bilinear, sample_nearest
 from corridor_db.inputs.rasters.voids import is_sentinel
 from corridor_db.notes import collecting, warn
+from corridor_db.spec.database_tables import is_table
 from corridor_db.spec.paths import files_named, is_address, suffix_of, zipped_rasters
 from corridor_db.spec.sources import Overlay, Source, name_for
 from corridor_db.spec.units import length_unit
@@ -58,11 +59,11 @@ class Opener:
         """Heights are `smooth`: where they have to be resampled, they are interpolated."""
         named = [source.files] if isinstance(source.files, str) else source.files
         files, smooth = dict(file for path in named for file in _files_in(path)), smooth or bool(source.slope)
-        key = tuple(files), source.band, source.crs
+        key = tuple(files), source.band, source.crs, source.where
         findings = self._findings.setdefault(key, {})
         with rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES):
             if len(files) == 1:
-                with open_file(*files.popitem(), source.band, source.crs, smooth=smooth) as raster:
+                with _open_one(*files.popitem(), source, smooth=smooth) as raster:
                     yield replace(raster, findings=findings)
                 return
             if key not in self._mosaics:
@@ -81,7 +82,7 @@ class _OpenTiles:
     """The tiles that were opened last. A process may hold only so many files."""
 
     def __init__(self, source: Source | Overlay, smooth: bool) -> None:
-        self._open_file = partial(open_file, band=source.band, crs=source.crs, smooth=smooth)
+        self._open_file = partial(_open_one, source=source, smooth=smooth)
         self._open: dict[str, tuple[ExitStack, Raster]] = {}
 
     def get(self, tile: _Tile) -> Raster:
@@ -96,6 +97,16 @@ class _OpenTiles:
     def close(self, keep: int) -> None:
         while len(self._open) > keep:
             self._open.pop(next(iter(self._open)))[0].close()
+
+
+def _open_one(
+    path: str, address: str, source: Source | Overlay, *, smooth: bool = False
+) -> AbstractContextManager[Raster]:
+    if is_table(path):
+        from corridor_db.inputs.postgis.rasters import open_table
+
+        return open_table(path, source.where, source.band, source.crs)
+    return open_file(path, address, source.band, source.crs, smooth=smooth)
 
 
 def _files_in(path: str) -> Iterator[tuple[str, str]]:
@@ -123,7 +134,7 @@ def _mosaic_of(name: str, files: dict[str, str], source: Source | Overlay, smoot
     for path, address in files.items():
         # What is said of the first tile holds for them all.
         later = collecting(apart=bool(rasters), quietly=bool(rasters))
-        with later, open_file(path, address, source.band, source.crs) as opened:
+        with later, _open_one(path, address, source) as opened:
             rasters.append(opened.header)
         _check_alike(rasters[0], rasters[-1])
     finest = min(rasters, key=lambda raster: float(f"{abs(raster.transform.determinant):.5g}"))

@@ -12,7 +12,7 @@ from rasterio.features import rasterize
 
 from corridor_db.arrays import Floats, Ints
 from corridor_db.geometry.stencil import stencils_over
-from corridor_db.inputs.vectors.vector_files import Shapes
+from corridor_db.inputs.vectors.features import Shapes
 
 # Exactextract gives its shares as float32.
 _ROUNDING = 1e-6

@@ -7,17 +7,44 @@ import pyproj
 import shapely
 from affine import Affine
 
+from corridor_db.arrays import Bounds
 from corridor_db.errors import InputError
 from corridor_db.geometry.grid import Grid
 from corridor_db.inputs.crs import seams
 from corridor_db.inputs.crs.conversion import WGS84
+from corridor_db.inputs.vectors.features import Area, Features, Shapes
 from corridor_db.inputs.vectors.tangles import refuse_tangled
-from corridor_db.inputs.vectors.vector_files import Features, Shapes
+from corridor_db.inputs.vectors.vector_files import features_of
 from corridor_db.notes import warn
+from corridor_db.spec.sources import CrossingSpec, Overlay, Source
 
 # A side that spans more of the world than this, but not all of it, is taken to cross the seam the short way. Unless
 # its shape is as tall as an ocean: a box from -179 to 179 degrees and from pole to pole means what it says.
 _JUMP, _OCEAN_HEIGHT = 340 / 360, 60 / 360
+
+
+def area_around(grid: Grid, reach: float = 0) -> Area:
+    """Where the features lie that `on_grid` could keep."""
+
+    def boxes_in(crs: pyproj.CRS | None) -> list[Bounds]:
+        boxes = _boxes_around(grid, reach, crs)
+        if crs is None and grid.crs is not None:
+            return boxes + _boxes_around(grid, reach, WGS84)
+        # The bounds of a feature that jumps the seam, or circles a pole, leave out ground that it covers.
+        for left, bottom, right, top in boxes[:1] if (period := seams.period_of(crs)) else ():
+            if max(-bottom, top) > _OCEAN_HEIGHT * period:
+                boxes.append((0, min(bottom, _OCEAN_HEIGHT * period), 0, max(top, -_OCEAN_HEIGHT * period)))
+            elif max(-left, right) > (_JUMP - 0.5) * period:
+                boxes.append((0, bottom, 0, top))
+        return boxes
+
+    return boxes_in
+
+
+def features_on_grid(
+    source: Source | Overlay | CrossingSpec, attribute: str | None, grid: Grid, reach: float = 0
+) -> Features:
+    return on_grid(features_of(source, attribute, area=area_around(grid, reach)), grid, source.vector or "", reach)
 
 
 def on_grid(features: Features, grid: Grid, path: str, reach: float = 0) -> Features:
@@ -51,11 +78,9 @@ def near_grid(features: Features, grid: Grid, path: str, reach: float) -> Featur
     """A projection holds only around its own area, so features are clipped in their own CRS first."""
     shapes, values, crs = features
     shapes = rejoined(shapes, crs, path)
-    margin = reach + 2 + max(grid.columns, grid.rows) / 100
-    around = Affine.translation(-margin, -margin) @ Affine.scale(grid.columns + 2 * margin, grid.rows + 2 * margin)
     left, bottom, right, top = shapely.bounds(shapes).T
     clipped, owners = [shapes[:0]], [np.empty(0, np.int64)]
-    for box in (patch.bounds for patch in seams.patches(grid.crs, grid.transform @ around, crs)):
+    for box in _boxes_around(grid, reach, crs):
         chosen = np.flatnonzero((left <= box[2]) & (right >= box[0]) & (bottom <= box[3]) & (top >= box[1]))
         refuse_tangled(shapes[chosen], path)
         parts = shapely.make_valid(shapes[chosen], method="structure")
@@ -80,6 +105,12 @@ def near_grid(features: Features, grid: Grid, path: str, reach: float) -> Featur
     left, top, right, bottom = shapely.bounds(shapes).T
     near = (left <= grid.columns + reach) & (right >= -reach) & (top <= grid.rows + reach) & (bottom >= -reach)
     return Features(shapely.make_valid(shapes[near], method="structure"), values[near], None)
+
+
+def _boxes_around(grid: Grid, reach: float, crs: pyproj.CRS | None) -> list[Bounds]:
+    margin = reach + 2 + max(grid.columns, grid.rows) / 100
+    around = Affine.translation(-margin, -margin) @ Affine.scale(grid.columns + 2 * margin, grid.rows + 2 * margin)
+    return [patch.bounds for patch in seams.patches(grid.crs, grid.transform @ around, crs)]
 
 
 def rejoined(shapes: Shapes, crs: pyproj.CRS | None, path: str) -> Shapes:

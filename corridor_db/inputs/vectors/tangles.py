@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from corridor_db.arrays import Ints
 from corridor_db.errors import InputError
 from corridor_db.geometry.segments import segments_in
-from corridor_db.inputs.vectors.vector_files import Shapes
+from corridor_db.inputs.vectors.features import Shapes
 
 MOST_IN_A_PART, MOST_IN_ALL = 2000, 200_000
 """Crossings in one line or polygon, and among several. Each vertex allows one more, for large shapes with slips."""

@@ -1,8 +1,6 @@
-"""Reading features from a vector file, from one in a zip, or from a table of sites."""
+"""Reading features from a vector file, one in a zip, a table of sites or a database."""
 
 import difflib
-import json
-import math
 import re
 import tempfile
 import warnings
@@ -10,13 +8,14 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyproj
 import shapely
 from numpy.typing import NDArray
 
+from corridor_db.arrays import Ints
 from corridor_db.errors import InputError
 from corridor_db.geometry.sites import Value
 from corridor_db.inputs.crs.conversion import WGS84
@@ -24,34 +23,40 @@ from corridor_db.inputs.crs.sidecars import copy_without_crs, crs_of
 from corridor_db.inputs.places import site_tables
 from corridor_db.inputs.text import require_readable
 from corridor_db.inputs.vectors import filters
+from corridor_db.inputs.vectors.features import EVERY, Area, Features, Shapes, most_rows, plain_value
 from corridor_db.inputs.vectors.layers import OpenLayer, fields_of, layers_in, open_layer
 from corridor_db.notes import warn
 from corridor_db.spec.base import optional_crs
+from corridor_db.spec.database_tables import is_table
 from corridor_db.spec.paths import is_address, suffix_of
 from corridor_db.spec.shapes import too_many_features
 from corridor_db.spec.sources import Avoid, CrossingSpec, Overlay, Place, Source, Tabled
 
-Shapes = NDArray[np.object_]
-
-EVERY = "\0every"
-"""In place of the name of an attribute. Each value is then a dictionary of them all."""
 _ROW = "corridor_db_row"
 
 
-class Features(NamedTuple):
-    shapes: Shapes
-    values: NDArray[Any]
-    crs: pyproj.CRS | None
+def features_of(
+    source: Source | Avoid | Overlay | CrossingSpec, attribute: str | None = None, *, area: Area | None
+) -> Features:
+    """A file is read whole. A table is read only in the `area`, if there is one."""
+    return read_features(source.vector or "", source.layer, source.where, attribute, crs=source.crs, area=area)
 
 
-def features_of(source: Source | Avoid | Overlay | CrossingSpec, attribute: str | None = None) -> Features:
-    return read_features(source.vector or "", source.layer, source.where, attribute, crs=source.crs)
+def numbered_features_of(source: CrossingSpec, area: Area) -> tuple[Features, Ints]:
+    """Give the features with their keys in a table, or else with their places from 1."""
+    if is_table(source.vector):
+        from corridor_db.inputs.postgis.features import read_table
+
+        features, keys = read_table(source.vector, source.where, source.attribute, source.crs, area, None)
+    else:
+        features, keys = features_of(source, source.attribute, area=area), None
+    return features, np.arange(1, len(features.shapes) + 1) if keys is None else keys
 
 
-def features_to_avoid(avoid: Avoid, crs: pyproj.CRS | None) -> Features:
+def features_to_avoid(avoid: Avoid, crs: pyproj.CRS | None, area: Area) -> Features:
     """WKT that names no CRS is in `crs`."""
     if avoid.vector:
-        return features_of(avoid)
+        return features_of(avoid, area=area)
     try:
         return Features(np.array([shapely.from_wkt(avoid.wkt)]), np.ones(1), optional_crs(avoid.crs) or crs)
     except shapely.errors.ShapelyError as error:
@@ -69,12 +74,18 @@ def read_features(
     usual_crs: pyproj.CRS | None = None,
     most: int | None = None,
     keep_empty: bool = False,
+    area: Area | None = None,
 ) -> Features:
     """`crs` takes the place of the file's own. `usual_crs` may give the datum of a table's longitudes.
 
     More than the `most` features are refused, without reading the rest. Those with no shape are left out, unless
     they are to be kept as empty points.
     """
+    if is_table(path):
+        from corridor_db.inputs.postgis.features import read_table
+
+        features, _ = read_table(path, where, attribute, crs, area, most)
+        return features if keep_empty else _with_shapes(features, path)
     with _explained(path, where):
         if suffix_of(path) in site_tables.SUFFIXES and not _has_shapes(path):
             features = _read_sites(Place(file=path, layer=layer, where=where, crs=crs), attribute, usual_crs, most)
@@ -110,6 +121,7 @@ def _explained(path: str, where: str | None) -> Iterator[None]:
         cause = re.split("; It might help| Set SHAPE_RESTORE_SHX", str(error))[0].rstrip(".")
         remedy = "Check the file, and its `where`." if where else "Export it as a GeoPackage."
         remedy = "Keep the .shp, .shx, .dbf and .prj files together." if ".shx" in cause else remedy
+        remedy = "For PostGIS, give its URL or its keywords without PG:." if path.startswith("PG:") else remedy
         raise InputError(f"{path} cannot be read as vector features: {cause}. {remedy}") from None
 
 
@@ -128,13 +140,8 @@ def _refuse_long_layer(path: str, layer: OpenLayer, most: int) -> None:
     from pyogrio import errors, read_info
 
     with warnings.catch_warnings(action="ignore"), suppress(errors.CRSError, UnicodeError):
-        if (count := read_info(layer.address, layer=layer.name, **layer.options)["features"]) > _most_rows(most):
+        if (count := read_info(layer.address, layer=layer.name, **layer.options)["features"]) > most_rows(most):
             raise too_many_features(path, f"{count:,}", most)
-
-
-def _most_rows(most: int) -> int:
-    """Rows with no shape do not count, so a few more are read. The caller counts those that are left."""
-    return 2 * most + 1000
 
 
 def _read_layer(
@@ -146,7 +153,7 @@ def _read_layer(
     wanted: list[str] | None = None if attribute or where else []
     options: dict[str, Any] = {"layer": layer.name, "where": where, "force_2d": True, "columns": wanted}
     options |= layer.options
-    options["max_features"] = None if most is None else _most_rows(most) + 1
+    options["max_features"] = None if most is None else most_rows(most) + 1
     with warnings.catch_warnings(action="ignore"):
         try:
             encoding = _encoding_of(path, layer) if wanted is None else None
@@ -166,8 +173,8 @@ def _read_layer(
     # SQLite takes an unknown name in double quotes for text, and so finds no fault.
     if where and any(f'"{name}"' in where for name in filters.unknown_fields(where, about["fields"])):
         raise filters.bad_filter(path, where, list(about["fields"]))
-    if most is not None and len(geometries) > _most_rows(most):
-        raise too_many_features(path, f"over {_most_rows(most):,}", most)
+    if most is not None and len(geometries) > most_rows(most):
+        raise too_many_features(path, f"over {most_rows(most):,}", most)
     shapes = shapely.from_wkb(geometries, on_invalid="fix")
     values: NDArray[Any] = np.ones(len(shapes))
     if attribute == EVERY:
@@ -192,24 +199,13 @@ def _read_layer(
 
 def _cells(name: str, kind: str, column: NDArray[Any], where: str | None, read: Callable[..., Any]) -> list[Value]:
     """A column of whole numbers or of booleans comes as floats if it has gaps, which spoils long ids."""
-    cells = list(map(_plain, column.tolist()))
+    cells = list(map(plain_value, column.tolist()))
     if column.dtype.kind == "f" and kind == "int64" and np.nanmax(np.abs(column), initial=0) >= 2**53:
         quoted = name.replace('"', '""')
         about, _, _, columns = read(where=f'"{quoted}" IS NOT NULL' + (f" AND ({where})" if where else ""))
         filled = iter(columns[list(about["fields"]).index(name)].tolist())
         return [None if cell is None else next(filled) for cell in cells]
     return [None if cell is None else bool(cell) for cell in cells] if kind == "bool" else cells
-
-
-def _plain(value: Any) -> Value:
-    """As JSON, CSV and PostgreSQL can all hold it."""
-    if isinstance(value, float):
-        return None if not math.isfinite(value) else int(value) if value.is_integer() and abs(value) < 2**53 else value
-    if value is None or isinstance(value, int):
-        return value
-    if isinstance(value, np.ndarray):
-        return json.dumps(value.tolist(), ensure_ascii=False)
-    return (value.hex() if isinstance(value, bytes) else str(value).replace("\0", "")) or None
 
 
 def _encoding_of(path: str, layer: OpenLayer) -> str | None:
@@ -245,7 +241,7 @@ def _read_sites(place: Place, attribute: str | None, usual_crs: pyproj.CRS | Non
             warn(f"The longitudes and latitudes in {path} are taken to be in WGS 84.")
     crs = crs or (WGS84 if table.are_degrees else None)
     shapes = np.where(np.isnan(table.points[:, 0]), shapely.Point(), shapely.points(table.points))
-    records = np.array([{name: _plain(value) for name, value in record.items()} for record in table.records])
+    records = np.array([{name: plain_value(value) for name, value in record.items()} for record in table.records])
     if where is None and attribute in (None, EVERY):
         return Features(shapes, records if attribute else np.ones(len(shapes)), crs)
 

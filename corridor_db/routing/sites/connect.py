@@ -1,6 +1,6 @@
 """A corridor from each site to its cheapest target."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from dataclasses import replace
@@ -18,7 +18,7 @@ from corridor_db.problem.regions import Region, listed, region_of, usable_region
 from corridor_db.problem.stops import Stop
 from corridor_db.progress import Reporter
 from corridor_db.results.result import Ground, Result
-from corridor_db.results.sets import RouteSet
+from corridor_db.results.sets import RouteSet, SiteAnswer
 from corridor_db.routing import route
 from corridor_db.routing.route_notes import note_if_looping, note_if_swamped
 from corridor_db.routing.sites.graded import find_graded_corridors, note_priced_costs
@@ -28,10 +28,10 @@ from corridor_db.search.sites.nearest import nearest
 _NO_WAY = "No corridor joins it to a target: barriers, avoided areas or the border leave no way wide enough."
 
 
-def connect_sites(
+def answer_sites(
     problem: Problem, sites: Sequence[Site], targets: Sequence[Site], progress: Reporter, *, has_costs: bool = False
-) -> RouteSet:
-    """Targets that have costs of their own come from the cheapest."""
+) -> dict[int, SiteAnswer]:
+    """Answer each site, by its number. Targets that have costs of their own come from the cheapest."""
     graph, headings = problem.graph, range(problem.kit.directions)
     one_sweep = search_bytes(graph.rows, graph.columns, *problem.kit.swept_size, whole=True) // 2
     require_memory(one_sweep, "connect", held=graph.costs.nbytes)
@@ -68,32 +68,40 @@ def connect_sites(
 
     numbers = [start.sites[0].number for start in starts]
     corridors = choose_targets(numbers, usable, find) if has_costs else find(numbers, usable)
-    note_priced_costs(list(corridors.values()))
-    reasons = {site.number: reasons.get(site.number, _NO_WAY) for site in sites if site.number not in corridors}
-
-    if without := [site for site in sites if site.number in reasons]:
-        notes.warn(f"There is no corridor for {len(without):,} of the {len(sites):,} sites: {listed(without)}.")
-    moved = {}
+    answers = {site.number: SiteAnswer(None, reasons.get(site.number, _NO_WAY)) for site in sites}
     for start in starts:
-        if corridor := corridors.get(start.sites[0].number):
+        if corridor := corridors.get(number := start.sites[0].number):
             first, last = graph.ends_of(corridor.edge_ids)
-            cells = max(start.spot_at(first).moved, ends.spot_at(last).moved)
-            moved[start.sites[0].number] = cells * problem.surface.grid.cell_size
-    if cramped := [site for site in sites if moved.get(site.number)]:
+            moved = max(start.spot_at(first).moved, ends.spot_at(last).moved) * problem.surface.grid.cell_size
+            change = corridor.priced_cost / corridor.cost - 1 if corridor.priced_cost and corridor.cost else None
+            answers[number] = SiteAnswer(corridor, "", moved, change)
+    return answers
+
+
+def join_answers(
+    problem: Problem, sites: Sequence[Site], targets: Sequence[Site], answers: Mapping[int, SiteAnswer]
+) -> RouteSet:
+    """Make one set of the sites' answers, and give the notes that hold for it."""
+    corridors = {site.number: each for site in sites if (each := answers[site.number].corridor)}
+    note_priced_costs([answers[number].priced_change for number in corridors])
+    if without := [site for site in sites if site.number not in corridors]:
+        notes.warn(f"There is no corridor for {len(without):,} of the {len(sites):,} sites: {listed(without)}.")
+    if cramped := [site for site in sites if answers[site.number].moved]:
         text = "To fit the corridor, an end was moved by up to {moved:,.0f m} for {sites}."
-        notes.warn(Message(text, moved=max(moved.values()), sites=listed(cramped)))
-    route_set = RouteSet(
+        notes.warn(Message(text, moved=max(answer.moved for answer in answers.values()), sites=listed(cramped)))
+    for note in next(iter(corridors.values())).design_notes if corridors and problem.layout.overhead else ():
+        if all(note in each.design_notes for each in corridors.values()):
+            notes.warn(note)
+    bounds = [corridor.lower_bound for corridor in corridors.values()]
+    return RouteSet(
         kind="connect",
         sites=sites,
         ground=Ground.of(problem),
-        corridors=dict(sorted(corridors.items())),
-        reasons=reasons,
+        corridors=corridors,
+        reasons={site.number: answers[site.number].reason for site in without},
         others=sorted(targets, key=lambda target: target.number),
-    )
-    bounds = [corridor.lower_bound for corridor in route_set.corridors.values()]
-    is_proven = all(corridor.proven_optimal for corridor in corridors.values())
-    return replace(
-        route_set, proven_optimal=is_proven, lower_bound=None if None in bounds else sum(filter(None, bounds), 0.0)
+        proven_optimal=not problem.layout.overhead and all(each.proven_optimal for each in corridors.values()),
+        lower_bound=None if problem.layout.overhead or None in bounds else sum(filter(None, bounds), 0.0),
     )
 
 

@@ -35,15 +35,14 @@ def find_graded_corridors(
     return corridors, reasons
 
 
-def note_priced_costs(corridors: Sequence[Result]) -> None:
-    if changes := [
-        each.priced_cost / each.cost - 1 for each in corridors if each.priced_cost is not None and each.cost
-    ]:
+def note_priced_costs(of_corridors: Sequence[float | None]) -> None:
+    """Each is the share by which a corridor's cost changes on true cross-sections, if that is known."""
+    if changes := [change for change in of_corridors if change is not None]:
         text = (
             "{model} On true cross-sections, the cost of {lines} changes by {changes}. A design can be cheaper than "
             "any on the grid: for one site's, use `route` with {quick:true}."
         )
-        lines = "a line" if len(changes) == len(corridors) else f"the {len(changes)} lines that could be priced"
+        lines = "a line" if len(changes) == len(of_corridors) else f"the {len(changes)} lines that could be priced"
         span = " to ".join(dict.fromkeys(f"{change:+z.1%}" for change in (min(changes), max(changes))))
         notes.warn(Message(text, model=SEARCH_MODEL, lines=lines, changes=span))
 

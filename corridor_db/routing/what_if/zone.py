@@ -9,6 +9,7 @@ from corridor_db.progress import Reporter
 from corridor_db.results.result import CellValues
 from corridor_db.routing import route
 
+ZONE_LEVELS = 1, 2, 5, 10
 ZONE_LIMIT = 1000
 """In percent. The zone has no data where the best corridor is more expensive by more."""
 
@@ -23,4 +24,4 @@ def find_zone(problem: Problem, query: GridQuery, progress: Reporter) -> CellVal
     costs = search.costs_through_cells(search.optimum * (1 + ZONE_LIMIT / 100))
     best = route.result_of(searched.problem, searched.stops, route.in_process(searched))
     values = np.asarray((costs / costs.min() - 1) * 100)
-    return CellValues(values, "Extra cost over the best corridor, %", "zone", (1, 2, 5, 10), False, best)
+    return CellValues(values, "Extra cost over the best corridor, %", "zone", ZONE_LEVELS, False, best)

@@ -11,6 +11,7 @@ import math
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
+from contextvars import copy_context
 
 import numpy as np
 from numpy.typing import NDArray
@@ -261,7 +262,8 @@ def run(pairs: Sequence[tuple[Sweep, Sweep]], goal: Goal, tick: Callable[[], Non
         stop(0)
         with ThreadPoolExecutor(workers) as pool:
             try:
-                futures = [pool.submit(work, worker) for worker in range(workers)]
+                # With the caller's context, blocks that a thread reads come from the task's own snapshot.
+                futures = [pool.submit(copy_context().run, work, worker) for worker in range(workers)]
                 while wait(futures, 0.1, FIRST_EXCEPTION).not_done and not any(map(_has_failed, futures)):
                     tick()
                     if is_paused := bool(parts and parts.is_crowded and parts.nbytes > enough):

@@ -24,7 +24,7 @@ LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT AS $$
     SELECT sum(cost ORDER BY n) FROM unnest(costs) WITH ORDINALITY AS c (cost, n)
 $$;
 
--- The study's terms besides land, bends and length, as one name. SQL knows only what they come to together.
+-- The study's terms besides land, bends and length, as one name. The stored edges hold only their sum.
 CREATE OR REPLACE FUNCTION corridor._other_terms(s corridor.study) RETURNS text
 LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT AS $$
     SELECT string_agg(name, ' + ' ORDER BY n) FROM jsonb_array_elements_text(s.settings -> 'terms') WITH ORDINALITY AS t (name, n)
@@ -47,10 +47,14 @@ LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT AS $$
 $$;
 
 -- A total by term. What the basic three leave of it belongs to the others, or else to edges that were changed by hand.
-CREATE OR REPLACE FUNCTION corridor._by_term(s corridor.study, total float8, land float8, bends float8, length float8) RETURNS jsonb
+-- Of slopes and crossings together, the part of the `crossings` may be known.
+CREATE OR REPLACE FUNCTION corridor._by_term(
+    s corridor.study, total float8, land float8, bends float8, length float8, crossings float8 DEFAULT NULL) RETURNS jsonb
 LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT SET extra_float_digits = 3 AS $$
     SELECT jsonb_build_object('land', land, 'bends', bends, 'length', length)
-           || CASE WHEN corridor._other_terms(s) IS NOT NULL THEN jsonb_build_object(corridor._other_terms(s), rest)
+           || CASE WHEN crossings IS NOT NULL THEN jsonb_build_object(
+                       'slopes', CASE WHEN abs(rest - crossings) > 1e-12 * total THEN rest - crossings ELSE 0 END, 'crossings', crossings)
+                   WHEN corridor._other_terms(s) IS NOT NULL THEN jsonb_build_object(corridor._other_terms(s), rest)
                    WHEN rest <> 0 THEN jsonb_build_object('other', rest) ELSE '{}' END
     FROM (VALUES (total - land - bends - length)) AS d (difference),
          LATERAL (VALUES (CASE WHEN total < 'Infinity' AND abs(difference) > 1e-12 * total THEN difference ELSE 0 END)) AS r (rest)
@@ -63,7 +67,7 @@ BEGIN
     IF corridor._other_terms(s) IS NOT NULL THEN
         RAISE feature_not_supported USING
             MESSAGE = format('SQL cannot price a shape in the study %L, because its cost includes %s', s.name, corridor._other_terms(s)),
-            HINT = 'Use corridor-db price. corridor.route and corridor.submit include every term.';
+            HINT = 'Ask a worker with corridor.submit_price, which includes every term.';
     END IF;
 END $$;
 

@@ -80,7 +80,8 @@ BEGIN
                      WHERE newest > 50 OR loaded_at < now() - interval '1 day')
         FOR UPDATE SKIP LOCKED);
     DELETE FROM corridor.request AS q
-    WHERE expires AND finished_at < now() - interval '30 days' AND NOT EXISTS (SELECT FROM corridor.saved_route WHERE request_id = q.id);
+    WHERE expires AND finished_at < now() - interval '30 days' AND parent_id IS NULL
+      AND NOT EXISTS (SELECT FROM corridor.saved_route WHERE request_id = q.id) AND NOT EXISTS (SELECT FROM corridor.saved_set WHERE request_id = q.id);
     DELETE FROM corridor.worker WHERE heartbeat_at < now() - interval '1 day';
     DELETE FROM corridor_queue.pgqueuer_log WHERE created < now() - interval '1 day';
 EXCEPTION WHEN lock_not_available OR deadlock_detected THEN

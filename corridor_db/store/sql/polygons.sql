@@ -43,6 +43,33 @@ LANGUAGE sql STABLE SET search_path FROM CURRENT SET jit = off AS $$
     GROUP BY m.mode_no
 $$;
 
+-- What a route pays for crossings, where that is needed to tell them from its slopes. Otherwise it is NULL, as it is for
+-- a study that an earlier release stored.
+CREATE OR REPLACE FUNCTION corridor._crossings_cost(s corridor.study, edges bigint[]) RETURNS float8
+LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET jit = off AS $$
+BEGIN
+    IF NOT s.settings -> 'terms' <@ '["slopes", "crossings"]'
+       OR NOT EXISTS (SELECT FROM corridor.crossing_layer WHERE study_id = s.id AND moved_lines IS NOT NULL) THEN
+        RETURN NULL;
+    END IF;
+    RETURN (
+        WITH middles AS MATERIALIZED (
+            SELECT m.name, corridor._to_grid(s, c.geom) AS middle
+            FROM corridor._mode_centerlines(s, edges) AS c JOIN corridor.mode AS m ON (m.study_id, m.mode_no) = (s.id, c.mode_no)
+        ), layers AS MATERIALIZED (
+            -- Joining an array to nothing unpacks it once, and not for each line.
+            SELECT modes, costs || '{}'::float8[] AS costs, moved_lines FROM corridor.crossing_layer WHERE study_id = s.id
+        ), met AS MATERIALIZED (
+            SELECT middle, line.geom AS line, layers.costs[line.path[1]] AS cost
+            FROM middles JOIN layers ON name = ANY (modes), ST_Dump(moved_lines) AS line
+            WHERE ST_Intersects(middle, line.geom)
+        )
+        -- Chord by chord, since a corridor that crosses itself may cross a line twice in one place.
+        SELECT coalesce(sum(cost * ST_NPoints(ST_Intersection(chord.geom, line)) ORDER BY cost), 0)
+        FROM met, ST_DumpSegments(middle) AS chord
+        WHERE chord.geom && line AND cost < 'Infinity');
+END $$;
+
 -- A row for each mode. Without the stored `edge_costs`, the total is that of the basic three terms.
 CREATE OR REPLACE FUNCTION corridor._draw(s corridor.study, edges bigint[], edge_costs float8[])
 RETURNS TABLE (
@@ -69,7 +96,8 @@ LANGUAGE sql STABLE SET search_path FROM CURRENT SET jit = off AS $$
         FROM placed AS p
         JOIN corridor.piece AS k ON k.study_id = s.id AND k.piece_no = p.piece_no
     ), priced AS MATERIALIZED (
-        SELECT total, bend_cost, length_cost, corridor._by_term(s, total, land_cost, bend_cost, length_cost) AS costs
+        SELECT total, bend_cost, length_cost, corridor._by_term(
+                   s, total, land_cost, bend_cost, length_cost, CASE WHEN cardinality(edge_costs) > 0 THEN corridor._crossings_cost(s, edges) END) AS costs
         FROM whole,
              LATERAL (SELECT (SELECT coalesce(sum(cost ORDER BY mode_no), 0) FROM land), bends * s.bend_cost,
                              length * s.length_cost + (SELECT coalesce(sum(t.length * corridor._own_length_cost(s, t.mode_no) ORDER BY t.mode_no), 0) FROM sides AS t))

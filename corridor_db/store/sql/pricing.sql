@@ -117,19 +117,13 @@ LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT AS $$
     WHERE deflection >= radians(1) - 1e-9
 $$;
 
-CREATE OR REPLACE FUNCTION corridor.price(study text, centerline geometry)
-RETURNS TABLE (
-    mode_no integer, mode text, cost float8, area float8, length float8, barrier_area float8, geom geometry,
-    width float8, total_cost float8, total_length float8, bends integer, bend_cost float8, length_cost float8, costs jsonb)
+-- A line to price, in grid units. The work grows with the ground covered, and faster where a line keeps crossing itself.
+CREATE OR REPLACE FUNCTION corridor._check_line(s corridor.study, line geometry, longest float8, remedy text) RETURNS void
 LANGUAGE plpgsql STABLE SET search_path FROM CURRENT AS $$
 DECLARE
-    s corridor.study := corridor._study(study);
-    line geometry := ST_CollectionHomogenize(corridor._to_grid(s, corridor._in_crs(s, ST_CurveToLine(centerline), 'centre line')));
     grid geometry := ST_MakeEnvelope(0, 0, s.n_columns, s.n_rows);
-    -- In cells. The work grows with the ground covered, and faster where a line keeps crossing itself.
-    longest float8 := least(20000, 1e6 / s.kit_width, 10 * (s.n_columns + s.n_rows));
 BEGIN
-    PERFORM corridor._refuse_other_terms(s);
+    longest := least(longest, 10 * (s.n_columns + s.n_rows));
     IF NOT coalesce(GeometryType(line) = 'LINESTRING' AND ST_Length(line) > 0 AND ST_NPoints(line) <= 100000, false) THEN
         RAISE invalid_parameter_value USING
             MESSAGE = 'The centre line is not one line of up to 100,000 vertices',
@@ -142,9 +136,22 @@ BEGIN
         RAISE program_limit_exceeded USING
             MESSAGE = format('The centre line is %s km long, and the limit for this study is %s km',
                              round((ST_Length(line) * s.cell_size / 1000)::numeric, 1), round((longest * s.cell_size / 1000)::numeric, 1)),
-            HINT = 'Price it in parts with ST_LineSubstring, or whole with corridor-db price.';
+            HINT = remedy;
     END IF;
     PERFORM corridor._refuse_tangles(line, 'centre line');
+END $$;
+
+CREATE OR REPLACE FUNCTION corridor.price(study text, centerline geometry)
+RETURNS TABLE (
+    mode_no integer, mode text, cost float8, area float8, length float8, barrier_area float8, geom geometry,
+    width float8, total_cost float8, total_length float8, bends integer, bend_cost float8, length_cost float8, costs jsonb)
+LANGUAGE plpgsql STABLE SET search_path FROM CURRENT AS $$
+DECLARE
+    s corridor.study := corridor._study(study);
+    line geometry := ST_CollectionHomogenize(corridor._to_grid(s, corridor._in_crs(s, ST_CurveToLine(centerline), 'centre line')));
+BEGIN
+    PERFORM corridor._refuse_other_terms(s);
+    PERFORM corridor._check_line(s, line, least(20000, 1e6 / s.kit_width), 'Price it in parts with ST_LineSubstring, or whole with corridor.submit_price or corridor-db price.');
     bends := corridor._bends(s, line);
     bend_cost := bends * s.bend_cost;
     length_cost := ST_Length(line) * s.length_cost;

@@ -118,7 +118,7 @@ BEGIN
         SELECT format('ALTER %s OWNER TO %s', object, coalesce(special, owner_id))
         FROM (
             SELECT format('ROUTINE %s', oid::regprocedure), proowner,
-                   CASE WHEN NOT prosecdef THEN NULL WHEN proname IN ('_submit', '_save_route', 'cancel') THEN recorder ELSE builder END
+                   CASE WHEN NOT prosecdef THEN NULL WHEN proname IN ('_submit', '_submit_sites', 'submit_price', '_save_route', 'cancel') THEN recorder ELSE builder END
             FROM pg_proc
             WHERE pronamespace::regnamespace::text IN ('corridor', 'corridor_queue')
                OR pronamespace = 'postgisftw'::regnamespace AND proname IN ('corridor_route', 'corridor_price')
@@ -146,9 +146,9 @@ BEGIN
         EXECUTE command;
     END LOOP;
 
-    GRANT EXECUTE ON FUNCTION corridor._save TO corridor_recorder;
+    GRANT EXECUTE ON FUNCTION corridor._save, corridor._next_turn, corridor._add_job TO corridor_recorder;
     GRANT INSERT ON corridor.request, corridor.saved_route, corridor.saved_mode, corridor.saved_profile, corridor.saved_structure,
-        corridor.saved_stretch, corridor.saved_tower, corridor.saved_span, corridor_queue.pgqueuer TO corridor_recorder;
+        corridor.saved_record, corridor_queue.pgqueuer TO corridor_recorder;
     GRANT USAGE ON ALL SEQUENCES IN SCHEMA corridor_queue TO corridor_recorder;
     GRANT INSERT, UPDATE ON corridor.submitter TO corridor_recorder;
     GRANT UPDATE (state, stage, finished_at) ON corridor.request TO corridor_recorder;
@@ -184,7 +184,8 @@ FROM (
 
 SELECT corridor._grant(what, 'corridor_planner')
 FROM (
-    VALUES ('EXECUTE ON ROUTINE corridor.save, corridor._save_route, corridor.submit, corridor._submit, corridor.cancel, corridor.wait, corridor.solve')
+    VALUES ('EXECUTE ON ROUTINE corridor.save, corridor._save_route, corridor.submit, corridor._submit, corridor.cancel, corridor.wait, corridor.solve'),
+           ('EXECUTE ON ROUTINE corridor._submit_sites, corridor.submit_connect, corridor.submit_tree, corridor.submit_reach, corridor.submit_zone, corridor.submit_price')
     UNION ALL
     SELECT format('INSERT, UPDATE, DELETE ON %s', tgrelid::regclass) FROM pg_trigger WHERE tgfoid = 'corridor._edit_request'::regproc
 ) AS rights (what);

@@ -68,8 +68,8 @@ $$;
 
 COMMENT ON FUNCTION corridor.mode_centerlines IS 'The line along the middle of each mode of the corridor that corridor.route gives.';
 
--- `works` is what only Python knows of the route: each term apart, a lower bound, profiles, structures, its set and the
--- features at its ends. A route that Python has drawn and priced has no edges here, and its `works` hold its rows too.
+-- `works` is what only Python knows of the route: each term apart, a lower bound, profiles, structures, other records, its set
+-- and the features at its ends. A route that Python has drawn and priced has no edges here, and its `works` hold its rows too.
 CREATE OR REPLACE FUNCTION corridor._save(
     s corridor.study, edges bigint[], edge_costs float8[], works jsonb, proven boolean, route_name text, query jsonb,
     request integer, place integer)
@@ -117,18 +117,10 @@ LANGUAGE sql SET search_path FROM CURRENT AS $$
         INSERT INTO corridor.saved_structure (route_id, mode_no, mode, kind, start_station, end_station, length, height, cost, geom)
         SELECT saved.id, mode_no, mode, kind, start_station, end_station, length, height, cost, ST_SetSRID(geom, s.srid)
         FROM saved, jsonb_populate_recordset(NULL::corridor.saved_structure, works -> 'structures') ORDER BY mode_no, start_station
-    ), stretches AS (
-        INSERT INTO corridor.saved_stretch (route_id, stretch_no, modes, length, width, cost, geom)
-        SELECT saved.id, stretch_no, modes, length, width, cost, ST_SetSRID(geom, s.srid)
-        FROM saved, jsonb_populate_recordset(NULL::corridor.saved_stretch, works -> 'stretches') ORDER BY stretch_no
-    ), towers AS (
-        INSERT INTO corridor.saved_tower (route_id, mode, number, station, kind, tension, height, angle, weight_span, ground, cost, geom)
-        SELECT saved.id, mode, number, station, kind, tension, height, angle, weight_span, ground, cost, ST_SetSRID(geom, s.srid)
-        FROM saved, jsonb_populate_recordset(NULL::corridor.saved_tower, works -> 'towers') ORDER BY mode, number
-    ), spans AS (
-        INSERT INTO corridor.saved_span (route_id, mode, number, length, sag, clearance, geom)
-        SELECT saved.id, mode, number, length, sag, clearance, ST_SetSRID(geom, s.srid)
-        FROM saved, jsonb_populate_recordset(NULL::corridor.saved_span, works -> 'spans') ORDER BY mode, number
+    ), records AS (
+        INSERT INTO corridor.saved_record (route_id, kind, fields, geom)
+        SELECT saved.id, r.item ->> 'kind', r.item -> 'fields', ST_SetSRID((r.item ->> 'geom')::geometry, s.srid)
+        FROM saved, jsonb_array_elements(works -> 'records') WITH ORDINALITY AS r (item, n) ORDER BY r.n
     )
     SELECT id FROM saved, pg_notify('qgis', '')
 $$;
@@ -154,6 +146,10 @@ BEGIN
         RAISE object_not_in_prerequisite_state USING
             MESSAGE = 'The edges of this band have been changed, so the profiles of its route are not known',
             HINT = 'Load the band again with corridor-db load --from --to.';
+    END IF;
+    IF EXISTS (SELECT FROM corridor.impact_layer WHERE study_id = s.id)
+       OR answer.works -> 'records' IS NULL AND EXISTS (SELECT FROM corridor.crossing_layer WHERE study_id = s.id) THEN
+        RAISE NOTICE 'corridor.save counts every cost, but does not list crossings or impacts. For those, use corridor.submit.';
     END IF;
     RETURN corridor._save(s, answer.edges, answer.edge_costs, answer.works, answer.proven_optimal, name, jsonb_build_object(
         'origin', ST_AsEWKT(origin), 'destination', ST_AsEWKT(destination), 'via', ST_AsEWKT(via), 'avoid', ST_AsEWKT(avoid),

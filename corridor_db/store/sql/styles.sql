@@ -53,7 +53,9 @@ BEGIN
     END IF;
     DELETE FROM public.layer_styles WHERE (f_table_schema, f_table_name, styleName) = ('corridor_layers', view_name, 'corridor-db');
     INSERT INTO public.layer_styles (f_table_catalog, f_table_schema, f_table_name, f_geometry_column, styleName, styleQML, useAsDefault)
-    SELECT current_database(), 'corridor_layers', view_name, 'geom', 'corridor-db', style::xml,
+    SELECT current_database(), 'corridor_layers', view_name,
+           (SELECT attname FROM pg_attribute WHERE attrelid = to_regclass(format('corridor_layers.%I', view_name)) AND attname = 'geom'),
+           'corridor-db', style::xml,
            NOT EXISTS (SELECT FROM public.layer_styles WHERE (f_table_schema, f_table_name) = ('corridor_layers', view_name) AND useAsDefault)
     WHERE style IS NOT NULL;
 EXCEPTION WHEN insufficient_privilege THEN

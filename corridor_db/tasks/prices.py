@@ -1,11 +1,11 @@
-"""The prices and the weights that a question may change. A request names one by its key, and never names a file."""
+"""The prices and the weights that a scenario may change. A request names one by its key, and never names a file."""
 
 import math
 from collections.abc import Iterator, Mapping
 from functools import reduce
 from itertools import count
 from operator import getitem
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 from corridor_db.errors import InputError
 from corridor_db.inputs.probe import listed_classes
@@ -15,11 +15,11 @@ from corridor_db.spec.layout import Lane, Layout
 from corridor_db.spec.sources import CrossingSpec, Tabled
 from corridor_db.spec.study import ModeSpec, StudySpec
 from corridor_db.spec.units import COST_UNIT_WORDS
+from corridor_db.tasks.changes import Spec
 from corridor_db.tasks.file_source import FileSource
 from corridor_db.tasks.source import StudySource
 from corridor_db.units import MILE, Units
 
-Spec = TypeVar("Spec", bound=Layout)
 _Path = tuple[str | int, ...]
 # Each key of a profile, with its label, and the metric unit that it is the price of.
 _OF_PROFILES = {
@@ -31,6 +31,7 @@ _OF_PROFILES = {
     "tunnel_per_km": ("Tunnel", "km"),
     "portal_cost": ("Portal", ""),
 }
+_OF_A_RASTER = "raster", "crs", "band", "where", "barrier"
 
 
 class Price(NamedTuple):
@@ -80,7 +81,7 @@ class PriceList:
         if path[-1] == "weight" and len(path) == 5:
             mode = content["modes"][path[1]]
             if "raster" in mode:
-                mode["criteria"] = [{key: mode.pop(key) for key in ("raster", "crs", "band", "barrier") if key in mode}]
+                mode["criteria"] = [{key: mode.pop(key) for key in _OF_A_RASTER if key in mode}]
             if [mode.pop(key) for key in ("weights", "ahp") if key in mode]:
                 for weight in self.weights.values():
                     if weight.path[:2] == path[:2]:

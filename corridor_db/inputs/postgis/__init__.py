@@ -1,0 +1,1 @@
+"""Reading features and rasters from the user's own tables in PostGIS."""

@@ -1,0 +1,1 @@
+"""Reaching a PostgreSQL server, for the store and for tables that are inputs."""
