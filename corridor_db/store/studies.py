@@ -98,6 +98,10 @@ def store_study(
             if stored_layers:
                 warn(f"This {'replaces' if impact_layers else 'removes'} the layers of impacts stored with {name!r}.")
             store_impact_layers(connection, earlier.id, impact_layers)
+        if is_load and problem.surface.lines:
+            # An earlier release stored them without their moved copies.
+            connection.execute(delete(tables.crossing_layer).filter_by(study_id=earlier.id))
+            store_lines(connection, earlier.id, problem.surface.lines, with_moved="slopes" in layout.features)
         if is_load:
             connection.execute(update(tables.study).filter_by(id=earlier.id).values(display=display._asdict()))
         return int(earlier.id)
