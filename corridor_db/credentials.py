@@ -6,9 +6,11 @@ from urllib.parse import unquote
 HIDDEN = "***"
 _VALUE = r"""(?:'(?:[^'\\]|\\.)*'|"[^"]*"|\{[^}]*\}|[^\s;,]*)"""
 _SECRETS = (
+    # PostgreSQL's user is no secret. A URL that was taken for a path has lost a slash.
+    (re.compile(r"(?i)(postgres(?:ql)?:/+[^\s/:]*:)(?!\d+[/?])\S*@"), rf"\1{HIDDEN}@"),
     # A user and a password before a host. The password may itself hold an @. On the web, a user alone can be a token.
-    (re.compile(r"(://)[^\s/?#:]*:[^\s/?#]*@"), rf"\1{HIDDEN}@"),
-    (re.compile(r"(?<!postgresql)(://)[^\s/?#]*@"), rf"\1{HIDDEN}@"),
+    (re.compile(r"(?<!postgresql)(?<!postgres)(://)[^\s/?#:]*:[^\s/?#]*@"), rf"\1{HIDDEN}@"),
+    (re.compile(r"(?<!postgresql)(?<!postgres)(://)[^\s/?#]*@"), rf"\1{HIDDEN}@"),
     # The query of a URL, or the options of GDAL's /vsicurl?: a signature or a key can have any name.
     (re.compile(r"""((?:(?<!postgresql)://|/vsi)[^\s?]*\?)[^\s'"]*[^\s'".,:;]"""), rf"\1{HIDDEN}"),
     (re.compile(r"""(?<=[?&])(\w*password=)[^\s&#'"]*"""), rf"\1{HIDDEN}"),
@@ -20,7 +22,7 @@ _SECRETS = (
     # OCI:user/password@database, and the like.
     (re.compile(r"(?i)\b((?:OCI|ODBC|georaster):)[^\s/@,]+[/,][^\s@,]+"), rf"\1{HIDDEN}"),
 )
-_ADDRESS = re.compile(r"://|/vsi|(?<![\w.])[A-Za-z]\w+:\w|\bpassword\s*=")
+_ADDRESS = re.compile(r"(?i)://|/vsi|(?<![\w.])[a-z]\w+:\w|\bpassword\s*=|postgres(?:ql)?:/")
 # As `spec/database_tables.py` writes it.
 _TABLE = re.compile(r"(?:postgresql://[^\s#]*|(?<![\w/])local)#([^\s']+)")
 

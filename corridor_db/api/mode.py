@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from corridor_db.credentials import without_credentials
 from corridor_db.errors import InputError
 from corridor_db.spec.base import checked, checked_name
 from corridor_db.spec.study import ModeSpec
@@ -90,6 +91,10 @@ class Mode:
         if isinstance(self.width, str):
             object.__setattr__(self, "width", metres)
 
+    def __repr__(self) -> str:
+        shown = (f"{field.name}={getattr(self, field.name)!r}" for field in fields(self))
+        return without_credentials(f"Mode({', '.join(shown)})")
+
 
 def spec_of(mode: Mode) -> ModeSpec:
     checked_name(mode.name, "mode")
@@ -114,9 +119,12 @@ def spec_of(mode: Mode) -> ModeSpec:
 
 
 def mode_from(spec: ModeSpec) -> Mode:
+    if spec.where is not None:
+        return mode_from(spec.model_copy(update=_AS_CRITERIA | {"criteria": spec.sources}))
     cost: Any = next(source for source in (spec.raster, spec.cost, spec.criteria) if source is not None)
     return Mode(cost=cost, band=spec.band, barrier=spec.barrier, **{name: getattr(spec, name) for name in _SAME})
 
 
+_AS_CRITERIA: dict[str, object] = dict.fromkeys(("raster", "crs", "band", "where")) | {"barrier": []}
 _SAME = [field.name for field in fields(Mode) if field.name not in ("cost", "band", "barrier")]
 """The arguments that are the spec's fields as they stand."""

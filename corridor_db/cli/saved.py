@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -16,6 +16,9 @@ from corridor_db.errors import InputError
 from corridor_db.output import target
 from corridor_db.palette import amount
 from corridor_db.units import UNIT_SYSTEMS
+
+if TYPE_CHECKING:
+    from corridor_db.results.result import Provenance
 
 
 @click.command()
@@ -35,7 +38,7 @@ def results(study: str | None, db: str, as_json: bool) -> None:
         header = ["Result", "Study", "Task", "Name", "By", "Saved (UTC)", "Request", "Cost", "Length"]
         terminal.print_table([header, *(_row_of(each, units[each["study"]]) for each in saved)], text_columns=6)
         if not all(each["is_whole"] for each in saved):
-            click.echo("\n* It has only its rows in the database, and cannot be exported.")
+            click.echo("\n* It cannot be exported: it has only its rows, or some of its corridors were deleted.")
 
 
 def _row_of(saved: dict[str, Any], unit_system: str) -> list[str]:
@@ -76,9 +79,17 @@ def export(
     wanted = checked(Output, flags, "")
     if kind == "route":
         outputs, route = Outputs(out, plot, target.CORRIDORS), read_saved_route(partial(transaction, db), number)
+        ranks = [each.rank for each in route.ranking]
+        if wanted.rank not in (None, *ranks):
+            raise InputError(
+                f"--rank is {wanted.rank}, and route {number} has the rank(s) {ranks}. Choose one of those."
+            )
         provenance = replace(route.provenance, cad_crs=wanted.cad_crs or route.provenance.cad_crs)
+        provenance = _titled(provenance, db, kind, number)
         _show_notes([note for note in route.notes if note not in route.remarks])
-        outputs.show(route.finished((), provenance, route.ground), as_json=as_json, rank=wanted.rank)
+        outputs.show(
+            route.finished((), provenance, route.ground), as_json=as_json, rank=wanted.rank if route.rank == 1 else None
+        )
         return
     if wanted.rank or wanted.cad_crs:
         raise InputError("--rank and --cad-crs go with one route. Export a corridor of the set by its own id.")
@@ -90,9 +101,17 @@ def export(
         show_cells(outcome, Outputs(out, plot, target.CELL_MAPS).paths)
     else:
         _show_notes(outcome.notes)
+        outcome = replace(outcome, provenance=_titled(outcome.provenance, db, kind, number))
         show_set(
             outcome, Outputs(out, plot, target.SERVED if outcome.kind == "reach" else target.SETS), as_json=as_json
         )
+
+
+def _titled(provenance: "Provenance", db: str, kind: str, number: int) -> "Provenance":
+    """Put a result's id and name beside its study's, so that the reports of two scenarios can be told apart."""
+    saved = corridor_db.Database(db).results()
+    name = next((each["name"] for each in saved if (each["kind"], each["id"]) == (kind, number)), None)
+    return replace(provenance, study_name=f"{provenance.study_name}, {kind} {number}" + (f": {name}" if name else ""))
 
 
 def _show_notes(notes: list[str]) -> None:

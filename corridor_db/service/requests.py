@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 
 import numpy as np
 from sqlalchemy import Connection, Engine, delete, func, select, update
@@ -161,7 +162,9 @@ class Answerer:
     def _save(
         self, claim: Claim, outcome: Result | SetOutcome, study: Version, filing: Filing, progress: Reporter
     ) -> None:
-        note = " ".join((outcome.best if isinstance(outcome, CellValues) else outcome).notes) or None
+        noted = outcome.best if isinstance(outcome, CellValues) else outcome
+        groups = noted.notes_by_importance if isinstance(noted, Result) else noted.provenance.group_notes(noted.notes)
+        note = " ".join(chain(*groups.values())) or None
         with transaction(self._db, tidy=True) as connection:
             with claim.interrupting(connection):
                 studies.hold_version(connection, study)

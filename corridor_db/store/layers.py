@@ -1,6 +1,7 @@
 """Each study's layers for GIS clients. `sql/layers.sql` makes the views."""
 
 import json
+import unicodedata
 from collections.abc import Sequence
 from functools import cache
 from typing import get_args
@@ -56,7 +57,9 @@ def _sql_type(column: Column) -> str:
 
 
 def _comment_on(column: Column) -> str:
-    return column.description + (f". In {_UNIT_WORDS[column.unit]}" if column.unit in _UNIT_WORDS else "")
+    """It is plain ASCII, which a database in any encoding can hold."""
+    text = column.description + (f". In {_UNIT_WORDS[column.unit]}" if column.unit in _UNIT_WORDS else "")
+    return unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
 
 
 def publish(connection: Connection, study: int, modes: Sequence[str]) -> None:

@@ -154,9 +154,12 @@ FROM (
            EXISTS (SELECT FROM corridor.saved_result WHERE route_id = r.id)
     FROM corridor.saved_route AS r WHERE set_id IS NULL
     UNION ALL
-    SELECT 'set', id, study_id, kind, name, NULL, cost, (SELECT sum(length ORDER BY id) FROM corridor.saved_route WHERE set_id = t.id),
-           proven_optimal, request_id, saved_by, saved_at, EXISTS (SELECT FROM corridor.saved_set_result WHERE set_id = t.id)
-    FROM corridor.saved_set AS t
+    SELECT 'set', id, study_id, kind, name, NULL, t.cost, CASE WHEN has_all THEN length END,
+           proven_optimal, request_id, saved_by, saved_at, has_all AND EXISTS (SELECT FROM corridor.saved_set_result WHERE set_id = t.id)
+    FROM corridor.saved_set AS t, LATERAL (
+        -- An administrator may have deleted some of its corridors.
+        SELECT sum(r.length ORDER BY r.id) AS length, coalesce(abs(coalesce(sum(r.cost), 0) - t.cost) <= 1e-9 * t.cost, true) AS has_all
+        FROM corridor.saved_route AS r WHERE set_id = t.id) AS corridors
 ) AS saved (kind, id, study_id, task, name, rank, cost, length, proven_optimal, request_id, saved_by, saved_at, is_whole)
 JOIN corridor.study AS s ON s.id = saved.study_id
 LEFT JOIN corridor.request AS q ON q.id = request_id

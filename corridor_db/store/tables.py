@@ -211,7 +211,7 @@ saved_route = _table(
     _columns(
         Double, "cost bend_cost length_cost length overlap_area lower_bound? grid_cost? rigid_cost? separate_cost?"
     ),
-    _columns(Boolean, "proven_optimal") + _shapes("centerline geom"),
+    _columns(Boolean, "proven_optimal") + _shapes("centerline geom") + _columns(Double, "barrier_area", sa.text("0")),
     _child_of("saved_set", "set_id"),
     [Index("saved_route_of_set", "set_id"), Index("saved_route_of_study", "study_id")],
     Index("one_answer_to_a_request", "request_id", "rank", unique=True, postgresql_where=sa.text("set_id IS NULL")),

@@ -22,8 +22,8 @@ from corridor_db.web.question import Question
 from corridor_db.web.study import WebStudy
 
 _BYTES_HASHED = 1 << 25
-_SHARE_FOR_TABLES = 0.1
-"""At most this much of the time goes into seeing whether tables have changed."""
+_SECONDS_OF_A_QUICK_CHECK, _SHARE_FOR_TABLES = 0.5, 0.1
+"""If it takes longer to see whether tables have changed, at most this share of the time goes into that."""
 _READ_AGAIN = " has changed since the server started, so the study was read again."
 
 
@@ -60,7 +60,8 @@ class FileStudy(WebStudy):
         if (name := self._stamps.changed_file(or_new=or_new)) or not or_new:
             return name
         if (start := time.monotonic()) >= self._next_check and not (name := self._files.table_state.changed_table()):
-            self._next_check = start + (time.monotonic() - start) / _SHARE_FOR_TABLES
+            taken = time.monotonic() - start
+            self._next_check = start + taken / _SHARE_FOR_TABLES if taken > _SECONDS_OF_A_QUICK_CHECK else 0
         return name
 
     def read_again(self, changed: str, progress: Progress) -> "FileStudy":

@@ -25,6 +25,7 @@ CREATE INDEX part_of_request ON corridor.request (parent_id) WHERE parent_id IS 
 
 ALTER TABLE corridor.crossing_layer ADD moved_lines geometry;
 
+ALTER TABLE corridor.saved_route ADD barrier_area float8 NOT NULL DEFAULT 0;
 ALTER TABLE corridor.saved_set ADD name text, ADD request_id integer REFERENCES corridor.request ON DELETE SET NULL;
 CREATE UNIQUE INDEX one_set_for_a_request ON corridor.saved_set (request_id);
 DROP INDEX corridor.one_answer_to_a_request;

@@ -188,7 +188,8 @@ def test_every_field_has_a_python_argument_and_each_single_value_a_flag():
         return set(inspect.signature(function).parameters)
 
     assert set(StudySpec.model_fields) - arguments(Study) == {"grid_crs"}
-    assert set(ModeSpec.model_fields) - arguments(Mode) == {"raster", "criteria"}
+    # Its argument `cost` takes the place of these.
+    assert set(ModeSpec.model_fields) - arguments(Mode) == {"raster", "criteria", "layer", "where"}
     assert set(RouteQuery.model_fields) <= arguments(Study.route)
     flags = {option.name for option in main.commands["route"].params if isinstance(option, click.Option)}
     assert {*StudySpec.model_fields, *RouteQuery.model_fields} - flags == {"barriers", "crossings", "sharing"}

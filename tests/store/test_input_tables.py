@@ -2,6 +2,7 @@
 
 import io
 import re
+import threading
 import zipfile
 
 import numpy as np
@@ -142,6 +143,38 @@ def test_raster_of_any_type_in_ragged_tiles_is_read_exactly(gis, root, tmp_path,
         read = costs_on({"raster": gis, "layer": "gis.typed"})
         assert np.array_equal(read, np.where(values == 0, np.inf, values)[:: -np.sign(dy)])
     root("DROP TABLE gis.typed")
+
+
+def test_zeros_that_pad_tiles_are_no_free_ground(gis, root, files):
+    root("""CREATE TABLE gis.padded AS
+            SELECT ST_SetBandNoDataValue(ST_Tile(ST_SetBandNoDataValue(ST_Union(rast), 0), 32, 32, true), NULL) AS rast FROM gis.cover""")
+    with pytest.warns(CorridorWarning, match="as if it had been padded. Such zeros are left out"):
+        assert np.array_equal(
+            costs_on({"raster": gis, "layer": "gis.padded"}), costs_on({"raster": files / "cover.tif"})
+        )
+
+
+def test_locked_table_is_waited_for_with_a_note(gis, root, files):
+    with session(gis) as other, pytest.warns(CorridorWarning, match="Another session has locked gis.parks"):  # noqa: PT031
+        other("BEGIN; LOCK gis.parks")
+        threading.Timer(3.5, other, ["COMMIT"]).start()
+        read = costs_on({"raster": files / "cover.tif"}, {"vector": gis, "layer": "gis.parks"})
+    assert np.array_equal(read, costs_on({"raster": files / "cover.tif"}, {"vector": files / "parks.gpkg"}))
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"raster": "postgresql://ann:hush@/gis#a", "layer": "b"}, "names its table twice"),
+        ({"raster": "service=gis#a#1"}, "names its table twice"),
+        ({"raster": "user=ann password=hu#hush"}, "Put the password in single quotes"),
+        ({"raster": "a.tif", "layer": "b"}, "only goes with vector or a database"),
+    ],
+)
+def test_table_that_is_named_wrongly_is_refused_before_connecting(keys, message):
+    with pytest.raises(InputError, match=message) as raised:
+        Mode("road", [keys], 40)
+    assert "hush" not in str(raised.value) + repr(Mode("road", "postgresql://ann:hush@/gis#a", 40))
 
 
 @pytest.mark.parametrize(

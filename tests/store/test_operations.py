@@ -88,10 +88,12 @@ def test_only_the_stated_functions_write_for_a_planner_and_public_has_nothing(us
         assert sorted(ask(f"{functions} AND (prosecdef OR provolatile = 'v')", "corridor_planner")) == [
             ("_save_route",),
             ("_submit",),
+            ("_submit_sites",),
             ("cancel",),
             ("save",),
             ("solve",),
             ("submit",),
+            *((f"submit_{task}",) for task in ("connect", "price", "reach", "tree", "zone")),
             ("wait",),
         ]
 

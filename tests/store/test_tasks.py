@@ -23,7 +23,7 @@ PROFILE = {"max_grade": 6, "cut_per_m3": 0.002, "fill_per_m3": 0.002, "bridge_pe
 TOWERS = {"preset": "110kV", "kinds": [{"name": "any", "max_angle": 90, "cost": 5, "tension": True}]}
 LOGINS = {"ann": "IN ROLE corridor_planner", "bob": "IN ROLE corridor_planner", "admin": "IN ROLE corridor_admin"}
 CONNECT = """SELECT corridor.submit_connect(
-    'hills', (SELECT array_agg(geom ORDER BY id) FROM sites), ARRAY(SELECT geom FROM targets ORDER BY id),
+    'hills', (SELECT array_agg(geom ORDER BY id) FROM sites), (SELECT ST_Collect(geom ORDER BY id) FROM targets),
     ARRAY(SELECT name FROM sites ORDER BY id), ARRAY(SELECT name FROM targets ORDER BY id),
     ARRAY(SELECT cost FROM targets ORDER BY id)) AS id"""
 
@@ -104,7 +104,17 @@ def test_each_task_gives_what_python_does_and_is_written_without_a_search(site, 
     zone = done(ann, f"SELECT corridor.submit_zone('hills', {ENDS}, name => 'Leeway')")
     priced = done(ann, "SELECT corridor.submit_price('hills', %s::geometry)", line.wkb_hex)
     improved = done(ann, "SELECT corridor.submit_price('hills', %s::geometry, align => true)", line.wkb_hex)
+    beyond = done(
+        ann,
+        "SELECT corridor.submit_price('hills', ST_MakeLine(ST_Point(%s, %s), ST_Point(%s, %s)))",
+        *at(50, 9),
+        *at(69.5, 9),
+    )
     process.kill()
+    ((area, note),) = ann("SELECT barrier_area, note FROM corridor.routes WHERE id = %s", beyond.route_id)
+    assert area == pytest.approx(300 * 40)
+    assert "of ground off the grid" in note
+    assert beyond.note.startswith("road crosses 12,000")
     database = Database(site["bob"])
 
     connections = study.connect(**places)
@@ -149,7 +159,7 @@ def test_each_task_gives_what_python_does_and_is_written_without_a_search(site, 
     listed = json.loads(command("results", "hills", "--db", site["bob"], "--json").stdout)
     assert [(each["kind"], each["task"], each["request_id"]) for each in listed] == [
         ("route" if each.task == "price" else "set", each.task, each.id)
-        for each in (connect, tree, reach, zone, priced, improved)
+        for each in (connect, tree, reach, zone, priced, improved, beyond)
     ]
     assert "Leeway" in command("results", "--db", site["bob"]).stdout
     for request, names in (
@@ -167,6 +177,10 @@ def test_each_task_gives_what_python_does_and_is_written_without_a_search(site, 
     for name, values in ("c.tif", served.costs), ("d.tif", leeway.values):
         with rasterio.open(tmp_path / name) as raster:
             assert np.array_equal(raster.read(1, masked=True).filled(np.inf), values)
+    assert f"hills, set {connect.set_id}" in (tmp_path / "a.html").read_text("utf-8")
+    with session(site["admin"]) as admin:
+        admin("DELETE FROM corridor.saved_route WHERE id = 1")
+    assert f"set {connect.set_id} *" in command("results", "--db", site["bob"]).stdout
     assert "There is no saved set 99" in command("export", "set", 99, "--db", site["bob"], status=2).stderr
 
 

@@ -262,9 +262,9 @@ def test_saved_route_opens_where_its_study_does_not_fit_in_memory(studies, own_d
 
 
 def test_each_layer_of_impacts_is_read_once_for_all_corridors(studies, monkeypatch):
-    read, paths = impact_layers.features_of, []
+    read, paths = impact_layers.features_on_grid, []
     monkeypatch.setattr(
-        impact_layers, "features_of", lambda layer, field: paths.append(layer.label) or read(layer, field)
+        impact_layers, "features_on_grid", lambda layer, *rest: paths.append(layer.label) or read(layer, *rest)
     )
     connected = studies["flat"].connect([at(20, 70), at(100, 10), at(50, 5)], END)
     assert paths == ["parcels owner", "roads within 100 m"]

@@ -25,7 +25,7 @@ _HAS_SHAPES = """
 nspname !~ '^corridor(_layers)?$' AND relname <> 'raster_columns'
 AND has_any_column_privilege(c.oid, 'SELECT') AND EXISTS (
     SELECT FROM pg_attribute JOIN pg_type AS t ON t.oid = atttypid
-    WHERE attrelid = c.oid AND typname IN ('geometry', 'geography', 'raster'))
+    WHERE attrelid = c.oid AND typname IN ({}))
 """
 _COLUMNS = """
 SELECT attname::text, coalesce(base.typname, t.typname)::text,
@@ -102,7 +102,7 @@ class Table:
         try:
             return self.snapshot.rows(Read(self.path, statement))
         except StatementError as error:
-            raise InputError(f"{self.path} cannot be read: {error} {self._remedy_for(error.state)}") from None
+            raise InputError(f"{self.path} cannot be read: {error} {self._remedy_for(error)}") from None
 
     def crs_named_by(self, srid: int, *, is_replaced: bool) -> str | None:
         rows = self.run(_CRS.format(srid)) if srid else []
@@ -112,8 +112,10 @@ class Table:
             )
         return rows[0][0] if rows else None
 
-    def _remedy_for(self, state: str) -> str:
-        if state == "42501":
+    def _remedy_for(self, error: StatementError) -> str:
+        if "offline" in str(error):
+            return "Its cells lie in files on the server. Have postgis.enable_outdb_rasters set, or load it without -R."
+        if (state := error.state) == "42501":
             return "It is read with your own rights: ask its owner for SELECT on it, and USAGE on its schema."
         if self.where and state[:2] in ("42", "22", "25", "0A"):
             return (
@@ -121,7 +123,7 @@ class Table:
                 f"quotes and names that have capitals in double quotes. "
                 f"The columns are {[each.name for each in self.columns]}."
             )
-        return "Check that the same login can select from it, and try again."
+        return "Once that is mended, try again."
 
 
 def quoted(*names: str) -> str:
@@ -140,10 +142,15 @@ def find_table(snapshot: Snapshot, path: str, where: str | None, types: tuple[st
     if not (relation := _relation_named(snapshot, path, named)) and (parts := re.fullmatch(r"(.+)\((.+)\)", named)):
         relation, column = _relation_named(snapshot, path, parts[1].strip()), parts[2].strip().strip('"')
     if relation is None:
-        known = [f"{row[1]}.{row[2]}" for row in snapshot.rows(Read(path, _RELATIONS.format(_HAS_SHAPES)))]
+        known = [
+            f"{row[1]}.{row[2]}"
+            for row in snapshot.rows(Read(path, _RELATIONS.format(_HAS_SHAPES.format(", ".join(map(literal, types))))))
+        ]
         ending = [name for name in known if named and name.casefold().endswith(f".{named.casefold()}")]
         close = ending or difflib.get_close_matches(named, known, 1)
-        advice = f"Did you mean {close[0]}?" if close else f"Those with shapes that you may read are {known[:20]}."
+        advice = (
+            f"Did you mean {close[0]}?" if close else f"You may read {known[:20]}{' and more' if known[20:] else ''}."
+        )
         lack = f"The database has no table or view {named}." if named else "An input names a database, and no table."
         raise InputError(f'{lack} {advice} Give it as layer = "schema.table", or after the database as #schema.table.')
     oid, schema, name, is_stored = relation

@@ -19,6 +19,7 @@ from corridor_db.inputs.postgis.catalog import RASTER_TYPES, VECTOR_TYPES, Table
 from corridor_db.inputs.postgis.snapshot import in_snapshot
 from corridor_db.inputs.rasters.raster import Raster, matches
 from corridor_db.messages import Message
+from corridor_db.notes import warn
 from corridor_db.palette import counted
 
 # PostGIS's binary form of a raster: this header, a byte for the band's type and flags, its NoData value, and its cells.
@@ -45,6 +46,9 @@ _EXTENT_IN_CONSTRAINT = """
 SELECT ST_XMin(extent), ST_YMin(extent), ST_XMax(extent), ST_YMax(extent) FROM raster_columns
 WHERE (r_table_schema, r_table_name, r_raster_column) = ({}, {}, {}) AND extent IS NOT NULL AND same_alignment
 """
+_OVERVIEW_OF = """
+SELECT overview_factor, r_table_name::text FROM raster_overviews WHERE (o_table_schema, o_table_name) = ({}, {})
+"""
 
 
 class _Tiling(NamedTuple):
@@ -54,6 +58,8 @@ class _Tiling(NamedTuple):
     transform: Affine
     chunk: tuple[int, int]
     """Its rows and columns."""
+    is_padded: bool = False
+    """Whether tiles end in zeros that are no part of the raster."""
 
 
 def holds_raster(path: str) -> bool:
@@ -73,7 +79,7 @@ def open_table(path: str, where: str | None, band: int | str | None, crs: str | 
         types = "ARRAY(SELECT ST_BandPixelType(tile, n) FROM generate_series(1, ST_NumBands(tile)) AS n)"
         fields = "scalex, scaley, skewx, skewy, srid, height, width"
         if not (rows := table.run(f"SELECT {fields}, {types} FROM ({first}) AS first, ST_MetaData(tile)")):
-            raise InputError(f"{path} has no tiles. Check any `where`.")
+            raise InputError(f"{path} has no tiles{' that match its `where`' if where else ''}. Check that.")
         ((dx, dy, skew_x, skew_y, srid, height, width, band_types),) = rows
         if skew_x or skew_y:
             raise InputError(f"The tiles of {path} are rotated. Make a copy with ST_Rescale, or with gdalwarp.")
@@ -82,17 +88,41 @@ def open_table(path: str, where: str | None, band: int | str | None, crs: str | 
         placed = Affine(dx, 0, left if dx > 0 else right, 0, dy, top if dy < 0 else bottom)
         # Chunks of whole tiles fetch each tile once.
         chunk = height * max(_CHUNK // height, 1), width * max(_CHUNK // width, 1)
+        size = round((top - bottom) / abs(dy)), round((right - left) / abs(dx))
+        tiling = _Tiling(table, number, srid, placed, chunk)
+        padding = _padding_of(tiling, size)
+        for factor, whole in table.run(_OVERVIEW_OF.format(literal(table.schema), literal(table.name))):
+            warn(f"{path} is an overview, with cells {factor} times as wide as those of {whole}.")
         yield Raster(
             path=path,
             crs=crs_of(path, path, table.crs_named_by(srid, is_replaced=crs is not None), crs),
             transform=placed,
-            shape=(round((top - bottom) / abs(dy)), round((right - left) / abs(dx))),
+            shape=(size[0] - padding[0], size[1] - padding[1]),
             needs_float64=band_types[number - 1] not in _FIT_FLOAT32,
             unit="",
             packing=(1, 0),
-            read=partial(_read, _Tiling(table, number, srid, placed, chunk)),
+            read=partial(_read, tiling._replace(is_padded=any(padding))),
             class_names=dict,
         )
+
+
+def _padding_of(tiling: _Tiling, size: tuple[int, int]) -> tuple[int, int]:
+    """Count the rows and columns of zeros with which a loader has filled the last tile, for want of a NoData value."""
+    for _, _, cells, nodata in _tiles_in(tiling, Window(size[1] - 1, size[0] - 1, 1, 1)):
+        if not np.isnan(nodata) or (filled := _filled_part(cells)).shape == cells.shape or not filled.size:
+            continue
+        text = f"{tiling.table.path} has no NoData value, and its last tile ends in zeros, as if it had been padded. "
+        if filled.all():
+            warn(text + "Such zeros are left out. If they are real, give the table a NoData value.")
+            return cells.shape[0] - filled.shape[0], cells.shape[1] - filled.shape[1]
+        warn(text + "They count as values, since it has other zeros too. If they are padding, load it again with -N.")
+    return 0, 0
+
+
+def _filled_part(cells: NDArray[Any]) -> NDArray[Any]:
+    """Cut off the last rows and columns that hold only zeros."""
+    rows, columns = (np.flatnonzero(cells.any(axis=axis)).max(initial=-1) + 1 for axis in (1, 0))
+    return cells[:rows, :columns]
 
 
 def _band_number(path: str, band: int | str | None, count: int) -> int:
@@ -118,7 +148,7 @@ def _extent_of(table: Table, present: str) -> tuple[float, float, float, float]:
     if count > 1:
         raise InputError(
             f"The tiles of {table.path} differ in their SRID or the size of their cells. "
-            "Choose those of one raster with `where`."
+            "Choose those of one raster with `where`. If they were transformed one by one, load them untransformed."
         )
     return left, bottom, right, top
 
@@ -129,8 +159,11 @@ def _read(tiling: _Tiling, window: Window, barriers: Sequence[float]) -> Floats:
     values, (height, width) = np.full((bottom - top, right - left), np.nan), tiling.chunk
     for down, across in product(range(top // height, -(-bottom // height)), range(left // width, -(-right // width))):
         for row, column, cells, nodata in _tiles_in(tiling, Window(across * width, down * height, width, height)):
+            is_cut = tiling.is_padded and (filled := _filled_part(cells)).size and filled.all()
             first_row, first_column = max(row, top), max(column, left)
-            stored = cells[first_row - row : max(bottom - row, 0), first_column - column : max(right - column, 0)]
+            stored = (filled if is_cut else cells)[
+                first_row - row : max(bottom - row, 0), first_column - column : max(right - column, 0)
+            ]
             part = values[first_row - top :, first_column - left :][: stored.shape[0], : stored.shape[1]]
             np.copyto(part, stored, where=np.isnan(part) & (stored != nodata))
     if barriers:
@@ -160,7 +193,7 @@ def _tiles_in(tiling: _Tiling, chunk: Window) -> Iterator[tuple[int, int, NDArra
         if (row, column, width, height) in seen:
             raise InputError(
                 f"Two tiles of {table.path} cover the same ground, so it holds more than one raster. Choose one with "
-                f"`where`. The columns are {[each.name for each in table.attributes]}."
+                f"`where`, or join them with ST_Union. The columns are {[each.name for each in table.attributes]}."
             )
         seen.add((row, column, width, height))
         flags = data[_HEADER.size]

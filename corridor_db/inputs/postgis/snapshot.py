@@ -9,6 +9,7 @@ from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from corridor_db.errors import InputError
+from corridor_db.notes import warn
 from corridor_db.spec.database_tables import LOCAL, is_table, split_table
 
 if TYPE_CHECKING:
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 
 Rows = list[tuple[Any, ...]]
 _KEPT_BYTES = 256 * 2**20
+_LOCKED = "55P03"
 # Like pg_dump, it sits idle between its reads. The user's own search path stays, for the names in a `where`.
 _BEGIN = """
 BEGIN ISOLATION LEVEL REPEATABLE READ, READ ONLY;
@@ -23,6 +25,7 @@ SET LOCAL idle_in_transaction_session_timeout = 0;
 SET LOCAL DateStyle = ISO;
 SET LOCAL extra_float_digits = 3;
 SET LOCAL jit = off;
+SELECT set_config('lock_timeout', '2s', true) WHERE current_setting('lock_timeout') = '0';
 SELECT set_config(
     'search_path', concat_ws(', ', nullif(current_setting('search_path'), ''), extnamespace::regnamespace::text), true)
 FROM pg_extension WHERE extname = 'postgis'
@@ -79,12 +82,20 @@ class Snapshot:
                 connection.close()
             self._connections.clear()
 
-    def _fetch(self, read: Read) -> Rows:
+    def _fetch(self, read: Read, *, may_wait: bool = True) -> Rows:
         connection = self._connection_to(read.path)
         # The savepoint lets the snapshot outlive an error. With binary results the server takes only one statement,
         # so that no `where` can end the transaction and go on to write.
-        with _translated(), connection.transaction():
-            return connection.execute(read.statement.encode(), binary=True).fetchall()
+        try:
+            with _translated(), connection.transaction():
+                return connection.execute(read.statement.encode(), binary=True).fetchall()
+        except StatementError as error:
+            if error.state != _LOCKED or not may_wait:
+                raise
+        warn(f"Another session has locked {read.path}, so the study waits for it.")
+        with _translated():
+            connection.execute("SET LOCAL lock_timeout TO DEFAULT")
+        return self._fetch(read, may_wait=False)
 
     def _connection_to(self, path: str) -> "psycopg.Connection[Any]":
         from corridor_db.postgres import server
@@ -93,7 +104,7 @@ class Snapshot:
         database, table = split_table(path)
         if database not in self._connections:
             url = server.start() if database == LOCAL else database
-            connection = connect(url, failing=f"Cannot connect to read {table or 'a table'}", other_way=f'"{LOCAL}"')
+            connection = connect(url, f" to read {table or 'a table'}", other_way=f'"{LOCAL}"')
             self._connections[database], connection.autocommit = connection, True
             with _translated():
                 connection.execute(_BEGIN)

@@ -160,7 +160,10 @@ def _open(path: str, address: str) -> Any:
 def _unreadable(path: str, error: Exception) -> InputError:
     if isinstance(error, UnicodeError):
         return InputError(f"{path} has a name, a CRS or a label that is not UTF-8. Rename it, or export it as GeoTIFF.")
-    return InputError(f"{path} cannot be read as a raster: {str(error).rstrip('.')}. Export it as GeoTIFF.")
+    remedy = (
+        "For PostGIS, give its URL or its keywords without PG:" if path.startswith("PG:") else "Export it as GeoTIFF"
+    )
+    return InputError(f"{path} cannot be read as a raster: {str(error).rstrip('.')}. {remedy}.")
 
 
 def _variable(path: str, dataset: Any, band: int | str | None) -> str:

@@ -103,7 +103,7 @@ def _with_shapes(features: Features, path: str) -> Features:
     if not present.all():
         warn(
             f"{np.count_nonzero(~present):,} of the {len(present):,} features in {path} have no shape, and are left "
-            "out. If they should have one, correct them, or copy the file again."
+            f"out. If they should have one, correct them{'' if is_table(path) else ', or copy the file again'}."
         )
     return Features(features.shapes[present], features.values[present], features.crs)
 

@@ -99,7 +99,7 @@ BEGIN
         RAISE invalid_parameter_value USING
             MESSAGE = (SELECT format('Cost %s of the %s is %s', n, label, coalesce(cost::text, 'NULL'))
                        FROM unnest(costs) WITH ORDINALITY AS c (cost, n) WHERE (cost BETWEEN 0 AND 1e29) IS NOT TRUE ORDER BY n LIMIT 1),
-            HINT = 'Give a finite number, 0 or more, or leave that row out.';
+            HINT = 'Give a number from 0 to 1e29, or leave that row out.';
     END IF;
     PERFORM corridor._check_length(name, 'name of a feature') FROM unnest(names) AS name;
     RETURN ST_ForceCollection(corridor._in_crs(s, ST_Collect(features), label));
@@ -167,7 +167,7 @@ BEGIN
             corridor._check_numbers(max_grades, 'max_grades', jsonb_build_object(coalesce(graded[1], 'rail'), 1.5)::text, graded),
             corridor._check_numbers(prices, 'prices', '{"bend_cost": 50000}', NULL);
     IF min_radius NOT BETWEEN 0 AND 1e9 THEN
-        RAISE invalid_parameter_value USING MESSAGE = 'min_radius is ' || min_radius, HINT = 'Give a finite number of metres, 0 or more.';
+        RAISE invalid_parameter_value USING MESSAGE = 'min_radius is ' || min_radius, HINT = 'Give from 0 to 1e9 metres.';
     END IF;
     RETURN nullif(jsonb_strip_nulls(jsonb_build_object(
         'widths', nullif(widths, '{}'), 'max_grades', nullif(max_grades, '{}'), 'min_radius', min_radius, 'prices', nullif(prices, '{}'))), '{}');

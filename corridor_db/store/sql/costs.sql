@@ -67,7 +67,7 @@ BEGIN
     IF corridor._other_terms(s) IS NOT NULL THEN
         RAISE feature_not_supported USING
             MESSAGE = format('SQL cannot price a shape in the study %L, because its cost includes %s', s.name, corridor._other_terms(s)),
-            HINT = 'Ask a worker with corridor.submit_price, which includes every term.';
+            HINT = 'Use corridor.submit_price or corridor-db price, which include every term.';
     END IF;
 END $$;
 

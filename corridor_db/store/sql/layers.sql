@@ -24,10 +24,12 @@ LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT AS $$
         SELECT 'r.id, s.name AS study, r.name, r.request_id, r.rank, r.cost, r.length, r.bends, r.proven_optimal, '
                'r.overlap_area, r.study_version, r.saved_by, r.saved_at',
                'JOIN corridor.saved_route AS r ON r.study_id = s.id',
-               'r.lower_bound, r.grid_cost, r.curves, r.set_id, r.origin_no, r.origin, r.destination_no, r.destination, r.note, '
-               'r.rigid_cost, r.separate_cost',
-               's.name AS study, r.id AS route_id, r.name, r.request_id, r.rank, r.set_id'
-    ) AS route (route_fields, route_join, later_route_fields, owner_fields),
+               'r.lower_bound, r.grid_cost, r.curves, r.set_id, r.origin_no, r.origin, r.destination_no, r.destination, ' || route_note
+               || ', r.rigid_cost, r.separate_cost, r.barrier_area',
+               's.name AS study, r.id AS route_id, r.name, r.request_id, r.rank, r.set_id', route_note
+        FROM (VALUES ($note$nullif(concat_ws(' ', CASE WHEN r.barrier_area > 0 THEN format(
+            'It covers %s square metres of barriers or of ground off the grid, which are not in its cost.', ceil(r.barrier_area)) END, r.note), '') AS note$note$)) AS n (route_note)
+    ) AS route (route_fields, route_join, later_route_fields, owner_fields, route_note),
     LATERAL (VALUES
         ('extents', 's.id, s.name AS study, s.version, s.cell_size, s.loaded_at', 'ST_Segmentize(s.extent, 100 * s.dx)', 'Polygon', '', NULL),
         ('routes', route_fields, 'r.geom', 'MultiPolygon', route_join, later_route_fields),
@@ -35,7 +37,7 @@ LANGUAGE sql IMMUTABLE SET search_path FROM CURRENT AS $$
         ('centerlines', route_fields, 'r.centerline', 'LineString', route_join || ' AND GeometryType(r.centerline) = ''LINESTRING''', later_route_fields),
         ('modes', 'm.id, s.name AS study, m.route_id, r.name, r.request_id, r.rank, m.mode_no, m.mode, m.width, m.cost, m.area, '
                   'm.length, r.proven_optimal, r.overlap_area',
-         'm.geom', 'MultiPolygon', route_join || ' JOIN corridor.saved_mode AS m ON m.route_id = r.id', 'r.set_id, r.note'),
+         'm.geom', 'MultiPolygon', route_join || ' JOIN corridor.saved_mode AS m ON m.route_id = r.id', 'r.set_id, ' || route_note),
         ('mode_centerlines', 'm.id, s.name AS study, m.route_id, r.name, r.request_id, r.rank, m.mode_no, m.mode, m.width, m.length',
          'm.centerline', 'LineString', route_join || ' JOIN corridor.saved_mode AS m ON m.route_id = r.id AND m.centerline IS NOT NULL', 'r.set_id'),
         ('profiles', 'p.id, s.name AS study, p.route_id, r.name, r.request_id, r.rank, p.mode_no, p.mode, p.steepest_grade, '

@@ -124,7 +124,10 @@ DECLARE
     grid geometry := ST_MakeEnvelope(0, 0, s.n_columns, s.n_rows);
 BEGIN
     longest := least(longest, 10 * (s.n_columns + s.n_rows));
-    IF NOT coalesce(GeometryType(line) = 'LINESTRING' AND ST_Length(line) > 0 AND ST_NPoints(line) <= 100000, false) THEN
+    IF GeometryType(line) = 'LINESTRING' AND ST_Length(line) = 0 THEN
+        RAISE invalid_parameter_value USING
+            MESSAGE = 'The centre line is not one line: it has no length', HINT = 'Give it two points that lie apart.';
+    ELSIF NOT coalesce(GeometryType(line) = 'LINESTRING' AND ST_Length(line) > 0 AND ST_NPoints(line) <= 100000, false) THEN
         RAISE invalid_parameter_value USING
             MESSAGE = 'The centre line is not one line of up to 100,000 vertices',
             HINT = 'Join its parts with ST_LineMerge, or thin it with ST_Simplify.';

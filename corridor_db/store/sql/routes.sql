@@ -88,7 +88,7 @@ LANGUAGE sql SET search_path FROM CURRENT AS $$
         INSERT INTO corridor.saved_route (
             study_id, study_version, name, request_id, rank, settings, cost, costs, bends, bend_cost, length_cost, length,
             overlap_area, proven_optimal, centerline, geom, saved_by, lower_bound, grid_cost, curves,
-            set_id, origin_no, origin, destination_no, destination, note, rigid_cost, separate_cost)
+            set_id, origin_no, origin, destination_no, destination, note, rigid_cost, separate_cost, barrier_area)
         SELECT s.id, s.version, route_name, request, place,
                s.settings || jsonb_build_object('fingerprint', s.fingerprint) || jsonb_strip_nulls(query),
                total_cost, coalesce(works -> 'costs', costs), bends, bend_cost, length_cost, total_length, overlap_area, proven,
@@ -100,7 +100,7 @@ LANGUAGE sql SET search_path FROM CURRENT AS $$
                (works #>> '{ends, origin_no}')::integer, works #>> '{ends, origin}',
                (works #>> '{ends, destination_no}')::integer, works #>> '{ends, destination}',
                (SELECT corridor._areas_entered(s, array_agg(mode), array_agg(geom)) FROM drawn),
-               (works #>> '{whole, rigid_cost}')::float8, (works #>> '{whole, separate_cost}')::float8
+               (works #>> '{whole, rigid_cost}')::float8, (works #>> '{whole, separate_cost}')::float8, coalesce((works #>> '{whole, barrier_area}')::float8, 0)
         FROM drawn WHERE mode_no = 1
         RETURNING id
     ), modes AS (

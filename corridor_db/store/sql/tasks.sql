@@ -1,5 +1,5 @@
 -- Asking a worker for the tasks on many sites, and for the price of a line.
--- Sites are anycompatible, so that they may be one geometry or an array of them.
+-- Sites and targets are polymorphic, so that each may be one geometry or an array of them.
 
 CREATE OR REPLACE FUNCTION corridor._submit_sites(
     task text, study text, sites geometry, targets geometry, site_names text[], target_names text[], target_costs float8[],
@@ -49,7 +49,7 @@ BEGIN
 END $$;
 
 CREATE OR REPLACE FUNCTION corridor.submit_connect(
-    study text, sites anycompatible, targets anycompatible,
+    study text, sites anycompatible, targets anyelement,
     site_names text[] DEFAULT NULL, target_names text[] DEFAULT NULL, target_costs float8[] DEFAULT NULL,
     name text DEFAULT NULL, avoid geometry DEFAULT NULL, avoid_modes text[] DEFAULT NULL)
 RETURNS integer
