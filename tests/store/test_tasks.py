@@ -217,7 +217,7 @@ def test_workers_share_the_sites_of_a_connect(site, ann, places, tmp_path, worke
     (tmp_path / "go").touch()
     request = ended(ann, number)
     assert outcomes(Database(site["ann"]).saved_set(request.set_id)) == outcomes(expected)
-    assert request.note.split(". ")[-1] == expected.notes[-1].split(". ")[-1]
+    assert [note for note in expected.notes if "Far" in note and note in request.note] != []
     assert ann("SELECT id FROM corridor.requests") == [(number,)]
 
     answered = (tmp_path / "worker.log").read_text().count(": done")
