@@ -16,7 +16,7 @@ demo: .venv/.installed-web
 	$(BIN)/corridor-db demo --graded
 
 kernels: .venv/.installed-test
-	$(BIN)/python -m tests.kernels
+	$(BIN)/python -m corridor_db.api.rehearsals
 
 test: kernels
 	@.ci/install database gdal-bin

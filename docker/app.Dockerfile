@@ -12,6 +12,8 @@ COPY migrations /source/migrations
 RUN python3 -m venv /opt/corridor-db \
     && /opt/corridor-db/bin/pip install --no-cache-dir '/source[web]' \
     && useradd --create-home corridor
+# Kernels are compiled for this processor. On another kind, they are compiled again on first use.
+RUN /opt/corridor-db/bin/python -m corridor_db.api.rehearsals
 
 ENV PATH=/opt/corridor-db/bin:/usr/bin:/bin
 USER corridor

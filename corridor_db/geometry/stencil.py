@@ -37,6 +37,14 @@ def stencil_of(ring: NDArray[np.float64]) -> Stencil:
     return Stencil(columns + corner[0], rows + corner[1], shares[rows, columns])
 
 
+def sum_stencils(stencils: tuple[Stencil, ...]) -> Stencil:
+    if len(stencils) == 1:
+        return stencils[0]
+    columns, rows, shares = map(np.concatenate, zip(*stencils, strict=True))
+    cells, numbers = np.unique(np.column_stack([rows, columns]), axis=0, return_inverse=True)
+    return Stencil(cells[:, 1].copy(), cells[:, 0].copy(), np.bincount(numbers.ravel(), shares).astype(np.float64))
+
+
 def stencils_over(shape: shapely.Geometry) -> Iterator[Stencil]:
     """The cover of a polygon of any size, in parts that name no cell twice."""
     if not shape.area:

@@ -21,6 +21,7 @@ from corridor_db.problem.grid_query import AvoidedArea, GridQuery
 from corridor_db.search.avoid import Avoided
 from corridor_db.search.graph import Graph
 from corridor_db.search.heights.surroundings import Surroundings, map_surroundings
+from corridor_db.search.shelf import Shelf
 from corridor_db.spec.capabilities import check_combination
 from corridor_db.spec.layout import Layout
 
@@ -49,6 +50,15 @@ class Problem:
     @cached_property
     def graph(self) -> Graph:
         return Graph(self.kit, self.surface.costs, self.terms, self.avoided)
+
+    @cached_property
+    def shelf(self) -> Shelf:
+        return Shelf()
+
+    @cached_property
+    def last_avoiding(self) -> list["Problem"]:
+        """This problem with the areas to avoid of its last query, if that had any. It has its own shelf."""
+        return []
 
     @cached_property
     def surroundings(self) -> dict[str, Surroundings]:

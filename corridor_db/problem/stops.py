@@ -50,15 +50,19 @@ def prepared(problem: Problem, query: GridQuery, progress: Reporter) -> tuple[Pr
 
 
 def avoiding(problem: Problem, avoid: Sequence[AvoidedArea], progress: Reporter) -> Problem:
-    if not avoid:
-        return problem
+    problem.last_avoiding[:] = known = [last for last in problem.last_avoiding if last.avoided_areas == avoid]
+    if known or not avoid:
+        return known[0] if known else problem
     grid, names = problem.surface.grid, problem.layout.names
     problem.require_room("A search with areas to avoid", 8 * words_for(problem.kit) * grid.rows * grid.columns)
     progress("Marking areas to avoid", 0)
     areas = [Area(area.shape, tuple(map(names.index, area.modes))) for area in avoid]
     marked = avoided(problem.kit, areas, grid.rows, grid.columns, progress.tick)
     progress("Marking areas to avoid", 1)
-    return replace(problem, avoided=marked, avoided_areas=avoid)
+    with_areas = replace(problem, avoided=marked, avoided_areas=avoid)
+    if not problem.graph.partial:
+        problem.last_avoiding[:] = [with_areas]
+    return with_areas
 
 
 def stops_of(problem: Problem, query: GridQuery, progress: Reporter) -> list[Stop]:

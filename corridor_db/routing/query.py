@@ -25,6 +25,7 @@ def solve_query(problem: Problem, query: GridQuery, solve: Solver, progress: Rep
     best = route.result_of(searched.problem, searched.stops, solve(searched))
     if options.alternatives > 1:
         best = add_alternatives(best, searched, progress)
+    searched.search.close()
     return _align_each(searched, best, progress) if options.is_aligned else best
 
 

@@ -87,7 +87,7 @@ def search_query(problem: Problem, query: GridQuery, progress: Reporter) -> Sear
         search = (
             ViaSearch(graph, terminals, progress).run()
             if query.via
-            else find_route(graph, terminals[0], terminals[1], progress)
+            else find_route(graph, terminals[0], terminals[1], progress, problem.shelf)
         )
     if not len(search.route):
         error = UnexplainedError(

@@ -5,10 +5,12 @@ makes or returns an array needs that, and says so with `refcount`.
 """
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any, NoReturn, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
 from corridor_db.search.kernel_cache import KernelCache
@@ -22,7 +24,8 @@ def kernel(*, refcount: bool = True) -> Callable[[Function], Function]:
 
     def decorate(function: Function) -> Function:
         compiled = numba.njit(function, nogil=True, _nrt=refcount, **_SHARED)
-        compiled._cache = KernelCache(compiled)  # noqa: SLF001
+        if isinstance(compiled, CPUDispatcher):
+            compiled.__class__, compiled._cache = _Kernel, KernelCache(compiled)  # noqa: SLF001
         return cast(Function, compiled)
 
     return decorate
@@ -44,15 +47,29 @@ def helper(*, inline: bool, refcount: bool = False) -> Callable[[Function], Func
 
 def when_compiling(tell: Callable[[], None]) -> None:
     """Call `tell` for each kernel that is not on disk yet."""
+    event.register("numba:compile", _Listener(tell))
 
-    class Listener(event.Listener):  # type: ignore[misc]
-        def on_start(self, _: Any) -> None:
-            tell()
 
-        def on_end(self, _: Any) -> None:
-            pass
+def while_compiling(tell: Callable[[], None]) -> AbstractContextManager[object]:
+    """As `when_compiling`, but only inside a `with` block."""
+    return cast(AbstractContextManager[object], event.install_listener("numba:compile", _Listener(tell)))
 
-    event.register("numba:compile", Listener())
+
+class _Listener(event.Listener):  # type: ignore[misc]
+    def __init__(self, tell: Callable[[], None]) -> None:
+        self._tell = tell
+
+    def on_start(self, _: Any) -> None:
+        self._tell()
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+class _Kernel(CPUDispatcher):  # type: ignore[misc]
+    def compile(self, sig: Any) -> Any:
+        with global_compiler_lock, self._cache.claims:
+            return super().compile(sig)
 
 
 class _Helper(CPUDispatcher):  # type: ignore[misc]

@@ -1,14 +1,15 @@
 """Compiled kernels on disk: one file for each kernel and set of argument types, named by its digest.
 
 A file is written whole under another name and then renamed, and there is no index. So any number of processes, and of
-installs, can share a folder. This takes the place of numba's own cache and uses its private parts, which is why
-pyproject.toml caps numba's version.
+installs, can share a folder. A process that needs a kernel which another is compiling waits for it.
+
+This takes the place of numba's own cache and uses its private parts, which is why pyproject.toml caps numba's version.
 """
 
 import hashlib
 import pickle
 import secrets
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,9 @@ from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 
 from corridor_db.search.kernel_digest import digest_kernel
+
+# After so many seconds, the other process is taken to be stuck.
+_LONGEST_WAIT = 120
 
 
 def cache_folders() -> tuple[Path, Path]:
@@ -32,9 +36,28 @@ class KernelCache(NullCache):  # type: ignore[misc]
 
     def __init__(self, kernel: Any) -> None:
         self._kernel = kernel
+        self.claims = ExitStack()
+        """The lock on a kernel that is missing. Whoever compiles it closes this afterwards."""
 
     def load_overload(self, signature: Any, context: Any) -> CompileResult | None:
         name = self._file_name(signature)
+        if (compiled := self._load(name, context)) is None:
+            self._claim(name)
+            return self._load(name, context)
+        return compiled
+
+    def _claim(self, name: str) -> None:
+        from filelock import FileLock, Timeout
+
+        for folder in cache_folders():
+            # Without a lock, the kernel is merely compiled twice.
+            with suppress(OSError, NotImplementedError):
+                (locks := folder.with_name("kernel-locks")).mkdir(parents=True, exist_ok=True)
+                with suppress(Timeout):
+                    self.claims.enter_context(FileLock(locks / name, timeout=_LONGEST_WAIT))
+                return
+
+    def _load(self, name: str, context: Any) -> CompileResult | None:
         for folder in cache_folders():
             try:
                 checksum, _, content = (folder / name).read_bytes().partition(b"\n")

@@ -36,6 +36,10 @@ class RouteSearch(Protocol):
     def band(self, budget: int) -> Band:
         """Choose about `budget` edges for the database, with the route among them."""
 
+    def close(self) -> None:
+        """Say that nothing more will be asked, so that the next search may take over what this one has found."""
+        return
+
     def stored_terminals(self, stops: Sequence[Ints], band: Band) -> Sequence[Ints]:
         """Give the terminals of each stop as they are numbered in a band."""
         return stops

@@ -8,10 +8,9 @@ from numpy.typing import NDArray
 
 from corridor_db.arrays import Ints
 from corridor_db.progress import Tick
-from corridor_db.search.bounds.lanes import LANES
+from corridor_db.search.bounds.lanes import FAR, LANES
 from corridor_db.search.bounds.sweep import Sweep, fronts_from, run
 from corridor_db.search.bounds.tile_queue import Goal
-from corridor_db.search.bounds.tile_weights import FAR
 from corridor_db.search.graph import Graph
 
 

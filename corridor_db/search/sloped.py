@@ -7,6 +7,7 @@ import numpy as np
 from corridor_db.arrays import Ints
 from corridor_db.costs.slopes import Gauges, Singles
 from corridor_db.search.bounds.lanes import LANES, load, splat, store
+from corridor_db.search.bounds.stencil_sums import Stacks, stack_summands
 from corridor_db.search.bounds.vectors import fused, fused_once, if_less, magnitude, times_plus
 from corridor_db.search.jit import helper
 
@@ -27,11 +28,8 @@ class Readings(NamedTuple):
     """(groups + 1,)"""
     piece: Ints
     """(passes,), as the sweep numbers them."""
-    first_use: Ints
-    """(passes + 1,)"""
-    offsets: Ints
-    """(uses,): into the planes, for the tile's first cell."""
-    metres: Singles
+    metres: Stacks
+    """A sum for each pass."""
 
 
 def readings_of(gauges: Gauges, piece_of: Ints, shifts: Ints, margin: int, side: int, quantum: float) -> Readings:
@@ -48,7 +46,8 @@ def readings_of(gauges: Gauges, piece_of: Ints, shifts: Ints, margin: int, side:
     is_open = np.isfinite(gauges.prices)
     prices = np.minimum(np.where(is_open, gauges.prices, 0) / quantum, 1e25)
     # As with land, shrinking by what float32 may add keeps every sum a lower bound.
-    shrink = 1 - (np.diff(passes, append=len(uses)).max(initial=0) + 16) * 2.0**-24
+    counts = np.diff(passes, append=len(uses))
+    shrink = 1 - (counts.max(initial=0) + 16) * 2.0**-24
     return Readings(
         plane_size=plane_size,
         cell_offsets=gauges.cells[..., 1] * side + gauges.cells[..., 0],
@@ -56,9 +55,9 @@ def readings_of(gauges: Gauges, piece_of: Ints, shifts: Ints, margin: int, side:
         prices=np.where(is_open, prices * (prices > 1e-12), np.inf).astype(np.float32),
         first_pass=np.searchsorted(groups[passes], np.arange(len(gauges.first_in_group))),
         piece=pieces[passes],
-        first_use=np.append(passes, len(uses)),
-        offsets=(uses["gauge"] - gauges.first_in_group[groups]) * plane_size + places,
-        metres=(uses["metres"] * shrink).astype(np.float32),
+        metres=stack_summands(
+            counts, (uses["gauge"] - gauges.first_in_group[groups]) * plane_size + places, uses["metres"] * shrink, side
+        ),
     )
 
 

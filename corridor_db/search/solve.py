@@ -1,7 +1,7 @@
 """The proven cheapest route between two sets of terminals, and the band of edges around it.
 
-1. Two sweeps start from the ends, and stop once they have met and no cheaper meeting is possible. Since they round
-   down, the meeting is a little below the best route's cost.
+1. Two sweeps start from the ends, drawn towards each other by a thin path's cost. They stop once they have met and no
+   cheaper meeting is possible. Since they round down, the meeting is a little below the best route's cost.
 2. The backward sweep goes on to the origin, but only along routes that cost little more than the meeting.
    On a large grid the sweeps have kept only floors of the tiles behind their fronts. Then it is the forward sweep that
    goes on, to the destination, and a new backward sweep follows the band that this leaves.
@@ -14,7 +14,8 @@ No constant here can change an answer. A poor one only costs time.
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple, Self
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,14 +25,16 @@ from corridor_db.errors import InputError
 from corridor_db.machine import free_memory
 from corridor_db.progress import Reporter
 from corridor_db.search import detours
-from corridor_db.search.bounds.sweep import Sweep, out_of_room, run
-from corridor_db.search.bounds.tile_queue import Goal
-from corridor_db.search.bounds.tile_weights import FAR
+from corridor_db.search.bounds.lanes import FAR
+from corridor_db.search.bounds.pair import SweepPair
+from corridor_db.search.bounds.sweep import Sweep, out_of_room
+from corridor_db.search.bounds.thin_bound import ThinDistances, measure_thin_distances
 from corridor_db.search.edges import edges_among
 from corridor_db.search.exact import Exact, LocalWeights
 from corridor_db.search.graph import Graph
 from corridor_db.search.protocol import Band, RouteSearch
 from corridor_db.search.reach import joins
+from corridor_db.search.shelf import Shelf, empty_shelves
 
 # The first quantum fits a route this many times as expensive as a straight line over typical ground.
 _FIRST_HEADROOM = 12
@@ -48,24 +51,18 @@ WANTED_PRECISION = 200
 COARSENING, _FINEST = 64, 2.0**-80
 # Below the first, float64 loses digits. Below the second, the quantum could not be fine enough to tell routes apart.
 _LEAST_QUANTUM, _LEAST_STEP = 2.0**-1022, 1e-303
-# The sweeps go this far past their meeting, and the exact search's first limit less far. Both cover what the
-# float32 weights lose, which is about a millionth for each summand.
-_OVERSHOOT, FIRST_SLACK = 1e-4, 2e-5
+# The exact search's first limit is this far past the meeting. That is less than the sweeps have gone.
+FIRST_SLACK = 2e-5
 SLACK_GROWTH = 4
 # Where sweeps count ties. A route of 8,000 bends then fits, and rounding takes from it much less than one.
 _QUANTA_A_BEND = 2**18
+# Between ends that are no more cells apart than this, the thin bound saves less time than it takes.
+_SHORT = 192
 # A sweep that holds no more tiles than this keeps them all, which spares it the second backward sweep.
 _MOST_HELD = 200
 # A band holds no edge that only lies on routes this much more expensive than the best. It gets there in steps, each
 # four times as wide as the last, since most budgets are filled long before.
 _WIDEST_BAND, _BAND_STEPS = 0.25, 5
-
-
-class _Sweeps(NamedTuple):
-    forward: Sweep
-    backward: Sweep
-    again: Sweep | None = None
-    """A second backward sweep, if the first is not whole."""
 
 
 def quantum_for(cost: float) -> float:
@@ -88,15 +85,18 @@ def tie_weight_for(cost: float) -> float:
     return float(2.0 ** (math.floor(math.log2(max(cost, _LEAST_STEP) if cost else 1e-100)) - 30))
 
 
-def find_route(graph: Graph, sources: Ints, targets: Ints, progress: Reporter | None = None) -> "FlatSearch":
-    return FlatSearch(graph, sources, targets, progress or Reporter()).run()
+def find_route(
+    graph: Graph, sources: Ints, targets: Ints, progress: Reporter | None = None, shelf: Shelf | None = None
+) -> "FlatSearch":
+    """The `shelf` may have the sweeps of an earlier route on this graph."""
+    return FlatSearch(graph, sources, targets, progress or Reporter(), shelf).run()
 
 
 class FlatSearch(RouteSearch):
     """The search between two stops, without heights. Its sweeps stay, for a band, alternatives or the zone."""
 
-    def __init__(self, graph: Graph, sources: Ints, targets: Ints, progress: Reporter) -> None:
-        self._graph, self.sources, self.targets = graph, sources, targets
+    def __init__(self, graph: Graph, sources: Ints, targets: Ints, progress: Reporter, shelf: Shelf | None) -> None:
+        self._graph, self.sources, self.targets, self._shelf = graph, sources, targets, shelf
         self._progress, self._local = progress, LocalWeights(graph)
         here, there = (
             np.array(np.divmod(ids[:: 1 + len(ids) // _SAMPLED_ENDS] // len(graph.kit.headings), graph.columns))
@@ -109,12 +109,14 @@ class FlatSearch(RouteSearch):
         # In quanta: each edge of a route loses up to one to rounding, and a route may be twice as long as the span.
         self._spare = int(2 * self._span)
         self._tie_weight, self._swept_ties, self._is_solved = 0.0, 0.0, False
-        self._sweeps: _Sweeps | None = None
+        self._sweeps: SweepPair | None = None
         self._most_held, self._memory = _MOST_HELD, free_memory(held=graph.costs.nbytes)
         self.weighed = 0
 
     def run(self) -> Self:
-        self.route = self._solve()
+        self._progress("Searching", 0)
+        route = self._solve_from_shelf()
+        self.route = self._solve() if route is None else route
         self._is_solved = True
         self.optimum = float(edges_among(self._graph, self.route)["cost"].sum())
         self._progress("Searching", 1)
@@ -134,7 +136,12 @@ class FlatSearch(RouteSearch):
 
     @property
     def nbytes(self) -> int:
-        return sum(sweep.nbytes for sweep in self._sweeps or () if sweep)
+        return self._sweeps.nbytes if self._sweeps else 0
+
+    def close(self) -> None:
+        if self._shelf and self._sweeps:
+            self._shelf.keep(self._sweeps)
+        self.forget_sweeps()
 
     def forget_sweeps(self) -> None:
         """Free their memory. They are run again if they are needed."""
@@ -148,17 +155,13 @@ class FlatSearch(RouteSearch):
 
     def both_ways(self, cost: float) -> tuple[Sweep, Sweep, float]:
         """The forward and backward sweeps, carried along every route of up to `cost`, and their quantum."""
-        if self._most_held < FAR:
-            self._most_held = FAR
-            if not all(sweep.is_whole for sweep in self._met()[:2]):
-                self.forget_sweeps()
+        self._most_held = FAR
+        if self._sweeps and not self._sweeps.has_all_distances:
+            self.forget_sweeps()
         self.within(cost)
-        forward, backward, _ = self._met()
-        # The backward sweep has now passed every terminal of those routes, whatever its front says.
-        backward.forget_front()
-        forward.prune_by(backward)
-        run([(forward, backward)], Goal(limit=int(cost / self._quantum) + 1), self._tick)
-        return forward, backward, self._quantum
+        sweeps = self._met()
+        sweeps.carry_both(int(cost / self._quantum) + 1, self._tick)
+        return sweeps.forward, sweeps.backward, self._quantum
 
     def band(self, budget: int) -> Band:
         """The `budget` edges with the lowest bounds, or all that are within a quarter of the optimum."""
@@ -183,7 +186,6 @@ class FlatSearch(RouteSearch):
         return Band(edges, optimum, max(complete_to, optimum), self._tie_weight)
 
     def _solve(self) -> Ints:
-        self._progress("Searching", 0)
         quantum, too_fine = first_quantum(self._graph, self._span), 0.0
         coarsening = 8 if self._span > _LONG else COARSENING
         finest = max(quantum * _FINEST, _LEAST_QUANTUM)
@@ -219,27 +221,36 @@ class FlatSearch(RouteSearch):
         self._swept_ties, self._sweeps = 0.0, None
         return route
 
+    def _solve_from_shelf(self) -> Ints | None:
+        """Find the route with the sweeps of the last one, if they can serve."""
+        sweeps = self._shelf.take() if self._shelf else None
+        empty_shelves()
+        if not (self._shelf and sweeps):
+            return None
+        self._sweeps, self._quantum = sweeps, sweeps.quantum
+        try:
+            meeting = sweeps.move_ends(self.sources, self.targets, self._tick)
+            return None if meeting is None else self._finish(meeting)
+        except Exception:
+            # During a drag, most searches are cancelled. The sweeps only stop between tiles, so they stay valid.
+            self._shelf.keep(sweeps)
+            raise
+
     def _meet(self, quantum: float) -> int:
         """Sweep from both ends, and return the cheapest meeting in quanta, or FAR."""
         self._quantum, self._sweeps = quantum, None
-        forward, backward = self._sweep(backward=False), self._sweep(backward=True)
-        self._sweeps = _Sweeps(forward, backward)
-        forward.start_from(self.sources)
-        backward.start_from(self.targets)
-        goal = Goal(1 + _OVERSHOOT, self._spare, most_held=self._most_held)
-        run([(forward, backward), (backward, forward)], goal, self._tick)
-        forward.prune_by(backward)
-        backward.prune_by(forward)
-        return min(forward.meeting, backward.meeting)
+        self._sweeps = SweepPair(self._graph, quantum, None if self._swept_ties else self._thin, self._swept_ties)
+        return self._sweeps.meet(self.sources, self.targets, self._spare, self._most_held, self._tick)
 
-    def _sweep(self, *, backward: bool, cache_of: Sweep | None = None) -> Sweep:
-        return Sweep(self._graph, self._quantum, backward=backward, tie_weight=self._swept_ties, cache_of=cache_of)
+    @cached_property
+    def _thin(self) -> ThinDistances | None:
+        return measure_thin_distances(self._graph, self.sources, self.targets) if self._span > _SHORT else None
 
     def _joins(self) -> bool:
         self.forget_sweeps()
         return joins(self._graph, [self.sources, self.targets], self._tick)
 
-    def _met(self) -> _Sweeps:
+    def _met(self) -> SweepPair:
         if self._sweeps is None:
             self._meet(self._quantum)
         assert self._sweeps is not None
@@ -262,21 +273,9 @@ class FlatSearch(RouteSearch):
         return None
 
     def _within(self, limit: int, cost: float | None = None) -> Exact:
-        """Carry the backward sweep on to the origin, along the routes that may cost `limit` quanta or less."""
-        forward, backward, again = self._met()
-        if not backward.is_whole:
-            run([(forward, backward)], Goal(limit=limit), self._tick)
-            if again is None:
-                again = self._sweep(backward=True, cache_of=backward)
-                again.start_from(self.targets)
-                self._sweeps = _Sweeps(forward, backward, again)
-            # The forward sweep has now passed every terminal of those routes, whatever its front says.
-            forward.forget_front()
-            again.prune_by(forward)
-            backward = again
-        run([(backward, forward)], Goal(limit=limit), self._tick)
-        most = cost or limit * self._quantum
-        return Exact(self._graph, self._local, backward.guide, most, self._tick)
+        """An exact search along the routes that may cost `limit` quanta or less."""
+        guide = self._met().guide_within(limit, self._tick)
+        return Exact(self._graph, self._local, guide, cost or limit * self._quantum, self._tick)
 
     def _tick(self) -> None:
         if self.nbytes > self._memory:

@@ -14,10 +14,12 @@ from corridor_db.results.result import Provenance, Result
 from corridor_db.results.sets import OnSites
 from corridor_db.routing.no_route.explain import ClosedWayError, explaining
 from corridor_db.routing.route import UnexplainedError
+from corridor_db.search.shelf import empty_shelves
 from corridor_db.spec.capabilities import check_combination
 from corridor_db.spec.settings import Request
 from corridor_db.spec.tasks import Pricing
 from corridor_db.tasks.assumptions import list_assumptions
+from corridor_db.tasks.compile_ahead import Helpers, compiling_ahead
 from corridor_db.tasks.source import StudySource
 
 Source = TypeVar("Source", bound=StudySource, covariant=True)
@@ -36,6 +38,7 @@ class Job(Generic[Source]):
     progress: Reporter
     provenance: Provenance
     noted: list[str]
+    helpers: Helpers
 
     @property
     def notes(self) -> list[str]:
@@ -53,12 +56,15 @@ class Job(Generic[Source]):
         return query
 
     def problem(self, *, is_plain: bool = False) -> Problem:
-        return self.source.problem(self.progress, is_plain=is_plain)
+        problem = self.source.problem(self.progress, is_plain=is_plain)
+        self.helpers.expect(problem, self.request.query)
+        return problem
 
     def in_parts_first(self, work: Callable[[Problem], Outcome]) -> Outcome:
         """Work on as little of a large grid as will do. Saying why there is no route takes all of it."""
         try:
             with self.source.in_parts(self.progress) as problem:
+                self.helpers.expect(problem, self.request.query)
                 return work(problem)
         except UnexplainedError as error:
             if not error.needs_whole_grid:
@@ -82,13 +88,15 @@ class Job(Generic[Source]):
 
 
 def run_task(task: Callable[[Job[Study]], Outcome], source: Study, request: Request, progress: Progress) -> Outcome:
-    with notes.collecting() as noted, source.wording(), source.snapshot():
+    with notes.collecting() as noted, source.wording(), source.snapshot(), compiling_ahead() as helpers:
         name = getattr(task, "func", task).__name__
+        if name != "route":
+            empty_shelves()
         # A study file may have a line to price, which is no place of any other task.
         request = request if name == "price" else replace(request, pricing=Pricing())
         try:
             with explaining(source.barrier_layers, source.reread, progress):
-                return task(Job(name, source, request, Reporter(progress), source.begin(name, request), noted))
+                return task(Job(name, source, request, Reporter(progress), source.begin(name, request), noted, helpers))
         except ClosedWayError as error:
             error.ground = source.for_maps(error.ground)
             raise

@@ -9,8 +9,8 @@ import pytest
 import shapely
 
 from corridor_db.search.bounds.joined import joined
-from corridor_db.search.bounds.lanes import LANES
-from corridor_db.search.bounds.tile_weights import FAR, recipe_for, scratch_for, weigh_tile
+from corridor_db.search.bounds.lanes import FAR, LANES
+from corridor_db.search.bounds.tile_weights import recipe_for, scratch_for, weigh_tile
 from corridor_db.search.edges import edges_among
 from tests.crossings.reference import ONE_WAY, SLOPES, plain_optimum, random_lines, study_with
 from tests.support import at, write_vector

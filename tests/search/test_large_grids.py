@@ -9,8 +9,13 @@ from scipy import ndimage
 from corridor_db import InputError, Mode, NoRouteError, Study
 from corridor_db.geometry import partial
 from corridor_db.search import solve
-from corridor_db.search.bounds import sweep
+from corridor_db.search.bounds import pair, sweep
 from tests.support import GROUNDS, LEFT, TOP, at, ground, searched, study_of, write_raster, write_vector
+
+
+@pytest.fixture(autouse=True)
+def let_go_of_the_first_tiles_too(monkeypatch):
+    monkeypatch.setattr(pair, "_KEPT_STEPS", 0)
 
 
 def corner_to_corner(kind):
@@ -67,7 +72,10 @@ def test_memory_follows_the_fronts(monkeypatch):
     held = []
     for most_held in 10**6, 1:
         monkeypatch.setattr(solve, "_MOST_HELD", most_held)
-        held.append(sum(each.queue.trail.counts[sweep.PLACES] for each in searched(study, **ends)._sweeps if each))
+        both = searched(study, **ends)._sweeps
+        held.append(
+            sum(each.queue.trail.counts[sweep.PLACES] for each in (both.forward, both.backward, both._again) if each)
+        )
     assert held[1] < 0.7 * held[0]
 
 

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from corridor_db.search import solve
 from corridor_db.search.bounds import relax, tile_weights
 from corridor_db.search.bounds.landmarks import potentials
+from corridor_db.search.bounds.lanes import FAR
 from corridor_db.search.bounds.sweep import Sweep, run
 from corridor_db.search.bounds.tile_queue import Goal
-from corridor_db.search.bounds.tile_weights import FAR
 from corridor_db.search.edges import TILE
 from corridor_db.search.solve import quantum_for
 from tests.support import all_weights, distances, ground, layouts, seeds, study_of

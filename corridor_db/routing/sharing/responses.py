@@ -17,7 +17,7 @@ from corridor_db.routing.sharing.bundles import Bundles
 from corridor_db.routing.sharing.obstacles import Obstacles
 from corridor_db.routing.sharing.plan import NEW_STEP, Modes, Path, SharingPlan
 from corridor_db.routing.sharing.pricing import PlanPricer
-from corridor_db.search.bounds.tile_weights import FAR
+from corridor_db.search.bounds.lanes import FAR
 from corridor_db.search.sharing.fields import BEND_QUANTA, FieldSweep, can_hold_junctions
 
 JUNCTION_QUANTA = 2 * BEND_QUANTA

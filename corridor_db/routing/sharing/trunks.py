@@ -18,7 +18,7 @@ from corridor_db.routing.sharing.obstacles import Obstacles
 from corridor_db.routing.sharing.plan import GridStretch, Modes, Path, SharingPlan
 from corridor_db.routing.sharing.pricing import PlanPricer
 from corridor_db.routing.sharing.responses import JUNCTION_QUANTA
-from corridor_db.search.bounds.tile_weights import FAR, Counts
+from corridor_db.search.bounds.lanes import FAR, Counts
 from corridor_db.search.sharing.fields import CostField, FieldSweep, can_hold_junctions, sum_of_fields
 
 _Leg = tuple[Modes, Ints]

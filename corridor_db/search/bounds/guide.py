@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from corridor_db.arrays import Ints
+from corridor_db.search.bounds.lanes import FAR, Counts
 from corridor_db.search.bounds.relax import Field, index_of
-from corridor_db.search.bounds.tile_weights import FAR, Counts
 from corridor_db.search.edges import weight
 from corridor_db.search.graph import Tables
 from corridor_db.search.jit import helper

@@ -13,7 +13,7 @@ import numpy as np
 
 from corridor_db.arrays import Ints
 from corridor_db.geometry.kit import CACHED_KITS, Kit, Piece
-from corridor_db.geometry.stencil import Stencil
+from corridor_db.geometry.stencil import sum_stencils
 
 
 class Joined(NamedTuple):
@@ -53,13 +53,5 @@ def _as_one(parts: list[Piece], direction_of: Ints) -> Piece:
         heading_in=int(direction_of[parts[0].heading_in]),
         heading_out=int(direction_of[parts[0].heading_out]),
         shift=(sum(part.shift[0] for part in parts), sum(part.shift[1] for part in parts)),
-        charged=tuple(map(_added, zip(*(part.stencils for part in parts), strict=True))),
+        charged=tuple(map(sum_stencils, zip(*(part.stencils for part in parts), strict=True))),
     )
-
-
-def _added(stencils: tuple[Stencil, ...]) -> Stencil:
-    if len(stencils) == 1:
-        return stencils[0]
-    columns, rows, shares = map(np.concatenate, zip(*stencils, strict=True))
-    cells, numbers = np.unique(np.column_stack([rows, columns]), axis=0, return_inverse=True)
-    return Stencil(cells[:, 1].copy(), cells[:, 0].copy(), np.bincount(numbers.ravel(), shares).astype(np.float64))

@@ -16,11 +16,10 @@ from scipy import ndimage
 from corridor_db.arrays import Ints
 from corridor_db.machine import threads
 from corridor_db.progress import Progress
-from corridor_db.search.bounds.lanes import LANES
+from corridor_db.search.bounds.lanes import FAR, LANES
 from corridor_db.search.bounds.relax import Field, index_of
 from corridor_db.search.bounds.sweep import Sweep, run
 from corridor_db.search.bounds.tile_queue import Goal
-from corridor_db.search.bounds.tile_weights import FAR
 from corridor_db.search.edges import TILE
 from corridor_db.search.graph import Graph
 from corridor_db.search.jit import kernel

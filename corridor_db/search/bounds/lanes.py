@@ -7,15 +7,20 @@ Indices count elements from the start of a contiguous array, and are not checked
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, config
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, register_model
+from numpy.typing import NDArray
 
 LANES = 64
-HAS_MANY_REGISTERS = "+avx512f" in get_host_cpu_features()
-"""Whether two rows fit in the processor's registers, with room to spare."""
+FAR = 2**31 - 1
+"""The weight of a missing edge and the distance of an unreached terminal. Two of them still fit in 32 bits."""
+Counts = NDArray[np.uint32]
+HAS_MANY_REGISTERS = "+avx512f" in (get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES)
+"""Whether kernels are compiled for 32 registers of 16 lanes each."""
 PART = 16
 """The lanes in a part of a row. Several parts fit in the registers of any processor."""
 
@@ -165,12 +170,6 @@ def subtract(_: Any, row: Any, other: Any) -> Any:
 def lesser(_: Any, row: Any, other: Any) -> Any:
     compare = ir.IRBuilder.fcmp_ordered if row.dtype == types.float32 else ir.IRBuilder.icmp_unsigned
     return _emitting(row(row, row), lambda builder, a, b: builder.select(compare(builder, "<", a, b), a, b))
-
-
-@operation
-def truncate(_: Any, row: Any) -> Any:
-    """Floats from 0 to below 2³¹, rounded down to whole numbers."""
-    return _emitting(Row(types.uint32)(row), lambda builder, a: builder.fptosi(a, ir.VectorType(_I32, LANES)))
 
 
 @operation

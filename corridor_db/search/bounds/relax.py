@@ -14,7 +14,9 @@ from numpy.typing import NDArray
 
 from corridor_db.arrays import Ints
 from corridor_db.search.bounds.lanes import (
+    FAR,
     LANES,
+    Counts,
     add,
     below,
     least_of,
@@ -27,13 +29,15 @@ from corridor_db.search.bounds.lanes import (
     spliced,
     store,
 )
-from corridor_db.search.bounds.tile_weights import FAR, Counts
+from corridor_db.search.bounds.potential import Potential, index_in, lower_along
 from corridor_db.search.jit import helper, kernel
 
 Bits = NDArray[np.uint64]
 ALL = np.uint64(2**LANES - 1)
 FLOOR_ROWS = 8
 FLOOR_SIZE = LANES // FLOOR_ROWS * LANES
+# Where the three rows that `post_changes` keeps for each neighbour start, and their size together.
+DISTANCE, KEY, THROUGH, MARK_SIZE = range(0, 4 * LANES, LANES)
 
 
 class Moves(NamedTuple):
@@ -71,6 +75,7 @@ class Field(NamedTuple):
     """The number of tiles down the grid, and then across it."""
     across: int
     headings: int
+    potential: Potential
 
 
 class Tails(NamedTuple):
@@ -133,12 +138,16 @@ def tails_of(field: Field, tails: Tails, piece: np.uint64, y: int | np.int64) ->
 
 
 @helper(inline=True)
-def least_tail(field: Field, tails: Tails, piece: int) -> int:
-    """The least distance on which one of the piece's edges into the tile starts."""
-    lowest = splat(np.uint32(FAR))
+def least_tail(moves: Moves, field: Field, tile: int, tails: Tails, piece: int) -> tuple[int, int]:
+    """The least distance on which one of the piece's edges into the tile starts, and the least key."""
+    tile_row, tile_column = divmod(tile, field.across)
+    top, left = tile_row * LANES - moves.dy[piece], tile_column * LANES - moves.dx[piece]
+    distances = keys = splat(np.uint32(FAR))
     for y in range(LANES):
-        lowest = lesser(lowest, tails_of(field, tails, np.uint64(piece), y))
-    return int(least_of(lowest))
+        from_tails = tails_of(field, tails, np.uint64(piece), y)
+        distances = lesser(distances, from_tails)
+        keys = lesser(keys, add(from_tails, lower_along(field.potential, top + y, left)))
+    return int(least_of(distances)), int(least_of(keys))
 
 
 @kernel(refcount=False)
@@ -225,20 +234,21 @@ def _glide(values: Counts, at: int, weights: Counts, weights_at: int, outside: i
 
 @kernel(refcount=False)
 def post_changes(
-    moves: Moves, field: Field, tile: int, changed: Bits, other: Field, other_front: int, posts: Bits, least: Counts
+    moves: Moves, field: Field, tile: int, changed: Bits, other: Field, posts: Bits, least: Counts
 ) -> None:
     """Turn `changed` into work for the tiles around, and clear it.
 
-    For each neighbour, `posts` gets the rows and headings to relax. `least` gets two vectors: the least distance
-    that feeds it, and the least sum of that distance and a lower bound from the `other` end.
+    For each neighbour, `posts` gets the rows and headings to relax. `least` gets three vectors, of the least
+    that feeds it: the distance, the key, and the sum of that distance and the one that the `other` sweep has there.
     """
     tile_row, tile_column = divmod(tile, field.across)
     ours, theirs = tile_start(field, tile_row, tile_column), tile_start(other, tile_row, tile_column)
-    far, front = splat(np.uint32(FAR)), splat(np.uint32(other_front))
+    far, lower = splat(np.uint32(FAR)), field.potential.lower
     around = 2 * moves.reach + 1
     middle = around * around // 2
     for y in range(LANES):
         floor_at = np.int64(other.record[tile]) * FLOOR_SIZE + y // FLOOR_ROWS * LANES
+        lower_at = index_in(field.potential, tile_row * LANES + y, tile_column * LANES)
         for heading in range(field.headings):
             fell = changed[y, heading]
             if not fell:
@@ -257,19 +267,25 @@ def post_changes(
                     if not lanes or neighbour == middle:
                         continue
                     posts[neighbour, row] |= bit(moves.head[piece])
-                    mark = 2 * neighbour * LANES
+                    mark = neighbour * MARK_SIZE
                     if (columns if right else LANES - columns) > _FEW_LANES:
                         fresh = pick(lanes, load(field.values, ours + at), far)
-                        rest = lesser(load(other.values, theirs + at), lesser(load(other.floors, floor_at), front))
-                        store(least, mark, lesser(load(least, mark), fresh))
-                        store(least, mark + LANES, lesser(load(least, mark + LANES), add(fresh, rest)))
+                        rest = lesser(load(other.values, theirs + at), load(other.floors, floor_at))
+                        _lower_row(least, mark + DISTANCE, fresh)
+                        _lower_row(least, mark + KEY, add(fresh, load(lower, lower_at)))
+                        _lower_row(least, mark + THROUGH, add(fresh, rest))
                         continue
-                    key, route_bound = np.int64(least[mark]), np.int64(least[mark + LANES])
+                    distance, key, through = least[mark + DISTANCE], least[mark + KEY], least[mark + THROUGH]
                     while lanes:
                         x = lowest_bit(lanes)
                         lanes &= lanes - np.uint64(1)
-                        value = np.int64(field.values[np.uint64(ours + at + x)])
+                        value = field.values[np.uint64(ours + at + x)]
                         known = min(other.values[np.uint64(theirs + at + x)], other.floors[np.uint64(floor_at + x)])
-                        through = value + min(np.int64(known), np.int64(other_front))
-                        key, route_bound = min(key, value), min(route_bound, through)
-                    least[mark], least[mark + LANES] = key, route_bound
+                        distance, key = min(distance, value), min(key, value + lower[np.uint64(lower_at + x)])
+                        through = min(through, value + known)
+                    least[mark + DISTANCE], least[mark + KEY], least[mark + THROUGH] = distance, key, through
+
+
+@helper(inline=True)
+def _lower_row(values: Counts, at: int, row: Any) -> None:
+    store(values, at, lesser(load(values, at), row))

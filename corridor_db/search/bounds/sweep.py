@@ -2,6 +2,7 @@
 
 A sweep is Dijkstra's search with whole tiles of 64 × 64 cells in place of terminals. Tiles wait in a queue, ordered by
 the least changed distance that feeds them, and any number of threads serve it. A tile may be visited several times.
+Between two ends, `potential.py` adds to that order what draws each sweep towards the other.
 
 Distances are whole numbers of a small cost, the quantum, and weights are rounded down to that. So their sums are
 exact, and the bounds hold without a margin.
@@ -23,10 +24,11 @@ from corridor_db.machine import free_memory, threads
 from corridor_db.search.bounds import tile_queue
 from corridor_db.search.bounds.guide import Guide
 from corridor_db.search.bounds.joined import joined
-from corridor_db.search.bounds.lanes import LANES
-from corridor_db.search.bounds.relax import FLOOR_SIZE, Field, Moves, Tails
+from corridor_db.search.bounds.lanes import FAR, LANES
+from corridor_db.search.bounds.potential import Potential, no_potential
+from corridor_db.search.bounds.relax import FLOOR_SIZE, MARK_SIZE, Field, Moves, Tails
 from corridor_db.search.bounds.tile_queue import DONE, FRONT, MEETING, REACHED, STOP, Goal, Queue, Scratch, serve
-from corridor_db.search.bounds.tile_weights import FAR, aligned, recipe_for, scratch_for
+from corridor_db.search.bounds.tile_weights import aligned, recipe_for, scratch_for
 from corridor_db.search.bounds.trail import MASKS, PLACES, RECORDS, clear, empty_trail, hold_first
 from corridor_db.search.edges import edges_among
 from corridor_db.search.graph import Graph
@@ -60,6 +62,7 @@ class Sweep:
         cache_all: bool = False,
         cache_of: "Sweep | None" = None,
         fronts: int = 1,
+        potential: Potential | None = None,
     ) -> None:
         """`cache_of` is a sweep the same way that has ended, whose cache of weights this one takes over.
 
@@ -75,7 +78,8 @@ class Sweep:
         places = min(tiles, free_memory(held=graph.costs.nbytes) // (4 * size) + 16) + threads() + 2
         values, floors = aligned(places * size + 2 * LANES, np.uint32), aligned((tiles + 1) * FLOOR_SIZE, np.uint32)
         values[: LANES + size] = floors[:FLOOR_SIZE] = FAR
-        self.field = Field(values, np.zeros(tiles, np.int32), floors, np.zeros(tiles, np.int32), down, across, headings)
+        place, record = np.zeros((2, tiles), np.int32)
+        self.field = Field(values, place, floors, record, down, across, headings, potential or no_potential(graph))
         self.places = values[LANES:-LANES].reshape(places, LANES, headings, LANES)
         pieces = len(self.moves.tail)
         slots = tiles if cache_all else cached_tiles(graph.rows, graph.columns, 2 * self.moves.reach - 1)
@@ -88,6 +92,7 @@ class Sweep:
             state=np.zeros(16, np.int64),
             waiting=np.zeros(tiles, np.int64),
             todo=np.zeros((tiles, LANES), np.uint64),
+            feeding=np.full(tiles, FAR),
             key=np.full(tiles, FAR),
             route_bound=np.full(tiles, FAR),
             busy=np.zeros(tiles, np.bool_),
@@ -102,7 +107,7 @@ class Sweep:
 
     @property
     def front(self) -> int:
-        """Every distance below this is final, unless a limit was set."""
+        """Every distance whose key is below this is final."""
         return int(self.queue.state[FRONT])
 
     @property
@@ -149,6 +154,9 @@ class Sweep:
         np.minimum.at(self.places, places, extra.astype(np.uint32))
         self.revisit(self.least_around(np.where(self.held, 0, FAR)))
 
+    def has_started_from(self, terminals: Ints) -> bool:
+        return np.array_equal(self._starts, np.unique(terminals))
+
     def start_on_tiles(self, tiles: Ints) -> None:
         """Forget all distances, and hold these tiles, with none yet."""
         if len(tiles) + threads() + 2 > len(self.places):
@@ -169,7 +177,7 @@ class Sweep:
         """Queue every row of each tile whose key is below FAR, in place of what was queued."""
         queue = self.queue
         queue.todo[queue.key < FAR] = 0
-        queue.key[:] = queue.route_bound[:] = keys.ravel()
+        queue.feeding[:] = queue.key[:] = queue.route_bound[:] = keys.ravel()
         tiles = np.flatnonzero(queue.key < FAR)
         queue.todo[tiles] = 2**self.field.headings - 1
         queue.waiting[: len(tiles)] = tiles
@@ -198,8 +206,9 @@ class Sweep:
         rest[near] = np.minimum(
             other.queue.trail.bottom[other.field.place[near]], floors[other.field.record[near]].min(1)
         )
-        rest = np.minimum(rest, other.front)
-        self.queue.route_bound[:] = np.minimum(self.queue.key + self.least_around(rest).ravel(), FAR)
+        queue = self.queue
+        beyond = queue.key + other.front - self.field.potential.span if other.front < FAR else FAR
+        queue.route_bound[:] = np.minimum(queue.feeding + self.least_around(rest).ravel(), beyond).clip(0, FAR)
 
     def _places(self, terminals: Ints, *, leaving: bool) -> tuple[Ints, Ints, Ints, Ints]:
         """Each terminal's row, column and heading in the field, and 0.
@@ -226,7 +235,7 @@ class Sweep:
             tails=Tails(np.zeros((pieces, 4), np.int64), np.zeros(pieces, np.int64), np.zeros(pieces, np.int64)),
             wanted=np.zeros(pieces, np.bool_),
             posts=np.zeros((around, LANES), np.uint64),
-            least=np.full(2 * around * LANES, FAR, np.uint32),
+            least=np.full(around * MARK_SIZE, FAR, np.uint32),
         )
 
 

@@ -13,8 +13,8 @@ Distances are read with no lock, also from tiles that another thread is writing.
 Only unwritten memory would mislead a reader. So a tile is filled with FAR before its place is entered, atomically,
 and readers go through `tile_start`, which gives them a stand-in until then. `trail.py` says when a place is used again.
 
-The same holds for the other sweep's distances. One that is below that sweep's front is final, and for any other the
-front is used in its place. The front is read first, and it only rises.
+The same holds for the other sweep's distances. One whose key is below that sweep's front is final, and for any other
+the front gives a bound in its place. The front is read first, and what it says stays true, since distances only fall.
 """
 
 from typing import NamedTuple
@@ -24,9 +24,34 @@ from numpy.typing import NDArray
 
 from corridor_db.arrays import Ints
 from corridor_db.search.bounds import relax
-from corridor_db.search.bounds.lanes import LANES, add, exchange, least_of, lesser, load, peek, splat, store
-from corridor_db.search.bounds.relax import Bits, Field, Moves, Tails, bit, least_tail, relax_tile, tile_start
-from corridor_db.search.bounds.tile_weights import FAR, Counts, Recipe, can_weigh, weigh_tile
+from corridor_db.search.bounds.lanes import (
+    FAR,
+    LANES,
+    Counts,
+    add,
+    exchange,
+    least_of,
+    lesser,
+    load,
+    peek,
+    splat,
+    store,
+)
+from corridor_db.search.bounds.relax import (
+    DISTANCE,
+    KEY,
+    MARK_SIZE,
+    THROUGH,
+    Bits,
+    Field,
+    Moves,
+    Tails,
+    bit,
+    least_tail,
+    relax_tile,
+    tile_start,
+)
+from corridor_db.search.bounds.tile_weights import Recipe, can_weigh, weigh_tile
 from corridor_db.search.bounds.trail import (
     RECORDS,
     Trail,
@@ -57,8 +82,10 @@ class Queue(NamedTuple):
     """Its first state[WAITING] entries are the tiles that have work to do."""
     todo: Bits
     """(tiles, 64 rows): a bit for each heading that the row must relax."""
+    feeding: Ints
+    """The least changed distance that feeds a waiting tile, and FAR for the others."""
     key: Ints
-    """The least changed distance that feeds a waiting tile, and FAR for the others. The least key goes first."""
+    """Likewise, the least sum of such a distance and its potential. The least key goes first."""
     route_bound: Ints
     """A lower bound on any whole route through those changes."""
     busy: NDArray[np.bool_]
@@ -78,7 +105,7 @@ class Queue(NamedTuple):
 
 
 class Goal(NamedTuple):
-    """When a sweep may stop. Its front is the least key that is waiting or held: all distances below are final."""
+    """When a sweep may stop. Its front is the least key that is waiting or held: all keys below are final."""
 
     stretch: float = 0.0
     """If not 0, stop when the two fronts add up to this many times the best route seen so far, plus `spare`."""
@@ -87,6 +114,8 @@ class Goal(NamedTuple):
     """Skip changes that only lie on routes more expensive than this."""
     most_held: int = FAR
     """While it holds more tiles than this, the sweep lets go of those behind its front."""
+    kept_below: int = 0
+    """It never lets go of a tile with a distance below this."""
 
 
 class Scratch(NamedTuple):
@@ -105,7 +134,7 @@ class Scratch(NamedTuple):
     posts: Bits
     """(neighbours, 64 rows): what to add to each neighbour's todo."""
     least: Counts
-    """(neighbours × 2 × 64 columns,): each neighbour's new key and route bound, before the least of them is taken."""
+    """(neighbours × 3 × 64 columns,): as `post_changes` leaves it."""
 
 
 @kernel(refcount=False)
@@ -124,9 +153,11 @@ def serve(
     state, size = queue.state, LANES * field.headings * LANES
     for _ in range(visits):
         _lock(state)
-        if goal.most_held < held_count(queue.trail) or (goal.most_held < FAR and queue.trail.counts[RECORDS] > 1):
-            _let_go(queue, field, moves.reach)
-        best = _choose(queue, other_state, goal) if has_room(queue.trail) else OUT_OF_ROOM
+        best = _choose(queue, other_state, field.potential.span, goal)
+        has_begun = goal.most_held < FAR and queue.trail.counts[RECORDS] > 1
+        if best >= 0 and (has_begun or goal.most_held < held_count(queue.trail)):
+            _let_go(queue, field, moves.reach, goal.kept_below)
+        best = best if best < 0 or has_room(queue.trail) else OUT_OF_ROOM
         tile = best if best < 0 else queue.waiting[best]
         if tile < 0 or not can_weigh(recipe, tile // field.across * LANES, tile % field.across * LANES):
             exchange(state, LOCK, 0)
@@ -150,7 +181,7 @@ def serve(
             shut_final(queue.trail, moves, field.headings, tile, queue.weights, weights_at)
         relax_tile(moves, field, tile, queue.weights, weights_at, scratch.todo, scratch.changed, scratch.tails)
         other_front = peek(other_state, FRONT) if goal.limit < FAR else 0
-        relax.post_changes(moves, field, tile, scratch.changed, other, other_front, scratch.posts, scratch.least)
+        relax.post_changes(moves, field, tile, scratch.changed, other, scratch.posts, scratch.least)
 
         # Where both sweeps have been, the sum of their distances is a whole route.
         meeting, theirs = splat(np.uint32(FAR)), tile_start(other, tile_row, tile_column)
@@ -164,7 +195,7 @@ def serve(
 
         _lock(state)
         state[MEETING] = min(state[MEETING], least_of(meeting))
-        _hand_in(queue, field, moves.reach, tile, scratch)
+        _hand_in(queue, field, moves.reach, tile, other_front, scratch)
         exchange(state, LOCK, 0)
     return TURN_IS_OVER
 
@@ -177,7 +208,7 @@ def _lock(state: Ints) -> None:
 
 
 @helper(inline=True)
-def _choose(queue: Queue, other_state: Ints, goal: Goal) -> int:
+def _choose(queue: Queue, other_state: Ints, span: int, goal: Goal) -> int:
     """Update the front, and return the entry of `waiting` to visit next, or else why there is none."""
     state = queue.state
     if peek(state, STOP):
@@ -194,7 +225,7 @@ def _choose(queue: Queue, other_state: Ints, goal: Goal) -> int:
     if goal.stretch:
         meeting = min(state[MEETING], peek(other_state, MEETING))
         other_front = peek(other_state, FRONT)
-        if front + other_front > meeting * goal.stretch + goal.spare or other_front == FAR or not meeting:
+        if front + other_front - span > meeting * goal.stretch + goal.spare or other_front == FAR or not meeting:
             return DONE
     if best < 0:
         return WAITING_FOR_OTHERS if state[BUSY] else DONE
@@ -209,8 +240,8 @@ def _take(queue: Queue, best: int, scratch: Scratch) -> None:
     state[BUSY] += 1
     state[VISITS] += 1
     queue.busy[tile], queue.held[scratch.thread] = True, queue.key[tile]
-    scratch.least[_own_mark(scratch) + LANES] = queue.route_bound[tile]
-    queue.key[tile] = queue.route_bound[tile] = FAR
+    scratch.least[_own_mark(scratch) + THROUGH] = queue.route_bound[tile]
+    queue.feeding[tile] = queue.key[tile] = queue.route_bound[tile] = FAR
     for y in range(LANES):
         scratch.todo[y], queue.todo[tile, y] = queue.todo[tile, y], 0
 
@@ -241,36 +272,39 @@ def _choose_pieces(
     A long turn takes very long to weigh, and with a large radius most headings are reached late or never. So it waits
     until the front is near one of its tails. The tile posts itself a visit for then, as it does for its neighbours.
     """
-    slot, pieces, is_needed, later = queue.slot[tile], len(scratch.wanted), False, FAR
+    slot, pieces, is_needed, later, later_key = queue.slot[tile], len(scratch.wanted), False, FAR, FAR
     for piece in range(pieces):
         is_weighed = queue.is_weighed[slot, piece] and not is_new
         is_wanted = not is_weighed
         if is_wanted and recipe.can_wait[piece]:
-            tail = least_tail(field, scratch.tails, piece)
-            is_wanted = tail <= min(queue.held[scratch.thread] + recipe.look_ahead, FAR - 1)
-            later = later if is_wanted else min(later, tail)
+            tail, key = least_tail(moves, field, tile, scratch.tails, piece)
+            is_wanted = tail < FAR and min(key, FAR - 1) <= queue.held[scratch.thread] + recipe.look_ahead
+            if not is_wanted:
+                later, later_key = min(later, tail), min(later_key, key)
             if is_wanted or is_new:
                 for y in range(LANES):
                     scratch.todo[y] |= bit(moves.head[piece])
                     store(queue.weights, ((slot * LANES + y) * pieces + piece) * LANES, splat(np.uint32(FAR)))
         scratch.wanted[piece], queue.is_weighed[slot, piece] = is_wanted, is_weighed or is_wanted
         is_needed |= is_wanted
-    scratch.least[_own_mark(scratch)] = later
+    scratch.least[_own_mark(scratch) + DISTANCE], scratch.least[_own_mark(scratch) + KEY] = later, later_key
     return is_needed
 
 
 @helper(inline=True)
 def _own_mark(scratch: Scratch) -> int:
-    return len(scratch.posts) // 2 * 2 * LANES
+    return len(scratch.posts) // 2 * MARK_SIZE
 
 
 @helper(inline=True)
-def _let_go(queue: Queue, field: Field, reach: int) -> None:
+def _let_go(queue: Queue, field: Field, reach: int, kept_below: int) -> None:
     trail, state = queue.trail, queue.state
     for _ in range(_LOOKS):
         place = next_place(trail)
         tile = trail.tile[place]
-        if tile < 0 or trail.top[place] >= state[FRONT] or queue.key[tile] < FAR:
+        if tile < 0 or queue.key[tile] < FAR or trail.bottom[place] < kept_below:
+            continue
+        if trail.top[place] + field.potential.upper[tile] >= state[FRONT]:
             continue
         is_read, (tile_row, tile_column) = False, divmod(tile, field.across)
         for row in range(max(tile_row - reach, 0), min(tile_row + reach + 1, field.down)):
@@ -284,27 +318,30 @@ def _let_go(queue: Queue, field: Field, reach: int) -> None:
 
 
 @helper(inline=True)
-def _hand_in(queue: Queue, field: Field, reach: int, tile: int, scratch: Scratch) -> None:
+def _hand_in(queue: Queue, field: Field, reach: int, tile: int, other_front: int, scratch: Scratch) -> None:
     """Hand in a finished tile, and queue the work that it made for its neighbours."""
     state, around = queue.state, 2 * reach + 1
     for neighbour in range(around * around):
-        mark = 2 * neighbour * LANES
-        key, route_bound = least_of(load(scratch.least, mark)), least_of(load(scratch.least, mark + LANES))
-        if key == FAR:
+        mark = neighbour * MARK_SIZE
+        feeding = least_of(load(scratch.least, mark + DISTANCE))
+        if feeding == FAR:
             continue
-        store(scratch.least, mark, splat(np.uint32(FAR)))
-        store(scratch.least, mark + LANES, splat(np.uint32(FAR)))
+        key = min(least_of(load(scratch.least, mark + KEY)), FAR - 1)
+        # The other sweep has either settled a terminal, or has it beyond its front.
+        route_bound = least_of(load(scratch.least, mark + THROUGH))
+        if other_front < FAR:
+            route_bound = min(route_bound, max(feeding, key + other_front - field.potential.span))
+        for at in range(mark, mark + MARK_SIZE, LANES):
+            store(scratch.least, at, splat(np.uint32(FAR)))
         row = tile // field.across + neighbour // around - reach
         column = tile % field.across + neighbour % around - reach
         target = row * field.across + column
-        if 0 <= row < field.down and 0 <= column < field.across and can_fall(queue.trail, field, target, key):
+        if 0 <= row < field.down and 0 <= column < field.across and can_fall(queue.trail, field, target, feeding):
             if queue.key[target] == FAR:
                 queue.waiting[state[WAITING]] = target
                 state[WAITING] += 1
-            queue.key[target], queue.route_bound[target] = (
-                min(queue.key[target], key),
-                min(queue.route_bound[target], route_bound),
-            )
+            queue.feeding[target], queue.key[target] = min(queue.feeding[target], feeding), min(queue.key[target], key)
+            queue.route_bound[target] = min(queue.route_bound[target], route_bound)
             for y in range(LANES):
                 queue.todo[target, y] |= scratch.posts[neighbour, y]
         scratch.posts[neighbour, :] = 0

@@ -10,25 +10,15 @@ from corridor_db.arrays import Costs, Floats, Ints
 from corridor_db.costs.land import stencil_table
 from corridor_db.costs.slopes import MOST_IN_A_GROUP, Gauges
 from corridor_db.geometry.partial import BLOCK
-from corridor_db.search.bounds import lanes
+from corridor_db.search.bounds import lanes, stencil_sums
 from corridor_db.search.bounds.joined import joined
-from corridor_db.search.bounds.lanes import LANES, add, below, lesser, load, peek, pick, splat, store, truncate
+from corridor_db.search.bounds.lanes import FAR, LANES, Counts, add, load, peek, store
 from corridor_db.search.bounds.runs import runs_of
-from corridor_db.search.bounds.vectors import times_plus
+from corridor_db.search.bounds.stencil_sums import Stacks, stack_summands, write_sum
 from corridor_db.search.crossed import Crossable, add_crossings
 from corridor_db.search.graph import Graph
 from corridor_db.search.jit import helper, kernel
 from corridor_db.search.sloped import Readings, copy_heights, read_gauge, readings_of
-
-FAR = 2**31 - 1
-"""The weight of a missing edge and the distance of an unreached terminal. Two of them still fit in 32 bits."""
-
-Counts = NDArray[np.uint32]
-_LAST_FLOAT = 2**31 - 128
-"""The greatest float32 below 2³¹. A weight that reaches it counts as a missing edge."""
-# So many summands read no more of the planes than the processor's first cache holds.
-_SUMMANDS_AT_ONCE = 96
-_ROWS_AT_ONCE = 2 if lanes.HAS_MANY_REGISTERS else 1
 
 
 class Recipe(NamedTuple):
@@ -45,11 +35,8 @@ class Recipe(NamedTuple):
     side: int
     planes: Ints
     """(planes, 2): after one plane a mode, each is an earlier plane plus itself shifted by so many cells."""
-    first: Ints
-    """(pieces + 1,): where each piece's part of `offsets` and `shares` starts."""
-    offsets: Ints
-    """Into the planes, for the tile's first cell."""
-    shares: NDArray[np.float32]
+    land: Stacks
+    """A sum for each piece."""
     other_terms: NDArray[np.float32]
     """(1 or tiles, pieces): a lower bound on the terms besides land, in quanta."""
     blocked: NDArray[np.uint64]
@@ -100,9 +87,9 @@ def recipe_for(graph: Graph, quantum: float, *, at_head: bool, tie_weight: float
         margin=margin,
         side=side,
         planes=np.column_stack([runs.planes[:, 0], runs.planes[:, 2] * side + runs.planes[:, 1]]),
-        first=runs.first,
-        offsets=(runs.summands[:, 0] * side + rows) * side + columns,
-        shares=(runs.shares * np.repeat(shrink, counts)).astype(np.float32),
+        land=stack_summands(
+            counts, (runs.summands[:, 0] * side + rows) * side + columns, runs.shares * np.repeat(shrink, counts), side
+        ),
         other_terms=np.minimum(other_terms / quantum * shrink, 1e30).astype(np.float32),
         blocked=graph.tables.blocked,
         piece_of=piece_of,
@@ -134,12 +121,9 @@ def aligned(count: int, dtype: type[np.generic]) -> NDArray[Any]:
 
 
 def scratch_for(recipe: Recipe) -> NDArray[np.float32]:
-    """The planes, and one more for reads that run past them. Slopes then have the heights and a group's planes.
-
-    A tile's worth of sums comes last.
-    """
+    """The planes, and one more for reads that run past them. Slopes then have the heights and a group's planes."""
     for_slopes = (MOST_IN_A_GROUP + 1) * recipe.readings.plane_size * bool(len(recipe.gauges.mode))
-    scratch = aligned((len(recipe.costs) + len(recipe.planes) + 1) * recipe.side**2 + for_slopes + LANES**2, np.float32)
+    scratch = aligned((len(recipe.costs) + len(recipe.planes) + 1) * recipe.side**2 + for_slopes, np.float32)
     scratch[:] = 0
     return scratch
 
@@ -198,9 +182,12 @@ def weigh_tile(
     # 3. Each weight is a sum of shares times planes.
     other_terms = recipe.other_terms[min(tile, len(recipe.other_terms) - 1)]
     pieces = len(other_terms)
-    for piece in range(pieces):
-        if wanted[piece]:
-            _add_land(recipe, piece, other_terms[piece], scratch, out, start + piece * LANES)
+    for y in range(0, LANES, stencil_sums.BLOCK):
+        for piece in range(pieces):
+            if wanted[piece]:
+                write_sum(
+                    recipe.land, piece, other_terms[piece], scratch, y, out, start + piece * LANES, pieces * LANES
+                )
 
     # 4. Add the slopes and the crossings.
     if len(recipe.gauges.mode):
@@ -238,40 +225,6 @@ def _scale(source: Costs, scale: float, target: NDArray[np.float32]) -> None:
         target[x] = value if cost < np.inf else np.inf
 
 
-@helper(inline=True)
-def _add_land(
-    recipe: Recipe, piece: int, other_terms: np.float32, scratch: NDArray[np.float32], out: Counts, start: int
-) -> None:
-    """Between batches of summands, the sums wait at the end of `scratch`."""
-    offsets, shares, side, stride = recipe.offsets, recipe.shares, recipe.side, len(recipe.shifts) * LANES
-    first, end, sums = recipe.first[piece], recipe.first[piece + 1], len(scratch) - LANES * LANES
-    for batch in range(first, max(end, first + 1), _SUMMANDS_AT_ONCE):
-        for y in range(0, LANES, _ROWS_AT_ONCE):
-            upper = splat(other_terms) if batch == first else load(scratch, sums + y * LANES)
-            lower = upper if batch == first else load(scratch, sums + (y + _ROWS_AT_ONCE - 1) * LANES)
-            for summand in range(np.uint64(batch), np.uint64(min(batch + _SUMMANDS_AT_ONCE, end))):
-                share, at = splat(shares[summand]), offsets[summand] + y * side
-                upper = times_plus(share, load(scratch, at), upper)
-                if _ROWS_AT_ONCE == 2:
-                    lower = times_plus(share, load(scratch, at + side), lower)
-            if batch + _SUMMANDS_AT_ONCE < end:
-                store(scratch, sums + y * LANES, upper)
-                if _ROWS_AT_ONCE == 2:
-                    store(scratch, sums + (y + 1) * LANES, lower)
-            else:
-                store(out, start + y * stride, _counted(upper))
-                if _ROWS_AT_ONCE == 2:
-                    store(out, start + (y + 1) * stride, _counted(lower))
-
-
-@helper(inline=True)
-def _counted(weights: Any) -> Any:
-    """Rounded down to whole numbers, or FAR for those that do not fit."""
-    last = splat(np.float32(_LAST_FLOAT))
-    whole = truncate(lesser(weights, last))
-    return pick(below(whole, truncate(last)), whole, splat(np.uint32(FAR)))
-
-
 @helper(inline=False)
 def _add_slopes(recipe: Recipe, top: int, left: int, scratch: NDArray[np.float32], out: Counts) -> None:
     gauges, readings, side, pieces = recipe.gauges, recipe.readings, recipe.side, len(recipe.shifts)
@@ -281,10 +234,6 @@ def _add_slopes(recipe: Recipe, top: int, left: int, scratch: NDArray[np.float32
         for place, gauge in enumerate(range(gauges.first_in_group[group], gauges.first_in_group[group + 1])):
             read_gauge(gauges, readings, gauge, scratch, window, planes + place * readings.plane_size)
         for number in range(readings.first_pass[group], readings.first_pass[group + 1]):
-            first, end = readings.first_use[number], readings.first_use[number + 1]
-            offsets, metres, piece = readings.offsets[first:end], readings.metres[first:end], readings.piece[number]
-            for y in range(LANES):
-                total, at = splat(np.float32(0)), (y * pieces + piece) * LANES
-                for use in range(len(offsets)):
-                    total = times_plus(splat(metres[use]), load(scratch, planes + offsets[use] + y * side), total)
-                store(out, at, lesser(add(load(out, at), _counted(total)), splat(np.uint32(FAR))))
+            at = readings.piece[number] * LANES
+            for y in range(0, LANES, stencil_sums.BLOCK):
+                write_sum(readings.metres, number, np.float32(-1), scratch[planes:], y, out, at, pieces * LANES)

@@ -18,9 +18,20 @@ from numpy.typing import NDArray
 
 from corridor_db.arrays import Ints
 from corridor_db.search.bounds import lanes
-from corridor_db.search.bounds.lanes import LANES, least_of, lesser, load, pick, splat, splat_part, store, subtract
+from corridor_db.search.bounds.lanes import (
+    FAR,
+    LANES,
+    Counts,
+    least_of,
+    lesser,
+    load,
+    pick,
+    splat,
+    splat_part,
+    store,
+    subtract,
+)
 from corridor_db.search.bounds.relax import FLOOR_ROWS, FLOOR_SIZE, Bits, Field, Moves
-from corridor_db.search.bounds.tile_weights import FAR, Counts
 from corridor_db.search.jit import helper
 
 # The counters in Trail.counts. Places, records and masks count those ever used.

@@ -13,11 +13,10 @@ from numpy.typing import NDArray
 from corridor_db.arrays import Floats, Ints
 from corridor_db.geometry.kit import Kit
 from corridor_db.search.bounds.guide import Guide, distance, is_start
-from corridor_db.search.bounds.lanes import LANES
+from corridor_db.search.bounds.lanes import FAR, LANES, Counts
 from corridor_db.search.bounds.relax import Moves
 from corridor_db.search.bounds.sweep import Sweep, moves_of, run
 from corridor_db.search.bounds.tile_queue import Goal
-from corridor_db.search.bounds.tile_weights import FAR, Counts
 from corridor_db.search.edges import weight
 from corridor_db.search.graph import Graph, Tables
 from corridor_db.search.jit import kernel

@@ -10,11 +10,10 @@ from corridor_db.arrays import Ints
 from corridor_db.machine import free_memory
 from corridor_db.search.bounds.guide import Guide
 from corridor_db.search.bounds.joined import joined
-from corridor_db.search.bounds.lanes import LANES, lesser, load, splat, store
+from corridor_db.search.bounds.lanes import FAR, LANES, Counts, lesser, load, splat, store
 from corridor_db.search.bounds.relax import index_of
 from corridor_db.search.bounds.sweep import Sweep, run
 from corridor_db.search.bounds.tile_queue import Goal
-from corridor_db.search.bounds.tile_weights import FAR, Counts
 from corridor_db.search.edges import weight
 from corridor_db.search.graph import Graph, Tables
 from corridor_db.search.jit import helper, kernel

@@ -23,8 +23,7 @@ from scipy.sparse.csgraph import dijkstra
 from corridor_db.arrays import Floats, Ints
 from corridor_db.machine import free_memory
 from corridor_db.progress import Reporter
-from corridor_db.search.bounds.lanes import LANES
-from corridor_db.search.bounds.tile_weights import FAR
+from corridor_db.search.bounds.lanes import FAR, LANES
 from corridor_db.search.edges import Edges, edges_among
 from corridor_db.search.exact import Exact, LocalWeights
 from corridor_db.search.graph import Graph

@@ -15,7 +15,7 @@ import numpy as np
 
 from corridor_db.arrays import Ints
 from corridor_db.progress import Reporter
-from corridor_db.search.bounds.tile_weights import FAR
+from corridor_db.search.bounds.lanes import FAR
 from corridor_db.search.edges import edges_among
 from corridor_db.search.graph import Graph
 from corridor_db.search.sites.cells import ALL_OPEN, CellSweep, Choices, Closed, TileCounts, are_open, terminals_on

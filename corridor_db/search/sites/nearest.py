@@ -7,9 +7,9 @@ import numpy as np
 
 from corridor_db.arrays import Floats, Ints
 from corridor_db.progress import Reporter
+from corridor_db.search.bounds.lanes import FAR
 from corridor_db.search.bounds.sweep import Sweep, fronts_from, run
 from corridor_db.search.bounds.tile_queue import Goal
-from corridor_db.search.bounds.tile_weights import FAR
 from corridor_db.search.exact import Exact, LocalWeights
 from corridor_db.search.graph import Graph
 from corridor_db.search.reach import flood

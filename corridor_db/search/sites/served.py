@@ -14,11 +14,10 @@ from corridor_db.arrays import Ints
 from corridor_db.progress import Reporter
 from corridor_db.search.bounds.guide import Guide
 from corridor_db.search.bounds.joined import joined
-from corridor_db.search.bounds.lanes import LANES
+from corridor_db.search.bounds.lanes import FAR, LANES
 from corridor_db.search.bounds.relax import Moves, index_of
 from corridor_db.search.bounds.sweep import Sweep, fronts_from, moves_of, run
 from corridor_db.search.bounds.tile_queue import Goal
-from corridor_db.search.bounds.tile_weights import FAR
 from corridor_db.search.edges import weight
 from corridor_db.search.ends import shifts_of
 from corridor_db.search.graph import Graph, Tables

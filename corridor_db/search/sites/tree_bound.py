@@ -12,11 +12,10 @@ from dataclasses import replace
 import numpy as np
 
 from corridor_db.progress import Reporter
-from corridor_db.search.bounds.lanes import LANES, below, lesser, load, pick, splat, store, subtract
+from corridor_db.search.bounds.lanes import FAR, LANES, Counts, below, lesser, load, pick, splat, store, subtract
 from corridor_db.search.bounds.relax import Field, Moves, Tails, find_tails, tails_of, tile_start
 from corridor_db.search.bounds.sweep import Sweep, run
 from corridor_db.search.bounds.tile_queue import Goal
-from corridor_db.search.bounds.tile_weights import FAR, Counts
 from corridor_db.search.graph import Graph
 from corridor_db.search.jit import kernel
 from corridor_db.search.sites.cells import Choices
