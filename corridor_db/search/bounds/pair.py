@@ -63,6 +63,8 @@ class SweepPair:
         forward.start_from(sources)
         backward.start_from(targets)
         kept = 0 if self.graph.partial else int(min(_KEPT_STEPS * self.graph.typical_step / self.quantum, FAR))
+        # Floors say nothing of headings, which matter the more the longer a turn is.
+        most_held = min(most_held * forward.moves.reach**2, FAR)
         goal = Goal(1 + _OVERSHOOT, spare, most_held=most_held, kept_below=kept)
         run([(forward, backward), (backward, forward)], goal, tick)
         forward.prune_by(backward)

@@ -16,6 +16,7 @@ from corridor_db.arrays import Ints
 from corridor_db.search.bounds.lanes import (
     FAR,
     LANES,
+    PART,
     Counts,
     add,
     below,
@@ -30,6 +31,7 @@ from corridor_db.search.bounds.lanes import (
     store,
 )
 from corridor_db.search.bounds.potential import Potential, index_in, lower_along
+from corridor_db.search.bounds.vectors import prefetch
 from corridor_db.search.jit import helper, kernel
 
 Bits = NDArray[np.uint64]
@@ -92,6 +94,8 @@ class Tails(NamedTuple):
 _UPPER_LEFT, _UPPER_RIGHT = 0, 1
 # Up to this many columns are quicker to look at one by one than as a vector.
 _FEW_LANES = 8
+# A change runs on along its heading, so that heading's data is fetched from memory this many rows ahead.
+_ROWS_AHEAD = 3
 
 
 @helper(inline=True)
@@ -150,6 +154,16 @@ def least_tail(moves: Moves, field: Field, tile: int, tails: Tails, piece: int) 
     return int(least_of(distances)), int(least_of(keys))
 
 
+@helper(inline=True)
+def least_through(field: Field, tails: Tails, other: Field, other_tails: Tails, piece: int) -> int:
+    """The least sum of both sweeps' distances on the tails of the piece's edges into the tile."""
+    sums = splat(np.uint32(FAR))
+    for y in range(LANES):
+        ours, theirs = tails_of(field, tails, np.uint64(piece), y), tails_of(other, other_tails, np.uint64(piece), y)
+        sums = lesser(sums, add(ours, theirs))
+    return int(least_of(sums))
+
+
 @kernel(refcount=False)
 def relax_tile(
     moves: Moves, field: Field, tile: int, weights: Counts, weights_at: int, todo: Bits, changed: Bits, tails: Tails
@@ -169,7 +183,7 @@ def relax_tile(
     # leads, a pass carries a change along the whole tile at once. Only a route that turns back needs another.
     upward, idle = 0, 0
     while idle < 2:
-        wanted = moves.passes[upward]
+        wanted, ahead = moves.passes[upward], -_ROWS_AHEAD if upward else _ROWS_AHEAD
         idle += 1
         for step in range(LANES):
             y = np.uint64(LANES - 1 - step if upward else step)
@@ -182,12 +196,14 @@ def relax_tile(
                 at = int(ours + line + np.int64(heading) * LANES)
                 weights_row = weights_at + np.int64(y) * pieces * LANES
                 best = splat(np.uint32(FAR))
+                _fetch_row(values, at + ahead * stride)
 
                 # 1. The least of tail + weight over the pieces that end on this heading, for all 64 columns at once.
                 for slot in range(into.shape[1]):
                     if into[heading, slot] < 0:
                         break
                     way = np.uint64(into[heading, slot])
+                    _fetch_row(weights, weights_row + (ahead * pieces + np.int64(way)) * LANES)
                     from_tails = tails_of(field, tails, way, np.int64(y))
                     best = lesser(best, add(from_tails, load(weights, weights_row + np.int64(way) * LANES)))
 
@@ -220,6 +236,12 @@ def relax_tile(
                         if row < LANES and np.int64(way) != glide:
                             todo[row] |= bit(head[way])
         upward = 1 - upward
+
+
+@helper(inline=True)
+def _fetch_row(array: Counts, at: int) -> None:
+    for part in range(0, LANES, PART):
+        prefetch(array, at + part)
 
 
 @helper(inline=True)

@@ -227,12 +227,16 @@ class Sweep:
 
     def scratch(self, thread: int) -> Scratch:
         around, pieces = (2 * self.moves.reach + 1) ** 2, len(self.moves.tail)
+        tails, other_tails = (
+            Tails(np.zeros((pieces, 4), np.int64), *np.zeros((2, pieces), np.int64)) for _ in range(2)
+        )
         return Scratch(
             thread=thread,
             planes=scratch_for(self.recipe),
             todo=np.zeros(LANES, np.uint64),
             changed=np.zeros((LANES, self.field.headings), np.uint64),
-            tails=Tails(np.zeros((pieces, 4), np.int64), np.zeros(pieces, np.int64), np.zeros(pieces, np.int64)),
+            tails=tails,
+            other_tails=other_tails,
             wanted=np.zeros(pieces, np.bool_),
             posts=np.zeros((around, LANES), np.uint64),
             least=np.full(around * MARK_SIZE, FAR, np.uint32),
@@ -241,6 +245,7 @@ class Sweep:
 
 def run(pairs: Sequence[tuple[Sweep, Sweep]], goal: Goal, tick: Callable[[], None]) -> None:
     """Advance the first sweep of each pair to `goal`, sharing the cores. The second is the one that it is to meet."""
+    goal = goal._replace(is_other_whole=len(pairs) == 1 and pairs[0][1] is not pairs[0][0] and pairs[0][1].is_whole)
     jobs = [
         (ours.moves, ours.recipe, ours.field, ours.queue, other.field, other.queue.state, goal, ours.scratch(thread))
         for thread in range(-(-threads() // len(pairs)))

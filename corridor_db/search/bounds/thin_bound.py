@@ -13,7 +13,7 @@ The result is a potential: along any route it changes by no more than the route'
 import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import lru_cache, reduce
+from functools import lru_cache
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -25,20 +25,26 @@ from corridor_db.geometry.kit import CACHED_KITS, Kit, Piece, right_of
 from corridor_db.geometry.stencil import stencil_of, sum_stencils
 from corridor_db.machine import threads
 from corridor_db.search.graph import Graph
-from corridor_db.search.heap import pop, push
 from corridor_db.search.jit import kernel
 
 POOL = 8
 """A block has this many cells a side."""
 # A cut between opposite sides that goes t sideways is √(1 + t²) long. By Cauchy and Schwarz that is at least
 # cos 22.5° + t · sin 22.5°, which is the first of these at t = 0 and the second at t = 1.
-_SIDE, _DIAGONAL = math.cos(math.pi / 8), math.cos(math.pi / 8) + math.sin(math.pi / 8)
+# Both are in 2⁻¹⁶.
+_SIDE, _DIAGONAL = int(2**16 * math.cos(math.pi / 8)), int(2**16 * (math.cos(math.pi / 8) + math.sin(math.pi / 8)))
 # Distances are measured to this many times that between the ends. The sweeps seldom go further.
 _BEYOND = 1.3
-# Stencils leave out shares of 1e-11. So that those stay negligible, no block counts for more than so many times the
-# typical step. The allowance covers them and all rounding, in typical steps for each row and column of the grid.
-_DEAREST, _ALLOWANCE = 1e3, 1e-7
+# A block's cost is rounded down to whole units, of which a typical one has this many. None has more than the second.
+_TYPICAL_UNITS, _MOST_UNITS = 256, 25_000
+# It is longer than any step.
+_RING, _UNREACHED = 2**15, 2**62
+# Stencils leave out shares of 1e-11, and a kit's shapes are checked to ten times that. This covers what a route
+# could lose by it, in typical steps for each row and column of the grid.
+_ALLOWANCE = 1e-7
 _TOLERANCE = 1e-10
+
+Units = NDArray[np.uint16]
 
 
 class Strips(NamedTuple):
@@ -53,8 +59,10 @@ class Strips(NamedTuple):
 class Pooled(NamedTuple):
     """What the bound keeps of a study. It does not depend on the ends."""
 
-    costs: list[Floats]
-    """For each mode and block, the least that a cell's length of it can cost there. An infinite border follows."""
+    costs: list[Units]
+    """For each mode and block, the least that it costs to cross. The border around them is never used."""
+    units: list[float]
+    """What each mode's unit costs."""
     allowance: float
     """No route costs less than the bound by more than this."""
     reach: int
@@ -79,33 +87,36 @@ def measure_thin_distances(graph: Graph, sources: Ints, targets: Ints) -> ThinDi
         _pooled[graph] = _pool_costs(graph)
     if (pooled := _pooled[graph]) is None:
         return None
-    down, across = (size - 1 for size in pooled.costs[0].shape)
+    down, across = pooled.costs[0].shape
 
     def corners_near(terminals: Ints) -> Ints:
         rows, columns = np.divmod(terminals // len(graph.kit.headings), graph.columns)
-        return np.unique((rows + POOL // 2) // POOL * across + (columns + POOL // 2) // POOL)
+        return np.unique(((rows + POOL // 2) // POOL + 1) * across + (columns + POOL // 2) // POOL + 1)
 
-    def measure(costs: Floats, starts: Ints, ends: Ints) -> tuple[Floats, float]:
-        distances, is_end = np.full(down * across, np.inf), np.zeros(down * across, np.bool_)
+    def measure(starts: Ints, ends: Ints) -> tuple[Floats, float]:
+        total, most = np.zeros((down - 1, across - 1)), 0.0
+        distances, is_end = np.empty((down + 2, across), np.int64), np.zeros(down * across, np.bool_)
         is_end[ends] = True
-        # A corner is pushed at most once from each neighbour. Memory is only taken where it is written.
-        heap = np.empty(8 * len(distances)), np.empty(8 * len(distances), np.int64)
-        most = _search_corners(costs, starts, is_end, distances, *heap)
-        return np.minimum(distances, most, out=distances).reshape(down, across), most
+        # A corner is entered at most once from each neighbour. Memory is only taken where it is written.
+        links = np.empty(_RING + 2 * 8 * distances.size, np.int64)
+        for costs, unit in zip(pooled.costs, pooled.units, strict=True):
+            # No step can improve on a corner outside the grid, so none goes there.
+            distances[:], links[:_RING] = -1, 0
+            distances[1:down, 1:] = _UNREACHED
+            limit = _search_corners(costs.ravel(), across, starts, is_end, distances.ravel(), links)
+            total += np.minimum(distances[1:down, 1:], limit) * unit
+            most += limit * unit
+        return total, most
 
     here, there = corners_near(sources), corners_near(targets)
     # Compile here, where Ctrl-C can interrupt it.
-    _search_corners(pooled.costs[0], here[:0], np.empty(0, np.bool_), np.empty(0), np.empty(0), here[:0])
-    with ThreadPoolExecutor(threads()) as pool:
-        jobs = [
-            [pool.submit(measure, costs, *ends) for costs in pooled.costs] for ends in ((here, there), (there, here))
-        ]
-        from_sources, from_targets = ([job.result() for job in way] for way in jobs)
-    most = max(sum(limit for _, limit in way) for way in (from_sources, from_targets))
-    if not 1000 * pooled.allowance < most < math.inf:
-        return None
-    near, far = (reduce(np.add, (part for part, _ in way)) for way in (from_sources, from_targets))
-    return ThinDistances(near, far, most, pooled)
+    _search_corners(pooled.costs[0].ravel(), across, here[:0], np.empty(0, np.bool_), here[:0], here[:0])
+    with ThreadPoolExecutor(min(threads(), 2)) as pool:
+        (from_sources, one), (from_targets, other) = pool.map(measure, (here, there), (there, here))
+    most = max(one, other)
+    return (
+        ThinDistances(from_sources, from_targets, most, pooled) if 1000 * pooled.allowance < most < math.inf else None
+    )
 
 
 def _pool_costs(graph: Graph) -> Pooled | None:
@@ -115,18 +126,18 @@ def _pool_costs(graph: Graph) -> Pooled | None:
     # What a piece costs anywhere, as for its length, counts as that much more for each cell of its ground.
     areas = np.array([piece.area for piece in graph.kit.pieces])
     anywhere = np.min(graph.tables.piece_weight[areas > 0] / areas[areas > 0])
-    dearest = _DEAREST * graph.typical_step / strips.widths.sum()
+    stray, costs, units = -(-strips.stray // POOL), [], []
     with ThreadPoolExecutor(threads()) as pool:
-        least = [np.minimum(blocks, dearest) + anywhere for blocks in pool.map(_least_in_blocks, graph.costs)]
-    stray = -(-strips.stray // POOL)
-    least = [choose_in_windows(np.minimum, np.pad(blocks, stray, "edge"), 2 * stray + 1) for blocks in least]
-    costs = [
-        np.pad(blocks * width, 1, constant_values=np.inf)
-        for blocks, width in zip(least, strips.widths, strict=True)
-        if width and blocks.any()
-    ]
+        for least, width in zip(pool.map(_least_in_blocks, graph.costs), strips.widths, strict=True):
+            least = choose_in_windows(np.minimum, np.pad(least, stray, "edge"), 2 * stray + 1) + anywhere
+            sample = least[:: 1 + len(least) // 61, :: 1 + least.shape[1] // 59]
+            if width and len(sample := sample[(sample > 0) & np.isfinite(sample)]):
+                unit = max(min(np.median(sample), graph.typical_step / width) / _TYPICAL_UNITS, 1e-300)
+                whole = (np.minimum(least, _MOST_UNITS * unit) / unit).astype(np.uint16)
+                costs.append(np.pad(whole, 1, constant_values=_MOST_UNITS))
+                units.append(float(unit * width * POOL))
     allowance = _ALLOWANCE * (graph.rows + graph.columns) * graph.typical_step
-    return Pooled(costs, allowance, math.ceil((strips.reach - 0.5) / POOL)) if costs else None
+    return Pooled(costs, units, allowance, math.ceil((strips.reach - 0.5) / POOL)) if costs else None
 
 
 def _least_in_blocks(raster: Costs) -> Floats:
@@ -202,36 +213,45 @@ def _pays_for_its_ground(piece: Piece) -> bool:
 
 @kernel(refcount=False)
 def _search_corners(
-    costs: Floats, starts: Ints, is_end: NDArray[np.bool_], distances: Floats, keys: Floats, corners: Ints
-) -> float:
-    """Run Dijkstra's search until it is well past the nearest end. Return the distance up to which it is complete."""
-    across, size, most = costs.shape[1] - 1, 0, np.inf
+    blocks: Units, across: int, starts: Ints, is_end: NDArray[np.bool_], distances: Ints, links: Ints
+) -> int:
+    """Run Dijkstra's search until it is well past the nearest end. Return the distance up to which it is complete.
+
+    A corner has the number of the block on its lower right. Steps are small whole numbers, so a ring of lists, one for
+    each distance, takes the place of a heap (Dial, 1969). `links` starts with the first entry of each list, or 0. An
+    entry is two more of its items: a corner, and the next entry.
+    """
+    used, waiting, most = _RING, len(starts), _UNREACHED
     for start in starts:
-        distances[start], keys[size], corners[size] = 0.0, 0.0, start
-        size += 1
-    while size and keys[0] <= most:
-        distance, corner = keys[0], corners[0]
-        size = pop(keys, corners, size)
-        if distance > distances[corner]:
+        distances[start], links[used], links[used + 1], links[0] = 0, start, links[0], used
+        used += 2
+    distance = 0
+    while waiting and distance < most:
+        entry = links[distance & (_RING - 1)]
+        if not entry:
+            distance += 1
+            continue
+        corner, links[distance & (_RING - 1)], waiting = links[entry], links[entry + 1], waiting - 1
+        if distances[corner] < distance:
             continue
         if is_end[corner]:
-            most = min(most, _BEYOND * distance)
-        row, column = divmod(corner, across)
-        for down in range(-1, 2):
-            for right in range(-1, 2):
-                # A diagonal has one block, and a side has the cheaper of two. Beyond the border both are infinite.
-                top, bottom, left, last = (
-                    row + (down > 0),
-                    row + (down >= 0),
-                    column + (right > 0),
-                    column + (right >= 0),
-                )
-                if down and right:
-                    step = costs[top, left] * (POOL * _DIAGONAL)
-                else:
-                    step = min(costs[top, left], costs[bottom, last]) * (POOL * _SIDE)
-                neighbour = corner + down * across + right
-                if step < np.inf and distance + step < distances[neighbour]:
-                    distances[neighbour] = distance + step
-                    size = push(keys, corners, size, distance + step, neighbour)
+            most = min(most, int(_BEYOND * distance))
+        north_west, north_east = blocks[corner - across - 1], blocks[corner - across]
+        south_west, south_east = blocks[corner - 1], blocks[corner]
+        # A diagonal has one block, and a side has the cheaper of two.
+        for neighbour, cost, length in (
+            (corner - across - 1, north_west, _DIAGONAL),
+            (corner - across, min(north_west, north_east), _SIDE),
+            (corner - across + 1, north_east, _DIAGONAL),
+            (corner - 1, min(north_west, south_west), _SIDE),
+            (corner + 1, min(north_east, south_east), _SIDE),
+            (corner + across - 1, south_west, _DIAGONAL),
+            (corner + across, min(south_west, south_east), _SIDE),
+            (corner + across + 1, south_east, _DIAGONAL),
+        ):
+            further = distance + (np.int64(cost) * length >> 16)
+            if further < distances[np.uint64(neighbour)]:
+                ring = np.uint64(further & (_RING - 1))
+                distances[np.uint64(neighbour)], links[used], links[used + 1] = further, neighbour, links[ring]
+                links[ring], used, waiting = used, used + 2, waiting + 1
     return most

@@ -116,6 +116,8 @@ class Goal(NamedTuple):
     """While it holds more tiles than this, the sweep lets go of those behind its front."""
     kept_below: int = 0
     """It never lets go of a tile with a distance below this."""
+    is_other_whole: bool = False
+    """Whether the other sweep stands still, and holds every tile that it has reached. `run` sets this."""
 
 
 class Scratch(NamedTuple):
@@ -129,6 +131,8 @@ class Scratch(NamedTuple):
     changed: Bits
     """(64 rows, headings): a bit for each column whose distance fell."""
     tails: Tails
+    other_tails: Tails
+    """The same terminals in the other sweep."""
     wanted: NDArray[np.bool_]
     """(pieces,): those to weigh now."""
     posts: Bits
@@ -153,7 +157,7 @@ def serve(
     state, size = queue.state, LANES * field.headings * LANES
     for _ in range(visits):
         _lock(state)
-        best = _choose(queue, other_state, field.potential.span, goal)
+        best = _choose(queue, other_state, field.potential.span, recipe.head_start, goal)
         has_begun = goal.most_held < FAR and queue.trail.counts[RECORDS] > 1
         if best >= 0 and (has_begun or goal.most_held < held_count(queue.trail)):
             _let_go(queue, field, moves.reach, goal.kept_below)
@@ -175,12 +179,12 @@ def serve(
             state[REACHED] += not field.record[tile]
         weights_at = queue.slot[tile] * LANES * len(moves.tail) * LANES
         relax.find_tails(moves, field, tile, scratch.tails)
-        if _choose_pieces(moves, recipe, field, queue, tile, needs_weights, scratch):
+        other_front = peek(other_state, FRONT) if goal.limit < FAR else 0
+        if _choose_pieces(moves, recipe, field, queue, other, other_front, goal, tile, needs_weights, scratch):
             top, left = tile_row * LANES, tile_column * LANES
             weigh_tile(recipe, tile, top, left, scratch.wanted, scratch.planes, queue.weights, weights_at)
             shut_final(queue.trail, moves, field.headings, tile, queue.weights, weights_at)
         relax_tile(moves, field, tile, queue.weights, weights_at, scratch.todo, scratch.changed, scratch.tails)
-        other_front = peek(other_state, FRONT) if goal.limit < FAR else 0
         relax.post_changes(moves, field, tile, scratch.changed, other, scratch.posts, scratch.least)
 
         # Where both sweeps have been, the sum of their distances is a whole route.
@@ -208,8 +212,11 @@ def _lock(state: Ints) -> None:
 
 
 @helper(inline=True)
-def _choose(queue: Queue, other_state: Ints, span: int, goal: Goal) -> int:
-    """Update the front, and return the entry of `waiting` to visit next, or else why there is none."""
+def _choose(queue: Queue, other_state: Ints, span: int, head_start: int, goal: Goal) -> int:
+    """Update the front, and return the entry of `waiting` to visit next, or else why there is none.
+
+    A tile whose weights are at hand has a `head_start`, so that it is finished before they leave the caches.
+    """
     state = queue.state
     if peek(state, STOP):
         return DONE
@@ -219,8 +226,9 @@ def _choose(queue: Queue, other_state: Ints, span: int, goal: Goal) -> int:
     for place in range(state[WAITING]):
         tile = queue.waiting[place]
         front = min(front, queue.key[tile])
-        if queue.key[tile] < best_key and queue.route_bound[tile] <= goal.limit and not queue.busy[tile]:
-            best, best_key = place, queue.key[tile]
+        key = queue.key[tile] - (head_start if queue.slot[tile] >= 0 else 0)
+        if key < best_key and queue.route_bound[tile] <= goal.limit and not queue.busy[tile]:
+            best, best_key = place, key
     exchange(state, FRONT, front)
     if goal.stretch:
         meeting = min(state[MEETING], peek(other_state, MEETING))
@@ -265,29 +273,48 @@ def _claim_slot(queue: Queue, tile: int) -> bool:
 
 @helper(inline=False)
 def _choose_pieces(
-    moves: Moves, recipe: Recipe, field: Field, queue: Queue, tile: int, is_new: bool, scratch: Scratch
+    moves: Moves,
+    recipe: Recipe,
+    field: Field,
+    queue: Queue,
+    other: Field,
+    other_front: int,
+    goal: Goal,
+    tile: int,
+    is_new: bool,
+    scratch: Scratch,
 ) -> bool:
     """Set `wanted`, and say whether there is anything to weigh.
 
     A long turn takes very long to weigh, and with a large radius most headings are reached late or never. So it waits
-    until the front is near one of its tails. The tile posts itself a visit for then, as it does for its neighbours.
+    until the front is near one of its tails. Where the other sweep can tell, it waits instead until a route within
+    the limit could pass there. The tile posts itself a visit for then, as it does for its neighbours.
     """
-    slot, pieces, is_needed, later, later_key = queue.slot[tile], len(scratch.wanted), False, FAR, FAR
+    slot, pieces, own, is_needed = queue.slot[tile], len(scratch.wanted), _own_mark(scratch), False
+    is_pruned = goal.is_other_whole and goal.limit < FAR and moves.reach > 1
+    if is_pruned:
+        relax.find_tails(moves, other, tile, scratch.other_tails)
+        scratch.least[own + THROUGH] = FAR
     for piece in range(pieces):
         is_weighed = queue.is_weighed[slot, piece] and not is_new
         is_wanted = not is_weighed
         if is_wanted and recipe.can_wait[piece]:
             tail, key = least_tail(moves, field, tile, scratch.tails, piece)
-            is_wanted = tail < FAR and min(key, FAR - 1) <= queue.held[scratch.thread] + recipe.look_ahead
-            if not is_wanted:
-                later, later_key = min(later, tail), min(later_key, key)
+            key, through = min(key, FAR - 1), FAR
+            if tail < FAR and is_pruned:
+                through = relax.least_through(field, scratch.tails, other, scratch.other_tails, piece)
+                is_wanted = min(through, key + other_front - field.potential.span) <= goal.limit
+            else:
+                is_wanted = tail < FAR and key <= queue.held[scratch.thread] + recipe.look_ahead
+            if tail < FAR and not is_wanted:
+                for at, value in (own + DISTANCE, tail), (own + KEY, key), (own + THROUGH, through):
+                    scratch.least[at] = min(scratch.least[at], value)
             if is_wanted or is_new:
                 for y in range(LANES):
                     scratch.todo[y] |= bit(moves.head[piece])
                     store(queue.weights, ((slot * LANES + y) * pieces + piece) * LANES, splat(np.uint32(FAR)))
         scratch.wanted[piece], queue.is_weighed[slot, piece] = is_wanted, is_weighed or is_wanted
         is_needed |= is_wanted
-    scratch.least[_own_mark(scratch) + DISTANCE], scratch.least[_own_mark(scratch) + KEY] = later, later_key
     return is_needed
 
 

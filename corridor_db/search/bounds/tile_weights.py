@@ -20,6 +20,9 @@ from corridor_db.search.graph import Graph
 from corridor_db.search.jit import helper, kernel
 from corridor_db.search.sloped import Readings, copy_heights, read_gauge, readings_of
 
+# Those of `Recipe`, in what it typically costs to cross a tile.
+_LOOK_AHEAD, _HEAD_START = 2, 2
+
 
 class Recipe(NamedTuple):
     """How to weigh a tile. Planes are square windows around it, one after the other in a scratch array."""
@@ -50,6 +53,8 @@ class Recipe(NamedTuple):
     """(pieces,): whether it always ends on another tile than it starts on, and may be weighed later."""
     look_ahead: int
     """In quanta. Such a piece is weighed once the front is this near to one of its tails."""
+    head_start: int
+    """In quanta. A tile that has been weighed is visited this much sooner than its key says."""
     gauges: Gauges
     readings: Readings
     crossable: Crossable
@@ -73,10 +78,12 @@ def recipe_for(graph: Graph, quantum: float, *, at_head: bool, tie_weight: float
     # Each float32 operation may round up by 2⁻²⁴. Shrinking the shares by as much keeps every sum a lower bound.
     shrink = 1 - (counts + 16) * 2.0**-24
     is_long = np.abs([piece.shift for piece in kit.pieces]).max(axis=1) >= LANES
+    across_a_tile = LANES * graph.typical_step / quantum
     return Recipe(
         boxes=boxes + margin,
         can_wait=is_long & (not len(gauges.mode) and not len(graph.tables.crossable.segments)),
-        look_ahead=int(min(LANES * graph.typical_step / quantum, FAR)) if is_long.any() else 0,
+        look_ahead=int(min(_LOOK_AHEAD * across_a_tile, FAR)),
+        head_start=int(min(_HEAD_START * across_a_tile, FAR)),
         gauges=gauges,
         readings=readings_of(gauges, piece_of, shifts, margin, side, quantum),
         crossable=graph.tables.crossable,
