@@ -6,6 +6,8 @@ import sys
 for part in sys.argv[1:] or [
     "searches",
     "scale",
+    "first_run",
+    "moved_ends",
     "grounds",
     "turns",
     "terrain",

@@ -266,11 +266,36 @@ def _add_along(
                 lane = lowest_bit(doubtful)
                 doubtful &= doubtful - np.uint64(1)
                 from_x, from_y = segment["x"] - (start + lane + corner[0]), segment["y"] - (row + corner[1])
-                for vertex in range(leg["first"], leg["last"]):
+                first, last = _chords_near(lines, segment, leg, from_x, from_y)
+                for vertex in range(first, last):
                     if _share_at(lines, segment, vertex, from_x, from_y) >= 0:
                         added = quanta if _price_of(lines, segment, vertex) < np.inf else most
                         out[at + lane] = min(out[at + lane] + added, most)
             off, leg_off = plus(off, way[0]), plus(leg_off, leg["way_x"])
+
+
+@helper(inline=True)
+def _chords_near(lines: Crossable, segment: np.void, leg: np.void, x: float, y: float) -> tuple[int, int]:
+    """The first of the leg's chords that may cross a segment which starts at x, y, and the one after the last."""
+    first, last, dx, dy = leg["first"], leg["last"], segment["dx"], segment["dy"]
+    # Only a leg that turns through the segment's own direction can come back to the side where it began.
+    if (leg["first_x"] * dy - leg["first_y"] * dx) * (leg["last_x"] * dy - leg["last_y"] * dx) <= 0:
+        return first, last
+    before, after = _side_of(lines, segment, first, x, y), _side_of(lines, segment, last, x, y)
+    if (before > 0) == (after > 0):
+        return first, first
+    vertex = min(first + int((last - first) * before / (before - after)), last - 1)
+    while (_side_of(lines, segment, vertex, x, y) > 0) != (before > 0):
+        vertex -= 1
+    while (_side_of(lines, segment, vertex + 1, x, y) > 0) == (before > 0):
+        vertex += 1
+    return vertex, vertex + 1
+
+
+@helper(inline=True)
+def _side_of(lines: Crossable, segment: np.void, vertex: int, x: float, y: float) -> float:
+    at = np.uint64(vertex)
+    return float(segment["dx"] * (lines.vertices[at, 1] - y) - segment["dy"] * (lines.vertices[at, 0] - x))
 
 
 @helper(inline=True)

@@ -54,7 +54,7 @@ class KernelCache(NullCache):  # type: ignore[misc]
             with suppress(OSError, NotImplementedError):
                 (locks := folder.with_name("kernel-locks")).mkdir(parents=True, exist_ok=True)
                 with suppress(Timeout):
-                    self.claims.enter_context(FileLock(locks / name, timeout=_LONGEST_WAIT))
+                    self.claims.enter_context(FileLock(locks / f"{name}.lock", timeout=_LONGEST_WAIT))
                 return
 
     def _load(self, name: str, context: Any) -> CompileResult | None:

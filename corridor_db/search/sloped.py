@@ -21,7 +21,7 @@ class Readings(NamedTuple):
     cell_offsets: Ints
     """(gauges, 2, most cells)"""
     extents: Ints
-    """(gauges, 2): the part of its plane that is used."""
+    """(gauges, 3): where the part of its plane that is used starts and stops, and the step between its vectors."""
     prices: Singles
     """As those of `Gauges`, in quanta."""
     first_pass: Ints
@@ -43,6 +43,8 @@ def readings_of(gauges: Gauges, piece_of: Ints, shifts: Ints, margin: int, side:
     lows, highs = np.full(len(gauges.mode), side * side), np.zeros(len(gauges.mode), np.int64)
     np.minimum.at(lows, uses["gauge"], places)
     np.maximum.at(highs, uses["gauge"], places + (LANES - 1) * side + LANES)
+    # Most gauges of a curve are used at one place, so the margin between a plane's rows need not be read.
+    is_single = highs - lows == (LANES - 1) * side + LANES
     is_open = np.isfinite(gauges.prices)
     prices = np.minimum(np.where(is_open, gauges.prices, 0) / quantum, 1e25)
     # As with land, shrinking by what float32 may add keeps every sum a lower bound.
@@ -51,7 +53,7 @@ def readings_of(gauges: Gauges, piece_of: Ints, shifts: Ints, margin: int, side:
     return Readings(
         plane_size=plane_size,
         cell_offsets=gauges.cells[..., 1] * side + gauges.cells[..., 0],
-        extents=np.column_stack([lows - lows % 16, highs]),
+        extents=np.column_stack([lows - lows % 16 * ~is_single, highs, np.where(is_single, side, LANES)]),
         prices=np.where(is_open, prices * (prices > 1e-12), np.inf).astype(np.float32),
         first_pass=np.searchsorted(groups[passes], np.arange(len(gauges.first_in_group))),
         piece=pieces[passes],
@@ -95,13 +97,13 @@ def copy_heights(gauges: Gauges, top: int, left: int, side: int, out: Singles) -
 @helper(inline=True)
 def read_gauge(gauges: Gauges, readings: Readings, gauge: int, scratch: Singles, window: int, plane: int) -> None:
     """Write a metre's price on each cell. `window` and `plane` are where the heights and the prices start."""
-    mode = gauges.mode[gauge]
+    mode, (start, stop, step) = gauges.mode[gauge], readings.extents[gauge]
     for kind in range(2):
         count, last = gauges.cell_count[gauge, kind], gauges.limit_count[mode, kind]
         offsets, shares = readings.cell_offsets[gauge, kind, :count], gauges.shares[gauge, kind]
         limits, prices = gauges.limits[mode, kind, :last], readings.prices[mode, kind]
         is_second = kind and gauges.cell_count[gauge, 0]
-        for at in range(readings.extents[gauge, 0], readings.extents[gauge, 1] if count else 0, LANES):
+        for at in range(start, stop if count else 0, step):
             slope = splat(np.float32(0))
             for cell in range(len(offsets)):
                 slope = fused(load(scratch, window + at + offsets[cell]), shares[cell], slope)

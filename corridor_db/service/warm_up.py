@@ -12,6 +12,7 @@ from corridor_db.problem.problem import Problem
 from corridor_db.progress import Reporter
 from corridor_db.routing import route
 from corridor_db.routing.query import solve_query
+from corridor_db.search.bounds.thin_bound import measure_thin_distances
 from corridor_db.spec.layout import Lane, Layout
 from corridor_db.spec.profile import Profile
 from corridor_db.spec.query import RouteQuery
@@ -36,6 +37,9 @@ def compile_kernels() -> None:
             # The kernels of alignments have only one form.
             options = RouteQuery(align=True, curve_cost=1) if kind == np.float32 else RouteQuery()
             _answer(Problem.of(graded, surface), GridQuery(*_ENDS, via=_VIA, options=options))
+        # Only routes that are longer than these use the thin bound.
+        start = np.zeros(1, np.int64)
+        measure_thin_distances(Problem.of(flat, surface).graph, start, start)
 
 
 def _answer(problem: Problem, query: GridQuery) -> None:

@@ -122,6 +122,24 @@ def test_users_cache_serves_where_the_usual_folder_cannot_be_written(run, tmp_pa
     assert len(list((tmp_path / "user").rglob("total-*.kernel"))) == 1
 
 
+def test_processes_that_need_one_kernel_at_once_compile_it_once(run, tmp_path):
+    run("= 3,", "= 4,")
+    source = max(tmp_path.glob("copy *"))
+    program = (
+        "from toy.helpers import Pair; from toy.kernels import total; print(flush=True); input();"
+        "print(total(Pair(2, 7)), len(total.stats.cache_misses))"
+    )
+    variables = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "empty")}
+    options = {"cwd": source, "env": variables, "text": True, "stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    processes = [subprocess.Popen([sys.executable, "-c", program], **options) for _ in range(2)]
+    for process in processes:
+        process.stdout.readline()
+    for process in processes:
+        print(file=process.stdin, flush=True)
+    answers = sorted(process.communicate()[0].split() for process in processes)
+    assert answers == [[str(AS_WRITTEN + 7), "0"], [str(AS_WRITTEN + 7), "1"]]
+
+
 def digests():
     modules = pkgutil.walk_packages(corridor_db.search.__path__, "corridor_db.search.")
     return {

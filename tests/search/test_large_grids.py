@@ -18,16 +18,21 @@ def let_go_of_the_first_tiles_too(monkeypatch):
     monkeypatch.setattr(pair, "_KEPT_STEPS", 0)
 
 
-def corner_to_corner(kind):
-    costs = ground(kind, 5, 2, 330, 400)
+def corner_to_corner(kind, rows=330, columns=400):
+    costs = ground(kind, 5, 2, rows, columns)
     costs[:, :24, :24] = costs[:, -24:, -24:] = np.min(costs)
-    return costs, {"origin": (12.5, 317.5), "destination": (387.5, 12.5)}
+    return costs, {"origin": (12.5, rows - 12.5), "destination": (columns - 12.5, 12.5)}
 
 
 @pytest.mark.parametrize("kind", [kind for kind in GROUNDS if kind != "zero"])
 @pytest.mark.parametrize(("widths", "radius"), [((2, 1), 0), ((4, 2.5), 6)])
 def test_sweeps_that_let_go_of_tiles_find_the_same_route_and_band(monkeypatch, kind, widths, radius):
-    costs, ends = corner_to_corner(kind)
+    # On these, both fronts go far enough to leave whole tiles behind.
+    is_open = kind in ("noise", "smooth", "flat")
+    costs, ends = corner_to_corner(kind, *(520, 650) * is_open)
+    if kind in ("noise", "flat"):
+        # There the thin bound gives nearly all tiles one key, so none is final before the end.
+        monkeypatch.setattr(solve, "_SHORT", np.inf)
     # Along two sides, the barriers are only expensive. So there is a route, even among islands or in a narrow maze.
     for side in costs[:, :, :24], costs[:, -24:]:
         side[np.isinf(side)] = 500
@@ -35,7 +40,7 @@ def test_sweeps_that_let_go_of_tiles_find_the_same_route_and_band(monkeypatch, k
     for most_held in solve._MOST_HELD, 1:
         monkeypatch.setattr(solve, "_MOST_HELD", most_held)
         search = searched(study, **ends)
-        if kind in ("noise", "smooth", "flat"):
+        if is_open:
             assert search._sweeps.backward.is_whole == (most_held > 1)
         routes.append(search.route.tolist())
         optima.append(search.optimum)

@@ -31,6 +31,7 @@ for kind in np.float32, np.float64:
     profile = {"max_grade": 20, "vertical_radius": 10}
     graded = Study([Mode(name, costs, 1, profile=profile) for name in "ab"], terrain=terrain, min_radius=4)
     graded.route(*ends, alternatives=2, align=True)
+    Study([Mode("a", np.ones((20, 300), kind), 1)]).route((4.5, 4.5), (290.5, 15.5))
 print(sorted(name for name, count in loaded() - before if count))
 """
 

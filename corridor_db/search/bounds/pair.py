@@ -24,8 +24,8 @@ Tick = Callable[[], None]
 _OVERSHOOT = 1e-4
 # If an end has moved by more than this share of the route's cost, new sweeps are quicker.
 _FURTHEST_MOVE = 0.25
-# The new route is looked for in steps of this share of δ, until it would cost so many times δ more than the old.
-_STEP, _MOST_RISE = 0.25, 3
+# The new route is looked for in steps of δ, until it would cost so many times δ more than the old.
+_MOST_RISE = 4
 # Each sweep keeps the tiles within this many typical steps of its start, so that δ can be read there.
 _KEPT_STEPS = 160
 
@@ -69,7 +69,10 @@ class SweepPair:
         run([(forward, backward), (backward, forward)], goal, tick)
         forward.prune_by(backward)
         backward.prune_by(forward)
-        self.can_serve_again = not self.graph.partial
+        if (parts := self.graph.partial) and parts.is_crowded:
+            # Most of the blocks along the fronts are far from the route. The others are quick to read again.
+            parts.forget_all_but(np.zeros(parts.is_read.shape, np.bool_))
+        self.can_serve_again = not parts
         return self.meeting
 
     def move_ends(self, sources: Ints, targets: Ints, tick: Tick) -> int | None:
@@ -83,7 +86,7 @@ class SweepPair:
         if bool(origin_moved) == bool(destination_moved) or moved > _FURTHEST_MOVE * self.meeting:
             return None
         self._origin_moved, self._destination_moved, self._targets = origin_moved, destination_moved, targets
-        limit = self.meeting - moved
+        limit = self.meeting
         while limit < min(self.meeting + _MOST_RISE * moved, FAR):
             if origin_moved:
                 cheapest = int(self._carry_backward(limit, tick).at(sources).min())
@@ -92,7 +95,7 @@ class SweepPair:
                 cheapest = int(self.forward.at(targets).min())
             if cheapest <= limit:
                 return cheapest
-            limit = min(cheapest, limit + int(_STEP * moved) + 1)
+            limit = min(cheapest, limit + moved)
         return None
 
     def guide_within(self, limit: int, tick: Tick) -> Guide:

@@ -203,7 +203,7 @@ def relax_tile(
                     if into[heading, slot] < 0:
                         break
                     way = np.uint64(into[heading, slot])
-                    _fetch_row(weights, weights_row + (ahead * pieces + np.int64(way)) * LANES)
+                    _fetch_row(weights, int(weights_row + (ahead * pieces + np.int64(way)) * LANES))
                     from_tails = tails_of(field, tails, way, np.int64(y))
                     best = lesser(best, add(from_tails, load(weights, weights_row + np.int64(way) * LANES)))
 

@@ -83,9 +83,11 @@ class Sweep:
         self.places = values[LANES:-LANES].reshape(places, LANES, headings, LANES)
         pieces = len(self.moves.tail)
         slots = tiles if cache_all else cached_tiles(graph.rows, graph.columns, 2 * self.moves.reach - 1)
-        if fronts > 1:
+        # Slopes and crossings take so long to weigh that few tiles should be weighed twice.
+        growth = math.sqrt(fronts) * (2 if len(self.recipe.gauges.mode) or len(self.recipe.crossable.segments) else 1)
+        if growth > 1:
             room = free_memory(held=graph.costs.nbytes) // (8 * 4 * LANES * pieces * LANES)
-            slots = max(slots, min(int(slots * math.sqrt(fronts)), tiles, room))
+            slots = max(slots, min(int(slots * growth), tiles, room))
         if cache_of:
             cache_of.queue.slot_used[:] = 0
         self.queue: Queue = Queue(
@@ -291,8 +293,10 @@ def run(pairs: Sequence[tuple[Sweep, Sweep]], goal: Goal, tick: Callable[[], Non
         return is_paused
 
     tick()
-    # Compile here, where Ctrl-C can interrupt it.
-    serve(*jobs[0], 0)
+    stop(0)
+    # Compile here, where Ctrl-C can interrupt it. A lone sweep often has nothing to do, and then needs no threads.
+    if serve(*jobs[0], int(len(pairs) == 1)) == DONE:
+        return
     while until_paused():
         assert graph.partial is not None
         waiting = np.concatenate([np.flatnonzero(sweep.queue.key < FAR) for sweep, _ in pairs])
