@@ -19,7 +19,7 @@ from corridor_db.search.jit import kernel
 
 _LEVELS = 6
 # A plane of 80 cells a side costs about as much to fill as this many summands do to add.
-_PLANE_COST = 12
+_PLANE_COST = 20
 # Long turns are weighed a few at a time, so a tile's planes are then filled about this often.
 _FILLS = 4
 
