@@ -54,3 +54,5 @@ class Display(NamedTuple):
     """A label for costs. Nothing is converted."""
     inputs: Sequence[Sequence[str]] = ()
     """How its files make its ground, as rows of a table of assumptions. A stored study has nothing else that says."""
+    credits: Sequence[str] = ()
+    """For its data, on every map and report."""

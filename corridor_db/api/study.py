@@ -70,6 +70,8 @@ class Study:
         "metric" or "us", for maps and reports. A corridor's own figures are always in metres.
     currency
         A label for costs, such as "EUR".
+    credits, notes
+        Lines of text: the credits that maps and reports must give for the data, and notes for every result.
 
     Examples
     --------
@@ -98,6 +100,8 @@ class Study:
         extent_crs: Any = None,
         units: str = "metric",
         currency: str = "",
+        credits: Sequence[str] = (),
+        notes: Sequence[str] = (),
     ) -> None:
         given = {name: value for name, value in locals().items() if name not in ("self", "crs")}
         self.modes = (modes,) if isinstance(modes, Mode) else tuple(modes)

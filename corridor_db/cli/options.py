@@ -22,17 +22,17 @@ def _all_of(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
     return decorate
 
 
-def _numbers(context: click.Context, option: click.Parameter, text: str | None) -> tuple[float, ...] | None:
+def numbers(context: click.Context, option: click.Parameter, text: str | None) -> tuple[float, ...] | None:
     if text is None:
         return None
     form = (option.metavar or "").split("|")[0]
     try:
-        numbers = tuple(map(float, text.split(",")))
+        values = tuple(map(float, text.split(",")))
     except ValueError:
-        numbers = ()
-    if len(numbers) != len(form.split(",")):
+        values = ()
+    if len(values) != len(form.split(",")):
         raise InputError(f"{option.opts[0]} is {text!r}. Give {option.metavar}, with decimal points in the numbers.")
-    return numbers
+    return values
 
 
 def distance(text: str) -> float | str:
@@ -51,7 +51,7 @@ def _cost(text: str) -> float | str:
 
 def _place(context: click.Context, option: click.Parameter, text: str | None) -> object:
     if text is None or not re.search(r"[a-df-z]", text, re.IGNORECASE):
-        return _numbers(context, option, text)
+        return numbers(context, option, text)
     return feature(text)
 
 
@@ -129,7 +129,7 @@ study = _all_of(
     ),
     click.option("--grid-crs", metavar="CRS", help="A projected CRS to work in.  [default: from the first raster]"),
     click.option("--cell-size", type=distance, metavar="DISTANCE", help="The size of the cells to work on."),
-    click.option("--extent", callback=_numbers, metavar="LEFT,BOTTOM,RIGHT,TOP", help="The area to work in."),
+    click.option("--extent", callback=numbers, metavar="LEFT,BOTTOM,RIGHT,TOP", help="The area to work in."),
     click.option("--extent-crs", metavar="CRS", help="The CRS of the extent."),
     click.option("--units", metavar="metric|us", help="For summaries, maps and reports.  [default: metric]"),
     click.option("--currency", metavar="LABEL", help="A label for costs, such as EUR."),

@@ -1,6 +1,7 @@
 """What lies under every map: the cost of the ground or its relief, its barriers and areas to avoid, and a scale."""
 
 import math
+import textwrap
 from itertools import cycle
 from typing import Any
 
@@ -32,6 +33,7 @@ TINTS = colors.LinearSegmentedColormap.from_list("heights", ["#c4dfb8", "#f3f2d8
 )
 _DASHES: tuple[Any, ...] = ("solid", "dashed", "dotted", "dashdot")
 _MOST_OUTLINES = 8
+_CREDIT_LETTERS = 140
 
 
 def base_map(
@@ -58,6 +60,9 @@ def base_map(
         )
     handles += _outlines(axes, ground, view)
     axes.axis(limits)
+    if credits := [line for credit in ground.display.credits for line in textwrap.wrap(credit, _CREDIT_LETTERS)]:
+        # This lies below the figure, which grows to hold it when it is saved.
+        figure.text(0.5, -0.005, "\n".join(credits), ha="center", va="top", size=7, color="#444", parse_math=False)
     return figure, axes, handles
 
 

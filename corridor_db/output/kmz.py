@@ -24,6 +24,8 @@ _WHITE = "#ffffff"
 def write(labelled: Mapping[str, Result], path: Path) -> None:
     root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
     document = _named(root, "Document", path.stem)
+    if credits := dict.fromkeys(line for result in labelled.values() for line in result.ground.display.credits):
+        SubElement(document, "description").text = "<br>".join(map(escape, credits))
     for label, result in labelled.items():
         _add_corridor(_named(document, "Folder", label) if label else document, result)
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:

@@ -37,7 +37,9 @@ class Part(NamedTuple):
     starts_page: bool = False
 
 
-def write_page(modes: Iterable[str], subtitle: Iterable[str], parts: Iterable[Part], path: Path) -> None:
+def write_page(
+    modes: Iterable[str], subtitle: Iterable[str], parts: Iterable[Part], credits: Sequence[str], path: Path
+) -> None:
     pages = jinja2.Environment(loader=jinja2.PackageLoader(__package__, ""), autoescape=True, trim_blocks=True)
     pages.filters |= {
         "png": lambda figure: base64.b64encode(maps.render(figure)).decode(),
@@ -45,7 +47,11 @@ def write_page(modes: Iterable[str], subtitle: Iterable[str], parts: Iterable[Pa
     }
     pages.filters["wrapping"] = _wrapping_of
     page = pages.get_template("report.html").render(
-        title=", ".join(modes), subtitle=" · ".join(filter(None, subtitle)), parts=parts, version=version("corridor-db")
+        title=", ".join(modes),
+        subtitle=" · ".join(filter(None, subtitle)),
+        parts=parts,
+        credits=credits,
+        version=version("corridor-db"),
     )
     saving.save_bytes(path, page.encode(errors="backslashreplace"))
 

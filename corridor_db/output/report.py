@@ -33,7 +33,9 @@ def write(result: Result, path: Path, contenders: Sequence[Contender] = ()) -> N
     own = contender_for(result, contenders)
     is_named = len(contenders) > 1 or own.label != "Alternative 1"
     subtitle = result.provenance.study_name, own.label if is_named else "", result.provenance.date
-    write_page(result.modes, subtitle, [*_decision(result, contenders), *_details(result)], path)
+    write_page(
+        result.modes, subtitle, [*_decision(result, contenders), *_details(result)], result.ground.display.credits, path
+    )
 
 
 def _decision(result: Result, contenders: Sequence[Contender]) -> Iterator[Part]:

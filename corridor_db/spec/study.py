@@ -13,7 +13,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, GetPydanticSchema, 
 from corridor_db.errors import InputError
 from corridor_db.messages import Message, wording
 from corridor_db.notes import warn
-from corridor_db.spec.base import Amount, Crs, File, Filed, Key, Numbers, OnlyShown, Tiles
+from corridor_db.spec.base import Amount, Crs, File, Filed, Key, Listed, Numbers, OnlyShown, Tiles
 from corridor_db.spec.capabilities import check_combination
 from corridor_db.spec.database_tables import is_table
 from corridor_db.spec.layout import Lane, Layout
@@ -83,6 +83,16 @@ def _currency(text: str) -> str:
     if len(label) > 12 or not label.isprintable():
         raise ValueError(f'is {text[:40]!r}. Give a code or a sign of up to 12 characters, such as "EUR" or "$"')
     return label
+
+
+def _sentence(text: str) -> str:
+    line = " ".join(text.split())
+    if not 0 < len(line) <= 1000 or not line.isprintable():
+        raise ValueError(f"is {text[:40]!r}. Give plain text of 1 to 1,000 characters")
+    return line
+
+
+_Sentences = Annotated[list[Annotated[str, AfterValidator(_sentence)]], Listed, Field(max_length=50)]
 
 
 def _lacking_to_pass(barriers: Sequence[Barrier], modes: Sequence[Lane]) -> str:
@@ -161,6 +171,10 @@ class StudySpec(Layout):
     cost_per_mile: Amount = 0.0
     units: Annotated[UnitSystem, OnlyShown()] = "metric"
     currency: Annotated[str, AfterValidator(_currency), OnlyShown()] = ""
+    credits: Annotated[_Sentences, OnlyShown()] = []
+    """Those that the licences of its data require on maps and reports."""
+    notes: Annotated[_Sentences, OnlyShown()] = []
+    """The author's own, which every result carries."""
 
     @model_validator(mode="after")
     def _check_study(self) -> Self:

@@ -170,7 +170,7 @@ class FileSource(StudySource):
     def display(self) -> Display:
         with self._reading():
             inputs = [list(row) for row in describe_inputs(self.spec, self.inputs, self.class_names)]
-        return Display(self.unit_system, *self.inputs.cost_unit, self.currency, inputs)
+        return Display(self.unit_system, *self.inputs.cost_unit, self.currency, inputs, self.spec.credits)
 
     def class_names(self, criterion: Criterion) -> Mapping[float | str, str]:
         """A varied study keeps them, though it may have its table of costs written out."""
@@ -179,6 +179,8 @@ class FileSource(StudySource):
         return self._class_names.get(criterion.path, {})
 
     def _problem_on(self, surface: Surface) -> Problem:
+        for note in self.spec.notes:
+            warn(note)
         return replace(Problem.of(self.layout, surface), barriers_near=partial(inputs_barring, self.inputs))
 
     def _check_memory(self, **kind: bool) -> None:

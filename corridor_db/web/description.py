@@ -72,6 +72,7 @@ def describe_study(study: WebStudy) -> dict[str, Json]:
         "colours": STRUCTURE_COLOURS | TOWER_COLOURS | {"wall": WALL_COLOUR, "footprint": SLOPE_COLOUR},
         "units": {kind: {"symbol": unit.symbol, "size": unit.size} for kind, unit in units._asdict().items()},
         "currency": study.source.currency,
+        "credits": list(study.source.display().credits),
         "is_stored": study.is_stored,
         "can_save": study.has_database,
         "scenarios_in": study.scenarios.place,

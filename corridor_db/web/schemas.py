@@ -215,6 +215,7 @@ class Study(_Closed):
     weights: list[Price]
     target_costs: Annotated[list[str], Field(description="The attributes of its own targets that could be costs.")]
     currency: str
+    credits: Annotated[list[str], Field(description="For its data. Show them with any map of it.")]
     scenarios_in: Annotated[str, Field(description='"the database", or the name of a file.')]
     colours: dict[str, str]
     units: dict[str, dict[str, str | float]]

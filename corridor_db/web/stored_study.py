@@ -35,6 +35,8 @@ class StoredStudy(WebStudy):
         content = write_inputs(source.layout, source.problem(progress).surface, folder)
         content |= content_of(query=request.query) | {"units": source.unit_system}
         content |= {"currency": source.currency} if source.currency else {}
+        if credits := source.display().credits:
+            content["credits"] = list(credits)
         content |= {"output": {"rank": rank}} if rank and request.query.alternatives > 1 else {}
         if impacts := list(write_impacts(source.impact_layers(request.query), self.locator.grid, folder)):
             content["impacts"] = impacts

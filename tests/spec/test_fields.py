@@ -69,6 +69,8 @@ OF_STUDY = {
     "sharing": {},
     "units": "us",
     "currency": "EUR",
+    "credits": ["© The survey"],
+    "notes": ["The prices are last year's."],
     "clearances": [{"between": ["road", "rail"], "distance": 5}],
     "barriers": [{"vector": "pond.gpkg"}],
     "terrain": {"elevation": "a.tif"},

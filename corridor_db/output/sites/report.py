@@ -13,7 +13,8 @@ _TITLES = {"connect": "Sites", "tree": "Branches", "reach": "Sources"}
 
 
 def write(outcome: RouteSet | ServedGround, path: Path) -> None:
-    write_page(outcome.ground.rasters, (outcome.provenance.study_name, outcome.provenance.date), _parts(outcome), path)
+    subtitle = outcome.provenance.study_name, outcome.provenance.date
+    write_page(outcome.ground.rasters, subtitle, _parts(outcome), outcome.ground.display.credits, path)
 
 
 def _parts(outcome: RouteSet | ServedGround) -> Iterator[Part]:

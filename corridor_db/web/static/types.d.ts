@@ -38,6 +38,7 @@ interface Study {
   colours: Record<string, string>;
   units: Record<"width" | "length" | "area", Unit>;
   currency: string;
+  credits: string[];
   is_stored: boolean;
   can_save: boolean;
   scenarios_in: string;
