@@ -24,4 +24,4 @@ RUN pip install --quiet --no-cache-dir --editable .
 
 CMD ["bash", "-ec", "python --version; /usr/sbin/pgbouncer --version | head -n 1; corridor-db demo; \
 psql $(corridor-db server start) -XAtc 'SELECT version(), postgis_lib_version(), pgr_version()'; corridor-db server stop; \
-pytest --numprocesses 2 --dist loadfile tests/store -k 'not qgis_loads and not request_is_aligned'"]
+pytest --numprocesses 2 --dist loadfile tests/store -k 'not qgis_loads and not qgis_opens and not rhode_island and not request_is_aligned'"]

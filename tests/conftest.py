@@ -60,6 +60,7 @@ ONLY_IN_FULL = (
     "tests/inputs/test_rasters.py::test_extent_routes_on_a_huge_tile",
     "tests/releases/test_programs.py::test_examples_that_follow_the_demo_still_run",
     "tests/search/test_compile_ahead.py",
+    "tests/first_study/test_presets.py::test_near_bayreuth",
     "tests/store/test_warm_up.py",
     "tests/store/test_rhode_island.py",
     "tests/store/test_operations.py::test_route_answers_on_a_streaming_standby",

@@ -42,7 +42,8 @@ class Manual(NamedTuple):
     @property
     def tutorial(self):
         """The arguments of `run_tutorial`."""
-        steps, what_ifs = ("".join(self.blocks(page, "sh")) for page in ("tutorial", "what-if"))
+        own_data = "own-data" if "own-data" in self.pages else "tutorial"
+        steps, what_ifs = ("".join(self.blocks(page, "sh")) for page in (own_data, "what-if"))
         return {"steps": steps, "what_ifs": what_ifs, "program": self.blocks("commands", "python")[0]}
 
     @property

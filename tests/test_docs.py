@@ -6,23 +6,43 @@ import click
 import pytest
 
 from corridor_db.cli.main import main
+from corridor_db.first_study.presets import PRESETS
 from corridor_db.spec.base import Strict
 from corridor_db.spec.settings import SECTIONS
 from corridor_db.spec.study_file import options
 from corridor_db.web.question import Question
-from tests.manual import ROOT, Manual, run_after_demo, run_tutorial
+from tests.first_study.mirror import BAYREUTH, serving
+from tests.manual import ROOT, Manual, run_after_demo, run_tutorial, shell
 
 MANUAL = Manual.read(ROOT)
 
 
 @pytest.mark.slow
-def test_tutorial_goes_from_raw_files_to_a_map_and_the_what_ifs_follow(tmp_path):
+def test_guide_goes_from_raw_files_to_a_map_and_the_what_ifs_follow(tmp_path):
     printed = run_tutorial(tmp_path, **MANUAL.tutorial)
     # How many edges are weighed depends on the timing of the threads.
-    shown = MANUAL.blocks("tutorial", "text")[0].partition(" Solver")[0]
+    shown = MANUAL.blocks("own-data", "text")[0].partition(" Solver")[0]
     assert [line for line in shown.splitlines() if line not in printed] == []
     assert (tmp_path / "pipeline.png").stat().st_size > 1000
     assert all(kind in (tmp_path / "crossings.csv").read_text("utf-8") for kind in ("highway", "lane", "river"))
+
+
+@pytest.mark.slow
+def test_tutorial_goes_from_two_points_to_a_report(tmp_path):
+    with serving(*BAYREUTH) as mirror:
+        shell("".join(MANUAL.blocks("tutorial", "sh")), tmp_path, CORRIDOR_DB_MIRROR=mirror.url, NO_PROXY="127.0.0.1")
+    assert (tmp_path / "study.png").stat().st_size > 1000
+    report = (tmp_path / "report.html").read_text("utf-8")
+    assert all(words in report for words in ("Alternative 2", "reserve.geojson", "freight-railway", "power-380kV"))
+
+
+def test_table_of_presets_has_their_figures():
+    rows = [line.split("|")[1:-1] for line in MANUAL.pages["first-study"].splitlines() if line.count("|") == 6][2:]
+    listed = {}
+    for names, widths, radius, _, distance in rows:
+        for name, width in zip(re.findall(r"`(.*?)`", names), re.findall(r"\d+", widths), strict=True):
+            listed[name] = int(width), int(re.sub(r"\D", "", radius) or 0), int(distance.split()[0])
+    assert listed == {name: (each.width, each.min_radius, each.building_distance) for name, each in PRESETS.items()}
 
 
 @pytest.mark.slow

@@ -2,12 +2,14 @@
 
 `python -m corridor_db.api.rehearsals` compiles those of every task, on all cores. With `float32` or `float64` and
 some names after it, it runs only those rehearsals, for costs of that precision. A kernel that none of them reaches
-compiles on its first use.
+compiles on its first use. With `--helper` before those, it ends as soon as its standard input is closed.
 """
 
 import gc
 import multiprocessing
+import os
 import sys
+import threading
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
@@ -114,8 +116,17 @@ def rehearse_all() -> None:
         pool.starmap(rehearse, jobs, chunksize=1)
 
 
+def _end_with_parent() -> None:
+    """A parent that is killed cannot stop its helpers, but the system closes its end of their input."""
+    os.read(0, 1)
+    os._exit(0)
+
+
 if __name__ == "__main__":
-    for each in sys.argv[2:]:
-        rehearse(sys.argv[1], each)
-    if not sys.argv[1:]:
+    arguments = [word for word in sys.argv[1:] if word != "--helper"]
+    if "--helper" in sys.argv:
+        threading.Thread(target=_end_with_parent, daemon=True).start()
+    for each in arguments[1:]:
+        rehearse(arguments[0], each)
+    if not arguments:
         rehearse_all()

@@ -74,4 +74,4 @@ def _read_and_find_ends(draft: Draft, progress: Progress) -> Ends:
     with notes.collecting(apart=True, quietly=True):
         spec = settings_from(tomllib.loads(render_study(draft, draft.given_ends)), draft.path).study
         problem = FileSource(spec).problem(progress, is_plain=True)
-    return find_open_ends(problem.layout, problem.surface, draft.given_ends)
+    return find_open_ends(problem, draft.given_ends, Reporter(progress))

@@ -196,6 +196,8 @@ def _add_credits_and_notes(draft: Draft, sources: Sources, heights: Mosaic | Non
     if not (sources.cover or sources.is_offline) or draft.cover.name.startswith("ESA_WorldCover_10m_2021"):
         draft.credits.append(rasters.WORLD_COVER_CREDIT)
     draft.credits.append(osm_features.OSM_CREDIT)
+    if "power_lines" in draft.layers and any(mode.towers for mode in draft.modes.values()):
+        draft.notes.append("A crossing of an existing power line is paid for, but its clearance is not checked.")
     lacking = {"buildings": "buildings", "local_roads": "local roads"}
     if absent := [words for layer, words in lacking.items() if layer not in draft.layers]:
         draft.notes.append(f"OpenStreetMap has no {' and no '.join(absent)} here. Check whether the ground has any.")

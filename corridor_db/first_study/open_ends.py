@@ -1,73 +1,115 @@
 """Ends that a corridor can leave. People point at a town or a harbour, where the nearest ground may be closed."""
 
+from typing import NamedTuple
+
 import numpy as np
 import shapely
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from corridor_db.arrays import Point
-from corridor_db.errors import InputError
+from corridor_db.arrays import Floats, Point
+from corridor_db.errors import InputError, NoRouteError
 from corridor_db.first_study.area import Ends
-from corridor_db.geometry.grid import Surface
+from corridor_db.geometry.grid import Grid, Surface
 from corridor_db.geometry.terrain import ANY_WORKS
 from corridor_db.inputs.crs.conversion import WGS84, convert
-from corridor_db.notes import warn
-from corridor_db.spec.layout import Layout
+from corridor_db.notes import collecting, warn
+from corridor_db.problem.grid_query import GridQuery
+from corridor_db.problem.problem import Problem
+from corridor_db.problem.stops import stops_of
+from corridor_db.progress import Reporter
+from corridor_db.search.solve import find_route
 
 _FURTHEST_MOVE = 2000
 # A corridor that curves slowly cannot thread between houses. It needs this share of its radius on each side.
 _ROOM_A_RADIUS = 0.04
+_ROOM_FACTORS = 1, 2, 4
 
 
-def find_open_ends(layout: Layout, surface: Surface, ends: Ends) -> Ends:
-    """Move each end as little as will do, so that open ground as wide as the corridor joins them."""
-    grid = surface.grid
+class _Place(NamedTuple):
+    """In cells."""
+
+    distance: float
+    point: Point
+
+
+def find_open_ends(problem: Problem, ends: Ends, progress: Reporter) -> Ends:
+    """Move each end as little as will do, so that a corridor on flat ground joins them."""
+    layout, grid = problem.layout, problem.surface.grid
+    points = [grid.to_grid(shapely.Point(convert(WGS84, grid.crs, *end))).coords[0] for end in ends]
+    least_room = (layout.width / 2 + _ROOM_A_RADIUS * layout.centre_radius) / grid.cell_size + 1
+    to_closed, to_water = _measure_room(problem.surface)
+    tried: list[list[_Place]] = []
+    # An end may have room and still be shut in, as between houses and a railway that must be crossed squarely.
+    for room in (least_room * factor for factor in _ROOM_FACTORS):
+        regions = ndimage.label(to_closed > room, np.ones((3, 3)))[0] * (to_water > least_room)
+        nearest = [_nearest_cells(regions, point, _FURTHEST_MOVE / grid.cell_size) for point in points]
+        if not tried:
+            _refuse_closed_ends(ends, nearest)
+        if all(nearest) and (places := _choose_pair(*nearest)) not in tried:
+            tried.append(places)
+            if _has_route(problem, places, progress):
+                break
+    else:
+        places = tried[0]
+        warn("No corridor seems to join the ends. `route` will show what closes the way.")
+    origin, destination = map(_moved_end, ("origin", "destination"), ends, places, [grid] * 2)
+    return origin, destination
+
+
+def _measure_room(surface: Surface) -> tuple[Floats, Floats]:
+    """Give each cell's distance to closed ground or the border, and to water, where a corridor may pass but not end."""
     assert surface.terrain is not None
     is_closed = np.isinf(surface.costs).any(axis=0) | np.isnan(surface.terrain.heights)
-    # A bridge or a span may cross water, but no corridor ends there.
     is_water = np.zeros_like(is_closed)
     for cells in *(works != ANY_WORKS for works in surface.terrain.allowed.values()), *surface.spanned.values():
         is_water |= cells
-    room = layout.width / 2 + _ROOM_A_RADIUS * layout.centre_radius
-    is_open, is_dry = (_is_clear(cells, room / grid.cell_size + 1) for cells in (is_closed, is_water))
-    regions, _ = ndimage.label(is_open, np.ones((3, 3)))
-    regions[~is_dry] = 0
+    to_closed, to_water = (ndimage.distance_transform_edt(np.pad(~cells, 1)) for cells in (is_closed, is_water))
+    return to_closed[1:-1, 1:-1], to_water[1:-1, 1:-1]
 
-    nearest = []
-    for flag, end in zip(("--from", "--to"), ends, strict=True):
-        point = grid.to_grid(shapely.Point(convert(WGS84, grid.crs, *end)))
-        if not (places := _nearest_cells(regions, (point.x, point.y), _FURTHEST_MOVE / grid.cell_size)):
+
+def _refuse_closed_ends(ends: Ends, nearest: list[dict[int, _Place]]) -> None:
+    for flag, (longitude, latitude), places in zip(("--from", "--to"), ends, nearest, strict=True):
+        if not places:
             raise InputError(
-                f"{flag} {end[0]:.10g},{end[1]:.10g} has no open ground within {_FURTHEST_MOVE / 1000:g} km: there are "
-                "only water, buildings, or places that the data does not cover. Check it, longitude first."
+                f"{flag} {longitude:.10g},{latitude:.10g} has no open ground within {_FURTHEST_MOVE / 1000:g} km: "
+                "there are only water, buildings, or places that the data does not cover. Check it, longitude first."
             )
-        nearest.append(places)
-    if not (common := nearest[0].keys() & nearest[1].keys()):
-        warn("No open ground as wide as the corridor seems to join the ends. If there is no route, `route` shows why.")
-    best = min(common, key=lambda region: sum(places[region][0] for places in nearest), default=None)
-
-    moved = []
-    for word, end, places in zip(("origin", "destination"), ends, nearest, strict=True):
-        distance, centre = min(places.values()) if best is None else places[best]
-        if distance:
-            place = grid.to_map(shapely.Point(centre))
-            longitude, latitude = convert(grid.crs, WGS84, place.x, place.y)
-            end = round(longitude, 6), round(latitude, 6)
-            warn(
-                f"The {word} has no room for the corridor among buildings or water. The study has it "
-                f"{distance * grid.cell_size:,.0f} m away, at {end[0]},{end[1]}."
-            )
-        moved.append(end)
-    return moved[0], moved[1]
 
 
-def _is_clear(is_closed: NDArray[np.bool_], cells: float) -> NDArray[np.bool_]:
-    """Whether each cell is further than so many from a closed one, and from the border."""
-    return np.asarray(ndimage.distance_transform_edt(np.pad(~is_closed, 1))[1:-1, 1:-1] > cells)
+def _choose_pair(origins: dict[int, _Place], destinations: dict[int, _Place]) -> list[_Place]:
+    """Take the region that both ends reach with the least moving, or else the nearest of each."""
+    if common := origins.keys() & destinations.keys():
+        best = min(common, key=lambda region: origins[region].distance + destinations[region].distance)
+        return [origins[best], destinations[best]]
+    return [min(origins.values()), min(destinations.values())]
 
 
-def _nearest_cells(regions: NDArray[np.int32], point: Point, reach: float) -> dict[int, tuple[float, Point]]:
-    """For each region within reach, give its distance and its nearest cell's centre. The point's own cell is at 0."""
+def _has_route(problem: Problem, places: list[_Place], progress: Reporter) -> bool:
+    progress("Checking the ends", 0)
+    with collecting(apart=True, quietly=True):
+        try:
+            origin, destination = stops_of(problem, GridQuery(places[0].point, places[1].point), progress.muted())
+        except (InputError, NoRouteError):
+            return False
+        checking = progress.between(0, 1, "Checking the ends")
+        return bool(len(find_route(problem.graph, origin.terminals, destination.terminals, checking).route))
+
+
+def _moved_end(word: str, end: Point, place: _Place, grid: Grid) -> Point:
+    if not place.distance:
+        return end
+    longitude, latitude = convert(grid.crs, WGS84, *grid.to_map(shapely.Point(place.point)).coords[0])
+    end = round(longitude, 6), round(latitude, 6)
+    warn(
+        f"The {word} has no room for the corridor among buildings or water. The study has it "
+        f"{place.distance * grid.cell_size:,.0f} m away, at {end[0]},{end[1]}."
+    )
+    return end
+
+
+def _nearest_cells(regions: NDArray[np.int32], point: Point, reach: float) -> dict[int, _Place]:
+    """For each region within reach, give the point itself if it lies there, or else the nearest centre."""
     (x, y), (height, width) = point, regions.shape
     rows, columns = np.mgrid[
         max(int(y - reach), 0) : min(int(y + reach) + 1, height),
@@ -78,6 +120,6 @@ def _nearest_cells(regions: NDArray[np.int32], point: Point, reach: float) -> di
     order = order[(distances[order] <= reach) & (regions[rows[order], columns[order]] > 0)]
     numbers, firsts = np.unique(regions[rows[order], columns[order]], return_index=True)
     return {
-        int(number): (float(distances[cell]), (columns[cell] + 0.5, rows[cell] + 0.5))
+        int(number): _Place(distances[cell], (columns[cell] + 0.5, rows[cell] + 0.5) if distances[cell] else point)
         for number, cell in zip(numbers, order[firsts], strict=True)
     }

@@ -94,12 +94,15 @@ def paste(source: Cells, target: Cells) -> None:
     """Fill the target from cells that may be coarser. Heights are bilinear, and classes take the nearest."""
     (x, y), placed, values = target.centres(), source.transform, source.values
     for axis, places in enumerate([(y - placed.f) / placed.e - 0.5, (x - placed.c) / placed.a - 0.5]):
-        places = np.round(places, 4).clip(0, values.shape[axis] - 1)
-        if values.dtype.kind == "f":
-            low, high = (values.take(pick(places).astype(int), axis) for pick in (np.floor, np.ceil))
-            values = low + (high - low) * np.expand_dims(places % 1, 1 - axis).astype(np.float32)
+        places, last = np.round(places, 4), values.shape[axis] - 1
+        nearest = np.rint(places).clip(0, last).astype(int)
+        if values.dtype.kind == "f" and (places != nearest).any():
+            # A coarse tile's last centres lie short of its edge. The slope goes on to there, so the seam has no step.
+            before = np.floor(places).clip(0, max(last - 1, 0)).astype(int)
+            low, high = values.take(before, axis), values.take(np.minimum(before + 1, last), axis)
+            values = low + (high - low) * np.expand_dims(places - before, 1 - axis).astype(np.float32)
         else:
-            values = values.take(np.rint(places).astype(int), axis)
+            values = values.take(nearest, axis)
     target.values[:] = values
 
 

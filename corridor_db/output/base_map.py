@@ -1,7 +1,9 @@
 """What lies under every map: the cost of the ground or its relief, its barriers and areas to avoid, and a scale."""
 
 import math
+import re
 import textwrap
+from collections.abc import Iterable
 from itertools import cycle
 from typing import Any
 
@@ -26,7 +28,8 @@ from corridor_db.units import Units
 PIXELS = 1400
 # Sand and browns, which no reader takes for water or for a mode.
 BARRIER, _OUTLINE, _AVOID, _PASSED = "#e3cfb4", "#6b3e12", "#7b2d8e", "#a9743a"
-LINES = ("#2166ac", "#4d4d4d", "#1b7837", "#b2182b")
+_LINES, _WATERS = ("#b2182b", "#4d4d4d", "#1b7837", "#9970ab", "#bf812d"), ("#2166ac", "#67a9cf")
+_WATER_WORDS = re.compile("river|stream|water|canal|creek|coast", re.IGNORECASE)
 GREYS = colors.ListedColormap(colormaps["Greys"](np.linspace(0.03, 0.75, 256))).with_extremes(bad=BARRIER)
 TINTS = colors.LinearSegmentedColormap.from_list("heights", ["#c4dfb8", "#f3f2d8", "#ffffff"]).with_extremes(
     bad=BARRIER
@@ -182,8 +185,8 @@ def _outlines(axes: Axes, ground: Ground, view: Bounds) -> list[Line2D]:
         )
         if cells.any():
             handles.append(Line2D([], [], color=_PASSED, alpha=0.5, linewidth=6, label=label))
-    crossed = list(ground.surface.lines.by_name.items()) if ground.surface.lines else []
-    for (name, (modes, shapes)), colour in zip(crossed[:_MOST_OUTLINES], cycle(LINES), strict=False):
+    crossed = ground.surface.lines.by_name if ground.surface.lines else {}
+    for (name, (modes, shapes)), colour in zip(crossed.items(), line_colours(crossed)[:_MOST_OUTLINES], strict=False):
         drawn = {"color": colour, "linewidth": 0.6, "zorder": 0.55, "label": labelled(name, modes)}
         handles += axes.plot(*broken(grid.to_map(shapes)), **drawn)
     for area, style in zip(ground.avoided[:_MOST_OUTLINES], cycle(_DASHES), strict=False):
@@ -193,6 +196,12 @@ def _outlines(axes: Axes, ground: Ground, view: Bounds) -> list[Line2D]:
         handles += axes.plot(*broken(lines), color=_AVOID, linewidth=1, linestyle=style, zorder=0.6, label=label)
         axes.plot(*shapely.get_coordinates(parts[shapely.get_dimensions(parts) == 0]).T, "x", color=_AVOID)
     return handles
+
+
+def line_colours(names: Iterable[str]) -> list[str]:
+    """Give a colour for each layer of lines to cross. Readers take blue for water, so only that gets it."""
+    lines, waters = cycle(_LINES), cycle(_WATERS)
+    return [next(waters if _WATER_WORDS.search(name) else lines) for name in names]
 
 
 def broken(lines: NDArray[np.object_]) -> NDArray[np.float64]:

@@ -42,12 +42,12 @@ class Helpers:
         environment = os.environ | {"NUMBA_NUM_THREADS": "1", "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
         quiet = subprocess.DEVNULL
         for number in range(count):
-            command = sys.executable, "-P", "-m", "corridor_db.api.rehearsals", self._precision
+            command = sys.executable, "-P", "-m", "corridor_db.api.rehearsals", "--helper", self._precision
             with suppress(OSError):
                 self._processes.append(
                     subprocess.Popen(
                         [*command, *self._rehearsals[number::count]],
-                        stdin=quiet,
+                        stdin=subprocess.PIPE,
                         stdout=quiet,
                         stderr=quiet,
                         env=environment,
@@ -57,7 +57,7 @@ class Helpers:
     def stop(self) -> None:
         for process in self._processes:
             process.kill()
-            process.wait()
+            process.communicate()
 
 
 @contextmanager

@@ -84,7 +84,7 @@ class MapTiles:
         keys = {label: colour for code, (label, colour) in enumerate(_BARRIERS.items(), 1) if code in present}
         layers.append({"id": "barriers", "title": "Barriers", "keys": keys})
         if lines:
-            keys = {name: _line_colour(number) for number, name in enumerate(lines.by_name)}
+            keys = dict(zip(lines.by_name, base_map.line_colours(lines.by_name), strict=True))
             layers.append({"id": "crossings", "title": "Lines to cross", "keys": keys})
         return layers
 
@@ -184,7 +184,8 @@ class MapTiles:
         for code, tree in enumerate(self._line_trees, 1):
             if len(near := tree.geometries[tree.query(view)]):
                 features.rasterize(near, out=codes, transform=placed, default_value=code)
-        return _coloured(codes, [_line_colour(number) for number in range(len(self._line_trees))])
+        lines = self._ground.surface.lines
+        return _coloured(codes, base_map.line_colours(lines.by_name if lines else ()))
 
     @cached_property
     def _line_trees(self) -> list[shapely.STRtree]:
@@ -199,10 +200,6 @@ def _cells(row: int, column: int) -> tuple[slice, slice]:
 def _coloured(codes: NDArray[Any], palette: list[str]) -> Pixels:
     """Code 0 is clear."""
     return np.asarray(np.rint(255 * colors.to_rgba_array(["none", *palette])).astype(np.uint8)[codes])
-
-
-def _line_colour(number: int) -> str:
-    return base_map.LINES[number % len(base_map.LINES)]
 
 
 def _ramp(shades: colors.Colormap, title: str, ends: list[str]) -> dict[str, Json]:

@@ -8,6 +8,8 @@ from tests.manual import ROOT, python
 
 RELEASES = {"0.1.0": "2b463ff", "0.6.0": "86a35ff"}
 """Each has a recording in `recorded/`. Add a new release here, and run `python -m tests.releases.record VERSION`."""
+_DROPPED = {"0.6.0": ["xstatic-leaflet>=1.9.3"]}
+"""The libraries that a release needs, and today's code does not."""
 
 
 def has_web_map(version):
@@ -30,7 +32,7 @@ def install(version, folder):
     if not check_out(version, source):
         sys.exit(f"The git history here lacks version {version}. Fetch all of it with: git fetch --unshallow")
     options = "--quiet", "--no-deps", "--no-build-isolation", "--target", packages
-    subprocess.run([sys.executable, "-m", "pip", "install", *options, source], check=True)
+    subprocess.run([sys.executable, "-m", "pip", "install", *options, source, *_DROPPED.get(version, ())], check=True)
     variables = {"PYTHONPATH": str(packages), "PATH": f"{packages / 'bin'}:{Path(sys.executable).parent}:/usr/bin:/bin"}
     assert python("import corridor_db; print(corridor_db.__file__)", folder, **variables).startswith(str(packages))
     return variables

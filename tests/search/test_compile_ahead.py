@@ -55,6 +55,13 @@ def test_program_that_embeds_python_is_not_started_again(study, monkeypatch, tmp
     assert not helpers_during_route(study, compiles=True)
 
 
+def test_helper_ends_without_its_kernels_once_its_parent_is_gone(tmp_path):
+    variables = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "XDG_CACHE_HOME": str(tmp_path)}
+    command = sys.executable, "-m", "corridor_db.api.rehearsals", "--helper", "float32", "relaxing"
+    subprocess.run(command, env=variables, input=b"", check=True)
+    assert not list(tmp_path.rglob("*.kernel"))
+
+
 @pytest.mark.slow
 def test_route_after_its_rehearsals_compiles_neither_the_relaxing_nor_the_exact_search(tmp_path):
     variables = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "XDG_CACHE_HOME": str(tmp_path)}

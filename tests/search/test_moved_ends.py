@@ -53,6 +53,23 @@ def test_dragged_ends_give_the_routes_of_a_new_search(monkeypatch, meetings, stu
     assert not meetings
 
 
+def test_end_that_moves_along_its_heading_is_served_by_sweeps_with_long_turns(meetings):
+    headings = {"start_heading": "E", "end_heading": "E"}
+    ends = [
+        (moved(ORIGIN, 8, 0), DESTINATION),
+        (moved(ORIGIN, 25, 0), DESTINATION),
+        (ORIGIN, moved(DESTINATION, -9, 0)),
+    ]
+    expected = [new_study(min_radius=200).route(*pair, **headings) for pair in ends]
+    dragged = new_study(min_radius=200)
+    dragged.route(ORIGIN, DESTINATION, **headings)
+    meetings.clear()
+    for pair, wanted in zip(ends, expected, strict=True):
+        found = dragged.route(*pair, **headings)
+        assert (found.centerline, found.cost) == (wanted.centerline, wanted.cost)
+    assert not meetings
+
+
 @pytest.mark.parametrize(
     ("first", "second", "new_sweeps"),
     [
