@@ -11,6 +11,8 @@ _RANK_COLOURS = ("#332288", "#aa3377", "#117733", "#997700", "#44aa99", "#882255
 _SCENARIO_COLOURS = ("#0033cc", "#cc0000", "#008b8b", "#8b4513", "#ff1493", "#556b2f", "#ff7f00", "#4b0082")
 STRUCTURE_COLOURS = {"bridge": "#8a2be2", "tunnel": "#111111"}
 TOWER_COLOURS = {"tower": "#a8c4d8", "tension tower": "#1f2328"}
+WATER_WORDS = "water|river|stream|lake|pond|canal|ditch|reservoir|sea\\b|coast|hydro|flood|gewässer|fluss"
+"""Maps draw a layer in blue if its name matches this pattern."""
 WALL_COLOUR, SLOPE_COLOUR, GROUND_COLOUR, CUT_COLOUR, FILL_COLOUR = (
     "#c2185b",
     "#8c6d46",

@@ -169,10 +169,10 @@ with tempfile.TemporaryDirectory() as scratch:
     ):
         maps.save(drawn, work / name)
         keep(work / name, name)
-    steps = re.findall(r"(?s)```sh\n(.*?)```", (IMAGES.parent / "tutorial.md").read_text("utf-8"))
+    steps = re.findall(r"(?s)```sh\n(.*?)```", (IMAGES.parent / "own-data.md").read_text("utf-8"))
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     subprocess.run(["bash", "-ec", "".join(steps[:3])], cwd=work, env=os.environ | {"PATH": path}, check=True)
-    keep(work / "map.png", "tutorial.png")
+    keep(work / "map.png", "own_data.png")
     example = re.findall(r"(?s)```sh\n(.*?)```", (IMAGES.parent / "sites.md").read_text("utf-8"))[0]
     line = example.replace("demo/", "").rstrip() + " --plot tree.png"
     subprocess.run(["bash", "-ec", line], cwd=work, env=os.environ | {"PATH": path}, check=True)
@@ -189,3 +189,9 @@ with tempfile.TemporaryDirectory() as scratch:
         keep(work / "bayreuth.png", "bayreuth.png")
         maps.save(before_and_after(Path(data, "data")), work / "aligned.png")
         keep(work / "aligned.png", "aligned.png")
+        first = re.findall(r"(?s)```sh\n(.*?)```", (IMAGES.parent / "tutorial.md").read_text("utf-8"))
+        files = f"--elevation {data}/data/bayreuth/srtm.tif --osm {data}/data/bayreuth/north_bayreuth.osm.pbf"
+        (folder := work / "first").mkdir()
+        script = f"{first[0].rstrip()} --offline {files}\n{first[1]}"
+        subprocess.run(["bash", "-ec", script], cwd=folder, env=os.environ | {"PATH": path}, check=True)
+        keep(folder / "study.png", "first_study.png")

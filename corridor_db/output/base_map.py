@@ -22,6 +22,7 @@ from corridor_db.arrays import Bounds
 from corridor_db.geometry.grid import Grid, name_of
 from corridor_db.geometry.terrain import ANY_WORKS
 from corridor_db.output.text_tables import with_unit
+from corridor_db.palette import WATER_WORDS
 from corridor_db.results.result import Ground
 from corridor_db.units import Units
 
@@ -29,7 +30,6 @@ PIXELS = 1400
 # Sand and browns, which no reader takes for water or for a mode.
 BARRIER, _OUTLINE, _AVOID, _PASSED = "#e3cfb4", "#6b3e12", "#7b2d8e", "#a9743a"
 _LINES, _WATERS = ("#b2182b", "#4d4d4d", "#1b7837", "#9970ab", "#bf812d"), ("#2166ac", "#67a9cf")
-_WATER_WORDS = re.compile("river|stream|water|canal|creek|coast", re.IGNORECASE)
 GREYS = colors.ListedColormap(colormaps["Greys"](np.linspace(0.03, 0.75, 256))).with_extremes(bad=BARRIER)
 TINTS = colors.LinearSegmentedColormap.from_list("heights", ["#c4dfb8", "#f3f2d8", "#ffffff"]).with_extremes(
     bad=BARRIER
@@ -201,7 +201,7 @@ def _outlines(axes: Axes, ground: Ground, view: Bounds) -> list[Line2D]:
 def line_colours(names: Iterable[str]) -> list[str]:
     """Give a colour for each layer of lines to cross. Readers take blue for water, so only that gets it."""
     lines, waters = cycle(_LINES), cycle(_WATERS)
-    return [next(waters if _WATER_WORDS.search(name) else lines) for name in names]
+    return [next(waters if re.search(WATER_WORDS, name.lower()) else lines) for name in names]
 
 
 def broken(lines: NDArray[np.object_]) -> NDArray[np.float64]:

@@ -18,6 +18,7 @@ from corridor_db.geometry.sites import Value
 from corridor_db.inputs.vectors.features import EVERY, Features
 from corridor_db.inputs.vectors.projecting import features_on_grid
 from corridor_db.notes import collecting
+from corridor_db.palette import WATER_WORDS
 from corridor_db.results.records import Json
 from corridor_db.results.result import Ground
 from corridor_db.spec.query import RouteQuery
@@ -29,7 +30,7 @@ from corridor_db.web.tiles import PIXELS
 
 # The first pattern that the name of a class or of a layer matches gives its colour.
 _SUITING = {
-    "water|river|stream|lake|pond|canal|ditch|reservoir|sea\\b|hydro|flood|gewässer|fluss": "#2b83d6",
+    WATER_WORDS: "#2b83d6",
     "wetland|marsh|swamp|bog\\b|moor": "#5fb3a8",
     "building|house|gebäude": "#7a3b3b",
     "rail|train|tram|bahn\\b": "#222222",
