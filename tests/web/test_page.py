@@ -312,6 +312,16 @@ def test_credit_of_openstreetmap_links_to_its_licence(browser, flat):
         expect(link).to_have_attribute("href", "https://www.openstreetmap.org/copyright")
 
 
+def test_credits_of_the_study_show_as_text_with_links(browser, folder):
+    credit = "<i>The survey</i>, https://example.org/terms."
+    (folder / "credited.toml").write_text(f'credits = "{credit}"\n{(folder / "flat.toml").read_text()}')
+    with serving(folder / "credited.toml") as server, browser.new_context() as context:
+        page = context.new_page()
+        page.goto(server.url)
+        expect(page.locator("#credits")).to_have_text(credit)
+        expect(page.locator("#credits a")).to_have_attribute("href", "https://example.org/terms")
+
+
 class Dotted(BaseHTTPRequestHandler):
     """White tiles in Web Mercator, with a red dot on the destination."""
 

@@ -8,16 +8,16 @@ import { toLeaflet } from "./map.js";
 
 /** @typedef {import("./map.js").StudyMap} StudyMap */
 
-/** @type {(credit: string) => string} HTML in which each address is a link, and all else is text. */
-function creditHtml(credit) {
+/** @type {(credit: string) => HTMLElement} Each address in it is a link, and all else is text. */
+function creditLine(credit) {
   const parts = credit.split(/(https:\/\/[^\s]*[^\s.,;)])/);
   const link = (/** @type {string} */ href) => element("a", { href, target: "_blank", rel: "noopener" }, href);
-  return element("span", {}, ...parts.map((part, place) => (place % 2 ? link(part) : part))).outerHTML;
+  return element("div", {}, ...parts.map((part, place) => (place % 2 ? link(part) : part)));
 }
 
 /** @type {(map: StudyMap, study: Study, complain: (message: string) => void) => void} */
 export function addLayers(map, study, complain) {
-  for (const credit of study.credits) map.leaflet.attributionControl.addAttribution(creditHtml(credit));
+  byId("credits").replaceChildren(...study.credits.map(creditLine));
   /** @type {(TileLayer & { drawn: L.Layer })[]} */
   const grounds = study.layers
     .filter(({ legend }) => legend)
