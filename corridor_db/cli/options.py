@@ -27,11 +27,13 @@ def numbers(context: click.Context, option: click.Parameter, text: str | None) -
         return None
     form = (option.metavar or "").split("|")[0]
     try:
-        values = tuple(map(float, text.split(",")))
+        values = tuple(map(float, text.replace("−", "-").split(",")))
     except ValueError:
         values = ()
     if len(values) != len(form.split(",")):
-        raise InputError(f"{option.opts[0]} is {text!r}. Give {option.metavar}, with decimal points in the numbers.")
+        raise InputError(
+            f"{option.opts[0]} is {text!r}. Give {option.metavar}, with decimal points, and commas between numbers."
+        )
     return values
 
 

@@ -120,8 +120,9 @@ def _lack_of_structure(crossing: Crossing, layer: LineLayer, mode: ModeDesign) -
         return ""
     if crossing.passes == "under":
         return (
-            f"{crossing.mode} passes under {layer.name} in an open cutting. What carries that across is priced only by "
-            'the crossing\'s cost. To tunnel, give it a span, or to bridge it, a headroom and pass = "over".'
+            f"{crossing.mode} passes under {layer.name} in an open cutting. Any work on that line is priced only by "
+            "the crossing's cost. If the line lies on the ground, a span makes this a tunnel, and a headroom with "
+            'pass = "over" a bridge.'
         )
     if not layer.ways:
         return ""

@@ -5,6 +5,8 @@ import tomllib
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+import numpy as np
+
 from corridor_db import notes
 from corridor_db.errors import InputError
 from corridor_db.first_study.area import Ends, choose_area
@@ -37,6 +39,8 @@ def create_study(
         refuse_large_area(area)
     elevation, cover = sources.elevation or folder / "elevation.tif", sources.cover or folder / "cover.tif"
     draft = Draft(path, modes, area, ends, elevation, cover, notes=[_PRESETS_NOTE])
+    if built := [name for name, mode in modes.items() if not mode.profile]:
+        draft.notes.append(f"For {' and '.join(built)}, the term land is the cost of building on that ground.")
 
     is_new = not folder.exists()
     downloads = _claim_folder(path, folder)
@@ -62,7 +66,9 @@ def _claim_folder(path: Path, folder: Path) -> Path:
         if path.exists():
             raise InputError(f"{path} exists already. Give another path, or remove it and {folder}.")
         if folder.exists() and not downloads.is_dir() and any(folder.iterdir()):
-            raise InputError(f"{folder} has files already, which may be another study's. Give another path.")
+            raise InputError(
+                f"{folder} has files already, which may be another study's. Remove it, or give another path."
+            )
         downloads.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"Cannot create {folder}: {error.strerror}. Give another path.") from None
@@ -71,7 +77,18 @@ def _claim_folder(path: Path, folder: Path) -> Path:
 
 def _read_and_find_ends(draft: Draft, progress: Progress) -> Ends:
     """Read the study as `route` will, so that a fault in its data shows now."""
-    with notes.collecting(apart=True, quietly=True):
-        spec = settings_from(tomllib.loads(render_study(draft, draft.given_ends)), draft.path).study
-        problem = FileSource(spec).problem(progress, is_plain=True)
-    return find_open_ends(problem, draft.given_ends, Reporter(progress))
+    try:
+        with notes.collecting(apart=True, quietly=True) as noted:
+            spec = settings_from(tomllib.loads(render_study(draft, draft.given_ends)), draft.path).study
+            problem = FileSource(spec).problem(progress, is_plain=True)
+    except InputError:
+        # An assumption about a file, such as its CRS, may be the cause.
+        for note in noted:
+            notes.warn(note)
+        raise
+    ends, moves = find_open_ends(problem, draft.given_ends, draft.elevation, Reporter(progress))
+    assert problem.surface.terrain is not None
+    if (voids := np.isnan(problem.surface.terrain.heights).mean()) >= 0.01:
+        notes.warn(f"{draft.elevation} has no heights for {voids:.0%} of the grid, which the corridor must keep off.")
+    draft.notes[:0] = moves
+    return ends

@@ -96,7 +96,10 @@ class Downloader:
                     if response.status_code in (200, 206):
                         check(content := _read_body(response))
                         return Reply(content, response.status_code == 206)
-                    failure, asked_wait = f"it answered {response.status_code} {response.reason}", _wait_of(response)
+                    failure, asked_wait = (
+                        f"the server answered {response.status_code} {response.reason}",
+                        _wait_of(response),
+                    )
                     if response.status_code not in _PASSING:
                         waits = []
             except IncompleteError as error:
@@ -104,14 +107,16 @@ class Downloader:
             except requests.exceptions.SSLError:
                 failure, waits = "its certificate is not trusted. Behind a proxy, set REQUESTS_CA_BUNDLE", []
             except requests.RequestException as error:
-                failure = "it stalled" if "timed out" in str(error) else "the connection failed"
-            if not waits or asked_wait > _LONGEST_WAIT:
+                failure = "the server stalled" if "timed out" in str(error) else "the connection failed"
+            if asked_wait > _LONGEST_WAIT:
+                failure, waits = f"{failure}, and asks for a wait of {asked_wait / 60:.0f} minutes", []
+            if not waits:
                 raise FetchError(
                     f"Cannot fetch {provider.title} from {url}: {failure}. Run the same command again later, and it "
                     "goes on from here. Or give your own files with --elevation, --cover and --osm."
                 )
             wait = max(waits.pop(0), asked_wait)
-            warn(f"Fetching {provider.title}, {failure}. Trying again in {wait:.0f} s.")
+            warn(f"A request for {provider.title} failed: {failure}. Trying again in {wait:.0f} s.")
             time.sleep(wait)
 
 

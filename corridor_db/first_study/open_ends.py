@@ -1,5 +1,6 @@
 """Ends that a corridor can leave. People point at a town or a harbour, where the nearest ground may be closed."""
 
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from corridor_db.arrays import Floats, Point
 from corridor_db.errors import InputError, NoRouteError
 from corridor_db.first_study.area import Ends
 from corridor_db.geometry.grid import Grid, Surface
+from corridor_db.geometry.stations import distances_along
 from corridor_db.geometry.terrain import ANY_WORKS
 from corridor_db.inputs.crs.conversion import WGS84, convert
 from corridor_db.notes import collecting, warn
@@ -24,6 +26,8 @@ _FURTHEST_MOVE = 2000
 # A corridor that curves slowly cannot thread between houses. It needs this share of its radius on each side.
 _ROOM_A_RADIUS = 0.04
 _ROOM_FACTORS = 1, 2, 4
+# An end that has to move goes a metre further if that shortens the route by this many.
+_WORTH_MOVING = 3
 
 
 class _Place(NamedTuple):
@@ -33,8 +37,8 @@ class _Place(NamedTuple):
     point: Point
 
 
-def find_open_ends(problem: Problem, ends: Ends, progress: Reporter) -> Ends:
-    """Move each end as little as will do, so that a corridor on flat ground joins them."""
+def find_open_ends(problem: Problem, ends: Ends, elevation: Path, progress: Reporter) -> tuple[Ends, list[str]]:
+    """Move the ends that need it, so that a corridor on flat ground joins them. Return them, and notes on that."""
     layout, grid = problem.layout, problem.surface.grid
     points = [grid.to_grid(shapely.Point(convert(WGS84, grid.crs, *end))).coords[0] for end in ends]
     least_room = (layout.width / 2 + _ROOM_A_RADIUS * layout.centre_radius) / grid.cell_size + 1
@@ -45,16 +49,26 @@ def find_open_ends(problem: Problem, ends: Ends, progress: Reporter) -> Ends:
         regions = ndimage.label(to_closed > room, np.ones((3, 3)))[0] * (to_water > least_room)
         nearest = [_nearest_cells(regions, point, _FURTHEST_MOVE / grid.cell_size) for point in points]
         if not tried:
-            _refuse_closed_ends(ends, nearest)
+            _refuse_closed_ends(problem.surface, ends, points, nearest, elevation)
         if all(nearest) and (places := _choose_pair(*nearest)) not in tried:
             tried.append(places)
-            if _has_route(problem, places, progress):
+            if len(cells := _route_between(problem, places, progress)):
+                is_open = regions[tuple(cells.astype(int).T[::-1])] > 0
+                ways = (cells, is_open), (cells[::-1], is_open[::-1])
+                places = [_slide_along(*each, grid) for each in zip(places, points, ways, strict=True)]
                 break
     else:
         places = tried[0]
         warn("No corridor seems to join the ends. `route` will show what closes the way.")
-    origin, destination = map(_moved_end, ("origin", "destination"), ends, places, [grid] * 2)
-    return origin, destination
+    origin, destination = (
+        _in_degrees(place, grid) if place.distance else end for end, place in zip(ends, places, strict=True)
+    )
+    return (origin, destination), [
+        f"The {word} has no room for the corridor at {end[0]:.10g},{end[1]:.10g}, among buildings or water. The study "
+        f"has it {place.distance * grid.cell_size:,.0f} m away, and does not price that last stretch."
+        for word, end, place in zip(("origin", "destination"), ends, places, strict=True)
+        if place.distance
+    ]
 
 
 def _measure_room(surface: Surface) -> tuple[Floats, Floats]:
@@ -68,8 +82,16 @@ def _measure_room(surface: Surface) -> tuple[Floats, Floats]:
     return to_closed[1:-1, 1:-1], to_water[1:-1, 1:-1]
 
 
-def _refuse_closed_ends(ends: Ends, nearest: list[dict[int, _Place]]) -> None:
-    for flag, (longitude, latitude), places in zip(("--from", "--to"), ends, nearest, strict=True):
+def _refuse_closed_ends(
+    surface: Surface, ends: Ends, points: list[Point], nearest: list[dict[int, _Place]], elevation: Path
+) -> None:
+    assert surface.terrain is not None
+    for flag, (longitude, latitude), (x, y), places in zip(("--from", "--to"), ends, points, nearest, strict=True):
+        if np.isnan(surface.terrain.heights[int(y), int(x)]) and not places:
+            raise InputError(
+                f"{elevation} has no heights at {flag} {longitude:.10g},{latitude:.10g}. Give an elevation model that "
+                "covers both ends, and the ground around them."
+            )
         if not places:
             raise InputError(
                 f"{flag} {longitude:.10g},{latitude:.10g} has no open ground within {_FURTHEST_MOVE / 1000:g} km: "
@@ -85,27 +107,37 @@ def _choose_pair(origins: dict[int, _Place], destinations: dict[int, _Place]) ->
     return [min(origins.values()), min(destinations.values())]
 
 
-def _has_route(problem: Problem, places: list[_Place], progress: Reporter) -> bool:
+def _route_between(problem: Problem, places: list[_Place], progress: Reporter) -> Floats:
+    """Give the x and y of the cells on which the best flat route's edges start. There are none if it has no way."""
     progress("Checking the ends", 0)
     with collecting(apart=True, quietly=True):
         try:
             origin, destination = stops_of(problem, GridQuery(places[0].point, places[1].point), progress.muted())
         except (InputError, NoRouteError):
-            return False
+            return np.empty((0, 2))
         checking = progress.between(0, 1, "Checking the ends")
-        return bool(len(find_route(problem.graph, origin.terminals, destination.terminals, checking).route))
+        edges = problem.graph.placements(
+            find_route(problem.graph, origin.terminals, destination.terminals, checking).route
+        )
+    return np.column_stack([edges.columns, edges.rows]).astype(np.float64) + 0.5
 
 
-def _moved_end(word: str, end: Point, place: _Place, grid: Grid) -> Point:
-    if not place.distance:
-        return end
+def _slide_along(place: _Place, given: Point, way: tuple[Floats, NDArray[np.bool_]], grid: Grid) -> _Place:
+    """The nearest open ground may be behind a village. The route round it then passes a better end.
+
+    `way` has the route's cells from this end, and whether each is open.
+    """
+    cells, is_open = way
+    moves, saved = np.hypot(*(cells - given).T), distances_along(cells)
+    is_allowed = is_open & (moves * grid.cell_size <= _FURTHEST_MOVE) & (saved < saved[-1] / 2)
+    gains = np.where(is_allowed, saved - _WORTH_MOVING * (moves - place.distance), 0)
+    best = int(gains.argmax())
+    return _Place(moves[best], tuple(cells[best])) if place.distance and gains[best] > place.distance else place
+
+
+def _in_degrees(place: _Place, grid: Grid) -> Point:
     longitude, latitude = convert(grid.crs, WGS84, *grid.to_map(shapely.Point(place.point)).coords[0])
-    end = round(longitude, 6), round(latitude, 6)
-    warn(
-        f"The {word} has no room for the corridor among buildings or water. The study has it "
-        f"{place.distance * grid.cell_size:,.0f} m away, at {end[0]},{end[1]}."
-    )
-    return end
+    return round(longitude, 6), round(latitude, 6)
 
 
 def _nearest_cells(regions: NDArray[np.int32], point: Point, reach: float) -> dict[int, _Place]:

@@ -53,6 +53,6 @@ def _query_for(box: Bounds) -> str:
 def _check_whole(content: bytes) -> None:
     """The server answers 200 before it starts. If it then runs out of time or memory, it ends with a remark."""
     if remark := re.search(rb"<remark>\s*(.*?)\s*</remark>", content[-4096:], re.DOTALL):
-        raise IncompleteError(f"it answered {remark[1].decode(errors='replace')[:200]!r}")
+        raise IncompleteError(f"the server answered {remark[1].decode(errors='replace')[:200]!r}")
     if not content.rstrip().endswith(b"</osm>"):
-        raise IncompleteError("its answer was not a whole OpenStreetMap file")
+        raise IncompleteError("the answer was not a whole OpenStreetMap file")

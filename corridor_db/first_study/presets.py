@@ -91,7 +91,7 @@ def _graded(
         | _rule("local_roads", 400_000 * scale, {"tertiary": 800_000 * scale})
         | _rule("railways", 2e6 * scale, min_angle=30, headroom=7.5)
         | _rule("rivers", 1e6 * scale, min_angle=30, headroom=4)
-        | _rule("streams", 100_000 * scale)
+        | _rule("streams", 30_000 * scale, headroom=1)
         | _rule("power_lines", 300_000, {"minor_line": 30_000})
     )
     land = _land(ILLUSTRATIVE, {}, {10: 2, 20: 0.8, 30: 0.8, 50: 40, 60: 0.5, 70: 40, 80: 10, 90: 15, 95: 30})
@@ -102,7 +102,8 @@ def _graded(
 def _overhead(voltage: str, width: float, cost_per_mile: float, source: str) -> Preset:
     """The published cost includes the towers, which the search prices one by one. So their usual cost is taken off."""
     chosen = towers.TowersSpec.model_validate(voltage)
-    rest = round(cost_per_mile * 1000 / MILE - chosen.usual_cost_per_km, -4)
+    cost_per_km = cost_per_mile * 1000 / MILE
+    rest = round(cost_per_km - chosen.usual_cost_per_km, -4)
     crossings = (
         _rule("main_roads", 30_000, {"motorway": 80_000, "trunk": 80_000}, headroom=chosen.clearance + 1, span=30)
         | _rule("local_roads", 10_000, span=16)
@@ -111,7 +112,7 @@ def _overhead(voltage: str, width: float, cost_per_mile: float, source: str) -> 
         | _rule("power_lines", 300_000, {"minor_line": 30_000})
     )
     land = _land(_WECC, {10: 2.25, 40: 1, 50: 1.59, 80: 10, 90: 1.2}, {70: 10, 95: 5})
-    price = rest, f"{cost_per_mile / 1e6:g} M a mile, less its towers, is {source}"
+    price = rest, f"it is {cost_per_km / 1e6:.2f} M less the usual towers, and that figure is {source}"
     slopes = _slopes(_WECC, (2, 8), (1.4, 1.75))
     return Preset("overhead", width, 0, price, land, crossings, 10, slopes, towers=voltage)
 
@@ -173,7 +174,9 @@ _CLEARANCES = {
 def choose_presets(names: Sequence[str]) -> dict[str, Preset]:
     """Give each mode's preset by the mode's name, which is the preset's with a number if it is repeated."""
     if not 1 <= len(names) <= _MOST_MODES:
-        raise InputError(f"Give from 1 to {_MOST_MODES} of --preset, from left to right: {', '.join(PRESETS)}.")
+        raise InputError(
+            f"Give --preset once for each mode, up to {_MOST_MODES} times. The presets are {', '.join(PRESETS)}."
+        )
     spelled, modes = {_plain(name): name for name in PRESETS}, dict[str, Preset]()
     for given in names:
         if (name := spelled.get(_plain(given))) is None:

@@ -96,7 +96,8 @@ def render_tables(modes: Mapping[str, Preset]) -> Iterator[tuple[str, bytes]]:
 
 
 def _profile_of(mode: Preset) -> Iterator[tuple[str, float, str]]:
-    given = {"preset": mode.profile, "vertical_radius": mode.vertical_radius, "land_over_tunnels": 0.1}
+    # The shortest bridge is one over a stream.
+    given = {"preset": mode.profile, "vertical_radius": mode.vertical_radius, "min_bridge": 5, "land_over_tunnels": 0.1}
     resolved = profile.ProfileSpec.model_validate(given)
     return ((key, getattr(resolved, key), meaning) for key, meaning in _PROFILE_KEYS.items())
 

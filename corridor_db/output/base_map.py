@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 
 from corridor_db.arrays import Bounds
 from corridor_db.geometry.grid import Grid, name_of
-from corridor_db.geometry.terrain import ANY_WORKS
+from corridor_db.geometry.terrain import ANY_WORKS, TUNNEL
 from corridor_db.output.text_tables import with_unit
 from corridor_db.palette import WATER_WORDS
 from corridor_db.results.result import Ground
@@ -29,6 +29,8 @@ from corridor_db.units import Units
 PIXELS = 1400
 # Sand and browns, which no reader takes for water or for a mode.
 BARRIER, _OUTLINE, _AVOID, _PASSED = "#e3cfb4", "#6b3e12", "#7b2d8e", "#a9743a"
+# What can only be bridged or spanned is nearly always water.
+_SPANNED = "#5b8db8"
 _LINES, _WATERS = ("#b2182b", "#4d4d4d", "#1b7837", "#9970ab", "#bf812d"), ("#2166ac", "#67a9cf")
 GREYS = colors.ListedColormap(colormaps["Greys"](np.linspace(0.03, 0.75, 256))).with_extremes(bad=BARRIER)
 TINTS = colors.LinearSegmentedColormap.from_list("heights", ["#c4dfb8", "#f3f2d8", "#ffffff"]).with_extremes(
@@ -36,19 +38,26 @@ TINTS = colors.LinearSegmentedColormap.from_list("heights", ["#c4dfb8", "#f3f2d8
 )
 _DASHES: tuple[Any, ...] = ("solid", "dashed", "dotted", "dashdot")
 _MOST_OUTLINES = 8
-_CREDIT_LETTERS = 140
+# A line of the credits has this many letters, and is this high.
+_CREDIT_LETTERS, _CREDIT_INCHES = 150, 0.14
 
 
 def base_map(
     ground: Ground, shapes: list[shapely.Geometry], *, below: float = 0, has_scale_of_costs: bool = True
 ) -> tuple[Figure, Axes, list[Any]]:
-    """The ground around `shapes`, and its entries for a legend. A second subfigure may take some inches `below` it."""
+    """The ground around `shapes`, and its entries for a legend. A second subfigure may take some inches `below` it.
+
+    A legend or a colour bar belongs in `axes.figure`, which ends above that and above the credits.
+    """
     left, bottom, right, top = view = _view(ground.surface.grid, shapes)
     height = float(np.clip(7 * (top - bottom) / (right - left), 2.5, 9))
-    figure = Figure(figsize=(9, height + 1.4 + below), layout="constrained" if below else "compressed")
-    if below:
-        figure.subfigures(2, height_ratios=[height + 1.4, below])
-    axes = (figure.subfigs[0] if below else figure).subplots()
+    credits = [line for credit in ground.display.credits for line in textwrap.wrap(credit, _CREDIT_LETTERS)]
+    inches = [height + 1.4, *filter(None, [below, len(credits) * _CREDIT_INCHES])]
+    figure = Figure(figsize=(9, sum(inches)), layout="constrained" if inches[1:] else "compressed")
+    parts: Any = figure.subfigures(len(inches), height_ratios=inches) if inches[1:] else [figure]
+    axes = parts[0].subplots()
+    if credits:
+        parts[-1].text(0.5, 0.5, "\n".join(credits), ha="center", va="center", size=7, color="#444", parse_math=False)
     image = draw_surface(axes, ground, view)
     label = f"Cost of {ground.display.cost_unit}{', mean of the modes' if len(ground.rasters) > 1 else ''}"
     label = with_unit(label, ground.display.currency)
@@ -63,9 +72,6 @@ def base_map(
         )
     handles += _outlines(axes, ground, view)
     axes.axis(limits)
-    if credits := [line for credit in ground.display.credits for line in textwrap.wrap(credit, _CREDIT_LETTERS)]:
-        # This lies below the figure, which grows to hold it when it is saved.
-        figure.text(0.5, -0.005, "\n".join(credits), ha="center", va="top", size=7, color="#444", parse_math=False)
     return figure, axes, handles
 
 
@@ -172,19 +178,22 @@ def _outlines(axes: Axes, ground: Ground, view: Bounds) -> list[Line2D]:
                 label = labelled(f"barrier: {layer.name}", layer.modes)
                 handles.append(Line2D([], [], color=_OUTLINE, linewidth=thickness, linestyle=style, label=label))
     allowed = ground.surface.terrain.allowed if ground.surface.terrain else {}
-    passable = {f"{name} passes only in a structure": kinds != ANY_WORKS for name, kinds in allowed.items()}
-    passable |= {f"{name} may span this, with no tower": cells for name, cells in ground.surface.spanned.items()}
-    for label, barred in passable.items():
-        cells, extent = pooled(grid, view, barred)
-        axes.imshow(
-            np.ma.masked_equal(cells, False),
-            colors.ListedColormap([_PASSED]),
-            alpha=0.5,
-            extent=extent,
-            interpolation="nearest",
+    passable = {
+        f"{name} passes only in a structure": (
+            kinds != ANY_WORKS,
+            _PASSED if (kinds[kinds != ANY_WORKS] & TUNNEL).any() else _SPANNED,
         )
+        for name, kinds in allowed.items()
+    }
+    passable |= {
+        f"{name} may span this, with no tower": (cells, _SPANNED) for name, cells in ground.surface.spanned.items()
+    }
+    for label, (barred, colour) in passable.items():
+        cells, extent = pooled(grid, view, barred)
+        tint = colors.ListedColormap([colour])
+        axes.imshow(np.ma.masked_equal(cells, False), tint, alpha=0.5, extent=extent, interpolation="nearest")
         if cells.any():
-            handles.append(Line2D([], [], color=_PASSED, alpha=0.5, linewidth=6, label=label))
+            handles.append(Line2D([], [], color=colour, alpha=0.5, linewidth=6, label=label))
     crossed = ground.surface.lines.by_name if ground.surface.lines else {}
     for (name, (modes, shapes)), colour in zip(crossed.items(), line_colours(crossed)[:_MOST_OUTLINES], strict=False):
         drawn = {"color": colour, "linewidth": 0.6, "zorder": 0.55, "label": labelled(name, modes)}

@@ -162,7 +162,7 @@ def comparison_map(results: Mapping[str, Result]) -> Figure:
             }
             handles.append(fill(axes, footprints[number], label=label, **style))
         mark_ends(axes, first.centerline)
-        add_legend(figure, handles + under)
+        add_legend(axes.figure, handles + under)
     return figure
 
 
@@ -181,7 +181,7 @@ def cell_map(best: Result, values: np.ma.MaskedArray[Any, Any], title: str, *, r
     axes.plot(*best.centerline.xy, color=colour_of(0), linewidth=0.8)
     axes.axis(limits)
     mark_ends(axes, best.centerline)
-    figure.colorbar(image, ax=axes, location="bottom", shrink=0.6, label=title)
+    axes.figure.colorbar(image, ax=axes, location="bottom", shrink=0.6, label=title)
     return figure
 
 
@@ -207,7 +207,7 @@ def no_route_map(ground: Ground, sides: Sides) -> Figure:
         handles.append(Line2D([], [], markersize=10, label="where the two come closest", **ring))
         mark_ends(axes, shapely.LineString([start, end]))
         axes.set_title("No route")
-        add_legend(figure, handles + under)
+        add_legend(axes.figure, handles + under)
     return figure
 
 

@@ -256,6 +256,11 @@ def _of_profile(profile: Profile, words: _Words) -> _Rows:
         yield title, "none" if per_km is None else f"{words.rate(per_km, 'km')}{ends}; {limits}"
 
 
+def _weight_text(weight: float) -> str:
+    """A weight may be a price."""
+    return f"{weight:,.0f}" if weight >= 1000 else f"{weight:.4g}"
+
+
 def _of_land(mode: ModeSpec, inputs: Inputs, names_of: ClassNames, words: _Words) -> _Rows:
     unit = COST_UNIT_WORDS.get(mode.unit, "a cell")
     if mode.cost is not None:
@@ -265,7 +270,7 @@ def _of_land(mode: ModeSpec, inputs: Inputs, names_of: ClassNames, words: _Words
         yield "Land", f"costs are{currency} for {unit}" + (", from an array" if mode.array is not None else "")
     values = iter(inputs.weights[mode.name].values)
     for number, criterion in enumerate(mode.sources):
-        role = "a multiplier" if criterion.multiply else f"weight {next(values):.4g}"
+        role = "a multiplier" if criterion.multiply else f"weight {_weight_text(next(values))}"
         names, classes = names_of(criterion), listed_classes(inputs, mode, number).items()
         named = {f"{names[key_of(key)]} ({key})" if key_of(key) in names else key: cost for key, cost in classes}
         costs = _costs_of(criterion, named, words)

@@ -10,6 +10,7 @@ from affine import Affine
 from benchmarks.designs import best_cost, study_of
 from corridor_db import Mode, NoRouteError, Study, parallel
 from corridor_db.routing import route as on_grid
+from corridor_db.routing.designs import designer
 from corridor_db.routing.designs import route as designs
 from corridor_db.routing.designs.designer import Designer
 from corridor_db.search.ribbon import sweep
@@ -62,7 +63,7 @@ def test_quick_design_takes_no_exact_search_and_is_the_same_on_one_core_and_in_l
 
 def test_design_is_no_worse_than_the_proven_line_aligned_alone(study, design, monkeypatch):
     full = study.route(*ENDS, align=True)
-    monkeypatch.setattr(Designer, "race", lambda *_: [])
+    monkeypatch.setattr(Designer, "race", lambda *_, **__: [])
     alone = study.route(*ENDS, align=True)
     assert full.cost <= alone.cost
     assert full.grid_cost == alone.grid_cost == study.route(*ENDS).cost
@@ -71,6 +72,24 @@ def test_design_is_no_worse_than_the_proven_line_aligned_alone(study, design, mo
     fallen_back = study.route(*ENDS, quick=True)
     assert fallen_back.cost == alone.cost
     assert "quick found no design that keeps every rule, so the exact search runs after all." in fallen_back.notes
+
+
+def test_line_that_lost_the_race_is_tried_when_the_winners_make_poor_alignments(study, design, monkeypatch):
+    race, fit, winners = Designer.race, designer.fit_alignment, []
+
+    def watched_race(self, lines, progress, **options):
+        winners.extend(trace.cost for trace in race(self, lines, progress))
+        return race(self, lines, progress, **options)
+
+    def poor_for_winners(problem, ribbons, trace, progress):
+        return None if trace.cost in winners else fit(problem, ribbons, trace, progress)
+
+    monkeypatch.setattr(Designer, "race", watched_race)
+    monkeypatch.setattr(designer, "fit_alignment", poor_for_winners)
+    other = study.route(*ENDS, quick=True)
+    # It has no grid_cost, so the exact search did not have to step in.
+    assert other.grid_cost is None
+    assert other.centerline != design.centerline
 
 
 def test_design_on_level_ground_is_one_straight_line():
@@ -131,7 +150,7 @@ def test_alternative_that_gives_no_design_is_left_out(study, design, monkeypatch
     monkeypatch.setattr(
         designs, "_design_around", lambda problem, query, stops, *_: (_designer(problem, query, stops), design._result)
     )
-    monkeypatch.setattr(Designer, "race", lambda *_: [])
+    monkeypatch.setattr(Designer, "race", lambda *_, **__: [])
     found = study.route(*ENDS, quick=True, alternatives=2)
     assert (found.alternatives, found.alternatives_note[:22]) == ((), "Found 1 of 2 corridors")
 

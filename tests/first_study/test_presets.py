@@ -137,10 +137,32 @@ def test_end_in_a_house_moves_to_open_ground_and_the_study_says_so(run, mirror):
     assert "The destination has no room" in run(
         f"init --from {x - 0.01},{y} --to {x + 0.0101},{y + 0.00005} --preset power-380kV"
     )
-    assert re.search(r"to = .* # the nearest open ground to \[11.5101", Path("study.toml").read_text("utf-8"))
+    assert re.search(r"to = .* # open ground near \[11.5101", Path("study.toml").read_text("utf-8"))
     corridor = Study.from_file("study.toml").route()
+    assert any("The destination has no room" in note for note in corridor.notes)
     end = converted(shapely.Point(x + 0.0101, y), 4326, corridor.crs)
     assert 100 < end.distance(shapely.Point(corridor.centerline.coords[-1])) < 200
+
+
+@pytest.mark.slow
+def test_end_in_a_village_moves_to_the_side_that_faces_the_other_end(run, shared):
+    """The nearest open ground is behind the village, and a corridor from there is twice as long."""
+    data = shared / "data/bayreuth"
+    files = f"--offline --elevation {data}/srtm.tif --osm {data}/north_bayreuth.osm.pbf"
+    run(f"init --from 11.5011,50.0183 --to 11.5686,50.0275 {files} --preset motorway --preset gas-pipeline")
+    assert tomllib.loads(Path("study.toml").read_text("utf-8"))["route"]["from"][0] > 11.5011
+
+
+@pytest.mark.parametrize(
+    ("crs", "columns", "words"),
+    [("EPSG:4326", 85, "dem.tif has no heights at --to"), (None, 200, "dem.tif has no CRS")],
+)
+def test_fault_of_own_heights_names_the_file(run, mirror, crs, columns, words):
+    flags, (x, y) = write_extract(mirror), mirror.ground
+    write_raster(
+        "dem.tif", np.full((200, columns), 50.0), crs=crs, transform=Affine(0.001, 0, x - 0.1, 0, -0.001, y + 0.1)
+    )
+    assert words in run(f"init {across(mirror)} --preset cable {flags}", 2)
 
 
 def test_own_land_cover_must_have_the_classes_that_the_presets_price(run, mirror):
@@ -160,7 +182,7 @@ def test_own_land_cover_must_have_the_classes_that_the_presets_price(run, mirror
     ("flags", "words"),
     [
         ("--from 11.5,49.6 --preset cable", "Give both --from and --to"),
-        ("--from 11.5,49.6 --to 11.53,49.6", "Give from 1 to 8 of --preset"),
+        ("--from 11.5,49.6 --to 11.53,49.6", "Give --preset once for each mode"),
         ("--from 11.5,49.6 --to 11.53,49.6 --preset canal", "There is no preset 'canal'"),
         ("--from 677300,5544700 --to 685700,5538300 --preset cable", "in degrees"),
         ("--from nan,49.6 --to 11.53,49.6 --preset cable", "in degrees"),

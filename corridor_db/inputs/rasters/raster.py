@@ -134,7 +134,9 @@ def _read(path: str, dataset: Any, band: int, alpha: int | None, window: Window,
         if alpha:
             valid &= dataset.read(alpha, window=window) > 0
     except (UnicodeError, rasterio.errors.RasterioError) as error:
-        raise InputError(f"Cannot read {path}: {error.__cause__ or error}. Copy or export it again.") from None
+        raise InputError(
+            f"Cannot read {path}: {str(error.__cause__ or error).rstrip('.')}. Copy or export it again."
+        ) from None
     # A mask band takes the place of the NoData value in GDAL's answer, but both count.
     if (nodata := dataset.nodatavals[band - 1]) is not None:
         valid &= stored != nodata

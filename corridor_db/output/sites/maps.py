@@ -57,7 +57,7 @@ def _set_map(routes: RouteSet) -> Figure:
     else:
         handles += _mark(axes, routes.others, "target", is_named, marker="s", color=_TARGET)
         axes.set_title(f"{len(corridors):,} corridors for {len(routes.sites):,} sites")
-    add_legend(figure, handles + under)
+    add_legend(axes.figure, handles + under)
     return figure
 
 
@@ -70,7 +70,7 @@ def _served_map(reach: ServedGround) -> Figure:
     placed: dict[str, Any] = {"extent": (left, right, bottom, top), "interpolation": "nearest"}
     image = axes.imshow(costs, "viridis_r", vmin=0, vmax=most or 1, alpha=0.9, **placed)
     label = with_unit("Cost of a corridor from the cheapest source", reach.ground.display.currency)
-    figure.colorbar(image, shrink=0.7, label=label, extend="max")
+    axes.figure.colorbar(image, shrink=0.7, label=label, extend="max")
     handles: list[Any] = []
     if len(reach.sites) > 1:
         borders = np.zeros((*sources.shape, 4))
@@ -81,7 +81,7 @@ def _served_map(reach: ServedGround) -> Figure:
         edge = [withStroke(linewidth=3, foreground="grey")]
         handles.append(Line2D([], [], color="white", path_effects=edge, label="where the source changes"))
     handles += _mark(axes, reach.sites, "source", len(reach.sites) <= _MOST_NAMED, marker="o", color="black")
-    add_legend(figure, handles + under)
+    add_legend(axes.figure, handles + under)
     return figure
 
 

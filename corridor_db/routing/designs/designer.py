@@ -33,7 +33,7 @@ _PROGRESS = 0, 0.4, 0.6, 0.8, 1
 # best first line even so.
 _SETTLED, _HOPELESS = 0.01, 8
 # True sections may cost this much more than a ribbon estimates, before the next line is tried too.
-_AS_EXPECTED = 1.15
+_AS_EXPECTED = 1.08
 # As shares of the widest ribbon: lines are alike if they stay this near one another, and meet where they come so near.
 _ALIKE, _MEETING = 0.3, 0.25
 
@@ -53,9 +53,12 @@ class Designer:
     stops: Sequence[Stop] = ()
     """Of a route. If an end may lie anywhere on some sites, each first line keeps its own."""
 
-    def race(self, lines: Sequence[Polyline], progress: Reporter) -> list[Trace]:
-        """Improve lines that are in grid units, and return those that stayed in the race, from the best."""
-        traces = [self._begin(line, progress) for line in lines]
+    def race(self, lines: Sequence[Polyline], progress: Reporter, *, reserves: int = 0) -> list[Trace]:
+        """Improve lines that are in grid units, and return those that stayed in the race, from the best.
+
+        Up to so many `reserves` follow: the best of the others, in case a winner makes a poor alignment.
+        """
+        traces, seen = [self._begin(line, progress) for line in lines], list[Trace]()
         for number, (most, dearest, sweeps) in enumerate(_ROUNDS):
             kept = [trace for trace in self._distinct(traces) if not trace.cost > dearest * traces[0].cost][:most]
             step = progress.between(_PROGRESS[number], _PROGRESS[number + 1])
@@ -73,13 +76,20 @@ class Designer:
             traces = sorted(
                 map_in_parallel(partial(self._improve, sweeps), kept, STAGE, step), key=lambda trace: trace.cost
             )
-        return [trace for trace in self._distinct(traces) if trace.cost < np.inf]
+            seen = traces + seen
+        winners = [trace for trace in self._distinct(traces) if trace.cost < np.inf]
+        others = sorted((trace for trace in seen if trace.cost < np.inf), key=lambda trace: trace.cost)
+        return list(self._distinct(winners + others))[: len(winners) + reserves]
 
     def finish(self, traces: Sequence[Trace], progress: Reporter) -> Result | None:
         """Make an alignment of the first line that gives one which keeps every rule, at about the cost expected."""
-        made = []
+        made: list[Result] = []
         for number, trace in enumerate(traces):
             step = progress.between(1 - 0.1**number, 1 - 0.1 ** (number + 1), STAGE)
+            if any(each.cost < trace.cost for each in made):
+                continue
+            if number and trace.sweep == WIDE:
+                trace = self._improve((MIDDLE, NARROW), trace, step.muted())
             if aligned := fit_alignment(self.problem, self.ribbons, trace, step):
                 made.append(aligned)
                 if aligned.cost < _AS_EXPECTED * trace.cost:

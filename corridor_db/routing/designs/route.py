@@ -71,6 +71,7 @@ def _design_around(
     traces = designer.race(
         [chords, *with_detours(problem, stops, lines, ribbons.widest, usual, progress.between(0.17, 0.2))],
         progress.between(0.2, 0.55),
+        reserves=2,
     )
     return designer, designer.finish(traces, progress.between(0.55, 1))
 
