@@ -26,7 +26,8 @@ _FURTHEST_MOVE = 2000
 # A corridor that curves slowly cannot thread between houses. It needs this share of its radius on each side.
 _ROOM_A_RADIUS = 0.04
 _ROOM_FACTORS = 1, 2, 4
-# An end that has to move goes a metre further if that shortens the route by this many.
+# An end that has to move goes a metre further if that shortens the route by this many. It goes at most this
+# many times as far as it must.
 _WORTH_MOVING = 3
 
 
@@ -129,7 +130,11 @@ def _slide_along(place: _Place, given: Point, way: tuple[Floats, NDArray[np.bool
     """
     cells, is_open = way
     moves, saved = np.hypot(*(cells - given).T), distances_along(cells)
-    is_allowed = is_open & (moves * grid.cell_size <= _FURTHEST_MOVE) & (saved < saved[-1] / 2)
+    is_allowed = (
+        is_open
+        & (moves <= min(_FURTHEST_MOVE / grid.cell_size, _WORTH_MOVING * place.distance))
+        & (saved < saved[-1] / 2)
+    )
     gains = np.where(is_allowed, saved - _WORTH_MOVING * (moves - place.distance), 0)
     best = int(gains.argmax())
     return _Place(moves[best], tuple(cells[best])) if place.distance and gains[best] > place.distance else place

@@ -84,12 +84,21 @@ def test_line_that_lost_the_race_is_tried_when_the_winners_make_poor_alignments(
     def poor_for_winners(problem, ribbons, trace, progress):
         return None if trace.cost in winners else fit(problem, ribbons, trace, progress)
 
+    # On this ground all lines end up close together.
+    monkeypatch.setattr(designer, "_ALIKE", 1e-6)
     monkeypatch.setattr(Designer, "race", watched_race)
     monkeypatch.setattr(designer, "fit_alignment", poor_for_winners)
     other = study.route(*ENDS, quick=True)
     # It has no grid_cost, so the exact search did not have to step in.
     assert other.grid_cost is None
     assert other.centerline != design.centerline
+
+
+def test_design_between_near_ends_is_straight_where_the_grid_needs_a_loop():
+    study, ends = study_on(np.zeros((200, 200)), PROFILE, min_radius=1000), (at(90, 100), at(107, 103))
+    straight = shapely.LineString(ends).length
+    assert study_on(np.zeros((200, 200)), [Mode("flat", 0, 20)], min_radius=1000).route(*ends).length > 5 * straight
+    assert study.route(*ends, quick=True).length == pytest.approx(straight, rel=1e-3)
 
 
 def test_design_on_level_ground_is_one_straight_line():

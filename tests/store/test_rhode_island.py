@@ -42,7 +42,7 @@ def with_tables(content, url, folder):
     changed = {key: with_tables(item, url, folder) for key, item in content.items()}
     for key in content.keys() & {"raster", "vector", "file", "to_any"}:
         table = TABLES[content[key].rpartition("/")[2]]
-        changed |= {key: f"{url}#{table}"} if key == "to_any" else {key: url, "layer": table}
+        changed |= {key: {"file": url, "layer": table}} if key == "to_any" else {key: url, "layer": table}
     return changed
 
 

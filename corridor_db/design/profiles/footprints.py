@@ -18,6 +18,8 @@ from corridor_db.results.profiles import Footprint
 
 # In metres: a slope that reaches no further than this past a line has not crossed it.
 _TRACE = 1e-3
+# In cells.
+_SLIVER = 1e-8
 _Shapes = Mapping[str, shapely.Geometry]
 
 
@@ -47,8 +49,11 @@ def lay_footprint(mode: ModeDesign, brief: Brief) -> ModeDesign:
                 f"{name} pays in full for the land over its tunnels, which is {cost_text(over_tunnels)}. To pay a "
                 "share of it, set land_over_tunnels in its profile."
             )
-    # Map coordinates are coarser than grid units, and rounding can twist a sliver.
-    parts = shapely.get_parts(shapely.make_valid(grid.to_map(ground), method="structure", keep_collapsed=False))
+    # Map coordinates are coarser than grid units, and rounding can twist a sliver. Mending that may snap the whole
+    # outline to 0.01 mm, and so over its neighbour's. Shaving the slivers off first nearly always avoids it.
+    if not (drawn := grid.to_map(ground)).is_valid:
+        drawn = grid.to_map(ground.buffer(-_SLIVER, join_style="mitre"))
+    parts = shapely.get_parts(shapely.make_valid(drawn, method="structure", keep_collapsed=False))
     footprint = Footprint(
         mode_no=number + 1,
         mode=name,

@@ -21,6 +21,9 @@ from corridor_db.routing.route import in_process, result_of, search_query
 from corridor_db.routing.route_notes import note_if_length_is_free
 from corridor_db.routing.terrain.climb import check_climbs
 
+# A route on the grid that is this many times as long as the straight line may be a loop.
+_LOOPING = 1.5
+
 
 def design_quickly(problem: Problem, query: GridQuery, progress: Reporter) -> Result | None:
     """It is None if no design was found."""
@@ -68,11 +71,11 @@ def _design_around(
         problem, query.options, first_cell_size(problem, apart), Ribbons.usual_cost(problem, cost, length_of(chords))
     )
     designer = Designer(problem, ribbons, Controls.of(problem, query, chords), stops)
-    traces = designer.race(
-        [chords, *with_detours(problem, stops, lines, ribbons.widest, usual, progress.between(0.17, 0.2))],
-        progress.between(0.2, 0.55),
-        reserves=2,
-    )
+    starts = [chords, *with_detours(problem, stops, lines, ribbons.widest, usual, progress.between(0.17, 0.2))]
+    # With a large radius, a grid may need a loop just to end on the right cell. A design does not.
+    if not query.via and length_of(chords) > _LOOPING * apart:
+        starts.append(chords[[0, -1]])
+    traces = designer.race(starts, progress.between(0.2, 0.55), reserves=2)
     return designer, designer.finish(traces, progress.between(0.55, 1))
 
 
