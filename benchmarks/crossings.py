@@ -11,7 +11,7 @@ import rasterio
 import shapely
 
 from benchmarks.data import MODES, costs_for, shared
-from benchmarks.database import seconds
+from benchmarks.database import wall_and_processor
 from corridor_db import Mode, Study
 
 _CELLS, _SIZE, _RUNS = 3000, 30, 5
@@ -32,7 +32,9 @@ def main() -> None:
     heights = np.pad(heights.filled(heights.mean()), [(0, _CELLS - size) for size in heights.shape], mode="symmetric")
     costs, side = costs_for(str(_CELLS)), _CELLS * _SIZE
     grid, ends = {"crs": 32610, "extent": (0, 0, side, side)}, [(300, side - 300), (side - 300, 300)]
-    print("| Modes | With slopes | Radius | Plain | With both | Ratio | With reading |\n|---|---|---|---|---|---|---|")
+    print(
+        "| Modes | With slopes | Radius | Plain | With both | Ratio (processor) | With reading |\n|---|---|---|---|---|---|---|"
+    )
     with tempfile.TemporaryDirectory() as folder:
         crossings = [{"vector": _write_lines(Path(folder, "lines.gpkg"), side), "cost": 300, "min_angle": 45}]
         for count, sloped, radius in (1, 1, 0), (3, 1, 0), (3, 3, 0), (3, 1, 300), (3, 3, 300):
@@ -52,14 +54,14 @@ def main() -> None:
             # A study reads its inputs for its first route, and keeps them for the second.
             times = np.array(
                 [
-                    [[seconds(partial(study.route, *ends)) for _ in "12"] for study in (plain(), both())]
+                    [[wall_and_processor(partial(study.route, *ends)) for _ in "12"] for study in (plain(), both())]
                     for _ in range(_RUNS)
                 ]
             )
-            (_, alone), (_, added) = np.median(times, axis=0)
-            first, second = np.median(times[:, 1] / times[:, 0], axis=0)
+            alone, added = np.median(times[:, :, 1, 0], axis=0)
+            (first, _), (second, processor) = np.median(times[:, 1] / times[:, 0], axis=0)
             print(
-                f"| {count} | {sloped} | {radius} m | {alone:.1f} s | {added:.1f} s | {second:.2f} | {first:.2f} |",
+                f"| {count} | {sloped} | {radius} m | {alone:.1f} s | {added:.1f} s | {second:.2f} ({processor:.2f}) | {first:.2f} |",
                 flush=True,
             )
 

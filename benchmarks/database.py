@@ -32,6 +32,11 @@ def seconds(job: Callable[[], object]) -> float:
     return time.perf_counter() - start
 
 
+def wall_and_processor(job: Callable[[], object]) -> tuple[float, float]:
+    before = time.process_time()
+    return seconds(job), time.process_time() - before
+
+
 @contextmanager
 def cluster() -> Iterator[str]:
     with tempfile.TemporaryDirectory() as folder:

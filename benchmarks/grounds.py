@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks.contenders import INSET
 from benchmarks.data import MODES, costs_for
-from benchmarks.database import seconds
+from benchmarks.database import wall_and_processor
 from corridor_db import Mode, Study
 
 _SIZE = 2000
@@ -28,13 +28,18 @@ def main() -> None:
         "No cost": (np.zeros_like(real), 0),
         "A radius of 400 cells": (real, 400),
     }
+    print("Processor time is in brackets.\n")
     print("| Case | Corner to corner | Between two headings |\n|---|---|---|")
     for name, (costs, radius) in cases.items():
         route(costs, _ENDS[0], radius)
-        ratios = [
-            np.median(
-                [seconds(partial(route, costs, ends, radius)) / seconds(partial(route, real, ends)) for _ in range(5)]
-            )
-            for ends in _ENDS
-        ]
-        print(f"| {name} | {ratios[0]:.1f} | {ratios[1]:.1f} |", flush=True)
+        times = np.array(
+            [
+                [
+                    [wall_and_processor(partial(route, each, ends, r)) for each, r in ((costs, radius), (real, 0))]
+                    for _ in range(5)
+                ]
+                for ends in _ENDS
+            ]
+        )
+        ratios = np.median(times[:, :, 0] / times[:, :, 1], axis=1)
+        print(f"| {name} |" + "".join(f" {wall:.1f} ({processor:.1f}) |" for wall, processor in ratios), flush=True)

@@ -1,21 +1,13 @@
 """A route across the real rasters, and then the same with one end a kilometre away."""
 
-import time
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
-from benchmarks.database import far_ends, real_study
+from benchmarks.database import far_ends, real_study, wall_and_processor
 
 _METRES = 1000
 _ANGLES = np.radians(np.arange(0, 360, 45))
-
-
-def wall_and_processor(job: Callable[[], object]) -> tuple[float, float]:
-    wall, processor = time.perf_counter(), time.process_time()
-    job()
-    return time.perf_counter() - wall, time.process_time() - processor
 
 
 def _time_move(end: int, angle: float) -> list[tuple[float, float]]:
