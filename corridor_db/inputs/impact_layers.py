@@ -224,6 +224,8 @@ def _outlines(raster: Raster, window: Window, grid: Grid) -> Iterator[Classed]:
             8
         )
 
-    for outline, number in features.shapes(numbers.astype(np.int32), ~np.isnan(values), transform=placed):
+    # Before version 2, numpy gives them as one row.
+    classes = numbers.reshape(values.shape).astype(np.int32)
+    for outline, number in features.shapes(classes, ~np.isnan(values), transform=placed):
         shape = shapely.segmentize(shapely.geometry.shape(outline), step)
         yield float(levels[int(number)]), shapely.transform(shape, to_grid)
