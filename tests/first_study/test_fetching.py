@@ -17,7 +17,7 @@ import shapely
 from corridor_db import Study
 from corridor_db.first_study import rasters
 from tests.first_study.conftest import across
-from tests.first_study.mirror import Ground
+from tests.first_study.mirror import Ground, cover_tile
 from tests.support import converted
 
 DATA = Path("study_data")
@@ -85,7 +85,9 @@ def test_it_says_what_it_will_fetch_before_it_asks(run, mirror):
 
 
 def test_passing_failures_are_waited_out(run, mirror, waits, monkeypatch):
-    monkeypatch.setattr(rasters, "WORLD_COVER", rasters.WORLD_COVER._replace(silence=1.5))
+    monkeypatch.setattr(rasters, "WORLD_COVER", rasters.WORLD_COVER._replace(silence=4))
+    # Making the tile on the first request could look like a stall.
+    cover_tile(mirror.ground, 9, 48)
     mirror.fail("dem-30m", 503, None, "cut", 500)
     mirror.fail("worldcover", 429, "stall")
     mirror.fail("overpass", 429, 504, "remark", "portal")
