@@ -194,7 +194,13 @@ def test_every_field_has_a_python_argument_and_each_single_value_a_flag():
     assert set(ModeSpec.model_fields) - arguments(Mode) == {"raster", "criteria", "layer", "where"}
     assert set(RouteQuery.model_fields) <= arguments(Study.route)
     flags = {option.name for option in main.commands["route"].params if isinstance(option, click.Option)}
-    assert {*StudySpec.model_fields, *RouteQuery.model_fields} - flags == {"barriers", "crossings", "sharing"}
+    assert {*StudySpec.model_fields, *RouteQuery.model_fields} - flags == {
+        "barriers",
+        "crossings",
+        "sharing",
+        "credits",
+        "notes",
+    }
 
 
 def test_fingerprint_is_the_one_that_the_first_release_gave():
