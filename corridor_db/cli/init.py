@@ -24,7 +24,7 @@ from corridor_db.output import saving
 )
 @click.option("--elevation", type=options.FILE, metavar="FILE", help="Heights, in place of the Copernicus DEM.")
 @click.option(
-    "--cover", type=options.FILE, metavar="FILE", help="Land cover in WorldCover's classes, in place of that."
+    "--cover", type=options.FILE, metavar="FILE", help="Land cover in WorldCover's classes, in place of ESA's."
 )
 @click.option(
     "--osm", type=options.FILE, metavar="FILE", help="An OpenStreetMap extract, in place of the Overpass API."

@@ -13,7 +13,7 @@ from corridor_db.first_study.area import Ends, choose_area
 from corridor_db.first_study.gathering import Sources, gather_data
 from corridor_db.first_study.open_ends import find_open_ends
 from corridor_db.first_study.overpass import refuse_large_area
-from corridor_db.first_study.presets import choose_presets
+from corridor_db.first_study.presets import choose_presets, has_graded
 from corridor_db.first_study.study_text import Draft, data_folder, render_study, render_tables
 from corridor_db.output import saving
 from corridor_db.progress import Progress, Reporter
@@ -33,7 +33,7 @@ def create_study(
 ) -> None:
     """The study file is written last, so one that exists has all of its data."""
     modes, folder = choose_presets(presets), data_folder(path)
-    area = choose_area(ends, is_graded=any(mode.profile for mode in modes.values()))
+    area = choose_area(ends, is_graded=has_graded(modes))
     sources.check()
     if not sources.osm:
         refuse_large_area(area)

@@ -186,6 +186,10 @@ def choose_presets(names: Sequence[str]) -> dict[str, Preset]:
     return modes
 
 
+def has_graded(modes: Mapping[str, Preset]) -> bool:
+    return any(mode.family == "graded" for mode in modes.values())
+
+
 def clearances_between(modes: Mapping[str, Preset]) -> list[tuple[str, str, float]]:
     distances = {frozenset(pair): distance for pair, distance in _CLEARANCES.items()}
     return [

@@ -12,7 +12,7 @@ import jinja2
 import tomli_w
 
 from corridor_db.first_study.area import Ends, StudyArea
-from corridor_db.first_study.presets import COVER_NAMES, ILLUSTRATIVE, Preset, clearances_between
+from corridor_db.first_study.presets import COVER_NAMES, ILLUSTRATIVE, Preset, clearances_between, has_graded
 from corridor_db.spec import profile, towers
 
 _PROFILE_KEYS = {
@@ -46,10 +46,6 @@ class Draft:
     notes: list[str] = field(default_factory=list)
     credits: list[str] = field(default_factory=list)
 
-    @property
-    def is_graded(self) -> bool:
-        return any(mode.family == "graded" for mode in self.modes.values())
-
 
 def data_folder(path: Path) -> Path:
     return path.with_name(f"{path.stem}_data")
@@ -73,7 +69,7 @@ def render_study(draft: Draft, ends: Ends) -> str:
         elevation=_relative(draft.elevation, draft.path.parent),
         cover=_relative(draft.cover, draft.path.parent),
         cover_names=COVER_NAMES,
-        cell_size=draft.area.choose_cell_size(is_graded=draft.is_graded),
+        cell_size=draft.area.choose_cell_size(is_graded=has_graded(modes)),
         ends=zip(("from", "to"), ends, draft.given_ends, strict=True),
         families=sorted({mode.family for mode in modes.values()}),
         profiles={name: list(_profile_of(mode)) for name, mode in modes.items() if mode.profile},
